@@ -1,0 +1,62 @@
+// Made-up card authorizations for October 2025, the same on every run, filed under the day that they arrived.
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+
+const [FIRST_MS, DAYS, DAY_MS] = [Date.parse('2025-10-01T00:00:00Z'), 31, 86_400_000];
+const [CARDS, MERCHANTS, VISITS] = [500, 200, 40_000];
+const [LATE_SHARE, DUPLICATE_SHARE, LATEST_DAYS] = [0.03, 0.02, 3];
+
+/** The minimal standard generator of Park and Miller. */
+function seeded(seed: number): () => number {
+  let state = seed;
+  return () => {
+    state = (state * 48_271) % 2_147_483_647;
+    return state / 2_147_483_647;
+  };
+}
+
+function linesByArrivalDay(): Map<string, string[]> {
+  const random = seeded(20_251_001);
+  const pick = (count: number): number => Math.floor(random() * count);
+  const arrivals = new Map<string, string[]>();
+  const deliver = (line: string, atMs: number): void => {
+    const day = new Date(atMs).toISOString().slice(0, 10);
+    if (!arrivals.get(day)?.push(line)) arrivals.set(day, [line]);
+  };
+
+  let events = 0;
+  for (let visit = 0; visit < VISITS; visit++) {
+    const card = Math.floor(random() ** 2 * CARDS);
+    const merchant = pick(MERCHANTS);
+    const amount = Math.round((2 + 300 * random() ** 3) * 100) / 100;
+    let timeMs = FIRST_MS + pick(DAYS * DAY_MS - 600_000);
+    // A declined attempt is often tried again within a minute or two.
+    for (let attempt = 1, approved = false; !approved && attempt <= 3; attempt++) {
+      approved = random() > (attempt === 1 ? 0.06 : 0.4);
+      const line = JSON.stringify({
+        event_id: `e${++events}`,
+        card_id: `c${card}`,
+        merchant_id: `m${merchant}`,
+        status: approved ? 'approved' : 'declined',
+        ts: new Date(timeMs).toISOString(),
+        amount,
+      });
+      deliver(line, timeMs + (random() < LATE_SHARE ? pick(LATEST_DAYS * DAY_MS) : 0));
+      if (random() < DUPLICATE_SHARE) deliver(line, timeMs + pick(DAY_MS));
+      timeMs += 10_000 + pick(110_000);
+    }
+  }
+  return arrivals;
+}
+
+/** Writes the files that are not there yet. */
+export function generateCards(folder: string): void {
+  for (const [day, lines] of linesByArrivalDay()) {
+    const path = join(folder, `dt=${day}`, 'authorizations.json.gz');
+    mkdirSync(dirname(path), { recursive: true });
+    if (!existsSync(path)) writeFileSync(path, gzipSync(`${lines.join('\n')}\n`));
+  }
+}
+
+if (require.main === module) generateCards(join(__dirname, 'bronze'));

@@ -1,0 +1,83 @@
+import { type BackfillOptions, backfill } from '../pipeline/api';
+import type { DryRun } from '../pipeline/dry-run';
+import type { BackfillSummary } from '../pipeline/summary';
+import { formatRange, lengthOf } from '../planning/days';
+import { asFlag } from '../planning/request';
+import { ProgressDisplay } from './progress';
+import {
+  columns,
+  counted,
+  formatBytes,
+  formatCount,
+  formatSeconds,
+  type OutputOptions,
+  printJson,
+  printLines,
+} from './terminal';
+
+const MOST_RANGES_NAMED = 5;
+
+const title = ({ featureGroup, featureVersion, startDate, endDate }: BackfillSummary | DryRun): string =>
+  `${featureGroup} ${featureVersion}, ${formatRange({ start: startDate, end: endDate })}`;
+
+function staleLines({ staleOutside, featureGroup, featureVersion }: BackfillSummary | DryRun): string[] {
+  const [first, last] = [staleOutside[0], staleOutside.at(-1)];
+  if (!first || !last) return [];
+  const named = staleOutside.slice(0, MOST_RANGES_NAMED).map(formatRange).join(', ');
+  return [
+    `Stale outside this range: ${named}${staleOutside.length > MOST_RANGES_NAMED ? ', ...' : ''}. To mend:`,
+    `  hindcast backfill --feature-group ${featureGroup} --feature-version ${featureVersion} --start-date ${first.start} --end-date ${last.end}`,
+  ];
+}
+
+function summaryLines(summary: BackfillSummary): string[] {
+  const { daysComputed, daysSkipped, filesLoaded, filesRemoved, filtered } = summary;
+  const removed = filesRemoved > 0 ? `; ${counted(filesRemoved, 'file')} removed` : '';
+  const facts = [
+    ['days', `${formatCount(daysComputed)} computed, ${formatCount(daysSkipped)} skipped`],
+    ['rows in', `${formatCount(summary.rowsIn)} from ${counted(filesLoaded, 'file')}${removed}`],
+    ['duplicates', formatCount(summary.duplicates)],
+    ...(filtered > 0 ? [['filtered out', formatCount(filtered)]] : []),
+    ['rejects', `${formatCount(summary.rejects)}${summary.rejects > 0 ? ' (see the table rejects.<source>)' : ''}`],
+    ['rows out', formatCount(summary.rowsOut)],
+    ['time', formatSeconds(summary.seconds)],
+  ];
+  return [
+    `Backfilled ${title(summary)} (run ${summary.runId})`,
+    ...columns(facts).map((line) => `  ${line}`),
+    ...summary.warnings.map((warning) => `Warning: ${warning}`),
+  ];
+}
+
+function planLines(plan: DryRun): string[] {
+  const chunks = plan.chunks.map((chunk) => [
+    `${chunk.start} to ${chunk.end}`,
+    counted(lengthOf(chunk), 'day'),
+    `reads ${plan.estimated ? 'about ' : ''}${counted(chunk.inputRows, 'row')}, ${formatBytes(chunk.inputBytes)}`,
+  ]);
+  const facts = [
+    ['look-back', counted(plan.lookbackDays, 'day')],
+    [
+      'bronze',
+      `${counted(plan.filesToLoad, 'file')} to load (${formatBytes(plan.bronzeBytes)}), ${plan.filesToRemove} removed`,
+    ],
+    ['bytes to read', formatBytes(plan.bytesToRead)],
+    ['days', `${formatCount(plan.daysToCompute)} to compute, ${formatCount(plan.daysSkipped)} to skip`],
+    ['chunks', formatCount(chunks.length)],
+  ];
+  return [
+    `Dry run of ${title(plan)}. Nothing was written.`,
+    ...columns(facts).map((line) => `  ${line}`),
+    ...columns(chunks).map((line) => `    ${line}`),
+    ...(plan.estimated ? ['Until the files are loaded, volumes are estimates, and more days may turn out stale.'] : []),
+  ];
+}
+
+export async function backfillCommand({ json, ...options }: BackfillOptions & OutputOptions): Promise<void> {
+  const display = new ProgressDisplay(process.stderr);
+  const result = await backfill({ ...options, onProgress: (progress) => display.show(progress) }, asFlag).finally(() =>
+    display.close(),
+  );
+  if (json) printJson(result);
+  else printLines([...(result.dryRun ? planLines(result) : summaryLines(result)), ...staleLines(result)]);
+}

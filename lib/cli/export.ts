@@ -1,0 +1,12 @@
+import { exportTable } from '../pipeline/api';
+import { asFlag } from '../planning/request';
+import { counted, type OutputOptions, printJson, printLines } from './terminal';
+
+export async function exportCommand({
+  json,
+  ...options
+}: Parameters<typeof exportTable>[0] & OutputOptions): Promise<void> {
+  const result = await exportTable(options, asFlag);
+  if (json) printJson(result);
+  else printLines([`Wrote ${counted(result.rows, 'row')} of ${result.table} to ${result.output}`]);
+}

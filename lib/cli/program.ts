@@ -1,0 +1,71 @@
+// Declares the commands. Each loads its code only when it runs, which keeps `--help` quick.
+import { Command, InvalidArgumentError, Option } from 'commander';
+
+function wholeNumber(text: string): number {
+  if (!/^-?\d+$/.test(text)) throw new InvalidArgumentError('Give a whole number.');
+  return Number(text);
+}
+
+const withVersion = (command: Command): Command =>
+  command
+    .option('--feature-group <name>', 'the group, or <group>_<version> for both; optional where there is one')
+    .option('--feature-version <name>', 'the version; optional where there is one');
+
+const withDates = (command: Command): Command =>
+  command
+    .option('--start-date <day>', 'the first UTC day, as YYYY-MM-DD')
+    .option('--end-date <day>', 'the last day, included');
+
+function addBackfill(program: Command): void {
+  withVersion(
+    withDates(program.command('backfill').description('compute the missing, stale and failed days of a range')),
+  )
+    .option('--chunk-size-days <n>', 'days in a chunk (default: from volume and look-back)', wholeNumber)
+    .option('--chunk-mode <mode>', 'cut chunks by the calendar: daily, weekly or monthly')
+    .option('--concurrency <n>', 'chunks to compute at once', wholeNumber)
+    .option('--overwrite', 'recompute the whole range, and accept a changed definition')
+    .option('--dry-run', 'print the plan and write nothing')
+    .option('--resume <run>', 'finish an earlier run')
+    .option('--skip-bronze', 'do not look for new files, unless the source has never been loaded')
+    .option('--skip-silver', 'compute from silver as it stands')
+    .option('--skip-gold', 'stop after silver')
+    .option('--skip-online', 'leave the online store alone')
+    .action(async (_, command: Command) => (await import('./backfill')).backfillCommand(command.optsWithGlobals()));
+}
+
+function addReaders(program: Command): void {
+  withVersion(
+    withDates(program.command('status').description("show each version's days by state, and the latest runs")),
+  ).action(async (_, command: Command) => (await import('./status')).statusCommand(command.optsWithGlobals()));
+  withDates(program.command('export').description('write a table to a file'))
+    .argument('<table>', 'such as gold.<group>_<version>, silver.<source> or rejects.<source>')
+    .requiredOption('--output <file>', 'a .csv, .jsonl or .parquet file')
+    .option('--as-of <commit>', 'read the table as it was at a commit')
+    .action(async (table: string, _, command: Command) =>
+      (await import('./export')).exportCommand({ ...command.optsWithGlobals(), table }),
+    );
+  program
+    .command('query')
+    .description('run read-only SQL over the tables')
+    .argument('<sql>')
+    .action(async (sql: string, _, command: Command) =>
+      (await import('./query')).queryCommand(sql, command.optsWithGlobals()),
+    );
+}
+
+export function buildProgram(): Command {
+  const program = new Command('hindcast')
+    .description('Recompute ML features over history, exactly.')
+    .version((require('hindcast/package.json') as { version: string }).version)
+    .option('--config <file>', 'the definitions (default: the nearest hindcast.config.ts, .json or .yaml)')
+    .option('--lake <folder>', 'the local lake (default: .hindcast beside the definitions)')
+    .addOption(new Option('--engine <name>', 'what computes (default: duckdb)').choices(['duckdb']))
+    .option('--memory-limit <size>', 'what the engine may hold before it spills to disk (default: 1200MB)')
+    .option('--json', 'print one JSON value on stdout')
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError('Add --help to see the usage.')
+    .exitOverride();
+  addBackfill(program);
+  addReaders(program);
+  return program;
+}

@@ -1,0 +1,77 @@
+import type { Progress } from '../pipeline/backfill';
+import type { Chunk } from '../planning/chunks';
+import { formatRange } from '../planning/days';
+import { counted, formatBytes, formatSeconds, printable } from './terminal';
+
+const BAR_WIDTH = 24;
+const REDRAW_MS = 250;
+const CLEAR_LINE = '\r\x1b[K';
+
+/** An empty chunk still takes a query and a commit: about as long as this many rows. */
+const CHUNK_OVERHEAD_ROWS = 10_000;
+const weightOf = ({ inputRows }: Chunk): number => inputRows + CHUNK_OVERHEAD_ROWS;
+
+export interface ProgressStream {
+  isTTY?: boolean;
+  columns?: number;
+  write(text: string): unknown;
+}
+
+/** Shows a run as a bar with an ETA on a terminal, and as plain lines anywhere else. */
+export class ProgressDisplay {
+  private chunks: Chunk[] = [];
+  private readonly fractions = new Map<string, number>();
+  private finished = 0;
+  private activity = '';
+  private sinceMs = 0;
+  private timer?: NodeJS.Timeout;
+
+  constructor(
+    private readonly stream: ProgressStream,
+    private readonly now: () => number = Date.now,
+  ) {}
+
+  show(progress: Progress): void {
+    if (progress.kind === 'waiting') this.begin(`Waiting for ${progress.table}, which ${progress.heldBy} is writing`);
+    else if (progress.kind === 'loading') {
+      this.begin(`Loading ${counted(progress.files, 'file')} (${formatBytes(progress.bytes)}) into silver`);
+    } else if (progress.kind === 'planned') {
+      this.chunks = progress.chunks;
+      this.begin(`Computing ${counted(progress.chunks.length, 'chunk')} as run ${progress.runId}`);
+    } else if (progress.kind === 'computing') this.fractions.set(progress.chunk.start, progress.fraction);
+    else {
+      this.fractions.set(progress.chunk.start, 1);
+      const outcome = progress.kind === 'computed' ? counted(progress.rows, 'row') : 'failed';
+      const line = `[${++this.finished}/${this.chunks.length}] ${formatRange(progress.chunk)}: ${outcome}`;
+      if (!this.stream.isTTY) this.stream.write(`${line}\n`);
+    }
+    this.draw();
+  }
+
+  private begin(activity: string): void {
+    [this.activity, this.sinceMs] = [printable(activity), this.now()];
+    if (this.stream.isTTY) this.timer ??= setInterval(() => this.draw(), REDRAW_MS).unref();
+    else this.stream.write(`${this.activity}\n`);
+  }
+
+  private bar(seconds: number): string {
+    const weigh = (share: (chunk: Chunk) => number): number =>
+      this.chunks.reduce((sum, chunk) => sum + weightOf(chunk) * share(chunk), 0);
+    const done = weigh(({ start }) => this.fractions.get(start) ?? 0) / weigh(() => 1);
+    const eta = done > 0 ? formatSeconds((seconds * (1 - done)) / done) : '...';
+    const filled = '#'.repeat(Math.round(done * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
+    return `[${filled}] ${Math.floor(done * 100)}%  ${this.finished}/${this.chunks.length} chunks  ETA ${eta}`;
+  }
+
+  private draw(): void {
+    if (!this.stream.isTTY) return;
+    const seconds = (this.now() - this.sinceMs) / 1000;
+    const line = this.chunks.length > 0 ? this.bar(seconds) : `${this.activity}  ${formatSeconds(seconds)}`;
+    this.stream.write(CLEAR_LINE + line.slice(0, (this.stream.columns || 80) - 1));
+  }
+
+  close(): void {
+    clearInterval(this.timer);
+    if (this.timer) this.stream.write(CLEAR_LINE);
+  }
+}

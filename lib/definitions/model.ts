@@ -1,0 +1,102 @@
+// Definitions once checked and resolved. Plain JSON, so that they travel to Lambdas unchanged.
+import { present } from '../errors';
+import type { AggregationName } from './aggregations';
+import type { Expression } from './expressions/tree';
+import type { Column, FileFormat, ScalarType, ValueType } from './types';
+
+export interface SourceColumn extends Column {
+  type: ScalarType;
+  /** The name or dotted path in the file. */
+  from: string;
+  format?: string;
+  optional: boolean;
+}
+
+export interface Source {
+  name: string;
+  paths: string[];
+  format?: FileFormat;
+  columns: SourceColumn[];
+  time: string;
+  /** Empty where every row is an event. */
+  id: string[];
+  where?: Expression;
+  timezone: string;
+  /** A share of a file's rows, from 0 to 1. */
+  maxRejected: number;
+  maxLatenessMs?: number;
+  fingerprint: string;
+}
+
+/** At time t a window holds the events from t − farMs to t − nearMs, both included. */
+export interface Window {
+  farMs: number;
+  nearMs: number;
+}
+
+export interface AggregateFeature extends Column {
+  kind: 'aggregate';
+  agg: AggregationName;
+  source: string;
+  column?: { name: string; type: ScalarType };
+  k?: number;
+  window: Window;
+  where?: Expression;
+  default?: Expression;
+}
+
+export interface DerivedFeature extends Column {
+  kind: 'derived';
+  type: ValueType;
+  expr: Expression;
+  /** 1 where it uses no other derived feature, else one more than the deepest that it uses. */
+  level: number;
+}
+
+export type Feature = AggregateFeature | DerivedFeature;
+
+/** Each thing that decides a version's values: a hash to compare it by, and words to show it in. */
+export type DefinitionParts = Record<string, { hash: string; text: string }>;
+
+export interface Version {
+  group: string;
+  name: string;
+  /** `<group>_<version>`, fit for a table name. */
+  table: string;
+  source: string;
+  /** Every source that the version reads, its own first. */
+  sources: Source[];
+  entity: string[];
+  /** Absent where the version emits a row for each event. */
+  everyMs?: number;
+  online: boolean;
+  features: Feature[];
+  /** The gold table's columns, in order. */
+  columns: Column[];
+  parts: DefinitionParts;
+  fingerprint: string;
+}
+
+export interface TrainingSet {
+  name: string;
+  source: string;
+  buckets: number;
+}
+
+export interface Project {
+  name: string;
+  /** The folder that source paths are relative to. */
+  root: string;
+  sources: Source[];
+  versions: Version[];
+  trainingSets: TrainingSet[];
+}
+
+export const aggregatesOf = (version: Pick<Version, 'features'>): AggregateFeature[] =>
+  version.features.filter((feature) => feature.kind === 'aggregate');
+
+export const sourceOf = (version: Version, name: string = version.source): Source =>
+  present(
+    version.sources.find((source) => source.name === name),
+    `source ${name}`,
+  );

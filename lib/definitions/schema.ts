@@ -1,0 +1,162 @@
+import { z } from 'zod';
+import { AGGREGATIONS, type AggregationName } from './aggregations';
+import { DAY_MS, type Duration, durationMs, isDuration } from './duration';
+import { LIMITS } from './limits';
+import { closedObject } from './problems';
+import { FILE_FORMATS, SCALAR_TYPES } from './types';
+
+const name = z
+  .string()
+  .regex(
+    /^[A-Za-z]([A-Za-z0-9_]{0,62}[A-Za-z0-9])?$/,
+    'is not a valid name. Use up to 64 letters, digits and _, with a letter first and no _ last ("from" takes a column\'s name in the file).',
+  );
+
+const versionName = z
+  .string()
+  .regex(
+    /^[A-Za-z0-9]([A-Za-z0-9_.]{0,30}[A-Za-z0-9])?$/,
+    'is not a valid version. Use up to 32 letters, digits, . and _, as in v1, v1.1 or v1_corrected.',
+  );
+
+const duration = z
+  .custom<Duration>(isDuration, 'is not a duration. Write a whole number and s, m, h or d, as in "90s" or "7d".')
+  .refine((value) => durationMs(value) <= LIMITS.windowDays * DAY_MS, `is over the limit of ${LIMITS.windowDays}d.`);
+
+const positiveDuration = duration.refine((value) => durationMs(value) > 0, 'is empty. The shortest is "1s".');
+
+const share = z.custom<number | `${number}%`>(
+  (value) =>
+    typeof value === 'number'
+      ? value >= 0 && value <= 1
+      : typeof value === 'string' && /^\d+(\.\d+)?%$/.test(value) && Number.parseFloat(value) <= 100,
+  'is not a share. Write a number from 0 to 1, or a percentage such as "5%".',
+);
+
+const text = z.string().min(1);
+const oneOrMore = z.union([text, z.array(text).min(1)]);
+const scalar = z.union([z.number(), z.string(), z.boolean()]);
+const description = z.string().optional();
+
+const column = closedObject({
+  type: z.enum(SCALAR_TYPES),
+  /** The name or dotted path in the file. Default: the column's own name. */
+  from: text.optional(),
+  /** For a timestamp: a strptime pattern, `epoch_s`, `epoch_ms` or `epoch_us`. Default: recognised from each value. */
+  format: text.optional(),
+  /** Whether files may lack the column, which then reads as null. Default: false. */
+  optional: z.boolean().optional(),
+  description,
+});
+
+const source = closedObject({
+  /** A glob, a folder or a list of them, relative to the definitions file. */
+  path: oneOrMore,
+  /** Default: from each file's name, or else its first bytes. `json` is JSON Lines or an array. */
+  format: z.enum(FILE_FORMATS).optional(),
+  columns: z.record(name, z.union([z.enum(SCALAR_TYPES), column])),
+  /** The timestamp column that says when an event happened. */
+  time: text,
+  /** Rows with the same values here are one event. Default: every row is an event. */
+  id: oneOrMore.optional(),
+  /** A condition that events must meet, tested after duplicates are resolved. */
+  where: text.optional(),
+  /** The IANA zone of times written without an offset. Default: UTC. */
+  timezone: text.optional(),
+  /** The share of a file's rows that may be unreadable before the run fails. Default: "1%". */
+  maxRejected: share.optional(),
+  /** How long after its time an event can arrive. Lets a run skip dated folders that cannot matter. */
+  maxLateness: duration.optional(),
+  description,
+});
+
+const aggregateFeature = closedObject({
+  agg: z.enum(Object.keys(AGGREGATIONS) as AggregationName[]),
+  /** The column to aggregate. `count` without one counts rows. */
+  column: text.optional(),
+  window: positiveDuration,
+  /** Moves the window back in time. */
+  delay: duration.optional(),
+  /** Which ends of the window are included. Default: `right`, (t − w, t]. */
+  closed: z.enum(['right', 'both', 'left', 'neither']).optional(),
+  /** A condition that events must meet to count in this feature. */
+  where: text.optional(),
+  /** Another source with the same entity columns. Default: the group's. */
+  source: text.optional(),
+  /** For `last_k`: how many values to keep. */
+  k: z.int().min(1).max(LIMITS.lastK).optional(),
+  /** The value where the window has none to give. */
+  default: z.union([scalar, z.array(scalar), z.null()]).optional(),
+  description,
+});
+
+const derivedFeature = closedObject({
+  /** SQL over the version's other features and the source's columns. */
+  expr: text,
+  /** The value where the expression gives null. */
+  default: z.union([scalar, z.null()]).optional(),
+  description,
+});
+
+export type AggregateDefinition = z.infer<typeof aggregateFeature>;
+export type DerivedDefinition = z.infer<typeof derivedFeature>;
+export type FeatureDefinition = AggregateDefinition | DerivedDefinition;
+
+// Chosen by the presence of `expr`, so that a mistake is reported against the kind that was meant.
+const feature = z.custom<FeatureDefinition | null>().superRefine((value, context) => {
+  if (value === null) return;
+  const kind = typeof value === 'object' && 'expr' in value && !('agg' in value) ? derivedFeature : aggregateFeature;
+  const issues = kind.safeParse(value, { reportInput: true }).error?.issues ?? [];
+  context.issues.push(...(issues as z.core.$ZodRawIssue[]));
+});
+
+const version = closedObject({
+  /** A version of the same group whose features this one inherits. */
+  extends: text.optional(),
+  /** null removes an inherited feature. */
+  features: z.record(name, feature).optional(),
+  description,
+});
+
+const featureGroup = closedObject({
+  source: text,
+  /** The columns that features are computed for each value of. */
+  entity: oneOrMore,
+  /** `event` (the default) gives a row for each event; `{ every }` gives rows at fixed ticks. */
+  emit: z.union([z.literal('event'), closedObject({ every: positiveDuration })]).optional(),
+  /** Whether each entity's latest row belongs in the online store. Default: true. */
+  online: z.boolean().optional(),
+  versions: z.record(versionName, version),
+  description,
+});
+
+const trainingSet = closedObject({
+  /** The labels: a source with an id and the entity columns. */
+  source: text,
+  /** Default: 16. */
+  buckets: z.int().min(1).max(4096).optional(),
+  description,
+});
+
+export const configSchema = closedObject({
+  $schema: z.string().optional(),
+  name: z
+    .string()
+    .regex(
+      /^[A-Za-z][A-Za-z0-9_-]{0,63}$/,
+      'is not a valid name. Use up to 64 letters, digits, - and _, a letter first.',
+    ),
+  sources: z.record(name, source),
+  featureGroups: z.record(name, featureGroup),
+  trainingSets: z.record(name, trainingSet).optional(),
+  description,
+});
+
+export type Config = z.infer<typeof configSchema>;
+export type SourceDefinition = z.infer<typeof source>;
+export type FeatureGroupDefinition = z.infer<typeof featureGroup>;
+
+/** Gives definitions their type, and so completion in an editor. They are checked when they are loaded. */
+export function defineConfig(config: Config): Config {
+  return config;
+}

@@ -1,0 +1,85 @@
+// A table is immutable Parquet files. The ledger names one file for each day; a file can hold many days, and some of
+// those may since have been replaced, so a file is always read together with the days that are still its own.
+import { randomUUID } from 'node:crypto';
+import { mkdir, rm } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import type { Column } from '../../definitions/types';
+import { flush } from '../../lake/local-files';
+import { tableFolder } from '../../lake/local-store';
+import type { TableId } from '../../lake/store';
+import { type Day, rangesOf } from '../../planning/days';
+import type { DataRef } from '../../planning/table-state';
+import type { Sql } from '../../sql/dialect';
+import { duckdb } from '../../sql/duckdb-dialect';
+import { inDays, select } from '../../sql/query';
+import { exactPath, type Session } from './session';
+
+const MOST_BRANCHES = 32;
+
+/** No rows, with these columns. */
+export function nothing(columns: readonly Column[]): Sql {
+  const nulls = columns.map(({ name, type }) => [duckdb.name(name), `CAST(NULL AS ${duckdb.type(type)})`]);
+  return `(${select(Object.fromEntries(nulls), '(SELECT 1)', 'FALSE')})`;
+}
+
+export class DataFiles {
+  private readonly folder: string;
+  private readonly written: DataRef[] = [];
+
+  constructor(lake: string, table: TableId) {
+    this.folder = join(tableFolder(lake, table), 'data');
+  }
+
+  private scan(files: readonly DataRef[], options = ''): Sql {
+    const paths = files.map((file) => exactPath(join(this.folder, file)));
+    return `read_parquet([${paths.join(', ')}], hive_partitioning = false${options})`;
+  }
+
+  read(file: DataRef | undefined, columns: readonly Column[]): Sql {
+    return file === undefined ? nothing(columns) : `(FROM ${this.scan([file])})`;
+  }
+
+  /** The rows of these days, whose files all have the given columns. */
+  readDays(days: Iterable<readonly [Day, { data?: DataRef }]>, columns: readonly Column[]): Sql {
+    const byFile = new Map<DataRef, Day[]>();
+    for (const [day, { data }] of days) {
+      if (data !== undefined && !byFile.get(data)?.push(day)) byFile.set(data, [day]);
+    }
+    if (byFile.size === 0) return nothing(columns);
+    const names = columns.map(({ name }) => duckdb.name(name)).join(', ');
+    if (byFile.size <= MOST_BRANCHES) {
+      const branches = [...byFile].map(
+        ([file, own]) => `SELECT ${names} FROM ${this.scan([file])} WHERE ${inDays(rangesOf(own))}`,
+      );
+      return `(${branches.join(' UNION ALL ')})`;
+    }
+    // One scan and a join, since each branch of a union holds buffers of its own.
+    const owners = [...byFile].flatMap(([file, own]) => own.map((day) => `(${duckdb.text(file)}, DATE '${day}')`));
+    const scan = `SELECT *, parse_filename(_path) AS _data FROM ${this.scan([...byFile.keys()], ", filename = '_path'")}`;
+    return `(SELECT ${names} FROM (${scan}) SEMI JOIN (VALUES ${owners.join(', ')}) _owners(_data, dt) USING (_data, dt))`;
+  }
+
+  /** Writes a query's rows to a new file that no reader knows of yet; undefined where there are none. */
+  async write(session: Session, query: Sql, onProgress?: (fraction: number) => void): Promise<DataRef | undefined> {
+    const file = `${randomUUID()}.parquet`;
+    const path = join(this.folder, file);
+    await mkdir(this.folder, { recursive: true });
+    this.written.push(file);
+    const rows = await session.run(
+      `COPY (${query}) TO ${duckdb.text(path)} (FORMAT parquet, PRESERVE_ORDER false)`,
+      onProgress,
+    );
+    if (rows === 0) {
+      await rm(path);
+      return undefined;
+    }
+    await flush(path);
+    await flush(dirname(path));
+    return file;
+  }
+
+  /** Removes what `write` wrote, after a failure. */
+  async discard(): Promise<void> {
+    await Promise.all(this.written.map((file) => rm(join(this.folder, file), { force: true })));
+  }
+}

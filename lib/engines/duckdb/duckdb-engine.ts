@@ -1,0 +1,96 @@
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { DuckDBInstance } from '@duckdb/node-api';
+import { goldTable, silverTable } from '../../lake/store';
+import type { Dates } from '../../planning/request';
+import { inDates } from '../../sql/query';
+import type { ChunkJob, ChunkResult, Engine, ExportFormat, LoadJob, LoadResult, QueryResult, Table } from '../engine';
+import { makeScratch, removeScratch } from '../scratch';
+import { computeChunk } from './compute-chunk';
+import { DataFiles } from './data-files';
+import { loadSilver } from './load-silver';
+import { exportRows, queryRows } from './output';
+import { openDatabase, Session } from './session';
+import { tableRows } from './table-rows';
+
+export interface DuckDbOptions {
+  lake: string;
+  memoryLimit: string;
+  /** Keeps temporary files out of the lake, for commands that only read it. */
+  readOnly: boolean;
+}
+
+/** DuckDB in this process, over the Parquet files of a local lake. */
+export class DuckDbEngine implements Engine {
+  readonly commitsItself = false;
+  private readonly querySessions: Session[] = [];
+
+  private constructor(
+    private readonly database: DuckDBInstance,
+    private readonly lake: string,
+    private readonly scratch: string,
+  ) {}
+
+  static async open({ lake, memoryLimit, readOnly }: DuckDbOptions): Promise<DuckDbEngine> {
+    const scratch = await makeScratch(
+      readOnly ? join(tmpdir(), `hindcast-${process.getuid?.() ?? 'tmp'}`) : join(lake, 'tmp'),
+    );
+    return new DuckDbEngine(await openDatabase(scratch, memoryLimit), lake, scratch);
+  }
+
+  private async inSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    const session = await Session.open(this.database);
+    try {
+      return await work(session);
+    } finally {
+      session.close();
+    }
+  }
+
+  async load(jobs: readonly LoadJob[]): Promise<LoadResult[]> {
+    const results: LoadResult[] = [];
+    const outputs: DataFiles[] = [];
+    let isWhole = false;
+    try {
+      for (const job of jobs) {
+        const files = new DataFiles(this.lake, silverTable(job.source.name));
+        outputs.push(files);
+        const result = await this.inSession((session) => loadSilver(session, job, files, this.scratch));
+        results.push(result);
+        if (result.files.some(({ verdict }) => verdict)) return results;
+      }
+      isWhole = true;
+      return results;
+    } finally {
+      if (!isWhole) await Promise.all(outputs.map((files) => files.discard()));
+    }
+  }
+
+  async compute(job: ChunkJob, onProgress: (fraction: number) => void): Promise<ChunkResult> {
+    const output = new DataFiles(this.lake, goldTable(job.version.table));
+    try {
+      return await this.inSession((session) => computeChunk(session, this.lake, job, output, onProgress));
+    } catch (error) {
+      await output.discard();
+      throw error;
+    }
+  }
+
+  async query(sql: string, tables: readonly Table[]): Promise<QueryResult> {
+    const session = await Session.open(this.database);
+    this.querySessions.push(session);
+    const views = tables.map((table) => ({ ...table, rows: tableRows(this.lake, table) }));
+    return queryRows(session, sql, views, [this.lake, this.scratch]);
+  }
+
+  export(table: Table, dates: Dates, format: ExportFormat, path: string): Promise<number> {
+    const rows = `(FROM ${tableRows(this.lake, table)} WHERE ${inDates(dates)})`;
+    return this.inSession((session) => exportRows(session, rows, table, format, path));
+  }
+
+  async close(): Promise<void> {
+    for (const session of this.querySessions) session.close();
+    this.database.closeSync();
+    await removeScratch(this.scratch);
+  }
+}

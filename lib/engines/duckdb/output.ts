@@ -1,0 +1,106 @@
+// How rows leave DuckDB for people: as query results and as exported files.
+import { type DuckDBPreparedStatement, StatementType } from '@duckdb/node-api';
+import type { Column } from '../../definitions/types';
+import { HindcastError, messageOf } from '../../errors';
+import { publish } from '../../lake/local-files';
+import type { Sql } from '../../sql/dialect';
+import { duckdb } from '../../sql/duckdb-dialect';
+import { select } from '../../sql/query';
+import type { ExportFormat, QueryResult } from '../engine';
+import type { Session } from './session';
+
+const isoTime = (value: Sql): Sql => `strftime(CAST(${value} AS TIMESTAMP), '%Y-%m-%dT%H:%M:%S.%gZ')`;
+
+/** A value of a DuckDB type as JSON and CSV show it. */
+function shownValue(value: Sql, type: string): Sql {
+  if (/^TIMESTAMP[^[]*\[\]$/.test(type)) return `list_transform(${value}, lambda _item: ${isoTime('_item')})`;
+  if (/^TIMESTAMP[^[]*$/.test(type)) return isoTime(value);
+  return type === 'DOUBLE' || type === 'FLOAT' ? `CASE WHEN isfinite(${value}) THEN ${value} END` : value;
+}
+
+/** A spreadsheet runs text that starts like a formula, unless an apostrophe comes first. */
+function csvValue(value: Sql, type: string): Sql {
+  if (type.endsWith('[]')) return `to_json(${shownValue(value, type)})`;
+  if (type !== 'VARCHAR') return shownValue(value, type);
+  return `CASE WHEN regexp_matches(${value}, '^[-=+@\\t\\r]') THEN '''' || ${value} ELSE ${value} END`;
+}
+
+const FORMATS: Record<ExportFormat, { options: Sql; value: (value: Sql, type: string) => Sql }> = {
+  csv: { options: 'FORMAT csv, HEADER', value: csvValue },
+  jsonl: { options: 'FORMAT json', value: shownValue },
+  parquet: { options: 'FORMAT parquet', value: (value) => value },
+};
+
+/** Writes rows in the order of `order` and then of every column, so that equal tables give equal files. */
+export async function exportRows(
+  session: Session,
+  rows: Sql,
+  { columns, order }: { columns: readonly Column[]; order: readonly string[] },
+  format: ExportFormat,
+  path: string,
+): Promise<number> {
+  const { options, value } = FORMATS[format];
+  const own = (name: string): Sql => `_rows.${duckdb.name(name)}`;
+  const shown = columns.map(({ name, type }) => [duckdb.name(name), value(own(name), duckdb.type(type))]);
+  const keys = [...new Set([...order, ...columns.map(({ name }) => name)])].map(own);
+  const query = `${select(Object.fromEntries(shown), `${rows} _rows`)} ORDER BY ${keys.join(', ')}`;
+  let count = 0;
+  await publish(path, async (draft) => {
+    count = await session.run(`COPY (${query}) TO ${duckdb.text(draft)} (${options})`);
+  });
+  return count;
+}
+
+async function prepareSelect(session: Session, sql: string): Promise<DuckDBPreparedStatement> {
+  const statements = await session.connection.extractStatements(sql);
+  const statement = statements.count === 1 ? await statements.prepare(0) : undefined;
+  if (statement?.statementType === StatementType.SELECT) return statement;
+  throw new Error('Only one SELECT can be run: query is read-only.');
+}
+
+/** The part of DuckDB's message that a user needs, without its guesses at tables of its own. */
+function badQuery(error: unknown, tables: readonly string[]): Error {
+  const lines = messageOf(error).replace('Failed to extract statements: ', '').split('\n');
+  if (/^(IO|Out of Memory) Error/.test(lines[0] ?? '')) return new Error(lines[0]);
+  const hint = /Table with name/.test(lines[0] ?? '') ? `The tables are: ${tables.join(', ')}.` : lines[1];
+  return new HindcastError('usage', `${lines[0]} ${hint ?? ''}`.trim());
+}
+
+/** Runs a user's query over views, with no access to any file outside `folders`. */
+export async function queryRows(
+  session: Session,
+  sql: string,
+  views: readonly { layer: string; name: string; rows: Sql }[],
+  folders: readonly string[],
+): Promise<QueryResult> {
+  for (const { layer, name, rows } of views) {
+    await session.run(
+      `CREATE SCHEMA IF NOT EXISTS ${layer}; CREATE VIEW ${layer}.${duckdb.name(name)} AS FROM ${rows}`,
+    );
+  }
+  await session.run(`SET allowed_directories = ${duckdb.list(folders.map(duckdb.text))};
+    SET enable_external_access = false; SET lock_configuration = true`);
+  try {
+    const statement = await prepareSelect(session, sql);
+    const columns: string[] = [];
+    const fields: Sql[] = [];
+    for (let index = 0; index < statement.columnCount; index++) {
+      let name = statement.columnName(index);
+      while (columns.includes(name)) name += '_';
+      columns.push(name);
+      fields.push(`${duckdb.text(name)}, ${shownValue(`c${index}`, statement.columnType(index).toString())}`);
+    }
+    const result = await session.connection.run(
+      `SELECT CAST(json_object(${fields.join(', ')}) AS VARCHAR) FROM query(${duckdb.text(sql)}) _rows(${columns.map((_, i) => `c${i}`)})`,
+    );
+    async function* rows(): AsyncIterable<string> {
+      for await (const chunk of result) yield* chunk.getColumnValues(0) as string[];
+    }
+    return { columns, rows: rows() };
+  } catch (error) {
+    throw badQuery(
+      error,
+      views.map(({ layer, name }) => `${layer}.${name}`),
+    );
+  }
+}

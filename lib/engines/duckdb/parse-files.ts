@@ -1,0 +1,174 @@
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import pLimit from 'p-limit';
+import { LIMITS } from '../../definitions/limits';
+import type { Source } from '../../definitions/model';
+import { explain, HindcastError, messageOf } from '../../errors';
+import type { BronzeFile } from '../../lake/bronze';
+import type { Sql } from '../../sql/dialect';
+import { duckdb } from '../../sql/duckdb-dialect';
+import { absentColumn, compileTyping } from '../../sql/read-values';
+import { findField, type Layout, layoutOf } from '../layout';
+import { removeScratch } from '../scratch';
+import { CSV_ERRORS, CSV_SCANS, describeParquet, type ParquetField, readCsv, readJson, readParquet } from './readers';
+import type { Session } from './session';
+import { type PlainFile, unpack } from './unpack';
+
+/** Files are unpacked a batch at a time, which bounds the scratch space. */
+const BATCH_BYTES = 128 * 1024 * 1024;
+const BATCH_FILES = 500;
+const UNPACKED_AT_ONCE = 3;
+
+interface Group {
+  layout: Layout;
+  fields: ParquetField[];
+  files: PlainFile[];
+}
+
+function batchesOf(files: readonly BronzeFile[]): BronzeFile[][] {
+  const batches: BronzeFile[][] = [];
+  let bytes = 0;
+  for (const file of files) {
+    const last = batches.at(-1);
+    const fits = last && last.length < BATCH_FILES && bytes + file.bytes <= BATCH_BYTES;
+    if (fits) last.push(file);
+    else batches.push([file]);
+    bytes = (fits ? bytes : 0) + file.bytes;
+  }
+  return batches;
+}
+
+const UNREADABLE: [RegExp, string][] = [
+  [
+    /maximum_object_size|line size/i,
+    `holds a record over the limit of ${LIMITS.recordBytes / 2 ** 20} MiB. Put one record on each line`,
+  ],
+  [/state machine/i, 'mixes kinds of line end, or has a stray quote. Save it again as CSV'],
+  [/magic bytes|too small to be a Parquet|TProtocol/i, 'is cut off, or is not Parquet. Copy it again, or remove it'],
+];
+
+function unreadable(file: PlainFile, error: unknown): HindcastError {
+  const known = explain(error);
+  if (known.kind !== 'engine' || /Out of Memory/i.test(known.message)) return known;
+  const advice =
+    UNREADABLE.find(([pattern]) => pattern.test(messageOf(error)))?.[1] ??
+    `cannot be read (${known.message.replaceAll(file.path, file.key).trim()}). Correct it, or remove it`;
+  return new HindcastError('input', `${file.key} ${advice}.`, { cause: error });
+}
+
+/** Reads bronze files into the session's `_parsed` view, which lib/sql/file-report.ts describes. */
+export class FileParser {
+  /** By file key, the names in a header that lacks a column. */
+  readonly headers: Record<string, string[]> = {};
+  private count = 0;
+
+  constructor(
+    private readonly session: Session,
+    private readonly source: Source,
+    private readonly scratch: string,
+  ) {}
+
+  async parse(files: readonly BronzeFile[]): Promise<void> {
+    const columns = this.source.columns.map(
+      ({ name, type }, i) => `${duckdb.name(name)} ${duckdb.type(type)}, ${absentColumn(i)} BOOLEAN`,
+    );
+    await this.session.run(`
+      CREATE TEMP TABLE _records (${columns.join(', ')}, _file INTEGER, _blank BOOLEAN, _has_header BOOLEAN, _reason VARCHAR);
+      CREATE TEMP TABLE _files (_index INTEGER, _key VARCHAR);
+      CREATE TEMP TABLE _broken (_index INTEGER, _position BIGINT, _reason VARCHAR)`);
+    for (const batch of batchesOf(files)) {
+      const folder = join(this.scratch, 'unpacked');
+      await mkdir(folder, { recursive: true });
+      for (const group of await this.groupsOf(batch, folder)) await this.read(group);
+      await removeScratch(folder);
+    }
+    await this.numberRecords();
+  }
+
+  private async groupsOf(batch: readonly BronzeFile[], folder: string): Promise<Group[]> {
+    const limit = pLimit(UNPACKED_AT_ONCE);
+    const outcomes = await Promise.allSettled(batch.map((file, i) => limit(() => unpack(file, join(folder, `${i}`)))));
+    const groups = new Map<string, Group>();
+    for (const outcome of outcomes) {
+      if (outcome.status === 'rejected') throw outcome.reason;
+      const file = outcome.value;
+      const layout = layoutOf(this.source, file.key, file.head);
+      if (layout.kind === 'empty') continue;
+      const fields =
+        layout.kind === 'parquet'
+          ? await this.session
+              .rows<ParquetField>(describeParquet(file))
+              .catch((error) => Promise.reject(unreadable(file, error)))
+          : [];
+      const header = layout.kind === 'csv' ? layout.header : fields.map(({ name }) => name);
+      if (header.length > 0 && this.source.columns.some(({ from }) => findField(header, from) < 0)) {
+        this.headers[file.key] = header;
+      }
+      const key = JSON.stringify([layout, fields]);
+      if (!groups.get(key)?.files.push(file)) groups.set(key, { layout, fields, files: [file] });
+    }
+    return [...groups.values()];
+  }
+
+  private recordsOf({ layout, fields, files }: Group): Sql {
+    if (layout.kind === 'csv') return readCsv(this.source, files, this.count, layout);
+    if (layout.kind === 'parquet') return readParquet(this.source, files, this.count, fields);
+    return readJson(this.source, files, this.count, layout.kind === 'json-array');
+  }
+
+  private async read(group: Group): Promise<void> {
+    const { files, layout } = group;
+    try {
+      const typed = compileTyping(duckdb, this.source, this.recordsOf(group), ['_has_header']);
+      await this.session.run(`INSERT INTO _records BY NAME (${typed})`);
+    } catch (error) {
+      const [only] = files;
+      if (only && files.length === 1) throw unreadable(only, error);
+      // DuckDB does not always name the file, so read them one by one until it shows itself.
+      for (const file of files) await this.read({ ...group, files: [file] });
+      return;
+    }
+    if (layout.kind === 'csv') await this.keepBrokenLines(files, layout);
+    const keys = files.map(({ key }) => `(${this.count++}, ${duckdb.text(key)})`);
+    await this.session.run(`INSERT INTO _files VALUES ${keys.join(', ')}`);
+  }
+
+  private async keepBrokenLines(files: readonly PlainFile[], layout: Layout & { kind: 'csv' }): Promise<void> {
+    const lines = `(SELECT file_id, line, min(CAST(error_type AS VARCHAR)) AS kind, trim(min(csv_line), e'\\r\\n') AS text
+      FROM ${CSV_ERRORS} GROUP BY ALL)`;
+    // An open quote takes the lines after it for one value, which would lose them all as a single reject.
+    const [fatal] = await this.session.rows<{ file_id: number; line: number; kind: string }>(
+      `SELECT file_id, line, kind FROM ${lines}
+        WHERE kind LIKE 'LINE SIZE%' OR (kind = 'UNQUOTED VALUE' AND contains(text, chr(10))) ORDER BY ALL LIMIT 1`,
+    );
+    const file = fatal && files[fatal.file_id];
+    if (file && fatal.kind !== 'UNQUOTED VALUE') throw unreadable(file, fatal.kind);
+    if (file)
+      throw new HindcastError(
+        'input',
+        `${file.key} has a quote on line ${fatal.line} that never closes. Close or remove it.`,
+      );
+    await this.session.run(`
+      INSERT INTO _broken SELECT file_id + ${this.count}, line - ${layout.linesAbove + 1},
+        CASE kind WHEN 'INVALID ENCODING' THEN 'the line is not UTF-8' WHEN 'UNQUOTED VALUE' THEN 'the line has a stray quote'
+          ELSE 'the line does not have the header''s ${layout.header.length} fields' END || ': ' || substr(text, 1, 200)
+      FROM ${lines} WHERE NOT regexp_matches(text, '^[\\s,;|]*$');
+      DROP TABLE ${CSV_ERRORS}; DROP TABLE ${CSV_SCANS}`);
+  }
+
+  /** Records are stored in the order of their file, so a row's id gives its position, once broken lines are counted in. */
+  private async numberRecords(): Promise<void> {
+    await this.session.run(`
+      CREATE TEMP TABLE _starts AS SELECT _file AS _index, min(rowid) AS _start FROM _records GROUP BY ALL;
+      CREATE TEMP TABLE _places AS SELECT _index, _key, _start, _gaps FROM _files LEFT JOIN _starts USING (_index)
+        LEFT JOIN (SELECT _index, list(_gap) AS _gaps FROM (
+          SELECT _index, _position - row_number() OVER (PARTITION BY _index ORDER BY _position) AS _gap FROM _broken
+        ) GROUP BY ALL) USING (_index);
+      CREATE TEMP VIEW _parsed AS
+        SELECT _records.* REPLACE (_key AS _file), CASE WHEN _reason IS NOT NULL THEN _records.rowid - _start + 1
+          + coalesce(len(list_filter(_gaps, lambda _gap: _gap <= _records.rowid - _start)), 0) END AS _position
+        FROM _records JOIN _places ON _file = _index
+        UNION ALL BY NAME
+        SELECT _key AS _file, _position, _reason, FALSE AS _blank, TRUE AS _has_header FROM _broken JOIN _files USING (_index)`);
+  }
+}

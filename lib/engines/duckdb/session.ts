@@ -1,0 +1,52 @@
+import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
+import type { Sql } from '../../sql/dialect';
+import { duckdb } from '../../sql/duckdb-dialect';
+
+const PROGRESS_INTERVAL_MS = 200;
+
+/** A path as a file function takes it: DuckDB would read *, ? and [ in a name as a pattern. */
+export const exactPath = (path: string): Sql => duckdb.text(path.replace(/[*?[]/g, '[$&]'));
+
+export function openDatabase(scratch: string, memoryLimit: string): Promise<DuckDBInstance> {
+  return DuckDBInstance.create(':memory:', {
+    memory_limit: memoryLimit,
+    temp_directory: `${scratch}/spill`,
+    autoinstall_known_extensions: 'false',
+    autoload_known_extensions: 'false',
+    // The cache would keep every Parquet file that a run has read.
+    enable_external_file_cache: 'false',
+  });
+}
+
+/** One connection, with temporary tables of its own. */
+export class Session {
+  private constructor(readonly connection: DuckDBConnection) {}
+
+  static async open(database: DuckDBInstance): Promise<Session> {
+    const session = new Session(await database.connect());
+    await session.run(`SET TimeZone = 'UTC'; SET Calendar = 'gregorian'; SET ieee_floating_point_ops = false;
+      SET enable_progress_bar = true; SET enable_progress_bar_print = false; SET progress_bar_time = 0`);
+    return session;
+  }
+
+  /** Returns how many rows the statement wrote. */
+  async run(sql: Sql, onProgress?: (fraction: number) => void): Promise<number> {
+    const report = (): void => onProgress?.(Math.max(0, this.connection.progress.percentage) / 100);
+    const timer = onProgress && setInterval(report, PROGRESS_INTERVAL_MS);
+    try {
+      return (await this.connection.run(sql)).rowsChanged;
+    } finally {
+      clearInterval(timer);
+    }
+  }
+
+  /** For reports, which are small: data never comes this way. */
+  async rows<T>(sql: Sql): Promise<T[]> {
+    const reader = await this.connection.runAndReadAll(`SELECT CAST(to_json(_row) AS VARCHAR) FROM (${sql}) _row`);
+    return reader.getRows().map(([json]) => JSON.parse(String(json)) as T);
+  }
+
+  close(): void {
+    this.connection.closeSync();
+  }
+}

@@ -1,0 +1,80 @@
+import type { Source, Version } from '../definitions/model';
+import type { Column } from '../definitions/types';
+import type { BronzeFile } from '../lake/bronze';
+import type { Chunk } from '../planning/chunks';
+import type { Day } from '../planning/days';
+import type { Dates } from '../planning/request';
+import type { DataRef, SilverStates, SourceState, VersionState } from '../planning/table-state';
+import type { FileReport } from '../sql/file-report';
+import type { DayReport } from '../sql/silver';
+
+export interface LoadJob {
+  source: Source;
+  /** Silver before the load; without files and days where the source's definition changed. */
+  state: SourceState;
+  /** New and changed files. */
+  load: BronzeFile[];
+  /** The keys of changed and removed files, whose rows leave. */
+  drop: string[];
+}
+
+export interface LoadResult {
+  files: FileReport[];
+  /** By file key, the names that a file's header holds, where it lacks a column. */
+  headers?: Record<string, string[]>;
+  /** Every day that the load touched. */
+  days: (DayReport & { data?: DataRef })[];
+  storage: Record<string, DataRef>;
+}
+
+export interface ChunkJob {
+  version: Version;
+  chunk: Chunk;
+  silver: SilverStates;
+}
+
+export interface ChunkResult {
+  /** A day with no rows may be left out. */
+  rows: Record<Day, number>;
+  data?: DataRef;
+}
+
+/** A table as users name it, with what the ledger knows of it. */
+export type Table = { layer: 'silver' | 'rejects' | 'gold'; name: string; columns: Column[]; order: string[] } & (
+  | { source: SourceState }
+  | { versions: { table: string; state: VersionState }[] }
+);
+
+export type ExportFormat = 'csv' | 'jsonl' | 'parquet';
+
+export interface QueryResult {
+  columns: string[];
+  /** Each row as the text of a JSON object, which keeps all 64 bits of an integer. */
+  rows: AsyncIterable<string>;
+}
+
+/** Computes and reads tables. The ledger is the pipeline's to write. */
+export interface Engine {
+  /** True where a job's rows are visible before the ledger records them. */
+  readonly commitsItself: boolean;
+
+  /** Stops at the first source with a file that has a verdict, and then leaves every table as it was. */
+  load(jobs: readonly LoadJob[]): Promise<LoadResult[]>;
+  compute(job: ChunkJob, onProgress: (fraction: number) => void): Promise<ChunkResult>;
+  query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
+  /** Returns how many rows it wrote. */
+  export(table: Table, dates: Dates, format: ExportFormat, path: string): Promise<number>;
+  close(): Promise<void>;
+}
+
+export const isFirstLoad = ({ state, drop }: LoadJob): boolean => state.files.size === drop.length;
+
+/** The report of a day whose last rows a load took away. */
+export const emptyDay = (day: Day): DayReport => ({
+  day,
+  stored: 0,
+  events: 0,
+  newDuplicates: 0,
+  newFiltered: 0,
+  digest: null,
+});

@@ -1,0 +1,70 @@
+/**
+ * - `usage`: the request is wrong.
+ * - `definition`: the definitions are wrong.
+ * - `input`: bronze files are absent or cannot be read.
+ * - `storage`: the lake cannot be read or written.
+ * - `engine`: a job failed while computing.
+ */
+export type ErrorKind = 'usage' | 'definition' | 'input' | 'storage' | 'engine';
+
+/** A failure that the user can act on. Its message says what is wrong, the value received and the next step. */
+export class HindcastError extends Error {
+  override readonly name = 'HindcastError';
+
+  constructor(
+    readonly kind: ErrorKind,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+
+  get exitCode(): 1 | 2 {
+    return this.kind === 'usage' || this.kind === 'definition' ? 2 : 1;
+  }
+}
+
+/** Errors from native modules fail `instanceof Error` across realms, so this goes by shape. */
+export function messageOf(error: unknown): string {
+  return String((error as { message?: unknown } | undefined)?.message ?? error);
+}
+
+export function codeOf(error: unknown): string | undefined {
+  return (error as { code?: string } | undefined)?.code;
+}
+
+const KNOWN_CAUSES: [pattern: RegExp, kind: ErrorKind, advice: string][] = [
+  [
+    /ENOSPC|EDQUOT|EFBIG|No space left|quota exceeded|File too large|max_temp_directory_size/i,
+    'storage',
+    'The disk is full. Free some space, or move the lake with --lake, and run again; committed days are kept.',
+  ],
+  [
+    /EACCES|EPERM|EROFS|Permission denied|Read-only file system/,
+    'storage',
+    'Access was denied. Check the permissions of that path, or choose another.',
+  ],
+  [/ENOTDIR|EISDIR|EEXIST/, 'storage', 'A file stands where a folder is needed, or the reverse. Choose another path.'],
+  [/Out of Memory/i, 'engine', 'Memory ran out. Raise --memory-limit, or lower --chunk-size-days or --concurrency.'],
+  [
+    /overflow|out of range/i,
+    'engine',
+    "A number outgrew its type. Declare the column as a double, or leave such values out with the source's where.",
+  ],
+];
+
+/** Turns whatever was thrown into an error with a next step, where the cause is one that we know. */
+export function explain(error: unknown): HindcastError {
+  if (error instanceof HindcastError) return error;
+  const [firstLine = ''] = messageOf(error).split('\n');
+  const known = KNOWN_CAUSES.find(([pattern]) => pattern.test(firstLine));
+  return known
+    ? new HindcastError(known[1], `${known[2]} (${firstLine})`, { cause: error })
+    : new HindcastError('engine', firstLine, { cause: error });
+}
+
+/** For values that the code has already made sure of; a miss is a bug in Hindcast. */
+export function present<T>(value: T | null | undefined, what: string): T {
+  if (value === undefined || value === null) throw new Error(`Internal error: ${what} is missing.`);
+  return value;
+}

@@ -1,0 +1,87 @@
+// A table's ledger is its commits, numbered from 1 and never changed. Its state is what they add up to.
+import type { Column } from '../definitions/types';
+import type { Day } from '../planning/days';
+import type {
+  DataRef,
+  GoldDay,
+  LoadedFile,
+  SilverDay,
+  SourceState,
+  StoredDefinition,
+  VersionState,
+} from '../planning/table-state';
+
+/** Of commits, run records and the lake's layout. Raise it, with a migration, when older code would misread them. */
+export const LAKE_FORMAT = 1;
+
+/** A load of bronze files. Null removes an entry. With a new fingerprint the source starts over. */
+export interface LoadChange {
+  kind: 'load';
+  fingerprint: string;
+  columns: Column[];
+  files: Record<string, LoadedFile | null>;
+  days: Record<Day, SilverDay | null>;
+  storage: Record<string, DataRef>;
+}
+
+/** Whole gold days, replaced. */
+export interface ComputeChange {
+  kind: 'compute';
+  fingerprint: string;
+  /** Present the first time that the table sees the fingerprint. */
+  definition?: StoredDefinition;
+  /** The commit of each source that was read. */
+  silver: Record<string, number>;
+  days: Record<Day, Pick<GoldDay, 'rows' | 'inputs' | 'data'>>;
+}
+
+export interface FailureChange {
+  kind: 'failure';
+  days: Day[];
+  error: string;
+}
+
+/** Written before a job whose engine commits the data by itself, in case the job's result is never recorded. */
+export interface ClaimChange {
+  kind: 'claim';
+  days: Day[];
+}
+
+export type GoldChange = ComputeChange | FailureChange | ClaimChange;
+export type Change = LoadChange | GoldChange;
+
+export type Commit<C extends Change = Change> = C & { format: number; number: number; run: string; at: string };
+
+function update<T>(target: Map<string, T>, entries: Record<string, T | null>): void {
+  for (const [key, value] of Object.entries(entries)) {
+    if (value === null) target.delete(key);
+    else target.set(key, value);
+  }
+}
+
+export function applyLoad(state: SourceState, commit: Commit<LoadChange>): void {
+  if (commit.fingerprint !== state.fingerprint) {
+    state.files.clear();
+    state.days.clear();
+  }
+  const { number, fingerprint, columns, storage } = commit;
+  Object.assign(state, { commit: number, fingerprint, columns, storage });
+  update(state.files, commit.files);
+  update(state.days, commit.days);
+}
+
+export function applyGold(state: VersionState, commit: Commit<GoldChange>): void {
+  state.commit = commit.number;
+  if (commit.kind === 'failure') for (const day of commit.days) state.failures.set(day, commit.error);
+  else if (commit.kind === 'claim') for (const day of commit.days) state.unsettled.set(day, commit.run);
+  else {
+    const { fingerprint, definition, run, number } = commit;
+    state.fingerprint = fingerprint;
+    if (definition) state.definitions.set(fingerprint, definition);
+    for (const [day, record] of Object.entries(commit.days)) {
+      state.days.set(day, { ...record, fingerprint, run, commit: number });
+      state.failures.delete(day);
+      state.unsettled.delete(day);
+    }
+  }
+}

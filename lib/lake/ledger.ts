@@ -1,0 +1,83 @@
+import type { Version } from '../definitions/model';
+import { HindcastError } from '../errors';
+import {
+  emptySource,
+  emptyVersion,
+  type SilverStates,
+  type SourceState,
+  type VersionState,
+} from '../planning/table-state';
+import {
+  applyGold,
+  applyLoad,
+  type Change,
+  type Commit,
+  type GoldChange,
+  LAKE_FORMAT,
+  type LoadChange,
+} from './commits';
+import { goldTable, type LedgerStore, silverTable, type TableId } from './store';
+
+export function checkFormat(format: number, what: string): void {
+  if (format <= LAKE_FORMAT) return;
+  throw new HindcastError(
+    'storage',
+    `${what} has format ${format}, and this Hindcast reads up to ${LAKE_FORMAT}. Upgrade Hindcast.`,
+  );
+}
+
+/** Reads tables' states from their commits, and adds commits. */
+export class Ledger {
+  private readonly known = new Map<TableId, Commit[]>();
+
+  constructor(readonly store: LedgerStore) {}
+
+  async history(table: TableId): Promise<Commit[]> {
+    const known = this.known.get(table) ?? [];
+    const later = await this.store.commits(table, known.length);
+    for (const commit of later) checkFormat(commit.format, `Commit ${commit.number} of ${table}`);
+    const all = later.length > 0 ? [...known, ...later] : known;
+    this.known.set(table, all);
+    return all;
+  }
+
+  private async upTo(table: TableId, asOf?: number): Promise<Commit[]> {
+    const commits = await this.history(table);
+    if (asOf !== undefined && asOf > commits.length) {
+      throw new HindcastError('usage', `${table} has no commit ${asOf}. Its latest is ${commits.length}.`);
+    }
+    return commits.slice(0, asOf);
+  }
+
+  async source(name: string, asOf?: number): Promise<SourceState> {
+    const state = emptySource();
+    for (const commit of await this.upTo(silverTable(name), asOf)) applyLoad(state, commit as Commit<LoadChange>);
+    return state;
+  }
+
+  async version(table: string, asOf?: number): Promise<VersionState> {
+    const state = emptyVersion();
+    for (const commit of await this.upTo(goldTable(table), asOf)) applyGold(state, commit as Commit<GoldChange>);
+    return state;
+  }
+
+  async silverOf({ sources }: Version): Promise<SilverStates> {
+    return Object.fromEntries(await Promise.all(sources.map(async ({ name }) => [name, await this.source(name)])));
+  }
+
+  private append(table: TableId, number: number, run: string, change: Change): Promise<boolean> {
+    return this.store.append(table, { format: LAKE_FORMAT, number, run, at: new Date().toISOString(), ...change });
+  }
+
+  /** A load builds on the commit that it read, so it cannot follow any other. */
+  async commitLoad(source: string, basedOn: number, run: string, change: LoadChange): Promise<void> {
+    if (await this.append(silverTable(source), basedOn + 1, run, change)) return;
+    throw new HindcastError('storage', `Another run loaded ${source} at the same time. Nothing was lost; run again.`);
+  }
+
+  /** Gold days are replaced whole and say what they were made from, so their commits may land in any order. */
+  async commitGold(table: string, run: string, change: GoldChange): Promise<void> {
+    const id = goldTable(table);
+    while (!(await this.append(id, (await this.history(id)).length + 1, run, change)));
+  }
+}

@@ -1,0 +1,92 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { HindcastError } from '../errors';
+import { type Commit, LAKE_FORMAT } from './commits';
+import { checkFormat } from './ledger';
+import { createJson, namesIn, readJson, replaceJson } from './local-files';
+import { LocalLock } from './local-lock';
+import { isRunning, newOwner } from './process-owner';
+import type { LedgerStore, RunRecord, TableId } from './store';
+
+export const tableFolder = (lake: string, table: TableId): string => join(lake, ...table.split('.'));
+
+/** A ledger in a folder. Reading it creates nothing. */
+export class LocalStore implements LedgerStore {
+  readonly owner = newOwner();
+  private readonly locks = new Map<TableId, LocalLock>();
+
+  private constructor(private readonly folder: string) {}
+
+  static async open(folder: string): Promise<LocalStore> {
+    const marker = await readJson<{ format: number }>(join(folder, 'lake.json'));
+    if (marker) checkFormat(marker.format, `The lake at ${folder}`);
+    return new LocalStore(folder);
+  }
+
+  private commitPath(table: TableId, number: number): string {
+    return join(tableFolder(this.folder, table), 'commits', `${String(number).padStart(8, '0')}.json`);
+  }
+
+  async tables(): Promise<TableId[]> {
+    const inLayer = async (layer: 'silver' | 'gold'): Promise<TableId[]> =>
+      (await namesIn(join(this.folder, layer))).map((name): TableId => `${layer}.${name}`);
+    const all = [...(await inLayer('silver')), ...(await inLayer('gold'))];
+    return all.filter((table) => existsSync(this.commitPath(table, 1)));
+  }
+
+  async commits(table: TableId, after: number): Promise<Commit[]> {
+    const commits: Commit[] = [];
+    for (let number = after + 1; ; number++) {
+      // Looking at the next one first tells a lost commit from one that is being written right now.
+      const hasNext = existsSync(this.commitPath(table, number + 1));
+      const commit = await readJson<Commit>(this.commitPath(table, number));
+      if (commit) commits.push(commit);
+      else if (!hasNext) return commits;
+      else {
+        const path = this.commitPath(table, number);
+        throw new HindcastError(
+          'storage',
+          `${path} is missing. Restore it from a backup, or backfill into a new --lake.`,
+        );
+      }
+    }
+  }
+
+  append(table: TableId, commit: Commit): Promise<boolean> {
+    return createJson(this.commitPath(table, commit.number), commit);
+  }
+
+  async tryLock(table: TableId): Promise<{ heldBy: string } | undefined> {
+    const lock = this.locks.get(table) ?? new LocalLock(join(this.folder, 'locks', table), this.owner);
+    this.locks.set(table, lock);
+    const holder = await lock.tryTake();
+    return holder === undefined ? undefined : { heldBy: `process ${holder.split('+')[0]}` };
+  }
+
+  async unlock(table: TableId): Promise<void> {
+    await this.locks.get(table)?.release();
+  }
+
+  async isAlive(owner: string): Promise<boolean> {
+    return isRunning(owner) ?? true;
+  }
+
+  async saveRun(run: RunRecord): Promise<void> {
+    // A run's record is the first thing that it writes.
+    const marker = join(this.folder, 'lake.json');
+    if (!existsSync(marker)) await createJson(marker, { format: LAKE_FORMAT });
+    await replaceJson(join(this.folder, 'runs', `${run.id}.json`), run);
+  }
+
+  run(id: string): Promise<RunRecord | undefined> {
+    return readJson<RunRecord>(join(this.folder, 'runs', `${id}.json`));
+  }
+
+  async runs(limit: number): Promise<RunRecord[]> {
+    // Ids start with the time, so their order is that of the runs.
+    const names = (await namesIn(join(this.folder, 'runs'))).filter((name) => name.endsWith('.json')).sort();
+    const latest = names.reverse().slice(0, limit);
+    const runs = await Promise.all(latest.map((name) => this.run(name.slice(0, -'.json'.length))));
+    return runs.filter((run) => run !== undefined);
+  }
+}

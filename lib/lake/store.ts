@@ -1,0 +1,44 @@
+import type { ErrorKind } from '../errors';
+import type { SettledRequest } from '../planning/request';
+import type { Commit } from './commits';
+
+/** `silver.<source>` or `gold.<group>_<version>`, in lower case. */
+export type TableId = `${'silver' | 'gold'}.${string}`;
+
+export const silverTable = (source: string): TableId => `silver.${source.toLowerCase()}`;
+export const goldTable = (table: string): TableId => `gold.${table}`;
+
+export interface RunRecord {
+  format: number;
+  id: string;
+  request: SettledRequest;
+  state: 'running' | 'succeeded' | 'failed';
+  /** The process or the execution that does the work. */
+  owner: string;
+  startedAt: string;
+  endedAt?: string;
+  error?: { kind: ErrorKind; message: string };
+}
+
+/** Where a ledger is kept. */
+export interface LedgerStore {
+  /** The tables that have commits. */
+  tables(): Promise<TableId[]>;
+  /** A table's commits after a number, in order. */
+  commits(table: TableId, after: number): Promise<Commit[]>;
+  /** Adds a commit, all or nothing. False if its number is taken. */
+  append(table: TableId, commit: Commit): Promise<boolean>;
+
+  /** Takes a table for this owner, unless a live one has it: then says which. */
+  tryLock(table: TableId): Promise<{ heldBy: string } | undefined>;
+  /** Gives a table up, if this owner has it. */
+  unlock(table: TableId): Promise<void>;
+  /** Who this is, as locks and run records name it. */
+  readonly owner: string;
+  isAlive(owner: string): Promise<boolean>;
+
+  saveRun(run: RunRecord): Promise<void>;
+  run(id: string): Promise<RunRecord | undefined>;
+  /** The latest runs, newest first. */
+  runs(limit: number): Promise<RunRecord[]>;
+}

@@ -1,0 +1,129 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
+import { explain, type HindcastError } from '../errors';
+import { goldTable, silverTable, type TableId } from '../lake/store';
+import type { Chunk } from '../planning/chunks';
+import { lengthOf } from '../planning/days';
+import { checkSilver, claimDays, planGold, recordChunk, recordFailure } from './gold-step';
+import { type Run, recordRun, versionOf } from './run';
+import { planLoads, recordLoads } from './silver-step';
+import { type BackfillSummary, chunkFailures, newSummary } from './summary';
+import type { Workspace } from './workspace';
+
+export type Progress =
+  | { kind: 'waiting'; table: string; heldBy: string }
+  | { kind: 'loading'; files: number; bytes: number }
+  | { kind: 'planned'; runId: string; chunks: Chunk[] }
+  | { kind: 'computing'; chunk: Chunk; fraction: number }
+  | { kind: 'computed'; chunk: Chunk; rows: number }
+  | { kind: 'failed'; chunk: Chunk; error: string };
+
+const LOCK_POLL_MS = 200;
+
+/** Runs a backfill's steps one after another in this process. */
+class Backfill {
+  readonly summary: BackfillSummary;
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly run: Run,
+    private readonly report: (progress: Progress) => void,
+  ) {
+    this.summary = newSummary(run);
+  }
+
+  /** Every run takes its locks in one order, so none can wait for another that waits for it. */
+  private async holding(tables: TableId[], work: () => Promise<void>): Promise<void> {
+    const { store } = this.workspace.ledger;
+    try {
+      for (const table of tables.toSorted()) {
+        for (let tries = 0, held = await store.tryLock(table); held; held = await store.tryLock(table)) {
+          if (tries++ === 0) this.report({ kind: 'waiting', table, ...held });
+          await sleep(LOCK_POLL_MS * (0.5 + Math.random()));
+        }
+      }
+      await work();
+    } finally {
+      await Promise.all(tables.map((table) => store.unlock(table)));
+    }
+  }
+
+  async execute(): Promise<void> {
+    const { sources, table } = versionOf(this.workspace, this.run);
+    await this.holding(
+      sources.map(({ name }) => silverTable(name)),
+      () => this.loadSilver(),
+    );
+    await this.holding([goldTable(table)], () => this.computeGold());
+  }
+
+  private async loadSilver(): Promise<void> {
+    const { workspace, run } = this;
+    const jobs = await planLoads(workspace, run);
+    if (jobs.length === 0) return;
+    const files = jobs.flatMap(({ load }) => load);
+    this.report({ kind: 'loading', files: files.length, bytes: files.reduce((sum, { bytes }) => sum + bytes, 0) });
+    const results = await (await workspace.engine()).load(jobs);
+    Object.assign(this.summary, await recordLoads(workspace, run, jobs, results));
+  }
+
+  private async computeGold(): Promise<void> {
+    const { workspace, run, summary, report } = this;
+    const plan = await planGold(workspace, run);
+    const { version, silver, chunks, daysSkipped, staleOutside } = plan;
+    checkSilver(plan);
+    Object.assign(summary, { daysSkipped, staleOutside });
+    if (chunks.length === 0) return;
+    report({ kind: 'planned', runId: run.id, chunks });
+    const engine = await workspace.engine();
+    if (engine.commitsItself) await claimDays(workspace, run, plan);
+
+    let lastError: HindcastError | undefined;
+    const compute = async (chunk: Chunk): Promise<void> => {
+      // One bad chunk does not stop the rest, but a full disk would fail them all.
+      if (lastError?.kind === 'storage') return;
+      try {
+        const result = await engine.compute({ version, chunk, silver }, (fraction) =>
+          report({ kind: 'computing', chunk, fraction }),
+        );
+        const rows = await recordChunk(workspace, run, plan, chunk, result);
+        summary.rowsOut += rows;
+        summary.daysComputed += lengthOf(chunk);
+        summary.chunksComputed += 1;
+        report({ kind: 'computed', chunk, rows });
+      } catch (thrown) {
+        const error = explain(thrown);
+        lastError = error;
+        summary.failedChunks.push({ start: chunk.start, end: chunk.end, error: error.message });
+        report({ kind: 'failed', chunk, error: error.message });
+        // Trouble with the disk is no fault of these days, which stay as they were.
+        if (error.kind !== 'storage') await recordFailure(workspace, run, chunk, error.message);
+      }
+    };
+    const limit = pLimit(run.request.concurrency ?? 1);
+    for (const outcome of await Promise.allSettled(chunks.map((chunk) => limit(compute, chunk)))) {
+      if (outcome.status === 'rejected') throw outcome.reason;
+    }
+    if (lastError)
+      throw chunkFailures(lastError.kind, summary.failedChunks, `Then run it again, or add --resume ${run.id}.`);
+  }
+}
+
+export async function runBackfill(
+  workspace: Workspace,
+  run: Run,
+  report: (progress: Progress) => void,
+): Promise<BackfillSummary> {
+  const backfill = new Backfill(workspace, run, report);
+  await recordRun(workspace, run, 'running');
+  try {
+    await backfill.execute();
+  } catch (thrown) {
+    const error = explain(thrown);
+    // On a full disk this fails too, and the first error is the one to tell.
+    await recordRun(workspace, run, 'failed', error).catch(() => {});
+    throw error;
+  }
+  await recordRun(workspace, run, 'succeeded');
+  return { ...backfill.summary, seconds: (Date.now() - Date.parse(run.startedAt)) / 1000 };
+}

@@ -1,0 +1,85 @@
+import type { LoadJob } from '../engines/engine';
+import { type Chunk, type Volumes, volumesOf } from '../planning/chunks';
+import { type DayRange, dayNumber, lengthOf } from '../planning/days';
+import { lookbackDays, readRange } from '../planning/reach';
+import { rangeOf } from '../planning/request';
+import { planGold } from './gold-step';
+import { type Run, versionOf } from './run';
+import { planLoads, removedFiles } from './silver-step';
+import type { Site } from './workspace';
+
+export interface DryRun {
+  dryRun: true;
+  featureGroup: string;
+  featureVersion: string;
+  startDate: string;
+  endDate: string;
+  lookbackDays: number;
+  filesToLoad: number;
+  filesToRemove: number;
+  /** The size of the files to load. */
+  bronzeBytes: number;
+  /** That, plus the silver that the chunks read, counted at the size that its rows had in bronze. */
+  bytesToRead: number;
+  chunks: (Chunk & { inputBytes: number })[];
+  daysToCompute: number;
+  daysSkipped: number;
+  /** True where files wait to be loaded: volumes are then guesses, and more days may turn out stale. */
+  estimated: boolean;
+  staleOutside: DayRange[];
+}
+
+/** For files that no load has measured yet. */
+const ASSUMED_ROW_BYTES = { packed: 25, plain: 120 };
+
+const assumedRows = ({ load }: LoadJob): number =>
+  load.reduce(
+    (sum, { key, bytes }) => sum + bytes / ASSUMED_ROW_BYTES[/\.(gz|parquet)$/i.test(key) ? 'packed' : 'plain'],
+    0,
+  );
+
+/** Plans a run from the ledger and the files' sizes, without reading or writing any data. */
+export async function dryRun(site: Site, run: Run): Promise<DryRun> {
+  const version = versionOf(site, run);
+  const loads = await planLoads(site, run);
+  const silver = {
+    ...(await site.ledger.silverOf(version)),
+    ...Object.fromEntries(loads.map((job) => [job.source.name, job.state])),
+  };
+
+  // Files not yet loaded are taken to spread evenly over the days that the run reads.
+  const volumes: Volumes = volumesOf(silver);
+  for (const job of loads) {
+    const [known, read] = [volumes[job.source.name], readRange(version, job.source.name, rangeOf(run.request))];
+    const overlap = (first: number, last: number): number =>
+      Math.max(0, Math.min(last, dayNumber(read.end)) - Math.max(first, dayNumber(read.start)) + 1);
+    const perDay = assumedRows(job) / lengthOf(read);
+    volumes[job.source.name] = (first, last) => (known?.(first, last) ?? 0) + perDay * overlap(first, last);
+  }
+  const plan = await planGold(site, run, volumes);
+
+  const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
+  const loaded = Object.values(silver).flatMap(({ files }) => [...files.values()]);
+  const bronzeBytes = sum(loads.flatMap(({ load }) => load.map(({ bytes }) => bytes)));
+  const allRows = sum(loaded.map(({ rows }) => rows)) + sum(loads.map(assumedRows));
+  const rowBytes = allRows > 0 ? (sum(loaded.map(({ bytes }) => bytes)) + bronzeBytes) / allRows : 0;
+  const chunks = plan.chunks.map((chunk) => ({ ...chunk, inputBytes: Math.round(chunk.inputRows * rowBytes) }));
+  const { featureGroup, featureVersion, startDate, endDate } = run.request;
+  return {
+    dryRun: true,
+    featureGroup,
+    featureVersion,
+    startDate,
+    endDate,
+    lookbackDays: lookbackDays(version),
+    filesToLoad: sum(loads.map(({ load }) => load.length)),
+    filesToRemove: sum(loads.map((job) => removedFiles(job).length)),
+    bronzeBytes,
+    bytesToRead: bronzeBytes + sum(chunks.map(({ inputBytes }) => inputBytes)),
+    chunks,
+    daysToCompute: sum(chunks.map(lengthOf)),
+    daysSkipped: plan.daysSkipped,
+    estimated: loads.length > 0,
+    staleOutside: plan.staleOutside,
+  };
+}

@@ -1,0 +1,89 @@
+import type { Version } from '../definitions/model';
+import type { ChunkResult } from '../engines/engine';
+import { HindcastError, present } from '../errors';
+import { type Chunk, planChunks, type Volumes, volumesOf } from '../planning/chunks';
+import { contains, type Day, type DayRange, daysOf, rangesOf } from '../planning/days';
+import { rangeOf } from '../planning/request';
+import { dayStatuses, inputDigests } from '../planning/staleness';
+import type { SilverStates, VersionState } from '../planning/table-state';
+import { checkDefinition, type Run, versionOf } from './run';
+import type { Site } from './workspace';
+
+export interface GoldPlan {
+  version: Version;
+  /** Silver as it stood when the plan was made. Every chunk reads this, whatever is loaded meanwhile. */
+  silver: SilverStates;
+  gold: VersionState;
+  inputsOf(day: Day): string;
+  chunks: Chunk[];
+  daysSkipped: number;
+  staleOutside: DayRange[];
+}
+
+/** The chunks that a run has left to compute. `volumes` stands in for silver's where that is not loaded yet. */
+export async function planGold(site: Site, run: Run, volumes?: Volumes): Promise<GoldPlan> {
+  const { request } = run;
+  const version = versionOf(site, run);
+  const [gold, silver] = [await site.ledger.version(version.table), await site.ledger.silverOf(version)];
+  checkDefinition(version, gold, request);
+  const statusOf = dayStatuses(version, gold, silver);
+  const range = rangeOf(request);
+  const isDue = (day: Day): boolean =>
+    statusOf(day).state !== 'done' || (request.overwrite === true && gold.days.get(day)?.run !== run.id);
+  const all = daysOf(range);
+  const due = request.skipGold ? [] : all.filter(isDue);
+  return {
+    version,
+    silver,
+    gold,
+    inputsOf: inputDigests(version, silver),
+    chunks: planChunks(due, version, volumes ?? volumesOf(silver), { ...request, targetRows: site.targetRows }),
+    daysSkipped: all.length - due.length,
+    staleOutside: rangesOf(
+      [...gold.days.keys()].filter((day) => !contains(range, day) && statusOf(day).state === 'stale'),
+    ),
+  };
+}
+
+/** Guards against a run with other definitions having loaded a source between this run's steps. */
+export function checkSilver({ version, silver, chunks }: GoldPlan): void {
+  const other = version.sources.find(({ name, fingerprint }) => silver[name]?.fingerprint !== fingerprint);
+  if (other && chunks.length > 0) {
+    throw new HindcastError('storage', `Another run loaded silver.${other.name} under another definition. Run again.`);
+  }
+}
+
+/** Where the engine commits by itself, says first that these days may no longer hold what the ledger says. */
+export async function claimDays(site: Site, run: Run, { version, gold, chunks }: GoldPlan): Promise<void> {
+  const days = chunks.flatMap(daysOf).filter((day) => gold.days.has(day));
+  if (days.length > 0) await site.ledger.commitGold(version.table, run.id, { kind: 'claim', days });
+}
+
+/** Records a chunk's days as done, and returns how many rows they have. */
+export async function recordChunk(
+  site: Site,
+  run: Run,
+  { version, silver, gold, inputsOf }: Pick<GoldPlan, 'version' | 'silver' | 'gold' | 'inputsOf'>,
+  chunk: DayRange,
+  result: ChunkResult,
+): Promise<number> {
+  const { fingerprint, group, name, columns, parts } = version;
+  const definition = gold.definitions.has(fingerprint) ? undefined : { group, version: name, columns, parts };
+  const days = daysOf(chunk).map((day) => {
+    const rows = result.rows[day] ?? 0;
+    return [day, { rows, inputs: inputsOf(day), data: rows > 0 ? result.data : undefined }] as const;
+  });
+  await site.ledger.commitGold(version.table, run.id, {
+    kind: 'compute',
+    fingerprint,
+    definition,
+    silver: Object.fromEntries(version.sources.map(({ name }) => [name, present(silver[name], name).commit])),
+    days: Object.fromEntries(days),
+  });
+  if (definition) gold.definitions.set(fingerprint, definition);
+  return days.reduce((sum, [, { rows }]) => sum + rows, 0);
+}
+
+export function recordFailure(site: Site, run: Run, chunk: DayRange, error: string): Promise<void> {
+  return site.ledger.commitGold(versionOf(site, run).table, run.id, { kind: 'failure', days: daysOf(chunk), error });
+}

@@ -1,0 +1,84 @@
+import { randomBytes } from 'node:crypto';
+import { describeChanges } from '../definitions/changes';
+import type { Version } from '../definitions/model';
+import { selectVersion } from '../definitions/select';
+import { HindcastError } from '../errors';
+import { LAKE_FORMAT } from '../lake/commits';
+import type { RunRecord } from '../lake/store';
+import {
+  type BackfillRequest,
+  backfillRange,
+  parseRequest,
+  type SettledRequest,
+  type Spelling,
+} from '../planning/request';
+import type { VersionState } from '../planning/table-state';
+import type { Site } from './workspace';
+
+/** One backfill. A resumed run keeps its id, which is how it knows the days that it has already replaced. */
+export interface Run {
+  id: string;
+  request: SettledRequest;
+  startedAt: string;
+}
+
+export const versionOf = ({ project }: Site, { request }: Run): Version => selectVersion(project, request);
+
+const newRunId = (now: string): string => `${now.replace(/\D/g, '').slice(0, 17)}-${randomBytes(2).toString('hex')}`;
+
+async function resumed(site: Site, given: BackfillRequest, id: string): Promise<BackfillRequest> {
+  const earlier = await site.ledger.store.run(id);
+  if (!earlier) throw new HindcastError('usage', `There is no run ${id}. hindcast status lists the runs.`);
+  const { request } = earlier;
+  const merged = {
+    ...request,
+    ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
+  };
+  if (selectVersion(site.project, merged) !== selectVersion(site.project, request)) {
+    throw new HindcastError(
+      'usage',
+      `Run ${id} was of ${request.featureGroup} ${request.featureVersion}. Leave the group and the version out to resume it.`,
+    );
+  }
+  return merged;
+}
+
+/** Refuses to mix a new definition into a computed version by accident. */
+export function checkDefinition(version: Version, gold: VersionState, request: BackfillRequest): void {
+  const before = gold.definitions.get(gold.fingerprint ?? '');
+  if (!before || gold.fingerprint === version.fingerprint || request.overwrite) return;
+  throw new HindcastError(
+    'definition',
+    [
+      `${version.group} ${version.name} has changed since it was computed:`,
+      ...describeChanges(before.parts, version.parts).map((line) => `  ${line}`),
+      `Put the change in a new version (extends: '${version.name}'), or replace the old values with --overwrite (overwrite).`,
+    ].join('\n'),
+  );
+}
+
+/** Checks a request against the definitions and the ledger. Writes nothing. */
+export async function prepareRun(site: Site, input: unknown, spell: Spelling): Promise<Run> {
+  const given = parseRequest(input, spell);
+  const request = given.resume === undefined ? given : await resumed(site, given, given.resume);
+  const { start, end } = backfillRange(request, Date.now(), spell);
+  const version = selectVersion(site.project, request);
+  checkDefinition(version, await site.ledger.version(version.table), request);
+  const startedAt = new Date().toISOString();
+  return {
+    id: given.resume ?? newRunId(startedAt),
+    request: { ...request, startDate: start, endDate: end, featureGroup: version.group, featureVersion: version.name },
+    startedAt,
+  };
+}
+
+export function recordRun({ ledger }: Site, run: Run, state: RunRecord['state'], error?: HindcastError): Promise<void> {
+  return ledger.store.saveRun({
+    format: LAKE_FORMAT,
+    ...run,
+    state,
+    owner: ledger.store.owner,
+    endedAt: state === 'running' ? undefined : new Date().toISOString(),
+    error: error && { kind: error.kind, message: error.message },
+  });
+}

@@ -1,0 +1,85 @@
+import { LIMITS } from '../definitions/limits';
+import type { Version } from '../definitions/model';
+import { matchVersions, type VersionChoice } from '../definitions/select';
+import type { RunRecord } from '../lake/store';
+import { addDays, type Day, type DayRange, dayAt, daysOf } from '../planning/days';
+import { checkRangeLength, type Dates } from '../planning/request';
+import { type DayState, type DayStatus, dayStatuses } from '../planning/staleness';
+import type { Site } from './workspace';
+
+export interface VersionStatus {
+  featureGroup: string;
+  featureVersion: string;
+  fingerprint: string;
+  /** The table's latest commit, as `--as-of` takes it; 0 where it has none. */
+  commit: number;
+  rows: number;
+  /** How many days are in each state. */
+  days: Record<DayState, number>;
+  /** Consecutive days with the same state and reason. */
+  ranges: (DayRange & DayStatus)[];
+}
+
+export interface RunStatus extends Omit<RunRecord, 'state' | 'format' | 'owner'> {
+  /** `interrupted` is a run whose process or execution ended without a word. */
+  state: RunRecord['state'] | 'interrupted';
+}
+
+export interface Status {
+  versions: VersionStatus[];
+  runs: RunStatus[];
+}
+
+const RUNS_LISTED = 10;
+
+/** The dates given, and for any left out, the first or the last day that is known of. */
+function shownRange(known: Day[], { startDate, endDate }: Dates): DayRange | undefined {
+  const end = endDate ?? known.sort().at(-1);
+  if (end === undefined) return undefined;
+  // One event dated in the year 1 should not cost a status of 700,000 days.
+  const earliest = addDays(end, 1 - LIMITS.rangeDays);
+  const start = startDate ?? known.sort().find((day) => day >= earliest);
+  return start !== undefined && start <= end ? { start, end } : undefined;
+}
+
+async function versionStatus({ ledger }: Site, version: Version, dates: Dates): Promise<VersionStatus> {
+  const [gold, silver] = [await ledger.version(version.table), await ledger.silverOf(version)];
+  const today = dayAt(Date.now());
+  const known = [gold.days, gold.failures, ...Object.values(silver).map(({ days }) => days)].flatMap((days) => [
+    ...days.keys(),
+  ]);
+  const range = shownRange(
+    known.filter((day) => day <= today),
+    dates,
+  );
+  if (range) checkRangeLength(range);
+  const status: VersionStatus = {
+    featureGroup: version.group,
+    featureVersion: version.name,
+    fingerprint: version.fingerprint,
+    commit: gold.commit,
+    rows: 0,
+    days: { done: 0, stale: 0, failed: 0, missing: 0 },
+    ranges: [],
+  };
+  const statusOf = dayStatuses(version, gold, silver);
+  for (const day of range ? daysOf(range) : []) {
+    const [now, last] = [statusOf(day), status.ranges.at(-1)];
+    status.days[now.state]++;
+    status.rows += gold.days.get(day)?.rows ?? 0;
+    if (last?.state === now.state && last.reason === now.reason) last.end = day;
+    else status.ranges.push({ start: day, end: day, ...now });
+  }
+  return status;
+}
+
+/** Each version's days by state, judged against silver as it stands, and the latest runs. */
+export async function readStatus(site: Site, filter: VersionChoice & Dates): Promise<Status> {
+  const { store } = site.ledger;
+  const versions: VersionStatus[] = [];
+  for (const version of matchVersions(site.project, filter)) versions.push(await versionStatus(site, version, filter));
+  const runs = (await store.runs(RUNS_LISTED)).map(async ({ format: _, owner, ...run }): Promise<RunStatus> => {
+    return run.state === 'running' && !(await store.isAlive(owner)) ? { ...run, state: 'interrupted' } : run;
+  });
+  return { versions, runs: await Promise.all(runs) };
+}

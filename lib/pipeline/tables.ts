@@ -1,0 +1,97 @@
+// The tables that users can read: what the ledger holds, and, empty, what the definitions name besides.
+import { suggest } from '../definitions/suggest';
+import { type Column, mergeColumns } from '../definitions/types';
+import type { Table } from '../engines/engine';
+import { HindcastError } from '../errors';
+import type { VersionState } from '../planning/table-state';
+import { REJECT_COLUMNS, silverColumns } from '../sql/silver';
+import type { Site } from './workspace';
+
+const TRAILING = ['feature_version', 'dt'];
+
+async function namesIn({ ledger }: Site, layer: string, defined: string[]): Promise<string[]> {
+  const stored = (await ledger.store.tables())
+    .filter((id) => id.startsWith(`${layer}.`))
+    .map((id) => id.slice(layer.length + 1));
+  return [...new Set([...defined.map((name) => name.toLowerCase()), ...stored])];
+}
+
+async function sourceTables(site: Site, name: string, asOf?: number): Promise<Table[]> {
+  const defined = site.project.sources.find((source) => source.name.toLowerCase() === name);
+  const stored = await site.ledger.source(name, asOf);
+  const source = stored.commit > 0 ? stored : { ...stored, columns: defined?.columns ?? [] };
+  const time = source.columns.filter((column) => column.name === defined?.time).map((column) => column.name);
+  return [
+    { layer: 'silver', name, source, columns: silverColumns(source.columns), order: ['dt', ...time] },
+    { layer: 'rejects', name, source, columns: REJECT_COLUMNS, order: [] },
+  ];
+}
+
+/** The columns of the definitions that still have days, the latest first. */
+function columnsInUse({ days, definitions, fingerprint }: VersionState): Column[][] {
+  const used = new Set([fingerprint, ...[...days.values()].map((day) => day.fingerprint)]);
+  return [...used].flatMap((each) => {
+    const columns = definitions.get(each ?? '')?.columns;
+    return columns ? [columns] : [];
+  });
+}
+
+function goldTableOf(site: Site, name: string, versions: { table: string; state: VersionState }[]): Table {
+  const merged = mergeColumns(
+    versions.flatMap(({ table, state }) =>
+      state.fingerprint
+        ? columnsInUse(state)
+        : site.project.versions.filter((v) => v.table === table).map((v) => v.columns),
+    ),
+  );
+  const columns = merged.toSorted((a, b) => TRAILING.indexOf(a.name) - TRAILING.indexOf(b.name));
+  const entity = site.project.versions.find(({ table }) => table === versions[0]?.table)?.entity ?? [];
+  const order = ['event_time', ...entity].filter((key) => columns.some((column) => column.name === key));
+  return { layer: 'gold', name, versions, columns, order };
+}
+
+export async function listTables(site: Site): Promise<Table[]> {
+  const { project, ledger } = site;
+  const tables: Table[] = [];
+  for (const name of await namesIn(
+    site,
+    'silver',
+    project.sources.map((source) => source.name),
+  )) {
+    tables.push(...(await sourceTables(site, name)));
+  }
+  const groups = new Map<string, { table: string; state: VersionState }[]>();
+  for (const table of await namesIn(
+    site,
+    'gold',
+    project.versions.map((version) => version.table),
+  )) {
+    const state = await ledger.version(table);
+    const owner =
+      project.versions.find((version) => version.table === table) ?? state.definitions.get(state.fingerprint ?? '');
+    if (!owner) continue;
+    tables.push(goldTableOf(site, table, [{ table, state }]));
+    const group = owner.group.toLowerCase();
+    groups.set(group, [...(groups.get(group) ?? []), { table, state }]);
+  }
+  const taken = new Set(tables.filter(({ layer }) => layer === 'gold').map(({ name }) => name));
+  const views = [...groups].filter(([group]) => !taken.has(group));
+  return [...tables, ...views.map(([group, versions]) => goldTableOf(site, group, versions))];
+}
+
+/** One table, as it is or as it was at a commit. */
+export async function findTable(site: Site, given: string, asOf?: number): Promise<Table> {
+  const tables = await listTables(site);
+  const names = tables.map(({ layer, name }) => `${layer}.${name}`);
+  const [layer, ...rest] = given.toLowerCase().split('.');
+  const table = tables[names.indexOf(`${layer}.${rest.join('_')}`)];
+  if (!table) throw new HindcastError('usage', `"${given}" is not a table. ${suggest(given, names)}`);
+  if (asOf === undefined) return table;
+  if ('source' in table) {
+    return (await sourceTables(site, table.name, asOf)).find((earlier) => earlier.layer === layer) ?? table;
+  }
+  if (table.versions[0]?.table !== table.name) {
+    throw new HindcastError('usage', `${given} is a view, and has no commits. Use --as-of with one version's table.`);
+  }
+  return goldTableOf(site, table.name, [{ table: table.name, state: await site.ledger.version(table.name, asOf) }]);
+}

@@ -1,0 +1,48 @@
+import { DAY_MS } from '../definitions/duration';
+import { aggregatesOf, type Version, type Window } from '../definitions/model';
+import { addDays, type DayRange } from './days';
+
+/** A gold day reads the silver days from `farDays` to `nearDays` before it, both included. */
+export interface DayReach {
+  farDays: number;
+  nearDays: number;
+}
+
+/** The stretches of a source that decide a row of the version at time t. */
+export function windowsOn(version: Version, source: string): Window[] {
+  // With ticks, a row also exists where the tick before it held an event: the reset.
+  const windows = aggregatesOf(version)
+    .filter((feature) => feature.source === source)
+    .map(({ window }) => ({ farMs: window.farMs + (version.everyMs ?? 0), nearMs: window.nearMs }));
+  return source === version.source && !version.everyMs ? [{ farMs: 0, nearMs: 0 }, ...windows] : windows;
+}
+
+/** The same in whole days, merged and nearest first. A delay can leave days between them that are not read. */
+export function reachOn(version: Version, source: string): DayReach[] {
+  // Where ticks divide the day, its first row is one tick in, which takes back what the reset adds.
+  const firstRowMs = version.everyMs && DAY_MS % version.everyMs === 0 ? version.everyMs - 1 : 0;
+  const reaches = windowsOn(version, source)
+    .map(({ farMs, nearMs }) => ({
+      farDays: Math.ceil((farMs - firstRowMs) / DAY_MS),
+      nearDays: Math.floor(nearMs / DAY_MS),
+    }))
+    .sort((a, b) => a.nearDays - b.nearDays);
+  const merged: DayReach[] = [];
+  for (const reach of reaches) {
+    const last = merged.at(-1);
+    if (last && reach.nearDays <= last.farDays + 1) last.farDays = Math.max(last.farDays, reach.farDays);
+    else merged.push(reach);
+  }
+  return merged;
+}
+
+const farthest = (reaches: readonly DayReach[]): number => Math.max(0, ...reaches.map(({ farDays }) => farDays));
+
+export const lookbackDays = (version: Version): number =>
+  farthest(version.sources.flatMap(({ name }) => reachOn(version, name)));
+
+/** The silver days of a source that computing a range may read. */
+export const readRange = (version: Version, source: string, range: DayRange): DayRange => ({
+  start: addDays(range.start, -farthest(reachOn(version, source))),
+  end: range.end,
+});

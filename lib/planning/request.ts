@@ -1,0 +1,103 @@
+import { z } from 'zod';
+import { LIMITS } from '../definitions/limits';
+import { closedObject, validate } from '../definitions/problems';
+import { HindcastError } from '../errors';
+import { type Day, type DayRange, dayAt, isDay, lengthOf } from './days';
+
+export const CHUNK_MODES = ['daily', 'weekly', 'monthly'] as const;
+
+export const daySchema = z.string().refine(isDay, 'is not a date. Write a day that exists, as YYYY-MM-DD.');
+
+const flag = z.boolean().optional();
+
+export const requestSchema = closedObject({
+  /** The first UTC day, as `2025-10-01`. Required unless `resume` is given. */
+  startDate: daySchema.optional(),
+  /** The last day, included. */
+  endDate: daySchema.optional(),
+  /** May be left out where there is only one. `<group>_<version>` names both. */
+  featureGroup: z.string().optional(),
+  featureVersion: z.string().optional(),
+  /** Wins over `chunkMode`. Default: chosen from volume and look-back. */
+  chunkSizeDays: z.int().min(1).max(LIMITS.rangeDays).optional(),
+  /** Cuts chunks at each day, each Monday or each first of the month. */
+  chunkMode: z.enum(CHUNK_MODES).optional(),
+  /** How many chunks run at once. */
+  concurrency: z.int().min(1).max(LIMITS.concurrency).optional(),
+  /** Recomputes the whole range, and accepts a changed definition. */
+  overwrite: flag,
+  /** Plans, and writes nothing. */
+  dryRun: flag,
+  /** The id of an earlier run to finish. */
+  resume: z
+    .string()
+    .regex(/^[\w-]{1,80}$/, 'is not a run id. hindcast status lists the runs.')
+    .optional(),
+  /** Does not look for new bronze files, unless the source has never been loaded. */
+  skipBronze: flag,
+  /** Computes from silver as it stands. */
+  skipSilver: flag,
+  skipGold: flag,
+  skipOnline: flag,
+});
+
+/** What to backfill. The command line, the run API and the state machine all take this. */
+export type BackfillRequest = z.infer<typeof requestSchema>;
+
+/** A request with its dates checked and its version named in full. */
+export type SettledRequest = BackfillRequest &
+  Required<Pick<BackfillRequest, 'startDate' | 'endDate' | 'featureGroup' | 'featureVersion'>>;
+
+/** How an interface spells a request's keys in its messages. */
+export type Spelling = (key: PropertyKey) => string;
+
+export const asKey: Spelling = String;
+export const asFlag: Spelling = (key) => `--${String(key).replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+
+export function parseRequest(input: unknown, spell: Spelling): BackfillRequest {
+  return validate(requestSchema, input, 'usage', spell);
+}
+
+export interface Dates {
+  startDate?: Day;
+  endDate?: Day;
+}
+
+/** Checks dates of which either may be absent. */
+export function checkDates({ startDate, endDate }: Dates, spell: Spelling): void {
+  parseRequest({ startDate, endDate }, spell);
+  if (startDate === undefined || endDate === undefined) return;
+  if (startDate > endDate) {
+    throw new HindcastError(
+      'usage',
+      `${spell('startDate')} ${startDate} is after ${spell('endDate')} ${endDate}. Swap them.`,
+    );
+  }
+}
+
+export function checkRangeLength(range: DayRange): void {
+  if (lengthOf(range) > LIMITS.rangeDays) {
+    throw new HindcastError(
+      'usage',
+      `${range.start} to ${range.end} is ${lengthOf(range)} days, over the limit of ${LIMITS.rangeDays}. Check the years.`,
+    );
+  }
+}
+
+/** The range that a backfill may compute: in order, not in the future and not absurdly long. */
+export function backfillRange(dates: Dates, nowMs: number, spell: Spelling): DayRange {
+  const { startDate: start, endDate: end } = dates;
+  if (start === undefined || end === undefined) {
+    const key = spell(start === undefined ? 'startDate' : 'endDate');
+    throw new HindcastError('usage', `${key} is required. Give a day as YYYY-MM-DD.`);
+  }
+  checkDates(dates, spell);
+  const today = dayAt(nowMs);
+  if (end > today) {
+    throw new HindcastError('usage', `${spell('endDate')} ${end} is in the future. Use ${today} (UTC) or earlier.`);
+  }
+  checkRangeLength({ start, end });
+  return { start, end };
+}
+
+export const rangeOf = (request: SettledRequest): DayRange => ({ start: request.startDate, end: request.endDate });

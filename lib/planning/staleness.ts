@@ -1,0 +1,52 @@
+import { fingerprint } from '../definitions/fingerprint';
+import type { Version } from '../definitions/model';
+import { dayTotals } from './day-totals';
+import { type Day, dayNumber } from './days';
+import { reachOn } from './reach';
+import type { SilverStates, VersionState } from './table-state';
+
+export type DayState = 'missing' | 'done' | 'stale' | 'failed';
+
+export interface DayStatus {
+  state: DayState;
+  /** For stale and failed days. */
+  reason?: string;
+}
+
+/** Gives, for a gold day, a digest of exactly the silver days that it reads. */
+export function inputDigests(version: Version, silver: SilverStates): (day: Day) => string {
+  const sources = version.sources.map(({ name }) => {
+    const filled = [...(silver[name]?.days ?? [])].filter(([, { rows }]) => rows > 0);
+    return {
+      reaches: reachOn(version, name),
+      // Adding hashes up lets each day's look-back be digested in constant time, however long it is.
+      total: dayTotals(filled.map(([day, { digest }]) => [day, BigInt(`0x${fingerprint([name, day, digest])}`)])),
+    };
+  });
+  return (day) => {
+    const at = dayNumber(day);
+    const parts = sources.flatMap(({ reaches, total }) =>
+      reaches.map(({ farDays, nearDays }) => total(at - farDays, at - nearDays)),
+    );
+    return BigInt.asUintN(
+      64,
+      parts.reduce((sum, part) => sum + part, 0n),
+    ).toString(36);
+  };
+}
+
+/** Gives the state of any day of a version. */
+export function dayStatuses(version: Version, gold: VersionState, silver: SilverStates): (day: Day) => DayStatus {
+  const inputsOf = inputDigests(version, silver);
+  return (day) => {
+    const [record, failure, writer] = [gold.days.get(day), gold.failures.get(day), gold.unsettled.get(day)];
+    if (failure !== undefined) return { state: 'failed', reason: failure };
+    if (!record) return { state: 'missing' };
+    if (record.fingerprint !== version.fingerprint) return { state: 'stale', reason: 'the definition changed' };
+    if (record.inputs !== inputsOf(day))
+      return { state: 'stale', reason: 'silver changed in the day or its look-back' };
+    if (writer !== undefined)
+      return { state: 'stale', reason: `run ${writer} began to replace it and has not finished` };
+    return { state: 'done' };
+  };
+}

@@ -1,0 +1,83 @@
+// What the ledger knows of a table. Planning reads these; lib/lake builds them from commits.
+import type { DefinitionParts } from '../definitions/model';
+import type { Column } from '../definitions/types';
+import type { Day } from './days';
+
+/** Where an engine keeps something: a Parquet file's name, or an Iceberg snapshot's id. Only that engine reads it. */
+export type DataRef = string;
+
+export interface LoadedFile {
+  /** Changes whenever the file does. */
+  stamp: string;
+  bytes: number;
+  rows: number;
+  rejected: number;
+}
+
+export interface SilverDay {
+  /** Events: rows that are neither duplicates nor filtered out. */
+  rows: number;
+  /** Of the events' content, blind to their order and their files. */
+  digest: string;
+  data?: DataRef;
+}
+
+export interface SourceState {
+  /** 0 before the first commit. */
+  commit: number;
+  fingerprint?: string;
+  columns: Column[];
+  files: Map<string, LoadedFile>;
+  days: Map<Day, SilverDay>;
+  /** What the engine keeps for the source as a whole, such as its rejects. */
+  storage: Record<string, DataRef>;
+}
+
+export interface GoldDay {
+  rows: number;
+  /** Of the silver days that it was computed from. */
+  inputs: string;
+  data?: DataRef;
+  fingerprint: string;
+  run: string;
+  commit: number;
+}
+
+export interface StoredDefinition {
+  group: string;
+  version: string;
+  columns: Column[];
+  parts: DefinitionParts;
+}
+
+export interface VersionState {
+  commit: number;
+  /** Of the latest days written. */
+  fingerprint?: string;
+  /** By fingerprint. */
+  definitions: Map<string, StoredDefinition>;
+  days: Map<Day, GoldDay>;
+  /** Why the last attempt at a day failed. */
+  failures: Map<Day, string>;
+  /** Days that a job set out to replace and has not been recorded for, with its run. */
+  unsettled: Map<Day, string>;
+}
+
+/** By source name. */
+export type SilverStates = Record<string, SourceState>;
+
+export const emptySource = (): SourceState => ({
+  commit: 0,
+  columns: [],
+  files: new Map(),
+  days: new Map(),
+  storage: {},
+});
+
+export const emptyVersion = (): VersionState => ({
+  commit: 0,
+  definitions: new Map(),
+  days: new Map(),
+  failures: new Map(),
+  unsettled: new Map(),
+});

@@ -1,0 +1,82 @@
+import type { AggregationName } from '../definitions/aggregations';
+import type { AggregateFeature } from '../definitions/model';
+import type { Dialect, Sql } from './dialect';
+import { bigint, double, when } from './query';
+import type { MeasureKind } from './windows/measure';
+
+export interface AggregationContext {
+  dialect: Dialect;
+  feature: AggregateFeature;
+  /** An event's value: null where it has none, or where the feature's `where` leaves it out. */
+  value: Sql;
+  /** What orders events: the time, then the id. */
+  order: Sql[];
+  entity: Sql[];
+  /** Asks for a measure of `input` over the feature's window, and returns the column that will hold it. */
+  measure(kind: MeasureKind, input: Sql): Sql;
+}
+
+interface Aggregation {
+  /** Gives null where the window has no value. */
+  compute(context: AggregationContext): Sql;
+  /** What that null becomes, unless the feature has a default. */
+  empty?(dialect: Dialect): Sql;
+}
+
+/** Adding and taking away 1.5 × 2^(52 + n) rounds a double to a multiple of 2^n. */
+const roundTo = (value: Sql, exponent: number): Sql => {
+  const shift = double(1.5 * 2 ** (52 + exponent));
+  return `((${value} + ${shift}) - ${shift})`;
+};
+
+/**
+ * Sums each value's high, middle and low bits apart. For values of everyday size none of the three sums rounds, so
+ * the total has the same bits in whatever order the engine adds, and 1e15 + 0.01 − 1e15 is 0.01.
+ */
+function sumOfDoubles({ value, measure }: AggregationContext): Sql {
+  const x = `CAST(${value} AS DOUBLE)`;
+  const high = roundTo(x, 16);
+  const rest = `(${x} - ${high})`;
+  const middle = roundTo(rest, -18);
+  return `((${measure('sum', high)} + ${measure('sum', middle)}) + ${measure('sum', `(${rest} - ${middle})`)})`;
+}
+
+/** The value of the first or the last event, in the order of time, id and value. */
+function valueAt(end: 'min' | 'max', { dialect, value, order, measure }: AggregationContext): Sql {
+  const key = dialect.struct({ ...Object.fromEntries(order.map((part, index) => [`k${index}`, part])), v: value });
+  return `${measure(end, when(`${value} IS NOT NULL`, key))}.v`;
+}
+
+/** Each event carries the k values that end with it; the window's last event then has the answer, cut to fit. */
+function lastValues({ dialect, feature, value, order, entity, measure }: AggregationContext): Sql {
+  const k = feature.k ?? 1;
+  const inOrder = `PARTITION BY ${entity.join(', ')}, ${value} IS NULL ORDER BY ${[...order, value].join(', ')}`;
+  const recent = dialect.struct({
+    n: `row_number() OVER (${inOrder})`,
+    v: `${dialect.collect(value)} OVER (${inOrder} ROWS BETWEEN ${k - 1} PRECEDING AND CURRENT ROW)`,
+  });
+  const latest = measure('max', when(`${value} IS NOT NULL`, recent));
+  return dialect.lastItems(`${latest}.v`, `CAST(least(${measure('count', value)}, ${k}) AS INT)`);
+}
+
+const variance = ({ value, measure }: AggregationContext): Sql => measure('variance', `CAST(${value} AS DOUBLE)`);
+const zero = (): Sql => bigint(0);
+
+/** Each aggregation in terms of a few measures, which lib/sql/windows computes. */
+export const AGGREGATION_SQL: Record<AggregationName, Aggregation> = {
+  count: { compute: ({ value, measure }) => `nullif(${measure('count', value)}, 0)`, empty: zero },
+  sum: {
+    compute: (context) =>
+      context.feature.type === 'int' ? context.measure('sum', context.value) : sumOfDoubles(context),
+    empty: zero,
+  },
+  avg: { compute: (context) => context.dialect.divide(sumOfDoubles(context), context.measure('count', context.value)) },
+  min: { compute: ({ value, measure }) => measure('min', value) },
+  max: { compute: ({ value, measure }) => measure('max', value) },
+  count_distinct: { compute: ({ value, measure }) => `nullif(${measure('distinct', value)}, 0)`, empty: zero },
+  stddev: { compute: (context) => context.dialect.sqrt(variance(context)) },
+  variance: { compute: variance },
+  first: { compute: (context) => valueAt('min', context) },
+  last: { compute: (context) => valueAt('max', context) },
+  last_k: { compute: lastValues, empty: (dialect) => dialect.list([]) },
+};

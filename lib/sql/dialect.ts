@@ -1,0 +1,48 @@
+import type { ValueType } from '../definitions/types';
+import type { Measure, WindowForm } from './windows/measure';
+
+/** A piece of SQL in which everything from a user is already quoted. */
+export type Sql = string;
+
+/** All that differs between engines. The rest of lib/sql is written once. */
+export interface Dialect {
+  name(identifier: string): Sql;
+  text(value: string): Sql;
+  type(type: ValueType): Sql;
+
+  /** How the engine best computes a measure. */
+  formOf(measure: Measure): WindowForm;
+
+  // These give null where the operation is undefined.
+  divide(a: Sql, b: Sql): Sql;
+  remainder(a: Sql, b: Sql): Sql;
+  ln(x: Sql): Sql;
+  sqrt(x: Sql): Sql;
+  /** Of integers, rounding toward zero. */
+  quotient(a: Sql, b: Sql): Sql;
+
+  epochMillis(timestamp: Sql): Sql;
+  epochMicros(timestamp: Sql): Sql;
+  fromMillis(millis: Sql): Sql;
+  fromMicros(micros: Sql): Sql;
+  isodow(timestamp: Sql): Sql;
+  /** Null where the text does not fit the strptime pattern. */
+  parseTime(text: Sql, pattern: string): Sql;
+  /** A wall-clock time in a zone, as UTC. Of a repeated hour it takes the first; a skipped hour moves forward. */
+  localToUtc(timestamp: Sql, zone: string): Sql;
+
+  /** Whether the pattern occurs in the text. */
+  matches(text: Sql, pattern: string): Sql;
+  trim(text: Sql, characters: string): Sql;
+
+  struct(fields: Record<string, Sql>): Sql;
+  list(items: Sql[]): Sql;
+  /** The aggregate that gathers values into a list. */
+  collect(value: Sql): Sql;
+  /** The last `count` items of a list, last first. */
+  lastItems(list: Sql, count: Sql): Sql;
+  /** In a select list, gives a row for each number from `first` to `last`. */
+  series(first: Sql, last: Sql, step: number): Sql;
+  /** The aggregate that sums up rows as text, blind to their order. */
+  digest(columns: Sql[], condition: Sql): Sql;
+}

@@ -1,0 +1,60 @@
+import { itemType, type ValueType } from '../definitions/types';
+import type { Dialect, Sql } from './dialect';
+
+const TYPES: Record<string, Sql> = {
+  string: 'VARCHAR',
+  int: 'BIGINT',
+  double: 'DOUBLE',
+  boolean: 'BOOLEAN',
+  timestamp: 'TIMESTAMP',
+  date: 'DATE',
+};
+
+const text = (value: string): Sql => `'${value.replaceAll("'", "''")}'`;
+const name = (identifier: string): Sql => `"${identifier.replaceAll('"', '""')}"`;
+const type = (of: ValueType): Sql => TYPES[of] ?? `${TYPES[itemType(of) ?? of]}[]`;
+
+export const duckdb: Dialect = {
+  name,
+  text,
+  type,
+
+  // Frames use segment trees, which never subtract. var_samp there loses digits on large, close values.
+  formOf: ({ kind }) => (kind === 'variance' ? 'blocks' : 'frames'),
+
+  // The session sets ieee_floating_point_ops to false, under which dividing by zero gives null.
+  divide: (a, b) => `(${a} / ${b})`,
+  remainder: (a, b) => `(${a} % ${b})`,
+  ln: (x) => `try(ln(${x}))`,
+  sqrt: (x) => `try(sqrt(${x}))`,
+  quotient: (a, b) => `(${a} // ${b})`,
+
+  epochMillis: (timestamp) => `epoch_ms(${timestamp})`,
+  epochMicros: (timestamp) => `epoch_us(${timestamp})`,
+  fromMillis: (millis) => `make_timestamp_ms(${millis})`,
+  fromMicros: (micros) => `make_timestamp(${micros})`,
+  isodow: (timestamp) => `isodow(${timestamp})`,
+  parseTime: (value, pattern) => `CAST(try_strptime(${value}, ${text(pattern)}) AS TIMESTAMP)`,
+  localToUtc: (local, zone) => {
+    // ICU takes the second of a repeated hour, so try the offset of some hours before, and keep it if it fits.
+    const utc = (time: Sql): Sql => `timezone(${text(zone)}, ${time})`;
+    const early = `(${utc(`${local} - INTERVAL 6 HOUR`)} + INTERVAL 6 HOUR)`;
+    return `CAST(CASE WHEN timezone(${text(zone)}, ${early}) = ${local} THEN ${early} ELSE ${utc(local)} END AS TIMESTAMP)`;
+  },
+
+  matches: (value, pattern) => `regexp_matches(${value}, ${text(pattern)})`,
+  // trim() decodes every character, and few values need it: those that start and end in visible ASCII do not.
+  trim: (value, characters) =>
+    `CASE WHEN ${value} >= '!' AND ${value} < chr(127) AND NOT (${[...characters].map((c) => `suffix(${value}, ${text(c)})`).join(' OR ')})
+      THEN ${value} ELSE trim(${value}, ${text(characters)}) END`,
+
+  struct: (fields) =>
+    `struct_pack(${Object.entries(fields)
+      .map(([key, value]) => `${name(key)} := ${value}`)
+      .join(', ')})`,
+  list: (items) => `[${items.join(', ')}]`,
+  collect: (value) => `list(${value})`,
+  lastItems: (list, count) => `list_slice(list_reverse(${list}), 1, ${count})`,
+  series: (first, last, step) => `unnest(generate_series(${first}, ${last}, ${step}))`,
+  digest: (columns, condition) => `CAST(sum(hash(hash(${columns.join(', ')}))) FILTER (${condition}) AS VARCHAR)`,
+};

@@ -1,0 +1,58 @@
+import type { Source } from '../definitions/model';
+import type { Dialect, Sql } from './dialect';
+import { double, Steps, select, when } from './query';
+import { absentColumn } from './read-values';
+
+/** How one bronze file read. */
+export interface FileReport {
+  file: string;
+  /** Records that are not blank. */
+  rows: number;
+  rejected: number;
+  firstPosition: number | null;
+  firstReason: string | null;
+  /** The required columns that no record of the file has, joined by commas. */
+  absent: string;
+  /** Why the file stops the run, if it does. */
+  verdict: 'absent' | 'rejected' | null;
+}
+
+/** JSON writers leave nulls out, so a key's absence from a few records proves nothing. From this many, it does. */
+const RECORDS_THAT_PROVE_ABSENCE = 1000;
+
+/**
+ * The query that gives a `FileReport` for each file in `parsed`: the result of `compileTyping` with `_position`, and
+ * `_has_header` for files that list their columns. `isFirstLoad` says that the source has no other files.
+ */
+export function compileFileReport(dialect: Dialect, source: Source, parsed: Sql, isFirstLoad: boolean): Sql {
+  const steps = new Steps();
+  const required = source.columns.flatMap(({ name, optional }, i) =>
+    optional ? [] : [[name, absentColumn(i)] as const],
+  );
+  const first = `min(${when('_reason IS NOT NULL', dialect.struct({ position: '_position', reason: '_reason' }))})`;
+  const counts = {
+    _file: '_file',
+    _rows: 'count(*)',
+    _rejected: 'count(_reason)',
+    _first: first,
+    _has_header: 'bool_or(_has_header)',
+    ...Object.fromEntries(required.map(([, absent]) => [absent, `bool_and(${absent})`])),
+  };
+  const files = steps.add('files', `${select(counts, parsed, 'NOT _blank')} GROUP BY _file`);
+  const isProven = required.map(([, absent]) => {
+    const everywhere = isFirstLoad ? ` OR bool_and(${absent}) OVER ()` : '';
+    return `(${absent} AND (_has_header OR _rows >= ${RECORDS_THAT_PROVE_ABSENCE}${everywhere}))`;
+  });
+  const report = {
+    file: '_file',
+    rows: '_rows',
+    rejected: '_rejected',
+    firstPosition: '_first.position',
+    firstReason: '_first.reason',
+    absent: `concat_ws(',', ${[...required.map(([name, absent]) => when(absent, dialect.text(name))), 'NULL'].join(', ')})`,
+    verdict: `CASE WHEN ${isProven.join(' OR ') || 'FALSE'} THEN 'absent'
+      WHEN CAST(_rejected AS DOUBLE) / _rows > ${double(source.maxRejected)} THEN 'rejected' END`,
+  };
+  const named = Object.fromEntries(Object.entries(report).map(([name, value]) => [dialect.name(name), value]));
+  return steps.finish(select(named, files));
+}

@@ -1,0 +1,78 @@
+// Small pieces that every query is built from. Names that start with _ are ours: users' names cannot.
+import type { DayRange } from '../planning/days';
+import type { Dates } from '../planning/request';
+import type { Dialect, Sql } from './dialect';
+
+/** A select list: expressions by the name that each is given, already quoted. */
+export type Selection = Record<Sql, Sql>;
+
+export const unchanged = (columns: readonly Sql[]): Selection => Object.fromEntries(columns.map((c) => [c, c]));
+
+export function select(selection: Selection, from: Sql, where?: Sql): Sql {
+  const list = Object.entries(selection).map(([name, value]) => (name === value ? name : `${value} AS ${name}`));
+  return `SELECT ${list.join(', ')} FROM ${from}${where ? ` WHERE ${where}` : ''}`;
+}
+
+export interface Branch {
+  selection: Selection;
+  from: Sql;
+  where?: Sql;
+}
+
+/** Stacks branches by column name, with null where a branch lacks a column. */
+export function unionByName(branches: readonly Branch[]): Sql {
+  const names = [...new Set(branches.flatMap(({ selection }) => Object.keys(selection)))];
+  return branches
+    .map(({ selection, from, where }) =>
+      select(Object.fromEntries(names.map((name) => [name, selection[name] ?? 'NULL'])), from, where),
+    )
+    .join('\nUNION ALL ');
+}
+
+/** The named steps of one query. */
+export class Steps {
+  private readonly steps: Sql[] = [];
+
+  /** Adds a step and returns its name. */
+  add(purpose: string, query: Sql): Sql {
+    const name = `_${purpose}_${this.steps.length}`;
+    this.steps.push(`${name} AS (${query})`);
+    return name;
+  }
+
+  finish(query: Sql): Sql {
+    return this.steps.length > 0 ? `WITH ${this.steps.join(',\n')}\n${query}` : query;
+  }
+}
+
+export const bigint = (value: number | string): Sql => `CAST(${value} AS BIGINT)`;
+
+/** Cast from text, since a plain 0.1 is a decimal to both engines. */
+export const double = (value: number): Sql => `CAST('${value}' AS DOUBLE)`;
+
+export const when = (condition: Sql, value: Sql): Sql => `CASE WHEN ${condition} THEN ${value} END`;
+
+/** Null for NaN and the infinities, which both engines sort above every number; and 0 for −0. */
+export const finite = (value: Sql): Sql => when(`abs(${value}) < ${double(Infinity)}`, `${value} + ${double(0)}`);
+
+/** Rounds down, also before 1970, where the engines' own division rounds up. */
+export function floorDivide(dialect: Dialect, value: Sql, divisor: number): Sql {
+  return dialect.quotient(`(${value} - CASE WHEN ${value} < 0 THEN ${divisor - 1} ELSE 0 END)`, bigint(divisor));
+}
+
+const MOST_RANGE_TESTS = 50;
+
+/** Whether `dt` is in one of the ranges. Nested in halves, as a long flat OR overflows the engines' parsers. */
+export function inDays(ranges: readonly DayRange[]): Sql {
+  if (ranges.length > MOST_RANGE_TESTS) {
+    const half = ranges.length >> 1;
+    return `(${inDays(ranges.slice(0, half))} OR ${inDays(ranges.slice(half))})`;
+  }
+  return `(${ranges.map(({ start, end }) => `dt BETWEEN DATE '${start}' AND DATE '${end}'`).join(' OR ') || 'FALSE'})`;
+}
+
+/** Whether `dt` is between dates of which either may be absent. */
+export function inDates({ startDate, endDate }: Dates): Sql {
+  if (startDate === undefined && endDate === undefined) return 'TRUE';
+  return inDays([{ start: startDate ?? '0001-01-01', end: endDate ?? '9999-12-31' }]);
+}

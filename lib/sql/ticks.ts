@@ -1,0 +1,56 @@
+// Tick k is at k × every, and its row has the time k × every − 1 ms.
+import type { AggregateFeature } from '../definitions/model';
+import type { Sql } from './dialect';
+import { bigint, floorDivide, select, unchanged, unionByName } from './query';
+import { groupBy, type Probes, type WindowContext } from './windows/measure';
+
+/** Spans are expanded in two steps, so that no engine holds a million ticks in one list. */
+const TICKS_PER_STEP = 1024;
+
+/** A step with each entity's ticks as spans from `_first` to `_last` that do not overlap. */
+export function tickSpans(context: WindowContext, everyMs: number, features: readonly AggregateFeature[]): Sql {
+  const { dialect, steps, entity, events, firstMs, lastMs } = context;
+  const windows = groupBy(features, ({ source, window }) => `${source}/${window.farMs}/${window.nearMs}`);
+  const held = steps.add(
+    'held',
+    unionByName(
+      windows.map(([{ source, window }]) => ({
+        selection: {
+          ...unchanged(entity),
+          _first: floorDivide(dialect, `(_t + ${window.nearMs + everyMs})`, everyMs),
+          _last: floorDivide(dialect, `(_t + ${window.farMs + 1})`, everyMs),
+        },
+        from: events[source] ?? '',
+      })),
+    ),
+  );
+  // The tick after a span has a row too: either it holds another event, or it is the reset.
+  const [firstTick, lastTick] = [Math.ceil((firstMs + 1) / everyMs), Math.floor((lastMs + 1) / everyMs)];
+  const keys = entity.join(', ');
+  const spans = steps.add(
+    'spans',
+    `SELECT ${keys}, _first, least(max(_last) + 1, ${lastTick}) AS _last FROM ${held} WHERE _first <= _last GROUP BY ${keys}, _first`,
+  );
+  const covered = `max(_last) OVER (PARTITION BY ${keys} ORDER BY _first ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)`;
+  const trimmed = steps.add(
+    'trimmed',
+    select({ ...unchanged(entity), _first: `greatest(_first, ${covered} + 1, ${firstTick})`, _last: '_last' }, spans),
+  );
+  return steps.add('apart', `SELECT * FROM ${trimmed} WHERE _first <= _last`);
+}
+
+export function tickProbes({ dialect, steps, entity }: WindowContext, everyMs: number, spans: Sql): Probes {
+  const keys = unchanged(entity);
+  const coarse = steps.add(
+    'coarse',
+    select({ ...keys, _from: dialect.series('_first', '_last', TICKS_PER_STEP), _last: '_last' }, spans),
+  );
+  const fine = steps.add(
+    'fine',
+    select({ ...keys, _tick: dialect.series('_from', `least(_from + ${TICKS_PER_STEP - 1}, _last)`, 1) }, coarse),
+  );
+  return {
+    relation: steps.add('ticks', select({ ...keys, _t: `_tick * ${bigint(everyMs)} - 1` }, fine)),
+    columns: [...entity, '_t'],
+  };
+}

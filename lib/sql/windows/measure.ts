@@ -1,0 +1,70 @@
+import type { Window } from '../../definitions/model';
+import type { Dialect, Sql } from '../dialect';
+import { type Branch, type Selection, type Steps, unchanged } from '../query';
+
+export type MeasureKind = 'count' | 'sum' | 'min' | 'max' | 'distinct' | 'variance';
+
+/** `frames` is the engine's own sliding frame; `blocks` and `sweep` take linear time on any engine. */
+export type WindowForm = 'frames' | 'blocks' | 'sweep';
+
+/** One plain aggregate over one window. Nulls in its input are ignored. */
+export interface Measure {
+  kind: MeasureKind;
+  source: string;
+  window: Window;
+  /** Over the source's columns. */
+  input: Sql;
+  /** The column that holds the input, shared by measures with the same one. */
+  inputColumn: Sql;
+  /** The column that holds the result. */
+  column: Sql;
+}
+
+/** The rows to answer: events, ticks or labels. Each has the entity's columns and its time in `_t`. */
+export interface Probes {
+  relation: Sql;
+  /** All the columns to carry along, the entity's and `_t` among them. */
+  columns: Sql[];
+  /** Set while the probes are still just the events of this source from `firstMs` on. */
+  eventsOf?: string;
+}
+
+export interface WindowContext {
+  dialect: Dialect;
+  steps: Steps;
+  entity: Sql[];
+  /** By source: the events with their own columns, their time in `_t` and the measures' input columns. */
+  events: Record<string, Sql>;
+  /** The earliest and the latest time that a probe can have. */
+  firstMs: number;
+  lastMs: number;
+}
+
+/** Adds the measures' columns to the probes. */
+export type WindowStage = (context: WindowContext, probes: Probes, measures: Measure[]) => Probes;
+
+export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): [T, ...T[]][] {
+  const groups = new Map<string, [T, ...T[]]>();
+  for (const item of items) {
+    const group = groups.get(keyOf(item));
+    if (group) group.push(item);
+    else groups.set(keyOf(item), [item]);
+  }
+  return [...groups.values()];
+}
+
+/** A branch with the events that these measures, all of one source, can see, their inputs and `extra`. */
+export function eventBranch(context: WindowContext, measures: [Measure, ...Measure[]], extra: Selection): Branch {
+  const farMs = Math.max(...measures.map(({ window }) => window.farMs));
+  const nearMs = Math.min(...measures.map(({ window }) => window.nearMs));
+  return {
+    selection: { ...unchanged([...context.entity, '_t', ...measures.map(({ inputColumn }) => inputColumn)]), ...extra },
+    from: context.events[measures[0].source] ?? '',
+    where: `_t BETWEEN ${context.firstMs - farMs} AND ${context.lastMs - nearMs}`,
+  };
+}
+
+export const withMeasures = (probes: Probes, relation: Sql, measures: readonly Measure[]): Probes => ({
+  relation,
+  columns: [...probes.columns, ...measures.map(({ column }) => column)],
+});
