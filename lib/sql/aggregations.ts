@@ -1,14 +1,17 @@
 import type { AggregationName } from '../definitions/aggregations';
 import type { AggregateFeature } from '../definitions/model';
+import type { ColumnFacts } from './column-facts';
 import type { Dialect, Sql } from './dialect';
 import { bigint, double, when } from './query';
-import type { MeasureKind } from './windows/measure';
+import { EVERY_EVENT, type MeasureKind } from './windows/measure';
 
 export interface AggregationContext {
   dialect: Dialect;
   feature: AggregateFeature;
   /** An event's value: null where it has none, or where the feature's `where` leaves it out. */
   value: Sql;
+  /** Of the feature's column, where known. */
+  facts?: ColumnFacts;
   /** What orders events: the time, then the id. */
   order: Sql[];
   entity: Sql[];
@@ -33,12 +36,17 @@ const roundTo = (value: Sql, exponent: number): Sql => {
  * Sums each value's high, middle and low bits apart. For values of everyday size none of the three sums rounds, so
  * the total has the same bits in whatever order the engine adds, and 1e15 + 0.01 − 1e15 is 0.01.
  */
-function sumOfDoubles({ value, measure }: AggregationContext): Sql {
+function sumOfDoubles({ value, facts, measure }: AggregationContext): Sql {
   const x = `CAST(${value} AS DOUBLE)`;
-  const high = roundTo(x, 16);
-  const rest = `(${x} - ${high})`;
+  const high = facts && facts.magnitude < 2 ** 15 ? undefined : roundTo(x, 16);
+  const rest = high ? `(${x} - ${high})` : x;
   const middle = roundTo(rest, -18);
-  return `((${measure('sum', high)} + ${measure('sum', middle)}) + ${measure('sum', `(${rest} - ${middle})`)})`;
+  const parts = [...(high ? [high] : []), middle, `(${rest} - ${middle})`];
+  return `(${parts.map((part) => measure('sum', part)).join(' + ')})`;
+}
+
+function countOfValues({ feature, value, facts, measure }: AggregationContext): Sql {
+  return measure('count', facts?.hasNulls === false && !feature.where ? EVERY_EVENT : value);
 }
 
 /** The value of the first or the last event, in the order of time, id and value. */
@@ -64,13 +72,13 @@ const zero = (): Sql => bigint(0);
 
 /** Each aggregation in terms of a few measures, which lib/sql/windows computes. */
 export const AGGREGATION_SQL: Record<AggregationName, Aggregation> = {
-  count: { compute: ({ value, measure }) => `nullif(${measure('count', value)}, 0)`, empty: zero },
+  count: { compute: (context) => `nullif(${countOfValues(context)}, 0)`, empty: zero },
   sum: {
     compute: (context) =>
       context.feature.type === 'int' ? context.measure('sum', context.value) : sumOfDoubles(context),
     empty: zero,
   },
-  avg: { compute: (context) => context.dialect.divide(sumOfDoubles(context), context.measure('count', context.value)) },
+  avg: { compute: (context) => context.dialect.divide(sumOfDoubles(context), countOfValues(context)) },
   min: { compute: ({ value, measure }) => measure('min', value) },
   max: { compute: ({ value, measure }) => measure('max', value) },
   count_distinct: { compute: ({ value, measure }) => `nullif(${measure('distinct', value)}, 0)`, empty: zero },

@@ -3,13 +3,22 @@ import { type AggregateFeature, aggregatesOf, type Feature, sourceOf, type Versi
 import { type DayRange, startMs } from '../planning/days';
 import { readRange, windowsOn } from '../planning/reach';
 import { AGGREGATION_SQL } from './aggregations';
+import type { ColumnFacts } from './column-facts';
 import type { Dialect, Sql } from './dialect';
 import { renderExpression } from './expression';
 import { bigint, finite, inDays, type Selection, Steps, select, unchanged, when } from './query';
 import { tickProbes, tickSpans } from './ticks';
 import { blocks } from './windows/blocks';
 import { frames } from './windows/frames';
-import type { Measure, MeasureKind, Probes, WindowContext, WindowForm, WindowStage } from './windows/measure';
+import {
+  EVERY_EVENT,
+  type Measure,
+  type MeasureKind,
+  type Probes,
+  type WindowContext,
+  type WindowForm,
+  type WindowStage,
+} from './windows/measure';
 import { sweep } from './windows/sweep';
 
 /** Frames go first, while the probes can still be the events themselves. */
@@ -23,7 +32,13 @@ const STAGES: [WindowForm, WindowStage][] = [
 export type SilverRelations = Record<string, Sql>;
 
 /** A feature's value in terms of measures, which are added to `measures` unless another feature has asked for them. */
-function aggregateSql(dialect: Dialect, version: Version, feature: AggregateFeature, measures: Measure[]): Sql {
+function aggregateSql(
+  dialect: Dialect,
+  version: Version,
+  feature: AggregateFeature,
+  measures: Measure[],
+  facts: readonly ColumnFacts[],
+): Sql {
   const { source, window, column, where } = feature;
   const measure = (kind: MeasureKind, input: Sql): Sql => {
     const sameInput = measures.filter((known) => known.source === source && known.input === input);
@@ -35,12 +50,13 @@ function aggregateSql(dialect: Dialect, version: Version, feature: AggregateFeat
     measures.push({ kind, source, window, input, inputColumn, column: result });
     return result;
   };
-  const own = column ? dialect.name(column.name) : 'TRUE';
+  const own = column ? dialect.name(column.name) : EVERY_EVENT;
   const { compute, empty } = AGGREGATION_SQL[feature.agg];
   const computed = compute({
     dialect,
     feature,
     value: where ? `(${when(renderExpression(dialect, where), own)})` : own,
+    facts: facts.find(({ key }) => key === `${source}.${column?.name}`),
     order: ['_t', ...sourceOf(version, source).id.map(dialect.name)],
     entity: version.entity.map(dialect.name),
     measure,
@@ -102,12 +118,18 @@ function addFeatures({ dialect, steps }: WindowContext, from: Sql, values: reado
 }
 
 /** The query that gives a version's gold rows for a range of days. */
-export function compileGold(dialect: Dialect, version: Version, range: DayRange, silver: SilverRelations): Sql {
+export function compileGold(
+  dialect: Dialect,
+  version: Version,
+  range: DayRange,
+  silver: SilverRelations,
+  facts: readonly ColumnFacts[] = [],
+): Sql {
   const measures: Measure[] = [];
   const aggregates = aggregatesOf(version);
   const values = aggregates.map((feature): [Feature, Sql] => [
     feature,
-    aggregateSql(dialect, version, feature, measures),
+    aggregateSql(dialect, version, feature, measures, facts),
   ]);
   const context = windowContext(dialect, version, range, silver, measures);
   const { everyMs } = version;

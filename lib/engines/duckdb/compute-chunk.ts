@@ -3,6 +3,7 @@ import { HindcastError, present } from '../../errors';
 import { silverTable } from '../../lake/store';
 import { contains, formatRange } from '../../planning/days';
 import { readRange } from '../../planning/reach';
+import { type ColumnFacts, compileColumnFacts } from '../../sql/column-facts';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { compileGold, compileTickCount, type SilverRelations } from '../../sql/gold';
 import type { ChunkJob, ChunkResult } from '../engine';
@@ -44,7 +45,9 @@ export async function computeChunk(
     }),
   );
   await refuseTooManyTicks(session, job, silver);
-  const data = await output.write(session, compileGold(duckdb, version, chunk, silver), onProgress);
+  const scan = compileColumnFacts(duckdb, version, silver);
+  const facts = scan ? await session.rows<ColumnFacts>(scan) : [];
+  const data = await output.write(session, compileGold(duckdb, version, chunk, silver, facts), onProgress);
   const counts = await session.rows<{ dt: string; n: number }>(
     `SELECT dt, count(*) AS n FROM ${output.read(data, version.columns)} GROUP BY dt`,
   );

@@ -7,7 +7,7 @@ import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { select } from '../../sql/query';
 import type { ExportFormat, QueryResult } from '../engine';
-import type { Session } from './session';
+import { exactPath, type Session } from './session';
 
 const isoTime = (value: Sql): Sql => `strftime(CAST(${value} AS TIMESTAMP), '%Y-%m-%dT%H:%M:%S.%gZ')`;
 
@@ -78,7 +78,7 @@ export async function queryRows(
       `CREATE SCHEMA IF NOT EXISTS ${layer}; CREATE VIEW ${layer}.${duckdb.name(name)} AS FROM ${rows}`,
     );
   }
-  await session.run(`SET allowed_directories = ${duckdb.list(folders.map(duckdb.text))};
+  await session.run(`SET allowed_directories = ${duckdb.list([...folders.map(duckdb.text), ...folders.map(exactPath)])};
     SET enable_external_access = false; SET lock_configuration = true`);
   try {
     const statement = await prepareSelect(session, sql);

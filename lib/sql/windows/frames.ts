@@ -1,8 +1,9 @@
 import type { Sql } from '../dialect';
 import { type Branch, select, unchanged, unionByName } from '../query';
-import { eventBranch, groupBy, type Measure, type WindowStage, withMeasures } from './measure';
+import { EVERY_EVENT, eventBranch, groupBy, type Measure, type WindowStage, withMeasures } from './measure';
 
-function aggregate({ kind, inputColumn }: Measure): Sql {
+function aggregate({ kind, input, inputColumn }: Measure, allRowsAreEvents: boolean): Sql {
+  if (kind === 'count' && input === EVERY_EVENT && allRowsAreEvents) return 'count(*)';
   return kind === 'distinct' ? `count(DISTINCT ${inputColumn})` : `${kind}(${inputColumn})`;
 }
 
@@ -27,7 +28,10 @@ export const frames: WindowStage = (context, probes, measures) => {
   const results = measures.map((measure) => {
     const { farMs, nearMs } = measure.window;
     const frame = `RANGE BETWEEN ${farMs} PRECEDING AND ${nearMs > 0 ? `${nearMs} PRECEDING` : 'CURRENT ROW'}`;
-    return [measure.column, `${aggregate(measure)} OVER (PARTITION BY ${entity.join(', ')} ORDER BY _t ${frame})`];
+    return [
+      measure.column,
+      `${aggregate(measure, own !== undefined && others.length === 0)} OVER (PARTITION BY ${entity.join(', ')} ORDER BY _t ${frame})`,
+    ];
   });
   const framed = steps.add(
     'framed',

@@ -7,6 +7,9 @@ export type MeasureKind = 'count' | 'sum' | 'min' | 'max' | 'distinct' | 'varian
 /** `frames` is the engine's own sliding frame; `blocks` and `sweep` take linear time on any engine. */
 export type WindowForm = 'frames' | 'blocks' | 'sweep';
 
+/** The input that no event lacks. */
+export const EVERY_EVENT: Sql = 'TRUE';
+
 /** One plain aggregate over one window. Nulls in its input are ignored. */
 export interface Measure {
   kind: MeasureKind;

@@ -1,0 +1,26 @@
+// `npm run bench` runs every benchmark; `npm run bench -- skewed` runs those named.
+import '../support/environment';
+import { cpus } from 'node:os';
+import setup from '../support/global-setup';
+import teardown from '../support/global-teardown';
+import { REPEATS } from './measure';
+import { skewed } from './skewed';
+
+const BENCHMARKS = { skewed };
+
+async function main(names) {
+  const unknown = names.find((name) => !(name in BENCHMARKS));
+  if (unknown) throw new Error(`${unknown} is not a benchmark. Choose from: ${Object.keys(BENCHMARKS).join(', ')}.`);
+  console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}; medians of ${REPEATS} runs`);
+  setup();
+  try {
+    for (const name of names.length > 0 ? names : Object.keys(BENCHMARKS)) {
+      console.log(name);
+      await BENCHMARKS[name]();
+    }
+  } finally {
+    if (!process.env.BENCH_KEEP) teardown();
+  }
+}
+
+main(process.argv.slice(2));

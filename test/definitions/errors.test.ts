@@ -1,0 +1,123 @@
+import { resolveProject } from '../../lib/definitions/resolve';
+import { definitions } from '../support/sandbox';
+
+const count = { agg: 'count', window: '1h' };
+const F = 'featureGroups.g.versions.v1.features';
+const feature = (f) => definitions({ features: { f } });
+const expr = (text) => feature({ expr: text });
+const columns = (more) =>
+  definitions({ source: { columns: { id: 'string', card: 'string', ts: 'timestamp', ...more } } });
+const many = (length, make) => Object.fromEntries(Array.from({ length }, (_, index) => [`f${index}`, make(index)]));
+
+function withSecondSource(other) {
+  const config = feature({ ...count, source: 'other' });
+  config.sources.other = { path: 'x', columns: { ts: 'timestamp', ...other }, time: 'ts' };
+  return config;
+}
+
+test.each(
+  [
+    [
+      feature({ agg: 'sum', column: 'ammount', window: '1h' }),
+      `${F}.f.column: "ammount" is not a column of tx. Did you mean "amount"?`,
+    ],
+    [feature({ ...count, windw: '1h' }), `${F}.f.windw: unknown key. Did you mean "window"?`],
+    [feature({ ...count, agg: 'summ' }), `${F}.f.agg: "summ" is not allowed here. Did you mean "sum"?`],
+    [feature({ agg: 'count' }), `${F}.f.window: is required.`],
+    [feature({ ...count, window: '1 hour' }), `${F}.f.window: "1 hour" is not a duration.`],
+    [feature({ ...count, window: 60 }), `${F}.f.window: 60 is not a duration.`],
+    [feature({ ...count, window: '0s' }), `${F}.f.window: "0s" is empty.`],
+    [feature({ ...count, window: '99999d' }), 'over the limit of 3660d'],
+    [feature('count'), `${F}.f: expected an object, received "count".`],
+    [feature({ ...count, expr: '1' }), `${F}.f.expr: unknown key.`],
+    [feature({ agg: 'sum', window: '1h' }), `${F}.f.column: is required for sum.`],
+    [feature({ agg: 'avg', column: 'card', window: '1h' }), 'avg needs an int or a double, and "card" is string.'],
+    [feature({ agg: 'last_k', column: 'card', window: '1h' }), `${F}.f.k: is required for last_k.`],
+    [feature({ ...count, k: 3 }), `${F}.f.k: belongs to last_k`],
+    [feature({ ...count, default: 'none' }), `${F}.f.default: "none" does not fit the feature's type, int.`],
+    [feature({ ...count, where: 'amount' }), `${F}.f.where: where needs boolean here, and amount is double.`],
+    [feature({ ...count, source: 'txs' }), `${F}.f.source: "txs" is not a source.`],
+    [withSecondSource({}), `${F}.f.source: "card" is not a column of other.`],
+    [withSecondSource({ card: 'int' }), '"card" is int in other but string in tx.'],
+    [expr('amont + 1'), 'Did you mean "amount"?'],
+    [expr('card > 1'), '> needs string here, and 1 is int.'],
+    [expr("amount + 'a'"), '+ needs numbers, and "a" is string.'],
+    [expr('sqr(amount)'), '"sqr" is not a function. Did you mean "sqrt"?'],
+    [expr('abs(1, 2)'), 'abs takes 1 argument, received 2.'],
+    [expr('(select 1)'), 'A select expression is not supported.'],
+    [expr('1; drop table x'), 'is not a SQL expression'],
+    [expr("card || 'x'"), 'The operator || is not supported.'],
+    [expr('amount +'), 'is not a SQL expression'],
+    [expr('card like id'), 'like needs a pattern in quotes'],
+    [expr('round(amount, length(card))'), 'round needs a whole number of digits'],
+    [expr("ts > '2025-02-30'"), '"2025-02-30" is not a time.'],
+    [expr(`${'('.repeat(2000)}1${')'.repeat(2000)}`), 'nests more than 64 deep'],
+    [expr(`${'not '.repeat(500)}true`), 'nests more than 64 deep'],
+    [expr(`${'nullif('.repeat(30)}1${', 2)'.repeat(30)}`), 'expands to over 5000 terms'],
+    [expr('1+'.repeat(6000)), 'over the limit of 10000'],
+    [definitions({ features: { a: { expr: 'b' }, b: { expr: 'a' } } }), 'depends on itself: a -> b -> a.'],
+    [definitions({ features: many(40, (i) => ({ expr: i ? `f${i - 1} + 1` : '1' })) }), 'more than 32 deep'],
+    [definitions({ features: many(1001, () => count) }), '1001 features are over the limit of 1000.'],
+    [
+      definitions({ features: { l: { agg: 'last_k', column: 'id', k: 2, window: '1h' }, f: { expr: 'l' } } }),
+      '"l" is a list',
+    ],
+    [definitions({ features: { amount: count } }), `${F}.amount: "amount" is reserved, or already a column`],
+    [definitions({ features: { n: count, N: count } }), '"n" and "N" are the same name to SQL.'],
+    [definitions({ features: { 'a"b': count } }), 'is not a valid name.'],
+    [definitions({ features: {} }), `${F}: has no features.`],
+    [
+      definitions({ features: { n: count, f: { expr: 'amount' } }, group: { emit: { every: '1m' } } }),
+      '"amount" is not a feature of this version',
+    ],
+    [
+      definitions({ features: { n: { ...count, window: '30d' } }, group: { emit: { every: '1s' } } }),
+      '2592000 ticks, over the limit of 1000000',
+    ],
+    [definitions({ group: { emit: { evry: '1m' } } }), 'featureGroups.g.emit.evry: unknown key. Did you mean "every"?'],
+    [
+      definitions({ group: { emit: 'events' } }),
+      'featureGroups.g.emit: "events" is not allowed here. Did you mean "event"?',
+    ],
+    [
+      definitions({ group: { entity: ['crd'] } }),
+      'featureGroups.g.entity: "crd" is not a column of tx. Did you mean "card"?',
+    ],
+    [
+      definitions({ versions: { v1: { extends: 'v2' }, v2: { extends: 'v1' } } }),
+      'versions extend each other: v1 -> v2 -> v1.',
+    ],
+    [definitions({ versions: { v1: { extends: 'constructor' } } }), '"constructor" is not a version here.'],
+    [definitions({ features: { n: count, gone: null } }), '"gone" is not one.'],
+    [
+      definitions({ versions: { 'v1.1': { features: { n: count } }, v1_1: { extends: 'v1.1' } } }),
+      'its table gold.g_v1_1 is also that of g v1.1.',
+    ],
+    [definitions({ versions: { '../v1': {} } }), 'is not a valid version.'],
+    [
+      columns({ x: 'float' }),
+      'sources.tx.columns.x: "float" is not allowed here. Choose from: string, int, double, boolean, timestamp.',
+    ],
+    [columns({ x: { type: 'int', form: 'X' } }), 'sources.tx.columns.x.form: unknown key.'],
+    [columns({ dt: 'string' }), '"dt" is reserved.'],
+    [columns({ x: { type: 'int', format: '%Y' } }), 'only a timestamp has a format'],
+    [columns({ ts: { type: 'timestamp', format: 'yyyy-MM-dd' } }), '"yyyy-MM-dd" has no year.'],
+    [columns({ ts: 'string' }), 'sources.tx.time: "ts" is declared as string.'],
+    [definitions({ source: { timezone: 'Mars/Olympus' } }), 'sources.tx.timezone: "Mars/Olympus" is not a time zone.'],
+    [definitions({ source: { maxRejected: 5 } }), 'sources.tx.maxRejected: 5 is not a share.'],
+    [
+      { ...definitions({ source: { id: undefined } }), trainingSets: { t: { source: 'tx' } } },
+      'trainingSets.t.source: labels need an id',
+    ],
+    [[], 'expected an object, received a list.'],
+  ].map(([config, message]) => [message, config]),
+)('refuses with %s', (message, config) => {
+  expect(() => resolveProject(config, '/')).toThrow(
+    expect.objectContaining({ kind: 'definition', exitCode: 2, message: expect.stringContaining(message) }),
+  );
+});
+
+test('a long list of alternatives is not deep nesting', () => {
+  const where = Array.from({ length: 200 }, (_, index) => `card = 'c${index}'`).join(' or ');
+  expect(resolveProject(feature({ ...count, where }), '/').versions[0].features[0].where.args).toHaveLength(200);
+});

@@ -1,0 +1,22 @@
+const KEYS = ['event_time', 'k', 'k2', 'id', 'x', 'i', 's', 'flag', 'seen'];
+const keyOf = (row) => JSON.stringify(KEYS.map((key) => row[key] ?? null));
+const sorted = (rows) => rows.toSorted((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1));
+
+/** Expects the same rows in any order: sums and moments of doubles to 1e-9 relative, all else exactly. */
+export function expectSameRows(actual, expected, features) {
+  const isRounded = (name) =>
+    ['avg', 'stddev', 'variance'].includes(features[name]?.agg) ||
+    (features[name]?.agg === 'sum' && features[name].column !== 'i');
+  const wanted = sorted(expected);
+  const snapped = sorted(actual).map((row, index) =>
+    Object.fromEntries(
+      Object.entries(row).map(([name, value]) => {
+        const other = wanted[index]?.[name];
+        const isClose =
+          isRounded(name) && value !== null && other !== null && Math.abs(value - other) <= 1e-9 * Math.abs(other);
+        return [name, isClose ? other : value];
+      }),
+    ),
+  );
+  expect(snapped).toEqual(wanted);
+}

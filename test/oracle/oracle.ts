@@ -1,0 +1,114 @@
+// The definitions' meaning by brute force: every row looks at every event. It imports nothing from lib/.
+const UNITS = { s: 1e3, m: 6e4, h: 36e5, d: 864e5 };
+export const toMs = (text = '0s') => Number.parseInt(text, 10) * UNITS[text.at(-1)];
+export const iso = (ms) => new Date(ms).toISOString();
+
+// Sums are exact: each value becomes a whole number of 2^-200ths.
+const SCALE = 200n;
+const exact = (value) => BigInt(value * 2 ** Number(SCALE));
+const total = (values) => values.reduce((sum, value) => sum + value, 0n);
+const ratio = (top, bottom) => Number(top) / Number(bottom);
+
+function variance(values) {
+  const [xs, n] = [values.map(exact), BigInt(values.length)];
+  if (n < 2n) return null;
+  return ratio(n * total(xs.map((x) => x * x)) - total(xs) ** 2n, (n * (n - 1n)) << (2n * SCALE));
+}
+
+const compare = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
+
+/** Each takes the window's values, oldest first, of which there is at least one. */
+const AGGREGATES = {
+  count: (values) => values.length,
+  sum: (values) => ratio(total(values.map(exact)), 1n << SCALE),
+  avg: (values) => ratio(total(values.map(exact)), BigInt(values.length) << SCALE),
+  min: (values) => values.toSorted(compare)[0],
+  max: (values) => values.toSorted(compare).at(-1),
+  count_distinct: (values) => new Set(values).size,
+  variance,
+  stddev: (values) => (values.length < 2 ? null : Math.sqrt(variance(values))),
+  first: (values) => values[0],
+  last: (values) => values.at(-1),
+  last_k: (values, k) => values.toReversed().slice(0, k),
+};
+const EMPTY = { count: 0, count_distinct: 0, sum: 0, last_k: [] };
+
+/** The conditions that generated definitions use, with their meaning. */
+export const CONDITIONS = {
+  'x > 0': (e) => e.x !== null && e.x > 0,
+  "s in ('a', 'b')": (e) => e.s === 'a' || e.s === 'b',
+  'not flag': (e) => e.flag === false,
+  'i is null or i % 2 = 0': (e) => e.i === null || e.i % 2 === 0,
+};
+
+function inWindow(feature, at, time) {
+  const end = at - toMs(feature.delay);
+  const start = end - toMs(feature.window);
+  const closed = feature.closed ?? 'right';
+  const afterStart = closed === 'both' || closed === 'left' ? time >= start : time > start;
+  const beforeEnd = closed === 'both' || closed === 'right' ? time <= end : time < end;
+  return afterStart && beforeEnd;
+}
+
+function featureValue(feature, held) {
+  const pick = (e) => (feature.column === undefined ? 1 : e[feature.column]);
+  const values = held
+    .filter((e) => (feature.where === undefined || CONDITIONS[feature.where](e)) && pick(e) !== null)
+    .sort((a, b) => compare(a.ms, b.ms) || compare(a.id ?? '', b.id ?? '') || compare(pick(a), pick(b)))
+    .map(pick);
+  const value = values.length > 0 ? AGGREGATES[feature.agg](values, feature.k) : null;
+  if (value !== null) return value;
+  return 'default' in feature ? feature.default : (EMPTY[feature.agg] ?? null);
+}
+
+/** Of rows with one id, the latest. Cases give such rows different times, or the same content. */
+function eventsOf(source, rows) {
+  const timed = rows.map((row) => ({ ...row, ms: Date.parse(row.ts) }));
+  const latest = source.id
+    ? timed.filter(
+        (e, index) =>
+          !timed.some((other, at) => other.id === e.id && (other.ms > e.ms || (other.ms === e.ms && at < index))),
+      )
+    : timed;
+  return latest.filter((e) => source.where === undefined || CONDITIONS[source.where](e));
+}
+
+/** The gold rows of a group's version v1 between two days, from the rows of each source. */
+export function goldRows(config, groupName, rowsBySource, startDate, endDate) {
+  const group = config.featureGroups[groupName];
+  const features = Object.entries(group.versions.v1.features);
+  const events = Object.fromEntries(
+    Object.entries(rowsBySource).map(([name, rows]) => [
+      name,
+      eventsOf(config.sources[name], rows).filter((e) => group.entity.every((key) => e[key] !== null)),
+    ]),
+  );
+  const held = (feature, entity, at) =>
+    events[feature.source ?? group.source].filter(
+      (e) => group.entity.every((key) => e[key] === entity[key]) && inWindow(feature, at, e.ms),
+    );
+  const row = (columns, at) => ({
+    ...columns,
+    event_time: iso(at),
+    ...Object.fromEntries(features.map(([name, feature]) => [name, featureValue(feature, held(feature, columns, at))])),
+    feature_version: 'v1',
+    dt: iso(at).slice(0, 10),
+  });
+  const [from, to] = [Date.parse(`${startDate}T00:00Z`), Date.parse(`${endDate}T00:00Z`) + UNITS.d];
+
+  if (!group.emit?.every) {
+    return events[group.source]
+      .filter((e) => e.ms >= from && e.ms < to)
+      .map(({ ts, ms, ...columns }) => row(columns, ms));
+  }
+  const every = toMs(group.emit.every);
+  const keyOf = (e) => JSON.stringify(Object.fromEntries(group.entity.map((key) => [key, e[key]])));
+  const rows = [];
+  for (const entity of [...new Set(Object.values(events).flat().map(keyOf))].map((key) => JSON.parse(key))) {
+    const holds = (tick) => features.some(([, feature]) => held(feature, entity, tick - 1).length > 0);
+    for (let tick = Math.floor(from / every) * every; tick <= to; tick += every) {
+      if (tick > from && (holds(tick) || holds(tick - every))) rows.push(row(entity, tick - 1));
+    }
+  }
+  return rows;
+}
