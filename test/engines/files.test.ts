@@ -39,6 +39,7 @@ test.each([
   ['a byte-order mark', `\ufeff${CSV}`],
   ['UTF-16', Buffer.from(`\ufeff${CSV}`, 'utf16le')],
   ['CRLF', CSV.replace(/(?<!")\n|(?<=t)\n/g, '\r\n')],
+  ['mixed line ends', CSV.replace('\n', '\r\n')],
   ['tabs', CSV.replace(/,(?! )/g, '\t')],
   ['semicolons', CSV.replace(/,(?! )/g, ';')],
   ['an untidy header', CSV.replace('id,card,ts,amount', ' ID ,Card,"TS",amount ')],

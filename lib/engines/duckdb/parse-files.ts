@@ -12,7 +12,7 @@ import { findField, type Layout, layoutOf } from '../layout';
 import { removeScratch } from '../scratch';
 import { CSV_ERRORS, CSV_SCANS, describeParquet, type ParquetField, readCsv, readJson, readParquet } from './readers';
 import type { Session } from './session';
-import { type PlainFile, unpack } from './unpack';
+import { type PlainFile, unpack, withEvenLineEnds } from './unpack';
 
 /** Files are unpacked a batch at a time, which bounds the scratch space. */
 const BATCH_BYTES = 128 * 1024 * 1024;
@@ -38,12 +38,14 @@ function batchesOf(files: readonly BronzeFile[]): BronzeFile[][] {
   return batches;
 }
 
+const MIXED_LINE_ENDS = /CSV Parser state machine/;
+
 const UNREADABLE: [RegExp, string][] = [
   [
     /maximum_object_size|line size/i,
     `holds a record over the limit of ${LIMITS.recordBytes / 2 ** 20} MiB. Put one record on each line`,
   ],
-  [/state machine/i, 'mixes kinds of line end, or has a stray quote. Save it again as CSV'],
+
   [/magic bytes|too small to be a Parquet|TProtocol/i, 'is cut off, or is not Parquet. Copy it again, or remove it'],
 ];
 
@@ -123,7 +125,11 @@ export class FileParser {
       await this.session.run(`INSERT INTO _records BY NAME (${typed})`);
     } catch (error) {
       const [only] = files;
-      if (only && files.length === 1) throw unreadable(only, error);
+      if (only && files.length === 1) {
+        const evened = join(this.scratch, 'unpacked', 'evened');
+        if (only.path === evened || !MIXED_LINE_ENDS.test(messageOf(error))) throw unreadable(only, error);
+        return this.read({ ...group, files: [await withEvenLineEnds(only, evened)] });
+      }
       // DuckDB does not always name the file, so read them one by one until it shows itself.
       for (const file of files) await this.read({ ...group, files: [file] });
       return;

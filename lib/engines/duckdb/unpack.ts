@@ -64,3 +64,17 @@ export async function unpack({ key, location }: BronzeFile, target: string): Pro
   const marked = Object.entries(BYTE_ORDER_MARKS).find(([mark]) => startsWith(file.head, mark));
   return marked ? recode(file, ...marked, `${target}.utf8`) : file;
 }
+
+/** A copy in which every line ends in LF, for the rare file that mixes kinds of line end. */
+export async function withEvenLineEnds(file: PlainFile, target: string): Promise<PlainFile> {
+  async function* even(chunks: AsyncIterable<string>): AsyncIterable<Buffer> {
+    let afterReturn = false;
+    for await (const chunk of chunks) {
+      const text: string = afterReturn && chunk.startsWith('\n') ? chunk.slice(1) : chunk;
+      afterReturn = chunk.endsWith('\r');
+      yield Buffer.from(text.replace(/\r\n?/g, '\n'), 'latin1');
+    }
+  }
+  await pipeline(createReadStream(file.path, 'latin1'), even, createWriteStream(target));
+  return inspect(file.key, target);
+}
