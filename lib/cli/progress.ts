@@ -22,6 +22,7 @@ export class ProgressDisplay {
   private chunks: Chunk[] = [];
   private readonly fractions = new Map<string, number>();
   private finished = 0;
+  private estimate = { done: 0, totalSeconds: 0 };
   private activity = '';
   private sinceMs = 0;
   private timer?: NodeJS.Timeout;
@@ -58,9 +59,12 @@ export class ProgressDisplay {
     const weigh = (share: (chunk: Chunk) => number): number =>
       this.chunks.reduce((sum, chunk) => sum + weightOf(chunk) * share(chunk), 0);
     const done = weigh(({ start }) => this.fractions.get(start) ?? 0) / weigh(() => 1);
-    const eta = done > 0 ? formatSeconds((seconds * (1 - done)) / done) : '...';
+    // An engine can be silent for long, so count down from the last advance, and give no figure once that is overdue.
+    if (done > this.estimate.done) this.estimate = { done, totalSeconds: seconds / done };
+    const left = this.estimate.totalSeconds - seconds;
+    const eta = left > 0 ? formatSeconds(left) : '...';
     const filled = '#'.repeat(Math.round(done * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
-    return `[${filled}] ${Math.floor(done * 100)}%  ${this.finished}/${this.chunks.length} chunks  ETA ${eta}`;
+    return `[${filled}] ${Math.floor(done * 100)}%  ${this.finished}/${this.chunks.length} chunks  ${formatSeconds(seconds)}  ETA ${eta}`;
   }
 
   private draw(): void {

@@ -12,6 +12,8 @@ export interface Dialect {
 
   /** How the engine best computes a measure. */
   formOf(measure: Measure): WindowForm;
+  /** The end of a RANGE frame that stops this long before the row. */
+  frameEnd(nearMs: number): Sql;
 
   // These give null where the operation is undefined.
   divide(a: Sql, b: Sql): Sql;

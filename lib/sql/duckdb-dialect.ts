@@ -21,6 +21,8 @@ export const duckdb: Dialect = {
 
   // Frames use segment trees, which never subtract. var_samp there loses digits on large, close values.
   formOf: ({ kind }) => (kind === 'variance' ? 'blocks' : 'frames'),
+  // Each offset costs a search for every row, which leaving out the row's peers does not.
+  frameEnd: (nearMs) => ['CURRENT ROW', 'CURRENT ROW EXCLUDE GROUP'][nearMs] ?? `${nearMs} PRECEDING`,
 
   // The session sets ieee_floating_point_ops to false, under which dividing by zero gives null.
   divide: (a, b) => `(${a} / ${b})`,

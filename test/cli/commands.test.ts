@@ -41,7 +41,7 @@ test('on a terminal, progress is a bar with an ETA', () => {
   display.show({ kind: 'planned', runId: 'r', chunks });
   now = 10_000;
   display.show({ kind: 'computing', chunk: chunks[0], fraction: 0.5 });
-  expect(written.at(-1)).toBe('\r\x1b[K[######------------------] 25%  0/2 chunks  ETA 30.0 s');
+  expect(written.at(-1)).toBe('\r\x1b[K[######------------------] 25%  0/2 chunks  10.0 s  ETA 30.0 s');
   display.close();
 });
 

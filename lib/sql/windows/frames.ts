@@ -27,7 +27,7 @@ export const frames: WindowStage = (context, probes, measures) => {
 
   const results = measures.map((measure) => {
     const { farMs, nearMs } = measure.window;
-    const frame = `RANGE BETWEEN ${farMs} PRECEDING AND ${nearMs > 0 ? `${nearMs} PRECEDING` : 'CURRENT ROW'}`;
+    const frame = `RANGE BETWEEN ${farMs} PRECEDING AND ${context.dialect.frameEnd(nearMs)}`;
     return [
       measure.column,
       `${aggregate(measure, own !== undefined && others.length === 0)} OVER (PARTITION BY ${entity.join(', ')} ORDER BY _t ${frame})`,
