@@ -10,13 +10,16 @@ export type ErrorKind = 'usage' | 'definition' | 'input' | 'storage' | 'engine';
 /** A failure that the user can act on. Its message says what is wrong, the value received and the next step. */
 export class HindcastError extends Error {
   override readonly name = 'HindcastError';
+  /** Where the log of the job that failed is. */
+  readonly log?: string;
 
   constructor(
     readonly kind: ErrorKind,
     message: string,
-    options?: ErrorOptions,
+    options?: ErrorOptions & { log?: string },
   ) {
     super(message, options);
+    this.log = options?.log;
   }
 
   get exitCode(): 1 | 2 {
@@ -35,7 +38,7 @@ export function codeOf(error: unknown): string | undefined {
 
 const KNOWN_CAUSES: [pattern: RegExp, kind: ErrorKind, advice: string][] = [
   [
-    /ENOSPC|EDQUOT|EFBIG|No space left|quota exceeded|File too large|max_temp_directory_size/i,
+    /ENOSPC|EDQUOT|EFBIG|No space left|Disk quota exceeded|File too large|max_temp_directory_size/i,
     'storage',
     'The disk is full. Free some space, or move the lake with --lake, and run again; committed days are kept.',
   ],
@@ -44,10 +47,19 @@ const KNOWN_CAUSES: [pattern: RegExp, kind: ErrorKind, advice: string][] = [
     'storage',
     'Access was denied. Check the permissions of that path, or choose another.',
   ],
-  [/ENOTDIR|EISDIR|EEXIST/, 'storage', 'A file stands where a folder is needed, or the reverse. Choose another path.'],
-  [/Out of Memory/i, 'engine', 'Memory ran out. Raise --memory-limit, or lower --chunk-size-days or --concurrency.'],
   [
-    /overflow|out of range/i,
+    /Could not load credentials|Could not resolve credentials|Region is missing|security token .* (expired|invalid)|session .* expired/i,
+    'usage',
+    'AWS cannot be reached as you. Sign in, and check --profile and --region.',
+  ],
+  [/ENOTDIR|EISDIR|EEXIST/, 'storage', 'A file stands where a folder is needed, or the reverse. Choose another path.'],
+  [
+    /Out ?of ?Memory/i,
+    'engine',
+    'Memory ran out. Lower --chunk-size-days or, on your own machine, raise --memory-limit.',
+  ],
+  [
+    /_OVERFLOW|Overflow in|long overflow|out of range/i,
     'engine',
     "A number outgrew its type. Declare the column as a double, or leave such values out with the source's where.",
   ],

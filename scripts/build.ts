@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readdirSync, rmSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { buildSync } from 'esbuild';
 
 const sourcesIn = (folder: string): string[] =>
@@ -12,7 +12,7 @@ rmSync('dist', { recursive: true, force: true });
 
 // One output file for each source file, so that a command loads only the modules that it uses.
 buildSync({
-  entryPoints: ['bin/hindcast.ts', ...sourcesIn('lib')],
+  entryPoints: [...sourcesIn('bin'), ...sourcesIn('lib')],
   outdir: 'dist',
   outbase: '.',
   platform: 'node',
@@ -21,6 +21,18 @@ buildSync({
   supported: { 'dynamic-import': false },
 });
 chmodSync('dist/bin/hindcast.js', 0o755);
+
+// The SDK goes into each bundle, since the runtime's own is older than some calls that the handlers make.
+buildSync({
+  entryPoints: sourcesIn('lambda').map((file) => ({ in: file, out: join(basename(file, '.ts'), 'index') })),
+  outdir: 'dist/lambda',
+  bundle: true,
+  minify: true,
+  keepNames: true,
+  platform: 'node',
+  target: 'node20',
+  mainFields: ['module', 'main'],
+});
 
 const tsc = join(dirname(require.resolve('typescript/package.json')), 'bin', 'tsc');
 execFileSync(process.execPath, [tsc, '--project', 'tsconfig.build.json'], { stdio: 'inherit' });

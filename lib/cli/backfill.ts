@@ -1,8 +1,10 @@
-import { type BackfillOptions, backfill } from '../pipeline/api';
+import { type BackfillOptions, backfill, startBackfill } from '../pipeline/api';
 import type { DryRun } from '../pipeline/dry-run';
+import type { LakeOptions } from '../pipeline/open-workspace';
 import type { BackfillSummary } from '../pipeline/summary';
 import { formatRange, lengthOf } from '../planning/days';
 import { asFlag } from '../planning/request';
+import { commandLine } from './command-line';
 import { ProgressDisplay } from './progress';
 import {
   columns,
@@ -20,13 +22,16 @@ const MOST_RANGES_NAMED = 5;
 const title = ({ featureGroup, featureVersion, startDate, endDate }: BackfillSummary | DryRun): string =>
   `${featureGroup} ${featureVersion}, ${formatRange({ start: startDate, end: endDate })}`;
 
-function staleLines({ staleOutside, featureGroup, featureVersion }: BackfillSummary | DryRun): string[] {
+function staleLines(
+  { staleOutside, featureGroup, featureVersion }: BackfillSummary | DryRun,
+  options: LakeOptions,
+): string[] {
   const [first, last] = [staleOutside[0], staleOutside.at(-1)];
   if (!first || !last) return [];
   const named = staleOutside.slice(0, MOST_RANGES_NAMED).map(formatRange).join(', ');
   return [
     `Stale outside this range: ${named}${staleOutside.length > MOST_RANGES_NAMED ? ', ...' : ''}. To mend:`,
-    `  hindcast backfill --feature-group ${featureGroup} --feature-version ${featureVersion} --start-date ${first.start} --end-date ${last.end}`,
+    `  ${commandLine('backfill', { featureGroup, featureVersion, startDate: first.start, endDate: last.end }, options)}`,
   ];
 }
 
@@ -49,6 +54,16 @@ function summaryLines(summary: BackfillSummary): string[] {
   ];
 }
 
+function sparkFacts({ spark, cost }: DryRun): string[][] {
+  if (!spark || !cost) return [];
+  const { executors, vcpus, memoryGb } = spark.largestJob;
+  return [
+    ['Spark jobs', `${spark.jobs}, ${spark.concurrency} at once within ${spark.maxVcpus} vCPUs`],
+    ['largest job', `${counted(executors, 'executor')}, ${vcpus} vCPUs, ${memoryGb} GB`],
+    ['estimate', `$${cost.dollars.toFixed(2)}, ${cost.vcpuHours} vCPU-hours, ${counted(cost.minutes, 'minute')}`],
+  ];
+}
+
 function planLines(plan: DryRun): string[] {
   const chunks = plan.chunks.map((chunk) => [
     `${chunk.start} to ${chunk.end}`,
@@ -63,21 +78,46 @@ function planLines(plan: DryRun): string[] {
     ],
     ['bytes to read', formatBytes(plan.bytesToRead)],
     ['days', `${formatCount(plan.daysToCompute)} to compute, ${formatCount(plan.daysSkipped)} to skip`],
-    ['chunks', formatCount(chunks.length)],
+    ...sparkFacts(plan),
+    ['chunks', formatCount(plan.chunkCount)],
   ];
   return [
     `Dry run of ${title(plan)}. Nothing was written.`,
     ...columns(facts).map((line) => `  ${line}`),
     ...columns(chunks).map((line) => `    ${line}`),
+    ...(plan.cost?.assumptions ?? []).map((assumption) => `Assumed: ${assumption}`),
     ...(plan.estimated ? ['Until the files are loaded, volumes are estimates, and more days may turn out stale.'] : []),
   ];
 }
 
-export async function backfillCommand({ json, ...options }: BackfillOptions & OutputOptions): Promise<void> {
+interface BackfillFlags extends BackfillOptions, OutputOptions {
+  wait?: boolean;
+  emrAppId?: string;
+  emrJobRole?: string;
+  glueCrawler?: string;
+}
+
+export async function backfillCommand({
+  json,
+  wait,
+  emrAppId,
+  emrJobRole,
+  glueCrawler,
+  ...flags
+}: BackfillFlags): Promise<void> {
+  const options: BackfillOptions = {
+    ...flags,
+    emr: (emrAppId ?? emrJobRole) === undefined ? undefined : { appId: emrAppId, jobRole: emrJobRole },
+    glue: glueCrawler === undefined ? undefined : { crawlerName: glueCrawler },
+  };
+  if (wait === false) {
+    const started = await startBackfill(options, asFlag);
+    return json ? printJson(started) : printLines([`Started ${started.executionArn}`, started.consoleUrl]);
+  }
   const display = new ProgressDisplay(process.stderr);
   const result = await backfill({ ...options, onProgress: (progress) => display.show(progress) }, asFlag).finally(() =>
     display.close(),
   );
   if (json) printJson(result);
-  else printLines([...(result.dryRun ? planLines(result) : summaryLines(result)), ...staleLines(result)]);
+  else printLines([...(result.dryRun ? planLines(result) : summaryLines(result)), ...staleLines(result, flags)]);
 }

@@ -8,5 +8,9 @@ export async function exportCommand({
 }: Parameters<typeof exportTable>[0] & OutputOptions): Promise<void> {
   const result = await exportTable(options, asFlag);
   if (json) printJson(result);
-  else printLines([`Wrote ${counted(result.rows, 'row')} of ${result.table} to ${result.output}`]);
+  else
+    printLines([
+      `Wrote ${counted(result.rows, 'row')} of ${result.table} to ${result.output}`,
+      ...result.warnings.map((warning) => `Warning: ${warning}`),
+    ]);
 }

@@ -16,6 +16,7 @@ export async function main(args: string[]): Promise<number> {
     const error = explain(thrown);
     const isUsage = thrown instanceof CommanderError;
     if (!isUsage) process.stderr.write(`error: ${error.message.split('\n').map(printable).join('\n')}\n`);
+    if (error.log) process.stderr.write(`log: ${error.log}\n`);
     if (process.env.HINDCAST_DEBUG) console.error(thrown);
     if (args.includes('--json')) printJson({ error: { kind: isUsage ? 'usage' : error.kind, message: error.message } });
     return isUsage ? 2 : error.exitCode;

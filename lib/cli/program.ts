@@ -6,6 +6,8 @@ function wholeNumber(text: string): number {
   return Number(text);
 }
 
+const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
 const withVersion = (command: Command): Command =>
   command
     .option('--feature-group <name>', 'the group, or <group>_<version> for both; optional where there is one')
@@ -30,6 +32,14 @@ function addBackfill(program: Command): void {
     .option('--skip-silver', 'compute from silver as it stands')
     .option('--skip-gold', 'stop after silver')
     .option('--skip-online', 'leave the online store alone')
+    .option('--state-machine-arn <arn>', 'start this state machine, in place of --stack')
+    .option('--no-wait', 'start the execution and return at once')
+    .option('--direct-emr', 'with --stack: start the EMR jobs from here, without Step Functions')
+    .option('--bucket <name>', "checked to be the stack's lake bucket")
+    .option('--code-bucket <name>', "checked to be the stack's code bucket")
+    .option('--emr-app-id <id>', "checked to be the stack's application")
+    .option('--emr-job-role <arn>', "checked to be the stack's job role")
+    .option('--glue-crawler <name>', "checked to be the stack's crawler")
     .action(async (_, command: Command) => (await import('./backfill')).backfillCommand(command.optsWithGlobals()));
 }
 
@@ -59,8 +69,13 @@ export function buildProgram(): Command {
     .version((require('hindcast/package.json') as { version: string }).version)
     .option('--config <file>', 'the definitions (default: the nearest hindcast.config.ts, .json or .yaml)')
     .option('--lake <folder>', 'the local lake (default: .hindcast beside the definitions)')
-    .addOption(new Option('--engine <name>', 'what computes (default: duckdb)').choices(['duckdb']))
+    .addOption(new Option('--engine <name>', 'what computes (default: duckdb)').choices(['duckdb', 'spark']))
+    .option('--master <url>', 'with Spark: an existing cluster')
+    .option('--spark-conf <key=value>', 'with Spark: a setting; may be repeated', repeated)
     .option('--memory-limit <size>', 'what the engine may hold before it spills to disk (default: 1200MB)')
+    .option('--stack <name>', 'act on a deployed stack')
+    .option('--region <name>', 'the AWS region')
+    .option('--profile <name>', 'the AWS profile')
     .option('--json', 'print one JSON value on stdout')
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError('Add --help to see the usage.')

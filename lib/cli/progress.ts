@@ -19,7 +19,9 @@ export interface ProgressStream {
 
 /** Shows a run as a bar with an ETA on a terminal, and as plain lines anywhere else. */
 export class ProgressDisplay {
-  private chunks: Chunk[] = [];
+  /** The parts of the current activity, by key, with how long each is likely to take. */
+  private weights = new Map<string, number>();
+  private unit = '';
   private readonly fractions = new Map<string, number>();
   private finished = 0;
   private estimate = { done: 0, totalSeconds: 0 };
@@ -33,44 +35,68 @@ export class ProgressDisplay {
   ) {}
 
   show(progress: Progress): void {
-    if (progress.kind === 'waiting') this.begin(`Waiting for ${progress.table}, which ${progress.heldBy} is writing`);
+    if (progress.kind === 'started')
+      this.stream.write(`Started ${progress.consoleUrl}\nStopping this command leaves the execution running.\n`);
+    else if (progress.kind === 'note') this.begin(progress.text);
+    else if (progress.kind === 'jobs') this.showJobs(progress);
+    else if (progress.kind === 'waiting')
+      this.begin(`Waiting for ${progress.table}, which ${progress.heldBy} is writing`);
     else if (progress.kind === 'loading') {
       this.begin(`Loading ${counted(progress.files, 'file')} (${formatBytes(progress.bytes)}) into silver`);
     } else if (progress.kind === 'planned') {
-      this.chunks = progress.chunks;
-      this.begin(`Computing ${counted(progress.chunks.length, 'chunk')} as run ${progress.runId}`);
+      this.begin(
+        `Computing ${counted(progress.chunks.length, 'chunk')} as run ${progress.runId}`,
+        'chunks',
+        progress.chunks.map((chunk) => [chunk.start, weightOf(chunk)]),
+      );
     } else if (progress.kind === 'computing') this.fractions.set(progress.chunk.start, progress.fraction);
     else {
       this.fractions.set(progress.chunk.start, 1);
       const outcome = progress.kind === 'computed' ? counted(progress.rows, 'row') : 'failed';
-      const line = `[${++this.finished}/${this.chunks.length}] ${formatRange(progress.chunk)}: ${outcome}`;
+      const line = `[${++this.finished}/${this.weights.size}] ${formatRange(progress.chunk)}: ${outcome}`;
       if (!this.stream.isTTY) this.stream.write(`${line}\n`);
     }
     this.draw();
   }
 
-  private begin(activity: string): void {
+  private showJobs({ done, total }: { done: number; total: number }): void {
+    if (done === 0) {
+      this.begin(
+        `Running ${counted(total, 'job')}`,
+        'jobs',
+        Array.from({ length: total }, (_, index) => [`${index + 1}`, 1]),
+      );
+      return;
+    }
+    this.fractions.set(`${done}`, 1);
+    this.finished = done;
+    if (!this.stream.isTTY) this.stream.write(`[${done}/${total}] jobs ended\n`);
+  }
+
+  private begin(activity: string, unit = '', weights: [string, number][] = []): void {
+    [this.unit, this.weights, this.finished, this.estimate] = [unit, new Map(weights), 0, { done: 0, totalSeconds: 0 }];
+    this.fractions.clear();
     [this.activity, this.sinceMs] = [printable(activity), this.now()];
     if (this.stream.isTTY) this.timer ??= setInterval(() => this.draw(), REDRAW_MS).unref();
     else this.stream.write(`${this.activity}\n`);
   }
 
   private bar(seconds: number): string {
-    const weigh = (share: (chunk: Chunk) => number): number =>
-      this.chunks.reduce((sum, chunk) => sum + weightOf(chunk) * share(chunk), 0);
-    const done = weigh(({ start }) => this.fractions.get(start) ?? 0) / weigh(() => 1);
+    const weigh = (share: (key: string) => number): number =>
+      [...this.weights].reduce((sum, [key, weight]) => sum + weight * share(key), 0);
+    const done = weigh((key) => this.fractions.get(key) ?? 0) / weigh(() => 1);
     // An engine can be silent for long, so count down from the last advance, and give no figure once that is overdue.
     if (done > this.estimate.done) this.estimate = { done, totalSeconds: seconds / done };
     const left = this.estimate.totalSeconds - seconds;
     const eta = left > 0 ? formatSeconds(left) : '...';
     const filled = '#'.repeat(Math.round(done * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
-    return `[${filled}] ${Math.floor(done * 100)}%  ${this.finished}/${this.chunks.length} chunks  ${formatSeconds(seconds)}  ETA ${eta}`;
+    return `[${filled}] ${Math.floor(done * 100)}%  ${this.finished}/${this.weights.size} ${this.unit}  ${formatSeconds(seconds)}  ETA ${eta}`;
   }
 
   private draw(): void {
     if (!this.stream.isTTY) return;
     const seconds = (this.now() - this.sinceMs) / 1000;
-    const line = this.chunks.length > 0 ? this.bar(seconds) : `${this.activity}  ${formatSeconds(seconds)}`;
+    const line = this.weights.size > 0 ? this.bar(seconds) : `${this.activity}  ${formatSeconds(seconds)}`;
     this.stream.write(CLEAR_LINE + line.slice(0, (this.stream.columns || 80) - 1));
   }
 

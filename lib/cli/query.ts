@@ -1,7 +1,9 @@
 import { once } from 'node:events';
+import { inspect } from 'node:util';
 import type { QueryResult } from '../engines/engine';
 import { streamQuery } from '../pipeline/api';
-import type { LakeOptions } from '../pipeline/local-workspace';
+import { parseRow } from '../pipeline/json-rows';
+import type { LakeOptions } from '../pipeline/open-workspace';
 import { columns, counted, type OutputOptions, printable, printLines } from './terminal';
 
 const MOST_ROWS_SHOWN = 1000;
@@ -19,16 +21,16 @@ async function printArray({ rows }: QueryResult): Promise<void> {
   process.stdout.write(`${pending}\n]\n`);
 }
 
-/** Quotes the long integers of a JSON text, which parsing would round. */
-const keepDigits = (json: string): string =>
-  json.replace(/"(?:[^"\\]|\\.)*"|-?[\d.eE+-]+/g, (token) => (/^-?\d{16,}$/.test(token) ? `"${token}"` : token));
+const cell = (value: unknown): string =>
+  Array.isArray(value)
+    ? `[${value.map(cell).join(', ')}]`
+    : printable(typeof value === 'object' ? inspect(value, { breakLength: Infinity }) : String(value));
 
 async function printTable({ columns: names, rows }: QueryResult): Promise<void> {
   const shown: Record<string, unknown>[] = [];
   let count = 0;
-  for await (const row of rows) if (count++ < MOST_ROWS_SHOWN) shown.push(JSON.parse(keepDigits(row)));
-  const cell = (value: unknown): string => printable(typeof value === 'string' ? value : JSON.stringify(value));
-  const isNumber = names.map((name) => shown.some((row) => typeof row[name] === 'number'));
+  for await (const row of rows) if (count++ < MOST_ROWS_SHOWN) shown.push(parseRow(row));
+  const isNumber = names.map((name) => shown.some((row) => ['number', 'bigint'].includes(typeof row[name])));
   const more = count > shown.length ? `; the first ${shown.length} are shown, and --json gives all` : '';
   printLines([
     ...columns([names, ...shown.map((row) => names.map((name) => cell(row[name])))], isNumber),

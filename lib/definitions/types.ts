@@ -24,6 +24,8 @@ export const RESERVED_NAMES = [
   'feature_version',
   'dt',
   'rowid',
+  'entity_key',
+  'record_time',
   'is_deleted',
   'write_time',
   'api_invocation_time',

@@ -59,8 +59,8 @@ export interface Engine {
   readonly commitsItself: boolean;
 
   /** Stops at the first source with a file that has a verdict, and then leaves every table as it was. */
-  load(jobs: readonly LoadJob[]): Promise<LoadResult[]>;
-  compute(job: ChunkJob, onProgress: (fraction: number) => void): Promise<ChunkResult>;
+  load(jobs: readonly LoadJob[], run: string): Promise<LoadResult[]>;
+  compute(job: ChunkJob, run: string, onProgress: (fraction: number) => void): Promise<ChunkResult>;
   query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
   /** Returns how many rows it wrote. */
   export(table: Table, dates: Dates, format: ExportFormat, path: string): Promise<number>;

@@ -1,7 +1,11 @@
 import { mkdir, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { namesIn } from '../lake/local-files';
 import { isRunning, newOwner } from '../lake/process-owner';
+
+/** For commands that must not write in the lake. */
+export const SYSTEM_SCRATCH = join(tmpdir(), `hindcast-${process.getuid?.() ?? 'tmp'}`);
 
 /** Makes a folder for one caller's temporary files, and removes those that dead processes left beside it. */
 export async function makeScratch(parent: string): Promise<string> {

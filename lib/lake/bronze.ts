@@ -33,7 +33,8 @@ export interface Listing {
 /** Writers leave these beside their data: `_SUCCESS`, `_temporary/`, `.part-0.crc`. */
 const HIDDEN = /(^|\/)[._]/;
 /** In a folder, as against under a glob, these are not taken for data. */
-const NOT_DATA = /\.(md|crc|tmp|part|crdownload)$|(^|\/)(readme|license)[^/]*$|(^|\/)(thumbs\.db|desktop\.ini)$/i;
+const NOT_DATA =
+  /\.(md|crc|tmp|part|crdownload)$|(^|\/)(readme|license|hindcast\.config)[^/]*$|(^|\/)(thumbs\.db|desktop\.ini)$/i;
 
 export const normalPath = (path: string): string =>
   path.includes('://') ? path : posix.normalize(path).replace(/^\.(\/|$)/, '');

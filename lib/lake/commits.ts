@@ -28,17 +28,36 @@ export interface LoadChange {
 export interface ComputeChange {
   kind: 'compute';
   fingerprint: string;
-  /** Present the first time that the table sees the fingerprint. */
+  /** Stored the first time that the table sees the fingerprint. */
   definition?: StoredDefinition;
   /** The commit of each source that was read. */
   silver: Record<string, number>;
   days: Record<Day, Pick<GoldDay, 'rows' | 'inputs' | 'data'>>;
 }
 
-export interface FailureChange {
+export type Cause =
+  | 'memory'
+  | 'disk'
+  | 'no-input'
+  | 'bad-rows'
+  | 'access'
+  | 'throttling'
+  | 'quota'
+  | 'conflict'
+  | 'timeout'
+  | 'lost-job'
+  | 'unknown';
+
+export interface Failure {
+  error: string;
+  cause: Cause;
+  /** A file, or the command that shows the log. */
+  log?: string;
+}
+
+export interface FailureChange extends Failure {
   kind: 'failure';
   days: Day[];
-  error: string;
 }
 
 /** Written before a job whose engine commits the data by itself, in case the job's result is never recorded. */

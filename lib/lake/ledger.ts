@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Version } from '../definitions/model';
 import { HindcastError } from '../errors';
 import {
@@ -72,12 +73,26 @@ export class Ledger {
   /** A load builds on the commit that it read, so it cannot follow any other. */
   async commitLoad(source: string, basedOn: number, run: string, change: LoadChange): Promise<void> {
     if (await this.append(silverTable(source), basedOn + 1, run, change)) return;
+    // A step that runs twice finds its own commit.
+    const taken = (await this.history(silverTable(source)))[basedOn] as Commit<LoadChange> | undefined;
+    if (taken?.run === run && isDeepStrictEqual([taken.files, taken.storage], [change.files, change.storage])) return;
     throw new HindcastError('storage', `Another run loaded ${source} at the same time. Nothing was lost; run again.`);
   }
 
   /** Gold days are replaced whole and say what they were made from, so their commits may land in any order. */
   async commitGold(table: string, run: string, change: GoldChange): Promise<void> {
     const id = goldTable(table);
-    while (!(await this.append(id, (await this.history(id)).length + 1, run, change)));
+    for (let isCommitted = false; !isCommitted; ) {
+      const history = await this.history(id);
+      const isKnown =
+        change.kind === 'compute' &&
+        history.some((old) => old.kind === 'compute' && old.fingerprint === change.fingerprint);
+      isCommitted = await this.append(
+        id,
+        history.length + 1,
+        run,
+        isKnown ? { ...change, definition: undefined } : change,
+      );
+    }
   }
 }

@@ -17,7 +17,7 @@ export interface RunRecord {
   owner: string;
   startedAt: string;
   endedAt?: string;
-  error?: { kind: ErrorKind; message: string };
+  error?: { kind: ErrorKind; message: string; log?: string };
 }
 
 /** Where a ledger is kept. */

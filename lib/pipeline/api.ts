@@ -1,33 +1,54 @@
 // What the command line does, as functions. Each throws only HindcastError.
 import type { VersionChoice } from '../definitions/select';
 import type { QueryResult } from '../engines/engine';
-import { explain } from '../errors';
-import { asKey, type BackfillRequest, checkDates, type Dates, type Spelling } from '../planning/request';
+import { explain, HindcastError } from '../errors';
+import {
+  asKey,
+  type BackfillRequest,
+  backfillRange,
+  checkDates,
+  type Dates,
+  parseRequest,
+  type Spelling,
+} from '../planning/request';
 import { type Progress, runBackfill } from './backfill';
 import { type DryRun, dryRun } from './dry-run';
 import { type ExportRequest, type ExportSummary, runExport } from './export-table';
-import { type LakeOptions, openWorkspace } from './local-workspace';
+import { parseRow } from './json-rows';
+import { checkOptions, type LakeOptions, openWorkspace } from './open-workspace';
 import { prepareRun } from './run';
+import type { Execution, StartedExecution } from './stack/start-execution';
 import { readStatus, type Status } from './status';
 import type { BackfillSummary } from './summary';
 import { listTables } from './tables';
 import type { Workspace } from './workspace';
 
 export interface BackfillOptions extends LakeOptions, BackfillRequest {
+  /** A deployed state machine, in place of `stack`. */
+  stateMachineArn?: string;
+  /** With `stack`: starts the EMR jobs from this process, without Step Functions. */
+  directEmr?: boolean;
   onProgress?: (progress: Progress) => void;
 }
 
-/** Opens the lake that the options name, and hands `work` the other options. */
-async function withLake<O extends LakeOptions, T>(
-  options: O,
-  access: 'read' | 'write',
-  work: (workspace: Workspace, rest: Omit<O, keyof LakeOptions>) => Promise<T>,
-): Promise<T> {
-  const { config, lake, engine, memoryLimit, ...rest } = options;
+/** The options that do not say which lake. */
+function ownOptions<O extends LakeOptions>(options: O): Omit<O, keyof LakeOptions> {
+  const { config, lake, engine, memoryLimit, master, sparkConf, stack, region, profile, ...own } = options;
+  return own;
+}
+
+function requestOf(
+  { stateMachineArn, directEmr, onProgress, ...options }: BackfillOptions,
+  spell: Spelling,
+): BackfillRequest {
+  return parseRequest(ownOptions(options), spell);
+}
+
+async function withLake<T>(opening: Promise<Workspace>, work: (workspace: Workspace) => Promise<T>): Promise<T> {
   let workspace: Workspace | undefined;
   try {
-    workspace = await openWorkspace({ config, lake, engine, memoryLimit }, access);
-    return await work(workspace, rest);
+    workspace = await opening;
+    return await work(workspace);
   } catch (error) {
     throw explain(error);
   } finally {
@@ -35,27 +56,62 @@ async function withLake<O extends LakeOptions, T>(
   }
 }
 
+const rethrow = (error: unknown): Promise<never> => Promise.reject(explain(error));
+
+async function startExecution(options: BackfillOptions, spell: Spelling): Promise<Execution> {
+  const { stack, stateMachineArn, region, profile, directEmr } = options;
+  checkOptions({ ...options, stack: stack ?? stateMachineArn });
+  if (directEmr || (stack === undefined) === (stateMachineArn === undefined)) {
+    throw new HindcastError('usage', 'An execution needs either --stack or --state-machine-arn, and no --direct-emr.');
+  }
+  const request = requestOf(options, spell);
+  if (request.resume === undefined) backfillRange(request, Date.now(), spell);
+  const [{ stackOutputs }, { Execution }] = await Promise.all([
+    import('./stack/outputs'),
+    import('./stack/start-execution'),
+  ]);
+  const arn = stateMachineArn ?? (await stackOutputs(stack ?? '', { region, profile }))('stateMachineArn');
+  return Execution.start(arn, { region, profile }, request);
+}
+
+/** Starts a backfill on a deployed stack, and returns at once. */
+export async function startBackfill(options: BackfillOptions, spell: Spelling = asKey): Promise<StartedExecution> {
+  return (await startExecution(options, spell).catch(rethrow)).started;
+}
+
 /** Computes the missing, stale and failed days of a range. With `dryRun`, returns the plan and writes nothing. */
 export function backfill(options: BackfillOptions & { dryRun: true }, spell?: Spelling): Promise<DryRun>;
 export function backfill(options: BackfillOptions & { dryRun?: false }, spell?: Spelling): Promise<BackfillSummary>;
 export function backfill(options: BackfillOptions, spell?: Spelling): Promise<BackfillSummary | DryRun>;
-export function backfill(options: BackfillOptions, spell: Spelling = asKey): Promise<BackfillSummary | DryRun> {
-  return withLake(options, 'write', async (workspace, { onProgress = () => {}, ...request }) => {
+export async function backfill(options: BackfillOptions, spell: Spelling = asKey): Promise<BackfillSummary | DryRun> {
+  const { stack, stateMachineArn, directEmr = false, onProgress = () => {} } = options;
+  if (directEmr && (stack === undefined || stateMachineArn !== undefined)) {
+    throw new HindcastError('usage', '--direct-emr needs --stack, whose ledger and application it uses.');
+  }
+  if (!directEmr && (stack ?? stateMachineArn) !== undefined) {
+    const execution = await startExecution(options, spell).catch(rethrow);
+    onProgress({ kind: 'started', ...execution.started });
+    return execution.follow(onProgress).catch(rethrow);
+  }
+  const request = requestOf(options, spell);
+  return withLake(openWorkspace(options, 'write', request.concurrency), async (workspace) => {
     const run = await prepareRun(workspace, request, spell);
-    return request.dryRun ? dryRun(workspace, run) : runBackfill(workspace, run, onProgress);
+    if (!request.dryRun) return runBackfill(workspace, run, onProgress);
+    const plan = await dryRun(workspace, run);
+    return { ...plan, ...workspace.estimate?.(plan, { concurrency: 1, ...request }) };
   });
 }
 
 /** Each version's days by state, and the latest runs. */
 export function status(options: LakeOptions & VersionChoice & Dates = {}, spell: Spelling = asKey): Promise<Status> {
-  return withLake(options, 'read', (workspace, filter) => {
-    checkDates(filter, spell);
-    return readStatus(workspace, filter);
+  return withLake(openWorkspace(options, 'read'), (workspace) => {
+    checkDates(options, spell);
+    return readStatus(workspace, options);
   });
 }
 
 export function exportTable(options: LakeOptions & ExportRequest, spell: Spelling = asKey): Promise<ExportSummary> {
-  return withLake(options, 'read', (workspace, request) => runExport(workspace, request, spell));
+  return withLake(openWorkspace(options, 'read'), (workspace) => runExport(workspace, options, spell));
 }
 
 /** Runs read-only SQL, and lets `consume` take the rows one by one. */
@@ -64,16 +120,16 @@ export function streamQuery<T>(
   options: LakeOptions,
   consume: (result: QueryResult) => Promise<T>,
 ): Promise<T> {
-  return withLake(options, 'read', async (workspace) =>
-    consume(await (await workspace.engine()).query(sql, await listTables(workspace))),
+  return withLake(openWorkspace(options, 'read'), async (workspace) =>
+    consume(await workspace.query(sql, await listTables(workspace))),
   );
 }
 
-/** Runs read-only SQL. Times come as ISO text. Integers come as numbers: cast one past 2^53 to VARCHAR to keep it whole. */
+/** Runs read-only SQL. Times come as ISO text. An integer is a number, or a bigint past 2^53. */
 export function query<Row = Record<string, unknown>>(sql: string, options: LakeOptions = {}): Promise<Row[]> {
   return streamQuery(sql, options, async ({ rows }) => {
     const parsed: Row[] = [];
-    for await (const row of rows) parsed.push(JSON.parse(row) as Row);
+    for await (const row of rows) parsed.push(parseRow<Row>(row));
     return parsed;
   });
 }

@@ -1,24 +1,27 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
+import { pollDelays } from '../engines/polling';
 import { explain, type HindcastError } from '../errors';
-import { goldTable, silverTable, type TableId } from '../lake/store';
+import { goldTable, type TableId } from '../lake/store';
 import type { Chunk } from '../planning/chunks';
 import { lengthOf } from '../planning/days';
-import { checkSilver, claimDays, planGold, recordChunk, recordFailure } from './gold-step';
-import { type Run, recordRun, versionOf } from './run';
+import { failureOf } from './causes';
+import { checkSilver, claimDays, planGold, recordChunk, recordFailure, ticketOf } from './gold-step';
+import { type Run, recordRun, silverLocks, versionOf } from './run';
 import { planLoads, recordLoads } from './silver-step';
 import { type BackfillSummary, chunkFailures, newSummary } from './summary';
 import type { Workspace } from './workspace';
 
 export type Progress =
   | { kind: 'waiting'; table: string; heldBy: string }
+  | { kind: 'started'; executionArn: string; consoleUrl: string }
+  | { kind: 'note'; text: string }
+  | { kind: 'jobs'; done: number; total: number }
   | { kind: 'loading'; files: number; bytes: number }
   | { kind: 'planned'; runId: string; chunks: Chunk[] }
   | { kind: 'computing'; chunk: Chunk; fraction: number }
   | { kind: 'computed'; chunk: Chunk; rows: number }
   | { kind: 'failed'; chunk: Chunk; error: string };
-
-const LOCK_POLL_MS = 200;
 
 /** Runs a backfill's steps one after another in this process. */
 class Backfill {
@@ -34,12 +37,13 @@ class Backfill {
 
   /** Every run takes its locks in one order, so none can wait for another that waits for it. */
   private async holding(tables: TableId[], work: () => Promise<void>): Promise<void> {
+    const nextDelayMs = pollDelays();
     const { store } = this.workspace.ledger;
     try {
       for (const table of tables.toSorted()) {
         for (let tries = 0, held = await store.tryLock(table); held; held = await store.tryLock(table)) {
           if (tries++ === 0) this.report({ kind: 'waiting', table, ...held });
-          await sleep(LOCK_POLL_MS * (0.5 + Math.random()));
+          await sleep(nextDelayMs() * (0.5 + Math.random()));
         }
       }
       await work();
@@ -49,11 +53,8 @@ class Backfill {
   }
 
   async execute(): Promise<void> {
-    const { sources, table } = versionOf(this.workspace, this.run);
-    await this.holding(
-      sources.map(({ name }) => silverTable(name)),
-      () => this.loadSilver(),
-    );
+    const { table } = versionOf(this.workspace, this.run);
+    await this.holding(silverLocks(this.workspace, this.run), () => this.loadSilver());
     await this.holding([goldTable(table)], () => this.computeGold());
   }
 
@@ -63,7 +64,7 @@ class Backfill {
     if (jobs.length === 0) return;
     const files = jobs.flatMap(({ load }) => load);
     this.report({ kind: 'loading', files: files.length, bytes: files.reduce((sum, { bytes }) => sum + bytes, 0) });
-    const results = await (await workspace.engine()).load(jobs);
+    const results = await (await workspace.engine()).load(jobs, run.id);
     Object.assign(this.summary, await recordLoads(workspace, run, jobs, results));
   }
 
@@ -82,11 +83,12 @@ class Backfill {
     const compute = async (chunk: Chunk): Promise<void> => {
       // One bad chunk does not stop the rest, but a full disk would fail them all.
       if (lastError?.kind === 'storage') return;
+      const ticket = ticketOf(plan, chunk);
       try {
-        const result = await engine.compute({ version, chunk, silver }, (fraction) =>
+        const result = await engine.compute({ version, chunk, silver }, run.id, (fraction) =>
           report({ kind: 'computing', chunk, fraction }),
         );
-        const rows = await recordChunk(workspace, run, plan, chunk, result);
+        const rows = await recordChunk(workspace, run, ticket, result);
         summary.rowsOut += rows;
         summary.daysComputed += lengthOf(chunk);
         summary.chunksComputed += 1;
@@ -94,13 +96,13 @@ class Backfill {
       } catch (thrown) {
         const error = explain(thrown);
         lastError = error;
-        summary.failedChunks.push({ start: chunk.start, end: chunk.end, error: error.message });
+        summary.failedChunks.push({ start: chunk.start, end: chunk.end, error: error.message, log: error.log });
         report({ kind: 'failed', chunk, error: error.message });
         // Trouble with the disk is no fault of these days, which stay as they were.
-        if (error.kind !== 'storage') await recordFailure(workspace, run, chunk, error.message);
+        if (error.kind !== 'storage') await recordFailure(workspace, run, ticket, failureOf(error));
       }
     };
-    const limit = pLimit(run.request.concurrency ?? 1);
+    const limit = pLimit(workspace.mostAtOnce ?? run.request.concurrency ?? 1);
     for (const outcome of await Promise.allSettled(chunks.map((chunk) => limit(compute, chunk)))) {
       if (outcome.status === 'rejected') throw outcome.reason;
     }

@@ -1,14 +1,21 @@
-import type { LoadJob } from '../engines/engine';
 import { type Chunk, type Volumes, volumesOf } from '../planning/chunks';
+import type { CostEstimate } from '../planning/cost';
 import { type DayRange, dayNumber, lengthOf } from '../planning/days';
 import { lookbackDays, readRange } from '../planning/reach';
 import { rangeOf } from '../planning/request';
+import { assumedRows, type JobSize } from '../planning/sizing';
 import { planGold } from './gold-step';
 import { type Run, versionOf } from './run';
 import { planLoads, removedFiles } from './silver-step';
 import type { Site } from './workspace';
 
-export interface DryRun {
+export interface SparkEstimate {
+  spark: { jobs: number; concurrency: number; maxVcpus: number; largestJob: JobSize };
+  cost: CostEstimate;
+}
+
+/** The Spark sizing and the cost are there for a deployed stack. */
+export interface DryRun extends Partial<SparkEstimate> {
   dryRun: true;
   featureGroup: string;
   featureVersion: string;
@@ -19,8 +26,12 @@ export interface DryRun {
   filesToRemove: number;
   /** The size of the files to load. */
   bronzeBytes: number;
-  /** That, plus the silver that the chunks read, counted at the size that its rows had in bronze. */
+  /** The rows that they are taken to hold. */
+  rowsToLoad: number;
+  /** Their size, plus the silver that the chunks read, counted at the size that its rows had in bronze. */
   bytesToRead: number;
+  chunkCount: number;
+  /** The state machine lists the first 200. */
   chunks: (Chunk & { inputBytes: number })[];
   daysToCompute: number;
   daysSkipped: number;
@@ -28,15 +39,6 @@ export interface DryRun {
   estimated: boolean;
   staleOutside: DayRange[];
 }
-
-/** For files that no load has measured yet. */
-const ASSUMED_ROW_BYTES = { packed: 25, plain: 120 };
-
-const assumedRows = ({ load }: LoadJob): number =>
-  load.reduce(
-    (sum, { key, bytes }) => sum + bytes / ASSUMED_ROW_BYTES[/\.(gz|parquet)$/i.test(key) ? 'packed' : 'plain'],
-    0,
-  );
 
 /** Plans a run from the ledger and the files' sizes, without reading or writing any data. */
 export async function dryRun(site: Site, run: Run): Promise<DryRun> {
@@ -53,15 +55,16 @@ export async function dryRun(site: Site, run: Run): Promise<DryRun> {
     const [known, read] = [volumes[job.source.name], readRange(version, job.source.name, rangeOf(run.request))];
     const overlap = (first: number, last: number): number =>
       Math.max(0, Math.min(last, dayNumber(read.end)) - Math.max(first, dayNumber(read.start)) + 1);
-    const perDay = assumedRows(job) / lengthOf(read);
+    const perDay = assumedRows(job.load) / lengthOf(read);
     volumes[job.source.name] = (first, last) => (known?.(first, last) ?? 0) + perDay * overlap(first, last);
   }
-  const plan = await planGold(site, run, volumes);
+  const plan = await planGold(site, run, { volumes });
 
   const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
   const loaded = Object.values(silver).flatMap(({ files }) => [...files.values()]);
   const bronzeBytes = sum(loads.flatMap(({ load }) => load.map(({ bytes }) => bytes)));
-  const allRows = sum(loaded.map(({ rows }) => rows)) + sum(loads.map(assumedRows));
+  const rowsToLoad = assumedRows(loads.flatMap(({ load }) => load));
+  const allRows = sum(loaded.map(({ rows }) => rows)) + rowsToLoad;
   const rowBytes = allRows > 0 ? (sum(loaded.map(({ bytes }) => bytes)) + bronzeBytes) / allRows : 0;
   const chunks = plan.chunks.map((chunk) => ({ ...chunk, inputBytes: Math.round(chunk.inputRows * rowBytes) }));
   const { featureGroup, featureVersion, startDate, endDate } = run.request;
@@ -75,6 +78,8 @@ export async function dryRun(site: Site, run: Run): Promise<DryRun> {
     filesToLoad: sum(loads.map(({ load }) => load.length)),
     filesToRemove: sum(loads.map((job) => removedFiles(job).length)),
     bronzeBytes,
+    rowsToLoad: Math.round(rowsToLoad),
+    chunkCount: chunks.length,
     bytesToRead: bronzeBytes + sum(chunks.map(({ inputBytes }) => inputBytes)),
     chunks,
     daysToCompute: sum(chunks.map(lengthOf)),

@@ -1,7 +1,10 @@
+import { existsSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
-import type { ExportFormat } from '../engines/engine';
+import type { ExportFormat, Table } from '../engines/engine';
 import { HindcastError } from '../errors';
+import { listBronze } from '../lake/bronze';
 import { checkDates, type Dates, type Spelling } from '../planning/request';
+import { readStatus } from './status';
 import { findTable } from './tables';
 import type { Workspace } from './workspace';
 
@@ -18,6 +21,8 @@ export interface ExportSummary {
   table: string;
   output: string;
   rows: number;
+  /** About days in the range that are stale, failed or missing. */
+  warnings: string[];
 }
 
 const FORMATS: Record<string, ExportFormat> = {
@@ -26,6 +31,31 @@ const FORMATS: Record<string, ExportFormat> = {
   '.ndjson': 'jsonl',
   '.parquet': 'parquet',
 };
+
+async function refuseBronze({ project, bronze }: Workspace, path: string): Promise<void> {
+  if (!existsSync(path)) return;
+  for (const { name, paths } of project.sources) {
+    const { files } = await listBronze(
+      bronze,
+      paths.filter((each) => !each.includes('://')),
+    );
+    if (files.some(({ location }) => location === path)) {
+      throw new HindcastError('usage', `${path} is an input file of ${name}. Export to another place.`);
+    }
+  }
+}
+
+async function unsettledDays(
+  workspace: Workspace,
+  { layer, name }: Table,
+  { startDate, endDate }: Dates,
+): Promise<string[]> {
+  if (layer !== 'gold' || !workspace.project.versions.some(({ table }) => table === name)) return [];
+  const [version] = (await readStatus(workspace, { featureGroup: name, startDate, endDate })).versions;
+  const counts = Object.entries(version?.days ?? {}).filter(([state, count]) => state !== 'done' && count > 0);
+  const listed = counts.map(([state, count]) => `${count} ${state}`).join(', ');
+  return listed ? [`Not all of these days are done: ${listed}. hindcast status shows which.`] : [];
+}
 
 export async function runExport(workspace: Workspace, request: ExportRequest, spell: Spelling): Promise<ExportSummary> {
   const { output, asOf, startDate, endDate } = request;
@@ -42,6 +72,12 @@ export async function runExport(workspace: Workspace, request: ExportRequest, sp
   if (table.layer === 'rejects' && (startDate || endDate)) {
     throw new HindcastError('usage', 'Rejected rows have no day. Export them without dates.');
   }
+  await refuseBronze(workspace, resolve(output));
   const rows = await (await workspace.engine()).export(table, request, format, resolve(output));
-  return { table: `${table.layer}.${table.name}`, output: resolve(output), rows };
+  return {
+    table: `${table.layer}.${table.name}`,
+    output: resolve(output),
+    rows,
+    warnings: asOf === undefined ? await unsettledDays(workspace, table, request) : [],
+  };
 }

@@ -36,10 +36,19 @@ export function refuseBadFiles(source: Source, { files, headers }: LoadResult): 
   throw new HindcastError('input', others.length > 0 ? `${message} ${others.length} more files fail too.` : message);
 }
 
-export function absenceWarnings(source: Source, { files }: LoadResult): string[] {
-  return source.columns.flatMap(({ name, from }) => {
-    const lacking = files.filter(({ absent }) => absent.split(',').includes(name));
-    const which = lacking.length > 1 ? `${lacking.length} files, such as ${lacking[0]?.file},` : lacking[0]?.file;
-    return which ? [`No record of ${which} has "${from}", so ${source.name}.${name} is null there.`] : [];
+const some = (keys: readonly string[]): string =>
+  keys.length > 1 ? `${keys.length} files, such as ${keys[0]},` : `${keys[0]}`;
+
+export function fileWarnings(source: Source, loaded: readonly string[], { files }: LoadResult): string[] {
+  const withRows = new Set(files.map(({ file }) => file));
+  const empty = loaded.filter((key) => !withRows.has(key));
+  const absences = source.columns.flatMap(({ name, from }) => {
+    const lacking = files.filter(({ absent }) => absent.split(',').includes(name)).map(({ file }) => file);
+    return lacking.length > 0
+      ? `No record of ${some(lacking)} has "${from}", so ${source.name}.${name} is null there.`
+      : [];
   });
+  return empty.length > 0
+    ? [...absences, `${some(empty)} held no rows. Any that were loaded from there before are gone.`]
+    : absences;
 }

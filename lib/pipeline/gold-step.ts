@@ -1,6 +1,7 @@
 import type { Version } from '../definitions/model';
 import type { ChunkResult } from '../engines/engine';
 import { HindcastError, present } from '../errors';
+import type { ComputeChange, Failure } from '../lake/commits';
 import { type Chunk, planChunks, type Volumes, volumesOf } from '../planning/chunks';
 import { contains, type Day, type DayRange, daysOf, rangesOf } from '../planning/days';
 import { rangeOf } from '../planning/request';
@@ -20,8 +21,15 @@ export interface GoldPlan {
   staleOutside: DayRange[];
 }
 
-/** The chunks that a run has left to compute. `volumes` stands in for silver's where that is not loaded yet. */
-export async function planGold(site: Site, run: Run, volumes?: Volumes): Promise<GoldPlan> {
+export interface GoldScope {
+  /** Stands in for silver's volumes, where that is not loaded yet. */
+  volumes?: Volumes;
+  /** Leaves all other days out. */
+  only?: ReadonlySet<Day>;
+}
+
+/** The chunks that a run has left to compute. */
+export async function planGold(site: Site, run: Run, { volumes, only }: GoldScope = {}): Promise<GoldPlan> {
   const { request } = run;
   const version = versionOf(site, run);
   const [gold, silver] = [await site.ledger.version(version.table), await site.ledger.silverOf(version)];
@@ -31,7 +39,7 @@ export async function planGold(site: Site, run: Run, volumes?: Volumes): Promise
   const isDue = (day: Day): boolean =>
     statusOf(day).state !== 'done' || (request.overwrite === true && gold.days.get(day)?.run !== run.id);
   const all = daysOf(range);
-  const due = request.skipGold ? [] : all.filter(isDue);
+  const due = request.skipGold ? [] : all.filter((day) => isDue(day) && (only?.has(day) ?? true));
   return {
     version,
     silver,
@@ -59,31 +67,41 @@ export async function claimDays(site: Site, run: Run, { version, gold, chunks }:
   if (days.length > 0) await site.ledger.commitGold(version.table, run.id, { kind: 'claim', days });
 }
 
+/** All that recording a chunk takes but its result. Plain JSON, so that another process can do the recording. */
+export interface ChunkTicket extends DayRange {
+  table: string;
+  change: Omit<ComputeChange, 'days'>;
+  inputs: Record<Day, string>;
+}
+
+export function ticketOf({ version, silver, inputsOf }: GoldPlan, { start, end }: DayRange): ChunkTicket {
+  const { table, fingerprint, group, name, columns, parts, sources } = version;
+  return {
+    start,
+    end,
+    table,
+    change: {
+      kind: 'compute',
+      fingerprint,
+      definition: { group, version: name, columns, parts },
+      silver: Object.fromEntries(
+        sources.map((source) => [source.name, present(silver[source.name], source.name).commit]),
+      ),
+    },
+    inputs: Object.fromEntries(daysOf({ start, end }).map((day) => [day, inputsOf(day)])),
+  };
+}
+
 /** Records a chunk's days as done, and returns how many rows they have. */
-export async function recordChunk(
-  site: Site,
-  run: Run,
-  { version, silver, gold, inputsOf }: Pick<GoldPlan, 'version' | 'silver' | 'gold' | 'inputsOf'>,
-  chunk: DayRange,
-  result: ChunkResult,
-): Promise<number> {
-  const { fingerprint, group, name, columns, parts } = version;
-  const definition = gold.definitions.has(fingerprint) ? undefined : { group, version: name, columns, parts };
-  const days = daysOf(chunk).map((day) => {
+export async function recordChunk(site: Site, run: Run, ticket: ChunkTicket, result: ChunkResult): Promise<number> {
+  const days = Object.entries(ticket.inputs).map(([day, inputs]) => {
     const rows = result.rows[day] ?? 0;
-    return [day, { rows, inputs: inputsOf(day), data: rows > 0 ? result.data : undefined }] as const;
+    return [day, { rows, inputs, data: rows > 0 ? result.data : undefined }] as const;
   });
-  await site.ledger.commitGold(version.table, run.id, {
-    kind: 'compute',
-    fingerprint,
-    definition,
-    silver: Object.fromEntries(version.sources.map(({ name }) => [name, present(silver[name], name).commit])),
-    days: Object.fromEntries(days),
-  });
-  if (definition) gold.definitions.set(fingerprint, definition);
+  await site.ledger.commitGold(ticket.table, run.id, { ...ticket.change, days: Object.fromEntries(days) });
   return days.reduce((sum, [, { rows }]) => sum + rows, 0);
 }
 
-export function recordFailure(site: Site, run: Run, chunk: DayRange, error: string): Promise<void> {
-  return site.ledger.commitGold(versionOf(site, run).table, run.id, { kind: 'failure', days: daysOf(chunk), error });
+export function recordFailure(site: Site, run: Run, ticket: ChunkTicket, failure: Failure): Promise<void> {
+  return site.ledger.commitGold(ticket.table, run.id, { kind: 'failure', days: daysOf(ticket), ...failure });
 }

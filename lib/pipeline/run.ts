@@ -4,7 +4,7 @@ import type { Version } from '../definitions/model';
 import { selectVersion } from '../definitions/select';
 import { HindcastError } from '../errors';
 import { LAKE_FORMAT } from '../lake/commits';
-import type { RunRecord } from '../lake/store';
+import { type RunRecord, silverTable, type TableId } from '../lake/store';
 import {
   type BackfillRequest,
   backfillRange,
@@ -23,6 +23,9 @@ export interface Run {
 }
 
 export const versionOf = ({ project }: Site, { request }: Run): Version => selectVersion(project, request);
+
+export const silverLocks = (site: Site, run: Run): TableId[] =>
+  versionOf(site, run).sources.map(({ name }) => silverTable(name));
 
 const newRunId = (now: string): string => `${now.replace(/\D/g, '').slice(0, 17)}-${randomBytes(2).toString('hex')}`;
 
@@ -52,7 +55,7 @@ export function checkDefinition(version: Version, gold: VersionState, request: B
     [
       `${version.group} ${version.name} has changed since it was computed:`,
       ...describeChanges(before.parts, version.parts).map((line) => `  ${line}`),
-      `Put the change in a new version (extends: '${version.name}'), or replace the old values with --overwrite (overwrite).`,
+      `Put the change in a new version (extends: '${version.name}'), or replace the old values with --overwrite ("overwrite": true).`,
     ].join('\n'),
   );
 }
@@ -60,6 +63,7 @@ export function checkDefinition(version: Version, gold: VersionState, request: B
 /** Checks a request against the definitions and the ledger. Writes nothing. */
 export async function prepareRun(site: Site, input: unknown, spell: Spelling): Promise<Run> {
   const given = parseRequest(input, spell);
+  site.checkResources(given);
   const request = given.resume === undefined ? given : await resumed(site, given, given.resume);
   const { start, end } = backfillRange(request, Date.now(), spell);
   const version = selectVersion(site.project, request);
@@ -79,6 +83,6 @@ export function recordRun({ ledger }: Site, run: Run, state: RunRecord['state'],
     state,
     owner: ledger.store.owner,
     endedAt: state === 'running' ? undefined : new Date().toISOString(),
-    error: error && { kind: error.kind, message: error.message },
+    error: error && { kind: error.kind, message: error.message, log: error.log },
   });
 }

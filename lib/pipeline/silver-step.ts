@@ -8,7 +8,7 @@ import type { DayRange } from '../planning/days';
 import { readRange } from '../planning/reach';
 import { rangeOf } from '../planning/request';
 import { emptySource, type SourceState } from '../planning/table-state';
-import { absenceWarnings, refuseBadFiles } from './file-verdicts';
+import { fileWarnings, refuseBadFiles } from './file-verdicts';
 import { type Run, versionOf } from './run';
 import type { Site } from './workspace';
 
@@ -35,7 +35,10 @@ export const noLoad = (): LoadTotals => ({
   warnings: [],
 });
 
-export function removedFiles({ load, drop }: LoadJob): string[] {
+/** All that recording a load takes but its result. */
+export type LoadTicket = Omit<LoadJob, 'state'> & { state: { commit: number } };
+
+export function removedFiles({ load, drop }: LoadTicket): string[] {
   const loaded = new Set(load.map(({ key }) => key));
   return drop.filter((key) => !loaded.has(key));
 }
@@ -82,7 +85,7 @@ export async function planLoads(site: Site, run: Run): Promise<LoadJob[]> {
   return jobs;
 }
 
-function changeOf({ source, load, drop }: LoadJob, result: LoadResult): LoadChange {
+function changeOf({ source, load, drop }: LoadTicket, result: LoadResult): LoadChange {
   const reports = new Map(result.files.map((report) => [report.file, report]));
   return {
     kind: 'load',
@@ -112,7 +115,7 @@ const total = <T>(items: readonly T[], of: (item: T) => number): number =>
 export async function recordLoads(
   site: Site,
   run: Run,
-  jobs: readonly LoadJob[],
+  jobs: readonly LoadTicket[],
   results: readonly LoadResult[],
 ): Promise<LoadTotals> {
   for (const [index, result] of results.entries()) refuseBadFiles(present(jobs[index], 'a load').source, result);
@@ -133,7 +136,13 @@ export async function recordLoads(
       0,
       total(result.days, ({ newFiltered }) => newFiltered),
     );
-    totals.warnings.push(...absenceWarnings(job.source, result));
+    totals.warnings.push(
+      ...fileWarnings(
+        job.source,
+        job.load.map(({ key }) => key),
+        result,
+      ),
+    );
   }
   return totals;
 }

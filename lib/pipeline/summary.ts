@@ -5,6 +5,7 @@ import { type LoadTotals, noLoad } from './silver-step';
 
 export interface FailedChunk extends DayRange {
   error: string;
+  log?: string;
 }
 
 export interface BackfillSummary extends LoadTotals {
@@ -51,5 +52,5 @@ export function chunkFailures(kind: ErrorKind, failed: readonly FailedChunk[], r
   const lines = failed.slice(0, MOST_FAILURES_LISTED).map((chunk) => `  ${formatRange(chunk)}: ${chunk.error}`);
   if (failed.length > lines.length) lines.push(`  ... and ${failed.length - lines.length} more.`);
   const head = `${failed.length} ${failed.length > 1 ? 'chunks' : 'chunk'} failed; the days of any others are committed.`;
-  return new HindcastError(kind, [head, ...lines, resume].join('\n'));
+  return new HindcastError(kind, [head, ...lines, resume].join('\n'), { log: failed[0]?.log });
 }

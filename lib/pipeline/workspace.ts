@@ -1,7 +1,9 @@
 import type { Project } from '../definitions/model';
-import type { Engine } from '../engines/engine';
+import type { Engine, QueryResult, Table } from '../engines/engine';
 import type { BronzeStore } from '../lake/bronze';
 import type { Ledger } from '../lake/ledger';
+import type { BackfillRequest } from '../planning/request';
+import type { DryRun, SparkEstimate } from './dry-run';
 
 /** What the steps of a run plan with, on a laptop and in a Lambda alike. */
 export interface Site {
@@ -10,11 +12,32 @@ export interface Site {
   bronze: BronzeStore;
   /** How many rows an automatic chunk aims for. */
   targetRows: number;
+  /** Refuses a request that names AWS resources other than this site's. */
+  checkResources(request: BackfillRequest): void;
 }
 
 /** A site where this process can run jobs. */
 export interface Workspace extends Site {
   /** Starts the engine on first use, so that a run with nothing to do never pays for it. */
   engine(): Promise<Engine>;
+  query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
+  /** Where capacity is capped, how many chunks fit at once. */
+  mostAtOnce?: number;
+  /** Where jobs cost money, how much a plan's would. */
+  estimate?(plan: DryRun, request: BackfillRequest): SparkEstimate;
   close(): Promise<void>;
+}
+
+export function withEngine(site: Site, start: () => Promise<Engine>): Workspace {
+  let started: Promise<Engine> | undefined;
+  const engine = (): Promise<Engine> => {
+    started ??= start();
+    return started;
+  };
+  return {
+    ...site,
+    engine,
+    query: async (sql, tables) => (await engine()).query(sql, tables),
+    close: async () => (await started?.catch(() => undefined))?.close(),
+  };
 }

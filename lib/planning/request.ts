@@ -39,6 +39,11 @@ export const requestSchema = closedObject({
   skipSilver: flag,
   skipGold: flag,
   skipOnline: flag,
+  /** These name a deployed stack's resources. They choose nothing: any but the stack's own is refused. */
+  bucket: z.string().optional(),
+  codeBucket: z.string().optional(),
+  emr: closedObject({ appId: z.string().optional(), jobRole: z.string().optional() }).optional(),
+  glue: closedObject({ crawlerName: z.string().optional() }).optional(),
 });
 
 /** What to backfill. The command line, the run API and the state machine all take this. */

@@ -26,7 +26,6 @@ export interface Dialect {
   epochMillis(timestamp: Sql): Sql;
   epochMicros(timestamp: Sql): Sql;
   fromMillis(millis: Sql): Sql;
-  fromMicros(micros: Sql): Sql;
   isodow(timestamp: Sql): Sql;
   /** Null where the text does not fit the strptime pattern. */
   parseTime(text: Sql, pattern: string): Sql;

@@ -34,7 +34,6 @@ export const duckdb: Dialect = {
   epochMillis: (timestamp) => `epoch_ms(${timestamp})`,
   epochMicros: (timestamp) => `epoch_us(${timestamp})`,
   fromMillis: (millis) => `make_timestamp_ms(${millis})`,
-  fromMicros: (micros) => `make_timestamp(${micros})`,
   isodow: (timestamp) => `isodow(${timestamp})`,
   parseTime: (value, pattern) => `CAST(try_strptime(${value}, ${text(pattern)}) AS TIMESTAMP)`,
   localToUtc: (local, zone) => {

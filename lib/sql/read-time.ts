@@ -6,7 +6,7 @@ import { bigint, double, floorDivide, when } from './query';
 const PLAIN_ISO = '^\\d{4}-\\d\\d-\\d\\d([T ]([01]\\d|2[0-3]):\\d\\d:[0-5]\\d(\\.\\d+)?Z?)?$';
 const ZONE = '(Z|z|UTC|GMT|[+-](?:[01]\\d|2[0-3])(?::?[0-5]\\d)?)';
 const YEAR_FIRST = `^(\\d{4})[-/.](\\d\\d?)[-/.](\\d\\d?)(?:[Tt ] *((?:[01]?\\d|2[0-3]):\\d\\d)(:[0-5]\\d(?:[.,]\\d+)?)? *${ZONE}?)?$`;
-const COMPACT = '^((?:19|20)\\d\\d)(0[1-9]|1[0-2])([0-3]\\d)(?:T?([0-2]\\d)([0-5]\\d)([0-5]\\d)(Z?))?$';
+const COMPACT = '^((?:19|20)\\d\\d)(0[1-9]|1[0-2])([0-3]\\d)(?:T?([0-2]\\d)([0-5]\\d)([0-5]\\d)?(Z?))?$';
 const NUMBER = '^[+-]?\\d{1,19}(\\.\\d+)?$';
 /** Days since 1900, for the years 1954 to 2064. As epoch seconds they would all fall on 1 January 1970. */
 const SPREADSHEET_SERIAL = '^[2-5]\\d{4}(\\.\\d+)?$';
@@ -17,6 +17,9 @@ const CLOCKS = ['', ' %H:%M', ' %H:%M:%S', ' %I:%M %p', ' %I:%M:%S %p'];
 
 /** The years 1 to 9999. */
 const [EARLIEST_MICROS, LATEST_MICROS] = ['-62135596800000000', '253402300799999999'];
+
+/** %Y would take 25 for the year 25. */
+const YEAR_1000 = bigint('-30610224000000001');
 
 const isoMicros = (dialect: Dialect, text: Sql): Sql => dialect.epochMicros(`TRY_CAST(${text} AS TIMESTAMP)`);
 
@@ -73,7 +76,7 @@ export function readMicros(dialect: Dialect, text: Sql, format: string | undefin
   }
   const formatted = isEpochFormat(format)
     ? when(is(NUMBER), epochIn(text, EPOCH_MICROS[format]))
-    : dialect.epochMicros(dialect.parseTime(text, format));
+    : `nullif(greatest(${dialect.epochMicros(dialect.parseTime(text, format))}, ${YEAR_1000}), ${YEAR_1000})`;
   // Parquet's own timestamps arrive as full ISO 8601, whatever format the source's other files need.
   return `coalesce(${formatted}, ${when(is('^\\d{4}-\\d\\d-\\d\\dT'), `${recognised} END`)})`;
 }

@@ -35,6 +35,11 @@ export const silverColumns = (declared: readonly Column[]): Column[] => [
   { name: 'dt', type: 'date' },
 ];
 
+export const storedColumns = (declared: readonly Column[]): Column[] => [
+  ...silverColumns(declared),
+  { name: '_status', type: 'string' },
+];
+
 export const REJECT_COLUMNS: Column[] = [
   { name: 'file', type: 'string' },
   { name: 'position', type: 'int' },

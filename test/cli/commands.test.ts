@@ -83,6 +83,15 @@ test('JSON Lines takes dates and an earlier commit', async () => {
   expect(JSON.parse(await exported('a.jsonl', '--as-of', '1')).card).toBe('=1+1');
 });
 
+test('an export says which days are not done, and never replaces an input file', async () => {
+  const { stdout } = await sandbox.cli(['export', 'gold.g_v1', '--output', 'b.csv', '--end-date', '2025-10-04']);
+  expect(stdout).toContain('Not all of these days are done: 2 missing.');
+  expect(await sandbox.cli(['export', 'gold.g_v1', '--output', 'bronze/a.jsonl'])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('is an input file of tx'),
+  });
+});
+
 test('Parquet keeps the types', async () => {
   const output = join(tempFolder(), 'a.parquet');
   await sandbox.cli(['export', 'gold.g', '--output', output]);
@@ -100,6 +109,9 @@ test('query prints a table or JSON, with every digit of an integer', async () =>
     '[\n{"id":"b","big":9007199254740993,"amount":null},\n',
   );
   expect(JSON.parse((await sandbox.cli(['query', 'FROM gold.g WHERE false', '--json'])).stdout)).toEqual([]);
+  expect(await sandbox.values("SELECT 9007199254740993, '9007199254740993', 5")).toEqual([
+    [9007199254740993n, '9007199254740993', 5],
+  ]);
   expect((await sandbox.cli(['query', 'DESCRIBE gold.g_v1'])).stdout).toContain('feature_version');
 });
 

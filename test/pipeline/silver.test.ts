@@ -65,6 +65,17 @@ test('a file that is touched or delivered again makes no day stale', async () =>
   expect(await sandbox.backfill('10-01')).toMatchObject({ filesLoaded: 2, duplicates: 2, daysComputed: 0 });
 });
 
+test('a file that comes again empty takes its events out, with a warning', async () => {
+  const sandbox = new Sandbox(definitions(), { 'a.jsonl': [event('e1', '10-01T10:00')] });
+  await sandbox.backfill('10-01');
+  sandbox.put('a.jsonl', '');
+  expect(await sandbox.backfill('10-01')).toMatchObject({
+    daysComputed: 1,
+    rowsOut: 0,
+    warnings: [expect.stringContaining('bronze/a.jsonl held no rows')],
+  });
+});
+
 test('a correction with the same size and modification time is seen', async () => {
   const sandbox = new Sandbox();
   for (const amount of [1, 2]) {

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { missingPrerequisite } from '../../lib/engines/spark/setup';
 
 export const ROOT = join(__dirname, '../..');
 export const STATEMENTS = join(ROOT, '../shared/data/purchase-cards/statements');
@@ -15,3 +16,8 @@ export function describeWith(what: string, isPresent: boolean, name: string, bod
 
 export const describeWithStatements = (name, body) =>
   describeWith('the purchase-card statements', existsSync(STATEMENTS), name, body);
+
+export const describeWithSpark = (name, body) => {
+  const missing = missingPrerequisite();
+  return describeWith(missing, !missing, name, body);
+};

@@ -12,6 +12,12 @@ export type Syntax =
   | { kind: 'name'; name: string }
   | { kind: 'call'; name: OperationName; args: Syntax[] };
 
+interface Prepared {
+  sql: string;
+  /** The text of each parameter. */
+  numbers: string[];
+}
+
 const TOKEN = /--.*|'(?:[^']|'')*'|"[^"]*"|[A-Za-z_]\w*|\$\d*|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|[()]/gi;
 const KEYWORDS = /^(and|or|not|in|between|like|ilike|is|null|true|false|case|when|then|else|end)$/i;
 const SUBSET = 'docs/definitions.md lists the SQL that expressions may use.';
@@ -20,7 +26,7 @@ const SUBSET = 'docs/definitions.md lists the SQL that expressions may use.';
  * Swaps numbers for parameters and quotes names. The parser reads `a-1` as two values, has no exponents, rounds
  * 64-bit integers, and takes a column called `user` or `order` for a keyword.
  */
-function prepare(text: string, names: readonly string[], path: Path): { sql: string; numbers: string[] } {
+function prepare(text: string, names: readonly string[], path: Path): Prepared {
   const known = new Set(names.map((name) => name.toLowerCase()));
   const numbers: string[] = [];
   let depth = 0;
@@ -52,13 +58,20 @@ function chain(node: Expr, operator: string): Expr[] {
   return node.type === 'binary' && node.op === operator ? [...chain(node.left, operator), node.right] : [node];
 }
 
-function convert(node: Expr, numbers: readonly string[], path: Path, depth: number): Syntax {
+const isBracketed = ({ _location }: Expr, { sql }: Prepared): boolean => {
+  const [text, after] = [sql.slice(_location?.start, _location?.end), sql.slice(_location?.end)];
+  const bare = text.replace(/'(?:[^']|'')*'/g, '');
+  const opened = /\(*$/.exec(sql.slice(0, _location?.start).replace(/\s/g, ''))?.[0].length ?? 0;
+  return /^\s*\)/.test(after) && opened > bare.split(')').length - bare.split('(').length;
+};
+
+function convert(node: Expr, source: Prepared, path: Path, depth: number): Syntax {
   if (depth > LIMITS.expressionDepth) refuseDepth(path);
-  const inner = (child: Expr): Syntax => convert(child, numbers, path, depth + 1);
+  const inner = (child: Expr): Syntax => convert(child, source, path, depth + 1);
   const unsupported = (what: string): never => refuse(path, `${what} is not supported. ${SUBSET}`);
   switch (node.type) {
     case 'parameter':
-      return { kind: 'number', text: numbers[Number(node.name.slice(1)) - 1] ?? '' };
+      return { kind: 'number', text: source.numbers[Number(node.name.slice(1)) - 1] ?? '' };
     case 'string':
     case 'boolean':
       return { kind: 'value', value: node.value };
@@ -81,6 +94,15 @@ function convert(node: Expr, numbers: readonly string[], path: Path, depth: numb
       );
     }
     case 'binary':
+      // In SQL `a = b is null` tests `a = b`; the parser gives `is` to b.
+      if (
+        ['=', '!='].includes(node.op) &&
+        node.right.type === 'unary' &&
+        node.right.op.startsWith('IS') &&
+        !isBracketed(node.right, source)
+      ) {
+        return convert({ ...node.right, operand: { ...node, right: node.right.operand } }, source, path, depth);
+      }
       return negatable(node.op, (operator) => {
         const name = operator.toLowerCase() as OperationName;
         if (!Object.hasOwn(OPERATIONS, name)) return unsupported(`The operator ${node.op}`);
@@ -121,11 +143,12 @@ export function parseExpression(text: string, names: readonly string[], path: Pa
   const { sql, numbers } = prepare(text, names, path);
   let tree: Expr;
   try {
-    tree = parse(sql, 'expr');
+    // The declared types know of no options for one expression.
+    [tree] = parse(sql, { entry: 'expr', locationTracking: true } as { locationTracking: true }) as unknown as [Expr];
   } catch (error) {
     const token = /Unexpected \w+ token: "(.*?)"\./.exec(messageOf(error))?.[1]?.replaceAll('\\"', '');
     const near = token?.startsWith('$') ? numbers[Number(token.slice(1)) - 1] : token;
     return refuse(path, `${shown(text)} is not a SQL expression${near ? ` (unexpected ${near})` : ''}. ${SUBSET}`);
   }
-  return convert(tree, numbers, path, 1);
+  return convert(tree, { sql, numbers }, path, 1);
 }

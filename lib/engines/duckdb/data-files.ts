@@ -11,16 +11,11 @@ import { type Day, rangesOf } from '../../planning/days';
 import type { DataRef } from '../../planning/table-state';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
-import { inDays, select } from '../../sql/query';
+import { inDays } from '../../sql/query';
+import { nothing } from '../../sql/table-shapes';
 import { exactPath, type Session } from './session';
 
 const MOST_BRANCHES = 32;
-
-/** No rows, with these columns. */
-export function nothing(columns: readonly Column[]): Sql {
-  const nulls = columns.map(({ name, type }) => [duckdb.name(name), `CAST(NULL AS ${duckdb.type(type)})`]);
-  return `(${select(Object.fromEntries(nulls), '(SELECT 1)', 'FALSE')})`;
-}
 
 export class DataFiles {
   private readonly folder: string;
@@ -36,7 +31,7 @@ export class DataFiles {
   }
 
   read(file: DataRef | undefined, columns: readonly Column[]): Sql {
-    return file === undefined ? nothing(columns) : `(FROM ${this.scan([file])})`;
+    return file === undefined ? nothing(duckdb, columns) : `(FROM ${this.scan([file])})`;
   }
 
   /** The rows of these days, whose files all have the given columns. */
@@ -45,7 +40,7 @@ export class DataFiles {
     for (const [day, { data }] of days) {
       if (data !== undefined && !byFile.get(data)?.push(day)) byFile.set(data, [day]);
     }
-    if (byFile.size === 0) return nothing(columns);
+    if (byFile.size === 0) return nothing(duckdb, columns);
     const names = columns.map(({ name }) => duckdb.name(name)).join(', ');
     if (byFile.size <= MOST_BRANCHES) {
       const branches = [...byFile].map(

@@ -1,11 +1,11 @@
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { DuckDBInstance } from '@duckdb/node-api';
 import { goldTable, silverTable } from '../../lake/store';
 import type { Dates } from '../../planning/request';
+import type { Sql } from '../../sql/dialect';
 import { inDates } from '../../sql/query';
 import type { ChunkJob, ChunkResult, Engine, ExportFormat, LoadJob, LoadResult, QueryResult, Table } from '../engine';
-import { makeScratch, removeScratch } from '../scratch';
+import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../scratch';
 import { computeChunk } from './compute-chunk';
 import { DataFiles } from './data-files';
 import { loadSilver } from './load-silver';
@@ -29,13 +29,16 @@ export class DuckDbEngine implements Engine {
     private readonly database: DuckDBInstance,
     private readonly lake: string,
     private readonly scratch: string,
+    private readonly rowsOf: (table: Table) => Sql,
   ) {}
 
-  static async open({ lake, memoryLimit, readOnly }: DuckDbOptions): Promise<DuckDbEngine> {
-    const scratch = await makeScratch(
-      readOnly ? join(tmpdir(), `hindcast-${process.getuid?.() ?? 'tmp'}`) : join(lake, 'tmp'),
-    );
-    return new DuckDbEngine(await openDatabase(scratch, memoryLimit), lake, scratch);
+  /** `rowsOf` says where tables are read from, if not from the lake's own files. */
+  static async open(
+    { lake, memoryLimit, readOnly }: DuckDbOptions,
+    rowsOf = (table: Table): Sql => tableRows(lake, table),
+  ): Promise<DuckDbEngine> {
+    const scratch = await makeScratch(readOnly ? SYSTEM_SCRATCH : join(lake, 'tmp'));
+    return new DuckDbEngine(await openDatabase(scratch, memoryLimit), lake, scratch, rowsOf);
   }
 
   private async inSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
@@ -66,7 +69,7 @@ export class DuckDbEngine implements Engine {
     }
   }
 
-  async compute(job: ChunkJob, onProgress: (fraction: number) => void): Promise<ChunkResult> {
+  async compute(job: ChunkJob, _run: string, onProgress: (fraction: number) => void): Promise<ChunkResult> {
     const output = new DataFiles(this.lake, goldTable(job.version.table));
     try {
       return await this.inSession((session) => computeChunk(session, this.lake, job, output, onProgress));
@@ -79,12 +82,12 @@ export class DuckDbEngine implements Engine {
   async query(sql: string, tables: readonly Table[]): Promise<QueryResult> {
     const session = await Session.open(this.database);
     this.querySessions.push(session);
-    const views = tables.map((table) => ({ ...table, rows: tableRows(this.lake, table) }));
+    const views = tables.map((table) => ({ ...table, rows: this.rowsOf(table) }));
     return queryRows(session, sql, views, [this.lake, this.scratch]);
   }
 
   export(table: Table, dates: Dates, format: ExportFormat, path: string): Promise<number> {
-    const rows = `(FROM ${tableRows(this.lake, table)} WHERE ${inDates(dates)})`;
+    const rows = `(FROM ${this.rowsOf(table)} WHERE ${inDates(dates)})`;
     return this.inSession((session) => exportRows(session, rows, table, format, path));
   }
 

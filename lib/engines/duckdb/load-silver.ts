@@ -1,4 +1,3 @@
-import type { Column } from '../../definitions/types';
 import type { Day } from '../../planning/days';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
@@ -11,7 +10,7 @@ import {
   compileTouchedDays,
   type DayReport,
   REJECT_COLUMNS,
-  silverColumns,
+  storedColumns,
 } from '../../sql/silver';
 import { emptyDay, isFirstLoad, type LoadJob, type LoadResult } from '../engine';
 import type { DataFiles } from './data-files';
@@ -21,11 +20,6 @@ import type { Session } from './session';
 /** A silver file holds consecutive days, and about this many rows, so that reading a few days opens little else. */
 const FILE_ROWS = 1_000_000;
 const MOST_FILES_PER_LOAD = 32;
-
-export const storedColumns = (declared: readonly Column[]): Column[] => [
-  ...silverColumns(declared),
-  { name: '_status', type: 'string' },
-];
 
 async function writeDays(session: Session, files: DataFiles, reports: DayReport[]): Promise<LoadResult['days']> {
   const total = reports.reduce((sum, { stored }) => sum + stored, 0);

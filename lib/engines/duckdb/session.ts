@@ -7,6 +7,9 @@ const PROGRESS_INTERVAL_MS = 200;
 /** A path as a file function takes it: DuckDB would read *, ? and [ in a name as a pattern. */
 export const exactPath = (path: string): Sql => duckdb.text(path.replace(/[*?[]/g, '[$&]'));
 
+export const parquetFolder = (folder: string): Sql =>
+  `read_parquet(${exactPath(folder)} || '/*.parquet', hive_partitioning = false)`;
+
 export function openDatabase(scratch: string, memoryLimit: string): Promise<DuckDBInstance> {
   return DuckDBInstance.create(':memory:', {
     memory_limit: memoryLimit,

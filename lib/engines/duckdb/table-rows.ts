@@ -4,11 +4,10 @@ import type { Day } from '../../planning/days';
 import type { SilverDay } from '../../planning/table-state';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
-import { select } from '../../sql/query';
-import { IS_EVENT } from '../../sql/silver';
+import { IS_EVENT, storedColumns } from '../../sql/silver';
+import { goldRows } from '../../sql/table-shapes';
 import type { Table } from '../engine';
-import { DataFiles, nothing } from './data-files';
-import { storedColumns } from './load-silver';
+import { DataFiles } from './data-files';
 
 export function silverEvents(files: DataFiles, days: Iterable<[Day, SilverDay]>, declared: readonly Column[]): Sql {
   return `(SELECT * EXCLUDE (_status) FROM ${files.readDays(days, storedColumns(declared))} WHERE ${IS_EVENT})`;
@@ -21,16 +20,7 @@ export function tableRows(lake: string, table: Table): Sql {
     const files = new DataFiles(lake, silverTable(table.name));
     return table.layer === 'rejects' ? files.read(storage.rejects, table.columns) : silverEvents(files, days, columns);
   }
-  const branches = table.versions.flatMap(({ table: name, state }) =>
-    [...state.definitions].map(([fingerprint, { columns }]) => {
-      const own = new Set(columns.map((column) => column.name.toLowerCase()));
-      const fitted = table.columns.map(({ name, type }) => [
-        duckdb.name(name),
-        `CAST(${own.has(name.toLowerCase()) ? duckdb.name(name) : 'NULL'} AS ${duckdb.type(type)})`,
-      ]);
-      const days = [...state.days].filter(([, day]) => day.fingerprint === fingerprint);
-      return select(Object.fromEntries(fitted), new DataFiles(lake, goldTable(name)).readDays(days, columns));
-    }),
+  return goldRows(duckdb, table.versions, table.columns, (name, days, own) =>
+    new DataFiles(lake, goldTable(name)).readDays(days, own),
   );
-  return branches.length > 0 ? `(${branches.join(' UNION ALL ')})` : nothing(table.columns);
 }

@@ -1,0 +1,1 @@
+export { finish as handler } from '../lib/pipeline/execution/finish';

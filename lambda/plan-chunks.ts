@@ -1,0 +1,4 @@
+import { planChunks } from '../lib/pipeline/execution/chunks';
+import { runStep, type StepEvent } from '../lib/pipeline/execution/step';
+
+export const handler = (event: StepEvent): Promise<unknown> => runStep(event, planChunks);

@@ -1,0 +1,178 @@
+// The backfill as Amazon States Language. It uses JSONPath only, which third-party interpreters can also run.
+import { Duration } from 'aws-cdk-lib';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import {
+  Choice,
+  Condition,
+  CustomState,
+  type IChainable,
+  JitterType,
+  JsonPath,
+  Map as MapState,
+  Pass,
+  type RetryProps,
+  Succeed,
+  TaskInput,
+  Wait,
+  WaitTime,
+} from 'aws-cdk-lib/aws-stepfunctions';
+import { LambdaInvoke } from 'aws-cdk-lib/aws-stepfunctions-tasks';
+import type { Construct } from 'constructs';
+import { BACKFILL_FAILED, BAD_REQUEST, JOB_STILL_RUNNING, type Next, STATES } from '../pipeline/execution/state';
+import { QUEUE_TIMEOUT_MINUTES, type SparkApplication } from './spark-application';
+
+export const HANDLERS = [
+  'begin',
+  'plan-silver',
+  'record-silver',
+  'plan-chunks',
+  'record-chunks',
+  'crawl',
+  'finish',
+] as const;
+export type HandlerName = (typeof HANDLERS)[number];
+
+const backoff = (maxAttempts: number, firstSeconds: number): RetryProps => ({
+  maxAttempts,
+  interval: Duration.seconds(firstSeconds),
+  backoffRate: 2,
+  maxDelay: Duration.minutes(5),
+  jitterStrategy: JitterType.FULL,
+});
+
+/** Errors of the API call, so no job has started. Both spellings of the prefix are seen in the wild. */
+const EMR_BUSY = ['EMRServerless', 'EmrServerless'].flatMap((service) =>
+  [
+    'ThrottlingException',
+    'TooManyRequestsException',
+    'InternalServerException',
+    'ConflictException',
+    'AWSEMRServerlessException',
+  ].map((error) => `${service}.${error}`),
+);
+
+const CAUGHT = { resultPath: '$.caught' };
+
+class Definition {
+  constructor(
+    private readonly scope: Construct,
+    private readonly handlers: Record<HandlerName, IFunction>,
+    private readonly spark: SparkApplication,
+  ) {}
+
+  /** Every step can safely run twice, so any error but a deliberate one is retried. */
+  private step(name: string, handler: HandlerName, resultPath?: string): LambdaInvoke {
+    const task = new LambdaInvoke(this.scope, name, {
+      lambdaFunction: this.handlers[handler],
+      payload: TaskInput.fromObject({ 'state.$': '$', 'execution.$': '$$.Execution' }),
+      payloadResponseOnly: true,
+      retryOnServiceExceptions: false,
+      resultPath,
+    });
+    if (handler === 'begin' || handler === 'finish')
+      task.addRetry({ errors: [BAD_REQUEST, BACKFILL_FAILED], maxAttempts: 0 });
+    if (handler.startsWith('record')) task.addRetry({ errors: [JOB_STILL_RUNNING], ...backoff(6, 20) });
+    task.addRetry(backoff(4, 3));
+    return task;
+  }
+
+  /** Runs `$.job`. Failed or not, `then` reads its result from S3, and cancels it if it is still running. */
+  private job(name: string, then: IChainable): IChainable {
+    const { application, jobRole, runner, jobTimeoutMinutes } = this.spark;
+    const stateJson = {
+      Type: 'Task',
+      Resource: `arn:${application.stack.partition}:states:::emr-serverless:startJobRun.sync`,
+      Parameters: {
+        ApplicationId: application.attrApplicationId,
+        ExecutionRoleArn: jobRole.roleArn,
+        'Name.$': '$.job.name',
+        'ClientToken.$': 'States.UUID()',
+        ExecutionTimeoutMinutes: jobTimeoutMinutes,
+        JobDriver: {
+          SparkSubmit: {
+            EntryPoint: runner.s3ObjectUrl,
+            'EntryPointArguments.$': '$.job.arguments',
+            'SparkSubmitParameters.$': '$.job.parameters',
+          },
+        },
+      },
+      // Later than EMR's own timeouts, so that EMR has cancelled the job first.
+      TimeoutSeconds: (QUEUE_TIMEOUT_MINUTES + jobTimeoutMinutes + 30) * 60,
+      ResultPath: null,
+    };
+    return new CustomState(this.scope, name, { stateJson })
+      .addRetry({ errors: EMR_BUSY, ...backoff(5, 5) })
+      .addCatch(then, CAUGHT)
+      .next(then);
+  }
+
+  private pause(name: string, then: IChainable): IChainable {
+    return new Wait(this.scope, name, { time: WaitTime.secondsPath('$.waitSeconds') }).next(then);
+  }
+
+  /** Goes on by the step's `next`; to `otherwise` for `fail`, and if the step itself keeps failing. */
+  private route(
+    step: LambdaInvoke,
+    question: string,
+    ways: Partial<Record<Next, IChainable>>,
+    otherwise: IChainable,
+  ): void {
+    const choice = new Choice(this.scope, question).otherwise(otherwise);
+    for (const [next, way] of Object.entries(ways)) choice.when(Condition.stringEquals('$.next', next), way);
+    step.next(choice);
+  }
+
+  private chunks(then: IChainable): IChainable {
+    const record = this.step('Record chunks', 'record-chunks', JsonPath.DISCARD);
+    const ended = new Pass(this.scope, 'Job ended', { outputPath: JsonPath.DISCARD });
+    // No iteration may fail, since that would stop the others. The ledger says what is still to do.
+    record.addCatch(ended, { resultPath: JsonPath.DISCARD }).next(ended);
+    return new MapState(this.scope, 'Each job', {
+      itemsPath: '$.jobs',
+      maxConcurrencyPath: '$.concurrency',
+      itemSelector: { 'run.$': '$.run', 'job.$': '$$.Map.Item.Value' },
+      resultPath: JsonPath.DISCARD,
+    })
+      .itemProcessor(this.job('Compute chunks', record))
+      .next(then);
+  }
+
+  build(): IChainable {
+    const [begin, finish] = [this.step('Check the request', 'begin'), this.step('Finish', 'finish')];
+    const stoppable = (name: string, handler: HandlerName): LambdaInvoke => {
+      const step = this.step(name, handler);
+      step.addCatch(finish, CAUGHT);
+      return step;
+    };
+    const planSilver = stoppable('Plan silver', 'plan-silver');
+    const recordSilver = stoppable('Record silver', 'record-silver');
+    const planChunks = stoppable('Plan chunks', 'plan-chunks');
+    const crawl = stoppable('Crawl bronze', 'crawl');
+    const succeed = new Succeed(this.scope, 'Done', { outputPath: '$.summary' });
+
+    this.route(begin, 'Dry run?', { work: planSilver }, succeed);
+    const load = this.job(STATES.loadSilver, recordSilver);
+    this.route(
+      planSilver,
+      'Files to load?',
+      { wait: this.pause(STATES.waitForSilver, planSilver), work: load, done: planChunks },
+      finish,
+    );
+    this.route(recordSilver, 'Loaded?', { again: planSilver, done: planChunks }, finish);
+    this.route(
+      planChunks,
+      'Days to compute?',
+      { wait: this.pause(STATES.waitForGold, planChunks), work: this.chunks(planChunks), done: crawl },
+      finish,
+    );
+    this.route(crawl, 'Crawled?', { wait: this.pause(STATES.waitForCrawler, crawl) }, finish);
+    this.route(finish, 'Redriven?', { again: planSilver }, succeed);
+    return begin;
+  }
+}
+
+export const backfillDefinition = (
+  scope: Construct,
+  handlers: Record<HandlerName, IFunction>,
+  spark: SparkApplication,
+): IChainable => new Definition(scope, handlers, spark).build();

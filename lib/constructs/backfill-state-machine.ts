@@ -1,0 +1,162 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ArnFormat, CfnOutput, Stack, Stage } from 'aws-cdk-lib';
+import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import type { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
+import { Asset } from 'aws-cdk-lib/aws-s3-assets';
+import { DefinitionBody, LogLevel, StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
+import { Construct } from 'constructs';
+import { present } from '../errors';
+import { FOLDERS } from '../lake/bucket-layout';
+import {
+  type DeployedDefinitions,
+  NO_CRAWLER,
+  outputName,
+  SETTINGS,
+  type StackSettings,
+  variableName,
+} from '../pipeline/stack/settings';
+import { backfillDefinition, HANDLERS, type HandlerName } from './backfill-definition';
+import type { BronzeCrawler } from './bronze-crawler';
+import type { BronzeLocations } from './bronze-locations';
+import { acknowledge, allow, newLogGroup, shortened } from './conventions';
+import type { FeatureLake } from './feature-lake';
+import { newHandler } from './handler';
+import type { SparkApplication } from './spark-application';
+
+export interface BackfillStateMachineProps {
+  readonly lake: FeatureLake;
+  /** The definitions, and where their files are. */
+  readonly bronze: BronzeLocations;
+  readonly spark: SparkApplication;
+  /** @default - runs crawl nothing */
+  readonly crawler?: BronzeCrawler;
+  /** @default RetentionDays.THREE_MONTHS */
+  readonly logRetention?: RetentionDays;
+}
+
+/** These hold a listing of bronze, or years of days, in memory. */
+const PLANNERS: HandlerName[] = ['begin', 'plan-silver', 'record-silver', 'plan-chunks'];
+
+/** The Step Functions state machine that runs a backfill, with its Lambdas. */
+export class BackfillStateMachine extends Construct {
+  readonly stateMachine: StateMachine;
+  readonly handlers: Record<HandlerName, LambdaFunction>;
+  /** Of all the Lambdas. */
+  readonly logGroup: LogGroup;
+  private readonly settings: StackSettings;
+
+  constructor(scope: Construct, id: string, props: BackfillStateMachineProps) {
+    super(scope, id);
+    const { lake, bronze, spark, logRetention } = props;
+    const definitions = this.newDefinitions({ format: 1, project: bronze.project });
+    this.settings = this.settingsOf(props, definitions);
+    this.logGroup = newLogGroup(this, 'HandlerLogs', lake.encryptionKey, logRetention);
+    const environment = Object.fromEntries(
+      Object.entries(this.settings).map(([key, value]) => [variableName(key), value]),
+    );
+    this.handlers = Object.fromEntries(
+      HANDLERS.map((name) => [
+        name,
+        newHandler(this, name, {
+          environment,
+          logGroup: this.logGroup,
+          memoryMb: PLANNERS.includes(name) ? 2048 : 1024,
+        }),
+      ]),
+    ) as Record<HandlerName, LambdaFunction>;
+
+    // Named, because the Lambdas' policies refer to it and it refers to the Lambdas.
+    const stateMachineName = shortened(`${lake.namePrefix}-backfill`, 80);
+    this.grantHandlers(props, definitions, stateMachineName);
+    this.stateMachine = new StateMachine(this, 'StateMachine', {
+      stateMachineName,
+      definitionBody: DefinitionBody.fromChainable(backfillDefinition(this, this.handlers, spark)),
+      logs: { destination: newLogGroup(this, 'ExecutionLogs', lake.encryptionKey, logRetention), level: LogLevel.ALL },
+      tracingEnabled: true,
+    });
+    bronze.grantRead(spark.jobRole);
+    spark.grantStartJobs(this.stateMachine);
+    const rule = Stack.of(this).formatArn({
+      service: 'events',
+      resource: 'rule',
+      resourceName: 'StepFunctionsGetEventsForEMRServerlessJobRule',
+    });
+    allow(this.stateMachine, ['events:PutRule', 'events:PutTargets', 'events:DescribeRule'], [rule]);
+    acknowledge(
+      this.stateMachine,
+      'IAM5',
+      "Log delivery and X-Ray take no resource. Other wildcards cover one application's job runs and the Lambdas' versions.",
+    );
+  }
+
+  /** As a file in S3, since a Lambda's environment holds only 4 KB. */
+  private newDefinitions(deployed: DeployedDefinitions): Asset {
+    const folder = join(present(Stage.of(this), 'the app').outdir, 'hindcast');
+    const path = join(folder, `${this.node.addr}.json`);
+    mkdirSync(folder, { recursive: true });
+    writeFileSync(path, JSON.stringify(deployed));
+    return new Asset(this, 'Definitions', { path });
+  }
+
+  private settingsOf({ lake, bronze, spark, crawler }: BackfillStateMachineProps, definitions: Asset): StackSettings {
+    return {
+      bucket: lake.bucket.bucketName,
+      ledgerTable: lake.ledger.tableName,
+      databasePrefix: lake.databasePrefix,
+      workGroup: lake.workGroup.name,
+      definitionsUri: definitions.s3ObjectUrl,
+      bronzeBuckets: Stack.of(this).toJsonString(bronze.bucketNames),
+      applicationId: spark.application.attrApplicationId,
+      jobRoleArn: spark.jobRole.roleArn,
+      runnerUri: spark.runner.s3ObjectUrl,
+      runnerPackageUri: spark.runnerPackage.s3ObjectUrl,
+      jobLogGroup: spark.logGroup.logGroupName,
+      maxVcpus: String(spark.maxVcpus),
+      architecture: spark.architecture,
+      jobTimeoutMinutes: String(spark.jobTimeoutMinutes),
+      crawlerName: crawler?.crawlerName ?? NO_CRAWLER,
+    };
+  }
+
+  private grantHandlers(
+    { lake, bronze, spark, crawler }: BackfillStateMachineProps,
+    definitions: Asset,
+    name: string,
+  ): void {
+    const each = (names: readonly HandlerName[], grant: (handler: LambdaFunction) => void): void => {
+      for (const handler of names) grant(this.handlers[handler]);
+    };
+    const executions = Stack.of(this).formatArn({
+      service: 'states',
+      resource: 'execution',
+      resourceName: `${name}:*`,
+      arnFormat: ArnFormat.COLON_RESOURCE_NAME,
+    });
+    each(HANDLERS, (handler) => {
+      allow(handler, ['s3:GetObject'], [definitions.bucket.arnForObjects(definitions.s3ObjectKey)]);
+      lake.grantLedger(handler, handler === this.handlers.crawl ? 'read' : 'write');
+    });
+    each(['begin', 'plan-silver'], (handler) => bronze.grantList(handler));
+    each(['plan-silver'], (handler) => lake.grantFolder(handler, FOLDERS.jobs, 'PutObject'));
+    each(['plan-chunks'], (handler) => lake.grantFolder(handler, FOLDERS.jobs, 'GetObject', 'PutObject'));
+    each(['plan-silver', 'plan-chunks', 'record-chunks'], (handler) =>
+      allow(handler, ['states:DescribeExecution'], [executions]),
+    );
+    each(['record-silver', 'record-chunks'], (handler) => {
+      lake.grantFolder(handler, FOLDERS.jobs, 'GetObject');
+      allow(handler, ['emr-serverless:ListJobRuns'], [spark.application.attrArn]);
+      spark.grantJobRuns(handler, 'CancelJobRun');
+    });
+    crawler?.grantRun(this.handlers.crawl);
+  }
+
+  /** Adds the outputs by which `hindcast --stack` finds everything. A stack can have one set. */
+  addOutputs(): void {
+    const output = (key: string, value: string, description: string): void =>
+      new CfnOutput(this, `${key}Output`, { value, description }).overrideLogicalId(outputName(key));
+    output('stateMachineArn', this.stateMachine.stateMachineArn, 'Start this to backfill');
+    for (const [key, description] of Object.entries(SETTINGS))
+      output(key, this.settings[key as keyof StackSettings], description);
+  }
+}

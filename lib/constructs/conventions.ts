@@ -1,0 +1,62 @@
+// What all the constructs do alike: names, logs, and the reasons for cdk-nag findings that are as intended.
+import { createHash } from 'node:crypto';
+import { RemovalPolicy, Stack, Token, Validations } from 'aws-cdk-lib';
+import { type IGrantable, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { Construct } from 'constructs';
+
+/** What physical names start with, so that two stacks fit in one account. */
+export function namePrefix(scope: Construct, given?: string): string {
+  const name = given ?? Stack.of(scope).stackName;
+  if (Token.isUnresolved(name) || !/^[A-Za-z][\w-]*$/.test(name)) {
+    throw new Error(
+      `${scope.node.path}: "${name}" cannot start resource names. Set namePrefix to letters, digits and hyphens.`,
+    );
+  }
+  return name;
+}
+
+/** A name of at most `length`. One that is cut ends in a hash of the whole, and so stays apart from others. */
+export function shortened(name: string, length: number): string {
+  const hash = createHash('sha256').update(name).digest('hex').slice(0, 8);
+  return name.length <= length ? name : `${name.slice(0, length - hash.length)}${hash}`;
+}
+
+export function acknowledge(scope: Construct, rule: string, reason: string): void {
+  Validations.of(scope).acknowledge({ id: `AwsSolutions-${rule}`, reason });
+}
+
+export function allow(
+  { grantPrincipal }: IGrantable,
+  actions: string[],
+  resources: string[],
+  conditions?: Record<string, unknown>,
+): void {
+  grantPrincipal.addToPrincipalPolicy(new PolicyStatement({ actions, resources, conditions }));
+}
+
+/** A service that may take a role, but only on behalf of this account. */
+export function serviceHere(scope: Construct, service: string): ServicePrincipal {
+  return new ServicePrincipal(service, {
+    conditions: { StringEquals: { 'aws:SourceAccount': Stack.of(scope).account } },
+  });
+}
+
+export function newLogGroup(
+  scope: Construct,
+  id: string,
+  encryptionKey?: IKey,
+  retention = RetentionDays.THREE_MONTHS,
+): LogGroup {
+  const { region, partition, account } = Stack.of(scope);
+  encryptionKey?.addToResourcePolicy(
+    new PolicyStatement({
+      principals: [new ServicePrincipal(`logs.${region}.amazonaws.com`)],
+      actions: ['kms:Encrypt', 'kms:Decrypt', 'kms:ReEncrypt*', 'kms:GenerateDataKey*', 'kms:DescribeKey'],
+      resources: ['*'],
+      conditions: { ArnLike: { 'kms:EncryptionContext:aws:logs:arn': `arn:${partition}:logs:${region}:${account}:*` } },
+    }),
+  );
+  return new LogGroup(scope, id, { encryptionKey, retention, removalPolicy: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE });
+}

@@ -1,0 +1,67 @@
+import { AspectPriority, Aspects, CfnOutput, Stack, type StackProps, Tags } from 'aws-cdk-lib';
+import type { Construct } from 'constructs';
+import type { Project } from '../definitions/model';
+import { BackfillStateMachine } from './backfill-state-machine';
+import { BronzeCrawler } from './bronze-crawler';
+import { BronzeLocations, type ExistingBronze } from './bronze-locations';
+import { FeatureGroups } from './feature-groups';
+import { FeatureLake, type FeatureLakeProps } from './feature-lake';
+import { SparkApplication, type SparkApplicationProps } from './spark-application';
+
+export interface HindcastStackProps extends StackProps, FeatureLakeProps, Omit<SparkApplicationProps, 'lake'> {
+  /** The definitions, from `loadProject`. */
+  readonly project: Project;
+  /**
+   * By source name: where its files already are, in place of its `path`.
+   * @default - a path that starts with s3:// is used as it is, and any other is under bronze/ in the lake bucket
+   */
+  readonly bronze?: Record<string, ExistingBronze>;
+}
+
+/** Everything that a project needs on AWS. */
+export class HindcastStack extends Stack {
+  readonly lake: FeatureLake;
+  readonly bronze: BronzeLocations;
+  readonly spark: SparkApplication;
+  readonly featureGroups: FeatureGroups;
+  readonly crawler: BronzeCrawler;
+  readonly backfill: BackfillStateMachine;
+
+  constructor(scope: Construct, id: string, props: HindcastStackProps) {
+    super(scope, id, props);
+    const { project, logRetention } = props;
+    const lake = new FeatureLake(this, 'Lake', props);
+    const bronze = new BronzeLocations(this, 'Bronze', { project, lake, existing: props.bronze });
+    this.lake = lake;
+    this.bronze = bronze;
+    this.spark = new SparkApplication(this, 'Spark', { ...props, lake });
+    this.featureGroups = new FeatureGroups(this, 'FeatureGroups', props);
+    this.crawler = new BronzeCrawler(this, 'Crawler', { lake, bronze });
+    this.backfill = new BackfillStateMachine(this, 'Backfill', {
+      lake,
+      bronze,
+      spark: this.spark,
+      crawler: this.crawler,
+      logRetention,
+    });
+
+    this.backfill.addOutputs();
+    const uploads = bronze.all.map(({ source, bucket, prefix }) => `${source}: s3://${bucket.bucketName}/${prefix}`);
+    if (uploads.length > 0)
+      new CfnOutput(this, 'BronzeLocations', {
+        value: uploads.join(', '),
+        description: "Where each source's files go",
+      });
+    this.tagResourcesOnly(props.tags ?? {});
+  }
+
+  /** CloudFormation hands a stack's own tags down to every resource, and would replace a feature group when they change. */
+  private tagResourcesOnly(tags: Record<string, string>): void {
+    for (const [key, value] of Object.entries(tags)) Tags.of(this).add(key, value);
+    const visit = (node: Construct): void => {
+      if (node === this)
+        for (const key of Object.keys(this.tags.tagValues())) this.tags.removeTag(key, Number.MAX_SAFE_INTEGER);
+    };
+    Aspects.of(this).add({ visit }, { priority: AspectPriority.READONLY });
+  }
+}

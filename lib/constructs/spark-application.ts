@@ -1,0 +1,177 @@
+import { Duration, Stack } from 'aws-cdk-lib';
+import { type ISecurityGroup, type IVpc, SecurityGroup, type SubnetSelection } from 'aws-cdk-lib/aws-ec2';
+import { CfnApplication } from 'aws-cdk-lib/aws-emrserverless';
+import { type IGrantable, Role } from 'aws-cdk-lib/aws-iam';
+import type { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
+import { Asset } from 'aws-cdk-lib/aws-s3-assets';
+import { Construct } from 'constructs';
+import { ICEBERG_LAYERS } from '../engines/spark/catalog';
+import { FOLDERS } from '../lake/bucket-layout';
+import { packageFile } from '../package-files';
+import type { Architecture } from '../planning/cost';
+import { DRIVER, EXECUTOR, MOST_GB_PER_VCPU, SMALLEST_JOB_VCPUS } from '../planning/sizing';
+import { acknowledge, allow, newLogGroup, serviceHere, shortened } from './conventions';
+import type { FeatureLake } from './feature-lake';
+
+export interface SparkApplicationProps {
+  readonly lake: FeatureLake;
+  /**
+   * The most vCPUs that all jobs together may use, which caps what an hour can cost.
+   * @default 16, the quota of a new account
+   */
+  readonly maxVcpus?: number;
+  /** @default 'ARM64', which costs a fifth less */
+  readonly architecture?: Architecture;
+  /**
+   * When the application stops itself. It holds no idle workers, so this costs nothing either way.
+   * @default Duration.minutes(5)
+   */
+  readonly idleTimeout?: Duration;
+  /**
+   * When EMR cancels a job.
+   * @default Duration.hours(12)
+   */
+  readonly jobTimeout?: Duration;
+  /** @default - none. Subnets need a way to S3, Glue and CloudWatch Logs */
+  readonly vpc?: IVpc;
+  /** @default - the private subnets */
+  readonly vpcSubnets?: SubnetSelection;
+  /** @default - a new group that lets nothing in */
+  readonly securityGroups?: ISecurityGroup[];
+  /** @default RetentionDays.THREE_MONTHS */
+  readonly logRetention?: RetentionDays;
+}
+
+/** Spark 4.1.3 and Iceberg 1.11.0, as lib/engines/spark/setup.ts pins them. */
+const RELEASE = 'emr-spark-8.2.0';
+const LONGEST_JOB_MINUTES = 10_080;
+export const QUEUE_TIMEOUT_MINUTES = 720;
+
+/** The EMR Serverless application, the role that its jobs run as, and the code that they run. */
+export class SparkApplication extends Construct {
+  readonly application: CfnApplication;
+  readonly applicationName: string;
+  readonly jobRole: Role;
+  readonly logGroup: LogGroup;
+  readonly runner: Asset;
+  readonly runnerPackage: Asset;
+  readonly maxVcpus: number;
+  readonly architecture: Architecture;
+  readonly jobTimeoutMinutes: number;
+
+  constructor(scope: Construct, id: string, props: SparkApplicationProps) {
+    super(scope, id);
+    const {
+      lake,
+      maxVcpus = 16,
+      architecture = 'ARM64',
+      idleTimeout = Duration.minutes(5),
+      jobTimeout = Duration.hours(12),
+    } = props;
+    if (!Number.isInteger(maxVcpus) || maxVcpus < SMALLEST_JOB_VCPUS) {
+      throw new Error(
+        `${this.node.path}: maxVcpus is ${maxVcpus}. Give a whole number of at least ${SMALLEST_JOB_VCPUS}, which one job needs.`,
+      );
+    }
+    if (jobTimeout.toMinutes() < 1 || jobTimeout.toMinutes() > LONGEST_JOB_MINUTES) {
+      throw new Error(
+        `${this.node.path}: jobTimeout is ${jobTimeout.toHumanString()}. EMR allows from 1 minute to 7 days.`,
+      );
+    }
+    this.maxVcpus = maxVcpus;
+    this.architecture = architecture;
+    this.jobTimeoutMinutes = jobTimeout.toMinutes();
+    this.applicationName = shortened(lake.namePrefix, 64);
+    this.logGroup = newLogGroup(this, 'Logs', lake.encryptionKey, props.logRetention);
+
+    this.application = new CfnApplication(this, 'Application', {
+      name: this.applicationName,
+      type: 'SPARK',
+      releaseLabel: RELEASE,
+      architecture,
+      autoStartConfiguration: { enabled: true },
+      autoStopConfiguration: { enabled: true, idleTimeoutMinutes: idleTimeout.toMinutes() },
+      // Memory and disk are set so that vCPUs always run out first.
+      maximumCapacity: {
+        cpu: `${maxVcpus} vCPU`,
+        memory: `${Math.ceil(maxVcpus * MOST_GB_PER_VCPU)} GB`,
+        disk: `${Math.ceil(maxVcpus / DRIVER.vcpus) * EXECUTOR.diskGb} GB`,
+      },
+      // Jobs of overlapping executions queue, rather than fill the cap with drivers that can get no executor.
+      schedulerConfiguration: {
+        maxConcurrentRuns: Math.min(1000, Math.floor(maxVcpus / SMALLEST_JOB_VCPUS)),
+        queueTimeoutMinutes: QUEUE_TIMEOUT_MINUTES,
+      },
+      monitoringConfiguration: {
+        cloudWatchLoggingConfiguration: { enabled: true, logGroupName: this.logGroup.logGroupName },
+        // The managed copy, which the Spark UI reads, would not be under the customer's key.
+        managedPersistenceMonitoringConfiguration: { enabled: !lake.encryptionKey },
+      },
+      networkConfiguration: this.network(props),
+    });
+
+    this.runner = new Asset(this, 'Runner', { path: packageFile('python', 'run_plan.py') });
+    this.runnerPackage = new Asset(this, 'RunnerPackage', {
+      path: packageFile('python', 'src'),
+      exclude: ['__pycache__', '*.egg-info'],
+    });
+    this.jobRole = this.newJobRole(lake);
+  }
+
+  private network({
+    vpc,
+    vpcSubnets,
+    securityGroups,
+  }: SparkApplicationProps): CfnApplication.NetworkConfigurationProperty | undefined {
+    if (!vpc && (vpcSubnets || securityGroups))
+      throw new Error(`${this.node.path}: vpcSubnets and securityGroups need a vpc.`);
+    if (!vpc) return undefined;
+    const groups = securityGroups ?? [new SecurityGroup(this, 'SecurityGroup', { vpc })];
+    return {
+      subnetIds: vpc.selectSubnets(vpcSubnets).subnetIds,
+      securityGroupIds: groups.map((group) => group.securityGroupId),
+    };
+  }
+
+  private newJobRole(lake: FeatureLake): Role {
+    const role = new Role(this, 'JobRole', { assumedBy: serviceHere(this, 'emr-serverless.amazonaws.com') });
+    for (const folder of [FOLDERS.warehouse, FOLDERS.jobs]) {
+      lake.grantFolder(role, folder, 'GetObject', 'PutObject', 'DeleteObject', 'AbortMultipartUpload');
+    }
+    lake.grantDatabases(role, ICEBERG_LAYERS, ['GetDatabase', 'GetTable', 'CreateTable', 'UpdateTable']);
+    for (const { bucket, s3ObjectKey } of [this.runner, this.runnerPackage]) {
+      allow(role, ['s3:GetObject'], [bucket.arnForObjects(s3ObjectKey)]);
+      allow(role, ['s3:ListBucket'], [bucket.bucketArn], { StringLike: { 's3:prefix': `${s3ObjectKey}*` } });
+    }
+    allow(role, ['logs:DescribeLogGroups'], [Stack.of(this).formatArn({ service: 'logs', resource: '*' })]);
+    allow(
+      role,
+      ['logs:CreateLogGroup', 'logs:CreateLogStream', 'logs:DescribeLogStreams', 'logs:PutLogEvents'],
+      [this.logGroup.logGroupArn],
+    );
+    acknowledge(
+      role,
+      'IAM5',
+      "Wildcards cover the objects of the lake's folders and the tables of its databases. EMR must list all log groups.",
+    );
+    return role;
+  }
+
+  /** Allows actions such as `GetJobRun` on the application's job runs. */
+  grantJobRuns(grantee: IGrantable, ...actions: string[]): void {
+    allow(
+      grantee,
+      actions.map((action) => `emr-serverless:${action}`),
+      [`${this.application.attrArn}/jobruns/*`],
+    );
+  }
+
+  /** Allows starting jobs as the job role, following them and cancelling them. */
+  grantStartJobs(grantee: IGrantable): void {
+    allow(grantee, ['emr-serverless:StartJobRun'], [this.application.attrArn]);
+    this.grantJobRuns(grantee, 'GetJobRun', 'CancelJobRun');
+    allow(grantee, ['iam:PassRole'], [this.jobRole.roleArn], {
+      StringEquals: { 'iam:PassedToService': 'emr-serverless.amazonaws.com' },
+    });
+  }
+}

@@ -1,0 +1,31 @@
+// How a gold row looks as a Feature Store record. A group's schema cannot change once deployed, so neither can this.
+import type { Version } from './model';
+
+/** The identifier where the entity is not one string or int column: its values as a JSON list. */
+export const ENTITY_KEY = 'entity_key';
+
+/**
+ * The time that Feature Store orders writes by. It is the event time in whole seconds, moved past the stored record's
+ * where a correction has to replace that. `event_time` always has the true time.
+ */
+export const RECORD_TIME = 'record_time';
+
+export interface RecordSchema {
+  identifier: string;
+  /** By name, so that the order of the definitions' keys changes nothing. */
+  features: { name: string; type: 'Integral' | 'Fractional' | 'String' }[];
+}
+
+export function recordSchema({ entity, columns }: Pick<Version, 'entity' | 'columns'>): RecordSchema {
+  const only = entity.length === 1 ? columns.find(({ name }) => name === entity[0]) : undefined;
+  const identifier = only?.type === 'string' || only?.type === 'int' ? only.name : ENTITY_KEY;
+  const added = [RECORD_TIME, ...(identifier === ENTITY_KEY ? [ENTITY_KEY] : [])].map((name) => ({
+    name,
+    type: 'string',
+  }));
+  const features = [...columns.filter(({ name }) => name !== 'dt'), ...added].map(
+    ({ name, type }) =>
+      ({ name, type: type === 'int' ? 'Integral' : type === 'double' ? 'Fractional' : 'String' }) as const,
+  );
+  return { identifier, features: features.sort((a, b) => (a.name < b.name ? -1 : 1)) };
+}

@@ -1,0 +1,59 @@
+import type { Column } from '../../definitions/types';
+import type { DataRef } from '../../planning/table-state';
+import type { Sql } from '../../sql/dialect';
+import { spark } from '../../sql/spark-dialect';
+import { nothing } from '../../sql/table-shapes';
+import type { Step } from './plan';
+
+/** Where the Iceberg tables are: under a folder alone, or registered in Glue databases whose names share a prefix. */
+export interface Catalog {
+  warehouse: string;
+  gluePrefix?: string;
+}
+
+export const ICEBERG_LAYERS = ['silver', 'rejects', 'gold'] as const;
+export type Layer = (typeof ICEBERG_LAYERS)[number];
+
+export const databaseName = (prefix: string | undefined, layer: string): string =>
+  prefix ? `${prefix}_${layer}` : layer;
+
+export function catalogSettings({ warehouse, gluePrefix }: Catalog): Record<string, string> {
+  const key = 'spark.sql.catalog.hindcast';
+  return {
+    [key]: 'org.apache.iceberg.spark.SparkCatalog',
+    [`${key}.warehouse`]: warehouse,
+    [`${key}.cache-enabled`]: 'false',
+    [`${key}.type`]: gluePrefix ? 'glue' : 'hadoop',
+  };
+}
+
+/** A ref is `<sequence number>:<snapshot id>`. The id has 64 bits, so it stays text. */
+export const snapshotOf = (ref: DataRef): string => ref.slice(ref.indexOf(':') + 1);
+
+export const newest = (refs: readonly (DataRef | undefined)[]): DataRef | undefined =>
+  refs.reduce((a, b) => (Number.parseInt(b ?? '-1', 10) > Number.parseInt(a ?? '-1', 10) ? b : a), undefined);
+
+export class IcebergTable {
+  readonly name: Sql;
+
+  constructor(
+    catalog: Catalog,
+    layer: Layer,
+    name: string,
+    private readonly columns: readonly Column[],
+  ) {
+    this.name = ['hindcast', databaseName(catalog.gluePrefix, layer), name.toLowerCase()].map(spark.name).join('.');
+  }
+
+  /** The table as it was at a commit, whatever has happened to it since; no rows without one. */
+  at(ref: DataRef | undefined): Sql {
+    if (ref === undefined) return nothing(spark, this.columns);
+    const names = this.columns.map(({ name }) => spark.name(name)).join(', ');
+    return `(SELECT ${names} FROM ${this.name} VERSION AS OF ${BigInt(snapshotOf(ref))})`;
+  }
+
+  ensure(): Step {
+    const columns = this.columns.map(({ name, type }) => ({ name, type: spark.type(type) }));
+    return { op: 'table', table: this.name, columns, byDay: columns.some(({ name }) => name === 'dt') };
+  }
+}

@@ -1,0 +1,33 @@
+import type { Day } from '../../planning/days';
+import { compileGold } from '../../sql/gold';
+import { inDays } from '../../sql/query';
+import { spark } from '../../sql/spark-dialect';
+import type { ChunkJob, ChunkResult } from '../engine';
+import { type Catalog, IcebergTable } from './catalog';
+import { sourceTables } from './load-steps';
+import type { Step, UnitResult } from './plan';
+
+export function chunkSteps(catalog: Catalog, { version, chunk, silver }: ChunkJob): Step[] {
+  const relations = version.sources.map(({ name, columns }) => [
+    name,
+    sourceTables(catalog, name, columns).events.at(silver[name]?.storage.events),
+  ]);
+  const gold = new IcebergTable(catalog, 'gold', version.table, version.columns);
+  const [table, where] = [gold.name, inDays([chunk])];
+  return [
+    gold.ensure(),
+    {
+      op: 'replace',
+      name: 'gold',
+      table,
+      sql: compileGold(spark, version, chunk, Object.fromEntries(relations)),
+      where,
+    },
+    { op: 'report', name: 'rows', sql: `SELECT dt, count(*) AS n FROM ${table} WHERE ${where} GROUP BY dt` },
+  ];
+}
+
+export function chunkResult({ reports, commits }: UnitResult): ChunkResult {
+  const counts = reports.rows as { dt: Day; n: number }[];
+  return { rows: Object.fromEntries(counts.map(({ dt, n }) => [dt, n])), data: commits.gold };
+}

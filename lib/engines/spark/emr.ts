@@ -1,0 +1,110 @@
+// Jobs on EMR Serverless, as the state machine and --direct-emr both start them.
+import { randomBytes } from 'node:crypto';
+import {
+  CancelJobRunCommand,
+  EMRServerlessClient,
+  type JobRunSummary,
+  paginateListJobRuns,
+} from '@aws-sdk/client-emr-serverless';
+import { FOLDERS } from '../../lake/bucket-layout';
+import type { AwsOptions, S3Store } from '../../lake/s3';
+import { DRIVER, EXECUTOR, type JobSize } from '../../planning/sizing';
+import type { JobOutcome, Plan } from './plan';
+
+export interface EmrSettings {
+  bucket: string;
+  applicationId: string;
+  jobRoleArn: string;
+  runnerUri: string;
+  runnerPackageUri: string;
+  jobLogGroup: string;
+  maxVcpus: string;
+  jobTimeoutMinutes: string;
+}
+
+/** All that starting a job takes beyond the stack's settings. Small, since a Map holds one for each job. */
+export interface EmrJob {
+  name: string;
+  /** The plan and the result. */
+  arguments: [string, string];
+  parameters: string;
+  createdAtMs: number;
+}
+
+const ICEBERG_JAR = '/usr/share/aws/iceberg/lib/iceberg-spark4-runtime.jar';
+const CLOCK_SKEW_MS = 300_000;
+
+export const hasEnded = (state: string | undefined): boolean =>
+  ['SUCCESS', 'FAILED', 'CANCELLED'].includes(state ?? '');
+
+/** A file beside a job's plan. */
+export const jobFile = (job: EmrJob, name: string): string => job.arguments[0].replace(/[^/]*$/, name);
+
+export class Emr {
+  readonly client: EMRServerlessClient;
+
+  constructor(
+    readonly settings: EmrSettings,
+    private readonly s3: S3Store,
+    aws: AwsOptions,
+  ) {
+    this.client = new EMRServerlessClient({ ...aws, maxAttempts: 8 });
+  }
+
+  /** Puts the plan in S3. Sizes go on the command line, since they come too late from inside the script. */
+  async prepare(plan: Plan, { executors, executorGb }: JobSize): Promise<EmrJob> {
+    const name = `${plan.run}-${randomBytes(4).toString('hex')}`;
+    const folder = `s3://${this.settings.bucket}/${FOLDERS.jobs}${name}`;
+    await this.s3.writeJson(`${folder}/plan.json`, plan);
+    const conf = {
+      jars: ICEBERG_JAR,
+      'submit.pyFiles': this.settings.runnerPackageUri,
+      'sql.catalogImplementation': 'in-memory',
+      'driver.cores': DRIVER.vcpus,
+      'driver.memory': `${DRIVER.heapGb}g`,
+      'executor.cores': EXECUTOR.vcpus,
+      'executor.memory': `${executorGb}g`,
+      'executor.instances': 1,
+      'emr-serverless.executor.disk': `${EXECUTOR.diskGb}G`,
+      'dynamicAllocation.initialExecutors': 1,
+      'dynamicAllocation.maxExecutors': executors,
+    };
+    return {
+      name,
+      arguments: [`${folder}/plan.json`, `${folder}/result.json`],
+      parameters: Object.entries(conf)
+        .map(([key, value]) => `--conf spark.${key}=${value}`)
+        .join(' '),
+      createdAtMs: plan.plannedAtMs,
+    };
+  }
+
+  /** Every run that was started for a job. Found by name, since a failed Task does not always say which it started. */
+  async runsOf({ name, createdAtMs }: EmrJob): Promise<JobRunSummary[]> {
+    const request = {
+      applicationId: this.settings.applicationId,
+      createdAtAfter: new Date(createdAtMs - CLOCK_SKEW_MS),
+    };
+    const runs: JobRunSummary[] = [];
+    for await (const { jobRuns = [] } of paginateListJobRuns({ client: this.client, pageSize: 50 }, request)) {
+      runs.push(...jobRuns.filter((run) => run.name === name));
+    }
+    return runs;
+  }
+
+  async cancel(jobRunId: string | undefined): Promise<void> {
+    await this.client.send(new CancelJobRunCommand({ applicationId: this.settings.applicationId, jobRunId }));
+  }
+
+  /** What a job wrote of its units, with what EMR says of a run that did not succeed. */
+  async outcome(job: EmrJob, failed?: { id?: string; reason?: string }): Promise<JobOutcome> {
+    const written = await this.s3.read(job.arguments[1]);
+    const { applicationId, jobLogGroup } = this.settings;
+    const streams = `/applications/${applicationId}/jobs/${failed?.id}`;
+    return {
+      units: written ? (JSON.parse(written.toString()) as JobOutcome).units : [],
+      failure: failed?.reason?.slice(0, 400),
+      log: failed?.id && `aws logs tail ${jobLogGroup} --since 30d --log-stream-name-prefix ${streams}`,
+    };
+  }
+}

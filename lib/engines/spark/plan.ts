@@ -1,0 +1,125 @@
+// What TypeScript hands to the Python runner, and what comes back. Both are JSON files.
+import type { FileFormat } from '../../definitions/types';
+import { explain, HindcastError } from '../../errors';
+import type { DataRef } from '../../planning/table-state';
+import type { Sql } from '../../sql/dialect';
+import { type Catalog, catalogSettings } from './catalog';
+
+export type Step =
+  /** Makes a view of bronze files' records. */
+  | {
+      op: 'files';
+      name: string;
+      files: { key: string; location: string }[];
+      fields: string[];
+      format?: FileFormat;
+      recordBytes: number;
+    }
+  | { op: 'view'; name: string; sql: Sql; keep?: boolean }
+  /** Returns a small query's rows, and ends the unit if any has a value in `stopOn`. */
+  | { op: 'report'; name: string; sql: Sql; stopOn?: string }
+  /** Creates a table, or adds the columns that it lacks. */
+  | { op: 'table'; table: Sql; columns: { name: string; type: Sql }[]; byDay: boolean }
+  | { op: 'restore'; table: Sql; snapshot: string }
+  /** One commit, in place of the rows that meet `where` or of the days in the view `daysOf`. */
+  | ({ op: 'replace'; name: string; table: Sql; sql: Sql } & ({ where: Sql } | { daysOf: string }))
+  | { op: 'parquet'; sql: Sql; location: string };
+
+export interface Plan {
+  format: 1;
+  run: string;
+  /** A commit to the same days after this time makes the plan's own commit fail. */
+  plannedAtMs: number;
+  /** Spark settings that results depend on. */
+  settings: Record<string, string>;
+  /** Spark settings that the user's own override. */
+  defaults: Record<string, string>;
+  /** A unit that fails does not stop the next. */
+  units: Step[][];
+}
+
+export interface UnitResult {
+  reports: Record<string, unknown[]>;
+  commits: Record<string, DataRef>;
+  /** By view, then by file key. */
+  headers: Record<string, Record<string, string[]>>;
+  stopped?: boolean;
+  error?: string;
+  seconds: number;
+}
+
+export interface JobOutcome {
+  /** Fewer than the plan's where the job died. */
+  units: UnitResult[];
+  /** What is known of why it died. */
+  failure?: string;
+  /** Where its log is. */
+  log?: string;
+}
+
+const SETTINGS = {
+  'spark.sql.session.timeZone': 'UTC',
+  'spark.sql.ansi.enabled': 'true',
+  'spark.sql.caseSensitive': 'false',
+  // Else ${...} in a user's text would be replaced by a setting or an environment variable.
+  'spark.sql.variable.substitute': 'false',
+  'spark.sql.legacy.timeParserPolicy': 'CORRECTED',
+  'spark.sql.legacy.parquet.nanosAsLong': 'true',
+  'spark.sql.parquet.outputTimestampType': 'TIMESTAMP_MICROS',
+  'spark.sql.parquet.datetimeRebaseModeInRead': 'CORRECTED',
+  'spark.sql.parquet.datetimeRebaseModeInWrite': 'CORRECTED',
+  'spark.sql.files.ignoreCorruptFiles': 'false',
+  'spark.sql.files.ignoreMissingFiles': 'false',
+  'spark.sql.json.enablePartialResults': 'false',
+  'spark.sql.csv.parser.columnPruning.enabled': 'false',
+  // A window's stages must not each be copied into the next one's inferred filters.
+  'spark.sql.constraintPropagation.enabled': 'false',
+};
+
+/** Adaptive execution merges partitions that turn out small, so this errs on the side of many. */
+const ROWS_PER_PARTITION = 250_000;
+
+export function newPlan(catalog: Catalog, run: string, rows: number, units: Step[][]): Plan {
+  const partitions = Math.min(10_000, Math.max(4, Math.ceil(rows / ROWS_PER_PARTITION)));
+  return {
+    format: 1,
+    run,
+    plannedAtMs: Date.now(),
+    settings: SETTINGS,
+    defaults: {
+      ...catalogSettings(catalog),
+      'spark.sql.shuffle.partitions': String(partitions),
+      // Reading times gives more code than fits one Java method, which Spark finds out only by failing to compile it.
+      'spark.sql.codegen.wholeStage': String(!units.flat().some(({ op }) => op === 'files')),
+      // Spark prints the whole plan again at each stage.
+      'spark.sql.maxPlanStringLength': '10000',
+      'spark.sql.ui.explainMode': 'simple',
+    },
+    units,
+  };
+}
+
+const LONGEST_MESSAGE = 400;
+
+/** Finds the cause in a Spark error, which can run to pages. */
+function sparkError(text: string, log: string | undefined): HindcastError {
+  const ours = /HINDCAST_INPUT: (.*?)(?: SQLSTATE.*)?$/m.exec(text)?.[1];
+  if (ours) return new HindcastError('input', ours);
+  const file = /FAILED_READ_FILE.*? file (\S+?)\.?\s/.exec(text)?.[1];
+  if (file && /EOFException|end of input stream|ZipException|invalid (distance|block|code)|CRC/i.test(text)) {
+    return new HindcastError('input', `${file} is a cut-off or damaged gzip file. Copy it again, or remove it.`);
+  }
+  const lines = text.split('\n').filter((line) => line.trim() && !line.startsWith('An error occurred while calling'));
+  const cause = lines.findLast((line) => line.startsWith('Caused by: ')) ?? lines[0] ?? text;
+  const error = explain(cause.replace(/^(Caused by)?: /, '').slice(0, LONGEST_MESSAGE));
+  return new HindcastError(error.kind, error.message, { log });
+}
+
+/** The result of one unit; throws what stopped it. */
+export function unitResult({ units, failure, log }: JobOutcome, index: number): UnitResult {
+  const unit = units[index];
+  if (!unit)
+    throw new HindcastError('engine', `The job ended without a result: ${failure ?? 'no reason was given'}`, { log });
+  if (unit.error !== undefined) throw sparkError(unit.error, log);
+  return unit;
+}

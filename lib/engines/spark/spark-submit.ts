@@ -1,0 +1,123 @@
+import { spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdir, open, readFile, rm, writeFile } from 'node:fs/promises';
+import { delimiter, join } from 'node:path';
+import { HindcastError, messageOf } from '../../errors';
+import { readJson } from '../../lake/local-files';
+import { packageFile } from '../../package-files';
+import { makeScratch, removeScratch } from '../scratch';
+import type { JobOutcome, Plan } from './plan';
+import { cachedJar, cachedProgram, cachedSparkHome, ICEBERG_PACKAGE, setUpSpark } from './setup';
+import type { Launcher } from './spark-engine';
+
+export interface SubmitOptions {
+  /** Holds plans while they run, and the logs of jobs that failed. */
+  folder: string;
+  master?: string;
+  /** `key=value` settings for Spark. */
+  sparkConf: string[];
+  memoryLimit: string;
+}
+
+interface Installation {
+  home: string;
+  args: string[];
+  env: Record<string, string>;
+}
+
+/** A cluster is reached through its own Spark, where SPARK_HOME names one. All else uses the pinned one. */
+async function installation({ master, sparkConf }: SubmitOptions): Promise<Installation> {
+  const home = process.env.SPARK_HOME;
+  if (master && home) {
+    const bringsIceberg = sparkConf.some((setting) => /^spark\.jars(\.packages)?=.*iceberg/.test(setting));
+    return { home, args: bringsIceberg ? [] : ['--packages', ICEBERG_PACKAGE], env: {} };
+  }
+  await setUpSpark();
+  const jar = cachedJar(ICEBERG_PACKAGE);
+  return {
+    home: cachedSparkHome(),
+    args: master ? ['--jars', jar] : ['--driver-class-path', jar],
+    env: {
+      SPARK_HOME: cachedSparkHome(),
+      PYSPARK_PYTHON: cachedProgram('python'),
+      ...(!master && { SPARK_LOCAL_IP: '127.0.0.1' }),
+    },
+  };
+}
+
+/** Runs plans with spark-submit in client mode, so that the driver reads the plan from this machine's disk. */
+export class SparkSubmit implements Launcher {
+  private constructor(
+    private readonly options: SubmitOptions,
+    private readonly spark: Installation,
+    private readonly scratch: string,
+  ) {}
+
+  static async open(options: SubmitOptions): Promise<SparkSubmit> {
+    const bad = options.sparkConf.find((setting) => !/^[\w.-]+=/.test(setting));
+    if (bad !== undefined) throw new HindcastError('usage', `--spark-conf "${bad}" is not key=value.`);
+    return new SparkSubmit(options, await installation(options), await makeScratch(join(options.folder, 'tmp')));
+  }
+
+  private arguments(): string[] {
+    const { master, sparkConf, memoryLimit } = this.options;
+    const local = master ? [] : ['spark.ui.enabled=false', 'spark.driver.host=127.0.0.1'];
+    return [
+      ...['--master', master ?? 'local[*]', '--deploy-mode', 'client', '--name', 'hindcast'],
+      ...['--driver-memory', memoryLimit.slice(0, -1).toLowerCase(), ...this.spark.args],
+      ...[...local, ...sparkConf].flatMap((setting) => ['--conf', setting]),
+      packageFile('python', 'run_plan.py'),
+    ];
+  }
+
+  async run(plan: Plan): Promise<JobOutcome> {
+    const name = `${plan.run}-${randomBytes(3).toString('hex')}`;
+    const [planFile, resultFile] = [join(this.scratch, `${name}.plan.json`), join(this.scratch, `${name}.result.json`)];
+    const log = join(this.options.folder, 'logs', `${name}.log`);
+    await mkdir(join(this.options.folder, 'logs'), { recursive: true });
+    await writeFile(planFile, JSON.stringify(plan));
+
+    const output = await open(log, 'w');
+    const pythonPath = [packageFile('python', 'src'), process.env.PYTHONPATH].filter(Boolean).join(delimiter);
+    const child = spawn(
+      join(this.spark.home, 'bin', 'spark-submit'),
+      [...this.arguments(), `file:${planFile}`, `file:${resultFile}`],
+      {
+        cwd: this.scratch,
+        stdio: ['ignore', output.fd, output.fd],
+        env: { ...process.env, ...this.spark.env, PYTHONPATH: pythonPath, PYTHONDONTWRITEBYTECODE: '1' },
+      },
+    );
+    const [code] = await once(child, 'close')
+      .catch((error) =>
+        Promise.reject(
+          new HindcastError('engine', `spark-submit cannot start (${messageOf(error)}). Check SPARK_HOME.`),
+        ),
+      )
+      .finally(() => output.close());
+
+    const { units = [] } = (await readJson<JobOutcome>(resultFile).catch(() => undefined)) ?? {};
+    if (code === 0) {
+      await rm(log);
+      return { units };
+    }
+    const failure = (await readFile(log, 'utf8'))
+      .match(/^.*(Error|Exception)\b.*$/gm)
+      ?.at(-1)
+      ?.slice(0, 400);
+    return { units, failure: failure ?? `spark-submit ended with ${code ?? 'a signal'}`, log };
+  }
+
+  outputLocation(name: string): string {
+    return `file:${join(this.scratch, name)}`;
+  }
+
+  async fetch(name: string): Promise<string> {
+    return join(this.scratch, name);
+  }
+
+  close(): Promise<void> {
+    return removeScratch(this.scratch);
+  }
+}

@@ -1,0 +1,20 @@
+import { rangesOf } from '../../planning/days';
+import type { Sql } from '../../sql/dialect';
+import { inDays } from '../../sql/query';
+import { spark } from '../../sql/spark-dialect';
+import { goldRows } from '../../sql/table-shapes';
+import type { Table } from '../engine';
+import { type Catalog, IcebergTable, newest } from './catalog';
+import { sourceTables } from './load-steps';
+
+/** A table's rows as the ledger knows them. The newest snapshot of some days holds all of those days. */
+export function tableRows(catalog: Catalog, table: Table): Sql {
+  if ('source' in table) {
+    const part = table.layer === 'rejects' ? 'rejects' : 'events';
+    return sourceTables(catalog, table.name, table.source.columns)[part].at(table.source.storage[part]);
+  }
+  return goldRows(spark, table.versions, table.columns, (name, days, own) => {
+    const snapshot = new IcebergTable(catalog, 'gold', name, own).at(newest(days.map(([, { data }]) => data)));
+    return `${snapshot} WHERE ${inDays(rangesOf(days.map(([day]) => day)))}`;
+  });
+}

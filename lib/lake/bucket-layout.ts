@@ -1,0 +1,13 @@
+/** The top folders of the lake bucket. Grants, lifecycle rules and the code that writes all go by these. */
+export const FOLDERS = {
+  bronze: 'bronze/',
+  /** The Iceberg tables. */
+  warehouse: 'warehouse/',
+  /** Commits too large for a DynamoDB item. */
+  ledger: 'ledger/',
+  /** Plans and results. They expire. */
+  jobs: 'jobs/',
+  exports: 'exports/',
+  athena: 'athena/',
+  offlineStore: 'feature-store/',
+} as const;

@@ -1,0 +1,156 @@
+import { randomUUID } from 'node:crypto';
+import {
+  type AttributeValue,
+  DeleteItemCommand,
+  DynamoDBClient,
+  GetItemCommand,
+  PutItemCommand,
+  paginateQuery,
+} from '@aws-sdk/client-dynamodb';
+import { DescribeExecutionCommand, SFNClient } from '@aws-sdk/client-sfn';
+import { FOLDERS } from './bucket-layout';
+import type { Commit } from './commits';
+import { isRunning } from './process-owner';
+import type { AwsOptions, S3Store } from './s3';
+import type { LedgerStore, RunRecord, TableId } from './store';
+
+export interface DynamoStoreOptions {
+  aws: AwsOptions;
+  table: string;
+  bucket: string;
+  s3: S3Store;
+  /** An execution's ARN, or a process as `newOwner` names it. */
+  owner: string;
+}
+
+type Item = Record<string, AttributeValue>;
+type Condition = { ConditionExpression: string; ExpressionAttributeValues?: Item };
+
+/** An item holds at most 400 KB, and a query returns 1 MB at a time. */
+const LARGEST_INLINE_BYTES = 100_000;
+const [HEARTBEAT_MS, LEASE_MS] = [30_000, 180_000];
+
+const ABSENT: Condition = { ConditionExpression: 'attribute_not_exists(pk)' };
+const holding = (body: string): Condition => ({
+  ConditionExpression: 'body = :body',
+  ExpressionAttributeValues: { ':body': { S: body } },
+});
+const keyOf = (pk: string, sk: string): Item => ({ pk: { S: pk }, sk: { S: sk } });
+const padded = (number: number): string => String(number).padStart(10, '0');
+const isExecution = (owner: string): boolean => owner.startsWith('arn:');
+
+/** False where a write's condition did not hold. */
+const passes = (write: Promise<unknown>): Promise<boolean> =>
+  write.then(
+    () => true,
+    (error: Error) => (error.name === 'ConditionalCheckFailedException' ? false : Promise.reject(error)),
+  );
+
+/** A ledger in DynamoDB. Each item is `pk`, `sk` and a `body` of text; docs/lake.md lists the kinds. */
+export class DynamoStore implements LedgerStore {
+  readonly owner: string;
+  private readonly client: DynamoDBClient;
+  private heartbeat?: NodeJS.Timeout;
+
+  constructor(private readonly options: DynamoStoreOptions) {
+    this.owner = options.owner;
+    this.client = new DynamoDBClient(options.aws);
+  }
+
+  private async get(pk: string, sk: string): Promise<string | undefined> {
+    const request = { TableName: this.options.table, Key: keyOf(pk, sk), ConsistentRead: true };
+    return (await this.client.send(new GetItemCommand(request))).Item?.body?.S;
+  }
+
+  private put(pk: string, sk: string, body: string, condition?: Condition): Promise<boolean> {
+    const request = { TableName: this.options.table, Item: { ...keyOf(pk, sk), body: { S: body } }, ...condition };
+    return passes(this.client.send(new PutItemCommand(request)));
+  }
+
+  private async bodies(pk: string, after: string, newest?: number): Promise<string[]> {
+    const request = {
+      TableName: this.options.table,
+      KeyConditionExpression: 'pk = :pk AND sk > :after',
+      ExpressionAttributeValues: { ':pk': { S: pk }, ':after': { S: after } },
+      ConsistentRead: true,
+      ScanIndexForward: newest === undefined,
+    };
+    const bodies: string[] = [];
+    for await (const { Items = [] } of paginateQuery({ client: this.client, pageSize: newest }, request)) {
+      for (const { body } of Items) bodies.push(body?.S ?? '');
+      if (newest !== undefined) break;
+    }
+    return bodies;
+  }
+
+  async tables(): Promise<TableId[]> {
+    return (await this.bodies('tables', ' ')) as TableId[];
+  }
+
+  async commits(table: TableId, after: number): Promise<Commit[]> {
+    const bodies = await this.bodies(`commits/${table}`, padded(after));
+    return Promise.all(
+      bodies.map((body) => (body.startsWith('s3://') ? this.options.s3.readJson<Commit>(body) : JSON.parse(body))),
+    );
+  }
+
+  async append(table: TableId, commit: Commit): Promise<boolean> {
+    if (commit.number === 1) await this.put('tables', table, table);
+    let body = JSON.stringify(commit);
+    if (Buffer.byteLength(body) > LARGEST_INLINE_BYTES) {
+      body = `s3://${this.options.bucket}/${FOLDERS.ledger}${table}/${padded(commit.number)}-${randomUUID()}.json`;
+      await this.options.s3.writeJson(body, commit);
+    }
+    return this.put(`commits/${table}`, padded(commit.number), body, ABSENT);
+  }
+
+  /** Step Functions says whether an execution lives. A process on someone's laptop has to keep saying so itself. */
+  private async showLife(): Promise<void> {
+    if (this.heartbeat || isExecution(this.owner)) return;
+    const beat = (): Promise<boolean> => this.put('alive', this.owner, String(Date.now() + LEASE_MS));
+    this.heartbeat = setInterval(() => beat().catch(() => {}), HEARTBEAT_MS).unref();
+    await beat();
+  }
+
+  async isAlive(owner: string): Promise<boolean> {
+    if (!isExecution(owner)) return isRunning(owner) ?? Number(await this.get('alive', owner)) > Date.now();
+    try {
+      const { status } = await new SFNClient(this.options.aws).send(
+        new DescribeExecutionCommand({ executionArn: owner }),
+      );
+      return status === 'RUNNING' || status === 'PENDING_REDRIVE';
+    } catch (error) {
+      if ((error as Error).name === 'ExecutionDoesNotExist') return false;
+      throw error;
+    }
+  }
+
+  async tryLock(table: TableId): Promise<{ heldBy: string } | undefined> {
+    await this.showLife();
+    const holder = await this.get('locks', table);
+    if (holder === this.owner) return undefined;
+    if (holder !== undefined && (await this.isAlive(holder))) return { heldBy: holder };
+    const isTaken = await this.put('locks', table, this.owner, holder === undefined ? ABSENT : holding(holder));
+    return isTaken ? undefined : { heldBy: 'another run' };
+  }
+
+  async unlock(table: TableId): Promise<void> {
+    const request = { TableName: this.options.table, Key: keyOf('locks', table), ...holding(this.owner) };
+    await passes(this.client.send(new DeleteItemCommand(request)));
+  }
+
+  async saveRun(run: RunRecord): Promise<void> {
+    await this.showLife();
+    await this.put('runs', run.id, JSON.stringify(run));
+    if (run.state !== 'running') clearInterval(this.heartbeat);
+  }
+
+  async run(id: string): Promise<RunRecord | undefined> {
+    const body = await this.get('runs', id);
+    return body === undefined ? undefined : (JSON.parse(body) as RunRecord);
+  }
+
+  async runs(limit: number): Promise<RunRecord[]> {
+    return (await this.bodies('runs', ' ', limit)).map((body) => JSON.parse(body) as RunRecord);
+  }
+}

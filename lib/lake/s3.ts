@@ -1,0 +1,87 @@
+import { GetObjectCommand, PutObjectCommand, paginateListObjectsV2, S3Client } from '@aws-sdk/client-s3';
+import { HindcastError } from '../errors';
+import type { BronzeFile, BronzeStore } from './bronze';
+
+/** Which account and region to reach. Default: what the environment gives the SDK. */
+export interface AwsOptions {
+  region?: string;
+  profile?: string;
+}
+
+export function splitUri(uri: string): { Bucket: string; Key: string } {
+  const [, Bucket, Key = ''] = /^s3:\/\/([^/]+)\/?(.*)$/s.exec(uri) ?? [];
+  if (!Bucket) throw new HindcastError('usage', `${uri} is not an S3 location. Write it as s3://bucket/key.`);
+  return { Bucket, Key };
+}
+
+/** Objects by their s3:// address: small JSON documents, and listings of bronze. */
+export class S3Store implements BronzeStore {
+  private readonly client: S3Client;
+
+  constructor(aws: AwsOptions) {
+    this.client = new S3Client({ ...aws, followRegionRedirects: true });
+  }
+
+  /** Undefined where there is no such object. */
+  async read(uri: string): Promise<Buffer | undefined> {
+    try {
+      const { Body } = await this.client.send(new GetObjectCommand(splitUri(uri)));
+      return Buffer.from((await Body?.transformToByteArray()) ?? []);
+    } catch (error) {
+      if ((error as Error).name === 'NoSuchKey') return undefined;
+      throw error;
+    }
+  }
+
+  async readJson<T>(uri: string): Promise<T> {
+    const body = await this.read(uri);
+    if (!body) throw new HindcastError('storage', `${uri} is missing. If it has expired, start a new run.`);
+    return JSON.parse(body.toString()) as T;
+  }
+
+  async writeJson(uri: string, value: unknown): Promise<void> {
+    await this.client.send(new PutObjectCommand({ ...splitUri(uri), Body: JSON.stringify(value) }));
+  }
+
+  locate(path: string): string {
+    return path;
+  }
+
+  private async *pages(
+    prefix: string,
+    options: { Delimiter?: string; MaxKeys?: number },
+  ): AsyncIterable<{ files: BronzeFile[]; folders: string[] }> {
+    const { Bucket, Key: Prefix } = splitUri(prefix);
+    const uri = (key = ''): string => `s3://${Bucket}/${key}`;
+    for await (const page of paginateListObjectsV2(
+      { client: this.client, pageSize: options.MaxKeys },
+      { Bucket, Prefix, ...options },
+    )) {
+      // The console makes a folder as an empty object whose key ends in a slash.
+      const objects = (page.Contents ?? []).filter(({ Key }) => !Key?.endsWith('/'));
+      yield {
+        files: objects.map(({ Key, Size = 0, ETag = '' }) => ({
+          key: uri(Key),
+          location: uri(Key),
+          bytes: Size,
+          stamp: ETag.replaceAll('"', ''),
+        })),
+        folders: (page.CommonPrefixes ?? []).map((folder) => uri(folder.Prefix)),
+      };
+    }
+  }
+
+  async file(path: string): Promise<BronzeFile | undefined> {
+    for await (const { files } of this.pages(path, { MaxKeys: 1 })) return files.find(({ key }) => key === path);
+    return undefined;
+  }
+
+  async list(folder: string, deep: boolean): Promise<{ files: BronzeFile[]; folders: string[] }> {
+    const all: { files: BronzeFile[]; folders: string[] } = { files: [], folders: [] };
+    for await (const { files, folders } of this.pages(folder, deep ? {} : { Delimiter: '/' })) {
+      all.files.push(...files);
+      all.folders.push(...folders);
+    }
+    return all;
+  }
+}

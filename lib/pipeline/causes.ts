@@ -1,0 +1,29 @@
+import type { HindcastError } from '../errors';
+import type { Cause, Failure } from '../lake/commits';
+
+/** The first that matches decides. */
+const SIGNS: [Cause, RegExp][] = [
+  ['no-input', /^No file matches|PATH_NOT_FOUND|FileNotFoundException|NoSuchBucket/],
+  ['memory', /Memory ran out|OutOfMemory|exit code:? 137|exceed\w* .{0,20}memory/i],
+  ['disk', /disk is full/],
+  ['access', /Access ?(was )?Denied|AccessForbidden|not authorized|Forbidden/i],
+  ['quota', /QuotaExceeded|MaxCapacityExceeded|service limit|vCPU quota/i],
+  ['throttling', /Throttl|SlowDown|TooManyRequests|Rate exceeded/i],
+  ['conflict', /Found conflicting|CommitFailed|lost its lock/],
+  ['timeout', /States\.Timeout|timed out|execution timeout/i],
+  ['bad-rows', /A number outgrew its type/],
+  ['lost-job', /ended without a result/],
+];
+
+/** Causes that a second try can get past, with more memory for the first. */
+const WORTH_RETRYING: Cause[] = ['memory', 'throttling', 'conflict', 'lost-job'];
+
+export const isWorthRetrying = ({ cause }: Failure): boolean => WORTH_RETRYING.includes(cause);
+
+/** An error as the ledger keeps it. */
+export function failureOf({ kind, message, log }: HindcastError): Failure {
+  // A message about a file quotes its values, which could look like any of the signs.
+  const signs = kind === 'input' ? SIGNS.slice(0, 1) : SIGNS;
+  const cause = signs.find(([, sign]) => sign.test(message))?.[0] ?? (kind === 'input' ? 'bad-rows' : 'unknown');
+  return { error: message, cause, log };
+}

@@ -1,0 +1,149 @@
+import pLimit from 'p-limit';
+import { chunkResult, chunkSteps } from '../../engines/spark/chunk-steps';
+import { type EmrJob, jobFile } from '../../engines/spark/emr';
+import { newPlan, unitResult } from '../../engines/spark/plan';
+import { HindcastError } from '../../errors';
+import { FOLDERS } from '../../lake/bucket-layout';
+import type { Failure } from '../../lake/commits';
+import { goldTable } from '../../lake/store';
+import { type Day, daysOf, rangesOf } from '../../planning/days';
+import { failureOf, isWorthRetrying } from '../causes';
+import {
+  type ChunkTicket,
+  checkSilver,
+  claimDays,
+  type GoldPlan,
+  planGold,
+  recordChunk,
+  recordFailure,
+  ticketOf,
+} from '../gold-step';
+import { type Run, versionOf } from '../run';
+import type { StackSite } from '../stack/site';
+import { chunkJobs } from '../stack/spark-jobs';
+import type { FailedChunk } from '../summary';
+import { MOST_LISTED } from './begin';
+import type { Caught, ExecutionState } from './state';
+import { done, jobOutcome, lockAll, wait } from './step';
+
+const UPLOADS_AT_ONCE = 16;
+const UNRECORDED: Failure = {
+  cause: 'lost-job',
+  error: "The job's result could not be recorded. The Lambdas' log says why.",
+};
+
+/** What this attempt has done so far, read from the ledger, so that a Lambda that ran twice counts once. */
+interface Attempt {
+  rows: Map<Day, number>;
+  chunks: Set<Day>;
+  failures: Map<Day, Failure>;
+}
+
+async function readAttempt(site: StackSite, { run, goldCommit }: ExecutionState): Promise<Attempt> {
+  const attempt: Attempt = { rows: new Map(), chunks: new Set(), failures: new Map() };
+  const commits = (await site.ledger.history(goldTable(versionOf(site, run).table))).slice(goldCommit);
+  for (const commit of commits.filter((each) => each.run === run.id)) {
+    if (commit.kind === 'failure') for (const day of commit.days) attempt.failures.set(day, commit);
+    if (commit.kind !== 'compute') continue;
+    attempt.chunks.add(Object.keys(commit.days)[0] ?? '');
+    for (const [day, { rows }] of Object.entries(commit.days)) attempt.rows.set(day, rows);
+  }
+  return attempt;
+}
+
+async function startRound(
+  site: StackSite,
+  state: ExecutionState,
+  plan: GoldPlan,
+  moreMemory: boolean,
+): Promise<ExecutionState> {
+  const { run, round } = state;
+  const { version, silver } = plan;
+  const sized = chunkJobs(site.settings, plan.chunks, run.request, moreMemory);
+  await claimDays(site, run, plan);
+  const limit = pLimit(UPLOADS_AT_ONCE);
+  const prepare = async (size: (typeof sized.jobs)[number]): Promise<EmrJob> => {
+    const units = size.chunks.map((chunk) => chunkSteps(site.catalog, { version, silver, chunk }));
+    const job = await site.emr.prepare(newPlan(site.catalog, run.id, size.rows / units.length, units), size);
+    await site.s3.writeJson(
+      jobFile(job, 'ticket.json'),
+      size.chunks.map((chunk) => ticketOf(plan, chunk)),
+    );
+    return job;
+  };
+  const jobs = await Promise.all(sized.jobs.map((size) => limit(prepare, size)));
+  return { ...state, next: 'work', round: round + 1, jobs, concurrency: sized.concurrency };
+}
+
+function failedChunks(days: readonly Day[], { failures }: Attempt): FailedChunk[] {
+  const byFailure = new Map<Failure, Day[]>();
+  for (const day of days) {
+    const failure = failures.get(day) ?? UNRECORDED;
+    if (!byFailure.get(failure)?.push(day)) byFailure.set(failure, [day]);
+  }
+  return [...byFailure].flatMap(([{ error, log }, own]) => rangesOf(own).map((range) => ({ ...range, error, log })));
+}
+
+/**
+ * Takes the version and prepares its jobs. The Map comes back here: a second round retries the days whose failure may
+ * pass, and then the attempt is summed up.
+ */
+export async function planChunks(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
+  const { run, round } = state;
+  const holder = await lockAll(site, [goldTable(versionOf(site, run).table)]);
+  if (holder) return wait(state, holder);
+
+  const attempt = await readAttempt(site, state);
+  const whole = await planGold(site, run);
+  checkSilver(whole);
+  // Another run's load can make more days stale meanwhile. Those are the next run's.
+  const planned = round === 0 ? undefined : new Set(await site.s3.readJson<Day[]>(plannedDaysUri(site, state)));
+  const left = whole.chunks.flatMap(daysOf).filter((day) => !planned || (planned.has(day) && !attempt.rows.has(day)));
+  const summary = round === 0 ? { ...state.summary, daysSkipped: whole.daysSkipped } : state.summary;
+
+  const retried = new Set(
+    left.filter((day) => round === 0 || isWorthRetrying(attempt.failures.get(day) ?? UNRECORDED)),
+  );
+  if (round < 2 && retried.size > 0) {
+    if (round === 0) await site.s3.writeJson(plannedDaysUri(site, state), left);
+    const plan = round === 0 ? whole : await planGold(site, run, { only: retried });
+    const moreMemory = [...retried].some((day) => attempt.failures.get(day)?.cause === 'memory');
+    return startRound(site, { ...state, summary }, plan, moreMemory);
+  }
+  return done({
+    ...state,
+    summary: {
+      ...summary,
+      daysComputed: attempt.rows.size,
+      chunksComputed: attempt.chunks.size,
+      rowsOut: [...attempt.rows.values()].reduce((a, b) => a + b, 0),
+      failedChunks: failedChunks(left, attempt).slice(0, MOST_LISTED / 2),
+      staleOutside: whole.staleOutside.slice(0, MOST_LISTED),
+    },
+  });
+}
+
+const plannedDaysUri = ({ settings }: StackSite, { run, goldCommit }: ExecutionState): string =>
+  `s3://${settings.bucket}/${FOLDERS.jobs}${run.id}-days-after-${goldCommit}.json`;
+
+export interface JobEvent {
+  run: Run;
+  job: EmrJob;
+  caught?: Caught;
+}
+
+/** Records each chunk of one job as done or as failed. */
+export async function recordChunks(site: StackSite, { run, job, caught }: JobEvent): Promise<void> {
+  const outcome = await jobOutcome(site, job, caught);
+  // An execution that was aborted and then redriven may find that another has taken over.
+  const holder = await lockAll(site, [goldTable(versionOf(site, run).table)]);
+  for (const [index, ticket] of (await site.s3.readJson<ChunkTicket[]>(jobFile(job, 'ticket.json'))).entries()) {
+    try {
+      if (holder) throw new HindcastError('engine', `The run lost its lock to ${holder}.`);
+      await recordChunk(site, run, ticket, chunkResult(unitResult(outcome, index)));
+    } catch (error) {
+      if (!(error instanceof HindcastError)) throw error;
+      await recordFailure(site, run, ticket, failureOf(error));
+    }
+  }
+}

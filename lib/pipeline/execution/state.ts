@@ -1,0 +1,71 @@
+// What the state machine and its Lambdas agree on.
+import type { EmrJob } from '../../engines/spark/emr';
+import type { ErrorKind } from '../../errors';
+import type { Run } from '../run';
+import type { BackfillSummary } from '../summary';
+
+/** The states that the command line reports on. */
+export const STATES = {
+  waitForSilver: 'Wait for silver',
+  loadSilver: 'Load silver',
+  waitForGold: 'Wait for gold',
+  waitForCrawler: 'Wait for crawler',
+} as const;
+
+/** The errors that Lambdas raise on purpose, which no retry would mend. */
+export const BAD_REQUEST = 'BadRequest';
+export const BACKFILL_FAILED = 'BackfillFailed';
+/** Raised until a cancelled job has stopped. */
+export const JOB_STILL_RUNNING = 'JobStillRunning';
+
+/** What a step tells the Choice after it. */
+export type Next = 'wait' | 'work' | 'again' | 'done' | 'fail';
+
+/** What a Catch leaves. */
+export interface Caught {
+  Error?: string;
+  Cause?: string;
+}
+
+/** Passed from state to state. It stays small: plans and results travel through S3. */
+export interface ExecutionState {
+  next: Next;
+  run: Run;
+  /** How often the execution had been redriven when this attempt began. */
+  redrives: number;
+  /** The gold table's last commit before this attempt. What follows it under this run's id is the attempt's work. */
+  goldCommit: number;
+  /** How many times the current step has started its jobs. */
+  round: number;
+  moreMemory?: boolean;
+  waits: number;
+  waitSeconds?: number;
+  job?: EmrJob;
+  jobs?: EmrJob[];
+  concurrency?: number;
+  /** The start of the crawl before the one that this run started. */
+  crawlAfterMs?: number;
+  summary: BackfillSummary;
+  failure?: { kind: ErrorKind; message: string; log?: string };
+  caught?: Caught;
+}
+
+/** The part of the context object that steps use. */
+export interface ExecutionContext {
+  Id: string;
+  RedriveCount?: number;
+}
+
+/** Lambda reports an error's name as its type, which is what Retry and the console go by. */
+export function namedError(name: string, message: string): Error {
+  return Object.assign(new Error(message), { name, stack: `${name}: ${message}` });
+}
+
+/** A Lambda's error arrives as JSON, with its message inside. */
+export function causeMessage({ Error: name, Cause = '' }: Caught): string {
+  try {
+    const { errorMessage } = JSON.parse(Cause) as { errorMessage?: string };
+    if (errorMessage) return errorMessage;
+  } catch {}
+  return `${name}: ${Cause}`.slice(0, 1000);
+}

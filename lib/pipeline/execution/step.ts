@@ -1,0 +1,80 @@
+// What the steps have in common: their site, waiting, and how they fail.
+import type { EmrJob } from '../../engines/spark/emr';
+import { hasEnded } from '../../engines/spark/emr';
+import type { JobOutcome } from '../../engines/spark/plan';
+import { HindcastError, present } from '../../errors';
+import type { TableId } from '../../lake/store';
+import { readSettings, variableName } from '../stack/settings';
+import { openStackSite, type StackSite } from '../stack/site';
+import {
+  type Caught,
+  causeMessage,
+  type ExecutionContext,
+  type ExecutionState,
+  JOB_STILL_RUNNING,
+  namedError,
+} from './state';
+
+/** The stack as its Lambda's environment describes it, acting for one execution. */
+export function siteOf({ Id }: ExecutionContext): Promise<StackSite> {
+  const settings = readSettings((key) => present(process.env[variableName(key)], variableName(key)));
+  return openStackSite(settings, {}, Id);
+}
+
+export interface StepEvent {
+  execution: ExecutionContext;
+  state: ExecutionState;
+}
+
+/** A failure that the user must mend goes on to the last state. Any other error is thrown, and so retried. */
+export async function runStep(
+  { execution, state }: StepEvent,
+  step: (site: StackSite, state: ExecutionState) => Promise<ExecutionState>,
+): Promise<ExecutionState> {
+  try {
+    return await step(await siteOf(execution), state);
+  } catch (error) {
+    if (!(error instanceof HindcastError)) throw error;
+    return { ...state, next: 'fail', failure: { kind: error.kind, message: error.message, log: error.log } };
+  }
+}
+
+/** A wait costs nine history events. This many come to about two days. */
+const MOST_WAITS = 400;
+const [FIRST_WAIT_SECONDS, LONGEST_WAIT_SECONDS] = [10, 480];
+
+export function wait(state: ExecutionState, what: string): ExecutionState {
+  if (state.waits >= MOST_WAITS)
+    throw new HindcastError('engine', `Gave up waiting for ${what}. Start again once it has ended.`);
+  const waitSeconds = Math.min(LONGEST_WAIT_SECONDS, Math.ceil((state.waitSeconds ?? FIRST_WAIT_SECONDS) * 1.2));
+  return { ...state, next: 'wait', waits: state.waits + 1, waitSeconds };
+}
+
+/** The state with which a step hands over to the next, without what was that step's own. */
+export function done({ run, redrives, goldCommit, waits, summary }: ExecutionState): ExecutionState {
+  return { next: 'done', run, redrives, goldCommit, round: 0, waits, summary };
+}
+
+/** Takes the tables in order, and says who has the first that is not free. */
+export async function lockAll({ ledger }: StackSite, tables: readonly TableId[]): Promise<string | undefined> {
+  for (const table of tables.toSorted()) {
+    const held = await ledger.store.tryLock(table);
+    if (held) return `${held.heldBy}, which is writing ${table}`;
+  }
+  return undefined;
+}
+
+/** What became of a job. If its Task failed while it still runs, it is cancelled first, so that no retry meets it. */
+export async function jobOutcome({ emr }: StackSite, job: EmrJob, caught: Caught | undefined): Promise<JobOutcome> {
+  if (!caught) return emr.outcome(job);
+  const runs = await emr.runsOf(job);
+  const alive = runs.filter(({ state }) => !hasEnded(state));
+  await Promise.all(alive.filter(({ state }) => state !== 'CANCELLING').map(({ id }) => emr.cancel(id)));
+  if (alive.length > 0) throw namedError(JOB_STILL_RUNNING, `Job ${alive[0]?.id} is being cancelled.`);
+  const [run] = runs;
+  return emr.outcome(job, {
+    id: run?.id,
+    reason:
+      (run?.state === 'FAILED' && run.stateDetails) || `${run?.stateDetails ?? ''} ${causeMessage(caught)}`.trim(),
+  });
+}

@@ -1,0 +1,12 @@
+/** A string, which is skipped, or a number. */
+const TOKEN = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
+const MARK = 'hindcast:bigint';
+
+/** Parses a row of a query, with a bigint for each integer that a number would round. */
+export function parseRow<Row>(json: string): Row {
+  if (!/\d{16}/.test(json)) return JSON.parse(json);
+  const marked = json.replace(TOKEN, (token) =>
+    /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `{"${MARK}":"${token}"}` : token,
+  );
+  return JSON.parse(marked, (_, value) => (value?.[MARK] === undefined ? value : BigInt(value[MARK])));
+}

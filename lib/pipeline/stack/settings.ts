@@ -1,0 +1,37 @@
+// What a deployed stack tells its Lambdas, as environment variables, and the command line, as outputs.
+import type { Project } from '../../definitions/model';
+
+export const SETTINGS = {
+  bucket: 'The lake bucket',
+  ledgerTable: 'The DynamoDB table of commits, locks and runs',
+  databasePrefix: 'What the names of the Glue databases start with',
+  workGroup: 'The Athena workgroup',
+  definitionsUri: 'The deployed definitions',
+  bronzeBuckets: 'The buckets of sources that are not in the lake bucket',
+  applicationId: 'The EMR Serverless application',
+  jobRoleArn: 'The role that Spark jobs run as',
+  runnerUri: "The Spark jobs' entry point",
+  runnerPackageUri: "The Spark jobs' Python package",
+  jobLogGroup: "The Spark jobs' logs",
+  maxVcpus: "The application's capacity cap",
+  architecture: "The workers' processors",
+  jobTimeoutMinutes: 'When EMR cancels a job',
+  crawlerName: 'The Glue crawler of bronze and exports, or - for none',
+} as const;
+
+export type StackSettings = Record<keyof typeof SETTINGS, string>;
+
+export const NO_CRAWLER = '-';
+
+export const variableName = (key: string): string => `HINDCAST_${key.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
+export const outputName = (key: string): string => key.charAt(0).toUpperCase() + key.slice(1);
+
+export function readSettings(lookUp: (key: string) => string): StackSettings {
+  return Object.fromEntries(Object.keys(SETTINGS).map((key) => [key, lookUp(key)])) as StackSettings;
+}
+
+/** The file at `definitionsUri`. A source's paths are keys in its bucket, or whole s3:// addresses. */
+export interface DeployedDefinitions {
+  format: 1;
+  project: Project;
+}

@@ -1,0 +1,71 @@
+import type { Project, Source } from '../../definitions/model';
+import type { Catalog } from '../../engines/spark/catalog';
+import { Emr } from '../../engines/spark/emr';
+import { HindcastError } from '../../errors';
+import { FOLDERS } from '../../lake/bucket-layout';
+import { DynamoStore } from '../../lake/dynamo-store';
+import { checkFormat, Ledger } from '../../lake/ledger';
+import { type AwsOptions, S3Store, splitUri } from '../../lake/s3';
+import type { BackfillRequest } from '../../planning/request';
+import { SPARK_TARGET_ROWS } from '../../planning/sizing';
+import type { Site } from '../workspace';
+import type { DeployedDefinitions, StackSettings } from './settings';
+
+/** A deployed stack, as its Lambdas and the command line both see it. */
+export interface StackSite extends Site {
+  aws: AwsOptions;
+  settings: StackSettings;
+  s3: S3Store;
+  emr: Emr;
+  catalog: Catalog;
+}
+
+function inBuckets(project: Project, { bucket, bronzeBuckets }: StackSettings): Project {
+  const others = JSON.parse(bronzeBuckets) as Record<string, string>;
+  const placed = (source: Source): Source => ({
+    ...source,
+    paths: source.paths.map((path) =>
+      path.startsWith('s3://') ? path : `s3://${others[source.name] ?? bucket}/${path}`,
+    ),
+  });
+  const versions = project.versions.map((version) => ({ ...version, sources: version.sources.map(placed) }));
+  return { ...project, sources: project.sources.map(placed), versions };
+}
+
+/** Teams that come from a hand-built pipeline name resources in each request. Those must be the stack's own. */
+function checkResources(settings: StackSettings, { bucket, codeBucket, emr, glue }: BackfillRequest): void {
+  const checks: [string, string | undefined, string[]][] = [
+    ['bucket', bucket, [settings.bucket]],
+    ['codeBucket', codeBucket, [splitUri(settings.runnerUri).Bucket, settings.bucket]],
+    ['emr.appId', emr?.appId, [settings.applicationId]],
+    ['emr.jobRole', emr?.jobRole, [settings.jobRoleArn, settings.jobRoleArn.replace(/.*\//, '')]],
+    ['glue.crawlerName', glue?.crawlerName, [settings.crawlerName]],
+  ];
+  const wrong = checks.filter(
+    ([, given, own]) => given !== undefined && !own.includes(given.replace(/^s3:\/\/|\/$/g, '')),
+  );
+  if (wrong.length === 0) return;
+  const lines = wrong.map(
+    ([key, given, own]) =>
+      `${key}: this stack does not use "${given}". It has "${own[0]}"; give that, or leave it out.`,
+  );
+  throw new HindcastError('usage', lines.join('\n'));
+}
+
+export async function openStackSite(settings: StackSettings, aws: AwsOptions, owner: string): Promise<StackSite> {
+  const s3 = new S3Store(aws);
+  const { format, project } = await s3.readJson<DeployedDefinitions>(settings.definitionsUri);
+  checkFormat(format, 'The deployed stack');
+  return {
+    aws,
+    settings,
+    s3,
+    emr: new Emr(settings, s3, aws),
+    catalog: { warehouse: `s3://${settings.bucket}/${FOLDERS.warehouse}`, gluePrefix: settings.databasePrefix },
+    project: inBuckets(project, settings),
+    ledger: new Ledger(new DynamoStore({ aws, table: settings.ledgerTable, bucket: settings.bucket, s3, owner })),
+    bronze: s3,
+    targetRows: SPARK_TARGET_ROWS,
+    checkResources: (request) => checkResources(settings, request),
+  };
+}

@@ -1,0 +1,33 @@
+import { queryAthena } from '../../engines/athena';
+import { EmrLauncher } from '../../engines/spark/emr-launcher';
+import { SparkEngine } from '../../engines/spark/spark-engine';
+import { newOwner } from '../../lake/process-owner';
+import type { AwsOptions } from '../../lake/s3';
+import { fitConcurrency, sizeJob } from '../../planning/sizing';
+import { type Workspace, withEngine } from '../workspace';
+import { stackOutputs } from './outputs';
+import { readSettings } from './settings';
+import { openStackSite } from './site';
+import { sparkEstimate } from './spark-jobs';
+
+/** A deployed stack, driven from this process: its ledger, its EMR application, and Athena for queries. */
+export async function openStack(
+  stack: string,
+  aws: AwsOptions,
+  memoryLimit: string,
+  concurrency = 1,
+): Promise<Workspace> {
+  const site = await openStackSite(readSettings(await stackOutputs(stack, aws)), aws, newOwner());
+  const maxVcpus = Number(site.settings.maxVcpus);
+  const atOnce = fitConcurrency(Array(concurrency).fill(sizeJob(0, maxVcpus)), maxVcpus, concurrency);
+  const workspace = withEngine(
+    site,
+    async () => new SparkEngine(new EmrLauncher(site.emr, site.s3, atOnce), site.catalog, memoryLimit),
+  );
+  return {
+    ...workspace,
+    mostAtOnce: atOnce,
+    query: (sql, tables) => queryAthena(aws, site.settings, sql, tables),
+    estimate: (plan, request) => sparkEstimate(site.settings, plan, request),
+  };
+}

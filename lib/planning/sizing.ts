@@ -1,0 +1,61 @@
+// Sizes Spark jobs on EMR Serverless. Worker shapes are ones that it offers, with its 10% memory overhead left free.
+
+export interface JobSize {
+  executors: number;
+  /** The heap of each. */
+  executorGb: number;
+  /** The driver's and all the executors'. */
+  vcpus: number;
+  /** As billed. */
+  memoryGb: number;
+}
+
+export const DRIVER = { vcpus: 2, heapGb: 7, billedGb: 8 } as const;
+export const EXECUTOR = { vcpus: 4, diskGb: 100 } as const;
+const EXECUTOR_MEMORY = { usual: { heapGb: 14, billedGb: 16 }, large: { heapGb: 27, billedGb: 30 } } as const;
+
+export const SMALLEST_JOB_VCPUS = DRIVER.vcpus + EXECUTOR.vcpus;
+export const MOST_GB_PER_VCPU = EXECUTOR_MEMORY.large.billedGb / EXECUTOR.vcpus;
+
+/** A JVM takes a minute or more to start, so Spark's chunks are far larger than DuckDB's. */
+export const SPARK_TARGET_ROWS = 50_000_000;
+const ROWS_PER_EXECUTOR = 10_000_000;
+
+/** For files that no load has measured yet. */
+export const ASSUMED_ROW_BYTES = { packed: 25, plain: 120 } as const;
+
+export const assumedRows = (files: readonly { key: string; bytes: number }[]): number =>
+  files.reduce(
+    (sum, { key, bytes }) => sum + bytes / ASSUMED_ROW_BYTES[/\.(gz|parquet)$/i.test(key) ? 'packed' : 'plain'],
+    0,
+  );
+
+/** A job for this many rows. It takes at most its share of the capacity, where the user wants several at once. */
+export function sizeJob(rows: number, maxVcpus: number, { atOnce = 1, moreMemory = false } = {}): JobSize {
+  const fitting = Math.floor((maxVcpus / atOnce - DRIVER.vcpus) / EXECUTOR.vcpus);
+  const executors = Math.max(1, Math.min(fitting, Math.ceil(rows / ROWS_PER_EXECUTOR)));
+  const { heapGb, billedGb } = EXECUTOR_MEMORY[moreMemory ? 'large' : 'usual'];
+  return {
+    executors,
+    executorGb: heapGb,
+    vcpus: DRIVER.vcpus + executors * EXECUTOR.vcpus,
+    memoryGb: DRIVER.billedGb + executors * billedGb,
+  };
+}
+
+/** How many of these jobs may run at once: no more than wanted, and no more than fit. */
+export function fitConcurrency(sizes: readonly JobSize[], maxVcpus: number, wanted: number): number {
+  const largest = Math.max(SMALLEST_JOB_VCPUS, ...sizes.map(({ vcpus }) => vcpus));
+  return Math.max(1, Math.min(wanted, sizes.length, Math.floor(maxVcpus / largest)));
+}
+
+/** Each job costs an execution about 13 of its 25,000 history events, and up to four times that with retries. */
+export const MOST_JOBS = 150;
+
+/** Deals chunks out to jobs: one each, or as few more as keeps the jobs within `MOST_JOBS`. */
+export function groupIntoJobs<T>(chunks: readonly T[]): T[][] {
+  const each = Math.ceil(chunks.length / MOST_JOBS);
+  return Array.from({ length: Math.ceil(chunks.length / each) || 0 }, (_, job) =>
+    chunks.slice(job * each, (job + 1) * each),
+  );
+}

@@ -1,0 +1,75 @@
+import { itemType, type ValueType } from '../definitions/types';
+import type { Dialect, Sql } from './dialect';
+
+const TYPES: Record<string, Sql> = {
+  string: 'STRING',
+  int: 'BIGINT',
+  double: 'DOUBLE',
+  boolean: 'BOOLEAN',
+  timestamp: 'TIMESTAMP',
+  date: 'DATE',
+};
+
+const JAVA_PATTERNS: Record<string, string> = {
+  Y: 'yyyy',
+  y: 'yy',
+  f: 'SSSSSS',
+  p: 'a',
+  b: 'MMM',
+  B: 'MMMM',
+  z: '[XXX][XX][X]',
+  '%': '%',
+};
+const JAVA_NUMBERS: Record<string, string> = { m: 'M', d: 'd', H: 'H', I: 'h', M: 'm', S: 's' };
+
+const text = (value: string): Sql => `'${value.replace(/['\\]/g, '\\$&')}'`;
+const type = (of: ValueType): Sql => TYPES[of] ?? `ARRAY<${TYPES[itemType(of) ?? of]}>`;
+
+/** A strptime pattern in Java's letters. Numbers take one digit or two, except where no separator tells them apart. */
+function javaPattern(pattern: string): string {
+  const width = /%-?[YymdHIMS]%-?[YymdHIMS]/.test(pattern) ? 2 : 1;
+  return pattern.replace(/%-?(.)|[^%]+/g, (literal, directive?: string) =>
+    directive
+      ? (JAVA_PATTERNS[directive] ?? JAVA_NUMBERS[directive]?.repeat(width) ?? '')
+      : `'${literal.replaceAll("'", "''")}'`,
+  );
+}
+
+export const spark: Dialect = {
+  name: (identifier) => `\`${identifier.replaceAll('`', '``')}\``,
+  text,
+  type,
+
+  // Spark aggregates a sliding frame anew for every row, and has no distinct counts in windows.
+  formOf: ({ kind }) => (kind === 'distinct' ? 'sweep' : 'blocks'),
+  frameEnd: (nearMs) => `${nearMs} PRECEDING`,
+
+  divide: (a, b) => `try_divide(${a}, ${b})`,
+  remainder: (a, b) => `try_mod(${a}, ${b})`,
+  ln: (x) => `ln(${x})`,
+  sqrt: (x) => `nanvl(sqrt(${x}), NULL)`,
+  quotient: (a, b) => `(${a} div ${b})`,
+
+  epochMillis: (timestamp) => `unix_millis(${timestamp})`,
+  epochMicros: (timestamp) => `unix_micros(${timestamp})`,
+  fromMillis: (millis) => `timestamp_millis(${millis})`,
+  isodow: (timestamp) => `(weekday(${timestamp}) + 1)`,
+  parseTime: (value, pattern) => {
+    const time = `try_to_timestamp(${value}, ${text(javaPattern(pattern))})`;
+    // Java puts every two-digit year in this century; strptime starts at 1969.
+    return /%-?y/.test(pattern) ? `(${time} - make_ym_interval(IF(year(${time}) > 2068, 100, 0)))` : time;
+  },
+  localToUtc: (local, zone) => `to_utc_timestamp(${local}, ${text(zone)})`,
+
+  matches: (value, pattern) => `regexp_like(${value}, ${text(pattern)})`,
+  trim: (value, characters) => `btrim(${value}, ${text(characters)})`,
+
+  struct: (fields) => `named_struct(${Object.entries(fields).map(([key, value]) => `${text(key)}, ${value}`)})`,
+  list: (items) => `array(${items.join(', ')})`,
+  collect: (value) => `collect_list(${value})`,
+  lastItems: (list, count) => `slice(reverse(${list}), 1, ${count})`,
+  series: (first, last, step) => `explode(sequence(${first}, ${last}, ${step}L))`,
+  // xxhash64 skips nulls, which would make (null, 1) and (1, null) alike.
+  digest: (columns, condition) =>
+    `CAST(sum(CAST(xxhash64(${columns.map((column) => `${column}, ${column} IS NULL`)}) AS DECIMAL(38, 0))) FILTER (WHERE ${condition}) AS STRING)`,
+};

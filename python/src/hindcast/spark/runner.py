@@ -1,0 +1,97 @@
+"""Executes a plan that lib/engines/spark/plan.ts describes. All the SQL comes from the plan."""
+
+import json
+import time
+import traceback
+from typing import Any
+
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as f
+
+from .readers import read_files
+from .storage import Storage
+from .tables import Table
+
+PLAN_FORMAT = 1
+LONGEST_ERROR = 20_000
+
+Step = dict[str, Any]
+
+
+class Unit:
+    """Steps that stand or fall together, such as one chunk."""
+
+    def __init__(self, spark: SparkSession, storage: Storage, plan: dict[str, Any]) -> None:
+        self._spark = spark
+        self._storage = storage
+        self._plan = plan
+        self._result: dict[str, Any] = {"reports": {}, "commits": {}, "headers": {}}
+
+    def run(self, steps: list[Step]) -> dict[str, Any]:
+        started = time.monotonic()
+        try:
+            for step in steps:
+                getattr(self, f"_{step['op']}")(step)
+                if self._result.get("stopped"):
+                    break
+        except Exception as error:
+            traceback.print_exc()
+            lines = [line for line in str(error).splitlines() if not line.lstrip().startswith(("at ", "... "))]
+            self._result["error"] = "\n".join(lines)[:LONGEST_ERROR] or type(error).__name__
+        return {**self._result, "seconds": round(time.monotonic() - started, 3)}
+
+    def _named(self, step: Step) -> Table:
+        return Table(self._spark, step["table"], self._plan["plannedAtMs"])
+
+    def _files(self, step: Step) -> None:
+        records, self._result["headers"][step["name"]] = read_files(self._spark, self._storage, step)
+        records.createOrReplaceTempView(step["name"])
+
+    def _view(self, step: Step) -> None:
+        rows = self._spark.sql(step["sql"])
+        # Unlike a cache, a checkpoint also cuts the plan, which Spark would else optimise anew for each query on it.
+        (rows.localCheckpoint() if step.get("keep") else rows).createOrReplaceTempView(step["name"])
+
+    def _report(self, step: Step) -> None:
+        options = {"ignoreNullFields": "false", "timestampFormat": "yyyy-MM-dd'T'HH:mm:ss.SSS'Z'"}
+        texts = self._spark.sql(step["sql"]).select(f.to_json(f.struct("*"), options)).collect()
+        rows = self._result["reports"][step["name"]] = [json.loads(text) for (text,) in texts]
+        if "stopOn" in step and any(row[step["stopOn"]] for row in rows):
+            self._result["stopped"] = True
+
+    def _table(self, step: Step) -> None:
+        self._named(step).ensure(step["columns"], step["byDay"])
+
+    def _restore(self, step: Step) -> None:
+        self._named(step).restore(step["snapshot"])
+
+    def _replace(self, step: Step) -> None:
+        if "daysOf" in step:
+            condition = f.col("dt").isin([day for (day,) in self._spark.table(step["daysOf"]).collect()])
+        else:
+            condition = f.expr(step["where"])
+        rows = self._spark.sql(step["sql"])
+        self._result["commits"][step["name"]] = self._named(step).replace(rows, condition, self._plan["run"])
+
+    def _parquet(self, step: Step) -> None:
+        self._spark.sql(step["sql"]).write.mode("overwrite").parquet(step["location"])
+
+
+def main(plan_location: str, result_location: str) -> int:
+    extensions = "org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions"
+    spark = SparkSession.builder.config("spark.sql.extensions", extensions).getOrCreate()
+    storage = Storage(spark)
+    plan = json.loads(storage.read(plan_location))
+    if plan["format"] != PLAN_FORMAT:
+        raise ValueError(f"The plan has format {plan['format']}, and this runner reads {PLAN_FORMAT}. Start a new run.")
+    given = dict(spark.sparkContext.getConf().getAll())
+    for key, value in {**{k: v for k, v in plan["defaults"].items() if k not in given}, **plan["settings"]}.items():
+        spark.conf.set(key, value)
+
+    results: list[dict[str, Any]] = []
+    for steps in plan["units"]:
+        results.append(Unit(spark, storage, plan).run(steps))
+        # Written after each unit, so that a job that dies later still accounts for what it committed.
+        storage.write(result_location, json.dumps({"units": results}).encode())
+    spark.stop()
+    return int(any("error" in result for result in results))

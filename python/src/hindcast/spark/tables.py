@@ -1,0 +1,115 @@
+"""Iceberg tables: their schemas, and commits that replace whole days."""
+
+import random
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as f
+
+SCHEMA_ATTEMPTS = 6
+PROPERTIES = {
+    "format-version": "2",
+    # Chunks commit side by side, and each but one then finds that the table has moved on.
+    "commit.retry.num-retries": "20",
+    "commit.retry.max-wait-ms": "10000",
+    "write.distribution-mode": "hash",
+}
+
+
+class ConflictError(Exception):
+    pass
+
+
+class Table:
+    def __init__(self, spark: SparkSession, name: str, planned_at_ms: int) -> None:
+        self._spark = spark
+        self._name = name
+        self._planned_at_ms = planned_at_ms
+
+    def _load(self) -> Any:
+        spark: Any = self._spark
+        return spark._jvm.org.apache.iceberg.spark.Spark3Util.loadIcebergTable(spark._jsparkSession, self._name)
+
+    def _ancestry(self) -> Iterator[Any]:
+        """The current snapshot, then each one's parent."""
+        table = self._load()
+        snapshot = table.currentSnapshot()
+        while snapshot is not None:
+            yield snapshot
+            parent = snapshot.parentId()
+            snapshot = None if parent is None else table.snapshot(parent)
+
+    def _find(self, wanted: Callable[[Any], bool]) -> Any:
+        return next(filter(wanted, self._ancestry()), None)
+
+    def ensure(self, columns: list[dict[str, str]], by_day: bool) -> None:
+        """Creates the table, or fits it to the columns. Other jobs may be doing the same."""
+        for attempt in range(1, SCHEMA_ATTEMPTS + 1):
+            try:
+                return self._fit(columns, by_day)
+            except Exception as error:
+                if attempt == SCHEMA_ATTEMPTS or "AccessDenied" in str(error):
+                    raise
+                time.sleep(random.uniform(0, attempt / 2))
+
+    def _fit(self, columns: list[dict[str, str]], by_day: bool) -> None:
+        listed = ", ".join(f"`{column['name']}` {column['type']}" for column in columns)
+        properties = ", ".join(f"'{key}' = '{value}'" for key, value in PROPERTIES.items())
+        partitioning = "PARTITIONED BY (dt)" if by_day else ""
+        layout = f"USING iceberg {partitioning} TBLPROPERTIES ({properties})"
+        self._spark.sql(f"CREATE TABLE IF NOT EXISTS {self._name} ({listed}) {layout}")
+        present = {name.lower(): kind for name, kind in self._spark.table(self._name).dtypes}
+        for column in columns:
+            name, kind = column["name"], column["type"].lower()
+            if present.get(name.lower()) == kind:
+                continue
+            # Iceberg cannot change a column's type, so days written before keep their values under another name.
+            if name.lower() in present:
+                self._alter(f"RENAME COLUMN `{name}` TO `{_retired(name, present[name.lower()])}`")
+            if _retired(name, kind) in present:
+                self._alter(f"RENAME COLUMN `{_retired(name, kind)}` TO `{name}`")
+            else:
+                self._alter(f"ADD COLUMN `{name}` {kind}")
+
+    def _alter(self, change: str) -> None:
+        self._spark.sql(f"ALTER TABLE {self._name} {change}")
+
+    def restore(self, snapshot_id: str) -> None:
+        """Undoes the commits of a job that was never recorded."""
+        current = next(self._ancestry(), None)
+        if current is not None and str(current.snapshotId()) == snapshot_id:
+            return
+        if current is not None and current.timestampMillis() > self._planned_at_ms:
+            raise ConflictError(f"Found conflicting files: {self._name} changed after this job was planned.")
+        self._load().manageSnapshots().setCurrentSnapshot(int(snapshot_id)).commit()
+
+    def replace(self, rows: DataFrame, condition: Column, run: str) -> str:
+        """Replaces what meets the condition, and returns `<sequence number>:<snapshot id>`."""
+        given = {name.lower() for name in rows.columns}
+        fitted = [
+            (f.col(f"`{field.name}`") if field.name.lower() in given else f.lit(None).cast(field.dataType)).alias(
+                field.name
+            )
+            for field in self._spark.table(self._name).schema
+        ]
+        token = uuid.uuid4().hex
+        options = {
+            "isolation-level": "serializable",
+            "snapshot-property.hindcast-run": run,
+            "snapshot-property.hindcast-commit": token,
+        }
+        # Checking from the time of planning stops a job that outlived its run from undoing a later run's work.
+        planned_on = self._find(lambda snapshot: snapshot.timestampMillis() <= self._planned_at_ms)
+        if planned_on is not None:
+            options["validate-from-snapshot-id"] = str(planned_on.snapshotId())
+        # Overwrite by filter: a dynamic overwrite would keep a day whose last event was removed.
+        rows.select(*fitted).writeTo(self._name).options(**options).overwrite(condition)
+        own = self._find(lambda snapshot: snapshot.summary().get("hindcast-commit") == token)
+        return f"{own.sequenceNumber()}:{own.snapshotId()}"
+
+
+def _retired(name: str, kind: str) -> str:
+    return f"_was_{kind.replace('<', '_').rstrip('>')}_{name.lower()}"

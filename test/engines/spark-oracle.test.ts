@@ -1,0 +1,87 @@
+// Every case shares two JVMs: one loads all the sources, and one computes all the chunks.
+import fc from 'fast-check';
+import { planGold } from '../../lib/pipeline/gold-step';
+import { openWorkspace } from '../../lib/pipeline/open-workspace';
+import { prepareRun } from '../../lib/pipeline/run';
+import { planLoad, recordLoads } from '../../lib/pipeline/silver-step';
+import { filesOf, oracleCase, TICKS } from '../oracle/cases';
+import { expectSameRows } from '../oracle/compare';
+import { COLUMNS, expectExpressionValues, FEATURES, ROW } from '../oracle/expressions';
+import { goldRows } from '../oracle/oracle';
+import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
+import { describeWithSpark } from '../support/needs';
+import { dates } from '../support/sandbox';
+import { SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
+
+const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
+const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? 4);
+
+// The seeds of the DuckDB test, so these are its first cases.
+const CASES = Array.from({ length: COUNT }, (_, index) => {
+  const [isTicks, nth] = [index % 2 === 1, index >> 1];
+  const sample = fc.sample(oracleCase(`c${index}`, isTicks ? TICKS : undefined), {
+    seed: SEED + (isTicks ? 2 : 0),
+    numRuns: nth + 1,
+  });
+  return [`c${index}`, sample[nth]];
+});
+
+describeWithSpark('Spark', () => {
+  let sandbox: SparkSandbox;
+
+  beforeAll(async () => {
+    const { config, files } = spellingsProject();
+    config.sources.one = { path: 'bronze/one.jsonl', columns: COLUMNS, time: 'ts' };
+    config.featureGroups.exprs = { source: 'one', entity: ['card'], versions: { v1: { features: FEATURES } } };
+    files['one.jsonl'] = [ROW];
+    for (const [, drawn] of CASES) {
+      Object.assign(config.sources, drawn.config.sources);
+      Object.assign(config.featureGroups, drawn.config.featureGroups);
+      Object.assign(files, filesOf(drawn));
+    }
+    sandbox = new SparkSandbox(config, files);
+
+    const workspace = await openWorkspace(sandbox.options, 'write');
+    const loads = await Promise.all(
+      workspace.project.sources.map(async (source) =>
+        planLoad(workspace, source, await workspace.ledger.source(source.name)),
+      ),
+    );
+    await recordLoads(workspace, { id: 'test' }, loads, await (await workspace.engine()).load(loads, 'test'));
+    await workspace.close();
+
+    const requests = [
+      { featureGroup: 'exprs', ...dates('10-05') },
+      ...CASES.map(([featureGroup, { startDate, endDate }], index) => ({
+        featureGroup,
+        startDate,
+        endDate,
+        chunkSizeDays: index < 2 ? 4 : 7,
+      })),
+    ];
+    const plans = await Promise.all(
+      requests.map(async (request) => planGold(workspace, await prepareRun(workspace, request, String))),
+    );
+    await sandbox.computeAll(
+      plans.flatMap(({ version, silver, chunks }) => chunks.map((chunk) => ({ version, silver, chunk }))),
+    );
+  }, SPARK_TIMEOUT_MS);
+
+  test.each(CASES)('equals the oracle on case %s', async (name, { config, rows, startDate, endDate }) => {
+    const [table] = await sandbox.iceberg(`gold.${name}_v1`);
+    const expected = goldRows(config, name, rows, startDate, endDate);
+    expect(expected.length).toBeGreaterThan(0);
+    expect(table.formatVersion).toBe(2);
+    expectSameRows(table.rows, expected, config.featureGroups[name].versions.v1.features);
+  });
+
+  test('gives expressions the values worked out by hand', async () => {
+    expectExpressionValues((await sandbox.iceberg('gold.exprs_v1'))[0].rows[0]);
+  });
+
+  test('reads values as files spell them', async () => {
+    const names = Object.keys(SPELLINGS);
+    const tables = await sandbox.iceberg(...names.map((name) => `silver.${name}`));
+    for (const [index, name] of names.entries()) expectSpellings(name, tables[index].rows);
+  });
+});

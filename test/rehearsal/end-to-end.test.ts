@@ -1,0 +1,114 @@
+// The whole way on real Spark: the tests share one stack, and each goes on from the one before.
+import { readFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { Cloud } from '../support/aws/cloud';
+import { describeWithSpark } from '../support/needs';
+import { dates, definitions, event, jsonLines } from '../support/sandbox';
+import { SPARK_TIMEOUT_MS } from '../support/spark';
+
+const features = {
+  n: { agg: 'count', window: '2d' },
+  spent: { agg: 'sum', column: 'amount', window: '2d' },
+  // Overflows, and so fails its chunk, for an event with two items.
+  scaled: { expr: 'items * 9223372036854775807 > 0' },
+};
+const columns = { id: 'string', card: 'string', ts: 'timestamp', amount: 'double', items: 'int' };
+const config = definitions({ features, source: { columns, maxRejected: 0.5 } });
+const tx = (id, time, more) => event(id, time, { items: 1, ...more });
+const INPUT = { ...dates('10-01', '10-04'), featureVersion: 'v1', chunkSizeDays: 2 };
+const byId = (rows) => rows.toSorted((a, b) => a.id.localeCompare(b.id));
+
+jest.setTimeout(SPARK_TIMEOUT_MS);
+
+describeWithSpark('a deployed stack', () => {
+  let cloud: Cloud;
+
+  async function expectRowsOfDuckDb(count) {
+    await cloud.sandbox.backfill('10-01', '10-04');
+    const [gold] = await cloud.iceberg('test_gold.g_v1');
+    expect(gold.rows).toHaveLength(count);
+    expect(byId(gold.rows)).toEqual(byId(await cloud.sandbox.query('FROM gold.g_v1')));
+  }
+
+  beforeAll(async () => {
+    cloud = await Cloud.deploy(config);
+    await cloud.put(
+      'dt=2025-10-01/a b+c.json.gz',
+      gzipSync(jsonLines([tx('a', '09-30T23:50'), tx('b', '10-01T00:10', { amount: 0.1 })])),
+    );
+    await cloud.put(
+      'b.csv',
+      'ts,id,card,amount,items\n2025-10-02 10:00,c,c1,0.2,1\n2025-10-01T00:10Z,b,c1,0.1,1\nnever,x,c1,1,1\n2025-10-03,d,c2,,1\n',
+    );
+    await cloud.put('last.jsonl', [tx('e', '10-04T10:00', { items: 2 })]);
+  });
+  afterEach(() => cloud.expectInBounds());
+  afterAll(() => cloud.close());
+
+  test('commits the chunk that works, and fails with the one that does not', async () => {
+    const { message } = await cloud.execute(INPUT);
+    expect(message).toMatch(/^1 chunk failed.*\n {2}2025-10-03 to 2025-10-04: A number outgrew its type/);
+    const [gold, rejects] = await cloud.iceberg('test_gold.g_v1', 'test_rejects.tx');
+    expect(byId(gold.rows).map(({ id, n }) => [id, n])).toEqual([
+      ['b', 2],
+      ['c', 3],
+    ]);
+    expect(rejects.rows).toEqual([
+      { file: `s3://${cloud.outputs.Bucket}/bronze/b.csv`, position: 3, reason: 'ts: "never" is not a time' },
+    ]);
+  });
+
+  test("resumes with only that chunk once its file is corrected, and then has DuckDB's rows", async () => {
+    await cloud.put('last.jsonl', [tx('e', '10-04T10:00')]);
+    const resume = JSON.parse(/\{"resume".*\}/.exec(cloud.states.executions[0].message)[0]);
+    const { output, message } = await cloud.execute(resume);
+    expect(message ?? output).toMatchObject({ filesLoaded: 1, daysComputed: 2, daysSkipped: 2, rowsOut: 2 });
+    await expectRowsOfDuckDb(4);
+    expect([...cloud.policies.callers].join()).toMatch(/JobRole/);
+  });
+
+  test('does nothing the second time', async () => {
+    const before = cloud.emr.jobs.length;
+    expect((await cloud.execute(INPUT)).output).toMatchObject({ filesLoaded: 0, daysComputed: 0, daysSkipped: 4 });
+    expect(cloud.emr.jobs).toHaveLength(before);
+  });
+
+  test('empties a day whose last event is removed, also with --direct-emr', async () => {
+    await cloud.remove('last.jsonl');
+    const run = await cloud.cli(
+      'backfill',
+      '--stack',
+      'Test',
+      '--direct-emr',
+      '--start-date',
+      '2025-10-01',
+      '--end-date',
+      '2025-10-04',
+      '--json',
+    );
+    expect(JSON.parse(run.stdout)).toMatchObject({ filesRemoved: 1, daysComputed: 1, rowsOut: 0 });
+    await expectRowsOfDuckDb(3);
+  });
+
+  test('answers status, query and export', async () => {
+    expect((await cloud.cli('status', '--stack', 'Test')).stdout).toMatch(/done +2025-10-01 to 2025-10-04/);
+
+    const sql = "SELECT id, event_time, amount, n, 'gold.g' AS text FROM gold.g ORDER BY id";
+    expect(JSON.parse((await cloud.cli('query', sql, '--stack', 'Test', '--json')).stdout)).toEqual(
+      await cloud.sandbox.query(sql),
+    );
+    expect(await cloud.cli('query', '/* x */ DROP TABLE gold.g_v1', '--stack', 'Test')).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('read-only'),
+    });
+    expect(await cloud.cli('query', 'SELECT nope', '--stack', 'Test')).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('Athena: '),
+    });
+
+    const [remote, local] = ['remote.csv', 'local.csv'].map((name) => cloud.sandbox.path(name));
+    expect(await cloud.cli('export', 'gold.g_v1', '--output', remote, '--stack', 'Test')).toMatchObject({ code: 0 });
+    await cloud.sandbox.cli(['export', 'gold.g_v1', '--output', local]);
+    expect(readFileSync(remote, 'utf8')).toBe(readFileSync(local, 'utf8'));
+  });
+});

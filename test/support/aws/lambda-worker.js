@@ -1,0 +1,19 @@
+// Hosts one bundled handler, and reports errors as the Lambda runtime does.
+const { parentPort, workerData } = require('node:worker_threads');
+
+const { handler } = require(workerData.file);
+
+parentPort.on('message', async ({ event, remainingMs }) => {
+  const deadline = Date.now() + remainingMs;
+  const lines = [];
+  console.log = (line) => lines.push(line);
+  try {
+    const result = await handler(event, { getRemainingTimeInMillis: () => deadline - Date.now() });
+    parentPort.postMessage({ lines, result: JSON.stringify(result ?? null) });
+  } catch (error) {
+    parentPort.postMessage({
+      lines,
+      error: { errorType: error.name, errorMessage: error.message, trace: error.stack.split('\n') },
+    });
+  }
+});

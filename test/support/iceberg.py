@@ -1,0 +1,39 @@
+"""Prints Iceberg tables as JSON, read by pyiceberg and so without Spark or Hindcast.
+
+Each argument is the folder of a table, or `database.table` in the Glue catalog at AWS_ENDPOINT_URL.
+"""
+
+import json
+import os
+import sys
+from datetime import datetime
+from pathlib import Path
+
+from pyiceberg.catalog import load_catalog
+from pyiceberg.table import StaticTable
+
+
+def load(name):
+    if "/" in name:
+        version = Path(name, "metadata", "version-hint.text").read_text()
+        return StaticTable.from_metadata(f"{name}/metadata/v{version}.metadata.json")
+    endpoint = os.environ["AWS_ENDPOINT_URL"]
+    settings = {"glue.endpoint": endpoint, "s3.endpoint": endpoint, "client.region": "us-east-1"}
+    return load_catalog("glue", type="glue", **settings).load_table(name)
+
+
+def text(value):
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=None).isoformat(timespec="milliseconds") + "Z"
+    return value.isoformat()
+
+
+def describe(table):
+    return {
+        "formatVersion": table.format_version,
+        "snapshots": len(table.snapshots()),
+        "rows": table.scan().to_arrow().to_pylist(),
+    }
+
+
+print(json.dumps([describe(load(name)) for name in sys.argv[1:]], default=text))

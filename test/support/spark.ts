@@ -1,0 +1,46 @@
+import { join } from 'node:path';
+import { chunkResult, chunkSteps } from '../../lib/engines/spark/chunk-steps';
+import { newPlan, unitResult } from '../../lib/engines/spark/plan';
+import { cachedProgram } from '../../lib/engines/spark/setup';
+import { SparkSubmit } from '../../lib/engines/spark/spark-submit';
+import { runProcess, Sandbox } from './sandbox';
+
+export const SPARK_TIMEOUT_MS = 600_000;
+
+/** Short jobs on two cores spend most of their time compiling, which this cuts by a third. */
+export const QUICK_JVM = '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC';
+const QUICK = [`spark.driver.extraJavaOptions=${QUICK_JVM}`, 'spark.sql.shuffle.partitions=2'];
+
+export async function readIceberg(names, env = {}) {
+  const { code, stdout, stderr } = await runProcess(
+    cachedProgram('python'),
+    [join(__dirname, 'iceberg.py'), ...names],
+    { env },
+  );
+  if (code !== 0) throw new Error(stderr);
+  return JSON.parse(stdout);
+}
+
+/** A sandbox whose engine is Spark. */
+export class SparkSandbox extends Sandbox {
+  constructor(config, files = {}, options = {}) {
+    super(config, files, { engine: 'spark', sparkConf: QUICK, ...options });
+    this.catalog = { warehouse: `file:${this.lake}/spark/warehouse` };
+  }
+
+  /** Tables such as `gold.g_v1`, as another Iceberg reader sees them. */
+  iceberg(...tables) {
+    return readIceberg(tables.map((table) => join(this.lake, 'spark/warehouse', ...table.split('.'))));
+  }
+
+  /** Runs many units in one JVM, as the state machine does with many chunks. */
+  async runUnits(units, plan = {}) {
+    const launcher = await SparkSubmit.open({ folder: join(this.lake, 'spark'), sparkConf: QUICK, memoryLimit: '2GB' });
+    return launcher.run({ ...newPlan(this.catalog, 'test', 0, units), ...plan }).finally(() => launcher.close());
+  }
+
+  async computeAll(jobs) {
+    const outcome = await this.runUnits(jobs.map((job) => chunkSteps(this.catalog, job)));
+    return jobs.map((_, index) => chunkResult(unitResult(outcome, index)));
+  }
+}
