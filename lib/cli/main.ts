@@ -5,6 +5,8 @@ import { printable, printJson } from './terminal';
 
 /** Runs one command and returns its exit code. */
 export async function main(args: string[]): Promise<number> {
+  // The SDK is pinned to a version that supports Node 20, so its warning about later ones does not apply.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   // A reader such as `head` may leave before the output ends.
   process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? 0 : 1));
   process.stderr.on('error', () => {});

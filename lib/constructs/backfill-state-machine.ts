@@ -19,7 +19,7 @@ import {
 import { backfillDefinition, HANDLERS, type HandlerName } from './backfill-definition';
 import type { BronzeCrawler } from './bronze-crawler';
 import type { BronzeLocations } from './bronze-locations';
-import { acknowledge, allow, newLogGroup, shortened } from './conventions';
+import { acknowledge, allow, newLogGroup, shortened, waitsForRole } from './conventions';
 import type { FeatureLake } from './feature-lake';
 import { newHandler } from './handler';
 import type { SparkApplication } from './spark-application';
@@ -75,6 +75,7 @@ export class BackfillStateMachine extends Construct {
       logs: { destination: newLogGroup(this, 'ExecutionLogs', lake.encryptionKey, logRetention), level: LogLevel.ALL },
       tracingEnabled: true,
     });
+    waitsForRole(this.stateMachine);
     bronze.grantRead(spark.jobRole);
     spark.grantStartJobs(this.stateMachine);
     const rule = Stack.of(this).formatArn({

@@ -4,7 +4,7 @@ import { type IGrantable, Role } from 'aws-cdk-lib/aws-iam';
 import { Construct } from 'constructs';
 import { FOLDERS } from '../lake/bucket-layout';
 import type { BronzeLocation, BronzeLocations } from './bronze-locations';
-import { acknowledge, allow, serviceHere, shortened } from './conventions';
+import { acknowledge, allow, serviceHere, shortened, waitsForRole } from './conventions';
 import type { FeatureLake } from './feature-lake';
 
 export interface BronzeCrawlerProps {
@@ -69,6 +69,7 @@ export class BronzeCrawler extends Construct {
     });
     // Glue tries the role as it creates the crawler.
     this.crawler.node.addDependency(this.role);
+    waitsForRole(this.crawler);
 
     acknowledge(
       this.role,

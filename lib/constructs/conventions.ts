@@ -1,6 +1,6 @@
 // What all the constructs do alike: names, logs, and the reasons for cdk-nag findings that are as intended.
 import { createHash } from 'node:crypto';
-import { RemovalPolicy, Stack, Token, Validations } from 'aws-cdk-lib';
+import { type CfnResource, RemovalPolicy, Stack, Token, Validations } from 'aws-cdk-lib';
 import { type IGrantable, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
@@ -25,6 +25,13 @@ export function shortened(name: string, length: number): string {
 
 export function acknowledge(scope: Construct, rule: string, reason: string): void {
   Validations.of(scope).acknowledge({ id: `AwsSolutions-${rule}`, reason });
+}
+
+/** CDK makes a resource wait for its role along with the role's policy. cfn-lint calls the first of those redundant. */
+export function waitsForRole(resource: Construct): void {
+  ((resource.node.defaultChild ?? resource) as CfnResource).addMetadata('cfn-lint', {
+    config: { ignore_checks: ['W3005'] },
+  });
 }
 
 export function allow(

@@ -4,7 +4,7 @@ import { Architecture, Code, Function as LambdaFunction, Runtime } from 'aws-cdk
 import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
 import { packageFile } from '../package-files';
-import { acknowledge } from './conventions';
+import { acknowledge, waitsForRole } from './conventions';
 
 export interface HandlerOptions {
   environment: Record<string, string>;
@@ -37,5 +37,6 @@ export function newHandler(
     role,
   });
   acknowledge(handler, 'L1', 'Node 24 is the newest runtime with long-term support.');
+  waitsForRole(handler);
   return handler;
 }

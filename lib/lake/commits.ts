@@ -30,6 +30,8 @@ export interface ComputeChange {
   fingerprint: string;
   /** Stored the first time that the table sees the fingerprint. */
   definition?: StoredDefinition;
+  /** How many chunks the days came in. */
+  chunks: number;
   /** The commit of each source that was read. */
   silver: Record<string, number>;
   days: Record<Day, Pick<GoldDay, 'rows' | 'inputs' | 'data'>>;

@@ -6,7 +6,7 @@ import { goldTable, type TableId } from '../lake/store';
 import type { Chunk } from '../planning/chunks';
 import { lengthOf } from '../planning/days';
 import { failureOf } from './causes';
-import { checkSilver, claimDays, planGold, recordChunk, recordFailure, ticketOf } from './gold-step';
+import { checkSilver, claimDays, planGold, recordDone, recordFailure, ticketOf } from './gold-step';
 import { type Run, recordRun, silverLocks, versionOf } from './run';
 import { planLoads, recordLoads } from './silver-step';
 import { type BackfillSummary, chunkFailures, newSummary } from './summary';
@@ -88,7 +88,7 @@ class Backfill {
         const result = await engine.compute({ version, chunk, silver }, run.id, (fraction) =>
           report({ kind: 'computing', chunk, fraction }),
         );
-        const rows = await recordChunk(workspace, run, ticket, result);
+        const rows = await recordDone(workspace, run, [[ticket, result]]);
         summary.rowsOut += rows;
         summary.daysComputed += lengthOf(chunk);
         summary.chunksComputed += 1;

@@ -70,7 +70,7 @@ export async function claimDays(site: Site, run: Run, { version, gold, chunks }:
 /** All that recording a chunk takes but its result. Plain JSON, so that another process can do the recording. */
 export interface ChunkTicket extends DayRange {
   table: string;
-  change: Omit<ComputeChange, 'days'>;
+  change: Omit<ComputeChange, 'days' | 'chunks'>;
   inputs: Record<Day, string>;
 }
 
@@ -92,13 +92,21 @@ export function ticketOf({ version, silver, inputsOf }: GoldPlan, { start, end }
   };
 }
 
-/** Records a chunk's days as done, and returns how many rows they have. */
-export async function recordChunk(site: Site, run: Run, ticket: ChunkTicket, result: ChunkResult): Promise<number> {
-  const days = Object.entries(ticket.inputs).map(([day, inputs]) => {
-    const rows = result.rows[day] ?? 0;
-    return [day, { rows, inputs, data: rows > 0 ? result.data : undefined }] as const;
-  });
-  await site.ledger.commitGold(ticket.table, run.id, { ...ticket.change, days: Object.fromEntries(days) });
+/** Records the days of chunks of one plan as done, in one commit, and returns how many rows they have. */
+export async function recordDone(site: Site, run: Run, chunks: readonly [ChunkTicket, ChunkResult][]): Promise<number> {
+  const days = chunks.flatMap(([ticket, result]) =>
+    Object.entries(ticket.inputs).map(([day, inputs]) => {
+      const rows = result.rows[day] ?? 0;
+      return [day, { rows, inputs, data: rows > 0 ? result.data : undefined }] as const;
+    }),
+  );
+  const first = chunks[0]?.[0];
+  if (first)
+    await site.ledger.commitGold(first.table, run.id, {
+      ...first.change,
+      chunks: chunks.length,
+      days: Object.fromEntries(days),
+    });
   return days.reduce((sum, [, { rows }]) => sum + rows, 0);
 }
 

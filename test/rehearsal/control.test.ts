@@ -174,7 +174,8 @@ describeWithSpark('the state machine', () => {
 
   test('an aborted execution does not block the next, and the days that it was replacing are not taken for done', async () => {
     await cloud.execute(WEEK);
-    onJob(2, () => new Promise(() => {}));
+    const never = Promise.withResolvers();
+    onJob(2, () => never.promise);
     const aborted = cloud.states.start({ ...WEEK, overwrite: true });
     await until(() => cloud.emr.jobs.length === 3);
     aborted.abort();
@@ -184,6 +185,7 @@ describeWithSpark('the state machine', () => {
     const next = await cloud.execute(WEEK);
     expect(next.output.daysComputed).toBe(7);
     expect(JSON.stringify(next.history)).not.toContain('Wait for gold');
+    never.resolve();
   });
 
   test('ten years in one-day chunks stay inside the history, payload and capacity limits', async () => {

@@ -7,9 +7,15 @@ import { runProcess, Sandbox } from './sandbox';
 
 export const SPARK_TIMEOUT_MS = 600_000;
 
-/** Short jobs on two cores spend most of their time compiling, which this cuts by a third. */
-export const QUICK_JVM = '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC';
-const QUICK = [`spark.driver.extraJavaOptions=${QUICK_JVM}`, 'spark.sql.shuffle.partitions=2'];
+/** Tiny jobs spend most of their time compiling and planning. The purchase-card test keeps Spark's usual settings. */
+const QUICK_JVM = '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m';
+export const QUICK = [
+  `spark.driver.extraJavaOptions=${QUICK_JVM}`,
+  'spark.sql.shuffle.partitions=1',
+  'spark.sql.adaptive.enabled=false',
+  'spark.sql.codegen.wholeStage=false',
+  'spark.sql.codegen.factoryMode=NO_CODEGEN',
+];
 
 export async function readIceberg(names, env = {}) {
   const { code, stdout, stderr } = await runProcess(

@@ -66,7 +66,7 @@ export class SparkSubmit implements Launcher {
     return [
       ...['--master', master ?? 'local[*]', '--deploy-mode', 'client', '--name', 'hindcast'],
       ...['--driver-memory', memoryLimit.slice(0, -1).toLowerCase(), ...this.spark.args],
-      ...[...local, ...sparkConf].flatMap((setting) => ['--conf', setting]),
+      ...['spark.log.level=WARN', ...local, ...sparkConf].flatMap((setting) => ['--conf', setting]),
       packageFile('python', 'run_plan.py'),
     ];
   }

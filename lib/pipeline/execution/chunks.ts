@@ -1,4 +1,5 @@
 import pLimit from 'p-limit';
+import type { ChunkResult } from '../../engines/engine';
 import { chunkResult, chunkSteps } from '../../engines/spark/chunk-steps';
 import { type EmrJob, jobFile } from '../../engines/spark/emr';
 import { newPlan, unitResult } from '../../engines/spark/plan';
@@ -14,7 +15,7 @@ import {
   claimDays,
   type GoldPlan,
   planGold,
-  recordChunk,
+  recordDone,
   recordFailure,
   ticketOf,
 } from '../gold-step';
@@ -35,17 +36,18 @@ const UNRECORDED: Failure = {
 /** What this attempt has done so far, read from the ledger, so that a Lambda that ran twice counts once. */
 interface Attempt {
   rows: Map<Day, number>;
-  chunks: Set<Day>;
+  /** By the first day of each commit. */
+  chunks: Map<Day, number>;
   failures: Map<Day, Failure>;
 }
 
 async function readAttempt(site: StackSite, { run, goldCommit }: ExecutionState): Promise<Attempt> {
-  const attempt: Attempt = { rows: new Map(), chunks: new Set(), failures: new Map() };
+  const attempt: Attempt = { rows: new Map(), chunks: new Map(), failures: new Map() };
   const commits = (await site.ledger.history(goldTable(versionOf(site, run).table))).slice(goldCommit);
   for (const commit of commits.filter((each) => each.run === run.id)) {
     if (commit.kind === 'failure') for (const day of commit.days) attempt.failures.set(day, commit);
     if (commit.kind !== 'compute') continue;
-    attempt.chunks.add(Object.keys(commit.days)[0] ?? '');
+    attempt.chunks.set(Object.keys(commit.days)[0] ?? '', commit.chunks);
     for (const [day, { rows }] of Object.entries(commit.days)) attempt.rows.set(day, rows);
   }
   return attempt;
@@ -115,7 +117,7 @@ export async function planChunks(site: StackSite, state: ExecutionState): Promis
     summary: {
       ...summary,
       daysComputed: attempt.rows.size,
-      chunksComputed: attempt.chunks.size,
+      chunksComputed: [...attempt.chunks.values()].reduce((a, b) => a + b, 0),
       rowsOut: [...attempt.rows.values()].reduce((a, b) => a + b, 0),
       failedChunks: failedChunks(left, attempt).slice(0, MOST_LISTED / 2),
       staleOutside: whole.staleOutside.slice(0, MOST_LISTED),
@@ -137,13 +139,15 @@ export async function recordChunks(site: StackSite, { run, job, caught }: JobEve
   const outcome = await jobOutcome(site, job, caught);
   // An execution that was aborted and then redriven may find that another has taken over.
   const holder = await lockAll(site, [goldTable(versionOf(site, run).table)]);
+  const succeeded: [ChunkTicket, ChunkResult][] = [];
   for (const [index, ticket] of (await site.s3.readJson<ChunkTicket[]>(jobFile(job, 'ticket.json'))).entries()) {
     try {
       if (holder) throw new HindcastError('engine', `The run lost its lock to ${holder}.`);
-      await recordChunk(site, run, ticket, chunkResult(unitResult(outcome, index)));
+      succeeded.push([ticket, chunkResult(unitResult(outcome, index))]);
     } catch (error) {
       if (!(error instanceof HindcastError)) throw error;
       await recordFailure(site, run, ticket, failureOf(error));
     }
   }
+  await recordDone(site, run, succeeded);
 }

@@ -36,7 +36,7 @@ async function startMoto() {
     if (tries > 600) throw new Error('moto did not start.');
     await sleep(100);
   }
-  return { url, close: () => child.kill() };
+  return { url, close: () => child.kill('SIGKILL') };
 }
 
 const objectAt = (uri) => ({ Bucket: uri.split('/')[2], Key: uri.split('/').slice(3).join('/') });

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { cachedJar, cachedProgram, cachedSparkHome, ICEBERG_PACKAGE } from '../../../lib/engines/spark/setup';
 import { AWS_JARS } from '../../../scripts/test-tools';
 import { runProcess, tempFolder } from '../sandbox';
-import { QUICK_JVM } from '../spark';
+import { QUICK } from '../spark';
 import { credentialsOf } from './lambdas';
 import { failure, roleOf } from './policies';
 import { arn } from './template';
@@ -51,9 +51,8 @@ export class Emr {
     );
     const platform = {
       'driver.extraClassPath': [ICEBERG_PACKAGE, ...AWS_JARS].map(cachedJar).join(':'),
-      'driver.extraJavaOptions': QUICK_JVM,
       'ui.enabled': false,
-      'sql.shuffle.partitions': 2,
+      'log.level': 'WARN',
       'hadoop.fs.s3.impl': 'org.apache.hadoop.fs.s3a.S3AFileSystem',
       'hadoop.fs.s3a.endpoint': this.cloud.url,
       'hadoop.fs.s3a.endpoint.region': 'us-east-1',
@@ -67,6 +66,7 @@ export class Emr {
     const args = [
       '--master',
       'local[2]',
+      ...QUICK.flatMap((setting) => ['--conf', setting]),
       ...Object.entries(platform).flatMap(([key, value]) => ['--conf', `spark.${key}=${value}`]),
     ];
     const env = {

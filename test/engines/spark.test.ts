@@ -1,0 +1,164 @@
+import { readFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { chunkResult, chunkSteps } from '../../lib/engines/spark/chunk-steps';
+import { loadResults, loadSteps } from '../../lib/engines/spark/load-steps';
+import { unitResult } from '../../lib/engines/spark/plan';
+import { refuseBadFiles } from '../../lib/pipeline/file-verdicts';
+import { planGold } from '../../lib/pipeline/gold-step';
+import { openWorkspace } from '../../lib/pipeline/open-workspace';
+import { prepareRun } from '../../lib/pipeline/run';
+import { planLoads, recordLoads } from '../../lib/pipeline/silver-step';
+import { describeWithSpark, describeWithStatements, STATEMENTS } from '../support/needs';
+import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
+import { dateFlags, dates, definitions, event, jsonLines, plainDuckDb, Sandbox, tempFolder } from '../support/sandbox';
+import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
+
+jest.setTimeout(SPARK_TIMEOUT_MS);
+
+async function stepsOf(sandbox, request = dates('10-01')) {
+  const workspace = await openWorkspace(sandbox.options, 'write');
+  const run = await prepareRun(workspace, request, String);
+  return { workspace, run, loads: await planLoads(workspace, run) };
+}
+
+const sorted = (rows) => rows.map((row) => JSON.stringify(Object.entries(row).sort())).sort();
+const CSV = 'id,card,ts,amount\na,c1,2025-10-01,1\n';
+
+describeWithSpark('the Spark engine', () => {
+  describeWithStatements('on the purchase-card statements', () => {
+    test('gives the five published sums', async () => {
+      const sandbox = new SparkSandbox(purchaseCards(STATEMENTS), {}, { sparkConf: QUICK.slice(0, 1) });
+      expect(await sandbox.backfill(...WHOLE_RANGE, { chunkSizeDays: 2000 })).toMatchObject({
+        rowsIn: 181_335,
+        rejects: 0,
+      });
+      expect(await sandbox.values(SUMS_QUERY)).toEqual(PUBLISHED_SUMS);
+    });
+  });
+
+  test("reads every format into DuckDB's rows, on a cluster with an executor of its own", async () => {
+    const parquet = `${tempFolder()}/p.parquet`;
+    await plainDuckDb(
+      `COPY (SELECT 'p' id, 'c1' card, TIMESTAMPTZ '2025-10-01 06:00:00+02' ts, {sum: 1e7::DOUBLE} pay) TO '${parquet}'`,
+    );
+    const columns = { id: 'string', card: 'string', ts: 'timestamp', amount: { type: 'double', from: 'pay.sum' } };
+    const config = definitions({ source: { columns, maxRejected: 1 } });
+    const paid = (id, more) => ({ id, card: 'é', ts: '2025-10-01T01:00:00Z', pay: { sum: 1.5 }, ...more });
+    const files = {
+      "it's [1]*/a b%20+.csv": Buffer.concat([
+        Buffer.from(
+          '\ufeff ID ;Card;ts;pay.sum\r\n007;"a; ""b""\nc";2025-10-01;1\r\n;;;\r\nshort;c1\r\né;12" p;2025-10-01;\r\nx;c1;never;1\r\n',
+        ),
+        Buffer.from('caf\xe9;c1;2025-10-01;1\r\n', 'latin1'),
+      ]),
+      'b.jsonl.gz': gzipSync(
+        `${jsonLines([paid('j'), paid('k', { pay: null })])}\n{"id": "cut\n{"id":"x"}{"id":"y"}\n[1]\n`,
+      ),
+      'c.json': JSON.stringify([paid('j'), paid(7), 5], null, 2),
+      'd.parquet': readFileSync(parquet),
+      'empty.csv': '',
+    };
+    const [sandbox, reference] = [new SparkSandbox(config, files), new Sandbox(config, files)];
+    const settings = [...QUICK, 'spark.ui.enabled=false'].flatMap((setting) => ['--spark-conf', setting]);
+    const flags = ['--engine', 'spark', '--master', 'local-cluster[1,1,1024]', '--skip-gold', '--json', ...settings];
+    const env = {
+      SPARK_LOCAL_IP: '127.0.0.1',
+      SPARK_SCALA_VERSION: '2.13',
+      SPARK_WORKER_DIR: tempFolder(),
+      SPARK_HOME: undefined,
+    };
+    const { stdout } = await sandbox.cli(['backfill', ...dateFlags('10-01'), ...flags], { env });
+    const { rowsIn, duplicates, rejects } = await reference.backfill('10-01');
+    expect([rowsIn, duplicates, rejects]).toEqual([14, 1, 7]);
+    expect(JSON.parse(stdout)).toMatchObject({ rowsIn, duplicates, rejects });
+    const [silver, rejected] = await sandbox.iceberg('silver.tx', 'rejects.tx');
+    expect(sorted(silver.rows)).toEqual(sorted(await reference.query('FROM silver.tx')));
+    expect(sorted(rejected.rows.map(({ reason, ...place }) => place))).toEqual(
+      sorted(await reference.query('SELECT file, position FROM rejects.tx')),
+    );
+  });
+
+  test('refuses by name the files that it cannot read, and commits nothing', async () => {
+    const cases = [
+      [
+        'z.csv.gz',
+        gzipSync(CSV + Array.from({ length: 9000 }, (_, i) => `${i * 7919},c,2025-10-01,1\n`).join('')).subarray(
+          0,
+          9000,
+        ),
+        /z\.csv\.gz is a cut-off or damaged gzip/,
+      ],
+      ['z.csv', `${CSV}x,"open,2025-10-01,1\ny,c,2025-10-01,1\n`, /z\.csv has a quote that never closes/],
+      ['z.csv', `${CSV}x,c,2025-10-01,"1\ny,c,2025-10-01,1\n`, /z\.csv has a quote that never closes/],
+      ['z.csv', Buffer.from(`\ufeff${CSV}`, 'utf16le'), /z\.csv is neither UTF-8 text nor Parquet/],
+      ['z', gzipSync(CSV), /z is gzipped, and Spark goes by the ending/],
+      ['z.json', '[{"id": 1}', /z\.json cannot be read as a JSON array/],
+      ['z.parquet', 'PAR1 and no more of it', /z\.parquet is cut off/],
+      ['z.csv', 'id,card,ts,amout\na,c1,2025-10-01,1\n', /z\.csv has no column "amount"\. Did you mean "amout"\?/],
+    ];
+    const sandbox = new SparkSandbox(definitions());
+    const loads = await Promise.all(
+      cases.map(async ([name, content]) => (await stepsOf(new SparkSandbox(definitions(), { [name]: content }))).loads),
+    );
+    const outcome = await sandbox.runUnits(loads.map((jobs) => loadSteps(sandbox.catalog, jobs)));
+    for (const [index, [, , message]] of cases.entries()) {
+      expect(() => refuseBadFiles(loads[index][0].source, loadResults(unitResult(outcome, index))[0])).toThrow(message);
+    }
+    expect(outcome.units.flatMap(({ commits }) => Object.keys(commits))).toEqual([]);
+  });
+
+  describe('after a load', () => {
+    const counting = (feature) => definitions({ features: { n: { agg: 'count', window: '1h', ...feature } } });
+    let sandbox: SparkSandbox;
+
+    async function chunkOf(start, end, config) {
+      sandbox.define(config);
+      const { workspace, run } = await stepsOf(sandbox, dates(start, end));
+      const { version, silver, chunks } = await planGold(workspace, run);
+      return chunkSteps(sandbox.catalog, { version, silver, chunk: chunks[0] });
+    }
+
+    beforeAll(async () => {
+      const rows = [event('a', '10-01T23:59:59.999'), event('b', '10-02T00:00'), event('c', '10-03T10:00')];
+      sandbox = new SparkSandbox(counting(), { 'a.jsonl': rows });
+      await sandbox.backfill('10-01', '10-03', { skipGold: true });
+    });
+
+    test('a commit replaces its own days only, survives a change of type, and yields to a later plan', async () => {
+      const [all, second] = [
+        await chunkOf('10-01', '10-03', counting()),
+        await chunkOf('10-02', '10-02', counting({ agg: 'avg', column: 'amount' })),
+      ];
+      const outlived = await chunkOf('10-03', '10-03', counting({ where: 'amount > 5' }));
+      expect(chunkResult(unitResult(await sandbox.runUnits([all]), 0)).rows).toEqual({
+        '2025-10-01': 1,
+        '2025-10-02': 1,
+        '2025-10-03': 1,
+      });
+      // The last unit was planned before the one ahead of it committed the same day.
+      const outcome = await sandbox.runUnits([second, await chunkOf('10-03', '10-03', counting()), outlived]);
+      expect(() => unitResult(outcome, 2)).toThrow('Found conflicting');
+      const [{ rows }] = await sandbox.iceberg('gold.g_v1');
+      expect(rows.map(({ id, dt, n, _was_double_n }) => [id, dt, n, _was_double_n]).sort()).toEqual([
+        ['a', '2025-10-01', 1, null],
+        ['b', '2025-10-02', null, 1],
+        ['c', '2025-10-03', 1, null],
+      ]);
+    });
+
+    test('a load that was never recorded is undone by the next', async () => {
+      sandbox.put('lost.jsonl', [event('lost', '10-05T10:00')]);
+      await sandbox.runUnits([loadSteps(sandbox.catalog, (await stepsOf(sandbox)).loads)]);
+      sandbox.remove('lost.jsonl');
+      sandbox.put('moved.jsonl', [event('a', '10-04T10:00')]);
+      const { workspace, run, loads } = await stepsOf(sandbox);
+      const results = loadResults(unitResult(await sandbox.runUnits([loadSteps(sandbox.catalog, loads)]), 0));
+      expect(await recordLoads(workspace, run, loads, results)).toMatchObject({ rowsIn: 1, duplicates: 1 });
+      expect((await sandbox.iceberg('silver.tx'))[0].rows.map(({ id, dt }) => `${id} ${dt}`).sort()).toEqual([
+        'a 2025-10-04',
+        'b 2025-10-02',
+        'c 2025-10-03',
+      ]);
+    });
+  });
+});
