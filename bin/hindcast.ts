@@ -2,5 +2,5 @@
 import { main } from '../lib/cli/main';
 
 void main(process.argv.slice(2)).then((code) => {
-  process.exitCode = code;
+  process.exitCode ??= code;
 });

@@ -1,3 +1,7 @@
+export { BackfillAlarms, type BackfillAlarmsProps } from './constructs/backfill-alarms';
+export { BackfillDashboard, type BackfillDashboardProps } from './constructs/backfill-dashboard';
+export { BackfillMetrics } from './constructs/backfill-metrics';
+export { BackfillSchedule, type BackfillScheduleProps } from './constructs/backfill-schedule';
 export { BackfillStateMachine, type BackfillStateMachineProps } from './constructs/backfill-state-machine';
 export { BronzeCrawler, type BronzeCrawlerProps } from './constructs/bronze-crawler';
 export { BronzeLocations, type BronzeLocationsProps, type ExistingBronze } from './constructs/bronze-locations';

@@ -10,12 +10,24 @@ export {
   type SourceDefinition,
 } from './definitions/schema';
 export { type ErrorKind, HindcastError } from './errors';
-export { type BackfillOptions, backfill, exportTable, query, startBackfill, status } from './pipeline/api';
+export {
+  type BackfillOptions,
+  backfill,
+  diagnose,
+  exportTable,
+  getRecord,
+  query,
+  startBackfill,
+  status,
+  verify,
+} from './pipeline/api';
 export type { Progress } from './pipeline/backfill';
+export type { Diagnosis } from './pipeline/diagnose';
 export type { DryRun } from './pipeline/dry-run';
 export type { ExportRequest, ExportSummary } from './pipeline/export-table';
 export { loadProject } from './pipeline/load-project';
 export type { LakeOptions } from './pipeline/open-workspace';
 export type { Status } from './pipeline/status';
 export type { BackfillSummary } from './pipeline/summary';
+export type { Verification } from './pipeline/verify';
 export type { BackfillRequest } from './planning/request';

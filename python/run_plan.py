@@ -2,7 +2,9 @@
 
 import sys
 
-from hindcast.spark.runner import main
+from hindcast.spark.runner import run, start
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1], sys.argv[2]))
+    with start() as spark:
+        code = run(spark, sys.argv[1], sys.argv[2])
+    sys.exit(code)

@@ -36,7 +36,7 @@ function staleLines(
 }
 
 function summaryLines(summary: BackfillSummary): string[] {
-  const { daysComputed, daysSkipped, filesLoaded, filesRemoved, filtered } = summary;
+  const { daysComputed, daysSkipped, filesLoaded, filesRemoved, filtered, online } = summary;
   const removed = filesRemoved > 0 ? `; ${counted(filesRemoved, 'file')} removed` : '';
   const facts = [
     ['days', `${formatCount(daysComputed)} computed, ${formatCount(daysSkipped)} skipped`],
@@ -45,6 +45,10 @@ function summaryLines(summary: BackfillSummary): string[] {
     ...(filtered > 0 ? [['filtered out', formatCount(filtered)]] : []),
     ['rejects', `${formatCount(summary.rejects)}${summary.rejects > 0 ? ' (see the table rejects.<source>)' : ''}`],
     ['rows out', formatCount(summary.rowsOut)],
+    [
+      'online',
+      `${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted, ${formatCount(online.unchanged)} unchanged`,
+    ],
     ['time', formatSeconds(summary.seconds)],
   ];
   return [

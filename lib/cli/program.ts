@@ -25,6 +25,8 @@ function addBackfill(program: Command): void {
     .option('--chunk-size-days <n>', 'days in a chunk (default: from volume and look-back)', wholeNumber)
     .option('--chunk-mode <mode>', 'cut chunks by the calendar: daily, weekly or monthly')
     .option('--concurrency <n>', 'chunks to compute at once', wholeNumber)
+    .option('--catch-up', 'in place of dates: bring the version up to today, late events included')
+    .option('--max-records-per-second <n>', 'the most to send to the online store', wholeNumber)
     .option('--overwrite', 'recompute the whole range, and accept a changed definition')
     .option('--dry-run', 'print the plan and write nothing')
     .option('--resume <run>', 'finish an earlier run')
@@ -63,6 +65,24 @@ function addReaders(program: Command): void {
     );
 }
 
+function addChecks(program: Command): void {
+  withVersion(program.command('get').description("show an entity's online record"))
+    .requiredOption('--entity <column=value>', 'repeat it for each column of the entity', repeated)
+    .action(async (_, command: Command) => (await import('./get')).getCommand(command.optsWithGlobals()));
+  withVersion(program.command('verify').description('check a version, and exit 1 with what fails'))
+    .option('--online', 'compare the online store with gold')
+    .option('--sample <n>', 'how many rows or entities to look at closely (default: 1000)', wholeNumber)
+    .option('--full', 'with --online: every entity, and records that gold does not have')
+    .action(async (_, command: Command) => (await import('./verify')).verifyCommand(command.optsWithGlobals()));
+  program
+    .command('diagnose')
+    .description('say why a run failed, and how to resume it')
+    .argument('[run]', "a run's id or an execution's name (default: the latest that failed)")
+    .action(async (run: string | undefined, _, command: Command) =>
+      (await import('./diagnose')).diagnoseCommand(run, command.optsWithGlobals()),
+    );
+}
+
 export function buildProgram(): Command {
   const program = new Command('hindcast')
     .description('Recompute ML features over history, exactly.')
@@ -82,5 +102,6 @@ export function buildProgram(): Command {
     .exitOverride();
   addBackfill(program);
   addReaders(program);
+  addChecks(program);
   return program;
 }

@@ -1,10 +1,9 @@
 import { once } from 'node:events';
-import { inspect } from 'node:util';
 import type { QueryResult } from '../engines/engine';
+import { parseRow } from '../engines/json-rows';
 import { streamQuery } from '../pipeline/api';
-import { parseRow } from '../pipeline/json-rows';
 import type { LakeOptions } from '../pipeline/open-workspace';
-import { columns, counted, type OutputOptions, printable, printLines } from './terminal';
+import { counted, type OutputOptions, printLines, table } from './terminal';
 
 const MOST_ROWS_SHOWN = 1000;
 const FLUSH_CHARACTERS = 65_536;
@@ -21,21 +20,12 @@ async function printArray({ rows }: QueryResult): Promise<void> {
   process.stdout.write(`${pending}\n]\n`);
 }
 
-const cell = (value: unknown): string =>
-  Array.isArray(value)
-    ? `[${value.map(cell).join(', ')}]`
-    : printable(typeof value === 'object' ? inspect(value, { breakLength: Infinity }) : String(value));
-
 async function printTable({ columns: names, rows }: QueryResult): Promise<void> {
   const shown: Record<string, unknown>[] = [];
   let count = 0;
   for await (const row of rows) if (count++ < MOST_ROWS_SHOWN) shown.push(parseRow(row));
-  const isNumber = names.map((name) => shown.some((row) => ['number', 'bigint'].includes(typeof row[name])));
   const more = count > shown.length ? `; the first ${shown.length} are shown, and --json gives all` : '';
-  printLines([
-    ...columns([names, ...shown.map((row) => names.map((name) => cell(row[name])))], isNumber),
-    `(${counted(count, 'row')}${more})`,
-  ]);
+  printLines([...table(shown, names), `(${counted(count, 'row')}${more})`]);
 }
 
 export function queryCommand(sql: string, { json, ...options }: LakeOptions & OutputOptions): Promise<void> {

@@ -1,3 +1,5 @@
+import { stringifyRow } from '../engines/json-rows';
+
 export interface OutputOptions {
   json?: boolean;
 }
@@ -11,7 +13,7 @@ export function printLines(lines: readonly string[]): void {
 }
 
 export function printJson(value: unknown): void {
-  process.stdout.write(`${JSON.stringify(value, null, 2)}\n`);
+  process.stdout.write(`${stringifyRow(value, 2)}\n`);
 }
 
 export const formatCount = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ',');
@@ -42,4 +44,18 @@ export function columns(rows: readonly (readonly string[])[], alignRight: readon
   const pad = (cell: string, index: number): string =>
     cell[alignRight[index] ? 'padStart' : 'padEnd'](widths[index] ?? 0);
   return rows.map((row) => row.map(pad).join('  ').trimEnd());
+}
+
+export function cell(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(cell).join(', ')}]`;
+  return printable(typeof value === 'object' ? stringifyRow(value) : String(value ?? ''));
+}
+
+/** Rows under a header, with numbers to the right. */
+export function table(
+  rows: readonly Record<string, unknown>[],
+  names = [...new Set(rows.flatMap(Object.keys))],
+): string[] {
+  const isNumber = names.map((name) => rows.some((row) => ['number', 'bigint'].includes(typeof row[name])));
+  return columns([names, ...rows.map((row) => names.map((name) => cell(row[name])))], isNumber);
 }

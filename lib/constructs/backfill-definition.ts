@@ -27,10 +27,18 @@ export const HANDLERS = [
   'record-silver',
   'plan-chunks',
   'record-chunks',
+  'plan-online',
+  'plan-ingestion',
+  'ingest',
+  'record-online',
   'crawl',
   'finish',
+  'watch',
 ] as const;
 export type HandlerName = (typeof HANDLERS)[number];
+
+/** These read a job's result, and cancel a job that is still running. */
+export const AFTER_A_JOB: HandlerName[] = ['record-silver', 'record-chunks', 'plan-ingestion'];
 
 const backoff = (maxAttempts: number, firstSeconds: number): RetryProps => ({
   maxAttempts,
@@ -71,7 +79,7 @@ class Definition {
     });
     if (handler === 'begin' || handler === 'finish')
       task.addRetry({ errors: [BAD_REQUEST, BACKFILL_FAILED], maxAttempts: 0 });
-    if (handler.startsWith('record')) task.addRetry({ errors: [JOB_STILL_RUNNING], ...backoff(6, 20) });
+    if (AFTER_A_JOB.includes(handler)) task.addRetry({ errors: [JOB_STILL_RUNNING], ...backoff(6, 20) });
     task.addRetry(backoff(4, 3));
     return task;
   }
@@ -137,6 +145,25 @@ class Definition {
       .next(then);
   }
 
+  /** A lane's Lambda hands back a cursor before its timeout, and is called again until the lane has ended. */
+  private lanes(then: IChainable): IChainable {
+    const ingest = this.step('Ingest', 'ingest', '$.lane');
+    const ended = new Pass(this.scope, 'Lane ended', { outputPath: '$.lane' });
+    ingest.addCatch(ended, { resultPath: '$.lane.caught' });
+    ingest.next(
+      new Choice(this.scope, 'More records?')
+        .when(Condition.stringEquals('$.lane.next', 'work'), ingest)
+        .otherwise(ended),
+    );
+    return new MapState(this.scope, 'Each lane', {
+      itemsPath: '$.lanes',
+      itemSelector: { 'run.$': '$.run', 'job.$': '$.job', 'lane.$': '$$.Map.Item.Value' },
+      resultPath: '$.lanes',
+    })
+      .itemProcessor(ingest)
+      .next(then);
+  }
+
   build(): IChainable {
     const [begin, finish] = [this.step('Check the request', 'begin'), this.step('Finish', 'finish')];
     const stoppable = (name: string, handler: HandlerName): LambdaInvoke => {
@@ -147,6 +174,9 @@ class Definition {
     const planSilver = stoppable('Plan silver', 'plan-silver');
     const recordSilver = stoppable('Record silver', 'record-silver');
     const planChunks = stoppable('Plan chunks', 'plan-chunks');
+    const planOnline = stoppable('Plan online', 'plan-online');
+    const planIngestion = stoppable('Plan ingestion', 'plan-ingestion');
+    const recordOnline = stoppable('Record online', 'record-online');
     const crawl = stoppable('Crawl bronze', 'crawl');
     const succeed = new Succeed(this.scope, 'Done', { outputPath: '$.summary' });
 
@@ -162,9 +192,18 @@ class Definition {
     this.route(
       planChunks,
       'Days to compute?',
-      { wait: this.pause(STATES.waitForGold, planChunks), work: this.chunks(planChunks), done: crawl },
+      { wait: this.pause(STATES.waitForGold, planChunks), work: this.chunks(planChunks), done: planOnline },
       finish,
     );
+    const latest = this.job(STATES.findLatest, planIngestion);
+    this.route(
+      planOnline,
+      'Rows to publish?',
+      { wait: this.pause('Wait to publish', planOnline), work: latest, done: crawl },
+      finish,
+    );
+    this.route(planIngestion, 'Found?', { again: planOnline, work: this.lanes(recordOnline) }, finish);
+    this.route(recordOnline, 'Published?', { done: crawl }, finish);
     this.route(crawl, 'Crawled?', { wait: this.pause(STATES.waitForCrawler, crawl) }, finish);
     this.route(finish, 'Redriven?', { again: planSilver }, succeed);
     return begin;

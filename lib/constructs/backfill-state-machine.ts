@@ -1,11 +1,13 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ArnFormat, CfnOutput, Stack, Stage } from 'aws-cdk-lib';
+import { ArnFormat, CfnOutput, Duration, Stack, Stage } from 'aws-cdk-lib';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { DefinitionBody, LogLevel, StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
+import { shortened } from '../definitions/fingerprint';
+import type { Project } from '../definitions/model';
 import { present } from '../errors';
 import { FOLDERS } from '../lake/bucket-layout';
 import {
@@ -16,15 +18,34 @@ import {
   type StackSettings,
   variableName,
 } from '../pipeline/stack/settings';
-import { backfillDefinition, HANDLERS, type HandlerName } from './backfill-definition';
+import { asKey, parseRequest } from '../planning/request';
+import { AFTER_A_JOB, backfillDefinition, HANDLERS, type HandlerName } from './backfill-definition';
 import type { BronzeCrawler } from './bronze-crawler';
 import type { BronzeLocations } from './bronze-locations';
-import { acknowledge, allow, newLogGroup, shortened, waitsForRole } from './conventions';
+import { acknowledge, allow, newLogGroup, waitsForRole } from './conventions';
+import type { FeatureGroups } from './feature-groups';
 import type { FeatureLake } from './feature-lake';
 import { newHandler } from './handler';
 import type { SparkApplication } from './spark-application';
 
-export interface BackfillStateMachineProps {
+export interface BackfillOptions {
+  /**
+   * The most records that one run sends to Feature Store, so that production keeps the rest. A run's input can set another.
+   * @default 1000, a tenth of an account's quota
+   */
+  readonly maxRecordsPerSecond?: number;
+  /** @default 'Hindcast' */
+  readonly metricNamespace?: string;
+  /**
+   * When Step Functions stops an execution.
+   * @default Duration.days(7)
+   */
+  readonly executionTimeout?: Duration;
+}
+
+export interface BackfillStateMachineProps extends BackfillOptions {
+  /** @default - none, which only definitions where every group says `online: false` can do with */
+  readonly featureGroups?: FeatureGroups;
   readonly lake: FeatureLake;
   /** The definitions, and where their files are. */
   readonly bronze: BronzeLocations;
@@ -35,8 +56,8 @@ export interface BackfillStateMachineProps {
   readonly logRetention?: RetentionDays;
 }
 
-/** These hold a listing of bronze, or years of days, in memory. */
-const PLANNERS: HandlerName[] = ['begin', 'plan-silver', 'record-silver', 'plan-chunks'];
+/** These hold a listing of bronze, years of days or a shard in memory. */
+const PLANNERS: HandlerName[] = ['begin', 'plan-silver', 'record-silver', 'plan-chunks', 'ingest'];
 
 /** The Step Functions state machine that runs a backfill, with its Lambdas. */
 export class BackfillStateMachine extends Construct {
@@ -44,11 +65,28 @@ export class BackfillStateMachine extends Construct {
   readonly handlers: Record<HandlerName, LambdaFunction>;
   /** Of all the Lambdas. */
   readonly logGroup: LogGroup;
+  readonly project: Project;
+  readonly lake: FeatureLake;
+  readonly spark: SparkApplication;
+  readonly metricNamespace: string;
   private readonly settings: StackSettings;
 
   constructor(scope: Construct, id: string, props: BackfillStateMachineProps) {
     super(scope, id);
     const { lake, bronze, spark, logRetention } = props;
+    this.project = bronze.project;
+    this.lake = lake;
+    this.spark = spark;
+    this.metricNamespace = props.metricNamespace ?? 'Hindcast';
+    if (!props.featureGroups && this.project.versions.some(({ online }) => online)) {
+      throw new Error(
+        `${this.node.path}: some versions are online. Give featureGroups, or say online: false in the definitions.`,
+      );
+    }
+    if (props.featureGroups && props.featureGroups.namePrefix !== lake.namePrefix) {
+      throw new Error(`${this.node.path}: featureGroups and lake must have the same namePrefix.`);
+    }
+    parseRequest({ maxRecordsPerSecond: props.maxRecordsPerSecond }, asKey);
     const definitions = this.newDefinitions({ format: 1, project: bronze.project });
     this.settings = this.settingsOf(props, definitions);
     this.logGroup = newLogGroup(this, 'HandlerLogs', lake.encryptionKey, logRetention);
@@ -74,6 +112,7 @@ export class BackfillStateMachine extends Construct {
       definitionBody: DefinitionBody.fromChainable(backfillDefinition(this, this.handlers, spark)),
       logs: { destination: newLogGroup(this, 'ExecutionLogs', lake.encryptionKey, logRetention), level: LogLevel.ALL },
       tracingEnabled: true,
+      timeout: props.executionTimeout ?? Duration.days(7),
     });
     waitsForRole(this.stateMachine);
     bronze.grantRead(spark.jobRole);
@@ -100,8 +139,14 @@ export class BackfillStateMachine extends Construct {
     return new Asset(this, 'Definitions', { path });
   }
 
-  private settingsOf({ lake, bronze, spark, crawler }: BackfillStateMachineProps, definitions: Asset): StackSettings {
+  private settingsOf(
+    { lake, bronze, spark, crawler, maxRecordsPerSecond = 1000 }: BackfillStateMachineProps,
+    definitions: Asset,
+  ): StackSettings {
     return {
+      namePrefix: lake.namePrefix,
+      metricNamespace: this.metricNamespace,
+      maxRecordsPerSecond: String(maxRecordsPerSecond),
       bucket: lake.bucket.bucketName,
       ledgerTable: lake.ledger.tableName,
       databasePrefix: lake.databasePrefix,
@@ -121,7 +166,7 @@ export class BackfillStateMachine extends Construct {
   }
 
   private grantHandlers(
-    { lake, bronze, spark, crawler }: BackfillStateMachineProps,
+    { lake, bronze, spark, crawler, featureGroups }: BackfillStateMachineProps,
     definitions: Asset,
     name: string,
   ): void {
@@ -136,19 +181,28 @@ export class BackfillStateMachine extends Construct {
     });
     each(HANDLERS, (handler) => {
       allow(handler, ['s3:GetObject'], [definitions.bucket.arnForObjects(definitions.s3ObjectKey)]);
-      lake.grantLedger(handler, handler === this.handlers.crawl ? 'read' : 'write');
     });
+    each(['crawl', 'watch'], (handler) => lake.grantLedger(handler, 'read'));
+    each(
+      HANDLERS.filter((name) => !['crawl', 'watch', 'ingest'].includes(name)),
+      (handler) => lake.grantLedger(handler, 'write'),
+    );
     each(['begin', 'plan-silver'], (handler) => bronze.grantList(handler));
-    each(['plan-silver'], (handler) => lake.grantFolder(handler, FOLDERS.jobs, 'PutObject'));
+    each(['plan-silver', 'plan-online'], (handler) => lake.grantFolder(handler, FOLDERS.jobs, 'PutObject'));
     each(['plan-chunks'], (handler) => lake.grantFolder(handler, FOLDERS.jobs, 'GetObject', 'PutObject'));
-    each(['plan-silver', 'plan-chunks', 'record-chunks'], (handler) =>
+    each(['plan-silver', 'plan-chunks', 'record-chunks', 'plan-online', 'watch'], (handler) =>
       allow(handler, ['states:DescribeExecution'], [executions]),
     );
-    each(['record-silver', 'record-chunks'], (handler) => {
+    each(AFTER_A_JOB, (handler) => {
       lake.grantFolder(handler, FOLDERS.jobs, 'GetObject');
       allow(handler, ['emr-serverless:ListJobRuns'], [spark.application.attrArn]);
       spark.grantJobRuns(handler, 'CancelJobRun');
     });
+    const { ingest } = this.handlers;
+    lake.grantFolder(ingest, FOLDERS.jobs, 'GetObject');
+    lake.grantFolder(ingest, FOLDERS.invalid, 'PutObject');
+    // The batch calls need the single-record permissions too.
+    featureGroups?.grant(ingest, 'BatchWriteRecord', 'PutRecord', 'BatchGetRecord', 'GetRecord', 'DeleteRecord');
     crawler?.grantRun(this.handlers.crawl);
   }
 

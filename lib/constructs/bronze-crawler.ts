@@ -2,9 +2,10 @@ import { Stack } from 'aws-cdk-lib';
 import { CfnCrawler } from 'aws-cdk-lib/aws-glue';
 import { type IGrantable, Role } from 'aws-cdk-lib/aws-iam';
 import { Construct } from 'constructs';
+import { shortened } from '../definitions/fingerprint';
 import { FOLDERS } from '../lake/bucket-layout';
 import type { BronzeLocation, BronzeLocations } from './bronze-locations';
-import { acknowledge, allow, serviceHere, shortened, waitsForRole } from './conventions';
+import { acknowledge, allow, serviceHere, waitsForRole } from './conventions';
 import type { FeatureLake } from './feature-lake';
 
 export interface BronzeCrawlerProps {

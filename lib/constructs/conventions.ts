@@ -1,5 +1,4 @@
 // What all the constructs do alike: names, logs, and the reasons for cdk-nag findings that are as intended.
-import { createHash } from 'node:crypto';
 import { type CfnResource, RemovalPolicy, Stack, Token, Validations } from 'aws-cdk-lib';
 import { type IGrantable, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
@@ -15,12 +14,6 @@ export function namePrefix(scope: Construct, given?: string): string {
     );
   }
   return name;
-}
-
-/** A name of at most `length`. One that is cut ends in a hash of the whole, and so stays apart from others. */
-export function shortened(name: string, length: number): string {
-  const hash = createHash('sha256').update(name).digest('hex').slice(0, 8);
-  return name.length <= length ? name : `${name.slice(0, length - hash.length)}${hash}`;
 }
 
 export function acknowledge(scope: Construct, rule: string, reason: string): void {

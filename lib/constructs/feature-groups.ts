@@ -1,13 +1,18 @@
-import { RemovalPolicy } from 'aws-cdk-lib';
+import { RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { type IGrantable, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import { CfnFeatureGroup } from 'aws-cdk-lib/aws-sagemaker';
+import { CfnFeatureGroup, type CfnFeatureGroupProps } from 'aws-cdk-lib/aws-sagemaker';
 import { Construct } from 'constructs';
 import type { Project, Version } from '../definitions/model';
-import { RECORD_TIME, recordSchema } from '../definitions/record-schema';
-import { namePrefix, shortened } from './conventions';
+import { featureGroupName, RECORD_TIME, recordSchema } from '../definitions/record-schema';
+import { FOLDERS } from '../lake/bucket-layout';
+import { acknowledge, allow, namePrefix, waitsForRole } from './conventions';
+import type { FeatureLake } from './feature-lake';
 
 export interface FeatureGroupsProps {
   readonly project: Project;
+  /** @default - none, which only groups with `offline: true` need */
+  readonly lake?: FeatureLake;
   /**
    * Feature Store cannot change a group's key, so choose before the first deploy.
    * @default - a key that AWS manages
@@ -32,25 +37,35 @@ function inCreationOrder(versions: readonly Version[]): Version[] {
 export class FeatureGroups extends Construct {
   /** By `<group>_<version>`. */
   readonly groups: Record<string, CfnFeatureGroup> = {};
+  readonly namePrefix: string;
+  private readonly encryptionKey?: IKey;
+  private offlineRole?: Role;
 
   constructor(scope: Construct, id: string, props: FeatureGroupsProps) {
     super(scope, id);
     const { project, encryptionKey, removalPolicy = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE } = props;
-    const prefix = namePrefix(this, props.namePrefix);
+    this.namePrefix = namePrefix(this, props.namePrefix ?? props.lake?.namePrefix);
+    this.encryptionKey = encryptionKey;
     const created: CfnFeatureGroup[] = [];
     for (const version of inCreationOrder(project.versions.filter(({ online }) => online))) {
       const { identifier, features } = recordSchema(version);
       // CloudFormation replaces a group whose description or tags change, so it gets neither.
       const group = new CfnFeatureGroup(this, version.table, {
-        featureGroupName: shortened(`${prefix}-${version.table}`.replaceAll('_', '-'), 64),
+        featureGroupName: featureGroupName(this.namePrefix, version),
         recordIdentifierFeatureName: identifier,
         eventTimeFeatureName: RECORD_TIME,
         featureDefinitions: features.map(({ name, type }) => ({ featureName: name, featureType: type })),
         onlineStoreConfig: {
           EnableOnlineStore: true,
           ...(encryptionKey && { SecurityConfig: { KmsKeyId: encryptionKey.keyArn } }),
+          ...(version.ttlMs && { TtlDuration: { Unit: 'Seconds', Value: version.ttlMs / 1000 } }),
         },
+        ...(version.offline && this.offlineStore(version, props)),
       });
+      if (version.offline && this.offlineRole) {
+        group.node.addDependency(this.offlineRole);
+        waitsForRole(group);
+      }
       group.addPropertyDeletionOverride('Tags');
       group.applyRemovalPolicy(removalPolicy);
       const before = created.at(-CREATED_AT_ONCE);
@@ -58,5 +73,44 @@ export class FeatureGroups extends Construct {
       created.push(group);
       this.groups[version.table] = group;
     }
+  }
+
+  private offlineStore(
+    version: Version,
+    { lake, encryptionKey }: FeatureGroupsProps,
+  ): Pick<CfnFeatureGroupProps, 'roleArn' | 'offlineStoreConfig'> {
+    if (!lake)
+      throw new Error(`${this.node.path}: ${version.group} says offline: true, which needs a lake to write to.`);
+    if (!this.offlineRole) {
+      this.offlineRole = new Role(this, 'OfflineRole', { assumedBy: new ServicePrincipal('sagemaker.amazonaws.com') });
+      lake.grantFolder(this.offlineRole, FOLDERS.offlineStore, 'GetObject', 'PutObject', 'PutObjectAcl');
+      allow(this.offlineRole, ['s3:GetBucketAcl'], [lake.bucket.bucketArn]);
+      acknowledge(this.offlineRole, 'IAM5', "The wildcard covers the objects of the offline store's folder.");
+    }
+    const S3StorageConfig = {
+      S3Uri: lake.bucket.s3UrlForObject(FOLDERS.offlineStore.slice(0, -1)),
+      KmsKeyId: encryptionKey?.keyArn,
+    };
+    // Athena has the same rows in gold.
+    return {
+      roleArn: this.offlineRole.roleArn,
+      offlineStoreConfig: { S3StorageConfig, DisableGlueTableCreation: true },
+    };
+  }
+
+  /** Allows actions such as `GetRecord` on every group. */
+  grant(grantee: IGrantable, ...actions: string[]): void {
+    // SageMaker writes a group's name in lower case in some of its ARNs.
+    const names = Object.values(this.groups).flatMap(({ featureGroupName: name }) => [name, name.toLowerCase()]);
+    const arns = [...new Set(names)].map((resourceName) =>
+      Stack.of(this).formatArn({ service: 'sagemaker', resource: 'feature-group', resourceName }),
+    );
+    if (arns.length > 0)
+      allow(
+        grantee,
+        actions.map((action) => `sagemaker:${action}`),
+        arns,
+      );
+    this.encryptionKey?.grantDecrypt(grantee);
   }
 }

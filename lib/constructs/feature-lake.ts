@@ -6,9 +6,10 @@ import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
+import { shortened } from '../definitions/fingerprint';
 import { databaseName, ICEBERG_LAYERS } from '../engines/spark/catalog';
 import { FOLDERS } from '../lake/bucket-layout';
-import { allow, namePrefix, shortened } from './conventions';
+import { allow, namePrefix } from './conventions';
 
 export interface FeatureLakeProps {
   /**

@@ -1,14 +1,22 @@
 import { AspectPriority, Aspects, CfnOutput, Stack, type StackProps, Tags } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
 import type { Project } from '../definitions/model';
-import { BackfillStateMachine } from './backfill-state-machine';
+import { type AlarmOptions, BackfillAlarms } from './backfill-alarms';
+import { BackfillDashboard } from './backfill-dashboard';
+import { BackfillSchedule, type ScheduleOptions } from './backfill-schedule';
+import { type BackfillOptions, BackfillStateMachine } from './backfill-state-machine';
 import { BronzeCrawler } from './bronze-crawler';
 import { BronzeLocations, type ExistingBronze } from './bronze-locations';
 import { FeatureGroups } from './feature-groups';
 import { FeatureLake, type FeatureLakeProps } from './feature-lake';
 import { SparkApplication, type SparkApplicationProps } from './spark-application';
 
-export interface HindcastStackProps extends StackProps, FeatureLakeProps, Omit<SparkApplicationProps, 'lake'> {
+export interface HindcastStackProps
+  extends StackProps,
+    FeatureLakeProps,
+    AlarmOptions,
+    BackfillOptions,
+    Omit<SparkApplicationProps, 'lake'> {
   /** The definitions, from `loadProject`. */
   readonly project: Project;
   /**
@@ -16,6 +24,8 @@ export interface HindcastStackProps extends StackProps, FeatureLakeProps, Omit<S
    * @default - a path that starts with s3:// is used as it is, and any other is under bronze/ in the lake bucket
    */
   readonly bronze?: Record<string, ExistingBronze>;
+  /** @default - nothing runs by itself */
+  readonly schedule?: ScheduleOptions;
 }
 
 /** Everything that a project needs on AWS. */
@@ -26,23 +36,35 @@ export class HindcastStack extends Stack {
   readonly featureGroups: FeatureGroups;
   readonly crawler: BronzeCrawler;
   readonly backfill: BackfillStateMachine;
+  readonly schedule?: BackfillSchedule;
+  readonly alarms: BackfillAlarms;
+  readonly dashboard: BackfillDashboard;
 
   constructor(scope: Construct, id: string, props: HindcastStackProps) {
     super(scope, id, props);
-    const { project, logRetention } = props;
+    const { project } = props;
     const lake = new FeatureLake(this, 'Lake', props);
     const bronze = new BronzeLocations(this, 'Bronze', { project, lake, existing: props.bronze });
     this.lake = lake;
     this.bronze = bronze;
     this.spark = new SparkApplication(this, 'Spark', { ...props, lake });
-    this.featureGroups = new FeatureGroups(this, 'FeatureGroups', props);
+    this.featureGroups = new FeatureGroups(this, 'FeatureGroups', { ...props, lake });
     this.crawler = new BronzeCrawler(this, 'Crawler', { lake, bronze });
     this.backfill = new BackfillStateMachine(this, 'Backfill', {
+      ...props,
       lake,
       bronze,
       spark: this.spark,
       crawler: this.crawler,
-      logRetention,
+      featureGroups: this.featureGroups,
+    });
+    const { backfill } = this;
+    this.schedule = props.schedule && new BackfillSchedule(this, 'Schedule', { ...props.schedule, backfill });
+    this.alarms = new BackfillAlarms(this, 'Alarms', { ...props, backfill, schedule: this.schedule });
+    this.dashboard = new BackfillDashboard(this, 'Dashboard', { backfill, alarms: this.alarms });
+    new CfnOutput(this, 'AlarmTopicArn', {
+      value: this.alarms.topic.topicArn,
+      description: 'Subscribe to this for the alarms',
     });
 
     this.backfill.addOutputs();

@@ -5,12 +5,13 @@ import { type IGrantable, Role } from 'aws-cdk-lib/aws-iam';
 import type { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
+import { shortened } from '../definitions/fingerprint';
 import { ICEBERG_LAYERS } from '../engines/spark/catalog';
 import { FOLDERS } from '../lake/bucket-layout';
 import { packageFile } from '../package-files';
 import type { Architecture } from '../planning/cost';
 import { DRIVER, EXECUTOR, MOST_GB_PER_VCPU, SMALLEST_JOB_VCPUS } from '../planning/sizing';
-import { acknowledge, allow, newLogGroup, serviceHere, shortened } from './conventions';
+import { acknowledge, allow, newLogGroup, serviceHere } from './conventions';
 import type { FeatureLake } from './feature-lake';
 
 export interface SparkApplicationProps {

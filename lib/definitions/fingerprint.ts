@@ -12,3 +12,7 @@ function sortedKeys(_key: string, value: unknown): unknown {
 export function fingerprint(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value, sortedKeys)).digest('hex').slice(0, 16);
 }
+
+/** A name of at most `length`. One that is cut ends in a hash of the whole, and so stays apart from others. */
+export const shortened = (name: string, length: number): string =>
+  name.length <= length ? name : name.slice(0, length - 8) + fingerprint(name).slice(0, 8);

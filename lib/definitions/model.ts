@@ -70,6 +70,8 @@ export interface Version {
   /** Absent where the version emits a row for each event. */
   everyMs?: number;
   online: boolean;
+  ttlMs?: number;
+  offline: boolean;
   features: Feature[];
   /** The gold table's columns, in order. */
   columns: Column[];

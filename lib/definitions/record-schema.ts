@@ -1,4 +1,5 @@
 // How a gold row looks as a Feature Store record. A group's schema cannot change once deployed, so neither can this.
+import { shortened } from './fingerprint';
 import type { Version } from './model';
 
 /** The identifier where the entity is not one string or int column: its values as a JSON list. */
@@ -29,3 +30,7 @@ export function recordSchema({ entity, columns }: Pick<Version, 'entity' | 'colu
   );
   return { identifier, features: features.sort((a, b) => (a.name < b.name ? -1 : 1)) };
 }
+
+/** Hyphens satisfy both Feature Store's rule for names and CloudFormation's. */
+export const featureGroupName = (prefix: string, { table }: Pick<Version, 'table'>): string =>
+  shortened(`${prefix}-${table}`.replaceAll('_', '-'), 64);

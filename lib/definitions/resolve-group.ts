@@ -119,6 +119,8 @@ function resolveVersion(
     entity,
     everyMs,
     online: definition.online ?? true,
+    ttlMs: definition.ttl && durationMs(definition.ttl),
+    offline: definition.offline ?? false,
     features,
     columns: [
       ...row,
@@ -138,6 +140,9 @@ export function resolveGroup(name: string, definition: FeatureGroupDefinition, s
   for (const key of entity) columnOf(source, key, [...path, 'entity']);
   refuseRepeats(entity, [...path, 'entity']);
   if (entity.includes(source.time)) refuse([...path, 'entity'], `"${source.time}" is the time column. Choose another.`);
+  if (definition.online === false && (definition.ttl || definition.offline)) {
+    refuse([...path, 'online'], 'is false, and ttl and offline need Feature Store. Remove one or the others.');
+  }
   const everyMs = typeof definition.emit === 'object' ? durationMs(definition.emit.every) : undefined;
   const versions = Object.keys(definition.versions);
   if (versions.length === 0) refuse([...path, 'versions'], 'is empty. Add a version, such as v1.');

@@ -126,6 +126,10 @@ const featureGroup = closedObject({
   emit: z.union([z.literal('event'), closedObject({ every: positiveDuration })]).optional(),
   /** Whether each entity's latest row belongs in the online store. Default: true. */
   online: z.boolean().optional(),
+  /** How long after its event time an online record expires. Default: never. */
+  ttl: positiveDuration.optional(),
+  /** Whether every row also goes to Feature Store's offline store. It cannot change once deployed. Default: false. */
+  offline: z.boolean().optional(),
   versions: z.record(versionName, version),
   description,
 });

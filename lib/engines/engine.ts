@@ -5,6 +5,7 @@ import type { Chunk } from '../planning/chunks';
 import type { Day } from '../planning/days';
 import type { Dates } from '../planning/request';
 import type { DataRef, SilverStates, SourceState, VersionState } from '../planning/table-state';
+import type { Dialect, Sql } from '../sql/dialect';
 import type { FileReport } from '../sql/file-report';
 import type { DayReport } from '../sql/silver';
 
@@ -45,6 +46,12 @@ export type Table = { layer: 'silver' | 'rejects' | 'gold'; name: string; column
   | { versions: { table: string; state: VersionState }[] }
 );
 
+/** A query over tables, for any engine. */
+export type Compile = (dialect: Dialect, rowsOf: (table: Table) => Sql) => Sql;
+
+/** A shard is read into memory whole. */
+export const SHARD_ROWS = 50_000;
+
 export type ExportFormat = 'csv' | 'jsonl' | 'parquet';
 
 export interface QueryResult {
@@ -61,6 +68,8 @@ export interface Engine {
   /** Stops at the first source with a file that has a verdict, and then leaves every table as it was. */
   load(jobs: readonly LoadJob[], run: string): Promise<LoadResult[]>;
   compute(job: ChunkJob, run: string, onProgress: (fraction: number) => void): Promise<ChunkResult>;
+  /** A query's rows in shards, each row as JSON text. `rows` is about how many it reads. */
+  shards(compile: Compile, run: string, rows: number): Promise<AsyncIterable<string[]>>;
   query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
   /** Returns how many rows it wrote. */
   export(table: Table, dates: Dates, format: ExportFormat, path: string): Promise<number>;

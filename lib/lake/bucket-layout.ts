@@ -7,6 +7,8 @@ export const FOLDERS = {
   ledger: 'ledger/',
   /** Plans and results. They expire. */
   jobs: 'jobs/',
+  /** Records that the online store refused. */
+  invalid: 'invalid-records/',
   exports: 'exports/',
   athena: 'athena/',
   offlineStore: 'feature-store/',

@@ -1,6 +1,7 @@
 // A table's ledger is its commits, numbered from 1 and never changed. Its state is what they add up to.
 import type { Column } from '../definitions/types';
 import type { Day } from '../planning/days';
+import type { OnlineState, Publication } from '../planning/publishing';
 import type {
   DataRef,
   GoldDay,
@@ -68,8 +69,14 @@ export interface ClaimChange {
   days: Day[];
 }
 
+/** A run is about to send gold to the online store, or has sent all of it. */
+export interface OnlineChange extends Publication {
+  kind: 'publishing' | 'published';
+  target: string;
+}
+
 export type GoldChange = ComputeChange | FailureChange | ClaimChange;
-export type Change = LoadChange | GoldChange;
+export type Change = LoadChange | GoldChange | OnlineChange;
 
 export type Commit<C extends Change = Change> = C & { format: number; number: number; run: string; at: string };
 
@@ -105,4 +112,9 @@ export function applyGold(state: VersionState, commit: Commit<GoldChange>): void
       state.unsettled.delete(day);
     }
   }
+}
+
+export function applyOnline(state: OnlineState, { kind, target, goldCommit, horizonMs }: OnlineChange): void {
+  if (kind === 'published') Object.assign(state, { target, done: { goldCommit, horizonMs }, begun: [] });
+  else state.begun = [...state.begun.filter((begun) => begun.goldCommit !== goldCommit), { goldCommit, horizonMs }];
 }

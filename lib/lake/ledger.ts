@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Version } from '../definitions/model';
 import { HindcastError } from '../errors';
+import type { OnlineState } from '../planning/publishing';
 import {
   emptySource,
   emptyVersion,
@@ -11,13 +12,15 @@ import {
 import {
   applyGold,
   applyLoad,
+  applyOnline,
   type Change,
   type Commit,
   type GoldChange,
   LAKE_FORMAT,
   type LoadChange,
+  type OnlineChange,
 } from './commits';
-import { goldTable, type LedgerStore, silverTable, type TableId } from './store';
+import { goldTable, type LedgerStore, onlineTable, silverTable, type TableId } from './store';
 
 export function checkFormat(format: number, what: string): void {
   if (format <= LAKE_FORMAT) return;
@@ -60,6 +63,17 @@ export class Ledger {
     const state = emptyVersion();
     for (const commit of await this.upTo(goldTable(table), asOf)) applyGold(state, commit as Commit<GoldChange>);
     return state;
+  }
+
+  async online(table: string): Promise<OnlineState> {
+    const state: OnlineState = { begun: [] };
+    for (const commit of await this.history(onlineTable(table))) applyOnline(state, commit as OnlineChange);
+    return state;
+  }
+
+  async commitOnline(table: string, run: string, change: OnlineChange): Promise<void> {
+    const id = onlineTable(table);
+    while (!(await this.append(id, (await this.history(id)).length + 1, run, change)));
   }
 
   async silverOf({ sources }: Version): Promise<SilverStates> {

@@ -33,14 +33,32 @@ export class S3Store implements BronzeStore {
     }
   }
 
-  async readJson<T>(uri: string): Promise<T> {
+  private async readPresent(uri: string): Promise<string> {
     const body = await this.read(uri);
     if (!body) throw new HindcastError('storage', `${uri} is missing. If it has expired, start a new run.`);
-    return JSON.parse(body.toString()) as T;
+    return body.toString();
   }
 
-  async writeJson(uri: string, value: unknown): Promise<void> {
-    await this.client.send(new PutObjectCommand({ ...splitUri(uri), Body: JSON.stringify(value) }));
+  async readJson<T>(uri: string): Promise<T> {
+    return JSON.parse(await this.readPresent(uri)) as T;
+  }
+
+  async readLines(uri: string): Promise<string[]> {
+    return (await this.readPresent(uri)).split('\n').filter(Boolean);
+  }
+
+  async write(uri: string, Body: string): Promise<void> {
+    await this.client.send(new PutObjectCommand({ ...splitUri(uri), Body }));
+  }
+
+  writeJson(uri: string, value: unknown): Promise<void> {
+    return this.write(uri, JSON.stringify(value));
+  }
+
+  /** The files of rows that Spark wrote in a folder, in order. */
+  async shards(folder: string): Promise<string[]> {
+    const { files } = await this.list(folder, false);
+    return files.filter(({ key, bytes }) => key.endsWith('.json') && bytes > 0).map(({ key }) => key);
   }
 
   locate(path: string): string {

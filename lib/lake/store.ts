@@ -1,12 +1,14 @@
 import type { ErrorKind } from '../errors';
 import type { SettledRequest } from '../planning/request';
-import type { Commit } from './commits';
+import type { Commit, Failure } from './commits';
 
-/** `silver.<source>` or `gold.<group>_<version>`, in lower case. */
-export type TableId = `${'silver' | 'gold'}.${string}`;
+/** `silver.<source>`, or `gold.` or `online.` with `<group>_<version>`, in lower case. */
+export type TableId = `${'silver' | 'gold' | 'online'}.${string}`;
 
 export const silverTable = (source: string): TableId => `silver.${source.toLowerCase()}`;
 export const goldTable = (table: string): TableId => `gold.${table}`;
+
+export const onlineTable = (table: string): TableId => `online.${table}`;
 
 export interface RunRecord {
   format: number;
@@ -17,7 +19,8 @@ export interface RunRecord {
   owner: string;
   startedAt: string;
   endedAt?: string;
-  error?: { kind: ErrorKind; message: string; log?: string };
+  /** `stop` is what ended the run, other than failed chunks, which the table's commits tell of. */
+  error?: { kind: ErrorKind; message: string; stop?: Failure };
 }
 
 /** Where a ledger is kept. */

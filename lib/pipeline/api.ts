@@ -1,7 +1,9 @@
 // What the command line does, as functions. Each throws only HindcastError.
 import type { VersionChoice } from '../definitions/select';
 import type { QueryResult } from '../engines/engine';
+import { parseRow } from '../engines/json-rows';
 import { explain, HindcastError } from '../errors';
+import type { Row } from '../online/records';
 import {
   asKey,
   type BackfillRequest,
@@ -12,15 +14,17 @@ import {
   type Spelling,
 } from '../planning/request';
 import { type Progress, runBackfill } from './backfill';
+import { type Diagnosis, diagnoseRun } from './diagnose';
 import { type DryRun, dryRun } from './dry-run';
 import { type ExportRequest, type ExportSummary, runExport } from './export-table';
-import { parseRow } from './json-rows';
+import { type GetRequest, readRecord } from './get-record';
 import { checkOptions, type LakeOptions, openWorkspace } from './open-workspace';
 import { prepareRun } from './run';
 import type { Execution, StartedExecution } from './stack/start-execution';
 import { readStatus, type Status } from './status';
 import type { BackfillSummary } from './summary';
 import { listTables } from './tables';
+import { runVerify, type Verification, type VerifyRequest } from './verify';
 import type { Workspace } from './workspace';
 
 export interface BackfillOptions extends LakeOptions, BackfillRequest {
@@ -65,7 +69,7 @@ async function startExecution(options: BackfillOptions, spell: Spelling): Promis
     throw new HindcastError('usage', 'An execution needs either --stack or --state-machine-arn, and no --direct-emr.');
   }
   const request = requestOf(options, spell);
-  if (request.resume === undefined) backfillRange(request, Date.now(), spell);
+  if (request.resume === undefined && !request.catchUp) backfillRange(request, Date.now(), spell);
   const [{ stackOutputs }, { Execution }] = await Promise.all([
     import('./stack/outputs'),
     import('./stack/start-execution'),
@@ -126,10 +130,25 @@ export function streamQuery<T>(
 }
 
 /** Runs read-only SQL. Times come as ISO text. An integer is a number, or a bigint past 2^53. */
-export function query<Row = Record<string, unknown>>(sql: string, options: LakeOptions = {}): Promise<Row[]> {
+export function query<R = Row>(sql: string, options: LakeOptions = {}): Promise<R[]> {
   return streamQuery(sql, options, async ({ rows }) => {
-    const parsed: Row[] = [];
-    for await (const row of rows) parsed.push(parseRow<Row>(row));
+    const parsed: R[] = [];
+    for await (const row of rows) parsed.push(parseRow<R>(row));
     return parsed;
   });
+}
+
+/** An entity's online record, without its nulls; undefined where there is none. */
+export function getRecord(options: LakeOptions & GetRequest): Promise<Row | undefined> {
+  return withLake(openWorkspace(options, 'read'), (workspace) => readRecord(workspace, options));
+}
+
+/** Checks a version. What it finds is in the result, and is not thrown. */
+export function verify(options: LakeOptions & VerifyRequest = {}): Promise<Verification> {
+  return withLake(openWorkspace(options, 'read'), (workspace) => runVerify(workspace, options));
+}
+
+/** Why a run failed. `run` is its id or its execution's name; without it, the latest run that failed. */
+export function diagnose(options: LakeOptions & { run?: string } = {}): Promise<Diagnosis> {
+  return withLake(openWorkspace(options, 'read'), (workspace) => diagnoseRun(workspace, options.run));
 }

@@ -4,12 +4,13 @@ import { pollDelays } from '../engines/polling';
 import { explain, type HindcastError } from '../errors';
 import { goldTable, type TableId } from '../lake/store';
 import type { Chunk } from '../planning/chunks';
-import { lengthOf } from '../planning/days';
+import { addDays, contains, lengthOf } from '../planning/days';
 import { failureOf } from './causes';
-import { checkSilver, claimDays, planGold, recordDone, recordFailure, ticketOf } from './gold-step';
+import { checkSilver, claimDays, type GoldPlan, planGold, recordDone, recordFailure, ticketOf } from './gold-step';
+import { publish } from './publish';
 import { type Run, recordRun, silverLocks, versionOf } from './run';
 import { planLoads, recordLoads } from './silver-step';
-import { type BackfillSummary, chunkFailures, newSummary } from './summary';
+import { type BackfillSummary, newSummary, runError } from './summary';
 import type { Workspace } from './workspace';
 
 export type Progress =
@@ -26,6 +27,7 @@ export type Progress =
 /** Runs a backfill's steps one after another in this process. */
 class Backfill {
   readonly summary: BackfillSummary;
+  private storageError?: HindcastError;
 
   constructor(
     private readonly workspace: Workspace,
@@ -55,7 +57,10 @@ class Backfill {
   async execute(): Promise<void> {
     const { table } = versionOf(this.workspace, this.run);
     await this.holding(silverLocks(this.workspace, this.run), () => this.loadSilver());
-    await this.holding([goldTable(table)], () => this.computeGold());
+    await this.holding([goldTable(table)], async () => {
+      await this.computeGold();
+      await this.publishOnline();
+    });
   }
 
   private async loadSilver(): Promise<void> {
@@ -71,7 +76,7 @@ class Backfill {
   private async computeGold(): Promise<void> {
     const { workspace, run, summary, report } = this;
     const plan = await planGold(workspace, run);
-    const { version, silver, chunks, daysSkipped, staleOutside } = plan;
+    const { chunks, daysSkipped, staleOutside } = plan;
     checkSilver(plan);
     Object.assign(summary, { daysSkipped, staleOutside });
     if (chunks.length === 0) return;
@@ -79,35 +84,60 @@ class Backfill {
     const engine = await workspace.engine();
     if (engine.commitsItself) await claimDays(workspace, run, plan);
 
-    let lastError: HindcastError | undefined;
-    const compute = async (chunk: Chunk): Promise<void> => {
-      // One bad chunk does not stop the rest, but a full disk would fail them all.
-      if (lastError?.kind === 'storage') return;
-      const ticket = ticketOf(plan, chunk);
-      try {
-        const result = await engine.compute({ version, chunk, silver }, run.id, (fraction) =>
-          report({ kind: 'computing', chunk, fraction }),
-        );
-        const rows = await recordDone(workspace, run, [[ticket, result]]);
-        summary.rowsOut += rows;
-        summary.daysComputed += lengthOf(chunk);
-        summary.chunksComputed += 1;
-        report({ kind: 'computed', chunk, rows });
-      } catch (thrown) {
-        const error = explain(thrown);
-        lastError = error;
-        summary.failedChunks.push({ start: chunk.start, end: chunk.end, error: error.message, log: error.log });
-        report({ kind: 'failed', chunk, error: error.message });
-        // Trouble with the disk is no fault of these days, which stay as they were.
-        if (error.kind !== 'storage') await recordFailure(workspace, run, ticket, failureOf(error));
-      }
-    };
     const limit = pLimit(workspace.mostAtOnce ?? run.request.concurrency ?? 1);
-    for (const outcome of await Promise.allSettled(chunks.map((chunk) => limit(compute, chunk)))) {
+    for (const outcome of await Promise.allSettled(
+      chunks.map((chunk) => limit(() => this.computeChunk(plan, chunk))),
+    )) {
       if (outcome.status === 'rejected') throw outcome.reason;
     }
-    if (lastError)
-      throw chunkFailures(lastError.kind, summary.failedChunks, `Then run it again, or add --resume ${run.id}.`);
+  }
+
+  /** Computes and records some days, and returns their rows. If memory runs out, tries once more in two halves. */
+  private async commitDays(plan: GoldPlan, chunk: Chunk, maySplit: boolean): Promise<number> {
+    const { workspace, run, summary, report } = this;
+    const ticket = ticketOf(plan, chunk);
+    try {
+      const job = { version: plan.version, chunk, silver: plan.silver };
+      const result = await (await workspace.engine()).compute(job, run.id, (fraction) =>
+        report({ kind: 'computing', chunk, fraction }),
+      );
+      const rows = await recordDone(workspace, run, [[ticket, result]]);
+      summary.rowsOut += rows;
+      summary.daysComputed += lengthOf(chunk);
+      summary.chunksComputed += 1;
+      return rows;
+    } catch (thrown) {
+      const error = explain(thrown);
+      // Trouble with the disk is no fault of these days, which stay as they were, and would fail all the others too.
+      if (error.kind === 'storage') this.storageError = error;
+      if (this.storageError) throw this.storageError;
+      const failure = failureOf(error);
+      if (failure.cause === 'memory' && maySplit && lengthOf(chunk) > 1) {
+        const middle = addDays(chunk.start, lengthOf(chunk) >> 1);
+        const first = await this.commitDays(plan, { ...chunk, end: addDays(middle, -1) }, false);
+        return first + (await this.commitDays(plan, { ...chunk, start: middle }, false));
+      }
+      summary.failedChunks.push({ start: chunk.start, end: chunk.end, error: error.message, log: error.log });
+      await recordFailure(workspace, run, ticket, failure);
+      return 0;
+    }
+  }
+
+  private async computeChunk(plan: GoldPlan, chunk: Chunk): Promise<void> {
+    if (this.storageError) return;
+    const rows = await this.commitDays(plan, chunk, true);
+    const failed = this.summary.failedChunks.find(({ start }) => contains(chunk, start));
+    this.report(failed ? { kind: 'failed', chunk, error: failed.error } : { kind: 'computed', chunk, rows });
+  }
+
+  private async publishOnline(): Promise<void> {
+    const { workspace, run } = this;
+    if (run.request.skipOnline) return;
+    this.summary.online = await publish(workspace, versionOf(workspace, run), {
+      run: run.id,
+      maxRecordsPerSecond: run.request.maxRecordsPerSecond,
+      onStart: () => this.report({ kind: 'note', text: 'Publishing the latest rows to the online store' }),
+    });
   }
 }
 
@@ -118,10 +148,14 @@ export async function runBackfill(
 ): Promise<BackfillSummary> {
   const backfill = new Backfill(workspace, run, report);
   await recordRun(workspace, run, 'running');
-  try {
-    await backfill.execute();
-  } catch (thrown) {
-    const error = explain(thrown);
+  const stop = await backfill.execute().then(() => undefined, explain);
+  const { failedChunks } = backfill.summary;
+  const error = runError(
+    failedChunks,
+    stop,
+    failedChunks.length > 0 ? `Then run it again, or add --resume ${run.id}.` : undefined,
+  );
+  if (error) {
     // On a full disk this fails too, and the first error is the one to tell.
     await recordRun(workspace, run, 'failed', error).catch(() => {});
     throw error;

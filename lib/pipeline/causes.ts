@@ -1,5 +1,6 @@
 import type { HindcastError } from '../errors';
 import type { Cause, Failure } from '../lake/commits';
+import { type Day, type DayRange, rangesOf } from '../planning/days';
 
 /** The first that matches decides. */
 const SIGNS: [Cause, RegExp][] = [
@@ -26,4 +27,14 @@ export function failureOf({ kind, message, log }: HindcastError): Failure {
   const signs = kind === 'input' ? SIGNS.slice(0, 1) : SIGNS;
   const cause = signs.find(([, sign]) => sign.test(message))?.[0] ?? (kind === 'input' ? 'bad-rows' : 'unknown');
   return { error: message, cause, log };
+}
+
+/** Consecutive days that failed together, in order. */
+export function failedRanges(failures: ReadonlyMap<Day, Failure>): [DayRange, Failure][] {
+  const byFailure = new Map<Failure, Day[]>();
+  for (const [day, failure] of failures) if (!byFailure.get(failure)?.push(day)) byFailure.set(failure, [day]);
+  const ranges = [...byFailure].flatMap(([failure, days]) =>
+    rangesOf(days).map((range): [DayRange, Failure] => [range, failure]),
+  );
+  return ranges.sort(([a], [b]) => (a.start < b.start ? -1 : 1));
 }

@@ -5,6 +5,7 @@ import { lookbackDays, readRange } from '../planning/reach';
 import { rangeOf } from '../planning/request';
 import { assumedRows, type JobSize } from '../planning/sizing';
 import { planGold } from './gold-step';
+import { planPublish } from './online-step';
 import { type Run, versionOf } from './run';
 import { planLoads, removedFiles } from './silver-step';
 import type { Site } from './workspace';
@@ -37,6 +38,8 @@ export interface DryRun extends Partial<SparkEstimate> {
   daysSkipped: number;
   /** True where files wait to be loaded: volumes are then guesses, and more days may turn out stale. */
   estimated: boolean;
+  /** Whether the run would send records to the online store. */
+  publishes: boolean;
   staleOutside: DayRange[];
 }
 
@@ -85,6 +88,10 @@ export async function dryRun(site: Site, run: Run): Promise<DryRun> {
     daysToCompute: sum(chunks.map(lengthOf)),
     daysSkipped: plan.daysSkipped,
     estimated: loads.length > 0,
+    publishes:
+      version.online &&
+      !run.request.skipOnline &&
+      (chunks.length > 0 || (await planPublish(site, version)) !== undefined),
     staleOutside: plan.staleOutside,
   };
 }

@@ -1,3 +1,4 @@
+import { writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { Project } from '../definitions/model';
 import { resolveProject } from '../definitions/resolve';
@@ -6,12 +7,13 @@ import { HindcastError } from '../errors';
 import type { BronzeStore } from '../lake/bronze';
 import { Ledger } from '../lake/ledger';
 import { LocalBronze } from '../lake/local-bronze';
+import { publish } from '../lake/local-files';
 import { LocalStore } from '../lake/local-store';
 import type { AwsOptions } from '../lake/s3';
 import type { BackfillRequest } from '../planning/request';
 import { SPARK_TARGET_ROWS } from '../planning/sizing';
 import { loadProject } from './load-project';
-import { type Workspace, withEngine } from './workspace';
+import { type OnlineSite, type Workspace, withEngine } from './workspace';
 
 export interface LakeOptions extends AwsOptions {
   /** A deployed stack, to act on in place of the local lake. It has its own definitions. */
@@ -54,6 +56,17 @@ function checkResources({ bucket, codeBucket, emr, glue }: BackfillRequest): voi
   );
 }
 
+const localOnline = (lake: string): OnlineSite => ({
+  open: async () => new (await import('../online/embedded-store')).EmbeddedStore(join(lake, 'online')),
+  nameOf: ({ table }) => table,
+  hasOfflineStore: false,
+  keepInvalid: async (run, part, lines) => {
+    const folder = join(lake, 'invalid-records', run);
+    await publish(join(folder, `${part}.jsonl`), (draft) => writeFile(draft, lines));
+    return folder;
+  },
+});
+
 /** A cluster can read bronze in S3 as well as on its disks. */
 async function sparkBronze(local: BronzeStore, { sources }: Project, aws: AwsOptions): Promise<BronzeStore> {
   if (!sources.some(({ paths }) => paths.some((path) => path.startsWith('s3://')))) return local;
@@ -85,6 +98,7 @@ export async function openWorkspace(
       project,
       bronze,
       checkResources,
+      online: localOnline(lake),
       ledger: new Ledger(await LocalStore.open(lake)),
       targetRows: DUCKDB_TARGET_ROWS,
     };
@@ -99,6 +113,7 @@ export async function openWorkspace(
     project,
     bronze: master ? await sparkBronze(bronze, project, { region, profile }) : bronze,
     checkResources,
+    online: localOnline(folder),
     ledger: new Ledger(await LocalStore.open(folder)),
     targetRows: SPARK_TARGET_ROWS,
   };

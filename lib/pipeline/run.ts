@@ -5,6 +5,8 @@ import { selectVersion } from '../definitions/select';
 import { HindcastError } from '../errors';
 import { LAKE_FORMAT } from '../lake/commits';
 import { type RunRecord, silverTable, type TableId } from '../lake/store';
+import { catchUpRange } from '../planning/catch-up';
+import { dayAt } from '../planning/days';
 import {
   type BackfillRequest,
   backfillRange,
@@ -13,6 +15,7 @@ import {
   type Spelling,
 } from '../planning/request';
 import type { VersionState } from '../planning/table-state';
+import { failureOf } from './causes';
 import type { Site } from './workspace';
 
 /** One backfill. A resumed run keeps its id, which is how it knows the days that it has already replaced. */
@@ -65,9 +68,14 @@ export async function prepareRun(site: Site, input: unknown, spell: Spelling): P
   const given = parseRequest(input, spell);
   site.checkResources(given);
   const request = given.resume === undefined ? given : await resumed(site, given, given.resume);
-  const { start, end } = backfillRange(request, Date.now(), spell);
+  if (given.catchUp && (given.startDate ?? given.endDate) !== undefined) {
+    throw new HindcastError('usage', `${spell('catchUp')} chooses its own dates. Leave them out.`);
+  }
+  const dated = given.catchUp ? undefined : backfillRange(request, Date.now(), spell);
   const version = selectVersion(site.project, request);
-  checkDefinition(version, await site.ledger.version(version.table), request);
+  const gold = await site.ledger.version(version.table);
+  const { start, end } = dated ?? catchUpRange(version, gold, dayAt(Date.now()));
+  checkDefinition(version, gold, request);
   const startedAt = new Date().toISOString();
   return {
     id: given.resume ?? newRunId(startedAt),
@@ -76,6 +84,7 @@ export async function prepareRun(site: Site, input: unknown, spell: Spelling): P
   };
 }
 
+/** `error` is as `runError` gives it. */
 export function recordRun({ ledger }: Site, run: Run, state: RunRecord['state'], error?: HindcastError): Promise<void> {
   return ledger.store.saveRun({
     format: LAKE_FORMAT,
@@ -83,6 +92,10 @@ export function recordRun({ ledger }: Site, run: Run, state: RunRecord['state'],
     state,
     owner: ledger.store.owner,
     endedAt: state === 'running' ? undefined : new Date().toISOString(),
-    error: error && { kind: error.kind, message: error.message, log: error.log },
+    error: error && {
+      kind: error.kind,
+      message: error.message,
+      stop: error.cause instanceof HindcastError ? failureOf(error.cause) : undefined,
+    },
   });
 }

@@ -1,7 +1,7 @@
 import { LIMITS } from '../definitions/limits';
 import type { Version } from '../definitions/model';
 import { matchVersions, type VersionChoice } from '../definitions/select';
-import type { RunRecord } from '../lake/store';
+import type { LedgerStore, RunRecord } from '../lake/store';
 import { addDays, type Day, type DayRange, dayAt, daysOf } from '../planning/days';
 import { checkRangeLength, type Dates } from '../planning/request';
 import { type DayState, type DayStatus, dayStatuses } from '../planning/staleness';
@@ -73,13 +73,14 @@ async function versionStatus({ ledger }: Site, version: Version, dates: Dates): 
   return status;
 }
 
+export async function runStatus(store: LedgerStore, { format: _, owner, ...run }: RunRecord): Promise<RunStatus> {
+  return run.state === 'running' && !(await store.isAlive(owner)) ? { ...run, state: 'interrupted' } : run;
+}
+
 /** Each version's days by state, judged against silver as it stands, and the latest runs. */
 export async function readStatus(site: Site, filter: VersionChoice & Dates): Promise<Status> {
   const { store } = site.ledger;
   const versions: VersionStatus[] = [];
   for (const version of matchVersions(site.project, filter)) versions.push(await versionStatus(site, version, filter));
-  const runs = (await store.runs(RUNS_LISTED)).map(async ({ format: _, owner, ...run }): Promise<RunStatus> => {
-    return run.state === 'running' && !(await store.isAlive(owner)) ? { ...run, state: 'interrupted' } : run;
-  });
-  return { versions, runs: await Promise.all(runs) };
+  return { versions, runs: await Promise.all((await store.runs(RUNS_LISTED)).map((run) => runStatus(store, run))) };
 }

@@ -1,5 +1,7 @@
-import { type ErrorKind, HindcastError } from '../errors';
+import { HindcastError } from '../errors';
+import { noCounts } from '../online/publisher';
 import { type DayRange, formatRange } from '../planning/days';
+import type { OnlineSummary } from './online-step';
 import type { Run } from './run';
 import { type LoadTotals, noLoad } from './silver-step';
 
@@ -19,6 +21,8 @@ export interface BackfillSummary extends LoadTotals {
   daysSkipped: number;
   chunksComputed: number;
   rowsOut: number;
+  /** What was sent to the online store. */
+  online: OnlineSummary;
   failedChunks: FailedChunk[];
   /** Stale days that the run's range left out. */
   staleOutside: DayRange[];
@@ -39,6 +43,7 @@ export function newSummary({ id, request }: Run): BackfillSummary {
     chunksComputed: 0,
     ...noLoad(),
     rowsOut: 0,
+    online: noCounts(),
     failedChunks: [],
     staleOutside: [],
     seconds: 0,
@@ -47,10 +52,19 @@ export function newSummary({ id, request }: Run): BackfillSummary {
 
 const MOST_FAILURES_LISTED = 10;
 
-/** `resume` says, in the caller's own terms, how to go on. */
-export function chunkFailures(kind: ErrorKind, failed: readonly FailedChunk[], resume: string): HindcastError {
+/** The error that a run ends with, if any. `stop` is what ended it early; `resume` says how to go on. */
+export function runError(
+  failed: readonly FailedChunk[],
+  stop: HindcastError | undefined,
+  resume?: string,
+): HindcastError | undefined {
+  if (failed.length === 0 && !stop) return undefined;
   const lines = failed.slice(0, MOST_FAILURES_LISTED).map((chunk) => `  ${formatRange(chunk)}: ${chunk.error}`);
   if (failed.length > lines.length) lines.push(`  ... and ${failed.length - lines.length} more.`);
-  const head = `${failed.length} ${failed.length > 1 ? 'chunks' : 'chunk'} failed; the days of any others are committed.`;
-  return new HindcastError(kind, [head, ...lines, resume].join('\n'), { log: failed[0]?.log });
+  if (failed.length > 0)
+    lines.unshift(
+      `${failed.length} ${failed.length > 1 ? 'chunks' : 'chunk'} failed; the days of any others are committed.`,
+    );
+  const message = [...lines, stop?.message, resume].filter(Boolean).join('\n');
+  return new HindcastError(stop?.kind ?? 'engine', message, { cause: stop, log: failed[0]?.log ?? stop?.log });
 }

@@ -1,15 +1,27 @@
-import type { Project } from '../definitions/model';
+import type { Project, Version } from '../definitions/model';
 import type { Engine, QueryResult, Table } from '../engines/engine';
 import type { BronzeStore } from '../lake/bronze';
 import type { Ledger } from '../lake/ledger';
+import type { OnlineStore } from '../online/store';
 import type { BackfillRequest } from '../planning/request';
 import type { DryRun, SparkEstimate } from './dry-run';
+
+export interface OnlineSite {
+  open(): Promise<OnlineStore>;
+  /** The name of a version's group there. */
+  nameOf(version: Version): string;
+  hasOfflineStore: boolean;
+  maxRecordsPerSecond?: number;
+  /** Saves records that the store refused, and returns where a run's are. */
+  keepInvalid(run: string, part: string, lines: string): Promise<string>;
+}
 
 /** What the steps of a run plan with, on a laptop and in a Lambda alike. */
 export interface Site {
   project: Project;
   ledger: Ledger;
   bronze: BronzeStore;
+  online: OnlineSite;
   /** How many rows an automatic chunk aims for. */
   targetRows: number;
   /** Refuses a request that names AWS resources other than this site's. */

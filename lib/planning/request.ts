@@ -24,6 +24,10 @@ export const requestSchema = closedObject({
   chunkMode: z.enum(CHUNK_MODES).optional(),
   /** How many chunks run at once. */
   concurrency: z.int().min(1).max(LIMITS.concurrency).optional(),
+  /** In place of dates: up to today, from as far back as late events can have changed the version. */
+  catchUp: flag,
+  /** The most that the run sends to the online store. Default: the stack's setting, and no limit locally. */
+  maxRecordsPerSecond: z.int().min(10).max(1_000_000).optional(),
   /** Recomputes the whole range, and accepts a changed definition. */
   overwrite: flag,
   /** Plans, and writes nothing. */

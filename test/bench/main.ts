@@ -3,10 +3,11 @@ import '../support/environment';
 import { cpus } from 'node:os';
 import setup from '../support/global-setup';
 import teardown from '../support/global-teardown';
+import { ingestion } from './ingestion';
 import { REPEATS } from './measure';
 import { skewed } from './skewed';
 
-const BENCHMARKS = { skewed };
+const BENCHMARKS = { skewed, ingestion };
 
 async function main(names) {
   const unknown = names.find((name) => !(name in BENCHMARKS));

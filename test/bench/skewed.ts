@@ -46,14 +46,14 @@ export async function skewed() {
     FROM range(${EVENTS}) r(i)) TO '${sandbox.path('bronze/events.jsonl')}' (FORMAT json)`);
 
   const hindcast = (remove, ...flags) => {
-    if (remove !== undefined) rmSync(join(sandbox.lake, remove), { recursive: true, force: true });
+    for (const folder of remove) rmSync(join(sandbox.lake, folder), { recursive: true, force: true });
     return measure([CLI, 'backfill', ...dateFlags('01-01', '03-31'), ...flags], sandbox.folder);
   };
   const [first, rerun, gold, byHand] = Object.values(
     compare({
-      'first run, bronze to gold': () => hindcast(''),
-      'rerun with nothing to do': () => hindcast(undefined),
-      'silver to gold': () => hindcast('gold', '--skip-silver'),
+      'first run, bronze to online': () => hindcast(['']),
+      'rerun with nothing to do': () => hindcast([]),
+      'silver to gold': () => hindcast(['gold', 'online'], '--skip-silver', '--skip-online'),
       'one hand-written DuckDB query': () => measure([join(__dirname, 'sql.js'), BY_HAND], sandbox.folder),
     }),
   );

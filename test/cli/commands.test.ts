@@ -29,7 +29,7 @@ test('backfill prints plain progress on stderr and a summary on stdout', () => {
     /^Loading 1 file .*\nComputing 2 chunks .*\n\[1\/2\] 2025-10-01: 1 row\n\[2\/2\] 2025-10-02: 1 row\n$/,
   );
   expect(first.stdout).toMatch(
-    /days +2 computed, 0 skipped\n +rows in +3 from 1 file\n +duplicates +1\n +rejects +0\n +rows out +2\n +time +\d/,
+    /days +2 computed, 0 skipped\n +rows in +3 from 1 file\n +duplicates +1\n +rejects +0\n +rows out +2\n +online +0 written.*\n +time +\d/,
   );
 });
 

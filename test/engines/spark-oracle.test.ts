@@ -1,5 +1,6 @@
-// Every case shares two JVMs: one loads all the sources, and one computes all the chunks.
+// Every case shares one JVM.
 import fc from 'fast-check';
+import { loadSteps } from '../../lib/engines/spark/load-steps';
 import { planGold } from '../../lib/pipeline/gold-step';
 import { openWorkspace } from '../../lib/pipeline/open-workspace';
 import { prepareRun } from '../../lib/pipeline/run';
@@ -11,7 +12,8 @@ import { goldRows } from '../oracle/oracle';
 import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
 import { describeWithSpark } from '../support/needs';
 import { dates } from '../support/sandbox';
-import { SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
+import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
+import { useWarmSpark } from '../support/warm-spark';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? 4);
@@ -27,10 +29,11 @@ const CASES = Array.from({ length: COUNT }, (_, index) => {
 });
 
 describeWithSpark('Spark', () => {
+  useWarmSpark(QUICK);
   let sandbox: SparkSandbox;
 
   beforeAll(async () => {
-    const { config, files } = spellingsProject();
+    const [config, files] = [{ name: 'oracle', sources: {}, featureGroups: {} }, {}];
     config.sources.one = { path: 'bronze/one.jsonl', columns: COLUMNS, time: 'ts' };
     config.featureGroups.exprs = { source: 'one', entity: ['card'], versions: { v1: { features: FEATURES } } };
     files['one.jsonl'] = [ROW];
@@ -80,8 +83,16 @@ describeWithSpark('Spark', () => {
   });
 
   test('reads values as files spell them', async () => {
-    const names = Object.keys(SPELLINGS);
-    const tables = await sandbox.iceberg(...names.map((name) => `silver.${name}`));
-    for (const [index, name] of names.entries()) expectSpellings(name, tables[index].rows);
+    const { config, files } = spellingsProject();
+    const workspace = await openWorkspace(new SparkSandbox(config, files).options, 'write');
+    const units = workspace.project.sources.map(async (source) => {
+      const [read, type] = loadSteps(sandbox.catalog, [
+        await planLoad(workspace, source, await workspace.ledger.source(source.name)),
+      ]);
+      return [read, type, { op: 'report', name: 'rows', sql: `SELECT n, v FROM ${type.name} WHERE _reason IS NULL` }];
+    });
+    const outcome = await sandbox.runUnits(await Promise.all(units));
+    for (const [index, name] of Object.keys(SPELLINGS).entries())
+      expectSpellings(name, outcome.units[index].reports.rows);
   });
 });

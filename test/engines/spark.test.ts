@@ -12,6 +12,7 @@ import { describeWithSpark, describeWithStatements, STATEMENTS } from '../suppor
 import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
 import { dateFlags, dates, definitions, event, jsonLines, plainDuckDb, Sandbox, tempFolder } from '../support/sandbox';
 import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
+import { useWarmSpark } from '../support/warm-spark';
 
 jest.setTimeout(SPARK_TIMEOUT_MS);
 
@@ -25,10 +26,13 @@ const sorted = (rows) => rows.map((row) => JSON.stringify(Object.entries(row).so
 const CSV = 'id,card,ts,amount\na,c1,2025-10-01,1\n';
 
 describeWithSpark('the Spark engine', () => {
+  // But for the command line's own job on a cluster.
+  useWarmSpark(QUICK.slice(0, 2));
+
   describeWithStatements('on the purchase-card statements', () => {
     test('gives the five published sums', async () => {
-      const sandbox = new SparkSandbox(purchaseCards(STATEMENTS), {}, { sparkConf: QUICK.slice(0, 1) });
-      expect(await sandbox.backfill(...WHOLE_RANGE, { chunkSizeDays: 2000 })).toMatchObject({
+      const sandbox = new SparkSandbox(purchaseCards(STATEMENTS));
+      expect(await sandbox.backfill(...WHOLE_RANGE, { chunkSizeDays: 2000, skipOnline: true })).toMatchObject({
         rowsIn: 181_335,
         rejects: 0,
       });
@@ -72,7 +76,9 @@ describeWithSpark('the Spark engine', () => {
     expect([rowsIn, duplicates, rejects]).toEqual([14, 1, 7]);
     expect(JSON.parse(stdout)).toMatchObject({ rowsIn, duplicates, rejects });
     const [silver, rejected] = await sandbox.iceberg('silver.tx', 'rejects.tx');
-    expect(sorted(silver.rows)).toEqual(sorted(await reference.query('FROM silver.tx')));
+    expect(sorted(silver.rows.map(({ _bronze_file, ...row }) => ({ ...row, _file: _bronze_file })))).toEqual(
+      sorted(await reference.query('FROM silver.tx')),
+    );
     expect(sorted(rejected.rows.map(({ reason, ...place }) => place))).toEqual(
       sorted(await reference.query('SELECT file, position FROM rejects.tx')),
     );

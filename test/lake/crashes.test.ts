@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { cpSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { backfill, status } from '../../lib';
+import { backfill, getRecord, status } from '../../lib';
 import { LocalStore } from '../../lib/lake/local-store';
 import { ROOT } from '../support/needs';
 import { dateFlags, definitions, event, runProcess, Sandbox } from '../support/sandbox';
@@ -38,6 +38,7 @@ async function expectRecovery(sandbox) {
   expect(days).toEqual(DAYS.map((_, index) => (index < replaced ? NEW : OLD)));
   expect(await sandbox.backfill('10-01', '10-03')).toMatchObject({ daysComputed: 3 - replaced });
   expect(await byDay(sandbox)).toEqual([NEW, NEW, NEW]);
+  expect(await getRecord({ ...sandbox.options, entity: { card: 'c1' } })).toMatchObject({ total: 20 });
   return replaced;
 }
 

@@ -25,7 +25,7 @@ describeWithStatements('the purchase-card statements', () => {
 
   test.each([{ chunkMode: 'monthly' }, { chunkSizeDays: 7 }])('export to the same bytes with %j', async (chunking) => {
     const sandbox = new Sandbox(purchaseCards(STATEMENTS));
-    await sandbox.backfill(...WHOLE_RANGE, { ...chunking, concurrency: 2 });
+    await sandbox.backfill(...WHOLE_RANGE, { ...chunking, skipOnline: true });
     expect(await exportHash(sandbox)).toBe(await exportHash(whole));
   });
 
@@ -34,7 +34,7 @@ describeWithStatements('the purchase-card statements', () => {
     mkdirSync(sandbox.path('bronze'));
     for (const name of readdirSync(STATEMENTS)) {
       symlinkSync(join(STATEMENTS, name), sandbox.path(`bronze/${name}`));
-      expect(await sandbox.backfill(...WHOLE_RANGE)).toMatchObject({ filesLoaded: 1 });
+      expect(await sandbox.backfill(...WHOLE_RANGE, { skipOnline: true })).toMatchObject({ filesLoaded: 1 });
     }
     expect(await exportHash(sandbox)).toBe(await exportHash(whole));
   });

@@ -1,22 +1,15 @@
 // The state machine's own logic, with the real Lambdas and a pretended Spark. end-to-end.test.ts has the real one.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Cloud } from '../support/aws/cloud';
 import { failure } from '../support/aws/policies';
 import { describeWithSpark } from '../support/needs';
 import { dateFlags, dates, definitions, event } from '../support/sandbox';
+import { until } from '../support/until';
 
 const versions = { v1: { features: { n: { agg: 'count', window: '7d' } } }, v2: { extends: 'v1' } };
 const WEEK = { ...dates('10-01', '10-07'), featureVersion: 'v1' };
 const DAILY = { ...dates('10-01', '10-03'), featureVersion: 'v1', chunkMode: 'daily' };
 
 const dayOf = (steps) => /'(\d{4}-\d\d-\d\d)'/.exec(steps.find(({ name }) => name === 'gold')?.where ?? '')?.[1];
-
-async function until(isSo) {
-  for (let tries = 0; !isSo(); tries++) {
-    if (tries > 3000) throw new Error(`Never came true: ${isSo}`);
-    await sleep(20);
-  }
-}
 
 describeWithSpark('the state machine', () => {
   let cloud: Cloud;
@@ -39,7 +32,7 @@ describeWithSpark('the state machine', () => {
   }
 
   beforeAll(async () => {
-    cloud = await Cloud.deploy(definitions({ versions, source: { maxLateness: '2d' } }));
+    cloud = await Cloud.deploy(definitions({ versions, source: { maxLateness: '2d' }, group: { online: false } }));
   });
   beforeEach(async () => {
     await cloud.reset();

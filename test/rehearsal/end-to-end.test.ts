@@ -28,6 +28,16 @@ describeWithSpark('a deployed stack', () => {
     const [gold] = await cloud.iceberg('test_gold.g_v1');
     expect(gold.rows).toHaveLength(count);
     expect(byId(gold.rows)).toEqual(byId(await cloud.sandbox.query('FROM gold.g_v1')));
+
+    const oldestFirst = gold.rows.toSorted((a, b) => a.event_time.localeCompare(b.event_time));
+    const asText = ({ dt, ...row }) =>
+      Object.fromEntries(
+        Object.entries(row).flatMap(([name, value]) => (value === null ? [] : [[name, String(value)]])),
+      );
+    const latest = Object.fromEntries(
+      oldestFirst.map((row) => [row.card, { ...asText(row), record_time: expect.any(String) }]),
+    );
+    expect(cloud.featureStore.online()).toEqual(latest);
   }
 
   beforeAll(async () => {
@@ -58,7 +68,9 @@ describeWithSpark('a deployed stack', () => {
     ]);
   });
 
-  test("resumes with only that chunk once its file is corrected, and then has DuckDB's rows", async () => {
+  test("resumes with only that chunk once its file is corrected, and then has DuckDB's rows, the latest of them online", async () => {
+    // The first run has shown each kind of job in a JVM of its own.
+    cloud.emr.keepWarm();
     await cloud.put('last.jsonl', [tx('e', '10-04T10:00')]);
     const resume = JSON.parse(/\{"resume".*\}/.exec(cloud.states.executions[0].message)[0]);
     const { output, message } = await cloud.execute(resume);
@@ -90,8 +102,16 @@ describeWithSpark('a deployed stack', () => {
     await expectRowsOfDuckDb(3);
   });
 
-  test('answers status, query and export', async () => {
+  test('answers status, get, verify, query and export', async () => {
     expect((await cloud.cli('status', '--stack', 'Test')).stdout).toMatch(/done +2025-10-01 to 2025-10-04/);
+
+    expect(
+      JSON.parse((await cloud.cli('get', '--entity', 'card=c1', '--stack', 'Test', '--json')).stdout),
+    ).toMatchObject({ id: 'c', n: 3 });
+    expect(await cloud.cli('verify', '--online', '--full', '--stack', 'Test')).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('online: 2 checked'),
+    });
 
     const sql = "SELECT id, event_time, amount, n, 'gold.g' AS text FROM gold.g ORDER BY id";
     expect(JSON.parse((await cloud.cli('query', sql, '--stack', 'Test', '--json')).stdout)).toEqual(

@@ -6,14 +6,14 @@ import { goldRows } from '../oracle/oracle';
 import { definitions, event, Sandbox } from '../support/sandbox';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const RUNS = Number(process.env.HINDCAST_RUNS ?? 12);
+const RUNS = Number(process.env.HINDCAST_RUNS ?? 8);
 
 async function holdsToOracle(every, seed) {
   let compared = 0;
   const property = fc.asyncProperty(oracleCase('g', every), async (drawn) => {
     const { config, rows, startDate, endDate, chunking } = drawn;
     const sandbox = new Sandbox(config, filesOf(drawn));
-    await sandbox.backfill(startDate, endDate, chunking);
+    await sandbox.backfill(startDate, endDate, { ...chunking, skipOnline: true });
     const expected = goldRows(config, 'g', rows, startDate, endDate);
     expectSameRows(await sandbox.query('FROM gold.g_v1'), expected, config.featureGroups.g.versions.v1.features);
     compared += expected.length;

@@ -7,8 +7,8 @@ import { runProcess, Sandbox } from './sandbox';
 
 export const SPARK_TIMEOUT_MS = 600_000;
 
-/** Tiny jobs spend most of their time compiling and planning. The purchase-card test keeps Spark's usual settings. */
-const QUICK_JVM = '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m';
+/** Tiny jobs spend most of their time compiling and planning. spark.test.ts keeps Spark's usual planning. */
+const QUICK_JVM = '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m -Xverify:none';
 export const QUICK = [
   `spark.driver.extraJavaOptions=${QUICK_JVM}`,
   'spark.sql.shuffle.partitions=1',

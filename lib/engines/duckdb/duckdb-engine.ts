@@ -3,13 +3,15 @@ import type { DuckDBInstance } from '@duckdb/node-api';
 import { goldTable, silverTable } from '../../lake/store';
 import type { Dates } from '../../planning/request';
 import type { Sql } from '../../sql/dialect';
+import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';
 import type { ChunkJob, ChunkResult, Engine, ExportFormat, LoadJob, LoadResult, QueryResult, Table } from '../engine';
+import { type Compile, SHARD_ROWS } from '../engine';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../scratch';
 import { computeChunk } from './compute-chunk';
 import { DataFiles } from './data-files';
 import { loadSilver } from './load-silver';
-import { exportRows, queryRows } from './output';
+import { exportRows, jsonRows, queryRows } from './output';
 import { openDatabase, Session } from './session';
 import { tableRows } from './table-rows';
 
@@ -18,6 +20,12 @@ export interface DuckDbOptions {
   memoryLimit: string;
   /** Keeps temporary files out of the lake, for commands that only read it. */
   readOnly: boolean;
+}
+
+async function* inShards(rows: AsyncIterable<string>): AsyncIterable<string[]> {
+  const shard: string[] = [];
+  for await (const row of rows) if (shard.push(row) === SHARD_ROWS) yield shard.splice(0);
+  yield shard;
 }
 
 /** DuckDB in this process, over the Parquet files of a local lake. */
@@ -79,9 +87,20 @@ export class DuckDbEngine implements Engine {
     }
   }
 
-  async query(sql: string, tables: readonly Table[]): Promise<QueryResult> {
+  /** For results that are read after the call returns. */
+  private async lastingSession(): Promise<Session> {
     const session = await Session.open(this.database);
     this.querySessions.push(session);
+    return session;
+  }
+
+  async shards(compile: Compile): Promise<AsyncIterable<string[]>> {
+    const [session, sql] = [await this.lastingSession(), compile(duckdb, this.rowsOf)];
+    return inShards((await jsonRows(session, await session.connection.prepare(sql), sql)).rows);
+  }
+
+  async query(sql: string, tables: readonly Table[]): Promise<QueryResult> {
+    const session = await this.lastingSession();
     const views = tables.map((table) => ({ ...table, rows: this.rowsOf(table) }));
     return queryRows(session, sql, views, [this.lake, this.scratch]);
   }

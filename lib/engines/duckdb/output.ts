@@ -58,6 +58,25 @@ async function prepareSelect(session: Session, sql: string): Promise<DuckDBPrepa
   throw new Error('Only one SELECT can be run: query is read-only.');
 }
 
+/** Runs a SELECT, and gives its rows as JSON text. */
+export async function jsonRows(session: Session, statement: DuckDBPreparedStatement, sql: Sql): Promise<QueryResult> {
+  const columns: string[] = [];
+  const fields: Sql[] = [];
+  for (let index = 0; index < statement.columnCount; index++) {
+    let name = statement.columnName(index);
+    while (columns.includes(name)) name += '_';
+    columns.push(name);
+    fields.push(`${duckdb.text(name)}, ${shownValue(`c${index}`, statement.columnType(index).toString())}`);
+  }
+  const result = await session.connection.run(
+    `SELECT CAST(json_object(${fields.join(', ')}) AS VARCHAR) FROM query(${duckdb.text(sql)}) _rows(${columns.map((_, i) => `c${i}`)})`,
+  );
+  async function* rows(): AsyncIterable<string> {
+    for await (const chunk of result) yield* chunk.getColumnValues(0) as string[];
+  }
+  return { columns, rows: rows() };
+}
+
 /** The part of DuckDB's message that a user needs, without its guesses at tables of its own. */
 function badQuery(error: unknown, tables: readonly string[]): Error {
   const lines = messageOf(error).replace('Failed to extract statements: ', '').split('\n');
@@ -81,22 +100,7 @@ export async function queryRows(
   await session.run(`SET allowed_directories = ${duckdb.list([...folders.map(duckdb.text), ...folders.map(exactPath)])};
     SET enable_external_access = false; SET lock_configuration = true`);
   try {
-    const statement = await prepareSelect(session, sql);
-    const columns: string[] = [];
-    const fields: Sql[] = [];
-    for (let index = 0; index < statement.columnCount; index++) {
-      let name = statement.columnName(index);
-      while (columns.includes(name)) name += '_';
-      columns.push(name);
-      fields.push(`${duckdb.text(name)}, ${shownValue(`c${index}`, statement.columnType(index).toString())}`);
-    }
-    const result = await session.connection.run(
-      `SELECT CAST(json_object(${fields.join(', ')}) AS VARCHAR) FROM query(${duckdb.text(sql)}) _rows(${columns.map((_, i) => `c${i}`)})`,
-    );
-    async function* rows(): AsyncIterable<string> {
-      for await (const chunk of result) yield* chunk.getColumnValues(0) as string[];
-    }
-    return { columns, rows: rows() };
+    return await jsonRows(session, await prepareSelect(session, sql), sql);
   } catch (error) {
     throw badQuery(
       error,

@@ -33,6 +33,9 @@ export const snapshotOf = (ref: DataRef): string => ref.slice(ref.indexOf(':') +
 export const newest = (refs: readonly (DataRef | undefined)[]): DataRef | undefined =>
   refs.reduce((a, b) => (Number.parseInt(b ?? '-1', 10) > Number.parseInt(a ?? '-1', 10) ? b : a), undefined);
 
+/** Iceberg keeps the name `_file` for itself. */
+const storedName = (name: string): string => (name === '_file' ? '_bronze_file' : name);
+
 export class IcebergTable {
   readonly name: Sql;
 
@@ -48,12 +51,17 @@ export class IcebergTable {
   /** The table as it was at a commit, whatever has happened to it since; no rows without one. */
   at(ref: DataRef | undefined): Sql {
     if (ref === undefined) return nothing(spark, this.columns);
-    const names = this.columns.map(({ name }) => spark.name(name)).join(', ');
+    const names = this.columns.map(({ name }) => `${spark.name(storedName(name))} AS ${spark.name(name)}`).join(', ');
     return `(SELECT ${names} FROM ${this.name} VERSION AS OF ${BigInt(snapshotOf(ref))})`;
   }
 
+  /** A query's rows as the table stores them. */
+  stored(query: Sql): Sql {
+    return `SELECT ${this.columns.map(({ name }) => `${spark.name(name)} AS ${spark.name(storedName(name))}`)} FROM (${query})`;
+  }
+
   ensure(): Step {
-    const columns = this.columns.map(({ name, type }) => ({ name, type: spark.type(type) }));
+    const columns = this.columns.map(({ name, type }) => ({ name: storedName(name), type: spark.type(type) }));
     return { op: 'table', table: this.name, columns, byDay: columns.some(({ name }) => name === 'dt') };
   }
 }

@@ -1,4 +1,5 @@
 import type { Day } from '../../planning/days';
+import { readRange } from '../../planning/reach';
 import { compileGold } from '../../sql/gold';
 import { inDays } from '../../sql/query';
 import { spark } from '../../sql/spark-dialect';
@@ -8,14 +9,23 @@ import { sourceTables } from './load-steps';
 import type { Step, UnitResult } from './plan';
 
 export function chunkSteps(catalog: Catalog, { version, chunk, silver }: ChunkJob): Step[] {
-  const relations = version.sources.map(({ name, columns }) => [
-    name,
-    sourceTables(catalog, name, columns).events.at(silver[name]?.storage.events),
-  ]);
+  // Each window reads the events twice, so they are fetched once and kept.
+  const views = version.sources.map(({ name, columns }): Step => {
+    const events = sourceTables(catalog, name, columns).events.at(silver[name]?.storage.events);
+    const names = [...columns.map((column) => spark.name(column.name)), 'dt'];
+    return {
+      op: 'view',
+      name: `events_${name}`,
+      sql: `SELECT ${names} FROM ${events} WHERE ${inDays([readRange(version, name, chunk)])}`,
+      keep: true,
+    };
+  });
+  const relations = version.sources.map(({ name }) => [name, `events_${name}`]);
   const gold = new IcebergTable(catalog, 'gold', version.table, version.columns);
   const [table, where] = [gold.name, inDays([chunk])];
   return [
     gold.ensure(),
+    ...views,
     {
       op: 'replace',
       name: 'gold',

@@ -25,7 +25,7 @@ export class EmrLauncher implements Launcher {
   async run(plan: Plan, rows: number): Promise<JobOutcome> {
     const { client, settings } = this.emr;
     const { applicationId, jobRoleArn, runnerUri, maxVcpus, jobTimeoutMinutes } = settings;
-    const job = await this.emr.prepare(plan, sizeJob(rows, Number(maxVcpus), { atOnce: this.atOnce }));
+    const job = await this.emr.prepare(plan.run, sizeJob(rows, Number(maxVcpus), { atOnce: this.atOnce }), () => plan);
     const { jobRunId } = await client.send(
       new StartJobRunCommand({
         applicationId,

@@ -52,9 +52,10 @@ export class Emr {
   }
 
   /** Puts the plan in S3. Sizes go on the command line, since they come too late from inside the script. */
-  async prepare(plan: Plan, { executors, executorGb }: JobSize): Promise<EmrJob> {
-    const name = `${plan.run}-${randomBytes(4).toString('hex')}`;
+  async prepare(run: string, { executors, executorGb }: JobSize, planIn: (folder: string) => Plan): Promise<EmrJob> {
+    const name = `${run}-${randomBytes(4).toString('hex')}`;
     const folder = `s3://${this.settings.bucket}/${FOLDERS.jobs}${name}`;
+    const plan = planIn(folder);
     await this.s3.writeJson(`${folder}/plan.json`, plan);
     const conf = {
       jars: ICEBERG_JAR,

@@ -91,7 +91,7 @@ function writeSteps(catalog: Catalog, { source, state, drop }: LoadJob, n: numbe
       return [
         tables[part].ensure(),
         ...(ref ? [{ op: 'restore', table, snapshot: snapshotOf(ref) } as const] : []),
-        { op: 'replace', name: `${part}${n}`, table, sql: rows[part], ...scope },
+        { op: 'replace', name: `${part}${n}`, table, sql: tables[part].stored(rows[part]), ...scope },
       ];
     }),
   ];

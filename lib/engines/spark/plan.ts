@@ -23,6 +23,8 @@ export type Step =
   | { op: 'restore'; table: Sql; snapshot: string }
   /** One commit, in place of the rows that meet `where` or of the days in the view `daysOf`. */
   | ({ op: 'replace'; name: string; table: Sql; sql: Sql } & ({ where: Sql } | { daysOf: string }))
+  /** Writes JSON Lines files of at most `rows` rows each. */
+  | { op: 'shards'; sql: Sql; location: string; rows: number }
   | { op: 'parquet'; sql: Sql; location: string };
 
 export interface Plan {

@@ -1,16 +1,28 @@
 import { randomUUID } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { namesIn } from '../../lake/local-files';
 import type { Dates } from '../../planning/request';
 import { assumedRows } from '../../planning/sizing';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';
 import { fitted, nothing } from '../../sql/table-shapes';
-import type { ChunkJob, ChunkResult, Engine, ExportFormat, LoadJob, LoadResult, QueryResult, Table } from '../engine';
+import type {
+  ChunkJob,
+  ChunkResult,
+  Compile,
+  Engine,
+  ExportFormat,
+  LoadJob,
+  LoadResult,
+  QueryResult,
+  Table,
+} from '../engine';
 import type { Catalog } from './catalog';
 import { chunkResult, chunkSteps } from './chunk-steps';
 import { loadResults, loadSteps } from './load-steps';
 import { type JobOutcome, newPlan, type Plan, type Step, type UnitResult, unitResult } from './plan';
-import { tableRows } from './table-rows';
+import { shardStep, tableRows } from './table-rows';
 
 /** Starts a fresh JVM for each plan: by spark-submit, or on EMR Serverless. */
 export interface Launcher {
@@ -21,6 +33,12 @@ export interface Launcher {
   /** That folder, on this machine. */
   fetch(name: string): Promise<string>;
   close(): Promise<void>;
+}
+
+async function* linesIn(folder: string): AsyncIterable<string[]> {
+  for (const name of (await namesIn(folder)).filter((each) => each.endsWith('.json'))) {
+    yield (await readFile(join(folder, name), 'utf8')).split('\n').filter(Boolean);
+  }
 }
 
 /** Spark over Iceberg tables. */
@@ -46,6 +64,12 @@ export class SparkEngine implements Engine {
 
   async compute(job: ChunkJob, run: string): Promise<ChunkResult> {
     return chunkResult(await this.run(run, job.chunk.inputRows, chunkSteps(this.catalog, job)));
+  }
+
+  async shards(compile: Compile, run: string, rows: number): Promise<AsyncIterable<string[]>> {
+    const name = randomUUID();
+    await this.run(run, rows, [shardStep(this.catalog, compile, this.launcher.outputLocation(name))]);
+    return linesIn(await this.launcher.fetch(name));
   }
 
   /** Spark copies the tables out and DuckDB does the rest, so that queries and files are the same on both engines. */

@@ -103,7 +103,7 @@ export class SparkSubmit implements Launcher {
       return { units };
     }
     const failure = (await readFile(log, 'utf8'))
-      .match(/^.*(Error|Exception)\b.*$/gm)
+      .match(/^\S.*(Error|Exception)\b.*$/gm)
       ?.at(-1)
       ?.slice(0, 400);
     return { units, failure: failure ?? `spark-submit ended with ${code ?? 'a signal'}`, log };

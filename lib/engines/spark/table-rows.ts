@@ -3,9 +3,10 @@ import type { Sql } from '../../sql/dialect';
 import { inDays } from '../../sql/query';
 import { spark } from '../../sql/spark-dialect';
 import { goldRows } from '../../sql/table-shapes';
-import type { Table } from '../engine';
+import { type Compile, SHARD_ROWS, type Table } from '../engine';
 import { type Catalog, IcebergTable, newest } from './catalog';
 import { sourceTables } from './load-steps';
+import type { Step } from './plan';
 
 /** A table's rows as the ledger knows them. The newest snapshot of some days holds all of those days. */
 export function tableRows(catalog: Catalog, table: Table): Sql {
@@ -17,4 +18,8 @@ export function tableRows(catalog: Catalog, table: Table): Sql {
     const snapshot = new IcebergTable(catalog, 'gold', name, own).at(newest(days.map(([, { data }]) => data)));
     return `${snapshot} WHERE ${inDays(rangesOf(days.map(([day]) => day)))}`;
   });
+}
+
+export function shardStep(catalog: Catalog, compile: Compile, location: string): Step {
+  return { op: 'shards', sql: compile(spark, (table) => tableRows(catalog, table)), location, rows: SHARD_ROWS };
 }

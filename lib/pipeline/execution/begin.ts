@@ -7,6 +7,7 @@ import { sparkEstimate } from '../stack/spark-jobs';
 import { newSummary } from '../summary';
 import { BAD_REQUEST, type ExecutionContext, type ExecutionState, namedError } from './state';
 import { siteOf } from './step';
+import { report } from './telemetry';
 
 const EXAMPLE = '{"startDate": "2025-10-01", "endDate": "2025-10-07", "featureVersion": "v1"}';
 
@@ -20,6 +21,7 @@ export async function startAttempt(
   { RedriveCount = 0 }: ExecutionContext,
 ): Promise<ExecutionState> {
   await recordRun(site, run, 'running');
+  report(site, run, 'run began', {}, { request: run.request, redrives: RedriveCount });
   const { commit } = await site.ledger.version(versionOf(site, run).table);
   return {
     next: 'work',

@@ -7,8 +7,8 @@ import { HindcastError } from '../../errors';
 import { FOLDERS } from '../../lake/bucket-layout';
 import type { Failure } from '../../lake/commits';
 import { goldTable } from '../../lake/store';
-import { type Day, daysOf, rangesOf } from '../../planning/days';
-import { failureOf, isWorthRetrying } from '../causes';
+import { type Day, daysOf, formatRange } from '../../planning/days';
+import { failedRanges, failureOf, isWorthRetrying } from '../causes';
 import {
   type ChunkTicket,
   checkSilver,
@@ -26,6 +26,7 @@ import type { FailedChunk } from '../summary';
 import { MOST_LISTED } from './begin';
 import type { Caught, ExecutionState } from './state';
 import { done, jobOutcome, lockAll, wait } from './step';
+import { report } from './telemetry';
 
 const UPLOADS_AT_ONCE = 16;
 const UNRECORDED: Failure = {
@@ -66,7 +67,9 @@ async function startRound(
   const limit = pLimit(UPLOADS_AT_ONCE);
   const prepare = async (size: (typeof sized.jobs)[number]): Promise<EmrJob> => {
     const units = size.chunks.map((chunk) => chunkSteps(site.catalog, { version, silver, chunk }));
-    const job = await site.emr.prepare(newPlan(site.catalog, run.id, size.rows / units.length, units), size);
+    const job = await site.emr.prepare(run.id, size, () =>
+      newPlan(site.catalog, run.id, size.rows / units.length, units),
+    );
     await site.s3.writeJson(
       jobFile(job, 'ticket.json'),
       size.chunks.map((chunk) => ticketOf(plan, chunk)),
@@ -78,12 +81,8 @@ async function startRound(
 }
 
 function failedChunks(days: readonly Day[], { failures }: Attempt): FailedChunk[] {
-  const byFailure = new Map<Failure, Day[]>();
-  for (const day of days) {
-    const failure = failures.get(day) ?? UNRECORDED;
-    if (!byFailure.get(failure)?.push(day)) byFailure.set(failure, [day]);
-  }
-  return [...byFailure].flatMap(([{ error, log }, own]) => rangesOf(own).map((range) => ({ ...range, error, log })));
+  const ranges = failedRanges(new Map(days.map((day) => [day, failures.get(day) ?? UNRECORDED])));
+  return ranges.map(([range, { error, log }]) => ({ ...range, error, log }));
 }
 
 /**
@@ -143,10 +142,22 @@ export async function recordChunks(site: StackSite, { run, job, caught }: JobEve
   for (const [index, ticket] of (await site.s3.readJson<ChunkTicket[]>(jobFile(job, 'ticket.json'))).entries()) {
     try {
       if (holder) throw new HindcastError('engine', `The run lost its lock to ${holder}.`);
-      succeeded.push([ticket, chunkResult(unitResult(outcome, index))]);
+      const unit = unitResult(outcome, index);
+      const result = chunkResult(unit);
+      succeeded.push([ticket, result]);
+      const RowsWritten = Object.values(result.rows).reduce((a, b) => a + b, 0);
+      report(
+        site,
+        run,
+        'chunk done',
+        { ChunkDuration: unit.seconds, RowsWritten },
+        { chunk: formatRange(ticket), job: job.name },
+      );
     } catch (error) {
       if (!(error instanceof HindcastError)) throw error;
-      await recordFailure(site, run, ticket, failureOf(error));
+      const failure = failureOf(error);
+      report(site, run, 'chunk failed', {}, { chunk: formatRange(ticket), job: job.name, ...failure });
+      await recordFailure(site, run, ticket, failure);
     }
   }
   await recordDone(site, run, succeeded);

@@ -5,6 +5,7 @@ import { NO_CRAWLER } from '../stack/settings';
 import type { StackSite } from '../stack/site';
 import type { ExecutionState } from './state';
 import { done, wait } from './step';
+import { report } from './telemetry';
 
 /** When bronze was last seen to change. */
 async function lastLoadMs(site: StackSite, { run }: ExecutionState): Promise<number> {
@@ -29,6 +30,7 @@ export async function crawl(site: StackSite, state: ExecutionState): Promise<Exe
   if (hasStarted) {
     if (last?.Status === 'SUCCEEDED') return done(state);
     const reason = last?.ErrorMessage ?? 'it gave no reason';
+    report(site, state.run, 'crawler failed', { CrawlerFailures: 1 }, { error: reason });
     throw new HindcastError(
       'engine',
       `The features are committed, but the crawler ${Name} ended as ${last?.Status}: ${reason}`,

@@ -1,17 +1,17 @@
 import { HindcastError } from '../../errors';
 import { goldTable } from '../../lake/store';
 import { recordRun, silverLocks, versionOf } from '../run';
-import { chunkFailures } from '../summary';
+import { runError } from '../summary';
 import { startAttempt } from './begin';
 import { BACKFILL_FAILED, causeMessage, type ExecutionState, namedError } from './state';
 import { type StepEvent, siteOf } from './step';
+import { report } from './telemetry';
 
 function errorOf({ run, summary, failure, caught }: ExecutionState): HindcastError | undefined {
   const resume = `To do what is left, choose Redrive, or start an execution with {"resume": "${run.id}"}.`;
-  const stop = failure?.message ?? (caught && causeMessage(caught));
-  const lines = [...(stop === undefined ? [] : [stop]), resume].join('\n');
-  if (summary.failedChunks.length > 0) return chunkFailures('engine', summary.failedChunks, lines);
-  return stop === undefined ? undefined : new HindcastError(failure?.kind ?? 'engine', lines, { log: failure?.log });
+  const thrown = caught && new HindcastError('engine', causeMessage(caught));
+  const stop = failure ? new HindcastError(failure.kind, failure.message, { log: failure.log }) : thrown;
+  return runError(summary.failedChunks, stop, resume);
 }
 
 /**
@@ -28,6 +28,13 @@ export async function finish({ execution, state }: StepEvent): Promise<Execution
   const locks = [...silverLocks(site, run), goldTable(versionOf(site, run).table)];
   await Promise.all(locks.map((table) => site.ledger.store.unlock(table)));
   await recordRun(site, run, error ? 'failed' : 'succeeded', error);
+  report(
+    site,
+    run,
+    'run ended',
+    { BackfillPipelineSuccess: error ? 0 : 1, BackfillPipelineFailure: error ? 1 : 0 },
+    { error: error?.message },
+  );
   if (error) throw namedError(BACKFILL_FAILED, error.log ? `${error.message}\nThe log: ${error.log}` : error.message);
   return { ...state, next: 'done', summary: { ...summary, seconds: (Date.now() - Date.parse(run.startedAt)) / 1000 } };
 }

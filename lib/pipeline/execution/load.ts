@@ -1,14 +1,14 @@
 import { jobFile } from '../../engines/spark/emr';
 import { loadResults, loadSteps } from '../../engines/spark/load-steps';
 import { newPlan, unitResult } from '../../engines/spark/plan';
-import { HindcastError, present } from '../../errors';
+import { present } from '../../errors';
 import { assumedRows, sizeJob } from '../../planning/sizing';
-import { failureOf, isWorthRetrying } from '../causes';
 import { silverLocks } from '../run';
 import { type LoadTicket, planLoads, recordLoads } from '../silver-step';
 import type { StackSite } from '../stack/site';
 import type { ExecutionState } from './state';
-import { done, jobOutcome, lockAll, wait } from './step';
+import { done, jobOutcome, lockAll, retryOnce, wait } from './step';
+import { report } from './telemetry';
 
 async function leave(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
   await Promise.all(silverLocks(site, state.run).map((table) => site.ledger.store.unlock(table)));
@@ -25,7 +25,7 @@ export async function planSilver(site: StackSite, state: ExecutionState): Promis
 
   const rows = assumedRows(loads.flatMap(({ load }) => load));
   const plan = newPlan(site.catalog, run.id, rows, [loadSteps(site.catalog, loads)]);
-  const job = await site.emr.prepare(plan, sizeJob(rows, Number(site.settings.maxVcpus), { moreMemory }));
+  const job = await site.emr.prepare(run.id, sizeJob(rows, Number(site.settings.maxVcpus), { moreMemory }), () => plan);
   const tickets = loads.map((load): LoadTicket => ({ ...load, state: { commit: load.state.commit } }));
   await site.s3.writeJson(jobFile(job, 'ticket.json'), tickets);
   return { ...state, next: 'work', round: round + 1, job };
@@ -35,13 +35,25 @@ export async function planSilver(site: StackSite, state: ExecutionState): Promis
 export async function recordSilver(site: StackSite, { caught, ...state }: ExecutionState): Promise<ExecutionState> {
   const job = present(state.job, 'the job');
   const outcome = await jobOutcome(site, job, caught);
-  try {
+  return retryOnce(state, async () => {
     const results = loadResults(unitResult(outcome, 0));
+    const refused = results.flatMap(({ files }) => files).find(({ verdict }) => verdict === 'rejected');
+    if (refused)
+      report(
+        site,
+        state.run,
+        'file refused',
+        { RejectedPercent: (100 * refused.rejected) / refused.rows },
+        { file: refused.file },
+      );
     const totals = await recordLoads(site, state.run, await site.s3.readJson(jobFile(job, 'ticket.json')), results);
+    const { bytesIn, rowsIn, rejects } = totals;
+    report(site, state.run, 'loaded', {
+      BytesRead: bytesIn,
+      RowsRead: rowsIn,
+      RowsRejected: rejects,
+      RejectedPercent: (100 * rejects) / (rowsIn || 1),
+    });
     return leave(site, { ...state, summary: { ...state.summary, ...totals } });
-  } catch (error) {
-    const failure = error instanceof HindcastError && failureOf(error);
-    if (!failure || state.round > 1 || !isWorthRetrying(failure)) throw error;
-    return { ...state, next: 'again', moreMemory: failure.cause === 'memory' };
-  }
+  });
 }

@@ -1,6 +1,8 @@
 // What the state machine and its Lambdas agree on.
 import type { EmrJob } from '../../engines/spark/emr';
 import type { ErrorKind } from '../../errors';
+import type { PublishCounts } from '../../online/publisher';
+import type { PublishPlan } from '../online-step';
 import type { Run } from '../run';
 import type { BackfillSummary } from '../summary';
 
@@ -9,6 +11,7 @@ export const STATES = {
   waitForSilver: 'Wait for silver',
   loadSilver: 'Load silver',
   waitForGold: 'Wait for gold',
+  findLatest: 'Find latest rows',
   waitForCrawler: 'Wait for crawler',
 } as const;
 
@@ -27,6 +30,21 @@ export interface Caught {
   Cause?: string;
 }
 
+/** One of several senders. It has every `of`th shard, and its cursor is at `line` of `shard`. */
+export interface Lane {
+  next: Next;
+  of: number;
+  shard: number;
+  line: number;
+  recordsPerSecond: number;
+  counts: PublishCounts;
+  /** One of its invalid records, and where they all are. */
+  example?: { id: string; reason: string };
+  invalidAt?: string;
+  error?: string;
+  caught?: Caught;
+}
+
 /** Passed from state to state. It stays small: plans and results travel through S3. */
 export interface ExecutionState {
   next: Next;
@@ -43,6 +61,8 @@ export interface ExecutionState {
   job?: EmrJob;
   jobs?: EmrJob[];
   concurrency?: number;
+  publication?: PublishPlan['publication'];
+  lanes?: Lane[];
   /** The start of the crawl before the one that this run started. */
   crawlAfterMs?: number;
   summary: BackfillSummary;

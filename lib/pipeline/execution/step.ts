@@ -4,6 +4,7 @@ import { hasEnded } from '../../engines/spark/emr';
 import type { JobOutcome } from '../../engines/spark/plan';
 import { HindcastError, present } from '../../errors';
 import type { TableId } from '../../lake/store';
+import { failureOf, isWorthRetrying } from '../causes';
 import { readSettings, variableName } from '../stack/settings';
 import { openStackSite, type StackSite } from '../stack/site';
 import {
@@ -53,6 +54,17 @@ export function wait(state: ExecutionState, what: string): ExecutionState {
 /** The state with which a step hands over to the next, without what was that step's own. */
 export function done({ run, redrives, goldCommit, waits, summary }: ExecutionState): ExecutionState {
   return { next: 'done', run, redrives, goldCommit, round: 0, waits, summary };
+}
+
+/** Gives a job that failed by no fault of the data one more try. */
+export async function retryOnce(state: ExecutionState, record: () => Promise<ExecutionState>): Promise<ExecutionState> {
+  try {
+    return await record();
+  } catch (error) {
+    const failure = error instanceof HindcastError && failureOf(error);
+    if (!failure || state.round > 1 || !isWorthRetrying(failure)) throw error;
+    return { ...state, next: 'again', moreMemory: failure.cause === 'memory' };
+  }
 }
 
 /** Takes the tables in order, and says who has the first that is not free. */

@@ -2,6 +2,9 @@
 import type { Project } from '../../definitions/model';
 
 export const SETTINGS = {
+  namePrefix: 'What the names of feature groups and alarms start with',
+  metricNamespace: 'The CloudWatch namespace of the metrics',
+  maxRecordsPerSecond: 'The most that a run sends to Feature Store',
   bucket: 'The lake bucket',
   ledgerTable: 'The DynamoDB table of commits, locks and runs',
   databasePrefix: 'What the names of the Glue databases start with',

@@ -1,4 +1,5 @@
 import type { Project, Source } from '../../definitions/model';
+import { featureGroupName } from '../../definitions/record-schema';
 import type { Catalog } from '../../engines/spark/catalog';
 import { Emr } from '../../engines/spark/emr';
 import { HindcastError } from '../../errors';
@@ -6,6 +7,7 @@ import { FOLDERS } from '../../lake/bucket-layout';
 import { DynamoStore } from '../../lake/dynamo-store';
 import { checkFormat, Ledger } from '../../lake/ledger';
 import { type AwsOptions, S3Store, splitUri } from '../../lake/s3';
+import { FeatureStore } from '../../online/feature-store';
 import type { BackfillRequest } from '../../planning/request';
 import { SPARK_TARGET_ROWS } from '../../planning/sizing';
 import type { Site } from '../workspace';
@@ -65,6 +67,17 @@ export async function openStackSite(settings: StackSettings, aws: AwsOptions, ow
     project: inBuckets(project, settings),
     ledger: new Ledger(new DynamoStore({ aws, table: settings.ledgerTable, bucket: settings.bucket, s3, owner })),
     bronze: s3,
+    online: {
+      open: async () => new FeatureStore(aws),
+      nameOf: (version) => featureGroupName(settings.namePrefix, version),
+      hasOfflineStore: true,
+      maxRecordsPerSecond: Number(settings.maxRecordsPerSecond),
+      keepInvalid: async (run, part, lines) => {
+        const folder = `s3://${settings.bucket}/${FOLDERS.invalid}${run}/`;
+        await s3.write(`${folder}${part}.jsonl`, lines);
+        return folder;
+      },
+    },
     targetRows: SPARK_TARGET_ROWS,
     checkResources: (request) => checkResources(settings, request),
   };

@@ -30,19 +30,23 @@ export function chunkJobs<C extends Chunk>(
 /** The jobs that a dry run's plan would start, and what they would cost. */
 export function sparkEstimate(settings: StackSettings, plan: DryRun, request: BackfillRequest): SparkEstimate {
   const maxVcpus = Number(settings.maxVcpus);
-  const loads = plan.estimated ? [{ rows: plan.rowsToLoad, ...sizeJob(plan.rowsToLoad, maxVcpus) }] : [];
+  // Finding the latest rows reads two columns of gold, which costs little beside starting the job.
+  const alone = [...(plan.estimated ? [plan.rowsToLoad] : []), ...(plan.publishes ? [0] : [])].map((rows) => ({
+    rows,
+    ...sizeJob(rows, maxVcpus),
+  }));
   const { jobs, concurrency } = chunkJobs(settings, plan.chunks, request);
-  const { executors, executorGb, vcpus, memoryGb } = [...loads, ...jobs].reduce<Omit<SizedJob, 'rows'>>(
+  const { executors, executorGb, vcpus, memoryGb } = [...alone, ...jobs].reduce<Omit<SizedJob, 'rows'>>(
     (a, b) => (b.vcpus > a.vcpus ? b : a),
     sizeJob(0, maxVcpus),
   );
   return {
     spark: {
-      jobs: loads.length + jobs.length,
+      jobs: alone.length + jobs.length,
       concurrency,
       maxVcpus,
       largestJob: { executors, executorGb, vcpus, memoryGb },
     },
-    cost: estimateCost(loads, jobs, concurrency, settings.architecture as Architecture),
+    cost: estimateCost(alone, jobs, concurrency, settings.architecture as Architecture),
   };
 }

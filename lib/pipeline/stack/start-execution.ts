@@ -29,6 +29,7 @@ const ACTIVITIES: Record<string, string> = {
   [STATES.waitForSilver]: 'Waiting for another run that is loading silver',
   [STATES.loadSilver]: 'Loading bronze into silver',
   [STATES.waitForGold]: 'Waiting for another run of this version',
+  [STATES.findLatest]: 'Finding the latest rows for the online store',
   [STATES.waitForCrawler]: 'Waiting for the crawler',
 };
 

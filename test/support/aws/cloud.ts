@@ -18,6 +18,7 @@ import { cachedProgram } from '../../../lib/engines/spark/setup';
 import { jsonLines, runProcess, Sandbox, tempFolder } from '../sandbox';
 import { readIceberg } from '../spark';
 import { Emr } from './emr';
+import { FeatureStoreDouble } from './feature-store';
 import { listen, startGateway } from './gateway';
 import { Lambdas } from './lambdas';
 import { Policies } from './policies';
@@ -50,29 +51,31 @@ export class Cloud {
       startMoto(),
       synthesize({ config: cloud.sandbox.options.config, ...context }),
     ]);
+    cloud.deployed = new Deployed(cloud.synthesized.template);
+    cloud.outputs = cloud.deployed.outputs;
+    cloud.gateway = await startGateway(cloud);
+    cloud.url = cloud.gateway.url;
+    cloud.lambdas = new Lambdas(cloud.deployed, cloud.synthesized.folder, cloud.url);
+    cloud.s3 = new S3Client({ endpoint: cloud.url, forcePathStyle: true });
     await cloud.reset();
     return cloud;
   }
 
-  /** A freshly deployed stack. */
+  /** A freshly deployed stack, but for its warm Lambdas. */
   async reset() {
-    await this.stopServices();
     await fetch(`${this.moto.url}/moto-api/reset`, { method: 'POST' });
-    this.deployed = new Deployed(this.synthesized.template);
-    this.outputs = this.deployed.outputs;
+    this.lambdas.reset();
     this.policies = new Policies(this.deployed);
     [this.emr, this.states, this.crawler] = [new Emr(this), new StepFunctions(this), new Crawler()];
-    const doubles = {
+    this.featureStore = new FeatureStoreDouble(this.deployed.all('SageMaker::FeatureGroup'));
+    this.doubles = {
+      sagemaker: this.featureStore,
       'emr-serverless': this.emr,
       states: this.states,
       glue: this.crawler,
       athena: new Athena(this),
       cloudformation: cloudFormation(this.outputs),
     };
-    this.gateway = await startGateway({ policies: this.policies, doubles, motoUrl: this.moto.url });
-    this.url = this.gateway.url;
-    this.lambdas = new Lambdas(this.deployed, this.synthesized.folder, this.url);
-    this.s3 = new S3Client({ endpoint: this.url, forcePathStyle: true });
     await this.createResources();
   }
 
@@ -160,13 +163,10 @@ export class Cloud {
     expect([...new Set([...this.policies.denied.splice(0), ...this.states.violations.splice(0)])]).toEqual([]);
   }
 
-  private async stopServices() {
-    await this.lambdas?.close();
-    this.gateway?.close();
-  }
-
   async close() {
-    await this.stopServices();
+    await this.lambdas.close();
+    this.emr.warm?.close();
+    this.gateway.close();
     this.moto.close();
   }
 }

@@ -4,6 +4,7 @@ import { cachedJar, cachedProgram, cachedSparkHome, ICEBERG_PACKAGE } from '../.
 import { AWS_JARS } from '../../../scripts/test-tools';
 import { runProcess, tempFolder } from '../sandbox';
 import { QUICK } from '../spark';
+import { WarmSpark } from '../warm-spark';
 import { credentialsOf } from './lambdas';
 import { failure, roleOf } from './policies';
 import { arn } from './template';
@@ -42,13 +43,8 @@ export class Emr {
 
   constructor(private readonly cloud) {}
 
-  /** Real Spark, with the job's own arguments. What is added is what EMR brings: a master, the jars and an s3:// reader. */
-  async spark({ role, jobDriver }) {
-    const { entryPoint, entryPointArguments, sparkSubmitParameters } = jobDriver.sparkSubmit;
-    const own = sparkSubmitParameters.replace(
-      '/usr/share/aws/iceberg/lib/iceberg-spark4-runtime.jar',
-      cachedJar(ICEBERG_PACKAGE),
-    );
+  /** What EMR brings to every job: the jars and an s3:// reader. */
+  private get platform() {
     const platform = {
       'driver.extraClassPath': [ICEBERG_PACKAGE, ...AWS_JARS].map(cachedJar).join(':'),
       'ui.enabled': false,
@@ -63,12 +59,26 @@ export class Emr {
       'sql.catalog.hindcast.s3.endpoint': this.cloud.url,
       'sql.catalog.hindcast.s3.path-style-access': true,
     };
-    const args = [
-      '--master',
-      'local[2]',
-      ...QUICK.flatMap((setting) => ['--conf', setting]),
-      ...Object.entries(platform).flatMap(([key, value]) => ['--conf', `spark.${key}=${value}`]),
-    ];
+    return [...QUICK, ...Object.entries(platform).map(([key, value]) => `spark.${key}=${value}`)];
+  }
+
+  /** From now on, jobs run in one JVM that stays up, with the job role's credentials. */
+  keepWarm() {
+    this.warm = new WarmSpark(this.platform, credentialsOf(roleOf(this.cloud.outputs.JobRoleArn), this.cloud.url));
+    this.work = async ({ jobDriver }) => {
+      if (await this.warm.run(...jobDriver.sparkSubmit.entryPointArguments))
+        throw new Error('Job failed. ExitCode: 1.');
+    };
+  }
+
+  /** Real Spark in a fresh JVM, with the job's own arguments. */
+  async spark({ role, jobDriver }) {
+    const { entryPoint, entryPointArguments, sparkSubmitParameters } = jobDriver.sparkSubmit;
+    const own = sparkSubmitParameters.replace(
+      '/usr/share/aws/iceberg/lib/iceberg-spark4-runtime.jar',
+      cachedJar(ICEBERG_PACKAGE),
+    );
+    const args = ['--master', 'local[2]', ...this.platform.flatMap((setting) => ['--conf', setting])];
     const env = {
       ...credentialsOf(role, this.cloud.url),
       SPARK_HOME: cachedSparkHome(),
@@ -87,18 +97,20 @@ export class Emr {
       );
   }
 
-  /** In place of Spark: reports that every unit succeeded and wrote nothing, but for those that `errorOf` fails. */
-  async pretend(job, errorOf = (_steps) => undefined) {
-    const [plan, result] = job.jobDriver.sparkSubmit.entryPointArguments;
-    const named = (steps, op, value) =>
-      Object.fromEntries(steps.filter((step) => step.op === op).map(({ name }) => [name, value]));
-    const units = JSON.parse(await this.cloud.read(plan)).units.map((steps) => ({
-      reports: named(steps, 'report', []),
-      commits: named(steps, 'replace', '1:1'),
-      headers: {},
-      seconds: 1,
-      error: errorOf(steps),
-    }));
+  /** In place of Spark: every unit succeeds, but for those that `errorOf` fails. `perform` gives a report's rows. */
+  async pretend(job, errorOf = (_steps) => undefined, perform = async (_step, _plan) => []) {
+    const [location, result] = job.jobDriver.sparkSubmit.entryPointArguments;
+    const plan = JSON.parse(await this.cloud.read(location));
+    const units = [];
+    for (const steps of plan.units) {
+      const unit = { reports: {}, commits: {}, headers: {}, seconds: 1, error: errorOf(steps) };
+      for (const step of steps) {
+        const rows = await perform(step, plan);
+        if (step.op === 'report') unit.reports[step.name] = rows;
+        if (step.op === 'replace') unit.commits[step.name] = `${this.jobs.length}:${this.jobs.length}`;
+      }
+      units.push(unit);
+    }
     await this.cloud.write(result, JSON.stringify({ units }));
     if (units.some(({ error }) => error)) throw new Error('Job failed. ExitCode: 1.');
   }

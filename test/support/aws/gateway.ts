@@ -20,9 +20,10 @@ function reply(response, status, body, headers = {}) {
 }
 
 /** A double has a method for each operation that it serves and, for a REST service, `operationOf`. */
-export async function startGateway({ policies, doubles, motoUrl }) {
+export async function startGateway(cloud) {
   const server = createServer(async (request, response) => {
     const { method, headers } = request;
+    const { policies, doubles, moto } = cloud;
     const [, caller, service] = /Credential=([^/]+)\/\d+\/[\w-]+\/([\w-]+)\//.exec(headers.authorization ?? '') ?? [];
     const [url, body, double] = [new URL(request.url, 'http://gateway'), await buffer(request), doubles[service]];
     try {
@@ -39,7 +40,7 @@ export async function startGateway({ policies, doubles, motoUrl }) {
       });
     }
     const { expect: _, 'transfer-encoding': __, ...kept } = headers;
-    forward(motoUrl + request.url, { method, headers: { ...kept, 'content-length': body.length } }, (answer) => {
+    forward(moto.url + request.url, { method, headers: { ...kept, 'content-length': body.length } }, (answer) => {
       answer.pipe(response.writeHead(answer.statusCode, answer.headers));
     })
       .on('error', () => response.destroy())

@@ -6,7 +6,7 @@ const { handler } = require(workerData.file);
 parentPort.on('message', async ({ event, remainingMs }) => {
   const deadline = Date.now() + remainingMs;
   const lines = [];
-  console.log = (line) => lines.push(line);
+  process.stdout.write = (line) => lines.push(line);
   try {
     const result = await handler(event, { getRemainingTimeInMillis: () => deadline - Date.now() });
     parentPort.postMessage({ lines, result: JSON.stringify(result ?? null) });

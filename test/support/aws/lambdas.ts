@@ -16,6 +16,7 @@ export const credentialsOf = (role, endpoint) => ({
 export class Lambdas {
   /** What the functions printed. */
   lines = [];
+  invocations = [];
   /** Called before each invocation, and may throw in its place. */
   before = (_id, _event) => {};
   private idle = new Map();
@@ -23,6 +24,10 @@ export class Lambdas {
 
   constructor(deployed, folder, endpoint) {
     Object.assign(this, { functions: deployed.all('Lambda::Function'), folder, endpoint });
+  }
+
+  reset() {
+    Object.assign(this, { lines: [], invocations: [], before: () => {} });
   }
 
   private start({ Code, Role, Environment }) {
@@ -42,6 +47,7 @@ export class Lambdas {
     worker.postMessage({ event: JSON.parse(JSON.stringify(event)), remainingMs });
     const [{ result, error, lines }] = await once(worker, 'message');
     idle.push(worker);
+    this.invocations.push({ id: definition.id, failed: error !== undefined });
     this.lines.push(...lines);
     if (error) throw failure(error.errorType, JSON.stringify(error));
     return JSON.parse(result);

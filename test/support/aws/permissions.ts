@@ -25,7 +25,18 @@ function glue({ operation, input }) {
   return resources.map((resource) => [`glue:${operation}`, arn('glue', resource)]);
 }
 
+function sagemaker({ operation, input, url }) {
+  const groups = (input.Entries ?? input.Identifiers)?.map(({ FeatureGroupName }) => FeatureGroupName) ?? [
+    url.pathname.split('/')[2],
+  ];
+  const actions = [operation, ...({ BatchWriteRecord: ['PutRecord'], BatchGetRecord: ['GetRecord'] }[operation] ?? [])];
+  return [...new Set(groups)].flatMap((name) =>
+    actions.map((action) => [`sagemaker:${action}`, arn('sagemaker', `feature-group/${name}`)]),
+  );
+}
+
 export const PERMISSIONS = {
+  sagemaker,
   s3,
   glue,
   dynamodb: ({ operation, input }) => [[`dynamodb:${operation}`, arn('dynamodb', `table/${input.TableName}`)]],

@@ -14,6 +14,7 @@ from .tables import Table
 
 PLAN_FORMAT = 1
 LONGEST_ERROR = 20_000
+JSON_OPTIONS = {"ignoreNullFields": "false", "timestampFormat": "yyyy-MM-dd'T'HH:mm:ss.SSS'Z'"}
 
 Step = dict[str, Any]
 
@@ -53,8 +54,7 @@ class Unit:
         (rows.localCheckpoint() if step.get("keep") else rows).createOrReplaceTempView(step["name"])
 
     def _report(self, step: Step) -> None:
-        options = {"ignoreNullFields": "false", "timestampFormat": "yyyy-MM-dd'T'HH:mm:ss.SSS'Z'"}
-        texts = self._spark.sql(step["sql"]).select(f.to_json(f.struct("*"), options)).collect()
+        texts = self._spark.sql(step["sql"]).select(f.to_json(f.struct("*"), JSON_OPTIONS)).collect()
         rows = self._result["reports"][step["name"]] = [json.loads(text) for (text,) in texts]
         if "stopOn" in step and any(row[step["stopOn"]] for row in rows):
             self._result["stopped"] = True
@@ -73,13 +73,27 @@ class Unit:
         rows = self._spark.sql(step["sql"])
         self._result["commits"][step["name"]] = self._named(step).replace(rows, condition, self._plan["run"])
 
+    def _shards(self, step: Step) -> None:
+        writer = self._spark.sql(step["sql"]).write.options(**JSON_OPTIONS, maxRecordsPerFile=step["rows"])
+        writer.mode("overwrite").json(step["location"])
+
     def _parquet(self, step: Step) -> None:
         self._spark.sql(step["sql"]).write.mode("overwrite").parquet(step["location"])
 
 
-def main(plan_location: str, result_location: str) -> int:
+def _drop_checkpoints(spark: SparkSession) -> None:
+    context: Any = spark.sparkContext
+    for kept in context._jsc.getPersistentRDDs().values():
+        kept.unpersist(False)
+
+
+def start() -> SparkSession:
     extensions = "org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions"
-    spark = SparkSession.builder.config("spark.sql.extensions", extensions).getOrCreate()
+    return SparkSession.builder.config("spark.sql.extensions", extensions).getOrCreate()
+
+
+def run(spark: SparkSession, plan_location: str, result_location: str) -> int:
+    """Returns the job's exit code."""
     storage = Storage(spark)
     plan = json.loads(storage.read(plan_location))
     if plan["format"] != PLAN_FORMAT:
@@ -93,5 +107,5 @@ def main(plan_location: str, result_location: str) -> int:
         results.append(Unit(spark, storage, plan).run(steps))
         # Written after each unit, so that a job that dies later still accounts for what it committed.
         storage.write(result_location, json.dumps({"units": results}).encode())
-    spark.stop()
+        _drop_checkpoints(spark)
     return int(any("error" in result for result in results))

@@ -98,6 +98,8 @@ class Table:
         token = uuid.uuid4().hex
         options = {
             "isolation-level": "serializable",
+            # Else a task holds a Parquet writer open for each of its days, and years of them outgrow the heap.
+            "fanout-enabled": "false",
             "snapshot-property.hindcast-run": run,
             "snapshot-property.hindcast-commit": token,
         }

@@ -10,3 +10,13 @@ export function parseRow<Row>(json: string): Row {
   );
   return JSON.parse(marked, (_, value) => (value?.[MARK] === undefined ? value : BigInt(value[MARK])));
 }
+
+/** The reverse: JSON in which a bigint is a number with all its digits. */
+export function stringifyRow(value: unknown, indent?: number): string {
+  const json = JSON.stringify(
+    value,
+    (_, inner) => (typeof inner === 'bigint' ? { [MARK]: String(inner) } : inner),
+    indent,
+  );
+  return json.replace(/\{\s*"hindcast:bigint":\s*"(-?\d+)"\s*\}/g, '$1');
+}

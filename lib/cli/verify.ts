@@ -1,0 +1,18 @@
+import { verify } from '../pipeline/api';
+import type { CheckResult } from '../pipeline/findings';
+import { formatCount, type OutputOptions, printJson, printLines, table } from './terminal';
+
+function checkLines({ check, checked, failed, examples }: CheckResult): string[] {
+  if (failed === 0) return [`  ok      ${check}: ${formatCount(checked)} checked`];
+  return [
+    `  FAILED  ${check}: ${formatCount(failed)} found, ${formatCount(checked)} checked`,
+    ...table(examples).map((line) => `    ${line}`),
+  ];
+}
+
+export async function verifyCommand({ json, ...options }: Parameters<typeof verify>[0] & OutputOptions): Promise<void> {
+  const result = await verify(options);
+  if (json) printJson(result);
+  else printLines([`${result.featureGroup} ${result.featureVersion}`, ...result.checks.flatMap(checkLines)]);
+  if (!result.ok) process.exitCode = 1;
+}

@@ -1,0 +1,222 @@
+import { Duration, Stack } from 'aws-cdk-lib';
+import { Alarm, ComparisonOperator, type IMetric, TreatMissingData } from 'aws-cdk-lib/aws-cloudwatch';
+import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
+import { EventField, Rule, RuleTargetInput, Schedule } from 'aws-cdk-lib/aws-events';
+import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
+import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import { type ITopic, Topic } from 'aws-cdk-lib/aws-sns';
+import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
+import { Construct } from 'constructs';
+import { BackfillMetrics, PERIOD, WATCH_PERIOD } from './backfill-metrics';
+import type { BackfillSchedule } from './backfill-schedule';
+import type { BackfillStateMachine } from './backfill-state-machine';
+import { acknowledge, serviceHere } from './conventions';
+
+export interface AlarmOptions {
+  /** @default - a new topic */
+  readonly alarmTopic?: ITopic;
+  /**
+   * An address to subscribe to the topic. It has to confirm.
+   * @default - none
+   */
+  readonly alarmEmail?: string;
+  /** @default Duration.hours(6) */
+  readonly runningTooLong?: Duration;
+  /**
+   * The share of a load's rows that may be rejected without an alarm.
+   * @default 0.5, half of what fails a run by default
+   */
+  readonly maxRejectedPercent?: number;
+}
+
+export interface BackfillAlarmsProps extends AlarmOptions {
+  readonly backfill: BackfillStateMachine;
+  /** @default - no version is expected to stay up to date */
+  readonly schedule?: BackfillSchedule;
+}
+
+interface AlarmSpec {
+  metric: IMetric;
+  /** It fires above this. */
+  threshold: number;
+  /** How many periods in a row must breach. */
+  periods?: number;
+  /** Whether silence is a fault too. */
+  needsData?: boolean;
+  happened: string;
+  affects: string;
+  command: string;
+  /** Its section of docs/runbook.md, where that is not its own name. */
+  section?: string;
+}
+
+const MOST_THROTTLED_PERCENT = 20;
+
+/** The alarms, and the topic that they notify. */
+export class BackfillAlarms extends Construct {
+  readonly topic: ITopic;
+  /** By name, without the stack's prefix. */
+  readonly alarms: Record<string, Alarm> = {};
+
+  constructor(scope: Construct, id: string, props: BackfillAlarmsProps) {
+    super(scope, id);
+    const { backfill, schedule, alarmEmail } = props;
+    this.topic = props.alarmTopic ?? this.newTopic(backfill);
+    if (alarmEmail !== undefined) {
+      if (!/^\S+@\S+$/.test(alarmEmail))
+        throw new Error(`${this.node.path}: alarmEmail "${alarmEmail}" is not an address.`);
+      this.topic.addSubscription(new EmailSubscription(alarmEmail));
+    }
+    const event = RuleTargetInput.fromObject({
+      scheduled: schedule?.versions.map(({ table }) => table) ?? [],
+      time: EventField.time,
+    });
+    new Rule(this, 'Watch', {
+      schedule: Schedule.rate(WATCH_PERIOD),
+      targets: [new LambdaFunction(backfill.handlers.watch, { event })],
+    });
+
+    for (const [name, spec] of Object.entries({ ...this.runAlarms(props), ...this.staleAlarms(props) })) {
+      const { metric, threshold, periods = 1, needsData, happened, affects, command, section = name } = spec;
+      const alarm = new Alarm(this, name, {
+        alarmName: `${backfill.lake.namePrefix}-${name}`,
+        alarmDescription: `${happened}\nAffects: ${affects}\nFirst run: ${command}\nMore: "${section}" in Hindcast's docs/runbook.md`,
+        metric,
+        threshold,
+        comparisonOperator: ComparisonOperator.GREATER_THAN_THRESHOLD,
+        evaluationPeriods: periods,
+        treatMissingData: needsData ? TreatMissingData.BREACHING : TreatMissingData.NOT_BREACHING,
+      });
+      alarm.addAlarmAction(new SnsAction(this.topic));
+      this.alarms[name] = alarm;
+    }
+  }
+
+  private newTopic({ lake }: BackfillStateMachine): Topic {
+    const topic = new Topic(this, 'Topic', { enforceSSL: true, masterKey: lake.encryptionKey });
+    // A topic with a policy of its own lets in no one that the policy does not name.
+    const cloudWatch = serviceHere(this, 'cloudwatch.amazonaws.com');
+    topic.addToResourcePolicy(
+      new PolicyStatement({ principals: [cloudWatch], actions: ['sns:Publish'], resources: [topic.topicArn] }),
+    );
+    lake.encryptionKey?.addToResourcePolicy(
+      new PolicyStatement({
+        principals: [cloudWatch],
+        actions: ['kms:Decrypt', 'kms:GenerateDataKey*'],
+        resources: ['*'],
+      }),
+    );
+    acknowledge(
+      topic,
+      'SNS2',
+      "CloudWatch cannot publish under the key that AWS manages. Alarms hold no data, and a customer's key is used if given.",
+    );
+    return topic;
+  }
+
+  private command(words: string): string {
+    const { stackName, region } = Stack.of(this);
+    return `hindcast ${words} --stack ${stackName} --region ${region}`;
+  }
+
+  private runAlarms({
+    backfill,
+    runningTooLong = Duration.hours(6),
+    maxRejectedPercent = 0.5,
+  }: BackfillAlarmsProps): Record<string, AlarmSpec> {
+    const { stateMachine, logGroup } = backfill;
+    const metrics = new BackfillMetrics(backfill);
+    const [diagnose, status] = [this.command('diagnose'), this.command('status')];
+    const behind = "Users of the run's version: its unfinished days keep their old rows, or have none.";
+    const oldRecords = 'Models that read the online store: some entities have an old record, or none.';
+    return {
+      ExecutionFailed: {
+        metric: stateMachine.metricFailed({ period: PERIOD }),
+        threshold: 0,
+        happened: 'A backfill failed.',
+        affects: behind,
+        command: diagnose,
+      },
+      ExecutionTimedOut: {
+        metric: stateMachine.metricTimedOut({ period: PERIOD }),
+        threshold: 0,
+        happened: 'A backfill was stopped at its time limit.',
+        affects: behind,
+        command: diagnose,
+      },
+      RunningTooLong: {
+        metric: metrics.metric('RunningHours', 'Maximum').with({ period: WATCH_PERIOD }),
+        threshold: runningTooLong.toHours({ integral: false }),
+        happened: `A backfill has been running for over ${runningTooLong.toHumanString()}.`,
+        affects: 'Other runs of its version, which wait for it, and the bill.',
+        command: status,
+      },
+      JobFailed: {
+        metric: metrics.metricJobs('Failed'),
+        threshold: 0,
+        happened: 'A Spark job failed.',
+        affects: 'No one if its second try passes. Else the run fails, and that alarm follows.',
+        command: diagnose,
+      },
+      LambdaErrors: {
+        metric: metrics.metricHandlerErrors(),
+        threshold: 0,
+        happened: "One of the backfill's Lambdas raised an error.",
+        affects: 'No one if its retry passes. Else the run fails, and that alarm follows.',
+        command: `aws logs tail ${logGroup.logGroupName} --since 1h --filter-pattern Error --region ${Stack.of(this).region}`,
+      },
+      Throttled: {
+        metric: metrics.metricThrottledPercent(),
+        threshold: MOST_THROTTLED_PERCENT,
+        periods: 3,
+        happened: `Feature Store has throttled over ${MOST_THROTTLED_PERCENT}% of a backfill's records for 15 minutes.`,
+        affects: 'Production traffic to Feature Store, which shares the limit, and the backfill, which is slower.',
+        command: status,
+      },
+      RecordsNotIngested: {
+        metric: metrics.metric('RecordsFailed', 'Sum'),
+        threshold: 0,
+        happened: 'Records did not reach Feature Store.',
+        affects: oldRecords,
+        command: diagnose,
+      },
+      TooManyRejects: {
+        metric: metrics.metric('RejectedPercent', 'Maximum'),
+        threshold: maxRejectedPercent,
+        happened: `Over ${maxRejectedPercent}% of the rows of a load could not be read.`,
+        affects: 'Every version that uses the source: its features leave those events out.',
+        command: this.command(`query "SELECT * FROM rejects.${backfill.project.sources[0]?.name} LIMIT 20"`),
+      },
+      CrawlerFailed: {
+        metric: metrics.metric('CrawlerFailures', 'Sum'),
+        threshold: 0,
+        happened: 'The Glue crawler failed.',
+        affects: 'People who query bronze in Athena. Features are not affected.',
+        command: diagnose,
+      },
+    };
+  }
+
+  private staleAlarms({ backfill, schedule }: BackfillAlarmsProps): Record<string, AlarmSpec> {
+    if (!schedule) return {};
+    // One missed run, and an hour for the next to finish.
+    const hours = 2 * schedule.every.toHours({ integral: false }) + 1;
+    return Object.fromEntries(
+      schedule.versions.map((version): [string, AlarmSpec] => [
+        `Stale-${version.table}`,
+        {
+          metric: new BackfillMetrics(backfill)
+            .metric('HoursSinceUpToDate', 'Maximum', version)
+            .with({ period: WATCH_PERIOD }),
+          threshold: hours,
+          periods: 4,
+          needsData: true,
+          happened: `No run has brought ${version.group} ${version.name} up to date for ${hours} hours.`,
+          affects: 'Models and tables that use this version: its features are getting old.',
+          command: this.command(`status --feature-group ${version.table}`),
+          section: 'Stale',
+        },
+      ]),
+    );
+  }
+}

@@ -1,0 +1,49 @@
+import { AlarmStatusWidget, Dashboard, GraphWidget, type IMetric } from 'aws-cdk-lib/aws-cloudwatch';
+import { Construct } from 'constructs';
+import type { MetricName } from '../pipeline/metrics';
+import type { BackfillAlarms } from './backfill-alarms';
+import { BackfillMetrics } from './backfill-metrics';
+import type { BackfillStateMachine } from './backfill-state-machine';
+
+export interface BackfillDashboardProps {
+  readonly backfill: BackfillStateMachine;
+  /** @default - no alarms are shown */
+  readonly alarms?: BackfillAlarms;
+}
+
+/** One CloudWatch dashboard: the alarms, then a run's way from bronze to the online store. */
+export class BackfillDashboard extends Construct {
+  readonly dashboard: Dashboard;
+
+  constructor(scope: Construct, id: string, { backfill, alarms }: BackfillDashboardProps) {
+    super(scope, id);
+    const metrics = new BackfillMetrics(backfill);
+    const sums = (...names: MetricName[]): IMetric[] => names.map((name) => metrics.metric(name, 'Sum'));
+    const graph = (title: string, left: IMetric[], right?: IMetric[]): GraphWidget =>
+      new GraphWidget({ title, left, right, width: 8 });
+    this.dashboard = new Dashboard(this, 'Dashboard', {
+      // Dashboards are not regional, and a stack of this name may be in another region too.
+      dashboardName: `${backfill.lake.namePrefix}-${backfill.stateMachine.env.region}`,
+      start: '-P7D',
+      widgets: [
+        alarms ? [new AlarmStatusWidget({ title: 'Alarms', alarms: Object.values(alarms.alarms), width: 24 })] : [],
+        [
+          graph('Runs', sums('BackfillPipelineSuccess', 'BackfillPipelineFailure'), [metrics.metricHandlerErrors()]),
+          graph(
+            'Spark jobs',
+            (['Running', 'Pending', 'Failed'] as const).map((state) => metrics.metricJobs(state)),
+          ),
+          graph('Chunk duration', [
+            metrics.metric('ChunkDuration', 'Average'),
+            metrics.metric('ChunkDuration', 'Maximum'),
+          ]),
+        ],
+        [
+          graph('Bronze', sums('RowsRead', 'RowsRejected'), sums('BytesRead')),
+          graph('Gold', sums('RowsWritten')),
+          graph('Online store', sums('RecordsIngested', 'RecordsThrottled', 'RecordsFailed')),
+        ],
+      ].filter((row) => row.length > 0),
+    });
+  }
+}

@@ -1,0 +1,176 @@
+import {
+  BatchGetRecordCommand,
+  BatchWriteRecordCommand,
+  type BatchWriteRecordEntry,
+  DeleteRecordCommand,
+  type FeatureValue,
+  ListRecordsCommand,
+  SageMakerFeatureStoreRuntimeClient,
+} from '@aws-sdk/client-sagemaker-featurestore-runtime';
+import { HindcastError, messageOf } from '../errors';
+import type { AwsOptions } from '../lake/s3';
+import { settle } from './retry';
+import {
+  DONE,
+  type OnlineGroup,
+  type OnlineRecord,
+  type OnlineStore,
+  type Outcome,
+  type Removal,
+  type Write,
+} from './store';
+
+const [MOST_ID_BYTES, MOST_RECORD_BYTES] = [2048, 350_000];
+const REQUEST_TIMEOUT_MS = 10_000;
+
+type Refusal = Extract<Outcome, { reason: string }>;
+
+const UNPROCESSED: Refusal = { state: 'throttled', reason: 'Throttled: the entry was left unprocessed' };
+
+/** No list of the codes is published, so this goes by their words. What is not plainly invalid is tried again. */
+function refusalOf(code = '', message = ''): Refusal {
+  const reason = `${code}: ${message}`;
+  if (/Throttl|TooMany|LimitExceeded/i.test(code)) return { state: 'throttled', reason };
+  if (/Access|Credentials|UnrecognizedClient|ExpiredToken|ResourceNotFound/i.test(code)) {
+    throw new HindcastError('engine', `Feature Store refused the run. ${reason}`);
+  }
+  // A group that exists has been reported as not found now and then.
+  return { state: /Validation/i.test(code) && !/not ?found/i.test(message) ? 'invalid' : 'failed', reason };
+}
+
+const refusalOfCall = (error: unknown): Refusal => refusalOf((error as Error).name, messageOf(error));
+
+const recordFrom = (values: readonly FeatureValue[] = []): OnlineRecord =>
+  Object.fromEntries(
+    values
+      .map(({ FeatureName, ValueAsString }) => [FeatureName, ValueAsString])
+      .filter(([, value]) => value !== undefined),
+  );
+
+/** Failed entries come back without an index, so they are known by their content. */
+const keyOf = ({ Record = [], TargetStores }: Partial<BatchWriteRecordEntry> = {}): string =>
+  [TargetStores, ...Record.map(({ FeatureName, ValueAsString }) => `${FeatureName}=${ValueAsString}`).sort()].join(
+    '\0',
+  );
+
+function entryOf({ name }: OnlineGroup, { record, target, ttlSeconds }: Write): BatchWriteRecordEntry {
+  return {
+    FeatureGroupName: name,
+    Record: Object.entries(record).map(([FeatureName, ValueAsString]) => ({ FeatureName, ValueAsString })),
+    TargetStores: [target === 'online' ? 'OnlineStore' : 'OfflineStore'],
+    TtlDuration: ttlSeconds === undefined ? undefined : { Unit: 'Seconds', Value: ttlSeconds },
+  };
+}
+
+const overLimit = (what: string, bytes: number, limit: number): Refusal | undefined =>
+  bytes > limit
+    ? { state: 'invalid', reason: `The ${what} has ${bytes} bytes, over Feature Store's limit of ${limit}` }
+    : undefined;
+
+/** Calls for the items that pass `check`. Where one bad item fails the whole call, each is tried alone. */
+async function forValid<Item, T>(
+  items: readonly Item[],
+  check: (item: Item) => Refusal | undefined,
+  call: (valid: Item[]) => Promise<Outcome<T>[]>,
+): Promise<Outcome<T>[]> {
+  const attempt = (batch: Item[]): Promise<Outcome<T>[]> =>
+    call(batch).catch(async (error) => {
+      if (error instanceof HindcastError) throw error;
+      const refusal = refusalOfCall(error);
+      if (refusal.state !== 'invalid' || batch.length === 1) return batch.map(() => refusal);
+      return (await Promise.all(batch.map((item) => attempt([item])))).flat();
+    });
+  const refusals = items.map(check);
+  const valid = items.filter((_, index) => !refusals[index]);
+  const outcomes = valid.length > 0 ? await attempt(valid) : [];
+  return refusals.map((refusal) => refusal ?? outcomes.shift() ?? UNPROCESSED);
+}
+
+/** SageMaker Feature Store. */
+export class FeatureStore implements OnlineStore {
+  readonly batchSizes = { read: 100, write: 25 };
+  private readonly client: SageMakerFeatureStoreRuntimeClient;
+
+  constructor(aws: AwsOptions, requestTimeout = REQUEST_TIMEOUT_MS) {
+    // One attempt: the SDK's retries would multiply with the publisher's, and hide throttling from its pacer.
+    const requestHandler = {
+      requestTimeout,
+      connectionTimeout: REQUEST_TIMEOUT_MS,
+      throwOnRequestTimeout: true,
+      httpsAgent: { maxSockets: 128 },
+    };
+    this.client = new SageMakerFeatureStoreRuntimeClient({ ...aws, maxAttempts: 1, requestHandler });
+  }
+
+  read({ name }: OnlineGroup, ids: readonly string[]): Promise<Outcome<OnlineRecord | undefined>[]> {
+    const check = (id: string): Refusal | undefined => overLimit('identifier', Buffer.byteLength(id), MOST_ID_BYTES);
+    return forValid(ids, check, async (valid) => {
+      const Identifiers = [{ FeatureGroupName: name, RecordIdentifiersValueAsString: valid }];
+      const {
+        Records = [],
+        Errors = [],
+        UnprocessedIdentifiers = [],
+      } = await this.client.send(new BatchGetRecordCommand({ Identifiers }));
+      const outcomes = new Map<string | undefined, Outcome<OnlineRecord>>();
+      for (const found of Records)
+        outcomes.set(found.RecordIdentifierValueAsString, { state: 'done', value: recordFrom(found.Record) });
+      for (const error of Errors)
+        outcomes.set(error.RecordIdentifierValueAsString, refusalOf(error.ErrorCode, error.ErrorMessage));
+      for (const id of UnprocessedIdentifiers.flatMap((left) => left.RecordIdentifiersValueAsString ?? []))
+        outcomes.set(id, UNPROCESSED);
+      return valid.map((id): Outcome<OnlineRecord | undefined> => outcomes.get(id) ?? DONE);
+    });
+  }
+
+  write(group: OnlineGroup, writes: readonly Write[]): Promise<Outcome[]> {
+    const check = ({ record }: Write): Refusal | undefined =>
+      overLimit('record', Buffer.byteLength(Object.entries(record).flat().join('')), MOST_RECORD_BYTES);
+    return forValid(writes, check, async (valid) => {
+      const Entries = valid.map((write) => entryOf(group, write));
+      const { Errors = [], UnprocessedEntries = [] } = await this.client.send(new BatchWriteRecordCommand({ Entries }));
+      if (Errors.length + UnprocessedEntries.length === 0) return valid.map(() => DONE);
+      const refusals = new Map([
+        ...Errors.map(
+          ({ Entry, ErrorCode, ErrorMessage }) => [keyOf(Entry), refusalOf(ErrorCode, ErrorMessage)] as const,
+        ),
+        ...UnprocessedEntries.map((entry) => [keyOf(entry), UNPROCESSED] as const),
+      ]);
+      const keys = Entries.map(keyOf);
+      // An echo that matches nothing must not let its entry pass for written.
+      const unmatched = [...refusals].find(([key]) => !keys.includes(key))?.[1];
+      if (unmatched)
+        return valid.length === 1
+          ? [unmatched]
+          : (await Promise.all(valid.map((write) => this.write(group, [write])))).flat();
+      return keys.map((key) => refusals.get(key) ?? DONE);
+    });
+  }
+
+  /** A hard delete, since a soft one leaves a marker that a later, older row could not replace. */
+  remove({ name }: OnlineGroup, { id, recordTime }: Removal): Promise<Outcome> {
+    const request = { FeatureGroupName: name, RecordIdentifierValueAsString: id, EventTime: recordTime };
+    return this.client
+      .send(new DeleteRecordCommand({ ...request, DeletionMode: 'HardDelete', TargetStores: ['OnlineStore'] }))
+      .then(() => DONE, refusalOfCall);
+  }
+
+  async *ids({ name }: OnlineGroup): AsyncIterable<string> {
+    let NextToken: string | undefined;
+    do {
+      const list = () =>
+        this.client.send(new ListRecordsCommand({ FeatureGroupName: name, NextToken })).then(
+          (value) => [{ state: 'done', value } as const],
+          (error) => [refusalOfCall(error)],
+        );
+      const [page] = await settle([name], 1, list);
+      if (page?.state !== 'done')
+        throw new HindcastError('engine', `Feature Store cannot list ${name}. ${page?.reason}`);
+      yield* page.value.RecordIdentifiers ?? [];
+      NextToken = page.value.NextToken;
+    } while (NextToken);
+  }
+
+  async close(): Promise<void> {
+    this.client.destroy();
+  }
+}

@@ -1,0 +1,68 @@
+// Gold rows as records, and back.
+import type { Version } from '../definitions/model';
+import { ENTITY_KEY, RECORD_TIME } from '../definitions/record-schema';
+import { itemType, type ValueType } from '../definitions/types';
+import { parseRow, stringifyRow } from '../engines/json-rows';
+import type { OnlineGroup, OnlineRecord } from './store';
+
+/** As an engine writes it in JSON: times as ISO text, and integers past 2^53 as bigints. */
+export type Row = Record<string, unknown>;
+
+export type RecordShape = Pick<Version, 'entity' | 'columns'>;
+
+function textOf(value: unknown, type: ValueType): string | undefined {
+  if (value === null || value === undefined) return undefined;
+  if (itemType(type)) return stringifyRow(value);
+  // Whether Feature Store takes NaN and the infinities is not documented, so they go as null.
+  if (type === 'double') return Number.isFinite(Number(value)) ? String(Number(value)) : undefined;
+  return String(value);
+}
+
+function typedValue(text: string, type: ValueType): unknown {
+  return type === 'string' || type === 'timestamp' ? text : parseRow(text);
+}
+
+/** One string or int column is its own identifier. Any other entity's is its values as a JSON list of text. */
+export function idOf({ entity, columns }: RecordShape, { identifier }: OnlineGroup, row: Row): string {
+  const texts = entity
+    .toSorted()
+    .map((key) => textOf(row[key], columns.find(({ name }) => name === key)?.type ?? 'string') ?? '');
+  return identifier === ENTITY_KEY ? JSON.stringify(texts) : (texts[0] ?? '');
+}
+
+/** Without its `record_time`, which depends on what the store holds. */
+export function recordOf(shape: RecordShape, group: OnlineGroup, row: Row): OnlineRecord {
+  const record: OnlineRecord = { [group.identifier]: idOf(shape, group, row) };
+  for (const { name, type } of shape.columns) {
+    const text = name === 'dt' ? undefined : textOf(row[name], type);
+    if (text !== undefined) record[name] = text;
+  }
+  return record;
+}
+
+/** A record's values by their types, in the table's order. */
+export function rowOf({ columns }: RecordShape, record: OnlineRecord): Row {
+  return Object.fromEntries(
+    columns.flatMap(({ name, type }) =>
+      Object.hasOwn(record, name) ? [[name, typedValue(record[name] ?? '', type)]] : [],
+    ),
+  );
+}
+
+/** The features in which two records differ. The store may spell a number otherwise than it was sent. */
+export function differences({ columns }: RecordShape, a: OnlineRecord, b: OnlineRecord): string[] {
+  const names = [...new Set([...Object.keys(a), ...Object.keys(b)])].filter(
+    (name) => name !== RECORD_TIME && a[name] !== b[name],
+  );
+  const isDouble = (name: string): boolean =>
+    columns.some((column) => column.name === name && column.type === 'double');
+  return names.filter((name) => !(isDouble(name) && Number(a[name]) === Number(b[name])));
+}
+
+/** In whole seconds, the one form that all of Feature Store's documents agree on. */
+export const recordTime = (ms: number): string => `${new Date(ms).toISOString().slice(0, 19)}Z`;
+
+export const eventMs = (record: OnlineRecord): number => Date.parse(record.event_time ?? record[RECORD_TIME] ?? '');
+
+export const isExpired = ({ ttlSeconds }: OnlineGroup, record: OnlineRecord, nowMs: number): boolean =>
+  ttlSeconds !== undefined && eventMs(record) + ttlSeconds * 1000 < nowMs;

@@ -1,0 +1,51 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { HindcastError } from '../errors';
+import type { Outcome } from './store';
+
+export interface RetryPolicy {
+  attempts: number;
+  firstDelayMs: number;
+  longestDelayMs: number;
+}
+
+/** About a minute of trying in all. */
+export const PATIENT: RetryPolicy = { attempts: 20, firstDelayMs: 20, longestDelayMs: 10_000 };
+
+/** Full jitter: anywhere from nothing to a ceiling that doubles with each attempt. */
+export const backoffMs = ({ firstDelayMs, longestDelayMs }: RetryPolicy, attempt: number, random: number): number =>
+  random * Math.min(longestDelayMs, firstDelayMs * 2 ** (attempt - 1));
+
+export type Settled<T> =
+  Exclude<Outcome<T>, { state: 'throttled' | 'failed' | 'invalid' }> | { state: 'invalid'; reason: string };
+
+/** Sends items in batches until each is done or invalid. Only the others are sent again, packed into new batches. */
+export async function settle<Item, T>(
+  items: readonly Item[],
+  batchSize: number,
+  send: (batch: Item[]) => Promise<Outcome<T>[]>,
+  policy: RetryPolicy = PATIENT,
+  signal?: AbortSignal,
+): Promise<Settled<T>[]> {
+  const settled = new Array<Settled<T>>(items.length);
+  let open = items.map((item, index) => ({ item, index, reason: '' }));
+  for (let attempt = 1; open.length > 0; attempt++) {
+    if (attempt > policy.attempts) {
+      throw new HindcastError(
+        'engine',
+        `The online store still refused after ${policy.attempts} attempts: ${open[0]?.reason}`,
+      );
+    }
+    if (attempt > 1) await sleep(backoffMs(policy, attempt - 1, Math.random()), undefined, { signal });
+    const batches = Array.from({ length: Math.ceil(open.length / batchSize) }, (_, n) =>
+      open.slice(n * batchSize, (n + 1) * batchSize),
+    );
+    const outcomes = (await Promise.all(batches.map((batch) => send(batch.map(({ item }) => item))))).flat();
+    open = open.filter((entry, at) => {
+      const outcome = outcomes[at] ?? { state: 'failed', reason: 'no answer' };
+      if (outcome.state === 'done' || outcome.state === 'invalid') settled[entry.index] = outcome as Settled<T>;
+      else entry.reason = outcome.reason;
+      return settled[entry.index] === undefined;
+    });
+  }
+  return settled;
+}

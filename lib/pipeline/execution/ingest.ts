@@ -1,0 +1,80 @@
+import type { EmrJob } from '../../engines/spark/emr';
+import { explain } from '../../errors';
+import { addCounts, noCounts, Publisher } from '../../online/publisher';
+import { invalidLines, onlineGroup } from '../online-step';
+import { type Run, versionOf } from '../run';
+import type { StackSite } from '../stack/site';
+import { shardFolder } from './publish';
+import type { Lane } from './state';
+import { report } from './telemetry';
+
+export interface LaneEvent {
+  run: Run;
+  job: EmrJob;
+  lane: Lane;
+}
+
+/** Time for calls under way to end, and for the cursor to be handed back. */
+const MARGIN_MS = 30_000;
+const REPORT_EVERY_MS = 60_000;
+
+/** Sends one lane's shards from its cursor on, and returns the lane with its cursor moved. */
+export async function ingest(
+  site: StackSite,
+  { run, job, lane: given }: LaneEvent,
+  remainingMs: number,
+): Promise<Lane> {
+  const deadline = AbortSignal.timeout(Math.max(0, remainingMs - MARGIN_MS));
+  const lane = structuredClone(given);
+  const version = versionOf(site, run);
+  const shards = await site.s3.shards(shardFolder(job));
+
+  let unreported = noCounts();
+  const flush = (unsent = 0): void => {
+    const { ingested, deleted, throttled, invalid } = unreported;
+    const metrics = {
+      RecordsIngested: ingested + deleted,
+      RecordsThrottled: throttled,
+      RecordsFailed: invalid + unsent,
+    };
+    report(site, run, 'ingested', metrics, { shard: lane.shard, line: lane.line, error: lane.error });
+    unreported = noCounts();
+  };
+  const store = await site.online.open();
+  const publisher = new Publisher({
+    store,
+    group: onlineGroup(site, version),
+    shape: version,
+    maxRecordsPerSecond: lane.recordsPerSecond,
+    onCounts: (counts) => addCounts(unreported, counts),
+  });
+  const timer = setInterval(flush, REPORT_EVERY_MS);
+  try {
+    for (let shard = shards[lane.shard]; shard !== undefined; shard = shards[lane.shard]) {
+      const lines = (await site.s3.readLines(shard)).slice(lane.line);
+      const { lines: sent, counts, invalid, error } = await publisher.publish(lines, deadline);
+      const [first] = invalid;
+      if (first) {
+        lane.invalidAt = await site.online.keepInvalid(
+          run.id,
+          `${job.name}-${lane.shard}-${lane.line}`,
+          invalidLines(invalid),
+        );
+        lane.example ??= { id: first.id.slice(0, 80), reason: first.reason.slice(0, 400) };
+      }
+      addCounts(lane.counts, counts);
+      lane.line += sent;
+      if (error) Object.assign(lane, { next: 'fail', error: explain(error).message.slice(0, 1000) });
+      if (sent < lines.length) {
+        flush(error ? lines.length - sent : 0);
+        return lane;
+      }
+      Object.assign(lane, { shard: lane.shard + lane.of, line: 0 });
+    }
+    flush();
+    return { ...lane, next: 'done' };
+  } finally {
+    clearInterval(timer);
+    await store.close();
+  }
+}

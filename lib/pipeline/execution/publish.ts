@@ -1,0 +1,76 @@
+import { type EmrJob, jobFile } from '../../engines/spark/emr';
+import { newPlan, unitResult } from '../../engines/spark/plan';
+import { shardStep } from '../../engines/spark/table-rows';
+import { HindcastError, present } from '../../errors';
+import { goldTable } from '../../lake/store';
+import { addCounts, noCounts } from '../../online/publisher';
+import { sizeJob } from '../../planning/sizing';
+import { invalidRecords, type OnlineSummary, type PublishPlan, planPublish } from '../online-step';
+import { versionOf } from '../run';
+import type { StackSite } from '../stack/site';
+import { causeMessage, type ExecutionState, type Lane } from './state';
+import { done, jobOutcome, lockAll, retryOnce, wait } from './step';
+
+/** One Lambda comfortably sends this many records a second. */
+const LANE_RECORDS_PER_SECOND = 1000;
+const MOST_LANES = 10;
+
+export const shardFolder = (job: EmrJob): string => jobFile(job, 'rows/');
+
+/** Prepares the job that writes the rows to publish, if the online store lacks any. */
+export async function planOnline(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
+  const { run, round, moreMemory } = state;
+  const version = versionOf(site, run);
+  const holder = await lockAll(site, [goldTable(version.table)]);
+  if (holder) return wait(state, holder);
+  const plan = run.request.skipOnline ? undefined : await planPublish(site, version);
+  if (!plan) return done(state);
+  const size = sizeJob(plan.rows, Number(site.settings.maxVcpus), { moreMemory });
+  const job = await site.emr.prepare(run.id, size, (folder) =>
+    newPlan(site.catalog, run.id, plan.rows, [[shardStep(site.catalog, plan.compile, `${folder}/rows`)]]),
+  );
+  return { ...state, next: 'work', round: round + 1, job, publication: plan.publication };
+}
+
+/** Deals the job's shards out to lanes, which share the budget. */
+export async function planIngestion(site: StackSite, { caught, ...state }: ExecutionState): Promise<ExecutionState> {
+  const { run } = state;
+  const job = present(state.job, 'the job');
+  const outcome = await jobOutcome(site, job, caught);
+  return retryOnce(state, async () => {
+    unitResult(outcome, 0);
+    await commit(site, state, 'publishing');
+    const shards = (await site.s3.shards(shardFolder(job))).length;
+    const budget = run.request.maxRecordsPerSecond ?? Number(site.settings.maxRecordsPerSecond);
+    const of = Math.min(shards, MOST_LANES, Math.ceil(budget / LANE_RECORDS_PER_SECOND));
+    const lanes = Array.from(
+      { length: of },
+      (_, shard): Lane => ({ next: 'work', of, shard, line: 0, recordsPerSecond: budget / of, counts: noCounts() }),
+    );
+    return { ...state, next: 'work', lanes };
+  });
+}
+
+function commit(
+  site: StackSite,
+  { run, publication }: ExecutionState,
+  kind: 'publishing' | 'published',
+): Promise<void> {
+  const change: PublishPlan['publication'] = present(publication, 'the publication');
+  return site.ledger.commitOnline(versionOf(site, run).table, run.id, { kind, ...change });
+}
+
+/** Sums up the lanes. Gold counts as published only if every record arrived. */
+export async function recordOnline(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
+  const { lanes = [], summary } = state;
+  const online: OnlineSummary = lanes.reduce((sum, { counts }) => addCounts(sum, counts), noCounts());
+  const [stopped, invalid] = [lanes.find(({ next }) => next !== 'done'), lanes.find(({ example }) => example)];
+  if (stopped)
+    throw new HindcastError(
+      'engine',
+      `Not all records were sent to the online store. ${stopped.error ?? causeMessage(stopped.caught ?? {})}`,
+    );
+  if (invalid) throw invalidRecords({ ...online, invalidAt: invalid.invalidAt }, invalid.example);
+  await commit(site, state, 'published');
+  return done({ ...state, summary: { ...summary, online } });
+}

@@ -1,0 +1,90 @@
+// The rows that go to the online store. Each has the version's columns and:
+// - `_superseded`: the time of the entity's latest row that may have been published from days that have since changed;
+// - `_history`: true for a row that is for the offline store.
+// A row without an `event_time` says that its entity has none left.
+import { sourceOf, type Version } from '../definitions/model';
+import type { Dialect, Sql } from './dialect';
+import { bigint, type Selection, Steps, select, unchanged, unionByName } from './query';
+
+/** Some of a gold table's rows. Ticks later than `horizonMs` lie in the future, and do not count yet. */
+export interface GoldSlice {
+  rows: Sql;
+  horizonMs?: number;
+}
+
+export interface LatestInputs {
+  /** The days that changed, as they are now. */
+  changed: GoldSlice;
+  /** The same days at each earlier time that they may have been published. */
+  superseded: GoldSlice[];
+  /** The table from the first changed day on, and before it. */
+  recent: GoldSlice;
+  older: GoldSlice;
+}
+
+function sliceOf(dialect: Dialect, { rows, horizonMs }: GoldSlice): Sql {
+  return horizonMs === undefined
+    ? rows
+    : `(SELECT * FROM ${rows} _gold WHERE event_time <= ${dialect.fromMillis(bigint(horizonMs))})`;
+}
+
+/** Each entity's latest row, of the entities in `wanted` if that is given. Rows of one instant go by id, then content. */
+function latestOf(dialect: Dialect, version: Version, rows: Sql, wanted?: Sql): Sql {
+  const keys = version.entity.map(dialect.name).join(', ');
+  const { id, columns, time } = sourceOf(version);
+  const content = version.everyMs
+    ? []
+    : [
+        ...id,
+        ...columns
+          .map(({ name }) => name)
+          .filter((name) => name !== time)
+          .sort(),
+      ];
+  const order = ['event_time', ...content.map(dialect.name)].map((column) => `${column} DESC NULLS LAST`).join(', ');
+  // Finding the times first reads two columns of the table, and leaves few rows to sort.
+  const times = `SELECT ${keys}, max(event_time) AS event_time FROM ${rows} _all ${wanted ? `SEMI JOIN ${wanted} _wanted USING (${keys})` : ''} GROUP BY ${keys}`;
+  const ranked = `SELECT *, row_number() OVER (PARTITION BY ${keys} ORDER BY ${order}) AS _rank
+    FROM ${rows} _rows SEMI JOIN (${times}) _times USING (${keys}, event_time)`;
+  return select(unchanged(version.columns.map(({ name }) => dialect.name(name))), `(${ranked}) _ranked`, '_rank = 1');
+}
+
+/** The query that gives the rows to publish after some days changed; with `withHistory`, all rows of those days too. */
+export function compileUpdates(dialect: Dialect, version: Version, inputs: LatestInputs, withHistory: boolean): Sql {
+  const steps = new Steps();
+  const entity = version.entity.map(dialect.name);
+  const keys = entity.join(', ');
+  const changed = `${sliceOf(dialect, inputs.changed)} _changed`;
+  const touched = unionByName([
+    { selection: { ...unchanged(entity), _superseded: `CAST(NULL AS ${dialect.type('timestamp')})` }, from: changed },
+    ...inputs.superseded.map((slice) => ({
+      selection: { ...unchanged(entity), _superseded: 'event_time' },
+      from: `${sliceOf(dialect, slice)} _old`,
+    })),
+  ]);
+  const affected = steps.add(
+    'affected',
+    `SELECT ${keys}, max(_superseded) AS _superseded FROM (${touched}) _touched GROUP BY ${keys}`,
+  );
+  const recent = steps.add('recent', latestOf(dialect, version, sliceOf(dialect, inputs.recent), affected));
+  // Older days are read only for entities that lost all their recent rows, and mostly there are none.
+  const lost = `(SELECT ${keys} FROM ${affected} ANTI JOIN ${recent} USING (${keys}))`;
+  const latest = `(SELECT * FROM ${recent} UNION ALL ${latestOf(dialect, version, sliceOf(dialect, inputs.older), lost)}) _latest`;
+
+  const row: Selection = unchanged(version.columns.map(({ name }) => dialect.name(name)));
+  return steps.finish(
+    unionByName([
+      {
+        selection: { ...row, _superseded: '_superseded', _history: 'FALSE' },
+        from: `${affected} LEFT JOIN ${latest} USING (${keys})`,
+      },
+      ...(withHistory ? [{ selection: { ...row, _history: 'TRUE' }, from: changed }] : []),
+    ]),
+  );
+}
+
+/** The query that gives every entity's latest row, or that of about `sample` entities chosen at random. */
+export function compileLatest(dialect: Dialect, version: Version, gold: GoldSlice, sample?: number): Sql {
+  const latest = latestOf(dialect, version, sliceOf(dialect, gold));
+  return sample === undefined ? latest : `${latest} ORDER BY random() LIMIT ${sample}`;
+}

@@ -1,0 +1,74 @@
+// The real runner in a JVM that stays up. A fresh one takes 20 s for the smallest job, and most tests need many jobs.
+import { spawn } from 'node:child_process';
+import { existsSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { cachedJar, cachedProgram, cachedSparkHome, ICEBERG_PACKAGE } from '../../lib/engines/spark/setup';
+import { SparkSubmit } from '../../lib/engines/spark/spark-submit';
+import { ROOT } from './needs';
+import { tempFolder } from './sandbox';
+
+export class WarmSpark {
+  private queue = Promise.resolve();
+
+  constructor(settings, env = {}) {
+    const cwd = tempFolder();
+    const all = [
+      `spark.driver.extraClassPath=${cachedJar(ICEBERG_PACKAGE)}`,
+      'spark.ui.enabled=false',
+      'spark.log.level=ERROR',
+      ...settings,
+    ];
+    const args = `--master local[2] --driver-memory 2g ${all.map((setting) => `--conf '${setting}'`).join(' ')} pyspark-shell`;
+    this.log = join(cwd, 'log');
+    this.child = spawn(cachedProgram('python'), [join(__dirname, 'warm_spark.py')], {
+      cwd,
+      stdio: ['pipe', 'pipe', openSync(this.log, 'w')],
+      env: {
+        ...process.env,
+        ...env,
+        SPARK_HOME: cachedSparkHome(),
+        SPARK_LOCAL_IP: '127.0.0.1',
+        PYSPARK_SUBMIT_ARGS: args,
+        PYTHONPATH: join(ROOT, 'python/src'),
+        PYTHONDONTWRITEBYTECODE: '1',
+      },
+    });
+    this.lines = createInterface(this.child.stdout)[Symbol.asyncIterator]();
+  }
+
+  /** Returns the exit code that a job of its own would have had. */
+  run(plan, result) {
+    this.queue = this.queue.then(async () => {
+      this.child.stdin.write(`${JSON.stringify([plan, result])}\n`);
+      for (let line = await this.lines.next(); !line.done; line = await this.lines.next()) {
+        if (line.value.startsWith('ended ')) return Number(line.value.slice(6));
+      }
+      throw new Error(`Spark died: ${readFileSync(this.log, 'utf8').slice(-2000)}`);
+    });
+    return this.queue;
+  }
+
+  close() {
+    this.child.stdin.end();
+  }
+}
+
+/** Within a describe block, sends the local Spark engine's jobs to one JVM. */
+export function useWarmSpark(settings) {
+  let spark: WarmSpark;
+  beforeAll(() => {
+    spark = new WarmSpark(settings);
+    jest.spyOn(SparkSubmit.prototype, 'run').mockImplementation(async (plan) => {
+      const folder = tempFolder();
+      const [planFile, resultFile] = [join(folder, 'plan.json'), join(folder, 'result.json')];
+      writeFileSync(planFile, JSON.stringify(plan));
+      await spark.run(`file:${planFile}`, `file:${resultFile}`);
+      return existsSync(resultFile) ? JSON.parse(readFileSync(resultFile, 'utf8')) : { units: [] };
+    });
+  });
+  afterAll(() => {
+    SparkSubmit.prototype.run.mockRestore();
+    spark.close();
+  });
+}

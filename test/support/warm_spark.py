@@ -1,0 +1,10 @@
+"""Runs plan after plan in one JVM: each line of input is a JSON list of a plan's location and its result's."""
+
+import json
+import sys
+
+from hindcast.spark.runner import run, start
+
+spark = start()
+for line in sys.stdin:
+    print("ended", run(spark.newSession(), *json.loads(line)), flush=True)
