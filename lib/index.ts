@@ -14,20 +14,31 @@ export {
   type BackfillOptions,
   backfill,
   diagnose,
+  diff,
   exportTable,
   getRecord,
+  history,
+  lock,
   query,
+  rollback,
   startBackfill,
+  stats,
   status,
+  tag,
+  vacuum,
   verify,
 } from './pipeline/api';
 export type { Progress } from './pipeline/backfill';
+export type { Diff, Stats } from './pipeline/compare';
 export type { Diagnosis } from './pipeline/diagnose';
 export type { DryRun } from './pipeline/dry-run';
 export type { ExportRequest, ExportSummary } from './pipeline/export-table';
+export type { History } from './pipeline/history';
 export { loadProject } from './pipeline/load-project';
 export type { LakeOptions } from './pipeline/open-workspace';
+export type { RollbackSummary } from './pipeline/rollback';
 export type { Status } from './pipeline/status';
 export type { BackfillSummary } from './pipeline/summary';
+export type { VacuumSummary } from './pipeline/vacuum';
 export type { Verification } from './pipeline/verify';
 export type { BackfillRequest } from './planning/request';

@@ -11,13 +11,12 @@ import {
   counted,
   formatBytes,
   formatCount,
+  formatRanges,
   formatSeconds,
   type OutputOptions,
   printJson,
   printLines,
 } from './terminal';
-
-const MOST_RANGES_NAMED = 5;
 
 const title = ({ featureGroup, featureVersion, startDate, endDate }: BackfillSummary | DryRun): string =>
   `${featureGroup} ${featureVersion}, ${formatRange({ start: startDate, end: endDate })}`;
@@ -28,9 +27,8 @@ function staleLines(
 ): string[] {
   const [first, last] = [staleOutside[0], staleOutside.at(-1)];
   if (!first || !last) return [];
-  const named = staleOutside.slice(0, MOST_RANGES_NAMED).map(formatRange).join(', ');
   return [
-    `Stale outside this range: ${named}${staleOutside.length > MOST_RANGES_NAMED ? ', ...' : ''}. To mend:`,
+    `Stale outside this range: ${formatRanges(staleOutside)}. To mend:`,
     `  ${commandLine('backfill', { featureGroup, featureVersion, startDate: first.start, endDate: last.end }, options)}`,
   ];
 }
@@ -54,6 +52,11 @@ function summaryLines(summary: BackfillSummary): string[] {
   return [
     `Backfilled ${title(summary)} (run ${summary.runId})`,
     ...columns(facts).map((line) => `  ${line}`),
+    ...(summary.noData.length > 0
+      ? [
+          `No bronze data for ${formatRanges(summary.noData)}. If those were not quiet days, files are missing upstream.`,
+        ]
+      : []),
     ...summary.warnings.map((warning) => `Warning: ${warning}`),
   ];
 }
@@ -118,10 +121,7 @@ export async function backfillCommand({
     const started = await startBackfill(options, asFlag);
     return json ? printJson(started) : printLines([`Started ${started.executionArn}`, started.consoleUrl]);
   }
-  const display = new ProgressDisplay(process.stderr);
-  const result = await backfill({ ...options, onProgress: (progress) => display.show(progress) }, asFlag).finally(() =>
-    display.close(),
-  );
+  const result = await ProgressDisplay.during((onProgress) => backfill({ ...options, onProgress }, asFlag));
   if (json) printJson(result);
   else printLines([...(result.dryRun ? planLines(result) : summaryLines(result)), ...staleLines(result, flags)]);
 }

@@ -8,6 +8,9 @@ function wholeNumber(text: string): number {
 
 const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
+const AS_OF = ['--as-of <commit|tag>', 'read as of a commit or a tag'] as const;
+const REPORT = ['--output <file>', 'write a self-contained .html report'] as const;
+
 const withVersion = (command: Command): Command =>
   command
     .option('--feature-group <name>', 'the group, or <group>_<version> for both; optional where there is one')
@@ -34,6 +37,7 @@ function addBackfill(program: Command): void {
     .option('--skip-silver', 'compute from silver as it stands')
     .option('--skip-gold', 'stop after silver')
     .option('--skip-online', 'leave the online store alone')
+    .option('--skip-checks', "commit whatever the definition's checks say")
     .option('--state-machine-arn <arn>', 'start this state machine, in place of --stack')
     .option('--no-wait', 'start the execution and return at once')
     .option('--direct-emr', 'with --stack: start the EMR jobs from here, without Step Functions')
@@ -52,7 +56,7 @@ function addReaders(program: Command): void {
   withDates(program.command('export').description('write a table to a file'))
     .argument('<table>', 'such as gold.<group>_<version>, silver.<source> or rejects.<source>')
     .requiredOption('--output <file>', 'a .csv, .jsonl or .parquet file')
-    .option('--as-of <commit>', 'read the table as it was at a commit')
+    .option(...AS_OF)
     .action(async (table: string, _, command: Command) =>
       (await import('./export')).exportCommand({ ...command.optsWithGlobals(), table }),
     );
@@ -60,6 +64,7 @@ function addReaders(program: Command): void {
     .command('query')
     .description('run read-only SQL over the tables')
     .argument('<sql>')
+    .option(...AS_OF)
     .action(async (sql: string, _, command: Command) =>
       (await import('./query')).queryCommand(sql, command.optsWithGlobals()),
     );
@@ -69,8 +74,8 @@ function addChecks(program: Command): void {
   withVersion(program.command('get').description("show an entity's online record"))
     .requiredOption('--entity <column=value>', 'repeat it for each column of the entity', repeated)
     .action(async (_, command: Command) => (await import('./get')).getCommand(command.optsWithGlobals()));
-  withVersion(program.command('verify').description('check a version, and exit 1 with what fails'))
-    .option('--online', 'compare the online store with gold')
+  withVersion(withDates(program.command('verify').description('check a version, and exit 1 with what fails')))
+    .option('--online', 'compare the online store with gold, in place of checking gold')
     .option('--sample <n>', 'how many rows or entities to look at closely (default: 1000)', wholeNumber)
     .option('--full', 'with --online: every entity, and records that gold does not have')
     .action(async (_, command: Command) => (await import('./verify')).verifyCommand(command.optsWithGlobals()));
@@ -81,6 +86,64 @@ function addChecks(program: Command): void {
     .action(async (run: string | undefined, _, command: Command) =>
       (await import('./diagnose')).diagnoseCommand(run, command.optsWithGlobals()),
     );
+}
+
+function addComparisons(program: Command): void {
+  withVersion(withDates(program.command('stats').description("show each feature's statistics")))
+    .argument('[version]', 'such as v1, <group>_v1 or v1@<commit|tag>')
+    .option(...AS_OF)
+    .option('--by-day', 'print a row for each day')
+    .option(...REPORT)
+    .action(async (table: string | undefined, _, command: Command) =>
+      (await import('./compare')).statsCommand({ ...command.optsWithGlobals(), table }),
+    );
+  withDates(program.command('diff').description('compare two versions, or two commits of one'))
+    .argument('<before>', 'such as v1, <group>_v1 or v1@<commit|tag>')
+    .argument('[after]', 'the same (default: that version as it is now)')
+    .option('--feature-group <name>', 'the group; optional where there is one')
+    .option(...REPORT)
+    .action(async (before: string, after: string | undefined, _, command: Command) =>
+      (await import('./compare')).diffCommand({ ...command.optsWithGlobals(), before, after }),
+    );
+}
+
+function addCommits(program: Command): void {
+  const commands = (): Promise<typeof import('./commits')> => import('./commits');
+  program
+    .command('history <table>')
+    .description("list a table's commits")
+    .action(async (table: string, _, command: Command) =>
+      (await commands()).historyCommand({ ...command.optsWithGlobals(), table }),
+    );
+  program
+    .command('tag <table> <name>')
+    .description('name a commit, and keep it from vacuum')
+    .option('--as-of <commit|tag>', 'the commit (default: the latest)')
+    .option('--delete', 'remove the tag')
+    .action(async (table: string, name: string, _, command: Command) =>
+      (await commands()).tagCommand({ ...command.optsWithGlobals(), table, name }),
+    );
+  withDates(program.command('rollback <table>').description('put days of a gold table back as they were'))
+    .option('--to <commit|tag>', "as they were then (default: before each day's last change)")
+    .option('--dry-run', 'print what would change')
+    .option('--skip-online', 'leave the online store alone')
+    .action(async (table: string, _, command: Command) =>
+      (await commands()).rollbackCommand({ ...command.optsWithGlobals(), table }),
+    );
+  program
+    .command('vacuum [table]')
+    .description('remove data that no recent commit and no tag needs')
+    .option('--keep-days <n>', 'keep tables readable as they were in this many days (default: 7)', wholeNumber)
+    .option('--dry-run', 'print what would be removed')
+    .action(async (table: string | undefined, _, command: Command) =>
+      (await commands()).vacuumCommand({ ...command.optsWithGlobals(), table }),
+    );
+  program
+    .command('lock')
+    .description('record the versions in hindcast.lock.json')
+    .option('--accept <group_version>', "accept a version's change; may be repeated", repeated)
+    .option('--lock-file <file>', 'default: hindcast.lock.json beside the definitions')
+    .action(async (_, command: Command) => (await commands()).lockCommand(command.optsWithGlobals()));
 }
 
 export function buildProgram(): Command {
@@ -103,5 +166,7 @@ export function buildProgram(): Command {
   addBackfill(program);
   addReaders(program);
   addChecks(program);
+  addComparisons(program);
+  addCommits(program);
   return program;
 }

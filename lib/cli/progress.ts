@@ -34,6 +34,12 @@ export class ProgressDisplay {
     private readonly now: () => number = Date.now,
   ) {}
 
+  /** Shows the progress of some work on stderr, and clears it away afterwards. */
+  static during<T>(work: (onProgress: (progress: Progress) => void) => Promise<T>): Promise<T> {
+    const display = new ProgressDisplay(process.stderr);
+    return work((progress) => display.show(progress)).finally(() => display.close());
+  }
+
   show(progress: Progress): void {
     if (progress.kind === 'started')
       this.stream.write(`Started ${progress.consoleUrl}\nStopping this command leaves the execution running.\n`);

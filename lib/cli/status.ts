@@ -1,19 +1,35 @@
 import { status } from '../pipeline/api';
+import type { LakeOptions } from '../pipeline/open-workspace';
 import type { RunStatus, VersionStatus } from '../pipeline/status';
 import { formatRange, lengthOf } from '../planning/days';
 import { asFlag } from '../planning/request';
-import { columns, counted, type OutputOptions, printJson, printLines } from './terminal';
+import { calendar, LEGEND } from './calendar';
+import { commandLine } from './command-line';
+import { columns, counted, formatRanges, type OutputOptions, printJson, printLines } from './terminal';
 
-function versionLines({ featureGroup, featureVersion, days, ranges, rows, commit }: VersionStatus): string[] {
+function versionLines(version: VersionStatus, options: LakeOptions): string[] {
+  const { featureGroup, featureVersion, days, ranges, rows, commit, noData, mend, notes } = version;
   const states = Object.entries(days).flatMap(([state, count]) => (count > 0 ? [`${count} ${state}`] : []));
   const facts = commit > 0 ? `${states.join(', ')}; ${counted(rows, 'row')}; commit ${commit}` : 'never backfilled';
-  const lines = ranges.map((range) => [
-    range.state,
-    formatRange(range),
-    counted(lengthOf(range), 'day'),
-    range.reason ?? '',
-  ]);
-  return [`${featureGroup} ${featureVersion}: ${facts}`, ...columns(lines).map((line) => `  ${line}`), ''];
+  const lines = [
+    ...calendar(version),
+    ...columns(
+      ranges.map((range) => [range.state, formatRange(range), counted(lengthOf(range), 'day'), range.reason ?? '']),
+    ),
+    ...noData.flatMap(({ source, days }) =>
+      days.length > 0 ? `No bronze data in ${source} for ${formatRanges(days)}.` : [],
+    ),
+    ...notes,
+  ];
+  if (mend) {
+    const command = commandLine(
+      'backfill',
+      { featureGroup, featureVersion, startDate: mend.start, endDate: mend.end },
+      options,
+    );
+    lines.push(`To mend: ${command}${mend.overwrite ? ' --overwrite' : ''}`);
+  }
+  return [`${featureGroup} ${featureVersion}: ${facts}`, ...lines.map((line) => `  ${line}`), ''];
 }
 
 function runLines(runs: RunStatus[]): string[] {
@@ -30,5 +46,11 @@ function runLines(runs: RunStatus[]): string[] {
 export async function statusCommand({ json, ...options }: Parameters<typeof status>[0] & OutputOptions): Promise<void> {
   const result = await status(options, asFlag);
   if (json) printJson(result);
-  else printLines([...result.versions.flatMap(versionLines), ...runLines(result.runs)]);
+  else
+    printLines([
+      ...result.versions.flatMap((version) => versionLines(version, options)),
+      LEGEND,
+      '',
+      ...runLines(result.runs),
+    ]);
 }

@@ -1,5 +1,6 @@
 import { verify } from '../pipeline/api';
 import type { CheckResult } from '../pipeline/findings';
+import { asFlag } from '../planning/request';
 import { formatCount, type OutputOptions, printJson, printLines, table } from './terminal';
 
 function checkLines({ check, checked, failed, examples }: CheckResult): string[] {
@@ -11,7 +12,7 @@ function checkLines({ check, checked, failed, examples }: CheckResult): string[]
 }
 
 export async function verifyCommand({ json, ...options }: Parameters<typeof verify>[0] & OutputOptions): Promise<void> {
-  const result = await verify(options);
+  const result = await verify(options, asFlag);
   if (json) printJson(result);
   else printLines([`${result.featureGroup} ${result.featureVersion}`, ...result.checks.flatMap(checkLines)]);
   if (!result.ok) process.exitCode = 1;

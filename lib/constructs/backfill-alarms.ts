@@ -187,6 +187,13 @@ export class BackfillAlarms extends Construct {
         affects: 'Every version that uses the source: its features leave those events out.',
         command: this.command(`query "SELECT * FROM rejects.${backfill.project.sources[0]?.name} LIMIT 20"`),
       },
+      CheckFailed: {
+        metric: metrics.metric('ChecksFailed', 'Sum'),
+        threshold: 0,
+        happened: "New rows failed one of a definition's checks, and were not committed.",
+        affects: behind,
+        command: diagnose,
+      },
       CrawlerFailed: {
         metric: metrics.metric('CrawlerFailures', 'Sum'),
         threshold: 0,

@@ -40,7 +40,7 @@ export class BackfillDashboard extends Construct {
         ],
         [
           graph('Bronze', sums('RowsRead', 'RowsRejected'), sums('BytesRead')),
-          graph('Gold', sums('RowsWritten')),
+          graph('Gold', sums('RowsWritten'), sums('ChecksFailed')),
           graph('Online store', sums('RecordsIngested', 'RecordsThrottled', 'RecordsFailed')),
         ],
       ].filter((row) => row.length > 0),

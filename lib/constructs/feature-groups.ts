@@ -6,11 +6,17 @@ import { Construct } from 'constructs';
 import type { Project, Version } from '../definitions/model';
 import { featureGroupName, RECORD_TIME, recordSchema } from '../definitions/record-schema';
 import { FOLDERS } from '../lake/bucket-layout';
+import { defaultLockFile, updateLock } from '../pipeline/lock-file';
 import { acknowledge, allow, namePrefix, waitsForRole } from './conventions';
 import type { FeatureLake } from './feature-lake';
 
 export interface FeatureGroupsProps {
   readonly project: Project;
+  /**
+   * Synth adds new versions to this file, and refuses a change to any other until `hindcast lock` accepts it.
+   * @default - hindcast.lock.json beside the definitions; false turns this off
+   */
+  readonly lockFile?: string | false;
   /** @default - none, which only groups with `offline: true` need */
   readonly lake?: FeatureLake;
   /**
@@ -46,6 +52,7 @@ export class FeatureGroups extends Construct {
     const { project, encryptionKey, removalPolicy = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE } = props;
     this.namePrefix = namePrefix(this, props.namePrefix ?? props.lake?.namePrefix);
     this.encryptionKey = encryptionKey;
+    if (props.lockFile !== false) updateLock(project, props.lockFile ?? defaultLockFile(project));
     const created: CfnFeatureGroup[] = [];
     for (const version of inCreationOrder(project.versions.filter(({ online }) => online))) {
       const { identifier, features } = recordSchema(version);

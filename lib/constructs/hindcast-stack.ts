@@ -7,7 +7,7 @@ import { BackfillSchedule, type ScheduleOptions } from './backfill-schedule';
 import { type BackfillOptions, BackfillStateMachine } from './backfill-state-machine';
 import { BronzeCrawler } from './bronze-crawler';
 import { BronzeLocations, type ExistingBronze } from './bronze-locations';
-import { FeatureGroups } from './feature-groups';
+import { FeatureGroups, type FeatureGroupsProps } from './feature-groups';
 import { FeatureLake, type FeatureLakeProps } from './feature-lake';
 import { SparkApplication, type SparkApplicationProps } from './spark-application';
 
@@ -16,6 +16,7 @@ export interface HindcastStackProps
     FeatureLakeProps,
     AlarmOptions,
     BackfillOptions,
+    Pick<FeatureGroupsProps, 'lockFile'>,
     Omit<SparkApplicationProps, 'lake'> {
   /** The definitions, from `loadProject`. */
   readonly project: Project;

@@ -9,3 +9,12 @@ export function describeChanges(before: DefinitionParts, after: DefinitionParts)
     return was.text === now.text ? [] : [`~ ${name}: ${was.text}  ->  ${now.text}`];
   });
 }
+
+/** Whether all that was there is unchanged, and features are the only news. */
+export function onlyAddsFeatures(before: DefinitionParts, after: DefinitionParts): boolean {
+  const added = Object.keys(after).filter((name) => !before[name]);
+  return (
+    added.every((name) => name.startsWith('features.')) &&
+    Object.entries(before).every(([name, { hash }]) => after[name]?.hash === hash)
+  );
+}

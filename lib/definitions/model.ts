@@ -58,6 +58,13 @@ export type Feature = AggregateFeature | DerivedFeature;
 /** Each thing that decides a version's values: a hash to compare it by, and words to show it in. */
 export type DefinitionParts = Record<string, { hash: string; text: string }>;
 
+/** Shares are from 0 to 1. */
+export interface Checks {
+  nullRate: Record<string, number>;
+  range: Record<string, { min?: number; max?: number }>;
+  rowCountChange?: number;
+}
+
 export interface Version {
   group: string;
   name: string;
@@ -75,6 +82,7 @@ export interface Version {
   features: Feature[];
   /** The gold table's columns, in order. */
   columns: Column[];
+  checks: Checks;
   parts: DefinitionParts;
   fingerprint: string;
 }

@@ -1,3 +1,4 @@
+import { resolveChecks } from './checks';
 import { durationMs, formatDuration } from './duration';
 import { formatExpression } from './expressions/tree';
 import { fingerprint } from './fingerprint';
@@ -128,6 +129,7 @@ function resolveVersion(
       { name: 'feature_version', type: 'string' },
       { name: 'dt', type: 'date' },
     ],
+    checks: resolveChecks(definition.versions, name, [...row, ...features], [...groupPath, 'versions', name, 'checks']),
     parts,
     fingerprint: fingerprint(Object.fromEntries(Object.entries(parts).map(([key, part]) => [key, part.hash]))),
   };

@@ -1,3 +1,4 @@
+import { shareOf } from './checks';
 import { durationMs } from './duration';
 import { checkCondition } from './expressions/check';
 import { fingerprint } from './fingerprint';
@@ -77,7 +78,7 @@ export function resolveSource(name: string, definition: SourceDefinition): Sourc
     paths: [definition.path].flat(),
     columns,
     ...rules,
-    maxRejected: typeof maxRejected === 'string' ? Number.parseFloat(maxRejected) / 100 : maxRejected,
+    maxRejected: shareOf(maxRejected),
     maxLatenessMs: maxLateness === undefined ? undefined : durationMs(maxLateness),
     fingerprint: fingerprint({ ...rules, columns: Object.fromEntries(readings) }),
   };

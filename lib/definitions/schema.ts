@@ -25,7 +25,10 @@ const duration = z
 
 const positiveDuration = duration.refine((value) => durationMs(value) > 0, 'is empty. The shortest is "1s".');
 
-const share = z.custom<number | `${number}%`>(
+/** From 0 to 1, or a percentage. */
+export type Share = number | `${number}%`;
+
+const share = z.custom<Share>(
   (value) =>
     typeof value === 'number'
       ? value >= 0 && value <= 1
@@ -110,7 +113,18 @@ const feature = z.custom<FeatureDefinition | null>().superRefine((value, context
   context.issues.push(...(issues as z.core.$ZodRawIssue[]));
 });
 
+const checks = closedObject({
+  /** By column: the largest share of a day's rows in which it may be null. */
+  nullRate: z.record(name, share).optional(),
+  /** By number column: what its values must lie within, both ends included. */
+  range: z.record(name, closedObject({ min: z.number().optional(), max: z.number().optional() })).optional(),
+  /** The most by which a recomputed day's row count may differ from what the day had. */
+  rowCountChange: share.optional(),
+});
+
 const version = closedObject({
+  /** Run on each chunk before it commits. Inherited through `extends`, and no part of the fingerprint. */
+  checks: checks.optional(),
   /** A version of the same group whose features this one inherits. */
   extends: text.optional(),
   /** null removes an inherited feature. */

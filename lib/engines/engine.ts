@@ -1,10 +1,13 @@
-import type { Source, Version } from '../definitions/model';
+import type { Checks, Source, Version } from '../definitions/model';
 import type { Column } from '../definitions/types';
+import { HindcastError } from '../errors';
 import type { BronzeFile } from '../lake/bronze';
+import type { TableId } from '../lake/store';
 import type { Chunk } from '../planning/chunks';
 import type { Day } from '../planning/days';
 import type { Dates } from '../planning/request';
 import type { DataRef, SilverStates, SourceState, VersionState } from '../planning/table-state';
+import type { FailedCheck } from '../sql/checks';
 import type { Dialect, Sql } from '../sql/dialect';
 import type { FileReport } from '../sql/file-report';
 import type { DayReport } from '../sql/silver';
@@ -32,6 +35,8 @@ export interface ChunkJob {
   version: Version;
   chunk: Chunk;
   silver: SilverStates;
+  /** What to check before the commit, with the rows that the chunk's days have now. */
+  checks?: { rules: Checks; before: Record<Day, number> };
 }
 
 export interface ChunkResult {
@@ -43,7 +48,7 @@ export interface ChunkResult {
 /** A table as users name it, with what the ledger knows of it. */
 export type Table = { layer: 'silver' | 'rejects' | 'gold'; name: string; columns: Column[]; order: string[] } & (
   | { source: SourceState }
-  | { versions: { table: string; state: VersionState }[] }
+  | { versions: { table: string; state: VersionState; only?: (day: Day) => boolean }[] }
 );
 
 /** A query over tables, for any engine. */
@@ -60,6 +65,19 @@ export interface QueryResult {
   rows: AsyncIterable<string>;
 }
 
+export interface VacuumJob {
+  table: TableId;
+  /** The table at each commit that must stay readable. */
+  states(): AsyncIterable<SourceState | VersionState>;
+}
+
+/** What was removed, or would be: files of a local table, or snapshots of an Iceberg one. */
+export interface VacuumResult {
+  files?: number;
+  bytes?: number;
+  snapshots?: number;
+}
+
 /** Computes and reads tables. The ledger is the pipeline's to write. */
 export interface Engine {
   /** True where a job's rows are visible before the ledger records them. */
@@ -70,6 +88,11 @@ export interface Engine {
   compute(job: ChunkJob, run: string, onProgress: (fraction: number) => void): Promise<ChunkResult>;
   /** A query's rows in shards, each row as JSON text. `rows` is about how many it reads. */
   shards(compile: Compile, run: string, rows: number): Promise<AsyncIterable<string[]>>;
+  /** The rows of some small queries, with times as ISO text. `rows` is about how many they read. */
+  reports(queries: readonly Compile[], rows: number): Promise<Record<string, unknown>[][]>;
+  /** Gives each day the rows that it has in its state. Returns, by fingerprint, where they now are if that has changed. */
+  restore(table: string, days: ReadonlyMap<Day, VersionState>, run: string): Promise<Record<string, DataRef>>;
+  vacuum(jobs: readonly VacuumJob[], dryRun: boolean): Promise<VacuumResult[]>;
   query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
   /** Returns how many rows it wrote. */
   export(table: Table, dates: Dates, format: ExportFormat, path: string): Promise<number>;
@@ -87,3 +110,24 @@ export const emptyDay = (day: Day): DayReport => ({
   newFiltered: 0,
   digest: null,
 });
+
+export function refuseFailedCheck([failed]: readonly FailedCheck[]): void {
+  if (!failed) return;
+  throw new HindcastError(
+    'input',
+    `A check failed on ${failed.day}: ${failed.problem}. The chunk's old rows are kept. Mend the data or the check, or add --skip-checks.`,
+  );
+}
+
+/** By the ledger. */
+export function rowCount(table: Table): number {
+  const parts = 'source' in table ? [{ state: table.source, only: undefined }] : table.versions;
+  return parts.reduce(
+    (sum, { state, only }) =>
+      sum + [...state.days].reduce((rows, [day, record]) => rows + ((only?.(day) ?? true) ? record.rows : 0), 0),
+    0,
+  );
+}
+
+export const isNamedIn = (sql: string, { layer, name }: Table): boolean =>
+  new RegExp(`\\b${layer}"?\\s*\\.\\s*"?${name}\\b`, 'i').test(sql);

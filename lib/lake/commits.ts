@@ -48,6 +48,7 @@ export type Cause =
   | 'quota'
   | 'conflict'
   | 'timeout'
+  | 'check'
   | 'lost-job'
   | 'unknown';
 
@@ -75,8 +76,22 @@ export interface OnlineChange extends Publication {
   target: string;
 }
 
-export type GoldChange = ComputeChange | FailureChange | ClaimChange;
-export type Change = LoadChange | GoldChange | OnlineChange;
+/** Days put back as they were. Null removes one. */
+export interface RollbackChange {
+  kind: 'rollback';
+  /** The accepted definition from now on. */
+  fingerprint?: string;
+  days: Record<Day, GoldDay | null>;
+}
+
+/** lib/lake/pins.ts reads these. A null commit removes its tag. */
+export type PinChange = { table: string } & (
+  | { kind: 'tag'; name: string; commit: number | null }
+  | { kind: 'vacuum'; oldest: number; kept: number[] }
+);
+
+export type GoldChange = ComputeChange | RollbackChange | FailureChange | ClaimChange;
+export type Change = LoadChange | GoldChange | OnlineChange | PinChange;
 
 export type Commit<C extends Change = Change> = C & { format: number; number: number; run: string; at: string };
 
@@ -87,7 +102,17 @@ function update<T>(target: Map<string, T>, entries: Record<string, T | null>): v
   }
 }
 
-export function applyLoad(state: SourceState, commit: Commit<LoadChange>): void {
+function causeOf({ files }: LoadChange, known: SourceState['files']): string {
+  const [first, ...others] = Object.entries(files);
+  const verb = first?.[1] === null ? 'removed' : known.has(first?.[0] ?? '') ? 'changed' : 'new';
+  return others.length > 0 ? `a load of ${others.length + 1} files` : `${first?.[0]} is ${verb}`;
+}
+
+export function applyLoad(state: SourceState, commit: LoadChange & { number: number }): void {
+  const change = { commit: commit.number, cause: causeOf(commit, state.files) };
+  for (const [day, now] of Object.entries(commit.days)) {
+    if ((now?.digest ?? '') !== (state.days.get(day)?.digest ?? '')) state.changes.set(day, change);
+  }
   if (commit.fingerprint !== state.fingerprint) {
     state.files.clear();
     state.days.clear();
@@ -102,15 +127,26 @@ export function applyGold(state: VersionState, commit: Commit<GoldChange>): void
   state.commit = commit.number;
   if (commit.kind === 'failure') for (const day of commit.days) state.failures.set(day, commit.error);
   else if (commit.kind === 'claim') for (const day of commit.days) state.unsettled.set(day, commit.run);
+  else if (commit.kind === 'rollback') replaceDays(state, commit.fingerprint, commit.days);
   else {
-    const { fingerprint, definition, run, number } = commit;
-    state.fingerprint = fingerprint;
+    const { fingerprint, definition, run, silver } = commit;
     if (definition) state.definitions.set(fingerprint, definition);
-    for (const [day, record] of Object.entries(commit.days)) {
-      state.days.set(day, { ...record, fingerprint, run, commit: number });
-      state.failures.delete(day);
-      state.unsettled.delete(day);
-    }
+    const days = Object.entries(commit.days).map(([day, record]) => [day, { ...record, fingerprint, run, silver }]);
+    replaceDays(state, fingerprint, Object.fromEntries(days));
+  }
+}
+
+function replaceDays(state: VersionState, fingerprint: string | undefined, days: Record<Day, GoldDay | null>): void {
+  state.fingerprint = fingerprint;
+  update(state.days, days);
+  for (const [day, record] of Object.entries(days)) {
+    state.changedAt.set(day, state.commit);
+    state.failures.delete(day);
+    state.unsettled.delete(day);
+    if (!record?.data) continue;
+    const refs = state.refs.get(record.fingerprint) ?? [];
+    if (refs.at(-1) !== record.data) refs.push(record.data);
+    state.refs.set(record.fingerprint, refs);
   }
 }
 

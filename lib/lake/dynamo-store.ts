@@ -142,7 +142,6 @@ export class DynamoStore implements LedgerStore {
   async saveRun(run: RunRecord): Promise<void> {
     await this.showLife();
     await this.put('runs', run.id, JSON.stringify(run));
-    if (run.state !== 'running') clearInterval(this.heartbeat);
   }
 
   async run(id: string): Promise<RunRecord | undefined> {

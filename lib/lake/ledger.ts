@@ -19,8 +19,10 @@ import {
   LAKE_FORMAT,
   type LoadChange,
   type OnlineChange,
+  type PinChange,
 } from './commits';
-import { goldTable, type LedgerStore, onlineTable, silverTable, type TableId } from './store';
+import { type Pins, pinsOf } from './pins';
+import { goldTable, type LedgerStore, onlineTable, PINS, silverTable, type TableId } from './store';
 
 export function checkFormat(format: number, what: string): void {
   if (format <= LAKE_FORMAT) return;
@@ -46,11 +48,7 @@ export class Ledger {
   }
 
   private async upTo(table: TableId, asOf?: number): Promise<Commit[]> {
-    const commits = await this.history(table);
-    if (asOf !== undefined && asOf > commits.length) {
-      throw new HindcastError('usage', `${table} has no commit ${asOf}. Its latest is ${commits.length}.`);
-    }
-    return commits.slice(0, asOf);
+    return (await this.history(table)).slice(0, asOf);
   }
 
   async source(name: string, asOf?: number): Promise<SourceState> {
@@ -71,9 +69,30 @@ export class Ledger {
     return state;
   }
 
-  async commitOnline(table: string, run: string, change: OnlineChange): Promise<void> {
-    const id = onlineTable(table);
-    while (!(await this.append(id, (await this.history(id)).length + 1, run, change)));
+  private async appendLast(table: TableId, run: string, change: Change): Promise<void> {
+    while (!(await this.append(table, (await this.history(table)).length + 1, run, change)));
+  }
+
+  commitOnline(table: string, run: string, change: OnlineChange): Promise<void> {
+    return this.appendLast(onlineTable(table), run, change);
+  }
+
+  async pins(table: TableId): Promise<Pins> {
+    return pinsOf((await this.history(PINS)) as PinChange[], table);
+  }
+
+  commitPin(change: PinChange): Promise<void> {
+    return this.appendLast(PINS, '', change);
+  }
+
+  /** A table at each commit that is wanted. It is one object that moves on, so use each before taking the next. */
+  async *states(table: TableId, isWanted: (commit: number) => boolean): AsyncIterable<SourceState | VersionState> {
+    const state = table.startsWith('gold.') ? emptyVersion() : emptySource();
+    for (const commit of await this.history(table)) {
+      if ('refs' in state) applyGold(state, commit as Commit<GoldChange>);
+      else applyLoad(state, commit as Commit<LoadChange>);
+      if (isWanted(commit.number)) yield state;
+    }
   }
 
   async silverOf({ sources }: Version): Promise<SilverStates> {

@@ -3,12 +3,14 @@ import type { SettledRequest } from '../planning/request';
 import type { Commit, Failure } from './commits';
 
 /** `silver.<source>`, or `gold.` or `online.` with `<group>_<version>`, in lower case. */
-export type TableId = `${'silver' | 'gold' | 'online'}.${string}`;
+export type TableId = `${'silver' | 'gold' | 'online' | 'pins'}.${string}`;
 
 export const silverTable = (source: string): TableId => `silver.${source.toLowerCase()}`;
 export const goldTable = (table: string): TableId => `gold.${table}`;
 
 export const onlineTable = (table: string): TableId => `online.${table}`;
+
+export const PINS: TableId = 'pins.all';
 
 export interface RunRecord {
   format: number;

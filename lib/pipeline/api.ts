@@ -14,16 +14,21 @@ import {
   type Spelling,
 } from '../planning/request';
 import { type Progress, runBackfill } from './backfill';
+import { type Diff, type DiffRequest, runDiff, runStats, type Stats, type StatsRequest } from './compare';
 import { type Diagnosis, diagnoseRun } from './diagnose';
 import { type DryRun, dryRun } from './dry-run';
 import { type ExportRequest, type ExportSummary, runExport } from './export-table';
 import { type GetRequest, readRecord } from './get-record';
-import { checkOptions, type LakeOptions, openWorkspace } from './open-workspace';
+import { type History, readHistory, setTag, type TagRequest } from './history';
+import { defaultLockFile, type LockSummary, updateLock } from './lock-file';
+import { checkOptions, type LakeOptions, openWorkspace, projectOf } from './open-workspace';
+import { type RollbackRequest, type RollbackSummary, runRollback } from './rollback';
 import { prepareRun } from './run';
 import type { Execution, StartedExecution } from './stack/start-execution';
 import { readStatus, type Status } from './status';
 import type { BackfillSummary } from './summary';
-import { listTables } from './tables';
+import { listTables, tablesAsOf } from './tables';
+import { runVacuum, type VacuumRequest, type VacuumSummary } from './vacuum';
 import { runVerify, type Verification, type VerifyRequest } from './verify';
 import type { Workspace } from './workspace';
 
@@ -118,19 +123,28 @@ export function exportTable(options: LakeOptions & ExportRequest, spell: Spellin
   return withLake(openWorkspace(options, 'read'), (workspace) => runExport(workspace, options, spell));
 }
 
+export interface QueryOptions extends LakeOptions {
+  /** A commit's number or a tag, which every table that the query names must have. */
+  asOf?: string | number;
+}
+
 /** Runs read-only SQL, and lets `consume` take the rows one by one. */
 export function streamQuery<T>(
   sql: string,
-  options: LakeOptions,
+  options: QueryOptions,
   consume: (result: QueryResult) => Promise<T>,
 ): Promise<T> {
   return withLake(openWorkspace(options, 'read'), async (workspace) =>
-    consume(await workspace.query(sql, await listTables(workspace))),
+    consume(
+      options.asOf === undefined
+        ? await workspace.query(sql, await listTables(workspace))
+        : await (await workspace.engine()).query(sql, await tablesAsOf(workspace, sql, options.asOf)),
+    ),
   );
 }
 
 /** Runs read-only SQL. Times come as ISO text. An integer is a number, or a bigint past 2^53. */
-export function query<R = Row>(sql: string, options: LakeOptions = {}): Promise<R[]> {
+export function query<R = Row>(sql: string, options: QueryOptions = {}): Promise<R[]> {
   return streamQuery(sql, options, async ({ rows }) => {
     const parsed: R[] = [];
     for await (const row of rows) parsed.push(parseRow<R>(row));
@@ -144,11 +158,50 @@ export function getRecord(options: LakeOptions & GetRequest): Promise<Row | unde
 }
 
 /** Checks a version. What it finds is in the result, and is not thrown. */
-export function verify(options: LakeOptions & VerifyRequest = {}): Promise<Verification> {
-  return withLake(openWorkspace(options, 'read'), (workspace) => runVerify(workspace, options));
+export function verify(options: LakeOptions & VerifyRequest = {}, spell: Spelling = asKey): Promise<Verification> {
+  return withLake(openWorkspace(options, 'read'), (workspace) => runVerify(workspace, options, spell));
 }
 
 /** Why a run failed. `run` is its id or its execution's name; without it, the latest run that failed. */
 export function diagnose(options: LakeOptions & { run?: string } = {}): Promise<Diagnosis> {
   return withLake(openWorkspace(options, 'read'), (workspace) => diagnoseRun(workspace, options.run));
+}
+
+/** Statistics of each of a version's features, overall and by day. */
+export function stats(options: LakeOptions & StatsRequest, spell: Spelling = asKey): Promise<Stats> {
+  return withLake(openWorkspace(options, 'read'), (workspace) => runStats(workspace, options, spell));
+}
+
+/** Two versions, or two commits of one, feature by feature. */
+export function diff(options: LakeOptions & DiffRequest, spell: Spelling = asKey): Promise<Diff> {
+  return withLake(openWorkspace(options, 'read'), (workspace) => runDiff(workspace, options, spell));
+}
+
+export function history(options: LakeOptions & { table: string }): Promise<History> {
+  return withLake(openWorkspace(options, 'read'), (workspace) => readHistory(workspace, options.table));
+}
+
+/** Names a commit, which keeps it readable through any vacuum. */
+export function tag(options: LakeOptions & TagRequest): ReturnType<typeof setTag> {
+  return withLake(openWorkspace(options, 'write'), (workspace) => setTag(workspace, options));
+}
+
+/** Puts days of a gold table back as they were, and republishes their entities. */
+export function rollback(options: LakeOptions & RollbackRequest, spell: Spelling = asKey): Promise<RollbackSummary> {
+  return withLake(openWorkspace(options, 'write'), (workspace) => runRollback(workspace, options, spell));
+}
+
+/** Removes the data that no recent commit and no tag needs. */
+export function vacuum(options: LakeOptions & VacuumRequest): Promise<VacuumSummary> {
+  return withLake(openWorkspace(options, 'read'), (workspace) => runVacuum(workspace, options));
+}
+
+/** Adds new versions to hindcast.lock.json, and accepts changes to those named as `<group>_<version>`. */
+export function lock({
+  config,
+  accept,
+  lockFile,
+}: Pick<LakeOptions, 'config'> & { accept?: string[]; lockFile?: string }): LockSummary {
+  const project = projectOf(config);
+  return updateLock(project, lockFile ?? defaultLockFile(project), accept);
 }

@@ -1,12 +1,20 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import { pollDelays } from '../engines/polling';
 import { explain, type HindcastError } from '../errors';
-import { goldTable, type TableId } from '../lake/store';
+import { goldTable } from '../lake/store';
 import type { Chunk } from '../planning/chunks';
 import { addDays, contains, lengthOf } from '../planning/days';
 import { failureOf } from './causes';
-import { checkSilver, claimDays, type GoldPlan, planGold, recordDone, recordFailure, ticketOf } from './gold-step';
+import {
+  checkSilver,
+  claimDays,
+  type GoldPlan,
+  jobOf,
+  planGold,
+  recordDone,
+  recordFailure,
+  ticketOf,
+} from './gold-step';
+import { holding } from './locks';
 import { publish } from './publish';
 import { type Run, recordRun, silverLocks, versionOf } from './run';
 import { planLoads, recordLoads } from './silver-step';
@@ -37,27 +45,10 @@ class Backfill {
     this.summary = newSummary(run);
   }
 
-  /** Every run takes its locks in one order, so none can wait for another that waits for it. */
-  private async holding(tables: TableId[], work: () => Promise<void>): Promise<void> {
-    const nextDelayMs = pollDelays();
-    const { store } = this.workspace.ledger;
-    try {
-      for (const table of tables.toSorted()) {
-        for (let tries = 0, held = await store.tryLock(table); held; held = await store.tryLock(table)) {
-          if (tries++ === 0) this.report({ kind: 'waiting', table, ...held });
-          await sleep(nextDelayMs() * (0.5 + Math.random()));
-        }
-      }
-      await work();
-    } finally {
-      await Promise.all(tables.map((table) => store.unlock(table)));
-    }
-  }
-
   async execute(): Promise<void> {
     const { table } = versionOf(this.workspace, this.run);
-    await this.holding(silverLocks(this.workspace, this.run), () => this.loadSilver());
-    await this.holding([goldTable(table)], async () => {
+    await holding(this.workspace, silverLocks(this.workspace, this.run), this.report, () => this.loadSilver());
+    await holding(this.workspace, [goldTable(table)], this.report, async () => {
       await this.computeGold();
       await this.publishOnline();
     });
@@ -76,9 +67,9 @@ class Backfill {
   private async computeGold(): Promise<void> {
     const { workspace, run, summary, report } = this;
     const plan = await planGold(workspace, run);
-    const { chunks, daysSkipped, staleOutside } = plan;
+    const { chunks, daysSkipped, staleOutside, noData } = plan;
     checkSilver(plan);
-    Object.assign(summary, { daysSkipped, staleOutside });
+    Object.assign(summary, { daysSkipped, staleOutside, noData });
     if (chunks.length === 0) return;
     report({ kind: 'planned', runId: run.id, chunks });
     const engine = await workspace.engine();
@@ -97,7 +88,7 @@ class Backfill {
     const { workspace, run, summary, report } = this;
     const ticket = ticketOf(plan, chunk);
     try {
-      const job = { version: plan.version, chunk, silver: plan.silver };
+      const job = jobOf(plan, chunk, run);
       const result = await (await workspace.engine()).compute(job, run.id, (fraction) =>
         report({ kind: 'computing', chunk, fraction }),
       );

@@ -5,6 +5,7 @@ import { type Day, type DayRange, rangesOf } from '../planning/days';
 /** The first that matches decides. */
 const SIGNS: [Cause, RegExp][] = [
   ['no-input', /^No file matches|PATH_NOT_FOUND|FileNotFoundException|NoSuchBucket/],
+  ['check', /^A check failed/],
   ['memory', /Memory ran out|OutOfMemory|exit code:? 137|exceed\w* .{0,20}memory/i],
   ['disk', /disk is full/],
   ['access', /Access ?(was )?Denied|AccessForbidden|not authorized|Forbidden/i],
@@ -24,7 +25,7 @@ export const isWorthRetrying = ({ cause }: Failure): boolean => WORTH_RETRYING.i
 /** An error as the ledger keeps it. */
 export function failureOf({ kind, message, log }: HindcastError): Failure {
   // A message about a file quotes its values, which could look like any of the signs.
-  const signs = kind === 'input' ? SIGNS.slice(0, 1) : SIGNS;
+  const signs = kind === 'input' ? SIGNS.slice(0, 2) : SIGNS;
   const cause = signs.find(([, sign]) => sign.test(message))?.[0] ?? (kind === 'input' ? 'bad-rows' : 'unknown');
   return { error: message, cause, log };
 }

@@ -27,6 +27,8 @@ const ADVICE: Record<Cause, string> = {
   disk: 'The disk is full. Free some space, or move the lake.',
   'no-input': "No input. Check that the files are where the source's path says.",
   'bad-rows': 'Bad rows. Correct the file or the definition that the error names.',
+  check:
+    'A check of the definition failed, so the old rows were kept. Mend the data or the check, or add --skip-checks.',
   access: 'Access denied. Grant the action that the error names; a bucket or a key of your own may need a policy too.',
   throttling: 'Throttling. Lower --concurrency or --max-records-per-second, or try at a quieter time.',
   quota: "A quota was reached. Raise the account's, or lower the stack's maxVcpus.",
@@ -61,7 +63,8 @@ export async function diagnoseRun(site: Site, id?: string): Promise<Diagnosis> {
   const failing = new Map<Day, Failure>();
   for (const commit of await site.ledger.history(goldTable(tableName(request.featureGroup, request.featureVersion)))) {
     if (commit.kind === 'failure' && commit.run === run.id) for (const day of commit.days) failing.set(day, commit);
-    if (commit.kind === 'compute') for (const day of Object.keys(commit.days)) failing.delete(day);
+    if (commit.kind === 'compute' || commit.kind === 'rollback')
+      for (const day of Object.keys(commit.days)) failing.delete(day);
   }
   const problems = failedRanges(failing).map(
     ([chunk, { error, cause, log }]): Problem => ({ chunk, error, cause, log, advice: ADVICE[cause] }),

@@ -6,6 +6,7 @@ import { rangeOf } from '../planning/request';
 import { assumedRows, type JobSize } from '../planning/sizing';
 import { planGold } from './gold-step';
 import { planPublish } from './online-step';
+import { previewSilver } from './preview';
 import { type Run, versionOf } from './run';
 import { planLoads, removedFiles } from './silver-step';
 import type { Site } from './workspace';
@@ -36,39 +37,40 @@ export interface DryRun extends Partial<SparkEstimate> {
   chunks: (Chunk & { inputBytes: number })[];
   daysToCompute: number;
   daysSkipped: number;
-  /** True where files wait to be loaded: volumes are then guesses, and more days may turn out stale. */
+  /** True where files wait to be loaded and have not been read: volumes are then guesses, and more days may turn out stale. */
   estimated: boolean;
   /** Whether the run would send records to the online store. */
   publishes: boolean;
   staleOutside: DayRange[];
 }
 
-/** Plans a run from the ledger and the files' sizes, without reading or writing any data. */
+/** Plans a run, and writes nothing. */
 export async function dryRun(site: Site, run: Run): Promise<DryRun> {
   const version = versionOf(site, run);
   const loads = await planLoads(site, run);
-  const silver = {
+  const previewed = await previewSilver(site, version, loads);
+  const silver = previewed ?? {
     ...(await site.ledger.silverOf(version)),
     ...Object.fromEntries(loads.map((job) => [job.source.name, job.state])),
   };
 
   // Files not yet loaded are taken to spread evenly over the days that the run reads.
   const volumes: Volumes = volumesOf(silver);
-  for (const job of loads) {
+  for (const job of previewed ? [] : loads) {
     const [known, read] = [volumes[job.source.name], readRange(version, job.source.name, rangeOf(run.request))];
     const overlap = (first: number, last: number): number =>
       Math.max(0, Math.min(last, dayNumber(read.end)) - Math.max(first, dayNumber(read.start)) + 1);
     const perDay = assumedRows(job.load) / lengthOf(read);
     volumes[job.source.name] = (first, last) => (known?.(first, last) ?? 0) + perDay * overlap(first, last);
   }
-  const plan = await planGold(site, run, { volumes });
+  const plan = await planGold(site, run, { volumes, silver });
 
   const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
   const loaded = Object.values(silver).flatMap(({ files }) => [...files.values()]);
   const bronzeBytes = sum(loads.flatMap(({ load }) => load.map(({ bytes }) => bytes)));
   const rowsToLoad = assumedRows(loads.flatMap(({ load }) => load));
-  const allRows = sum(loaded.map(({ rows }) => rows)) + rowsToLoad;
-  const rowBytes = allRows > 0 ? (sum(loaded.map(({ bytes }) => bytes)) + bronzeBytes) / allRows : 0;
+  const allRows = sum(loaded.map(({ rows }) => rows)) + (previewed ? 0 : rowsToLoad);
+  const rowBytes = allRows > 0 ? (sum(loaded.map(({ bytes }) => bytes)) + (previewed ? 0 : bronzeBytes)) / allRows : 0;
   const chunks = plan.chunks.map((chunk) => ({ ...chunk, inputBytes: Math.round(chunk.inputRows * rowBytes) }));
   const { featureGroup, featureVersion, startDate, endDate } = run.request;
   return {
@@ -87,7 +89,7 @@ export async function dryRun(site: Site, run: Run): Promise<DryRun> {
     chunks,
     daysToCompute: sum(chunks.map(lengthOf)),
     daysSkipped: plan.daysSkipped,
-    estimated: loads.length > 0,
+    estimated: !previewed,
     publishes:
       version.online &&
       !run.request.skipOnline &&

@@ -13,7 +13,7 @@ export interface ExportRequest extends Dates {
   table: string;
   /** A .csv, .jsonl or .parquet file. It is replaced whole, or not at all. */
   output: string;
-  /** A commit's number. Default: the latest. */
+  /** A commit's number or a tag. Default: the latest. */
   asOf?: number | string;
 }
 
@@ -62,13 +62,7 @@ export async function runExport(workspace: Workspace, request: ExportRequest, sp
   checkDates(request, spell);
   const format = FORMATS[extname(output).toLowerCase()];
   if (!format) throw new HindcastError('usage', `${spell('output')} ${output} must end in .csv, .jsonl or .parquet.`);
-  if (asOf !== undefined && !/^[1-9]\d*$/.test(String(asOf))) {
-    throw new HindcastError(
-      'usage',
-      `${spell('asOf')} ${asOf} is not a commit's number. hindcast status shows the latest.`,
-    );
-  }
-  const table = await findTable(workspace, request.table, asOf === undefined ? undefined : Number(asOf));
+  const table = await findTable(workspace, request.table, asOf);
   if (table.layer === 'rejects' && (startDate || endDate)) {
     throw new HindcastError('usage', 'Rejected rows have no day. Export them without dates.');
   }

@@ -1,5 +1,5 @@
 import type { Version } from '../definitions/model';
-import type { ChunkResult } from '../engines/engine';
+import type { ChunkJob, ChunkResult } from '../engines/engine';
 import { HindcastError, present } from '../errors';
 import type { ComputeChange, Failure } from '../lake/commits';
 import { type Chunk, planChunks, type Volumes, volumesOf } from '../planning/chunks';
@@ -19,20 +19,28 @@ export interface GoldPlan {
   chunks: Chunk[];
   daysSkipped: number;
   staleOutside: DayRange[];
+  /** The days of the range for which the version's own source has no row at all. */
+  noData: DayRange[];
 }
 
 export interface GoldScope {
   /** Stands in for silver's volumes, where that is not loaded yet. */
   volumes?: Volumes;
+  /** Stands in for the ledger's. */
+  silver?: SilverStates;
   /** Leaves all other days out. */
   only?: ReadonlySet<Day>;
 }
 
 /** The chunks that a run has left to compute. */
-export async function planGold(site: Site, run: Run, { volumes, only }: GoldScope = {}): Promise<GoldPlan> {
+export async function planGold(
+  site: Site,
+  run: Run,
+  { volumes, only, silver: previewed }: GoldScope = {},
+): Promise<GoldPlan> {
   const { request } = run;
   const version = versionOf(site, run);
-  const [gold, silver] = [await site.ledger.version(version.table), await site.ledger.silverOf(version)];
+  const [gold, silver] = [await site.ledger.version(version.table), previewed ?? (await site.ledger.silverOf(version))];
   checkDefinition(version, gold, request);
   const statusOf = dayStatuses(version, gold, silver);
   const range = rangeOf(request);
@@ -46,6 +54,7 @@ export async function planGold(site: Site, run: Run, { volumes, only }: GoldScop
     gold,
     inputsOf: inputDigests(version, silver),
     chunks: planChunks(due, version, volumes ?? volumesOf(silver), { ...request, targetRows: site.targetRows }),
+    noData: rangesOf(all.filter((day) => !silver[version.source]?.days.has(day))),
     daysSkipped: all.length - due.length,
     staleOutside: rangesOf(
       [...gold.days.keys()].filter((day) => !contains(range, day) && statusOf(day).state === 'stale'),
@@ -65,6 +74,11 @@ export function checkSilver({ version, silver, chunks }: GoldPlan): void {
 export async function claimDays(site: Site, run: Run, { version, gold, chunks }: GoldPlan): Promise<void> {
   const days = chunks.flatMap(daysOf).filter((day) => gold.days.has(day));
   if (days.length > 0) await site.ledger.commitGold(version.table, run.id, { kind: 'claim', days });
+}
+
+export function jobOf({ version, silver, gold }: GoldPlan, chunk: Chunk, { request }: Run): ChunkJob {
+  const before = Object.fromEntries(daysOf(chunk).map((day) => [day, gold.days.get(day)?.rows ?? 0]));
+  return { version, silver, chunk, checks: request.skipChecks ? undefined : { rules: version.checks, before } };
 }
 
 /** All that recording a chunk takes but its result. Plain JSON, so that another process can do the recording. */

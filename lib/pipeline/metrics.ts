@@ -11,6 +11,7 @@ export const METRIC_UNITS = {
   RowsRejected: 'Count',
   /** Of a load's rows or, where a file stops the run, of that file's. */
   RejectedPercent: 'Percent',
+  ChecksFailed: 'Count',
   RecordsIngested: 'Count',
   RecordsThrottled: 'Count',
   RecordsFailed: 'Count',

@@ -3,6 +3,7 @@ import { join, resolve } from 'node:path';
 import type { Project } from '../definitions/model';
 import { resolveProject } from '../definitions/resolve';
 import type { Config } from '../definitions/schema';
+import type { Engine } from '../engines/engine';
 import { HindcastError } from '../errors';
 import type { BronzeStore } from '../lake/bronze';
 import { Ledger } from '../lake/ledger';
@@ -13,7 +14,7 @@ import type { AwsOptions } from '../lake/s3';
 import type { BackfillRequest } from '../planning/request';
 import { SPARK_TARGET_ROWS } from '../planning/sizing';
 import { loadProject } from './load-project';
-import { type OnlineSite, type Workspace, withEngine } from './workspace';
+import { type OnlineSite, type Site, type Workspace, withEngine } from './workspace';
 
 export interface LakeOptions extends AwsOptions {
   /** A deployed stack, to act on in place of the local lake. It has its own definitions. */
@@ -34,6 +35,9 @@ export interface LakeOptions extends AwsOptions {
 
 const DEFAULT_MEMORY_LIMIT = '1200MB';
 const DUCKDB_TARGET_ROWS = 6_000_000;
+
+export const projectOf = (config: LakeOptions['config']): Project =>
+  typeof config === 'object' ? resolveProject(config, process.cwd()) : loadProject(config);
 
 export function checkOptions(options: LakeOptions): void {
   const refuse = (message: string): never => {
@@ -90,7 +94,7 @@ export async function openWorkspace(
   if (stack !== undefined)
     return (await import('./stack/workspace')).openStack(stack, { region, profile }, memoryLimit, concurrency);
 
-  const project = typeof config === 'object' ? resolveProject(config, process.cwd()) : loadProject(config);
+  const project = projectOf(config);
   const lake = options.lake === undefined ? join(project.root, '.hindcast') : resolve(options.lake);
   const bronze = new LocalBronze(project.root, lake);
   if (options.engine !== 'spark') {
@@ -102,10 +106,13 @@ export async function openWorkspace(
       ledger: new Ledger(await LocalStore.open(lake)),
       targetRows: DUCKDB_TARGET_ROWS,
     };
-    return withEngine(site, async () => {
-      const { DuckDbEngine } = await import('../engines/duckdb/duckdb-engine');
-      return DuckDbEngine.open({ lake, memoryLimit, readOnly: access === 'read' });
-    });
+    const open = async (readOnly: boolean): Promise<Engine> =>
+      (await import('../engines/duckdb/duckdb-engine')).DuckDbEngine.open({ lake, memoryLimit, readOnly });
+    const preview: Site['preview'] = async (jobs) => {
+      const reader = await open(true);
+      return reader.load(jobs, 'preview').finally(() => reader.close());
+    };
+    return withEngine({ ...site, preview }, () => open(access === 'read'));
   }
   // Iceberg tables have a ledger of their own, so one lake can hold both engines' work.
   const folder = join(lake, 'spark');

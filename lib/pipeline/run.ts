@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { describeChanges } from '../definitions/changes';
+import { describeChanges, onlyAddsFeatures } from '../definitions/changes';
 import type { Version } from '../definitions/model';
 import { selectVersion } from '../definitions/select';
 import { HindcastError } from '../errors';
@@ -30,7 +30,8 @@ export const versionOf = ({ project }: Site, { request }: Run): Version => selec
 export const silverLocks = (site: Site, run: Run): TableId[] =>
   versionOf(site, run).sources.map(({ name }) => silverTable(name));
 
-const newRunId = (now: string): string => `${now.replace(/\D/g, '').slice(0, 17)}-${randomBytes(2).toString('hex')}`;
+export const newRunId = (now: string): string =>
+  `${now.replace(/\D/g, '').slice(0, 17)}-${randomBytes(2).toString('hex')}`;
 
 async function resumed(site: Site, given: BackfillRequest, id: string): Promise<BackfillRequest> {
   const earlier = await site.ledger.store.run(id);
@@ -56,7 +57,7 @@ export function checkDefinition(version: Version, gold: VersionState, request: B
   throw new HindcastError(
     'definition',
     [
-      `${version.group} ${version.name} has changed since it was computed:`,
+      `${version.group} ${version.name} has changed since it was computed. ${onlyAddsFeatures(before.parts, version.parts) ? 'It only adds features' : 'This is a breaking change'}:`,
       ...describeChanges(before.parts, version.parts).map((line) => `  ${line}`),
       `Put the change in a new version (extends: '${version.name}'), or replace the old values with --overwrite ("overwrite": true).`,
     ].join('\n'),

@@ -85,7 +85,7 @@ export async function planLoads(site: Site, run: Run): Promise<LoadJob[]> {
   return jobs;
 }
 
-function changeOf({ source, load, drop }: LoadTicket, result: LoadResult): LoadChange {
+export function changeOf({ source, load, drop }: LoadTicket, result: LoadResult): LoadChange {
   const reports = new Map(result.files.map((report) => [report.file, report]));
   return {
     kind: 'load',

@@ -1,10 +1,16 @@
 import { LIMITS } from '../definitions/limits';
 import type { Version } from '../definitions/model';
 import { matchVersions, type VersionChoice } from '../definitions/select';
+import type { LoadJob } from '../engines/engine';
+import { HindcastError } from '../errors';
 import type { LedgerStore, RunRecord } from '../lake/store';
-import { addDays, type Day, type DayRange, dayAt, daysOf } from '../planning/days';
+import { addDays, type Day, type DayRange, dayAt, daysOf, rangesOf } from '../planning/days';
 import { checkRangeLength, type Dates } from '../planning/request';
+import { staleReasons } from '../planning/stale-reason';
 import { type DayState, type DayStatus, dayStatuses } from '../planning/staleness';
+import type { SilverStates } from '../planning/table-state';
+import { previewSilver } from './preview';
+import { planLoad, removedFiles } from './silver-step';
 import type { Site } from './workspace';
 
 export interface VersionStatus {
@@ -18,6 +24,12 @@ export interface VersionStatus {
   days: Record<DayState, number>;
   /** Consecutive days with the same state and reason. */
   ranges: (DayRange & DayStatus)[];
+  /** For each source, its own first: the days for which bronze has no row at all. */
+  noData: { source: string; days: DayRange[] }[];
+  /** The backfill that would compute the stale and failed days. */
+  mend?: DayRange & { overwrite: boolean };
+  /** About bronze files that are not in silver yet. */
+  notes: string[];
 }
 
 export interface RunStatus extends Omit<RunRecord, 'state' | 'format' | 'owner'> {
@@ -42,8 +54,38 @@ function shownRange(known: Day[], { startDate, endDate }: Dates): DayRange | und
   return start !== undefined && start <= end ? { start, end } : undefined;
 }
 
-async function versionStatus({ ledger }: Site, version: Version, dates: Dates): Promise<VersionStatus> {
-  const [gold, silver] = [await ledger.version(version.table), await ledger.silverOf(version)];
+/** Silver as the next backfill would find it, as far as that can be told cheaply. */
+async function comingSilver(site: Site, version: Version, notes: string[]): Promise<SilverStates> {
+  const silver = await site.ledger.silverOf(version);
+  try {
+    const loads: LoadJob[] = [];
+    for (const source of version.sources) {
+      const stored = silver[source.name];
+      const days = [...(stored?.days.keys() ?? [])].sort();
+      const known = { start: days[0] ?? '0001-01-01', end: days.at(-1) ?? '9999-12-31' };
+      const job = stored?.fingerprint === source.fingerprint ? await planLoad(site, source, stored, known) : undefined;
+      if (job && job.load.length + job.drop.length > 0) loads.push(job);
+    }
+    const previewed = await previewSilver(site, version, loads);
+    for (const job of loads) {
+      const effect = previewed
+        ? 'The states above allow for them.'
+        : 'They may make more days stale; backfill --skip-gold loads them.';
+      notes.push(
+        `Files of ${job.source.name} not loaded yet: ${job.load.length} new or changed, ${removedFiles(job).length} removed. ${effect}`,
+      );
+    }
+    return previewed ?? silver;
+  } catch (error) {
+    if (!(error instanceof HindcastError)) throw error;
+    notes.push(`The next load will fail: ${error.message}`);
+    return silver;
+  }
+}
+
+async function versionStatus(site: Site, version: Version, dates: Dates): Promise<VersionStatus> {
+  const notes: string[] = [];
+  const [gold, silver] = [await site.ledger.version(version.table), await comingSilver(site, version, notes)];
   const today = dayAt(Date.now());
   const known = [gold.days, gold.failures, ...Object.values(silver).map(({ days }) => days)].flatMap((days) => [
     ...days.keys(),
@@ -61,8 +103,13 @@ async function versionStatus({ ledger }: Site, version: Version, dates: Dates): 
     rows: 0,
     days: { done: 0, stale: 0, failed: 0, missing: 0 },
     ranges: [],
+    noData: version.sources.map(({ name }) => ({
+      source: name,
+      days: rangesOf(range ? daysOf(range).filter((day) => !silver[name]?.days.has(day)) : []),
+    })),
+    notes,
   };
-  const statusOf = dayStatuses(version, gold, silver);
+  const statusOf = dayStatuses(version, gold, silver, staleReasons(version, silver));
   for (const day of range ? daysOf(range) : []) {
     const [now, last] = [statusOf(day), status.ranges.at(-1)];
     status.days[now.state]++;
@@ -70,14 +117,17 @@ async function versionStatus({ ledger }: Site, version: Version, dates: Dates): 
     if (last?.state === now.state && last.reason === now.reason) last.end = day;
     else status.ranges.push({ start: day, end: day, ...now });
   }
-  return status;
+  const due = status.ranges.filter(({ state }) => state === 'stale' || state === 'failed');
+  const [first, last] = [due[0], due.at(-1)];
+  const overwrite = gold.fingerprint !== undefined && gold.fingerprint !== version.fingerprint;
+  return { ...status, mend: first && last && { start: first.start, end: last.end, overwrite } };
 }
 
 export async function runStatus(store: LedgerStore, { format: _, owner, ...run }: RunRecord): Promise<RunStatus> {
   return run.state === 'running' && !(await store.isAlive(owner)) ? { ...run, state: 'interrupted' } : run;
 }
 
-/** Each version's days by state, judged against silver as it stands, and the latest runs. */
+/** Each version's days by state, and the latest runs. */
 export async function readStatus(site: Site, filter: VersionChoice & Dates): Promise<Status> {
   const { store } = site.ledger;
   const versions: VersionStatus[] = [];

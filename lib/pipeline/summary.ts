@@ -26,6 +26,8 @@ export interface BackfillSummary extends LoadTotals {
   failedChunks: FailedChunk[];
   /** Stale days that the run's range left out. */
   staleOutside: DayRange[];
+  /** Days of the range with no bronze data: quiet ones, or a hole upstream. */
+  noData: DayRange[];
   seconds: number;
 }
 
@@ -46,6 +48,7 @@ export function newSummary({ id, request }: Run): BackfillSummary {
     online: noCounts(),
     failedChunks: [],
     staleOutside: [],
+    noData: [],
     seconds: 0,
   };
 }

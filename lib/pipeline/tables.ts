@@ -1,8 +1,10 @@
 // The tables that users can read: what the ledger holds, and, empty, what the definitions name besides.
 import { suggest } from '../definitions/suggest';
 import { type Column, mergeColumns } from '../definitions/types';
-import type { Table } from '../engines/engine';
+import { isNamedIn, type Table } from '../engines/engine';
 import { HindcastError } from '../errors';
+import { resolveCommit } from '../lake/pins';
+import { goldTable, silverTable, type TableId } from '../lake/store';
 import type { VersionState } from '../planning/table-state';
 import { REJECT_COLUMNS, silverColumns } from '../sql/silver';
 import type { Site } from './workspace';
@@ -79,19 +81,36 @@ export async function listTables(site: Site): Promise<Table[]> {
   return [...tables, ...views.map(([group, versions]) => goldTableOf(site, group, versions))];
 }
 
-/** One table, as it is or as it was at a commit. */
-export async function findTable(site: Site, given: string, asOf?: number): Promise<Table> {
+/** The table whose commits hold this one's. */
+export function ledgerOf(table: Table): TableId {
+  if ('source' in table) return silverTable(table.name);
+  if (table.versions[0]?.table === table.name) return goldTable(table.name);
+  throw new HindcastError('usage', `gold.${table.name} is a view, and has no commits. Name one version's table.`);
+}
+
+export async function commitOf({ ledger }: Site, table: TableId, numberOrTag: string | number): Promise<number> {
+  return resolveCommit(table, await ledger.pins(table), (await ledger.history(table)).length, numberOrTag);
+}
+
+async function tableAt(site: Site, table: Table, asOf: string | number): Promise<Table> {
+  const commit = await commitOf(site, ledgerOf(table), asOf);
+  if ('source' in table)
+    return (await sourceTables(site, table.name, commit)).find(({ layer }) => layer === table.layer) ?? table;
+  return goldTableOf(site, table.name, [{ table: table.name, state: await site.ledger.version(table.name, commit) }]);
+}
+
+/** One table, as it is or as it was at a commit or a tag. */
+export async function findTable(site: Site, given: string, asOf?: string | number): Promise<Table> {
   const tables = await listTables(site);
   const names = tables.map(({ layer, name }) => `${layer}.${name}`);
   const [layer, ...rest] = given.toLowerCase().split('.');
   const table = tables[names.indexOf(`${layer}.${rest.join('_')}`)];
   if (!table) throw new HindcastError('usage', `"${given}" is not a table. ${suggest(given, names)}`);
-  if (asOf === undefined) return table;
-  if ('source' in table) {
-    return (await sourceTables(site, table.name, asOf)).find((earlier) => earlier.layer === layer) ?? table;
-  }
-  if (table.versions[0]?.table !== table.name) {
-    throw new HindcastError('usage', `${given} is a view, and has no commits. Use --as-of with one version's table.`);
-  }
-  return goldTableOf(site, table.name, [{ table: table.name, state: await site.ledger.version(table.name, asOf) }]);
+  return asOf === undefined ? table : tableAt(site, table, asOf);
+}
+
+/** The tables that a query names, each as it was at a commit or a tag. */
+export async function tablesAsOf(site: Site, sql: string, asOf: string | number): Promise<Table[]> {
+  const named = (await listTables(site)).filter((table) => isNamedIn(sql, table));
+  return Promise.all(named.map((table) => tableAt(site, table, asOf)));
 }

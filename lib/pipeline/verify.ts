@@ -1,12 +1,13 @@
 import { selectVersion, type VersionChoice } from '../definitions/select';
 import { HindcastError } from '../errors';
-import type { Dates } from '../planning/request';
+import { checkDates, checkRangeLength, type Dates, type Spelling } from '../planning/request';
 import { type CheckResult, Findings } from './findings';
+import { verifyGold } from './verify-gold';
 import { verifyOnline } from './verify-online';
 import type { Workspace } from './workspace';
 
 export interface VerifyRequest extends VersionChoice, Dates {
-  /** Compares the online store with gold. */
+  /** Compares the online store with gold, in place of checking gold itself. */
   online?: boolean;
   /** How many rows or entities to look at closely. Default: 1,000. */
   sample?: number;
@@ -23,14 +24,27 @@ export interface Verification {
 
 const DEFAULT_SAMPLE = 1000;
 
-export async function runVerify(workspace: Workspace, request: VerifyRequest): Promise<Verification> {
+export async function runVerify(workspace: Workspace, request: VerifyRequest, spell: Spelling): Promise<Verification> {
   const { sample = DEFAULT_SAMPLE, full, online } = request;
   if (!Number.isInteger(sample) || sample < 1)
     throw new HindcastError('usage', `--sample must be at least 1, received ${sample}.`);
-  if (!online) throw new HindcastError('usage', 'Add --online: that is what verify checks.');
+  checkDates(request, spell);
+  if (full && !online) throw new HindcastError('usage', '--full goes with --online. For more of gold, raise --sample.');
   const version = selectVersion(workspace.project, request);
   const findings = new Findings();
-  await verifyOnline(workspace, version, full ? undefined : sample, findings);
+  if (online) await verifyOnline(workspace, version, full ? undefined : sample, findings);
+  else {
+    const gold = await workspace.ledger.version(version.table);
+    const days = [...gold.days.keys(), ...gold.failures.keys()].sort();
+    const { startDate: start = days[0], endDate: end = days.at(-1) } = request;
+    if (start === undefined || end === undefined) findings.fail('missing days', { days: 'all', state: 'missing' });
+    else if (start > end)
+      throw new HindcastError('usage', `gold.${version.table} has no days in that range. Give both dates.`);
+    else {
+      checkRangeLength({ start, end });
+      await verifyGold(workspace, version, { start, end }, sample, findings);
+    }
+  }
   return {
     featureGroup: version.group,
     featureVersion: version.name,

@@ -1,5 +1,5 @@
 import type { Project, Version } from '../definitions/model';
-import type { Engine, QueryResult, Table } from '../engines/engine';
+import type { Engine, LoadJob, LoadResult, QueryResult, Table } from '../engines/engine';
 import type { BronzeStore } from '../lake/bronze';
 import type { Ledger } from '../lake/ledger';
 import type { OnlineStore } from '../online/store';
@@ -24,6 +24,8 @@ export interface Site {
   online: OnlineSite;
   /** How many rows an automatic chunk aims for. */
   targetRows: number;
+  /** Where it is quick and free: what loads would give, with nothing written. */
+  preview?(jobs: readonly LoadJob[]): Promise<LoadResult[]>;
   /** Refuses a request that names AWS resources other than this site's. */
   checkResources(request: BackfillRequest): void;
 }

@@ -43,6 +43,8 @@ export const requestSchema = closedObject({
   skipSilver: flag,
   skipGold: flag,
   skipOnline: flag,
+  /** Commits chunks whatever the definition's checks say. */
+  skipChecks: flag,
   /** These name a deployed stack's resources. They choose nothing: any but the stack's own is refused. */
   bucket: z.string().optional(),
   codeBucket: z.string().optional(),

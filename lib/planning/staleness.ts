@@ -3,7 +3,7 @@ import type { Version } from '../definitions/model';
 import { dayTotals } from './day-totals';
 import { type Day, dayNumber } from './days';
 import { reachOn } from './reach';
-import type { SilverStates, VersionState } from './table-state';
+import type { GoldDay, SilverStates, VersionState } from './table-state';
 
 export type DayState = 'missing' | 'done' | 'stale' | 'failed';
 
@@ -36,7 +36,12 @@ export function inputDigests(version: Version, silver: SilverStates): (day: Day)
 }
 
 /** Gives the state of any day of a version. */
-export function dayStatuses(version: Version, gold: VersionState, silver: SilverStates): (day: Day) => DayStatus {
+export function dayStatuses(
+  version: Version,
+  gold: VersionState,
+  silver: SilverStates,
+  reasonOf?: (day: Day, record: GoldDay) => string | undefined,
+): (day: Day) => DayStatus {
   const inputsOf = inputDigests(version, silver);
   return (day) => {
     const [record, failure, writer] = [gold.days.get(day), gold.failures.get(day), gold.unsettled.get(day)];
@@ -44,7 +49,7 @@ export function dayStatuses(version: Version, gold: VersionState, silver: Silver
     if (!record) return { state: 'missing' };
     if (record.fingerprint !== version.fingerprint) return { state: 'stale', reason: 'the definition changed' };
     if (record.inputs !== inputsOf(day))
-      return { state: 'stale', reason: 'silver changed in the day or its look-back' };
+      return { state: 'stale', reason: reasonOf?.(day, record) ?? 'silver changed in the day or its look-back' };
     if (writer !== undefined)
       return { state: 'stale', reason: `run ${writer} began to replace it and has not finished` };
     return { state: 'done' };

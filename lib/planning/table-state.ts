@@ -29,6 +29,8 @@ export interface SourceState {
   columns: Column[];
   files: Map<string, LoadedFile>;
   days: Map<Day, SilverDay>;
+  /** For each day, the last commit that changed its events, and the files behind that. */
+  changes: Map<Day, { commit: number; cause: string }>;
   /** What the engine keeps for the source as a whole, such as its rejects. */
   storage: Record<string, DataRef>;
 }
@@ -40,7 +42,8 @@ export interface GoldDay {
   data?: DataRef;
   fingerprint: string;
   run: string;
-  commit: number;
+  /** The commit of each source that was read. */
+  silver: Record<string, number>;
 }
 
 export interface StoredDefinition {
@@ -52,11 +55,15 @@ export interface StoredDefinition {
 
 export interface VersionState {
   commit: number;
-  /** Of the latest days written. */
+  /** The accepted definition: that of the latest days written. */
   fingerprint?: string;
   /** By fingerprint. */
   definitions: Map<string, StoredDefinition>;
   days: Map<Day, GoldDay>;
+  /** The last commit that wrote or removed each day. */
+  changedAt: Map<Day, number>;
+  /** By fingerprint, all the data that has been written under it. */
+  refs: Map<string, DataRef[]>;
   /** Why the last attempt at a day failed. */
   failures: Map<Day, string>;
   /** Days that a job set out to replace and has not been recorded for, with its run. */
@@ -71,6 +78,7 @@ export const emptySource = (): SourceState => ({
   columns: [],
   files: new Map(),
   days: new Map(),
+  changes: new Map(),
   storage: {},
 });
 
@@ -78,6 +86,8 @@ export const emptyVersion = (): VersionState => ({
   commit: 0,
   definitions: new Map(),
   days: new Map(),
+  changedAt: new Map(),
+  refs: new Map(),
   failures: new Map(),
   unsettled: new Map(),
 });

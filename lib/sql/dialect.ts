@@ -38,6 +38,14 @@ export interface Dialect {
 
   struct(fields: Record<string, Sql>): Sql;
   list(items: Sql[]): Sql;
+  listLength(list: Sql): Sql;
+  /** Counting from 0. */
+  item(list: Sql, index: number): Sql;
+  /** One field of each struct of a list. */
+  pluck(list: Sql, field: string): Sql;
+  hash(values: Sql[]): Sql;
+  /** The aggregate that gives a list of exact quantiles, interpolated. */
+  quantiles(value: Sql, shares: readonly number[]): Sql;
   /** The aggregate that gathers values into a list. */
   collect(value: Sql): Sql;
   /** The last `count` items of a list, last first. */

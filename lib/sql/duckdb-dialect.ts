@@ -54,6 +54,11 @@ export const duckdb: Dialect = {
       .map(([key, value]) => `${name(key)} := ${value}`)
       .join(', ')})`,
   list: (items) => `[${items.join(', ')}]`,
+  listLength: (list) => `len(${list})`,
+  item: (list, index) => `${list}[${index + 1}]`,
+  pluck: (list, field) => `list_transform(${list}, lambda _item: _item.${field})`,
+  hash: (values) => `hash(hash(${values.join(', ')}))`,
+  quantiles: (value, shares) => `quantile_cont(${value}, [${shares.join(', ')}])`,
   collect: (value) => `list(${value})`,
   lastItems: (list, count) => `list_slice(list_reverse(${list}), 1, ${count})`,
   series: (first, last, step) => `unnest(generate_series(${first}, ${last}, ${step}))`,

@@ -173,3 +173,17 @@ export function compileTickCount(
   const spans = tickSpans(context, version.everyMs, aggregatesOf(version));
   return context.steps.finish(select({ ticks: bigint('coalesce(sum(_last - _first + 1), 0)') }, spans));
 }
+
+/** The query that gives, in `n`, the rows that such a version should have for each `dt`. */
+export function compileTicksByDay(
+  dialect: Dialect,
+  version: Version & { everyMs: number },
+  range: DayRange,
+  silver: SilverRelations,
+): Sql {
+  const context = windowContext(dialect, version, range, silver, []);
+  const { relation } = tickProbes(context, version.everyMs, tickSpans(context, version.everyMs, aggregatesOf(version)));
+  return context.steps.finish(
+    `${select({ dt: `CAST(${dialect.fromMillis('_t')} AS DATE)`, n: 'count(*)' }, relation)} GROUP BY 1`,
+  );
+}

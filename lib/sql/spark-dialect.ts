@@ -66,6 +66,11 @@ export const spark: Dialect = {
 
   struct: (fields) => `named_struct(${Object.entries(fields).map(([key, value]) => `${text(key)}, ${value}`)})`,
   list: (items) => `array(${items.join(', ')})`,
+  listLength: (list) => `array_size(${list})`,
+  item: (list, index) => `${list}[${index}]`,
+  pluck: (list, field) => `${list}.${field}`,
+  hash: (values) => `xxhash64(${values.join(', ')})`,
+  quantiles: (value, shares) => `percentile(${value}, array(${shares.join(', ')}))`,
   collect: (value) => `collect_list(${value})`,
   lastItems: (list, count) => `slice(reverse(${list}), 1, ${count})`,
   series: (first, last, step) => `explode(sequence(${first}, ${last}, ${step}L))`,

@@ -1,6 +1,6 @@
 import type { Column } from '../definitions/types';
 import type { Day } from '../planning/days';
-import type { GoldDay, VersionState } from '../planning/table-state';
+import type { DataRef, GoldDay, VersionState } from '../planning/table-state';
 import type { Dialect, Sql } from './dialect';
 import { select } from './query';
 
@@ -26,14 +26,18 @@ export const nothing = (dialect: Dialect, columns: readonly Column[]): Sql =>
 /** The rows of some versions as one relation. `read` gives the rows of days that share a definition. */
 export function goldRows(
   dialect: Dialect,
-  versions: readonly { table: string; state: VersionState }[],
+  versions: readonly { table: string; state: VersionState; only?: (day: Day) => boolean }[],
   columns: readonly Column[],
-  read: (table: string, days: [Day, GoldDay][], own: Column[]) => Sql,
+  read: (table: string, days: [Day, GoldDay][], own: Column[], refs: DataRef[]) => Sql,
 ): Sql {
-  const branches = versions.flatMap(({ table, state }) =>
+  const branches = versions.flatMap(({ table, state, only }) =>
     [...state.definitions].flatMap(([fingerprint, { columns: own }]) => {
-      const days = [...state.days].filter(([, day]) => day.fingerprint === fingerprint && day.rows > 0);
-      return days.length > 0 ? fitted(dialect, read(table, days, own), own, columns) : [];
+      const days = [...state.days].filter(
+        ([day, record]) => record.fingerprint === fingerprint && record.rows > 0 && (only?.(day) ?? true),
+      );
+      return days.length > 0
+        ? fitted(dialect, read(table, days, own, state.refs.get(fingerprint) ?? []), own, columns)
+        : [];
     }),
   );
   return branches.length > 0 ? `(${branches.join(' UNION ALL ')})` : nothing(dialect, columns);

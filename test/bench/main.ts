@@ -5,9 +5,11 @@ import setup from '../support/global-setup';
 import teardown from '../support/global-teardown';
 import { ingestion } from './ingestion';
 import { REPEATS } from './measure';
+import { restatement } from './restatement';
 import { skewed } from './skewed';
+import { spark } from './spark';
 
-const BENCHMARKS = { skewed, ingestion };
+const BENCHMARKS = { skewed, restatement, ingestion, spark };
 
 async function main(names) {
   const unknown = names.find((name) => !(name in BENCHMARKS));

@@ -36,15 +36,19 @@ async function expectAgreement({ folder }) {
   console.log(`  the outputs agree on all ${n} rows`);
 }
 
-export async function skewed() {
+export async function skewedSandbox(events) {
   const columns = { id: 'string', card: 'string', merchant: 'string', ts: 'timestamp', amount: 'double' };
   const sandbox = new Sandbox(definitions({ features: FEATURES, source: { columns } }), { _keep: '' });
   await plainDuckDb(`COPY (
     SELECT 'e' || i AS id, 'c' || CASE WHEN hash(i, 1) % 50 = 0 THEN 0 ELSE 1 + floor(50000 * (hash(i, 2) % 1000000 / 1e6) ** 2)::INT END AS card,
       'm' || hash(i, 3) % 2000 AS merchant, (1 + hash(i, 4) % 50000) / 100 AS amount,
-      strftime(TIMESTAMP '2025-01-01' + to_milliseconds(i * ${90 * 86_400_000} // ${EVENTS}), '%Y-%m-%dT%H:%M:%S.%gZ') AS ts
-    FROM range(${EVENTS}) r(i)) TO '${sandbox.path('bronze/events.jsonl')}' (FORMAT json)`);
+      strftime(TIMESTAMP '2025-01-01' + to_milliseconds(i * ${90 * 86_400_000} // ${events}), '%Y-%m-%dT%H:%M:%S.%gZ') AS ts
+    FROM range(${events}) r(i)) TO '${sandbox.path('bronze/events.jsonl')}' (FORMAT json)`);
+  return sandbox;
+}
 
+export async function skewed() {
+  const sandbox = await skewedSandbox(EVENTS);
   const hindcast = (remove, ...flags) => {
     for (const folder of remove) rmSync(join(sandbox.lake, folder), { recursive: true, force: true });
     return measure([CLI, 'backfill', ...dateFlags('01-01', '03-31'), ...flags], sandbox.folder);

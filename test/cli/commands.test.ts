@@ -55,7 +55,7 @@ test('a dry run prints the look-back, the bytes and the chunks', async () => {
 test('status shows days by state, and runs', async () => {
   const { stdout } = await sandbox.cli(['status', '--end-date', '2025-10-03']);
   expect(stdout).toMatch(
-    /^g v1: 2 done, 1 missing; 2 rows; commit 2\n +done +2025-10-01 to 2025-10-02 +2 days\n +missing +2025-10-03/,
+    /^g v1: 2 done, 1 missing; 2 rows; commit 2\n.*\n +2025-10 +##\.\n +done +2025-10-01 to 2025-10-02 +2 days\n +missing +2025-10-03/,
   );
   expect(stdout).toMatch(/succeeded +g v1 +2025-10-01 to 2025-10-02/);
 });

@@ -186,7 +186,7 @@ test('constructs stand alone, and refuse settings that cannot work', () => {
 describe('feature groups', () => {
   function groupsOf(options) {
     const stack = new Stack(newApp(), 'Test');
-    new FeatureGroups(stack, 'Groups', { project: projectOf(definitions(options)) });
+    new FeatureGroups(stack, 'Groups', { lockFile: false, project: projectOf(definitions(options)) });
     return resourcesOf(templateOf(stack), 'SageMaker::FeatureGroup');
   }
 
@@ -216,6 +216,7 @@ describe('feature groups', () => {
     const long = 'v'.repeat(30);
     const stack = new Stack(newApp(), 'S'.repeat(50));
     const { groups } = new FeatureGroups(stack, 'Groups', {
+      lockFile: false,
       project: projectOf(
         definitions({
           versions: { [`${long}1`]: { features: { n: count } }, [`${long}2`]: { features: { n: count } } },

@@ -104,13 +104,19 @@ test('a changed definition is refused, with the change, before anything is writt
   const { message, exitCode } = await sandbox.backfill('10-01').catch((error) => error);
   expect(exitCode).toBe(2);
   expect(message.split('\n')).toEqual([
-    'g v1 has changed since it was computed:',
+    'g v1 has changed since it was computed. This is a breaking change:',
     '  ~ features.n: agg: count, window: 24h  ->  agg: count, window: 2h',
     '  + sources.tx.where: (amount > 0)',
     '  + features.m: expr: n + 1',
     expect.stringMatching(/new version.*--overwrite/),
   ]);
   expect(sandbox.tableFiles()).toEqual(before);
+});
+
+test('an added feature is told apart from a breaking change', async () => {
+  const sandbox = await filled();
+  sandbox.define(definitions({ features: { n: { agg: 'count', window: '24h' }, m: { expr: 'n + 1' } } }));
+  await expect(sandbox.backfill('10-01')).rejects.toThrow('It only adds features:\n  + features.m');
 });
 
 test('after a change of definition, chunks that run at once all survive', async () => {

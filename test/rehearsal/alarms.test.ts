@@ -13,7 +13,7 @@ const HOUR_MS = 3_600_000;
 describeWithSpark('alarms and ingestion', () => {
   let cloud: Cloud;
   /** What the pretended Spark finds. */
-  let spark: { file: object; error?: string; shards: object[][] };
+  let spark: { file: object; error?: string; checks?: object[]; shards: object[][] };
 
   const rowsOf = (count, from = 0) =>
     Array.from({ length: count }, (_, i) => ({ card: `c${from + i}`, event_time: '2025-10-01T10:00:00.000Z', n: 1 }));
@@ -36,10 +36,16 @@ describeWithSpark('alarms and ingestion', () => {
   const alarms = async (hours) => firing(cloud.deployed, await points(hours));
 
   beforeAll(async () => {
-    cloud = await Cloud.deploy(definitions({ group: { offline: true } }), {
-      schedule: 'g_v1',
-      alarmEmail: 'team@example.com',
-    });
+    cloud = await Cloud.deploy(
+      definitions({
+        versions: { v1: { features: { n: { agg: 'count', window: '1h' } }, checks: { range: { n: { max: 9 } } } } },
+        group: { offline: true },
+      }),
+      {
+        schedule: 'g_v1',
+        alarmEmail: 'team@example.com',
+      },
+    );
   });
   beforeEach(async () => {
     await cloud.reset();
@@ -53,6 +59,7 @@ describeWithSpark('alarms and ingestion', () => {
           for (const [n, rows] of (step.op === 'shards' ? spark.shards : []).entries())
             await cloud.write(`${step.location}/part-${n}.json`, jsonLines(rows));
           if (step.name === 'files0') return [spark.file];
+          if (step.name === 'checks') return spark.checks ?? [];
           return step.name === 'rows' ? [{ dt: new Date(plan.plannedAtMs).toISOString().slice(0, 10), n: 10 }] : [];
         },
       );
@@ -63,7 +70,7 @@ describeWithSpark('alarms and ingestion', () => {
   test('every alarm notifies the topic, says what, whom and which command, and has its section of the runbook', () => {
     const runbook = readFileSync(join(ROOT, 'docs/runbook.md'), 'utf8');
     const all = cloud.deployed.all('CloudWatch::Alarm');
-    expect([all.length, cloud.deployed.all('CloudWatch::Dashboard').length]).toEqual([10, 1]);
+    expect([all.length, cloud.deployed.all('CloudWatch::Dashboard').length]).toEqual([11, 1]);
     for (const { AlarmDescription, AlarmActions } of all) {
       const [, section] = /^.+\nAffects: .+\nFirst run: (?:hindcast|aws) .+\nMore: "(\w+)"/.exec(AlarmDescription);
       expect([runbook.includes(`\n## ${section}\n`), AlarmActions]).toEqual([true, [cloud.outputs.AlarmTopicArn]]);
@@ -190,6 +197,13 @@ describeWithSpark('alarms and ingestion', () => {
         ['ExecutionFailed', 'TooManyRejects'],
         'bad-rows',
       ]);
+    });
+
+    test('a failed check fires CheckFailed, and is not tried again', async () => {
+      spark.checks = [{ day: '2025-10-01', problem: 'n is 10, above 9' }];
+      const before = cloud.emr.jobs.length;
+      expect((await again()).message).toContain('A check failed on 2025-10-01: n is 10, above 9.');
+      expect([await alarms(), cloud.emr.jobs.length - before]).toEqual([['CheckFailed', 'ExecutionFailed'], 2]);
     });
 
     test('a failed crawl fires CrawlerFailed', async () => {

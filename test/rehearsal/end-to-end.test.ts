@@ -131,4 +131,24 @@ describeWithSpark('a deployed stack', () => {
     await cloud.sandbox.cli(['export', 'gold.g_v1', '--output', local]);
     expect(readFileSync(remote, 'utf8')).toBe(readFileSync(local, 'utf8'));
   });
+
+  test('answers history, tag, rollback, diff, stats, verify and vacuum', async () => {
+    const json = async (...args) => JSON.parse((await cloud.cli(...args, '--stack', 'Test', '--json')).stdout);
+    expect(await json('tag', 'gold.g_v1', 'emptied')).toMatchObject({ name: 'emptied' });
+    expect(await json('verify')).toMatchObject({ ok: true });
+    expect(await json('rollback', 'gold.g_v1', '--start-date', '2025-10-04', '--end-date', '2025-10-04')).toMatchObject(
+      { rowsAfter: 1 },
+    );
+    expect([(await cloud.iceberg('test_gold.g_v1'))[0].rows.length, cloud.featureStore.online().c1.id]).toEqual([
+      4,
+      'e',
+    ]);
+    expect((await json('history', 'gold.g_v1')).commits[0].kind).toBe('rollback');
+    expect((await json('vacuum', '--keep-days', '0')).tables.map(({ snapshots }) => snapshots > 0)).toEqual([
+      true,
+      true,
+    ]);
+    expect((await json('diff', 'v1@emptied')).rows).toEqual({ inBoth: 3, added: 1, removed: 0 });
+    expect((await json('stats', '--as-of', 'emptied')).features[0]).toMatchObject({ name: 'n', count: 3, max: 3 });
+  });
 });

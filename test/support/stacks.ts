@@ -11,7 +11,7 @@ export const projectOf = (config = definitions()) => resolveProject(config, '/pr
 export const templateOf = (stack) => stack.node.root.synth().getStackArtifact(stack.artifactId).template;
 
 export const newStack = (props = {}, { app = newApp(), id = 'Test' } = {}) =>
-  new HindcastStack(app, id, { project: projectOf(), ...props });
+  new HindcastStack(app, id, { project: projectOf(), lockFile: false, ...props });
 
 export const resourcesOf = (template, type) =>
   Object.fromEntries(Object.entries(template.Resources).filter(([, { Type }]) => Type === `AWS::${type}`));

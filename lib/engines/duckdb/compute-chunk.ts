@@ -3,10 +3,11 @@ import { HindcastError, present } from '../../errors';
 import { silverTable } from '../../lake/store';
 import { contains, formatRange } from '../../planning/days';
 import { readRange } from '../../planning/reach';
+import { compileChecks, type FailedCheck } from '../../sql/checks';
 import { type ColumnFacts, compileColumnFacts } from '../../sql/column-facts';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { compileGold, compileTickCount, type SilverRelations } from '../../sql/gold';
-import type { ChunkJob, ChunkResult } from '../engine';
+import { type ChunkJob, type ChunkResult, refuseFailedCheck } from '../engine';
 import { DataFiles } from './data-files';
 import type { Session } from './session';
 import { silverEvents } from './table-rows';
@@ -48,6 +49,9 @@ export async function computeChunk(
   const scan = compileColumnFacts(duckdb, version, silver);
   const facts = scan ? await session.rows<ColumnFacts>(scan) : [];
   const data = await output.write(session, compileGold(duckdb, version, chunk, silver, facts), onProgress);
+  const checks =
+    job.checks && compileChecks(duckdb, job.checks.rules, output.read(data, version.columns), job.checks.before);
+  if (checks) refuseFailedCheck(await session.rows<FailedCheck>(checks));
   const counts = await session.rows<{ dt: string; n: number }>(
     `SELECT dt, count(*) AS n FROM ${output.read(data, version.columns)} GROUP BY dt`,
   );

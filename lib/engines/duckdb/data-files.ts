@@ -1,10 +1,10 @@
 // A table is immutable Parquet files. The ledger names one file for each day; a file can hold many days, and some of
 // those may since have been replaced, so a file is always read together with the days that are still its own.
 import { randomUUID } from 'node:crypto';
-import { mkdir, rm } from 'node:fs/promises';
+import { mkdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Column } from '../../definitions/types';
-import { flush } from '../../lake/local-files';
+import { flush, namesIn } from '../../lake/local-files';
 import { tableFolder } from '../../lake/local-store';
 import type { TableId } from '../../lake/store';
 import { type Day, rangesOf } from '../../planning/days';
@@ -71,6 +71,17 @@ export class DataFiles {
     await flush(path);
     await flush(dirname(path));
     return file;
+  }
+
+  /** Removes every file but the needed ones, also those that killed runs left. The caller holds the table's lock. */
+  async sweep(needed: ReadonlySet<DataRef | undefined>, dryRun: boolean): Promise<{ files: number; bytes: number }> {
+    const unneeded = (await namesIn(this.folder)).filter((file) => file.endsWith('.parquet') && !needed.has(file));
+    let bytes = 0;
+    for (const path of unneeded.map((file) => join(this.folder, file))) {
+      bytes += (await stat(path).catch(() => undefined))?.size ?? 0;
+      if (!dryRun) await rm(path);
+    }
+    return { files: unneeded.length, bytes };
   }
 
   /** Removes what `write` wrote, after a failure. */

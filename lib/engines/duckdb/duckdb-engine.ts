@@ -2,11 +2,24 @@ import { join } from 'node:path';
 import type { DuckDBInstance } from '@duckdb/node-api';
 import { goldTable, silverTable } from '../../lake/store';
 import type { Dates } from '../../planning/request';
+import type { DataRef } from '../../planning/table-state';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';
-import type { ChunkJob, ChunkResult, Engine, ExportFormat, LoadJob, LoadResult, QueryResult, Table } from '../engine';
+import type {
+  ChunkJob,
+  ChunkResult,
+  Engine,
+  ExportFormat,
+  LoadJob,
+  LoadResult,
+  QueryResult,
+  Table,
+  VacuumJob,
+  VacuumResult,
+} from '../engine';
 import { type Compile, SHARD_ROWS } from '../engine';
+import { parseRow } from '../json-rows';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../scratch';
 import { computeChunk } from './compute-chunk';
 import { DataFiles } from './data-files';
@@ -18,7 +31,7 @@ import { tableRows } from './table-rows';
 export interface DuckDbOptions {
   lake: string;
   memoryLimit: string;
-  /** Keeps temporary files out of the lake, for commands that only read it. */
+  /** Keeps temporary files out of the lake, for commands that only read it. A load then only reports. */
   readOnly: boolean;
 }
 
@@ -37,6 +50,7 @@ export class DuckDbEngine implements Engine {
     private readonly database: DuckDBInstance,
     private readonly lake: string,
     private readonly scratch: string,
+    private readonly readOnly: boolean,
     private readonly rowsOf: (table: Table) => Sql,
   ) {}
 
@@ -46,7 +60,7 @@ export class DuckDbEngine implements Engine {
     rowsOf = (table: Table): Sql => tableRows(lake, table),
   ): Promise<DuckDbEngine> {
     const scratch = await makeScratch(readOnly ? SYSTEM_SCRATCH : join(lake, 'tmp'));
-    return new DuckDbEngine(await openDatabase(scratch, memoryLimit), lake, scratch, rowsOf);
+    return new DuckDbEngine(await openDatabase(scratch, memoryLimit), lake, scratch, readOnly, rowsOf);
   }
 
   private async inSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
@@ -66,7 +80,7 @@ export class DuckDbEngine implements Engine {
       for (const job of jobs) {
         const files = new DataFiles(this.lake, silverTable(job.source.name));
         outputs.push(files);
-        const result = await this.inSession((session) => loadSilver(session, job, files, this.scratch));
+        const result = await this.inSession((session) => loadSilver(session, job, files, this.scratch, this.readOnly));
         results.push(result);
         if (result.files.some(({ verdict }) => verdict)) return results;
       }
@@ -97,6 +111,37 @@ export class DuckDbEngine implements Engine {
   async shards(compile: Compile): Promise<AsyncIterable<string[]>> {
     const [session, sql] = [await this.lastingSession(), compile(duckdb, this.rowsOf)];
     return inShards((await jsonRows(session, await session.connection.prepare(sql), sql)).rows);
+  }
+
+  reports(queries: readonly Compile[]): Promise<Record<string, unknown>[][]> {
+    return this.inSession(async (session) => {
+      const results: Record<string, unknown>[][] = [];
+      for (const sql of queries.map((compile) => compile(duckdb, this.rowsOf))) {
+        const rows: Record<string, unknown>[] = [];
+        for await (const row of (await jsonRows(session, await session.connection.prepare(sql), sql)).rows)
+          rows.push(parseRow(row));
+        results.push(rows);
+      }
+      return results;
+    });
+  }
+
+  /** The ledger names each day's file, so it alone has to change. */
+  async restore(): Promise<Record<string, DataRef>> {
+    return {};
+  }
+
+  async vacuum(jobs: readonly VacuumJob[], dryRun: boolean): Promise<VacuumResult[]> {
+    const results: VacuumResult[] = [];
+    for (const { table, states } of jobs) {
+      const needed = new Set<DataRef | undefined>();
+      for await (const state of states()) {
+        for (const { data } of state.days.values()) needed.add(data);
+        if ('storage' in state) needed.add(state.storage.rejects);
+      }
+      results.push(await new DataFiles(this.lake, table).sweep(needed, dryRun));
+    }
+    return results;
   }
 
   async query(sql: string, tables: readonly Table[]): Promise<QueryResult> {

@@ -44,6 +44,7 @@ export async function loadSilver(
   job: LoadJob,
   files: DataFiles,
   scratch: string,
+  isPreview: boolean,
 ): Promise<LoadResult> {
   const { source, state } = job;
   const parser = new FileParser(session, source, scratch);
@@ -67,12 +68,12 @@ export async function loadSilver(
   const rejects = compileRejects(duckdb, { ...inputs, stored: files.read(state.storage.rejects, REJECT_COLUMNS) });
   const changesRejects =
     reports.some(({ rejected }) => rejected > 0) || job.drop.some((key) => state.files.get(key)?.rejected);
-  const rejectsFile = changesRejects ? await files.write(session, rejects) : state.storage.rejects;
+  const rejectsFile = changesRejects && !isPreview ? await files.write(session, rejects) : state.storage.rejects;
 
   const merged = compileMerge(duckdb, source, { ...inputs, stored: storedIn((day) => touched.has(day)) });
   await session.run(`CREATE TEMP TABLE _merged AS ${merged}; DROP TABLE _records`);
   const filled = await session.rows<DayReport>(`${compileDayReport(duckdb, source, '_merged')} ORDER BY dt`);
   for (const { day } of filled) touched.delete(day);
-  const days = [...(await writeDays(session, files, filled)), ...[...touched].map(emptyDay)];
+  const days = [...(isPreview ? filled : await writeDays(session, files, filled)), ...[...touched].map(emptyDay)];
   return { ...result, days, storage: rejectsFile ? { rejects: rejectsFile } : {} };
 }

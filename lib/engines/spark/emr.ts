@@ -9,6 +9,7 @@ import {
 import { FOLDERS } from '../../lake/bucket-layout';
 import type { AwsOptions, S3Store } from '../../lake/s3';
 import { DRIVER, EXECUTOR, type JobSize } from '../../planning/sizing';
+import { parseRow } from '../json-rows';
 import type { JobOutcome, Plan } from './plan';
 
 export interface EmrSettings {
@@ -103,7 +104,7 @@ export class Emr {
     const { applicationId, jobLogGroup } = this.settings;
     const streams = `/applications/${applicationId}/jobs/${failed?.id}`;
     return {
-      units: written ? (JSON.parse(written.toString()) as JobOutcome).units : [],
+      units: written ? parseRow<JobOutcome>(written.toString()).units : [],
       failure: failed?.reason?.slice(0, 400),
       log: failed?.id && `aws logs tail ${jobLogGroup} --since 30d --log-stream-name-prefix ${streams}`,
     };

@@ -23,6 +23,12 @@ export type Step =
   | { op: 'restore'; table: Sql; snapshot: string }
   /** One commit, in place of the rows that meet `where` or of the days in the view `daysOf`. */
   | ({ op: 'replace'; name: string; table: Sql; sql: Sql } & ({ where: Sql } | { daysOf: string }))
+  /** One commit that drops `days`, and adds the files that each source's first snapshot still there had for its days. */
+  | { op: 'revert'; table: Sql; days: string[]; sources: { snapshots: string[]; days: string[] }[] }
+  /** A commit that changes nothing, for a snapshot with the table's present schema. */
+  | { op: 'mark'; name: string; table: Sql }
+  /** Expires all snapshots but these and the current one, and reports which. */
+  | { op: 'expire'; name: string; table: Sql; keep: string[]; dryRun: boolean }
   /** Writes JSON Lines files of at most `rows` rows each. */
   | { op: 'shards'; sql: Sql; location: string; rows: number }
   | { op: 'parquet'; sql: Sql; location: string };

@@ -2,10 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { namesIn } from '../../lake/local-files';
+import type { Day } from '../../planning/days';
 import type { Dates } from '../../planning/request';
 import { assumedRows } from '../../planning/sizing';
+import type { DataRef, VersionState } from '../../planning/table-state';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';
+import { spark } from '../../sql/spark-dialect';
 import { fitted, nothing } from '../../sql/table-shapes';
 import type {
   ChunkJob,
@@ -18,11 +21,13 @@ import type {
   QueryResult,
   Table,
 } from '../engine';
+import { isNamedIn, type VacuumJob, type VacuumResult } from '../engine';
 import type { Catalog } from './catalog';
 import { chunkResult, chunkSteps } from './chunk-steps';
 import { loadResults, loadSteps } from './load-steps';
 import { type JobOutcome, newPlan, type Plan, type Step, type UnitResult, unitResult } from './plan';
 import { shardStep, tableRows } from './table-rows';
+import { expireSteps, rollbackSteps } from './upkeep-steps';
 
 /** Starts a fresh JVM for each plan: by spark-submit, or on EMR Serverless. */
 export interface Launcher {
@@ -72,6 +77,30 @@ export class SparkEngine implements Engine {
     return linesIn(await this.launcher.fetch(name));
   }
 
+  async reports(queries: readonly Compile[], rows: number): Promise<Record<string, unknown>[][]> {
+    const steps = queries.map(
+      (compile, index): Step => ({
+        op: 'report',
+        name: `${index}`,
+        sql: compile(spark, (table) => tableRows(this.catalog, table)),
+      }),
+    );
+    const { reports } = await this.run('read', rows, steps);
+    return queries.map((_, index) => reports[index] as Record<string, unknown>[]);
+  }
+
+  async restore(table: string, days: ReadonlyMap<Day, VersionState>, run: string): Promise<Record<string, DataRef>> {
+    return (await this.run(run, 0, rollbackSteps(this.catalog, table, days))).commits;
+  }
+
+  async vacuum(jobs: readonly VacuumJob[], dryRun: boolean): Promise<VacuumResult[]> {
+    const steps = await Promise.all(jobs.map((job, index) => expireSteps(this.catalog, job, index, dryRun)));
+    const { reports } = await this.run('vacuum', 0, steps.flat());
+    const expired = (index: number): unknown[] =>
+      Object.entries(reports).flatMap(([name, ids]) => (name.startsWith(`${index}/`) ? ids : []));
+    return jobs.map((_, index) => ({ snapshots: expired(index).length }));
+  }
+
   /** Spark copies the tables out and DuckDB does the rest, so that queries and files are the same on both engines. */
   private async copies(tables: readonly Table[], dates: Dates): Promise<Engine> {
     const name = randomUUID();
@@ -98,8 +127,7 @@ export class SparkEngine implements Engine {
   }
 
   async query(sql: string, tables: readonly Table[]): Promise<QueryResult> {
-    const words = new Set(sql.toLowerCase().match(/\w+/g));
-    const named = tables.filter(({ layer, name }) => words.has(layer) && words.has(name));
+    const named = tables.filter((table) => isNamedIn(sql, table));
     return (await this.copies(named, {})).query(sql, tables);
   }
 

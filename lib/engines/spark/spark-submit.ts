@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import { mkdir, open, readFile, rm, writeFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { HindcastError, messageOf } from '../../errors';
-import { readJson } from '../../lake/local-files';
 import { packageFile } from '../../package-files';
+import { parseRow } from '../json-rows';
 import { makeScratch, removeScratch } from '../scratch';
 import type { JobOutcome, Plan } from './plan';
 import { cachedJar, cachedProgram, cachedSparkHome, ICEBERG_PACKAGE, setUpSpark } from './setup';
@@ -97,7 +97,10 @@ export class SparkSubmit implements Launcher {
       )
       .finally(() => output.close());
 
-    const { units = [] } = (await readJson<JobOutcome>(resultFile).catch(() => undefined)) ?? {};
+    const { units = [] } =
+      (await readFile(resultFile, 'utf8')
+        .then(parseRow<JobOutcome>)
+        .catch(() => undefined)) ?? {};
     if (code === 0) {
       await rm(log);
       return { units };

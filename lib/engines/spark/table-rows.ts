@@ -8,14 +8,14 @@ import { type Catalog, IcebergTable, newest } from './catalog';
 import { sourceTables } from './load-steps';
 import type { Step } from './plan';
 
-/** A table's rows as the ledger knows them. The newest snapshot of some days holds all of those days. */
+/** A table's rows as the ledger knows them. The newest snapshot written under a definition holds all of that one's days. */
 export function tableRows(catalog: Catalog, table: Table): Sql {
   if ('source' in table) {
     const part = table.layer === 'rejects' ? 'rejects' : 'events';
     return sourceTables(catalog, table.name, table.source.columns)[part].at(table.source.storage[part]);
   }
-  return goldRows(spark, table.versions, table.columns, (name, days, own) => {
-    const snapshot = new IcebergTable(catalog, 'gold', name, own).at(newest(days.map(([, { data }]) => data)));
+  return goldRows(spark, table.versions, table.columns, (name, days, own, refs) => {
+    const snapshot = new IcebergTable(catalog, 'gold', name, own).at(newest(refs));
     return `${snapshot} WHERE ${inDays(rangesOf(days.map(([day]) => day)))}`;
   });
 }

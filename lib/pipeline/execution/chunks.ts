@@ -14,6 +14,7 @@ import {
   checkSilver,
   claimDays,
   type GoldPlan,
+  jobOf,
   planGold,
   recordDone,
   recordFailure,
@@ -25,7 +26,7 @@ import { chunkJobs } from '../stack/spark-jobs';
 import type { FailedChunk } from '../summary';
 import { MOST_LISTED } from './begin';
 import type { Caught, ExecutionState } from './state';
-import { done, jobOutcome, lockAll, wait } from './step';
+import { done, holderOf, jobOutcome, wait } from './step';
 import { report } from './telemetry';
 
 const UPLOADS_AT_ONCE = 16;
@@ -61,12 +62,11 @@ async function startRound(
   moreMemory: boolean,
 ): Promise<ExecutionState> {
   const { run, round } = state;
-  const { version, silver } = plan;
   const sized = chunkJobs(site.settings, plan.chunks, run.request, moreMemory);
   await claimDays(site, run, plan);
   const limit = pLimit(UPLOADS_AT_ONCE);
   const prepare = async (size: (typeof sized.jobs)[number]): Promise<EmrJob> => {
-    const units = size.chunks.map((chunk) => chunkSteps(site.catalog, { version, silver, chunk }));
+    const units = size.chunks.map((chunk) => chunkSteps(site.catalog, jobOf(plan, chunk, run)));
     const job = await site.emr.prepare(run.id, size, () =>
       newPlan(site.catalog, run.id, size.rows / units.length, units),
     );
@@ -91,7 +91,7 @@ function failedChunks(days: readonly Day[], { failures }: Attempt): FailedChunk[
  */
 export async function planChunks(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
   const { run, round } = state;
-  const holder = await lockAll(site, [goldTable(versionOf(site, run).table)]);
+  const holder = await holderOf(site, [goldTable(versionOf(site, run).table)]);
   if (holder) return wait(state, holder);
 
   const attempt = await readAttempt(site, state);
@@ -119,6 +119,7 @@ export async function planChunks(site: StackSite, state: ExecutionState): Promis
       chunksComputed: [...attempt.chunks.values()].reduce((a, b) => a + b, 0),
       rowsOut: [...attempt.rows.values()].reduce((a, b) => a + b, 0),
       failedChunks: failedChunks(left, attempt).slice(0, MOST_LISTED / 2),
+      noData: whole.noData.slice(0, MOST_LISTED),
       staleOutside: whole.staleOutside.slice(0, MOST_LISTED),
     },
   });
@@ -137,7 +138,7 @@ export interface JobEvent {
 export async function recordChunks(site: StackSite, { run, job, caught }: JobEvent): Promise<void> {
   const outcome = await jobOutcome(site, job, caught);
   // An execution that was aborted and then redriven may find that another has taken over.
-  const holder = await lockAll(site, [goldTable(versionOf(site, run).table)]);
+  const holder = await holderOf(site, [goldTable(versionOf(site, run).table)]);
   const succeeded: [ChunkTicket, ChunkResult][] = [];
   for (const [index, ticket] of (await site.s3.readJson<ChunkTicket[]>(jobFile(job, 'ticket.json'))).entries()) {
     try {
@@ -156,7 +157,13 @@ export async function recordChunks(site: StackSite, { run, job, caught }: JobEve
     } catch (error) {
       if (!(error instanceof HindcastError)) throw error;
       const failure = failureOf(error);
-      report(site, run, 'chunk failed', {}, { chunk: formatRange(ticket), job: job.name, ...failure });
+      report(
+        site,
+        run,
+        'chunk failed',
+        { ChecksFailed: failure.cause === 'check' ? 1 : 0 },
+        { chunk: formatRange(ticket), job: job.name, ...failure },
+      );
       await recordFailure(site, run, ticket, failure);
     }
   }

@@ -1,5 +1,6 @@
 import { HindcastError } from '../../errors';
 import { goldTable } from '../../lake/store';
+import { unlockAll } from '../locks';
 import { recordRun, silverLocks, versionOf } from '../run';
 import { runError } from '../summary';
 import { startAttempt } from './begin';
@@ -26,7 +27,7 @@ export async function finish({ execution, state }: StepEvent): Promise<Execution
     return { ...(await startAttempt(site, run, execution)), next: 'again' };
 
   const locks = [...silverLocks(site, run), goldTable(versionOf(site, run).table)];
-  await Promise.all(locks.map((table) => site.ledger.store.unlock(table)));
+  await unlockAll(site, locks);
   await recordRun(site, run, error ? 'failed' : 'succeeded', error);
   report(
     site,

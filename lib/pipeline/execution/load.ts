@@ -3,22 +3,23 @@ import { loadResults, loadSteps } from '../../engines/spark/load-steps';
 import { newPlan, unitResult } from '../../engines/spark/plan';
 import { present } from '../../errors';
 import { assumedRows, sizeJob } from '../../planning/sizing';
+import { unlockAll } from '../locks';
 import { silverLocks } from '../run';
 import { type LoadTicket, planLoads, recordLoads } from '../silver-step';
 import type { StackSite } from '../stack/site';
 import type { ExecutionState } from './state';
-import { done, jobOutcome, lockAll, retryOnce, wait } from './step';
+import { done, holderOf, jobOutcome, retryOnce, wait } from './step';
 import { report } from './telemetry';
 
 async function leave(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
-  await Promise.all(silverLocks(site, state.run).map((table) => site.ledger.store.unlock(table)));
+  await unlockAll(site, silverLocks(site, state.run));
   return done(state);
 }
 
 /** Takes the sources, and prepares a job if any of their files changed. */
 export async function planSilver(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
   const { run, round, moreMemory } = state;
-  const holder = await lockAll(site, silverLocks(site, run));
+  const holder = await holderOf(site, silverLocks(site, run));
   if (holder) return wait(state, holder);
   const loads = await planLoads(site, run);
   if (loads.length === 0) return leave(site, state);

@@ -9,7 +9,7 @@ import { invalidRecords, type OnlineSummary, type PublishPlan, planPublish } fro
 import { versionOf } from '../run';
 import type { StackSite } from '../stack/site';
 import { causeMessage, type ExecutionState, type Lane } from './state';
-import { done, jobOutcome, lockAll, retryOnce, wait } from './step';
+import { done, holderOf, jobOutcome, retryOnce, wait } from './step';
 
 /** One Lambda comfortably sends this many records a second. */
 const LANE_RECORDS_PER_SECOND = 1000;
@@ -21,7 +21,7 @@ export const shardFolder = (job: EmrJob): string => jobFile(job, 'rows/');
 export async function planOnline(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
   const { run, round, moreMemory } = state;
   const version = versionOf(site, run);
-  const holder = await lockAll(site, [goldTable(version.table)]);
+  const holder = await holderOf(site, [goldTable(version.table)]);
   if (holder) return wait(state, holder);
   const plan = run.request.skipOnline ? undefined : await planPublish(site, version);
   if (!plan) return done(state);

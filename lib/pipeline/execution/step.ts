@@ -5,6 +5,7 @@ import type { JobOutcome } from '../../engines/spark/plan';
 import { HindcastError, present } from '../../errors';
 import type { TableId } from '../../lake/store';
 import { failureOf, isWorthRetrying } from '../causes';
+import { lockAll } from '../locks';
 import { readSettings, variableName } from '../stack/settings';
 import { openStackSite, type StackSite } from '../stack/site';
 import {
@@ -67,13 +68,10 @@ export async function retryOnce(state: ExecutionState, record: () => Promise<Exe
   }
 }
 
-/** Takes the tables in order, and says who has the first that is not free. */
-export async function lockAll({ ledger }: StackSite, tables: readonly TableId[]): Promise<string | undefined> {
-  for (const table of tables.toSorted()) {
-    const held = await ledger.store.tryLock(table);
-    if (held) return `${held.heldBy}, which is writing ${table}`;
-  }
-  return undefined;
+/** Takes the tables, or says who is in the way. */
+export async function holderOf(site: StackSite, tables: readonly TableId[]): Promise<string | undefined> {
+  const held = await lockAll(site, tables);
+  return held && `${held.heldBy}, which is writing ${held.table}`;
 }
 
 /** What became of a job. If its Task failed while it still runs, it is cancelled first, so that no retry meets it. */

@@ -73,6 +73,15 @@ class Unit:
         rows = self._spark.sql(step["sql"])
         self._result["commits"][step["name"]] = self._named(step).replace(rows, condition, self._plan["run"])
 
+    def _revert(self, step: Step) -> None:
+        self._named(step).revert(step["days"], step["sources"], self._plan["run"])
+
+    def _mark(self, step: Step) -> None:
+        self._result["commits"][step["name"]] = self._named(step).mark()
+
+    def _expire(self, step: Step) -> None:
+        self._result["reports"][step["name"]] = self._named(step).expire(set(step["keep"]), step["dryRun"])
+
     def _shards(self, step: Step) -> None:
         writer = self._spark.sql(step["sql"]).write.options(**JSON_OPTIONS, maxRecordsPerFile=step["rows"])
         writer.mode("overwrite").json(step["location"])

@@ -1,5 +1,6 @@
 """Iceberg tables: their schemas, and commits that replace whole days."""
 
+import json
 import random
 import time
 import uuid
@@ -44,6 +45,10 @@ class Table:
 
     def _find(self, wanted: Callable[[Any], bool]) -> Any:
         return next(filter(wanted, self._ancestry()), None)
+
+    def _planned_on(self) -> Any:
+        """Checking for conflicts from here stops a job that outlived its run from undoing a later run's work."""
+        return self._find(lambda snapshot: snapshot.timestampMillis() <= self._planned_at_ms)
 
     def ensure(self, columns: list[dict[str, str]], by_day: bool) -> None:
         """Creates the table, or fits it to the columns. Other jobs may be doing the same."""
@@ -103,14 +108,58 @@ class Table:
             "snapshot-property.hindcast-run": run,
             "snapshot-property.hindcast-commit": token,
         }
-        # Checking from the time of planning stops a job that outlived its run from undoing a later run's work.
-        planned_on = self._find(lambda snapshot: snapshot.timestampMillis() <= self._planned_at_ms)
+        planned_on = self._planned_on()
         if planned_on is not None:
             options["validate-from-snapshot-id"] = str(planned_on.snapshotId())
         # Overwrite by filter: a dynamic overwrite would keep a day whose last event was removed.
         rows.select(*fitted).writeTo(self._name).options(**options).overwrite(condition)
+        return self._ref(token)
+
+    def _ref(self, token: str) -> str:
         own = self._find(lambda snapshot: snapshot.summary().get("hindcast-commit") == token)
         return f"{own.sequenceNumber()}:{own.snapshotId()}"
+
+    def _in_days(self, days: list[str]) -> Any:
+        spark: Any = self._spark
+        term = {"type": "in", "term": "dt", "values": days}
+        return spark._jvm.org.apache.iceberg.expressions.ExpressionParser.fromJson(json.dumps(term))
+
+    def revert(self, days: list[str], sources: list[dict[str, list[str]]], run: str) -> None:
+        """Drops days and adds back the files that earlier snapshots had for them, in one commit."""
+        table = self._load()
+        change = table.newOverwrite().overwriteByRowFilter(self._in_days(days)).set("hindcast-run", run)
+        planned_on = self._planned_on()
+        if planned_on is not None:
+            change = change.validateFromSnapshot(planned_on.snapshotId())
+        for source in sources:
+            snapshot = next(int(each) for each in source["snapshots"] if table.snapshot(int(each)) is not None)
+            scan = table.newScan().useSnapshot(snapshot).includeColumnStats().filter(self._in_days(source["days"]))
+            tasks = scan.planFiles().iterator()
+            while tasks.hasNext():
+                change = change.addFile(tasks.next().file())
+        change.validateNoConflictingData().validateNoConflictingDeletes().commit()
+
+    def mark(self) -> str:
+        """Makes a snapshot with the present rows and schema."""
+        token = uuid.uuid4().hex
+        self._load().newFastAppend().set("hindcast-commit", token).commit()
+        return self._ref(token)
+
+    def expire(self, keep: set[str], dry_run: bool) -> list[str]:
+        """Expires the snapshots that are neither kept nor named by a branch or a tag, with the files only they use."""
+        if not self._spark.catalog.tableExists(self._name):
+            return []
+        table = self._load()
+        named = {str(ref.snapshotId()) for ref in table.refs().values()}
+        listed = self._spark.sql(f"SELECT CAST(snapshot_id AS STRING) FROM {self._name}.snapshots").collect()
+        unneeded = [snapshot for (snapshot,) in listed if snapshot not in keep | named]
+        if unneeded and not dry_run:
+            # Without a time of its own, Iceberg would also expire all that is older than five days.
+            expiry = table.expireSnapshots().expireOlderThan(0)
+            for snapshot in unneeded:
+                expiry = expiry.expireSnapshotId(int(snapshot))
+            expiry.commit()
+        return unneeded
 
 
 def _retired(name: str, kind: str) -> str:

@@ -1,0 +1,71 @@
+import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { type Lock, type LockChange, lockChanges, lockedVersion } from '../definitions/lock';
+import type { Project } from '../definitions/model';
+import { suggest } from '../definitions/suggest';
+import { HindcastError } from '../errors';
+import { checkFormat } from '../lake/ledger';
+
+export interface LockSummary {
+  file: string;
+  /** Versions that the file did not have. */
+  added: string[];
+  accepted: LockChange[];
+}
+
+const MEANINGS: Record<LockChange['kind'], string> = {
+  addition: 'only adds features. Its group gains them in place, and its days need one backfill with --overwrite',
+  breaking: 'has a breaking change. Models that use it would see other values; a new version is safer',
+  replacement:
+    'has a breaking change that would replace its Feature Store group. That deploy fails unless you first delete the group, and its records with it; use a new version',
+};
+
+export const defaultLockFile = ({ root }: Project): string => join(root, 'hindcast.lock.json');
+
+function readLock(file: string): Lock {
+  if (!existsSync(file)) return { format: 1, versions: {} };
+  let lock: Partial<Lock> | undefined;
+  try {
+    lock = JSON.parse(readFileSync(file, 'utf8').replace(/^\ufeff/, ''));
+  } catch {}
+  checkFormat(lock?.format ?? 0, file);
+  if (lock?.versions && Object.values(lock.versions).every((version) => version?.parts)) return lock as Lock;
+  throw new HindcastError('definition', `${file} is damaged, perhaps by a merge. Restore it from version control.`);
+}
+
+/** Adds new versions to the lock file, and refuses a change to any other unless it is named in `accept`. */
+export function updateLock(project: Project, file: string, accept: readonly string[] = []): LockSummary {
+  const lock = readLock(file);
+  const changes = lockChanges(lock, project.versions);
+  const named = accept.map((name) => name.replaceAll('.', '_').toLowerCase());
+  const known = [...Object.keys(lock.versions), ...project.versions.map(({ table }) => table)];
+  const stray = named.find((name) => !known.includes(name));
+  if (stray !== undefined)
+    throw new HindcastError('usage', `"${stray}" is not a version. ${suggest(stray, [...new Set(known)])}`);
+
+  const refused = changes.filter(({ table }) => !named.includes(table));
+  if (refused.length > 0) {
+    const lines = refused.flatMap(({ table, kind, lines }) => [
+      `${table} ${MEANINGS[kind]}:`,
+      ...lines.map((line) => `  ${line}`),
+    ]);
+    const command = `hindcast lock ${changes.map(({ table }) => `--accept ${table}`).join(' ')}${file === defaultLockFile(project) ? '' : ` --lock-file "${resolve(file)}"`}`;
+    throw new HindcastError(
+      'definition',
+      [
+        `The definitions differ from ${file}.`,
+        ...lines,
+        `To do this on purpose, run in ${project.root}: ${command}`,
+      ].join('\n'),
+    );
+  }
+
+  const versions = Object.fromEntries(project.versions.map((version) => [version.table, lockedVersion(version)]));
+  const added = Object.keys(versions).filter((table) => !Object.hasOwn(lock.versions, table));
+  const gainsGroup = Object.entries(lock.versions).some(([table, { group }]) => !group && versions[table]?.group);
+  if (added.length + changes.length > 0 || gainsGroup) {
+    writeFileSync(`${file}.tmp`, `${JSON.stringify({ format: 1, versions }, null, 2)}\n`);
+    renameSync(`${file}.tmp`, file);
+  }
+  return { file, added, accepted: changes };
+}

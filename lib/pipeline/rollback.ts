@@ -1,0 +1,119 @@
+import { HindcastError } from '../errors';
+import { isReadable } from '../lake/pins';
+import { goldTable } from '../lake/store';
+import { noCounts } from '../online/publisher';
+import { type Day, type DayRange, daysOf, rangesOf } from '../planning/days';
+import { backfillRange, type Dates, type Spelling } from '../planning/request';
+import type { GoldDay, VersionState } from '../planning/table-state';
+import type { Progress } from './backfill';
+import { holding } from './locks';
+import type { OnlineSummary } from './online-step';
+import { publish } from './publish';
+import { newRunId } from './run';
+import { commitOf, findTable, ledgerOf } from './tables';
+import type { Workspace } from './workspace';
+
+export interface RollbackRequest extends Dates {
+  table: string;
+  /** A commit's number or a tag. Default: each day as it was before its last change. */
+  to?: string | number;
+  dryRun?: boolean;
+  skipOnline?: boolean;
+  onProgress?: (progress: Progress) => void;
+}
+
+export interface RollbackSummary {
+  table: string;
+  dryRun: boolean;
+  /** The rollback's own commit; absent where nothing changed. */
+  commit?: number;
+  /** Days that have their earlier rows again. */
+  restored: DayRange[];
+  /** Days that had not been computed then, and are missing again. */
+  removed: DayRange[];
+  rowsBefore: number;
+  rowsAfter: number;
+  online: OnlineSummary;
+}
+
+const isSame = (a: GoldDay | undefined, b: GoldDay | undefined): boolean =>
+  (['rows', 'inputs', 'data', 'fingerprint'] as const).every((key) => a?.[key] === b?.[key]);
+
+/** For each day that would change, the table at the commit that it goes back to. */
+async function targetsOf(
+  workspace: Workspace,
+  name: string,
+  now: VersionState,
+  days: Day[],
+  to: RollbackRequest['to'],
+): Promise<Map<Day, VersionState>> {
+  const { ledger } = workspace;
+  const table = goldTable(name);
+  const fixed = to === undefined ? undefined : await commitOf(workspace, table, to);
+  const pins = await ledger.pins(table);
+  const states = new Map<number, VersionState>();
+  const targets = new Map<Day, VersionState>();
+  for (const day of days) {
+    const commit = fixed ?? (now.changedAt.get(day) ?? 1) - 1;
+    const state = states.get(commit) ?? (await ledger.version(name, commit));
+    states.set(commit, state);
+    if (isSame(state.days.get(day), now.days.get(day)) && !now.unsettled.has(day)) continue;
+    if (!isReadable(pins, commit) && state.days.get(day)?.data) {
+      throw new HindcastError(
+        'usage',
+        `What ${day} held before its last change has been vacuumed. Name a commit or a tag with --to.`,
+      );
+    }
+    targets.set(day, state);
+  }
+  return targets;
+}
+
+/** Puts days back as they were, in one commit that moves no data, and brings the online store along. */
+export async function runRollback(
+  workspace: Workspace,
+  request: RollbackRequest,
+  spell: Spelling,
+): Promise<RollbackSummary> {
+  const { ledger } = workspace;
+  const { dryRun = false, skipOnline, onProgress } = request;
+  const range = backfillRange(request, Date.now(), spell);
+  const found = await findTable(workspace, request.table);
+  const [table, name] = [ledgerOf(found), found.name];
+  if (found.layer !== 'gold')
+    throw new HindcastError('usage', `${request.table} follows its bronze files. Put those back, and backfill.`);
+
+  return holding(workspace, dryRun ? [] : [table], onProgress, async () => {
+    const now = await ledger.version(name);
+    const targets = await targetsOf(workspace, name, now, daysOf(range), request.to);
+    const records = [...targets].map(([day, state]) => [day, state.days.get(day)] as const);
+    const summary: RollbackSummary = {
+      table,
+      dryRun,
+      restored: rangesOf(records.filter(([, record]) => record).map(([day]) => day)),
+      removed: rangesOf(records.filter(([, record]) => !record).map(([day]) => day)),
+      rowsBefore: records.reduce((sum, [day]) => sum + (now.days.get(day)?.rows ?? 0), 0),
+      rowsAfter: records.reduce((sum, [, record]) => sum + (record?.rows ?? 0), 0),
+      online: noCounts(),
+    };
+    if (dryRun) return summary;
+
+    const run = newRunId(new Date().toISOString());
+    if (targets.size > 0) {
+      const engine = await workspace.engine();
+      if (engine.commitsItself) await ledger.commitGold(name, run, { kind: 'claim', days: [...targets.keys()] });
+      const refs = await engine.restore(name, targets, run);
+      const days = records.map(([day, record]) => [
+        day,
+        record ? { ...record, data: record.data && (refs[record.fingerprint] ?? record.data) } : null,
+      ]);
+      // The restored definition is the accepted one again, so that the next plain backfill cannot undo this unasked.
+      const fingerprints = new Set(records.flatMap(([, record]) => record?.fingerprint ?? []));
+      const fingerprint = fingerprints.size === 1 ? [...fingerprints][0] : now.fingerprint;
+      await ledger.commitGold(name, run, { kind: 'rollback', fingerprint, days: Object.fromEntries(days) });
+      summary.commit = (await ledger.history(table)).length;
+    }
+    const version = workspace.project.versions.find((each) => each.table === name);
+    return version && !skipOnline ? { ...summary, online: await publish(workspace, version, { run }) } : summary;
+  });
+}

@@ -1,0 +1,31 @@
+import type { Version } from '../definitions/model';
+import { type Day, dayNumber } from './days';
+import { reachOn } from './reach';
+import type { GoldDay, SilverStates } from './table-state';
+
+/** Gives, for a day whose inputs changed, the latest change to a silver day that it reads. */
+export function staleReasons(
+  version: Version,
+  silver: SilverStates,
+): (day: Day, record: GoldDay) => string | undefined {
+  const changes = version.sources.flatMap(({ name }) => {
+    const reaches = reachOn(version, name);
+    const own = [...(silver[name]?.changes ?? [])].map(([day, change]) => ({
+      name,
+      reaches,
+      day,
+      at: dayNumber(day),
+      ...change,
+    }));
+    return own.sort((a, b) => b.commit - a.commit || a.at - b.at);
+  });
+  return (day, record) => {
+    const at = dayNumber(day);
+    const found = changes.find(
+      (change) =>
+        change.commit > (record.silver[change.name] ?? 0) &&
+        change.reaches.some(({ nearDays, farDays }) => at - change.at >= nearDays && at - change.at <= farDays),
+    );
+    return found && `the events of ${found.day} in ${found.name} changed (${found.cause})`;
+  };
+}

@@ -1,0 +1,126 @@
+// The queries behind `stats` and `diff`.
+import { type Column, itemType } from '../definitions/types';
+import type { Dialect, Sql } from './dialect';
+import { double, select, when } from './query';
+
+export const QUANTILES = { p01: 0.01, p25: 0.25, p50: 0.5, p75: 0.75, p99: 0.99 } as const;
+export const HISTOGRAM_BINS = 20;
+export const TOP_VALUES = 10;
+export const EXAMPLE_ROWS = 5;
+
+export const isCategory = ({ type }: Column): boolean => type === 'string' || type === 'boolean';
+
+/** A column as a number: a time as epoch milliseconds, a boolean as 0 or 1, a list as its length; null for text. */
+function asNumber(dialect: Dialect, value: Sql, { type }: Column): Sql {
+  if (type === 'string') return 'CAST(NULL AS DOUBLE)';
+  if (type === 'boolean') return `CAST(CAST(${value} AS INT) AS DOUBLE)`;
+  return `CAST(${type === 'timestamp' ? dialect.epochMillis(value) : itemType(type) ? dialect.listLength(value) : value} AS DOUBLE)`;
+}
+
+/** One feature: `v` as it is (a list as its length), `x` as a number, and `label` as text. */
+function valuesOf(dialect: Dialect, rows: Sql, column: Column): Sql {
+  const value = dialect.name(column.name);
+  const x = asNumber(dialect, value, column);
+  return `(${select({ dt: 'dt', v: itemType(column.type) ? x : value, x, label: `CAST(${value} AS ${dialect.type('string')})` }, `${rows} _rows`)})`;
+}
+
+/** The query that sums a feature up for each day, and, in the row whose `dt` is null, for all of them. */
+export function compileSummary(dialect: Dialect, rows: Sql, column: Column): Sql {
+  const figures = {
+    dt: 'dt',
+    [dialect.name('count')]: 'count(v)',
+    [dialect.name('nulls')]: 'count(*) - count(v)',
+    [dialect.name('min')]: 'min(v)',
+    [dialect.name('max')]: 'max(v)',
+    mean: 'avg(x)',
+    deviation: 'stddev_samp(x)',
+    [dialect.name('distinct')]: 'count(DISTINCT v)',
+    quantiles: dialect.quantiles('x', Object.values(QUANTILES)),
+  };
+  return `${select(figures, `${valuesOf(dialect, rows, column)} _values`)} GROUP BY GROUPING SETS ((dt), ())`;
+}
+
+const topLabels = (values: Sql): Sql =>
+  `(SELECT label AS bin FROM ${values} _all WHERE label IS NOT NULL GROUP BY label ORDER BY count(*) DESC, label LIMIT ${TOP_VALUES})`;
+
+/**
+ * The query that counts a feature's values by `dt` and `bin`. For categories a bin is one of the commonest values, or
+ * null for the rest. Else it is a number, and bin n starts at `low` + n × `width`.
+ */
+export function compileHistogram(dialect: Dialect, rows: Sql, column: Column): Sql {
+  const values = valuesOf(dialect, rows, column);
+  if (isCategory(column)) {
+    return `SELECT dt, bin, count(*) AS n FROM ${values} _values LEFT JOIN ${topLabels(values)} _top ON label = bin WHERE label IS NOT NULL GROUP BY dt, bin`;
+  }
+  // Whole numbers get whole widths, or some bins would hold more of them than others.
+  const width =
+    column.type === 'double'
+      ? `(max(x) - min(x)) / ${HISTOGRAM_BINS}`
+      : `CAST(ceil((max(x) - min(x) + 1) / ${HISTOGRAM_BINS}) AS DOUBLE)`;
+  const bin = `CAST(least(coalesce(floor(${dialect.divide('(x - low)', 'width')}), 0), ${HISTOGRAM_BINS - 1}) AS INT)`;
+  const bounds = `(SELECT min(x) AS low, ${width} AS width FROM ${values} _all)`;
+  return `SELECT dt, bin, low, width, count(*) AS n FROM (SELECT *, ${bin} AS bin FROM ${values} _values CROSS JOIN ${bounds} _bounds WHERE x IS NOT NULL) _binned GROUP BY dt, bin, low, width`;
+}
+
+/** The query that counts both sides' values by `side` and `bin`. Bins are the first side's deciles or commonest values. */
+export function compileDrift(dialect: Dialect, sides: [Sql, Sql], column: Column): Sql {
+  const [before, after] = sides.map((rows) => valuesOf(dialect, rows, column));
+  const both = `(SELECT 0 AS side, * FROM ${before} _a UNION ALL SELECT 1 AS side, * FROM ${after} _b) _both`;
+  if (isCategory(column)) {
+    return `SELECT side, bin, label IS NULL AS is_null, count(*) AS n FROM ${both} LEFT JOIN ${topLabels(`${before}`)} _top ON label = bin GROUP BY side, bin, label IS NULL`;
+  }
+  const deciles = Array.from({ length: 9 }, (_, index) => (index + 1) / 10);
+  const edge = (index: number): Sql => dialect.item('edges', index);
+  const bin = `CASE WHEN x < low THEN -1 ${deciles.map((_, index) => `WHEN x <= ${edge(index)} THEN ${index}`).join(' ')} WHEN x IS NOT NULL THEN 9 END`;
+  const edges = `(SELECT min(x) AS low, ${dialect.quantiles('x', deciles)} AS edges FROM ${before} _all) _edges`;
+  return `SELECT side, bin, x IS NULL AS is_null, min(x) AS least_value, max(x) AS most_value, count(*) AS n FROM (SELECT *, ${bin} AS bin FROM ${both} CROSS JOIN ${edges}) _binned GROUP BY side, bin, x IS NULL`;
+}
+
+/** Two tables' rows, matched by `keys`. Rows that repeat a key are matched in turn. */
+function matched(dialect: Dialect, sides: [Sql, Sql], keys: readonly string[]): Sql {
+  const names = keys.map(dialect.name);
+  const [a, b] = sides.map(
+    (rows) => `(SELECT *, row_number() OVER (PARTITION BY ${names.join(', ')} ORDER BY dt) AS _nth FROM ${rows} _rows)`,
+  );
+  return `${a} _a FULL JOIN ${b} _b ON ${[...names, '_nth'].map((name) => `(_a.${name} IS NOT DISTINCT FROM _b.${name})`).join(' AND ')}`;
+}
+
+const IN_BOTH = '_a._nth IS NOT NULL AND _b._nth IS NOT NULL';
+
+function changeOf(dialect: Dialect, column: Column): { was: Sql; now: Sql; size: Sql; isChanged: Sql } {
+  const [was, now] = [`_a.${dialect.name(column.name)}`, `_b.${dialect.name(column.name)}`];
+  const size = `abs(${asNumber(dialect, now, column)} - ${asNumber(dialect, was, column)})`;
+  // The last digits of a deviation can differ from run to run.
+  const isRounding = column.type === 'double' ? ` AND (${size} <= ${double(1e-9)} * abs(${was})) IS NOT TRUE` : '';
+  return { was, now, size, isChanged: `${IN_BOTH} AND (${was} IS DISTINCT FROM ${now})${isRounding}` };
+}
+
+/** The query that counts rows by the sides that have them and, for the nth column, measures its change in `<figure><n>`. */
+export function compileChanges(
+  dialect: Dialect,
+  sides: [Sql, Sql],
+  keys: readonly string[],
+  columns: readonly Column[],
+): Sql {
+  const count = (condition: Sql): Sql => `count(${when(condition, '1')})`;
+  const figures = columns.flatMap((column, n) => {
+    const { was, now, size, isChanged } = changeOf(dialect, column);
+    return [
+      [`changed${n}`, count(isChanged)],
+      [`meanChange${n}`, `avg(${when(isChanged, size)})`],
+      [`largestChange${n}`, `max(${when(isChanged, size)})`],
+      [`meanBefore${n}`, `avg(${asNumber(dialect, was, column)})`],
+      [`meanAfter${n}`, `avg(${asNumber(dialect, now, column)})`],
+    ];
+  });
+  const totals = { inBoth: count(IN_BOTH), removed: count('_b._nth IS NULL'), added: count('_a._nth IS NULL') };
+  return select({ ...totals, ...Object.fromEntries(figures) }, matched(dialect, sides, keys));
+}
+
+/** The query that gives the rows in which a column changed most, with its values in `_before` and `_after`. */
+export function compileExamples(dialect: Dialect, sides: [Sql, Sql], keys: readonly string[], column: Column): Sql {
+  const { was, now, size, isChanged } = changeOf(dialect, column);
+  const shown = Object.fromEntries(keys.map(dialect.name).map((name) => [name, `_a.${name}`]));
+  const order = [`${size} DESC NULLS LAST`, ...Object.values(shown)].join(', ');
+  return `${select({ ...shown, _before: was, _after: now }, matched(dialect, sides, keys), isChanged)} ORDER BY ${order} LIMIT ${EXAMPLE_ROWS}`;
+}

@@ -1,0 +1,143 @@
+// Random histories of a lake. After every step each done day must equal the oracle, and each tag read as it did.
+import fc from 'fast-check';
+import { history, query, rollback, status, tag, vacuum, verify } from '../../lib';
+import { HindcastError } from '../../lib/errors';
+import { LocalStore } from '../../lib/lake/local-store';
+import { dates, definitions } from '../support/sandbox';
+import { expectSameRows } from './compare';
+import { goldRows } from './oracle';
+
+const [TABLE, DAYS] = ['gold.g_v1', 5];
+const dayOf = (n) => `2025-10-0${n + 1}`;
+const FEATURES = [
+  { f: { agg: 'sum', column: 'x', window: '2d' } },
+  { f: { agg: 'sum', column: 'x', window: '1h', delay: '1d' } },
+  { f: { agg: 'count', window: '1d' } },
+];
+const columns = { id: 'string', k: 'string', ts: 'timestamp', x: 'double' };
+const configOf = (n) => definitions({ features: FEATURES[n], source: { columns }, group: { entity: ['k'] } });
+
+const row = fc
+  .tuple(fc.nat(7), fc.nat(DAYS - 1))
+  .map(([id, day]) => ({
+    id: `e${id}`,
+    k: 'ab'[id % 2],
+    ts: `${dayOf(day)}T0${id % 2}:${id}0:00Z`.replace(/:[67]0:/, ':55:'),
+    x: id + day / 2,
+  }));
+const range = fc
+  .tuple(fc.nat(DAYS - 1), fc.nat(DAYS - 1))
+  .map(([a, b]) => (a === b ? [0, DAYS - 1] : [Math.min(a, b), Math.max(a, b)]).map(dayOf));
+const step = (op, weight, fields = {}) => ({ weight, arbitrary: fc.record({ op: fc.constant(op), ...fields }) });
+const file = fc.constantFrom('a', 'b', 'c');
+const crashAfter = fc.option(fc.nat(3), { nil: undefined, freq: 2 }).map((n) => (n === 3 ? undefined : n));
+
+export const histories = (length) =>
+  fc.array(
+    fc.oneof(
+      step('put', 4, { file, rows: fc.array(row, { minLength: 1, maxLength: 5 }) }),
+      step('remove', 1, { file }),
+      step('backfill', 6, { range, chunkSizeDays: fc.constantFrom(2, 5), crashAfter }),
+      step('define', 1, { n: fc.nat(2) }),
+      step('rollback', 3, { range, to: fc.option(fc.nat(20), { nil: undefined, freq: 2 }), crashAfter }),
+      step('tag', 2),
+      step('vacuum', 2),
+    ),
+    { minLength: length, maxLength: length },
+  );
+
+/** Does some work, with the ledger dead from the nth commit on. Returns whether the work finished. */
+async function mayCrash(after, work) {
+  const { append } = LocalStore.prototype;
+  let left = after ?? Infinity;
+  const spy = jest.spyOn(LocalStore.prototype, 'append').mockImplementation(function (...args) {
+    return left-- > 0 ? append.apply(this, args) : Promise.reject(new HindcastError('storage', 'Crashed.'));
+  });
+  try {
+    await work();
+    return true;
+  } catch (error) {
+    if (!/Crashed|has been vacuumed/.test(error.message)) throw error;
+    return false;
+  } finally {
+    spy.mockRestore();
+  }
+}
+
+/** Plays a history, and returns how many rows of done days and of tags it compared. */
+export async function play(Lake, steps, { skipOnline = false } = {}) {
+  const files = { keep: [{ id: 'keep', k: 'a', ts: '2025-10-03T12:00:00Z', x: 9 }] };
+  const sandbox = new Lake(configOf(0), files);
+  const { options } = sandbox;
+  const read = (asOf) => query(`FROM ${TABLE} ORDER BY id, dt`, { ...options, asOf });
+  const expectOnline = async () =>
+    skipOnline || expect(await verify({ ...options, online: true, full: true })).toMatchObject({ ok: true });
+  const readable = async () =>
+    (await history({ ...options, table: TABLE })).commits.filter(
+      (commit) => commit.readable && commit.rows !== undefined,
+    );
+  const tags = new Map();
+  let [defined, loaded, compared] = [0, [], 0];
+
+  const actions = {
+    put: ({ file, rows }) => sandbox.put(file, Object.assign(files, { [file]: rows })[file]),
+    remove: ({ file }) => files[file] && delete files[file] && sandbox.remove(file),
+    define: ({ n }) => {
+      defined = n;
+      sandbox.define(configOf(n));
+    },
+    backfill: async ({ range, chunkSizeDays, crashAfter }) => {
+      const run = (overwrite) => sandbox.backfill(...range, { chunkSizeDays, overwrite, skipOnline });
+      const accepting = () =>
+        run(false).catch((error) => (/has changed since/.test(error.message) ? run(true) : Promise.reject(error)));
+      if (!(await mayCrash(crashAfter, accepting))) return;
+      expect(await sandbox.states(dates(...range))).toEqual([expect.stringMatching(/^done/)]);
+      await expectOnline();
+    },
+    rollback: async ({ range, to, crashAfter }) => {
+      const commits = await readable();
+      const commit = to === undefined ? undefined : commits[to % commits.length]?.commit;
+      const inRange = ({ dt }) => dt >= range[0] && dt <= range[1];
+      const values = (rows) => rows.map(({ id, dt, f }) => [id, dt, f]);
+      const [before, then] = [await read(), commit && (await read(commit))];
+      if (
+        !(await mayCrash(crashAfter, () =>
+          rollback({ ...options, table: TABLE, ...dates(...range), to: commit, skipOnline }),
+        ))
+      )
+        return;
+      const after = await read();
+      expect(values(after.filter((each) => !inRange(each)))).toEqual(values(before.filter((each) => !inRange(each))));
+      if (then) expect(values(after.filter(inRange))).toEqual(values(then.filter(inRange)));
+      await expectOnline();
+    },
+    tag: async () => {
+      if ((await readable()).length > 0)
+        tags.set((await tag({ ...options, table: TABLE, name: `t${tags.size}` })).name, await read());
+    },
+    vacuum: () => vacuum({ ...options, keepDays: 0 }),
+  };
+
+  for (const each of steps) {
+    await actions[each.op](each);
+    const [{ ranges, notes }] = (await status({ ...options, ...dates(dayOf(0), dayOf(DAYS - 1)) })).versions;
+    // On Spark, states go by the files that have been loaded.
+    if (!notes.some((note) => note.includes('may make more days stale'))) loaded = Object.values(files).flat();
+    const done = ranges.filter(({ state }) => state === 'done');
+    const rows = done.length > 0 ? await read() : [];
+    for (const { start, end } of done) {
+      const expected = goldRows(configOf(defined), 'g', { tx: loaded }, start, end);
+      expectSameRows(
+        rows.filter(({ dt }) => dt >= start && dt <= end),
+        expected,
+        FEATURES[defined],
+      );
+      compared += expected.length;
+    }
+    for (const [name, was] of tags) {
+      expect(await read(name)).toEqual(was);
+      compared += was.length;
+    }
+  }
+  return compared;
+}
