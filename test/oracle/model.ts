@@ -17,14 +17,12 @@ const FEATURES = [
 const columns = { id: 'string', k: 'string', ts: 'timestamp', x: 'double' };
 const configOf = (n) => definitions({ features: FEATURES[n], source: { columns }, group: { entity: ['k'] } });
 
-const row = fc
-  .tuple(fc.nat(7), fc.nat(DAYS - 1))
-  .map(([id, day]) => ({
-    id: `e${id}`,
-    k: 'ab'[id % 2],
-    ts: `${dayOf(day)}T0${id % 2}:${id}0:00Z`.replace(/:[67]0:/, ':55:'),
-    x: id + day / 2,
-  }));
+const row = fc.tuple(fc.nat(7), fc.nat(DAYS - 1)).map(([id, day]) => ({
+  id: `e${id}`,
+  k: 'ab'[id % 2],
+  ts: `${dayOf(day)}T0${id % 2}:${id}0:00Z`.replace(/:[67]0:/, ':55:'),
+  x: id + day / 2,
+}));
 const range = fc
   .tuple(fc.nat(DAYS - 1), fc.nat(DAYS - 1))
   .map(([a, b]) => (a === b ? [0, DAYS - 1] : [Math.min(a, b), Math.max(a, b)]).map(dayOf));

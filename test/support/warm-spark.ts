@@ -31,7 +31,6 @@ export class WarmSpark {
         SPARK_LOCAL_IP: '127.0.0.1',
         PYSPARK_SUBMIT_ARGS: args,
         PYTHONPATH: join(ROOT, 'python/src'),
-        PYTHONDONTWRITEBYTECODE: '1',
       },
     });
     this.lines = createInterface(this.child.stdout)[Symbol.asyncIterator]();

@@ -59,7 +59,7 @@ export async function setUpSpark(packages: string[] = [], jars: string[] = []): 
   try {
     once('a Python environment', 'python3', ['-m', 'venv', join(FOLDER, 'python')]);
     for (const wanted of [[`pyspark==${PYSPARK}`], packages].filter((list) => list.length > 0)) {
-      once(wanted.join(', '), cachedProgram('python'), ['-m', 'pip', 'install', '--quiet', ...wanted]);
+      once(wanted.join(', '), cachedProgram('python'), ['-m', 'pip', 'install', '--quiet', '--no-compile', ...wanted]);
     }
     // Spark ships Ivy, which fetches from Maven Central and checks the checksums.
     const ivy = ['-cp', join(cachedSparkHome(), 'jars', '*'), 'org.apache.ivy.Main', '-cache', join(FOLDER, 'ivy')];

@@ -86,7 +86,7 @@ export class SparkSubmit implements Launcher {
       {
         cwd: this.scratch,
         stdio: ['ignore', output.fd, output.fd],
-        env: { ...process.env, ...this.spark.env, PYTHONPATH: pythonPath, PYTHONDONTWRITEBYTECODE: '1' },
+        env: { ...process.env, ...this.spark.env, PYTHONPATH: pythonPath },
       },
     );
     const [code] = await once(child, 'close')
