@@ -36,6 +36,12 @@ export function codeOf(error: unknown): string | undefined {
   return (error as { code?: string } | undefined)?.code;
 }
 
+const LOST_FILE =
+  /No files found that match|magic bytes|too small to be a Parquet|TProtocolException|iceberg\.exceptions\.NotFoundException|is not a Parquet file/;
+
+/** Whether an engine failed on a table's data file that is gone or damaged. */
+export const isLostFile = (error: unknown): boolean => LOST_FILE.test(messageOf(error));
+
 const KNOWN_CAUSES: [pattern: RegExp, kind: ErrorKind, advice: string][] = [
   [
     /ENOSPC|EDQUOT|EFBIG|No space left|Disk quota exceeded|File too large|max_temp_directory_size/i,
@@ -51,6 +57,11 @@ const KNOWN_CAUSES: [pattern: RegExp, kind: ErrorKind, advice: string][] = [
     /Could not load credentials|Could not resolve credentials|Region is missing|security token .* (expired|invalid)|session .* expired/i,
     'usage',
     'AWS cannot be reached as you. Sign in, and check --profile and --region.',
+  ],
+  [
+    LOST_FILE,
+    'engine',
+    'A data file is gone or damaged. Restore it or, if it is of gold, recompute its days with --overwrite.',
   ],
   [/ENOTDIR|EISDIR|EEXIST/, 'storage', 'A file stands where a folder is needed, or the reverse. Choose another path.'],
   [

@@ -11,8 +11,6 @@ export {
 } from './definitions/schema';
 export { type ErrorKind, HindcastError } from './errors';
 export {
-  type BackfillOptions,
-  backfill,
   diagnose,
   diff,
   exportTable,
@@ -21,7 +19,6 @@ export {
   lock,
   query,
   rollback,
-  startBackfill,
   stats,
   status,
   tag,
@@ -29,6 +26,7 @@ export {
   verify,
 } from './pipeline/api';
 export type { Progress } from './pipeline/backfill';
+export { type BackfillOptions, backfill, startBackfill } from './pipeline/backfill-api';
 export type { Diff, Stats } from './pipeline/compare';
 export type { Diagnosis } from './pipeline/diagnose';
 export type { DryRun } from './pipeline/dry-run';

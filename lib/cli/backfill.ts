@@ -1,4 +1,4 @@
-import { type BackfillOptions, backfill, startBackfill } from '../pipeline/api';
+import { type BackfillOptions, backfill, startBackfill } from '../pipeline/backfill-api';
 import type { DryRun } from '../pipeline/dry-run';
 import type { LakeOptions } from '../pipeline/open-workspace';
 import type { BackfillSummary } from '../pipeline/summary';

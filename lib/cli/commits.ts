@@ -52,7 +52,12 @@ export async function rollbackCommand({ json, ...options }: Flags<typeof rollbac
     ...(restored.length > 0 ? [`  restored  ${formatRanges(restored)}`] : []),
     ...(removed.length > 0 ? [`  removed   ${formatRanges(removed)} (not computed then)`] : []),
     `  rows      from ${formatCount(rowsBefore)} to ${formatCount(rowsAfter)}`,
-    ...(dryRun ? [] : [`  online    ${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted`]),
+    ...(commit === undefined
+      ? []
+      : [
+          `  online    ${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted`,
+          `To undo this, run the same command with --to ${commit - 1}.`,
+        ]),
   ]);
 }
 

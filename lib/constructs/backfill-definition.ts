@@ -157,7 +157,7 @@ class Definition {
     );
     return new MapState(this.scope, 'Each lane', {
       itemsPath: '$.lanes',
-      itemSelector: { 'run.$': '$.run', 'job.$': '$.job', 'lane.$': '$$.Map.Item.Value' },
+      itemSelector: { 'run.$': '$.run', 'job.$': '$.job', 'redrives.$': '$.redrives', 'lane.$': '$$.Map.Item.Value' },
       resultPath: '$.lanes',
     })
       .itemProcessor(ingest)

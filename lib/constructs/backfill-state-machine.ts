@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ArnFormat, CfnOutput, Duration, Stack, Stage } from 'aws-cdk-lib';
+import { ArnFormat, CfnOutput, Duration, Fn, Stack, Stage } from 'aws-cdk-lib';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
@@ -107,10 +107,15 @@ export class BackfillStateMachine extends Construct {
     // Named, because the Lambdas' policies refer to it and it refers to the Lambdas.
     const stateMachineName = shortened(`${lake.namePrefix}-backfill`, 80);
     this.grantHandlers(props, definitions, stateMachineName);
+    // Groups outside /aws/vendedlogs/ each take room in one small policy of the account's. The id keeps a kept group's name free.
+    const logsName = `/aws/vendedlogs/states/${stateMachineName}-${Fn.select(2, Fn.split('/', Stack.of(this).stackId))}`;
     this.stateMachine = new StateMachine(this, 'StateMachine', {
       stateMachineName,
       definitionBody: DefinitionBody.fromChainable(backfillDefinition(this, this.handlers, spark)),
-      logs: { destination: newLogGroup(this, 'ExecutionLogs', lake.encryptionKey, logRetention), level: LogLevel.ALL },
+      logs: {
+        destination: newLogGroup(this, 'ExecutionLogs', lake.encryptionKey, logRetention, logsName),
+        level: LogLevel.ALL,
+      },
       tracingEnabled: true,
       timeout: props.executionTimeout ?? Duration.days(7),
     });

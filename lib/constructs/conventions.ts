@@ -48,6 +48,7 @@ export function newLogGroup(
   id: string,
   encryptionKey?: IKey,
   retention = RetentionDays.THREE_MONTHS,
+  logGroupName?: string,
 ): LogGroup {
   const { region, partition, account } = Stack.of(scope);
   encryptionKey?.addToResourcePolicy(
@@ -58,5 +59,10 @@ export function newLogGroup(
       conditions: { ArnLike: { 'kms:EncryptionContext:aws:logs:arn': `arn:${partition}:logs:${region}:${account}:*` } },
     }),
   );
-  return new LogGroup(scope, id, { encryptionKey, retention, removalPolicy: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE });
+  return new LogGroup(scope, id, {
+    logGroupName,
+    encryptionKey,
+    retention,
+    removalPolicy: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE,
+  });
 }

@@ -105,8 +105,12 @@ export class SparkApplication extends Construct {
       },
       monitoringConfiguration: {
         cloudWatchLoggingConfiguration: { enabled: true, logGroupName: this.logGroup.logGroupName },
-        // The managed copy, which the Spark UI reads, would not be under the customer's key.
+        // EMR insists on one of these two. The managed copy, which the Spark UI reads, is not under a customer's key.
         managedPersistenceMonitoringConfiguration: { enabled: !lake.encryptionKey },
+        s3MonitoringConfiguration: lake.encryptionKey && {
+          logUri: lake.bucket.s3UrlForObject(`${FOLDERS.jobs}logs/`),
+          encryptionKeyArn: lake.encryptionKey.keyArn,
+        },
       },
       networkConfiguration: this.network(props),
     });

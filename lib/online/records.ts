@@ -19,7 +19,12 @@ function textOf(value: unknown, type: ValueType): string | undefined {
 }
 
 function typedValue(text: string, type: ValueType): unknown {
-  return type === 'string' || type === 'timestamp' ? text : parseRow(text);
+  // A record that was published under another definition may not fit the type.
+  try {
+    return type === 'string' || type === 'timestamp' ? text : parseRow(text);
+  } catch {
+    return text;
+  }
 }
 
 /** One string or int column is its own identifier. Any other entity's is its values as a JSON list of text. */

@@ -1,115 +1,22 @@
-// What the command line does, as functions. Each throws only HindcastError.
+// What the command line does besides a backfill, as functions. Each throws only HindcastError.
 import type { VersionChoice } from '../definitions/select';
 import type { QueryResult } from '../engines/engine';
 import { parseRow } from '../engines/json-rows';
-import { explain, HindcastError } from '../errors';
 import type { Row } from '../online/records';
-import {
-  asKey,
-  type BackfillRequest,
-  backfillRange,
-  checkDates,
-  type Dates,
-  parseRequest,
-  type Spelling,
-} from '../planning/request';
-import { type Progress, runBackfill } from './backfill';
+import { asKey, checkDates, type Dates, type Spelling } from '../planning/request';
 import { type Diff, type DiffRequest, runDiff, runStats, type Stats, type StatsRequest } from './compare';
 import { type Diagnosis, diagnoseRun } from './diagnose';
-import { type DryRun, dryRun } from './dry-run';
 import { type ExportRequest, type ExportSummary, runExport } from './export-table';
 import { type GetRequest, readRecord } from './get-record';
 import { type History, readHistory, setTag, type TagRequest } from './history';
 import { defaultLockFile, type LockSummary, updateLock } from './lock-file';
-import { checkOptions, type LakeOptions, openWorkspace, projectOf } from './open-workspace';
+import { type LakeOptions, openWorkspace, projectOf } from './open-workspace';
 import { type RollbackRequest, type RollbackSummary, runRollback } from './rollback';
-import { prepareRun } from './run';
-import type { Execution, StartedExecution } from './stack/start-execution';
 import { readStatus, type Status } from './status';
-import type { BackfillSummary } from './summary';
 import { listTables, tablesAsOf } from './tables';
 import { runVacuum, type VacuumRequest, type VacuumSummary } from './vacuum';
 import { runVerify, type Verification, type VerifyRequest } from './verify';
-import type { Workspace } from './workspace';
-
-export interface BackfillOptions extends LakeOptions, BackfillRequest {
-  /** A deployed state machine, in place of `stack`. */
-  stateMachineArn?: string;
-  /** With `stack`: starts the EMR jobs from this process, without Step Functions. */
-  directEmr?: boolean;
-  onProgress?: (progress: Progress) => void;
-}
-
-/** The options that do not say which lake. */
-function ownOptions<O extends LakeOptions>(options: O): Omit<O, keyof LakeOptions> {
-  const { config, lake, engine, memoryLimit, master, sparkConf, stack, region, profile, ...own } = options;
-  return own;
-}
-
-function requestOf(
-  { stateMachineArn, directEmr, onProgress, ...options }: BackfillOptions,
-  spell: Spelling,
-): BackfillRequest {
-  return parseRequest(ownOptions(options), spell);
-}
-
-async function withLake<T>(opening: Promise<Workspace>, work: (workspace: Workspace) => Promise<T>): Promise<T> {
-  let workspace: Workspace | undefined;
-  try {
-    workspace = await opening;
-    return await work(workspace);
-  } catch (error) {
-    throw explain(error);
-  } finally {
-    await workspace?.close();
-  }
-}
-
-const rethrow = (error: unknown): Promise<never> => Promise.reject(explain(error));
-
-async function startExecution(options: BackfillOptions, spell: Spelling): Promise<Execution> {
-  const { stack, stateMachineArn, region, profile, directEmr } = options;
-  checkOptions({ ...options, stack: stack ?? stateMachineArn });
-  if (directEmr || (stack === undefined) === (stateMachineArn === undefined)) {
-    throw new HindcastError('usage', 'An execution needs either --stack or --state-machine-arn, and no --direct-emr.');
-  }
-  const request = requestOf(options, spell);
-  if (request.resume === undefined && !request.catchUp) backfillRange(request, Date.now(), spell);
-  const [{ stackOutputs }, { Execution }] = await Promise.all([
-    import('./stack/outputs'),
-    import('./stack/start-execution'),
-  ]);
-  const arn = stateMachineArn ?? (await stackOutputs(stack ?? '', { region, profile }))('stateMachineArn');
-  return Execution.start(arn, { region, profile }, request);
-}
-
-/** Starts a backfill on a deployed stack, and returns at once. */
-export async function startBackfill(options: BackfillOptions, spell: Spelling = asKey): Promise<StartedExecution> {
-  return (await startExecution(options, spell).catch(rethrow)).started;
-}
-
-/** Computes the missing, stale and failed days of a range. With `dryRun`, returns the plan and writes nothing. */
-export function backfill(options: BackfillOptions & { dryRun: true }, spell?: Spelling): Promise<DryRun>;
-export function backfill(options: BackfillOptions & { dryRun?: false }, spell?: Spelling): Promise<BackfillSummary>;
-export function backfill(options: BackfillOptions, spell?: Spelling): Promise<BackfillSummary | DryRun>;
-export async function backfill(options: BackfillOptions, spell: Spelling = asKey): Promise<BackfillSummary | DryRun> {
-  const { stack, stateMachineArn, directEmr = false, onProgress = () => {} } = options;
-  if (directEmr && (stack === undefined || stateMachineArn !== undefined)) {
-    throw new HindcastError('usage', '--direct-emr needs --stack, whose ledger and application it uses.');
-  }
-  if (!directEmr && (stack ?? stateMachineArn) !== undefined) {
-    const execution = await startExecution(options, spell).catch(rethrow);
-    onProgress({ kind: 'started', ...execution.started });
-    return execution.follow(onProgress).catch(rethrow);
-  }
-  const request = requestOf(options, spell);
-  return withLake(openWorkspace(options, 'write', request.concurrency), async (workspace) => {
-    const run = await prepareRun(workspace, request, spell);
-    if (!request.dryRun) return runBackfill(workspace, run, onProgress);
-    const plan = await dryRun(workspace, run);
-    return { ...plan, ...workspace.estimate?.(plan, { concurrency: 1, ...request }) };
-  });
-}
+import { withLake } from './workspace';
 
 /** Each version's days by state, and the latest runs. */
 export function status(options: LakeOptions & VersionChoice & Dates = {}, spell: Spelling = asKey): Promise<Status> {

@@ -6,7 +6,7 @@ import { type Day, type DayRange, rangesOf } from '../planning/days';
 const SIGNS: [Cause, RegExp][] = [
   ['no-input', /^No file matches|PATH_NOT_FOUND|FileNotFoundException|NoSuchBucket/],
   ['check', /^A check failed/],
-  ['memory', /Memory ran out|OutOfMemory|exit code:? 137|exceed\w* .{0,20}memory/i],
+  ['memory', /Memory ran out|OutOfMemory|exit ?code\W{0,3}(137|52)\b|exceed\w* .{0,20}memory/i],
   ['disk', /disk is full/],
   ['access', /Access ?(was )?Denied|AccessForbidden|not authorized|Forbidden/i],
   ['quota', /QuotaExceeded|MaxCapacityExceeded|service limit|vCPU quota/i],
@@ -14,13 +14,17 @@ const SIGNS: [Cause, RegExp][] = [
   ['conflict', /Found conflicting|CommitFailed|lost its lock/],
   ['timeout', /States\.Timeout|timed out|execution timeout/i],
   ['bad-rows', /A number outgrew its type/],
-  ['lost-job', /ended without a result/],
+  ['lost-job', /ended without a result|ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed/],
 ];
 
-/** Causes that a second try can get past, with more memory for the first. */
+/** Causes that a second try can get past. */
 const WORTH_RETRYING: Cause[] = ['memory', 'throttling', 'conflict', 'lost-job'];
 
 export const isWorthRetrying = ({ cause }: Failure): boolean => WORTH_RETRYING.includes(cause);
+
+/** A worker that was killed for its memory does not always get to say so. */
+export const needsMoreMemory = (failure: Failure | undefined): boolean =>
+  failure?.cause === 'memory' || failure?.cause === 'lost-job';
 
 /** An error as the ledger keeps it. */
 export function failureOf({ kind, message, log }: HindcastError): Failure {

@@ -23,9 +23,10 @@ export class Findings {
     this.of(check).checked += count;
   }
 
-  fail(check: string, example: Record<string, unknown>): void {
+  fail(check: string, example: Record<string, unknown>, count = 1): void {
     const result = this.of(check);
-    if (result.failed++ < MOST_EXAMPLES) result.examples.push(example);
+    result.failed += count;
+    if (result.examples.length < MOST_EXAMPLES) result.examples.push(example);
   }
 
   get all(): CheckResult[] {

@@ -5,6 +5,7 @@ import { suggest } from '../definitions/suggest';
 import { HindcastError } from '../errors';
 import { idOf, isExpired, type Row, rowOf } from '../online/records';
 import { settle } from '../online/retry';
+import { asStored } from './gold-slices';
 import { onlineGroup } from './online-step';
 import type { Site } from './workspace';
 
@@ -42,5 +43,7 @@ export async function readRecord(site: Site, request: GetRequest): Promise<Row |
   const store = await site.online.open();
   const [found] = await settle([id], 1, (ids) => store.read(group, ids)).finally(() => store.close());
   if (found?.state !== 'done') throw new HindcastError('usage', `${found?.reason}.`);
-  return found.value && !isExpired(group, found.value, Date.now()) ? rowOf(version, found.value) : undefined;
+  return found.value && !isExpired(group, found.value, Date.now())
+    ? rowOf(asStored(version, await site.ledger.version(version.table)), found.value)
+    : undefined;
 }

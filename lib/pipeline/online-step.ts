@@ -4,12 +4,13 @@ import { recordSchema } from '../definitions/record-schema';
 import type { Compile } from '../engines/engine';
 import { HindcastError } from '../errors';
 import type { InvalidRecord, PublishCounts } from '../online/publisher';
+import type { RecordShape } from '../online/records';
 import type { OnlineGroup } from '../online/store';
 import type { Day } from '../planning/days';
 import { type Publication, unpublishedDays } from '../planning/publishing';
 import type { VersionState } from '../planning/table-state';
 import { compileUpdates } from '../sql/latest-rows';
-import { goldSlice } from './gold-slices';
+import { asStored, goldSlice, hasEntityOf } from './gold-slices';
 import type { Site } from './workspace';
 
 export function onlineGroup(site: Site, version: Version): OnlineGroup {
@@ -23,17 +24,24 @@ export interface PublishPlan {
   publication: Publication & { target: string };
   /** Gives the rows to send. */
   compile: Compile;
+  shape: RecordShape;
   /** How many the changed days have. */
   rows: number;
 }
 
 /** What the online store lacks of gold, whichever run computed it; undefined where it lacks nothing. */
-export async function planPublish(site: Site, version: Version): Promise<PublishPlan | undefined> {
-  if (!version.online) return undefined;
+export async function planPublish(
+  site: Site,
+  defined: Version,
+  { readsEarlier = true } = {},
+): Promise<PublishPlan | undefined> {
+  if (!defined.online) return undefined;
   const { ledger } = site;
+  const [gold, online] = [await ledger.version(defined.table), await ledger.online(defined.table)];
+  if (!hasEntityOf(defined, gold, gold.fingerprint)) return undefined;
+  const version = asStored(defined, gold);
   const withHistory = version.offline && site.online.hasOfflineStore;
-  const target = fingerprint([onlineGroup(site, version), withHistory]);
-  const [gold, online] = [await ledger.version(version.table), await ledger.online(version.table)];
+  const target = fingerprint([onlineGroup(site, defined), withHistory]);
   const earlier = await Promise.all(
     [...(online.done ? [online.done] : []), ...online.begun].map(async (each) => ({
       ...each,
@@ -60,14 +68,21 @@ export async function planPublish(site: Site, version: Version): Promise<Publish
     });
     const inputs = {
       changed: slice(gold, (day) => changed.has(day)),
-      superseded: earlier.map((each) => slice(each.state, (day) => changed.has(day), each.horizonMs)),
+      superseded: (readsEarlier ? earlier : []).map((each) =>
+        slice(each.state, (day) => changed.has(day), each.horizonMs),
+      ),
       recent: slice(gold, (day) => day >= first),
       older: slice(gold, (day) => day < first),
     };
     return compileUpdates(dialect, version, inputs, withHistory);
   };
   const rows = days.reduce((sum, day) => sum + (gold.days.get(day)?.rows ?? 0), 0);
-  return { publication: { target, goldCommit: gold.commit, horizonMs }, compile, rows };
+  return {
+    publication: { target, goldCommit: gold.commit, horizonMs },
+    compile,
+    rows,
+    shape: { entity: version.entity, columns: version.columns },
+  };
 }
 
 export interface OnlineSummary extends PublishCounts {

@@ -1,10 +1,10 @@
 import type { Version } from '../definitions/model';
 import type { LoadJob } from '../engines/engine';
-import { present } from '../errors';
+import { HindcastError, present } from '../errors';
 import { applyLoad } from '../lake/commits';
 import type { SilverStates } from '../planning/table-state';
 import { refuseBadFiles } from './file-verdicts';
-import { changeOf } from './silver-step';
+import { changeOf, planLoad, removedFiles } from './silver-step';
 import type { Site } from './workspace';
 
 /** More than this would make a look at the lake as slow as a load. */
@@ -31,4 +31,33 @@ export async function previewSilver(
     applyLoad(state, { ...changeOf(job, result), number: state.commit + 1 });
   }
   return silver;
+}
+
+/** Silver as the next backfill would find it, as far as that can be told cheaply. Adds what it learns to `notes`. */
+export async function comingSilver(site: Site, version: Version, notes: string[]): Promise<SilverStates> {
+  const silver = await site.ledger.silverOf(version);
+  try {
+    const loads: LoadJob[] = [];
+    for (const source of version.sources) {
+      const stored = silver[source.name];
+      const days = [...(stored?.days.keys() ?? [])].sort();
+      const known = { start: days[0] ?? '0001-01-01', end: days.at(-1) ?? '9999-12-31' };
+      const job = stored?.fingerprint === source.fingerprint ? await planLoad(site, source, stored, known) : undefined;
+      if (job && job.load.length + job.drop.length > 0) loads.push(job);
+    }
+    const previewed = await previewSilver(site, version, loads);
+    for (const job of loads) {
+      const effect = previewed
+        ? 'The states above allow for them.'
+        : 'They may make more days stale; backfill --skip-gold loads them.';
+      notes.push(
+        `Files of ${job.source.name} not loaded yet: ${job.load.length} new or changed, ${removedFiles(job).length} removed. ${effect}`,
+      );
+    }
+    return previewed ?? silver;
+  } catch (error) {
+    if (!(error instanceof HindcastError)) throw error;
+    notes.push(`The next load will fail: ${error.message}`);
+    return silver;
+  }
 }

@@ -1,4 +1,5 @@
 import type { Version } from '../definitions/model';
+import { isLostFile } from '../errors';
 import { addCounts, type InvalidRecord, noCounts, Publisher } from '../online/publisher';
 import { invalidLines, invalidRecords, type OnlineSummary, onlineGroup, planPublish } from './online-step';
 import type { Workspace } from './workspace';
@@ -16,7 +17,12 @@ export async function publish(workspace: Workspace, version: Version, options: P
   const plan = await planPublish(workspace, version);
   if (!plan) return summary;
   options.onStart?.();
-  const shards = await (await workspace.engine()).shards(plan.compile, run, plan.rows);
+  const engine = await workspace.engine();
+  const shards = await engine.shards(plan.compile, run, plan.rows).catch(async (error) => {
+    // What was published before may be in a file that is lost. Then only removed rows go unnoticed; verify finds those.
+    const without = isLostFile(error) && (await planPublish(workspace, version, { readsEarlier: false }));
+    return without ? engine.shards(without.compile, run, without.rows) : Promise.reject(error);
+  });
   await workspace.ledger.commitOnline(version.table, run, { kind: 'publishing', ...plan.publication });
 
   const store = await workspace.online.open();
@@ -24,7 +30,7 @@ export async function publish(workspace: Workspace, version: Version, options: P
     const publisher = new Publisher({
       store,
       group: onlineGroup(workspace, version),
-      shape: version,
+      shape: plan.shape,
       maxRecordsPerSecond,
     });
     let [example, part]: [InvalidRecord | undefined, number] = [undefined, 0];

@@ -1,16 +1,12 @@
 import { LIMITS } from '../definitions/limits';
 import type { Version } from '../definitions/model';
 import { matchVersions, type VersionChoice } from '../definitions/select';
-import type { LoadJob } from '../engines/engine';
-import { HindcastError } from '../errors';
 import type { LedgerStore, RunRecord } from '../lake/store';
 import { addDays, type Day, type DayRange, dayAt, daysOf, rangesOf } from '../planning/days';
 import { checkRangeLength, type Dates } from '../planning/request';
 import { staleReasons } from '../planning/stale-reason';
 import { type DayState, type DayStatus, dayStatuses } from '../planning/staleness';
-import type { SilverStates } from '../planning/table-state';
-import { previewSilver } from './preview';
-import { planLoad, removedFiles } from './silver-step';
+import { comingSilver } from './preview';
 import type { Site } from './workspace';
 
 export interface VersionStatus {
@@ -52,35 +48,6 @@ function shownRange(known: Day[], { startDate, endDate }: Dates): DayRange | und
   const earliest = addDays(end, 1 - LIMITS.rangeDays);
   const start = startDate ?? known.sort().find((day) => day >= earliest);
   return start !== undefined && start <= end ? { start, end } : undefined;
-}
-
-/** Silver as the next backfill would find it, as far as that can be told cheaply. */
-async function comingSilver(site: Site, version: Version, notes: string[]): Promise<SilverStates> {
-  const silver = await site.ledger.silverOf(version);
-  try {
-    const loads: LoadJob[] = [];
-    for (const source of version.sources) {
-      const stored = silver[source.name];
-      const days = [...(stored?.days.keys() ?? [])].sort();
-      const known = { start: days[0] ?? '0001-01-01', end: days.at(-1) ?? '9999-12-31' };
-      const job = stored?.fingerprint === source.fingerprint ? await planLoad(site, source, stored, known) : undefined;
-      if (job && job.load.length + job.drop.length > 0) loads.push(job);
-    }
-    const previewed = await previewSilver(site, version, loads);
-    for (const job of loads) {
-      const effect = previewed
-        ? 'The states above allow for them.'
-        : 'They may make more days stale; backfill --skip-gold loads them.';
-      notes.push(
-        `Files of ${job.source.name} not loaded yet: ${job.load.length} new or changed, ${removedFiles(job).length} removed. ${effect}`,
-      );
-    }
-    return previewed ?? silver;
-  } catch (error) {
-    if (!(error instanceof HindcastError)) throw error;
-    notes.push(`The next load will fail: ${error.message}`);
-    return silver;
-  }
 }
 
 async function versionStatus(site: Site, version: Version, dates: Dates): Promise<VersionStatus> {

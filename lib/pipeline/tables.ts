@@ -103,7 +103,9 @@ async function tableAt(site: Site, table: Table, asOf: string | number): Promise
 export async function findTable(site: Site, given: string, asOf?: string | number): Promise<Table> {
   const tables = await listTables(site);
   const names = tables.map(({ layer, name }) => `${layer}.${name}`);
-  const [layer, ...rest] = given.toLowerCase().split('.');
+  // A gold table also goes by `<group>_<version>`, or by its version where only one group has that.
+  const named = site.project.versions.filter(({ name, table }) => name === given || table === given);
+  const [layer, ...rest] = (named.length === 1 ? `gold.${named[0]?.table}` : given).toLowerCase().split('.');
   const table = tables[names.indexOf(`${layer}.${rest.join('_')}`)];
   if (!table) throw new HindcastError('usage', `"${given}" is not a table. ${suggest(given, names)}`);
   return asOf === undefined ? table : tableAt(site, table, asOf);

@@ -1,7 +1,7 @@
 import { sourceOf, type Version } from '../definitions/model';
 import { type Compile, rowCount } from '../engines/engine';
-import { explain } from '../errors';
-import { contains, type Day, type DayRange, daysOf, formatRange, rangesOf } from '../planning/days';
+import { explain, isLostFile } from '../errors';
+import { contains, type Day, type DayRange, daysOf, formatRange, lengthOf, rangesOf } from '../planning/days';
 import { dayStatuses } from '../planning/staleness';
 import type { SilverStates, VersionState } from '../planning/table-state';
 import { agrees, expectedValue } from '../quality/recomputed';
@@ -33,7 +33,7 @@ function checkLedger(
   const report = (check: string, isBad: (day: (typeof days)[number]) => boolean, detail: (day: Day) => Row): void => {
     findings.checked(check, days.length);
     for (const bad of rangesOf(days.filter(isBad).map(({ day }) => day)))
-      findings.fail(check, { days: formatRange(bad), ...detail(bad.start) });
+      findings.fail(check, { days: formatRange(bad), ...detail(bad.start) }, lengthOf(bad));
   };
   report(
     'missing days',
@@ -122,14 +122,8 @@ export async function verifyGold(
   try {
     results = await (await workspace.engine()).reports(queries(version, gold, silver, range, done, sample), total);
   } catch (thrown) {
-    const { message } = explain(thrown);
-    if (
-      !/No files found|magic bytes|too small|TProtocol|corrupt|FileNotFound|NotFoundException|not a Parquet/i.test(
-        message,
-      )
-    )
-      throw thrown;
-    return findings.fail('data files', { problem: message });
+    if (!isLostFile(thrown)) throw thrown;
+    return findings.fail('data files', { problem: explain(thrown).message });
   }
   const [stored = [], expected = [], recomputed = [], repeated] = results;
 

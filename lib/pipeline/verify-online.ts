@@ -5,7 +5,7 @@ import { settle } from '../online/retry';
 import type { OnlineGroup, OnlineRecord, OnlineStore } from '../online/store';
 import { compileLatest } from '../sql/latest-rows';
 import type { Findings } from './findings';
-import { goldSlice } from './gold-slices';
+import { asStored, goldSlice } from './gold-slices';
 import { onlineGroup } from './online-step';
 import type { Workspace } from './workspace';
 
@@ -25,12 +25,13 @@ async function liveRecords(
 /** Compares the online store with gold's latest rows: for a sample of entities, or for all and in both directions. */
 export async function verifyOnline(
   workspace: Workspace,
-  version: Version,
+  defined: Version,
   sample: number | undefined,
   findings: Findings,
 ): Promise<void> {
-  const group = onlineGroup(workspace, version);
-  const gold = await workspace.ledger.version(version.table);
+  const group = onlineGroup(workspace, defined);
+  const gold = await workspace.ledger.version(defined.table);
+  const version = asStored(defined, gold);
   // Ticks that have come due since the last publication are not the store's fault.
   const horizonMs = version.everyMs
     ? ((await workspace.ledger.online(version.table)).done?.horizonMs ?? Date.now())

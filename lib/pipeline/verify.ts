@@ -29,6 +29,8 @@ export async function runVerify(workspace: Workspace, request: VerifyRequest, sp
   if (!Number.isInteger(sample) || sample < 1)
     throw new HindcastError('usage', `--sample must be at least 1, received ${sample}.`);
   checkDates(request, spell);
+  if (online && (request.startDate ?? request.endDate))
+    throw new HindcastError('usage', 'The online store has no days. Leave the dates out.');
   if (full && !online) throw new HindcastError('usage', '--full goes with --online. For more of gold, raise --sample.');
   const version = selectVersion(workspace.project, request);
   const findings = new Findings();

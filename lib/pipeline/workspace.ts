@@ -1,5 +1,6 @@
 import type { Project, Version } from '../definitions/model';
 import type { Engine, LoadJob, LoadResult, QueryResult, Table } from '../engines/engine';
+import { explain } from '../errors';
 import type { BronzeStore } from '../lake/bronze';
 import type { Ledger } from '../lake/ledger';
 import type { OnlineStore } from '../online/store';
@@ -54,4 +55,17 @@ export function withEngine(site: Site, start: () => Promise<Engine>): Workspace 
     query: async (sql, tables) => (await engine()).query(sql, tables),
     close: async () => (await started?.catch(() => undefined))?.close(),
   };
+}
+
+/** Does some work in a workspace, closes it, and throws only errors that say what to do. */
+export async function withLake<T>(opening: Promise<Workspace>, work: (workspace: Workspace) => Promise<T>): Promise<T> {
+  let workspace: Workspace | undefined;
+  try {
+    workspace = await opening;
+    return await work(workspace);
+  } catch (error) {
+    throw explain(error);
+  } finally {
+    await workspace?.close();
+  }
 }

@@ -4,14 +4,16 @@ export interface JobSize {
   executors: number;
   /** The heap of each. */
   executorGb: number;
+  driverGb: number;
   /** The driver's and all the executors'. */
   vcpus: number;
   /** As billed. */
   memoryGb: number;
 }
 
-export const DRIVER = { vcpus: 2, heapGb: 7, billedGb: 8 } as const;
+export const DRIVER = { vcpus: 2 } as const;
 export const EXECUTOR = { vcpus: 4, diskGb: 100 } as const;
+const DRIVER_MEMORY = { usual: { heapGb: 7, billedGb: 8 }, large: { heapGb: 13, billedGb: 15 } } as const;
 const EXECUTOR_MEMORY = { usual: { heapGb: 14, billedGb: 16 }, large: { heapGb: 27, billedGb: 30 } } as const;
 
 export const SMALLEST_JOB_VCPUS = DRIVER.vcpus + EXECUTOR.vcpus;
@@ -35,11 +37,13 @@ export function sizeJob(rows: number, maxVcpus: number, { atOnce = 1, moreMemory
   const fitting = Math.floor((maxVcpus / atOnce - DRIVER.vcpus) / EXECUTOR.vcpus);
   const executors = Math.max(1, Math.min(fitting, Math.ceil(rows / ROWS_PER_EXECUTOR)));
   const { heapGb, billedGb } = EXECUTOR_MEMORY[moreMemory ? 'large' : 'usual'];
+  const driver = DRIVER_MEMORY[moreMemory ? 'large' : 'usual'];
   return {
     executors,
+    driverGb: driver.heapGb,
     executorGb: heapGb,
     vcpus: DRIVER.vcpus + executors * EXECUTOR.vcpus,
-    memoryGb: DRIVER.billedGb + executors * billedGb,
+    memoryGb: driver.billedGb + executors * billedGb,
   };
 }
 

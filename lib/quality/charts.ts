@@ -25,7 +25,8 @@ export function short(value: unknown): string {
 const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [460, 170, 64, 8, 22];
 const [PLOT_WIDTH, PLOT_HEIGHT] = [WIDTH - LEFT - 6, HEIGHT - TOP - BOTTOM];
 const at = (number: number): string => number.toFixed(1);
-const cut = (text: string): string => (text.length > 24 ? `${text.slice(0, 23)}…` : text);
+const CHARACTER_WIDTH = 6.5;
+const cut = (text: string, most = 24): string => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 function frame(title: string, [low, high]: [string, string], [first, last]: [string, string], marks: Html[]): Html {
   const base = TOP + PLOT_HEIGHT;
@@ -53,14 +54,15 @@ export function barChart(
       return html`<rect class="series${series}" x="${at(LEFT + slot * (index + 0.075) + series * width)}" y="${at(TOP + PLOT_HEIGHT - height)}" width="${at(width)}" height="${at(height)}"><title>${label}: ${format(value)}</title></rect>`;
     }),
   );
-  return entries.length > 0
-    ? frame(
-        title,
-        ['0', format(most)],
-        [entries[0]?.label ?? '', entries.length > 1 ? (entries.at(-1)?.label ?? '') : ''],
-        bars,
-      )
-    : html``;
+  if (entries.length === 0) return html``;
+  // Where there is room each bar is named, and else the two ends.
+  const isRoomy = entries.every(({ label }) => label.length * CHARACTER_WIDTH <= slot) || entries.length <= 4;
+  const names = entries.map(
+    ({ label }, index) =>
+      html`<text x="${at(LEFT + slot * (index + 0.5))}" y="${HEIGHT - 6}" text-anchor="middle">${cut(label, Math.floor(slot / CHARACTER_WIDTH))}</text>`,
+  );
+  const ends: [string, string] = isRoomy ? ['', ''] : [entries[0]?.label ?? '', entries.at(-1)?.label ?? ''];
+  return frame(title, ['0', format(most)], ends, isRoomy ? [...bars, ...names] : bars);
 }
 
 /** A line over days, broken where a day has no value. */

@@ -69,7 +69,7 @@ function page(title: string, body: Html): string {
 <title>${title}</title>
 <style>
 :root { color-scheme: light dark; --ink: light-dark(#1f5fa8, #7db4f0); --other: light-dark(#b4530a, #f5a45c); --rule: #8886 }
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 1020px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 1160px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.4rem } h2 { font-size: 1.1rem; margin: 2rem 0 .5rem } small { font-weight: normal; opacity: .7 }
 .wide { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px; white-space: nowrap }
 th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid var(--rule) } tr > :first-child { text-align: left; padding-left: 0 }

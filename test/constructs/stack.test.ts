@@ -155,7 +155,13 @@ test("a customer's key, buckets and VPC are used, and granted", () => {
     BronzeBuckets: '{"tx":"raw"}',
     BronzeLocations: 'tx: s3://raw/events/, old: s3://archive/2020/',
   });
-  for (const type of ['DynamoDB::Table', 'Logs::LogGroup', 'Athena::WorkGroup', 'SageMaker::FeatureGroup']) {
+  for (const type of [
+    'EMRServerless::Application',
+    'DynamoDB::Table',
+    'Logs::LogGroup',
+    'Athena::WorkGroup',
+    'SageMaker::FeatureGroup',
+  ]) {
     expect(deployed.all(type).map((resource) => JSON.stringify(resource).includes('key/own'))).not.toContain(false);
   }
   expect(deployed.all('EMRServerless::Application')[0].NetworkConfiguration.SubnetIds).toEqual(['subnet-1']);

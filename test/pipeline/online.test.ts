@@ -1,8 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { backfill, diagnose, getRecord, verify } from '../../lib';
+import { readFileSync, rmSync } from 'node:fs';
+import { backfill, diagnose, getRecord, rollback, verify } from '../../lib';
 import { DuckDbEngine } from '../../lib/engines/duckdb/duckdb-engine';
 import { EmbeddedStore } from '../../lib/online/embedded-store';
-import { dateFlags, definitions, event, Sandbox } from '../support/sandbox';
+import { dateFlags, dates, definitions, event, Sandbox } from '../support/sandbox';
 
 const get = (sandbox, card = 'c1') => getRecord({ ...sandbox.options, entity: { card } });
 const isRight = async (sandbox) => (await verify({ ...sandbox.options, online: true, full: true })).ok;
@@ -133,6 +133,63 @@ test('a tick is published once its time has come, and not before', async () => {
     const { event_time, n } = await get(sandbox);
     expect([event_time.slice(11, 16), n]).toEqual(expected);
   }
+});
+
+describe('after a change of definition', () => {
+  const sum = { agg: 'sum', column: 'amount', window: '1d' };
+  async function overwritten(change, day = '10-01') {
+    const rows = [event('a', '10-01T10:00', { amount: 10.6 }), event('z', '10-05T10:00', { card: 'c2' })];
+    const sandbox = new Sandbox(definitions({ features: { s: sum } }), { 'a.jsonl': rows });
+    await sandbox.backfill('10-01', '10-05');
+    sandbox.define(definitions(change));
+    await sandbox.backfill(day, day, { overwrite: true });
+    return sandbox;
+  }
+
+  test.each([[{ q: sum }], [{ s: { agg: 'count', window: '1d' } }], [{ s: { ...sum, agg: 'max', column: 'ts' } }]])(
+    'to %j, a rollback publishes the old row as it was',
+    async (features) => {
+      const sandbox = await overwritten({ features });
+      await rollback({ ...sandbox.options, table: 'v1', ...dates('10-01') });
+      expect(await get(sandbox)).toEqual({
+        id: 'a',
+        card: 'c1',
+        event_time: '2025-10-01T10:00:00.000Z',
+        amount: 10.6,
+        s: 10.6,
+        feature_version: 'v1',
+      });
+    },
+  );
+
+  test('rows computed for another entity are not published under the new one', async () => {
+    const sandbox = await overwritten({
+      features: { s: sum },
+      group: { entity: ['order'] },
+      source: {
+        columns: {
+          id: 'string',
+          card: 'string',
+          ts: 'timestamp',
+          amount: 'double',
+          order: { type: 'string', from: 'id' },
+        },
+      },
+    });
+    const ids = await Promise.all(
+      ['a', 'z'].map(async (order) => (await getRecord({ ...sandbox.options, entity: { order } }))?.id),
+    );
+    expect([ids, await isRight(sandbox)]).toEqual([['a', undefined], true]);
+  });
+});
+
+test('an overwrite mends a lost data file, online too', async () => {
+  const sandbox = new Sandbox(definitions(), { 'a.jsonl': [event('a', '10-01T10:00')] });
+  await sandbox.backfill('10-01');
+  rmSync(`${sandbox.lake}/gold/g_v1/data`, { recursive: true });
+  sandbox.put('a.jsonl', [event('a', '10-01T10:00', { amount: 2 })]);
+  await sandbox.backfill('10-01', '10-01', { overwrite: true });
+  expect((await get(sandbox)).amount).toBe(2);
 });
 
 test('a group that says online: false publishes nothing', async () => {

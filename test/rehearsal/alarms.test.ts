@@ -123,13 +123,17 @@ describeWithSpark('alarms and ingestion', () => {
     test('a job that runs out of memory gets more once, then fires JobFailed and ExecutionFailed', async () => {
       spark.error = 'Caused by: java.lang.OutOfMemoryError: Java heap space';
       const { arn } = await again();
-      expect(cloud.emr.jobs.slice(-2).map(({ conf }) => conf['spark.executor.memory'])).toEqual(['14g', '27g']);
+      expect(
+        cloud.emr.jobs.slice(-2).map(({ conf }) => `${conf['spark.driver.memory']} ${conf['spark.executor.memory']}`),
+      ).toEqual(['7g 14g', '13g 27g']);
       expect(await alarms()).toEqual(['ExecutionFailed', 'JobFailed']);
       expect(await diagnose(arn.split(':').at(-1))).toMatchObject({
         problems: [{ cause: 'memory', chunk: expect.anything(), log: expect.stringContaining('aws logs tail') }],
         resume: expect.stringMatching(/^hindcast backfill --resume \S+ --stack Test$/),
       });
       for (const [error, cause] of [
+        [`Job aborted: ${'x'.repeat(500)} ExecutorLostFailure Reason: Unknown executor exit code (137)`, 'memory'],
+        ['[CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND] rdd_1_0', 'lost-job'],
         ['S3Exception: Access Denied', 'access'],
         ['ApplicationMaxCapacityExceededException', 'quota'],
       ]) {
@@ -197,6 +201,23 @@ describeWithSpark('alarms and ingestion', () => {
         ['ExecutionFailed', 'TooManyRejects'],
         'bad-rows',
       ]);
+    });
+
+    test('an execution that is aborted while it sends, and redriven after another has published, sends nothing old', async () => {
+      const held = Promise.withResolvers();
+      cloud.lambdas.before = (id, { state }) => (id.includes('ingest') && state.lane ? held.promise : undefined);
+      const aborted = cloud.states.start({ catchUp: true, overwrite: true });
+      await until(() => aborted.last?.name === 'Each lane');
+      aborted.abort();
+      await aborted.ended;
+      cloud.lambdas.before = () => {};
+      spark.shards = [rowsOf(10, 10).map((row) => ({ ...row, n: 2 }))];
+      await again();
+      expect((await cloud.ending(cloud.states.redrive(aborted))).status).toBe('SUCCEEDED');
+      expect(cloud.featureStore.online().c10.n).toBe('2');
+      // Ends the abandoned Task without a call.
+      cloud.lambdas.before = () => Promise.reject(failure('Gone', ''));
+      held.reject(failure('Gone', ''));
     });
 
     test('a failed check fires CheckFailed, and is not tried again', async () => {

@@ -7,4 +7,6 @@ from hindcast.spark.runner import run, start
 
 spark = start()
 for line in sys.stdin:
-    print("ended", run(spark.newSession(), *json.loads(line)), flush=True)
+    session = spark.newSession()
+    spark._jvm.SparkSession.setActiveSession(session._jsparkSession)
+    print("ended", run(session, *json.loads(line)), flush=True)

@@ -53,7 +53,11 @@ export class Emr {
   }
 
   /** Puts the plan in S3. Sizes go on the command line, since they come too late from inside the script. */
-  async prepare(run: string, { executors, executorGb }: JobSize, planIn: (folder: string) => Plan): Promise<EmrJob> {
+  async prepare(
+    run: string,
+    { executors, executorGb, driverGb }: JobSize,
+    planIn: (folder: string) => Plan,
+  ): Promise<EmrJob> {
     const name = `${run}-${randomBytes(4).toString('hex')}`;
     const folder = `s3://${this.settings.bucket}/${FOLDERS.jobs}${name}`;
     const plan = planIn(folder);
@@ -63,7 +67,7 @@ export class Emr {
       'submit.pyFiles': this.settings.runnerPackageUri,
       'sql.catalogImplementation': 'in-memory',
       'driver.cores': DRIVER.vcpus,
-      'driver.memory': `${DRIVER.heapGb}g`,
+      'driver.memory': `${driverGb}g`,
       'executor.cores': EXECUTOR.vcpus,
       'executor.memory': `${executorGb}g`,
       'executor.instances': 1,

@@ -118,7 +118,9 @@ function sparkError(text: string, log: string | undefined): HindcastError {
     return new HindcastError('input', `${file} is a cut-off or damaged gzip file. Copy it again, or remove it.`);
   }
   const lines = text.split('\n').filter((line) => line.trim() && !line.startsWith('An error occurred while calling'));
-  const cause = lines.findLast((line) => line.startsWith('Caused by: ')) ?? lines[0] ?? text;
+  // A lost executor is named far into a long line, and explains whatever follows it.
+  const lost = /(OutOfMemoryError|ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed).*/.exec(text)?.[0];
+  const cause = lost ?? lines.findLast((line) => line.startsWith('Caused by: ')) ?? lines[0] ?? text;
   const error = explain(cause.replace(/^(Caused by)?: /, '').slice(0, LONGEST_MESSAGE));
   return new HindcastError(error.kind, error.message, { log });
 }

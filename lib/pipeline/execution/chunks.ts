@@ -8,7 +8,7 @@ import { FOLDERS } from '../../lake/bucket-layout';
 import type { Failure } from '../../lake/commits';
 import { goldTable } from '../../lake/store';
 import { type Day, daysOf, formatRange } from '../../planning/days';
-import { failedRanges, failureOf, isWorthRetrying } from '../causes';
+import { failedRanges, failureOf, isWorthRetrying, needsMoreMemory } from '../causes';
 import {
   type ChunkTicket,
   checkSilver,
@@ -108,7 +108,7 @@ export async function planChunks(site: StackSite, state: ExecutionState): Promis
   if (round < 2 && retried.size > 0) {
     if (round === 0) await site.s3.writeJson(plannedDaysUri(site, state), left);
     const plan = round === 0 ? whole : await planGold(site, run, { only: retried });
-    const moreMemory = [...retried].some((day) => attempt.failures.get(day)?.cause === 'memory');
+    const moreMemory = [...retried].some((day) => needsMoreMemory(attempt.failures.get(day)));
     return startRound(site, { ...state, summary }, plan, moreMemory);
   }
   return done({

@@ -4,7 +4,7 @@ import { unlockAll } from '../locks';
 import { recordRun, silverLocks, versionOf } from '../run';
 import { runError } from '../summary';
 import { startAttempt } from './begin';
-import { BACKFILL_FAILED, causeMessage, type ExecutionState, namedError } from './state';
+import { BACKFILL_FAILED, causeMessage, type ExecutionState, isRedriven, namedError } from './state';
 import { type StepEvent, siteOf } from './step';
 import { report } from './telemetry';
 
@@ -23,8 +23,7 @@ export async function finish({ execution, state }: StepEvent): Promise<Execution
   const site = await siteOf(execution);
   const { run, summary } = state;
   const error = errorOf(state);
-  if (error && (execution.RedriveCount ?? 0) > state.redrives)
-    return { ...(await startAttempt(site, run, execution)), next: 'again' };
+  if (error && isRedriven(execution, state)) return { ...(await startAttempt(site, run, execution)), next: 'again' };
 
   const locks = [...silverLocks(site, run), goldTable(versionOf(site, run).table)];
   await unlockAll(site, locks);

@@ -3,14 +3,15 @@ import { explain } from '../../errors';
 import { addCounts, noCounts, Publisher } from '../../online/publisher';
 import { invalidLines, onlineGroup } from '../online-step';
 import { type Run, versionOf } from '../run';
-import type { StackSite } from '../stack/site';
-import { shardFolder } from './publish';
-import type { Lane } from './state';
+import { shapeFile, shardFolder } from './publish';
+import { type ExecutionContext, isRedriven, type Lane } from './state';
+import { siteOf } from './step';
 import { report } from './telemetry';
 
 export interface LaneEvent {
   run: Run;
   job: EmrJob;
+  redrives: number;
   lane: Lane;
 }
 
@@ -19,11 +20,11 @@ const MARGIN_MS = 30_000;
 const REPORT_EVERY_MS = 60_000;
 
 /** Sends one lane's shards from its cursor on, and returns the lane with its cursor moved. */
-export async function ingest(
-  site: StackSite,
-  { run, job, lane: given }: LaneEvent,
-  remainingMs: number,
-): Promise<Lane> {
+export async function ingest(execution: ExecutionContext, event: LaneEvent, remainingMs: number): Promise<Lane> {
+  const { run, job, lane: given } = event;
+  // These shards may be older than what another run has published meanwhile.
+  if (isRedriven(execution, event)) return { ...given, next: 'fail' };
+  const site = await siteOf(execution);
   const deadline = AbortSignal.timeout(Math.max(0, remainingMs - MARGIN_MS));
   const lane = structuredClone(given);
   const version = versionOf(site, run);
@@ -44,7 +45,7 @@ export async function ingest(
   const publisher = new Publisher({
     store,
     group: onlineGroup(site, version),
-    shape: version,
+    shape: await site.s3.readJson(shapeFile(job)),
     maxRecordsPerSecond: lane.recordsPerSecond,
     onCounts: (counts) => addCounts(unreported, counts),
   });

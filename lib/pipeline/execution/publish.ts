@@ -17,6 +17,8 @@ const MOST_LANES = 10;
 
 export const shardFolder = (job: EmrJob): string => jobFile(job, 'rows/');
 
+export const shapeFile = (job: EmrJob): string => jobFile(job, 'shape.json');
+
 /** Prepares the job that writes the rows to publish, if the online store lacks any. */
 export async function planOnline(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
   const { run, round, moreMemory } = state;
@@ -29,6 +31,7 @@ export async function planOnline(site: StackSite, state: ExecutionState): Promis
   const job = await site.emr.prepare(run.id, size, (folder) =>
     newPlan(site.catalog, run.id, plan.rows, [[shardStep(site.catalog, plan.compile, `${folder}/rows`)]]),
   );
+  await site.s3.writeJson(shapeFile(job), plan.shape);
   return { ...state, next: 'work', round: round + 1, job, publication: plan.publication };
 }
 

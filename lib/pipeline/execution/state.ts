@@ -76,6 +76,12 @@ export interface ExecutionContext {
   RedriveCount?: number;
 }
 
+/** Whether the execution has been redriven since this attempt began. */
+export const isRedriven = (
+  { RedriveCount = 0 }: ExecutionContext,
+  { redrives }: Pick<ExecutionState, 'redrives'>,
+): boolean => RedriveCount > redrives;
+
 /** Lambda reports an error's name as its type, which is what Retry and the console go by. */
 export function namedError(name: string, message: string): Error {
   return Object.assign(new Error(message), { name, stack: `${name}: ${message}` });

@@ -4,7 +4,7 @@ import { hasEnded } from '../../engines/spark/emr';
 import type { JobOutcome } from '../../engines/spark/plan';
 import { HindcastError, present } from '../../errors';
 import type { TableId } from '../../lake/store';
-import { failureOf, isWorthRetrying } from '../causes';
+import { failureOf, isWorthRetrying, needsMoreMemory } from '../causes';
 import { lockAll } from '../locks';
 import { readSettings, variableName } from '../stack/settings';
 import { openStackSite, type StackSite } from '../stack/site';
@@ -13,6 +13,7 @@ import {
   causeMessage,
   type ExecutionContext,
   type ExecutionState,
+  isRedriven,
   JOB_STILL_RUNNING,
   namedError,
 } from './state';
@@ -34,6 +35,8 @@ export async function runStep(
   step: (site: StackSite, state: ExecutionState) => Promise<ExecutionState>,
 ): Promise<ExecutionState> {
   try {
+    // Redrive after an abort comes in midway, with a plan and locks that other runs may have overtaken.
+    if (isRedriven(execution, state)) throw new HindcastError('engine', 'The execution was redriven, and plans anew.');
     return await step(await siteOf(execution), state);
   } catch (error) {
     if (!(error instanceof HindcastError)) throw error;
@@ -64,7 +67,7 @@ export async function retryOnce(state: ExecutionState, record: () => Promise<Exe
   } catch (error) {
     const failure = error instanceof HindcastError && failureOf(error);
     if (!failure || state.round > 1 || !isWorthRetrying(failure)) throw error;
-    return { ...state, next: 'again', moreMemory: failure.cause === 'memory' };
+    return { ...state, next: 'again', moreMemory: needsMoreMemory(failure) };
   }
 }
 

@@ -36,7 +36,7 @@ export function sparkEstimate(settings: StackSettings, plan: DryRun, request: Ba
     ...sizeJob(rows, maxVcpus),
   }));
   const { jobs, concurrency } = chunkJobs(settings, plan.chunks, request);
-  const { executors, executorGb, vcpus, memoryGb } = [...alone, ...jobs].reduce<Omit<SizedJob, 'rows'>>(
+  const { executors, executorGb, driverGb, vcpus, memoryGb } = [...alone, ...jobs].reduce<Omit<SizedJob, 'rows'>>(
     (a, b) => (b.vcpus > a.vcpus ? b : a),
     sizeJob(0, maxVcpus),
   );
@@ -45,7 +45,7 @@ export function sparkEstimate(settings: StackSettings, plan: DryRun, request: Ba
       jobs: alone.length + jobs.length,
       concurrency,
       maxVcpus,
-      largestJob: { executors, executorGb, vcpus, memoryGb },
+      largestJob: { executors, executorGb, driverGb, vcpus, memoryGb },
     },
     cost: estimateCost(alone, jobs, concurrency, settings.architecture as Architecture),
   };

@@ -28,6 +28,7 @@ const PSEUDO = {
   'AWS::AccountId': ACCOUNT,
   'AWS::URLSuffix': 'amazonaws.com',
   'AWS::StackName': 'Test',
+  'AWS::StackId': arn('cloudformation', 'stack/Test/id'),
 };
 
 /** What Ref and GetAtt give for each type, as CloudFormation documents it. */
@@ -70,6 +71,8 @@ export class Deployed {
     if (value.Ref) return this.attribute(value.Ref, 'Ref');
     if (value['Fn::GetAtt']) return this.attribute(...value['Fn::GetAtt']);
     if (value['Fn::Join']) return this.resolve(value['Fn::Join'][1]).join(value['Fn::Join'][0]);
+    if (value['Fn::Split']) return this.resolve(value['Fn::Split'][1]).split(value['Fn::Split'][0]);
+    if (value['Fn::Select']) return this.resolve(value['Fn::Select'][1])[value['Fn::Select'][0]];
     if (value['Fn::Sub']) return this.substitute(value['Fn::Sub']);
     return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, this.resolve(inner)]));
   }
