@@ -6,7 +6,7 @@ import type { TableId } from '../lake/store';
 import type { Chunk } from '../planning/chunks';
 import type { Day } from '../planning/days';
 import type { Dates } from '../planning/request';
-import type { DataRef, SilverStates, SourceState, VersionState } from '../planning/table-state';
+import type { DataRef, GoldDay, SilverStates, SourceState, VersionState } from '../planning/table-state';
 import type { FailedCheck } from '../sql/checks';
 import type { Dialect, Sql } from '../sql/dialect';
 import type { FileReport } from '../sql/file-report';
@@ -65,6 +65,13 @@ export interface QueryResult {
   rows: AsyncIterable<string>;
 }
 
+/** A day as it was at an earlier commit, with its definition's columns and all the data written under that by then. */
+export interface EarlierDay {
+  record: GoldDay;
+  columns: Column[];
+  refs: DataRef[];
+}
+
 export interface VacuumJob {
   table: TableId;
   /** The table at each commit that must stay readable. */
@@ -90,8 +97,8 @@ export interface Engine {
   shards(compile: Compile, run: string, rows: number): Promise<AsyncIterable<string[]>>;
   /** The rows of some small queries, with times as ISO text. `rows` is about how many they read. */
   reports(queries: readonly Compile[], rows: number): Promise<Record<string, unknown>[][]>;
-  /** Gives each day the rows that it has in its state. Returns, by fingerprint, where they now are if that has changed. */
-  restore(table: string, days: ReadonlyMap<Day, VersionState>, run: string): Promise<Record<string, DataRef>>;
+  /** Gives each day its earlier rows, or none. Returns, by fingerprint, where they now are if that has changed. */
+  restore(table: string, days: ReadonlyMap<Day, EarlierDay | undefined>, run: string): Promise<Record<string, DataRef>>;
   vacuum(jobs: readonly VacuumJob[], dryRun: boolean): Promise<VacuumResult[]>;
   query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
   /** Returns how many rows it wrote. */

@@ -1,10 +1,11 @@
+import type { EarlierDay } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { isReadable } from '../lake/pins';
 import { goldTable } from '../lake/store';
 import { noCounts } from '../online/publisher';
 import { type Day, type DayRange, daysOf, rangesOf } from '../planning/days';
 import { backfillRange, type Dates, type Spelling } from '../planning/request';
-import type { GoldDay, VersionState } from '../planning/table-state';
+import { emptyVersion, type GoldDay, type VersionState } from '../planning/table-state';
 import type { Progress } from './backfill';
 import { holding } from './locks';
 import type { OnlineSummary } from './online-step';
@@ -39,33 +40,48 @@ export interface RollbackSummary {
 const isSame = (a: GoldDay | undefined, b: GoldDay | undefined): boolean =>
   (['rows', 'inputs', 'data', 'fingerprint'] as const).every((key) => a?.[key] === b?.[key]);
 
-/** For each day that would change, the table at the commit that it goes back to. */
+/** For each day that would change, what it goes back to. */
 async function targetsOf(
   workspace: Workspace,
   name: string,
   now: VersionState,
   days: Day[],
   to: RollbackRequest['to'],
-): Promise<Map<Day, VersionState>> {
+): Promise<Map<Day, EarlierDay | undefined>> {
   const { ledger } = workspace;
   const table = goldTable(name);
   const fixed = to === undefined ? undefined : await commitOf(workspace, table, to);
-  const pins = await ledger.pins(table);
-  const states = new Map<number, VersionState>();
-  const targets = new Map<Day, VersionState>();
+  const wanted = new Map<number, Day[]>();
   for (const day of days) {
     const commit = fixed ?? (now.changedAt.get(day) ?? 1) - 1;
-    const state = states.get(commit) ?? (await ledger.version(name, commit));
-    states.set(commit, state);
-    if (isSame(state.days.get(day), now.days.get(day)) && !now.unsettled.has(day)) continue;
-    if (!isReadable(pins, commit) && state.days.get(day)?.data) {
-      throw new HindcastError(
-        'usage',
-        `What ${day} held before its last change has been vacuumed. Name a commit or a tag with --to.`,
+    if (!wanted.get(commit)?.push(day)) wanted.set(commit, [day]);
+  }
+
+  const pins = await ledger.pins(table);
+  const targets = new Map<Day, EarlierDay | undefined>();
+  const take = ({ commit, days: records, definitions, refs }: VersionState): void => {
+    for (const day of wanted.get(commit) ?? []) {
+      const record = records.get(day);
+      if (isSame(record, now.days.get(day)) && !now.unsettled.has(day)) continue;
+      if (record?.data && !isReadable(pins, commit)) {
+        throw new HindcastError(
+          'usage',
+          `What ${day} held before its last change has been vacuumed. Name a commit or a tag with --to.`,
+        );
+      }
+      const { fingerprint = '' } = record ?? {};
+      targets.set(
+        day,
+        record && {
+          record,
+          columns: definitions.get(fingerprint)?.columns ?? [],
+          refs: [...(refs.get(fingerprint) ?? [])],
+        },
       );
     }
-    targets.set(day, state);
-  }
+  };
+  take(emptyVersion());
+  for await (const state of ledger.states(table, (commit) => wanted.has(commit))) take(state as VersionState);
   return targets;
 }
 
@@ -86,7 +102,7 @@ export async function runRollback(
   return holding(workspace, dryRun ? [] : [table], onProgress, async () => {
     const now = await ledger.version(name);
     const targets = await targetsOf(workspace, name, now, daysOf(range), request.to);
-    const records = [...targets].map(([day, state]) => [day, state.days.get(day)] as const);
+    const records = [...targets].map(([day, earlier]) => [day, earlier?.record] as const);
     const summary: RollbackSummary = {
       table,
       dryRun,

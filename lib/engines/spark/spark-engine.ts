@@ -5,7 +5,7 @@ import { namesIn } from '../../lake/local-files';
 import type { Day } from '../../planning/days';
 import type { Dates } from '../../planning/request';
 import { assumedRows } from '../../planning/sizing';
-import type { DataRef, VersionState } from '../../planning/table-state';
+import type { DataRef } from '../../planning/table-state';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';
 import { spark } from '../../sql/spark-dialect';
@@ -14,6 +14,7 @@ import type {
   ChunkJob,
   ChunkResult,
   Compile,
+  EarlierDay,
   Engine,
   ExportFormat,
   LoadJob,
@@ -89,7 +90,11 @@ export class SparkEngine implements Engine {
     return queries.map((_, index) => reports[index] as Record<string, unknown>[]);
   }
 
-  async restore(table: string, days: ReadonlyMap<Day, VersionState>, run: string): Promise<Record<string, DataRef>> {
+  async restore(
+    table: string,
+    days: ReadonlyMap<Day, EarlierDay | undefined>,
+    run: string,
+  ): Promise<Record<string, DataRef>> {
     return (await this.run(run, 0, rollbackSteps(this.catalog, table, days))).commits;
   }
 

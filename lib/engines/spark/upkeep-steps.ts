@@ -1,8 +1,7 @@
 // Rollback and vacuum on Iceberg. Neither writes a data file.
-import { present } from '../../errors';
 import type { Day } from '../../planning/days';
-import type { VersionState } from '../../planning/table-state';
-import type { VacuumJob } from '../engine';
+import type { DataRef, VersionState } from '../../planning/table-state';
+import type { EarlierDay, VacuumJob } from '../engine';
 import { type Catalog, IcebergTable, newest, snapshotOf } from './catalog';
 import { sourceTables } from './load-steps';
 import type { Step } from './plan';
@@ -11,18 +10,19 @@ import type { Step } from './plan';
  * One commit puts the days' old files back. Then each of their definitions gets a snapshot, named by its fingerprint, in
  * which the columns are that definition's: reads go by a snapshot's schema.
  */
-export function rollbackSteps(catalog: Catalog, name: string, targets: ReadonlyMap<Day, VersionState>): Step[] {
+export function rollbackSteps(
+  catalog: Catalog,
+  name: string,
+  targets: ReadonlyMap<Day, EarlierDay | undefined>,
+): Step[] {
   const definitions = new Map<string, IcebergTable>();
   const sources = new Map<string, { snapshots: string[]; days: Day[] }>();
-  for (const [day, state] of targets) {
-    const { data, fingerprint = '' } = state.days.get(day) ?? {};
-    if (!data) continue;
-    definitions.set(
-      fingerprint,
-      new IcebergTable(catalog, 'gold', name, present(state.definitions.get(fingerprint), 'a definition').columns),
-    );
+  for (const [day, earlier] of targets) {
+    if (!earlier?.record.data) continue;
+    const { data, fingerprint } = earlier.record;
+    definitions.set(fingerprint, new IcebergTable(catalog, 'gold', name, earlier.columns));
     // The day's own snapshot may have been vacuumed. The newest of that commit has the same files.
-    const snapshots = [data, newest(state.refs.get(fingerprint) ?? []) ?? data].map(snapshotOf);
+    const snapshots = [data, newest(earlier.refs) ?? data].map(snapshotOf);
     if (!sources.get(`${snapshots}`)?.days.push(day)) sources.set(`${snapshots}`, { snapshots, days: [day] });
   }
   const table = new IcebergTable(catalog, 'gold', name, []).name;
@@ -33,6 +33,12 @@ export function rollbackSteps(catalog: Catalog, name: string, targets: ReadonlyM
       { op: 'mark', name: fingerprint, table },
     ]),
   ];
+}
+
+/** Days are read at the newest snapshot of their definition. A definition that no day has needs none. */
+function readRefs({ days, refs }: VersionState): (DataRef | undefined)[] {
+  const inUse = new Set([...days.values()].flatMap(({ data, fingerprint }) => (data ? fingerprint : [])));
+  return [...inUse].map((fingerprint) => newest(refs.get(fingerprint) ?? []));
 }
 
 /** One step for each Iceberg table of a ledger's table. Each is named `<index>/<part>`. */
@@ -47,8 +53,7 @@ export async function expireSteps(
     layer === 'gold' ? { gold: new IcebergTable(catalog, 'gold', name, []) } : sourceTables(catalog, name, []);
   const needed = new Set<string | undefined>();
   for await (const state of states()) {
-    for (const ref of 'refs' in state ? [...state.refs.values()].map(newest) : Object.values(state.storage))
-      needed.add(ref);
+    for (const ref of 'refs' in state ? readRefs(state) : Object.values(state.storage)) needed.add(ref);
   }
   const keep = [...needed].flatMap((ref) => (ref ? snapshotOf(ref) : []));
   return Object.entries(parts).map(([part, own]) => ({
