@@ -1,8 +1,10 @@
 import { existsSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
+import { LIMITS } from '../definitions/limits';
 import type { ExportFormat, Table } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { listBronze } from '../lake/bronze';
+import { addDays, type Day, dayAt } from '../planning/days';
 import { checkDates, type Dates, type Spelling } from '../planning/request';
 import { readStatus } from './status';
 import { findTable } from './tables';
@@ -51,7 +53,13 @@ async function unsettledDays(
   { startDate, endDate }: Dates,
 ): Promise<string[]> {
   if (layer !== 'gold' || !workspace.project.versions.some(({ table }) => table === name)) return [];
-  const [version] = (await readStatus(workspace, { featureGroup: name, startDate, endDate })).versions;
+  // An export may name any range; a day that could never be backfilled is not missing.
+  const today = dayAt(Date.now());
+  const within = (day: Day | undefined): Day | undefined =>
+    day && [addDays(today, 1 - LIMITS.rangeDays), day, today].sort()[1];
+  const [version] = (
+    await readStatus(workspace, { featureGroup: name, startDate: within(startDate), endDate: within(endDate) })
+  ).versions;
   const counts = Object.entries(version?.days ?? {}).filter(([state, count]) => state !== 'done' && count > 0);
   const listed = counts.map(([state, count]) => `${count} ${state}`).join(', ');
   return listed ? [`Not all of these days are done: ${listed}. hindcast status shows which.`] : [];

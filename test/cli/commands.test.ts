@@ -71,7 +71,7 @@ test('CSV keeps text that looks like a formula as text, and numbers as numbers',
 
 test('JSON Lines takes dates and an earlier commit', async () => {
   const time = '2025-10-02T10:00:00.000Z';
-  expect(JSON.parse(await exported('a.jsonl', '--start-date', '2025-10-02'))).toEqual({
+  expect(JSON.parse(await exported('a.jsonl', '--start-date', '2025-10-02', '--end-date', '9999-12-31'))).toEqual({
     id: 'b',
     card: 'c1',
     event_time: time,
