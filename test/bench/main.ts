@@ -7,9 +7,9 @@ import { ingestion } from './ingestion';
 import { REPEATS } from './measure';
 import { restatement } from './restatement';
 import { skewed } from './skewed';
-import { spark } from './spark';
+import { spark, sparkCards } from './spark';
 
-const BENCHMARKS = { skewed, restatement, ingestion, spark };
+const BENCHMARKS = { skewed, restatement, ingestion, spark, sparkCards };
 
 async function main(names) {
   const unknown = names.find((name) => !(name in BENCHMARKS));

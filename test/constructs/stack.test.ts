@@ -4,7 +4,14 @@ import { Key } from 'aws-cdk-lib/aws-kms';
 import { Bucket } from 'aws-cdk-lib/aws-s3';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import picomatch from 'picomatch';
-import { FeatureGroups, FeatureLake, SparkApplication } from '../../lib/cdk';
+import {
+  BackfillStateMachine,
+  BronzeCrawler,
+  BronzeLocations,
+  FeatureGroups,
+  FeatureLake,
+  SparkApplication,
+} from '../../lib/cdk';
 import { Policies } from '../support/aws/policies';
 import { Deployed } from '../support/aws/template';
 import { ROOT } from '../support/needs';
@@ -119,11 +126,11 @@ describe('by default', () => {
   });
 });
 
-test("a customer's key, buckets and VPC are used, and granted", () => {
+test("a customer's key, buckets, VPC and other options are used, and granted", () => {
   const app = newApp();
   const imports = new Stack(app, 'Imports');
   const key = (name) => Key.fromKeyArn(imports, name, `arn:aws:kms:us-east-1:123456789012:key/${name}`);
-  const config = definitions();
+  const config = definitions({ group: { offline: true, ttl: '2d' } });
   config.sources.old = { ...config.sources.tx, path: 's3://archive/2020/**/*.csv' };
   const deployed = new Deployed(
     templateOf(
@@ -131,6 +138,8 @@ test("a customer's key, buckets and VPC are used, and granted", () => {
         {
           project: projectOf(config),
           encryptionKey: key('own'),
+          schedule: { versions: ['g_v1'] },
+          metricNamespace: 'Team/Features',
           bucket: Bucket.fromBucketName(imports, 'Own', 'own'),
           bronze: {
             tx: {
@@ -165,6 +174,14 @@ test("a customer's key, buckets and VPC are used, and granted", () => {
     expect(deployed.all(type).map((resource) => JSON.stringify(resource).includes('key/own'))).not.toContain(false);
   }
   expect(deployed.all('EMRServerless::Application')[0].NetworkConfiguration.SubnetIds).toEqual(['subnet-1']);
+  expect(deployed.all('SageMaker::FeatureGroup')[0]).toMatchObject({
+    OnlineStoreConfig: { TtlDuration: { Unit: 'Seconds', Value: 172_800 } },
+    OfflineStoreConfig: { S3StorageConfig: { S3Uri: 's3://own/feature-store' } },
+  });
+  expect([
+    deployed.outputs.MetricNamespace,
+    deployed.all('CloudWatch::Alarm').find(({ MetricName }) => MetricName === 'RecordsFailed').Namespace,
+  ]).toEqual(['Team/Features', 'Team/Features']);
   const allows = (...call) => new Policies(deployed).allows(roleNamed(deployed, 'JobRole'), ...call);
   expect([
     allows('kms:GenerateDataKey', 'arn:aws:kms:us-east-1:123456789012:key/own'),
@@ -181,7 +198,13 @@ test('constructs stand alone, and refuse settings that cannot work', () => {
     bronzeExpiration: Duration.days(400),
     encryptionKey: new Key(stack, 'Key'),
   });
-  new SparkApplication(stack, 'Spark', { lake, maxVcpus: 400 });
+  const spark = new SparkApplication(stack, 'Spark', { lake, maxVcpus: 400 });
+  const bronze = new BronzeLocations(stack, 'Bronze', {
+    lake,
+    project: projectOf(definitions({ group: { online: false } })),
+  });
+  new BronzeCrawler(stack, 'Crawler', { lake, bronze });
+  new BackfillStateMachine(stack, 'Backfill', { lake, bronze, spark });
   expect(JSON.stringify(templateOf(stack))).toMatch(/"ExpirationInDays":400,"Prefix":"bronze\/".*"400 vCPU"/);
   expect(() => new SparkApplication(stack, 'Small', { lake, maxVcpus: 4 })).toThrow(
     'maxVcpus is 4. Give a whole number of at least 6',

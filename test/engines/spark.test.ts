@@ -8,6 +8,8 @@ import { planGold } from '../../lib/pipeline/gold-step';
 import { openWorkspace } from '../../lib/pipeline/open-workspace';
 import { prepareRun } from '../../lib/pipeline/run';
 import { planLoads, recordLoads } from '../../lib/pipeline/silver-step';
+import { compileGold } from '../../lib/sql/gold';
+import { spark } from '../../lib/sql/spark-dialect';
 import { describeWithSpark, describeWithStatements, STATEMENTS } from '../support/needs';
 import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
 import { dateFlags, dates, definitions, event, jsonLines, plainDuckDb, Sandbox, tempFolder } from '../support/sandbox';
@@ -30,13 +32,17 @@ describeWithSpark('the Spark engine', () => {
   useWarmSpark(QUICK.slice(0, 2));
 
   describeWithStatements('on the purchase-card statements', () => {
+    // Writing 1,547 daily partitions twice takes minutes, so the rows stay in Spark. `npm run bench -- sparkCards` writes them.
     test('gives the five published sums', async () => {
       const sandbox = new SparkSandbox(purchaseCards(STATEMENTS));
-      expect(await sandbox.backfill(...WHOLE_RANGE, { chunkSizeDays: 2000, skipOnline: true })).toMatchObject({
-        rowsIn: 181_335,
-        rejects: 0,
-      });
-      expect(await sandbox.values(SUMS_QUERY)).toEqual(PUBLISHED_SUMS);
+      const { workspace, loads } = await stepsOf(sandbox);
+      const reading = loadSteps(sandbox.catalog, loads).filter(({ op }) => op === 'files' || op === 'view');
+      const [start, end] = WHOLE_RANGE;
+      const gold = compileGold(spark, workspace.project.versions[0], { start, end }, { tx: reading.at(-1).name });
+      const outcome = await sandbox.runUnits([
+        [...reading, { op: 'report', name: 'sums', sql: SUMS_QUERY.replace('gold.g_v1', () => `(${gold})`) }],
+      ]);
+      expect(unitResult(outcome, 0).reports.sums.map(Object.values)).toEqual(PUBLISHED_SUMS);
     });
   });
 

@@ -134,6 +134,7 @@ describeWithSpark('alarms and ingestion', () => {
       for (const [error, cause] of [
         [`Job aborted: ${'x'.repeat(500)} ExecutorLostFailure Reason: Unknown executor exit code (137)`, 'memory'],
         ['[CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND] rdd_1_0', 'lost-job'],
+        ['SlowDown', 'throttling'],
         ['S3Exception: Access Denied', 'access'],
         ['ApplicationMaxCapacityExceededException', 'quota'],
       ]) {

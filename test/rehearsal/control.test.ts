@@ -245,6 +245,24 @@ describeWithSpark('the state machine', () => {
       );
     });
 
+    test('takes its credentials and region from --profile', async () => {
+      const file = cloud.tempFile(
+        '[profile team]\nregion = eu-west-2\naws_access_key_id = testing\naws_secret_access_key = testing\n',
+      );
+      const env = {
+        AWS_ENDPOINT_URL: cloud.url,
+        AWS_CONFIG_FILE: file,
+        AWS_ACCESS_KEY_ID: undefined,
+        AWS_REGION: undefined,
+      };
+      const status = (...flags) => cloud.sandbox.cli(['status', '--stack', 'Nope', ...flags], { env });
+      expect((await status('--profile', 'team')).stderr).toContain('There is no stack Nope in eu-west-2.');
+      expect(await status()).toMatchObject({
+        code: 2,
+        stderr: expect.stringContaining('Sign in, and check --profile and --region.'),
+      });
+    });
+
     test('returns at once with --no-wait', async () => {
       let release: () => void;
       onJob(0, (_, work) =>
