@@ -109,7 +109,7 @@ test('query prints a table or JSON, with every digit of an integer', async () =>
     '[\n{"id":"b","big":9007199254740993,"amount":null},\n',
   );
   expect(JSON.parse((await sandbox.cli(['query', 'FROM gold.g WHERE false', '--json'])).stdout)).toEqual([]);
-  expect(await sandbox.values("SELECT 9007199254740993, '9007199254740993', 5")).toEqual([
+  expect(await sandbox.values("SELECT 9007199254740993 AS a, '9007199254740993' AS b, 5 AS c")).toEqual([
     [9007199254740993n, '9007199254740993', 5],
   ]);
   expect((await sandbox.cli(['query', 'DESCRIBE gold.g_v1'])).stdout).toContain('feature_version');

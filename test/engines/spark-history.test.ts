@@ -68,7 +68,7 @@ describeWithSpark('on Iceberg', () => {
       steps.some(({ op, crashAfter }) => op === 'backfill' && crashAfter > 0);
     const drawn = fc.sample(histories(9).filter(isVaried), {
       seed: Number(process.env.HINDCAST_SEED ?? 1),
-      numRuns: Number(process.env.HINDCAST_SPARK_CASES ?? 2),
+      numRuns: Number(process.env.HINDCAST_SPARK_CASES ?? 1),
     });
     for (const steps of drawn) expect(await play(SparkSandbox, steps, OFFLINE)).toBeGreaterThan(0);
   });

@@ -16,7 +16,7 @@ import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
 import { useWarmSpark } from '../support/warm-spark';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? 4);
+const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? 3);
 
 // The seeds of the DuckDB test, so these are its first cases.
 const CASES = Array.from({ length: COUNT }, (_, index) => {

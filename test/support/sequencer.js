@@ -1,7 +1,10 @@
 // The Spark and rehearsal suites take minutes each, so they start first and the short ones fill in behind.
 const Sequencer = require('@jest/test-sequencer').default;
 
-const rank = ({ path }) => [/end-to-end|spark/, /rehearsal|publisher/, /./].findIndex((pattern) => pattern.test(path));
+const rank = ({ path }) =>
+  [/end-to-end|spark/, /rehearsal|publisher|purchase-cards|crashes|model|windows/, /./].findIndex((pattern) =>
+    pattern.test(path),
+  );
 
 module.exports = class extends Sequencer {
   sort(tests) {
