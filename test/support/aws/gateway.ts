@@ -3,6 +3,7 @@
 import { once } from 'node:events';
 import { createServer, request as forward } from 'node:http';
 import { buffer } from 'node:stream/consumers';
+import pLimit from 'p-limit';
 import { PERMISSIONS } from './permissions';
 
 /** The access key of the person at the keyboard, who may do anything. */
@@ -21,6 +22,7 @@ function reply(response, status, body, headers = {}) {
 
 /** A double has a method for each operation that it serves and, for a REST service, `operationOf`. */
 export async function startGateway(cloud) {
+  const inTurn = pLimit(1);
   const server = createServer(async (request, response) => {
     const { method, headers } = request;
     const { policies, doubles, moto } = cloud;
@@ -40,11 +42,17 @@ export async function startGateway(cloud) {
       });
     }
     const { expect: _, 'transfer-encoding': __, ...kept } = headers;
-    forward(moto.url + request.url, { method, headers: { ...kept, 'content-length': body.length } }, (answer) => {
-      answer.pipe(response.writeHead(answer.statusCode, answer.headers));
-    })
-      .on('error', () => response.destroy())
-      .end(body);
+    const pass = () =>
+      new Promise((answered) => {
+        forward(moto.url + request.url, { method, headers: { ...kept, 'content-length': body.length } }, (answer) => {
+          answer.pipe(response.writeHead(answer.statusCode, answer.headers));
+          answered();
+        })
+          .on('error', () => answered(response.destroy()))
+          .end(body);
+      });
+    // moto checks a write's condition with no lock, so that two writers of one key could both succeed.
+    await (/^DynamoDB.*\.(Put|Update|Delete|TransactWrite)Item/.test(headers['x-amz-target']) ? inTurn(pass) : pass());
   });
   server.keepAliveTimeout = 600_000;
   return { url: await listen(server), close: () => server.close().closeAllConnections() };
