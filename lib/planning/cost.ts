@@ -8,7 +8,7 @@ const DISK_GB_PRICE = 0.000111;
 const FREE_DISK_GB = 20;
 
 const START_SECONDS = 90;
-/** docs/performance.md has the measurement behind this. */
+/** An assumption; see docs/performance.md. */
 const ROWS_PER_VCPU_SECOND = 8_000;
 
 export interface SizedJob extends JobSize {
@@ -50,7 +50,7 @@ export function estimateCost(
     minutes: Math.ceil((hours(alone) + hours(together) / concurrency) * 60),
     assumptions: [
       `EMR Serverless on ${architecture} at us-east-1 list prices: $${price.vcpu} a vCPU-hour and $${price.gb} a GB-hour.`,
-      `A job takes ${START_SECONDS} s to start, then ${ROWS_PER_VCPU_SECOND} rows a second for each executor vCPU, as measured off AWS with six features.`,
+      `A job takes ${START_SECONDS} s to start, then ${ROWS_PER_VCPU_SECOND} rows a second for each executor vCPU. Neither has been measured on AWS.`,
       `Files not yet loaded hold a row in every ${ASSUMED_ROW_BYTES.plain} bytes (${ASSUMED_ROW_BYTES.packed} if gzip or Parquet), spread evenly over the days read.`,
       'Storage, requests, Feature Store writes and the crawler (about $0.15 a crawl) are not counted.',
     ],

@@ -1,4 +1,4 @@
-// What Spark gets through on this machine, which the cost estimate's rate rests on.
+// What Spark gets through on this machine, to set beside the rate that the cost estimate assumes.
 
 import { deepStrictEqual } from 'node:assert';
 import { existsSync } from 'node:fs';
