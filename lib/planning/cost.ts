@@ -9,7 +9,7 @@ const FREE_DISK_GB = 20;
 
 const START_SECONDS = 90;
 /** An assumption; see docs/performance.md. */
-const ROWS_PER_VCPU_SECOND = 8_000;
+const ROWS_PER_VCPU_SECOND = 4_000;
 
 export interface SizedJob extends JobSize {
   rows: number;
