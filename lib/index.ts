@@ -8,6 +8,7 @@ export {
   type FeatureDefinition,
   type FeatureGroupDefinition,
   type SourceDefinition,
+  type TrainingSetDefinition,
 } from './definitions/schema';
 export { type ErrorKind, HindcastError } from './errors';
 export {
@@ -22,11 +23,12 @@ export {
   stats,
   status,
   tag,
+  unstage,
   vacuum,
   verify,
 } from './pipeline/api';
 export type { Progress } from './pipeline/backfill';
-export { type BackfillOptions, backfill, startBackfill } from './pipeline/backfill-api';
+export { type BackfillOptions, backfill, promote, stage, startBackfill } from './pipeline/backfill-api';
 export type { Diff, Stats } from './pipeline/compare';
 export type { Diagnosis } from './pipeline/diagnose';
 export type { DryRun } from './pipeline/dry-run';

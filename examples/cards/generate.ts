@@ -16,7 +16,11 @@ function seeded(seed: number): () => number {
   };
 }
 
-function linesByArrivalDay(): Map<string, string[]> {
+/** A chargeback is likelier the larger a payment is. */
+const isFraud = (amount: number, luck: number): boolean => luck < 0.01 + 0.3 * (amount / 300) ** 2;
+
+function generate(): { arrivals: Map<string, string[]>; labels: string[] } {
+  const [luck, labels] = [seeded(7), ['event_id,card_id,ts,amount,is_fraud']];
   const random = seeded(20_251_001);
   const pick = (count: number): number => Math.floor(random() * count);
   const arrivals = new Map<string, string[]>();
@@ -44,19 +48,24 @@ function linesByArrivalDay(): Map<string, string[]> {
       });
       deliver(line, timeMs + (random() < LATE_SHARE ? pick(LATEST_DAYS * DAY_MS) : 0));
       if (random() < DUPLICATE_SHARE) deliver(line, timeMs + pick(DAY_MS));
+      if (approved && visit % 4 === 0)
+        labels.push([`e${events}`, `c${card}`, new Date(timeMs).toISOString(), amount, isFraud(amount, luck())].join());
       timeMs += 10_000 + pick(110_000);
     }
   }
-  return arrivals;
+  return { arrivals, labels };
 }
 
 /** Writes the files that are not there yet. */
 export function generateCards(folder: string): void {
-  for (const [day, lines] of linesByArrivalDay()) {
-    const path = join(folder, `dt=${day}`, 'authorizations.json.gz');
+  const write = (name: string, lines: string[]): void => {
+    const [path, text] = [join(folder, name), `${lines.join('\n')}\n`];
     mkdirSync(dirname(path), { recursive: true });
-    if (!existsSync(path)) writeFileSync(path, gzipSync(`${lines.join('\n')}\n`));
-  }
+    if (!existsSync(path)) writeFileSync(path, name.endsWith('.gz') ? gzipSync(text) : text);
+  };
+  const { arrivals, labels } = generate();
+  for (const [day, lines] of arrivals) write(`dt=${day}/authorizations.json.gz`, lines);
+  write('labels/chargebacks.csv', labels);
 }
 
 if (require.main === module) generateCards(join(__dirname, 'bronze'));

@@ -18,6 +18,12 @@ export default defineConfig({
       where: 'amount > 0',
       maxLateness: '3d',
     },
+    chargebacks: {
+      path: 'bronze/labels',
+      columns: { event_id: 'string', card_id: 'string', ts: 'timestamp', amount: 'double', is_fraud: 'boolean' },
+      time: 'ts',
+      id: ['event_id'],
+    },
   },
   featureGroups: {
     rt_card_features: {
@@ -43,4 +49,5 @@ export default defineConfig({
       },
     },
   },
+  trainingSets: { fraud: { source: 'chargebacks', checks: { matchRate: '99%' } } },
 });

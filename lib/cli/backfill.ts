@@ -1,8 +1,8 @@
 import { type BackfillOptions, backfill, startBackfill } from '../pipeline/backfill-api';
 import type { DryRun } from '../pipeline/dry-run';
-import type { LakeOptions } from '../pipeline/open-workspace';
-import type { BackfillSummary } from '../pipeline/summary';
-import { formatRange, lengthOf } from '../planning/days';
+import type { BackfillSummary, Heading } from '../pipeline/summary';
+import { subjectOf } from '../pipeline/target';
+import { formatRange, formatRanges, lengthOf } from '../planning/days';
 import { asFlag } from '../planning/request';
 import { commandLine } from './command-line';
 import { ProgressDisplay } from './progress';
@@ -11,25 +11,27 @@ import {
   counted,
   formatBytes,
   formatCount,
-  formatRanges,
   formatSeconds,
   type OutputOptions,
   printJson,
   printLines,
 } from './terminal';
+import { joinFacts, promotionFacts } from './training';
 
-const title = ({ featureGroup, featureVersion, startDate, endDate }: BackfillSummary | DryRun): string =>
-  `${featureGroup} ${featureVersion}, ${formatRange({ start: startDate, end: endDate })}`;
+const title = (result: Heading): string =>
+  `${subjectOf(result)}, ${formatRange({ start: result.startDate, end: result.endDate })}`;
+
+const DONE = { backfill: 'Backfilled', stage: 'Staged', promote: 'Promoted to' };
 
 function staleLines(
-  { staleOutside, featureGroup, featureVersion }: BackfillSummary | DryRun,
-  options: LakeOptions,
+  { staleOutside, action, trainingSet, featureGroup, featureVersion }: BackfillSummary | DryRun,
+  options: BackfillOptions,
 ): string[] {
   const [first, last] = [staleOutside[0], staleOutside.at(-1)];
   if (!first || !last) return [];
   return [
     `Stale outside this range: ${formatRanges(staleOutside)}. To mend:`,
-    `  ${commandLine('backfill', { featureGroup, featureVersion, startDate: first.start, endDate: last.end }, options)}`,
+    `  ${commandLine(action ?? 'backfill', { trainingSet, featureGroup, featureVersion, startDate: first.start, endDate: last.end, align: options.align, maxAge: options.maxAge }, options)}`,
   ];
 }
 
@@ -43,14 +45,20 @@ function summaryLines(summary: BackfillSummary): string[] {
     ...(filtered > 0 ? [['filtered out', formatCount(filtered)]] : []),
     ['rejects', `${formatCount(summary.rejects)}${summary.rejects > 0 ? ' (see the table rejects.<source>)' : ''}`],
     ['rows out', formatCount(summary.rowsOut)],
-    [
-      'online',
-      `${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted, ${formatCount(online.unchanged)} unchanged`,
-    ],
+    ...(summary.staging ? joinFacts(summary.staging) : []),
+    ...(summary.promotion ? promotionFacts(summary.promotion) : []),
+    ...(summary.action
+      ? []
+      : [
+          [
+            'online',
+            `${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted, ${formatCount(online.unchanged)} unchanged`,
+          ],
+        ]),
     ['time', formatSeconds(summary.seconds)],
   ];
   return [
-    `Backfilled ${title(summary)} (run ${summary.runId})`,
+    `${DONE[summary.action ?? 'backfill']} ${title(summary)} (run ${summary.runId})`,
     ...columns(facts).map((line) => `  ${line}`),
     ...(summary.noData.length > 0
       ? [
@@ -85,6 +93,7 @@ function planLines(plan: DryRun): string[] {
     ],
     ['bytes to read', formatBytes(plan.bytesToRead)],
     ['days', `${formatCount(plan.daysToCompute)} to compute, ${formatCount(plan.daysSkipped)} to skip`],
+    ...(plan.promotion ? promotionFacts(plan.promotion) : []),
     ...sparkFacts(plan),
     ['chunks', formatCount(plan.chunkCount)],
   ];

@@ -6,7 +6,7 @@ const quoted = (word: string): string => (/^[\w./:=@-]+$/.test(word) ? word : `'
 /** A command that the user can paste. It acts on the same lake as the one that printed it. */
 export function commandLine(
   command: string,
-  flags: Record<string, string>,
+  flags: Record<string, string | undefined>,
   options: LakeOptions & { stateMachineArn?: string },
 ): string {
   const { config, lake, engine, master, stack, stateMachineArn, region, profile } = options;

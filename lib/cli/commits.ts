@@ -1,17 +1,10 @@
 // history, tag, rollback, vacuum and lock.
+
 import { history, lock, rollback, tag, vacuum } from '../pipeline/api';
+import { formatRanges } from '../planning/days';
 import { asFlag } from '../planning/request';
 import { ProgressDisplay } from './progress';
-import {
-  counted,
-  formatBytes,
-  formatCount,
-  formatRanges,
-  type OutputOptions,
-  printJson,
-  printLines,
-  table,
-} from './terminal';
+import { counted, formatBytes, formatCount, type OutputOptions, printJson, printLines, table } from './terminal';
 
 type Flags<F extends (options: never) => unknown> = Parameters<F>[0] & OutputOptions;
 
@@ -55,7 +48,9 @@ export async function rollbackCommand({ json, ...options }: Flags<typeof rollbac
     ...(commit === undefined
       ? []
       : [
-          `  online    ${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted`,
+          ...(result.table.startsWith('gold.')
+            ? [`  online    ${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted`]
+            : []),
           `To undo this, run the same command with --to ${commit - 1}.`,
         ]),
   ]);

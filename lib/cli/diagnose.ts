@@ -1,6 +1,7 @@
 import { diagnose } from '../pipeline/api';
 import type { Problem } from '../pipeline/diagnose';
 import type { LakeOptions } from '../pipeline/open-workspace';
+import { subjectOf } from '../pipeline/target';
 import { formatRange } from '../planning/days';
 import { commandLine } from './command-line';
 import { type OutputOptions, printJson, printLines } from './terminal';
@@ -19,10 +20,12 @@ export async function diagnoseCommand(
   const diagnosis = await diagnose({ ...options, run });
   const { runId, state, request, problems } = diagnosis;
   const resume =
-    state === 'failed' || state === 'interrupted' ? commandLine('backfill', { resume: runId }, options) : undefined;
+    state === 'failed' || state === 'interrupted'
+      ? commandLine(request.action ?? 'backfill', { resume: runId }, options)
+      : undefined;
   if (json) return printJson({ ...diagnosis, resume });
   printLines([
-    `Run ${runId}, ${request.featureGroup} ${request.featureVersion}, ${formatRange({ start: request.startDate, end: request.endDate })}: ${state}`,
+    `Run ${runId}, ${subjectOf(request)}, ${formatRange({ start: request.startDate, end: request.endDate })}: ${state}`,
     ...(state === 'interrupted' ? ['It was killed, aborted or timed out. What it had committed is kept.'] : []),
     ...(state === 'failed' && problems.length === 0 ? ['Later runs have computed the chunks that failed.'] : []),
     ...problems.flatMap(problemLines),

@@ -1,53 +1,7 @@
 // Declares the commands. Each loads its code only when it runs, which keeps `--help` quick.
-import { Command, InvalidArgumentError, Option } from 'commander';
-
-function wholeNumber(text: string): number {
-  if (!/^-?\d+$/.test(text)) throw new InvalidArgumentError('Give a whole number.');
-  return Number(text);
-}
-
-const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
-
-const AS_OF = ['--as-of <commit|tag>', 'read as of a commit or a tag'] as const;
-const REPORT = ['--output <file>', 'write a self-contained .html report'] as const;
-
-const withVersion = (command: Command): Command =>
-  command
-    .option('--feature-group <name>', 'the group, or <group>_<version> for both; optional where there is one')
-    .option('--feature-version <name>', 'the version; optional where there is one');
-
-const withDates = (command: Command): Command =>
-  command
-    .option('--start-date <day>', 'the first UTC day, as YYYY-MM-DD')
-    .option('--end-date <day>', 'the last day, included');
-
-function addBackfill(program: Command): void {
-  withVersion(
-    withDates(program.command('backfill').description('compute the missing, stale and failed days of a range')),
-  )
-    .option('--chunk-size-days <n>', 'days in a chunk (default: from volume and look-back)', wholeNumber)
-    .option('--chunk-mode <mode>', 'cut chunks by the calendar: daily, weekly or monthly')
-    .option('--concurrency <n>', 'chunks to compute at once', wholeNumber)
-    .option('--catch-up', 'in place of dates: bring the version up to today, late events included')
-    .option('--max-records-per-second <n>', 'the most to send to the online store', wholeNumber)
-    .option('--overwrite', 'recompute the whole range, and accept a changed definition')
-    .option('--dry-run', 'print the plan and write nothing')
-    .option('--resume <run>', 'finish an earlier run')
-    .option('--skip-bronze', 'do not look for new files, unless the source has never been loaded')
-    .option('--skip-silver', 'compute from silver as it stands')
-    .option('--skip-gold', 'stop after silver')
-    .option('--skip-online', 'leave the online store alone')
-    .option('--skip-checks', "commit whatever the definition's checks say")
-    .option('--state-machine-arn <arn>', 'start this state machine, in place of --stack')
-    .option('--no-wait', 'start the execution and return at once')
-    .option('--direct-emr', 'with --stack: start the EMR jobs from here, without Step Functions')
-    .option('--bucket <name>', "checked to be the stack's lake bucket")
-    .option('--code-bucket <name>', "checked to be the stack's code bucket")
-    .option('--emr-app-id <id>', "checked to be the stack's application")
-    .option('--emr-job-role <arn>', "checked to be the stack's job role")
-    .option('--glue-crawler <name>', "checked to be the stack's crawler")
-    .action(async (_, command: Command) => (await import('./backfill')).backfillCommand(command.optsWithGlobals()));
-}
+import { Command, Option } from 'commander';
+import { AS_OF, REPORT, repeated, wholeNumber, withDates, withVersion } from './flags';
+import { addRuns } from './run-commands';
 
 function addReaders(program: Command): void {
   withVersion(
@@ -123,7 +77,11 @@ function addCommits(program: Command): void {
     .action(async (table: string, name: string, _, command: Command) =>
       (await commands()).tagCommand({ ...command.optsWithGlobals(), table, name }),
     );
-  withDates(program.command('rollback <table>').description('put days of a gold table back as they were'))
+  withDates(
+    program
+      .command('rollback <table>')
+      .description('put days of a table back as they were; without dates, undo a promotion'),
+  )
     .option('--to <commit|tag>', "as they were then (default: before each day's last change)")
     .option('--dry-run', 'print what would change')
     .option('--skip-online', 'leave the online store alone')
@@ -163,7 +121,7 @@ export function buildProgram(): Command {
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError('Add --help to see the usage.')
     .exitOverride();
-  addBackfill(program);
+  addRuns(program);
   addReaders(program);
   addChecks(program);
   addComparisons(program);

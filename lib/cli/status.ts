@@ -1,11 +1,13 @@
 import { status } from '../pipeline/api';
 import type { LakeOptions } from '../pipeline/open-workspace';
 import type { RunStatus, VersionStatus } from '../pipeline/status';
-import { formatRange, lengthOf } from '../planning/days';
+import { subjectOf } from '../pipeline/target';
+import { formatRange, formatRanges, lengthOf } from '../planning/days';
 import { asFlag } from '../planning/request';
 import { calendar, LEGEND } from './calendar';
 import { commandLine } from './command-line';
-import { columns, counted, formatRanges, type OutputOptions, printJson, printLines } from './terminal';
+import { columns, counted, type OutputOptions, printJson, printLines } from './terminal';
+import { trainingLines } from './training';
 
 function versionLines(version: VersionStatus, options: LakeOptions): string[] {
   const { featureGroup, featureVersion, days, ranges, rows, commit, noData, mend, notes } = version;
@@ -36,7 +38,7 @@ function runLines(runs: RunStatus[]): string[] {
   const lines = runs.map(({ id, state, request, error }) => [
     id,
     state,
-    `${request.featureGroup} ${request.featureVersion}`,
+    subjectOf(request),
     formatRange({ start: request.startDate, end: request.endDate }),
     error?.message.split('\n')[0] ?? '',
   ]);
@@ -51,6 +53,7 @@ export async function statusCommand({ json, ...options }: Parameters<typeof stat
       ...result.versions.flatMap((version) => versionLines(version, options)),
       LEGEND,
       '',
+      ...(result.trainingSets ?? []).flatMap(trainingLines),
       ...runLines(result.runs),
     ]);
 }

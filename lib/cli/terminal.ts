@@ -1,5 +1,4 @@
 import { stringifyRow } from '../engines/json-rows';
-import { type DayRange, formatRange } from '../planning/days';
 
 export interface OutputOptions {
   json?: boolean;
@@ -60,6 +59,3 @@ export function table(
   const isNumber = names.map((name) => rows.some((row) => ['number', 'bigint'].includes(typeof row[name])));
   return columns([names, ...rows.map((row) => names.map((name) => cell(row[name])))], isNumber);
 }
-
-export const formatRanges = (ranges: readonly DayRange[], most = 5): string =>
-  `${ranges.slice(0, most).map(formatRange).join(', ')}${ranges.length > most ? `, and ${ranges.length - most} more` : ''}`;

@@ -7,6 +7,7 @@ import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { type ITopic, Topic } from 'aws-cdk-lib/aws-sns';
 import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
 import { Construct } from 'constructs';
+import { storedSources } from '../definitions/model';
 import { BackfillMetrics, PERIOD, WATCH_PERIOD } from './backfill-metrics';
 import type { BackfillSchedule } from './backfill-schedule';
 import type { BackfillStateMachine } from './backfill-state-machine';
@@ -133,7 +134,7 @@ export class BackfillAlarms extends Construct {
       ExecutionFailed: {
         metric: stateMachine.metricFailed({ period: PERIOD }),
         threshold: 0,
-        happened: 'A backfill failed.',
+        happened: 'A backfill, a staging or a promotion failed.',
         affects: behind,
         command: diagnose,
       },
@@ -185,12 +186,12 @@ export class BackfillAlarms extends Construct {
         threshold: maxRejectedPercent,
         happened: `Over ${maxRejectedPercent}% of the rows of a load could not be read.`,
         affects: 'Every version that uses the source: its features leave those events out.',
-        command: this.command(`query "SELECT * FROM rejects.${backfill.project.sources[0]?.name} LIMIT 20"`),
+        command: this.command(`query "SELECT * FROM rejects.${storedSources(backfill.project)[0]?.name} LIMIT 20"`),
       },
       CheckFailed: {
         metric: metrics.metric('ChecksFailed', 'Sum'),
         threshold: 0,
-        happened: "New rows failed one of a definition's checks, and were not committed.",
+        happened: "New rows failed one of a definition's checks, and were not committed or not promoted.",
         affects: behind,
         command: diagnose,
       },

@@ -36,6 +36,8 @@ export interface FeatureLakeProps {
 /** Longer than the 14 days in which an execution can be redriven. */
 const JOB_FILES_DAYS = 30;
 
+/** Longer than the longest job. */
+const CHECKPOINT_DAYS = 8;
 const PRIVATE = { blockPublicAccess: BlockPublicAccess.BLOCK_ALL, enforceSSL: true, minimumTLSVersion: 1.2 };
 
 /** Where the data lives: the bucket, the Glue databases, the Athena workgroup and the ledger. */
@@ -45,7 +47,7 @@ export class FeatureLake extends Construct {
   readonly workGroup: CfnWorkGroup;
   readonly encryptionKey?: IKey;
   readonly namePrefix: string;
-  /** The databases are `<databasePrefix>_bronze`, `_silver`, `_rejects` and `_gold`. */
+  /** The databases are `<databasePrefix>_bronze`, `_silver`, `_rejects`, `_gold`, `_staging` and `_training`. */
   readonly databasePrefix: string;
   readonly bronzeDatabase: CfnDatabase;
 
@@ -116,6 +118,11 @@ export class FeatureLake extends Construct {
           expiredObjectDeleteMarker: true,
         },
         ...[FOLDERS.jobs, FOLDERS.athena].map((prefix) => ({ prefix, expiration: Duration.days(JOB_FILES_DAYS) })),
+        {
+          prefix: FOLDERS.checkpoints,
+          expiration: Duration.days(CHECKPOINT_DAYS),
+          noncurrentVersionExpiration: Duration.days(1),
+        },
         ...(bronzeExpiration ? [{ prefix: FOLDERS.bronze, expiration: bronzeExpiration }] : []),
       ],
     });

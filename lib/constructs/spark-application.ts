@@ -140,7 +140,7 @@ export class SparkApplication extends Construct {
 
   private newJobRole(lake: FeatureLake): Role {
     const role = new Role(this, 'JobRole', { assumedBy: serviceHere(this, 'emr-serverless.amazonaws.com') });
-    for (const folder of [FOLDERS.warehouse, FOLDERS.jobs]) {
+    for (const folder of [FOLDERS.warehouse, FOLDERS.jobs, FOLDERS.checkpoints]) {
       lake.grantFolder(role, folder, 'GetObject', 'PutObject', 'DeleteObject', 'AbortMultipartUpload');
     }
     lake.grantDatabases(role, ICEBERG_LAYERS, ['GetDatabase', 'GetTable', 'CreateTable', 'UpdateTable']);

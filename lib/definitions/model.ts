@@ -12,9 +12,18 @@ export interface SourceColumn extends Column {
   optional: boolean;
 }
 
+/** A source's rows at time t are its SQL's over the inputs' rows from t − lookbackMs to t. */
+export interface Transform {
+  sql: Record<'duckdb' | 'spark', string>;
+  inputs: string[];
+  lookbackMs: number;
+}
+
 export interface Source {
   name: string;
+  /** Empty where it has a transform. */
   paths: string[];
+  transform?: Transform;
   format?: FileFormat;
   columns: SourceColumn[];
   time: string;
@@ -71,7 +80,7 @@ export interface Version {
   /** `<group>_<version>`, fit for a table name. */
   table: string;
   source: string;
-  /** Every source that the version reads, its own first. */
+  /** Every source that the version reads, its own first, and also through another's SQL. */
   sources: Source[];
   entity: string[];
   /** Absent where the version emits a row for each event. */
@@ -87,10 +96,24 @@ export interface Version {
   fingerprint: string;
 }
 
+/** Whatever computes rows from silver: a version, a staging, or labels alone. */
+export type Reader = Pick<Version, 'source' | 'sources' | 'features' | 'everyMs'>;
+
+/** What a staging must meet to be promoted. Shares are from 0 to 1. */
+export interface JoinChecks {
+  matchRate?: number;
+  maxAgeMs?: number;
+  nullRate: Record<string, number>;
+}
+
 export interface TrainingSet {
   name: string;
   source: string;
   buckets: number;
+  /** The label columns that its tables are bucketed and sorted by. */
+  entity: string[];
+  /** By group. `keys` gives the labels' name for a column of the group's source. */
+  joins: Record<string, { keys: Record<string, string>; checks: JoinChecks }>;
 }
 
 export interface Project {
@@ -105,7 +128,14 @@ export interface Project {
 export const aggregatesOf = (version: Pick<Version, 'features'>): AggregateFeature[] =>
   version.features.filter((feature) => feature.kind === 'aggregate');
 
-export const sourceOf = (version: Version, name: string = version.source): Source =>
+/** The sources that have files, and so a silver table. */
+export const storedSources = ({ sources }: { sources: readonly Source[] }): Source[] =>
+  sources.filter(({ transform }) => !transform);
+
+export const sourceOf = (
+  version: { source: string; sources: readonly Source[] },
+  name: string = version.source,
+): Source =>
   present(
     version.sources.find((source) => source.name === name),
     `source ${name}`,

@@ -9,6 +9,7 @@ import { type GroupContext, resolveFeatures, type WrittenFeature } from './resol
 import { columnOf, findSource, refuseRepeats } from './resolve-source';
 import type { FeatureDefinition, FeatureGroupDefinition } from './schema';
 import { suggest } from './suggest';
+import { describeTransform, withInputs } from './transforms';
 import { type Column, RESERVED_NAMES } from './types';
 
 export const tableName = (group: string, version: string): string =>
@@ -67,6 +68,7 @@ function sourceParts(source: Source): [string, string][] {
     where: source.where && formatExpression(source.where),
     timezone: source.timezone,
     format: source.format,
+    sql: source.transform && describeTransform(source.transform),
   };
   return [
     ...Object.entries(settings).flatMap(([key, text]): [string, string][] => (text ? [[key, text]] : [])),
@@ -96,7 +98,7 @@ function resolveVersion(
   const features = resolveFeatures(written, group, row);
   const aggregated = new Set(aggregatesOf({ features }).map((feature) => feature.source));
   if (everyMs && aggregated.size === 0) refuse(featuresPath, 'emit.every needs a feature with a window. Add one.');
-  const sources = [source, ...group.sources.filter((other) => other !== source && aggregated.has(other.name))];
+  const sources = withInputs([source, ...group.sources.filter((other) => aggregated.has(other.name))], group.sources);
 
   const settings: [string, string][] = [
     ['source', source.name],

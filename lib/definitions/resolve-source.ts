@@ -8,6 +8,7 @@ import { type Path, refuse } from './problems';
 import type { SourceDefinition } from './schema';
 import { suggest } from './suggest';
 import { checkTimeFormat, checkTimezone } from './time-format';
+import { describeTransform, resolveTransform } from './transforms';
 import { RESERVED_NAMES } from './types';
 
 const DEFAULT_MAX_REJECTED = 0.01;
@@ -53,8 +54,9 @@ function resolveColumns(definition: SourceDefinition, path: Path): SourceColumn[
   });
 }
 
-export function resolveSource(name: string, definition: SourceDefinition): Source {
+export function resolveSource(name: string, definition: SourceDefinition, others: readonly string[]): Source {
   const path = ['sources', name];
+  const transform = resolveTransform(definition, others, path);
   const columns = resolveColumns(definition, [...path, 'columns']);
   const time = columnOf({ name, columns }, definition.time, [...path, 'time']);
   if (time.type !== 'timestamp') {
@@ -75,12 +77,17 @@ export function resolveSource(name: string, definition: SourceDefinition): Sourc
   const readings = columns.map((column) => [column.name, [column.type, column.from, column.format]]);
   return {
     name,
-    paths: [definition.path].flat(),
+    paths: [definition.path ?? []].flat(),
+    transform,
     columns,
     ...rules,
     maxRejected: shareOf(maxRejected),
     maxLatenessMs: maxLateness === undefined ? undefined : durationMs(maxLateness),
-    fingerprint: fingerprint({ ...rules, columns: Object.fromEntries(readings) }),
+    fingerprint: fingerprint({
+      ...rules,
+      columns: Object.fromEntries(readings),
+      transform: transform && describeTransform(transform),
+    }),
   };
 }
 

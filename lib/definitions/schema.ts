@@ -19,7 +19,7 @@ const versionName = z
     'is not a valid version. Use up to 32 letters, digits, . and _, as in v1, v1.1 or v1_corrected.',
   );
 
-const duration = z
+export const duration = z
   .custom<Duration>(isDuration, 'is not a duration. Write a whole number and s, m, h or d, as in "90s" or "7d".')
   .refine((value) => durationMs(value) <= LIMITS.windowDays * DAY_MS, `is over the limit of ${LIMITS.windowDays}d.`);
 
@@ -54,7 +54,13 @@ const column = closedObject({
 
 const source = closedObject({
   /** A glob, a folder or a list of them, relative to the definitions file. */
-  path: oneOrMore,
+  path: oneOrMore.optional(),
+  /** In place of `path`: a SELECT over other sources, or one for each engine. It is run on demand, and never stored. */
+  sql: z.union([text, closedObject({ duckdb: text, spark: text })]).optional(),
+  /** With `sql`: how far before its own time a row can look into its inputs. */
+  lookback: duration.optional(),
+  /** With `sql`: the sources that it reads. Default: those whose names it holds. */
+  inputs: oneOrMore.optional(),
   /** Default: from each file's name, or else its first bytes. `json` is JSON Lines or an array. */
   format: z.enum(FILE_FORMATS).optional(),
   columns: z.record(name, z.union([z.enum(SCALAR_TYPES), column])),
@@ -148,11 +154,30 @@ const featureGroup = closedObject({
   description,
 });
 
+const join = {
+  /** For a column of a group's source, the labels' column that holds it. Default: the one with the same name. */
+  keys: z.record(name, text).optional(),
+  /** What a staging must meet to be promoted. */
+  checks: closedObject({
+    /** The least share of labels for which an event or a gold row is found. Default: at least one label. */
+    matchRate: share.optional(),
+    /** By feature: the largest share of labels for which it may be null. */
+    nullRate: z.record(name, share).optional(),
+    /** How long before its label the newest event or gold row may lie. */
+    maxAge: duration.optional(),
+  }).optional(),
+};
+
 const trainingSet = closedObject({
   /** The labels: a source with an id and the entity columns. */
   source: text,
   /** Default: 16. */
   buckets: z.int().min(1).max(4096).optional(),
+  /** The label columns to bucket and sort by. Default: the entity of the first group that the labels fit. */
+  entity: oneOrMore.optional(),
+  ...join,
+  /** By feature group: keys and checks that replace the set's. */
+  groups: z.record(name, closedObject(join)).optional(),
   description,
 });
 
@@ -172,6 +197,7 @@ export const configSchema = closedObject({
 
 export type Config = z.infer<typeof configSchema>;
 export type SourceDefinition = z.infer<typeof source>;
+export type TrainingSetDefinition = z.infer<typeof trainingSet>;
 export type FeatureGroupDefinition = z.infer<typeof featureGroup>;
 
 /** Gives definitions their type, and so completion in an editor. They are checked when they are loaded. */

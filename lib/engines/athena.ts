@@ -23,7 +23,7 @@ const type = (of: ValueType): Sql => {
 const athena = { name: duckdb.name, type };
 
 const TEXT_OR_COMMENT = /'(?:[^']|'')*'|--.*|\/\*[\s\S]*?\*\//;
-const TABLE_NAME = /(?<![\w."])"?(silver|rejects|gold)"?\."?(\w+)"?/;
+const TABLE_NAME = /(?<![\w."])"?(silver|rejects|gold|staging|training)"?\."?(\w+)"?/;
 
 /** Points the tables' short names at the stack's Glue databases. A group's view becomes a union of its versions. */
 function inStack(sql: string, prefix: string, tables: readonly Table[]): Sql {

@@ -1,8 +1,8 @@
-import type { Checks, Source, Version } from '../definitions/model';
+import type { Checks, Reader, Source, Version } from '../definitions/model';
 import type { Column } from '../definitions/types';
 import { HindcastError } from '../errors';
 import type { BronzeFile } from '../lake/bronze';
-import type { TableId } from '../lake/store';
+import type { DayLayer, TableId } from '../lake/store';
 import type { Chunk } from '../planning/chunks';
 import type { Day } from '../planning/days';
 import type { Dates } from '../planning/request';
@@ -10,7 +10,10 @@ import type { DataRef, GoldDay, SilverStates, SourceState, VersionState } from '
 import type { FailedCheck } from '../sql/checks';
 import type { Dialect, Sql } from '../sql/dialect';
 import type { FileReport } from '../sql/file-report';
+import { type Selection, type Steps, select } from '../sql/query';
 import type { DayReport } from '../sql/silver';
+import type { JoinFigures } from '../sql/staging';
+import type { SilverRelations } from '../sql/transforms';
 
 export interface LoadJob {
   source: Source;
@@ -31,22 +34,52 @@ export interface LoadResult {
   storage: Record<string, DataRef>;
 }
 
-export interface ChunkJob {
+export interface GoldJob {
   version: Version;
   chunk: Chunk;
   silver: SilverStates;
   /** What to check before the commit, with the rows that the chunk's days have now. */
   checks?: { rules: Checks; before: Record<Day, number> };
+  checkpoint?: boolean;
 }
+
+/** What an engine lends to the query of a `TableJob`. */
+export interface JobContext {
+  dialect: Dialect;
+  steps: Steps;
+  rowsOf(table: Table): Sql;
+  /** A reader's sources, as far as the job's chunk needs them. */
+  sourcesOf(reader: Reader, silver: SilverStates): SilverRelations;
+  /** A query's rows, laid out so that they join a staging's bucket by bucket. */
+  inBuckets(query: Sql, columns: Column[]): Sql;
+}
+
+/** Replaces days of a staging or a training table. */
+export interface TableJob {
+  table: TableId;
+  columns: Column[];
+  chunk: Chunk;
+  /** Within a bucket. */
+  order: string[];
+  checkpoint?: boolean;
+  /** Whether the query only joins tables that share their buckets, so that no row has to move. */
+  staysInBuckets?: boolean;
+  /** `check` gives a `FailedCheck` where the rows must not be written. */
+  compile(context: JobContext): { rows: Sql; check?: Sql };
+  figures?(dialect: Dialect): Selection;
+}
+
+export type ChunkJob = GoldJob | TableJob;
 
 export interface ChunkResult {
   /** A day with no rows may be left out. */
   rows: Record<Day, number>;
+  figures?: Record<Day, JoinFigures>;
   data?: DataRef;
 }
 
 /** A table as users name it, with what the ledger knows of it. */
-export type Table = { layer: 'silver' | 'rejects' | 'gold'; name: string; columns: Column[]; order: string[] } & (
+export type Table = { layer: 'silver' | 'rejects' | DayLayer; name: string; columns: Column[]; order: string[] } & (
   | { source: SourceState }
   | { versions: { table: string; state: VersionState; only?: (day: Day) => boolean }[] }
 );
@@ -98,7 +131,11 @@ export interface Engine {
   /** The rows of some small queries, with times as ISO text. `rows` is about how many they read. */
   reports(queries: readonly Compile[], rows: number): Promise<Record<string, unknown>[][]>;
   /** Gives each day its earlier rows, or none. Returns, by fingerprint, where they now are if that has changed. */
-  restore(table: string, days: ReadonlyMap<Day, EarlierDay | undefined>, run: string): Promise<Record<string, DataRef>>;
+  restore(
+    table: TableId,
+    days: ReadonlyMap<Day, EarlierDay | undefined>,
+    run: string,
+  ): Promise<Record<string, DataRef>>;
   vacuum(jobs: readonly VacuumJob[], dryRun: boolean): Promise<VacuumResult[]>;
   query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
   /** Returns how many rows it wrote. */
@@ -116,6 +153,16 @@ export const emptyDay = (day: Day): DayReport => ({
   newDuplicates: 0,
   newFiltered: 0,
   digest: null,
+});
+
+export type DayCount = { dt: Day; n: number } & Partial<JoinFigures>;
+
+export const compileDayCounts = (rows: Sql, figures: Selection = {}): Sql =>
+  `${select({ dt: 'dt', n: 'count(*)', ...figures }, rows)} GROUP BY dt`;
+
+export const countedDays = (counts: readonly DayCount[]): Omit<ChunkResult, 'data'> => ({
+  rows: Object.fromEntries(counts.map(({ dt, n }) => [dt, n])),
+  figures: counts[0]?.nulls && Object.fromEntries(counts.map((count) => [count.dt, count as JoinFigures])),
 });
 
 export function refuseFailedCheck([failed]: readonly FailedCheck[]): void {

@@ -7,6 +7,8 @@ export const FOLDERS = {
   ledger: 'ledger/',
   /** Plans and results. They expire. */
   jobs: 'jobs/',
+  /** What long plans leave on their way. They expire soon. */
+  checkpoints: 'checkpoints/',
   /** Records that the online store refused. */
   invalid: 'invalid-records/',
   exports: 'exports/',

@@ -25,7 +25,7 @@ export interface LoadChange {
   storage: Record<string, DataRef>;
 }
 
-/** Whole gold days, replaced. */
+/** Whole days of a gold, a staging or a training table, replaced. */
 export interface ComputeChange {
   kind: 'compute';
   fingerprint: string;
@@ -35,7 +35,7 @@ export interface ComputeChange {
   chunks: number;
   /** The commit of each source that was read. */
   silver: Record<string, number>;
-  days: Record<Day, Pick<GoldDay, 'rows' | 'inputs' | 'data'>>;
+  days: Record<Day, Omit<GoldDay, 'fingerprint' | 'run' | 'silver'>>;
 }
 
 export type Cause =

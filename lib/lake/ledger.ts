@@ -22,7 +22,7 @@ import {
   type PinChange,
 } from './commits';
 import { type Pins, pinsOf } from './pins';
-import { goldTable, type LedgerStore, onlineTable, PINS, silverTable, type TableId } from './store';
+import { goldTable, hasDays, type LedgerStore, onlineTable, PINS, silverTable, type TableId } from './store';
 
 export function checkFormat(format: number, what: string): void {
   if (format <= LAKE_FORMAT) return;
@@ -57,9 +57,13 @@ export class Ledger {
     return state;
   }
 
-  async version(table: string, asOf?: number): Promise<VersionState> {
+  version(table: string, asOf?: number): Promise<VersionState> {
+    return this.days(goldTable(table), asOf);
+  }
+
+  async days(table: TableId, asOf?: number): Promise<VersionState> {
     const state = emptyVersion();
-    for (const commit of await this.upTo(goldTable(table), asOf)) applyGold(state, commit as Commit<GoldChange>);
+    for (const commit of await this.upTo(table, asOf)) applyGold(state, commit as Commit<GoldChange>);
     return state;
   }
 
@@ -87,7 +91,7 @@ export class Ledger {
 
   /** A table at each commit that is wanted. It is one object that moves on, so use each before taking the next. */
   async *states(table: TableId, isWanted: (commit: number) => boolean): AsyncIterable<SourceState | VersionState> {
-    const state = table.startsWith('gold.') ? emptyVersion() : emptySource();
+    const state = hasDays(table) ? emptyVersion() : emptySource();
     for (const commit of await this.history(table)) {
       if ('refs' in state) applyGold(state, commit as Commit<GoldChange>);
       else applyLoad(state, commit as Commit<LoadChange>);
@@ -95,7 +99,7 @@ export class Ledger {
     }
   }
 
-  async silverOf({ sources }: Version): Promise<SilverStates> {
+  async silverOf({ sources }: Pick<Version, 'sources'>): Promise<SilverStates> {
     return Object.fromEntries(await Promise.all(sources.map(async ({ name }) => [name, await this.source(name)])));
   }
 
@@ -112,9 +116,8 @@ export class Ledger {
     throw new HindcastError('storage', `Another run loaded ${source} at the same time. Nothing was lost; run again.`);
   }
 
-  /** Gold days are replaced whole and say what they were made from, so their commits may land in any order. */
-  async commitGold(table: string, run: string, change: GoldChange): Promise<void> {
-    const id = goldTable(table);
+  /** Days are replaced whole and say what they were made from, so their commits may land in any order. */
+  async commitDays(id: TableId, run: string, change: GoldChange): Promise<void> {
     for (let isCommitted = false; !isCommitted; ) {
       const history = await this.history(id);
       const isKnown =

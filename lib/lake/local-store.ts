@@ -6,7 +6,7 @@ import { checkFormat } from './ledger';
 import { createJson, namesIn, readJson, replaceJson } from './local-files';
 import { LocalLock } from './local-lock';
 import { isRunning, newOwner } from './process-owner';
-import type { LedgerStore, RunRecord, TableId } from './store';
+import { DAY_LAYERS, type DayLayer, type LedgerStore, type RunRecord, type TableId } from './store';
 
 export const tableFolder = (lake: string, table: TableId): string => join(lake, ...table.split('.'));
 
@@ -28,9 +28,9 @@ export class LocalStore implements LedgerStore {
   }
 
   async tables(): Promise<TableId[]> {
-    const inLayer = async (layer: 'silver' | 'gold'): Promise<TableId[]> =>
+    const inLayer = async (layer: 'silver' | DayLayer): Promise<TableId[]> =>
       (await namesIn(join(this.folder, layer))).map((name): TableId => `${layer}.${name}`);
-    const all = [...(await inLayer('silver')), ...(await inLayer('gold'))];
+    const all = (await Promise.all((['silver', ...DAY_LAYERS] as const).map(inLayer))).flat();
     return all.filter((table) => existsSync(this.commitPath(table, 1)));
   }
 

@@ -2,12 +2,18 @@ import type { ErrorKind } from '../errors';
 import type { SettledRequest } from '../planning/request';
 import type { Commit, Failure } from './commits';
 
-/** `silver.<source>`, or `gold.` or `online.` with `<group>_<version>`, in lower case. */
-export type TableId = `${'silver' | 'gold' | 'online' | 'pins'}.${string}`;
+/** The layers whose commits replace whole days. */
+export const DAY_LAYERS = ['gold', 'staging', 'training'] as const;
+export type DayLayer = (typeof DAY_LAYERS)[number];
+
+/** A table's name in lower case; `online.` goes with `<group>_<version>`. */
+export type TableId = `${'silver' | DayLayer | 'online' | 'pins'}.${string}`;
 
 export const silverTable = (source: string): TableId => `silver.${source.toLowerCase()}`;
 export const goldTable = (table: string): TableId => `gold.${table}`;
 
+export const trainingTable = (set: string): TableId => `training.${set.toLowerCase()}`;
+export const hasDays = (table: TableId): boolean => DAY_LAYERS.some((layer) => table.startsWith(`${layer}.`));
 export const onlineTable = (table: string): TableId => `online.${table}`;
 
 export const PINS: TableId = 'pins.all';

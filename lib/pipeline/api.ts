@@ -1,4 +1,5 @@
 // What the command line does besides a backfill, as functions. Each throws only HindcastError.
+
 import type { VersionChoice } from '../definitions/select';
 import type { QueryResult } from '../engines/engine';
 import { parseRow } from '../engines/json-rows';
@@ -14,6 +15,7 @@ import { type LakeOptions, openWorkspace, projectOf } from './open-workspace';
 import { type RollbackRequest, type RollbackSummary, runRollback } from './rollback';
 import { readStatus, type Status } from './status';
 import { listTables, tablesAsOf } from './tables';
+import { runUnstage, type UnstageRequest } from './training/unstage';
 import { runVacuum, type VacuumRequest, type VacuumSummary } from './vacuum';
 import { runVerify, type Verification, type VerifyRequest } from './verify';
 import { withLake } from './workspace';
@@ -93,9 +95,14 @@ export function tag(options: LakeOptions & TagRequest): ReturnType<typeof setTag
   return withLake(openWorkspace(options, 'write'), (workspace) => setTag(workspace, options));
 }
 
-/** Puts days of a gold table back as they were, and republishes their entities. */
+/** Puts days of a table back as they were and, if it is gold, republishes their entities. */
 export function rollback(options: LakeOptions & RollbackRequest, spell: Spelling = asKey): Promise<RollbackSummary> {
   return withLake(openWorkspace(options, 'write'), (workspace) => runRollback(workspace, options, spell));
+}
+
+/** Empties a staging, so that promotions pass it by. */
+export function unstage(options: LakeOptions & UnstageRequest): ReturnType<typeof runUnstage> {
+  return withLake(openWorkspace(options, 'write'), (workspace) => runUnstage(workspace, options));
 }
 
 /** Removes the data that no recent commit and no tag needs. */

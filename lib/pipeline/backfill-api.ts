@@ -38,7 +38,8 @@ async function startExecution(options: BackfillOptions, spell: Spelling): Promis
     throw new HindcastError('usage', 'An execution needs either --stack or --state-machine-arn, and no --direct-emr.');
   }
   const request = requestOf(options, spell);
-  if (request.resume === undefined && !request.catchUp) backfillRange(request, Date.now(), spell);
+  if (request.resume === undefined && !request.catchUp && request.action !== 'promote')
+    backfillRange(request, Date.now(), spell);
   const [{ stackOutputs }, { Execution }] = await Promise.all([
     import('./stack/outputs'),
     import('./stack/start-execution'),
@@ -74,3 +75,21 @@ export async function backfill(options: BackfillOptions, spell: Spelling = asKey
     return { ...plan, ...workspace.estimate?.(plan, { concurrency: 1, ...request }) };
   });
 }
+
+type Result<Options> = Promise<
+  Options extends { dryRun: true }
+    ? DryRun
+    : Options extends { dryRun: false }
+      ? BackfillSummary
+      : 'dryRun' extends keyof Options
+        ? BackfillSummary | DryRun
+        : BackfillSummary
+>;
+
+/** Joins one version's features to a training set's labels, in a staging table of their own. */
+export const stage = <Options extends Omit<BackfillOptions, 'action'>>(options: Options): Result<Options> =>
+  backfill({ ...options, action: 'stage' } as BackfillOptions) as Result<Options>;
+
+/** Adds the staged groups that pass to the training table, in one commit. Throws afterwards if it refused any. */
+export const promote = <Options extends Omit<BackfillOptions, 'action'>>(options: Options): Result<Options> =>
+  backfill({ ...options, action: 'promote' } as BackfillOptions) as Result<Options>;

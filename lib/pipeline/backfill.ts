@@ -1,24 +1,18 @@
 import pLimit from 'p-limit';
 import { explain, type HindcastError } from '../errors';
-import { goldTable } from '../lake/store';
+
 import type { Chunk } from '../planning/chunks';
 import { addDays, contains, lengthOf } from '../planning/days';
 import { failureOf } from './causes';
-import {
-  checkSilver,
-  claimDays,
-  type GoldPlan,
-  jobOf,
-  planGold,
-  recordDone,
-  recordFailure,
-  ticketOf,
-} from './gold-step';
+import { checkSilver, claimDays, type DayPlan, recordDone, recordFailure, ticketOf } from './day-plan';
 import { holding } from './locks';
+import { planRun } from './plan-run';
 import { publish } from './publish';
-import { type Run, recordRun, silverLocks, versionOf } from './run';
+import { type Run, recordRun } from './run';
 import { planLoads, recordLoads } from './silver-step';
 import { type BackfillSummary, newSummary, runError } from './summary';
+import { isBackfill, silverLocks, tableOf, versionOf } from './target';
+import { verdictOf } from './training/verdict';
 import type { Workspace } from './workspace';
 
 export type Progress =
@@ -32,7 +26,7 @@ export type Progress =
   | { kind: 'computed'; chunk: Chunk; rows: number }
   | { kind: 'failed'; chunk: Chunk; error: string };
 
-/** Runs a backfill's steps one after another in this process. */
+/** Runs the steps of a backfill, a staging or a promotion one after another in this process. */
 class Backfill {
   readonly summary: BackfillSummary;
   private storageError?: HindcastError;
@@ -46,11 +40,14 @@ class Backfill {
   }
 
   async execute(): Promise<void> {
-    const { table } = versionOf(this.workspace, this.run);
     await holding(this.workspace, silverLocks(this.workspace, this.run), this.report, () => this.loadSilver());
-    await holding(this.workspace, [goldTable(table)], this.report, async () => {
-      await this.computeGold();
+    await holding(this.workspace, [tableOf(this.run.request)], this.report, async () => {
+      await this.computeDays();
       await this.publishOnline();
+      if (this.summary.failedChunks.length > 0) return;
+      const { summary, error } = await verdictOf(this.workspace, this.run, this.summary);
+      if (error) throw error;
+      Object.assign(this.summary, summary);
     });
   }
 
@@ -64,12 +61,12 @@ class Backfill {
     Object.assign(this.summary, await recordLoads(workspace, run, jobs, results));
   }
 
-  private async computeGold(): Promise<void> {
+  private async computeDays(): Promise<void> {
     const { workspace, run, summary, report } = this;
-    const plan = await planGold(workspace, run);
-    const { chunks, daysSkipped, staleOutside, noData } = plan;
+    const plan = await planRun(workspace, run);
+    const { chunks } = plan;
     checkSilver(plan);
-    Object.assign(summary, { daysSkipped, staleOutside, noData });
+    Object.assign(summary, plan.facts).warnings.push(...plan.warnings);
     if (chunks.length === 0) return;
     report({ kind: 'planned', runId: run.id, chunks });
     const engine = await workspace.engine();
@@ -84,11 +81,11 @@ class Backfill {
   }
 
   /** Computes and records some days, and returns their rows. If memory runs out, tries once more in two halves. */
-  private async commitDays(plan: GoldPlan, chunk: Chunk, maySplit: boolean): Promise<number> {
+  private async commitDays(plan: DayPlan, chunk: Chunk, maySplit: boolean): Promise<number> {
     const { workspace, run, summary, report } = this;
     const ticket = ticketOf(plan, chunk);
     try {
-      const job = jobOf(plan, chunk, run);
+      const job = plan.jobOf(chunk);
       const result = await (await workspace.engine()).compute(job, run.id, (fraction) =>
         report({ kind: 'computing', chunk, fraction }),
       );
@@ -114,16 +111,16 @@ class Backfill {
     }
   }
 
-  private async computeChunk(plan: GoldPlan, chunk: Chunk): Promise<void> {
+  private async computeChunk(plan: DayPlan, chunk: Chunk): Promise<void> {
     if (this.storageError) return;
-    const rows = await this.commitDays(plan, chunk, true);
+    const rows = await this.commitDays(plan, chunk, !plan.isOneCommit);
     const failed = this.summary.failedChunks.find(({ start }) => contains(chunk, start));
     this.report(failed ? { kind: 'failed', chunk, error: failed.error } : { kind: 'computed', chunk, rows });
   }
 
   private async publishOnline(): Promise<void> {
     const { workspace, run } = this;
-    if (run.request.skipOnline) return;
+    if (run.request.skipOnline || !isBackfill(run.request)) return;
     this.summary.online = await publish(workspace, versionOf(workspace, run), {
       run: run.id,
       maxRecordsPerSecond: run.request.maxRecordsPerSecond,

@@ -1,3 +1,4 @@
+import { grouped } from '../collections';
 import type { HindcastError } from '../errors';
 import type { Cause, Failure } from '../lake/commits';
 import { type Day, type DayRange, rangesOf } from '../planning/days';
@@ -36,10 +37,8 @@ export function failureOf({ kind, message, log }: HindcastError): Failure {
 
 /** Consecutive days that failed together, in order. */
 export function failedRanges(failures: ReadonlyMap<Day, Failure>): [DayRange, Failure][] {
-  const byFailure = new Map<Failure, Day[]>();
-  for (const [day, failure] of failures) if (!byFailure.get(failure)?.push(day)) byFailure.set(failure, [day]);
-  const ranges = [...byFailure].flatMap(([failure, days]) =>
-    rangesOf(days).map((range): [DayRange, Failure] => [range, failure]),
+  const ranges = [...grouped(failures, ([, failure]) => failure)].flatMap(([failure, days]) =>
+    rangesOf(days.map(([day]) => day)).map((range): [DayRange, Failure] => [range, failure]),
   );
   return ranges.sort(([a], [b]) => (a.start < b.start ? -1 : 1));
 }

@@ -1,11 +1,11 @@
-import { tableName } from '../definitions/resolve-group';
 import { HindcastError } from '../errors';
 import type { Cause, Failure } from '../lake/commits';
-import { goldTable, type RunRecord } from '../lake/store';
+import type { RunRecord } from '../lake/store';
 import type { Day, DayRange } from '../planning/days';
 import type { SettledRequest } from '../planning/request';
 import { failedRanges } from './causes';
 import { type RunStatus, runStatus } from './status';
+import { tableOf } from './target';
 import type { Site } from './workspace';
 
 export interface Problem extends Failure {
@@ -61,7 +61,7 @@ export async function diagnoseRun(site: Site, id?: string): Promise<Diagnosis> {
   const run = await findRun(site, id);
   const { request, error } = run;
   const failing = new Map<Day, Failure>();
-  for (const commit of await site.ledger.history(goldTable(tableName(request.featureGroup, request.featureVersion)))) {
+  for (const commit of await site.ledger.history(tableOf(request))) {
     if (commit.kind === 'failure' && commit.run === run.id) for (const day of commit.days) failing.set(day, commit);
     if (commit.kind === 'compute' || commit.kind === 'rollback')
       for (const day of Object.keys(commit.days)) failing.delete(day);

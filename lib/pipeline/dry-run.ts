@@ -4,11 +4,13 @@ import { type DayRange, dayNumber, lengthOf } from '../planning/days';
 import { lookbackDays, readRange } from '../planning/reach';
 import { rangeOf } from '../planning/request';
 import { assumedRows, type JobSize } from '../planning/sizing';
-import { planGold } from './gold-step';
 import { planPublish } from './online-step';
+import { planRun } from './plan-run';
 import { previewSilver } from './preview';
-import { type Run, versionOf } from './run';
+import type { Run } from './run';
 import { planLoads, removedFiles } from './silver-step';
+import { type BackfillSummary, type Heading, headingOf } from './summary';
+import { isBackfill, readerOf, versionOf } from './target';
 import type { Site } from './workspace';
 
 export interface SparkEstimate {
@@ -17,12 +19,8 @@ export interface SparkEstimate {
 }
 
 /** The Spark sizing and the cost are there for a deployed stack. */
-export interface DryRun extends Partial<SparkEstimate> {
+export interface DryRun extends Partial<SparkEstimate>, Heading, Pick<BackfillSummary, 'promotion'> {
   dryRun: true;
-  featureGroup: string;
-  featureVersion: string;
-  startDate: string;
-  endDate: string;
   lookbackDays: number;
   filesToLoad: number;
   filesToRemove: number;
@@ -46,7 +44,7 @@ export interface DryRun extends Partial<SparkEstimate> {
 
 /** Plans a run, and writes nothing. */
 export async function dryRun(site: Site, run: Run): Promise<DryRun> {
-  const version = versionOf(site, run);
+  const version = readerOf(site, run);
   const loads = await planLoads(site, run);
   const previewed = await previewSilver(site, version, loads);
   const silver = previewed ?? {
@@ -63,7 +61,7 @@ export async function dryRun(site: Site, run: Run): Promise<DryRun> {
     const perDay = assumedRows(job.load) / lengthOf(read);
     volumes[job.source.name] = (first, last) => (known?.(first, last) ?? 0) + perDay * overlap(first, last);
   }
-  const plan = await planGold(site, run, { volumes, silver });
+  const plan = await planRun(site, run, { volumes, silver });
 
   const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
   const loaded = Object.values(silver).flatMap(({ files }) => [...files.values()]);
@@ -72,13 +70,11 @@ export async function dryRun(site: Site, run: Run): Promise<DryRun> {
   const allRows = sum(loaded.map(({ rows }) => rows)) + (previewed ? 0 : rowsToLoad);
   const rowBytes = allRows > 0 ? (sum(loaded.map(({ bytes }) => bytes)) + (previewed ? 0 : bronzeBytes)) / allRows : 0;
   const chunks = plan.chunks.map((chunk) => ({ ...chunk, inputBytes: Math.round(chunk.inputRows * rowBytes) }));
-  const { featureGroup, featureVersion, startDate, endDate } = run.request;
+  const online = isBackfill(run.request) && !run.request.skipOnline ? versionOf(site, run) : undefined;
   return {
     dryRun: true,
-    featureGroup,
-    featureVersion,
-    startDate,
-    endDate,
+    ...headingOf(run.request),
+    ...(plan.facts.promotion && { promotion: plan.facts.promotion }),
     lookbackDays: lookbackDays(version),
     filesToLoad: sum(loads.map(({ load }) => load.length)),
     filesToRemove: sum(loads.map((job) => removedFiles(job).length)),
@@ -88,12 +84,9 @@ export async function dryRun(site: Site, run: Run): Promise<DryRun> {
     bytesToRead: bronzeBytes + sum(chunks.map(({ inputBytes }) => inputBytes)),
     chunks,
     daysToCompute: sum(chunks.map(lengthOf)),
-    daysSkipped: plan.daysSkipped,
+    daysSkipped: plan.facts.daysSkipped,
     estimated: !previewed,
-    publishes:
-      version.online &&
-      !run.request.skipOnline &&
-      (chunks.length > 0 || (await planPublish(site, version)) !== undefined),
-    staleOutside: plan.staleOutside,
+    publishes: online?.online === true && (chunks.length > 0 || (await planPublish(site, online)) !== undefined),
+    staleOutside: plan.facts.staleOutside,
   };
 }

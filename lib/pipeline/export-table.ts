@@ -6,7 +6,7 @@ import { HindcastError } from '../errors';
 import { listBronze } from '../lake/bronze';
 import { addDays, type Day, dayAt } from '../planning/days';
 import { checkDates, type Dates, type Spelling } from '../planning/request';
-import { readStatus } from './status';
+import { versionStatus } from './status';
 import { findTable } from './tables';
 import type { Workspace } from './workspace';
 
@@ -52,15 +52,14 @@ async function unsettledDays(
   { layer, name }: Table,
   { startDate, endDate }: Dates,
 ): Promise<string[]> {
-  if (layer !== 'gold' || !workspace.project.versions.some(({ table }) => table === name)) return [];
+  const version = workspace.project.versions.find(({ table }) => layer === 'gold' && table === name);
+  if (!version) return [];
   // An export may name any range; a day that could never be backfilled is not missing.
   const today = dayAt(Date.now());
   const within = (day: Day | undefined): Day | undefined =>
     day && [addDays(today, 1 - LIMITS.rangeDays), day, today].sort()[1];
-  const [version] = (
-    await readStatus(workspace, { featureGroup: name, startDate: within(startDate), endDate: within(endDate) })
-  ).versions;
-  const counts = Object.entries(version?.days ?? {}).filter(([state, count]) => state !== 'done' && count > 0);
+  const { days } = await versionStatus(workspace, version, { startDate: within(startDate), endDate: within(endDate) });
+  const counts = Object.entries(days).filter(([state, count]) => state !== 'done' && count > 0);
   const listed = counts.map(([state, count]) => `${count} ${state}`).join(', ');
   return listed ? [`Not all of these days are done: ${listed}. hindcast status shows which.`] : [];
 }

@@ -1,4 +1,4 @@
-import type { Version } from '../definitions/model';
+import { type Reader, storedSources } from '../definitions/model';
 import type { LoadJob } from '../engines/engine';
 import { HindcastError, present } from '../errors';
 import { applyLoad } from '../lake/commits';
@@ -16,7 +16,7 @@ const MOST_PREVIEW_BYTES = 200_000_000;
  */
 export async function previewSilver(
   site: Site,
-  version: Version,
+  version: Reader,
   loads: readonly LoadJob[],
 ): Promise<SilverStates | undefined> {
   const silver = await site.ledger.silverOf(version);
@@ -34,11 +34,11 @@ export async function previewSilver(
 }
 
 /** Silver as the next backfill would find it, as far as that can be told cheaply. Adds what it learns to `notes`. */
-export async function comingSilver(site: Site, version: Version, notes: string[]): Promise<SilverStates> {
+export async function comingSilver(site: Site, version: Reader, notes: string[]): Promise<SilverStates> {
   const silver = await site.ledger.silverOf(version);
   try {
     const loads: LoadJob[] = [];
-    for (const source of version.sources) {
+    for (const source of storedSources(version)) {
       const stored = silver[source.name];
       const days = [...(stored?.days.keys() ?? [])].sort();
       const known = { start: days[0] ?? '0001-01-01', end: days.at(-1) ?? '9999-12-31' };

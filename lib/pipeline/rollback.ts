@@ -1,7 +1,8 @@
+import { grouped } from '../collections';
 import type { EarlierDay } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { isReadable } from '../lake/pins';
-import { goldTable } from '../lake/store';
+import { hasDays, type TableId } from '../lake/store';
 import { noCounts } from '../online/publisher';
 import { type Day, type DayRange, daysOf, rangesOf } from '../planning/days';
 import { backfillRange, type Dates, type Spelling } from '../planning/request';
@@ -43,19 +44,15 @@ const isSame = (a: GoldDay | undefined, b: GoldDay | undefined): boolean =>
 /** For each day that would change, what it goes back to. */
 async function targetsOf(
   workspace: Workspace,
-  name: string,
+  table: TableId,
   now: VersionState,
   days: Day[],
   to: RollbackRequest['to'],
 ): Promise<Map<Day, EarlierDay | undefined>> {
   const { ledger } = workspace;
-  const table = goldTable(name);
+
   const fixed = to === undefined ? undefined : await commitOf(workspace, table, to);
-  const wanted = new Map<number, Day[]>();
-  for (const day of days) {
-    const commit = fixed ?? (now.changedAt.get(day) ?? 1) - 1;
-    if (!wanted.get(commit)?.push(day)) wanted.set(commit, [day]);
-  }
+  const wanted = grouped(days, (day) => fixed ?? (now.changedAt.get(day) ?? 1) - 1);
 
   const pins = await ledger.pins(table);
   const targets = new Map<Day, EarlierDay | undefined>();
@@ -85,6 +82,30 @@ async function targetsOf(
   return targets;
 }
 
+/** Gives days their earlier rows, or none, and returns the commit. The caller holds the table's lock. */
+export async function restoreDays(
+  workspace: Workspace,
+  table: TableId,
+  now: VersionState,
+  targets: ReadonlyMap<Day, EarlierDay | undefined>,
+): Promise<number> {
+  const { ledger } = workspace;
+  const [run, engine] = [newRunId(new Date().toISOString()), await workspace.engine()];
+  if (engine.commitsItself) await ledger.commitDays(table, run, { kind: 'claim', days: [...targets.keys()] });
+  // A table with nothing but failures may not exist in the engine.
+  const refs = now.definitions.size > 0 ? await engine.restore(table, targets, run) : {};
+  const records = [...targets].map(([day, earlier]) => [day, earlier?.record] as const);
+  const days = records.map(([day, record]) => [
+    day,
+    record ? { ...record, data: record.data && (refs[record.fingerprint] ?? record.data) } : null,
+  ]);
+  // The restored definition is the accepted one again, so that the next plain backfill cannot undo this unasked.
+  const fingerprints = new Set(records.flatMap(([, record]) => record?.fingerprint ?? []));
+  const fingerprint = fingerprints.size === 1 ? [...fingerprints][0] : now.fingerprint;
+  await ledger.commitDays(table, run, { kind: 'rollback', fingerprint, days: Object.fromEntries(days) });
+  return (await ledger.history(table)).length;
+}
+
 /** Puts days back as they were, in one commit that moves no data, and brings the online store along. */
 export async function runRollback(
   workspace: Workspace,
@@ -93,15 +114,20 @@ export async function runRollback(
 ): Promise<RollbackSummary> {
   const { ledger } = workspace;
   const { dryRun = false, skipOnline, onProgress } = request;
-  const range = backfillRange(request, Date.now(), spell);
   const found = await findTable(workspace, request.table);
+  // A promotion is one commit over all of a table's days, so it can be undone without naming them.
+  const isWhole = found.layer === 'training' && (request.startDate ?? request.endDate) === undefined;
+  const range = isWhole ? undefined : backfillRange(request, Date.now(), spell);
   const [table, name] = [ledgerOf(found), found.name];
-  if (found.layer !== 'gold')
+  if (!hasDays(table))
     throw new HindcastError('usage', `${request.table} follows its bronze files. Put those back, and backfill.`);
 
   return holding(workspace, dryRun ? [] : [table], onProgress, async () => {
-    const now = await ledger.version(name);
-    const targets = await targetsOf(workspace, name, now, daysOf(range), request.to);
+    const now = await ledger.days(table);
+    const lastChange = [...now.changedAt.values()].reduce((a, b) => Math.max(a, b), 0);
+    const changed = [...now.changedAt].filter(([, commit]) => request.to !== undefined || commit === lastChange);
+    const days = range ? daysOf(range) : changed.map(([day]) => day);
+    const targets = await targetsOf(workspace, table, now, days, request.to);
     const records = [...targets].map(([day, earlier]) => [day, earlier?.record] as const);
     const summary: RollbackSummary = {
       table,
@@ -114,22 +140,10 @@ export async function runRollback(
     };
     if (dryRun) return summary;
 
-    const run = newRunId(new Date().toISOString());
-    if (targets.size > 0) {
-      const engine = await workspace.engine();
-      if (engine.commitsItself) await ledger.commitGold(name, run, { kind: 'claim', days: [...targets.keys()] });
-      const refs = await engine.restore(name, targets, run);
-      const days = records.map(([day, record]) => [
-        day,
-        record ? { ...record, data: record.data && (refs[record.fingerprint] ?? record.data) } : null,
-      ]);
-      // The restored definition is the accepted one again, so that the next plain backfill cannot undo this unasked.
-      const fingerprints = new Set(records.flatMap(([, record]) => record?.fingerprint ?? []));
-      const fingerprint = fingerprints.size === 1 ? [...fingerprints][0] : now.fingerprint;
-      await ledger.commitGold(name, run, { kind: 'rollback', fingerprint, days: Object.fromEntries(days) });
-      summary.commit = (await ledger.history(table)).length;
-    }
-    const version = workspace.project.versions.find((each) => each.table === name);
-    return version && !skipOnline ? { ...summary, online: await publish(workspace, version, { run }) } : summary;
+    if (targets.size > 0) summary.commit = await restoreDays(workspace, table, now, targets);
+    const version = workspace.project.versions.find((each) => found.layer === 'gold' && each.table === name);
+    return version && !skipOnline
+      ? { ...summary, online: await publish(workspace, version, { run: newRunId(new Date().toISOString()) }) }
+      : summary;
   });
 }

@@ -4,7 +4,7 @@ import type { Version } from '../definitions/model';
 import { selectVersion } from '../definitions/select';
 import { HindcastError } from '../errors';
 import { LAKE_FORMAT } from '../lake/commits';
-import { type RunRecord, silverTable, type TableId } from '../lake/store';
+import type { RunRecord } from '../lake/store';
 import { catchUpRange } from '../planning/catch-up';
 import { dayAt } from '../planning/days';
 import {
@@ -16,19 +16,16 @@ import {
 } from '../planning/request';
 import type { VersionState } from '../planning/table-state';
 import { failureOf } from './causes';
+import { stagingFor, subjectOf } from './target';
+import { checkAction, settlePromotion } from './training/requests';
 import type { Site } from './workspace';
 
-/** One backfill. A resumed run keeps its id, which is how it knows the days that it has already replaced. */
+/** One backfill, staging or promotion. A resumed run keeps its id, which is how it knows the days that it has already replaced. */
 export interface Run {
   id: string;
   request: SettledRequest;
   startedAt: string;
 }
-
-export const versionOf = ({ project }: Site, { request }: Run): Version => selectVersion(project, request);
-
-export const silverLocks = (site: Site, run: Run): TableId[] =>
-  versionOf(site, run).sources.map(({ name }) => silverTable(name));
 
 export const newRunId = (now: string): string =>
   `${now.replace(/\D/g, '').slice(0, 17)}-${randomBytes(2).toString('hex')}`;
@@ -41,10 +38,18 @@ async function resumed(site: Site, given: BackfillRequest, id: string): Promise<
     ...request,
     ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
   };
-  if (selectVersion(site.project, merged) !== selectVersion(site.project, request)) {
+  const isSameKind =
+    (merged.action ?? 'backfill') === (request.action ?? 'backfill') &&
+    merged.trainingSet?.toLowerCase() === request.trainingSet?.toLowerCase();
+  if (!isSameKind)
     throw new HindcastError(
       'usage',
-      `Run ${id} was of ${request.featureGroup} ${request.featureVersion}. Leave the group and the version out to resume it.`,
+      `Run ${id} was to ${request.action ?? 'backfill'} ${subjectOf(request)}. Resume it as that.`,
+    );
+  if (request.action !== 'promote' && selectVersion(site.project, merged) !== selectVersion(site.project, request)) {
+    throw new HindcastError(
+      'usage',
+      `Run ${id} was of ${subjectOf(request)}. Leave the group and the version out to resume it.`,
     );
   }
   return merged;
@@ -64,11 +69,14 @@ export function checkDefinition(version: Version, gold: VersionState, request: B
   );
 }
 
-/** Checks a request against the definitions and the ledger. Writes nothing. */
-export async function prepareRun(site: Site, input: unknown, spell: Spelling): Promise<Run> {
-  const given = parseRequest(input, spell);
-  site.checkResources(given);
-  const request = given.resume === undefined ? given : await resumed(site, given, given.resume);
+async function settle(
+  site: Site,
+  given: BackfillRequest,
+  request: BackfillRequest,
+  spell: Spelling,
+): Promise<SettledRequest> {
+  checkAction(request, spell);
+  if (request.action === 'promote') return settlePromotion(site, request, spell);
   if (given.catchUp && (given.startDate ?? given.endDate) !== undefined) {
     throw new HindcastError('usage', `${spell('catchUp')} chooses its own dates. Leave them out.`);
   }
@@ -76,13 +84,30 @@ export async function prepareRun(site: Site, input: unknown, spell: Spelling): P
   const version = selectVersion(site.project, request);
   const gold = await site.ledger.version(version.table);
   const { start, end } = dated ?? catchUpRange(version, gold, dayAt(Date.now()));
-  checkDefinition(version, gold, request);
-  const startedAt = new Date().toISOString();
-  return {
-    id: given.resume ?? newRunId(startedAt),
-    request: { ...request, startDate: start, endDate: end, featureGroup: version.group, featureVersion: version.name },
-    startedAt,
+  const settled = {
+    ...request,
+    startDate: start,
+    endDate: end,
+    featureGroup: version.group,
+    featureVersion: version.name,
   };
+  if (request.action === 'stage') return { ...settled, trainingSet: stagingFor(site, request).labels.set.name };
+  checkDefinition(version, gold, request);
+  return settled;
+}
+
+/** Checks a request against the definitions and the ledger. Writes nothing. */
+export async function prepareRun(site: Site, input: unknown, spell: Spelling): Promise<Run> {
+  const given = parseRequest(input, spell);
+  site.checkResources(given);
+  const request = await settle(
+    site,
+    given,
+    given.resume === undefined ? given : await resumed(site, given, given.resume),
+    spell,
+  );
+  const startedAt = new Date().toISOString();
+  return { id: given.resume ?? newRunId(startedAt), request, startedAt };
 }
 
 /** `error` is as `runError` gives it. */

@@ -1,4 +1,5 @@
-import type { Source } from '../definitions/model';
+import { sumOf } from '../collections';
+import { type Source, storedSources } from '../definitions/model';
 import type { LoadJob, LoadResult } from '../engines/engine';
 import { HindcastError, present } from '../errors';
 import { listBronze } from '../lake/bronze';
@@ -9,7 +10,8 @@ import { readRange } from '../planning/reach';
 import { rangeOf } from '../planning/request';
 import { emptySource, type SourceState } from '../planning/table-state';
 import { fileWarnings, refuseBadFiles } from './file-verdicts';
-import { type Run, versionOf } from './run';
+import type { Run } from './run';
+import { readerOf } from './target';
 import type { Site } from './workspace';
 
 export interface LoadTotals {
@@ -69,9 +71,9 @@ export async function planLoad(site: Site, source: Source, stored: SourceState, 
 /** The loads that a run needs: one for each source whose files or definition changed. */
 export async function planLoads(site: Site, run: Run): Promise<LoadJob[]> {
   const { request } = run;
-  const version = versionOf(site, run);
+  const version = readerOf(site, run);
   const jobs: LoadJob[] = [];
-  for (const source of version.sources) {
+  for (const source of storedSources(version)) {
     const stored = await site.ledger.source(source.name);
     const isLoaded = stored.fingerprint === source.fingerprint;
     if (request.skipSilver && !isLoaded && !request.skipGold) {
@@ -108,9 +110,6 @@ export function changeOf({ source, load, drop }: LoadTicket, result: LoadResult)
   };
 }
 
-const total = <T>(items: readonly T[], of: (item: T) => number): number =>
-  items.reduce((sum, item) => sum + of(item), 0);
-
 /** Commits the loads, unless a file of any of them stops the run. */
 export async function recordLoads(
   site: Site,
@@ -125,16 +124,16 @@ export async function recordLoads(
     await site.ledger.commitLoad(job.source.name, job.state.commit, run.id, changeOf(job, result));
     totals.filesLoaded += job.load.length;
     totals.filesRemoved += removedFiles(job).length;
-    totals.bytesIn += total(job.load, ({ bytes }) => bytes);
-    totals.rowsIn += total(result.files, ({ rows }) => rows);
-    totals.rejects += total(result.files, ({ rejected }) => rejected);
+    totals.bytesIn += sumOf(job.load, ({ bytes }) => bytes);
+    totals.rowsIn += sumOf(result.files, ({ rows }) => rows);
+    totals.rejects += sumOf(result.files, ({ rejected }) => rejected);
     totals.duplicates += Math.max(
       0,
-      total(result.days, ({ newDuplicates }) => newDuplicates),
+      sumOf(result.days, ({ newDuplicates }) => newDuplicates),
     );
     totals.filtered += Math.max(
       0,
-      total(result.days, ({ newFiltered }) => newFiltered),
+      sumOf(result.days, ({ newFiltered }) => newFiltered),
     );
     totals.warnings.push(
       ...fileWarnings(

@@ -1,12 +1,14 @@
+import { sumOf } from '../collections';
 import { LIMITS } from '../definitions/limits';
-import type { Version } from '../definitions/model';
+import { storedSources, type Version } from '../definitions/model';
 import { matchVersions, type VersionChoice } from '../definitions/select';
 import type { LedgerStore, RunRecord } from '../lake/store';
-import { addDays, type Day, type DayRange, dayAt, daysOf, rangesOf } from '../planning/days';
+import { addDays, type Day, type DayRange, dayAt, daysOf, lengthOf, rangesOf } from '../planning/days';
 import { checkRangeLength, type Dates } from '../planning/request';
 import { staleReasons } from '../planning/stale-reason';
-import { type DayState, type DayStatus, dayStatuses } from '../planning/staleness';
+import { type DayState, type DayStatus, dayStatuses, statusRanges } from '../planning/staleness';
 import { comingSilver } from './preview';
+import { type TrainingStatus, trainingStatus } from './training/status';
 import type { Site } from './workspace';
 
 export interface VersionStatus {
@@ -35,6 +37,8 @@ export interface RunStatus extends Omit<RunRecord, 'state' | 'format' | 'owner'>
 
 export interface Status {
   versions: VersionStatus[];
+  /** Absent where the definitions have none. */
+  trainingSets?: TrainingStatus[];
   runs: RunStatus[];
 }
 
@@ -50,7 +54,7 @@ function shownRange(known: Day[], { startDate, endDate }: Dates): DayRange | und
   return start !== undefined && start <= end ? { start, end } : undefined;
 }
 
-async function versionStatus(site: Site, version: Version, dates: Dates): Promise<VersionStatus> {
+export async function versionStatus(site: Site, version: Version, dates: Dates): Promise<VersionStatus> {
   const notes: string[] = [];
   const [gold, silver] = [await site.ledger.version(version.table), await comingSilver(site, version, notes)];
   const today = dayAt(Date.now());
@@ -70,20 +74,17 @@ async function versionStatus(site: Site, version: Version, dates: Dates): Promis
     rows: 0,
     days: { done: 0, stale: 0, failed: 0, missing: 0 },
     ranges: [],
-    noData: version.sources.map(({ name }) => ({
+    noData: storedSources(version).map(({ name }) => ({
       source: name,
       days: rangesOf(range ? daysOf(range).filter((day) => !silver[name]?.days.has(day)) : []),
     })),
     notes,
   };
   const statusOf = dayStatuses(version, gold, silver, staleReasons(version, silver));
-  for (const day of range ? daysOf(range) : []) {
-    const [now, last] = [statusOf(day), status.ranges.at(-1)];
-    status.days[now.state]++;
-    status.rows += gold.days.get(day)?.rows ?? 0;
-    if (last?.state === now.state && last.reason === now.reason) last.end = day;
-    else status.ranges.push({ start: day, end: day, ...now });
-  }
+  const days = range ? daysOf(range) : [];
+  status.ranges = statusRanges(days, statusOf);
+  status.rows = sumOf(days, (day) => gold.days.get(day)?.rows ?? 0);
+  for (const each of status.ranges) status.days[each.state] += lengthOf(each);
   const due = status.ranges.filter(({ state }) => state === 'stale' || state === 'failed');
   const [first, last] = [due[0], due.at(-1)];
   const overwrite = gold.fingerprint !== undefined && gold.fingerprint !== version.fingerprint;
@@ -99,5 +100,10 @@ export async function readStatus(site: Site, filter: VersionChoice & Dates): Pro
   const { store } = site.ledger;
   const versions: VersionStatus[] = [];
   for (const version of matchVersions(site.project, filter)) versions.push(await versionStatus(site, version, filter));
-  return { versions, runs: await Promise.all((await store.runs(RUNS_LISTED)).map((run) => runStatus(store, run))) };
+  const trainingSets = await Promise.all(site.project.trainingSets.map((set) => trainingStatus(site, set)));
+  return {
+    versions,
+    ...(trainingSets.length > 0 && { trainingSets }),
+    runs: await Promise.all((await store.runs(RUNS_LISTED)).map((run) => runStatus(store, run))),
+  };
 }

@@ -1,6 +1,9 @@
 import { HindcastError } from '../errors';
 import { noCounts } from '../online/publisher';
 import { type DayRange, formatRange } from '../planning/days';
+import type { SettledRequest } from '../planning/request';
+import type { JoinReport } from '../training/join-report';
+import type { Refusal } from '../training/promotion';
 import type { OnlineSummary } from './online-step';
 import type { Run } from './run';
 import { type LoadTotals, noLoad } from './silver-step';
@@ -13,6 +16,10 @@ export interface FailedChunk extends DayRange {
 export interface BackfillSummary extends LoadTotals {
   dryRun: false;
   runId: string;
+  /** These two are absent for a backfill. */
+  action?: 'stage' | 'promote';
+  trainingSet?: string;
+  /** These two are empty for a promotion. */
   featureGroup: string;
   featureVersion: string;
   startDate: string;
@@ -28,18 +35,41 @@ export interface BackfillSummary extends LoadTotals {
   staleOutside: DayRange[];
   /** Days of the range with no bronze data: quiet ones, or a hole upstream. */
   noData: DayRange[];
+  /** Of a staging, over the run's range. */
+  staging?: JoinReport;
+  /** Each group as `<group>_<version>`. */
+  promotion?: { promoted: string[]; kept: string[]; dropped: string[]; refused: Refusal[] };
   seconds: number;
 }
 
-export function newSummary({ id, request }: Run): BackfillSummary {
-  const { featureGroup, featureVersion, startDate, endDate } = request;
+/** What a summary or a plan is about. */
+export type Heading = Pick<
+  BackfillSummary,
+  'action' | 'trainingSet' | 'featureGroup' | 'featureVersion' | 'startDate' | 'endDate'
+>;
+
+export function headingOf({
+  action,
+  trainingSet,
+  featureGroup,
+  featureVersion,
+  startDate,
+  endDate,
+}: SettledRequest): Heading {
   return {
-    dryRun: false,
-    runId: id,
+    ...(action && action !== 'backfill' && { action, trainingSet }),
     featureGroup,
     featureVersion,
     startDate,
     endDate,
+  };
+}
+
+export function newSummary({ id, request }: Run): BackfillSummary {
+  return {
+    dryRun: false,
+    runId: id,
+    ...headingOf(request),
     daysComputed: 0,
     daysSkipped: 0,
     chunksComputed: 0,

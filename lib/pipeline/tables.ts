@@ -1,11 +1,13 @@
 // The tables that users can read: what the ledger holds, and, empty, what the definitions name besides.
+import { storedSources } from '../definitions/model';
+import { BUCKET } from '../definitions/staging';
 import { suggest } from '../definitions/suggest';
 import { type Column, mergeColumns } from '../definitions/types';
 import { isNamedIn, type Table } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { resolveCommit } from '../lake/pins';
-import { goldTable, silverTable, type TableId } from '../lake/store';
-import type { VersionState } from '../planning/table-state';
+import { type DayLayer, silverTable, type TableId } from '../lake/store';
+import { emptyVersion, type VersionState } from '../planning/table-state';
 import { REJECT_COLUMNS, silverColumns } from '../sql/silver';
 import type { Site } from './workspace';
 
@@ -52,13 +54,23 @@ function goldTableOf(site: Site, name: string, versions: { table: string; state:
   return { layer: 'gold', name, versions, columns, order };
 }
 
+/** A staging or a training table, once it has had rows or days. Its buckets are left out, as no concern of a query's. */
+async function labelledTable(site: Site, layer: 'staging' | 'training', name: string, asOf?: number): Promise<Table[]> {
+  const state = await site.ledger.days(`${layer}.${name}`, asOf);
+  const labels = state.definitions.get(state.fingerprint ?? '')?.labels;
+  const columns = mergeColumns(columnsInUse(state))
+    .filter((column) => column.name !== BUCKET.name)
+    .sort((a, b) => Number(a.name === 'dt') - Number(b.name === 'dt'));
+  return labels ? [{ layer, name, versions: [{ table: name, state }], columns, order: labels.order.toReversed() }] : [];
+}
+
 export async function listTables(site: Site): Promise<Table[]> {
   const { project, ledger } = site;
   const tables: Table[] = [];
   for (const name of await namesIn(
     site,
     'silver',
-    project.sources.map((source) => source.name),
+    storedSources(project).map((source) => source.name),
   )) {
     tables.push(...(await sourceTables(site, name)));
   }
@@ -78,13 +90,17 @@ export async function listTables(site: Site): Promise<Table[]> {
   }
   const taken = new Set(tables.filter(({ layer }) => layer === 'gold').map(({ name }) => name));
   const views = [...groups].filter(([group]) => !taken.has(group));
-  return [...tables, ...views.map(([group, versions]) => goldTableOf(site, group, versions))];
+  tables.push(...views.map(([group, versions]) => goldTableOf(site, group, versions)));
+  for (const layer of ['staging', 'training'] as const) {
+    for (const name of await namesIn(site, layer, [])) tables.push(...(await labelledTable(site, layer, name)));
+  }
+  return tables;
 }
 
 /** The table whose commits hold this one's. */
 export function ledgerOf(table: Table): TableId {
   if ('source' in table) return silverTable(table.name);
-  if (table.versions[0]?.table === table.name) return goldTable(table.name);
+  if (table.versions[0]?.table === table.name) return `${table.layer as DayLayer}.${table.name}`;
   throw new HindcastError('usage', `gold.${table.name} is a view, and has no commits. Name one version's table.`);
 }
 
@@ -96,6 +112,13 @@ async function tableAt(site: Site, table: Table, asOf: string | number): Promise
   const commit = await commitOf(site, ledgerOf(table), asOf);
   if ('source' in table)
     return (await sourceTables(site, table.name, commit)).find(({ layer }) => layer === table.layer) ?? table;
+  if (table.layer === 'staging' || table.layer === 'training')
+    return (
+      (await labelledTable(site, table.layer, table.name, commit))[0] ?? {
+        ...table,
+        versions: [{ table: table.name, state: emptyVersion() }],
+      }
+    );
   return goldTableOf(site, table.name, [{ table: table.name, state: await site.ledger.version(table.name, commit) }]);
 }
 

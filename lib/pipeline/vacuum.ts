@@ -2,9 +2,10 @@ import { DAY_MS } from '../definitions/duration';
 import type { VacuumJob, VacuumResult } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { isReadable } from '../lake/pins';
-import { goldTable, type TableId } from '../lake/store';
+import { goldTable, hasDays, type TableId, trainingTable } from '../lake/store';
 import { lockAll, unlockAll } from './locks';
 import { findTable, ledgerOf } from './tables';
+import { stagingId } from './training/stagings';
 import type { Workspace } from './workspace';
 
 export interface VacuumRequest {
@@ -42,7 +43,12 @@ function locksFor({ project }: Workspace, table: TableId): TableId[] {
   const readers = project.versions.filter(({ sources }) =>
     sources.some(({ name }) => `silver.${name.toLowerCase()}` === table),
   );
-  return [table, ...readers.map((version) => goldTable(version.table))];
+  // Stagings and promotions read tables of every layer.
+  const training = project.trainingSets.flatMap((set) => [
+    trainingTable(set.name),
+    ...project.versions.map((version) => stagingId(set, version)),
+  ]);
+  return [...new Set([table, ...readers.map((version) => goldTable(version.table)), ...training])];
 }
 
 /** Removes the data that no retained commit and no tag needs. */
@@ -52,7 +58,7 @@ export async function runVacuum(workspace: Workspace, request: VacuumRequest): P
   if (!(keepDays >= 0)) throw new HindcastError('usage', `--keep-days must be at least 0, received ${keepDays}.`);
   const only = request.table === undefined ? undefined : ledgerOf(await findTable(workspace, request.table));
   const stored = (await ledger.store.tables()).filter(
-    (table) => /^(silver|gold)\./.test(table) && (only ?? table) === table,
+    (table) => (table.startsWith('silver.') || hasDays(table)) && (only ?? table) === table,
   );
 
   const summary: VacuumSummary = { dryRun, tables: [], skipped: [] };

@@ -1,6 +1,6 @@
-import { sourceOf, type Version } from '../definitions/model';
+import { sourceOf, storedSources, type Version } from '../definitions/model';
 import { type Compile, rowCount } from '../engines/engine';
-import { explain, isLostFile } from '../errors';
+import { explain, isLostFile, present } from '../errors';
 import { contains, type Day, type DayRange, daysOf, formatRange, lengthOf, rangesOf } from '../planning/days';
 import { dayStatuses } from '../planning/staleness';
 import type { SilverStates, VersionState } from '../planning/table-state';
@@ -10,6 +10,7 @@ import { compileTicksByDay } from '../sql/gold';
 import { compileRecomputed } from '../sql/plain-features';
 import { inDays } from '../sql/query';
 import { silverColumns } from '../sql/silver';
+import { sourceRelations } from '../sql/transforms';
 import { type Findings, MOST_EXAMPLES } from './findings';
 import { goldSlice } from './gold-slices';
 import type { Workspace } from './workspace';
@@ -70,17 +71,17 @@ function queries(
   const over =
     (compile: (dialect: Dialect, rows: Sql, events: Record<string, Sql>) => Sql): Compile =>
     (dialect, rowsOf) => {
-      const events = Object.entries(silver).map(([name, source]) => [
-        name,
-        rowsOf({
+      const events = sourceRelations(dialect, version.sources, ({ name }) => {
+        const source = present(silver[name], name);
+        return rowsOf({
           layer: 'silver',
           name: name.toLowerCase(),
           source,
           columns: silverColumns(source.columns),
           order: [],
-        }),
-      ]);
-      return compile(dialect, rowsOf(goldSlice(version, gold, (day) => done.has(day))), Object.fromEntries(events));
+        });
+      });
+      return compile(dialect, rowsOf(goldSlice(version, gold, (day) => done.has(day))), events);
     };
   const { everyMs, entity } = version;
   const salt = Math.floor(Math.random() * 2 ** 31);
@@ -114,7 +115,10 @@ export async function verifyGold(
 ): Promise<void> {
   const [gold, silver] = [await workspace.ledger.version(version.table), await workspace.ledger.silverOf(version)];
   const done = checkLedger(version, gold, silver, range, findings);
-  if (done.size === 0 || version.sources.some(({ name, fingerprint }) => silver[name]?.fingerprint !== fingerprint))
+  if (
+    done.size === 0 ||
+    storedSources(version).some(({ name, fingerprint }) => silver[name]?.fingerprint !== fingerprint)
+  )
     return;
 
   const total = rowCount(goldSlice(version, gold, (day) => done.has(day)));

@@ -1,4 +1,4 @@
-import { aggregatesOf, type Version } from '../definitions/model';
+import { aggregatesOf, type Reader } from '../definitions/model';
 import { dayTotals } from './day-totals';
 import { type Day, type DayRange, dayNumber, daysOf, lengthOf, rangesOf, startMs } from './days';
 import { lookbackDays, reachOn } from './reach';
@@ -35,13 +35,13 @@ export function volumesOf(silver: SilverStates): Volumes {
   );
 }
 
-function rowsPerEvent(version: Version): number {
+function rowsPerEvent(version: Reader): number {
   const longestMs = Math.max(...aggregatesOf(version).map(({ window }) => window.farMs - window.nearMs));
   return version.everyMs ? Math.min(MOST_TICKS_PER_EVENT, 2 + longestMs / version.everyMs) : 1;
 }
 
 /** Cuts days into chunks of consecutive days. */
-export function planChunks(days: readonly Day[], version: Version, volumes: Volumes, chunking: Chunking): Chunk[] {
+export function planChunks(days: readonly Day[], version: Reader, volumes: Volumes, chunking: Chunking): Chunk[] {
   const { chunkSizeDays, chunkMode, targetRows } = chunking;
   const sources = version.sources.flatMap(({ name }) => {
     const [reach, volume] = [reachOn(version, name).at(-1), volumes[name]];

@@ -44,3 +44,13 @@ export function rangesOf(days: Iterable<Day>): DayRange[] {
 }
 
 export const formatRange = ({ start, end }: DayRange): string => (start === end ? start : `${start} to ${end}`);
+
+export const formatRanges = (ranges: readonly DayRange[], most = 5): string =>
+  `${ranges.slice(0, most).map(formatRange).join(', ')}${ranges.length > most ? `, and ${ranges.length - most} more` : ''}`;
+
+/** From the first of these days to the last; undefined where there are none. */
+export function spanOf(days: Iterable<Day>): DayRange | undefined {
+  const sorted = [...days].sort();
+  const [start, end] = [sorted[0], sorted.at(-1)];
+  return start && end ? { start, end } : undefined;
+}

@@ -1,5 +1,5 @@
 import { DAY_MS } from '../definitions/duration';
-import { aggregatesOf, type Version, type Window } from '../definitions/model';
+import { aggregatesOf, type Reader, type Window } from '../definitions/model';
 import { addDays, type DayRange } from './days';
 
 /** A gold day reads the silver days from `farDays` to `nearDays` before it, both included. */
@@ -9,16 +9,25 @@ export interface DayReach {
 }
 
 /** The stretches of a source that decide a row of the version at time t. */
-export function windowsOn(version: Version, source: string): Window[] {
+export function windowsOn(version: Reader, source: string): Window[] {
   // With ticks, a row also exists where the tick before it held an event: the reset.
   const windows = aggregatesOf(version)
     .filter((feature) => feature.source === source)
     .map(({ window }) => ({ farMs: window.farMs + (version.everyMs ?? 0), nearMs: window.nearMs }));
-  return source === version.source && !version.everyMs ? [{ farMs: 0, nearMs: 0 }, ...windows] : windows;
+  const throughSql = version.sources.flatMap(({ name, transform }) =>
+    transform?.inputs.includes(source)
+      ? windowsOn(version, name).map(({ farMs, nearMs }) => ({ farMs: farMs + transform.lookbackMs, nearMs }))
+      : [],
+  );
+  return [
+    ...(source === version.source && !version.everyMs ? [{ farMs: 0, nearMs: 0 }] : []),
+    ...windows,
+    ...throughSql,
+  ];
 }
 
 /** The same in whole days, merged and nearest first. A delay can leave days between them that are not read. */
-export function reachOn(version: Version, source: string): DayReach[] {
+export function reachOn(version: Reader, source: string): DayReach[] {
   // Where ticks divide the day, its first row is one tick in, which takes back what the reset adds.
   const firstRowMs = version.everyMs && DAY_MS % version.everyMs === 0 ? version.everyMs - 1 : 0;
   const reaches = windowsOn(version, source)
@@ -38,11 +47,11 @@ export function reachOn(version: Version, source: string): DayReach[] {
 
 const farthest = (reaches: readonly DayReach[]): number => Math.max(0, ...reaches.map(({ farDays }) => farDays));
 
-export const lookbackDays = (version: Version): number =>
+export const lookbackDays = (version: Reader): number =>
   farthest(version.sources.flatMap(({ name }) => reachOn(version, name)));
 
 /** The silver days of a source that computing a range may read. */
-export const readRange = (version: Version, source: string, range: DayRange): DayRange => ({
+export const readRange = (version: Reader, source: string, range: DayRange): DayRange => ({
   start: addDays(range.start, -farthest(reachOn(version, source))),
   end: range.end,
 });

@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import { LIMITS } from '../definitions/limits';
 import { closedObject, validate } from '../definitions/problems';
+import { duration } from '../definitions/schema';
+import { ALIGNMENTS } from '../definitions/staging';
 import { HindcastError } from '../errors';
 import { type Day, type DayRange, dayAt, isDay, lengthOf } from './days';
 
@@ -11,6 +13,20 @@ export const daySchema = z.string().refine(isDay, 'is not a date. Write a day th
 const flag = z.boolean().optional();
 
 export const requestSchema = closedObject({
+  /** Default: `backfill`. */
+  action: z.enum(['backfill', 'stage', 'promote']).optional(),
+  /** To stage for or to promote to. May be left out where there is only one. */
+  trainingSet: z.string().optional(),
+  /** To stage: where a label's features come from. Default: `exact`. */
+  align: z.enum(ALIGNMENTS).optional(),
+  /** With `latest` and `previous-day`: how old a gold row may be. Default: the group's `ttl`, else any age. */
+  maxAge: duration.optional(),
+  /** To promote: which stagings, each as `<group>_<version>`. Default: all. */
+  featureGroups: z.array(z.string()).optional(),
+  /** To promote: the `<group>_<version>`s whose columns leave the table. */
+  drop: z.array(z.string()).optional(),
+  /** On Spark: writes each stage of a long plan to Parquet, and goes on from there. */
+  checkpoint: flag,
   /** The first UTC day, as `2025-10-01`. Required unless `resume` is given. */
   startDate: daySchema.optional(),
   /** The last day, included. */
@@ -52,10 +68,10 @@ export const requestSchema = closedObject({
   glue: closedObject({ crawlerName: z.string().optional() }).optional(),
 });
 
-/** What to backfill. The command line, the run API and the state machine all take this. */
+/** What to backfill, stage or promote. The command line, the run API and the state machine all take this. */
 export type BackfillRequest = z.infer<typeof requestSchema>;
 
-/** A request with its dates checked and its version named in full. */
+/** A request with its dates checked and its version named in full. A promotion's group and version are empty. */
 export type SettledRequest = BackfillRequest &
   Required<Pick<BackfillRequest, 'startDate' | 'endDate' | 'featureGroup' | 'featureVersion'>>;
 

@@ -1,13 +1,10 @@
-import type { Version } from '../definitions/model';
+import type { Reader } from '../definitions/model';
 import { type Day, dayNumber } from './days';
 import { reachOn } from './reach';
 import type { GoldDay, SilverStates } from './table-state';
 
 /** Gives, for a day whose inputs changed, the latest change to a silver day that it reads. */
-export function staleReasons(
-  version: Version,
-  silver: SilverStates,
-): (day: Day, record: GoldDay) => string | undefined {
+export function staleReasons(version: Reader, silver: SilverStates): (day: Day, record: GoldDay) => string | undefined {
   const changes = version.sources.flatMap(({ name }) => {
     const reaches = reachOn(version, name);
     const own = [...(silver[name]?.changes ?? [])].map(([day, change]) => ({

@@ -1,7 +1,7 @@
 import { fingerprint } from '../definitions/fingerprint';
-import type { Version } from '../definitions/model';
+import { type Reader, sourceOf, type Version } from '../definitions/model';
 import { dayTotals } from './day-totals';
-import { type Day, dayNumber } from './days';
+import { type Day, type DayRange, dayNumber } from './days';
 import { reachOn } from './reach';
 import type { GoldDay, SilverStates, VersionState } from './table-state';
 
@@ -14,7 +14,7 @@ export interface DayStatus {
 }
 
 /** Gives, for a gold day, a digest of exactly the silver days that it reads. */
-export function inputDigests(version: Version, silver: SilverStates): (day: Day) => string {
+export function inputDigests(version: Reader, silver: SilverStates): (day: Day) => string {
   const sources = version.sources.map(({ name }) => {
     const filled = [...(silver[name]?.days ?? [])].filter(([, { rows }]) => rows > 0);
     return {
@@ -42,7 +42,16 @@ export function dayStatuses(
   silver: SilverStates,
   reasonOf?: (day: Day, record: GoldDay) => string | undefined,
 ): (day: Day) => DayStatus {
-  const inputsOf = inputDigests(version, silver);
+  return statusesOf(version, gold, inputDigests(version, silver), reasonOf);
+}
+
+/** The same for any table of days, given the digest of what each should be made from. */
+export function statusesOf(
+  version: Pick<Version, 'fingerprint'>,
+  gold: VersionState,
+  inputsOf: (day: Day) => string,
+  reasonOf?: (day: Day, record: GoldDay) => string | undefined,
+): (day: Day) => DayStatus {
   return (day) => {
     const [record, failure, writer] = [gold.days.get(day), gold.failures.get(day), gold.unsettled.get(day)];
     if (failure !== undefined) return { state: 'failed', reason: failure };
@@ -54,4 +63,21 @@ export function dayStatuses(
       return { state: 'stale', reason: `run ${writer} began to replace it and has not finished` };
     return { state: 'done' };
   };
+}
+
+/** Whether bronze has any row for a day of a source or, if that is SQL, of one of its inputs. */
+export function hasData(reader: Reader, silver: SilverStates, name: string, day: Day): boolean {
+  const inputs = sourceOf(reader, name).transform?.inputs;
+  return inputs ? inputs.some((input) => hasData(reader, silver, input, day)) : silver[name]?.days.has(day) === true;
+}
+
+/** Consecutive days with the same state and reason. */
+export function statusRanges(days: readonly Day[], statusOf: (day: Day) => DayStatus): (DayRange & DayStatus)[] {
+  const ranges: (DayRange & DayStatus)[] = [];
+  for (const day of days) {
+    const [now, last] = [statusOf(day), ranges.at(-1)];
+    if (last?.state === now.state && last.reason === now.reason) last.end = day;
+    else ranges.push({ start: day, end: day, ...now });
+  }
+  return ranges;
 }

@@ -1,5 +1,6 @@
 // What the ledger knows of a table. Planning reads these; lib/lake builds them from commits.
 import type { DefinitionParts } from '../definitions/model';
+import type { Alignment } from '../definitions/staging';
 import type { Column } from '../definitions/types';
 import type { Day } from './days';
 
@@ -35,7 +36,27 @@ export interface SourceState {
   storage: Record<string, DataRef>;
 }
 
-export interface GoldDay {
+/** How a day of labels met their features. */
+export interface JoinStats {
+  /** Labels for which an event or a gold row was found. */
+  matched: number;
+  /** How long before their labels those lie, in all and at most. */
+  totalAgeMs: number;
+  oldestMs: number;
+  /** By feature, where it has any. */
+  nulls: Record<string, number>;
+}
+
+/** What a day of a staging or a training table has beside a gold day's. */
+export interface TrainingDay {
+  /** Of its label rows and their bucketing. Tables with the same have the same rows in the same buckets. */
+  labels?: string;
+  stats?: JoinStats;
+  /** By `<group>_<version>`: a stamp of the staged day that was promoted. */
+  groups?: Record<string, string>;
+}
+
+export interface GoldDay extends TrainingDay {
   rows: number;
   /** Of the silver days that it was computed from. */
   inputs: string;
@@ -51,8 +72,14 @@ export interface StoredDefinition {
   version: string;
   columns: Column[];
   parts: DefinitionParts;
+  /** Of a staging or a training table: what the loader needs to know of its labels. */
+  labels?: { source: string; id: string[]; order: string[]; columns: Column[]; buckets: number; isStored: boolean };
+  alignment?: Alignment;
+  /** By `<group>_<version>`: the features under their own names. */
+  groups?: Record<string, Column[]>;
 }
 
+/** Of a gold, a staging or a training table. */
 export interface VersionState {
   commit: number;
   /** The accepted definition: that of the latest days written. */

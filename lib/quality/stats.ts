@@ -1,3 +1,4 @@
+import { grouped } from '../collections';
 import type { Column, ValueType } from '../definitions/types';
 import { type Compile, type Engine, rowCount, type Table } from '../engines/engine';
 import type { Day } from '../planning/days';
@@ -57,8 +58,7 @@ function histograms(column: Column, all: readonly BinRow[]): (rows: readonly Bin
 
 function featureStats(column: Column, summaries: SummaryRow[], bins: BinRow[]): FeatureStats {
   const histogramOf = histograms(column, bins);
-  const byDay = new Map<Day, BinRow[]>();
-  for (const row of bins) if (!byDay.get(row.dt)?.push(row)) byDay.set(row.dt, [row]);
+  const byDay = grouped(bins, ({ dt }) => dt);
   const figures = ({ dt, quantiles, ...rest }: SummaryRow): Figures => ({
     ...rest,
     quantiles:

@@ -6,6 +6,8 @@ export type Sql = string;
 
 /** All that differs between engines. The rest of lib/sql is written once. */
 export interface Dialect {
+  /** Chooses among a user's own SQL texts, and nothing else. */
+  engine: 'duckdb' | 'spark';
   name(identifier: string): Sql;
   text(value: string): Sql;
   type(type: ValueType): Sql;
@@ -44,6 +46,7 @@ export interface Dialect {
   /** One field of each struct of a list. */
   pluck(list: Sql, field: string): Sql;
   hash(values: Sql[]): Sql;
+  fromHex(digits: Sql): Sql;
   /** The aggregate that gives a list of exact quantiles, interpolated. */
   quantiles(value: Sql, shares: readonly number[]): Sql;
   /** The aggregate that gathers values into a list. */

@@ -15,6 +15,7 @@ const name = (identifier: string): Sql => `"${identifier.replaceAll('"', '""')}"
 const type = (of: ValueType): Sql => TYPES[of] ?? `${TYPES[itemType(of) ?? of]}[]`;
 
 export const duckdb: Dialect = {
+  engine: 'duckdb',
   name,
   text,
   type,
@@ -58,6 +59,7 @@ export const duckdb: Dialect = {
   item: (list, index) => `${list}[${index + 1}]`,
   pluck: (list, field) => `list_transform(${list}, lambda _item: _item.${field})`,
   hash: (values) => `hash(hash(${values.join(', ')}))`,
+  fromHex: (digits) => `CAST('0x' || ${digits} AS BIGINT)`,
   quantiles: (value, shares) => `quantile_cont(${value}, [${shares.join(', ')}])`,
   collect: (value) => `list(${value})`,
   lastItems: (list, count) => `list_slice(list_reverse(${list}), 1, ${count})`,

@@ -28,20 +28,18 @@ function sliceOf(dialect: Dialect, { rows, horizonMs }: GoldSlice): Sql {
     : `(SELECT * FROM ${rows} _gold WHERE event_time <= ${dialect.fromMillis(bigint(horizonMs))})`;
 }
 
-/** Each entity's latest row, of the entities in `wanted` if that is given. Rows of one instant go by id, then content. */
+/** Puts an entity's latest row first. Rows of one instant go by id, then content. */
+export function tieOrder(dialect: Dialect, version: Version): Sql {
+  const { id, columns, time } = sourceOf(version);
+  const content = columns.map(({ name }) => name).sort();
+  const ties = version.everyMs ? [] : [...id, ...content].filter((name) => name !== time);
+  return ['event_time', ...ties.map(dialect.name)].map((column) => `${column} DESC NULLS LAST`).join(', ');
+}
+
+/** Each entity's latest row, of the entities in `wanted` if that is given. */
 function latestOf(dialect: Dialect, version: Version, rows: Sql, wanted?: Sql): Sql {
   const keys = version.entity.map(dialect.name).join(', ');
-  const { id, columns, time } = sourceOf(version);
-  const content = version.everyMs
-    ? []
-    : [
-        ...id,
-        ...columns
-          .map(({ name }) => name)
-          .filter((name) => name !== time)
-          .sort(),
-      ];
-  const order = ['event_time', ...content.map(dialect.name)].map((column) => `${column} DESC NULLS LAST`).join(', ');
+  const order = tieOrder(dialect, version);
   // Finding the times first reads two columns of the table, and leaves few rows to sort.
   const times = `SELECT ${keys}, max(event_time) AS event_time FROM ${rows} _all ${wanted ? `SEMI JOIN ${wanted} _wanted USING (${keys})` : ''} GROUP BY ${keys}`;
   const ranked = `SELECT *, row_number() OVER (PARTITION BY ${keys} ORDER BY ${order}) AS _rank

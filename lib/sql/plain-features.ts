@@ -1,12 +1,12 @@
 // Features the slow and obvious way, a join and a GROUP BY, for `verify` to hold the real query to. It shares only the
 // rendering of expressions with that.
+import { groupBy } from '../collections';
 import type { AggregationName } from '../definitions/aggregations';
 import { type AggregateFeature, aggregatesOf, sourceOf, type Version } from '../definitions/model';
 import { isNumeric } from '../definitions/types';
 import type { Dialect, Sql } from './dialect';
 import { renderExpression } from './expression';
 import { type Selection, Steps, select, unchanged } from './query';
-import { groupBy } from './windows/measure';
 
 /** Beside each feature, the result has its recomputed value and, for a sum or a moment, the sum of its inputs' sizes. */
 export const expectedColumn = (name: string): string => `_expected_${name}`;

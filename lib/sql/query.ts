@@ -33,11 +33,19 @@ export function unionByName(branches: readonly Branch[]): Sql {
 export class Steps {
   private readonly steps: Sql[] = [];
 
+  /** `checkpoint` stores a query's rows, and gives the relation that reads them back. */
+  constructor(private readonly checkpoint?: (query: Sql) => Sql) {}
+
   /** Adds a step and returns its name. */
   add(purpose: string, query: Sql): Sql {
     const name = `_${purpose}_${this.steps.length}`;
     this.steps.push(`${name} AS (${query})`);
     return name;
+  }
+
+  /** Adds a step after which the plan may be cut. */
+  milestone(purpose: string, query: Sql): Sql {
+    return this.add(purpose, this.checkpoint ? `SELECT * FROM ${this.checkpoint(this.finish(query))}` : query);
   }
 
   finish(query: Sql): Sql {

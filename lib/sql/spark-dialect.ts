@@ -36,6 +36,7 @@ function javaPattern(pattern: string): string {
 }
 
 export const spark: Dialect = {
+  engine: 'spark',
   name: (identifier) => `\`${identifier.replaceAll('`', '``')}\``,
   text,
   type,
@@ -70,6 +71,7 @@ export const spark: Dialect = {
   item: (list, index) => `${list}[${index}]`,
   pluck: (list, field) => `${list}.${field}`,
   hash: (values) => `xxhash64(${values.join(', ')})`,
+  fromHex: (digits) => `CAST(conv(${digits}, 16, 10) AS BIGINT)`,
   quantiles: (value, shares) => `percentile(${value}, array(${shares.join(', ')}))`,
   collect: (value) => `collect_list(${value})`,
   lastItems: (list, count) => `slice(reverse(${list}), 1, ${count})`,

@@ -1,8 +1,9 @@
 // Tick k is at k × every, and its row has the time k × every − 1 ms.
+import { groupBy } from '../collections';
 import type { AggregateFeature } from '../definitions/model';
 import type { Sql } from './dialect';
 import { bigint, floorDivide, select, unchanged, unionByName } from './query';
-import { groupBy, type Probes, type WindowContext } from './windows/measure';
+import type { Probes, WindowContext } from './windows/measure';
 
 /** Spans are expanded in two steps, so that no engine holds a million ticks in one list. */
 const TICKS_PER_STEP = 1024;

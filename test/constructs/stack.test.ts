@@ -46,7 +46,11 @@ describe('by default', () => {
       );
     }
     const { Rules } = deployed.all('S3::Bucket').find(({ id }) => id.startsWith('LakeBucket')).LifecycleConfiguration;
-    expect(Rules.filter((rule) => rule.ExpirationInDays).map(({ Prefix }) => Prefix)).toEqual(['jobs/', 'athena/']);
+    expect(Rules.filter((rule) => rule.ExpirationInDays).map(({ Prefix }) => Prefix)).toEqual([
+      'jobs/',
+      'athena/',
+      'checkpoints/',
+    ]);
   });
 
   test('no role can change bronze, and only Spark can write tables', () => {

@@ -73,24 +73,37 @@ function eventsOf(source, rows) {
   return latest.filter((e) => source.where === undefined || CONDITIONS[source.where](e));
 }
 
-/** The gold rows of a group's version v1 between two days, from the rows of each source. */
-export function goldRows(config, groupName, rowsBySource, startDate, endDate) {
-  const group = config.featureGroups[groupName];
-  const features = Object.entries(group.versions.v1.features);
-  const events = Object.fromEntries(
+export const eventsByEntity = (config, group, rowsBySource) =>
+  Object.fromEntries(
     Object.entries(rowsBySource).map(([name, rows]) => [
       name,
       eventsOf(config.sources[name], rows).filter((e) => group.entity.every((key) => e[key] !== null)),
     ]),
   );
-  const held = (feature, entity, at) =>
-    events[feature.source ?? group.source].filter(
-      (e) => group.entity.every((key) => e[key] === entity[key]) && inWindow(feature, at, e.ms),
-    );
+
+const heldBy = (group, events, feature, entity, at) =>
+  events[feature.source ?? group.source].filter(
+    (e) => group.entity.every((key) => e[key] === entity[key]) && inWindow(feature, at, e.ms),
+  );
+
+export const featuresAt = (group, events, entity, at) =>
+  Object.fromEntries(
+    Object.entries(group.versions.v1.features).map(([name, feature]) => [
+      name,
+      featureValue(feature, heldBy(group, events, feature, entity, at)),
+    ]),
+  );
+
+/** The gold rows of a group's version v1 between two days, from the rows of each source. */
+export function goldRows(config, groupName, rowsBySource, startDate, endDate) {
+  const group = config.featureGroups[groupName];
+  const features = Object.entries(group.versions.v1.features);
+  const events = eventsByEntity(config, group, rowsBySource);
+  const held = (feature, entity, at) => heldBy(group, events, feature, entity, at);
   const row = (columns, at) => ({
     ...columns,
     event_time: iso(at),
-    ...Object.fromEntries(features.map(([name, feature]) => [name, featureValue(feature, held(feature, columns, at))])),
+    ...featuresAt(group, events, columns, at),
     feature_version: 'v1',
     dt: iso(at).slice(0, 10),
   });

@@ -1,7 +1,10 @@
 // The whole way on real Spark: the tests share one stack, and each goes on from the one before.
+
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
+import { promote, stage } from '../../lib';
 import { Cloud } from '../support/aws/cloud';
+import { byId, loadTraining } from '../support/loader';
 import { describeWithSpark } from '../support/needs';
 import { dates, definitions, event, jsonLines } from '../support/sandbox';
 import { SPARK_TIMEOUT_MS } from '../support/spark';
@@ -13,10 +16,12 @@ const features = {
   scaled: { expr: 'items * 9223372036854775807 > 0' },
 };
 const columns = { id: 'string', card: 'string', ts: 'timestamp', amount: 'double', items: 'int' };
-const config = definitions({ features, source: { columns, maxRejected: 0.5 } });
+const config = {
+  ...definitions({ features, source: { columns, maxRejected: 0.5 } }),
+  trainingSets: { t: { source: 'tx', buckets: 1 } },
+};
 const tx = (id, time, more) => event(id, time, { items: 1, ...more });
 const INPUT = { ...dates('10-01', '10-04'), featureVersion: 'v1', chunkSizeDays: 2 };
-const byId = (rows) => rows.toSorted((a, b) => a.id.localeCompare(b.id));
 
 jest.setTimeout(SPARK_TIMEOUT_MS);
 
@@ -150,5 +155,28 @@ describeWithSpark('a deployed stack', () => {
     ]);
     expect((await json('diff', 'v1@emptied')).rows).toEqual({ inBoth: 3, added: 1, removed: 0 });
     expect((await json('stats', '--as-of', 'emptied')).features[0]).toMatchObject({ name: 'n', count: 3, max: 3 });
+  });
+
+  test('stages from the console and promotes with --stack, to the rows that DuckDB and the loader give', async () => {
+    const request = { action: 'stage', trainingSet: 't', ...dates('10-01', '10-03'), checkpoint: true };
+    const { output, message } = await cloud.execute(request);
+    expect(message ?? output).toMatchObject({ rowsOut: 3, staging: { matchRate: 1 } });
+    expect(await cloud.keys('checkpoints/')).not.toEqual([]);
+    const loading = {
+      training_set: 't',
+      stagings: ['g_v1'],
+      stack: 'Test',
+      iceberg_properties: { 's3.endpoint': cloud.url },
+    };
+    const [[loaded], promoted] = await Promise.all([
+      loadTraining([{ ...loading, promoted: false }], { AWS_ENDPOINT_URL: cloud.url, AWS_DEFAULT_REGION: 'us-east-1' }),
+      cloud.cli('promote', '--stack', 'Test', '--json'),
+    ]);
+    expect(JSON.parse(promoted.stdout)).toMatchObject({ rowsOut: 3, promotion: { promoted: ['g_v1'] } });
+    await stage({ ...cloud.sandbox.options, ...request });
+    await promote(cloud.sandbox.options);
+    const [{ rows }] = await cloud.iceberg('test_training.t');
+    const local = await cloud.sandbox.query('FROM training.t ORDER BY id');
+    expect([byId(rows).map(({ _bucket, ...row }) => row), byId(loaded.rows)]).toEqual([local, local]);
   });
 });

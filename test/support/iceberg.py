@@ -36,4 +36,5 @@ def describe(table):
     }
 
 
-print(json.dumps([describe(load(name)) for name in sys.argv[1:]], default=text))
+if __name__ == "__main__":
+    print(json.dumps([describe(load(name)) for name in sys.argv[1:]], default=text))

@@ -1,20 +1,28 @@
 import { LIMITS } from '../../definitions/limits';
-import { HindcastError, present } from '../../errors';
-import { silverTable } from '../../lake/store';
-import { contains, formatRange } from '../../planning/days';
-import { readRange } from '../../planning/reach';
+import { HindcastError } from '../../errors';
+
+import { formatRange } from '../../planning/days';
+
 import { compileChecks, type FailedCheck } from '../../sql/checks';
 import { type ColumnFacts, compileColumnFacts } from '../../sql/column-facts';
 import { duckdb } from '../../sql/duckdb-dialect';
-import { compileGold, compileTickCount, type SilverRelations } from '../../sql/gold';
-import { type ChunkJob, type ChunkResult, refuseFailedCheck } from '../engine';
-import { DataFiles } from './data-files';
+import { compileGold, compileTickCount } from '../../sql/gold';
+import type { SilverRelations } from '../../sql/transforms';
+import {
+  type ChunkResult,
+  compileDayCounts,
+  countedDays,
+  type DayCount,
+  type GoldJob,
+  refuseFailedCheck,
+} from '../engine';
+import type { DataFiles } from './data-files';
 import type { Session } from './session';
-import { silverEvents } from './table-rows';
+import { checkTransforms, silverRelations } from './silver-relations';
 
 async function refuseTooManyTicks(
   session: Session,
-  { version, chunk }: ChunkJob,
+  { version, chunk }: GoldJob,
   silver: SilverRelations,
 ): Promise<void> {
   const { everyMs } = version;
@@ -33,18 +41,13 @@ async function refuseTooManyTicks(
 export async function computeChunk(
   session: Session,
   lake: string,
-  job: ChunkJob,
+  job: GoldJob,
   output: DataFiles,
   onProgress: (fraction: number) => void,
 ): Promise<ChunkResult> {
   const { version, chunk } = job;
-  const silver = Object.fromEntries(
-    version.sources.map(({ name, columns }) => {
-      const needed = readRange(version, name, chunk);
-      const days = [...present(job.silver[name], name).days].filter(([day]) => contains(needed, day));
-      return [name, silverEvents(new DataFiles(lake, silverTable(name)), days, columns)];
-    }),
-  );
+  const silver = silverRelations(lake, version, job.silver, chunk);
+  await checkTransforms(session, version, silver);
   await refuseTooManyTicks(session, job, silver);
   const scan = compileColumnFacts(duckdb, version, silver);
   const facts = scan ? await session.rows<ColumnFacts>(scan) : [];
@@ -52,8 +55,6 @@ export async function computeChunk(
   const checks =
     job.checks && compileChecks(duckdb, job.checks.rules, output.read(data, version.columns), job.checks.before);
   if (checks) refuseFailedCheck(await session.rows<FailedCheck>(checks));
-  const counts = await session.rows<{ dt: string; n: number }>(
-    `SELECT dt, count(*) AS n FROM ${output.read(data, version.columns)} GROUP BY dt`,
-  );
-  return { rows: Object.fromEntries(counts.map(({ dt, n }) => [dt, n])), data };
+  const counts = await session.rows<DayCount>(compileDayCounts(output.read(data, version.columns)));
+  return { ...countedDays(counts), data };
 }

@@ -55,15 +55,17 @@ export class DataFiles {
   }
 
   /** Writes a query's rows to a new file that no reader knows of yet; undefined where there are none. */
-  async write(session: Session, query: Sql, onProgress?: (fraction: number) => void): Promise<DataRef | undefined> {
+  async write(
+    session: Session,
+    query: Sql,
+    onProgress?: (fraction: number) => void,
+    options: Sql = 'PRESERVE_ORDER false',
+  ): Promise<DataRef | undefined> {
     const file = `${randomUUID()}.parquet`;
     const path = join(this.folder, file);
     await mkdir(this.folder, { recursive: true });
     this.written.push(file);
-    const rows = await session.run(
-      `COPY (${query}) TO ${duckdb.text(path)} (FORMAT parquet, PRESERVE_ORDER false)`,
-      onProgress,
-    );
+    const rows = await session.run(`COPY (${query}) TO ${duckdb.text(path)} (FORMAT parquet, ${options})`, onProgress);
     if (rows === 0) {
       await rm(path);
       return undefined;

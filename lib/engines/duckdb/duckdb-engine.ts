@@ -27,6 +27,7 @@ import { loadSilver } from './load-silver';
 import { exportRows, jsonRows, queryRows } from './output';
 import { openDatabase, Session } from './session';
 import { tableRows } from './table-rows';
+import { writeTable } from './write-table';
 
 export interface DuckDbOptions {
   lake: string;
@@ -92,9 +93,13 @@ export class DuckDbEngine implements Engine {
   }
 
   async compute(job: ChunkJob, _run: string, onProgress: (fraction: number) => void): Promise<ChunkResult> {
-    const output = new DataFiles(this.lake, goldTable(job.version.table));
+    const output = new DataFiles(this.lake, 'version' in job ? goldTable(job.version.table) : job.table);
     try {
-      return await this.inSession((session) => computeChunk(session, this.lake, job, output, onProgress));
+      return await this.inSession((session) =>
+        'version' in job
+          ? computeChunk(session, this.lake, job, output, onProgress)
+          : writeTable(session, this.lake, job, output, onProgress),
+      );
     } catch (error) {
       await output.discard();
       throw error;

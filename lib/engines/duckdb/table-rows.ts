@@ -1,5 +1,5 @@
 import type { Column } from '../../definitions/types';
-import { goldTable, silverTable } from '../../lake/store';
+import { silverTable, type TableId } from '../../lake/store';
 import type { Day } from '../../planning/days';
 import type { SilverDay } from '../../planning/table-state';
 import type { Sql } from '../../sql/dialect';
@@ -21,6 +21,6 @@ export function tableRows(lake: string, table: Table): Sql {
     return table.layer === 'rejects' ? files.read(storage.rejects, table.columns) : silverEvents(files, days, columns);
   }
   return goldRows(duckdb, table.versions, table.columns, (name, days, own) =>
-    new DataFiles(lake, goldTable(name)).readDays(days, own),
+    new DataFiles(lake, `${table.layer}.${name}` as TableId).readDays(days, own),
   );
 }

@@ -1,4 +1,6 @@
+import { BUCKET } from '../../definitions/staging';
 import type { Column } from '../../definitions/types';
+import { DAY_LAYERS, type TableId } from '../../lake/store';
 import type { DataRef } from '../../planning/table-state';
 import type { Sql } from '../../sql/dialect';
 import { spark } from '../../sql/spark-dialect';
@@ -11,7 +13,7 @@ export interface Catalog {
   gluePrefix?: string;
 }
 
-export const ICEBERG_LAYERS = ['silver', 'rejects', 'gold'] as const;
+export const ICEBERG_LAYERS = ['silver', 'rejects', ...DAY_LAYERS] as const;
 export type Layer = (typeof ICEBERG_LAYERS)[number];
 
 export const databaseName = (prefix: string | undefined, layer: string): string =>
@@ -62,6 +64,12 @@ export class IcebergTable {
 
   ensure(): Step {
     const columns = this.columns.map(({ name, type }) => ({ name: storedName(name), type: spark.type(type) }));
-    return { op: 'table', table: this.name, columns, byDay: columns.some(({ name }) => name === 'dt') };
+    const has = (key: string): boolean => columns.some(({ name }) => name === key);
+    return { op: 'table', table: this.name, columns, byDay: has('dt'), byBucket: has(BUCKET.name) };
   }
+}
+
+export function icebergTableOf(catalog: Catalog, table: TableId, columns: readonly Column[] = []): IcebergTable {
+  const [layer, name = ''] = table.split('.');
+  return new IcebergTable(catalog, layer as Layer, name, columns);
 }

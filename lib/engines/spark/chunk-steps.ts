@@ -1,48 +1,141 @@
-import type { Day } from '../../planning/days';
+import { aggregatesOf, type Reader, type Source } from '../../definitions/model';
+import { BUCKET } from '../../definitions/staging';
+import type { DayRange } from '../../planning/days';
 import { readRange } from '../../planning/reach';
+import type { SilverStates } from '../../planning/table-state';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
+import type { Sql } from '../../sql/dialect';
 import { compileGold } from '../../sql/gold';
-import { inDays } from '../../sql/query';
+import { inDays, Steps } from '../../sql/query';
 import { spark } from '../../sql/spark-dialect';
-import { type ChunkJob, type ChunkResult, refuseFailedCheck } from '../engine';
-import { type Catalog, IcebergTable } from './catalog';
+import { type SilverRelations, sourceRelations } from '../../sql/transforms';
+import {
+  type ChunkJob,
+  type ChunkResult,
+  compileDayCounts,
+  countedDays,
+  type DayCount,
+  type GoldJob,
+  refuseFailedCheck,
+  type TableJob,
+} from '../engine';
+import { type Catalog, IcebergTable, icebergTableOf } from './catalog';
 import { sourceTables } from './load-steps';
 import type { Step, UnitResult } from './plan';
+import { tableRows } from './table-rows';
 
-export function chunkSteps(catalog: Catalog, { version, chunk, silver, checks }: ChunkJob): Step[] {
-  // Each window reads the events twice, so they are fetched once and kept.
-  const views = version.sources.map(({ name, columns }): Step => {
-    const events = sourceTables(catalog, name, columns).events.at(silver[name]?.storage.events);
-    const names = [...columns.map((column) => spark.name(column.name)), 'dt'];
-    return {
-      op: 'view',
-      name: `events_${name}`,
-      sql: `SELECT ${names} FROM ${events} WHERE ${inDays([readRange(version, name, chunk)])}`,
-      keep: true,
+/** Under these, tables that are partitioned alike are joined partition by partition, with no shuffle. */
+const PARTITIONED_JOIN = {
+  'spark.sql.iceberg.planning.preserve-data-grouping': 'true',
+  'spark.sql.sources.v2.bucketing.enabled': 'true',
+  'spark.sql.sources.v2.bucketing.pushPartValues.enabled': 'true',
+  'spark.sql.requireAllClusterKeysForCoPartition': 'false',
+  'spark.sql.autoBroadcastJoinThreshold': '-1',
+};
+
+/** The steps of one unit, as compiling its query calls for them. */
+class Unit {
+  readonly steps: Step[] = [];
+
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly job: { chunk: DayRange; checkpoint?: boolean },
+  ) {}
+
+  view(name: string, sql: Sql, how: Pick<Step & { op: 'view' }, 'keep' | 'checkpoint'> = {}): Sql {
+    this.steps.push({ op: 'view', name, sql, ...how });
+    return name;
+  }
+
+  querySteps(): Steps {
+    return new Steps(
+      this.job.checkpoint
+        ? (sql) => this.view(`_checkpoint${this.steps.length}`, sql, { checkpoint: true })
+        : undefined,
+    );
+  }
+
+  /** Each window reads its events twice, so those are fetched once and kept. */
+  sourcesOf(reader: Reader, silver: SilverStates): SilverRelations {
+    const view = ({ name, columns }: Source, rows: Sql): Sql => {
+      const names = [...columns.map((column) => spark.name(column.name)), 'dt'];
+      const sql = `SELECT ${names} FROM ${rows} WHERE ${inDays([readRange(reader, name, this.job.chunk)])}`;
+      const isKept = aggregatesOf(reader).some(({ source }) => source === name);
+      return this.view(`_events_${name}`, sql, { keep: isKept, checkpoint: isKept && this.job.checkpoint });
     };
-  });
-  const relations = version.sources.map(({ name }) => [name, `events_${name}`]);
+    const stored = (source: Source): Sql =>
+      view(
+        source,
+        sourceTables(this.catalog, source.name, source.columns).events.at(silver[source.name]?.storage.events),
+      );
+    return sourceRelations(spark, reader.sources, stored, view);
+  }
+
+  check(sql: Sql): void {
+    this.steps.push({ op: 'report', name: 'checks', sql, stopOn: 'problem' });
+  }
+}
+
+function goldSteps(catalog: Catalog, job: GoldJob): Step[] {
+  const { version, chunk, silver, checks } = job;
+  const unit = new Unit(catalog, job);
   const gold = new IcebergTable(catalog, 'gold', version.table, version.columns);
   const [table, where] = [gold.name, inDays([chunk])];
-  const rows = compileGold(spark, version, chunk, Object.fromEntries(relations));
+  let rows = compileGold(spark, version, chunk, unit.sourcesOf(version, silver), [], unit.querySteps());
   const check = checks && compileChecks(spark, checks.rules, 'computed', checks.before);
-  const checking: Step[] = check
-    ? [
-        { op: 'view', name: 'computed', sql: rows, keep: true },
-        { op: 'report', name: 'checks', sql: check, stopOn: 'problem' },
-      ]
-    : [];
+  if (check) {
+    rows = `SELECT * FROM ${unit.view('computed', rows, { keep: true })}`;
+    unit.check(check);
+  }
   return [
-    ...views,
-    ...checking,
+    ...unit.steps,
     gold.ensure(),
-    { op: 'replace', name: 'gold', table, sql: check ? 'SELECT * FROM computed' : rows, where },
-    { op: 'report', name: 'rows', sql: `SELECT dt, count(*) AS n FROM ${table} WHERE ${where} GROUP BY dt` },
+    { op: 'replace', name: 'gold', table, sql: rows, where },
+    { op: 'report', name: 'rows', sql: compileDayCounts(`${table} WHERE ${where}`) },
   ];
 }
 
+function tableSteps(catalog: Catalog, job: TableJob): Step[] {
+  const unit = new Unit(catalog, job);
+  const target = icebergTableOf(catalog, job.table, job.columns);
+  const [table, where] = [target.name, inDays([job.chunk])];
+  const sortBy = ['dt', BUCKET.name, ...job.order];
+  const dealt = (sql: Sql): Sql => `SELECT * FROM (${sql}) DISTRIBUTE BY dt, ${BUCKET.name}`;
+  const { rows, check } = job.compile({
+    dialect: spark,
+    steps: unit.querySteps(),
+    rowsOf: (each) => tableRows(catalog, each),
+    sourcesOf: (reader, silver) => unit.sourcesOf(reader, silver),
+    inBuckets: (sql, columns) => {
+      const scratch = new IcebergTable(catalog, 'staging', `_labels_${job.table.split('.')[1]}`, columns);
+      unit.steps.push(
+        scratch.ensure(),
+        { op: 'replace', name: 'labels', table: scratch.name, sql: dealt(sql), where: 'TRUE', sortBy },
+        { op: 'expire', name: 'labels', table: scratch.name, keep: [], dryRun: false },
+      );
+      return scratch.name;
+    },
+  });
+  if (check) unit.check(check);
+  return [
+    ...unit.steps,
+    target.ensure(),
+    {
+      op: 'replace',
+      name: 'gold',
+      table,
+      where,
+      sortBy,
+      ...(job.staysInBuckets ? { sql: rows, settings: PARTITIONED_JOIN } : { sql: dealt(rows) }),
+    },
+    { op: 'report', name: 'rows', sql: compileDayCounts(`${table} WHERE ${where}`, job.figures?.(spark)) },
+  ];
+}
+
+export const chunkSteps = (catalog: Catalog, job: ChunkJob): Step[] =>
+  'version' in job ? goldSteps(catalog, job) : tableSteps(catalog, job);
+
 export function chunkResult({ reports, commits }: UnitResult): ChunkResult {
   refuseFailedCheck((reports.checks ?? []) as FailedCheck[]);
-  const counts = reports.rows as { dt: Day; n: number }[];
-  return { rows: Object.fromEntries(counts.map(({ dt, n }) => [dt, n])), data: commits.gold };
+  return { ...countedDays(reports.rows as DayCount[]), data: commits.gold };
 }

@@ -61,7 +61,10 @@ export class Emr {
     const name = `${run}-${randomBytes(4).toString('hex')}`;
     const folder = `s3://${this.settings.bucket}/${FOLDERS.jobs}${name}`;
     const plan = planIn(folder);
-    await this.s3.writeJson(`${folder}/plan.json`, plan);
+    await this.s3.writeJson(`${folder}/plan.json`, {
+      ...plan,
+      checkpoints: `s3://${this.settings.bucket}/${FOLDERS.checkpoints}${name}`,
+    });
     const conf = {
       jars: ICEBERG_JAR,
       'submit.pyFiles': this.settings.runnerPackageUri,

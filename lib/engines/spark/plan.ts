@@ -15,14 +15,21 @@ export type Step =
       format?: FileFormat;
       recordBytes: number;
     }
-  | { op: 'view'; name: string; sql: Sql; keep?: boolean }
+  /** `keep` holds its rows on the executors, and `checkpoint` as Parquet under the plan's `checkpoints`. */
+  | { op: 'view'; name: string; sql: Sql; keep?: boolean; checkpoint?: boolean }
   /** Returns a small query's rows, and ends the unit if any has a value in `stopOn`. */
   | { op: 'report'; name: string; sql: Sql; stopOn?: string }
   /** Creates a table, or adds the columns that it lacks. */
-  | { op: 'table'; table: Sql; columns: { name: string; type: Sql }[]; byDay: boolean }
+  | { op: 'table'; table: Sql; columns: { name: string; type: Sql }[]; byDay: boolean; byBucket?: boolean }
   | { op: 'restore'; table: Sql; snapshot: string }
-  /** One commit, in place of the rows that meet `where` or of the days in the view `daysOf`. */
-  | ({ op: 'replace'; name: string; table: Sql; sql: Sql } & ({ where: Sql } | { daysOf: string }))
+  /**
+   * One commit, in place of the rows that meet `where` or of the days in the view `daysOf`. With `sortBy`, each task
+   * sorts and writes the rows that it has. `settings` hold for this step, unless the user has set them.
+   */
+  | ({ op: 'replace'; name: string; table: Sql; sql: Sql; sortBy?: string[]; settings?: Record<string, string> } & (
+      | { where: Sql }
+      | { daysOf: string }
+    ))
   /** One commit that drops `days`, and adds the files that each source's first snapshot still there had for its days. */
   | { op: 'revert'; table: Sql; days: string[]; sources: { snapshots: string[]; days: string[] }[] }
   /** A commit that changes nothing, for a snapshot with the table's present schema. */
@@ -42,6 +49,8 @@ export interface Plan {
   settings: Record<string, string>;
   /** Spark settings that the user's own override. */
   defaults: Record<string, string>;
+  /** A folder that is cleared after the job. The launcher chooses it. */
+  checkpoints?: string;
   /** A unit that fails does not stop the next. */
   units: Step[][];
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { namesIn } from '../../lake/local-files';
+import type { TableId } from '../../lake/store';
 import type { Day } from '../../planning/days';
 import type { Dates } from '../../planning/request';
 import { assumedRows } from '../../planning/sizing';
@@ -91,7 +92,7 @@ export class SparkEngine implements Engine {
   }
 
   async restore(
-    table: string,
+    table: TableId,
     days: ReadonlyMap<Day, EarlierDay | undefined>,
     run: string,
   ): Promise<Record<string, DataRef>> {

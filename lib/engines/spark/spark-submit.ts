@@ -76,7 +76,7 @@ export class SparkSubmit implements Launcher {
     const [planFile, resultFile] = [join(this.scratch, `${name}.plan.json`), join(this.scratch, `${name}.result.json`)];
     const log = join(this.options.folder, 'logs', `${name}.log`);
     await mkdir(join(this.options.folder, 'logs'), { recursive: true });
-    await writeFile(planFile, JSON.stringify(plan));
+    await writeFile(planFile, JSON.stringify({ ...plan, checkpoints: this.outputLocation(`${name}.checkpoints`) }));
 
     const output = await open(log, 'w');
     const pythonPath = [packageFile('python', 'src'), process.env.PYTHONPATH].filter(Boolean).join(delimiter);

@@ -15,7 +15,7 @@ export function tableRows(catalog: Catalog, table: Table): Sql {
     return sourceTables(catalog, table.name, table.source.columns)[part].at(table.source.storage[part]);
   }
   return goldRows(spark, table.versions, table.columns, (name, days, own, refs) => {
-    const snapshot = new IcebergTable(catalog, 'gold', name, own).at(newest(refs));
+    const snapshot = new IcebergTable(catalog, table.layer, name, own).at(newest(refs));
     return `${snapshot} WHERE ${inDays(rangesOf(days.map(([day]) => day)))}`;
   });
 }

@@ -1,8 +1,10 @@
 // Rollback and vacuum on Iceberg. Neither writes a data file.
+import { groupBy } from '../../collections';
+import { hasDays, type TableId } from '../../lake/store';
 import type { Day } from '../../planning/days';
 import type { DataRef, VersionState } from '../../planning/table-state';
 import type { EarlierDay, VacuumJob } from '../engine';
-import { type Catalog, IcebergTable, newest, snapshotOf } from './catalog';
+import { type Catalog, type IcebergTable, icebergTableOf, newest, snapshotOf } from './catalog';
 import { sourceTables } from './load-steps';
 import type { Step } from './plan';
 
@@ -12,22 +14,26 @@ import type { Step } from './plan';
  */
 export function rollbackSteps(
   catalog: Catalog,
-  name: string,
+  id: TableId,
   targets: ReadonlyMap<Day, EarlierDay | undefined>,
 ): Step[] {
   const definitions = new Map<string, IcebergTable>();
-  const sources = new Map<string, { snapshots: string[]; days: Day[] }>();
+  const found: { snapshots: string[]; day: Day }[] = [];
   for (const [day, earlier] of targets) {
     if (!earlier?.record.data) continue;
     const { data, fingerprint } = earlier.record;
-    definitions.set(fingerprint, new IcebergTable(catalog, 'gold', name, earlier.columns));
+    definitions.set(fingerprint, icebergTableOf(catalog, id, earlier.columns));
     // The day's own snapshot may have been vacuumed. The newest of that commit has the same files.
     const snapshots = [data, newest(earlier.refs) ?? data].map(snapshotOf);
-    if (!sources.get(`${snapshots}`)?.days.push(day)) sources.set(`${snapshots}`, { snapshots, days: [day] });
+    found.push({ snapshots, day });
   }
-  const table = new IcebergTable(catalog, 'gold', name, []).name;
+  const sources = groupBy(found, ({ snapshots }) => `${snapshots}`).map((same) => ({
+    snapshots: same[0].snapshots,
+    days: same.map(({ day }) => day),
+  }));
+  const table = icebergTableOf(catalog, id).name;
   return [
-    { op: 'revert', table, days: [...targets.keys()], sources: [...sources.values()] },
+    { op: 'revert', table, days: [...targets.keys()], sources },
     ...[...definitions].flatMap(([fingerprint, own]): Step[] => [
       own.ensure(),
       { op: 'mark', name: fingerprint, table },
@@ -48,9 +54,8 @@ export async function expireSteps(
   index: number,
   dryRun: boolean,
 ): Promise<Step[]> {
-  const [layer, name = ''] = table.split('.');
-  const parts =
-    layer === 'gold' ? { gold: new IcebergTable(catalog, 'gold', name, []) } : sourceTables(catalog, name, []);
+  const [, name = ''] = table.split('.');
+  const parts = hasDays(table) ? { gold: icebergTableOf(catalog, table) } : sourceTables(catalog, name, []);
   const needed = new Set<string | undefined>();
   for await (const state of states()) {
     for (const ref of 'refs' in state ? readRefs(state) : Object.values(state.storage)) needed.add(ref);

@@ -1,10 +1,11 @@
 import { HindcastError } from '../../errors';
 import { asKey } from '../../planning/request';
 import { type DryRun, dryRun } from '../dry-run';
-import { prepareRun, type Run, recordRun, versionOf } from '../run';
+import { prepareRun, type Run, recordRun } from '../run';
 import type { StackSite } from '../stack/site';
 import { sparkEstimate } from '../stack/spark-jobs';
 import { newSummary } from '../summary';
+import { tableOf } from '../target';
 import { BAD_REQUEST, type ExecutionContext, type ExecutionState, namedError } from './state';
 import { siteOf } from './step';
 import { report } from './telemetry';
@@ -22,7 +23,7 @@ export async function startAttempt(
 ): Promise<ExecutionState> {
   await recordRun(site, run, 'running');
   report(site, run, 'run began', {}, { request: run.request, redrives: RedriveCount });
-  const { commit } = await site.ledger.version(versionOf(site, run).table);
+  const { commit } = await site.ledger.days(tableOf(run.request));
   return {
     next: 'work',
     run,

@@ -6,24 +6,24 @@ import { newPlan, unitResult } from '../../engines/spark/plan';
 import { HindcastError } from '../../errors';
 import { FOLDERS } from '../../lake/bucket-layout';
 import type { Failure } from '../../lake/commits';
-import { goldTable } from '../../lake/store';
+
 import { type Day, daysOf, formatRange } from '../../planning/days';
 import { failedRanges, failureOf, isWorthRetrying, needsMoreMemory } from '../causes';
 import {
   type ChunkTicket,
   checkSilver,
   claimDays,
-  type GoldPlan,
-  jobOf,
-  planGold,
+  type DayPlan,
   recordDone,
   recordFailure,
   ticketOf,
-} from '../gold-step';
-import { type Run, versionOf } from '../run';
+} from '../day-plan';
+import { planRun } from '../plan-run';
+import type { Run } from '../run';
 import type { StackSite } from '../stack/site';
 import { chunkJobs } from '../stack/spark-jobs';
 import type { FailedChunk } from '../summary';
+import { tableOf } from '../target';
 import { MOST_LISTED } from './begin';
 import type { Caught, ExecutionState } from './state';
 import { done, holderOf, jobOutcome, wait } from './step';
@@ -45,7 +45,7 @@ interface Attempt {
 
 async function readAttempt(site: StackSite, { run, goldCommit }: ExecutionState): Promise<Attempt> {
   const attempt: Attempt = { rows: new Map(), chunks: new Map(), failures: new Map() };
-  const commits = (await site.ledger.history(goldTable(versionOf(site, run).table))).slice(goldCommit);
+  const commits = (await site.ledger.history(tableOf(run.request))).slice(goldCommit);
   for (const commit of commits.filter((each) => each.run === run.id)) {
     if (commit.kind === 'failure') for (const day of commit.days) attempt.failures.set(day, commit);
     if (commit.kind !== 'compute') continue;
@@ -58,7 +58,7 @@ async function readAttempt(site: StackSite, { run, goldCommit }: ExecutionState)
 async function startRound(
   site: StackSite,
   state: ExecutionState,
-  plan: GoldPlan,
+  plan: DayPlan,
   moreMemory: boolean,
 ): Promise<ExecutionState> {
   const { run, round } = state;
@@ -66,7 +66,7 @@ async function startRound(
   await claimDays(site, run, plan);
   const limit = pLimit(UPLOADS_AT_ONCE);
   const prepare = async (size: (typeof sized.jobs)[number]): Promise<EmrJob> => {
-    const units = size.chunks.map((chunk) => chunkSteps(site.catalog, jobOf(plan, chunk, run)));
+    const units = size.chunks.map((chunk) => chunkSteps(site.catalog, plan.jobOf(chunk)));
     const job = await site.emr.prepare(run.id, size, () =>
       newPlan(site.catalog, run.id, size.rows / units.length, units),
     );
@@ -91,23 +91,25 @@ function failedChunks(days: readonly Day[], { failures }: Attempt): FailedChunk[
  */
 export async function planChunks(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
   const { run, round } = state;
-  const holder = await holderOf(site, [goldTable(versionOf(site, run).table)]);
+  const holder = await holderOf(site, [tableOf(run.request)]);
   if (holder) return wait(state, holder);
 
   const attempt = await readAttempt(site, state);
-  const whole = await planGold(site, run);
+  const whole = await planRun(site, run);
   checkSilver(whole);
   // Another run's load can make more days stale meanwhile. Those are the next run's.
   const planned = round === 0 ? undefined : new Set(await site.s3.readJson<Day[]>(plannedDaysUri(site, state)));
   const left = whole.chunks.flatMap(daysOf).filter((day) => !planned || (planned.has(day) && !attempt.rows.has(day)));
-  const summary = round === 0 ? { ...state.summary, daysSkipped: whole.daysSkipped } : state.summary;
+  const { daysSkipped, promotion } = whole.facts;
+  const warnings = [...state.summary.warnings, ...whole.warnings];
+  const summary = round === 0 ? { ...state.summary, daysSkipped, promotion, warnings } : state.summary;
 
   const retried = new Set(
     left.filter((day) => round === 0 || isWorthRetrying(attempt.failures.get(day) ?? UNRECORDED)),
   );
   if (round < 2 && retried.size > 0) {
     if (round === 0) await site.s3.writeJson(plannedDaysUri(site, state), left);
-    const plan = round === 0 ? whole : await planGold(site, run, { only: retried });
+    const plan = round === 0 ? whole : await planRun(site, run, { only: retried });
     const moreMemory = [...retried].some((day) => needsMoreMemory(attempt.failures.get(day)));
     return startRound(site, { ...state, summary }, plan, moreMemory);
   }
@@ -119,8 +121,8 @@ export async function planChunks(site: StackSite, state: ExecutionState): Promis
       chunksComputed: [...attempt.chunks.values()].reduce((a, b) => a + b, 0),
       rowsOut: [...attempt.rows.values()].reduce((a, b) => a + b, 0),
       failedChunks: failedChunks(left, attempt).slice(0, MOST_LISTED / 2),
-      noData: whole.noData.slice(0, MOST_LISTED),
-      staleOutside: whole.staleOutside.slice(0, MOST_LISTED),
+      noData: whole.facts.noData.slice(0, MOST_LISTED),
+      staleOutside: whole.facts.staleOutside.slice(0, MOST_LISTED),
     },
   });
 }
@@ -138,7 +140,7 @@ export interface JobEvent {
 export async function recordChunks(site: StackSite, { run, job, caught }: JobEvent): Promise<void> {
   const outcome = await jobOutcome(site, job, caught);
   // An execution that was aborted and then redriven may find that another has taken over.
-  const holder = await holderOf(site, [goldTable(versionOf(site, run).table)]);
+  const holder = await holderOf(site, [tableOf(run.request)]);
   const succeeded: [ChunkTicket, ChunkResult][] = [];
   for (const [index, ticket] of (await site.s3.readJson<ChunkTicket[]>(jobFile(job, 'ticket.json'))).entries()) {
     try {

@@ -1,8 +1,8 @@
 import { GetCrawlerCommand, GlueClient, StartCrawlerCommand } from '@aws-sdk/client-glue';
 import { HindcastError } from '../../errors';
-import { silverLocks } from '../run';
 import { NO_CRAWLER } from '../stack/settings';
 import type { StackSite } from '../stack/site';
+import { silverLocks } from '../target';
 import type { ExecutionState } from './state';
 import { done, wait } from './step';
 import { report } from './telemetry';

@@ -1,8 +1,10 @@
 import { HindcastError } from '../../errors';
-import { goldTable } from '../../lake/store';
+
 import { unlockAll } from '../locks';
-import { recordRun, silverLocks, versionOf } from '../run';
+import { recordRun } from '../run';
 import { runError } from '../summary';
+import { silverLocks, tableOf } from '../target';
+import { verdictOf } from '../training/verdict';
 import { startAttempt } from './begin';
 import { BACKFILL_FAILED, causeMessage, type ExecutionState, isRedriven, namedError } from './state';
 import { type StepEvent, siteOf } from './step';
@@ -21,18 +23,24 @@ function errorOf({ run, summary, failure, caught }: ExecutionState): HindcastErr
  */
 export async function finish({ execution, state }: StepEvent): Promise<ExecutionState> {
   const site = await siteOf(execution);
-  const { run, summary } = state;
-  const error = errorOf(state);
+  const { run } = state;
+  const stopped = errorOf(state);
+  const { summary, error: refusal } = stopped ? { summary: state.summary } : await verdictOf(site, run, state.summary);
+  const error = stopped ?? runError([], refusal);
   if (error && isRedriven(execution, state)) return { ...(await startAttempt(site, run, execution)), next: 'again' };
 
-  const locks = [...silverLocks(site, run), goldTable(versionOf(site, run).table)];
+  const locks = [...silverLocks(site, run), tableOf(run.request)];
   await unlockAll(site, locks);
   await recordRun(site, run, error ? 'failed' : 'succeeded', error);
   report(
     site,
     run,
     'run ended',
-    { BackfillPipelineSuccess: error ? 0 : 1, BackfillPipelineFailure: error ? 1 : 0 },
+    {
+      BackfillPipelineSuccess: error ? 0 : 1,
+      BackfillPipelineFailure: error ? 1 : 0,
+      ...(refusal && { ChecksFailed: 1 }),
+    },
     { error: error?.message },
   );
   if (error) throw namedError(BACKFILL_FAILED, error.log ? `${error.message}\nThe log: ${error.log}` : error.message);

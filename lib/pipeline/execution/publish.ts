@@ -6,8 +6,8 @@ import { goldTable } from '../../lake/store';
 import { addCounts, noCounts } from '../../online/publisher';
 import { sizeJob } from '../../planning/sizing';
 import { invalidRecords, type OnlineSummary, type PublishPlan, planPublish } from '../online-step';
-import { versionOf } from '../run';
 import type { StackSite } from '../stack/site';
+import { isBackfill, versionOf } from '../target';
 import { causeMessage, type ExecutionState, type Lane } from './state';
 import { done, holderOf, jobOutcome, retryOnce, wait } from './step';
 
@@ -22,6 +22,7 @@ export const shapeFile = (job: EmrJob): string => jobFile(job, 'shape.json');
 /** Prepares the job that writes the rows to publish, if the online store lacks any. */
 export async function planOnline(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
   const { run, round, moreMemory } = state;
+  if (!isBackfill(run.request)) return done(state);
   const version = versionOf(site, run);
   const holder = await holderOf(site, [goldTable(version.table)]);
   if (holder) return wait(state, holder);

@@ -51,7 +51,7 @@ export interface ExecutionState {
   run: Run;
   /** How often the execution had been redriven when this attempt began. */
   redrives: number;
-  /** The gold table's last commit before this attempt. What follows it under this run's id is the attempt's work. */
+  /** The written table's last commit before this attempt. What follows it under this run's id is the attempt's work. */
   goldCommit: number;
   /** How many times the current step has started its jobs. */
   round: number;

@@ -1,18 +1,23 @@
 import { METRIC_UNITS, type MetricName, STACK_DIMENSION, VERSION_DIMENSIONS } from '../metrics';
 import type { Run } from '../run';
 import type { StackSite } from '../stack/site';
+import { isBackfill } from '../target';
 
 /** Whom a line is about. */
-export type Subject = Partial<Pick<Run, 'id'>> & { request?: Pick<Run['request'], 'featureGroup' | 'featureVersion'> };
+export type Subject = Partial<Pick<Run, 'id'>> & {
+  request?: Pick<Run['request'], 'action' | 'featureGroup' | 'featureVersion'>;
+};
 
 /** Writes one line of JSON to the log. CloudWatch takes the metrics out of it, by its embedded metric format. */
 export function report(
   { settings }: StackSite,
-  { id, request }: Subject,
+  { id, request: asked }: Subject,
   event: string,
   metrics: Partial<Record<MetricName, number>>,
   details: Record<string, unknown> = {},
 ): void {
+  // A staging or a promotion counts for the stack, and says nothing of a version's gold.
+  const request = asked && isBackfill(asked) ? asked : undefined;
   const names = Object.keys(metrics) as MetricName[];
   const directive = {
     Namespace: settings.metricNamespace,

@@ -1,6 +1,7 @@
-import { tableName } from '../../definitions/resolve-group';
+import { goldTable } from '../../lake/store';
 import { addDays } from '../../planning/days';
 import { runStatus } from '../status';
+import { tableOf } from '../target';
 import { siteOf } from './step';
 import { report } from './telemetry';
 
@@ -23,7 +24,7 @@ export async function watch(scheduled: readonly string[], nowMs: number): Promis
     const upToDate = runs.filter(
       ({ state, request, startedAt }) =>
         state === 'succeeded' &&
-        tableName(request.featureGroup, request.featureVersion) === table &&
+        tableOf(request) === goldTable(table) &&
         request.endDate >= addDays(startedAt.slice(0, 10), -1) &&
         !(request.skipBronze || request.skipSilver || request.skipGold || request.skipOnline),
     );

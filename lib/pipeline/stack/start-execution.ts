@@ -53,7 +53,7 @@ export class Execution {
       );
     const client = new SFNClient({ ...aws, region, maxAttempts: 8 });
     // A name makes the SDK's own retries start one execution, not several.
-    const name = `${request.startDate ?? 'resume'}_${request.endDate ?? ''}_${Date.now().toString(36)}${process.pid}`;
+    const name = `${request.startDate ?? request.action ?? 'resume'}_${request.endDate ?? ''}_${Date.now().toString(36)}${process.pid}`;
     const { executionArn = '' } = await client.send(
       new StartExecutionCommand({ stateMachineArn, name, input: JSON.stringify(request) }),
     );

@@ -1,16 +1,9 @@
 // Time is cut into blocks as long as the window, and each event is copied one window ahead. The window at t is then
 // the originals up to t in t's block, plus the copies after t in that block: two running aggregates, and no subtraction.
+import { groupBy } from '../../collections';
 import type { Dialect, Sql } from '../dialect';
 import { double, floorDivide, type Selection, select, unchanged, unionByName, when } from '../query';
-import {
-  eventBranch,
-  groupBy,
-  type Measure,
-  type Probes,
-  type WindowContext,
-  type WindowStage,
-  withMeasures,
-} from './measure';
+import { eventBranch, type Measure, type Probes, type WindowContext, type WindowStage, withMeasures } from './measure';
 
 // At one instant events sort before probes: an original there is in the window, and a copy is out.
 const [COPY, ORIGINAL, PROBE] = [0, 1, 2];
@@ -96,7 +89,7 @@ function oneWindow(context: WindowContext, probes: Probes, measures: [Measure, .
   const pivoted = steps.add('pivoted', select({ '*': '*', ...pivots }, rows));
   const ran = steps.add('ran', select({ '*': '*', ...runs }, pivoted));
   const merged = select({ ...unchanged(probes.columns), ...Object.fromEntries(results) }, ran, `_kind = ${PROBE}`);
-  return withMeasures(probes, steps.add('answered', merged), measures);
+  return withMeasures(probes, steps.milestone('answered', merged), measures);
 }
 
 export const blocks: WindowStage = (context, probes, measures) =>

@@ -1,6 +1,7 @@
+import { groupBy } from '../../collections';
 import type { Sql } from '../dialect';
 import { type Branch, select, unchanged, unionByName } from '../query';
-import { EVERY_EVENT, eventBranch, groupBy, type Measure, type WindowStage, withMeasures } from './measure';
+import { EVERY_EVENT, eventBranch, type Measure, type WindowStage, withMeasures } from './measure';
 
 function aggregate({ kind, input, inputColumn }: Measure, allRowsAreEvents: boolean): Sql {
   if (kind === 'count' && input === EVERY_EVENT && allRowsAreEvents) return 'count(*)';
@@ -37,5 +38,5 @@ export const frames: WindowStage = (context, probes, measures) => {
     'framed',
     select({ ...unchanged([...probes.columns, '_probe']), ...Object.fromEntries(results) }, rows),
   );
-  return withMeasures(probes, steps.add('answered', `SELECT * FROM ${framed} WHERE _probe`), measures);
+  return withMeasures(probes, steps.milestone('answered', `SELECT * FROM ${framed} WHERE _probe`), measures);
 };

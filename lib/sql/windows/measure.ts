@@ -46,14 +46,21 @@ export interface WindowContext {
 /** Adds the measures' columns to the probes. */
 export type WindowStage = (context: WindowContext, probes: Probes, measures: Measure[]) => Probes;
 
-export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): [T, ...T[]][] {
-  const groups = new Map<string, [T, ...T[]]>();
-  for (const item of items) {
-    const group = groups.get(keyOf(item));
-    if (group) group.push(item);
-    else groups.set(keyOf(item), [item]);
-  }
-  return [...groups.values()];
+/** Adds a measure, unless it has been asked for already, and returns the column that will hold it. */
+export function measureOf(
+  measures: Measure[],
+  { source, window }: Pick<Measure, 'source' | 'window'>,
+  kind: MeasureKind,
+  input: Sql,
+): Sql {
+  const sameInput = measures.filter((known) => known.source === source && known.input === input);
+  const same = sameInput.find(
+    (known) => known.kind === kind && known.window.farMs === window.farMs && known.window.nearMs === window.nearMs,
+  );
+  if (same) return same.column;
+  const [inputColumn, column] = [sameInput[0]?.inputColumn ?? `_in${measures.length}`, `_m${measures.length}`];
+  measures.push({ kind, source, window, input, inputColumn, column });
+  return column;
 }
 
 /** A branch with the events that these measures, all of one source, can see, their inputs and `extra`. */

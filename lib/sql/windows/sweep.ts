@@ -38,5 +38,5 @@ export const sweep: WindowStage = (context, probes, measures) => {
     'swept',
     select({ ...unchanged([...probes.columns, '_probe']), ...Object.fromEntries(results) }, rows),
   );
-  return withMeasures(probes, steps.add('answered', `SELECT * FROM ${swept} WHERE _probe`), measures);
+  return withMeasures(probes, steps.milestone('answered', `SELECT * FROM ${swept} WHERE _probe`), measures);
 };

@@ -3,6 +3,9 @@
 import json
 import time
 import traceback
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -50,6 +53,11 @@ class Unit:
 
     def _view(self, step: Step) -> None:
         rows = self._spark.sql(step["sql"])
+        if step.get("checkpoint"):
+            location = f"{self._plan['checkpoints']}/{uuid.uuid4().hex}"
+            rows.write.parquet(location)
+            self._spark.read.schema(rows.schema).parquet(location).createOrReplaceTempView(step["name"])
+            return
         # Unlike a cache, a checkpoint also cuts the plan, which Spark would else optimise anew for each query on it.
         (rows.localCheckpoint() if step.get("keep") else rows).createOrReplaceTempView(step["name"])
 
@@ -60,7 +68,8 @@ class Unit:
             self._result["stopped"] = True
 
     def _table(self, step: Step) -> None:
-        self._named(step).ensure(step["columns"], step["byDay"])
+        partitions = [name for name, key in (("dt", "byDay"), ("_bucket", "byBucket")) if step.get(key)]
+        self._named(step).ensure(step["columns"], partitions)
 
     def _restore(self, step: Step) -> None:
         self._named(step).restore(step["snapshot"])
@@ -70,8 +79,10 @@ class Unit:
             condition = f.col("dt").isin([day for (day,) in self._spark.table(step["daysOf"]).collect()])
         else:
             condition = f.expr(step["where"])
-        rows = self._spark.sql(step["sql"])
-        self._result["commits"][step["name"]] = self._named(step).replace(rows, condition, self._plan["run"])
+        with _settings(self._spark, step.get("settings", {})):
+            rows = self._spark.sql(step["sql"])
+            commit = self._named(step).replace(rows, condition, self._plan["run"], step.get("sortBy"))
+        self._result["commits"][step["name"]] = commit
 
     def _revert(self, step: Step) -> None:
         self._named(step).revert(step["days"], step["sources"], self._plan["run"])
@@ -88,6 +99,20 @@ class Unit:
 
     def _parquet(self, step: Step) -> None:
         self._spark.sql(step["sql"]).write.mode("overwrite").parquet(step["location"])
+
+
+@contextmanager
+def _settings(spark: SparkSession, settings: dict[str, str]) -> Iterator[None]:
+    """Applies, for a while, the settings that the user has not given."""
+    given = dict(spark.sparkContext.getConf().getAll())
+    own = {key: value for key, value in settings.items() if key not in given}
+    for key, value in own.items():
+        spark.conf.set(key, value)
+    try:
+        yield
+    finally:
+        for key in own:
+            spark.conf.unset(key)
 
 
 def _drop_checkpoints(spark: SparkSession) -> None:

@@ -50,20 +50,20 @@ class Table:
         """Checking for conflicts from here stops a job that outlived its run from undoing a later run's work."""
         return self._find(lambda snapshot: snapshot.timestampMillis() <= self._planned_at_ms)
 
-    def ensure(self, columns: list[dict[str, str]], by_day: bool) -> None:
+    def ensure(self, columns: list[dict[str, str]], partitions: list[str]) -> None:
         """Creates the table, or fits it to the columns. Other jobs may be doing the same."""
         for attempt in range(1, SCHEMA_ATTEMPTS + 1):
             try:
-                return self._fit(columns, by_day)
+                return self._fit(columns, partitions)
             except Exception as error:
                 if attempt == SCHEMA_ATTEMPTS or "AccessDenied" in str(error):
                     raise
                 time.sleep(random.uniform(0, attempt / 2))
 
-    def _fit(self, columns: list[dict[str, str]], by_day: bool) -> None:
+    def _fit(self, columns: list[dict[str, str]], partitions: list[str]) -> None:
         listed = ", ".join(f"`{column['name']}` {column['type']}" for column in columns)
         properties = ", ".join(f"'{key}' = '{value}'" for key, value in PROPERTIES.items())
-        partitioning = "PARTITIONED BY (dt)" if by_day else ""
+        partitioning = f"PARTITIONED BY ({', '.join(partitions)})" if partitions else ""
         layout = f"USING iceberg {partitioning} TBLPROPERTIES ({properties})"
         self._spark.sql(f"CREATE TABLE IF NOT EXISTS {self._name} ({listed}) {layout}")
         present = {name.lower(): kind for name, kind in self._spark.table(self._name).dtypes}
@@ -91,7 +91,7 @@ class Table:
             raise ConflictError(f"Found conflicting files: {self._name} changed after this job was planned.")
         self._load().manageSnapshots().setCurrentSnapshot(int(snapshot_id)).commit()
 
-    def replace(self, rows: DataFrame, condition: Column, run: str) -> str:
+    def replace(self, rows: DataFrame, condition: Column, run: str, sort_by: list[str] | None = None) -> str:
         """Replaces what meets the condition, and returns `<sequence number>:<snapshot id>`."""
         given = {name.lower() for name in rows.columns}
         fitted = [
@@ -111,8 +111,13 @@ class Table:
         planned_on = self._planned_on()
         if planned_on is not None:
             options["validate-from-snapshot-id"] = str(planned_on.snapshotId())
+        rows = rows.select(*fitted)
+        if sort_by:
+            # Iceberg would otherwise shuffle the rows by partition, and sort them by that alone.
+            options["use-table-distribution-and-ordering"] = "false"
+            rows = rows.sortWithinPartitions(*(f"`{name}`" for name in sort_by))
         # Overwrite by filter: a dynamic overwrite would keep a day whose last event was removed.
-        rows.select(*fitted).writeTo(self._name).options(**options).overwrite(condition)
+        rows.writeTo(self._name).options(**options).overwrite(condition)
         return self._ref(token)
 
     def _ref(self, token: str) -> str:

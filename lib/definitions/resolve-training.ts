@@ -1,0 +1,97 @@
+import { shareOf } from './checks';
+import { durationMs } from './duration';
+import type { JoinChecks, Source, TrainingSet, Version } from './model';
+import { type Path, refuse } from './problems';
+import { columnOf, findSource, refuseRepeats } from './resolve-source';
+import type { TrainingSetDefinition } from './schema';
+import { suggest } from './suggest';
+
+const DEFAULT_BUCKETS = 16;
+
+type JoinDefinition = Pick<TrainingSetDefinition, 'keys' | 'checks'>;
+
+function refuseUnknown(given: object | undefined, known: string[], what: string, path: Path): void {
+  const unknown = Object.keys(given ?? {}).find((name) => !known.includes(name));
+  if (unknown !== undefined) refuse([...path, unknown], `is not ${what}. ${suggest(unknown, [...new Set(known)])}`);
+}
+
+function checkJoin(
+  { keys = {}, checks }: JoinDefinition,
+  labels: Source,
+  versions: readonly Version[],
+  path: Path,
+): void {
+  const names = (of: (version: Version) => readonly { name: string }[]): string[] =>
+    versions.flatMap(of).map(({ name }) => name);
+  refuseUnknown(
+    keys,
+    names(({ sources }) => sources[0]?.columns ?? []),
+    "a column of a group's source",
+    [...path, 'keys'],
+  );
+  for (const [key, column] of Object.entries(keys)) columnOf(labels, column, [...path, 'keys', key]);
+  refuseUnknown(
+    checks?.nullRate,
+    names(({ features }) => features),
+    'a feature',
+    [...path, 'checks', 'nullRate'],
+  );
+}
+
+function checksOf(shared: JoinDefinition['checks'], own: JoinDefinition['checks']): JoinChecks {
+  const { matchRate, maxAge } = { ...shared, ...own };
+  const nullRate = Object.entries({ ...shared?.nullRate, ...own?.nullRate }).map(([name, share]) => [
+    name,
+    shareOf(share),
+  ]);
+  return {
+    matchRate: matchRate === undefined ? undefined : shareOf(matchRate),
+    maxAgeMs: maxAge && durationMs(maxAge),
+    nullRate: Object.fromEntries(nullRate),
+  };
+}
+
+export function resolveTrainingSet(
+  name: string,
+  definition: TrainingSetDefinition,
+  sources: readonly Source[],
+  versions: readonly Version[],
+): TrainingSet {
+  const path = ['trainingSets', name];
+  const { source, buckets = DEFAULT_BUCKETS, groups = {} } = definition;
+  const labels = findSource(sources, source, [...path, 'source']);
+  if (labels.id.length === 0)
+    refuse([...path, 'source'], `labels need an id, and ${source} has none. Add sources.${source}.id.`);
+  checkJoin(definition, labels, versions, path);
+  refuseUnknown(
+    groups,
+    versions.map(({ group }) => group),
+    'a feature group',
+    [...path, 'groups'],
+  );
+  for (const [group, own] of Object.entries(groups))
+    checkJoin(
+      own,
+      labels,
+      versions.filter((version) => version.group === group),
+      [...path, 'groups', group],
+    );
+
+  const joins: TrainingSet['joins'] = Object.fromEntries(
+    versions.map(({ group }) => {
+      const own = Object.hasOwn(groups, group) ? groups[group] : undefined;
+      return [group, { keys: { ...definition.keys, ...own?.keys }, checks: checksOf(definition.checks, own?.checks) }];
+    }),
+  );
+  const fitting = versions
+    .map(({ group, entity }) => entity.map((key) => labelColumn(joins[group]?.keys, key)))
+    .find((keys) => keys.every((key) => labels.columns.some((column) => column.name === key)));
+  const entity = [definition.entity ?? fitting ?? labels.id].flat();
+  for (const key of entity) columnOf(labels, key, [...path, 'entity']);
+  refuseRepeats(entity, [...path, 'entity']);
+  return { name, source, buckets, entity, joins };
+}
+
+/** The name that the labels have for a column of a group's source. */
+export const labelColumn = (keys: Record<string, string> = {}, name: string): string =>
+  (Object.hasOwn(keys, name) && keys[name]) || name;

@@ -1,0 +1,214 @@
+// A staging is one version's features at the rows of one training set's labels.
+import { HindcastError } from '../errors';
+import { formatDuration } from './duration';
+import { referencedNames } from './expressions/tree';
+import { fingerprint } from './fingerprint';
+import {
+  aggregatesOf,
+  type DefinitionParts,
+  type JoinChecks,
+  type Project,
+  type Reader,
+  type Source,
+  sourceOf,
+  type TrainingSet,
+  type Version,
+  type Window,
+} from './model';
+import { refuse } from './problems';
+import { findSource } from './resolve-source';
+import { labelColumn } from './resolve-training';
+import { suggest } from './suggest';
+import { withInputs } from './transforms';
+import type { Column } from './types';
+
+export const ALIGNMENTS = ['exact', 'latest', 'previous-day'] as const;
+
+export interface Alignment {
+  align: (typeof ALIGNMENTS)[number];
+  /** How old a gold row may be at the label's time. */
+  maxAgeMs?: number;
+}
+
+export const BUCKET: Column = { name: '_bucket', type: 'int' };
+/** The time of the newest event or gold row behind a label's features; null where there is none. */
+export const AS_OF: Column = { name: '_as_of', type: 'timestamp' };
+export const DAY: Column = { name: 'dt', type: 'date' };
+
+/** A training set's label rows, and how its tables are laid out. */
+export interface Labels extends Reader {
+  set: TrainingSet;
+  own: Source;
+  /** What rows are sorted by, within a bucket. */
+  order: string[];
+  fingerprint: string;
+}
+
+/** A column of the group's source that an `expr` uses. Without `label` it comes from the entity's newest event. */
+export interface RowColumn extends Column {
+  label?: string;
+}
+
+export interface Staging extends Reader, Alignment {
+  /** `<set>__<group>_<version>` */
+  table: string;
+  labels: Labels;
+  version: Version;
+  /** The labels' column for each of the version's entity's. */
+  keys: string[];
+  rowColumns: RowColumn[];
+  /** Where that newest event is looked for. */
+  rowWindow: Window;
+  /** The labels' columns that the table repeats. */
+  keyColumns: Column[];
+  columns: Column[];
+  checks: JoinChecks;
+  parts: DefinitionParts;
+  fingerprint: string;
+}
+
+export function selectTrainingSet({ trainingSets }: Project, given: string | undefined): TrainingSet {
+  const names = trainingSets.map(({ name }) => name);
+  const found = trainingSets.find(({ name }) =>
+    given === undefined ? names.length === 1 : name.toLowerCase() === given.toLowerCase(),
+  );
+  if (found) return found;
+  if (names.length === 0)
+    throw new HindcastError(
+      'definition',
+      "trainingSets: there are none. Add one, as in { fraud: { source: 'labels' } }.",
+    );
+  throw new HindcastError(
+    'usage',
+    given === undefined
+      ? `Name a training set with --training-set (trainingSet): ${names.join(', ')}.`
+      : `"${given}" is not a training set. ${suggest(given, names)}`,
+  );
+}
+
+export function labelsOf(project: Project, set: TrainingSet): Labels {
+  if (!set.joins) throw new HindcastError('usage', 'The stack is older than training tables. Deploy it again.');
+  const own = findSource(project.sources, set.source, ['trainingSets', set.name, 'source']);
+  const sources = withInputs([own], project.sources);
+  const rules = sources.map((source) => [source.name, source.fingerprint]);
+  return {
+    set,
+    own,
+    source: own.name,
+    sources,
+    features: [],
+    order: [...new Set([...set.entity, own.time])],
+    fingerprint: fingerprint([Object.fromEntries(rules), set.entity, set.buckets]),
+  };
+}
+
+export const stagingTable = (set: TrainingSet, version: Pick<Version, 'table'>): string =>
+  `${set.name.toLowerCase()}__${version.table}`;
+
+export const describeAlignment = ({ align, maxAgeMs }: Alignment): string =>
+  maxAgeMs === undefined ? align : `${align} within ${formatDuration(maxAgeMs)}`;
+
+function keysOf({ set, own }: Labels, version: Version): string[] {
+  const path = ['trainingSets', set.name, 'keys'];
+  return version.entity.map((key) => {
+    const wanted = labelColumn(set.joins[version.group]?.keys, key);
+    const column = own.columns.find(({ name }) => name === wanted);
+    if (!column)
+      refuse(
+        path,
+        `${own.name} has no column "${key}", which ${version.group} is keyed by. Name the one that holds it, as in { ${key}: 'its_name' }.`,
+      );
+    const type = version.columns.find(({ name }) => name === key)?.type;
+    if (column.type !== type)
+      refuse(
+        path,
+        `"${wanted}" is ${column.type} in ${own.name}, but "${key}" is ${type} in ${version.source}. Give both one type.`,
+      );
+    return wanted;
+  });
+}
+
+function rowColumnsOf({ set, own }: Labels, version: Version): RowColumn[] {
+  const used = version.features.flatMap((feature) => (feature.kind === 'derived' ? referencedNames(feature.expr) : []));
+  const { columns, time } = sourceOf(version);
+  return columns
+    .filter(({ name }) => used.includes(name) && name !== time && !version.entity.includes(name))
+    .filter(({ name }) => !version.features.some((feature) => feature.name === name))
+    .map(({ name, type }) => {
+      const label = own.columns.find((column) => column.name === labelColumn(set.joins[version.group]?.keys, name));
+      if (label && label.type !== type && !(label.type === 'int' && type === 'double'))
+        refuse(
+          ['sources', own.name, 'columns', label.name],
+          `is ${label.type}, and ${version.table} needs it as ${type}. Change its type or its name.`,
+        );
+      return { name, type, label: label?.name };
+    });
+}
+
+export function stagingOf(
+  project: Project,
+  set: TrainingSet,
+  version: Version,
+  { align, maxAgeMs }: Alignment,
+): Staging {
+  if (set.name.includes('__'))
+    refuse(['trainingSets', set.name], "has __ in its name, which parts a staging table's. Rename it.");
+  const labels = labelsOf(project, set);
+  const keys = keysOf(labels, version);
+  const isExact = align === 'exact';
+  const rowColumns = isExact ? rowColumnsOf(labels, version) : [];
+  const rowWindow = { farMs: Math.max(0, ...aggregatesOf(version).map(({ window }) => window.farMs)), nearMs: 0 };
+  const newest = {
+    kind: 'aggregate',
+    agg: 'count',
+    name: '_row',
+    type: 'int',
+    source: version.source,
+    window: rowWindow,
+  } as const;
+  const repeated = [...labels.own.id, ...labels.order, ...keys];
+  const keyColumns = labels.own.columns
+    .filter(({ name }) => repeated.includes(name))
+    .map(({ name, type }) => ({ name, type }));
+  const clash = version.features.find(({ name }) =>
+    keyColumns.some((key) => key.name.toLowerCase() === name.toLowerCase()),
+  );
+  if (clash)
+    refuse(
+      ['sources', labels.source, 'columns', clash.name],
+      `is also a feature of ${version.table}. Give the column another name, with from.`,
+    );
+
+  const texts = {
+    version: version.fingerprint,
+    labels: labels.fingerprint,
+    align: describeAlignment({ align, maxAgeMs }),
+    keys: [
+      ...version.entity.map((key, index) => `${key}=${keys[index]}`),
+      ...rowColumns.map(({ name, label }) => `${name}=${label ?? ''}`),
+    ]
+      .sort()
+      .join(', '),
+  };
+  return {
+    table: stagingTable(set, version),
+    labels,
+    version,
+    align,
+    maxAgeMs,
+    keys,
+    rowColumns,
+    rowWindow,
+    keyColumns,
+    source: labels.source,
+    sources: [
+      ...labels.sources,
+      ...version.sources.filter(({ name }) => !labels.sources.some((other) => other.name === name)),
+    ],
+    features: isExact ? [...version.features, ...(rowColumns.some(({ label }) => !label) ? [newest] : [])] : [],
+    columns: [...keyColumns, ...version.features.map(({ name, type }) => ({ name, type })), AS_OF, BUCKET, DAY],
+    checks: set.joins[version.group]?.checks ?? { nullRate: {} },
+    parts: Object.fromEntries(Object.entries(texts).map(([key, text]) => [key, { hash: fingerprint(text), text }])),
+    fingerprint: fingerprint(texts),
+  };
+}

@@ -1,0 +1,54 @@
+import type { Reader } from '../../definitions/model';
+import { BUCKET } from '../../definitions/staging';
+import type { FailedCheck } from '../../sql/checks';
+import { duckdb } from '../../sql/duckdb-dialect';
+import { Steps } from '../../sql/query';
+import type { SilverRelations } from '../../sql/transforms';
+import {
+  type ChunkResult,
+  compileDayCounts,
+  countedDays,
+  type DayCount,
+  refuseFailedCheck,
+  type TableJob,
+} from '../engine';
+import type { DataFiles } from './data-files';
+import type { Session } from './session';
+import { checkTransforms, silverRelations } from './silver-relations';
+import { tableRows } from './table-rows';
+
+/** Small enough that a reader of one bucket takes little of its neighbours. */
+const ROW_GROUP_ROWS = 32_768;
+
+/** Writes days of a staging or a training table as one file, bucket after bucket. */
+export async function writeTable(
+  session: Session,
+  lake: string,
+  job: TableJob,
+  output: DataFiles,
+  onProgress: (fraction: number) => void,
+): Promise<ChunkResult> {
+  const read: [Reader, SilverRelations][] = [];
+  const { rows, check } = job.compile({
+    dialect: duckdb,
+    steps: new Steps(),
+    rowsOf: (table) => tableRows(lake, table),
+    inBuckets: (query) => `(${query})`,
+    sourcesOf: (reader, silver) => {
+      const relations = silverRelations(lake, reader, silver, job.chunk);
+      read.push([reader, relations]);
+      return relations;
+    },
+  });
+  for (const each of read) await checkTransforms(session, ...each);
+  if (check) refuseFailedCheck(await session.rows<FailedCheck>(check));
+  const order = [BUCKET.name, ...job.order].map(duckdb.name).join(', ');
+  const data = await output.write(
+    session,
+    `FROM (${rows}) ORDER BY ${order}`,
+    onProgress,
+    `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}`,
+  );
+  const counts = await session.rows<DayCount>(compileDayCounts(output.read(data, job.columns), job.figures?.(duckdb)));
+  return { ...countedDays(counts), data };
+}

@@ -1,0 +1,12 @@
+import type { DayPlan, PlanScope } from './day-plan';
+import { planGold } from './gold-step';
+import type { Run } from './run';
+import { planPromote } from './training/promote-step';
+import { planStage } from './training/stage-step';
+import type { Site } from './workspace';
+
+const PLANNERS = { backfill: planGold, stage: planStage, promote: planPromote };
+
+/** The chunks that a run has left to write. */
+export const planRun = (site: Site, run: Run, scope: PlanScope = {}): Promise<DayPlan> =>
+  PLANNERS[run.request.action ?? 'backfill'](site, run, scope);

@@ -1,0 +1,46 @@
+// The stagings that the ledger holds.
+import type { TrainingSet, Version } from '../../definitions/model';
+import { type Staging, stagingOf, stagingTable } from '../../definitions/staging';
+import type { TableId } from '../../lake/store';
+import type { SilverStates, VersionState } from '../../planning/table-state';
+import type { Candidate } from '../../training/promotion';
+import { type StagingStates, stagedDays } from '../../training/staged-days';
+import type { Site } from '../workspace';
+
+export const stagingId = (set: TrainingSet, version: Version): TableId => `staging.${stagingTable(set, version)}`;
+
+/** The defined versions that have days, or failures, in a staging of the set. */
+export async function stagedVersions({ project, ledger }: Site, set: TrainingSet): Promise<[Version, VersionState][]> {
+  const stored = await ledger.store.tables();
+  const versions = project.versions.filter((version) => stored.includes(stagingId(set, version)));
+  const states = await Promise.all(
+    versions.map(
+      async (version): Promise<[Version, VersionState]> => [version, await ledger.days(stagingId(set, version))],
+    ),
+  );
+  return states.filter(([, { days, failures }]) => days.size + failures.size > 0);
+}
+
+export async function statesOf({ ledger }: Site, staging: Staging, silver?: SilverStates): Promise<StagingStates> {
+  return {
+    silver: silver ?? (await ledger.silverOf(staging)),
+    gold: await ledger.version(staging.version.table),
+    staged: await ledger.days(`staging.${staging.table}`),
+  };
+}
+
+/** A stored staging as today's definitions would make it, with the alignment that it was last given. */
+export async function candidateOf(
+  site: Site,
+  set: TrainingSet,
+  [version, staged]: [Version, VersionState],
+  silver?: SilverStates,
+): Promise<Candidate> {
+  const staging = stagingOf(
+    site.project,
+    set,
+    version,
+    staged.definitions.get(staged.fingerprint ?? '')?.alignment ?? { align: 'exact' },
+  );
+  return { staging, staged, days: stagedDays(staging, { ...(await statesOf(site, staging, silver)), staged }) };
+}

@@ -1,0 +1,154 @@
+// A version's features at any rows: events, ticks or labels.
+import { groupBy } from '../collections';
+import { DAY_MS } from '../definitions/duration';
+import {
+  type AggregateFeature,
+  aggregatesOf,
+  type Feature,
+  type Reader,
+  sourceOf,
+  type Version,
+} from '../definitions/model';
+import { type DayRange, startMs } from '../planning/days';
+import { readRange, windowsOn } from '../planning/reach';
+import { AGGREGATION_SQL } from './aggregations';
+import type { ColumnFacts } from './column-facts';
+import type { Dialect, Sql } from './dialect';
+import { renderExpression } from './expression';
+import { finite, inDays, type Selection, type Steps, select, when } from './query';
+import type { SilverRelations } from './transforms';
+import { blocks } from './windows/blocks';
+import { frames } from './windows/frames';
+import {
+  EVERY_EVENT,
+  type Measure,
+  measureOf,
+  type Probes,
+  type WindowContext,
+  type WindowForm,
+  type WindowStage,
+} from './windows/measure';
+import { sweep } from './windows/sweep';
+
+/** Frames go first, while the probes can still be the events themselves. */
+const STAGES: [WindowForm, WindowStage][] = [
+  ['frames', frames],
+  ['blocks', blocks],
+  ['sweep', sweep],
+];
+
+export interface FeaturePlan {
+  /** What the windows have to give. A caller may ask for more. */
+  measures: Measure[];
+  /** The features and their values, in rounds that each use only the ones before. */
+  rounds: [Feature, Sql][][];
+}
+
+export interface FeatureScope {
+  dialect: Dialect;
+  steps: Steps;
+  reader: Reader;
+  entity: readonly string[];
+  range: DayRange;
+  silver: SilverRelations;
+  /** The source whose events are the probes, if they are. */
+  probed?: string;
+}
+
+function aggregateSql(
+  dialect: Dialect,
+  version: Version,
+  feature: AggregateFeature,
+  measures: Measure[],
+  facts: readonly ColumnFacts[],
+): Sql {
+  const { source, column, where } = feature;
+  const own = column ? dialect.name(column.name) : EVERY_EVENT;
+  const { compute, empty } = AGGREGATION_SQL[feature.agg];
+  const computed = compute({
+    dialect,
+    feature,
+    value: where ? `(${when(renderExpression(dialect, where), own)})` : own,
+    facts: facts.find(({ key }) => key === `${source}.${column?.name}`),
+    order: ['_t', ...sourceOf(version, source).id.map(dialect.name)],
+    entity: version.entity.map(dialect.name),
+    measure: (kind, input) => measureOf(measures, feature, kind, input),
+  });
+  const type = dialect.type(feature.type);
+  const fallback = feature.default ? renderExpression(dialect, feature.default) : empty?.(dialect);
+  return fallback
+    ? `coalesce(CAST(${computed} AS ${type}), CAST(${fallback} AS ${type}))`
+    : `CAST(${computed} AS ${type})`;
+}
+
+export function planFeatures(dialect: Dialect, version: Version, facts: readonly ColumnFacts[] = []): FeaturePlan {
+  const measures: Measure[] = [];
+  const aggregates = aggregatesOf(version).map((feature): [Feature, Sql] => [
+    feature,
+    aggregateSql(dialect, version, feature, measures, facts),
+  ]);
+  const derived = version.features.filter((feature) => feature.kind === 'derived').sort((a, b) => a.level - b.level);
+  const later = groupBy(derived, ({ level }) => level).map((round) =>
+    round.map((feature): [Feature, Sql] => [feature, renderExpression(dialect, feature.expr)]),
+  );
+  return { measures, rounds: [aggregates, ...later] };
+}
+
+export function windowContext(scope: FeatureScope, measures: readonly Measure[]): WindowContext {
+  const { dialect, steps, reader, range, silver } = scope;
+  const entity = scope.entity.map(dialect.name);
+  const [firstMs, lastMs] = [startMs(range.start), startMs(range.end) + DAY_MS - 1];
+  const read = [scope.probed, ...aggregatesOf(reader).map(({ source }) => source)];
+  const events = reader.sources
+    .filter(({ name }) => read.includes(name))
+    .map(({ name, time }) => {
+      const timed = steps.add(
+        'timed',
+        select(
+          { '*': '*', _t: dialect.epochMillis(dialect.name(time)) },
+          silver[name] ?? '',
+          [inDays([readRange(reader, name, range)]), ...entity.map((key) => `${key} IS NOT NULL`)].join(' AND '),
+        ),
+      );
+      const inputs = measures.filter(({ source }) => source === name).map((each) => [each.inputColumn, each.input]);
+      const earliestMs = firstMs - Math.max(...windowsOn(reader, name).map(({ farMs }) => farMs));
+      return [
+        name,
+        steps.add('events', select({ '*': '*', ...Object.fromEntries(inputs) }, timed, `_t >= ${earliestMs}`)),
+      ];
+    });
+  return { dialect, steps, entity, events: Object.fromEntries(events), firstMs, lastMs };
+}
+
+/** Adds features to a relation. A double that overflowed becomes null before another feature can use it. */
+function addFeatures({ dialect, steps }: FeatureScope, from: Sql, values: readonly [Feature, Sql][]): Sql {
+  const raw = (feature: Feature): Sql => dialect.name(`_raw_${feature.name}`);
+  const computed = values.map(([feature, value]) => [raw(feature), value]);
+  const cleaned = values.map(([feature]) => [
+    dialect.name(feature.name),
+    feature.type === 'double' ? finite(raw(feature)) : raw(feature),
+  ]);
+  const withRaw = steps.add('computed', select({ '*': '*', ...Object.fromEntries(computed) }, from));
+  return steps.add('features', select({ '*': '*', ...Object.fromEntries(cleaned) }, withRaw));
+}
+
+/** A step with the probes' columns, `event_time`, the measures, `extra` and the features. */
+export function answerProbes(
+  scope: FeatureScope,
+  { measures, rounds }: FeaturePlan,
+  probesOf: (context: WindowContext) => Probes,
+  extra: Selection = {},
+): Sql {
+  const { dialect, steps } = scope;
+  const context = windowContext(scope, measures);
+  let probes = probesOf(context);
+  for (const [form, stage] of STAGES) {
+    const its = measures.filter((measure) => dialect.formOf(measure) === form);
+    if (its.length > 0) probes = stage(context, probes, its);
+  }
+  const dated = steps.add(
+    'dated',
+    select({ '*': '*', event_time: dialect.fromMillis('_t'), ...extra }, probes.relation),
+  );
+  return rounds.reduce((rows, round) => addFeatures(scope, rows, round), dated);
+}

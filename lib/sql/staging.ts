@@ -1,0 +1,171 @@
+// A version's features at label rows.
+import { DAY_MS } from '../definitions/duration';
+import { aggregatesOf, type Window } from '../definitions/model';
+import { AS_OF, BUCKET, type Labels, type Staging } from '../definitions/staging';
+import type { Day, DayRange } from '../planning/days';
+import type { JoinStats } from '../planning/table-state';
+import type { Dialect, Sql } from './dialect';
+import { answerProbes, planFeatures } from './features';
+import { tieOrder } from './latest-rows';
+import { floorDivide, inDays, type Selection, Steps, select, unchanged, unionByName, when } from './query';
+import type { SilverRelations } from './transforms';
+import { measureOf } from './windows/measure';
+
+/** A label's bucket: that of its entity or, so that labels without one do not pile up, of its id. */
+export function bucketOf(dialect: Dialect, { set, own }: Labels): Sql {
+  const text = (names: readonly string[]): Sql =>
+    names
+      .map((name) => {
+        const isTime = own.columns.some((column) => column.name === name && column.type === 'timestamp');
+        return `CAST(${isTime ? dialect.epochMillis(dialect.name(name)) : dialect.name(name)} AS ${dialect.type('string')})`;
+      })
+      .join(" || '/' || ");
+  // The engines' own hashes are quicker, and may change from one release to the next.
+  return `(${dialect.fromHex(`substr(md5(coalesce(${text(set.entity)}, ${text(own.id)})), 1, 8)`)} % ${set.buckets})`;
+}
+
+/** The labels' own columns travel under other names, which no column of the version can have. */
+const carried = (index: number): Sql => `_label${index}`;
+
+function probeSelection(dialect: Dialect, { labels, version, keys, keyColumns, rowColumns }: Staging): Selection {
+  return Object.fromEntries([
+    ...version.entity.map((key, index) => [dialect.name(key), dialect.name(keys[index] ?? key)]),
+    ...keyColumns.map(({ name }, index) => [carried(index), dialect.name(name)]),
+    ...rowColumns.flatMap(({ name, type, label }) =>
+      label ? [[dialect.name(name), `CAST(${dialect.name(label)} AS ${dialect.type(type)})`]] : [],
+    ),
+    [BUCKET.name, bucketOf(dialect, labels)],
+    ['_t', dialect.epochMillis(dialect.name(labels.own.time))],
+  ]);
+}
+
+function output(dialect: Dialect, { keyColumns, version }: Staging, asOfMs: Sql): Selection {
+  return {
+    ...Object.fromEntries(keyColumns.map(({ name }, index) => [dialect.name(name), carried(index)])),
+    ...unchanged(version.features.map(({ name }) => dialect.name(name))),
+    [AS_OF.name]: dialect.fromMillis(asOfMs),
+    [BUCKET.name]: BUCKET.name,
+    dt: `CAST(${dialect.fromMillis('_t')} AS DATE)`,
+  };
+}
+
+const covers = (a: Window, b: Window): boolean =>
+  a.farMs >= b.farMs && a.nearMs <= b.nearMs && (a.farMs > b.farMs || a.nearMs < b.nearMs);
+
+/** The query that computes each label's features from silver, at the label's own time. */
+export function compileExactStaging(
+  dialect: Dialect,
+  staging: Staging,
+  range: DayRange,
+  silver: SilverRelations,
+  steps = new Steps(),
+): Sql {
+  const { version, rowColumns, rowWindow } = staging;
+  const plan = planFeatures(dialect, version);
+  const windows = aggregatesOf(version).filter(
+    (feature, _, all) => !all.some((other) => other.source === feature.source && covers(other.window, feature.window)),
+  );
+  const newest = [...new Set(windows.map((each) => measureOf(plan.measures, each, 'max', '_t')))];
+
+  const borrowed = rowColumns.filter(({ label }) => !label).map(({ name }) => dialect.name(name));
+  const fromEvent: Selection = {};
+  if (borrowed.length > 0) {
+    // The engines order nulls in a struct differently, so each value is led by whether it has one.
+    const parts = [
+      '_t',
+      ...(version.sources[0]?.id ?? []).map(dialect.name),
+      ...borrowed.flatMap((name) => [`${name} IS NOT NULL`, name]),
+    ];
+    const event = dialect.struct(Object.fromEntries(parts.map((part, index) => [`k${index}`, part])));
+    const column = measureOf(plan.measures, { source: version.source, window: rowWindow }, 'max', event);
+    if (windows.length === 0) newest.push(`${column}.k0`);
+    for (const name of borrowed) fromEvent[name] = `${column}.k${parts.lastIndexOf(name)}`;
+  }
+
+  const selection = probeSelection(dialect, staging);
+  const labels = `(SELECT * FROM ${silver[staging.source]} _all WHERE ${inDays([range])}) _labels`;
+  const probes = { relation: steps.add('labels', select(selection, labels)), columns: Object.keys(selection) };
+  const rows = answerProbes(
+    { dialect, steps, reader: staging, entity: version.entity, range, silver },
+    plan,
+    () => probes,
+    fromEvent,
+  );
+  const asOfMs = newest.length > 1 ? `greatest(${newest.join(', ')})` : (newest[0] ?? '_t');
+  return steps.finish(select(output(dialect, staging, asOfMs), rows));
+}
+
+/** The query that gives each label the features of its entity's newest gold row that the alignment allows. */
+export function compileJoinedStaging(
+  dialect: Dialect,
+  staging: Staging,
+  range: DayRange,
+  labels: Sql,
+  gold: Sql,
+  steps = new Steps(),
+): Sql {
+  const { version, align, maxAgeMs } = staging;
+  const entity = version.entity.map(dialect.name);
+  const keys = entity.join(', ');
+  const selection = probeSelection(dialect, staging);
+  const columns = unchanged(Object.keys(selection));
+  const probes = steps.add(
+    'labels',
+    select(selection, `(SELECT * FROM ${labels} _all WHERE ${inDays([range])}) _labels`),
+  );
+  const cutoff = align === 'latest' ? '_t' : `${floorDivide(dialect, '_t', DAY_MS)} * ${DAY_MS} - 1`;
+  const goldMs = dialect.epochMillis('event_time');
+
+  // Only keys and times are sorted together. The wide rows are fetched afterwards, and only those that won.
+  const merged = unionByName([
+    { selection: { ...columns, _at: cutoff, _probe: 'TRUE' }, from: probes },
+    { selection: { ...unchanged(entity), _at: goldMs, _probe: 'FALSE' }, from: `${gold} _gold` },
+  ]);
+  const running = `max(${when('NOT _probe', '_at')}) OVER (PARTITION BY ${keys} ORDER BY _at, _probe ROWS UNBOUNDED PRECEDING)`;
+  const found = steps.add('found', select({ '*': '*', _found: running }, `(${merged}) _merged`));
+  const asOfMs = maxAgeMs === undefined ? '_found' : when(`_t - _found <= ${maxAgeMs}`, '_found');
+  const timed = steps.milestone('timed', select({ ...columns, _as_of_ms: asOfMs }, found, '_probe'));
+
+  const features = unchanged(version.features.map(({ name }) => dialect.name(name)));
+  const won = `(SELECT *, ${goldMs} AS _as_of_ms FROM ${gold} _gold) _rows SEMI JOIN ${timed} USING (${keys}, _as_of_ms)`;
+  const rank = `row_number() OVER (PARTITION BY ${keys}, _as_of_ms ORDER BY ${tieOrder(dialect, version)})`;
+  const ranked = steps.add('ranked', select({ ...unchanged([...entity, '_as_of_ms']), ...features, _rank: rank }, won));
+  const joined = `${timed} LEFT JOIN (SELECT * FROM ${ranked} WHERE _rank = 1) _newest USING (${keys}, _as_of_ms)`;
+  return steps.finish(select(output(dialect, staging, '_as_of_ms'), joined));
+}
+
+/** The query that gives a `FailedCheck` where SQL has given two labels one id. Files cannot. */
+export function compileRepeatedLabels(dialect: Dialect, { own }: Labels, range: DayRange, labels: Sql): Sql {
+  const problem = dialect.text(`the SQL of ${own.name} gives several rows with one id`);
+  return `SELECT CAST(dt AS ${dialect.type('string')}) AS ${dialect.name('day')}, ${problem} AS problem FROM ${labels} _labels
+    WHERE ${inDays([range])} GROUP BY dt, ${own.id.map(dialect.name).join(', ')} HAVING count(*) > 1 ORDER BY dt LIMIT 1`;
+}
+
+/** Aggregates over a day of staged rows, for `joinStatsOf`. */
+export function joinFigures(dialect: Dialect, { labels, version }: Staging): Selection {
+  const age = `(${dialect.epochMillis(dialect.name(labels.own.time))} - ${dialect.epochMillis(AS_OF.name)})`;
+  return {
+    n_matched: `count(${AS_OF.name})`,
+    total_age: `coalesce(sum(CAST(${age} AS DOUBLE)), 0)`,
+    oldest: `coalesce(max(${age}), 0)`,
+    nulls: dialect.list(version.features.map(({ name }) => `count(*) - count(${dialect.name(name)})`)),
+  };
+}
+
+export interface JoinFigures {
+  dt: Day;
+  n_matched: number;
+  total_age: number;
+  oldest: number;
+  nulls: number[];
+}
+
+export function joinStatsOf(features: readonly string[], row: JoinFigures): JoinStats {
+  const nulls = features.flatMap((name, index) => (row.nulls[index] ? [[name, row.nulls[index]]] : []));
+  return {
+    matched: row.n_matched,
+    totalAgeMs: Number(row.total_age),
+    oldestMs: row.oldest,
+    nulls: Object.fromEntries(nulls),
+  };
+}

@@ -1,0 +1,202 @@
+// Decides what a promotion does, from the ledger's states alone.
+import { fingerprint } from '../definitions/fingerprint';
+import { BUCKET, DAY, describeAlignment, type Labels, type Staging } from '../definitions/staging';
+import type { Column } from '../definitions/types';
+import { HindcastError } from '../errors';
+import { contains, type Day, type DayRange, daysOf, formatRanges, rangesOf, spanOf } from '../planning/days';
+import type { DayState } from '../planning/staleness';
+import type { GoldDay, StoredDefinition, TrainingDay, VersionState } from '../planning/table-state';
+import { promotedName } from '../sql/promotion';
+import { joinReport } from './join-report';
+import { type LabelDays, labelLayout, type StagedDays } from './staged-days';
+
+export interface Candidate {
+  staging: Staging;
+  staged: VersionState;
+  days: StagedDays;
+}
+
+export interface Refusal {
+  /** `<group>_<version>` */
+  group: string;
+  why: 'stale' | 'incomplete' | 'failing';
+  reason: string;
+}
+
+export interface PromotionRequest {
+  labels: Labels;
+  labelDays: LabelDays;
+  training: VersionState;
+  candidates: Candidate[];
+  /** The days that the table may gain. */
+  within: DayRange;
+  drop: readonly string[];
+  skipChecks?: boolean;
+}
+
+export interface Promotion {
+  promoted: Candidate[];
+  /** Groups whose columns stay as they are. */
+  kept: string[];
+  refused: Refusal[];
+  warnings: string[];
+  /** The days to write; undefined where there is nothing to do. */
+  span?: DayRange;
+  /** Those of them whose labels the table does not have yet. */
+  newDays: Day[];
+  definition: StoredDefinition;
+  fingerprint: string;
+  recordOf(day: Day): TrainingDay & { inputs: string };
+}
+
+const groupOf = ({ staging }: Candidate): string => staging.version.table;
+const stampOf = (day: GoldDay | undefined): string | undefined =>
+  day?.rows ? fingerprint([day.fingerprint, day.inputs]) : undefined;
+const listed = (days: readonly Day[]): string => formatRanges(rangesOf(days));
+
+function refusalOf(
+  candidate: Candidate,
+  days: readonly Day[],
+  { labelDays, skipChecks }: PromotionRequest,
+): Refusal | undefined {
+  const { staging, staged } = candidate;
+  const group = groupOf(candidate);
+  const needed = days.filter(labelDays.hasLabels);
+  const inState = (state: DayState): Day[] => needed.filter((day) => candidate.days.statusOf(day).state === state);
+  for (const [state, why] of [
+    ['failed', 'failing'],
+    ['stale', 'stale'],
+    ['missing', 'incomplete'],
+  ] as const) {
+    const bad = inState(state);
+    const reason = bad[0] && candidate.days.statusOf(bad[0]).reason;
+    if (bad.length > 0)
+      return { group, why, reason: `${listed(bad)} ${state}${reason ? `: ${reason}` : ''}. Stage those days.` };
+  }
+  const { failedChecks } = joinReport(
+    staging,
+    needed.flatMap((day) => staged.days.get(day) ?? []),
+  );
+  if (failedChecks.length === 0 || skipChecks) return undefined;
+  return {
+    group,
+    why: 'failing',
+    reason: `${failedChecks.join('; ')}. Mend the data or the check, or add --skip-checks.`,
+  };
+}
+
+/** Sorts the candidates. One that is refused for its own days asks nothing more of the others. */
+function judge(request: PromotionRequest): Pick<Promotion, 'promoted' | 'refused' | 'warnings'> & { days: Day[] } {
+  const { training, within, labelDays, drop } = request;
+  const held = [...training.days.keys()];
+  const own = ({ staged }: Candidate): Day[] =>
+    [...staged.days.keys(), ...staged.failures.keys()].filter(
+      (day) => labelDays.hasLabels(day) && (contains(within, day) || training.days.has(day)),
+    );
+  const isNews = (candidate: Candidate): boolean =>
+    own(candidate).some((day) => {
+      const [record, staged] = [training.days.get(day), candidate.staged.days.get(day)];
+      return !record || record.groups?.[groupOf(candidate)] !== stampOf(staged) || record.labels !== staged?.labels;
+    });
+  const [refused, warnings]: [Refusal[], string[]] = [[], []];
+  const passes = (candidate: Candidate, days: readonly Day[]): boolean => {
+    const refusal = refusalOf(candidate, days, request);
+    if (refusal && isNews(candidate)) refused.push(refusal);
+    else if (refusal)
+      warnings.push(`${refusal.group} stays as it was promoted, but is ${refusal.why}: ${refusal.reason}`);
+    return !refusal;
+  };
+  const daysWith = (chosen: readonly Candidate[]): Day[] => {
+    const span = spanOf([...held, ...chosen.flatMap(own)]);
+    return span ? daysOf(span) : [];
+  };
+  const offered = request.candidates.filter((each) => !drop.includes(groupOf(each)));
+  const sound = offered.filter((each) => passes(each, daysWith([each]))).filter(isNews);
+  const days = daysWith(sound);
+  const promoted = sound.filter((each) => passes(each, days));
+  return { promoted, refused, warnings, days: daysWith(promoted) };
+}
+
+/** The definitions that the table's days have, the accepted one last. */
+function heldDefinitions({ days, definitions, fingerprint: accepted }: VersionState): StoredDefinition[] {
+  const used = new Set([...days.values()].map((day) => day.fingerprint));
+  return [...used]
+    .sort((a, b) => Number(a === accepted) - Number(b === accepted))
+    .flatMap((each) => definitions.get(each) ?? []);
+}
+
+function definitionOf({ labels, training, drop }: PromotionRequest, promoted: readonly Candidate[]): StoredDefinition {
+  const held = heldDefinitions(training);
+  const groups: Record<string, Column[]> = Object.assign({}, ...held.map((each) => each.groups));
+  const parts: StoredDefinition['parts'] = Object.assign({}, ...held.map((each) => each.parts));
+  parts.labels = { hash: labels.fingerprint, text: labels.source };
+  for (const { staging } of promoted) {
+    groups[staging.version.table] = staging.version.features.map(({ name, type }) => ({ name, type }));
+    parts[`groups.${staging.version.table}`] = { hash: staging.fingerprint, text: describeAlignment(staging) };
+  }
+  for (const group of drop) {
+    delete groups[group];
+    delete parts[`groups.${group}`];
+  }
+  const layout = labelLayout(labels);
+  const features = Object.entries(groups).flatMap(([group, own]) =>
+    own.map(({ name, type }) => ({ name: promotedName(group, name), type })),
+  );
+  const columns = [...(layout?.columns ?? []), ...features, BUCKET, DAY];
+  const names = columns.map(({ name }) => name.toLowerCase());
+  const twice = names.find((name, index) => names.indexOf(name) < index);
+  if (twice)
+    throw new HindcastError(
+      'definition',
+      `training.${labels.set.name} would have two columns named ${twice}. Rename one.`,
+    );
+  return { group: labels.set.name, version: '', columns, parts, labels: layout, groups };
+}
+
+export function planPromotion(request: PromotionRequest): Promotion {
+  const { training, labelDays } = request;
+  const { promoted, refused, warnings, days } = judge(request);
+  const definition = definitionOf(request, promoted);
+  const defined = fingerprint(
+    Object.entries(definition.parts)
+      .map(([key, { hash }]) => [key, hash])
+      .sort(),
+  );
+  const kept = Object.keys(definition.groups ?? {}).filter(
+    (group) => !promoted.some((each) => groupOf(each) === group),
+  );
+
+  const recordOf: Promotion['recordOf'] = (day) => {
+    const stamps = [
+      ...kept.map((group) => [group, training.days.get(day)?.groups?.[group]]),
+      ...promoted.map((each) => [groupOf(each), stampOf(each.staged.days.get(day))]),
+    ];
+    const record = {
+      labels: labelDays.stampOf(day),
+      groups: Object.fromEntries(labelDays.hasLabels(day) ? stamps.filter(([, stamp]) => stamp) : []),
+    };
+    return { ...record, inputs: fingerprint(record) };
+  };
+  const isDue = (day: Day): boolean => {
+    const record = training.days.get(day);
+    return record?.fingerprint !== defined || record.inputs !== recordOf(day).inputs || training.unsettled.has(day);
+  };
+  const isNew = (day: Day): boolean =>
+    labelDays.hasLabels(day) && training.days.get(day)?.labels !== labelDays.stampOf(day);
+  const isAsked = promoted.length > 0 || request.drop.length > 0 || (kept.length > 0 && !days.some(isNew));
+  const span = isAsked ? spanOf(days.filter(isDue)) : undefined;
+  const newDays = span ? daysOf(span).filter(isNew) : [];
+  if (newDays.length > 0 && kept.length > 0) {
+    // Their old values were for other label rows, or for other times, and could leak.
+    const flags = kept.map((group) => `--drop ${group}`).join(' ');
+    throw new HindcastError(
+      'input',
+      [
+        `The labels of ${listed(newDays)} are new or have changed, and the table's columns of ${kept.join(', ')} are not ready for them. Nothing was promoted.`,
+        ...refused.map(({ group, why, reason }) => `  ${group} is ${why}: ${reason}`),
+        `Stage those days for them too, keep to the table's own days with --start-date and --end-date, or give those columns up with ${flags}.`,
+      ].join('\n'),
+    );
+  }
+  return { promoted, kept, refused, warnings, span, newDays, definition, fingerprint: defined, recordOf };
+}

@@ -1,0 +1,110 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { promote, rollback, stage } from '../../lib';
+import { filesOf, TICKS } from '../oracle/cases';
+import { expectSameRows } from '../oracle/compare';
+import { labelledCase, stagedRows } from '../oracle/training';
+import { expectTransformed, TRANSFORM_FILES, withTransform } from '../oracle/transforms';
+import { byId, loadTraining } from '../support/loader';
+import { describeWithSpark } from '../support/needs';
+import { dates, plainDuckDb, tempFolder } from '../support/sandbox';
+import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
+import { FILES, PROMOTED, withLabels } from '../support/training';
+import { useWarmSpark } from '../support/warm-spark';
+
+jest.setTimeout(SPARK_TIMEOUT_MS);
+
+const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
+const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? 1);
+const withoutBucket = (rows) => byId(rows).map(({ _bucket, ...row }) => row);
+
+describeWithSpark('training tables on Iceberg', () => {
+  const log = tempFolder();
+  useWarmSpark([
+    ...QUICK,
+    ...Object.entries({ enabled: true, dir: log, compress: false, 'rolling.enabled': false }).map(
+      ([key, value]) => `spark.eventLog.${key}=${value}`,
+    ),
+  ]);
+
+  /** The operators of each write to a table, from Spark's own log of what it ran. */
+  function plansOfWritesTo(table) {
+    const names = ({ nodeName, children }) => [nodeName, ...children.flatMap(names)];
+    return readFileSync(
+      join(
+        log,
+        readdirSync(log).find((name) => !name.startsWith('.')),
+      ),
+      'utf8',
+    )
+      .split('\n')
+      .filter((line) => line.includes('SparkListenerSQLExecutionStart'))
+      .map((line) => JSON.parse(line).sparkPlanInfo)
+      .filter(({ simpleString }) => simpleString.includes(`IcebergWrite(table=hindcast.${table},`))
+      .map((plan) => names(plan).join(' '));
+  }
+
+  test('promotion joins bucket by bucket with no shuffle, keeps earlier columns, and equals the loader', async () => {
+    const sandbox = new SparkSandbox(withLabels(), FILES);
+    const { options, lake } = sandbox;
+    await stage({ ...options, ...dates('10-01', '10-02'), featureVersion: 'v1' });
+    await promote(options);
+    await stage({ ...options, ...dates('10-01', '10-02'), featureVersion: 'v2', checkpoint: true });
+    const loading = { training_set: 't', lake, engine: 'spark' };
+    const loaded = await loadTraining([
+      { ...loading, stagings: ['g_v2'] },
+      { ...loading, stagings: ['g_v1', 'g_v2'], promoted: false },
+    ]);
+    await promote(options);
+    const [{ rows, snapshots }] = await sandbox.iceberg('training.t');
+    expect([withoutBucket(rows), snapshots]).toEqual([PROMOTED, 2]);
+    expect(loaded.map((each) => byId(each.rows))).toEqual([PROMOTED, PROMOTED]);
+
+    const [promotions, [computed], [checkpointed]] = ['training.t', 'staging.t__g_v1', 'staging.t__g_v2'].map(
+      plansOfWritesTo,
+    );
+    expect(promotions.map((plan) => [/SortMergeJoin/.test(plan), /Exchange/.test(plan)])).toEqual([
+      [true, false],
+      [true, false],
+    ]);
+    expect([computed, checkpointed]).toEqual([
+      expect.stringMatching(/Exchange.*Window/),
+      expect.stringMatching(/^(?!.*Window).*Scan parquet/),
+    ]);
+    const files =
+      await plainDuckDb(`SELECT list((who, "at")) = list((who, "at") ORDER BY who NULLS FIRST, "at") AS sorted, count(DISTINCT _bucket)::INT AS n
+      FROM read_parquet('${lake}/spark/warehouse/training/t/data/*/*/*.parquet', filename = true, hive_partitioning = false) GROUP BY filename`);
+    expect(new Set(files.map(({ sorted, n }) => `${sorted} ${n}`))).toEqual(new Set(['true 1']));
+
+    await rollback({ ...options, table: 'training.t' });
+    expect(byId((await loadTraining([loading]))[0].rows)).toEqual(
+      PROMOTED.map(({ g_v2__recent, g_v2__top, ...row }) => row),
+    );
+  });
+
+  const cases = Array.from(
+    { length: COUNT },
+    (_, index) => fc.sample(labelledCase('g', index % 2 ? TICKS : undefined), { seed: SEED + index, numRuns: 1 })[0],
+  );
+  test.each(cases)('every alignment equals the oracle, case %#', async (drawn) => {
+    const { config, startDate, endDate, maxAge } = drawn;
+    const { features } = config.featureGroups.g.versions.v1;
+    const sandbox = new SparkSandbox(config, filesOf(drawn));
+    for (const align of ['exact', 'latest', 'previous-day']) {
+      if (align === 'latest') await sandbox.backfill(startDate, endDate, { skipOnline: true });
+      await stage({ ...sandbox.options, startDate, endDate, align, maxAge: align === 'exact' ? undefined : maxAge });
+      const [{ rows }] = await sandbox.iceberg('staging.g__g_v1');
+      const own = rows.map((row) =>
+        Object.fromEntries(['id', ...Object.keys(features)].map((name) => [name, row[name]])),
+      );
+      expectSameRows(own, stagedRows(drawn, align), features);
+    }
+  });
+
+  test("a source that is SQL runs Spark's own text", async () => {
+    const sandbox = new SparkSandbox(withTransform(), TRANSFORM_FILES);
+    await sandbox.backfill('10-02', '10-04', { skipOnline: true });
+    expectTransformed((await sandbox.iceberg('gold.g_v1'))[0].rows);
+  });
+});
