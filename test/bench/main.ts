@@ -1,4 +1,5 @@
 // `npm run bench` runs every benchmark; `npm run bench -- skewed` runs those named.
+import { sparkPromotion, training } from './training';
 import '../support/environment';
 import { cpus } from 'node:os';
 import setup from '../support/global-setup';
@@ -9,7 +10,7 @@ import { restatement } from './restatement';
 import { skewed } from './skewed';
 import { spark, sparkCards } from './spark';
 
-const BENCHMARKS = { skewed, restatement, ingestion, spark, sparkCards };
+const BENCHMARKS = { skewed, restatement, ingestion, training, spark, sparkCards, sparkPromotion };
 
 async function main(names) {
   const unknown = names.find((name) => !(name in BENCHMARKS));

@@ -39,3 +39,13 @@ export function compare(contenders) {
 export function report(what, value, target, isMet) {
   console.log(`  ${isMet ? 'met   ' : 'MISSED'} ${what}: ${value} (target: ${target})`);
 }
+
+export const measureSql = (sql, cwd) => measure([join(__dirname, 'sql.js'), sql], cwd);
+
+/** Several processes, one after another. */
+export const inTurn = (results) =>
+  results.reduce((a, b) => ({
+    wall: a.wall + b.wall,
+    cpu: a.cpu + b.cpu,
+    megabytes: Math.max(a.megabytes, b.megabytes),
+  }));

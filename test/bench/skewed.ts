@@ -2,7 +2,7 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { CLI, dateFlags, definitions, plainDuckDb, Sandbox } from '../support/sandbox';
-import { compare, measure, report } from './measure';
+import { compare, measure, measureSql, report } from './measure';
 
 const EVENTS = Number(process.env.BENCH_EVENTS ?? 5_000_000);
 
@@ -58,7 +58,7 @@ export async function skewed() {
       'first run, bronze to online': () => hindcast(['']),
       'rerun with nothing to do': () => hindcast([]),
       'silver to gold': () => hindcast(['gold', 'online'], '--skip-silver', '--skip-online'),
-      'one hand-written DuckDB query': () => measure([join(__dirname, 'sql.js'), BY_HAND], sandbox.folder),
+      'one hand-written DuckDB query': () => measureSql(BY_HAND, sandbox.folder),
     }),
   );
   await expectAgreement(sandbox);

@@ -37,10 +37,13 @@ describeWithSpark('alarms and ingestion', () => {
 
   beforeAll(async () => {
     cloud = await Cloud.deploy(
-      definitions({
-        versions: { v1: { features: { n: { agg: 'count', window: '1h' } }, checks: { range: { n: { max: 9 } } } } },
-        group: { offline: true },
-      }),
+      {
+        ...definitions({
+          versions: { v1: { features: { n: { agg: 'count', window: '1h' } }, checks: { range: { n: { max: 9 } } } } },
+          group: { offline: true },
+        }),
+        trainingSets: { t: { source: 'tx' } },
+      },
       {
         schedule: 'g_v1',
         alarmEmail: 'team@example.com',
@@ -248,5 +251,39 @@ describeWithSpark('alarms and ingestion', () => {
     expect(new Set(cloud.featureStore.group().offline.map(({ card }) => card)).size).toBe(300);
     expect(new Set(lanes.map(({ recordsPerSecond }) => recordsPerSecond))).toEqual(new Set([1000]));
     expect(lanes.some(({ line }) => line > 0)).toBe(true);
+  });
+
+  test('a staging gets a second round for a lost job, and a failed check or a refused promotion raises the alarms', async () => {
+    const day = { day: '2025-10-01', stored: 1, events: 1, newDuplicates: 0, newFiltered: 0, digest: '1' };
+    const reports = {
+      files0: [spark.file],
+      days0: [day],
+      touched0: [{ dt: day.day }],
+      rows: [{ dt: day.day, n: 1, n_matched: 0, total_age: 0, oldest: 0, nulls: [0] }],
+    };
+    cloud.emr.work = (job) =>
+      cloud.emr.pretend(
+        job,
+        () => (cloud.emr.jobs.length === 2 ? 'ExecutorLostFailure' : undefined),
+        async ({ name }) => reports[name] ?? [],
+      );
+    const request = { trainingSet: 't', startDate: day.day, endDate: day.day };
+    expect(await cloud.execute(request)).toMatchObject({
+      error: 'BadRequest',
+      message: expect.stringContaining('Add "action": "stage"'),
+    });
+    expect((await cloud.execute({ ...request, action: 'stage' })).message).toContain(
+      'A check failed on staging.t__g_v1: no label matches',
+    );
+    expect([cloud.emr.jobs.length, await alarms()]).toEqual([
+      3,
+      expect.arrayContaining(['CheckFailed', 'ExecutionFailed', 'JobFailed']),
+    ]);
+    expect((await cloud.execute({ action: 'promote' })).message).toContain('g_v1 is failing, and was not promoted');
+    expect((await diagnose()).resume).toMatch(/^hindcast promote --resume /);
+    expect((await cloud.execute({ action: 'promote', skipChecks: true })).output).toMatchObject({
+      rowsOut: 1,
+      promotion: { promoted: ['g_v1'] },
+    });
   });
 });

@@ -2,7 +2,7 @@
 const Sequencer = require('@jest/test-sequencer').default;
 
 const rank = ({ path }) =>
-  [/end-to-end|spark/, /rehearsal|publisher|purchase-cards|crashes|model|windows/, /./].findIndex((pattern) =>
+  [/end-to-end|spark/, /rehearsal|publisher|purchase-cards|loader|crashes|model|windows/, /./].findIndex((pattern) =>
     pattern.test(path),
   );
 

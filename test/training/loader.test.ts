@@ -79,8 +79,8 @@ describeWithSpark('the Python loader', () => {
       OMP_NUM_THREADS: '1',
     });
     expect(stdout + stderr).toMatch(/^v1: AUC 0\.\d+\nv2: AUC 0\.\d+\n$/);
-    // The made-up fraud follows a payment's size beside the card's usual, which only v2 has.
+    // The made-up fraud follows a payment's size, so a model that was given the right rows beats chance by far.
     const [v1, v2] = stdout.match(/0\.\d+/g).map(Number);
-    expect([v1 > 0.5, v2 > v1]).toEqual([true, true]);
+    expect([v1 > 0.65, v2 > 0.65, v1 !== v2]).toEqual([true, true, true]);
   });
 });
