@@ -7,6 +7,8 @@ export { BronzeCrawler, type BronzeCrawlerProps } from './constructs/bronze-craw
 export { BronzeLocations, type BronzeLocationsProps, type ExistingBronze } from './constructs/bronze-locations';
 export { FeatureGroups, type FeatureGroupsProps } from './constructs/feature-groups';
 export { FeatureLake, type FeatureLakeProps } from './constructs/feature-lake';
+export { FeatureStream, type FeatureStreamProps, type StreamOptions } from './constructs/feature-stream';
 export { HindcastStack, type HindcastStackProps } from './constructs/hindcast-stack';
+export { SourceStream, type SourceStreamProps } from './constructs/source-stream';
 export { SparkApplication, type SparkApplicationProps } from './constructs/spark-application';
 export { loadProject } from './pipeline/load-project';

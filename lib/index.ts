@@ -22,6 +22,7 @@ export {
   rollback,
   stats,
   status,
+  stream,
   tag,
   unstage,
   vacuum,
@@ -38,6 +39,7 @@ export { loadProject } from './pipeline/load-project';
 export type { LakeOptions } from './pipeline/open-workspace';
 export type { RollbackSummary } from './pipeline/rollback';
 export type { Status } from './pipeline/status';
+export type { StreamSummary } from './pipeline/stream/local';
 export type { BackfillSummary } from './pipeline/summary';
 export type { VacuumSummary } from './pipeline/vacuum';
 export type { Verification } from './pipeline/verify';

@@ -21,7 +21,7 @@ import { joinFacts, promotionFacts } from './training';
 const title = (result: Heading): string =>
   `${subjectOf(result)}, ${formatRange({ start: result.startDate, end: result.endDate })}`;
 
-const DONE = { backfill: 'Backfilled', stage: 'Staged', promote: 'Promoted to' };
+const DONE = { backfill: 'Backfilled', stage: 'Staged', promote: 'Promoted to', warm: 'Warmed' };
 
 function staleLines(
   { staleOutside, action, trainingSet, featureGroup, featureVersion }: BackfillSummary | DryRun,

@@ -104,6 +104,19 @@ function addCommits(program: Command): void {
     .action(async (_, command: Command) => (await commands()).lockCommand(command.optsWithGlobals()));
 }
 
+function addStream(program: Command): void {
+  withVersion(
+    program.command('stream').description('turn local events into gold rows, as JSON Lines, and online records'),
+  )
+    .requiredOption('--input <[source=]file|->', 'JSON Lines; repeat it for several sources', repeated)
+    .option('--allowed-lateness <duration>', "how far out of order events may be (default: the version's, or 10s)")
+    .option('--state <file>', 'go on from this file, and save to it at the end')
+    .option('--cold', 'start with empty windows, and not from silver')
+    .option('--keep', 'add the records to bronze')
+    .option('--skip-online', 'leave the online store alone')
+    .action(async (_, command: Command) => (await import('./stream')).streamCommand(command.optsWithGlobals()));
+}
+
 export function buildProgram(): Command {
   const program = new Command('hindcast')
     .description('Recompute ML features over history, exactly.')
@@ -122,6 +135,7 @@ export function buildProgram(): Command {
     .showHelpAfterError('Add --help to see the usage.')
     .exitOverride();
   addRuns(program);
+  addStream(program);
   addReaders(program);
   addChecks(program);
   addComparisons(program);

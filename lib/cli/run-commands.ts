@@ -67,6 +67,12 @@ export function addRuns(program: Command): void {
       .option('--drop <group_version>', 'take its columns out of the table; may be repeated', repeated),
     ({ featureGroup, ...flags }) => ({ ...flags, featureGroups: featureGroup, action: 'promote' }),
   );
+  withVersion(program.command('warm').description("rebuild a stack's streaming version from silver"))
+    .option('--resume <run>', 'finish an earlier run')
+    .option('--no-wait', 'start the execution and return at once')
+    .action(async (_, command: Command) =>
+      (await import('./backfill')).backfillCommand({ ...command.optsWithGlobals(), action: 'warm' }),
+    );
   withVersion(
     program
       .command('unstage')

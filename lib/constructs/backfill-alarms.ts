@@ -12,6 +12,8 @@ import { BackfillMetrics, PERIOD, WATCH_PERIOD } from './backfill-metrics';
 import type { BackfillSchedule } from './backfill-schedule';
 import type { BackfillStateMachine } from './backfill-state-machine';
 import { acknowledge, serviceHere } from './conventions';
+import type { FeatureStream } from './feature-stream';
+import { streamAlarms } from './stream-alarms';
 
 export interface AlarmOptions {
   /** @default - a new topic */
@@ -34,9 +36,11 @@ export interface BackfillAlarmsProps extends AlarmOptions {
   readonly backfill: BackfillStateMachine;
   /** @default - no version is expected to stay up to date */
   readonly schedule?: BackfillSchedule;
+  /** @default - none */
+  readonly stream?: FeatureStream;
 }
 
-interface AlarmSpec {
+export interface AlarmSpec {
   metric: IMetric;
   /** It fires above this. */
   threshold: number;
@@ -77,7 +81,8 @@ export class BackfillAlarms extends Construct {
       targets: [new LambdaFunction(backfill.handlers.watch, { event })],
     });
 
-    for (const [name, spec] of Object.entries({ ...this.runAlarms(props), ...this.staleAlarms(props) })) {
+    const streaming = props.stream && streamAlarms(props.stream, new BackfillMetrics(backfill));
+    for (const [name, spec] of Object.entries({ ...this.runAlarms(props), ...this.staleAlarms(props), ...streaming })) {
       const { metric, threshold, periods = 1, needsData, happened, affects, command, section = name } = spec;
       const alarm = new Alarm(this, name, {
         alarmName: `${backfill.lake.namePrefix}-${name}`,

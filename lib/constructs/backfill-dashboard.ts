@@ -43,6 +43,13 @@ export class BackfillDashboard extends Construct {
           graph('Gold', sums('RowsWritten'), sums('ChecksFailed')),
           graph('Online store', sums('RecordsIngested', 'RecordsThrottled', 'RecordsFailed')),
         ],
+        backfill.project.versions.some(({ streaming }) => streaming)
+          ? [
+              graph('Stream', sums('StreamEvents', 'StreamLateEvents', 'StreamDuplicates', 'StreamRowsPublished'), [
+                metrics.metric('StreamTimerLag', 'Maximum'),
+              ]),
+            ]
+          : [],
       ].filter((row) => row.length > 0),
     });
   }

@@ -70,6 +70,7 @@ export class BackfillStateMachine extends Construct {
   readonly spark: SparkApplication;
   readonly metricNamespace: string;
   private readonly settings: StackSettings;
+  private readonly definitions: Asset;
 
   constructor(scope: Construct, id: string, props: BackfillStateMachineProps) {
     super(scope, id);
@@ -87,26 +88,19 @@ export class BackfillStateMachine extends Construct {
       throw new Error(`${this.node.path}: featureGroups and lake must have the same namePrefix.`);
     }
     parseRequest({ maxRecordsPerSecond: props.maxRecordsPerSecond }, asKey);
-    const definitions = this.newDefinitions({ format: 1, project: bronze.project });
-    this.settings = this.settingsOf(props, definitions);
+    this.definitions = this.newDefinitions({ format: 1, project: bronze.project });
+    this.settings = this.settingsOf(props, this.definitions);
     this.logGroup = newLogGroup(this, 'HandlerLogs', lake.encryptionKey, logRetention);
-    const environment = Object.fromEntries(
-      Object.entries(this.settings).map(([key, value]) => [variableName(key), value]),
-    );
     this.handlers = Object.fromEntries(
       HANDLERS.map((name) => [
         name,
-        newHandler(this, name, {
-          environment,
-          logGroup: this.logGroup,
-          memoryMb: PLANNERS.includes(name) ? 2048 : 1024,
-        }),
+        newHandler(this, name, { logGroup: this.logGroup, memoryMb: PLANNERS.includes(name) ? 2048 : 1024 }),
       ]),
     ) as Record<HandlerName, LambdaFunction>;
 
     // Named, because the Lambdas' policies refer to it and it refers to the Lambdas.
     const stateMachineName = shortened(`${lake.namePrefix}-backfill`, 80);
-    this.grantHandlers(props, definitions, stateMachineName);
+    this.grantHandlers(props, stateMachineName);
     // Groups outside /aws/vendedlogs/ each take room in one small policy of the account's. The id keeps a kept group's name free.
     const logsName = `/aws/vendedlogs/states/${stateMachineName}-${Fn.select(2, Fn.split('/', Stack.of(this).stackId))}`;
     this.stateMachine = new StateMachine(this, 'StateMachine', {
@@ -172,7 +166,6 @@ export class BackfillStateMachine extends Construct {
 
   private grantHandlers(
     { lake, bronze, spark, crawler, featureGroups }: BackfillStateMachineProps,
-    definitions: Asset,
     name: string,
   ): void {
     const each = (names: readonly HandlerName[], grant: (handler: LambdaFunction) => void): void => {
@@ -184,9 +177,7 @@ export class BackfillStateMachine extends Construct {
       resourceName: `${name}:*`,
       arnFormat: ArnFormat.COLON_RESOURCE_NAME,
     });
-    each(HANDLERS, (handler) => {
-      allow(handler, ['s3:GetObject'], [definitions.bucket.arnForObjects(definitions.s3ObjectKey)]);
-    });
+    each(HANDLERS, (handler) => this.shareSettings(handler));
     each(['crawl', 'watch'], (handler) => lake.grantLedger(handler, 'read'));
     each(
       HANDLERS.filter((name) => !['crawl', 'watch', 'ingest'].includes(name)),
@@ -206,9 +197,14 @@ export class BackfillStateMachine extends Construct {
     const { ingest } = this.handlers;
     lake.grantFolder(ingest, FOLDERS.jobs, 'GetObject');
     lake.grantFolder(ingest, FOLDERS.invalid, 'PutObject');
-    // The batch calls need the single-record permissions too.
-    featureGroups?.grant(ingest, 'BatchWriteRecord', 'PutRecord', 'BatchGetRecord', 'GetRecord', 'DeleteRecord');
+    featureGroups?.grantPublish(ingest);
     crawler?.grantRun(this.handlers.crawl);
+  }
+
+  /** Tells a Lambda of the stack's resources, and lets it read the definitions. */
+  shareSettings(handler: LambdaFunction): void {
+    for (const [key, value] of Object.entries(this.settings)) handler.addEnvironment(variableName(key), value);
+    allow(handler, ['s3:GetObject'], [this.definitions.bucket.arnForObjects(this.definitions.s3ObjectKey)]);
   }
 
   /** Adds the outputs by which `hindcast --stack` finds everything. A stack can have one set. */

@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import { Bucket, type IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
+import { LANDED } from '../definitions/landing';
 import type { Project, Source } from '../definitions/model';
 import { findSource } from '../definitions/resolve-source';
 import { normalPath, splitGlob } from '../lake/bronze';
@@ -85,11 +86,13 @@ export class BronzeLocations extends Construct {
   }
 
   grantList(grantee: IGrantable): void {
+    allow(grantee, ['s3:ListBucket'], [this.lake.bucket.bucketArn]);
     for (const { bucket } of this.all) allow(grantee, ['s3:ListBucket'], [bucket.bucketArn]);
   }
 
   grantRead(grantee: IGrantable): void {
     this.grantList(grantee);
+    this.lake.grantFolder(grantee, LANDED, 'GetObject');
     for (const { bucket, prefix } of this.all) {
       allow(grantee, ['s3:GetObject'], [bucket.arnForObjects(`${prefix}*`)]);
       bucket.encryptionKey?.grantDecrypt(grantee);

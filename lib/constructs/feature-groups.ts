@@ -105,6 +105,11 @@ export class FeatureGroups extends Construct {
     };
   }
 
+  grantPublish(grantee: IGrantable): void {
+    // The batch calls need the single-record permissions too.
+    this.grant(grantee, 'BatchWriteRecord', 'PutRecord', 'BatchGetRecord', 'GetRecord', 'DeleteRecord');
+  }
+
   /** Allows actions such as `GetRecord` on every group. */
   grant(grantee: IGrantable, ...actions: string[]): void {
     // SageMaker writes a group's name in lower case in some of its ARNs.

@@ -7,16 +7,17 @@ import { packageFile } from '../package-files';
 import { acknowledge, waitsForRole } from './conventions';
 
 export interface HandlerOptions {
-  environment: Record<string, string>;
   logGroup: ILogGroup;
   memoryMb: number;
+  /** @default Duration.minutes(15) */
+  timeout?: Duration;
 }
 
 /** A function for one file of lambda/, which `npm run build` has bundled, with a role that can only log so far. */
 export function newHandler(
   scope: Construct,
   name: string,
-  { environment, logGroup, memoryMb }: HandlerOptions,
+  { logGroup, memoryMb, timeout = Duration.minutes(15) }: HandlerOptions,
 ): LambdaFunction {
   const role = new Role(scope, `${name}-role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
   logGroup.grantWrite(role);
@@ -31,8 +32,7 @@ export function newHandler(
     runtime: Runtime.NODEJS_24_X,
     architecture: Architecture.ARM_64,
     memorySize: memoryMb,
-    timeout: Duration.minutes(15),
-    environment,
+    timeout,
     logGroup,
     role,
   });

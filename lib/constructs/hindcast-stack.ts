@@ -9,6 +9,7 @@ import { BronzeCrawler } from './bronze-crawler';
 import { BronzeLocations, type ExistingBronze } from './bronze-locations';
 import { FeatureGroups, type FeatureGroupsProps } from './feature-groups';
 import { FeatureLake, type FeatureLakeProps } from './feature-lake';
+import { FeatureStream, type StreamOptions } from './feature-stream';
 import { SparkApplication, type SparkApplicationProps } from './spark-application';
 
 export interface HindcastStackProps
@@ -27,6 +28,11 @@ export interface HindcastStackProps
   readonly bronze?: Record<string, ExistingBronze>;
   /** @default - nothing runs by itself */
   readonly schedule?: ScheduleOptions;
+  /**
+   * false deploys no stream, whatever the versions say.
+   * @default - a stream with its defaults, if a version says `streaming`
+   */
+  readonly streaming?: StreamOptions | false;
 }
 
 /** Everything that a project needs on AWS. */
@@ -38,6 +44,7 @@ export class HindcastStack extends Stack {
   readonly crawler: BronzeCrawler;
   readonly backfill: BackfillStateMachine;
   readonly schedule?: BackfillSchedule;
+  readonly stream?: FeatureStream;
   readonly alarms: BackfillAlarms;
   readonly dashboard: BackfillDashboard;
 
@@ -61,7 +68,18 @@ export class HindcastStack extends Stack {
     });
     const { backfill } = this;
     this.schedule = props.schedule && new BackfillSchedule(this, 'Schedule', { ...props.schedule, backfill });
-    this.alarms = new BackfillAlarms(this, 'Alarms', { ...props, backfill, schedule: this.schedule });
+    if (props.streaming ?? project.versions.some(({ streaming }) => streaming))
+      this.stream = new FeatureStream(this, 'Stream', {
+        ...props.streaming,
+        backfill,
+        featureGroups: this.featureGroups,
+      });
+    this.alarms = new BackfillAlarms(this, 'Alarms', {
+      ...props,
+      backfill,
+      schedule: this.schedule,
+      stream: this.stream,
+    });
     this.dashboard = new BackfillDashboard(this, 'Dashboard', { backfill, alarms: this.alarms });
     new CfnOutput(this, 'AlarmTopicArn', {
       value: this.alarms.topic.topicArn,

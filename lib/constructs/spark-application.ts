@@ -140,7 +140,8 @@ export class SparkApplication extends Construct {
 
   private newJobRole(lake: FeatureLake): Role {
     const role = new Role(this, 'JobRole', { assumedBy: serviceHere(this, 'emr-serverless.amazonaws.com') });
-    for (const folder of [FOLDERS.warehouse, FOLDERS.jobs, FOLDERS.checkpoints]) {
+    // Before its first checkpoint, Hadoop looks for an object with the folder's own name.
+    for (const folder of [FOLDERS.warehouse, FOLDERS.jobs, FOLDERS.checkpoints.slice(0, -1)]) {
       lake.grantFolder(role, folder, 'GetObject', 'PutObject', 'DeleteObject', 'AbortMultipartUpload');
     }
     lake.grantDatabases(role, ICEBERG_LAYERS, ['GetDatabase', 'GetTable', 'CreateTable', 'UpdateTable']);

@@ -1,7 +1,9 @@
 // Definitions once checked and resolved. Plain JSON, so that they travel to Lambdas unchanged.
+
 import { present } from '../errors';
 import type { AggregationName } from './aggregations';
 import type { Expression } from './expressions/tree';
+import type { StreamSettings } from './streaming';
 import type { Column, FileFormat, ScalarType, ValueType } from './types';
 
 export interface SourceColumn extends Column {
@@ -88,6 +90,7 @@ export interface Version {
   online: boolean;
   ttlMs?: number;
   offline: boolean;
+  streaming?: StreamSettings;
   features: Feature[];
   /** The gold table's columns, in order. */
   columns: Column[];

@@ -8,6 +8,7 @@ import { type Path, refuse } from './problems';
 import { type GroupContext, resolveFeatures, type WrittenFeature } from './resolve-features';
 import { columnOf, findSource, refuseRepeats } from './resolve-source';
 import type { FeatureDefinition, FeatureGroupDefinition } from './schema';
+import { resolveStreaming } from './streaming';
 import { suggest } from './suggest';
 import { describeTransform, withInputs } from './transforms';
 import { type Column, RESERVED_NAMES } from './types';
@@ -124,6 +125,12 @@ function resolveVersion(
     online: definition.online ?? true,
     ttlMs: definition.ttl && durationMs(definition.ttl),
     offline: definition.offline ?? false,
+    streaming: resolveStreaming(definition.versions[name]?.streaming, sources, definition.online ?? true, [
+      ...groupPath,
+      'versions',
+      name,
+      'streaming',
+    ]),
     features,
     columns: [
       ...row,

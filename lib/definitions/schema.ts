@@ -128,7 +128,22 @@ const checks = closedObject({
   rowCountChange: share.optional(),
 });
 
+const streaming = closedObject({
+  /** How far out of order an event may come and still count. Rows wait this long. Default: "10s". */
+  allowedLateness: duration.optional(),
+  /** How far ahead an event's time may be and still be believed. Default: "15m". */
+  maxClockSkew: duration.optional(),
+  /** How long after that an id is known again. Default: "5m". */
+  rememberIds: duration.optional(),
+  /** Of the busiest entity, in each source. Synth checks that its state fits. Default: 1000. */
+  maxEventsPerDay: z.int().min(1).optional(),
+});
+
+export type StreamingDefinition = z.infer<typeof streaming>;
+
 const version = closedObject({
+  /** Keeps its online records fresh from live events. It is not inherited. Default: false. */
+  streaming: z.union([z.boolean(), streaming]).optional(),
   /** Run on each chunk before it commits. Inherited through `extends`, and no part of the fingerprint. */
   checks: checks.optional(),
   /** A version of the same group whose features this one inherits. */

@@ -1,4 +1,5 @@
 import { parse } from 'csv-parse/sync';
+import { isLanded } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import type { FileFormat } from '../definitions/types';
 import { HindcastError } from '../errors';
@@ -46,6 +47,7 @@ function csvLayout(source: Source, text: string): Layout {
 
 /** Tells a file's layout from its name and its first bytes, once it is plain. */
 export function layoutOf(source: Source, key: string, head: Buffer): Layout {
+  if (isLanded(key, 'stream')) return { kind: 'json-lines' };
   const text = head.toString('utf8');
   const named = source.format ?? EXTENSIONS.find(([pattern]) => pattern.test(key))?.[1];
   if (named === 'parquet' || text.startsWith('PAR1')) return { kind: 'parquet' };

@@ -11,6 +11,8 @@ export const FOLDERS = {
   checkpoints: 'checkpoints/',
   /** Records that the online store refused. */
   invalid: 'invalid-records/',
+  /** Records that Firehose could not deliver. */
+  undelivered: 'undelivered/',
   exports: 'exports/',
   athena: 'athena/',
   offlineStore: 'feature-store/',

@@ -40,7 +40,7 @@ const padded = (number: number): string => String(number).padStart(10, '0');
 const isExecution = (owner: string): boolean => owner.startsWith('arn:');
 
 /** False where a write's condition did not hold. */
-const passes = (write: Promise<unknown>): Promise<boolean> =>
+export const passes = (write: Promise<unknown>): Promise<boolean> =>
   write.then(
     () => true,
     (error: Error) => (error.name === 'ConditionalCheckFailedException' ? false : Promise.reject(error)),

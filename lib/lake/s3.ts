@@ -55,9 +55,9 @@ export class S3Store implements BronzeStore {
     return this.write(uri, JSON.stringify(value));
   }
 
-  /** The files of rows that Spark wrote in a folder, in order. */
+  /** The files of rows that Spark wrote in a folder or below it, in order. */
   async shards(folder: string): Promise<string[]> {
-    const { files } = await this.list(folder, false);
+    const { files } = await this.list(folder, true);
     return files.filter(({ key, bytes }) => key.endsWith('.json') && bytes > 0).map(({ key }) => key);
   }
 

@@ -3,6 +3,7 @@
 import type { VersionChoice } from '../definitions/select';
 import type { QueryResult } from '../engines/engine';
 import { parseRow } from '../engines/json-rows';
+import { HindcastError } from '../errors';
 import type { Row } from '../online/records';
 import { asKey, checkDates, type Dates, type Spelling } from '../planning/request';
 import { type Diff, type DiffRequest, runDiff, runStats, type Stats, type StatsRequest } from './compare';
@@ -14,6 +15,7 @@ import { defaultLockFile, type LockSummary, updateLock } from './lock-file';
 import { type LakeOptions, openWorkspace, projectOf } from './open-workspace';
 import { type RollbackRequest, type RollbackSummary, runRollback } from './rollback';
 import { readStatus, type Status } from './status';
+import type { StreamRequest, StreamSummary } from './stream/local';
 import { listTables, tablesAsOf } from './tables';
 import { runUnstage, type UnstageRequest } from './training/unstage';
 import { runVacuum, type VacuumRequest, type VacuumSummary } from './vacuum';
@@ -98,6 +100,15 @@ export function tag(options: LakeOptions & TagRequest): ReturnType<typeof setTag
 /** Puts days of a table back as they were and, if it is gold, republishes their entities. */
 export function rollback(options: LakeOptions & RollbackRequest, spell: Spelling = asKey): Promise<RollbackSummary> {
   return withLake(openWorkspace(options, 'write'), (workspace) => runRollback(workspace, options, spell));
+}
+
+/** Runs the stream aggregator on local events, and keeps the local online store up to date. */
+export async function stream(options: LakeOptions & StreamRequest): Promise<StreamSummary> {
+  if (options.stack !== undefined)
+    throw new HindcastError('usage', "stream is local. A stack's events go to its Kinesis streams.");
+  return withLake(openWorkspace(options, 'read'), async (workspace) =>
+    (await import('./stream/local')).runStream(workspace, options),
+  );
 }
 
 /** Empties a staging, so that promotions pass it by. */

@@ -38,7 +38,7 @@ async function startExecution(options: BackfillOptions, spell: Spelling): Promis
     throw new HindcastError('usage', 'An execution needs either --stack or --state-machine-arn, and no --direct-emr.');
   }
   const request = requestOf(options, spell);
-  if (request.resume === undefined && !request.catchUp && request.action !== 'promote')
+  if (request.resume === undefined && !request.catchUp && request.action !== 'promote' && request.action !== 'warm')
     backfillRange(request, Date.now(), spell);
   const [{ stackOutputs }, { Execution }] = await Promise.all([
     import('./stack/outputs'),
@@ -68,6 +68,8 @@ export async function backfill(options: BackfillOptions, spell: Spelling = asKey
     return execution.follow(onProgress).catch(rethrow);
   }
   const request = requestOf(options, spell);
+  if (request.action === 'warm')
+    throw new HindcastError('usage', 'warm needs --stack, and no --direct-emr. A local stream warms itself.');
   return withLake(openWorkspace(options, 'write', request.concurrency), async (workspace) => {
     const run = await prepareRun(workspace, request, spell);
     if (!request.dryRun) return runBackfill(workspace, run, onProgress);

@@ -17,7 +17,7 @@ export async function planGold(site: Site, run: Run, scope: PlanScope = {}): Pro
     await site.ledger.version(version.table),
     scope.silver ?? (await site.ledger.silverOf(version)),
   ];
-  checkDefinition(version, stored, request);
+  if (request.action !== 'warm') checkDefinition(version, stored, request);
   const states = { reader: version, silver, stored };
   const { due, facts } = dueDays(run, states, dayStatuses(version, stored, silver), scope.only);
   const inputsOf = inputDigests(version, silver);

@@ -16,6 +16,13 @@ export const METRIC_UNITS = {
   RecordsThrottled: 'Count',
   RecordsFailed: 'Count',
   CrawlerFailures: 'Count',
+  StreamEvents: 'Count',
+  /** Those from the future too. */
+  StreamLateEvents: 'Count',
+  StreamDuplicates: 'Count',
+  StreamRowsPublished: 'Count',
+  /** How overdue a timer was. */
+  StreamTimerLag: 'Seconds',
   /** The age of the oldest run that is still going. */
   RunningHours: 'None',
   /** For a scheduled version: since the start of the last run that brought it up to date. */

@@ -69,6 +69,14 @@ export function checkDefinition(version: Version, gold: VersionState, request: B
   );
 }
 
+/** It loads silver, and computes no gold. */
+function settleWarmStart({ project }: Site, request: BackfillRequest): SettledRequest {
+  const [{ group, name, streaming }, today] = [selectVersion(project, request), dayAt(Date.now())];
+  if (!streaming)
+    throw new HindcastError('usage', `${group} ${name} does not say streaming: true, so it has no state to warm.`);
+  return { ...request, featureGroup: group, featureVersion: name, startDate: today, endDate: today, skipGold: true };
+}
+
 async function settle(
   site: Site,
   given: BackfillRequest,
@@ -77,6 +85,7 @@ async function settle(
 ): Promise<SettledRequest> {
   checkAction(request, spell);
   if (request.action === 'promote') return settlePromotion(site, request, spell);
+  if (request.action === 'warm') return settleWarmStart(site, request);
   if (given.catchUp && (given.startDate ?? given.endDate) !== undefined) {
     throw new HindcastError('usage', `${spell('catchUp')} chooses its own dates. Leave them out.`);
   }

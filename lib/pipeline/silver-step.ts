@@ -1,4 +1,5 @@
 import { sumOf } from '../collections';
+import { landingFolder } from '../definitions/landing';
 import { type Source, storedSources } from '../definitions/model';
 import type { LoadJob, LoadResult } from '../engines/engine';
 import { HindcastError, present } from '../errors';
@@ -46,11 +47,21 @@ export function removedFiles({ load, drop }: LoadTicket): string[] {
 }
 
 /** Compares bronze with what silver holds. `events` is the days that matter, where not all do. */
-export async function planLoad(site: Site, source: Source, stored: SourceState, events?: DayRange): Promise<LoadJob> {
+export async function planLoad(
+  site: Site,
+  source: Source,
+  stored: SourceState,
+  events?: DayRange,
+  mayBeEmpty = false,
+): Promise<LoadJob> {
   const state = stored.fingerprint === source.fingerprint ? stored : { ...emptySource(), commit: stored.commit };
-  const listing = await listBronze(site.bronze, source.paths, events && arrivalRange(source, events));
+  const listing = await listBronze(
+    site.bronze,
+    [...source.paths, site.landingRoot + landingFolder(source.name)],
+    events && arrivalRange(source, events),
+  );
   // Also where silver has files: an unmounted disk must not read as the removal of them all.
-  if (listing.files.length === 0 && !listing.pruned) {
+  if (listing.files.length === 0 && !listing.pruned && !(mayBeEmpty && state.files.size === 0)) {
     const looked = source.paths.map((path) => site.bronze.locate(path)).join(' or ');
     throw new HindcastError(
       'input',
@@ -81,7 +92,13 @@ export async function planLoads(site: Site, run: Run): Promise<LoadJob[]> {
       throw new HindcastError('usage', `silver.${source.name} ${why}. Run without --skip-silver (skipSilver).`);
     }
     if (request.skipSilver || (request.skipBronze && isLoaded)) continue;
-    const job = await planLoad(site, source, stored, readRange(version, source.name, rangeOf(request)));
+    const job = await planLoad(
+      site,
+      source,
+      stored,
+      readRange(version, source.name, rangeOf(request)),
+      request.action === 'warm',
+    );
     if (!isLoaded || job.load.length + job.drop.length > 0) jobs.push(job);
   }
   return jobs;

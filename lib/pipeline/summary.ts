@@ -17,7 +17,7 @@ export interface BackfillSummary extends LoadTotals {
   dryRun: false;
   runId: string;
   /** These two are absent for a backfill. */
-  action?: 'stage' | 'promote';
+  action?: 'stage' | 'promote' | 'warm';
   trainingSet?: string;
   /** These two are empty for a promotion. */
   featureGroup: string;

@@ -7,7 +7,7 @@ import { isNamedIn, type Table } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { resolveCommit } from '../lake/pins';
 import { type DayLayer, silverTable, type TableId } from '../lake/store';
-import { emptyVersion, type VersionState } from '../planning/table-state';
+import { emptyVersion, type SourceState, type VersionState } from '../planning/table-state';
 import { REJECT_COLUMNS, silverColumns } from '../sql/silver';
 import type { Site } from './workspace';
 
@@ -139,3 +139,11 @@ export async function tablesAsOf(site: Site, sql: string, asOf: string | number)
   const named = (await listTables(site)).filter((table) => isNamedIn(sql, table));
   return Promise.all(named.map((table) => tableAt(site, table, asOf)));
 }
+
+export const silverAsTable = (name: string, source: SourceState): Table => ({
+  layer: 'silver',
+  name: name.toLowerCase(),
+  source,
+  columns: silverColumns(source.columns),
+  order: [],
+});

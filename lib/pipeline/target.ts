@@ -43,7 +43,7 @@ export function subjectOf(
 /** A promotion computes nothing from events, but has to know whether those behind its stagings have changed. */
 export function readerOf(site: Defined, run: Asked): Reader {
   const { request } = run;
-  if (isBackfill(request)) return versionOf(site, run);
+  if (isBackfill(request) || request.action === 'warm') return versionOf(site, run);
   if (request.action === 'stage') return stagingFor(site, request);
   const labels = labelsOf(site.project, selectTrainingSet(site.project, request.trainingSet));
   const versions = site.project.versions.filter(({ table }) => request.featureGroups?.includes(table));

@@ -9,10 +9,10 @@ import type { Dialect, Sql } from '../sql/dialect';
 import { compileTicksByDay } from '../sql/gold';
 import { compileRecomputed } from '../sql/plain-features';
 import { inDays } from '../sql/query';
-import { silverColumns } from '../sql/silver';
 import { sourceRelations } from '../sql/transforms';
 import { type Findings, MOST_EXAMPLES } from './findings';
 import { goldSlice } from './gold-slices';
+import { silverAsTable } from './tables';
 import type { Workspace } from './workspace';
 
 type Row = Record<string, unknown>;
@@ -71,16 +71,9 @@ function queries(
   const over =
     (compile: (dialect: Dialect, rows: Sql, events: Record<string, Sql>) => Sql): Compile =>
     (dialect, rowsOf) => {
-      const events = sourceRelations(dialect, version.sources, ({ name }) => {
-        const source = present(silver[name], name);
-        return rowsOf({
-          layer: 'silver',
-          name: name.toLowerCase(),
-          source,
-          columns: silverColumns(source.columns),
-          order: [],
-        });
-      });
+      const events = sourceRelations(dialect, version.sources, ({ name }) =>
+        rowsOf(silverAsTable(name, present(silver[name], name))),
+      );
       return compile(dialect, rowsOf(goldSlice(version, gold, (day) => done.has(day))), events);
     };
   const { everyMs, entity } = version;

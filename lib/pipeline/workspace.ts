@@ -22,6 +22,8 @@ export interface Site {
   project: Project;
   ledger: Ledger;
   bronze: BronzeStore;
+  /** What the folders that Hindcast lands files in are below: empty for the project's folder. */
+  landingRoot: string;
   online: OnlineSite;
   /** How many rows an automatic chunk aims for. */
   targetRows: number;

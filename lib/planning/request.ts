@@ -13,8 +13,8 @@ export const daySchema = z.string().refine(isDay, 'is not a date. Write a day th
 const flag = z.boolean().optional();
 
 export const requestSchema = closedObject({
-  /** Default: `backfill`. */
-  action: z.enum(['backfill', 'stage', 'promote']).optional(),
+  /** Default: `backfill`. `warm` gives a stack's streaming version its state from silver. */
+  action: z.enum(['backfill', 'stage', 'promote', 'warm']).optional(),
   /** To stage for or to promote to. May be left out where there is only one. */
   trainingSet: z.string().optional(),
   /** To stage: where a label's features come from. Default: `exact`. */

@@ -1,3 +1,4 @@
+import { landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import type { Dialect, Sql } from './dialect';
 import { double, Steps, select, when } from './query';
@@ -50,7 +51,8 @@ export function compileFileReport(dialect: Dialect, source: Source, parsed: Sql,
     firstPosition: '_first.position',
     firstReason: '_first.reason',
     absent: `concat_ws(',', ${[...required.map(([name, absent]) => when(absent, dialect.text(name))), 'NULL'].join(', ')})`,
-    verdict: `CASE WHEN ${isProven.join(' OR ') || 'FALSE'} THEN 'absent'
+    // No one can correct what a stream has brought, so its bad records must not stop a run.
+    verdict: `CASE WHEN ${dialect.matches('_file', landedPattern('stream'))} THEN NULL WHEN ${isProven.join(' OR ') || 'FALSE'} THEN 'absent'
       WHEN CAST(_rejected AS DOUBLE) / _rows > ${double(source.maxRejected)} THEN 'rejected' END`,
   };
   const named = Object.fromEntries(Object.entries(report).map(([name, value]) => [dialect.name(name), value]));

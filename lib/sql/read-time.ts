@@ -1,20 +1,19 @@
 // Reads times from text. The engines' own casts disagree on offsets and zone names, so those are taken apart here.
-import { EPOCH_MICROS, isEpochFormat } from '../definitions/time-format';
+import {
+  COMPACT,
+  EPOCH_MICROS,
+  HAS_ZONE,
+  isEpochFormat,
+  NUMBER,
+  SPELLED,
+  SPREADSHEET_SERIAL,
+  WITHOUT_WEEKDAY,
+  YEAR_FIRST,
+} from '../definitions/time-format';
 import type { Dialect, Sql } from './dialect';
 import { bigint, double, floorDivide, when } from './query';
 
 const PLAIN_ISO = '^\\d{4}-\\d\\d-\\d\\d([T ]([01]\\d|2[0-3]):\\d\\d:[0-5]\\d(\\.\\d+)?Z?)?$';
-const ZONE = '(Z|z|UTC|GMT|[+-](?:[01]\\d|2[0-3])(?::?[0-5]\\d)?)';
-const YEAR_FIRST = `^(\\d{4})[-/.](\\d\\d?)[-/.](\\d\\d?)(?:[Tt ] *((?:[01]?\\d|2[0-3]):\\d\\d)(:[0-5]\\d(?:[.,]\\d+)?)? *${ZONE}?)?$`;
-const COMPACT = '^((?:19|20)\\d\\d)(0[1-9]|1[0-2])([0-3]\\d)(?:T?([0-2]\\d)([0-5]\\d)([0-5]\\d)?(Z?))?$';
-const NUMBER = '^[+-]?\\d{1,19}(\\.\\d+)?$';
-/** Days since 1900, for the years 1954 to 2064. As epoch seconds they would all fall on 1 January 1970. */
-const SPREADSHEET_SERIAL = '^[2-5]\\d{4}(\\.\\d+)?$';
-const HAS_ZONE = `(:\\d\\d(\\.\\d+|,\\d+)? *${ZONE}|\\dZ)$`;
-
-const DATES = ['%d %b %Y', '%d %B %Y', '%d-%b-%Y', '%b %d, %Y', '%B %d, %Y', '%b %d %Y'];
-const CLOCKS = ['', ' %H:%M', ' %H:%M:%S', ' %I:%M %p', ' %I:%M:%S %p'];
-
 /** The years 1 to 9999. */
 const [EARLIEST_MICROS, LATEST_MICROS] = ['-62135596800000000', '253402300799999999'];
 
@@ -59,8 +58,8 @@ function epochByMagnitude(text: Sql): Sql {
 
 /** Dates with the month's name, as in "Wed, 01 Oct 2025 12:00:00 GMT". */
 function spelled(dialect: Dialect, text: Sql): Sql {
-  const bare = group(dialect, text, `^(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?(.*?)(?: ${ZONE})?$`, 1);
-  const attempts = DATES.flatMap((date) => CLOCKS.map((clock) => dialect.parseTime(bare, date + clock)));
+  const bare = group(dialect, text, WITHOUT_WEEKDAY, 1);
+  const attempts = SPELLED.map((pattern) => dialect.parseTime(bare, pattern));
   return `${dialect.epochMicros(`coalesce(${attempts.join(', ')})`)} - ${offsetMicros(dialect, text)}`;
 }
 

@@ -1,5 +1,5 @@
 import type { Source, SourceColumn } from '../definitions/model';
-import type { ScalarType } from '../definitions/types';
+import { DOUBLE, expectation, FALSE_WORDS, labelOf, NO_NUMBER, TRUE_WORDS } from '../definitions/value-format';
 import type { Dialect, Sql } from './dialect';
 import { finite, type Selection, Steps, select, unchanged, when } from './query';
 import { readMicros, toTimestamp } from './read-time';
@@ -17,17 +17,6 @@ export const absentColumn = (index: number): Sql => `_absent${index}`;
 const WHITESPACE = ' \t\r\n\u00a0';
 const LONGEST_VALUE_SHOWN = 200;
 
-/** How pandas and databases write a missing number. */
-const NO_NUMBER = ['nan', 'null', 'na', 'n/a'];
-
-const EXPECTED: Record<ScalarType, string> = {
-  string: 'text',
-  int: 'a whole number',
-  double: 'a number',
-  boolean: 'true or false',
-  timestamp: 'a time',
-};
-
 const isOneOf = (text: Sql, words: string[]): Sql =>
   `lower(${text}) IN (${words.map((word) => `'${word}'`).join(', ')})`;
 
@@ -40,13 +29,10 @@ function readValue(dialect: Dialect, { type, format }: SourceColumn, text: Sql):
       return `CASE WHEN ${dialect.matches(text, '^[+-]?\\d+$')} THEN TRY_CAST(${text} AS BIGINT)
         ELSE TRY_CAST(regexp_extract(${text}, ${dialect.text('^([+-]?\\d+)\\.0*$')}, 1) AS BIGINT) END`;
     case 'double':
-      return when(
-        dialect.matches(text, '^[+-]?(\\d+\\.?\\d*|\\.\\d+)([eE][+-]?\\d+)?$'),
-        `TRY_CAST(${text} AS DOUBLE)`,
-      );
+      return when(dialect.matches(text, DOUBLE), `TRY_CAST(${text} AS DOUBLE)`);
     case 'boolean':
-      return `CASE WHEN ${isOneOf(text, ['true', 't', 'yes', 'y', '1'])} THEN TRUE
-        WHEN ${isOneOf(text, ['false', 'f', 'no', 'n', '0'])} THEN FALSE END`;
+      return `CASE WHEN ${isOneOf(text, TRUE_WORDS)} THEN TRUE
+        WHEN ${isOneOf(text, FALSE_WORDS)} THEN FALSE END`;
     case 'timestamp':
       return readMicros(dialect, text, format);
   }
@@ -61,8 +47,7 @@ function finishValue(dialect: Dialect, source: Source, { type, format }: SourceC
 function reason(dialect: Dialect, source: Source): Sql {
   const tests = source.columns.flatMap((column, index) => {
     const [value, text] = [dialect.name(column.name), textColumn(index)];
-    const label = column.from === column.name ? column.name : `${column.name} (from "${column.from}")`;
-    const expected = column.format ? `a time in the format ${column.format}` : EXPECTED[column.type];
+    const [label, expected] = [labelOf(column), expectation(column)];
     const unreadable = `WHEN ${value} IS NULL AND NOT ${isOneOf(text, NO_NUMBER)} THEN ${dialect.text(`${label}: "`)}
       || substr(${text}, 1, ${LONGEST_VALUE_SHOWN}) || ${dialect.text(`" is not ${expected}`)}`;
     const isRequired = column.name === source.time || source.id.includes(column.name);

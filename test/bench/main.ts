@@ -1,4 +1,5 @@
 // `npm run bench` runs every benchmark; `npm run bench -- skewed` runs those named.
+import { stream } from './stream';
 import { sparkPromotion, training } from './training';
 import '../support/environment';
 import { cpus } from 'node:os';
@@ -10,7 +11,7 @@ import { restatement } from './restatement';
 import { skewed } from './skewed';
 import { spark, sparkCards } from './spark';
 
-const BENCHMARKS = { skewed, restatement, ingestion, training, spark, sparkCards, sparkPromotion };
+const BENCHMARKS = { skewed, restatement, ingestion, training, stream, spark, sparkCards, sparkPromotion };
 
 async function main(names) {
   const unknown = names.find((name) => !(name in BENCHMARKS));

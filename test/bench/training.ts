@@ -1,4 +1,5 @@
 // Four feature groups for a training table of 100 columns.
+import { deepStrictEqual } from 'node:assert';
 import { cpSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { CLI, dateFlags, plainDuckDb, Sandbox } from '../support/sandbox';
@@ -79,14 +80,8 @@ export async function training() {
     }),
   );
   const ours = `'${sandbox.lake}/training/t/data/*.parquet'`;
-  const digest = async (rows) =>
-    JSON.stringify(
-      await plainDuckDb(
-        `SELECT count(*), sum(hash(COLUMNS(*))) FROM (SELECT COLUMNS('^(id|card|ts|x.*)$'), COLUMNS('^g.*') FROM ${rows})`,
-      ),
-    );
-  if ((await digest(ours)) !== (await digest(`'${sandbox.path('pass3.parquet')}'`)))
-    throw new Error('The tables differ.');
+  const digest = (rows) => plainDuckDb(`SELECT count(*), sum(hash(id, COLUMNS(* EXCLUDE (_bucket)))) FROM ${rows}`);
+  deepStrictEqual(await digest(ours), await digest(`'${sandbox.path('pass3.parquet')}'`));
   const ratio = byHand.wall / staged.wall;
   report('two stages beside four passes', `${ratio.toFixed(2)} times as fast`, 'at least 2.5', ratio >= 2.5);
 

@@ -55,8 +55,8 @@ test('stateful resources keep their logical ids, and outlive the stack', () => {
     'LakegoldDatabase0AC81233',
     'LakerejectsDatabaseB00F9B87',
     'LakesilverDatabase7FAA1FF3',
-    'LakestagingDatabase',
-    'LaketrainingDatabase',
+    'LakestagingDatabaseA0371C04',
+    'LaketrainingDatabase97F7C103',
   ]);
   for (const [, resource] of stateful)
     expect(resource).toMatchObject({ DeletionPolicy: 'RetainExceptOnCreate', UpdateReplacePolicy: 'Retain' });

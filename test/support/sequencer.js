@@ -2,9 +2,11 @@
 const Sequencer = require('@jest/test-sequencer').default;
 
 const rank = ({ path }) =>
-  [/end-to-end|spark/, /rehearsal|publisher|purchase-cards|loader|crashes|model|windows/, /./].findIndex((pattern) =>
-    pattern.test(path),
-  );
+  [
+    /end-to-end|spark|rehearsal.stream/,
+    /rehearsal|publisher|purchase-cards|loader|crashes|model|windows/,
+    /./,
+  ].findIndex((pattern) => pattern.test(path));
 
 module.exports = class extends Sequencer {
   sort(tests) {

@@ -4,6 +4,7 @@ import { type DryRun, dryRun } from '../dry-run';
 import { prepareRun, type Run, recordRun } from '../run';
 import type { StackSite } from '../stack/site';
 import { sparkEstimate } from '../stack/spark-jobs';
+import { setSeam } from '../stream/warm';
 import { newSummary } from '../summary';
 import { tableOf } from '../target';
 import { BAD_REQUEST, type ExecutionContext, type ExecutionState, namedError } from './state';
@@ -57,7 +58,7 @@ export async function begin(
     const run = await prepareRun(site, input, asKey);
     return run.request.dryRun
       ? { next: 'done', summary: await plan(site, run) }
-      : await startAttempt(site, run, execution);
+      : await startAttempt(site, run.request.action === 'warm' ? await setSeam(site, run) : run, execution);
   } catch (error) {
     if (!(error instanceof HindcastError)) throw error;
     throw namedError(

@@ -3,6 +3,7 @@ import { explain } from '../../errors';
 import { addCounts, noCounts, Publisher } from '../../online/publisher';
 import { invalidLines, onlineGroup } from '../online-step';
 import type { Run } from '../run';
+import { seeder } from '../stream/warm';
 import { versionOf } from '../target';
 import { shapeFile, shardFolder } from './publish';
 import { type ExecutionContext, isRedriven, type Lane } from './state';
@@ -43,13 +44,16 @@ export async function ingest(execution: ExecutionContext, event: LaneEvent, rema
     unreported = noCounts();
   };
   const store = await site.online.open();
-  const publisher = new Publisher({
-    store,
-    group: onlineGroup(site, version),
-    shape: await site.s3.readJson(shapeFile(job)),
-    maxRecordsPerSecond: lane.recordsPerSecond,
-    onCounts: (counts) => addCounts(unreported, counts),
-  });
+  const publisher =
+    run.request.action === 'warm'
+      ? await seeder(site, run)
+      : new Publisher({
+          store,
+          group: onlineGroup(site, version),
+          shape: await site.s3.readJson(shapeFile(job)),
+          maxRecordsPerSecond: lane.recordsPerSecond,
+          onCounts: (counts) => addCounts(unreported, counts),
+        });
   const timer = setInterval(flush, REPORT_EVERY_MS);
   try {
     for (let shard = shards[lane.shard]; shard !== undefined; shard = shards[lane.shard]) {

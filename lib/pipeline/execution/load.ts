@@ -6,6 +6,7 @@ import { assumedRows, sizeJob } from '../../planning/sizing';
 import { unlockAll } from '../locks';
 import { type LoadTicket, planLoads, recordLoads } from '../silver-step';
 import type { StackSite } from '../stack/site';
+import { hasLanded } from '../stream/warm';
 import { silverLocks } from '../target';
 import type { ExecutionState } from './state';
 import { done, holderOf, jobOutcome, retryOnce, wait } from './step';
@@ -19,6 +20,8 @@ async function leave(site: StackSite, state: ExecutionState): Promise<ExecutionS
 /** Takes the sources, and prepares a job if any of their files changed. */
 export async function planSilver(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
   const { run, round, moreMemory } = state;
+  if (run.request.action === 'warm' && !(await hasLanded(site, run)))
+    return wait(state, "the stream's events to reach bronze");
   const holder = await holderOf(site, silverLocks(site, run));
   if (holder) return wait(state, holder);
   const loads = await planLoads(site, run);

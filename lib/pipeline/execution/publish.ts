@@ -7,6 +7,7 @@ import { addCounts, noCounts } from '../../online/publisher';
 import { sizeJob } from '../../planning/sizing';
 import { invalidRecords, type OnlineSummary, type PublishPlan, planPublish } from '../online-step';
 import type { StackSite } from '../stack/site';
+import { historySteps, markWarm } from '../stream/warm';
 import { isBackfill, versionOf } from '../target';
 import { causeMessage, type ExecutionState, type Lane } from './state';
 import { done, holderOf, jobOutcome, retryOnce, wait } from './step';
@@ -19,9 +20,21 @@ export const shardFolder = (job: EmrJob): string => jobFile(job, 'rows/');
 
 export const shapeFile = (job: EmrJob): string => jobFile(job, 'shape.json');
 
+/** A warm start's lanes carry silver's events to the stream's state, in place of rows to the online store. */
+async function planHistory(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
+  const { run, round, moreMemory } = state;
+  const { rows, stepsAt } = await historySteps(site, run);
+  const size = sizeJob(rows, Number(site.settings.maxVcpus), { moreMemory });
+  const job = await site.emr.prepare(run.id, size, (folder) =>
+    newPlan(site.catalog, run.id, rows, [stepsAt(`${folder}/rows`)]),
+  );
+  return { ...state, next: 'work', round: round + 1, job };
+}
+
 /** Prepares the job that writes the rows to publish, if the online store lacks any. */
 export async function planOnline(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
   const { run, round, moreMemory } = state;
+  if (run.request.action === 'warm') return planHistory(site, state);
   if (!isBackfill(run.request)) return done(state);
   const version = versionOf(site, run);
   const holder = await holderOf(site, [goldTable(version.table)]);
@@ -43,7 +56,7 @@ export async function planIngestion(site: StackSite, { caught, ...state }: Execu
   const outcome = await jobOutcome(site, job, caught);
   return retryOnce(state, async () => {
     unitResult(outcome, 0);
-    await commit(site, state, 'publishing');
+    if (state.publication) await commit(site, state, 'publishing');
     const shards = (await site.s3.shards(shardFolder(job))).length;
     const budget = run.request.maxRecordsPerSecond ?? Number(site.settings.maxRecordsPerSecond);
     const of = Math.min(shards, MOST_LANES, Math.ceil(budget / LANE_RECORDS_PER_SECOND));
@@ -75,6 +88,6 @@ export async function recordOnline(site: StackSite, state: ExecutionState): Prom
       `Not all records were sent to the online store. ${stopped.error ?? causeMessage(stopped.caught ?? {})}`,
     );
   if (invalid) throw invalidRecords({ ...online, invalidAt: invalid.invalidAt }, invalid.example);
-  await commit(site, state, 'published');
+  await (state.publication ? commit(site, state, 'published') : markWarm(site, state.run));
   return done({ ...state, summary: { ...summary, online } });
 }

@@ -24,6 +24,15 @@ export const SETTINGS = {
 
 export type StackSettings = Record<keyof typeof SETTINGS, string>;
 
+/** What a stream adds for the Lambdas that it uses. */
+export const STREAM_SETTINGS = [
+  'stateTable',
+  'timerQueue',
+  'deadLetterQueue',
+  'sourceStreams',
+  'stateMachineArn',
+] as const;
+
 export const NO_CRAWLER = '-';
 
 export const variableName = (key: string): string => `HINDCAST_${key.replace(/[A-Z]/g, '_$&').toUpperCase()}`;

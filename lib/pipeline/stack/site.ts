@@ -67,6 +67,7 @@ export async function openStackSite(settings: StackSettings, aws: AwsOptions, ow
     project: inBuckets(project, settings),
     ledger: new Ledger(new DynamoStore({ aws, table: settings.ledgerTable, bucket: settings.bucket, s3, owner })),
     bronze: s3,
+    landingRoot: `s3://${settings.bucket}/`,
     online: {
       open: async () => new FeatureStore(aws),
       nameOf: (version) => featureGroupName(settings.namePrefix, version),

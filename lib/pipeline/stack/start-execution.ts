@@ -26,7 +26,7 @@ const CONSOLES: Record<string, string> = {
 };
 
 const ACTIVITIES: Record<string, string> = {
-  [STATES.waitForSilver]: 'Waiting for another run that is loading silver',
+  [STATES.waitForSilver]: 'Waiting to load silver',
   [STATES.loadSilver]: 'Loading bronze into silver',
   [STATES.waitForGold]: 'Waiting for another run of this version',
   [STATES.findLatest]: 'Finding the latest rows for the online store',

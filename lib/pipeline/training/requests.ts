@@ -12,6 +12,19 @@ import { stagedVersions } from './stagings';
 const NOT_FOR: Record<NonNullable<BackfillRequest['action']>, (keyof BackfillRequest)[]> = {
   backfill: ['trainingSet', 'align', 'maxAge', 'featureGroups', 'drop'],
   stage: ['featureGroups', 'drop', 'catchUp', 'skipGold', 'maxRecordsPerSecond'],
+  warm: [
+    'trainingSet',
+    'align',
+    'maxAge',
+    'featureGroups',
+    'drop',
+    'catchUp',
+    'dryRun',
+    'overwrite',
+    'skipBronze',
+    'skipSilver',
+    'skipOnline',
+  ],
   promote: [
     'align',
     'maxAge',

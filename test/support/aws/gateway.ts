@@ -32,6 +32,7 @@ export async function startGateway(cloud) {
       const call = { method, url, body, input: service !== 's3' && body[0] === 0x7b ? JSON.parse(body) : {} };
       call.operation = headers['x-amz-target']?.split('.').at(-1) ?? double?.operationOf(call);
       if (caller !== USER) for (const needed of PERMISSIONS[service](call)) policies.check(caller, ...needed);
+      await cloud.beforeForward?.(call.operation);
       if (double?.[call.operation]) return reply(response, 200, await double[call.operation](call.input, call));
     } catch (error) {
       if (!error.status) policies.denied.push(`${caller} broke the rehearsal with ${method} ${url}: ${error.stack}`);

@@ -3,7 +3,10 @@ const { parentPort, workerData } = require('node:worker_threads');
 
 const { handler } = require(workerData.file);
 
-parentPort.on('message', async ({ event, remainingMs }) => {
+const realNow = Date.now;
+
+parentPort.on('message', async ({ event, remainingMs, nowMs }) => {
+  Date.now = nowMs === undefined ? realNow : () => nowMs;
   const deadline = Date.now() + remainingMs;
   const lines = [];
   process.stdout.write = (line) => lines.push(line);

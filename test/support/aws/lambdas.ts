@@ -17,6 +17,8 @@ export class Lambdas {
   /** What the functions printed. */
   lines = [];
   invocations = [];
+  /** The time that the functions see. Default: the real one. */
+  nowMs;
   /** Called before each invocation, and may throw in its place. */
   before = (_id, _event) => {};
   private idle = new Map();
@@ -44,7 +46,7 @@ export class Lambdas {
     const { remainingMs = definition.Timeout * 1000 } = (await this.before(definition.id, event)) ?? {};
     const idle = this.idle.get(definition.id) ?? this.idle.set(definition.id, []).get(definition.id);
     const worker = idle.pop() ?? this.start(definition);
-    worker.postMessage({ event: JSON.parse(JSON.stringify(event)), remainingMs });
+    worker.postMessage({ event: JSON.parse(JSON.stringify(event)), remainingMs, nowMs: this.nowMs });
     const [{ result, error, lines }] = await once(worker, 'message');
     idle.push(worker);
     this.invocations.push({ id: definition.id, failed: error !== undefined });

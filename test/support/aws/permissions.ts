@@ -39,7 +39,10 @@ export const PERMISSIONS = {
   sagemaker,
   s3,
   glue,
-  dynamodb: ({ operation, input }) => [[`dynamodb:${operation}`, arn('dynamodb', `table/${input.TableName}`)]],
+  dynamodb: ({ operation, input }) => [
+    [`dynamodb:${operation}`, arn('dynamodb', `table/${input.TableName ?? Object.keys(input.RequestItems)}`)],
+  ],
+  sqs: ({ input }) => [['sqs:SendMessage', arn('sqs', input.QueueUrl.split('/').at(-1))]],
   states: ({ operation, input }) => [[`states:${operation}`, input.executionArn ?? input.stateMachineArn]],
   'emr-serverless': ({ operation, url }) => [
     [`emr-serverless:${operation}`, arn('emr-serverless', url.pathname.replace(/\/jobruns$/, ''))],

@@ -135,6 +135,7 @@ export class StepFunctions {
     if (!stateMachineArn.endsWith(`:${this.machine.StateMachineName}`))
       throw failure('StateMachineDoesNotExist', `State Machine Does Not Exist: '${stateMachineArn}'`);
     if (!/^[\w-]{1,80}$/.test(name)) throw failure('InvalidName', name);
+    if (this.executions.some((each) => each.arn.endsWith(`:${name}`))) throw failure('ExecutionAlreadyExists', name);
     return { executionArn: this.start(JSON.parse(input), name).arn };
   }
 

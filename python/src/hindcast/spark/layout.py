@@ -68,6 +68,8 @@ def _plain_head(key: str, head: bytes) -> bytes:
 
 def layout_of(storage: Storage, key: str, location: str, declared: str | None, fields: Sequence[str]) -> Layout:
     head = _plain_head(key, storage.read(location, HEAD_BYTES))
+    if re.search(r"(^|/)bronze/_landed/\w+/stream/", key):
+        return Layout("json-lines")
     named = declared or next(
         (kind for kind, endings in EXTENSIONS.items() if re.search(rf"\.({endings})(\.gz)?$", key, re.I)), None
     )

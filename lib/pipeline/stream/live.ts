@@ -1,0 +1,129 @@
+// Gives entities their turns against the stack's state table, online store and queues.
+import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
+import type { Version } from '../../definitions/model';
+import { stringifyRow } from '../../engines/json-rows';
+import { HindcastError, messageOf } from '../../errors';
+import { Publisher } from '../../online/publisher';
+import { backoffMs, type RetryPolicy } from '../../online/retry';
+import { entityKey } from '../../streaming/entity';
+import { type Moment, type Turn, type TurnResult, takeTurn } from '../../streaming/live-entity';
+import { compileProgram, type Program } from '../../streaming/program';
+import { onlineGroup } from '../online-step';
+import { STREAM_SETTINGS, variableName } from '../stack/settings';
+import type { StackSite } from '../stack/site';
+import { type DeadLetter, Queues } from './queues';
+import { type Seam, StateTable, type Stored, stateKey } from './state-table';
+
+export interface StreamSite extends StackSite {
+  states: StateTable;
+  queues: Queues;
+  stream: Record<(typeof STREAM_SETTINGS)[number], string>;
+}
+
+/** For a Lambda that FeatureStream has given its settings. */
+export function withStream(site: StackSite): StreamSite {
+  const stream = Object.fromEntries(
+    STREAM_SETTINGS.map((key) => [key, process.env[variableName(key)] ?? '']),
+  ) as StreamSite['stream'];
+  if (!stream.stateTable)
+    throw new HindcastError('usage', 'The stack has no stream. Mark a version as streaming, and deploy.');
+  return { ...site, stream, states: new StateTable(stream.stateTable, site.aws), queues: new Queues(stream, site.aws) };
+}
+
+export interface Outcomes {
+  /** The turns that may work if they are tried again. */
+  failed: Map<Turn, unknown>;
+  duplicates: number;
+  published: number;
+  deadLetters: number;
+}
+
+const WRITES_AT_ONCE = 32;
+/** Short, since a shard waits meanwhile, and Lambda tries the batch again anyway. */
+const BRIEF: RetryPolicy = { attempts: 8, firstDelayMs: 20, longestDelayMs: 2000 };
+
+export class LiveVersion {
+  readonly program: Program;
+
+  constructor(
+    private readonly site: StreamSite,
+    readonly version: Version,
+  ) {
+    this.program = compileProgram(version);
+  }
+
+  /** Saves one entity's next state, starting over wherever another writer came first. */
+  private async save(
+    key: string,
+    first: Stored,
+    turn: Turn,
+    moment: Moment,
+  ): Promise<[TurnResult | undefined, Stored]> {
+    const { states } = this.site;
+    for (let attempt = 1, stored = first; attempt <= BRIEF.attempts; attempt++) {
+      const result = takeTurn(this.program, stored.state, structuredClone(turn), moment);
+      if (!result || result.isFinished || (await states.write(key, stored, result.state, result.expiresMs)))
+        return [result, stored];
+      await sleep(backoffMs(BRIEF, attempt, Math.random()));
+      [stored = {}] = await states.read([key]);
+    }
+    throw new Error(`Other writers kept changing ${key}.`);
+  }
+
+  private async publish(results: readonly TurnResult[], letters: DeadLetter[]): Promise<number> {
+    const { site, version } = this;
+    const lines = results.flatMap(({ state }) => (state.row ? stringifyRow(state.row) : []));
+    if (lines.length === 0) return 0;
+    const publisher = new Publisher({
+      store: await site.online.open(),
+      group: onlineGroup(site, version),
+      shape: version,
+      retry: BRIEF,
+    });
+    const { counts, invalid, error } = await publisher.publish(lines);
+    if (error) throw error;
+    letters.push(...invalid.map(({ id, reason }) => ({ table: version.table, entity: id.slice(0, 2000), reason })));
+    return counts.ingested;
+  }
+
+  /** Each turn is of another entity. Whatever fails, taking the same turns again is harmless. */
+  async take(turns: readonly Turn[], seam: Seam, readMs: number): Promise<Outcomes> {
+    const { states, queues } = this.site;
+    const { table } = this.version;
+    const moment = { wallMs: Date.now(), readMs, seam };
+    const keys = turns.map(({ values }) => stateKey(table, seam, entityKey(values)));
+    const [stored, limit] = [await states.read(keys), pLimit(WRITES_AT_ONCE)];
+    const outcomes: Outcomes = { failed: new Map(), duplicates: 0, published: 0, deadLetters: 0 };
+    const [done, letters]: [{ key: string; turn: Turn; result: TurnResult; was: Stored }[], DeadLetter[]] = [[], []];
+    const attempt = async (turn: Turn, key: string, first: Stored): Promise<void> => {
+      const bury = (reason: string): number =>
+        letters.push({ table, entity: entityKey(turn.values).slice(0, 2000), reason });
+      try {
+        const [result, was] = await this.save(key, first, turn, moment);
+        if (result) done.push({ key, turn, result, was });
+        result?.failures.slice(0, 1).forEach(bury);
+        outcomes.duplicates += result?.duplicates ?? 0;
+      } catch (error) {
+        if (error instanceof HindcastError && error.kind === 'input') bury(messageOf(error));
+        else outcomes.failed.set(turn, error);
+      }
+    };
+    await Promise.all(turns.map((turn, index) => limit(attempt, turn, keys[index] ?? '', stored[index] ?? {})));
+
+    const timers = done.flatMap(({ turn, result: { timerMs } }) =>
+      timerMs === undefined ? [] : { table, seamMs: seam.atMs, entity: turn.values, atMs: timerMs },
+    );
+    await queues.setTimers(timers, Date.now());
+    if (seam.isWarm)
+      outcomes.published = await this.publish(
+        done.map(({ result }) => result),
+        letters,
+      );
+    await Promise.all(
+      done.filter(({ result }) => result.isFinished).map(({ key, was }) => limit(() => states.remove(key, was))),
+    );
+    await queues.bury(letters);
+    return { ...outcomes, deadLetters: letters.length };
+  }
+}

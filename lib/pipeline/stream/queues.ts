@@ -1,0 +1,61 @@
+// The stream's two SQS queues: timers, and dead letters.
+import { SendMessageBatchCommand, SQSClient } from '@aws-sdk/client-sqs';
+import type { AwsOptions } from '../../lake/s3';
+import { settle } from '../../online/retry';
+import { DONE, type Outcome } from '../../online/store';
+import type { Value } from '../../reading/values';
+import { STATE_FORMAT, stateText } from '../../streaming/state-text';
+
+export interface Timer {
+  format: number;
+  /** `<group>_<version>` */
+  table: string;
+  seamMs: number;
+  entity: Value[];
+  atMs: number;
+}
+
+export interface DeadLetter {
+  reason: string;
+  table: string;
+  [detail: string]: unknown;
+}
+
+const MESSAGES_PER_CALL = 10;
+
+export class Queues {
+  private readonly client: SQSClient;
+
+  constructor(
+    private readonly urls: { timerQueue: string; deadLetterQueue: string },
+    aws: AwsOptions,
+  ) {
+    this.client = new SQSClient({ ...aws, useQueueUrlAsEndpoint: false });
+  }
+
+  private async send(QueueUrl: string, messages: { MessageBody: string; DelaySeconds?: number }[]): Promise<void> {
+    await settle(messages, MESSAGES_PER_CALL, async (batch) => {
+      const Entries = batch.map((message, index) => ({ ...message, Id: `${index}` }));
+      const { Failed = [] } = await this.client.send(new SendMessageBatchCommand({ QueueUrl, Entries }));
+      return Entries.map(({ Id }): Outcome => {
+        const failed = Failed.find((each) => each.Id === Id);
+        return failed ? { state: 'failed', reason: `SQS: ${failed.Code}` } : DONE;
+      });
+    });
+  }
+
+  setTimers(timers: readonly Omit<Timer, 'format'>[], nowMs: number): Promise<void> {
+    const messages = timers.map((timer) => ({
+      MessageBody: stateText({ ...timer, format: STATE_FORMAT }),
+      DelaySeconds: Math.min(900, Math.max(0, Math.ceil((timer.atMs - nowMs) / 1000))),
+    }));
+    return this.send(this.urls.timerQueue, messages);
+  }
+
+  bury(letters: readonly DeadLetter[]): Promise<void> {
+    return this.send(
+      this.urls.deadLetterQueue,
+      letters.map((letter) => ({ MessageBody: JSON.stringify(letter) })),
+    );
+  }
+}

@@ -1,0 +1,74 @@
+// Types the values of one record as lib/sql/read-values.ts does in an engine.
+import type { Source, SourceColumn } from '../definitions/model';
+import { DOUBLE, expectation, FALSE_WORDS, labelOf, NO_NUMBER, TRUE_WORDS } from '../definitions/value-format';
+import { timeReader } from './times';
+
+/** A time is epoch milliseconds. An int is a bigint only where a number would round it. */
+export type Value = string | number | bigint | boolean | null;
+
+/** Why a record cannot be an event. */
+export class Rejected extends Error {}
+
+const IS_DOUBLE = new RegExp(DOUBLE);
+const isBlank = (code: number): boolean => code === 32 || code === 9 || code === 10 || code === 13 || code === 160;
+
+export function trimmed(text: string): string {
+  let [start, end] = [0, text.length];
+  while (start < end && isBlank(text.charCodeAt(start))) start++;
+  while (end > start && isBlank(text.charCodeAt(end - 1))) end--;
+  return text.slice(start, end);
+}
+
+/** Undefined past 64 bits. */
+export function narrowed(value: bigint): number | bigint | undefined {
+  if (BigInt.asIntN(64, value) !== value) return undefined;
+  return Number.isSafeInteger(Number(value)) ? Number(value) : value;
+}
+
+function textReader({ type, format }: SourceColumn, zone: string): (text: string) => Value | undefined {
+  switch (type) {
+    case 'string':
+      return (text) => text;
+    case 'int':
+      return (text) => {
+        const digits = /^([+-]?\d{1,40})(?:\.0*)?$/.exec(text)?.[1];
+        return digits === undefined ? undefined : narrowed(BigInt(digits));
+      };
+    case 'double':
+      return (text) => (IS_DOUBLE.test(text) && Number.isFinite(Number(text)) ? Number(text) + 0 : undefined);
+    case 'boolean':
+      return (text) =>
+        TRUE_WORDS.includes(text.toLowerCase()) ? true : FALSE_WORDS.includes(text.toLowerCase()) ? false : undefined;
+    case 'timestamp':
+      return timeReader(format, zone);
+  }
+}
+
+/** Reads a value of JSON, or a cell's text. Throws `Rejected`. */
+export function valueReader(source: Source, column: SourceColumn): (given: unknown) => Value {
+  const { type, name } = column;
+  const read = textReader(column, source.timezone);
+  const typed = (given: unknown): Value => {
+    if (given === undefined || given === null) return null;
+    if (
+      typeof given === 'number' &&
+      (type === 'double' ? Number.isFinite(given) : type === 'int' && Number.isSafeInteger(given))
+    )
+      return given + 0;
+    const text = trimmed(
+      typeof given === 'object'
+        ? JSON.stringify(given, (_, inner) => (typeof inner === 'bigint' ? Number(inner) : inner))
+        : String(given),
+    );
+    const value = text === '' ? null : read(text);
+    if (value !== undefined) return value;
+    if (NO_NUMBER.includes(text.toLowerCase())) return null;
+    throw new Rejected(`${labelOf(column)}: "${text.slice(0, 200)}" is not ${expectation(column)}`);
+  };
+  if (name !== source.time && !source.id.includes(name)) return typed;
+  return (given) => {
+    const value = typed(given);
+    if (value === null) throw new Rejected(`${labelOf(column)}: is empty`);
+    return value;
+  };
+}

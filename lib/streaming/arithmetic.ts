@@ -1,0 +1,49 @@
+// Order and 64-bit arithmetic, as the engines have them.
+import { narrowed, type Value } from '../reading/values';
+
+export type Int = number | bigint;
+
+export class Overflow extends Error {
+  override readonly message = 'a number outgrew its type';
+}
+
+export function fitted(value: Int): Int {
+  const int = typeof value === 'bigint' ? narrowed(value) : value;
+  if (int === undefined) throw new Overflow();
+  return int;
+}
+
+/** An operation on ints: on numbers where the result is exact, else on bigints, with no limit. */
+export function intOperation(
+  quick: (a: number, b: number) => number,
+  exact: (a: bigint, b: bigint) => bigint,
+): (a: Int, b: Int) => Int {
+  return (a, b) => {
+    const result = typeof a === 'number' && typeof b === 'number' ? quick(a, b) : Number.NaN;
+    return Number.isSafeInteger(result) ? result + 0 : exact(BigInt(a), BigInt(b));
+  };
+}
+
+export const addInts = intOperation(
+  (a, b) => a + b,
+  (a, b) => a + b,
+);
+
+const SURROGATE = /[\ud800-\udfff]/;
+
+/** Null is least. Text goes by its UTF-8 bytes, from which JavaScript's order departs only beyond the basic plane. */
+export function compare(a: Value, b: Value): number {
+  if (a === b) return 0;
+  if (a === null || b === null) return a === null ? -1 : 1;
+  if (typeof a === 'string' && typeof b === 'string' && (SURROGATE.test(a) || SURROGATE.test(b)))
+    return Buffer.compare(Buffer.from(a), Buffer.from(b));
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+export function compareLists(a: readonly Value[], b: readonly Value[]): number {
+  for (let index = 0; index < a.length; index++) {
+    const order = compare(a[index] ?? null, b[index] ?? null);
+    if (order !== 0) return order;
+  }
+  return 0;
+}

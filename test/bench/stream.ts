@@ -1,0 +1,106 @@
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
+import { resolveProject } from '../../lib/definitions/resolve';
+import { LiveVersion } from '../../lib/pipeline/stream/live';
+import { StateTable } from '../../lib/pipeline/stream/state-table';
+import { listen } from '../support/aws/gateway';
+import { seededRandom } from '../support/online';
+import { definitions, tempFolder } from '../support/sandbox';
+import { streaming } from '../support/stream';
+import { compare, measure, report } from './measure';
+
+const EVENTS = 300_000;
+const FEATURES = {
+  n_90s: { agg: 'count', window: '90s' },
+  spent_5m: { agg: 'sum', column: 'amount', window: '5m' },
+  largest_5m: { agg: 'max', column: 'amount', window: '5m' },
+};
+const configOf = (group) => definitions(streaming(FEATURES, true, { group }));
+
+/** The real client's calls for a minute of 1,000 events a second, in batches of a second, with the timers that they set. */
+async function dynamoRequests(entities) {
+  const [items, random] = [new Map(), seededRandom(1)];
+  let [requests, timers] = [0, []];
+  const server = createServer(async (request, response) => {
+    const { Item, RequestItems } = await json(request);
+    requests++;
+    if (Item) items.set(Item.pk.S, Item);
+    response.end(
+      JSON.stringify({ Responses: { state: RequestItems?.state.Keys.flatMap(({ pk }) => items.get(pk.S) ?? []) } }),
+    );
+  });
+  const site = {
+    states: new StateTable('state', { endpoint: await listen(server) }),
+    queues: { setTimers: async (set) => timers.push(...set), bury: async () => {} },
+  };
+  const live = new LiveVersion(site, resolveProject(configOf({ emit: { every: '30s' } }), '/').versions[0]);
+  const [seam, realNow] = [{ atMs: 0, isWarm: false }, Date.now];
+  const startMs = Date.now();
+  for (let second = 0; second < 60; second++) {
+    const nowMs = startMs + second * 1000;
+    Date.now = () => nowMs;
+    const turns = new Map();
+    for (let i = second * 1000; i < (second + 1) * 1000; i++) {
+      const card = `c${Math.floor(random() * entities)}`;
+      if (!turns.has(card)) turns.set(card, { values: [card], deliveries: [] });
+      turns.get(card).deliveries.push({
+        event: { source: 0, timeMs: nowMs, values: [`e${i}`, card, nowMs, 1] },
+        shard: 's',
+        sequence: `${i}`,
+      });
+    }
+    const due = timers.filter(({ atMs }) => atMs <= nowMs);
+    timers = timers.filter(({ atMs }) => atMs > nowMs);
+    for (const some of [[...turns.values()], due.map((timer) => ({ values: timer.entity, timer }))]) {
+      // Each batch also reads the seam.
+      requests += Math.sign(some.length);
+      await live.take(some, seam, nowMs);
+    }
+  }
+  Date.now = realNow;
+  server.close().closeAllConnections();
+  return requests / 60;
+}
+
+export async function stream() {
+  const folder = tempFolder();
+  const run = (mode, events, group) => {
+    const result = measure(
+      [join(__dirname, 'stream-run.js'), mode, `${events}`, JSON.stringify(configOf(group))],
+      folder,
+    );
+    const { seconds, heapBytes } = JSON.parse(result.stdout);
+    return { ...result, wall: seconds, megabytes: heapBytes / 1e6 };
+  };
+  for (const [name, group] of [
+    ['a row for each event', {}],
+    ['ticks every 30 s', { emit: { every: '30s' } }],
+  ]) {
+    console.log(`  ${name}; the time leaves out making the lines, and the memory is the heap in use at the end`);
+    const [parsed, small, large] = Object.values(
+      compare({
+        'parsing the JSON alone': () => run('parse', EVENTS * 10, group),
+        [`${EVENTS} events`]: () => run('stream', EVENTS, group),
+        [`${EVENTS * 10} events`]: () => run('stream', EVENTS * 10, group),
+      }),
+    );
+    const rate = (EVENTS * 10) / large.wall;
+    report(
+      'events a second',
+      `${rate.toFixed(0)}, ${(large.wall / parsed.wall).toFixed(1)} times the parsing`,
+      'at least 100000',
+      rate >= 100_000,
+    );
+    report(
+      'memory at ten times the events',
+      `${(large.megabytes / small.megabytes).toFixed(2)} times`,
+      'flat',
+      large.megabytes < small.megabytes * 1.2,
+    );
+  }
+  for (const entities of [100, 1000])
+    console.log(
+      `  DynamoDB requests for each 1,000 events, on ${entities} entities: ${(await dynamoRequests(entities)).toFixed(0)}`,
+    );
+}
