@@ -17,6 +17,8 @@ export {
   exportTable,
   getRecord,
   history,
+  importFiles,
+  init,
   lock,
   query,
   rollback,
@@ -35,6 +37,8 @@ export type { Diagnosis } from './pipeline/diagnose';
 export type { DryRun } from './pipeline/dry-run';
 export type { ExportRequest, ExportSummary } from './pipeline/export-table';
 export type { History } from './pipeline/history';
+export type { ImportSummary } from './pipeline/import-files';
+export type { InitSummary } from './pipeline/init/init';
 export { loadProject } from './pipeline/load-project';
 export type { LakeOptions } from './pipeline/open-workspace';
 export type { RollbackSummary } from './pipeline/rollback';

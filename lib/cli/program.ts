@@ -104,11 +104,36 @@ function addCommits(program: Command): void {
     .action(async (_, command: Command) => (await commands()).lockCommand(command.optsWithGlobals()));
 }
 
+function addInputs(program: Command): void {
+  program
+    .command('init [files...]')
+    .description('write a project; with sample files, draft its definitions from them')
+    .option('--folder <folder>', 'where to write (default: here)')
+    .addOption(new Option('--date-order <order>', 'for dates such as 03/04/2025').choices(['day-first', 'month-first']))
+    .addOption(new Option('--decimal <mark>', 'for numbers such as 1,234').choices(['.', ',']))
+    .action(async (files: string[], _, command: Command) =>
+      (await import('./init')).initCommand({ ...command.optsWithGlobals(), files }),
+    );
+  program
+    .command('import <files...>')
+    .description("land files, or folders of them, in a source's bronze, tidied")
+    .option('--source <name>', 'optional where there is one')
+    .option('--replace', 'take out earlier imports of files with the same names')
+    .option('--dry-run', 'read the files and write nothing')
+    .action(async (files: string[], _, command: Command) =>
+      (await import('./import')).importCommand({ ...command.optsWithGlobals(), files }),
+    );
+}
+
 function addStream(program: Command): void {
   withVersion(
     program.command('stream').description('turn local events into gold rows, as JSON Lines, and online records'),
   )
-    .requiredOption('--input <[source=]file|->', 'JSON Lines; repeat it for several sources', repeated)
+    .requiredOption(
+      '--input <[source=]file|->',
+      'any file that a source takes, or JSON Lines on stdin; may be repeated',
+      repeated,
+    )
     .option('--allowed-lateness <duration>', "how far out of order events may be (default: the version's, or 10s)")
     .option('--state <file>', 'go on from this file, and save to it at the end')
     .option('--cold', 'start with empty windows, and not from silver')
@@ -134,6 +159,7 @@ export function buildProgram(): Command {
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError('Add --help to see the usage.')
     .exitOverride();
+  addInputs(program);
   addRuns(program);
   addStream(program);
   addReaders(program);

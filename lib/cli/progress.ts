@@ -44,6 +44,7 @@ export class ProgressDisplay {
     if (progress.kind === 'started')
       this.stream.write(`Started ${progress.consoleUrl}\nStopping this command leaves the execution running.\n`);
     else if (progress.kind === 'note') this.begin(progress.text);
+    else if (progress.kind === 'reading') this.showReading(progress);
     else if (progress.kind === 'jobs') this.showJobs(progress);
     else if (progress.kind === 'waiting')
       this.begin(`Waiting for ${progress.table}, which ${progress.heldBy} is writing`);
@@ -63,6 +64,11 @@ export class ProgressDisplay {
       if (!this.stream.isTTY) this.stream.write(`${line}\n`);
     }
     this.draw();
+  }
+
+  private showReading({ file, fraction }: { file: string; fraction: number }): void {
+    if (!this.weights.has(file)) this.begin(`Reading ${file}`, printable(file), [[file, 1]]);
+    this.fractions.set(file, fraction);
   }
 
   private showJobs({ done, total }: { done: number; total: number }): void {

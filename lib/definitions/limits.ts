@@ -10,6 +10,11 @@ export const LIMITS = {
   expressionTerms: 5_000,
   derivedLevels: 32,
   recordBytes: 16 * 1024 * 1024,
+  fieldsPerLine: 100_000,
+  jsonDepth: 100,
+  /** A packed file may unpack to this many times its size, or to `inflatedBytes` if that is more. */
+  inflation: 300,
+  inflatedBytes: 256 * 1024 * 1024,
   ticksPerWindow: 1_000_000,
   localTickRowsPerChunk: 500_000_000,
   concurrency: 40,

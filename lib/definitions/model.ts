@@ -10,6 +10,8 @@ export interface SourceColumn extends Column {
   type: ScalarType;
   /** The name or dotted path in the file. */
   from: string;
+  /** Where to look next, in a record that has no value there. */
+  fallbacks?: string[];
   format?: string;
   optional: boolean;
 }
@@ -27,6 +29,10 @@ export interface Source {
   paths: string[];
   transform?: Transform;
   format?: FileFormat;
+  encoding?: string;
+  decimal?: '.' | ',';
+  sheet?: string;
+  documentPath?: string;
   columns: SourceColumn[];
   time: string;
   /** Empty where every row is an event. */

@@ -69,13 +69,17 @@ function sourceParts(source: Source): [string, string][] {
     where: source.where && formatExpression(source.where),
     timezone: source.timezone,
     format: source.format,
+    encoding: source.encoding,
+    decimal: source.decimal,
+    sheet: source.sheet,
+    documentPath: source.documentPath,
     sql: source.transform && describeTransform(source.transform),
   };
   return [
     ...Object.entries(settings).flatMap(([key, text]): [string, string][] => (text ? [[key, text]] : [])),
-    ...source.columns.map(({ name, type, from, format }): [string, string] => [
+    ...source.columns.map(({ name, type, from, fallbacks = [], format }): [string, string] => [
       `columns.${name}`,
-      `${type} from "${from}"${format ? ` as ${format}` : ''}`,
+      `${type} from "${[from, ...fallbacks].join('" or "')}"${format ? ` as ${format}` : ''}`,
     ]),
   ].map(([key, text]) => [`sources.${source.name}.${key}`, text]);
 }

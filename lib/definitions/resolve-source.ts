@@ -41,7 +41,8 @@ function resolveColumns(definition: SourceDefinition, path: Path): SourceColumn[
   }
   refuseRepeats(names, path);
   return Object.entries(definition.columns).map(([name, written]) => {
-    const { type, from = name, format, optional = false } = typeof written === 'string' ? { type: written } : written;
+    const { type, from: given, format, optional = false } = typeof written === 'string' ? { type: written } : written;
+    const [from = name, ...fallbacks] = [given ?? []].flat();
     const isEventTime = name === definition.time && name.toLowerCase() === 'event_time';
     if (RESERVED_NAMES.includes(name.toLowerCase()) && !isEventTime) {
       refuse([...path, name], `"${name}" is reserved. Use another name, with from: "${from}".`);
@@ -50,7 +51,7 @@ function resolveColumns(definition: SourceDefinition, path: Path): SourceColumn[
       if (type !== 'timestamp') refuse([...path, name, 'format'], `only a timestamp has a format, not ${type}.`);
       checkTimeFormat(format, [...path, name, 'format']);
     }
-    return { name, type, from, format, optional };
+    return { name, type, from, format, optional, ...(fallbacks.length > 0 && { fallbacks }) };
   });
 }
 
@@ -66,15 +67,33 @@ export function resolveSource(name: string, definition: SourceDefinition, others
   for (const part of id) columnOf({ name, columns }, part, [...path, 'id']);
   refuseRepeats(id, [...path, 'id']);
 
-  const { maxRejected = DEFAULT_MAX_REJECTED, maxLateness, where, format } = definition;
+  const {
+    maxRejected = DEFAULT_MAX_REJECTED,
+    maxLateness,
+    where,
+    format,
+    encoding,
+    decimal,
+    sheet,
+    documentPath,
+  } = definition;
+  if (documentPath !== undefined && format !== 'firestore')
+    refuse([...path, 'documentPath'], "needs format: 'firestore'.");
   const rules = {
     time: time.name,
     id,
     format,
+    encoding,
+    decimal,
+    sheet,
+    documentPath: documentPath?.replace(/^\//, ''),
     where: where === undefined ? undefined : checkCondition(where, { name, columns }, [...path, 'where']),
     timezone: checkTimezone(definition.timezone ?? 'UTC', [...path, 'timezone']),
   };
-  const readings = columns.map((column) => [column.name, [column.type, column.from, column.format]]);
+  const readings = columns.map((column) => [
+    column.name,
+    [column.type, column.from, column.format, ...(column.fallbacks ?? [])],
+  ]);
   return {
     name,
     paths: [definition.path ?? []].flat(),

@@ -43,8 +43,8 @@ const description = z.string().optional();
 
 const column = closedObject({
   type: z.enum(SCALAR_TYPES),
-  /** The name or dotted path in the file. Default: the column's own name. */
-  from: text.optional(),
+  /** The name or dotted path in the file, or several, of which the first with a value wins. Default: the column's name. */
+  from: oneOrMore.optional(),
   /** For a timestamp: a strptime pattern, `epoch_s`, `epoch_ms` or `epoch_us`. Default: recognised from each value. */
   format: text.optional(),
   /** Whether files may lack the column, which then reads as null. Default: false. */
@@ -63,6 +63,20 @@ const source = closedObject({
   inputs: oneOrMore.optional(),
   /** Default: from each file's name, or else its first bytes. `json` is JSON Lines or an array. */
   format: z.enum(FILE_FORMATS).optional(),
+  /** The code page of files with no byte-order mark. Default: UTF-8, or windows-1252 for a file that is not. */
+  encoding: text.optional(),
+  /** The decimal mark of numbers in text. Default: from each file's values. */
+  decimal: z.enum(['.', ',']).optional(),
+  /** Of a workbook. Default: the one with the source's columns. */
+  sheet: text.optional(),
+  /** With `firestore`: the documents to read, as in `teams/{team_id}/reports/{report_id}`. Each name in braces is a field. */
+  documentPath: z
+    .string()
+    .regex(
+      /^\/?[^/{}]+\/(\{\w+\}|[^/{}]+)(\/(\{\w+\}|[^/{}]+)\/(\{\w+\}|[^/{}]+))*$/,
+      'is not the path of a document. Write collection/{name} once for each level.',
+    )
+    .optional(),
   columns: z.record(name, z.union([z.enum(SCALAR_TYPES), column])),
   /** The timestamp column that says when an event happened. */
   time: text,

@@ -45,6 +45,12 @@ export function resolveStreaming(
 ): StreamSettings | undefined {
   if (!given) return undefined;
   checkStreamable(sources, path);
+  const documents = sources.find(({ format }) => format === 'firestore');
+  if (documents)
+    refuse(
+      path,
+      `${documents.name} is Firestore documents, which Firehose would land in a form that Spark cannot read. Send plain JSON.`,
+    );
   if (!online) refuse(path, 'keeps the online store fresh, and the group says online: false. Remove one or the other.');
   return settingsOf(given === true ? {} : given);
 }

@@ -7,7 +7,17 @@ import { suggest } from './suggest';
 
 const QUOTED = /'(?:[^'\\]|\\.|'')*'|"[^"]*"|`[^`]*`/s;
 const FILLER = /(?:\s|--[^\n]*|\/\*.*?\*\/)+/s;
-const FILE_SETTINGS = ['path', 'format', 'timezone', 'maxRejected', 'maxLateness'] as const;
+const FILE_SETTINGS = [
+  'path',
+  'format',
+  'timezone',
+  'maxRejected',
+  'maxLateness',
+  'encoding',
+  'decimal',
+  'sheet',
+  'documentPath',
+] as const;
 
 /** Without comments and with single spaces, so that layout is no part of a fingerprint. */
 const compactSql = (sql: string): string =>

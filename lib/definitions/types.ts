@@ -4,7 +4,7 @@ export type ScalarType = (typeof SCALAR_TYPES)[number];
 /** `date` is the type of `dt` alone, and a list is what `last_k` gives. */
 export type ValueType = ScalarType | 'date' | `list<${ScalarType}>`;
 
-export const FILE_FORMATS = ['csv', 'json', 'parquet'] as const;
+export const FILE_FORMATS = ['csv', 'json', 'parquet', 'xlsx', 'firestore'] as const;
 export type FileFormat = (typeof FILE_FORMATS)[number];
 
 export interface Column {

@@ -1,3 +1,4 @@
+import { isLanded } from '../definitions/landing';
 import type { Checks, Reader, Source, Version } from '../definitions/model';
 import type { Column } from '../definitions/types';
 import { HindcastError } from '../errors';
@@ -11,7 +12,7 @@ import type { FailedCheck } from '../sql/checks';
 import type { Dialect, Sql } from '../sql/dialect';
 import type { FileReport } from '../sql/file-report';
 import { type Selection, type Steps, select } from '../sql/query';
-import type { DayReport } from '../sql/silver';
+import type { DayReport, SilverInputs } from '../sql/silver';
 import type { JoinFigures } from '../sql/staging';
 import type { SilverRelations } from '../sql/transforms';
 
@@ -29,6 +30,8 @@ export interface LoadResult {
   files: FileReport[];
   /** By file key, the names that a file's header holds, where it lacks a column. */
   headers?: Record<string, string[]>;
+  /** What was assumed in reading the files. */
+  notes?: string[];
   /** Every day that the load touched. */
   days: (DayReport & { data?: DataRef })[];
   storage: Record<string, DataRef>;
@@ -144,6 +147,11 @@ export interface Engine {
 }
 
 export const isFirstLoad = ({ state, drop }: LoadJob): boolean => state.files.size === drop.length;
+
+export const loadFacts = ({ state, load }: LoadJob): Pick<SilverInputs, 'loadedAtMs' | 'hasStream'> => ({
+  loadedAtMs: Date.now(),
+  hasStream: [...state.files.keys(), ...load.map(({ key }) => key)].some((key) => isLanded(key, 'stream')),
+});
 
 /** The report of a day whose last rows a load took away. */
 export const emptyDay = (day: Day): DayReport => ({

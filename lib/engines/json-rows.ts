@@ -1,5 +1,5 @@
 /** A string, which is skipped, or a number. */
-const TOKEN = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
+const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const MARK = 'hindcast:bigint';
 
 /** Parses a row of a query, with a bigint for each integer that a number would round. */
@@ -13,6 +13,11 @@ export function parseRow<Row>(json: string): Row {
 
 /** The reverse: JSON in which a bigint is a number with all its digits. */
 export function stringifyRow(value: unknown, indent?: number): string {
+  try {
+    return JSON.stringify(value, undefined, indent);
+  } catch {
+    // Few values hold a bigint, and looking for one takes several times as long.
+  }
   const json = JSON.stringify(
     value,
     (_, inner) => (typeof inner === 'bigint' ? { [MARK]: String(inner) } : inner),

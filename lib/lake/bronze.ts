@@ -11,6 +11,8 @@ export interface BronzeFile {
   bytes: number;
   /** Changes whenever the file does. */
   stamp: string;
+  /** Whether `location` is a tidied copy. */
+  isTidied?: boolean;
 }
 
 /** Where bronze files are. Paths are as in the definitions; a folder's ends in a slash, or is empty for the root. */
@@ -34,7 +36,10 @@ export interface Listing {
 const HIDDEN = /(^|\/)[._]/;
 /** In a folder, as against under a glob, these are not taken for data. */
 const NOT_DATA =
-  /\.(md|crc|tmp|part|crdownload)$|(^|\/)(readme|license|hindcast\.config)[^/]*$|(^|\/)(thumbs\.db|desktop\.ini)$/i;
+  /\.(md|crc|tmp|part|crdownload)$|(^|\/)(readme|license|hindcast\.config)[^/]*$|(^|\/)(thumbs\.db|desktop\.ini|~\$[^/]*)$/i;
+
+/** Of a path below a folder. */
+export const isData = (below: string): boolean => !HIDDEN.test(below) && !NOT_DATA.test(below);
 
 export const normalPath = (path: string): string =>
   path.includes('://') ? path : posix.normalize(path).replace(/^\.(\/|$)/, '');

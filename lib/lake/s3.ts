@@ -1,4 +1,10 @@
-import { GetObjectCommand, PutObjectCommand, paginateListObjectsV2, S3Client } from '@aws-sdk/client-s3';
+import {
+  DeleteObjectCommand,
+  GetObjectCommand,
+  PutObjectCommand,
+  paginateListObjectsV2,
+  S3Client,
+} from '@aws-sdk/client-s3';
 import { HindcastError } from '../errors';
 import type { BronzeFile, BronzeStore } from './bronze';
 
@@ -47,8 +53,12 @@ export class S3Store implements BronzeStore {
     return (await this.readPresent(uri)).split('\n').filter(Boolean);
   }
 
-  async write(uri: string, Body: string): Promise<void> {
+  async write(uri: string, Body: string | Buffer): Promise<void> {
     await this.client.send(new PutObjectCommand({ ...splitUri(uri), Body }));
+  }
+
+  async remove(uri: string): Promise<void> {
+    await this.client.send(new DeleteObjectCommand(splitUri(uri)));
   }
 
   writeJson(uri: string, value: unknown): Promise<void> {

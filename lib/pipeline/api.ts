@@ -3,7 +3,7 @@
 import type { VersionChoice } from '../definitions/select';
 import type { QueryResult } from '../engines/engine';
 import { parseRow } from '../engines/json-rows';
-import { HindcastError } from '../errors';
+import { explain, HindcastError } from '../errors';
 import type { Row } from '../online/records';
 import { asKey, checkDates, type Dates, type Spelling } from '../planning/request';
 import { type Diff, type DiffRequest, runDiff, runStats, type Stats, type StatsRequest } from './compare';
@@ -11,6 +11,8 @@ import { type Diagnosis, diagnoseRun } from './diagnose';
 import { type ExportRequest, type ExportSummary, runExport } from './export-table';
 import { type GetRequest, readRecord } from './get-record';
 import { type History, readHistory, setTag, type TagRequest } from './history';
+import type { ImportRequest, ImportSummary } from './import-files';
+import type { InitRequest, InitSummary } from './init/init';
 import { defaultLockFile, type LockSummary, updateLock } from './lock-file';
 import { type LakeOptions, openWorkspace, projectOf } from './open-workspace';
 import { type RollbackRequest, type RollbackSummary, runRollback } from './rollback';
@@ -100,6 +102,18 @@ export function tag(options: LakeOptions & TagRequest): ReturnType<typeof setTag
 /** Puts days of a table back as they were and, if it is gold, republishes their entities. */
 export function rollback(options: LakeOptions & RollbackRequest, spell: Spelling = asKey): Promise<RollbackSummary> {
   return withLake(openWorkspace(options, 'write'), (workspace) => runRollback(workspace, options, spell));
+}
+
+/** Writes a working project. Given sample files, it drafts the definitions from them. */
+export async function init(options: InitRequest = {}): Promise<InitSummary> {
+  return (await import('./init/init')).runInit(options).catch((error) => Promise.reject(explain(error)));
+}
+
+/** Lands files in a source's bronze, in a form that both engines read alike. */
+export function importFiles(options: LakeOptions & ImportRequest): Promise<ImportSummary> {
+  return withLake(openWorkspace(options, 'read'), async (workspace) =>
+    (await import('./import-files')).runImport(workspace, options),
+  );
 }
 
 /** Runs the stream aggregator on local events, and keeps the local online store up to date. */

@@ -20,6 +20,7 @@ export type Progress =
   | { kind: 'started'; executionArn: string; consoleUrl: string }
   | { kind: 'note'; text: string }
   | { kind: 'jobs'; done: number; total: number }
+  | { kind: 'reading'; file: string; fraction: number }
   | { kind: 'loading'; files: number; bytes: number }
   | { kind: 'planned'; runId: string; chunks: Chunk[] }
   | { kind: 'computing'; chunk: Chunk; fraction: number }

@@ -1,4 +1,5 @@
 // Words for what an engine found in bronze files.
+import { isLanded, useImport } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import { suggest } from '../definitions/suggest';
 import type { LoadResult } from '../engines/engine';
@@ -7,7 +8,11 @@ import type { FileReport } from '../sql/file-report';
 
 const percent = (share: number): string => `${Number((share * 100).toPrecision(3))}%`;
 
-function absence(source: Source, report: FileReport, header: string[] | undefined): string {
+export function absence(
+  source: Source,
+  report: Pick<FileReport, 'file' | 'absent'>,
+  header: string[] | undefined,
+): string {
   const absent = report.absent.split(',');
   const { name, from } = source.columns.find((column) => absent.includes(column.name)) ?? { name: '', from: '' };
   const isRequired = name === source.time || source.id.includes(name);
@@ -18,7 +23,10 @@ function absence(source: Source, report: FileReport, header: string[] | undefine
   ].join(' ');
 }
 
-function rejection(source: Source, { file, rows, rejected, firstPosition, firstReason }: FileReport): string {
+export function rejection(
+  source: Source,
+  { file, rows, rejected, firstPosition, firstReason }: Omit<FileReport, 'absent' | 'verdict'>,
+): string {
   const remedy = / is not a time/.test(firstReason ?? '')
     ? "Set the column's format (such as %d/%m/%Y), correct"
     : 'Correct';
@@ -29,26 +37,43 @@ function rejection(source: Source, { file, rows, rejected, firstPosition, firstR
   ].join(' ');
 }
 
-export function refuseBadFiles(source: Source, { files, headers }: LoadResult): void {
+export function refuseBadFiles(source: Source, { files, headers, storage }: LoadResult): void {
   const [first, ...others] = files.filter(({ verdict }) => verdict).sort((a, b) => (a.file < b.file ? -1 : 1));
   if (!first) return;
-  const message = first.verdict === 'absent' ? absence(source, first, headers?.[first.file]) : rejection(source, first);
+  const problem = {
+    absent: () => absence(source, first, headers?.[first.file]),
+    rejected: () => rejection(source, first),
+    untidy: () => `${first.file} is untidy, and Spark would misread it (${first.untidy}).`,
+  }[first.verdict ?? 'rejected']();
+  // Only Spark's results name a table of events, and only DuckDB has tried tidying the file.
+  const isRaw = 'events' in storage && !isLanded(first.file, 'import') && source.format !== 'firestore';
+  const message = isRaw
+    ? `${problem} ${first.verdict === 'untidy' ? '' : 'Spark reads only clean files, so this may be one to tidy. '}${useImport(source.name)}`
+    : problem;
   throw new HindcastError('input', others.length > 0 ? `${message} ${others.length} more files fail too.` : message);
 }
+
+const MOST_NOTES = 5;
 
 const some = (keys: readonly string[]): string =>
   keys.length > 1 ? `${keys.length} files, such as ${keys[0]},` : `${keys[0]}`;
 
-export function fileWarnings(source: Source, loaded: readonly string[], { files }: LoadResult): string[] {
+export function fileWarnings(source: Source, loaded: readonly string[], { files, notes = [] }: LoadResult): string[] {
   const withRows = new Set(files.map(({ file }) => file));
   const empty = loaded.filter((key) => !withRows.has(key));
+  const assumed =
+    notes.length > MOST_NOTES
+      ? [...notes.slice(0, MOST_NOTES), `... and ${notes.length - MOST_NOTES} more like these.`]
+      : notes;
   const absences = source.columns.flatMap(({ name, from }) => {
     const lacking = files.filter(({ absent }) => absent.split(',').includes(name)).map(({ file }) => file);
     return lacking.length > 0
       ? `No record of ${some(lacking)} has "${from}", so ${source.name}.${name} is null there.`
       : [];
   });
-  return empty.length > 0
-    ? [...absences, `${some(empty)} held no rows. Any that were loaded from there before are gone.`]
-    : absences;
+  return [
+    ...assumed,
+    ...absences,
+    ...(empty.length > 0 ? [`${some(empty)} held no rows. Any that were loaded from there before are gone.`] : []),
+  ];
 }

@@ -7,6 +7,7 @@ import type { Project } from '../definitions/model';
 import { resolveProject } from '../definitions/resolve';
 import { defineConfig } from '../definitions/schema';
 import { HindcastError, messageOf } from '../errors';
+import { markedEncoding } from '../reading/marks';
 
 const EXTENSIONS = ['.ts', '.json', '.yaml', '.yml', '.mts', '.js', '.mjs', '.cjs'];
 
@@ -20,7 +21,7 @@ export function findConfig(folder: string): string | undefined {
 
 function readText(path: string): string {
   const bytes = readFileSync(path);
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
+  const encoding = markedEncoding(bytes) ?? 'utf-8';
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {

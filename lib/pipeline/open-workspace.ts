@@ -6,6 +6,7 @@ import type { Config } from '../definitions/schema';
 import type { Engine } from '../engines/engine';
 import { HindcastError } from '../errors';
 import type { BronzeStore } from '../lake/bronze';
+import { localLanding } from '../lake/landing';
 import { Ledger } from '../lake/ledger';
 import { LocalBronze } from '../lake/local-bronze';
 import { publish } from '../lake/local-files';
@@ -103,6 +104,7 @@ export async function openWorkspace(
       bronze,
       checkResources,
       landingRoot: '',
+      landing: localLanding(project.root),
       online: localOnline(lake),
       ledger: new Ledger(await LocalStore.open(lake)),
       targetRows: DUCKDB_TARGET_ROWS,
@@ -122,6 +124,7 @@ export async function openWorkspace(
     bronze: master ? await sparkBronze(bronze, project, { region, profile }) : bronze,
     checkResources,
     landingRoot: '',
+    landing: localLanding(project.root),
     online: localOnline(folder),
     ledger: new Ledger(await LocalStore.open(folder)),
     targetRows: SPARK_TARGET_ROWS,

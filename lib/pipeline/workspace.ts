@@ -2,6 +2,7 @@ import type { Project, Version } from '../definitions/model';
 import type { Engine, LoadJob, LoadResult, QueryResult, Table } from '../engines/engine';
 import { explain } from '../errors';
 import type { BronzeStore } from '../lake/bronze';
+import type { Landing } from '../lake/landing';
 import type { Ledger } from '../lake/ledger';
 import type { OnlineStore } from '../online/store';
 import type { BackfillRequest } from '../planning/request';
@@ -24,6 +25,7 @@ export interface Site {
   bronze: BronzeStore;
   /** What the folders that Hindcast lands files in are below: empty for the project's folder. */
   landingRoot: string;
+  landing: Landing;
   online: OnlineSite;
   /** How many rows an automatic chunk aims for. */
   targetRows: number;

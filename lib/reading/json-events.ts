@@ -1,32 +1,47 @@
 import type { Source } from '../definitions/model';
+import { fieldsOf, PROBLEM_KEY } from '../definitions/value-format';
 import { parseRow } from '../engines/json-rows';
-import { Rejected, type Value, valueReader } from './values';
+import { documentReader, isObject } from './firestore';
+import { Rejected, trimmed, type Value, valueReader } from './values';
 
-const isObject = (value: unknown): value is Record<string, unknown> => typeof value === 'object' && value !== null;
 const own = (from: unknown, key: string): unknown =>
-  isObject(from) && Object.hasOwn(from, key) ? from[key] : undefined;
+  typeof from === 'object' && from !== null && Object.hasOwn(from, key)
+    ? (from as Record<string, unknown>)[key]
+    : undefined;
 
 /** A name with dots is a key of its own or else a path. */
-function fieldReader(from: string): (record: object) => unknown {
+export function fieldReader(from: string): (record: object) => unknown {
   const path = from.split('.');
   return path.length === 1
     ? (record) => own(record, from)
     : (record) => own(record, from) ?? path.reduce<unknown>(own, record);
 }
 
-/** Reads one JSON object as the values of a source's columns, in their order. Throws `Rejected`. */
-export function jsonEventReader(source: Source): (text: string) => Value[] {
-  const readers = source.columns.map((column) => {
-    const [field, typed] = [fieldReader(column.from), valueReader(source, column)];
-    return (record: object) => typed(field(record));
+const isPresent = (value: unknown): boolean =>
+  value !== undefined && value !== null && (typeof value !== 'string' || trimmed(value) !== '');
+
+/** Reads a record as the values of a source's columns, in their order. Throws `Rejected`. */
+export function recordReader(source: Source, isTidy: boolean): (record: object) => Value[] {
+  const readers = source.columns.map((column): ((record: object) => Value) => {
+    const [fields, typed] = [fieldsOf(column, isTidy).map(fieldReader), valueReader(source, column)];
+    const [only] = fields;
+    if (only && fields.length === 1) return (record) => typed(only(record));
+    return (record) => typed(fields.find((field) => isPresent(field(record)))?.(record));
   });
+  return (record) => readers.map((read) => read(record));
+}
+
+/** The same for the text of one JSON object: one that lib/reading/tidy.ts wrote, or a producer's own. */
+export function jsonEventReader(source: Source, isTidy = false): (text: string) => Value[] {
+  const read = recordReader(source, isTidy);
+  const readDocument = source.format === 'firestore' && !isTidy ? documentReader(source.documentPath) : undefined;
   return (text) => {
     let record: unknown;
     try {
       record = parseRow(text);
     } catch {}
-    if (!isObject(record) || Array.isArray(record)) throw new Rejected('the record is not one JSON object');
-    const parsed = record;
-    return readers.map((read) => read(parsed));
+    if (!isObject(record)) throw new Rejected('the record is not one JSON object');
+    if (isTidy && typeof record[PROBLEM_KEY] === 'string') throw new Rejected(record[PROBLEM_KEY]);
+    return read(readDocument ? (readDocument(record) ?? {}) : record);
   };
 }

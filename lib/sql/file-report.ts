@@ -1,5 +1,6 @@
 import { landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
+import { MAY_BE_MENDED } from '../definitions/value-format';
 import type { Dialect, Sql } from './dialect';
 import { double, Steps, select, when } from './query';
 import { absentColumn } from './read-values';
@@ -15,7 +16,9 @@ export interface FileReport {
   /** The required columns that no record of the file has, joined by commas. */
   absent: string;
   /** Why the file stops the run, if it does. */
-  verdict: 'absent' | 'rejected' | null;
+  verdict: 'absent' | 'rejected' | 'untidy' | null;
+  /** A reason for a reject that tidying may take away. */
+  untidy?: string | null;
 }
 
 /** JSON writers leave nulls out, so a key's absence from a few records proves nothing. From this many, it does. */
@@ -23,9 +26,16 @@ const RECORDS_THAT_PROVE_ABSENCE = 1000;
 
 /**
  * The query that gives a `FileReport` for each file in `parsed`: the result of `compileTyping` with `_position`, and
- * `_has_header` for files that list their columns. `isFirstLoad` says that the source has no other files.
+ * `_has_header` for files that list their columns. `isFirstLoad` says that the source has no other files, and
+ * `isTidy` whether a `_file` has been tidied, or cannot be.
  */
-export function compileFileReport(dialect: Dialect, source: Source, parsed: Sql, isFirstLoad: boolean): Sql {
+export function compileFileReport(
+  dialect: Dialect,
+  source: Source,
+  parsed: Sql,
+  isFirstLoad: boolean,
+  isTidy: Sql,
+): Sql {
   const steps = new Steps();
   const required = source.columns.flatMap(({ name, optional }, i) =>
     optional ? [] : [[name, absentColumn(i)] as const],
@@ -36,6 +46,7 @@ export function compileFileReport(dialect: Dialect, source: Source, parsed: Sql,
     _rows: 'count(*)',
     _rejected: 'count(_reason)',
     _first: first,
+    _untidy: `min(${when(dialect.matches('_reason', MAY_BE_MENDED), '_reason')})`,
     _has_header: 'bool_or(_has_header)',
     ...Object.fromEntries(required.map(([, absent]) => [absent, `bool_and(${absent})`])),
   };
@@ -52,8 +63,10 @@ export function compileFileReport(dialect: Dialect, source: Source, parsed: Sql,
     firstReason: '_first.reason',
     absent: `concat_ws(',', ${[...required.map(([name, absent]) => when(absent, dialect.text(name))), 'NULL'].join(', ')})`,
     // No one can correct what a stream has brought, so its bad records must not stop a run.
+    untidy: '_untidy',
     verdict: `CASE WHEN ${dialect.matches('_file', landedPattern('stream'))} THEN NULL WHEN ${isProven.join(' OR ') || 'FALSE'} THEN 'absent'
-      WHEN CAST(_rejected AS DOUBLE) / _rows > ${double(source.maxRejected)} THEN 'rejected' END`,
+      WHEN CAST(_rejected AS DOUBLE) / _rows > ${double(source.maxRejected)} THEN 'rejected'
+      WHEN _untidy IS NOT NULL AND NOT ${isTidy} THEN 'untidy' END`,
   };
   const named = Object.fromEntries(Object.entries(report).map(([name, value]) => [dialect.name(name), value]));
   return steps.finish(select(named, files));

@@ -1,10 +1,11 @@
 // Silver keeps every readable row with a `_status`: `event`, `duplicate`, or `filtered` by the source's `where`.
 // Users see the events. The others wait, because removing a file can make a duplicate the event again.
+import { landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import type { Column } from '../definitions/types';
 import type { Dialect, Sql } from './dialect';
 import { renderExpression } from './expression';
-import { Steps, select, unchanged, unionByName, when } from './query';
+import { bigint, Steps, select, unchanged, unionByName, when } from './query';
 
 export interface SilverInputs {
   /** The files being loaded: the source's columns, `_file`, `_position`, `_blank` and `_reason`. */
@@ -13,6 +14,9 @@ export interface SilverInputs {
   stored: Sql;
   /** In `_file`, the files whose rows leave: removed ones, and changed ones. */
   dropped: Sql;
+  loadedAtMs: number;
+  /** Whether any of the source's files, before or after, is from a stream. */
+  hasStream: boolean;
 }
 
 /** Of one day that a load touched. */
@@ -28,15 +32,27 @@ export interface DayReport {
 
 export const IS_EVENT: Sql = "_status = 'event'";
 
+/** Null for rows that were loaded before silver had it. */
+export const LOADED_AT: Column = { name: '_loaded_at', type: 'timestamp' };
+
+/** It follows from `_file`, so Hindcast reads it from no table. */
+export const ORIGIN: Column = { name: '_origin', type: 'string' };
+
+const isStreamed = (dialect: Dialect, file = '_file'): Sql => dialect.matches(file, landedPattern('stream'));
+export const originOf = (dialect: Dialect, file?: Sql): Sql =>
+  `CASE WHEN ${isStreamed(dialect, file)} THEN 'stream' ELSE 'backfill' END`;
+
 /** What users see of silver. */
 export const silverColumns = (declared: readonly Column[]): Column[] => [
   ...declared.map(({ name, type }) => ({ name, type })),
+  ORIGIN,
   { name: '_file', type: 'string' },
+  LOADED_AT,
   { name: 'dt', type: 'date' },
 ];
 
 export const storedColumns = (declared: readonly Column[]): Column[] => [
-  ...silverColumns(declared),
+  ...silverColumns(declared).filter((column) => column !== ORIGIN),
   { name: '_status', type: 'string' },
 ];
 
@@ -57,7 +73,7 @@ const contentOf = (dialect: Dialect, source: Source): Sql[] =>
 function changes(dialect: Dialect, source: Source, inputs: SilverInputs, steps: Steps): { fresh: Sql; marked: Sql } {
   const day = `CAST(${dialect.name(source.time)} AS DATE)`;
   const good = `${inputs.parsed} WHERE _reason IS NULL AND NOT _blank`;
-  const fresh = `(${select({ ...unchanged([...contentOf(dialect, source), '_file']), dt: day }, good)}) _fresh`;
+  const fresh = `(${select({ ...unchanged([...contentOf(dialect, source), '_file']), _loaded_at: dialect.fromMillis(bigint(inputs.loadedAtMs)), dt: day }, good)}) _fresh`;
   const stored = `(SELECT _old.*, _gone._file IS NOT NULL AS _leaves FROM ${inputs.stored} _old
     LEFT JOIN ${inputs.dropped} _gone ON _old._file = _gone._file) _stored`;
   if (source.id.length === 0) return { fresh, marked: steps.add('marked', `SELECT *, FALSE AS _open FROM ${stored}`) };
@@ -84,7 +100,7 @@ export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInp
   const steps = new Steps();
   const { fresh, marked } = changes(dialect, source, inputs, steps);
   const content = contentOf(dialect, source);
-  const row = unchanged([...content, '_file', 'dt']);
+  const row = unchanged([...content, '_file', '_loaded_at', 'dt']);
   const passes = source.where
     ? `CASE WHEN ${renderExpression(dialect, source.where)} THEN 'event' ELSE 'filtered' END`
     : "'event'";
@@ -94,7 +110,13 @@ export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInp
     where: 'NOT _leaves AND _open IS NOT TRUE',
   };
   if (source.id.length === 0) {
-    return steps.finish(unionByName([settled, { selection: { ...row, _status: passes }, from: fresh }]));
+    const rows = unionByName([settled, { selection: { ...row, _status: passes }, from: fresh }]);
+    if (!inputs.hasStream) return steps.finish(rows);
+    // With no id, a streamed row is the same event as one with all its values in another file.
+    const copy = `row_number() OVER (PARTITION BY ${content.join(', ')}, ${isStreamed(dialect)} ORDER BY _file, _was NULLS LAST)`;
+    const inFiles = `count(${when(`NOT ${isStreamed(dialect)}`, '1')}) OVER (PARTITION BY ${content.join(', ')})`;
+    const status = `CASE WHEN ${isStreamed(dialect)} AND ${copy} <= ${inFiles} THEN 'duplicate' ELSE ${passes} END`;
+    return steps.finish(select({ ...row, _was: '_was', _status: status }, `(${rows}) _rows`));
   }
 
   const id = source.id.map(dialect.name).join(', ');

@@ -1,4 +1,5 @@
 // `npm run bench` runs every benchmark; `npm run bench -- skewed` runs those named.
+import { importing } from './import';
 import { stream } from './stream';
 import { sparkPromotion, training } from './training';
 import '../support/environment';
@@ -11,7 +12,17 @@ import { restatement } from './restatement';
 import { skewed } from './skewed';
 import { spark, sparkCards } from './spark';
 
-const BENCHMARKS = { skewed, restatement, ingestion, training, stream, spark, sparkCards, sparkPromotion };
+const BENCHMARKS = {
+  skewed,
+  restatement,
+  ingestion,
+  training,
+  stream,
+  import: importing,
+  spark,
+  sparkCards,
+  sparkPromotion,
+};
 
 async function main(names) {
   const unknown = names.find((name) => !(name in BENCHMARKS));

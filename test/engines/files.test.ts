@@ -111,7 +111,7 @@ test('rejects carry their file, position and reason, and leave with their file',
   const sandbox = new Sandbox(definitions({ source: { maxRejected: '90%' } }), {
     'a.csv': Buffer.concat([
       Buffer.from(
-        `id,card,ts,amount\n${line('a')}b,c1\nc,c1,2025-10-01,1,extra\nd,c1,2025-10-01,lots\n${line('')}e,c1,,1\n`,
+        `id,card,ts,amount\n${line('é')}b,c1\nc,c1,2025-10-01,1,extra\nd,c1,2025-10-01,lots\n${line('')}e,c1,,1\n`,
       ),
       Buffer.from(line('caf\xe9'), 'latin1'),
       Buffer.from('f,c1,never,1\n'),
@@ -198,7 +198,7 @@ test.each([
   ['z.json', () => JSON.stringify(EVENTS).slice(0, -9), /z\.json cannot be read/],
   ['z.parquet', async () => (await parquet(PARQUET_ROWS)).subarray(0, -20), /z\.parquet is cut off/],
   ['z.jsonl.gz', () => gzipSync(jsonLines(EVENTS)).subarray(0, -4), /z\.jsonl\.gz is a cut-off or damaged gzip/],
-  ['z.xlsx', () => Buffer.from('PK\x03\x04\x00\x00'), /z\.xlsx is neither text nor Parquet/],
+  ['z.xlsx', () => Buffer.from('PK\x03\x04\x00\x00'), /z\.xlsx is a cut-off or damaged xlsx/],
   [
     'z.jsonl',
     () => jsonLines([event('x'.repeat(40 * 2 ** 20), '10-01T01:00')]),

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
+import { importFiles } from '../../lib';
 import { chunkResult, chunkSteps } from '../../lib/engines/spark/chunk-steps';
 import { loadResults, loadSteps } from '../../lib/engines/spark/load-steps';
 import { unitResult } from '../../lib/engines/spark/plan';
@@ -7,9 +8,11 @@ import { refuseBadFiles } from '../../lib/pipeline/file-verdicts';
 import { planGold } from '../../lib/pipeline/gold-step';
 import { openWorkspace } from '../../lib/pipeline/open-workspace';
 import { prepareRun } from '../../lib/pipeline/run';
-import { planLoads, recordLoads } from '../../lib/pipeline/silver-step';
+import { planLoad, planLoads, recordLoads } from '../../lib/pipeline/silver-step';
+import { emptySource } from '../../lib/planning/table-state';
 import { compileGold } from '../../lib/sql/gold';
 import { spark } from '../../lib/sql/spark-dialect';
+import { DOCUMENTS, expectReports, REPORTS } from '../oracle/firestore';
 import { describeWithSpark, describeWithStatements, STATEMENTS } from '../support/needs';
 import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
 import { dateFlags, dates, definitions, event, jsonLines, plainDuckDb, Sandbox, tempFolder } from '../support/sandbox';
@@ -59,7 +62,6 @@ describeWithSpark('the Spark engine', () => {
         Buffer.from(
           '\ufeff ID ;Card;ts;pay.sum\r\n007;"a; ""b""\nc";2025-10-01;1\r\n;;;\r\nshort;c1\r\né;12" p;2025-10-01;\r\nx;c1;never;1\r\n',
         ),
-        Buffer.from('caf\xe9;c1;2025-10-01;1\r\n', 'latin1'),
       ]),
       'b.jsonl.gz': gzipSync(
         `${jsonLines([paid('j'), paid('k', { pay: null })])}\n{"id": "cut\n{"id":"x"}{"id":"y"}\n[1]\n`,
@@ -79,12 +81,12 @@ describeWithSpark('the Spark engine', () => {
     };
     const { stdout } = await sandbox.cli(['backfill', ...dateFlags('10-01'), ...flags], { env });
     const { rowsIn, duplicates, rejects } = await reference.backfill('10-01');
-    expect([rowsIn, duplicates, rejects]).toEqual([14, 1, 7]);
+    expect([rowsIn, duplicates, rejects]).toEqual([13, 1, 6]);
     expect(JSON.parse(stdout)).toMatchObject({ rowsIn, duplicates, rejects });
     const [silver, rejected] = await sandbox.iceberg('silver.tx', 'rejects.tx');
-    expect(sorted(silver.rows.map(({ _bronze_file, ...row }) => ({ ...row, _file: _bronze_file })))).toEqual(
-      sorted(await reference.query('FROM silver.tx')),
-    );
+    expect(
+      sorted(silver.rows.map(({ _bronze_file, _loaded_at, ...row }) => ({ ...row, _file: _bronze_file }))),
+    ).toEqual(sorted(await reference.query('SELECT * EXCLUDE (_loaded_at) FROM silver.tx')));
     expect(sorted(rejected.rows.map(({ reason, ...place }) => place))).toEqual(
       sorted(await reference.query('SELECT file, position FROM rejects.tx')),
     );
@@ -104,6 +106,12 @@ describeWithSpark('the Spark engine', () => {
       ['z.csv', `${CSV}x,c,2025-10-01,"1\ny,c,2025-10-01,1\n`, /z\.csv has a quote that never closes/],
       ['z.csv', Buffer.from(`\ufeff${CSV}`, 'utf16le'), /z\.csv is neither UTF-8 text nor Parquet/],
       ['z', gzipSync(CSV), /z is gzipped, and Spark goes by the ending/],
+      [
+        'z.csv',
+        `${CSV}${'y,c,2025-10-01,1\n'.repeat(200)}x,c,2025-10-01,"1,234.5"\n`,
+        /z\.csv is untidy, and Spark would misread it.*hindcast import FILE --source tx/,
+      ],
+      ['z.csv', `Title\n${CSV}`, /z\.csv has no column.*hindcast import/],
       ['z.json', '[{"id": 1}', /z\.json cannot be read as a JSON array/],
       ['z.parquet', 'PAR1 and no more of it', /z\.parquet is cut off/],
       ['z.csv', 'id,card,ts,amout\na,c1,2025-10-01,1\n', /z\.csv has no column "amount"\. Did you mean "amout"\?/],
@@ -117,6 +125,46 @@ describeWithSpark('the Spark engine', () => {
       expect(() => refuseBadFiles(loads[index][0].source, loadResults(unitResult(outcome, index))[0])).toThrow(message);
     }
     expect(outcome.units.flatMap(({ commits }) => Object.keys(commits))).toEqual([]);
+  });
+
+  test("gives DuckDB's rows for imported files, and reads Firestore's documents", async () => {
+    const config = {
+      ...REPORTS,
+      sources: {
+        ...REPORTS.sources,
+        tx: { ...REPORTS.sources.tx, path: 'bronze/reports' },
+        plain: { ...definitions().sources.tx, path: 'bronze/plain', maxRejected: 0.5 },
+      },
+    };
+    const sandbox = new SparkSandbox(config, {
+      'reports/a.json': JSON.stringify({ documents: DOCUMENTS }, null, 2).replace('__BIG__', '-9223372036854775807'),
+    });
+    sandbox.write(
+      'a.csv',
+      Buffer.from(
+        '\ufeffTitle\r\nID;Card;ts;amount\r\né;c1;13.10.2025 2:30 PM;1.234,5 €\r\nshort\r\nb;c1;14.10.2025;#N/A\r\n',
+        'utf16le',
+      ),
+    );
+    await importFiles({ ...sandbox.options, source: 'plain', files: [sandbox.path('a.csv')] });
+    const workspace = await openWorkspace(sandbox.options, 'write');
+    const loads = await Promise.all(
+      workspace.project.sources.map((source) => planLoad(workspace, source, emptySource())),
+    );
+    await recordLoads(workspace, { id: 'test' }, loads, await (await workspace.engine()).load(loads, 'test'));
+    await workspace.close();
+    expectReports(await sandbox.query('SELECT * REPLACE (big::VARCHAR AS big) FROM silver.tx ORDER BY stamp'));
+    const [{ rows }, rejects] = await sandbox.iceberg('silver.plain', 'rejects.plain');
+    expect([
+      rows.map(({ id, ts, amount, _origin, _loaded_at }) => [id, ts, amount, _origin, typeof _loaded_at]).sort(),
+      rejects.rows,
+    ]).toMatchObject([
+      [
+        ['b', '2025-10-14T00:00:00.000Z', null, 'backfill', 'string'],
+        ['é', '2025-10-13T14:30:00.000Z', 1234.5, 'backfill', 'string'],
+      ],
+      [{ position: 2, reason: "the line does not have the header's 4 fields: short" }],
+    ]);
   });
 
   describe('after a load', () => {

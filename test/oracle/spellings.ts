@@ -28,7 +28,7 @@ export const SPELLINGS = {
       ['1.5', undefined],
       ['0x1f', undefined],
       ['1_000', undefined],
-      ['1,000', undefined],
+
       ['9223372036854775808', undefined],
     ],
   ],

@@ -263,6 +263,18 @@ describeWithSpark('the state machine', () => {
       });
     });
 
+    test("imports into the stack's bronze, once, where the next run finds it", async () => {
+      const file = cloud.tempFile('id;card;ts;amount\nb;c1;13.10.2025;1,5\n');
+      const states = [];
+      for (const _ of [1, 2])
+        states.push(JSON.parse((await cloud.cli('import', file, '--stack', 'Test', '--json')).stdout).files[0].state);
+      expect([states, await cloud.keys('bronze/_landed/tx/import/')]).toEqual([
+        ['imported', 'known'],
+        [expect.stringMatching(/\.jsonl\.gz$/)],
+      ]);
+      expect((await cloud.execute({ ...WEEK, dryRun: true })).output.filesToLoad).toBe(2);
+    });
+
     test('returns at once with --no-wait', async () => {
       let release: () => void;
       onJob(0, (_, work) =>

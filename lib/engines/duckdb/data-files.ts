@@ -1,8 +1,10 @@
 // A table is immutable Parquet files. The ledger names one file for each day; a file can hold many days, and some of
 // those may since have been replaced, so a file is always read together with the days that are still its own.
+
 import { randomUUID } from 'node:crypto';
 import { mkdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { grouped } from '../../collections';
 import type { Column } from '../../definitions/types';
 import { flush, namesIn } from '../../lake/local-files';
 import { tableFolder } from '../../lake/local-store';
@@ -12,6 +14,7 @@ import type { DataRef } from '../../planning/table-state';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { inDays } from '../../sql/query';
+import { LOADED_AT } from '../../sql/silver';
 import { nothing } from '../../sql/table-shapes';
 import { exactPath, type Session } from './session';
 
@@ -36,21 +39,25 @@ export class DataFiles {
 
   /** The rows of these days, whose files all have the given columns. */
   readDays(days: Iterable<readonly [Day, { data?: DataRef }]>, columns: readonly Column[]): Sql {
-    const byFile = new Map<DataRef, Day[]>();
-    for (const [day, { data }] of days) {
-      if (data !== undefined && !byFile.get(data)?.push(day)) byFile.set(data, [day]);
-    }
+    const filled = grouped(
+      [...days].filter(([, { data }]) => data !== undefined),
+      ([, { data = '' }]) => data,
+    );
+    const byFile = new Map([...filled].map(([file, own]) => [file, own.map(([day]) => day)]));
+    // Silver's older files lack a column.
+    const whole = (scan: Sql): Sql =>
+      columns.includes(LOADED_AT) ? `(FROM ${scan} UNION ALL BY NAME FROM ${nothing(duckdb, [LOADED_AT])})` : scan;
     if (byFile.size === 0) return nothing(duckdb, columns);
     const names = columns.map(({ name }) => duckdb.name(name)).join(', ');
     if (byFile.size <= MOST_BRANCHES) {
       const branches = [...byFile].map(
-        ([file, own]) => `SELECT ${names} FROM ${this.scan([file])} WHERE ${inDays(rangesOf(own))}`,
+        ([file, own]) => `SELECT ${names} FROM ${whole(this.scan([file]))} WHERE ${inDays(rangesOf(own))}`,
       );
       return `(${branches.join(' UNION ALL ')})`;
     }
     // One scan and a join, since each branch of a union holds buffers of its own.
     const owners = [...byFile].flatMap(([file, own]) => own.map((day) => `(${duckdb.text(file)}, DATE '${day}')`));
-    const scan = `SELECT *, parse_filename(_path) AS _data FROM ${this.scan([...byFile.keys()], ", filename = '_path'")}`;
+    const scan = `SELECT *, parse_filename(_path) AS _data FROM ${whole(this.scan([...byFile.keys()], `, filename = '_path', union_by_name = ${columns.includes(LOADED_AT)}`))}`;
     return `(SELECT ${names} FROM (${scan}) SEMI JOIN (VALUES ${owners.join(', ')}) _owners(_data, dt) USING (_data, dt))`;
   }
 

@@ -1,7 +1,7 @@
 import type { Day } from '../../planning/days';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
-import { compileFileReport, type FileReport } from '../../sql/file-report';
+
 import { inDays } from '../../sql/query';
 import {
   compileDayReport,
@@ -12,10 +12,10 @@ import {
   REJECT_COLUMNS,
   storedColumns,
 } from '../../sql/silver';
-import { emptyDay, isFirstLoad, type LoadJob, type LoadResult } from '../engine';
+import { emptyDay, isFirstLoad, type LoadJob, type LoadResult, loadFacts } from '../engine';
 import type { DataFiles } from './data-files';
 import { FileParser } from './parse-files';
-import type { Session } from './session';
+import { keyList, type Session } from './session';
 
 /** A silver file holds consecutive days, and about this many rows, so that reading a few days opens little else. */
 const FILE_ROWS = 1_000_000;
@@ -48,15 +48,11 @@ export async function loadSilver(
 ): Promise<LoadResult> {
   const { source, state } = job;
   const parser = new FileParser(session, source, scratch);
-  await parser.parse(job.load);
-  const reports = await session.rows<FileReport>(compileFileReport(duckdb, source, '_parsed', isFirstLoad(job)));
-  const result: LoadResult = { files: reports, headers: parser.headers, days: [], storage: {} };
+  const reports = await parser.parse(job.load, isFirstLoad(job));
+  const result: LoadResult = { files: reports, headers: parser.headers, notes: parser.notes, days: [], storage: {} };
   if (reports.some(({ verdict }) => verdict)) return result;
 
-  await session.run(
-    `CREATE TEMP TABLE _dropped AS SELECT unnest(from_json(${duckdb.text(JSON.stringify(job.drop))}, '["VARCHAR"]')) AS _file`,
-  );
-  const inputs = { parsed: '_parsed', dropped: '_dropped' };
+  const inputs = { parsed: '_parsed', dropped: keyList(job.drop), ...loadFacts(job) };
   const storedIn = (keep: (day: Day) => boolean): Sql =>
     files.readDays(
       [...state.days].filter(([day]) => keep(day)),

@@ -22,7 +22,7 @@ function shownValue(value: Sql, type: string): Sql {
 function csvValue(value: Sql, type: string): Sql {
   if (type.endsWith('[]')) return `to_json(${shownValue(value, type)})`;
   if (type !== 'VARCHAR') return shownValue(value, type);
-  return `CASE WHEN regexp_matches(${value}, '^[-=+@\\t\\r]') THEN '''' || ${value} ELSE ${value} END`;
+  return `CASE WHEN regexp_matches(${value}, '^[\\s\\p{Z}\\x{feff}]*[-=+@＝＋－＠]|^[\\t\\r]') THEN '''' || ${value} ELSE ${value} END`;
 }
 
 const FORMATS: Record<ExportFormat, { options: Sql; value: (value: Sql, type: string) => Sql }> = {

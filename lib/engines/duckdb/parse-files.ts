@@ -1,18 +1,22 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
+import { groupBy } from '../../collections';
 import { LIMITS } from '../../definitions/limits';
 import type { Source } from '../../definitions/model';
-import { explain, HindcastError, messageOf } from '../../errors';
+import { explain, HindcastError, messageOf, present } from '../../errors';
 import type { BronzeFile } from '../../lake/bronze';
+import { countFound, wantedNames } from '../../reading/header';
+import { tidy } from '../../reading/tidy';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
+import { compileFileReport, type FileReport } from '../../sql/file-report';
 import { absentColumn, compileTyping } from '../../sql/read-values';
-import { findField, type Layout, layoutOf } from '../layout';
+import { type Layout, layoutOf } from '../layout';
 import { removeScratch } from '../scratch';
 import { CSV_ERRORS, CSV_SCANS, describeParquet, type ParquetField, readCsv, readJson, readParquet } from './readers';
-import type { Session } from './session';
-import { type PlainFile, unpack, withEvenLineEnds } from './unpack';
+import { keyList, type Session } from './session';
+import { type PlainFile, unpack } from './unpack';
 
 /** Files are unpacked a batch at a time, which bounds the scratch space. */
 const BATCH_BYTES = 128 * 1024 * 1024;
@@ -38,8 +42,6 @@ function batchesOf(files: readonly BronzeFile[]): BronzeFile[][] {
   return batches;
 }
 
-const MIXED_LINE_ENDS = /CSV Parser state machine/;
-
 const UNREADABLE: [RegExp, string][] = [
   [
     /maximum_object_size|line size/i,
@@ -49,12 +51,12 @@ const UNREADABLE: [RegExp, string][] = [
   [/magic bytes|too small to be a Parquet|TProtocol/i, 'is cut off, or is not Parquet. Copy it again, or remove it'],
 ];
 
-function unreadable(file: PlainFile, error: unknown): HindcastError {
+export function unreadable(file: PlainFile, error: unknown): HindcastError {
   const known = explain(error);
   if (known.kind !== 'engine' || /Out of Memory/i.test(known.message)) return known;
   const advice =
     UNREADABLE.find(([pattern]) => pattern.test(messageOf(error)))?.[1] ??
-    `cannot be read (${known.message.replaceAll(file.path, file.key).trim()}). Correct it, or remove it`;
+    `cannot be read (${known.message.replaceAll(file.location, file.key).trim()}). Correct it, or remove it`;
   return new HindcastError('input', `${file.key} ${advice}.`, { cause: error });
 }
 
@@ -62,6 +64,9 @@ function unreadable(file: PlainFile, error: unknown): HindcastError {
 export class FileParser {
   /** By file key, the names in a header that lacks a column. */
   readonly headers: Record<string, string[]> = {};
+  readonly notes: string[] = [];
+  /** The keys of the files that tidying can do nothing more for. */
+  private readonly tidied = new Set<string>();
   private count = 0;
 
   constructor(
@@ -70,7 +75,8 @@ export class FileParser {
     private readonly scratch: string,
   ) {}
 
-  async parse(files: readonly BronzeFile[]): Promise<void> {
+  /** Reads each file the quick way. One that then looks untidy is tidied, and read again. */
+  async parse(files: readonly BronzeFile[], isFirstLoad: boolean): Promise<FileReport[]> {
     const columns = this.source.columns.map(
       ({ name, type }, i) => `${duckdb.name(name)} ${duckdb.type(type)}, ${absentColumn(i)} BOOLEAN`,
     );
@@ -78,44 +84,85 @@ export class FileParser {
       CREATE TEMP TABLE _records (${columns.join(', ')}, _file INTEGER, _blank BOOLEAN, _has_header BOOLEAN, _reason VARCHAR);
       CREATE TEMP TABLE _files (_index INTEGER, _key VARCHAR);
       CREATE TEMP TABLE _broken (_index INTEGER, _position BIGINT, _reason VARCHAR)`);
+    const reports = await this.readAll(files, isFirstLoad, false);
+    const doubted = new Set(
+      reports.filter(({ file, verdict }) => verdict && !this.tidied.has(file)).map(({ file }) => file),
+    );
+    if (doubted.size === 0) return reports;
+    // Records whose file has no key are in no view.
+    await this.session.run(`DELETE FROM _files WHERE _key IN ${keyList(doubted)}`);
+    return this.readAll(
+      files.filter(({ key }) => doubted.has(key)),
+      isFirstLoad,
+      true,
+    );
+  }
+
+  private async readAll(files: readonly BronzeFile[], isFirstLoad: boolean, mustTidy: boolean): Promise<FileReport[]> {
+    const folder = join(this.scratch, 'unpacked');
     for (const batch of batchesOf(files)) {
-      const folder = join(this.scratch, 'unpacked');
       await mkdir(folder, { recursive: true });
-      for (const group of await this.groupsOf(batch, folder)) await this.read(group);
+      for (const group of await this.groupsOf(batch, folder, mustTidy)) await this.read(group);
       await removeScratch(folder);
     }
     await this.numberRecords();
+    return this.session.rows<FileReport>(
+      compileFileReport(duckdb, this.source, '_parsed', isFirstLoad, `(_file IN ${keyList(this.tidied)})`),
+    );
   }
 
-  private async groupsOf(batch: readonly BronzeFile[], folder: string): Promise<Group[]> {
+  private noteHeader(key: string, header: string[]): void {
+    const wanted = wantedNames(this.source);
+    if (header.length > 0 && countFound(header, wanted) < wanted.length) this.headers[key] = header;
+  }
+
+  private async tidy(file: PlainFile): Promise<Group> {
+    const {
+      parts,
+      notes,
+      header = [],
+    } = await tidy(file, this.source, join(this.scratch, 'unpacked', `tidy${this.tidied.size}`));
+    this.tidied.add(file.key);
+    this.notes.push(...notes);
+    this.noteHeader(file.key, header);
+    return {
+      layout: { kind: 'tidy', hasHeader: header.length > 0 },
+      fields: [],
+      files: [{ ...file, location: present(parts[0], 'the tidied file') }],
+    };
+  }
+
+  private async groupsOf(batch: readonly BronzeFile[], folder: string, mustTidy: boolean): Promise<Group[]> {
     const limit = pLimit(UNPACKED_AT_ONCE);
     const outcomes = await Promise.allSettled(batch.map((file, i) => limit(() => unpack(file, join(folder, `${i}`)))));
-    const groups = new Map<string, Group>();
+    const placed: Group[] = [];
     for (const outcome of outcomes) {
       if (outcome.status === 'rejected') throw outcome.reason;
       const file = outcome.value;
       const layout = layoutOf(this.source, file.key, file.head);
-      if (layout.kind === 'empty') continue;
-      const fields =
-        layout.kind === 'parquet'
-          ? await this.session
-              .rows<ParquetField>(describeParquet(file))
-              .catch((error) => Promise.reject(unreadable(file, error)))
-          : [];
-      const header = layout.kind === 'csv' ? layout.header : fields.map(({ name }) => name);
-      if (header.length > 0 && this.source.columns.some(({ from }) => findField(header, from) < 0)) {
-        this.headers[file.key] = header;
+      if (layout.kind === 'untidy' || mustTidy) placed.push(await this.tidy(file));
+      else if (layout.kind !== 'empty') {
+        const fields =
+          layout.kind === 'parquet'
+            ? await this.session
+                .rows<ParquetField>(describeParquet(file))
+                .catch((error) => Promise.reject(unreadable(file, error)))
+            : [];
+        if (layout.kind === 'parquet' || layout.kind === 'tidy') this.tidied.add(file.key);
+        this.noteHeader(file.key, layout.kind === 'csv' ? layout.header : fields.map(({ name }) => name));
+        placed.push({ layout, fields, files: [file] });
       }
-      const key = JSON.stringify([layout, fields]);
-      if (!groups.get(key)?.files.push(file)) groups.set(key, { layout, fields, files: [file] });
     }
-    return [...groups.values()];
+    return groupBy(placed, ({ layout, fields }) => JSON.stringify([layout, fields])).map((same) => ({
+      ...same[0],
+      files: same.flatMap(({ files }) => files),
+    }));
   }
 
   private recordsOf({ layout, fields, files }: Group): Sql {
     if (layout.kind === 'csv') return readCsv(this.source, files, this.count, layout);
     if (layout.kind === 'parquet') return readParquet(this.source, files, this.count, fields);
-    return readJson(this.source, files, this.count, layout.kind === 'json-array');
+    return readJson(this.source, files, this.count, layout);
   }
 
   private async read(group: Group): Promise<void> {
@@ -126,9 +173,9 @@ export class FileParser {
     } catch (error) {
       const [only] = files;
       if (only && files.length === 1) {
-        const evened = join(this.scratch, 'unpacked', 'evened');
-        if (only.path === evened || !MIXED_LINE_ENDS.test(messageOf(error))) throw unreadable(only, error);
-        return this.read({ ...group, files: [await withEvenLineEnds(only, evened)] });
+        const failure = unreadable(only, error);
+        if (failure.kind !== 'input' || this.tidied.has(only.key)) throw failure;
+        return this.read(await this.tidy(only));
       }
       // DuckDB does not always name the file, so read them one by one until it shows itself.
       for (const file of files) await this.read({ ...group, files: [file] });
@@ -165,12 +212,12 @@ export class FileParser {
   /** Records are stored in the order of their file, so a row's id gives its position, once broken lines are counted in. */
   private async numberRecords(): Promise<void> {
     await this.session.run(`
-      CREATE TEMP TABLE _starts AS SELECT _file AS _index, min(rowid) AS _start FROM _records GROUP BY ALL;
-      CREATE TEMP TABLE _places AS SELECT _index, _key, _start, _gaps FROM _files LEFT JOIN _starts USING (_index)
+      CREATE OR REPLACE TEMP TABLE _starts AS SELECT _file AS _index, min(rowid) AS _start FROM _records GROUP BY ALL;
+      CREATE OR REPLACE TEMP TABLE _places AS SELECT _index, _key, _start, _gaps FROM _files LEFT JOIN _starts USING (_index)
         LEFT JOIN (SELECT _index, list(_gap) AS _gaps FROM (
           SELECT _index, _position - row_number() OVER (PARTITION BY _index ORDER BY _position) AS _gap FROM _broken
         ) GROUP BY ALL) USING (_index);
-      CREATE TEMP VIEW _parsed AS
+      CREATE OR REPLACE TEMP VIEW _parsed AS
         SELECT _records.* REPLACE (_key AS _file), CASE WHEN _reason IS NOT NULL THEN _records.rowid - _start + 1
           + coalesce(len(list_filter(_gaps, lambda _gap: _gap <= _records.rowid - _start)), 0) END AS _position
         FROM _records JOIN _places ON _file = _index

@@ -1,11 +1,13 @@
 // One query for each layout, giving the records that lib/sql/read-values.ts describes.
 import { LIMITS } from '../../definitions/limits';
-import type { Source, SourceColumn } from '../../definitions/model';
+import type { Source } from '../../definitions/model';
+import { fieldsOf, PROBLEM_KEY } from '../../definitions/value-format';
+import { findField } from '../../reading/header';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { type Selection, select, when } from '../../sql/query';
 import { absentColumn, textColumn } from '../../sql/read-values';
-import { findField, type Layout } from '../layout';
+import type { Layout } from '../layout';
 import { exactPath } from './session';
 import type { PlainFile } from './unpack';
 
@@ -19,16 +21,22 @@ export const CSV_ERRORS = '_csv_errors';
 export const CSV_SCANS = '_csv_scans';
 
 const paths = (files: readonly PlainFile[]): Sql =>
-  `[${files.map(({ path }) => exactPath(path)).join(', ')}], hive_partitioning = false`;
+  `[${files.map(({ location }) => exactPath(location)).join(', ')}], hive_partitioning = false`;
 
 function records(
   source: Source,
   own: Selection,
   from: Sql,
-  field: (column: SourceColumn, index: number) => { text: Sql; absent: Sql } | undefined,
+  field: (from: string) => { text: Sql; absent: Sql } | undefined,
+  isTidy = false,
 ): Sql {
   const fields = source.columns.flatMap((column, index) => {
-    const { text, absent } = field(column, index) ?? { text: 'CAST(NULL AS VARCHAR)', absent: 'TRUE' };
+    const found = fieldsOf(column, isTidy).flatMap((from) => field(from) ?? []);
+    const firstValue = `coalesce(${[...found.map((each) => `nullif(trim(${each.text}), '')`), 'CAST(NULL AS VARCHAR)'].join(', ')})`;
+    const { text, absent } = (found.length === 1 && found[0]) || {
+      text: firstValue,
+      absent: ['TRUE', ...found.map((each) => `(${each.absent})`)].join(' AND '),
+    };
     return [
       [textColumn(index), text],
       [absentColumn(index), absent],
@@ -51,7 +59,7 @@ export function readCsv(
     store_rejects = true, rejects_table = '${CSV_ERRORS}', rejects_scan = '${CSV_SCANS}')`;
   const blank = fields.map((field) => `(${field} IS NULL OR (${field} < '!' AND trim(${field}, e' \\t') = ''))`);
   const own = { _file: `file_index + ${first}`, _blank: blank.join(' AND '), _has_header: 'TRUE' };
-  return records(source, own, scan, ({ from }) => {
+  return records(source, own, scan, (from) => {
     const text = fields[findField(layout.header, from)];
     return text === undefined ? undefined : { text, absent: 'FALSE' };
   });
@@ -64,33 +72,46 @@ function pointers(from: string): Sql[] {
   return from.includes('.') ? [pointer([from]), pointer(from.split('.'))] : [pointer([from])];
 }
 
-export function readJson(source: Source, files: readonly PlainFile[], first: number, isArray: boolean): Sql {
-  const wanted = [...new Set(source.columns.flatMap(({ from }) => pointers(from)))];
+export function readJson(source: Source, files: readonly PlainFile[], first: number, layout: Layout): Sql {
+  const [isArray, isTidy] = [layout.kind === 'json-array', layout.kind === 'tidy'];
+  const wanted = [
+    ...new Set(
+      [...(isTidy ? [PROBLEM_KEY] : []), ...source.columns.flatMap((column) => fieldsOf(column, isTidy))].flatMap(
+        pointers,
+      ),
+    ),
+  ];
   const scan = `read_json_objects(${paths(files)}, compression = 'uncompressed', maximum_object_size = ${LIMITS.recordBytes},
     ${isArray ? "format = 'array'" : "format = 'newline_delimited', ignore_errors = true"})`;
   const extracted = `(SELECT file_index AS _index, json, starts_with(json, '{') AS _is_object,
     json_extract_string(json, [${wanted.join(', ')}]) AS _values FROM ${scan})`;
   const own = {
     _file: `_index + ${first}`,
-    _problem: when('_is_object IS NOT TRUE', "'the record is not one JSON object'"),
+    _problem: isTidy ? '_values[1]' : when('_is_object IS NOT TRUE', "'the record is not one JSON object'"),
     _blank: 'FALSE',
-    _has_header: 'FALSE',
+    _has_header: layout.kind === 'tidy' && layout.hasHeader ? 'TRUE' : 'FALSE',
   };
-  return records(source, own, extracted, ({ from }) => {
-    const text = `coalesce(${pointers(from).map((pointer) => `_values[${wanted.indexOf(pointer) + 1}]`)})`;
-    const exists = pointers(from).map((pointer) => `json_exists(json, ${pointer})`);
-    return {
-      text,
-      absent: `CASE WHEN ${text} IS NOT NULL THEN FALSE WHEN _is_object THEN NOT (${exists.join(' OR ')}) END`,
-    };
-  });
+  return records(
+    source,
+    own,
+    extracted,
+    (from) => {
+      const text = `coalesce(${pointers(from).map((pointer) => `_values[${wanted.indexOf(pointer) + 1}]`)})`;
+      const exists = pointers(from).map((pointer) => `json_exists(json, ${pointer})`);
+      return {
+        text,
+        absent: `CASE WHEN ${text} IS NOT NULL THEN FALSE WHEN _is_object${isTidy ? ' AND _values[1] IS NULL' : ''} THEN NOT (${exists.join(' OR ')}) END`,
+      };
+    },
+    isTidy,
+  );
 }
 
 /** The query that gives a file's fields. */
 export const describeParquet = (file: PlainFile): Sql =>
   `SELECT column_name AS name, column_type AS type FROM (DESCRIBE FROM read_parquet(${paths([file])}))`;
 
-function parquetText(value: Sql, type: string): Sql {
+export function parquetText(value: Sql, type: string): Sql {
   if (type === 'BLOB') return `decode(${value})`;
   if (/^(STRUCT|MAP)|\]$/.test(type)) return `CAST(to_json(${value}) AS VARCHAR)`;
   const text = `CAST(${value} AS VARCHAR)`;
@@ -112,7 +133,7 @@ export function readParquet(
   const scan = `read_parquet(${paths(files)}) _scan(${columns.join(', ')})`;
   const blank = columns.map((column) => `${column} IS NULL`).join(' AND ');
   const own = { _file: `file_index + ${first}`, _blank: blank, _has_header: 'TRUE' };
-  return records(source, own, scan, ({ from }) => {
+  return records(source, own, scan, (from) => {
     const whole = findField(names, from);
     if (whole >= 0) return { text: parquetText(`c${whole}`, fields[whole]?.type ?? ''), absent: 'FALSE' };
     const [outer = '', ...inner] = from.split('.');

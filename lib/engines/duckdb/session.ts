@@ -7,6 +7,10 @@ const PROGRESS_INTERVAL_MS = 200;
 /** A path as a file function takes it: DuckDB would read *, ? and [ in a name as a pattern. */
 export const exactPath = (path: string): Sql => duckdb.text(path.replace(/[*?[]/g, '[$&]'));
 
+/** Texts as a relation of one column, `_file`. There can be more of them than a parser takes in a list. */
+export const keyList = (keys: Iterable<string>): Sql =>
+  `(SELECT unnest(from_json(${duckdb.text(JSON.stringify([...keys]))}, '["VARCHAR"]')) AS _file)`;
+
 export const parquetFolder = (folder: string): Sql =>
   `read_parquet(${exactPath(folder)} || '/*.parquet', hive_partitioning = false)`;
 

@@ -4,13 +4,15 @@ import type { Day } from '../../planning/days';
 import type { SilverDay } from '../../planning/table-state';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
-import { IS_EVENT, storedColumns } from '../../sql/silver';
+import { select, unchanged } from '../../sql/query';
+import { IS_EVENT, ORIGIN, originOf, silverColumns, storedColumns } from '../../sql/silver';
 import { goldRows } from '../../sql/table-shapes';
 import type { Table } from '../engine';
 import { DataFiles } from './data-files';
 
 export function silverEvents(files: DataFiles, days: Iterable<[Day, SilverDay]>, declared: readonly Column[]): Sql {
-  return `(SELECT * EXCLUDE (_status) FROM ${files.readDays(days, storedColumns(declared))} WHERE ${IS_EVENT})`;
+  const own = unchanged(silverColumns(declared).map(({ name }) => duckdb.name(name)));
+  return `(${select({ ...own, [duckdb.name(ORIGIN.name)]: originOf(duckdb) }, files.readDays(days, storedColumns(declared)), IS_EVENT)})`;
 }
 
 /** A table's rows. Gold days written under other definitions are fitted to the table's columns, by name. */

@@ -50,10 +50,12 @@ export class IcebergTable {
     this.name = ['hindcast', databaseName(catalog.gluePrefix, layer), name.toLowerCase()].map(spark.name).join('.');
   }
 
-  /** The table as it was at a commit, whatever has happened to it since; no rows without one. */
-  at(ref: DataRef | undefined): Sql {
+  /** The table as it was at a commit, whatever has happened to it since; no rows without one. `computed` replaces columns. */
+  at(ref: DataRef | undefined, computed: Record<string, Sql> = {}): Sql {
     if (ref === undefined) return nothing(spark, this.columns);
-    const names = this.columns.map(({ name }) => `${spark.name(storedName(name))} AS ${spark.name(name)}`).join(', ');
+    const names = this.columns
+      .map(({ name }) => `${computed[name] ?? spark.name(storedName(name))} AS ${spark.name(name)}`)
+      .join(', ');
     return `(SELECT ${names} FROM ${this.name} VERSION AS OF ${BigInt(snapshotOf(ref))})`;
   }
 

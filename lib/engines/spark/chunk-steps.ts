@@ -20,7 +20,7 @@ import {
   type TableJob,
 } from '../engine';
 import { type Catalog, IcebergTable, icebergTableOf } from './catalog';
-import { sourceTables } from './load-steps';
+import { storedRows } from './load-steps';
 import type { Step, UnitResult } from './plan';
 import { tableRows } from './table-rows';
 
@@ -66,7 +66,12 @@ class Unit {
     const stored = (source: Source): Sql =>
       view(
         source,
-        sourceTables(this.catalog, source.name, source.columns).events.at(silver[source.name]?.storage.events),
+        storedRows(
+          this.catalog,
+          source.name,
+          { columns: source.columns, storage: silver[source.name]?.storage ?? {} },
+          'events',
+        ),
       );
     return sourceRelations(spark, reader.sources, stored, view);
   }

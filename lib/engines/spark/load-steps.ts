@@ -1,8 +1,12 @@
 // A source is three Iceberg tables: its events, its rejects, and the duplicates and filtered rows that are held back.
 // The ledger names a snapshot of each, which makes the three commits one.
+import { isLanded, landedPattern, useImport } from '../../definitions/landing';
 import { LIMITS } from '../../definitions/limits';
 import type { Column } from '../../definitions/types';
+import { fieldsOf } from '../../definitions/value-format';
 import type { Day } from '../../planning/days';
+import type { SourceState } from '../../planning/table-state';
+import { badFile } from '../../reading/bytes';
 import type { Sql } from '../../sql/dialect';
 import { compileFileReport, type FileReport } from '../../sql/file-report';
 import { compileTyping } from '../../sql/read-values';
@@ -13,12 +17,15 @@ import {
   compileTouchedDays,
   type DayReport,
   IS_EVENT,
+  LOADED_AT,
+  ORIGIN,
+  originOf,
   REJECT_COLUMNS,
   silverColumns,
   storedColumns,
 } from '../../sql/silver';
 import { spark } from '../../sql/spark-dialect';
-import { emptyDay, isFirstLoad, type LoadJob, type LoadResult } from '../engine';
+import { emptyDay, isFirstLoad, type LoadJob, type LoadResult, loadFacts } from '../engine';
 import { type Catalog, IcebergTable, snapshotOf } from './catalog';
 import type { Step, UnitResult } from './plan';
 
@@ -34,22 +41,55 @@ export const sourceTables = (
   rejects: new IcebergTable(catalog, 'rejects', name, REJECT_COLUMNS),
 });
 
+/** A source's events, or its held rows, as the ledger knows them. Snapshots from before silver had them lack two columns. */
+export function storedRows(
+  catalog: Catalog,
+  name: string,
+  { columns, storage }: Pick<SourceState, 'columns' | 'storage'>,
+  part: (typeof PARTS)[number],
+): Sql {
+  const computed = {
+    [ORIGIN.name]: originOf(spark, '_bronze_file'),
+    ...(!storage.origins && { [LOADED_AT.name]: 'CAST(NULL AS TIMESTAMP)' }),
+  };
+  return sourceTables(catalog, name, columns)[part].at(storage[part], computed);
+}
+
 /** Records are numbered within each block of a file, so a position is that plus the records of the blocks before. */
 const positioned = (typed: Sql): Sql => `SELECT _t.*, _order - _start + _before + 1 AS _position FROM ${typed} _t JOIN (
   SELECT _file, _block, min(_order) AS _start, sum(count(*)) OVER (PARTITION BY _file ORDER BY _block) - count(*) AS _before
   FROM ${typed} GROUP BY _file, _block) _b ON _t._file = _b._file AND _t._block = _b._block`;
 
+const landedLayout = (key: string): 'tidy' | 'json-lines' | undefined =>
+  isLanded(key, 'import') ? 'tidy' : isLanded(key, 'stream') ? 'json-lines' : undefined;
+
 function readSteps(job: LoadJob, n: number): Step[] {
   const { source, load } = job;
+  const needsTidying = source.encoding ?? source.sheet ?? (source.decimal === ',' || source.format === 'xlsx');
+  const raw = load.find(
+    ({ key, isTidied }) => (needsTidying || source.format === 'firestore') && !isTidied && !landedLayout(key),
+  );
+  if (raw)
+    throw badFile(
+      raw,
+      `needs sources.${source.name}'s format, encoding, decimal or sheet, which Spark cannot go by. ${useImport(source.name)}`,
+    );
   const carried = ['_has_header', '_block', '_order'];
   return [
     {
       op: 'files',
       name: `records${n}`,
-      files: load.map(({ key, location }) => ({ key, location })),
+      files: load.map(({ key, location }) => ({
+        key,
+        location,
+        layout: landedLayout(key) ?? (source.format === 'firestore' ? 'tidy' : undefined),
+      })),
       fields: source.columns.map(({ from }) => from),
+      choices: source.columns.map((column) => fieldsOf(column, false)),
+      tidyChoices: source.columns.map((column) => fieldsOf(column, true)),
       format: source.format,
       recordBytes: LIMITS.recordBytes,
+      advice: useImport(source.name),
     },
     {
       op: 'view',
@@ -61,24 +101,35 @@ function readSteps(job: LoadJob, n: number): Step[] {
     {
       op: 'report',
       name: `files${n}`,
-      sql: compileFileReport(spark, source, `parsed${n}`, isFirstLoad(job)),
+      sql: compileFileReport(
+        spark,
+        source,
+        `parsed${n}`,
+        isFirstLoad(job),
+        source.format === 'firestore'
+          ? 'TRUE'
+          : spark.matches('_file', `${landedPattern('import')}|(?i)[.](parquet|pq)$`),
+      ),
       stopOn: 'verdict',
     },
   ];
 }
 
-function writeSteps(catalog: Catalog, { source, state, drop }: LoadJob, n: number): Step[] {
+function writeSteps(catalog: Catalog, job: LoadJob, n: number): Step[] {
+  const { source, state, drop } = job;
   const tables = sourceTables(catalog, source.name, source.columns);
-  const { events, held, rejects } = state.storage;
-  const stored = `(SELECT *, 'event' AS _status FROM ${tables.events.at(events)} UNION ALL SELECT * FROM ${tables.held.at(held)})`;
+  const before = (part: (typeof PARTS)[number]): Sql =>
+    storedRows(catalog, source.name, { ...state, columns: source.columns }, part);
+  const names = storedColumns(source.columns).map(({ name }) => spark.name(name));
+  const stored = `(SELECT ${names} FROM (SELECT *, 'event' AS _status FROM ${before('events')}) UNION ALL SELECT * FROM ${before('held')})`;
   const dropped = `(SELECT explode(from_json(${spark.text(JSON.stringify(drop))}, 'array<string>')) AS _file)`;
-  const inputs = { parsed: `parsed${n}`, dropped };
+  const inputs = { parsed: `parsed${n}`, dropped, ...loadFacts(job) };
   const [touched, merged] = [`touched${n}`, `merged${n}`];
   const inTouched = `(SELECT * FROM ${stored} _all WHERE dt IN (SELECT dt FROM ${touched}))`;
   const rows = {
-    events: `SELECT * FROM ${merged} WHERE ${IS_EVENT}`,
+    events: `SELECT *, ${originOf(spark)} AS ${ORIGIN.name} FROM ${merged} WHERE ${IS_EVENT}`,
     held: `SELECT * FROM ${merged} WHERE NOT ${IS_EVENT}`,
-    rejects: compileRejects(spark, { ...inputs, stored: tables.rejects.at(rejects) }),
+    rejects: compileRejects(spark, { ...inputs, stored: before('rejects') }),
   };
   return [
     { op: 'view', name: touched, sql: compileTouchedDays(spark, source, { ...inputs, stored }), keep: true },
@@ -112,7 +163,11 @@ export function loadResults({ reports, commits, headers }: UnitResult): LoadResu
       files: reports[`files${n}`] as FileReport[],
       headers: headers[`records${n}`],
       days: touched.map(({ dt }) => filled.get(dt) ?? emptyDay(dt)),
-      storage: Object.fromEntries(PARTS.map((part) => [part, commits[`${part}${n}`] ?? ''])),
+      // The snapshot from which the tables have `_loaded_at` need not be kept, so this names the latest again.
+      storage: {
+        ...Object.fromEntries(PARTS.map((part) => [part, commits[`${part}${n}`] ?? ''])),
+        origins: commits[`events${n}`] ?? '',
+      },
     });
   }
   return results;

@@ -10,8 +10,14 @@ export type Step =
   | {
       op: 'files';
       name: string;
-      files: { key: string; location: string }[];
+      /** `layout` is given where it need not be found out. */
+      files: { key: string; location: string; layout?: 'tidy' | 'json-lines' }[];
+      /** By column: its first field, all of them, and all of them in a tidied file. */
       fields: string[];
+      choices: string[][];
+      tidyChoices: string[][];
+      /** What to do with a file that Spark would misread. */
+      advice: string;
       format?: FileFormat;
       recordBytes: number;
     }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { isLanded } from '../../definitions/landing';
 import { namesIn } from '../../lake/local-files';
 import type { TableId } from '../../lake/store';
 import type { Day } from '../../planning/days';
@@ -37,6 +38,8 @@ export interface Launcher {
   run(plan: Plan, rows: number): Promise<JobOutcome>;
   /** Where a job can leave a folder of files for `fetch`. */
   outputLocation(name: string): string;
+  /** A folder that both this process and the jobs can read, where there is one. */
+  readonly sharedFolder?: string;
   /** That folder, on this machine. */
   fetch(name: string): Promise<string>;
   close(): Promise<void>;
@@ -63,10 +66,26 @@ export class SparkEngine implements Engine {
     return unitResult(await this.launcher.run(newPlan(this.catalog, run, rows, [steps]), rows), 0);
   }
 
-  async load(jobs: readonly LoadJob[], run: string): Promise<LoadResult[]> {
-    return loadResults(
-      await this.run(run, assumedRows(jobs.flatMap(({ load }) => load)), loadSteps(this.catalog, jobs)),
-    );
+  /** Spark has no reader for Firestore's documents, so where it shares this machine's disk it is given tidied copies. */
+  private async readable(job: LoadJob, notes: string[]): Promise<LoadJob> {
+    const { sharedFolder } = this.launcher;
+    if (job.source.format !== 'firestore' || !sharedFolder) return job;
+    const { tidy } = await import('../../reading/tidy');
+    const load = [...job.load];
+    for (const [index, file] of load.entries()) {
+      if (isLanded(file.key, 'import')) continue;
+      const tidied = await tidy(file, job.source, join(sharedFolder, randomUUID()));
+      load[index] = { ...file, location: tidied.parts[0] ?? '', isTidied: true };
+      notes.push(...tidied.notes);
+    }
+    return { ...job, load };
+  }
+
+  async load(given: readonly LoadJob[], run: string): Promise<LoadResult[]> {
+    const notes = given.map((): string[] => []);
+    const jobs = await Promise.all(given.map((job, index) => this.readable(job, notes[index] ?? [])));
+    const result = await this.run(run, assumedRows(jobs.flatMap(({ load }) => load)), loadSteps(this.catalog, jobs));
+    return loadResults(result).map((each, index) => ({ ...each, notes: notes[index] }));
   }
 
   async compute(job: ChunkJob, run: string): Promise<ChunkResult> {

@@ -112,6 +112,10 @@ export class SparkSubmit implements Launcher {
     return { units, failure: failure ?? `spark-submit ended with ${code ?? 'a signal'}`, log };
   }
 
+  get sharedFolder(): string | undefined {
+    return this.options.master ? undefined : this.scratch;
+  }
+
   outputLocation(name: string): string {
     return `file:${join(this.scratch, name)}`;
   }

@@ -5,14 +5,14 @@ import { spark } from '../../sql/spark-dialect';
 import { goldRows } from '../../sql/table-shapes';
 import { type Compile, SHARD_ROWS, type Table } from '../engine';
 import { type Catalog, IcebergTable, newest } from './catalog';
-import { sourceTables } from './load-steps';
+import { storedRows } from './load-steps';
 import type { Step } from './plan';
 
 /** A table's rows as the ledger knows them. The newest snapshot written under a definition holds all of that one's days. */
 export function tableRows(catalog: Catalog, table: Table): Sql {
   if ('source' in table) {
     const part = table.layer === 'rejects' ? 'rejects' : 'events';
-    return sourceTables(catalog, table.name, table.source.columns)[part].at(table.source.storage[part]);
+    return storedRows(catalog, table.name, table.source, part);
   }
   return goldRows(spark, table.versions, table.columns, (name, days, own, refs) => {
     const snapshot = new IcebergTable(catalog, table.layer, name, own).at(newest(refs));

@@ -5,6 +5,7 @@ import { Emr } from '../../engines/spark/emr';
 import { HindcastError } from '../../errors';
 import { FOLDERS } from '../../lake/bucket-layout';
 import { DynamoStore } from '../../lake/dynamo-store';
+import { s3Landing } from '../../lake/landing';
 import { checkFormat, Ledger } from '../../lake/ledger';
 import { type AwsOptions, S3Store, splitUri } from '../../lake/s3';
 import { FeatureStore } from '../../online/feature-store';
@@ -67,6 +68,7 @@ export async function openStackSite(settings: StackSettings, aws: AwsOptions, ow
     project: inBuckets(project, settings),
     ledger: new Ledger(new DynamoStore({ aws, table: settings.ledgerTable, bucket: settings.bucket, s3, owner })),
     bronze: s3,
+    landing: s3Landing(s3),
     landingRoot: `s3://${settings.bucket}/`,
     online: {
       open: async () => new FeatureStore(aws),

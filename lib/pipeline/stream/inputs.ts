@@ -1,13 +1,19 @@
 // A local stream's inputs, as events.
+
 import { createReadStream } from 'node:fs';
-import { stat } from 'node:fs/promises';
+import { mkdir, stat } from 'node:fs/promises';
+import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { LIMITS } from '../../definitions/limits';
 import type { Source, Version } from '../../definitions/model';
 import { suggest } from '../../definitions/suggest';
+import { layoutOf } from '../../engines/layout';
 import { HindcastError } from '../../errors';
+import { isGzip, rawHead } from '../../reading/bytes';
 import { jsonEventReader } from '../../reading/json-events';
+import { tidy } from '../../reading/tidy';
 import { Rejected, type Value } from '../../reading/values';
+import { asRecords } from '../import-files';
 
 /** `FILE`, `-`, or either after `SOURCE=`; or a stream of JSON Lines. */
 export type StreamInput = string | { source?: string; stream: Readable };
@@ -18,6 +24,8 @@ export interface Input {
   source: Source;
   name: string;
   isLive: boolean;
+  /** Whether its lines are those of lib/reading/tidy.ts. */
+  isTidy: boolean;
   open(): Readable;
 }
 
@@ -32,7 +40,24 @@ export interface InputListener {
   onReject(place: string, reason: string): void;
 }
 
-export async function resolveInputs({ sources, table }: Version, given: readonly StreamInput[]): Promise<Input[]> {
+/** Undefined for JSON Lines, which are read as a producer's own records would be. */
+async function tidiedCopy(source: Source, path: string, folder: string, notes: string[]): Promise<string | undefined> {
+  const file = { key: path, location: path };
+  const { head } = await rawHead(path);
+  if (!isGzip(file, head) && layoutOf(source, path, head).kind === 'json-lines') return undefined;
+  await mkdir(folder);
+  const readable = await asRecords(file, folder);
+  const tidied = await tidy(readable, { ...source, format: readable.format ?? source.format }, join(folder, 'tidy'));
+  notes.push(...tidied.notes);
+  return tidied.parts[0];
+}
+
+export async function resolveInputs(
+  { sources, table }: Version,
+  given: readonly StreamInput[],
+  scratch: string,
+  notes: string[],
+): Promise<Input[]> {
   const names = sources.map(({ name }) => name);
   const isThere = (path: string): Promise<boolean> =>
     stat(path).then(
@@ -53,9 +78,20 @@ export async function resolveInputs({ sources, table }: Version, given: readonly
     if (!source)
       throw new HindcastError('usage', `"${named}" is not a source of ${table}. ${suggest(named ?? '', names)}`);
     if (path !== '-' && !(await isThere(path))) throw new HindcastError('usage', `--input ${path} is not a file.`);
+    const tidied =
+      path !== '-' && (await stat(path)).isFile()
+        ? await tidiedCopy(source, path, join(scratch, `${inputs.length}`), notes)
+        : undefined;
     const open = (): Readable =>
-      typeof each !== 'string' ? each.stream : path === '-' ? process.stdin : createReadStream(path);
-    inputs.push({ index, source, name: path === '-' ? 'the input' : path, isLive: path === '-', open });
+      typeof each !== 'string' ? each.stream : path === '-' ? process.stdin : createReadStream(tidied ?? path);
+    inputs.push({
+      index,
+      source,
+      name: path === '-' ? 'the input' : path,
+      isLive: path === '-',
+      isTidy: tidied !== undefined,
+      open,
+    });
   }
   if (given.filter((each) => typeof each === 'string' && /^(\w+=)?-$/.test(each)).length > 1)
     throw new HindcastError('usage', 'Only one input can be -. Give the others as files or named pipes.');
@@ -77,7 +113,7 @@ async function* linesOf(input: Input): AsyncIterable<string[]> {
 }
 
 async function* eventsOf(input: Input, listener: InputListener): AsyncIterable<InputEvent[]> {
-  const read = jsonEventReader(input.source);
+  const read = jsonEventReader(input.source, input.isTidy);
   const time = input.source.columns.findIndex(({ name }) => name === input.source.time);
   let position = 0;
   for await (const all of linesOf(input)) {

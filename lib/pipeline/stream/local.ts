@@ -1,4 +1,5 @@
 // `hindcast stream`: the aggregator on local events.
+
 import { existsSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
@@ -7,6 +8,7 @@ import { type Duration, durationMs, isDuration } from '../../definitions/duratio
 import type { Version } from '../../definitions/model';
 import { matchVersions, selectVersion, type VersionChoice } from '../../definitions/select';
 import { checkStreamable, streamSettings } from '../../definitions/streaming';
+import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../../engines/scratch';
 import { HindcastError } from '../../errors';
 import { publish } from '../../lake/local-files';
 import type { PublishCounts } from '../../online/publisher';
@@ -168,12 +170,15 @@ async function* withPauses<T>(batches: AsyncIterable<T>, signal?: AbortSignal): 
   }
 }
 
-export async function runStream(workspace: Workspace, request: StreamRequest): Promise<StreamSummary> {
+async function streamIn(scratch: string, workspace: Workspace, request: StreamRequest): Promise<StreamSummary> {
   const version = chosenVersion(workspace, request);
-  const inputs = await resolveInputs(version, request.input ?? []);
   const file = request.state === undefined ? undefined : resolve(request.state);
   const saved = file && existsSync(file) ? parseState<SavedStream>(await readFile(file, 'utf8'), file) : undefined;
   const stream = new LocalStream(workspace, version, request, saved);
+  const inputs = await resolveInputs(version, request.input ?? [], scratch, stream.summary.warnings);
+  const tidied = inputs.find(({ isTidy }) => isTidy);
+  if (request.keep && tidied)
+    throw new HindcastError('usage', `--keep takes JSON Lines only. For ${tidied.name}, use hindcast import.`);
   const run = newRunId(new Date().toISOString());
   const batches = mergedEvents(inputs, {
     onReject: (place, reason) => stream.reject(place, reason),
@@ -195,6 +200,14 @@ export async function runStream(workspace: Workspace, request: StreamRequest): P
   }
   const { counted, duplicate, rejected, warnings } = stream.summary;
   if (rejected > 0 && counted + duplicate === 0)
-    throw new HindcastError('input', `No record could be read. The first: ${warnings[0]}`);
+    throw new HindcastError(
+      'input',
+      `No record could be read. The first: ${warnings.find((warning) => /, record \d+: /.test(warning))}`,
+    );
   return stream.summary;
+}
+
+export async function runStream(workspace: Workspace, request: StreamRequest): Promise<StreamSummary> {
+  const scratch = await makeScratch(SYSTEM_SCRATCH);
+  return streamIn(scratch, workspace, request).finally(() => removeScratch(scratch));
 }

@@ -55,27 +55,29 @@ def _csv_layout(text: str, fields: Sequence[str]) -> Layout:
     return max(map(under, DELIMITERS), key=score)
 
 
-def _plain_head(key: str, head: bytes) -> bytes:
+def _plain_head(key: str, head: bytes, advice: str) -> bytes:
     is_gzip = head.startswith(b"\x1f\x8b")
     if is_gzip != key.endswith(".gz"):
         state = "is gzipped" if is_gzip else "is cut off or not gzipped"
-        raise InputError(f"{key} {state}, and Spark goes by the ending .gz. Rename it, or copy it again.")
+        raise InputError(f"{key} {state}, and Spark goes by the ending .gz. {advice}")
     try:
         return zlib.decompressobj(wbits=31).decompress(head, HEAD_BYTES) if is_gzip else head
     except zlib.error as error:
         raise InputError(f"{key} is a cut-off or damaged gzip file. Copy it again, or remove it.") from error
 
 
-def layout_of(storage: Storage, key: str, location: str, declared: str | None, fields: Sequence[str]) -> Layout:
-    head = _plain_head(key, storage.read(location, HEAD_BYTES))
-    if re.search(r"(^|/)bronze/_landed/\w+/stream/", key):
-        return Layout("json-lines")
+def layout_of(
+    storage: Storage, key: str, location: str, declared: str | None, fields: Sequence[str], advice: str
+) -> Layout:
+    head = _plain_head(key, storage.read(location, HEAD_BYTES), advice)
+    if re.search(r"\.(overall_)?export_metadata$|(^|/)all_namespaces/.*/output-\d+$", key):
+        raise InputError(f"{key} is part of a managed Firestore export, which is binary. Get JSON from the REST API.")
     named = declared or next(
         (kind for kind, endings in EXTENSIONS.items() if re.search(rf"\.({endings})(\.gz)?$", key, re.I)), None
     )
     if named == "parquet" or head.startswith(b"PAR1"):
         if key.endswith(".gz"):
-            raise InputError(f"{key} is gzipped Parquet, which Spark cannot read. Unpack it.")
+            raise InputError(f"{key} is gzipped Parquet, which Spark cannot read. {advice}")
         try:
             return Layout("parquet", schema=storage.parquet_schema(location))
         except Exception as error:
@@ -83,11 +85,15 @@ def layout_of(storage: Storage, key: str, location: str, declared: str | None, f
                 raise
             raise InputError(f"{key} is cut off, or is not Parquet. Copy it again, or remove it.") from error
     if b"\0" in head[:1024]:
-        raise InputError(f"{key} is neither UTF-8 text nor Parquet, so Spark cannot read it. Save it as UTF-8.")
+        raise InputError(f"{key} is neither UTF-8 text nor Parquet, so Spark cannot read it. {advice}")
     text = head.decode("utf-8-sig", errors="replace")
     first = text.lstrip()[:1]
     if not first:
         return Layout("empty")
     if named == "csv" or (named is None and first not in "{["):
-        return _csv_layout(text, fields)
+        layout = _csv_layout(text, fields)
+        # Where ; parts the fields, a point may well part the thousands.
+        if layout.delimiter == ";" and re.search(r"(^|;)-?[1-9]\d{0,2}\.000(;|\r?$)", text, re.M):
+            raise InputError(f"{key} has a number such as 1.000, which Spark would take for 1. {advice}")
+        return layout
     return Layout("json-array" if first == "[" else "json-lines")

@@ -148,6 +148,9 @@ class GroupReader:
             f.col("_fields").isNull(), "the record is not one JSON object"
         )
 
+        if self._layout.kind == "tidy":
+            problem = problem.otherwise(f.col("_fields")["_problem"])
+
         def field(name: str) -> Field:
             text, absent = _json_field(f.col("_fields"), [name])
             if "." in name:
@@ -176,8 +179,16 @@ class GroupReader:
         return Records(self._keyed(frame, *renamed), _no_text(), blank, field, schema.names)
 
 
-def _select(records: Records, fields: Sequence[str]) -> DataFrame:
-    columns = [records.field(name) or (_no_text(), f.lit(True)) for name in fields]
+def _first_value(records: Records, names: Sequence[str]) -> tuple[Column, Column]:
+    found = [field for name in names if (field := records.field(name)) is not None]
+    if len(found) == 1:
+        return found[0]
+    texts = [f.nullif(f.trim(text), f.lit("")) for text, _ in found]
+    return f.coalesce(*texts, _no_text()), reduce(lambda a, b: a & b, [absent for _, absent in found], f.lit(True))
+
+
+def _select(records: Records, choices: Sequence[Sequence[str]]) -> DataFrame:
+    columns = [_first_value(records, names) for names in choices]
     return records.frame.select(
         "_file",
         "_block",
@@ -193,19 +204,26 @@ def _select(records: Records, fields: Sequence[str]) -> DataFrame:
 def read_files(spark: SparkSession, storage: Storage, step: dict[str, Any]) -> tuple[DataFrame, dict[str, list[str]]]:
     """The files' records and, by file key, the names in a header that lacks a field."""
     files, fields = step["files"], step["fields"]
+    choices = step.get("choices", [[name] for name in fields])
+
+    def inspect(file: dict[str, str]) -> Layout:
+        if "layout" in file:
+            return Layout(file["layout"])
+        return layout_of(storage, file["key"], file["location"], step.get("format"), fields, step.get("advice", ""))
+
     with ThreadPoolExecutor(FILES_INSPECTED_AT_ONCE) as pool:
-        layouts = pool.map(lambda x: layout_of(storage, x["key"], x["location"], step.get("format"), fields), files)
+        layouts = pool.map(inspect, files)
     groups: dict[Layout, list[dict[str, str]]] = {}
     for file, layout in zip(files, layouts, strict=True):
         if layout.kind != "empty":
             groups.setdefault(layout, []).append(file)
 
     nothing = spark.sql("SELECT '' AS _file, 0L AS _block, 0L AS _order WHERE FALSE")
-    frames = [_select(Records(nothing, _no_text(), f.lit(False), lambda _: None), fields)]
+    frames = [_select(Records(nothing, _no_text(), f.lit(False), lambda _: None), choices)]
     headers: dict[str, list[str]] = {}
     for layout, members in groups.items():
         records = GroupReader(spark, layout, members, step["recordBytes"]).read()
-        frames.append(_select(records, fields))
+        frames.append(_select(records, step["tidyChoices"] if layout.kind == "tidy" else choices))
         if records.header is not None and any(records.field(name) is None for name in fields):
             headers.update({file["key"]: list(records.header) for file in members})
     return reduce(lambda a, b: a.unionByName(b), frames), headers
