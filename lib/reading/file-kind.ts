@@ -26,7 +26,10 @@ export function kindOf(
   const other = Object.entries(OTHER_KINDS).find(([mark]) => startsWith(head, mark))?.[1];
   if (other) throw badFile(file, other);
   const named = declared ?? EXTENSIONS.find(([pattern]) => pattern.test(file.key))?.[1];
-  const isBinary = named !== 'parquet' && !markedEncoding(head) && head.subarray(0, 1024).includes(0);
+  const isBinary =
+    named !== 'parquet' &&
+    !markedEncoding(head) &&
+    head.subarray(0, 1024).filter((byte) => byte === 0).length > (named === 'csv' ? 8 : 0);
   if (MANAGED_EXPORT.test(file.key) || (isBinary && (declared === 'firestore' || /(^|\/)output-\d+$/.test(file.key))))
     throw badFile(file, NEEDS_JSON);
   if (isBinary)

@@ -147,7 +147,12 @@ async function* jsonRecords(
     const unreadable = (problem = 'the record is not one JSON object'): Unreadable => new Unreadable(problem, text);
     let value: unknown;
     try {
-      value = parseRow(text);
+      // Python writes a missing number as NaN, which is no JSON.
+      value = parseRow(
+        text.includes('NaN')
+          ? text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|NaN/g, (token) => (token === 'NaN' ? 'null' : token))
+          : text,
+      );
     } catch {}
     if (!isObject(value)) return [unreadable()];
     if (

@@ -162,6 +162,7 @@ test('JSON gives the clean rows run together, pretty-printed, wrapped or in anot
   expectClean({
     'firehose-1-2025-10-01': lines(ROWS, ''),
     'later.jsonl': `${lines(ROWS.slice(0, 1))}\n${lines(ROWS.slice(1), ' ')}`,
+    'python.json': lines(ROWS, '').replace('"amount":null', '"amount":NaN'),
     'pretty.json': lines(ROWS, '\n', 2),
     'wrapped.json': JSON.stringify({ count: 3, data: ROWS }),
     'case.jsonl': lines(
