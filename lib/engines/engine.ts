@@ -15,6 +15,7 @@ import { type Selection, type Steps, select } from '../sql/query';
 import type { DayReport, SilverInputs } from '../sql/silver';
 import type { JoinFigures } from '../sql/staging';
 import type { SilverRelations } from '../sql/transforms';
+import type { PassRunner } from '../sql/windows/pass';
 
 export interface LoadJob {
   source: Source;
@@ -44,12 +45,15 @@ export interface GoldJob {
   /** What to check before the commit, with the rows that the chunk's days have now. */
   checks?: { rules: Checks; before: Record<Day, number> };
   checkpoint?: boolean;
+  /** The chunk's days of another version, and the features to copy from there. */
+  reuse?: { table: Table; features: string[] };
 }
 
 /** What an engine lends to the query of a `TableJob`. */
 export interface JobContext {
   dialect: Dialect;
   steps: Steps;
+  pass?: PassRunner;
   rowsOf(table: Table): Sql;
   /** A reader's sources, as far as the job's chunk needs them. */
   sourcesOf(reader: Reader, silver: SilverStates): SilverRelations;

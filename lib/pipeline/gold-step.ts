@@ -4,6 +4,7 @@ import { planChunks, volumesOf } from '../planning/chunks';
 import { daysOf } from '../planning/days';
 import { dayStatuses, inputDigests } from '../planning/staleness';
 import { type DayPlan, dueDays, type PlanScope } from './day-plan';
+import { reusable } from './reuse';
 import { checkDefinition, type Run } from './run';
 import { versionOf } from './target';
 import type { Site } from './workspace';
@@ -20,6 +21,8 @@ export async function planGold(site: Site, run: Run, scope: PlanScope = {}): Pro
   if (request.action !== 'warm') checkDefinition(version, stored, request);
   const states = { reader: version, silver, stored };
   const { due, facts } = dueDays(run, states, dayStatuses(version, stored, silver), scope.only);
+  // An overwrite may be meant to repair gold, so it trusts none.
+  const reuseFor = due.length > 0 && !request.overwrite ? await reusable(site, version, silver) : undefined;
   const inputsOf = inputDigests(version, silver);
   return {
     ...states,
@@ -34,7 +37,7 @@ export async function planGold(site: Site, run: Run, scope: PlanScope = {}): Pro
     jobOf: (chunk) => {
       const before = Object.fromEntries(daysOf(chunk).map((day) => [day, stored.days.get(day)?.rows ?? 0]));
       const checks = request.skipChecks ? undefined : { rules: version.checks, before };
-      return { version, silver, chunk, checks, checkpoint: request.checkpoint };
+      return { version, silver, chunk, checks, checkpoint: request.checkpoint, reuse: reuseFor?.(chunk) };
     },
   };
 }

@@ -38,10 +38,12 @@ async function retained(
   return { oldest, kept: [...new Set(pinned)].filter((commit) => commit < oldest && isReadable(pins, commit)) };
 }
 
-/** A source is also in use while any version is computed from it, and such a run holds only its version's lock. */
+/** A source, or a version that others copy from, is also in use while those are computed, and such a run holds only its version's lock. */
 function locksFor({ project }: Workspace, table: TableId): TableId[] {
-  const readers = project.versions.filter(({ sources }) =>
-    sources.some(({ name }) => `silver.${name.toLowerCase()}` === table),
+  const group = project.versions.find((version) => goldTable(version.table) === table)?.group;
+  const readers = project.versions.filter(
+    (version) =>
+      version.group === group || version.sources.some(({ name }) => `silver.${name.toLowerCase()}` === table),
   );
   // Stagings and promotions read tables of every layer.
   const training = project.trainingSets.flatMap((set) => [

@@ -16,7 +16,7 @@ export interface AggregationContext {
   order: Sql[];
   entity: Sql[];
   /** Asks for a measure of `input` over the feature's window, and returns the column that will hold it. */
-  measure(kind: MeasureKind, input: Sql): Sql;
+  measure(kind: MeasureKind, input: Sql, numbers?: 'int' | 'double'): Sql;
 }
 
 interface Aggregation {
@@ -42,7 +42,7 @@ function sumOfDoubles({ value, facts, measure }: AggregationContext): Sql {
   const rest = high ? `(${x} - ${high})` : x;
   const middle = roundTo(rest, -18);
   const parts = [...(high ? [high] : []), middle, `(${rest} - ${middle})`];
-  return `(${parts.map((part) => measure('sum', part)).join(' + ')})`;
+  return `(${parts.map((part) => measure('sum', part, 'double')).join(' + ')})`;
 }
 
 function countOfValues({ feature, value, facts, measure }: AggregationContext): Sql {
@@ -67,6 +67,8 @@ function lastValues({ dialect, feature, value, order, entity, measure }: Aggrega
   return dialect.lastItems(`${latest}.v`, `CAST(least(${measure('count', value)}, ${k}) AS INT)`);
 }
 
+const extreme = (end: 'min' | 'max', { value, measure, feature: { type } }: AggregationContext): Sql =>
+  measure(end, value, type === 'int' || type === 'double' ? type : undefined);
 const variance = ({ value, measure }: AggregationContext): Sql => measure('variance', `CAST(${value} AS DOUBLE)`);
 const zero = (): Sql => bigint(0);
 
@@ -75,12 +77,12 @@ export const AGGREGATION_SQL: Record<AggregationName, Aggregation> = {
   count: { compute: (context) => `nullif(${countOfValues(context)}, 0)`, empty: zero },
   sum: {
     compute: (context) =>
-      context.feature.type === 'int' ? context.measure('sum', context.value) : sumOfDoubles(context),
+      context.feature.type === 'int' ? context.measure('sum', context.value, 'int') : sumOfDoubles(context),
     empty: zero,
   },
   avg: { compute: (context) => context.dialect.divide(sumOfDoubles(context), countOfValues(context)) },
-  min: { compute: ({ value, measure }) => measure('min', value) },
-  max: { compute: ({ value, measure }) => measure('max', value) },
+  min: { compute: (context) => extreme('min', context) },
+  max: { compute: (context) => extreme('max', context) },
   count_distinct: { compute: ({ value, measure }) => `nullif(${measure('distinct', value)}, 0)`, empty: zero },
   stddev: { compute: (context) => context.dialect.sqrt(variance(context)) },
   variance: { compute: variance },

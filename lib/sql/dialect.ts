@@ -16,6 +16,7 @@ export interface Dialect {
   formOf(measure: Measure): WindowForm;
   /** The end of a RANGE frame that stops this long before the row. */
   frameEnd(nearMs: number): Sql;
+  countDistinct(value: Sql, over: Sql): Sql;
 
   // These give null where the operation is undefined.
   divide(a: Sql, b: Sql): Sql;

@@ -25,6 +25,8 @@ export const duckdb: Dialect = {
   // Each offset costs a search for every row, which leaving out the row's peers does not.
   frameEnd: (nearMs) => ['CURRENT ROW', 'CURRENT ROW EXCLUDE GROUP'][nearMs] ?? `${nearMs} PRECEDING`,
 
+  countDistinct: (value, over) => `count(DISTINCT ${value}) ${over}`,
+
   // The session sets ieee_floating_point_ops to false, under which dividing by zero gives null.
   divide: (a, b) => `(${a} / ${b})`,
   remainder: (a, b) => `(${a} % ${b})`,

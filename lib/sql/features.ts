@@ -1,4 +1,5 @@
 // A version's features at any rows: events, ticks or labels.
+
 import { groupBy } from '../collections';
 import { DAY_MS } from '../definitions/duration';
 import {
@@ -28,6 +29,7 @@ import {
   type WindowForm,
   type WindowStage,
 } from './windows/measure';
+import { type PassRunner, passStage, suitsPass } from './windows/pass';
 import { sweep } from './windows/sweep';
 
 /** Frames go first, while the probes can still be the events themselves. */
@@ -44,7 +46,14 @@ export interface FeaturePlan {
   rounds: [Feature, Sql][][];
 }
 
-export interface FeatureScope {
+/** What an engine can offer a query. None of it changes a result. */
+export interface Means {
+  steps?: Steps;
+  facts?: readonly ColumnFacts[];
+  pass?: PassRunner;
+}
+
+export interface FeatureScope extends Pick<Means, 'pass'> {
   dialect: Dialect;
   steps: Steps;
   reader: Reader;
@@ -72,7 +81,7 @@ function aggregateSql(
     facts: facts.find(({ key }) => key === `${source}.${column?.name}`),
     order: ['_t', ...sourceOf(version, source).id.map(dialect.name)],
     entity: version.entity.map(dialect.name),
-    measure: (kind, input) => measureOf(measures, feature, kind, input),
+    measure: (kind, input, numbers) => measureOf(measures, feature, kind, input, numbers),
   });
   const type = dialect.type(feature.type);
   const fallback = feature.default ? renderExpression(dialect, feature.default) : empty?.(dialect);
@@ -139,13 +148,15 @@ export function answerProbes(
   probesOf: (context: WindowContext) => Probes,
   extra: Selection = {},
 ): Sql {
-  const { dialect, steps } = scope;
+  const { dialect, steps, pass } = scope;
   const context = windowContext(scope, measures);
   let probes = probesOf(context);
+  const passed = measures.filter((measure) => pass && dialect.formOf(measure) === 'frames' && suitsPass(measure));
   for (const [form, stage] of STAGES) {
-    const its = measures.filter((measure) => dialect.formOf(measure) === form);
+    const its = measures.filter((measure) => dialect.formOf(measure) === form && !passed.includes(measure));
     if (its.length > 0) probes = stage(context, probes, its);
   }
+  if (pass && passed.length > 0) probes = passStage(context, probes, passed, pass);
   const dated = steps.add(
     'dated',
     select({ '*': '*', event_time: dialect.fromMillis('_t'), ...extra }, probes.relation),

@@ -1,8 +1,8 @@
 import { aggregatesOf, sourceOf, type Version } from '../definitions/model';
 import type { DayRange } from '../planning/days';
-import type { ColumnFacts } from './column-facts';
+
 import type { Dialect, Sql } from './dialect';
-import { answerProbes, type FeatureScope, planFeatures, windowContext } from './features';
+import { answerProbes, type FeatureScope, type Means, planFeatures, windowContext } from './features';
 import { bigint, type Selection, Steps, select, unchanged } from './query';
 import { tickProbes, tickSpans } from './ticks';
 import type { SilverRelations } from './transforms';
@@ -28,7 +28,25 @@ function probesOf(context: WindowContext, version: Version): Probes {
   const { columns: declared, time } = sourceOf(version);
   const columns = [...declared.filter(({ name }) => name !== time).map(({ name }) => dialect.name(name)), '_t'];
   const relation = steps.add('probes', select(unchanged(columns), events[version.source] ?? '', `_t >= ${firstMs}`));
-  return { relation, columns, eventsOf: version.source };
+  return { relation, columns, eventsOf: version.source, time: dialect.name(time) };
+}
+
+/** The same days of another version of the group, and the features that it has as this one defines them. */
+export interface Reuse {
+  rows: Sql;
+  features: readonly string[];
+}
+
+function reusedProbes({ dialect, steps }: WindowContext, version: Version, { rows, features }: Reuse): Probes {
+  const { columns, time } = sourceOf(version);
+  const own = [...columns.map(({ name }) => name).filter((name) => name !== time), ...features].map(dialect.name);
+  return {
+    relation: steps.add(
+      'probes',
+      select({ ...unchanged(own), _t: dialect.epochMillis('event_time') }, `${rows} _other`),
+    ),
+    columns: [...own, '_t'],
+  };
 }
 
 /** The query that gives a version's gold rows for a range of days. */
@@ -37,11 +55,13 @@ export function compileGold(
   version: Version,
   range: DayRange,
   silver: SilverRelations,
-  facts: readonly ColumnFacts[] = [],
-  steps = new Steps(),
+  { facts, steps = new Steps(), pass, reuse }: Means & { reuse?: Reuse } = {},
 ): Sql {
-  const scope = scopeOf(dialect, version, range, silver, steps);
-  const rows = answerProbes(scope, planFeatures(dialect, version, facts), (context) => probesOf(context, version));
+  const scope = { ...scopeOf(dialect, version, range, silver, steps), pass };
+  const left = { ...version, features: version.features.filter(({ name }) => !reuse?.features.includes(name)) };
+  const rows = answerProbes(scope, planFeatures(dialect, left, facts), (context) =>
+    reuse ? reusedProbes(context, version, reuse) : probesOf(context, version),
+  );
   const output: Selection = {
     ...unchanged(version.columns.map(({ name }) => dialect.name(name))),
     [dialect.name('feature_version')]: dialect.text(version.name),

@@ -69,6 +69,10 @@ const contentOf = (dialect: Dialect, source: Source): Sql[] =>
     .sort()
     .map(dialect.name);
 
+/** Of a row that is no duplicate. */
+export const statusOf = (dialect: Dialect, { where }: Source): Sql =>
+  where ? `CASE WHEN ${renderExpression(dialect, where)} THEN 'event' ELSE 'filtered' END` : "'event'";
+
 /** Adds the steps that both silver queries start from. */
 function changes(dialect: Dialect, source: Source, inputs: SilverInputs, steps: Steps): { fresh: Sql; marked: Sql } {
   const day = `CAST(${dialect.name(source.time)} AS DATE)`;
@@ -101,9 +105,7 @@ export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInp
   const { fresh, marked } = changes(dialect, source, inputs, steps);
   const content = contentOf(dialect, source);
   const row = unchanged([...content, '_file', '_loaded_at', 'dt']);
-  const passes = source.where
-    ? `CASE WHEN ${renderExpression(dialect, source.where)} THEN 'event' ELSE 'filtered' END`
-    : "'event'";
+  const passes = statusOf(dialect, source);
   const settled = {
     selection: { ...row, _was: '_status', _status: '_status' },
     from: marked,

@@ -44,6 +44,7 @@ export const spark: Dialect = {
   // Spark aggregates a sliding frame anew for every row, and has no distinct counts in windows.
   formOf: ({ kind }) => (kind === 'distinct' ? 'sweep' : 'blocks'),
   frameEnd: (nearMs) => `${nearMs} PRECEDING`,
+  countDistinct: (value, over) => `array_size(collect_set(${value}) ${over})`,
 
   divide: (a, b) => `try_divide(${a}, ${b})`,
   remainder: (a, b) => `try_mod(${a}, ${b})`,
@@ -80,3 +81,6 @@ export const spark: Dialect = {
   digest: (columns, condition) =>
     `CAST(sum(CAST(xxhash64(${columns.map((column) => `${column}, ${column} IS NULL`)}) AS DECIMAL(38, 0))) FILTER (WHERE ${condition}) AS STRING)`,
 };
+
+/** For data in which every window holds few events. */
+export const sparseSpark: Dialect = { ...spark, formOf: ({ kind }) => (kind === 'variance' ? 'blocks' : 'frames') };

@@ -5,7 +5,7 @@ import { AS_OF, BUCKET, type Labels, type Staging } from '../definitions/staging
 import type { Day, DayRange } from '../planning/days';
 import type { JoinStats } from '../planning/table-state';
 import type { Dialect, Sql } from './dialect';
-import { answerProbes, planFeatures } from './features';
+import { answerProbes, type Means, planFeatures } from './features';
 import { tieOrder } from './latest-rows';
 import { floorDivide, inDays, type Selection, Steps, select, unchanged, unionByName, when } from './query';
 import type { SilverRelations } from './transforms';
@@ -58,14 +58,14 @@ export function compileExactStaging(
   staging: Staging,
   range: DayRange,
   silver: SilverRelations,
-  steps = new Steps(),
+  { steps = new Steps(), pass }: Means,
 ): Sql {
   const { version, rowColumns, rowWindow } = staging;
   const plan = planFeatures(dialect, version);
   const windows = aggregatesOf(version).filter(
     (feature, _, all) => !all.some((other) => other.source === feature.source && covers(other.window, feature.window)),
   );
-  const newest = [...new Set(windows.map((each) => measureOf(plan.measures, each, 'max', '_t')))];
+  const newest = [...new Set(windows.map((each) => measureOf(plan.measures, each, 'max', '_t', 'int')))];
 
   const borrowed = rowColumns.filter(({ label }) => !label).map(({ name }) => dialect.name(name));
   const fromEvent: Selection = {};
@@ -86,7 +86,7 @@ export function compileExactStaging(
   const labels = `(SELECT * FROM ${silver[staging.source]} _all WHERE ${inDays([range])}) _labels`;
   const probes = { relation: steps.add('labels', select(selection, labels)), columns: Object.keys(selection) };
   const rows = answerProbes(
-    { dialect, steps, reader: staging, entity: version.entity, range, silver },
+    { dialect, steps, reader: staging, entity: version.entity, range, silver, pass },
     plan,
     () => probes,
     fromEvent,

@@ -2,7 +2,7 @@
 // those may since have been replaced, so a file is always read together with the days that are still its own.
 
 import { randomUUID } from 'node:crypto';
-import { mkdir, rm, stat } from 'node:fs/promises';
+import { mkdir, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { grouped } from '../../collections';
 import type { Column } from '../../definitions/types';
@@ -19,6 +19,8 @@ import { nothing } from '../../sql/table-shapes';
 import { exactPath, type Session } from './session';
 
 const MOST_BRANCHES = 32;
+/** Ends the name of a folder of files that stands in for one file. */
+const PARTS = '.parts';
 
 export class DataFiles {
   private readonly folder: string;
@@ -29,7 +31,9 @@ export class DataFiles {
   }
 
   private scan(files: readonly DataRef[], options = ''): Sql {
-    const paths = files.map((file) => exactPath(join(this.folder, file)));
+    const paths = files.map(
+      (file) => `${exactPath(join(this.folder, file))}${file.endsWith(PARTS) ? " || '/*.parquet'" : ''}`,
+    );
     return `read_parquet([${paths.join(', ')}], hive_partitioning = false${options})`;
   }
 
@@ -57,7 +61,7 @@ export class DataFiles {
     }
     // One scan and a join, since each branch of a union holds buffers of its own.
     const owners = [...byFile].flatMap(([file, own]) => own.map((day) => `(${duckdb.text(file)}, DATE '${day}')`));
-    const scan = `SELECT *, parse_filename(_path) AS _data FROM ${whole(this.scan([...byFile.keys()], `, filename = '_path', union_by_name = ${columns.includes(LOADED_AT)}`))}`;
+    const scan = `SELECT *, regexp_extract(_path, '([\\w-]+\\.\\w+)([/\\\\]\\d+\\.parquet)?$', 1) AS _data FROM ${whole(this.scan([...byFile.keys()], `, filename = '_path', union_by_name = ${columns.includes(LOADED_AT)}`))}`;
     return `(SELECT ${names} FROM (${scan}) SEMI JOIN (VALUES ${owners.join(', ')}) _owners(_data, dt) USING (_data, dt))`;
   }
 
@@ -82,19 +86,59 @@ export class DataFiles {
     return file;
   }
 
+  /** The same for rows that come from several queries. `fill` is called for each part in turn. */
+  async writeParts(
+    count: number,
+    fill: (part: number, write: DataFiles['write']) => Promise<DataRef | undefined>,
+  ): Promise<DataRef | undefined> {
+    const write: DataFiles['write'] = (...args) => this.write(...args);
+    if (count === 1) return fill(0, write);
+    const name = `${randomUUID()}${PARTS}`;
+    const folder = join(this.folder, name);
+    this.written.push(name);
+    let isFilled = false;
+    for (let part = 0; part < count; part++) {
+      const file = await fill(part, write);
+      if (file === undefined) continue;
+      await mkdir(folder, { recursive: true });
+      await rename(join(this.folder, file), join(folder, `${part}.parquet`));
+      isFilled = true;
+    }
+    if (!isFilled) return undefined;
+    await flush(folder);
+    await flush(this.folder);
+    return name;
+  }
+
+  /** How many days a row group of a file spans, on average. Few means that reading a day opens little else. */
+  async daysPerRowGroup(session: Session, file: DataRef): Promise<{ days: number; groups: number }> {
+    const span = 'CAST(stats_max_value AS DATE) - CAST(stats_min_value AS DATE) + 1';
+    const [figures] = await session.rows<{ days: number; groups: number }>(
+      `SELECT avg(${span}) AS days, count(*) AS groups FROM parquet_metadata(${exactPath(join(this.folder, file))}) WHERE path_in_schema = 'dt'`,
+    );
+    return figures ?? { days: 0, groups: 0 };
+  }
+
+  async remove(file: DataRef): Promise<void> {
+    await rm(join(this.folder, file));
+  }
+
   /** Removes every file but the needed ones, also those that killed runs left. The caller holds the table's lock. */
   async sweep(needed: ReadonlySet<DataRef | undefined>, dryRun: boolean): Promise<{ files: number; bytes: number }> {
-    const unneeded = (await namesIn(this.folder)).filter((file) => file.endsWith('.parquet') && !needed.has(file));
+    const unneeded = (await namesIn(this.folder)).filter(
+      (file) => (file.endsWith('.parquet') || file.endsWith(PARTS)) && !needed.has(file),
+    );
     let bytes = 0;
     for (const path of unneeded.map((file) => join(this.folder, file))) {
-      bytes += (await stat(path).catch(() => undefined))?.size ?? 0;
-      if (!dryRun) await rm(path);
+      for (const part of path.endsWith(PARTS) ? await namesIn(path) : [''])
+        bytes += (await stat(join(path, part)).catch(() => undefined))?.size ?? 0;
+      if (!dryRun) await rm(path, { recursive: true });
     }
     return { files: unneeded.length, bytes };
   }
 
   /** Removes what `write` wrote, after a failure. */
   async discard(): Promise<void> {
-    await Promise.all(this.written.map((file) => rm(join(this.folder, file), { force: true })));
+    await Promise.all(this.written.map((file) => rm(join(this.folder, file), { force: true, recursive: true })));
   }
 }

@@ -52,6 +52,7 @@ export class DuckDbEngine implements Engine {
     private readonly lake: string,
     private readonly scratch: string,
     private readonly readOnly: boolean,
+    private readonly memoryBytes: number,
     private readonly rowsOf: (table: Table) => Sql,
   ) {}
 
@@ -61,7 +62,8 @@ export class DuckDbEngine implements Engine {
     rowsOf = (table: Table): Sql => tableRows(lake, table),
   ): Promise<DuckDbEngine> {
     const scratch = await makeScratch(readOnly ? SYSTEM_SCRATCH : join(lake, 'tmp'));
-    return new DuckDbEngine(await openDatabase(scratch, memoryLimit), lake, scratch, readOnly, rowsOf);
+    const memoryBytes = Number.parseInt(memoryLimit, 10) * (/GB$/i.test(memoryLimit) ? 1e9 : 1e6);
+    return new DuckDbEngine(await openDatabase(scratch, memoryLimit), lake, scratch, readOnly, memoryBytes, rowsOf);
   }
 
   private async inSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
@@ -93,12 +95,13 @@ export class DuckDbEngine implements Engine {
   }
 
   async compute(job: ChunkJob, _run: string, onProgress: (fraction: number) => void): Promise<ChunkResult> {
+    const place = { lake: this.lake, passBytes: this.memoryBytes / 3 };
     const output = new DataFiles(this.lake, 'version' in job ? goldTable(job.version.table) : job.table);
     try {
       return await this.inSession((session) =>
         'version' in job
-          ? computeChunk(session, this.lake, job, output, onProgress)
-          : writeTable(session, this.lake, job, output, onProgress),
+          ? computeChunk(session, place, job, output, onProgress)
+          : writeTable(session, place, job, output, onProgress),
       );
     } catch (error) {
       await output.discard();

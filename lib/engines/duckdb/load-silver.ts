@@ -1,7 +1,10 @@
+import { join } from 'node:path';
+import type { Source } from '../../definitions/model';
 import type { Day } from '../../planning/days';
+import type { DataRef } from '../../planning/table-state';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
-
+import type { FileReport } from '../../sql/file-report';
 import { inDays } from '../../sql/query';
 import {
   compileDayReport,
@@ -13,8 +16,10 @@ import {
   storedColumns,
 } from '../../sql/silver';
 import { emptyDay, isFirstLoad, type LoadJob, type LoadResult, loadFacts } from '../engine';
+import { removeScratch } from '../scratch';
 import type { DataFiles } from './data-files';
 import { FileParser } from './parse-files';
+import { quickLoad } from './quick-load';
 import { keyList, type Session } from './session';
 
 /** A silver file holds consecutive days, and about this many rows, so that reading a few days opens little else. */
@@ -38,20 +43,34 @@ async function writeDays(session: Session, files: DataFiles, reports: DayReport[
   return written;
 }
 
-/** Merges a source's new, changed and removed files into new data files for the days that they touch. */
-export async function loadSilver(
+/** Where no id repeats and the rows are in about the order of their days, the file is silver as it stands. */
+async function adopt(
+  session: Session,
+  source: Source,
+  files: DataFiles,
+  data: DataRef,
+): Promise<LoadResult['days'] | undefined> {
+  const rows = files.read(data, []);
+  const days = await session.rows<DayReport>(
+    compileDayReport(duckdb, source, `(SELECT *, NULL::VARCHAR AS _was FROM ${rows})`),
+  );
+  const spread = await files.daysPerRowGroup(session, data);
+  if (spread.days > 2 + (4 * days.length) / spread.groups) return undefined;
+  // Equal hashes may be of different ids, and then only cost the usual merge.
+  const repeats = `SELECT count(*) - count(DISTINCT hash(${source.id.map(duckdb.name).join(', ')})) AS n FROM ${rows}`;
+  if (source.id.length > 0 && (await session.rows<{ n: number }>(repeats))[0]?.n !== 0) return undefined;
+  return days.map((day) => ({ ...day, data })).sort((a, b) => (a.day < b.day ? -1 : 1));
+}
+
+/** Writes new data files for the days that the rows in `_parsed` and the dropped files touch. */
+async function merge(
   session: Session,
   job: LoadJob,
   files: DataFiles,
-  scratch: string,
+  reports: readonly FileReport[],
   isPreview: boolean,
-): Promise<LoadResult> {
+): Promise<Pick<LoadResult, 'days' | 'storage'>> {
   const { source, state } = job;
-  const parser = new FileParser(session, source, scratch);
-  const reports = await parser.parse(job.load, isFirstLoad(job));
-  const result: LoadResult = { files: reports, headers: parser.headers, notes: parser.notes, days: [], storage: {} };
-  if (reports.some(({ verdict }) => verdict)) return result;
-
   const inputs = { parsed: '_parsed', dropped: keyList(job.drop), ...loadFacts(job) };
   const storedIn = (keep: (day: Day) => boolean): Sql =>
     files.readDays(
@@ -67,9 +86,43 @@ export async function loadSilver(
   const rejectsFile = changesRejects && !isPreview ? await files.write(session, rejects) : state.storage.rejects;
 
   const merged = compileMerge(duckdb, source, { ...inputs, stored: storedIn((day) => touched.has(day)) });
-  await session.run(`CREATE TEMP TABLE _merged AS ${merged}; DROP TABLE _records`);
+  await session.run(`CREATE TEMP TABLE _merged AS ${merged}; DROP TABLE IF EXISTS _records`);
   const filled = await session.rows<DayReport>(`${compileDayReport(duckdb, source, '_merged')} ORDER BY dt`);
   for (const { day } of filled) touched.delete(day);
   const days = [...(isPreview ? filled : await writeDays(session, files, filled)), ...[...touched].map(emptyDay)];
-  return { ...result, days, storage: rejectsFile ? { rejects: rejectsFile } : {} };
+  return { days, storage: rejectsFile ? { rejects: rejectsFile } : {} };
+}
+
+/** Merges a source's new, changed and removed files into silver. */
+export async function loadSilver(
+  session: Session,
+  job: LoadJob,
+  files: DataFiles,
+  scratch: string,
+  isPreview: boolean,
+): Promise<LoadResult> {
+  const { source, state, load } = job;
+  const { loadedAtMs, hasStream } = loadFacts(job);
+  const folder = join(scratch, 'quick');
+  const quick =
+    isPreview || hasStream
+      ? undefined
+      : await quickLoad(session, source, load, files, folder, loadedAtMs).finally(() => removeScratch(folder));
+  if (quick) {
+    const { data, reports } = quick;
+    const days = state.files.size === 0 ? await adopt(session, source, files, data) : undefined;
+    if (days) return { files: reports, days, storage: {} };
+    await session.run(
+      `CREATE TEMP VIEW _parsed AS SELECT *, NULL::VARCHAR AS _reason, NULL::BIGINT AS _position, FALSE AS _blank FROM ${files.read(data, [])}`,
+    );
+    const merged = await merge(session, job, files, reports, isPreview);
+    await files.remove(data);
+    return { files: reports, ...merged };
+  }
+  const parser = new FileParser(session, source, scratch);
+  const reports = await parser.parse(load, isFirstLoad(job));
+  const result = { files: reports, headers: parser.headers, notes: parser.notes, days: [], storage: {} };
+  return reports.some(({ verdict }) => verdict)
+    ? result
+    : { ...result, ...(await merge(session, job, files, reports, isPreview)) };
 }

@@ -20,7 +20,7 @@ export interface ParquetField {
 export const CSV_ERRORS = '_csv_errors';
 export const CSV_SCANS = '_csv_scans';
 
-const paths = (files: readonly PlainFile[]): Sql =>
+export const paths = (files: readonly PlainFile[]): Sql =>
   `[${files.map(({ location }) => exactPath(location)).join(', ')}], hive_partitioning = false`;
 
 function records(
@@ -45,6 +45,16 @@ function records(
   return select({ _problem: 'CAST(NULL AS VARCHAR)', ...own, ...Object.fromEntries(fields) }, from);
 }
 
+/** Its fields are `c0`, `c1` and so on, as text. */
+export const csvScan = (
+  files: readonly PlainFile[],
+  { header, linesAbove, delimiter }: Layout & { kind: 'csv' },
+  options = '',
+): Sql =>
+  `read_csv(${paths(files)}, auto_detect = false, header = true, skip = ${linesAbove},
+    columns = {${header.map((_, index) => `c${index}: 'VARCHAR'`).join(', ')}}, delim = ${duckdb.text(delimiter)},
+    quote = '"', escape = '"', compression = 'none', max_line_size = ${LIMITS.recordBytes}, buffer_size = ${LIMITS.recordBytes * 2}${options})`;
+
 /** `first` is the number that the first of these files has in the load; `_file` counts on from it. */
 export function readCsv(
   source: Source,
@@ -53,10 +63,11 @@ export function readCsv(
   layout: Layout & { kind: 'csv' },
 ): Sql {
   const fields = layout.header.map((_, index) => `c${index}`);
-  const scan = `read_csv(${paths(files)}, auto_detect = false, header = true, skip = ${layout.linesAbove},
-    columns = {${fields.map((field) => `${field}: 'VARCHAR'`).join(', ')}}, delim = ${duckdb.text(layout.delimiter)},
-    quote = '"', escape = '"', compression = 'none', max_line_size = ${LIMITS.recordBytes}, buffer_size = ${LIMITS.recordBytes * 2},
-    store_rejects = true, rejects_table = '${CSV_ERRORS}', rejects_scan = '${CSV_SCANS}')`;
+  const scan = csvScan(
+    files,
+    layout,
+    `, store_rejects = true, rejects_table = '${CSV_ERRORS}', rejects_scan = '${CSV_SCANS}'`,
+  );
   const blank = fields.map((field) => `(${field} IS NULL OR (${field} < '!' AND trim(${field}, e' \\t') = ''))`);
   const own = { _file: `file_index + ${first}`, _blank: blank.join(' AND '), _has_header: 'TRUE' };
   return records(source, own, scan, (from) => {

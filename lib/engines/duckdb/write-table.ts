@@ -4,6 +4,7 @@ import type { FailedCheck } from '../../sql/checks';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { Steps } from '../../sql/query';
 import type { SilverRelations } from '../../sql/transforms';
+import type { PassRunner } from '../../sql/windows/pass';
 import {
   type ChunkResult,
   compileDayCounts,
@@ -12,7 +13,9 @@ import {
   refuseFailedCheck,
   type TableJob,
 } from '../engine';
+import type { Place } from './compute-chunk';
 import type { DataFiles } from './data-files';
+import { withLinearPass } from './pass/linear-pass';
 import type { Session } from './session';
 import { checkTransforms, silverRelations } from './silver-relations';
 import { tableRows } from './table-rows';
@@ -23,31 +26,35 @@ const ROW_GROUP_ROWS = 32_768;
 /** Writes days of a staging or a training table as one file, bucket after bucket. */
 export async function writeTable(
   session: Session,
-  lake: string,
+  { lake, passBytes }: Place,
   job: TableJob,
   output: DataFiles,
   onProgress: (fraction: number) => void,
 ): Promise<ChunkResult> {
   const read: [Reader, SilverRelations][] = [];
-  const { rows, check } = job.compile({
-    dialect: duckdb,
-    steps: new Steps(),
-    rowsOf: (table) => tableRows(lake, table),
-    inBuckets: (query) => `(${query})`,
-    sourcesOf: (reader, silver) => {
-      const relations = silverRelations(lake, reader, silver, job.chunk);
-      read.push([reader, relations]);
-      return relations;
-    },
-  });
+  const compile = (pass?: PassRunner): ReturnType<TableJob['compile']> =>
+    job.compile({
+      dialect: duckdb,
+      pass,
+      steps: new Steps(),
+      rowsOf: (table) => tableRows(lake, table),
+      inBuckets: (query) => `(${query})`,
+      sourcesOf: (reader, silver) => {
+        const relations = silverRelations(lake, reader, silver, job.chunk);
+        read.push([reader, relations]);
+        return relations;
+      },
+    });
+  const { check } = compile();
   for (const each of read) await checkTransforms(session, ...each);
   if (check) refuseFailedCheck(await session.rows<FailedCheck>(check));
   const order = [BUCKET.name, ...job.order].map(duckdb.name).join(', ');
-  const data = await output.write(
+  const data = await withLinearPass(
     session,
-    `FROM (${rows}) ORDER BY ${order}`,
+    passBytes,
+    (pass) => `FROM (${compile(pass).rows}) ORDER BY ${order}`,
+    (query, report) => output.write(session, query, report, `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}`),
     onProgress,
-    `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}`,
   );
   const counts = await session.rows<DayCount>(compileDayCounts(output.read(data, job.columns), job.figures?.(duckdb)));
   return { ...countedDays(counts), data };

@@ -7,8 +7,9 @@ import { compileChecks, type FailedCheck } from '../../sql/checks';
 import type { Sql } from '../../sql/dialect';
 import { compileGold } from '../../sql/gold';
 import { inDays, Steps } from '../../sql/query';
-import { spark } from '../../sql/spark-dialect';
+import { spark, sparseSpark } from '../../sql/spark-dialect';
 import { type SilverRelations, sourceRelations } from '../../sql/transforms';
+import { compileDensity } from '../../sql/windows/density';
 import {
   type ChunkJob,
   type ChunkResult,
@@ -42,7 +43,7 @@ class Unit {
     private readonly job: { chunk: DayRange; checkpoint?: boolean },
   ) {}
 
-  view(name: string, sql: Sql, how: Pick<Step & { op: 'view' }, 'keep' | 'checkpoint'> = {}): Sql {
+  view(name: string, sql: Sql, how: Pick<Step & { op: 'view' }, 'keep' | 'checkpoint' | 'shortcut'> = {}): Sql {
     this.steps.push({ op: 'view', name, sql, ...how });
     return name;
   }
@@ -86,16 +87,24 @@ function goldSteps(catalog: Catalog, job: GoldJob): Step[] {
   const unit = new Unit(catalog, job);
   const gold = new IcebergTable(catalog, 'gold', version.table, version.columns);
   const [table, where] = [gold.name, inDays([chunk])];
-  let rows = compileGold(spark, version, chunk, unit.sourcesOf(version, silver), [], unit.querySteps());
+  const sources = unit.sourcesOf(version, silver);
+  const reuse = job.reuse && { features: job.reuse.features, rows: tableRows(catalog, job.reuse.table) };
+  const sql = compileGold(spark, version, chunk, sources, { steps: unit.querySteps(), reuse });
+  // An entity has more ticks than events, so its events say little of what the ticks' frames would cost.
+  const isChoice = !job.checkpoint && !version.everyMs && aggregatesOf(version).length > 0;
+  const shortcut = isChoice
+    ? {
+        test: compileDensity(spark, version, sources),
+        sql: compileGold(sparseSpark, version, chunk, sources, { reuse }),
+      }
+    : undefined;
   const check = checks && compileChecks(spark, checks.rules, 'computed', checks.before);
-  if (check) {
-    rows = `SELECT * FROM ${unit.view('computed', rows, { keep: true })}`;
-    unit.check(check);
-  }
+  unit.view('computed', sql, { keep: check !== undefined, shortcut });
+  if (check) unit.check(check);
   return [
     ...unit.steps,
     gold.ensure(),
-    { op: 'replace', name: 'gold', table, sql: rows, where },
+    { op: 'replace', name: 'gold', table, sql: 'SELECT * FROM computed', where },
     { op: 'report', name: 'rows', sql: compileDayCounts(`${table} WHERE ${where}`) },
   ];
 }

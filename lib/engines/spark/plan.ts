@@ -21,8 +21,11 @@ export type Step =
       format?: FileFormat;
       recordBytes: number;
     }
-  /** `keep` holds its rows on the executors, and `checkpoint` as Parquet under the plan's `checkpoints`. */
-  | { op: 'view'; name: string; sql: Sql; keep?: boolean; checkpoint?: boolean }
+  /**
+   * `keep` holds its rows on the executors, and `checkpoint` as Parquet under the plan's `checkpoints`. A `shortcut`
+   * gives the same rows, and is taken where its test gives true.
+   */
+  | { op: 'view'; name: string; sql: Sql; keep?: boolean; checkpoint?: boolean; shortcut?: { test: Sql; sql: Sql } }
   /** Returns a small query's rows, and ends the unit if any has a value in `stopOn`. */
   | { op: 'report'; name: string; sql: Sql; stopOn?: string }
   /** Creates a table, or adds the columns that it lacks. */

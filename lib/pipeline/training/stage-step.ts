@@ -77,7 +77,7 @@ function compileStaging(
   return {
     check: staging.labels.own.transform && compileRepeatedLabels(dialect, staging.labels, chunk, labels),
     rows: isExact
-      ? compileExactStaging(dialect, staging, chunk, sources, steps)
+      ? compileExactStaging(dialect, staging, chunk, sources, context)
       : compileJoinedStaging(
           dialect,
           staging,

@@ -1,11 +1,11 @@
 import { groupBy } from '../../collections';
-import type { Sql } from '../dialect';
+import type { Dialect, Sql } from '../dialect';
 import { type Branch, select, unchanged, unionByName } from '../query';
 import { EVERY_EVENT, eventBranch, type Measure, type WindowStage, withMeasures } from './measure';
 
-function aggregate({ kind, input, inputColumn }: Measure, allRowsAreEvents: boolean): Sql {
-  if (kind === 'count' && input === EVERY_EVENT && allRowsAreEvents) return 'count(*)';
-  return kind === 'distinct' ? `count(DISTINCT ${inputColumn})` : `${kind}(${inputColumn})`;
+function aggregate(dialect: Dialect, { kind, input, inputColumn }: Measure, over: Sql, allRowsAreEvents: boolean): Sql {
+  if (kind === 'count' && input === EVERY_EVENT && allRowsAreEvents) return `count(*) ${over}`;
+  return kind === 'distinct' ? dialect.countDistinct(inputColumn, over) : `${kind}(${inputColumn}) ${over}`;
 }
 
 /** The engine's own RANGE frames, all over one sort. */
@@ -31,7 +31,12 @@ export const frames: WindowStage = (context, probes, measures) => {
     const frame = `RANGE BETWEEN ${farMs} PRECEDING AND ${context.dialect.frameEnd(nearMs)}`;
     return [
       measure.column,
-      `${aggregate(measure, own !== undefined && others.length === 0)} OVER (PARTITION BY ${entity.join(', ')} ORDER BY _t ${frame})`,
+      aggregate(
+        context.dialect,
+        measure,
+        `OVER (PARTITION BY ${entity.join(', ')} ORDER BY _t ${frame})`,
+        own !== undefined && others.length === 0,
+      ),
     ];
   });
   const framed = steps.add(

@@ -17,6 +17,8 @@ export interface Measure {
   window: Window;
   /** Over the source's columns. */
   input: Sql;
+  /** Where the input is a number, its type. */
+  numbers?: 'int' | 'double';
   /** The column that holds the input, shared by measures with the same one. */
   inputColumn: Sql;
   /** The column that holds the result. */
@@ -30,6 +32,8 @@ export interface Probes {
   columns: Sql[];
   /** Set while the probes are still just the events of this source from `firstMs` on. */
   eventsOf?: string;
+  /** That source's time column. */
+  time?: Sql;
 }
 
 export interface WindowContext {
@@ -52,6 +56,7 @@ export function measureOf(
   { source, window }: Pick<Measure, 'source' | 'window'>,
   kind: MeasureKind,
   input: Sql,
+  numbers?: Measure['numbers'],
 ): Sql {
   const sameInput = measures.filter((known) => known.source === source && known.input === input);
   const same = sameInput.find(
@@ -59,7 +64,7 @@ export function measureOf(
   );
   if (same) return same.column;
   const [inputColumn, column] = [sameInput[0]?.inputColumn ?? `_in${measures.length}`, `_m${measures.length}`];
-  measures.push({ kind, source, window, input, inputColumn, column });
+  measures.push({ kind, source, window, input, numbers, inputColumn, column });
   return column;
 }
 

@@ -52,7 +52,9 @@ class Unit:
         records.createOrReplaceTempView(step["name"])
 
     def _view(self, step: Step) -> None:
-        rows = self._spark.sql(step["sql"])
+        shortcut = step.get("shortcut")
+        chosen = shortcut if shortcut and self._spark.sql(shortcut["test"]).collect()[0][0] else step
+        rows = self._spark.sql(chosen["sql"])
         if step.get("checkpoint"):
             location = f"{self._plan['checkpoints']}/{uuid.uuid4().hex}"
             rows.write.parquet(location)

@@ -1,0 +1,127 @@
+// Runs the kernels over a query's rows as they stream out of DuckDB, a few entities at a time.
+import bindings from '@duckdb/node-bindings';
+import type { Sql } from '../../../sql/dialect';
+import type { PassMeasure } from '../../../sql/windows/pass';
+import type { Session } from '../session';
+import { countDistinct, countValues, type Frames, findFrames, MAX, MIN, mergeValues, type Span, SUM } from './kernels';
+
+/** A double would round these values, so the engine has to do the work. */
+export class Inexact extends Error {}
+
+/** Small enough for the processor's cache. */
+const BATCH_ROWS = 16_384;
+const CHUNK_ROWS = 2048;
+const OPERATIONS = { sum: SUM, min: MIN, max: MAX };
+
+function grown<T extends Int32Array | Float64Array>(array: T, length: number): T {
+  const larger = new (array.constructor as new (length: number) => T)(length);
+  larger.set(array);
+  return larger;
+}
+
+function magnitude(values: Float64Array, { first, end }: Span, isTotal: boolean): number {
+  let size = 0;
+  for (let row = first; row < end; row++) {
+    const own = Math.abs(values[row] as number);
+    if (own > 0) size = isTotal ? size + own : Math.max(size, own);
+  }
+  return size;
+}
+
+class Batch {
+  length = 0;
+  /** The entity's code and the place of the row's result. */
+  private ints = [new Int32Array(0), new Int32Array(0)];
+  /** The time, then the inputs. */
+  private doubles: Float64Array[];
+  private frames: Frames = { starts: new Int32Array(0), ends: new Int32Array(0) };
+  private onward = new Float64Array(0);
+  private readonly copies: Int32Array;
+
+  constructor(
+    private readonly measures: readonly PassMeasure[],
+    private readonly results: readonly Float64Array[],
+    codes: number,
+  ) {
+    this.doubles = Array.from(
+      { length: 2 + Math.max(...measures.map(({ input }) => input)) },
+      () => new Float64Array(0),
+    );
+    this.copies = new Int32Array(codes + 1);
+  }
+
+  add(chunk: bindings.DataChunk, rows: number): void {
+    if (this.length + CHUNK_ROWS > this.onward.length) {
+      const size = 2 * Math.max(BATCH_ROWS, this.onward.length);
+      [this.ints, this.doubles] = [
+        this.ints.map((each) => grown(each, size)),
+        this.doubles.map((each) => grown(each, size)),
+      ];
+      [this.frames, this.onward] = [
+        { starts: new Int32Array(size), ends: new Int32Array(size) },
+        new Float64Array(size),
+      ];
+    }
+    [...this.ints, ...this.doubles].forEach(({ buffer, BYTES_PER_ELEMENT: width }, index) => {
+      new Uint8Array(buffer).set(
+        bindings.vector_get_data(bindings.data_chunk_get_vector(chunk, index), rows * width),
+        this.length * width,
+      );
+    });
+    this.length += rows;
+  }
+
+  private compute(span: Span): void {
+    const { doubles, frames } = this;
+    let framed: PassMeasure['window'] | undefined;
+    for (const [index, { kind, window, input, largest }] of this.measures.entries()) {
+      const [values, results] = [doubles[input + 1] as Float64Array, this.results[index] as Float64Array];
+      if (window.farMs !== framed?.farMs || window.nearMs !== framed.nearMs)
+        findFrames(doubles[0] as Float64Array, span, window.farMs, window.nearMs, frames);
+      framed = window;
+      if (kind === 'count') countValues(values, span, frames, results);
+      else if (kind === 'distinct') countDistinct(values, span, frames, results, this.copies);
+      else if (magnitude(values, span, kind === 'sum') > largest) throw new Inexact();
+      else mergeValues(OPERATIONS[kind], values, span, frames, results, this.onward);
+    }
+  }
+
+  /** Computes every entity but the last, whose rows may go on, and which then moves to the front. */
+  flush(isLast: boolean): void {
+    const [entities, places] = this.ints as [Int32Array, Int32Array];
+    if (!isLast && entities[0] === entities[this.length - 1]) return;
+    let first = 0;
+    for (let end = 1; end <= this.length; end++) {
+      if (end < this.length ? entities[end] === entities[first] : !isLast) continue;
+      this.compute({ first, end, places });
+      first = end;
+    }
+    for (const column of [...this.ints, ...this.doubles]) column.copyWithin(0, first, this.length);
+    this.length -= first;
+  }
+}
+
+/** For each measure, its value for each probe. `sorted` is as lib/sql/windows/pass.ts describes it. */
+export async function computeMeasures(
+  session: Session,
+  sorted: Sql,
+  measures: readonly PassMeasure[],
+  sizes: { probes: number; codes: number },
+): Promise<Float64Array[]> {
+  const results = measures.map(() => new Float64Array(sizes.probes).fill(Number.NaN));
+  const batch = new Batch(measures, results, sizes.codes);
+  const result = await session.connection.stream(sorted);
+  for (let next = result.fetchChunk(), chunk = await next; chunk && chunk.rowCount > 0; chunk = await next) {
+    batch.add(chunk.chunk, chunk.rowCount);
+    // DuckDB prepares the next chunk meanwhile.
+    next = result.fetchChunk();
+    try {
+      if (batch.length >= BATCH_ROWS) batch.flush(false);
+    } catch (error) {
+      await next;
+      throw error;
+    }
+  }
+  batch.flush(true);
+  return results;
+}

@@ -1,0 +1,43 @@
+// A new version mostly repeats an old one, whose gold then has most of its columns already.
+import { isDeepStrictEqual } from 'node:util';
+import { aggregatesOf, type Version } from '../definitions/model';
+import type { GoldJob } from '../engines/engine';
+import { contains, type DayRange, daysOf } from '../planning/days';
+import { dayStatuses } from '../planning/staleness';
+import type { SilverStates } from '../planning/table-state';
+import { goldSlice } from './gold-slices';
+import type { Site } from './workspace';
+
+/** The windowed features that are the same in both, down to their sources' rules. Ticks differ with any window. */
+function sharedFeatures(version: Version, other: Version): string[] {
+  const isSame = (name: string): boolean => isDeepStrictEqual(version.parts[name]?.hash, other.parts[name]?.hash);
+  if (other === version || other.group !== version.group || version.everyMs) return [];
+  return aggregatesOf(version).flatMap(({ name }) => (isSame(`features.${name}`) ? name : []));
+}
+
+/** Gives, for a chunk, the version of the group that is done for all its days and shares most with this one. */
+export async function reusable(
+  { project, ledger }: Site,
+  version: Version,
+  silver: SilverStates,
+): Promise<(chunk: DayRange) => GoldJob['reuse']> {
+  const siblings = project.versions
+    .map((other) => ({ other, features: sharedFeatures(version, other) }))
+    .filter(({ features }) => features.length > 0);
+  const known = await Promise.all(
+    siblings.map(async ({ other, features }) => {
+      const gold = await ledger.version(other.table);
+      return {
+        other,
+        features,
+        gold,
+        statusOf: dayStatuses(other, gold, { ...(await ledger.silverOf(other)), ...silver }),
+      };
+    }),
+  );
+  known.sort((a, b) => b.features.length - a.features.length);
+  return (chunk) => {
+    const best = known.find(({ statusOf }) => daysOf(chunk).every((day) => statusOf(day).state === 'done'));
+    return best && { features: best.features, table: goldSlice(best.other, best.gold, (day) => contains(chunk, day)) };
+  };
+}
