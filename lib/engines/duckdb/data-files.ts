@@ -19,6 +19,8 @@ import { nothing } from '../../sql/table-shapes';
 import { exactPath, type Session } from './session';
 
 const MOST_BRANCHES = 32;
+/** Giving up sooner on a dictionary of ids or sums writes a quarter faster, and about 5% more bytes. */
+const MOST_DICTIONARY_VALUES = 4096;
 /** Ends the name of a folder of files that stands in for one file. */
 const PARTS = '.parts';
 
@@ -76,7 +78,10 @@ export class DataFiles {
     const path = join(this.folder, file);
     await mkdir(this.folder, { recursive: true });
     this.written.push(file);
-    const rows = await session.run(`COPY (${query}) TO ${duckdb.text(path)} (FORMAT parquet, ${options})`, onProgress);
+    const rows = await session.run(
+      `COPY (${query}) TO ${duckdb.text(path)} (FORMAT parquet, DICTIONARY_SIZE_LIMIT ${MOST_DICTIONARY_VALUES}, ${options})`,
+      onProgress,
+    );
     if (rows === 0) {
       await rm(path);
       return undefined;

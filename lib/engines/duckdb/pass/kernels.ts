@@ -6,11 +6,10 @@ export interface Frames {
   ends: Int32Array;
 }
 
-/** The rows of one entity, and where each one's result goes; a row that is only an event has a negative place. */
+/** The rows of one entity. */
 export interface Span {
   first: number;
   end: number;
-  places: Int32Array;
 }
 
 export function findFrames(
@@ -31,21 +30,21 @@ export function findFrames(
 
 export function countValues(
   values: Float64Array,
-  { first, end, places }: Span,
+  { first, end }: Span,
   { starts, ends }: Frames,
   results: Float64Array,
 ): void {
   for (let row = first, start = first, stop = first, count = 0; row < end; row++) {
     for (; stop < (ends[row] as number); stop++) if (!Number.isNaN(values[stop])) count++;
     for (; start < (starts[row] as number); start++) if (!Number.isNaN(values[start])) count--;
-    if ((places[row] as number) >= 0) results[places[row] as number] = count;
+    results[row] = count;
   }
 }
 
 /** The values are codes, and `copies` has a zero for each, before and after. */
 export function countDistinct(
   values: Float64Array,
-  { first, end, places }: Span,
+  { first, end }: Span,
   { starts, ends }: Frames,
   results: Float64Array,
   copies: Int32Array,
@@ -60,7 +59,7 @@ export function countDistinct(
       const code = values[start] as number;
       if (code >= 0 && --(copies[code | 0] as number) === 0) count--;
     }
-    if ((places[row] as number) >= 0) results[places[row] as number] = count;
+    results[row] = count;
   }
   for (; start < stop; start++) if ((values[start] as number) >= 0) copies[(values[start] as number) | 0] = 0;
 }
@@ -80,7 +79,7 @@ function merge(operation: number, a: number, b: number): number {
 export function mergeValues(
   operation: number,
   values: Float64Array,
-  { first, end, places }: Span,
+  { first, end }: Span,
   { starts, ends }: Frames,
   results: Float64Array,
   onward: Float64Array,
@@ -96,7 +95,6 @@ export function mergeValues(
       split = stop;
       newer = Number.NaN;
     }
-    if ((places[row] as number) >= 0)
-      results[places[row] as number] = start < split ? merge(operation, onward[start] as number, newer) : newer;
+    results[row] = start < split ? merge(operation, onward[start] as number, newer) : newer;
   }
 }

@@ -9,7 +9,7 @@ import type { Session } from '../session';
 import { computeMeasures, Inexact } from './sorted-rows';
 
 /** DuckDB never forgets a function, so the results are held apart from it. */
-function lookup(name: string, count: number, held: { results: Float64Array[] }): DuckDBScalarFunction {
+function lookup(name: string, count: number, held: { results: Float64Array }): DuckDBScalarFunction {
   const gathered = new Float64Array(2048);
   return DuckDBScalarFunction.create({
     name,
@@ -20,21 +20,23 @@ function lookup(name: string, count: number, held: { results: Float64Array[] }):
     mainFunction: (_, { chunk, rowCount }, output) => {
       const bytes = bindings.vector_get_data(bindings.data_chunk_get_vector(chunk, 0), rowCount * 4);
       const places = new Int32Array(bytes.buffer, bytes.byteOffset, rowCount);
-      held.results.forEach((results, index) => {
-        for (let row = 0; row < rowCount; row++) gathered[row] = results[places[row] as number] as number;
+      const { results } = held;
+      for (let index = 0; index < count; index++) {
+        for (let row = 0; row < rowCount; row++)
+          gathered[row] = results[(places[row] as number) * count + index] as number;
         const field = bindings.struct_vector_get_child(
           (output as unknown as { vector: bindings.Vector }).vector,
           index,
         );
         bindings.copy_data_to_vector(field, 0, gathered.buffer, 0, rowCount * 8);
-      });
+      }
     },
   });
 }
 
 class LinearPass implements PassRunner {
   readonly name = `_pass_${randomUUID().replaceAll('-', '')}`;
-  private readonly held: { results: Float64Array[] } = { results: [] };
+  private readonly held: { results: Float64Array } = { results: new Float64Array(0) };
   private plan?: PassPlan;
 
   take(plan: PassPlan): void {
@@ -58,7 +60,7 @@ class LinearPass implements PassRunner {
   }
 
   async release(session: Session): Promise<void> {
-    this.held.results = [];
+    this.held.results = new Float64Array(0);
     for (const table of [this.name, ...Object.keys(this.plan?.dictionaries ?? {})])
       await session.run(`DROP TABLE IF EXISTS ${table}`);
   }

@@ -36,11 +36,13 @@ class Batch {
   private doubles: Float64Array[];
   private frames: Frames = { starts: new Int32Array(0), ends: new Int32Array(0) };
   private onward = new Float64Array(0);
+  /** By measure, in the order of the rows. */
+  private answers: Float64Array[] = [];
   private readonly copies: Int32Array;
 
   constructor(
     private readonly measures: readonly PassMeasure[],
-    private readonly results: readonly Float64Array[],
+    private readonly results: Float64Array,
     codes: number,
   ) {
     this.doubles = Array.from(
@@ -57,6 +59,7 @@ class Batch {
         this.ints.map((each) => grown(each, size)),
         this.doubles.map((each) => grown(each, size)),
       ];
+      this.answers = this.measures.map(() => new Float64Array(size));
       [this.frames, this.onward] = [
         { starts: new Int32Array(size), ends: new Int32Array(size) },
         new Float64Array(size),
@@ -75,7 +78,7 @@ class Batch {
     const { doubles, frames } = this;
     let framed: PassMeasure['window'] | undefined;
     for (const [index, { kind, window, input, largest }] of this.measures.entries()) {
-      const [values, results] = [doubles[input + 1] as Float64Array, this.results[index] as Float64Array];
+      const [values, results] = [doubles[input + 1] as Float64Array, this.answers[index] as Float64Array];
       if (window.farMs !== framed?.farMs || window.nearMs !== framed.nearMs)
         findFrames(doubles[0] as Float64Array, span, window.farMs, window.nearMs, frames);
       framed = window;
@@ -86,6 +89,16 @@ class Batch {
     }
   }
 
+  /** A place's results lie side by side, since each jump in so large an array misses the cache. */
+  private scatter(places: Int32Array, rows: number): void {
+    const { answers, results } = this;
+    for (let row = 0; row < rows; row++) {
+      const at = (places[row] as number) * answers.length;
+      for (let index = 0; at >= 0 && index < answers.length; index++)
+        results[at + index] = (answers[index] as Float64Array)[row] as number;
+    }
+  }
+
   /** Computes every entity but the last, whose rows may go on, and which then moves to the front. */
   flush(isLast: boolean): void {
     const [entities, places] = this.ints as [Int32Array, Int32Array];
@@ -93,22 +106,23 @@ class Batch {
     let first = 0;
     for (let end = 1; end <= this.length; end++) {
       if (end < this.length ? entities[end] === entities[first] : !isLast) continue;
-      this.compute({ first, end, places });
+      this.compute({ first, end });
       first = end;
     }
+    this.scatter(places, first);
     for (const column of [...this.ints, ...this.doubles]) column.copyWithin(0, first, this.length);
     this.length -= first;
   }
 }
 
-/** For each measure, its value for each probe. `sorted` is as lib/sql/windows/pass.ts describes it. */
+/** For each probe in turn, the value of each measure. `sorted` is as lib/sql/windows/pass.ts describes it. */
 export async function computeMeasures(
   session: Session,
   sorted: Sql,
   measures: readonly PassMeasure[],
   sizes: { probes: number; codes: number },
-): Promise<Float64Array[]> {
-  const results = measures.map(() => new Float64Array(sizes.probes).fill(Number.NaN));
+): Promise<Float64Array> {
+  const results = new Float64Array(sizes.probes * measures.length).fill(Number.NaN);
   const batch = new Batch(measures, results, sizes.codes);
   const result = await session.connection.stream(sorted);
   for (let next = result.fetchChunk(), chunk = await next; chunk && chunk.rowCount > 0; chunk = await next) {
