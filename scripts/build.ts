@@ -1,7 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, readdirSync, rmSync } from 'node:fs';
+import { chmodSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { buildSync } from 'esbuild';
+
+const PAGE = join('lib', 'ui', 'page');
 
 const sourcesIn = (folder: string): string[] =>
   readdirSync(folder, { recursive: true, encoding: 'utf8' })
@@ -12,7 +14,7 @@ rmSync('dist', { recursive: true, force: true });
 
 // One output file for each source file, so that a command loads only the modules that it uses.
 buildSync({
-  entryPoints: [...sourcesIn('bin'), ...sourcesIn('lib')],
+  entryPoints: [...sourcesIn('bin'), ...sourcesIn('lib').filter((file) => !file.startsWith(PAGE))],
   outdir: 'dist',
   outbase: '.',
   platform: 'node',
@@ -33,6 +35,11 @@ buildSync({
   target: 'node20',
   mainFields: ['module', 'main'],
 });
+
+buildSync({ entryPoints: [join(PAGE, 'main.tsx')], outdir: 'dist/page', bundle: true, minify: true, target: 'es2022' });
+
+const { jsonSchema } = require('../dist/lib/definitions/json-schema') as { jsonSchema(): object };
+writeFileSync('dist/hindcast.schema.json', `${JSON.stringify(jsonSchema(), null, 2)}\n`);
 
 const tsc = join(dirname(require.resolve('typescript/package.json')), 'bin', 'tsc');
 execFileSync(process.execPath, [tsc, '--project', 'tsconfig.build.json'], { stdio: 'inherit' });

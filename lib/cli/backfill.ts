@@ -1,27 +1,11 @@
 import { type BackfillOptions, backfill, startBackfill } from '../pipeline/backfill-api';
 import type { DryRun } from '../pipeline/dry-run';
-import type { BackfillSummary, Heading } from '../pipeline/summary';
-import { subjectOf } from '../pipeline/target';
-import { formatRange, formatRanges, lengthOf } from '../planning/days';
-import { asFlag } from '../planning/request';
-import { commandLine } from './command-line';
+import type { BackfillSummary } from '../pipeline/summary';
+import { formatRanges } from '../planning/days';
+import { type Account, accountOf } from '../text/accounts';
+import { asFlag, commandLine } from '../text/command-line';
 import { ProgressDisplay } from './progress';
-import {
-  columns,
-  counted,
-  formatBytes,
-  formatCount,
-  formatSeconds,
-  type OutputOptions,
-  printJson,
-  printLines,
-} from './terminal';
-import { joinFacts, promotionFacts } from './training';
-
-const title = (result: Heading): string =>
-  `${subjectOf(result)}, ${formatRange({ start: result.startDate, end: result.endDate })}`;
-
-const DONE = { backfill: 'Backfilled', stage: 'Staged', promote: 'Promoted to', warm: 'Warmed' };
+import { columns, type OutputOptions, printJson, printLines } from './terminal';
 
 function staleLines(
   { staleOutside, action, trainingSet, featureGroup, featureVersion }: BackfillSummary | DryRun,
@@ -35,74 +19,12 @@ function staleLines(
   ];
 }
 
-function summaryLines(summary: BackfillSummary): string[] {
-  const { daysComputed, daysSkipped, filesLoaded, filesRemoved, filtered, online } = summary;
-  const removed = filesRemoved > 0 ? `; ${counted(filesRemoved, 'file')} removed` : '';
-  const facts = [
-    ['days', `${formatCount(daysComputed)} computed, ${formatCount(daysSkipped)} skipped`],
-    ['rows in', `${formatCount(summary.rowsIn)} from ${counted(filesLoaded, 'file')}${removed}`],
-    ['duplicates', formatCount(summary.duplicates)],
-    ...(filtered > 0 ? [['filtered out', formatCount(filtered)]] : []),
-    ['rejects', `${formatCount(summary.rejects)}${summary.rejects > 0 ? ' (see the table rejects.<source>)' : ''}`],
-    ['rows out', formatCount(summary.rowsOut)],
-    ...(summary.staging ? joinFacts(summary.staging) : []),
-    ...(summary.promotion ? promotionFacts(summary.promotion) : []),
-    ...(summary.action
-      ? []
-      : [
-          [
-            'online',
-            `${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted, ${formatCount(online.unchanged)} unchanged`,
-          ],
-        ]),
-    ['time', formatSeconds(summary.seconds)],
-  ];
+function accountLines({ title, facts, chunks, notes }: Account): string[] {
   return [
-    `${DONE[summary.action ?? 'backfill']} ${title(summary)} (run ${summary.runId})`,
-    ...columns(facts).map((line) => `  ${line}`),
-    ...(summary.noData.length > 0
-      ? [
-          `No bronze data for ${formatRanges(summary.noData)}. If those were not quiet days, files are missing upstream.`,
-        ]
-      : []),
-    ...summary.warnings.map((warning) => `Warning: ${warning}`),
-  ];
-}
-
-function sparkFacts({ spark, cost }: DryRun): string[][] {
-  if (!spark || !cost) return [];
-  const { executors, vcpus, memoryGb } = spark.largestJob;
-  return [
-    ['Spark jobs', `${spark.jobs}, ${spark.concurrency} at once within ${spark.maxVcpus} vCPUs`],
-    ['largest job', `${counted(executors, 'executor')}, ${vcpus} vCPUs, ${memoryGb} GB`],
-    ['estimate', `$${cost.dollars.toFixed(2)}, ${cost.vcpuHours} vCPU-hours, ${counted(cost.minutes, 'minute')}`],
-  ];
-}
-
-function planLines(plan: DryRun): string[] {
-  const chunks = plan.chunks.map((chunk) => [
-    `${chunk.start} to ${chunk.end}`,
-    counted(lengthOf(chunk), 'day'),
-    `reads ${plan.estimated ? 'about ' : ''}${counted(chunk.inputRows, 'row')}, ${formatBytes(chunk.inputBytes)}`,
-  ]);
-  const facts = [
-    ['look-back', counted(plan.lookbackDays, 'day')],
-    [
-      'bronze',
-      `${counted(plan.filesToLoad, 'file')} to load (${formatBytes(plan.bronzeBytes)}), ${plan.filesToRemove} removed`,
-    ],
-    ['bytes to read', formatBytes(plan.bytesToRead)],
-    ['days', `${formatCount(plan.daysToCompute)} to compute, ${formatCount(plan.daysSkipped)} to skip`],
-    ...(plan.promotion ? promotionFacts(plan.promotion) : []),
-    ...sparkFacts(plan),
-    ['chunks', formatCount(plan.chunkCount)],
-  ];
-  return [
-    `Dry run of ${title(plan)}. Nothing was written.`,
+    title,
     ...columns(facts).map((line) => `  ${line}`),
     ...columns(chunks).map((line) => `    ${line}`),
-    ...(plan.cost?.assumptions ?? []).map((assumption) => `Assumed: ${assumption}`),
-    ...(plan.estimated ? ['Until the files are loaded, volumes are estimates, and more days may turn out stale.'] : []),
+    ...notes,
   ];
 }
 
@@ -132,5 +54,5 @@ export async function backfillCommand({
   }
   const result = await ProgressDisplay.during((onProgress) => backfill({ ...options, onProgress }, asFlag));
   if (json) printJson(result);
-  else printLines([...(result.dryRun ? planLines(result) : summaryLines(result)), ...staleLines(result, flags)]);
+  else printLines([...accountLines(accountOf(result)), ...staleLines(result, flags)]);
 }

@@ -2,9 +2,10 @@
 
 import { history, lock, rollback, tag, vacuum } from '../pipeline/api';
 import { formatRanges } from '../planning/days';
-import { asFlag } from '../planning/request';
+import { asFlag } from '../text/command-line';
+import { counted, formatBytes, formatCount } from '../text/figures';
 import { ProgressDisplay } from './progress';
-import { counted, formatBytes, formatCount, type OutputOptions, printJson, printLines, table } from './terminal';
+import { type OutputOptions, printJson, printLines, table } from './terminal';
 
 type Flags<F extends (options: never) => unknown> = Parameters<F>[0] & OutputOptions;
 

@@ -4,9 +4,9 @@ import { resolve } from 'node:path';
 import { HindcastError } from '../errors';
 import { publish } from '../lake/local-files';
 import { diff, stats } from '../pipeline/api';
-import { asFlag } from '../planning/request';
 import { diffFacts, diffPage, diffRows, exampleRows, figuresRow, statsPage, statsRows } from '../quality/report';
 import type { Bin } from '../quality/stats';
+import { asFlag } from '../text/command-line';
 import { type OutputOptions, printJson, printLines, table } from './terminal';
 
 interface ReportOptions extends OutputOptions {

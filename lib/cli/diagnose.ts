@@ -3,7 +3,7 @@ import type { Problem } from '../pipeline/diagnose';
 import type { LakeOptions } from '../pipeline/open-workspace';
 import { subjectOf } from '../pipeline/target';
 import { formatRange } from '../planning/days';
-import { commandLine } from './command-line';
+import { commandLine } from '../text/command-line';
 import { type OutputOptions, printJson, printLines } from './terminal';
 
 const problemLines = ({ chunk, advice, error, log }: Problem): string[] => [

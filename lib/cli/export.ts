@@ -1,6 +1,7 @@
 import { exportTable } from '../pipeline/api';
-import { asFlag } from '../planning/request';
-import { counted, type OutputOptions, printJson, printLines } from './terminal';
+import { asFlag } from '../text/command-line';
+import { counted } from '../text/figures';
+import { type OutputOptions, printJson, printLines } from './terminal';
 
 export async function exportCommand({
   json,

@@ -1,7 +1,8 @@
 import { importFiles } from '../pipeline/api';
 import type { ImportedFile } from '../pipeline/import-files';
+import { counted, formatCount } from '../text/figures';
 import { ProgressDisplay } from './progress';
-import { columns, counted, formatCount, type OutputOptions, printJson, printLines } from './terminal';
+import { columns, type OutputOptions, printJson, printLines } from './terminal';
 
 function outcome({ state, rows, rejected, firstReason }: ImportedFile): string {
   if (state === 'known') return 'imported before; nothing added';

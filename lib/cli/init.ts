@@ -1,6 +1,6 @@
 import { dirname, join, relative } from 'node:path';
 import { init } from '../pipeline/api';
-import { commandLine } from './command-line';
+import { commandLine } from '../text/command-line';
 import { type OutputOptions, printJson, printLines } from './terminal';
 
 export async function initCommand({

@@ -166,5 +166,10 @@ export function buildProgram(): Command {
   addChecks(program);
   addComparisons(program);
   addCommits(program);
+  program
+    .command('ui')
+    .description('serve the web page, on this machine alone')
+    .option('--port <n>', 'default: any free one', wholeNumber)
+    .action(async (_, command: Command) => (await import('./ui')).uiCommand(command.optsWithGlobals()));
   return program;
 }

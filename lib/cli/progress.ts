@@ -1,7 +1,8 @@
 import type { Progress } from '../pipeline/backfill';
 import type { Chunk } from '../planning/chunks';
 import { formatRange } from '../planning/days';
-import { counted, formatBytes, formatSeconds, printable } from './terminal';
+import { counted, formatBytes, formatSeconds } from '../text/figures';
+import { printable } from './terminal';
 
 const BAR_WIDTH = 24;
 const REDRAW_MS = 250;

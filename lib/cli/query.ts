@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import type { QueryResult } from '../engines/engine';
-import { parseRow } from '../engines/json-rows';
+import { parseRow } from '../json-rows';
 import { streamQuery } from '../pipeline/api';
 import type { LakeOptions } from '../pipeline/open-workspace';
-import { counted, type OutputOptions, printLines, table } from './terminal';
+import { counted } from '../text/figures';
+import { type OutputOptions, printLines, table } from './terminal';
 
 const MOST_ROWS_SHOWN = 1000;
 const FLUSH_CHARACTERS = 65_536;

@@ -3,10 +3,10 @@ import type { LakeOptions } from '../pipeline/open-workspace';
 import type { RunStatus, VersionStatus } from '../pipeline/status';
 import { subjectOf } from '../pipeline/target';
 import { formatRange, formatRanges, lengthOf } from '../planning/days';
-import { asFlag } from '../planning/request';
+import { asFlag, commandLine } from '../text/command-line';
+import { counted } from '../text/figures';
 import { calendar, LEGEND } from './calendar';
-import { commandLine } from './command-line';
-import { columns, counted, type OutputOptions, printJson, printLines } from './terminal';
+import { columns, type OutputOptions, printJson, printLines } from './terminal';
 import { trainingLines } from './training';
 
 function versionLines(version: VersionStatus, options: LakeOptions): string[] {

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
-import { stringifyRow } from '../engines/json-rows';
+import { stringifyRow } from '../json-rows';
 import { stream } from '../pipeline/api';
 import type { StreamSummary } from '../pipeline/stream/local';
-import { counted, formatCount, type OutputOptions, printable, printJson } from './terminal';
+import { counted, formatCount } from '../text/figures';
+import { type OutputOptions, printable, printJson } from './terminal';
 
 function summaryLines(summary: StreamSummary): string[] {
   const { featureGroup, featureVersion, late, future, rejected, noEntity, online } = summary;

@@ -1,7 +1,8 @@
 import { verify } from '../pipeline/api';
 import type { CheckResult } from '../pipeline/findings';
-import { asFlag } from '../planning/request';
-import { formatCount, type OutputOptions, printJson, printLines, table } from './terminal';
+import { asFlag } from '../text/command-line';
+import { formatCount } from '../text/figures';
+import { type OutputOptions, printJson, printLines, table } from './terminal';
 
 function checkLines({ check, checked, failed, examples }: CheckResult): string[] {
   if (failed === 0) return [`  ok      ${check}: ${formatCount(checked)} checked`];

@@ -224,6 +224,13 @@ export const configSchema = closedObject({
   description,
 });
 
+/** The schemas that check in code, each with one of the same shape that JSON Schema can express. */
+export const LOOK_ALIKES = new Map<unknown, z.ZodType>([
+  ...[duration, positiveDuration].map((each) => [each, z.string().regex(/^\d+[smhd]$/)] as const),
+  [share, z.union([z.number().min(0).max(1), z.string().regex(/^\d+(\.\d+)?%$/)])],
+  [feature, z.union([aggregateFeature, derivedFeature, z.null()])],
+]);
+
 export type Config = z.infer<typeof configSchema>;
 export type SourceDefinition = z.infer<typeof source>;
 export type TrainingSetDefinition = z.infer<typeof trainingSet>;

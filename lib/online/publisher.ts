@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { RECORD_TIME } from '../definitions/record-schema';
-import { parseRow } from '../engines/json-rows';
 import { present } from '../errors';
+import { parseRow } from '../json-rows';
 import { decide, type Update } from './decide';
 import { Pacer } from './pacer';
 import { eventMs, idOf, type RecordShape, type Row, recordOf, recordTime } from './records';

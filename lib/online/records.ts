@@ -2,7 +2,7 @@
 import type { Version } from '../definitions/model';
 import { ENTITY_KEY, RECORD_TIME } from '../definitions/record-schema';
 import { itemType, type ValueType } from '../definitions/types';
-import { parseRow, stringifyRow } from '../engines/json-rows';
+import { parseRow, stringifyRow } from '../json-rows';
 import type { OnlineGroup, OnlineRecord } from './store';
 
 /** As an engine writes it in JSON: times as ISO text, and integers past 2^53 as bigints. */

@@ -2,8 +2,8 @@
 
 import type { VersionChoice } from '../definitions/select';
 import type { QueryResult } from '../engines/engine';
-import { parseRow } from '../engines/json-rows';
 import { explain, HindcastError } from '../errors';
+import { parseRow } from '../json-rows';
 import type { Row } from '../online/records';
 import { asKey, checkDates, type Dates, type Spelling } from '../planning/request';
 import { type Diff, type DiffRequest, runDiff, runStats, type Stats, type StatsRequest } from './compare';

@@ -1,5 +1,5 @@
 import type { Version } from '../definitions/model';
-import { parseRow } from '../engines/json-rows';
+import { parseRow } from '../json-rows';
 import { differences, isExpired, type Row, recordOf } from '../online/records';
 import { settle } from '../online/retry';
 import type { OnlineGroup, OnlineRecord, OnlineStore } from '../online/store';

@@ -79,7 +79,6 @@ export type SettledRequest = BackfillRequest &
 export type Spelling = (key: PropertyKey) => string;
 
 export const asKey: Spelling = String;
-export const asFlag: Spelling = (key) => `--${String(key).replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
 export function parseRequest(input: unknown, spell: Spelling): BackfillRequest {
   return validate(requestSchema, input, 'usage', spell);

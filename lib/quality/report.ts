@@ -84,7 +84,7 @@ ${body}
 `.text;
 }
 
-function binLabel({ type }: FeatureStats, { value, from = 0, to = 0 }: Bin): string {
+export function binLabel({ type }: FeatureStats, { value, from = 0, to = 0 }: Bin): string {
   if (value !== undefined) return value ?? '(other)';
   if (type === 'timestamp') return new Date(from).toISOString();
   return [...new Set([from, type === 'double' ? to : to - 1])].map(short).join(' to ');

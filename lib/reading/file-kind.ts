@@ -29,7 +29,7 @@ export function kindOf(
   const isBinary =
     named !== 'parquet' &&
     !markedEncoding(head) &&
-    head.subarray(0, 1024).filter((byte) => byte === 0).length > (named === 'csv' ? 8 : 0);
+    head.subarray(0, 1024).filter((byte) => byte === 0).length > (named === 'csv' || named === 'json' ? 8 : 0);
   if (MANAGED_EXPORT.test(file.key) || (isBinary && (declared === 'firestore' || /(^|\/)output-\d+$/.test(file.key))))
     throw badFile(file, NEEDS_JSON);
   if (isBinary)

@@ -1,6 +1,6 @@
 import type { Source } from '../definitions/model';
 import { fieldsOf, PROBLEM_KEY } from '../definitions/value-format';
-import { parseRow } from '../engines/json-rows';
+import { parseRow } from '../json-rows';
 import { documentReader, isObject } from './firestore';
 import { Rejected, trimmed, type Value, valueReader } from './values';
 

@@ -2,7 +2,7 @@
 import { decode } from 'iconv-lite';
 import type { Source } from '../definitions/model';
 import { suggest } from '../definitions/suggest';
-import { parseRow } from '../engines/json-rows';
+import { parseRow } from '../json-rows';
 import { badFile, type NamedFile, plainHead } from './bytes';
 import { csvRows } from './csv-rows';
 import { isCsv, kindOf } from './file-kind';

@@ -10,7 +10,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { createGzip } from 'node:zlib';
 import type { Source } from '../definitions/model';
 import { PROBLEM_KEY } from '../definitions/value-format';
-import { stringifyRow } from '../engines/json-rows';
+import { stringifyRow } from '../json-rows';
 import type { NamedFile } from './bytes';
 import { recordReader } from './json-events';
 import { type Habits, Mender } from './mender';

@@ -7,19 +7,32 @@ import { cpus } from 'node:os';
 import setup from '../support/global-setup';
 import teardown from '../support/global-teardown';
 import { ingestion } from './ingestion';
+import { labels } from './labels';
+import { fifty, flights, loading, skewed, startUp, uniform } from './local';
 import { REPEATS } from './measure';
 import { restatement } from './restatement';
-import { skewed } from './skewed';
-import { spark, sparkCards } from './spark';
+import { daily, monthly, reuse, tenfold } from './scaling';
+import { sparkCards, sparkSkewed, sparkUniform } from './spark';
 
 const BENCHMARKS = {
   skewed,
+  uniform,
+  flights,
+  fifty,
+  loading,
+  daily,
+  tenfold,
+  monthly,
+  reuse,
+  labels,
+  startUp,
   restatement,
   ingestion,
   training,
   stream,
   import: importing,
-  spark,
+  sparkSkewed,
+  sparkUniform,
   sparkCards,
   sparkPromotion,
 };

@@ -4,20 +4,24 @@ import { join } from 'node:path';
 
 export const REPEATS = Number(process.env.BENCH_REPEATS ?? 3);
 
-/** Runs Node with these arguments in a process of its own, and measures all of it, start-up included. */
-export function measure(args, cwd) {
+/** Runs a command in a process of its own, and measures all of it, start-up included. */
+export function measureCommand(command, cwd, { mostSeconds = 7200, env } = {}) {
   const usageFile = join(cwd, 'usage.json');
-  const started = performance.now();
-  const { status, stdout, stderr } = spawnSync(process.execPath, ['--require', join(__dirname, 'usage.js'), ...args], {
-    cwd,
-    encoding: 'utf8',
-    env: { ...process.env, USAGE_FILE: usageFile },
-  });
-  const wall = (performance.now() - started) / 1000;
-  if (status !== 0) throw new Error(`${args.join(' ').slice(0, 200)} failed: ${stderr}`);
-  const { userCPUTime, systemCPUTime, maxRSS } = JSON.parse(readFileSync(usageFile, 'utf8'));
-  return { wall, cpu: (userCPUTime + systemCPUTime) / 1e6, megabytes: (maxRSS * 1024) / 1e6, stdout };
+  const { status, stdout, stderr } = spawnSync(
+    'python3',
+    [join(__dirname, 'usage.py'), usageFile, `${mostSeconds}`, ...command],
+    {
+      cwd,
+      encoding: 'utf8',
+      maxBuffer: 1e9,
+      env: { ...process.env, ...env },
+    },
+  );
+  if (status !== 0) throw new Error(`${command.join(' ').slice(0, 200)} failed: ${stderr.slice(-3000)}`);
+  return { ...JSON.parse(readFileSync(usageFile, 'utf8')), stdout };
 }
+
+export const measure = (args, cwd) => measureCommand([process.execPath, ...args], cwd);
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
@@ -49,3 +53,13 @@ export const inTurn = (results) =>
     cpu: a.cpu + b.cpu,
     megabytes: Math.max(a.megabytes, b.megabytes),
   }));
+
+export function reportSpeedUp(what, ours, theirs, target) {
+  const ratio = theirs.wall / ours.wall;
+  report(what, `${ratio.toFixed(2)} times as fast`, `at least ${target}`, ratio >= target);
+}
+
+export function reportSlowDown(what, ours, theirs, target) {
+  const ratio = ours.wall / theirs.wall;
+  report(what, `${ratio.toFixed(2)} times the time`, `at most ${target}`, ratio <= target);
+}

@@ -1,41 +1,61 @@
-// What Spark gets through on this machine, to set beside the rate that the cost estimate assumes.
-
+// Local Spark, beside the same features written in plain PySpark.
 import { deepStrictEqual } from 'node:assert';
-import { existsSync } from 'node:fs';
+import { cpSync, existsSync, rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { cachedProgram, cachedSparkHome } from '../../lib/engines/spark/setup';
 import { STATEMENTS } from '../support/needs';
 import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
-import { CLI, dateFlags, Sandbox } from '../support/sandbox';
-import { measure } from './measure';
-import { skewedSandbox } from './skewed';
+import { Sandbox } from '../support/sandbox';
+import { compare, measureCommand, reportSpeedUp } from './measure';
+import { EVENTS, SHORT_WINDOWS, Workload } from './workload';
 
-const EVENTS = 1_000_000;
+const FLAGS = ['--engine', 'spark', '--memory-limit', '6GB'];
 
-export async function spark() {
-  const sandbox = await skewedSandbox(EVENTS);
-  for (const [name, flag] of [
-    ['bronze to silver', '--skip-gold'],
-    ['silver to gold', '--skip-silver'],
-  ]) {
-    const { wall } = measure(
-      [
-        CLI,
-        'backfill',
-        ...dateFlags('01-01', '03-31'),
-        '--engine',
-        'spark',
-        '--memory-limit',
-        '6GB',
-        '--skip-online',
-        flag,
-      ],
-      sandbox.folder,
-    );
-    console.log(
-      `  ${name}: ${wall.toFixed(0)} s with start-up, ${(EVENTS / wall / availableParallelism()).toFixed(0)} rows a second for each core`,
-    );
-  }
+async function besidePySpark(workload, target) {
+  const rate = ({ wall }) =>
+    `${(workload.events / wall / availableParallelism()).toFixed(0)} rows a second for each core`;
+  const load = workload.backfill([], ...FLAGS, '--skip-gold');
+  console.log(`  bronze to silver, once: ${load.wall.toFixed(0)} s, ${rate(load)}`);
+  const saved = workload.path('saved');
+  cpSync(workload.lake, saved, { recursive: true });
+  let last: { wall: number; isCutOff?: boolean };
+  const [ours, plain] = Object.values(
+    compare({
+      'silver to gold': () => {
+        rmSync(workload.lake, { recursive: true });
+        cpSync(saved, workload.lake, { recursive: true });
+        last = workload.gold(...FLAGS);
+        return last;
+      },
+      'plain PySpark': () => {
+        const submit = [join(cachedSparkHome(), 'bin/spark-submit'), '--driver-memory', '6g'];
+        last = measureCommand(
+          [...submit, join(__dirname, 'peers/spark_windows.py'), workload.featuresForPeers],
+          workload.folder,
+          {
+            mostSeconds: Number(process.env.BENCH_CUT_OFF ?? 20) * last.wall,
+            env: { PYSPARK_PYTHON: cachedProgram('python'), SPARK_LOCAL_IP: '127.0.0.1' },
+          },
+        );
+        return last;
+      },
+    }),
+  );
+  console.log(`  silver to gold: ${rate(ours)}`);
+  if (last.isCutOff)
+    console.log('  PySpark was cut off, so the ratio is a lower bound, and DuckDB gives the rows to agree with');
+  if (last.isCutOff) workload.byHand('bronze/events.parquet');
+  await workload.expectAgreement(
+    last.isCutOff ? 'by-hand.parquet' : 'pyspark/*/*.parquet',
+    'spark/warehouse/gold/g_v1/data/*/*.parquet',
+  );
+  reportSpeedUp('beside plain PySpark', ours, plain, target);
 }
+
+export const sparkSkewed = async () => besidePySpark(await Workload.generate(), 10);
+export const sparkUniform = async () =>
+  besidePySpark(await Workload.generate({ events: EVENTS / 5, isSkewed: false, features: SHORT_WINDOWS }), 1);
 
 /** Four years of real statements through Iceberg, where the number of daily files costs more than the rows do. */
 export async function sparkCards() {

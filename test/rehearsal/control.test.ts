@@ -1,8 +1,10 @@
 // The state machine's own logic, with the real Lambdas and a pretended Spark. end-to-end.test.ts has the real one.
+
 import { Cloud } from '../support/aws/cloud';
 import { failure } from '../support/aws/policies';
 import { describeWithSpark } from '../support/needs';
 import { dateFlags, dates, definitions, event } from '../support/sandbox';
+import { openUi } from '../support/ui';
 import { until } from '../support/until';
 
 const versions = { v1: { features: { n: { agg: 'count', window: '7d' } } }, v2: { extends: 'v1' } };
@@ -179,6 +181,33 @@ describeWithSpark('the state machine', () => {
     expect(next.output.daysComputed).toBe(7);
     expect(JSON.stringify(next.history)).not.toContain('Wait for gold');
     never.resolve();
+  });
+
+  test('the page prices a plan, follows an execution and cancels another', async () => {
+    const ui = await openUi((args) => cloud.cli(...args, '--stack', 'Test'));
+    try {
+      const plan = await ui.call('plan', WEEK);
+      expect(plan).toMatchObject({
+        isFree: false,
+        facts: expect.arrayContaining([['estimate', expect.stringMatching(/^\$0\.\d\d, /)]]),
+      });
+      await ui.call('start', WEEK);
+      expect(await ui.ended()).toMatchObject({ state: 'succeeded', sparkJobs: { done: 1, total: 1 } });
+      expect((await ui.call('status')).versions[0].days.done).toBe(7);
+
+      const never = Promise.withResolvers();
+      onJob(2, () => never.promise);
+      const { id } = await ui.call('start', { ...WEEK, overwrite: true });
+      await until(() => cloud.emr.jobs.length === 3);
+      await ui.call('cancel', { id });
+      expect([(await cloud.states.executions.at(-1).ended).status, (await ui.ended()).state]).toEqual([
+        'ABORTED',
+        'cancelled',
+      ]);
+      never.resolve();
+    } finally {
+      ui.close();
+    }
   });
 
   test('ten years in one-day chunks stay inside the history, payload and capacity limits', async () => {

@@ -4,11 +4,12 @@ import { filesOf, oracleCase, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { goldRows } from '../oracle/oracle';
 import { definitions, event, Sandbox } from '../support/sandbox';
+import { tune } from '../support/tuning';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const RUNS = Number(process.env.HINDCAST_RUNS ?? 8);
 
-async function holdsToOracle(every, seed) {
+async function holdsToOracle(every, seed, numRuns = RUNS) {
   let compared = 0;
   const property = fc.asyncProperty(oracleCase('g', every), async (drawn) => {
     const { config, rows, startDate, endDate, chunking } = drawn;
@@ -18,24 +19,37 @@ async function holdsToOracle(every, seed) {
     expectSameRows(await sandbox.query('FROM gold.g_v1'), expected, config.featureGroups.g.versions.v1.features);
     compared += expected.length;
   });
-  await fc.assert(property, { seed, numRuns: RUNS, endOnFailure: true });
-  expect(compared).toBeGreaterThan(RUNS * 5);
+  await fc.assert(property, { seed, numRuns, endOnFailure: true });
+  expect(compared).toBeGreaterThan(numRuns * 5);
 }
+
+const WAYS = [
+  ['in frames', {}],
+  ['in a pass', { fewestPassRows: 0 }],
+];
 
 afterEach(() => jest.restoreAllMocks());
 
 describe.each([
-  ["DuckDB's own forms", undefined, 0],
-  ['the linear-time forms', ({ kind }) => (kind === 'distinct' ? 'sweep' : 'blocks'), 1],
-])('with %s', (_, formOf, offset) => {
+  ["DuckDB's own forms", undefined, 0, {}],
+  ['one pass over sorted arrays', undefined, 4, { fewestPassRows: 0 }],
+  ['the linear-time forms', ({ kind }) => (kind === 'distinct' ? 'sweep' : 'blocks'), 1, {}],
+])('with %s', (_, formOf, offset, tuning) => {
   beforeEach(() => {
+    tune(tuning);
     if (formOf) jest.spyOn(duckdb, 'formOf').mockImplementation(formOf);
   });
   test('a row for each event equals the oracle', () => holdsToOracle(undefined, SEED + offset));
   test('rows at ticks equal the oracle', () => holdsToOracle(TICKS, SEED + offset + 2));
 });
 
-test('a huge value leaves nothing behind, in the window or after it', async () => {
+test('chunks cut by entity equal the oracle', () => {
+  tune({ fewestPassRows: 0, rowsPerSlice: 25 });
+  return holdsToOracle(undefined, SEED + 8, 3);
+});
+
+test.each(WAYS)('a huge value leaves nothing behind, in the window or after it, %s', async (_, tuning) => {
+  tune(tuning);
   const amounts = [1e15, 0.01, -1e15, 0.01];
   const times = ['10-01T10:00', '10-01T10:10', '10-01T10:20', '10-01T11:25'];
   const features = { total: { agg: 'sum', column: 'amount', window: '1h' } };
@@ -78,7 +92,8 @@ test('a chunk with too many ticks is refused before they are made', async () => 
   );
 });
 
-test('integers keep all 64 bits', async () => {
+test.each(WAYS)('integers keep all 64 bits, %s', async (_, tuning) => {
+  tune(tuning);
   const columns = { id: 'string', card: 'string', ts: 'timestamp', big: 'int' };
   const features = { total: { agg: 'sum', column: 'big', window: '1h' }, less: { expr: 'big - 9007199254740993' } };
   const sandbox = new Sandbox(definitions({ features, source: { columns } }), {

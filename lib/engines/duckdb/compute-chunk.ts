@@ -22,9 +22,7 @@ import { withLinearPass } from './pass/linear-pass';
 import type { Session } from './session';
 import { checkTransforms, silverRelations } from './silver-relations';
 import { tableRows } from './table-rows';
-
-/** As many as sort within the default memory limit. */
-const ROWS_PER_SLICE = 6_000_000;
+import { TUNING } from './tuning';
 
 export interface Place {
   lake: string;
@@ -64,7 +62,7 @@ export async function computeChunk(
   const resultBytes = rows * planFeatures(duckdb, version, facts).measures.length * 8;
   const slices = Math.max(
     1,
-    Math.ceil(Math.max(Math.max(rows, chunk.inputRows) / ROWS_PER_SLICE, resultBytes / passBytes)),
+    Math.ceil(Math.max(Math.max(rows, chunk.inputRows) / TUNING.rowsPerSlice, resultBytes / passBytes)),
   );
 
   const data = await output.writeParts(slices, (slice, write) => {
@@ -77,7 +75,7 @@ export async function computeChunk(
     return withLinearPass(
       session,
       // A busy entity makes its slice larger than the others.
-      passBytes * 1.5,
+      { rows: Math.max(rows, chunk.inputRows), mostBytes: passBytes * 1.5 },
       (pass) => compileGold(duckdb, version, chunk, sliced, { facts, pass, reuse: reused }),
       (query, report) => write(session, query, report),
       (fraction) => onProgress((slice + fraction) / slices),

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import type { DuckDBInstance } from '@duckdb/node-api';
+import { parseRow } from '../../json-rows';
 import { goldTable, silverTable } from '../../lake/store';
 import type { Dates } from '../../planning/request';
 import type { DataRef } from '../../planning/table-state';
@@ -19,7 +20,6 @@ import type {
   VacuumResult,
 } from '../engine';
 import { type Compile, SHARD_ROWS } from '../engine';
-import { parseRow } from '../json-rows';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../scratch';
 import { computeChunk } from './compute-chunk';
 import { DataFiles } from './data-files';

@@ -51,7 +51,7 @@ export async function writeTable(
   const order = [BUCKET.name, ...job.order].map(duckdb.name).join(', ');
   const data = await withLinearPass(
     session,
-    passBytes,
+    { rows: job.chunk.inputRows, mostBytes: passBytes },
     (pass) => `FROM (${compile(pass).rows}) ORDER BY ${order}`,
     (query, report) => output.write(session, query, report, `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}`),
     onProgress,

@@ -6,10 +6,10 @@ import {
   type JobRunSummary,
   paginateListJobRuns,
 } from '@aws-sdk/client-emr-serverless';
+import { parseRow } from '../../json-rows';
 import { FOLDERS } from '../../lake/bucket-layout';
 import type { AwsOptions, S3Store } from '../../lake/s3';
 import { DRIVER, EXECUTOR, type JobSize } from '../../planning/sizing';
-import { parseRow } from '../json-rows';
 import type { JobOutcome, Plan } from './plan';
 
 export interface EmrSettings {

@@ -5,6 +5,7 @@ import {
   paginateGetExecutionHistory,
   SFNClient,
   StartExecutionCommand,
+  StopExecutionCommand,
 } from '@aws-sdk/client-sfn';
 import { pollDelays } from '../../engines/polling';
 import { HindcastError } from '../../errors';
@@ -32,6 +33,11 @@ const ACTIVITIES: Record<string, string> = {
   [STATES.findLatest]: 'Finding the latest rows for the online store',
   [STATES.waitForCrawler]: 'Waiting for the crawler',
 };
+
+/** Step Functions then cancels the execution's EMR jobs. What was committed stays. */
+export async function stopExecution(executionArn: string, aws: AwsOptions): Promise<void> {
+  await new SFNClient({ ...aws, region: executionArn.split(':')[3] }).send(new StopExecutionCommand({ executionArn }));
+}
 
 /** One execution of a state machine, from its start to its result. */
 export class Execution {

@@ -1,6 +1,6 @@
 // Silver as a stream's past.
 import { type Source, storedSources, type Version } from '../../definitions/model';
-import { parseRow } from '../../engines/json-rows';
+import { parseRow } from '../../json-rows';
 import { windowsOn } from '../../planning/reach';
 import type { Value } from '../../reading/values';
 import { compileHistory } from '../../sql/history';

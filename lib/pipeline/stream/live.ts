@@ -2,8 +2,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { Version } from '../../definitions/model';
-import { stringifyRow } from '../../engines/json-rows';
 import { HindcastError, messageOf } from '../../errors';
+import { stringifyRow } from '../../json-rows';
 import { Publisher } from '../../online/publisher';
 import { backoffMs, type RetryPolicy } from '../../online/retry';
 import { entityKey } from '../../streaming/entity';

@@ -3,7 +3,7 @@ import { appendFile, mkdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { landingFolder } from '../../definitions/landing';
 import type { Version } from '../../definitions/model';
-import { stringifyRow } from '../../engines/json-rows';
+import { stringifyRow } from '../../json-rows';
 import { addCounts, noCounts, type PublishCounts, Publisher } from '../../online/publisher';
 import type { OnlineStore } from '../../online/store';
 import { dayAt } from '../../planning/days';

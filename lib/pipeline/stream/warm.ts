@@ -2,10 +2,10 @@
 import { groupBy } from '../../collections';
 import type { Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
-import { parseRow } from '../../engines/json-rows';
 import type { Step } from '../../engines/spark/plan';
 import { shardStep } from '../../engines/spark/table-rows';
 import { HindcastError, present } from '../../errors';
+import { parseRow } from '../../json-rows';
 import { noCounts, type Published } from '../../online/publisher';
 import { dayAt } from '../../planning/days';
 import type { Value } from '../../reading/values';

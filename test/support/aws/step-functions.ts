@@ -139,6 +139,11 @@ export class StepFunctions {
     return { executionArn: this.start(JSON.parse(input), name).arn };
   }
 
+  StopExecution({ executionArn }) {
+    this.find(executionArn).abort();
+    return {};
+  }
+
   DescribeExecution({ executionArn }) {
     const { status, output, error, cause } = this.find(executionArn);
     return { status, output: JSON.stringify(output), error, cause };

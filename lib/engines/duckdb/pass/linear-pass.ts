@@ -1,11 +1,13 @@
 // DuckDB's frames search a tree for every row and measure. One pass over sorted numbers is several times quicker, so
 // DuckDB sorts just those, this process slides the windows, and a function hands the results back by row.
+
 import { randomUUID } from 'node:crypto';
 import { DOUBLE, DuckDBScalarFunction, INTEGER, STRUCT } from '@duckdb/node-api';
 import bindings from '@duckdb/node-bindings';
 import type { Sql } from '../../../sql/dialect';
 import type { PassPlan, PassRunner } from '../../../sql/windows/pass';
 import type { Session } from '../session';
+import { TUNING } from '../tuning';
 import { computeMeasures, Inexact } from './sorted-rows';
 
 /** DuckDB never forgets a function, so the results are held apart from it. */
@@ -67,16 +69,17 @@ class LinearPass implements PassRunner {
 }
 
 /**
- * Runs `write` on the query that `compile` gives: with a pass, or else without, where the pass could not be exact or
- * its results would take over `mostBytes`.
+ * Runs `write` on the query that `compile` gives: with a pass, or without one where the rows are few, the pass could
+ * not be exact, or its results would take over `mostBytes`.
  */
 export async function withLinearPass<T>(
   session: Session,
-  mostBytes: number,
+  { rows, mostBytes }: { rows: number; mostBytes: number },
   compile: (pass?: PassRunner) => Sql,
   write: (query: Sql, onProgress: (fraction: number) => void) => Promise<T>,
   onProgress: (fraction: number) => void,
 ): Promise<T> {
+  if (rows < TUNING.fewestPassRows) return write(compile(), onProgress);
   const pass = new LinearPass();
   const query = compile(pass);
   try {

@@ -1,0 +1,7 @@
+/** Where one way of computing gives way to another. None changes a result. */
+export const TUNING = {
+  /** Below this, the pass's extra queries cost more than it saves. */
+  fewestPassRows: 50_000,
+  /** As many as sort within the default memory limit. */
+  rowsPerSlice: 6_000_000,
+};

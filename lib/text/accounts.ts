@@ -1,0 +1,119 @@
+// Plans and summaries in words, for the terminal and the page alike.
+import { describeAlignment } from '../definitions/staging';
+import type { DryRun } from '../pipeline/dry-run';
+import type { BackfillSummary, Heading } from '../pipeline/summary';
+import { subjectOf } from '../pipeline/target';
+import { formatRange, formatRanges, lengthOf } from '../planning/days';
+import { type JoinReport, percent } from '../training/join-report';
+import { counted, formatBytes, formatCount, formatSeconds } from './figures';
+
+export interface Account {
+  title: string;
+  /** Each a name and its value. */
+  facts: string[][];
+  /** Of a plan: each chunk's days, their number, and what it reads. */
+  chunks: string[][];
+  notes: string[];
+}
+
+const title = (result: Heading): string =>
+  `${subjectOf(result)}, ${formatRange({ start: result.startDate, end: result.endDate })}`;
+
+const DONE = { backfill: 'Backfilled', stage: 'Staged', promote: 'Promoted to', warm: 'Warmed' };
+
+export function joinFacts(report: JoinReport): string[][] {
+  const { labels, matchRate, meanAgeMs, oldestMs, nullRate, failedChecks } = report;
+  const nulls = Object.entries(nullRate).map(([name, share]) => `${name} ${percent(share)}`);
+  return [
+    ['align', describeAlignment(report)],
+    ['labels', `${counted(labels, 'row')}${matchRate === null ? '' : `, ${percent(matchRate)} matched`}`],
+    ...(meanAgeMs === null
+      ? []
+      : [['age', `${formatSeconds(meanAgeMs / 1000)} on average, ${formatSeconds((oldestMs ?? 0) / 1000)} at most`]]),
+    ['nulls', nulls.join(', ') || 'none'],
+    ['checks', failedChecks.length > 0 ? `FAILED: ${failedChecks.join('; ')}` : 'pass'],
+  ];
+}
+
+function promotionFacts({ refused, ...groups }: NonNullable<BackfillSummary['promotion']>): string[][] {
+  return [
+    ...Object.entries(groups).flatMap(([what, names]) => (names.length > 0 ? [[what, names.join(', ')]] : [])),
+    ...refused.map(({ group, why, reason }) => ['refused', `${group} is ${why}: ${reason}`]),
+  ];
+}
+
+function summaryAccount(summary: BackfillSummary): Account {
+  const { daysComputed, daysSkipped, filesLoaded, filesRemoved, filtered, online } = summary;
+  const removed = filesRemoved > 0 ? `; ${counted(filesRemoved, 'file')} removed` : '';
+  const facts = [
+    ['days', `${formatCount(daysComputed)} computed, ${formatCount(daysSkipped)} skipped`],
+    ['rows in', `${formatCount(summary.rowsIn)} from ${counted(filesLoaded, 'file')}${removed}`],
+    ['duplicates', formatCount(summary.duplicates)],
+    ...(filtered > 0 ? [['filtered out', formatCount(filtered)]] : []),
+    ['rejects', `${formatCount(summary.rejects)}${summary.rejects > 0 ? ' (see the table rejects.<source>)' : ''}`],
+    ['rows out', formatCount(summary.rowsOut)],
+    ...(summary.staging ? joinFacts(summary.staging) : []),
+    ...(summary.promotion ? promotionFacts(summary.promotion) : []),
+    ...(summary.action
+      ? []
+      : [
+          [
+            'online',
+            `${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted, ${formatCount(online.unchanged)} unchanged`,
+          ],
+        ]),
+    ['time', formatSeconds(summary.seconds)],
+  ];
+  const notes = [
+    ...(summary.noData.length > 0
+      ? [
+          `No bronze data for ${formatRanges(summary.noData)}. If those were not quiet days, files are missing upstream.`,
+        ]
+      : []),
+    ...summary.warnings.map((warning) => `Warning: ${warning}`),
+  ];
+  return {
+    title: `${DONE[summary.action ?? 'backfill']} ${title(summary)} (run ${summary.runId})`,
+    facts,
+    chunks: [],
+    notes,
+  };
+}
+
+function sparkFacts({ spark, cost }: DryRun): string[][] {
+  if (!spark || !cost) return [];
+  const { executors, vcpus, memoryGb } = spark.largestJob;
+  return [
+    ['Spark jobs', `${spark.jobs}, ${spark.concurrency} at once within ${spark.maxVcpus} vCPUs`],
+    ['largest job', `${counted(executors, 'executor')}, ${vcpus} vCPUs, ${memoryGb} GB`],
+    ['estimate', `$${cost.dollars.toFixed(2)}, ${cost.vcpuHours} vCPU-hours, ${counted(cost.minutes, 'minute')}`],
+  ];
+}
+
+function planAccount(plan: DryRun): Account {
+  const chunks = plan.chunks.map((chunk) => [
+    `${chunk.start} to ${chunk.end}`,
+    counted(lengthOf(chunk), 'day'),
+    `reads ${plan.estimated ? 'about ' : ''}${counted(chunk.inputRows, 'row')}, ${formatBytes(chunk.inputBytes)}`,
+  ]);
+  const facts = [
+    ['look-back', counted(plan.lookbackDays, 'day')],
+    [
+      'bronze',
+      `${counted(plan.filesToLoad, 'file')} to load (${formatBytes(plan.bronzeBytes)}), ${plan.filesToRemove} removed`,
+    ],
+    ['bytes to read', formatBytes(plan.bytesToRead)],
+    ['days', `${formatCount(plan.daysToCompute)} to compute, ${formatCount(plan.daysSkipped)} to skip`],
+    ...(plan.promotion ? promotionFacts(plan.promotion) : []),
+    ...sparkFacts(plan),
+    ['chunks', formatCount(plan.chunkCount)],
+  ];
+  const notes = [
+    ...(plan.cost?.assumptions ?? []).map((assumption) => `Assumed: ${assumption}`),
+    ...(plan.estimated ? ['Until the files are loaded, volumes are estimates, and more days may turn out stale.'] : []),
+  ];
+  return { title: `Dry run of ${title(plan)}. Nothing was written.`, facts, chunks, notes };
+}
+
+export const accountOf = (result: BackfillSummary | DryRun): Account =>
+  result.dryRun ? planAccount(result) : summaryAccount(result);

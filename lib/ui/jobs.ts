@@ -1,0 +1,117 @@
+// The runs that the page has started. Each has a process of its own, so that cancelling is a kill, which a lake survives.
+import { type ChildProcess, fork } from 'node:child_process';
+import { HindcastError } from '../errors';
+import { packageFile } from '../package-files';
+import type { Progress } from '../pipeline/backfill';
+import type { LakeOptions } from '../pipeline/open-workspace';
+import type { DayRange } from '../planning/days';
+import type { BackfillRequest } from '../planning/request';
+import type { Account } from '../text/accounts';
+import { counted, formatBytes } from '../text/figures';
+import { killWithChildren } from './process-group';
+
+export type JobMessage = Progress | { kind: 'ended'; account?: Account; error?: string };
+
+export interface Job {
+  id: number;
+  request: BackfillRequest;
+  state: 'running' | 'succeeded' | 'failed' | 'cancelled';
+  activity: string;
+  chunks: (DayRange & { state: 'waiting' | 'computing' | 'computed' | 'failed'; fraction: number; rows?: number })[];
+  /** A state machine tells of its jobs, and not of their chunks. */
+  sparkJobs?: { done: number; total: number };
+  execution?: { executionArn: string; consoleUrl: string };
+  account?: Account;
+  error?: string;
+}
+
+const ENDED_JOBS_KEPT = 10;
+
+function update(job: Job, message: JobMessage): void {
+  switch (message.kind) {
+    case 'ended':
+      Object.assign(job, {
+        state: message.account ? 'succeeded' : 'failed',
+        account: message.account,
+        error: message.error,
+      });
+      return;
+    case 'started':
+      job.execution = message;
+      return;
+    case 'jobs':
+      Object.assign(job, { activity: `Running ${counted(message.total, 'job')}`, sparkJobs: message });
+      return;
+    case 'note':
+    case 'reading':
+      job.activity = message.kind === 'note' ? message.text : `Reading ${message.file}`;
+      return;
+    case 'waiting':
+      job.activity = `Waiting for ${message.table}, which ${message.heldBy} is writing`;
+      return;
+    case 'loading':
+      job.activity = `Loading ${counted(message.files, 'file')} (${formatBytes(message.bytes)}) into silver`;
+      return;
+    case 'planned':
+      job.activity = `Computing ${counted(message.chunks.length, 'chunk')}`;
+      job.chunks = message.chunks.map(({ start, end }) => ({ start, end, state: 'waiting', fraction: 0 }));
+      return;
+    default: {
+      const { kind, chunk, ...figures } = message;
+      Object.assign(job.chunks.find(({ start }) => start === chunk.start) ?? {}, {
+        state: kind,
+        fraction: 1,
+        ...figures,
+      });
+    }
+  }
+}
+
+export class Jobs {
+  private known: { job: Job; child: ChildProcess }[] = [];
+  private lastId = 0;
+
+  constructor(private readonly lake: LakeOptions) {}
+
+  /** Newest first. */
+  list(): Job[] {
+    return this.known.map(({ job }) => job);
+  }
+
+  start(request: BackfillRequest): Job {
+    const job: Job = { id: ++this.lastId, request, state: 'running', activity: 'Starting', chunks: [] };
+    const child = fork(packageFile('dist/lib/ui/job-process.js'), [JSON.stringify({ ...this.lake, ...request })], {
+      detached: true,
+      execArgv: [],
+      env: process.env,
+    });
+    const tell = (message: JobMessage): void => {
+      if (job.state === 'running') update(job, message);
+    };
+    child.on('message', tell);
+    child.on('error', ({ message }) => tell({ kind: 'ended', error: message }));
+    child.on('close', (code, signal) =>
+      tell({
+        kind: 'ended',
+        error: `The run's process ended with ${signal ?? `code ${code}`}. What it had committed is kept.`,
+      }),
+    );
+    this.known = [
+      { job, child },
+      ...this.known.filter((each, index) => each.job.state === 'running' || index < ENDED_JOBS_KEPT),
+    ];
+    return job;
+  }
+
+  async cancel(id: number): Promise<void> {
+    const { job, child } = this.known.find((each) => each.job.id === id) ?? {};
+    if (job?.state !== 'running' || !child?.pid) throw new HindcastError('usage', 'That run has ended already.');
+    if (this.lake.stack !== undefined) {
+      if (!job.execution) throw new HindcastError('usage', 'The execution is still starting. Try again in a moment.');
+      const { stopExecution } = await import('../pipeline/stack/start-execution');
+      await stopExecution(job.execution.executionArn, { profile: this.lake.profile });
+    }
+    job.state = 'cancelled';
+    killWithChildren(child.pid);
+  }
+}

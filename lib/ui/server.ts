@@ -1,0 +1,101 @@
+// The page's server. Other sites open in the same browser can reach loopback too, so each request must prove its origin.
+import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
+import type { AddressInfo } from 'node:net';
+import { createAdaptorServer, type HttpBindings } from '@hono/node-server';
+import { Hono, type MiddlewareHandler } from 'hono';
+import { bodyLimit } from 'hono/body-limit';
+import { secureHeaders } from 'hono/secure-headers';
+import { codeOf, explain, HindcastError } from '../errors';
+import { stringifyRow } from '../json-rows';
+import { packageFile } from '../package-files';
+import type { LakeOptions } from '../pipeline/open-workspace';
+import { type Actions, actionsOf } from './actions';
+
+type Env = { Bindings: HttpBindings };
+
+const MOST_BODY_BYTES = 64 * 1024;
+const JSON_TYPE = { 'content-type': 'application/json' };
+
+const pageOf = (token: string): string => `<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Hindcast</title><link rel="icon" href="data:,"><link rel="stylesheet" href="/main.css?token=${token}">
+<body><noscript>This page needs JavaScript.</noscript><script src="/main.js?token=${token}"></script></body></html>`;
+
+function guard(token: string): MiddlewareHandler<Env> {
+  return async (context, next) => {
+    const { host = '', origin, authorization } = context.req.header();
+    const port = context.env.incoming.socket.localPort;
+    if (
+      ![`127.0.0.1:${port}`, `localhost:${port}`].includes(host) ||
+      (origin !== undefined && origin !== `http://${host}`)
+    )
+      return context.text('Requests from other sites are refused.', 403);
+    // Not a cookie, which the browser would also send to every other port of this machine.
+    const given = Buffer.from(
+      (context.req.method === 'GET' ? context.req.query('token') : authorization?.replace(/^Bearer /, '')) ?? '',
+    );
+    if (given.length !== token.length || !timingSafeEqual(given, Buffer.from(token)))
+      return context.text('The token is missing or out of date. Open the link that hindcast ui printed.', 401);
+    context.header('cache-control', 'no-store');
+    return next();
+  };
+}
+
+function appOf(actions: Actions, token: string): Hono<Env> {
+  const [self, none] = [["'self'"], ["'none'"]];
+  const app = new Hono<Env>().use(
+    secureHeaders({
+      referrerPolicy: 'strict-origin',
+      strictTransportSecurity: false,
+      contentSecurityPolicy: {
+        defaultSrc: self,
+        imgSrc: ['data:'],
+        frameAncestors: none,
+        baseUri: none,
+        formAction: none,
+      },
+    }),
+    guard(token),
+  );
+  app.get('/', (context) => context.html(pageOf(token)));
+  for (const [name, type] of Object.entries({ 'main.js': 'text/javascript', 'main.css': 'text/css' }))
+    app.get(`/${name}`, async (context) =>
+      context.body(await readFile(packageFile('dist/page', name), 'utf8'), 200, {
+        'content-type': `${type}; charset=utf-8`,
+      }),
+    );
+  app.post('/api/:name', bodyLimit({ maxSize: MOST_BODY_BYTES }), async (context) => {
+    const name = context.req.param('name');
+    if (!Object.hasOwn(actions, name)) return context.notFound();
+    try {
+      const input = await context.req
+        .json()
+        .catch(() => Promise.reject(new HindcastError('usage', 'The request is not JSON.')));
+      return context.body(stringifyRow((await actions[name as keyof Actions](input)) ?? null), 200, JSON_TYPE);
+    } catch (thrown) {
+      const { kind, message, exitCode } = explain(thrown);
+      return context.json({ error: { kind, message } }, exitCode === 2 ? 400 : 500);
+    }
+  });
+  return app;
+}
+
+/** Listens on loopback. The URL holds the token, which is new each time. */
+export async function serveUi(options: LakeOptions, port = 0): Promise<{ url: string; close(): void }> {
+  if (port < 0 || port > 65_535) throw new HindcastError('usage', `--port ${port} is not a port. Use 1 to 65535.`);
+  const [actions, token] = [actionsOf(options), randomBytes(24).toString('hex')];
+  // Wrong definitions or a wrong stack are better told in the terminal.
+  await actions.project({});
+  const server = createAdaptorServer({ fetch: appOf(actions, token).fetch, overrideGlobalObjects: false });
+  await once(server.listen(port, '127.0.0.1'), 'listening').catch((error) => {
+    throw codeOf(error) === 'EADDRINUSE'
+      ? new HindcastError('usage', `Port ${port} is in use. Choose another, or leave out --port.`)
+      : error;
+  });
+  return {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/?token=${token}`,
+    close: () => server.close(),
+  };
+}
