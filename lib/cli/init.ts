@@ -27,6 +27,8 @@ export async function initCommand({
     'To backfill:',
     `  ${command}`,
     'To deploy:',
-    '  npm install && npx cdk deploy',
+    kept.includes('package.json')
+      ? '  npm install aws-cdk-lib constructs aws-cdk tsx && npx cdk deploy'
+      : '  npm install && npx cdk deploy',
   ]);
 }

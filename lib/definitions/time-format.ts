@@ -3,7 +3,7 @@ import { type Path, refuse } from './problems';
 export const EPOCH_MICROS = { epoch_s: 1_000_000, epoch_ms: 1_000, epoch_us: 1 } as const;
 
 /** The strptime directives that every engine reads alike. */
-export const TIME_DIRECTIVES = 'Y y m d H I M S f p b B z %'.split(' ');
+const TIME_DIRECTIVES = 'Y y m d H I M S f p b B z %'.split(' ');
 
 // The spellings that need no format, as patterns that the engines and JavaScript read alike.
 const ZONE = '(Z|z|UTC|GMT|[+-](?:[01]\\d|2[0-3])(?::?[0-5]\\d)?)';

@@ -9,7 +9,7 @@ export interface RetryPolicy {
 }
 
 /** About a minute of trying in all. */
-export const PATIENT: RetryPolicy = { attempts: 20, firstDelayMs: 20, longestDelayMs: 10_000 };
+const PATIENT: RetryPolicy = { attempts: 20, firstDelayMs: 20, longestDelayMs: 10_000 };
 
 /** Full jitter: anywhere from nothing to a ceiling that doubles with each attempt. */
 export const backoffMs = ({ firstDelayMs, longestDelayMs }: RetryPolicy, attempt: number, random: number): number =>

@@ -6,7 +6,7 @@ import { ALIGNMENTS } from '../definitions/staging';
 import { HindcastError } from '../errors';
 import { type Day, type DayRange, dayAt, isDay, lengthOf } from './days';
 
-export const CHUNK_MODES = ['daily', 'weekly', 'monthly'] as const;
+const CHUNK_MODES = ['daily', 'weekly', 'monthly'] as const;
 
 export const daySchema = z.string().refine(isDay, 'is not a date. Write a day that exists, as YYYY-MM-DD.');
 

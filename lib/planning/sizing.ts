@@ -54,7 +54,7 @@ export function fitConcurrency(sizes: readonly JobSize[], maxVcpus: number, want
 }
 
 /** Each job costs an execution about 13 of its 25,000 history events, and up to four times that with retries. */
-export const MOST_JOBS = 150;
+const MOST_JOBS = 150;
 
 /** Deals chunks out to jobs: one each, or as few more as keeps the jobs within `MOST_JOBS`. */
 export function groupIntoJobs<T>(chunks: readonly T[]): T[][] {

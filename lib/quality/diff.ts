@@ -46,7 +46,7 @@ type DriftRow = {
 /** An empty bin counts as this share, where the logarithm would be infinite. */
 const LEAST_SHARE = 1e-4;
 
-export function psiOf(bins: readonly DriftBin[]): number | null {
+function psiOf(bins: readonly DriftBin[]): number | null {
   const total = (side: 'before' | 'after'): number => bins.reduce((sum, bin) => sum + bin[side], 0);
   if (total('before') === 0 || total('after') === 0) return null;
   return bins.reduce((sum, bin) => {

@@ -11,7 +11,7 @@ export interface NamedFile {
   location: string;
 }
 
-export const HEAD_BYTES = 256 * 1024;
+const HEAD_BYTES = 256 * 1024;
 const CHUNK_BYTES = 256 * 1024;
 
 export const startsWith = (bytes: Buffer, hex: string): boolean => bytes.toString('hex', 0, hex.length / 2) === hex;

@@ -4,9 +4,9 @@ import type { Dialect, Sql } from './dialect';
 import { double, select, when } from './query';
 
 export const QUANTILES = { p01: 0.01, p25: 0.25, p50: 0.5, p75: 0.75, p99: 0.99 } as const;
-export const HISTOGRAM_BINS = 20;
-export const TOP_VALUES = 10;
-export const EXAMPLE_ROWS = 5;
+const HISTOGRAM_BINS = 20;
+const TOP_VALUES = 10;
+const EXAMPLE_ROWS = 5;
 
 export const isCategory = ({ type }: Column): boolean => type === 'string' || type === 'boolean';
 

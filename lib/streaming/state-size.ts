@@ -6,7 +6,7 @@ import { streamSettings } from '../definitions/streaming';
 import { compileProgram } from './program';
 
 /** A DynamoDB item holds 400 KB. */
-export const MOST_STATE_BYTES = 350_000;
+const MOST_STATE_BYTES = 350_000;
 /** Once compressed. */
 const BYTES = { value: 8, time: 5, id: 24 };
 

@@ -66,7 +66,9 @@ describeWithSpark('Spark', () => {
       requests.map(async (request) => planGold(workspace, await prepareRun(workspace, request, String))),
     );
     await sandbox.computeAll(
-      plans.flatMap(({ version, silver, chunks }) => chunks.map((chunk) => ({ version, silver, chunk }))),
+      plans.flatMap(({ version, silver, chunks }, index) =>
+        chunks.map((chunk) => ({ version, silver, chunk, isDense: index % 4 === 3 })),
+      ),
     );
   }, SPARK_TIMEOUT_MS);
 

@@ -21,7 +21,7 @@ const COLUMNS = {
 };
 const DEFAULTS = { x: -1.5, i: -1, s: "it's \\ none", flag: true, seen: '2000-01-01T00:00:00.000Z' };
 const NUMERIC = ['sum', 'avg', 'stddev', 'variance'];
-export const AGGS = ['count', 'min', 'max', 'count_distinct', 'first', 'last', 'last_k', ...NUMERIC];
+const AGGS = ['count', 'min', 'max', 'count_distinct', 'first', 'last', 'last_k', ...NUMERIC];
 
 // Windows are whole hours and most times are too, so many events sit on a bound, or one millisecond off it.
 const row = (firstMs) =>

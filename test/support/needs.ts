@@ -6,7 +6,7 @@ export const ROOT = join(__dirname, '../..');
 export const STATEMENTS = join(ROOT, '../shared/data/purchase-cards/statements');
 
 /** A describe block that needs something from outside. Without it the block is skipped loudly, or fails in CI. */
-export function describeWith(what: string, isPresent: boolean, name: string, body: () => void, maySkip = false) {
+function describeWith(what: string, isPresent: boolean, name: string, body: () => void, maySkip = false) {
   if (isPresent) return describe(name, body);
   const message = `"${name}" needs ${what}, which is absent`;
   if (process.env.HINDCAST_NO_SKIPS && !maySkip) return test(name, () => Promise.reject(new Error(message)));

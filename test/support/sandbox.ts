@@ -54,7 +54,9 @@ export function definitions({ features, versions, source, group } = {}) {
 }
 
 export function runProcess(command, args, options = {}) {
-  const child = spawn(command, args, { ...options, env: { ...process.env, ...options.env } });
+  // Where a machine sets these, loading them is a fifth of a short command's time, and loopback has no use for them.
+  const certificates = command === process.execPath && { NODE_EXTRA_CA_CERTS: undefined };
+  const child = spawn(command, args, { ...options, env: { ...process.env, ...certificates, ...options.env } });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) {
     child[name].setEncoding('utf8').on('data', (text) => {

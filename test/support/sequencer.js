@@ -3,8 +3,8 @@ const Sequencer = require('@jest/test-sequencer').default;
 
 const rank = ({ path }) =>
   [
-    /end-to-end|spark|rehearsal.stream/,
-    /rehearsal|publisher|purchase-cards|loader|crashes|model|windows/,
+    /end-to-end|spark|package|rehearsal.stream/,
+    /rehearsal|publisher|purchase-cards|loader|crashes|model|windows|page/,
     /./,
   ].findIndex((pattern) => pattern.test(path));
 

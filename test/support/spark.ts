@@ -45,8 +45,11 @@ export class SparkSandbox extends Sandbox {
     return launcher.run({ ...newPlan(this.catalog, 'test', 0, units), ...plan }).finally(() => launcher.close());
   }
 
+  /** A job with `isDense` takes the forms that crowded windows would. */
   async computeAll(jobs) {
-    const outcome = await this.runUnits(jobs.map((job) => chunkSteps(this.catalog, job)));
+    const stepsOf = (job) =>
+      chunkSteps(this.catalog, job).map((step) => (job.isDense ? { ...step, shortcut: undefined } : step));
+    const outcome = await this.runUnits(jobs.map(stepsOf));
     return jobs.map((_, index) => chunkResult(unitResult(outcome, index)));
   }
 }

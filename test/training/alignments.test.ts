@@ -6,15 +6,20 @@ import { iso } from '../oracle/oracle';
 import { labelledCase, stagedRows } from '../oracle/training';
 import { dates, event, Sandbox } from '../support/sandbox';
 import { FILES, label, withLabels } from '../support/training';
+import { tune } from '../support/tuning';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const RUNS = Number(process.env.HINDCAST_RUNS ?? 3);
 const ALIGNMENTS = ['exact', 'latest', 'previous-day'];
 
+afterEach(() => jest.restoreAllMocks());
+
 test.each([
   ['events', undefined],
   ['ticks', TICKS],
 ])('with rows at %s, every alignment equals the oracle, and later events change nothing', async (_, every) => {
+  // Ticks take the pass, and events DuckDB's frames.
+  if (every) tune({ fewestPassRows: 0 });
   let matched = 0;
   const property = fc.asyncProperty(labelledCase('g', every), async (drawn) => {
     const { config, startDate, endDate, chunking, maxAge, events } = drawn;

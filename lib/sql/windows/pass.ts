@@ -3,12 +3,12 @@ import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
 import type { Sql } from '../dialect';
 import { type Branch, bigint, double, type Selection, select, unchanged, unionByName, when } from '../query';
-import { eventBranch, type Measure, type Probes, type WindowContext, withMeasures } from './measure';
+import { EVERY_EVENT, eventBranch, type Measure, type Probes, type WindowContext, withMeasures } from './measure';
 
 export interface PassMeasure {
   kind: 'count' | 'distinct' | 'sum' | 'min' | 'max';
   window: Window;
-  /** Which of the sorted inputs. */
+  /** Which of the sorted inputs; −1 to count the rows themselves. */
   input: number;
   /** Beyond this, an entity's values, or for a sum their total, are not safe in a double. */
   largest: number;
@@ -59,7 +59,8 @@ export function passStage(context: WindowContext, probes: Probes, all: Measure[]
   const dictionaries: Selection = { [`${name}_entities`]: numbered(entity, name) };
   const joins = [`JOIN ${name}_entities _entities USING (${entity.join(', ')})`];
   const values: Sql[] = [];
-  const inputOf = ({ kind, inputColumn }: Measure): number => {
+  const inputOf = ({ kind, input, inputColumn }: Measure): number => {
+    if (kind === 'count' && input === EVERY_EVENT && own && bySource.length === 1) return -1;
     const table = `${name}${inputColumn}`;
     if (kind === 'distinct' && !dictionaries[table]) {
       dictionaries[table] = steps.finish(numbered([inputColumn], rows));
@@ -82,7 +83,7 @@ export function passStage(context: WindowContext, probes: Probes, all: Measure[]
     probes: steps.finish(select(unchanged(probes.columns), probes.relation)),
     dictionaries,
     sorted: steps.finish(
-      `SELECT _entities._code, CAST(_place AS INT), CAST(_t AS DOUBLE) AS _time, ${values.join(', ')} FROM ${rows} ${joins.join(' ')} ORDER BY 1, 3`,
+      `SELECT ${['_entities._code', 'CAST(_place AS INT)', 'CAST(_t AS DOUBLE) AS _time', ...values]} FROM ${rows} ${joins.join(' ')} ORDER BY 1, 3`,
     ),
     measures: planned,
   });

@@ -17,7 +17,7 @@ def with_polars():
         if agg == "count_distinct":
             codes = rows.select("card", "ts", pl.col(column).cast(pl.Categorical).to_physical())
             windows = codes.rolling("ts", period=f"{hours}h", group_by="card")
-            result = windows.agg(pl.col(column).n_unique())[column]
+            result = windows.agg(pl.col(column).n_unique()).sort("card", "ts")[column]
         else:
             values = pl.col(column).is_not_null().cast(pl.Int32) if agg == "count" else pl.col(column)
             method = {"count": "sum", "avg": "mean"}.get(agg, agg)

@@ -28,6 +28,10 @@ export function findFrames(
   }
 }
 
+export function countRows({ first, end }: Span, { starts, ends }: Frames, results: Float64Array): void {
+  for (let row = first; row < end; row++) results[row] = (ends[row] as number) - (starts[row] as number);
+}
+
 export function countValues(
   values: Float64Array,
   { first, end }: Span,

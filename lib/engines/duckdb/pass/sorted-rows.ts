@@ -3,7 +3,18 @@ import bindings from '@duckdb/node-bindings';
 import type { Sql } from '../../../sql/dialect';
 import type { PassMeasure } from '../../../sql/windows/pass';
 import type { Session } from '../session';
-import { countDistinct, countValues, type Frames, findFrames, MAX, MIN, mergeValues, type Span, SUM } from './kernels';
+import {
+  countDistinct,
+  countRows,
+  countValues,
+  type Frames,
+  findFrames,
+  MAX,
+  MIN,
+  mergeValues,
+  type Span,
+  SUM,
+} from './kernels';
 
 /** A double would round these values, so the engine has to do the work. */
 export class Inexact extends Error {}
@@ -11,6 +22,7 @@ export class Inexact extends Error {}
 /** Small enough for the processor's cache. */
 const BATCH_ROWS = 16_384;
 const CHUNK_ROWS = 2048;
+const BLOCK_ROWS = 64;
 const OPERATIONS = { sum: SUM, min: MIN, max: MAX };
 
 function grown<T extends Int32Array | Float64Array>(array: T, length: number): T {
@@ -82,7 +94,8 @@ class Batch {
       if (window.farMs !== framed?.farMs || window.nearMs !== framed.nearMs)
         findFrames(doubles[0] as Float64Array, span, window.farMs, window.nearMs, frames);
       framed = window;
-      if (kind === 'count') countValues(values, span, frames, results);
+      if (input < 0) countRows(span, frames, results);
+      else if (kind === 'count') countValues(values, span, frames, results);
       else if (kind === 'distinct') countDistinct(values, span, frames, results, this.copies);
       else if (magnitude(values, span, kind === 'sum') > largest) throw new Inexact();
       else mergeValues(OPERATIONS[kind], values, span, frames, results, this.onward);
@@ -92,10 +105,17 @@ class Batch {
   /** A place's results lie side by side, since each jump in so large an array misses the cache. */
   private scatter(places: Int32Array, rows: number): void {
     const { answers, results } = this;
-    for (let row = 0; row < rows; row++) {
-      const at = (places[row] as number) * answers.length;
-      for (let index = 0; at >= 0 && index < answers.length; index++)
-        results[at + index] = (answers[index] as Float64Array)[row] as number;
+    const width = answers.length;
+    // In blocks whose places stay in the cache from one measure to the next.
+    for (let first = 0; first < rows; first += BLOCK_ROWS) {
+      const end = Math.min(rows, first + BLOCK_ROWS);
+      for (let index = 0; index < width; index++) {
+        const own = answers[index] as Float64Array;
+        for (let row = first; row < end; row++) {
+          const place = places[row] as number;
+          if (place >= 0) results[place * width + index] = own[row] as number;
+        }
+      }
     }
   }
 
@@ -124,6 +144,8 @@ export async function computeMeasures(
 ): Promise<Float64Array> {
   const results = new Float64Array(sizes.probes * measures.length).fill(Number.NaN);
   const batch = new Batch(measures, results, sizes.codes);
+  // With room to run ahead, DuckDB merges its sorted runs while this thread computes.
+  await session.run("SET streaming_buffer_size = '32MB'");
   const result = await session.connection.stream(sorted);
   for (let next = result.fetchChunk(), chunk = await next; chunk && chunk.rowCount > 0; chunk = await next) {
     batch.add(chunk.chunk, chunk.rowCount);
