@@ -1,9 +1,11 @@
 // The package as a user gets it: installed outside the checkout, from a tarball and from a git URL.
+
 import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { Ajv } from 'ajv';
 import { parse } from 'yaml';
+import { longTest } from './support/long';
 import { describeWithSpark, ROOT } from './support/needs';
 import { definitions, runProcess, tempFolder } from './support/sandbox';
 import { QUICK, readIceberg, SPARK_TIMEOUT_MS } from './support/spark';
@@ -46,7 +48,7 @@ beforeAll(async () => {
   packed = await installAndBackfill(join(folder, filename));
 });
 
-test('from a git URL it builds itself, runs, and has the files of the tarball', async () => {
+longTest('from a git URL it builds itself, runs, and has the files of the tarball', async () => {
   const repository = tempFolder();
   for (const name of SOURCES.split(' ')) cpSync(join(ROOT, name), join(repository, name), { recursive: true });
   await sh(

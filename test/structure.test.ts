@@ -18,7 +18,8 @@ const ORDER = /^Imports point one way[^:]*:\n\n(.+?)\n\n/ms
   .exec(read('docs/architecture.md'))[1]
   .split('→')
   .map((level) => level.match(/\w+/g));
-const partOf = (path) => /^(?:lib\/)?(\w+)\//.exec(path)?.[1] ?? (/^lib\/(index|cdk)\b/.test(path) ? 'bin' : undefined);
+const partOf = (path) =>
+  /^(?:lib\/|(?!lib\/))(\w+)\//.exec(path)?.[1] ?? (/^lib\/(index|cdk)\b/.test(path) ? 'bin' : undefined);
 const levelOf = (part) => (part === undefined ? ORDER.length : ORDER.findIndex((level) => level.includes(part)));
 
 test('imports point one way', () => {

@@ -3,12 +3,14 @@ on:
   push:
     branches: [main]
   pull_request:
+  schedule:
+    - cron: "17 3 * * 1"
 permissions:
   contents: read
 jobs:
   ci:
     runs-on: ubuntu-latest
-    timeout-minutes: 45
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
@@ -21,3 +23,4 @@ jobs:
         env:
           # The statements are not in the repository, so their tests are the one loud skip here.
           HINDCAST_WITHOUT_STATEMENTS: "1"
+          HINDCAST_LONG: ${{ github.event_name == 'schedule' && '1' || '' }}

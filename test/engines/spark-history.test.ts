@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { query, rollback, tag, vacuum } from '../../lib';
 import { histories, play } from '../oracle/model';
 import { expectDiff, expectStats, expectVerified, QUALITY_CONFIG, QUALITY_FILES } from '../oracle/quality';
+import { longTest } from '../support/long';
 import { describeWithSpark } from '../support/needs';
 import { dates, definitions, event } from '../support/sandbox';
 import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
@@ -54,22 +55,25 @@ describeWithSpark('on Iceberg', () => {
     expect([await values(), await values('counts'), files().length < written.length]).toEqual([[1, 2], [1, 2], true]);
   });
 
-  test('stats, diff and verify give what they give on DuckDB', async () => {
+  longTest('stats, diff and verify give what they give on DuckDB', async () => {
     const sandbox = new SparkSandbox(QUALITY_CONFIG, QUALITY_FILES);
     for (const featureVersion of ['v1', 'v2']) await sandbox.backfill('10-01', '10-02', { featureVersion, ...OFFLINE });
     for (const check of [expectStats, expectDiff, expectVerified]) await check(sandbox.options);
   });
 
-  test('through a short history of every kind of step, done days equal the oracle and tags read as they did', async () => {
-    const isVaried = (steps) =>
-      new Set(steps.slice(1).map(({ op }) => op)).size >= 6 &&
-      steps[0].op === 'backfill' &&
-      steps[0].crashAfter === undefined &&
-      steps.some(({ op, crashAfter }) => op === 'backfill' && crashAfter > 0);
-    const drawn = fc.sample(histories(9).filter(isVaried), {
-      seed: Number(process.env.HINDCAST_SEED ?? 1),
-      numRuns: Number(process.env.HINDCAST_SPARK_CASES ?? 1),
-    });
-    for (const steps of drawn) expect(await play(SparkSandbox, steps, OFFLINE)).toBeGreaterThan(0);
-  });
+  longTest(
+    'through a short history of every kind of step, done days equal the oracle and tags read as they did',
+    async () => {
+      const isVaried = (steps) =>
+        new Set(steps.slice(1).map(({ op }) => op)).size >= 6 &&
+        steps[0].op === 'backfill' &&
+        steps[0].crashAfter === undefined &&
+        steps.some(({ op, crashAfter }) => op === 'backfill' && crashAfter > 0);
+      const drawn = fc.sample(histories(9).filter(isVaried), {
+        seed: Number(process.env.HINDCAST_SEED ?? 1),
+        numRuns: Number(process.env.HINDCAST_SPARK_CASES ?? 1),
+      });
+      for (const steps of drawn) expect(await play(SparkSandbox, steps, OFFLINE)).toBeGreaterThan(0);
+    },
+  );
 });

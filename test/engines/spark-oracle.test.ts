@@ -1,4 +1,5 @@
 // Every case shares one JVM.
+
 import fc from 'fast-check';
 import { loadSteps } from '../../lib/engines/spark/load-steps';
 import { planGold } from '../../lib/pipeline/gold-step';
@@ -10,13 +11,14 @@ import { expectSameRows } from '../oracle/compare';
 import { COLUMNS, expectExpressionValues, FEATURES, ROW } from '../oracle/expressions';
 import { goldRows } from '../oracle/oracle';
 import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
+import { IS_LONG } from '../support/long';
 import { describeWithSpark } from '../support/needs';
 import { dates } from '../support/sandbox';
 import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
 import { useWarmSpark } from '../support/warm-spark';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? 3);
+const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? (IS_LONG ? 3 : 2));
 
 // The seeds of the DuckDB test, so these are its first cases.
 const CASES = Array.from({ length: COUNT }, (_, index) => {

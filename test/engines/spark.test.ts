@@ -13,6 +13,7 @@ import { emptySource } from '../../lib/planning/table-state';
 import { compileGold } from '../../lib/sql/gold';
 import { spark } from '../../lib/sql/spark-dialect';
 import { DOCUMENTS, expectReports, REPORTS } from '../oracle/firestore';
+import { longTest } from '../support/long';
 import { describeWithSpark, describeWithStatements, STATEMENTS } from '../support/needs';
 import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
 import { dateFlags, dates, definitions, event, jsonLines, plainDuckDb, Sandbox, tempFolder } from '../support/sandbox';
@@ -36,7 +37,7 @@ describeWithSpark('the Spark engine', () => {
 
   describeWithStatements('on the purchase-card statements', () => {
     // Writing 1,547 daily partitions twice takes minutes, so the rows stay in Spark. `npm run bench -- sparkCards` writes them.
-    test('gives the five published sums', async () => {
+    longTest('gives the five published sums', async () => {
       const sandbox = new SparkSandbox(purchaseCards(STATEMENTS));
       const { workspace, loads } = await stepsOf(sandbox);
       const reading = loadSteps(sandbox.catalog, loads).filter(({ op }) => op === 'files' || op === 'view');
@@ -49,7 +50,7 @@ describeWithSpark('the Spark engine', () => {
     });
   });
 
-  test("reads every format into DuckDB's rows, on a cluster with an executor of its own", async () => {
+  longTest("reads every format into DuckDB's rows, on a cluster with an executor of its own", async () => {
     const parquet = `${tempFolder()}/p.parquet`;
     await plainDuckDb(
       `COPY (SELECT 'p' id, 'c1' card, TIMESTAMPTZ '2025-10-01 06:00:00+02' ts, {sum: 1e7::DOUBLE} pay) TO '${parquet}'`,

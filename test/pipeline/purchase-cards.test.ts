@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { exportTable } from '../../lib';
+import { IS_LONG, longTest } from '../support/long';
 import { describeWithStatements, STATEMENTS } from '../support/needs';
 import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
 import { Sandbox } from '../support/sandbox';
@@ -23,13 +24,16 @@ describeWithStatements('the purchase-card statements', () => {
     expect(await whole.values('SELECT count(*) FROM rejects.tx')).toEqual([[0]]);
   });
 
-  test.each([{ chunkMode: 'monthly' }, { chunkSizeDays: 7 }])('export to the same bytes with %j', async (chunking) => {
-    const sandbox = new Sandbox(purchaseCards(STATEMENTS));
-    await sandbox.backfill(...WHOLE_RANGE, { ...chunking, skipOnline: true });
-    expect(await exportHash(sandbox)).toBe(await exportHash(whole));
-  });
+  test.each([{ chunkMode: 'monthly' }, ...(IS_LONG ? [{ chunkSizeDays: 7 }] : [])])(
+    'export to the same bytes with %j',
+    async (chunking) => {
+      const sandbox = new Sandbox(purchaseCards(STATEMENTS));
+      await sandbox.backfill(...WHOLE_RANGE, { ...chunking, skipOnline: true });
+      expect(await exportHash(sandbox)).toBe(await exportHash(whole));
+    },
+  );
 
-  test('export to the same bytes when they arrive one at a time', async () => {
+  longTest('export to the same bytes when they arrive one at a time', async () => {
     const sandbox = new Sandbox(purchaseCards('bronze'));
     mkdirSync(sandbox.path('bronze'));
     for (const name of readdirSync(STATEMENTS)) {

@@ -2,6 +2,7 @@
 
 import { Cloud } from '../support/aws/cloud';
 import { failure } from '../support/aws/policies';
+import { longTest } from '../support/long';
 import { describeWithSpark } from '../support/needs';
 import { dateFlags, dates, definitions, event } from '../support/sandbox';
 import { openUi } from '../support/ui';
@@ -210,7 +211,7 @@ describeWithSpark('the state machine', () => {
     }
   });
 
-  test('ten years in one-day chunks stay inside the history, payload and capacity limits', async () => {
+  longTest('ten years in one-day chunks stay inside the history, payload and capacity limits', async () => {
     const input = { ...dates('2015-10-01', '2025-09-30'), featureVersion: 'v1', chunkSizeDays: 1, concurrency: 40 };
     expect((await cloud.execute({ ...input, dryRun: true })).output.chunkCount).toBe(3653);
     // The first day of every job fails, which is the most that the output can have to list.

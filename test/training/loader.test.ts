@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { generateCards } from '../../examples/cards/generate';
 import { promote, stage, tag, vacuum } from '../../lib';
 import { byId, loadTraining, python } from '../support/loader';
+import { longTest } from '../support/long';
 import { describeWithSpark, ROOT } from '../support/needs';
 import { dates, Sandbox, tempFolder } from '../support/sandbox';
 import { FILES, label, PROMOTED, withLabels } from '../support/training';
@@ -52,7 +53,7 @@ describeWithSpark('the Python loader', () => {
     );
   });
 
-  test('installs with pip, and the example scores v1 and v2 from staging alone', async () => {
+  longTest('installs with pip, and the example scores v1 and v2 from staging alone', async () => {
     const [folder, target] = [tempFolder(), tempFolder()];
     cpSync(join(ROOT, 'examples/cards/hindcast.config.ts'), join(folder, 'hindcast.config.ts'));
     cpSync(join(ROOT, 'python'), join(folder, 'python'), {

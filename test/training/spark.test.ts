@@ -7,6 +7,7 @@ import { expectSameRows } from '../oracle/compare';
 import { labelledCase, stagedRows } from '../oracle/training';
 import { expectTransformed, TRANSFORM_FILES, withTransform } from '../oracle/transforms';
 import { byId, loadTraining } from '../support/loader';
+import { IS_LONG, longTest } from '../support/long';
 import { describeWithSpark } from '../support/needs';
 import { dates, plainDuckDb, tempFolder } from '../support/sandbox';
 import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
@@ -87,11 +88,11 @@ describeWithSpark('training tables on Iceberg', () => {
     { length: COUNT },
     (_, index) => fc.sample(labelledCase('g', index % 2 ? TICKS : undefined), { seed: SEED + index, numRuns: 1 })[0],
   );
-  test.each(cases)('every alignment equals the oracle, case %#', async (drawn) => {
+  test.each(cases)('the alignments equal the oracle, case %#', async (drawn) => {
     const { config, startDate, endDate, maxAge } = drawn;
     const { features } = config.featureGroups.g.versions.v1;
     const sandbox = new SparkSandbox(config, filesOf(drawn));
-    for (const align of ['exact', 'latest', 'previous-day']) {
+    for (const align of IS_LONG ? ['exact', 'latest', 'previous-day'] : ['exact']) {
       if (align === 'latest') await sandbox.backfill(startDate, endDate, { skipOnline: true });
       await stage({ ...sandbox.options, startDate, endDate, align, maxAge: align === 'exact' ? undefined : maxAge });
       const [{ rows }] = await sandbox.iceberg('staging.g__g_v1');
@@ -102,7 +103,7 @@ describeWithSpark('training tables on Iceberg', () => {
     }
   });
 
-  test("a source that is SQL runs Spark's own text", async () => {
+  longTest("a source that is SQL runs Spark's own text", async () => {
     const sandbox = new SparkSandbox(withTransform(), TRANSFORM_FILES);
     await sandbox.backfill('10-02', '10-04', { skipOnline: true });
     expectTransformed((await sandbox.iceberg('gold.g_v1'))[0].rows);
