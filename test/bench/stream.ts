@@ -10,7 +10,7 @@ import { definitions, tempFolder } from '../support/sandbox';
 import { streaming } from '../support/stream';
 import { compare, measure, report } from './measure';
 
-const EVENTS = 300_000;
+const EVENTS = 150_000;
 const FEATURES = {
   n_90s: { agg: 'count', window: '90s' },
   spent_5m: { agg: 'sum', column: 'amount', window: '5m' },

@@ -3,7 +3,7 @@ import { deepStrictEqual } from 'node:assert';
 import { cpSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { CLI, dateFlags, plainDuckDb, Sandbox } from '../support/sandbox';
-import { compare, inTurn, measure, measureCommand, measureSql, report } from './measure';
+import { compare, inTurn, measure, measureSql, report } from './measure';
 
 const GROUPS = [1, 2, 3, 4].map((n) => `g${n}`);
 const RANGE = dateFlags('01-01', '01-10');
@@ -65,20 +65,14 @@ export async function training() {
   const sandbox = await wideSandbox(labels, 100);
   const hindcast = (...args) => measure([CLI, ...args, '--memory-limit', '4GB'], sandbox.folder);
   for (const group of GROUPS) hindcast('backfill', '--feature-group', group, ...RANGE);
-  // Stagings may run at once, where each rewrite has to wait for the one before.
-  const stageAll = () => {
-    const stages = GROUPS.map(
-      (group) => `"$0" "$1" stage --feature-group ${group} --align latest ${RANGE.join(' ')} &`,
-    );
-    return measureCommand(['sh', '-c', `${stages.join(' ')} wait`, process.execPath, CLI], sandbox.folder);
-  };
+  const stageAll = () => GROUPS.map((group) => hindcast('stage', '--feature-group', group, '--align', 'latest', ...RANGE));
   stageAll();
   const [staged, byHand] = Object.values(
     compare({
       'stage four, promote once': () => {
         for (const layer of ['staging', 'training'])
           rmSync(join(sandbox.lake, layer), { recursive: true, force: true });
-        return inTurn([stageAll(), hindcast('promote')]);
+        return inTurn([...stageAll(), hindcast('promote')]);
       },
       'four join-and-rewrite passes': () =>
         inTurn(GROUPS.map((group, index) => measureSql(passByHand(group, index), sandbox.folder))),

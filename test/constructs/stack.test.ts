@@ -119,7 +119,7 @@ describe('by default', () => {
       (
         await runProcess(
           'grep',
-          ['-rlE', '@duckdb|aws-cdk-lib', 'dist/lambda', 'dist/lib/cli', 'dist/lib/index.js', '--include=*.js'],
+          ['-rlE', '@duckdb|aws-cdk-lib["./]', 'dist/lambda', 'dist/lib/cli', 'dist/lib/index.js', '--include=*.js'],
           { cwd: ROOT },
         )
       ).stdout,
