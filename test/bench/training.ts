@@ -65,7 +65,8 @@ export async function training() {
   const sandbox = await wideSandbox(labels, 100);
   const hindcast = (...args) => measure([CLI, ...args, '--memory-limit', '4GB'], sandbox.folder);
   for (const group of GROUPS) hindcast('backfill', '--feature-group', group, ...RANGE);
-  const stageAll = () => GROUPS.map((group) => hindcast('stage', '--feature-group', group, '--align', 'latest', ...RANGE));
+  const stageAll = () =>
+    GROUPS.map((group) => hindcast('stage', '--feature-group', group, '--align', 'latest', ...RANGE));
   stageAll();
   const [staged, byHand] = Object.values(
     compare({
