@@ -1,7 +1,8 @@
 import type { Progress } from '../pipeline/backfill';
 import type { Chunk } from '../planning/chunks';
 import { formatRange } from '../planning/days';
-import { counted, formatBytes, formatSeconds } from '../text/figures';
+import { activityOf } from '../text/activity';
+import { counted, formatSeconds } from '../text/figures';
 import { printable } from './terminal';
 
 const BAR_WIDTH = 24;
@@ -44,14 +45,11 @@ export class ProgressDisplay {
   show(progress: Progress): void {
     if (progress.kind === 'started')
       this.stream.write(`Started ${progress.consoleUrl}\nStopping this command leaves the execution running.\n`);
-    else if (progress.kind === 'note') this.begin(progress.text);
+    else if (progress.kind === 'note' || progress.kind === 'waiting' || progress.kind === 'loading')
+      this.begin(activityOf(progress));
     else if (progress.kind === 'reading') this.showReading(progress);
     else if (progress.kind === 'jobs') this.showJobs(progress);
-    else if (progress.kind === 'waiting')
-      this.begin(`Waiting for ${progress.table}, which ${progress.heldBy} is writing`);
-    else if (progress.kind === 'loading') {
-      this.begin(`Loading ${counted(progress.files, 'file')} (${formatBytes(progress.bytes)}) into silver`);
-    } else if (progress.kind === 'planned') {
+    else if (progress.kind === 'planned') {
       this.begin(
         `Computing ${counted(progress.chunks.length, 'chunk')} as run ${progress.runId}`,
         'chunks',

@@ -1,5 +1,4 @@
 // A new version mostly repeats an old one, whose gold then has most of its columns already.
-import { isDeepStrictEqual } from 'node:util';
 import { aggregatesOf, type Version } from '../definitions/model';
 import type { GoldJob } from '../engines/engine';
 import { contains, type DayRange, daysOf } from '../planning/days';
@@ -10,7 +9,7 @@ import type { Site } from './workspace';
 
 /** The windowed features that are the same in both, down to their sources' rules. Ticks differ with any window. */
 function sharedFeatures(version: Version, other: Version): string[] {
-  const isSame = (name: string): boolean => isDeepStrictEqual(version.parts[name]?.hash, other.parts[name]?.hash);
+  const isSame = (name: string): boolean => version.parts[name]?.hash === other.parts[name]?.hash;
   if (other === version || other.group !== version.group || version.everyMs) return [];
   return aggregatesOf(version).flatMap(({ name }) => (isSame(`features.${name}`) ? name : []));
 }

@@ -1,4 +1,5 @@
 // The runs that the page has started. Each has a process of its own, so that cancelling is a kill, which a lake survives.
+
 import { type ChildProcess, fork } from 'node:child_process';
 import { HindcastError } from '../errors';
 import { packageFile } from '../package-files';
@@ -7,7 +8,8 @@ import type { LakeOptions } from '../pipeline/open-workspace';
 import type { DayRange } from '../planning/days';
 import type { BackfillRequest } from '../planning/request';
 import type { Account } from '../text/accounts';
-import { counted, formatBytes } from '../text/figures';
+import { activityOf } from '../text/activity';
+import { counted } from '../text/figures';
 import { killWithChildren } from './process-group';
 
 export type JobMessage = Progress | { kind: 'ended'; account?: Account; error?: string };
@@ -42,15 +44,13 @@ function update(job: Job, message: JobMessage): void {
     case 'jobs':
       Object.assign(job, { activity: `Running ${counted(message.total, 'job')}`, sparkJobs: message });
       return;
-    case 'note':
     case 'reading':
-      job.activity = message.kind === 'note' ? message.text : `Reading ${message.file}`;
+      job.activity = `Reading ${message.file}`;
       return;
+    case 'note':
     case 'waiting':
-      job.activity = `Waiting for ${message.table}, which ${message.heldBy} is writing`;
-      return;
     case 'loading':
-      job.activity = `Loading ${counted(message.files, 'file')} (${formatBytes(message.bytes)}) into silver`;
+      job.activity = activityOf(message);
       return;
     case 'planned':
       job.activity = `Computing ${counted(message.chunks.length, 'chunk')}`;

@@ -60,12 +60,10 @@ export async function computeChunk(
   const facts = scan ? await session.rows<ColumnFacts>(scan) : [];
   const rows = await countRows(session, job, silver);
   const resultBytes = rows * planFeatures(duckdb, version, facts).measures.length * 8;
-  const slices = Math.max(
-    1,
-    Math.ceil(Math.max(Math.max(rows, chunk.inputRows) / TUNING.rowsPerSlice, resultBytes / passBytes)),
-  );
+  const mostRows = Math.max(rows, chunk.inputRows);
+  const slices = Math.max(1, Math.ceil(Math.max(mostRows / TUNING.rowsPerSlice, resultBytes / passBytes)));
 
-  const data = await output.writeParts(slices, (slice, write) => {
+  const data = await output.writeParts(slices, (slice) => {
     const own = (relation: Sql): Sql =>
       slices === 1
         ? relation
@@ -75,9 +73,9 @@ export async function computeChunk(
     return withLinearPass(
       session,
       // A busy entity makes its slice larger than the others.
-      { rows: Math.max(rows, chunk.inputRows), mostBytes: passBytes * 1.5 },
+      { rows: mostRows, mostBytes: passBytes * 1.5 },
       (pass) => compileGold(duckdb, version, chunk, sliced, { facts, pass, reuse: reused }),
-      (query, report) => write(session, query, report),
+      (query, report) => output.write(session, query, report),
       (fraction) => onProgress((slice + fraction) / slices),
     );
   });

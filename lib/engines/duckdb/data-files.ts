@@ -91,19 +91,15 @@ export class DataFiles {
     return file;
   }
 
-  /** The same for rows that come from several queries. `fill` is called for each part in turn. */
-  async writeParts(
-    count: number,
-    fill: (part: number, write: DataFiles['write']) => Promise<DataRef | undefined>,
-  ): Promise<DataRef | undefined> {
-    const write: DataFiles['write'] = (...args) => this.write(...args);
-    if (count === 1) return fill(0, write);
+  /** The same for rows that come from several queries. `fill` is called for each part in turn, to `write` it. */
+  async writeParts(count: number, fill: (part: number) => Promise<DataRef | undefined>): Promise<DataRef | undefined> {
+    if (count === 1) return fill(0);
     const name = `${randomUUID()}${PARTS}`;
     const folder = join(this.folder, name);
     this.written.push(name);
     let isFilled = false;
     for (let part = 0; part < count; part++) {
-      const file = await fill(part, write);
+      const file = await fill(part);
       if (file === undefined) continue;
       await mkdir(folder, { recursive: true });
       await rename(join(this.folder, file), join(folder, `${part}.parquet`));

@@ -1,4 +1,5 @@
 // Drafts a source and a feature group from what its sample files hold.
+import { DAY_MS } from '../../definitions/duration';
 import { LIMITS } from '../../definitions/limits';
 import type { FeatureDefinition, FeatureGroupDefinition, SourceDefinition } from '../../definitions/schema';
 import { RESERVED_NAMES } from '../../definitions/types';
@@ -184,7 +185,7 @@ export function draft({ fields: all, rows, files }: Samples, hints: Hints, place
     },
     group: { entity: [nameOf(entity)], versions: { v1: { features } } },
     range: {
-      start: dayAt(Math.max(Math.min(firstMs, endMs), endMs - (LIMITS.rangeDays - 2) * 86_400_000)),
+      start: dayAt(Math.max(Math.min(firstMs, endMs), endMs - (LIMITS.rangeDays - 2) * DAY_MS)),
       end: dayAt(endMs),
     },
     guesses: [

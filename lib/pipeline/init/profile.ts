@@ -1,5 +1,4 @@
 // What the fields of sample files look like.
-import { SPREADSHEET_SERIAL } from '../../definitions/time-format';
 import type { ScalarType } from '../../definitions/types';
 import { NO_NUMBER } from '../../definitions/value-format';
 import { isObject } from '../../reading/firestore';
@@ -52,8 +51,7 @@ export class FieldProfile {
   }
 
   private addTime(text: string, isNumber: boolean): boolean {
-    const isEpoch =
-      this.isNamedLikeTime && /^\d{8,19}(\.\d+)?$/.test(text) && !new RegExp(SPREADSHEET_SERIAL).test(text);
+    const isEpoch = this.isNamedLikeTime && /^\d{8,19}(\.\d+)?$/.test(text);
     const plain = isNumber && !isEpoch ? undefined : readTime(text);
     const written = plain === undefined && !isNumber ? writtenTime(text) : undefined;
     const times = (['day-first', 'month-first'] as const).map((order) => {

@@ -36,7 +36,6 @@ export interface Outcomes {
   failed: Map<Turn, unknown>;
   duplicates: number;
   published: number;
-  deadLetters: number;
 }
 
 const WRITES_AT_ONCE = 32;
@@ -94,7 +93,7 @@ export class LiveVersion {
     const moment = { wallMs: Date.now(), readMs, seam };
     const keys = turns.map(({ values }) => stateKey(table, seam, entityKey(values)));
     const [stored, limit] = [await states.read(keys), pLimit(WRITES_AT_ONCE)];
-    const outcomes: Outcomes = { failed: new Map(), duplicates: 0, published: 0, deadLetters: 0 };
+    const outcomes: Outcomes = { failed: new Map(), duplicates: 0, published: 0 };
     const [done, letters]: [{ key: string; turn: Turn; result: TurnResult; was: Stored }[], DeadLetter[]] = [[], []];
     const attempt = async (turn: Turn, key: string, first: Stored): Promise<void> => {
       const bury = (reason: string): number =>
@@ -124,6 +123,6 @@ export class LiveVersion {
       done.filter(({ result }) => result.isFinished).map(({ key, was }) => limit(() => states.remove(key, was))),
     );
     await queues.bury(letters);
-    return { ...outcomes, deadLetters: letters.length };
+    return outcomes;
   }
 }

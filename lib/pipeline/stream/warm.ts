@@ -1,5 +1,5 @@
 // A warm start on AWS, as steps of the state machine: set the seam, wait for Firehose, load silver, and count its events in.
-import { groupBy } from '../../collections';
+import { groupBy, sumOf } from '../../collections';
 import type { Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
 import type { Step } from '../../engines/spark/plan';
@@ -60,7 +60,7 @@ export async function historySteps(
   }));
   const days = reads.flatMap(({ state, fromMs }) => [...state.days].filter(([day]) => day >= dayAt(fromMs)));
   return {
-    rows: days.reduce((sum, [, { rows }]) => sum + rows, 0),
+    rows: sumOf(days, ([, { rows }]) => rows),
     stepsAt: (location) =>
       reads.map(({ source, state, fromMs }, index) =>
         shardStep(

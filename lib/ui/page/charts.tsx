@@ -1,6 +1,7 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
 import uPlot from 'uplot';
+import { DAY_MS } from '../../definitions/duration';
 import 'uplot/dist/uPlot.min.css';
 import { dayAt, startMs } from '../../planning/days';
 import { short } from '../../quality/charts';
@@ -98,7 +99,7 @@ export function Trend({
         ...AXIS,
         size: 30,
         space: 100,
-        incrs: [1, 2, 7, 14, 28, 91, 182, 365, 730, 1461].map((days) => days * 86_400_000),
+        incrs: [1, 2, 7, 14, 28, 91, 182, 365, 730, 1461].map((days) => days * DAY_MS),
         values: (_: uPlot, splits: number[]) => splits.map(dayAt),
       },
       Y_AXIS,
