@@ -28,7 +28,11 @@ export async function planGold(site: Site, run: Run, scope: PlanScope = {}): Pro
     ...states,
     table: goldTable(version.table),
     version,
-    chunks: planChunks(due, version, scope.volumes ?? volumesOf(silver), { ...request, targetRows: site.targetRows }),
+    chunks: planChunks(due, version, scope.volumes ?? volumesOf(silver), {
+      ...request,
+      targetRows: site.targetRows,
+      largestRows: site.largestGoldRows,
+    }),
     facts,
     warnings: [],
     fingerprint,

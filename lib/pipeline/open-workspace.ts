@@ -36,6 +36,8 @@ export interface LakeOptions extends AwsOptions {
 
 const DEFAULT_MEMORY_LIMIT = '1200MB';
 const DUCKDB_TARGET_ROWS = 6_000_000;
+/** Two or three minutes' work, which is what a failure may lose. */
+const DUCKDB_LARGEST_ROWS = 100_000_000;
 
 export const projectOf = (config: LakeOptions['config']): Project =>
   typeof config === 'object' ? resolveProject(config, process.cwd()) : loadProject(config);
@@ -108,6 +110,7 @@ export async function openWorkspace(
       online: localOnline(lake),
       ledger: new Ledger(await LocalStore.open(lake)),
       targetRows: DUCKDB_TARGET_ROWS,
+      largestGoldRows: DUCKDB_LARGEST_ROWS,
     };
     const open = async (readOnly: boolean): Promise<Engine> =>
       (await import('../engines/duckdb/duckdb-engine')).DuckDbEngine.open({ lake, memoryLimit, readOnly });

@@ -29,6 +29,8 @@ export interface Site {
   online: OnlineSite;
   /** How many rows an automatic chunk aims for. */
   targetRows: number;
+  /** Set where the engine cuts a chunk of gold by entity, so that memory does not bound it. */
+  largestGoldRows?: number;
   /** Where it is quick and free: what loads would give, with nothing written. */
   preview?(jobs: readonly LoadJob[]): Promise<LoadResult[]>;
   /** Refuses a request that names AWS resources other than this site's. */

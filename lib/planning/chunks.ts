@@ -13,12 +13,14 @@ export interface Chunk extends DayRange {
 export type Chunking = Pick<BackfillRequest, 'chunkSizeDays' | 'chunkMode'> & {
   /** How many rows an automatic chunk aims to work on. */
   targetRows: number;
+  /** How far it may grow to save on look-back, where the engine can cut it by entity. */
+  largestRows?: number;
 };
 
 /** How many events a source has between two day numbers, both included. */
 export type Volumes = Record<string, (first: number, last: number) => number>;
 
-/** An automatic chunk grows until its look-back is at most this share of its own rows... */
+/** An automatic chunk grows until what the next would read again is at most this share of its own rows... */
 const LOOKBACK_SHARE = 0.25;
 /** ...or until it is this many times its target, where starting over after a failure would cost more. */
 const LARGEST_OVERSHOOT = 4;
@@ -42,7 +44,7 @@ function rowsPerEvent(version: Reader): number {
 
 /** Cuts days into chunks of consecutive days. */
 export function planChunks(days: readonly Day[], version: Reader, volumes: Volumes, chunking: Chunking): Chunk[] {
-  const { chunkSizeDays, chunkMode, targetRows } = chunking;
+  const { chunkSizeDays, chunkMode, targetRows, largestRows = targetRows * LARGEST_OVERSHOOT } = chunking;
   const sources = version.sources.flatMap(({ name }) => {
     const [reach, volume] = [reachOn(version, name).at(-1), volumes[name]];
     return reach && volume ? [{ farDays: reach.farDays, volume }] : [];
@@ -59,10 +61,9 @@ export function planChunks(days: readonly Day[], version: Reader, volumes: Volum
     if (chunkMode === 'daily') return true;
     if (chunkMode === 'weekly') return new Date(startMs(next)).getUTCDay() === 1;
     if (chunkMode === 'monthly') return next.endsWith('-01');
-    const own = rowsOf(chunk, false);
-    const [work, lookback] = [own * weight, rowsOf(chunk, true) - own];
-    const wideEnough =
-      lookback <= work * LOOKBACK_SHARE || (work >= targetRows * LARGEST_OVERSHOOT && work >= lookback);
+    const after = { start: next, end: next };
+    const [work, lookback] = [rowsOf(chunk, false) * weight, rowsOf(after, true) - rowsOf(after, false)];
+    const wideEnough = lookback <= work * LOOKBACK_SHARE || (work >= largestRows && work >= lookback);
     return lengthOf(chunk) >= longestDays || (work >= targetRows && wideEnough);
   }
 

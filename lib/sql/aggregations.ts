@@ -3,7 +3,7 @@ import type { AggregateFeature } from '../definitions/model';
 import type { ColumnFacts } from './column-facts';
 import type { Dialect, Sql } from './dialect';
 import { bigint, double, when } from './query';
-import { EVERY_EVENT, type MeasureKind } from './windows/measure';
+import { EVERY_EVENT, type MeasureKind, type Nature } from './windows/measure';
 
 export interface AggregationContext {
   dialect: Dialect;
@@ -16,7 +16,7 @@ export interface AggregationContext {
   order: Sql[];
   entity: Sql[];
   /** Asks for a measure of `input` over the feature's window, and returns the column that will hold it. */
-  measure(kind: MeasureKind, input: Sql, numbers?: 'int' | 'double'): Sql;
+  measure(kind: MeasureKind, input: Sql, nature?: Nature): Sql;
 }
 
 interface Aggregation {
@@ -41,8 +41,9 @@ function sumOfDoubles({ value, facts, measure }: AggregationContext): Sql {
   const high = facts && facts.magnitude < 2 ** 15 ? undefined : roundTo(x, 16);
   const rest = high ? `(${x} - ${high})` : x;
   const middle = roundTo(rest, -18);
-  const parts = [...(high ? [high] : []), middle, `(${rest} - ${middle})`];
-  return `(${parts.map((part) => measure('sum', part, 'double')).join(' + ')})`;
+  const sum = (part: Sql, ...grains: number[]): Sql => measure('sum', part, { numbers: 'double', grains });
+  const sums = [...(high ? [sum(high, 16)] : []), sum(middle, -18), sum(`(${rest} - ${middle})`, -51, -83)];
+  return `(${sums.join(' + ')})`;
 }
 
 function countOfValues({ feature, value, facts, measure }: AggregationContext): Sql {
@@ -68,7 +69,7 @@ function lastValues({ dialect, feature, value, order, entity, measure }: Aggrega
 }
 
 const extreme = (end: 'min' | 'max', { value, measure, feature: { type } }: AggregationContext): Sql =>
-  measure(end, value, type === 'int' || type === 'double' ? type : undefined);
+  measure(end, value, type === 'int' || type === 'double' ? { numbers: type } : {});
 const variance = ({ value, measure }: AggregationContext): Sql => measure('variance', `CAST(${value} AS DOUBLE)`);
 const zero = (): Sql => bigint(0);
 
@@ -77,7 +78,9 @@ export const AGGREGATION_SQL: Record<AggregationName, Aggregation> = {
   count: { compute: (context) => `nullif(${countOfValues(context)}, 0)`, empty: zero },
   sum: {
     compute: (context) =>
-      context.feature.type === 'int' ? context.measure('sum', context.value, 'int') : sumOfDoubles(context),
+      context.feature.type === 'int'
+        ? context.measure('sum', context.value, { numbers: 'int' })
+        : sumOfDoubles(context),
     empty: zero,
   },
   avg: { compute: (context) => context.dialect.divide(sumOfDoubles(context), countOfValues(context)) },

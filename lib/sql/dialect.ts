@@ -14,9 +14,8 @@ export interface Dialect {
 
   /** How the engine best computes a measure. */
   formOf(measure: Measure): WindowForm;
-  /** The end of a RANGE frame that stops this long before the row. */
-  frameEnd(nearMs: number): Sql;
-  countDistinct(value: Sql, over: Sql): Sql;
+  /** The query that gives a relation's rows with each key's in one place, so that no window by that key moves them again. */
+  gathered(relation: Sql, keys: readonly Sql[]): Sql;
 
   // These give null where the operation is undefined.
   divide(a: Sql, b: Sql): Sql;
@@ -29,6 +28,8 @@ export interface Dialect {
   epochMillis(timestamp: Sql): Sql;
   epochMicros(timestamp: Sql): Sql;
   fromMillis(millis: Sql): Sql;
+  /** The date so many days after 1 January 1970. */
+  fromDays(days: Sql): Sql;
   isodow(timestamp: Sql): Sql;
   /** Null where the text does not fit the strptime pattern. */
   parseTime(text: Sql, pattern: string): Sql;

@@ -22,10 +22,7 @@ export const duckdb: Dialect = {
 
   // Frames use segment trees, which never subtract. var_samp there loses digits on large, close values.
   formOf: ({ kind }) => (kind === 'variance' ? 'blocks' : 'frames'),
-  // Each offset costs a search for every row, which leaving out the row's peers does not.
-  frameEnd: (nearMs) => ['CURRENT ROW', 'CURRENT ROW EXCLUDE GROUP'][nearMs] ?? `${nearMs} PRECEDING`,
-
-  countDistinct: (value, over) => `count(DISTINCT ${value}) ${over}`,
+  gathered: (relation) => `FROM ${relation}`,
 
   // The session sets ieee_floating_point_ops to false, under which dividing by zero gives null.
   divide: (a, b) => `(${a} / ${b})`,
@@ -37,6 +34,7 @@ export const duckdb: Dialect = {
   epochMillis: (timestamp) => `epoch_ms(${timestamp})`,
   epochMicros: (timestamp) => `epoch_us(${timestamp})`,
   fromMillis: (millis) => `make_timestamp_ms(${millis})`,
+  fromDays: (days) => `(DATE '1970-01-01' + CAST(${days} AS INT))`,
   isodow: (timestamp) => `isodow(${timestamp})`,
   parseTime: (value, pattern) => `CAST(try_strptime(${value}, ${text(pattern)}) AS TIMESTAMP)`,
   localToUtc: (local, zone) => {

@@ -30,11 +30,13 @@ import {
   type WindowStage,
 } from './windows/measure';
 import { type PassRunner, passStage, suitsPass } from './windows/pass';
+import { running } from './windows/running';
 import { sweep } from './windows/sweep';
 
-/** Frames go first, while the probes can still be the events themselves. */
+/** The first two go first, while the probes can still be the events themselves. */
 const STAGES: [WindowForm, WindowStage][] = [
   ['frames', frames],
+  ['running', running],
   ['blocks', blocks],
   ['sweep', sweep],
 ];
@@ -81,7 +83,7 @@ function aggregateSql(
     facts: facts.find(({ key }) => key === `${source}.${column?.name}`),
     order: ['_t', ...sourceOf(version, source).id.map(dialect.name)],
     entity: version.entity.map(dialect.name),
-    measure: (kind, input, numbers) => measureOf(measures, feature, kind, input, numbers),
+    measure: (kind, input, nature) => measureOf(measures, feature, kind, input, nature),
   });
   const type = dialect.type(feature.type);
   const fallback = feature.default ? renderExpression(dialect, feature.default) : empty?.(dialect);

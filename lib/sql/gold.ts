@@ -1,9 +1,10 @@
+import { referencedNames } from '../definitions/expressions/tree';
 import { aggregatesOf, sourceOf, type Version } from '../definitions/model';
 import type { DayRange } from '../planning/days';
 
 import type { Dialect, Sql } from './dialect';
 import { answerProbes, type FeatureScope, type Means, planFeatures, windowContext } from './features';
-import { bigint, type Selection, Steps, select, unchanged } from './query';
+import { bigint, dayOf, type Selection, Steps, select, unchanged } from './query';
 import { tickProbes, tickSpans } from './ticks';
 import type { SilverRelations } from './transforms';
 import type { Probes, WindowContext } from './windows/measure';
@@ -21,6 +22,11 @@ function scopeOf(
   return { dialect, steps, reader: version, entity: version.entity, range, silver, probed };
 }
 
+const heldEvents = (dialect: Dialect, version: Version): Probes['holds'] => ({
+  source: version.source,
+  time: dialect.name(sourceOf(version).time),
+});
+
 function probesOf(context: WindowContext, version: Version): Probes {
   const { dialect, steps, events, firstMs } = context;
   const { everyMs } = version;
@@ -28,7 +34,7 @@ function probesOf(context: WindowContext, version: Version): Probes {
   const { columns: declared, time } = sourceOf(version);
   const columns = [...declared.filter(({ name }) => name !== time).map(({ name }) => dialect.name(name)), '_t'];
   const relation = steps.add('probes', select(unchanged(columns), events[version.source] ?? '', `_t >= ${firstMs}`));
-  return { relation, columns, eventsOf: version.source, time: dialect.name(time) };
+  return { relation, columns, areEvents: true, holds: heldEvents(dialect, version) };
 }
 
 /** The same days of another version of the group, and the features that it has as this one defines them. */
@@ -37,17 +43,29 @@ export interface Reuse {
   features: readonly string[];
 }
 
-function reusedProbes({ dialect, steps }: WindowContext, version: Version, { rows, features }: Reuse): Probes {
+/** The other version's rows, with those of its columns that `isCarried`, and `more`. */
+function reusedProbes(
+  { dialect, steps }: WindowContext,
+  version: Version,
+  { rows, features }: Reuse,
+  isCarried: (name: string) => boolean = () => true,
+  more: Sql[] = [],
+): Probes {
   const { columns, time } = sourceOf(version);
-  const own = [...columns.map(({ name }) => name).filter((name) => name !== time), ...features].map(dialect.name);
+  const names = [...columns.map(({ name }) => name).filter((name) => name !== time), ...features];
+  const own = [...names.filter(isCarried).map(dialect.name), ...more];
+  const selection = { ...unchanged(own), _t: dialect.epochMillis('event_time') };
   return {
-    relation: steps.add(
-      'probes',
-      select({ ...unchanged(own), _t: dialect.epochMillis('event_time') }, `${rows} _other`),
-    ),
+    relation: steps.add('probes', select(selection, `${rows} _other`)),
     columns: [...own, '_t'],
+    holds: heldEvents(dialect, version),
   };
 }
+
+const without = (version: Version, reuse: Reuse | undefined): Version => ({
+  ...version,
+  features: version.features.filter(({ name }) => !reuse?.features.includes(name)),
+});
 
 /** The query that gives a version's gold rows for a range of days. */
 export function compileGold(
@@ -58,16 +76,39 @@ export function compileGold(
   { facts, steps = new Steps(), pass, reuse }: Means & { reuse?: Reuse } = {},
 ): Sql {
   const scope = { ...scopeOf(dialect, version, range, silver, steps), pass };
-  const left = { ...version, features: version.features.filter(({ name }) => !reuse?.features.includes(name)) };
-  const rows = answerProbes(scope, planFeatures(dialect, left, facts), (context) =>
+  const rows = answerProbes(scope, planFeatures(dialect, without(version, reuse), facts), (context) =>
     reuse ? reusedProbes(context, version, reuse) : probesOf(context, version),
   );
   const output: Selection = {
     ...unchanged(version.columns.map(({ name }) => dialect.name(name))),
     [dialect.name('feature_version')]: dialect.text(version.name),
-    [dialect.name('dt')]: 'CAST(event_time AS DATE)',
+    [dialect.name('dt')]: dayOf(dialect, '_t'),
   };
   return steps.finish(select(output, rows));
+}
+
+export const PLACE: Sql = '_row';
+
+/** The query that gives just the features that are not reused, beside the `PLACE` that each reused row has. */
+export function compileAdditions(
+  dialect: Dialect,
+  version: Version,
+  range: DayRange,
+  silver: SilverRelations,
+  reuse: Reuse,
+  { facts, pass }: Means,
+): Sql {
+  const scope = { ...scopeOf(dialect, version, range, silver), pass };
+  const left = without(version, reuse);
+  const used = left.features.flatMap((feature) =>
+    feature.kind === 'derived'
+      ? referencedNames(feature.expr)
+      : [feature.column?.name, ...(feature.where ? referencedNames(feature.where) : [])],
+  );
+  const rows = answerProbes(scope, planFeatures(dialect, left, facts), (context) =>
+    reusedProbes(context, version, reuse, (name) => used.includes(name) || version.entity.includes(name), [PLACE]),
+  );
+  return scope.steps.finish(select(unchanged([PLACE, ...left.features.map(({ name }) => dialect.name(name))]), rows));
 }
 
 /** The query that counts, in `ticks`, the rows that a version with `emit.every` would give. */
@@ -91,7 +132,5 @@ export function compileTicksByDay(
 ): Sql {
   const context = windowContext(scopeOf(dialect, version, range, silver), []);
   const { relation } = probesOf(context, version);
-  return context.steps.finish(
-    `${select({ dt: `CAST(${dialect.fromMillis('_t')} AS DATE)`, n: 'count(*)' }, relation)} GROUP BY 1`,
-  );
+  return context.steps.finish(`${select({ dt: dayOf(dialect, '_t'), n: 'count(*)' }, relation)} GROUP BY 1`);
 }

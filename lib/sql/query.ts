@@ -1,4 +1,6 @@
 // Small pieces that every query is built from. Names that start with _ are ours: users' names cannot.
+import { DAY_MS } from '../definitions/duration';
+import { present } from '../errors';
 import type { DayRange } from '../planning/days';
 import type { Dates } from '../planning/request';
 import type { Dialect, Sql } from './dialect';
@@ -11,6 +13,14 @@ export const unchanged = (columns: readonly Sql[]): Selection => Object.fromEntr
 export function select(selection: Selection, from: Sql, where?: Sql): Sql {
   const list = Object.entries(selection).map(([name, value]) => (name === value ? name : `${value} AS ${name}`));
   return `SELECT ${list.join(', ')} FROM ${from}${where ? ` WHERE ${where}` : ''}`;
+}
+
+/** Names an expression's column, once. */
+export function columnIn(selection: Selection, prefix: string, expression: Sql): Sql {
+  const known = Object.keys(selection).find((name) => selection[name] === expression);
+  const name = known ?? `${prefix}${Object.keys(selection).length}`;
+  selection[name] = expression;
+  return name;
 }
 
 export interface Branch {
@@ -29,12 +39,21 @@ export function unionByName(branches: readonly Branch[]): Sql {
     .join('\nUNION ALL ');
 }
 
+/** What an engine does beside a query. */
+export interface Aids {
+  /** Stores a query's rows, and gives the relation that reads them back. */
+  checkpoint?(query: Sql): Sql;
+  /** Runs the query first, and takes another way unless it gives true. */
+  assume?(test: Sql): void;
+  /** How many of an entity's events one task should take, where there may be more. */
+  mostPerEntity?: number;
+}
+
 /** The named steps of one query. */
 export class Steps {
   private readonly steps: Sql[] = [];
 
-  /** `checkpoint` stores a query's rows, and gives the relation that reads them back. */
-  constructor(private readonly checkpoint?: (query: Sql) => Sql) {}
+  constructor(readonly aids: Aids = {}) {}
 
   /** Adds a step and returns its name. */
   add(purpose: string, query: Sql): Sql {
@@ -45,7 +64,13 @@ export class Steps {
 
   /** Adds a step after which the plan may be cut. */
   milestone(purpose: string, query: Sql): Sql {
-    return this.add(purpose, this.checkpoint ? `SELECT * FROM ${this.checkpoint(this.finish(query))}` : query);
+    const { checkpoint } = this.aids;
+    return this.add(purpose, checkpoint ? `SELECT * FROM ${checkpoint(this.finish(query))}` : query);
+  }
+
+  /** Says that the steps to come are right only where a query over those so far gives true. */
+  assume(test: Sql): void {
+    present(this.aids.assume, 'a way to test an assumption')(this.finish(test));
   }
 
   finish(query: Sql): Sql {
@@ -67,6 +92,9 @@ export const finite = (value: Sql): Sql => when(`abs(${value}) < ${double(Infini
 export function floorDivide(dialect: Dialect, value: Sql, divisor: number): Sql {
   return dialect.quotient(`(${value} - CASE WHEN ${value} < 0 THEN ${divisor - 1} ELSE 0 END)`, bigint(divisor));
 }
+
+/** The UTC day of epoch milliseconds. A cast from a timestamp would go through the calendar. */
+export const dayOf = (dialect: Dialect, millis: Sql): Sql => dialect.fromDays(floorDivide(dialect, millis, DAY_MS));
 
 const MOST_RANGE_TESTS = 50;
 

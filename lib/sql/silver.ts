@@ -8,7 +8,7 @@ import { renderExpression } from './expression';
 import { bigint, Steps, select, unchanged, unionByName, when } from './query';
 
 export interface SilverInputs {
-  /** The files being loaded: the source's columns, `_file`, `_position`, `_blank` and `_reason`. */
+  /** The files being loaded: the source's columns, `_file`, `_blank`, `_reason` and, for the rejects, `_position`. */
   parsed: Sql;
   /** What silver holds now: the source's columns, `_file`, `_status` and `dt`. */
   stored: Sql;
@@ -17,6 +17,8 @@ export interface SilverInputs {
   loadedAtMs: number;
   /** Whether any of the source's files, before or after, is from a stream. */
   hasStream: boolean;
+  /** For an engine on which each join would shuffle all the rows again. */
+  ranksAll?: boolean;
 }
 
 /** Of one day that a load touched. */
@@ -127,18 +129,18 @@ export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInp
     { selection: row, from: fresh },
   ]);
   const open = `(${contenders}) _contenders`;
-  // Most ids have one row, and counting is much cheaper than sorting.
-  const contested = steps.add('contested', `SELECT ${id} FROM ${open} GROUP BY ${id} HAVING count(*) > 1`);
+
   const order = [dialect.name(source.time), ...content].map((column) => `${column} DESC NULLS LAST`).join(', ');
   const wins = `row_number() OVER (PARTITION BY ${id} ORDER BY ${order}, _file, _was DESC NULLS LAST) = 1`;
+  const ranked = { ...row, _was: '_was', _status: `CASE WHEN ${wins} THEN ${passes} ELSE 'duplicate' END` };
+  if (inputs.ranksAll) return steps.finish(unionByName([settled, { selection: ranked, from: open }]));
+  // Most ids have one row, and counting is much cheaper than sorting.
+  const contested = steps.add('contested', `SELECT ${id} FROM ${open} GROUP BY ${id} HAVING count(*) > 1`);
   return steps.finish(
     unionByName([
       settled,
       { selection: { ...row, _was: '_was', _status: passes }, from: `${open} ANTI JOIN ${contested} USING (${id})` },
-      {
-        selection: { ...row, _was: '_was', _status: `CASE WHEN ${wins} THEN ${passes} ELSE 'duplicate' END` },
-        from: `${open} SEMI JOIN ${contested} USING (${id})`,
-      },
+      { selection: ranked, from: `${open} SEMI JOIN ${contested} USING (${id})` },
     ]),
   );
 }

@@ -43,8 +43,7 @@ export const spark: Dialect = {
 
   // Spark aggregates a sliding frame anew for every row, and has no distinct counts in windows.
   formOf: ({ kind }) => (kind === 'distinct' ? 'sweep' : 'blocks'),
-  frameEnd: (nearMs) => `${nearMs} PRECEDING`,
-  countDistinct: (value, over) => `array_size(collect_set(${value}) ${over})`,
+  gathered: (relation, keys) => `SELECT * FROM ${relation} DISTRIBUTE BY ${keys.join(', ')}`,
 
   divide: (a, b) => `try_divide(${a}, ${b})`,
   remainder: (a, b) => `try_mod(${a}, ${b})`,
@@ -55,6 +54,7 @@ export const spark: Dialect = {
   epochMillis: (timestamp) => `unix_millis(${timestamp})`,
   epochMicros: (timestamp) => `unix_micros(${timestamp})`,
   fromMillis: (millis) => `timestamp_millis(${millis})`,
+  fromDays: (days) => `date_from_unix_date(CAST(${days} AS INT))`,
   isodow: (timestamp) => `(weekday(${timestamp}) + 1)`,
   parseTime: (value, pattern) => {
     const time = `try_to_timestamp(${value}, ${text(javaPattern(pattern))})`;
@@ -82,5 +82,5 @@ export const spark: Dialect = {
     `CAST(sum(CAST(xxhash64(${columns.map((column) => `${column}, ${column} IS NULL`)}) AS DECIMAL(38, 0))) FILTER (WHERE ${condition}) AS STRING)`,
 };
 
-/** For data in which every window holds few events. */
-export const sparseSpark: Dialect = { ...spark, formOf: ({ kind }) => (kind === 'variance' ? 'blocks' : 'frames') };
+/** Several times quicker, but it makes assumptions, and gives one task all of an entity's rows. */
+export const runningSpark: Dialect = { ...spark, formOf: ({ kind }) => (kind === 'variance' ? 'blocks' : 'running') };

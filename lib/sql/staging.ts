@@ -7,7 +7,7 @@ import type { JoinStats } from '../planning/table-state';
 import type { Dialect, Sql } from './dialect';
 import { answerProbes, type Means, planFeatures } from './features';
 import { tieOrder } from './latest-rows';
-import { floorDivide, inDays, type Selection, Steps, select, unchanged, unionByName, when } from './query';
+import { dayOf, floorDivide, inDays, type Selection, Steps, select, unchanged, unionByName, when } from './query';
 import type { SilverRelations } from './transforms';
 import { measureOf } from './windows/measure';
 
@@ -45,7 +45,7 @@ function output(dialect: Dialect, { keyColumns, version }: Staging, asOfMs: Sql)
     ...unchanged(version.features.map(({ name }) => dialect.name(name))),
     [AS_OF.name]: dialect.fromMillis(asOfMs),
     [BUCKET.name]: BUCKET.name,
-    dt: `CAST(${dialect.fromMillis('_t')} AS DATE)`,
+    dt: dayOf(dialect, '_t'),
   };
 }
 
@@ -65,7 +65,7 @@ export function compileExactStaging(
   const windows = aggregatesOf(version).filter(
     (feature, _, all) => !all.some((other) => other.source === feature.source && covers(other.window, feature.window)),
   );
-  const newest = [...new Set(windows.map((each) => measureOf(plan.measures, each, 'max', '_t', 'int')))];
+  const newest = [...new Set(windows.map((each) => measureOf(plan.measures, each, 'max', '_t', { numbers: 'int' })))];
 
   const borrowed = rowColumns.filter(({ label }) => !label).map(({ name }) => dialect.name(name));
   const fromEvent: Selection = {};

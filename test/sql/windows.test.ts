@@ -1,10 +1,10 @@
 import fc from 'fast-check';
-import { duckdb } from '../../lib/sql/duckdb-dialect';
+
 import { filesOf, oracleCase, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { goldRows } from '../oracle/oracle';
 import { definitions, event, Sandbox } from '../support/sandbox';
-import { tune } from '../support/tuning';
+import { tune, useForms } from '../support/tuning';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const RUNS = Number(process.env.HINDCAST_RUNS ?? 8);
@@ -33,11 +33,12 @@ afterEach(() => jest.restoreAllMocks());
 describe.each([
   ["DuckDB's own forms", undefined, 0, {}],
   ['one pass over sorted arrays', undefined, 4, { fewestPassRows: 0 }],
+  ['running aggregates', ({ kind }) => (kind === 'variance' ? 'blocks' : 'running'), 5, {}],
   ['the linear-time forms', ({ kind }) => (kind === 'distinct' ? 'sweep' : 'blocks'), 1, {}],
 ])('with %s', (_, formOf, offset, tuning) => {
   beforeEach(() => {
     tune(tuning);
-    if (formOf) jest.spyOn(duckdb, 'formOf').mockImplementation(formOf);
+    if (formOf) useForms(formOf);
   });
   test('a row for each event equals the oracle', () => holdsToOracle(undefined, SEED + offset));
   test('rows at ticks equal the oracle', () => holdsToOracle(TICKS, SEED + offset + 2));

@@ -1,14 +1,19 @@
+import { randomUUID } from 'node:crypto';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import { LIMITS } from '../../definitions/limits';
 import { HindcastError } from '../../errors';
 import { formatRange } from '../../planning/days';
+import type { DataRef } from '../../planning/table-state';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
 import { type ColumnFacts, compileColumnFacts } from '../../sql/column-facts';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { planFeatures } from '../../sql/features';
-import { compileGold, compileTickCount } from '../../sql/gold';
+import { compileAdditions, compileGold, compileTickCount } from '../../sql/gold';
 import { inDays } from '../../sql/query';
 import type { SilverRelations } from '../../sql/transforms';
+import { passBytes } from '../../sql/windows/pass';
 import {
   type ChunkResult,
   compileDayCounts,
@@ -18,16 +23,19 @@ import {
   refuseFailedCheck,
 } from '../engine';
 import type { DataFiles } from './data-files';
-import { withLinearPass } from './pass/linear-pass';
+import { type PassRoom, withLinearPass } from './pass/linear-pass';
 import type { Session } from './session';
 import { checkTransforms, silverRelations } from './silver-relations';
+import { inSlice, sliceSources } from './slices';
+import { placedRows, wholeFiles, writeSpliced } from './splice/reuse-files';
 import { tableRows } from './table-rows';
 import { TUNING } from './tuning';
 
 export interface Place {
   lake: string;
-  /** What a linear pass may hold beside the engine's own memory. */
-  passBytes: number;
+  scratch: string;
+  /** The bytes that a linear pass may hold beside the engine's own memory. */
+  passRoom: number;
 }
 
 /** How many rows the chunk gives, at most. */
@@ -45,40 +53,89 @@ async function countRows(session: Session, { version, chunk }: GoldJob, silver: 
   );
 }
 
-/** A chunk that is too large for memory is cut by entity, which, unlike a cut by time, reads no look-back twice. */
+/** A chunk with what is known of its input. */
+interface Work {
+  session: Session;
+  place: Place;
+  job: GoldJob;
+  silver: SilverRelations;
+  facts: ColumnFacts[];
+  /** How many it gives. */
+  rows: number;
+  output: DataFiles;
+  onProgress(fraction: number): void;
+}
+
+/** A busy entity makes its slice larger than the others. */
+const roomFor = ({ job, rows, place }: Work, slices: number): PassRoom => ({
+  rows: Math.ceil(Math.max(rows, job.chunk.inputRows) / slices),
+  mostBytes: place.passRoom * 1.5,
+});
+
+async function writeRows(work: Work): Promise<DataRef | undefined> {
+  const { session, place, job, silver, facts, rows, output, onProgress } = work;
+  const { version, chunk, reuse } = job;
+  const bytes = passBytes(planFeatures(duckdb, version, facts).measures, rows, chunk.inputRows);
+  const shares = [rows / TUNING.rowsPerSlice, chunk.inputRows / TUNING.rowsPerSlice, bytes / place.passRoom];
+  const slices = Math.ceil(Math.max(1, ...shares));
+  const folder = join(place.scratch, randomUUID());
+  try {
+    const sliced = await sliceSources(session, version, silver, slices, folder);
+    return await output.writeParts(slices, (slice) => {
+      const reused = reuse && { ...reuse, rows: inSlice(version, tableRows(place.lake, reuse.table), slice, slices) };
+      return withLinearPass(
+        session,
+        roomFor(work, slices),
+        (pass) => compileGold(duckdb, version, chunk, sliced[slice] ?? {}, { facts, pass, reuse: reused }),
+        (query, report) => output.write(session, query, report, 'PRESERVE_ORDER true'),
+        (fraction) => onProgress((slice + fraction) / slices),
+      );
+    });
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+/** Adds the new columns to the reused ones, file by file. */
+function spliceRows(work: Work, files: readonly string[]): Promise<DataRef | undefined> {
+  const { session, place, job, silver, facts, output, onProgress } = work;
+  const { version, chunk } = job;
+  const keys = version.entity.map(duckdb.name).join(', ');
+  return output.writeParts(files.length, (part) => {
+    const base = files[part] ?? '';
+    const reuse = { features: job.reuse?.features ?? [], rows: placedRows(base) };
+    const own = (relation: Sql): Sql =>
+      files.length === 1 ? relation : `(FROM ${relation} SEMI JOIN ${reuse.rows} USING (${keys}))`;
+    const sources = Object.fromEntries(Object.entries(silver).map(([name, relation]) => [name, own(relation)]));
+    return withLinearPass(
+      session,
+      roomFor(work, files.length),
+      (pass) => compileAdditions(duckdb, version, chunk, sources, reuse, { facts, pass }),
+      (additions) =>
+        output.add((path) =>
+          writeSpliced(session, { base, additions, version, scratch: place.scratch }, path).then(() => true),
+        ),
+      (fraction) => onProgress((part + fraction) / files.length),
+    );
+  });
+}
+
 export async function computeChunk(
   session: Session,
-  { lake, passBytes }: Place,
+  place: Place,
   job: GoldJob,
   output: DataFiles,
   onProgress: (fraction: number) => void,
 ): Promise<ChunkResult> {
-  const { version, chunk, reuse } = job;
-  const silver = silverRelations(lake, version, job.silver, chunk);
+  const { version, chunk } = job;
+  const silver = silverRelations(place.lake, version, job.silver, chunk);
   await checkTransforms(session, version, silver);
   const scan = compileColumnFacts(duckdb, version, silver);
   const facts = scan ? await session.rows<ColumnFacts>(scan) : [];
   const rows = await countRows(session, job, silver);
-  const resultBytes = rows * planFeatures(duckdb, version, facts).measures.length * 8;
-  const mostRows = Math.max(rows, chunk.inputRows);
-  const slices = Math.max(1, Math.ceil(Math.max(mostRows / TUNING.rowsPerSlice, resultBytes / passBytes)));
-
-  const data = await output.writeParts(slices, (slice) => {
-    const own = (relation: Sql): Sql =>
-      slices === 1
-        ? relation
-        : `(FROM ${relation} WHERE ${duckdb.hash(version.entity.map(duckdb.name))} % ${slices} = ${slice})`;
-    const sliced = Object.fromEntries(Object.entries(silver).map(([name, relation]) => [name, own(relation)]));
-    const reused = reuse && { features: reuse.features, rows: own(tableRows(lake, reuse.table)) };
-    return withLinearPass(
-      session,
-      // A busy entity makes its slice larger than the others.
-      { rows: mostRows, mostBytes: passBytes * 1.5 },
-      (pass) => compileGold(duckdb, version, chunk, sliced, { facts, pass, reuse: reused }),
-      (query, report) => output.write(session, query, report),
-      (fraction) => onProgress((slice + fraction) / slices),
-    );
-  });
+  const work = { session, place, job, silver, facts, rows, output, onProgress };
+  const files = rows < TUNING.fewestSplicedRows ? undefined : await wholeFiles(place.lake, job);
+  const data = await (files ? spliceRows(work, files) : writeRows(work));
   const checks =
     job.checks && compileChecks(duckdb, job.checks.rules, output.read(data, version.columns), job.checks.before);
   if (checks) refuseFailedCheck(await session.rows<FailedCheck>(checks));

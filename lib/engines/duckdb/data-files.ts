@@ -20,7 +20,7 @@ import { exactPath, type Session } from './session';
 
 const MOST_BRANCHES = 32;
 /** Giving up sooner on a dictionary of ids or sums writes a quarter faster, and about 5% more bytes. */
-const MOST_DICTIONARY_VALUES = 4096;
+export const PARQUET_OPTIONS: Sql = 'FORMAT parquet, DICTIONARY_SIZE_LIMIT 4096';
 /** Ends the name of a folder of files that stands in for one file. */
 const PARTS = '.parts';
 
@@ -68,21 +68,25 @@ export class DataFiles {
   }
 
   /** Writes a query's rows to a new file that no reader knows of yet; undefined where there are none. */
-  async write(
+  write(
     session: Session,
     query: Sql,
     onProgress?: (fraction: number) => void,
     options: Sql = 'PRESERVE_ORDER false',
   ): Promise<DataRef | undefined> {
+    return this.add(
+      async (path) =>
+        (await session.run(`COPY (${query}) TO ${duckdb.text(path)} (${PARQUET_OPTIONS}, ${options})`, onProgress)) > 0,
+    );
+  }
+
+  /** The same for a file that `fill` writes. It says whether that has any rows. */
+  async add(fill: (path: string) => Promise<boolean>): Promise<DataRef | undefined> {
     const file = `${randomUUID()}.parquet`;
     const path = join(this.folder, file);
     await mkdir(this.folder, { recursive: true });
     this.written.push(file);
-    const rows = await session.run(
-      `COPY (${query}) TO ${duckdb.text(path)} (FORMAT parquet, DICTIONARY_SIZE_LIMIT ${MOST_DICTIONARY_VALUES}, ${options})`,
-      onProgress,
-    );
-    if (rows === 0) {
+    if (!(await fill(path))) {
       await rm(path);
       return undefined;
     }
@@ -120,6 +124,11 @@ export class DataFiles {
     return figures ?? { days: 0, groups: 0 };
   }
 
+  async pathsOf(file: DataRef): Promise<string[]> {
+    const path = join(this.folder, file);
+    return file.endsWith(PARTS) ? (await namesIn(path)).map((part) => join(path, part)) : [path];
+  }
+
   async remove(file: DataRef): Promise<void> {
     await rm(join(this.folder, file));
   }
@@ -130,10 +139,9 @@ export class DataFiles {
       (file) => (file.endsWith('.parquet') || file.endsWith(PARTS)) && !needed.has(file),
     );
     let bytes = 0;
-    for (const path of unneeded.map((file) => join(this.folder, file))) {
-      for (const part of path.endsWith(PARTS) ? await namesIn(path) : [''])
-        bytes += (await stat(join(path, part)).catch(() => undefined))?.size ?? 0;
-      if (!dryRun) await rm(path, { recursive: true });
+    for (const file of unneeded) {
+      for (const path of await this.pathsOf(file)) bytes += (await stat(path).catch(() => undefined))?.size ?? 0;
+      if (!dryRun) await rm(join(this.folder, file), { recursive: true });
     }
     return { files: unneeded.length, bytes };
   }

@@ -95,7 +95,7 @@ export class DuckDbEngine implements Engine {
   }
 
   async compute(job: ChunkJob, _run: string, onProgress: (fraction: number) => void): Promise<ChunkResult> {
-    const place = { lake: this.lake, passBytes: this.memoryBytes / 3 };
+    const place = { lake: this.lake, scratch: this.scratch, passRoom: this.memoryBytes * 0.6 };
     const output = new DataFiles(this.lake, 'version' in job ? goldTable(job.version.table) : job.table);
     try {
       return await this.inSession((session) =>

@@ -161,7 +161,10 @@ export async function quickLoad(
   await mkdir(folder, { recursive: true });
   try {
     const common = await commonScan(session, source, load, folder);
-    const data = common && (await output.write(session, compileRows(source, ...common, loadedAtMs)));
+    // Events mostly arrive in order of time, which later spares them a sort.
+    const data =
+      common &&
+      (await output.write(session, compileRows(source, ...common, loadedAtMs), undefined, 'PRESERVE_ORDER true'));
     if (!data) return undefined;
     // A column that is null all through a file may be absent from it.
     const isFilled = source.columns.map(({ name }) => `count(${duckdb.name(name)}) > 0`).join(' AND ');

@@ -14,8 +14,8 @@ export const keyList = (keys: Iterable<string>): Sql =>
 export const parquetFolder = (folder: string): Sql =>
   `read_parquet(${exactPath(folder)} || '/*.parquet', hive_partitioning = false)`;
 
-export function openDatabase(scratch: string, memoryLimit: string): Promise<DuckDBInstance> {
-  return DuckDBInstance.create(':memory:', {
+export async function openDatabase(scratch: string, memoryLimit: string): Promise<DuckDBInstance> {
+  const database = await DuckDBInstance.create(':memory:', {
     memory_limit: memoryLimit,
     temp_directory: `${scratch}/spill`,
     autoinstall_known_extensions: 'false',
@@ -23,6 +23,11 @@ export function openDatabase(scratch: string, memoryLimit: string): Promise<Duck
     // The cache would keep every Parquet file that a run has read.
     enable_external_file_cache: 'false',
   });
+  const connection = await database.connect();
+  // A thread waits while this process answers one of its calls, so spare ones keep the cores busy.
+  await connection.run("SET threads = CAST(current_setting('threads') AS INT) + 2");
+  connection.closeSync();
+  return database;
 }
 
 /** One connection, with temporary tables of its own. */

@@ -2,6 +2,8 @@
 export const TUNING = {
   /** Below this, the pass's extra queries cost more than it saves. */
   fewestPassRows: 50_000,
-  /** As many as sort within the default memory limit. */
+  /** Below this, reused columns are read and written like any others. */
+  fewestSplicedRows: 50_000,
+  /** As many as fit within the default memory limit. */
   rowsPerSlice: 6_000_000,
 };

@@ -26,7 +26,7 @@ const ROW_GROUP_ROWS = 32_768;
 /** Writes days of a staging or a training table as one file, bucket after bucket. */
 export async function writeTable(
   session: Session,
-  { lake, passBytes }: Place,
+  { lake, passRoom }: Place,
   job: TableJob,
   output: DataFiles,
   onProgress: (fraction: number) => void,
@@ -51,7 +51,7 @@ export async function writeTable(
   const order = [BUCKET.name, ...job.order].map(duckdb.name).join(', ');
   const data = await withLinearPass(
     session,
-    { rows: job.chunk.inputRows, mostBytes: passBytes },
+    { rows: job.chunk.inputRows, mostBytes: passRoom },
     (pass) => `FROM (${compile(pass).rows}) ORDER BY ${order}`,
     (query, report) => output.write(session, query, report, `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}`),
     onProgress,

@@ -1,15 +1,15 @@
 import { aggregatesOf, type Reader, type Source } from '../../definitions/model';
 import { BUCKET } from '../../definitions/staging';
-import type { DayRange } from '../../planning/days';
+
 import { readRange } from '../../planning/reach';
 import type { SilverStates } from '../../planning/table-state';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
-import type { Sql } from '../../sql/dialect';
+import type { Dialect, Sql } from '../../sql/dialect';
 import { compileGold } from '../../sql/gold';
 import { inDays, Steps } from '../../sql/query';
-import { spark, sparseSpark } from '../../sql/spark-dialect';
+import { runningSpark, spark } from '../../sql/spark-dialect';
 import { type SilverRelations, sourceRelations } from '../../sql/transforms';
-import { compileDensity } from '../../sql/windows/density';
+
 import {
   type ChunkJob,
   type ChunkResult,
@@ -34,35 +34,46 @@ const PARTITIONED_JOIN = {
   'spark.sql.autoBroadcastJoinThreshold': '-1',
 };
 
+/** Beyond this, one task would be left working on an entity long after the others had ended. */
+const MOST_EVENTS_PER_ENTITY = 10_000_000;
+
+const SOURCE_VIEW = '_events_';
+
 /** The steps of one unit, as compiling its query calls for them. */
 class Unit {
   readonly steps: Step[] = [];
+  /** What must give true for the steps to be taken. */
+  readonly tests: Sql[] = [];
 
   constructor(
-    private readonly catalog: Catalog,
-    private readonly job: { chunk: DayRange; checkpoint?: boolean },
+    readonly catalog: Catalog,
+    readonly dialect: Dialect,
+    private readonly job: ChunkJob,
   ) {}
 
-  view(name: string, sql: Sql, how: Pick<Step & { op: 'view' }, 'keep' | 'checkpoint' | 'shortcut'> = {}): Sql {
+  view(name: string, sql: Sql, how: Pick<Step & { op: 'view' }, 'keep' | 'checkpoint'> = {}): Sql {
     this.steps.push({ op: 'view', name, sql, ...how });
     return name;
   }
 
   querySteps(): Steps {
-    return new Steps(
-      this.job.checkpoint
+    return new Steps({
+      assume: (test) => this.tests.push(test),
+      mostPerEntity: this.job.chunk.inputRows > MOST_EVENTS_PER_ENTITY ? MOST_EVENTS_PER_ENTITY : undefined,
+      checkpoint: this.job.checkpoint
         ? (sql) => this.view(`_checkpoint${this.steps.length}`, sql, { checkpoint: true })
         : undefined,
-    );
+    });
   }
 
-  /** Each window reads its events twice, so those are fetched once and kept. */
+  /** Blocks read the events twice for each window, and a source's own SQL may be costly, so those rows are kept. */
   sourcesOf(reader: Reader, silver: SilverStates): SilverRelations {
-    const view = ({ name, columns }: Source, rows: Sql): Sql => {
+    const view = ({ name, columns, transform }: Source, rows: Sql): Sql => {
       const names = [...columns.map((column) => spark.name(column.name)), 'dt'];
       const sql = `SELECT ${names} FROM ${rows} WHERE ${inDays([readRange(reader, name, this.job.chunk)])}`;
-      const isKept = aggregatesOf(reader).some(({ source }) => source === name);
-      return this.view(`_events_${name}`, sql, { keep: isKept, checkpoint: isKept && this.job.checkpoint });
+      const isAggregated = aggregatesOf(reader).some(({ source }) => source === name);
+      const isKept = isAggregated && (this.dialect === spark || transform !== undefined);
+      return this.view(`${SOURCE_VIEW}${name}`, sql, { keep: isKept, checkpoint: isKept && this.job.checkpoint });
     };
     const stored = (source: Source): Sql =>
       view(
@@ -82,24 +93,16 @@ class Unit {
   }
 }
 
-function goldSteps(catalog: Catalog, job: GoldJob): Step[] {
+function goldSteps(unit: Unit, job: GoldJob): Step[] {
   const { version, chunk, silver, checks } = job;
-  const unit = new Unit(catalog, job);
+  const { catalog, dialect } = unit;
   const gold = new IcebergTable(catalog, 'gold', version.table, version.columns);
   const [table, where] = [gold.name, inDays([chunk])];
   const sources = unit.sourcesOf(version, silver);
   const reuse = job.reuse && { features: job.reuse.features, rows: tableRows(catalog, job.reuse.table) };
-  const sql = compileGold(spark, version, chunk, sources, { steps: unit.querySteps(), reuse });
-  // An entity has more ticks than events, so its events say little of what the ticks' frames would cost.
-  const isChoice = !job.checkpoint && !version.everyMs && aggregatesOf(version).length > 0;
-  const shortcut = isChoice
-    ? {
-        test: compileDensity(spark, version, sources),
-        sql: compileGold(sparseSpark, version, chunk, sources, { reuse }),
-      }
-    : undefined;
+  const sql = compileGold(dialect, version, chunk, sources, { steps: unit.querySteps(), reuse });
   const check = checks && compileChecks(spark, checks.rules, 'computed', checks.before);
-  unit.view('computed', sql, { keep: check !== undefined, shortcut });
+  unit.view('computed', sql, { keep: check !== undefined });
   if (check) unit.check(check);
   return [
     ...unit.steps,
@@ -109,14 +112,14 @@ function goldSteps(catalog: Catalog, job: GoldJob): Step[] {
   ];
 }
 
-function tableSteps(catalog: Catalog, job: TableJob): Step[] {
-  const unit = new Unit(catalog, job);
+function tableSteps(unit: Unit, job: TableJob): Step[] {
+  const { catalog, dialect } = unit;
   const target = icebergTableOf(catalog, job.table, job.columns);
   const [table, where] = [target.name, inDays([job.chunk])];
   const sortBy = ['dt', BUCKET.name, ...job.order];
   const dealt = (sql: Sql): Sql => `SELECT * FROM (${sql}) DISTRIBUTE BY dt, ${BUCKET.name}`;
   const { rows, check } = job.compile({
-    dialect: spark,
+    dialect,
     steps: unit.querySteps(),
     rowsOf: (each) => tableRows(catalog, each),
     sourcesOf: (reader, silver) => unit.sourcesOf(reader, silver),
@@ -146,8 +149,17 @@ function tableSteps(catalog: Catalog, job: TableJob): Step[] {
   ];
 }
 
-export const chunkSteps = (catalog: Catalog, job: ChunkJob): Step[] =>
-  'version' in job ? goldSteps(catalog, job) : tableSteps(catalog, job);
+/** The running form where its assumptions hold, and else the forms that suit any data. Checkpoints need those. */
+export function chunkSteps(catalog: Catalog, job: ChunkJob): Step[] {
+  const stepsOf = (unit: Unit): Step[] => ('version' in job ? goldSteps(unit, job) : tableSteps(unit, job));
+  const general = (): Step[] => stepsOf(new Unit(catalog, spark, job));
+  if (job.checkpoint) return general();
+  const unit = new Unit(catalog, runningSpark, job);
+  const steps = stepsOf(unit);
+  if (unit.tests.length === 0) return steps;
+  const afterSources = steps.findLastIndex((step) => step.op === 'view' && step.name.startsWith(SOURCE_VIEW)) + 1;
+  return steps.toSpliced(afterSources, 0, { op: 'assume', tests: unit.tests, otherwise: general() });
+}
 
 export function chunkResult({ reports, commits }: UnitResult): ChunkResult {
   refuseFailedCheck((reports.checks ?? []) as FailedCheck[]);

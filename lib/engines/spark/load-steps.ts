@@ -56,7 +56,8 @@ export function storedRows(
 }
 
 /** Records are numbered within each block of a file, so a position is that plus the records of the blocks before. */
-const positioned = (typed: Sql): Sql => `SELECT _t.*, _order - _start + _before + 1 AS _position FROM ${typed} _t JOIN (
+const positioned = (typed: Sql): Sql => `SELECT /*+ BROADCAST(_b) */ _t.*, _order - _start + _before + 1 AS _position
+  FROM ${typed} _t JOIN (
   SELECT _file, _block, min(_order) AS _start, sum(count(*)) OVER (PARTITION BY _file ORDER BY _block) - count(*) AS _before
   FROM ${typed} GROUP BY _file, _block) _b ON _t._file = _b._file AND _t._block = _b._block`;
 
@@ -123,13 +124,13 @@ function writeSteps(catalog: Catalog, job: LoadJob, n: number): Step[] {
   const names = storedColumns(source.columns).map(({ name }) => spark.name(name));
   const stored = `(SELECT ${names} FROM (SELECT *, 'event' AS _status FROM ${before('events')}) UNION ALL SELECT * FROM ${before('held')})`;
   const dropped = `(SELECT explode(from_json(${spark.text(JSON.stringify(drop))}, 'array<string>')) AS _file)`;
-  const inputs = { parsed: `parsed${n}`, dropped, ...loadFacts(job) };
+  const inputs = { parsed: `typed${n}`, dropped, ranksAll: true, ...loadFacts(job) };
   const [touched, merged] = [`touched${n}`, `merged${n}`];
   const inTouched = `(SELECT * FROM ${stored} _all WHERE dt IN (SELECT dt FROM ${touched}))`;
   const rows = {
     events: `SELECT *, ${originOf(spark)} AS ${ORIGIN.name} FROM ${merged} WHERE ${IS_EVENT}`,
     held: `SELECT * FROM ${merged} WHERE NOT ${IS_EVENT}`,
-    rejects: compileRejects(spark, { ...inputs, stored: before('rejects') }),
+    rejects: compileRejects(spark, { ...inputs, parsed: `parsed${n}`, stored: before('rejects') }),
   };
   return [
     { op: 'view', name: touched, sql: compileTouchedDays(spark, source, { ...inputs, stored }), keep: true },

@@ -21,11 +21,10 @@ export type Step =
       format?: FileFormat;
       recordBytes: number;
     }
-  /**
-   * `keep` holds its rows on the executors, and `checkpoint` as Parquet under the plan's `checkpoints`. A `shortcut`
-   * gives the same rows, and is taken where its test gives true.
-   */
-  | { op: 'view'; name: string; sql: Sql; keep?: boolean; checkpoint?: boolean; shortcut?: { test: Sql; sql: Sql } }
+  /** `keep` holds its rows on the executors, and `checkpoint` as Parquet under the plan's `checkpoints`. */
+  | { op: 'view'; name: string; sql: Sql; keep?: boolean; checkpoint?: boolean }
+  /** Where any of the tests gives false, `otherwise` takes the place of the unit's remaining steps. */
+  | { op: 'assume'; tests: Sql[]; otherwise: Step[] }
   /** Returns a small query's rows, and ends the unit if any has a value in `stopOn`. */
   | { op: 'report'; name: string; sql: Sql; stopOn?: string }
   /** Creates a table, or adds the columns that it lacks. */
@@ -115,6 +114,8 @@ export function newPlan(catalog: Catalog, run: string, rows: number, units: Step
     defaults: {
       ...catalogSettings(catalog),
       'spark.sql.shuffle.partitions': String(partitions),
+      // Smaller sorts stay in the cache, and a busy key's task then holds little else.
+      'spark.sql.adaptive.advisoryPartitionSizeInBytes': '16m',
       // Reading times gives more code than fits one Java method, which Spark finds out only by failing to compile it.
       'spark.sql.codegen.wholeStage': String(!units.flat().some(({ op }) => op === 'files')),
       // Spark prints the whole plan again at each stage.

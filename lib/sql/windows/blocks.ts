@@ -2,8 +2,16 @@
 // the originals up to t in t's block, plus the copies after t in that block: two running aggregates, and no subtraction.
 import { groupBy } from '../../collections';
 import type { Dialect, Sql } from '../dialect';
-import { double, floorDivide, type Selection, select, unchanged, unionByName, when } from '../query';
-import { eventBranch, type Measure, type Probes, type WindowContext, type WindowStage, withMeasures } from './measure';
+import { columnIn, double, floorDivide, type Selection, select, unchanged, unionByName, when } from '../query';
+import {
+  eventBranch,
+  lengthOf,
+  type Measure,
+  type Probes,
+  type WindowContext,
+  type WindowStage,
+  withMeasures,
+} from './measure';
 
 // At one instant events sort before probes: an original there is in the window, and a copy is out.
 const [COPY, ORIGINAL, PROBE] = [0, 1, 2];
@@ -39,18 +47,9 @@ function merge(dialect: Dialect, { kind }: Measure, a: Half, b: Half): Sql {
   return `coalesce(${x} + ${y}, ${x}, ${y})`;
 }
 
-/** Names an expression's column, once. */
-function columnIn(selection: Selection, prefix: string, expression: Sql): Sql {
-  const known = Object.keys(selection).find((name) => selection[name] === expression);
-  const name = known ?? `${prefix}${Object.keys(selection).length}`;
-  selection[name] = expression;
-  return name;
-}
-
 function oneWindow(context: WindowContext, probes: Probes, measures: [Measure, ...Measure[]]): Probes {
   const { dialect, steps, entity } = context;
-  const { farMs, nearMs } = measures[0].window;
-  const lengthMs = farMs - nearMs + 1;
+  const [{ nearMs }, lengthMs] = [measures[0].window, lengthOf(measures[0].window)];
   const placed = (kind: number, shiftMs: number): Selection => ({
     _t: `_t + ${shiftMs}`,
     _kind: `${kind}`,

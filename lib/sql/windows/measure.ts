@@ -1,11 +1,12 @@
+import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
 import type { Dialect, Sql } from '../dialect';
-import { type Branch, type Selection, type Steps, unchanged } from '../query';
+import { type Branch, type Selection, type Steps, unchanged, unionByName } from '../query';
 
 export type MeasureKind = 'count' | 'sum' | 'min' | 'max' | 'distinct' | 'variance';
 
-/** `frames` is the engine's own sliding frame; `blocks` and `sweep` take linear time on any engine. */
-export type WindowForm = 'frames' | 'blocks' | 'sweep';
+/** `frames` is the engine's own sliding frame; the others take linear time on any engine. */
+export type WindowForm = 'frames' | 'running' | 'blocks' | 'sweep';
 
 /** The input that no event lacks. */
 export const EVERY_EVENT: Sql = 'TRUE';
@@ -19,21 +20,27 @@ export interface Measure {
   input: Sql;
   /** Where the input is a number, its type. */
   numbers?: 'int' | 'double';
+  /** For a sum of doubles: falling powers of two, in whole multiples of which the input can usually be written. */
+  grains?: number[];
   /** The column that holds the input, shared by measures with the same one. */
   inputColumn: Sql;
   /** The column that holds the result. */
   column: Sql;
 }
 
+export type Nature = Pick<Measure, 'numbers' | 'grains'>;
+
+export const lengthOf = ({ farMs, nearMs }: Window): number => farMs - nearMs + 1;
+
 /** The rows to answer: events, ticks or labels. Each has the entity's columns and its time in `_t`. */
 export interface Probes {
   relation: Sql;
   /** All the columns to carry along, the entity's and `_t` among them. */
   columns: Sql[];
-  /** Set while the probes are still just the events of this source from `firstMs` on. */
-  eventsOf?: string;
-  /** That source's time column. */
-  time?: Sql;
+  /** Set where they are this source's events from `firstMs` on, with the columns that inputs read, but for the time. */
+  holds?: { source: string; time: Sql };
+  /** Whether they have nothing that those events lack. */
+  areEvents?: boolean;
 }
 
 export interface WindowContext {
@@ -56,7 +63,7 @@ export function measureOf(
   { source, window }: Pick<Measure, 'source' | 'window'>,
   kind: MeasureKind,
   input: Sql,
-  numbers?: Measure['numbers'],
+  nature: Nature = {},
 ): Sql {
   const sameInput = measures.filter((known) => known.source === source && known.input === input);
   const same = sameInput.find(
@@ -64,7 +71,7 @@ export function measureOf(
   );
   if (same) return same.column;
   const [inputColumn, column] = [sameInput[0]?.inputColumn ?? `_in${measures.length}`, `_m${measures.length}`];
-  measures.push({ kind, source, window, input, numbers, inputColumn, column });
+  measures.push({ kind, source, window, input, ...nature, inputColumn, column });
   return column;
 }
 
@@ -79,7 +86,28 @@ export function eventBranch(context: WindowContext, measures: [Measure, ...Measu
   };
 }
 
+/** A step with the probes, which have `_probe`, and the events that the measures can see. */
+export function mixedRows(
+  context: WindowContext,
+  probes: Probes,
+  measures: readonly Measure[],
+): { rows: Sql; allAreEvents: boolean } {
+  const bySource = groupBy(measures, ({ source }) => source);
+  const own = bySource.find(([{ source }]) => probes.areEvents && source === probes.holds?.source);
+  const others = bySource.filter((group) => group !== own);
+  // Where the probes are events too, one row serves as both.
+  const probeBranch: Branch = own
+    ? {
+        ...eventBranch(context, own, { ...unchanged(probes.columns), _probe: `_t >= ${context.firstMs}` }),
+        where: undefined,
+      }
+    : { selection: { ...unchanged(probes.columns), _probe: 'TRUE' }, from: probes.relation };
+  const branches = [probeBranch, ...others.map((group) => eventBranch(context, group, { _probe: 'FALSE' }))];
+  return { rows: context.steps.add('rows', unionByName(branches)), allAreEvents: own !== undefined && !others.length };
+}
+
 export const withMeasures = (probes: Probes, relation: Sql, measures: readonly Measure[]): Probes => ({
   relation,
   columns: [...probes.columns, ...measures.map(({ column }) => column)],
+  holds: probes.holds,
 });

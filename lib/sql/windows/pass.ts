@@ -1,4 +1,4 @@
-// Measures that an engine computes outside SQL, in one pass over numbers that SQL has sorted.
+// Measures that an engine computes outside SQL, in a pass over numbers that SQL has given it.
 import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
 import type { Sql } from '../dialect';
@@ -8,20 +8,27 @@ import { EVERY_EVENT, eventBranch, type Measure, type Probes, type WindowContext
 export interface PassMeasure {
   kind: 'count' | 'distinct' | 'sum' | 'min' | 'max';
   window: Window;
-  /** Which of the sorted inputs; −1 to count the rows themselves. */
+  /** Which of its list's inputs; −1 to count the rows themselves. */
   input: number;
   /** Beyond this, an entity's values, or for a sum their total, are not safe in a double. */
   largest: number;
 }
 
-export interface PassPlan {
-  /** To be stored under the runner's name. A row's `rowid` is the place of its results. */
-  probes: Sql;
-  /** By name, to be stored next: they give each entity, and each value to be counted once, a number. */
-  dictionaries: Record<string, Sql>;
-  /** The entity's number, the place or −1, the time and the inputs, with NaN for null, in order of entity and time. */
-  sorted: Sql;
+export interface PassList {
+  /** The query that calls a function with each row's entity number, place or −1, time and inputs, NaN for null. */
+  handedTo(taker: string): Sql;
+  inputs: number;
   measures: PassMeasure[];
+}
+
+export interface PassPlan {
+  /** To be stored under the runner's name. A row's `rowid` is its place. */
+  probes: Sql;
+  /** By name, to be stored next. The first gives each entity a number, and the others each value to be counted once. */
+  dictionaries: Record<string, Sql>;
+  /** One for each source. The first holds the probes, and may hold nothing else. */
+  lists: PassList[];
+  bytesFor(probes: number, events: number): number;
 }
 
 export interface PassRunner {
@@ -30,37 +37,37 @@ export interface PassRunner {
   take(plan: PassPlan): void;
 }
 
-export const suitsPass = ({ kind, numbers }: Measure): boolean =>
-  kind === 'count' || kind === 'distinct' || (kind !== 'variance' && numbers !== undefined);
+const isCount = ({ kind }: Measure): boolean => kind === 'count' || kind === 'distinct';
+
+export const suitsPass = (measure: Measure): boolean =>
+  isCount(measure) || (measure.kind !== 'variance' && measure.numbers !== undefined);
+
+/** About what a pass holds: each probe's frame, rank and results, and each event's keys, inputs and room to be sorted. */
+export function passBytes(all: readonly Measure[], probes: number, events: number): number {
+  const measures = all.filter(suitsPass);
+  const inputs = new Set(measures.flatMap(({ input, inputColumn }) => (input === EVERY_EVENT ? [] : inputColumn)));
+  const results = measures.reduce((bytes, measure) => bytes + (isCount(measure) ? 4 : 8), 0);
+  return probes * (12 + results) + events * (28 + 8 * inputs.size);
+}
 
 const NAN = double(Number.NaN);
 
-export function passStage(context: WindowContext, probes: Probes, all: Measure[], runner: PassRunner): Probes {
-  const { dialect, steps, entity, firstMs } = context;
-  const { name } = runner;
-  const measures = groupBy(all, ({ window }) => `${window.farMs}/${window.nearMs}`).flat();
-  const bySource = groupBy(measures, ({ source }) => source);
-  // Where the probes are events too, one row serves as both.
-  const own = bySource.find(([{ source }]) => source === probes.eventsOf);
-  const inputs = Object.fromEntries((own ?? []).map(({ inputColumn, input }) => [inputColumn, input]));
-  const stored =
-    own && probes.time ? `(SELECT rowid, *, ${dialect.fromMillis('_t')} AS ${probes.time} FROM ${name})` : name;
-  const branches: Branch[] = [
-    { selection: { ...unchanged([...entity, '_t']), ...inputs, _place: 'rowid' }, from: stored },
-    ...bySource.map((group) => {
-      const branch = eventBranch(context, group, { _place: '-1' });
-      return group === own ? { ...branch, where: `${branch.where} AND _t < ${firstMs}` } : branch;
-    }),
-  ];
-  const rows = `(${unionByName(branches)}) _rows`;
+const numbered = (columns: readonly Sql[], from: Sql): Sql =>
+  `SELECT *, CAST(row_number() OVER () AS INT) AS _code FROM (SELECT DISTINCT ${columns.join(', ')} FROM ${from})`;
 
-  const numbered = (columns: readonly Sql[], from: Sql): Sql =>
-    `SELECT *, CAST(row_number() OVER () AS INT) AS _code FROM (SELECT DISTINCT ${columns.join(', ')} FROM ${from})`;
-  const dictionaries: Selection = { [`${name}_entities`]: numbered(entity, name) };
+/** Adds the dictionaries that the list needs. */
+function listOf(
+  { steps, entity }: WindowContext,
+  name: string,
+  dictionaries: Selection,
+  branches: Branch[],
+  measures: readonly Measure[],
+): PassList {
+  const rows = `(${unionByName(branches)}) _rows`;
   const joins = [`JOIN ${name}_entities _entities USING (${entity.join(', ')})`];
   const values: Sql[] = [];
   const inputOf = ({ kind, input, inputColumn }: Measure): number => {
-    if (kind === 'count' && input === EVERY_EVENT && own && bySource.length === 1) return -1;
+    if (kind === 'count' && input === EVERY_EVENT) return -1;
     const table = `${name}${inputColumn}`;
     if (kind === 'distinct' && !dictionaries[table]) {
       dictionaries[table] = steps.finish(numbered([inputColumn], rows));
@@ -79,18 +86,49 @@ export function passStage(context: WindowContext, probes: Probes, all: Measure[]
       largest: measure.numbers === 'int' ? Number.MAX_SAFE_INTEGER : 1e300,
     }),
   );
+  const columns = ['_entities._code', 'CAST(_place AS INT)', 'CAST(_t AS DOUBLE)', ...values];
+  const numbers = steps.finish(`SELECT ${columns.join(', ')} FROM ${rows} ${joins.join(' ')}`);
+  return {
+    handedTo: (taker) => `SELECT count(${taker}(*COLUMNS(*))) FROM (${numbers})`,
+    inputs: values.length,
+    measures: planned,
+  };
+}
+
+export function passStage(context: WindowContext, probes: Probes, all: Measure[], runner: PassRunner): Probes {
+  const { dialect, steps, entity, firstMs } = context;
+  const { name } = runner;
+  const byWindow = groupBy(all, ({ window }) => `${window.farMs}/${window.nearMs}`).flat();
+  const bySource = groupBy(byWindow, ({ source }) => source);
+  // Where the probes are events too, one row serves as both.
+  const own = bySource.find(([{ source }]) => source === probes.holds?.source);
+  const others = bySource.filter((group) => group !== own);
+  const inputs = Object.fromEntries((own ?? []).map(({ inputColumn, input }) => [inputColumn, input]));
+  const stored: Branch = {
+    selection: { ...unchanged([...entity, '_t']), ...inputs, _place: 'rowid' },
+    from:
+      own && probes.holds
+        ? `(SELECT rowid, *, ${dialect.fromMillis('_t')} AS ${probes.holds.time} FROM ${name})`
+        : name,
+  };
+  const eventsOf = (group: [Measure, ...Measure[]]): Branch => eventBranch(context, group, { _place: '-1' });
+  const lookBack = own ? [{ ...eventsOf(own), where: `${eventsOf(own).where} AND _t < ${firstMs}` }] : [];
+
+  const dictionaries: Selection = { [`${name}_entities`]: numbered(entity, name) };
   runner.take({
     probes: steps.finish(select(unchanged(probes.columns), probes.relation)),
     dictionaries,
-    sorted: steps.finish(
-      `SELECT ${['_entities._code', 'CAST(_place AS INT)', 'CAST(_t AS DOUBLE) AS _time', ...values]} FROM ${rows} ${joins.join(' ')} ORDER BY 1, 3`,
-    ),
-    measures: planned,
+    lists: [
+      listOf(context, name, dictionaries, [...lookBack, stored], own ?? []),
+      ...others.map((group) => listOf(context, name, dictionaries, [eventsOf(group)], group)),
+    ],
+    bytesFor: (probeCount, events) => passBytes(all, probeCount, events),
   });
 
-  const results = measures.map(({ column, kind, numbers }, index) => {
-    const value = `nullif(_results.m${index}, ${NAN})`;
-    return [column, numbers === 'double' && kind !== 'count' && kind !== 'distinct' ? value : bigint(value)];
+  const measures = [...(own ?? []), ...others.flat()];
+  const results = measures.map((measure, index) => {
+    const value = isCount(measure) ? `_results.m${index}` : `nullif(_results.m${index}, ${NAN})`;
+    return [measure.column, measure.numbers === 'double' ? value : bigint(value)];
   });
   const looked = `(SELECT *, ${name}(CAST(rowid AS INT)) AS _results FROM ${name})`;
   return withMeasures(

@@ -1,71 +1,84 @@
-// Sliding windows over one entity's rows, in order of time, in typed arrays. NaN stands for null.
+// Sliding windows over all entities at once. Events and probes are each in order of time, so a window is a stretch of
+// the events that only moves forward, and all that is looked up is one running value for each entity. NaN stands for null.
 
-/** A window's rows for row i are those from `starts[i]` to before `ends[i]`. Both only ever move forward. */
+/** The window of probe i is its entity's events among those from `starts[i]` to before `ends[i]`. */
 export interface Frames {
+  /** The entity of each probe, and of each event, numbered from 1. */
+  askers: Int32Array;
+  owners: Int32Array;
+  entityCount: number;
   starts: Int32Array;
   ends: Int32Array;
 }
 
-/** The rows of one entity. */
-export interface Span {
-  first: number;
-  end: number;
-}
-
-export function findFrames(
-  times: Float64Array,
-  { first, end }: Span,
-  farMs: number,
-  nearMs: number,
-  { starts, ends }: Frames,
-): void {
-  for (let row = first, start = first, stop = first; row < end; row++) {
-    const time = times[row] as number;
-    while ((times[start] as number) < time - farMs) start++;
-    while (stop < end && (times[stop] as number) <= time - nearMs) stop++;
-    starts[row] = start;
-    ends[row] = stop;
+/** For each probe, how many events are earlier than `offsetMs` before it. */
+export function countEarlier(probes: Float64Array, events: Float64Array, offsetMs: number, counts: Int32Array): void {
+  for (let probe = 0, event = 0; probe < probes.length; probe++) {
+    const limit = (probes[probe] as number) - offsetMs;
+    while (event < events.length && (events[event] as number) < limit) event++;
+    counts[probe] = event;
   }
 }
 
-export function countRows({ first, end }: Span, { starts, ends }: Frames, results: Float64Array): void {
-  for (let row = first; row < end; row++) results[row] = (ends[row] as number) - (starts[row] as number);
-}
-
-export function countValues(
-  values: Float64Array,
-  { first, end }: Span,
-  { starts, ends }: Frames,
-  results: Float64Array,
-): void {
-  for (let row = first, start = first, stop = first, count = 0; row < end; row++) {
-    for (; stop < (ends[row] as number); stop++) if (!Number.isNaN(values[stop])) count++;
-    for (; start < (starts[row] as number); start++) if (!Number.isNaN(values[start])) count--;
-    results[row] = count;
+/** Without values, every event counts. */
+export function count(frames: Frames, values: Float64Array | undefined, results: Int32Array): void {
+  const { askers, starts, ends } = frames;
+  const owners = values ? withoutNulls(frames.owners, values) : frames.owners;
+  const counts = new Int32Array(frames.entityCount + 1);
+  for (let probe = 0, start = 0, end = 0; probe < askers.length; probe++) {
+    for (const to = ends[probe] as number; end < to; end++) (counts[owners[end] as number] as number)++;
+    for (const to = starts[probe] as number; start < to; start++) (counts[owners[start] as number] as number)--;
+    results[probe] = counts[askers[probe] as number] as number;
   }
 }
 
-/** The values are codes, and `copies` has a zero for each, before and after. */
-export function countDistinct(
-  values: Float64Array,
-  { first, end }: Span,
-  { starts, ends }: Frames,
-  results: Float64Array,
-  copies: Int32Array,
-): void {
-  let [start, stop, count] = [first, first, 0];
-  for (let row = first; row < end; row++) {
-    for (; stop < (ends[row] as number); stop++) {
-      const code = values[stop] as number;
-      if (code >= 0 && (copies[code | 0] as number)++ === 0) count++;
+/** Gives the events with no value to entity 0, which no probe asks for. */
+function withoutNulls(owners: Int32Array, values: Float64Array): Int32Array {
+  const own = new Int32Array(owners.length);
+  for (let event = 0; event < own.length; event++)
+    if (!Number.isNaN(values[event])) own[event] = owners[event] as number;
+  return own;
+}
+
+/**
+ * The values are codes. Of an entity's events with one value, only the newest counts. Those are chained by a hash, newest
+ * first, so a search stops at the window's start and nothing has to be taken out of the table.
+ */
+export function countDistinct(frames: Frames, values: Float64Array, results: Int32Array): void {
+  const { askers, owners, starts, ends } = frames;
+  let longest = 1;
+  for (let probe = 0; probe < askers.length; probe++)
+    longest = Math.max(longest, (ends[probe] as number) - (starts[probe] as number));
+  const shift = Math.clz32(longest) - 1;
+  // Each event's link is to the next older one in its chain. The chains' heads follow them.
+  const links = new Int32Array(owners.length + 2 ** (32 - shift)).fill(-1, owners.length);
+  const isCounted = new Uint8Array(owners.length);
+  const counts = new Int32Array(frames.entityCount + 1);
+  for (let probe = 0, start = 0, end = 0; probe < askers.length; probe++) {
+    for (const to = starts[probe] as number; start < to; start++)
+      (counts[owners[start] as number] as number) -= isCounted[start] as number;
+    end = Math.max(end, start);
+    for (const to = ends[probe] as number; end < to; end++) {
+      const owner = owners[end] as number;
+      const value = values[end] as number;
+      if (Number.isNaN(value)) continue;
+      const head = owners.length + (Math.imul(Math.imul(owner, 0x85ebca6b) ^ value, 0x9e3779b1) >>> shift);
+      let newer = head;
+      let same = links[head] as number;
+      while (same >= start && (owners[same] !== owner || values[same] !== value)) {
+        newer = same;
+        same = links[same] as number;
+      }
+      if (same >= start) {
+        isCounted[same] = 0;
+        links[newer] = links[same] as number;
+      } else (counts[owner] as number)++;
+      isCounted[end] = 1;
+      links[end] = links[head] as number;
+      links[head] = end;
     }
-    for (; start < (starts[row] as number); start++) {
-      const code = values[start] as number;
-      if (code >= 0 && --(copies[code | 0] as number) === 0) count--;
-    }
-    results[row] = count;
+    results[probe] = counts[askers[probe] as number] as number;
   }
-  for (; start < stop; start++) if ((values[start] as number) >= 0) copies[(values[start] as number) | 0] = 0;
 }
 
 export const [SUM, MIN, MAX] = [0, 1, 2];
@@ -76,29 +89,56 @@ function merge(operation: number, a: number, b: number): number {
   return operation === SUM ? a + b : a < b === (operation === MIN) ? a : b;
 }
 
+function clear(totals: Float64Array, owners: Int32Array, start: number, end: number): void {
+  if (end - start > totals.length) totals.fill(Number.NaN);
+  else for (let event = start; event < end; event++) totals[owners[event] as number] = Number.NaN;
+}
+
 /**
- * A window is its older rows, each of which has the total from itself on in `onward`, and a running total of the newer.
- * When the older run out, the newer take their place. So each row is merged twice, and nothing is subtracted.
+ * Takes the probes in groups whose windows all reach one place among the events. A window is then a running total forward
+ * from that place, merged with one backward from it. So each event is merged twice, and nothing is subtracted.
  */
-export function mergeValues(
-  operation: number,
-  values: Float64Array,
-  { first, end }: Span,
-  { starts, ends }: Frames,
-  results: Float64Array,
-  onward: Float64Array,
-): void {
-  for (let row = first, split = first, stop = first, newer = Number.NaN; row < end; row++) {
-    const start = starts[row] as number;
-    for (; stop < (ends[row] as number); stop++) newer = merge(operation, newer, values[stop] as number);
-    if (start > split) {
-      for (let at = stop - 1, total = Number.NaN; at >= start; at--) {
-        total = merge(operation, values[at] as number, total);
-        onward[at] = total;
+export function mergeValues(operation: number, frames: Frames, values: Float64Array, results: Float64Array): void {
+  const { askers, owners, starts, ends } = frames;
+  const totals = new Float64Array(frames.entityCount + 1).fill(Number.NaN);
+  for (let first = 0, next = 0; first < askers.length; first = next) {
+    const split = ends[first] as number;
+    let event = split;
+    for (; next < askers.length && (starts[next] as number) <= split; next++) {
+      for (const to = ends[next] as number; event < to; event++) {
+        const owner = owners[event] as number;
+        totals[owner] = merge(operation, totals[owner] as number, values[event] as number);
       }
-      split = stop;
-      newer = Number.NaN;
+      results[next] = totals[askers[next] as number] as number;
     }
-    results[row] = start < split ? merge(operation, onward[start] as number, newer) : newer;
+    clear(totals, owners, split, event);
+    event = split;
+    for (let probe = next - 1; probe >= first; probe--) {
+      for (const to = starts[probe] as number; event > to; event--) {
+        const owner = owners[event - 1] as number;
+        totals[owner] = merge(operation, totals[owner] as number, values[event - 1] as number);
+      }
+      results[probe] = merge(operation, totals[askers[probe] as number] as number, results[probe] as number);
+    }
+    clear(totals, owners, event, split);
   }
+}
+
+/** The most that one entity's values come to, without their signs. */
+export function largestTotal({ owners, entityCount }: Frames, values: Float64Array): number {
+  const totals = new Float64Array(entityCount + 1);
+  for (let event = 0; event < owners.length; event++) {
+    const size = Math.abs(values[event] as number);
+    if (size > 0) (totals[owners[event] as number] as number) += size;
+  }
+  return largestValue(totals);
+}
+
+export function largestValue(values: Float64Array): number {
+  let largest = 0;
+  for (let at = 0; at < values.length; at++) {
+    const size = Math.abs(values[at] as number);
+    if (size > largest) largest = size;
+  }
+  return largest;
 }

@@ -34,15 +34,21 @@ class Unit:
     def run(self, steps: list[Step]) -> dict[str, Any]:
         started = time.monotonic()
         try:
-            for step in steps:
-                getattr(self, f"_{step['op']}")(step)
-                if self._result.get("stopped"):
-                    break
+            self._take(steps)
         except Exception as error:
             traceback.print_exc()
             lines = [line for line in str(error).splitlines() if not line.lstrip().startswith(("at ", "... "))]
             self._result["error"] = "\n".join(lines)[:LONGEST_ERROR] or type(error).__name__
         return {**self._result, "seconds": round(time.monotonic() - started, 3)}
+
+    def _take(self, steps: list[Step]) -> None:
+        for step in steps:
+            if step["op"] != "assume":
+                getattr(self, f"_{step['op']}")(step)
+            elif not all(self._spark.sql(test).collect()[0][0] for test in step["tests"]):
+                return self._take(step["otherwise"])
+            if self._result.get("stopped"):
+                return
 
     def _named(self, step: Step) -> Table:
         return Table(self._spark, step["table"], self._plan["plannedAtMs"])
@@ -52,9 +58,7 @@ class Unit:
         records.createOrReplaceTempView(step["name"])
 
     def _view(self, step: Step) -> None:
-        shortcut = step.get("shortcut")
-        chosen = shortcut if shortcut and self._spark.sql(shortcut["test"]).collect()[0][0] else step
-        rows = self._spark.sql(chosen["sql"])
+        rows = self._spark.sql(step["sql"])
         if step.get("checkpoint"):
             location = f"{self._plan['checkpoints']}/{uuid.uuid4().hex}"
             rows.write.parquet(location)

@@ -17,6 +17,9 @@ PROPERTIES = {
     "commit.retry.num-retries": "20",
     "commit.retry.max-wait-ms": "10000",
     "write.distribution-mode": "hash",
+    # Ids, times and sums never fit a dictionary, and giving up on one early saves much of the writing.
+    "write.parquet.dict-size-bytes": "32768",
+    "write.parquet.compression-level": "1",
 }
 
 

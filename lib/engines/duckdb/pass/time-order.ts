@@ -1,0 +1,79 @@
+// Sorts columns of numbers by time, in place.
+
+export type Column = Int32Array | Float64Array;
+
+/** Rows that arrived together. */
+export interface Stretch {
+  start: number;
+  end: number;
+}
+
+const DIGIT = 2 ** 12;
+
+/** A radix sort. Returns the rows' numbers in order of time, or nothing where they are in that order already. */
+function orderOf(times: Float64Array): Int32Array | undefined {
+  let [earliest, latest, isSorted] = [Infinity, -Infinity, true];
+  for (let row = 0; row < times.length; row++) {
+    const time = times[row] as number;
+    if (time < latest) isSorted = false;
+    else latest = time;
+    if (time < earliest) earliest = time;
+  }
+  if (isSorted) return undefined;
+  let [order, spare] = [new Int32Array(times.length), new Int32Array(times.length)];
+  for (let row = 0; row < order.length; row++) order[row] = row;
+  const digits = new Uint16Array(times.length);
+  for (let unit = 1; unit <= latest - earliest; unit *= DIGIT) {
+    sortByDigit(times, earliest, 1 / unit, digits, order, spare);
+    [order, spare] = [spare, order];
+  }
+  return order;
+}
+
+function sortByDigit(
+  times: Float64Array,
+  earliest: number,
+  scale: number,
+  digits: Uint16Array,
+  order: Int32Array,
+  sorted: Int32Array,
+): void {
+  const next = new Int32Array(DIGIT + 1);
+  for (let row = 0; row < times.length; row++) {
+    const digit = (((times[row] as number) - earliest) * scale) & (DIGIT - 1);
+    digits[row] = digit;
+    (next[digit + 1] as number)++;
+  }
+  for (let digit = 1; digit < DIGIT; digit++) (next[digit] as number) += next[digit - 1] as number;
+  for (let at = 0; at < order.length; at++) {
+    const row = order[at] as number;
+    sorted[(next[digits[row] as number] as number)++] = row;
+  }
+}
+
+export function gather(column: Column, rows: Int32Array, into: Column): void {
+  for (let at = 0; at < rows.length; at++) into[at] = column[rows[at] as number] as number;
+}
+
+/** `times` is one of the columns. */
+export function sortByTime(columns: readonly Column[], times: Float64Array, stretches: readonly Stretch[]): void {
+  const { buffer } = new Float64Array(times.length);
+  const rearrange = (fill: (column: Column, spare: Column) => void): void => {
+    for (const column of columns) {
+      const spare = column instanceof Int32Array ? new Int32Array(buffer, 0, times.length) : new Float64Array(buffer);
+      fill(column, spare);
+      column.set(spare);
+    }
+  };
+  // Threads deliver in no order. This alone sorts rows that were stored in order, and brings others near their places.
+  const inTurn = stretches.toSorted((a, b) => (times[a.start] as number) - (times[b.start] as number));
+  rearrange((column, spare) => {
+    let at = 0;
+    for (const { start, end } of inTurn) {
+      spare.set(column.subarray(start, end), at);
+      at += end - start;
+    }
+  });
+  const order = orderOf(times);
+  if (order) rearrange((column, spare) => gather(column, order, spare));
+}

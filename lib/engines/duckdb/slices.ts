@@ -1,0 +1,47 @@
+// A chunk that is too large for memory is cut by entity, which, unlike a cut by time, reads no look-back twice.
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { aggregatesOf, type Version } from '../../definitions/model';
+import { namesIn } from '../../lake/local-files';
+import type { Sql } from '../../sql/dialect';
+import { duckdb } from '../../sql/duckdb-dialect';
+import type { SilverRelations } from '../../sql/transforms';
+import { parquetFolder, type Session } from './session';
+
+/** Up to here, scanning the whole input for each slice costs less than dealing it out. */
+const MOST_RESCANS = 3;
+
+const sliceOf = ({ entity }: Version, slices: number): Sql => `${duckdb.hash(entity.map(duckdb.name))} % ${slices}`;
+
+export const inSlice = (version: Version, relation: Sql, slice: number, slices: number): Sql =>
+  slices === 1 ? relation : `(FROM ${relation} WHERE ${sliceOf(version, slices)} = ${slice})`;
+
+/** Gives each slice's sources. It may leave copies of them in `folder`. */
+export async function sliceSources(
+  session: Session,
+  version: Version,
+  silver: SilverRelations,
+  slices: number,
+  folder: string,
+): Promise<SilverRelations[]> {
+  const sliced = Array.from({ length: slices }, (): SilverRelations => Object.create(null));
+  const read = [version.source, ...aggregatesOf(version).map(({ source }) => source)];
+  for (const [index, { name, columns }] of version.sources.filter((source) => read.includes(source.name)).entries()) {
+    const [relation, own] = [silver[name] ?? '', join(folder, `${index}`)];
+    if (slices > MOST_RESCANS) {
+      await mkdir(folder, { recursive: true });
+      const rows = `SELECT ${columns.map((column) => duckdb.name(column.name))}, dt, ${sliceOf(version, slices)} AS _slice FROM ${relation}`;
+      await session.run(
+        `COPY (${rows}) TO ${duckdb.text(own)} (FORMAT parquet, PARTITION_BY _slice, COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 0)`,
+      );
+    }
+    const dealt = await namesIn(own);
+    for (const [slice, relations] of sliced.entries()) {
+      const part = `_slice=${slice}`;
+      relations[name] = dealt.includes(part)
+        ? parquetFolder(join(own, part))
+        : inSlice(version, relation, slice, slices);
+    }
+  }
+  return sliced;
+}
