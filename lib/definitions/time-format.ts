@@ -38,6 +38,7 @@ export function checkTimeFormat(format: string, path: Path): void {
 }
 
 export function checkTimezone(zone: string, path: Path): string {
+  if (zone === 'UTC') return zone;
   try {
     const known = new Intl.DateTimeFormat('en', { timeZone: zone }).resolvedOptions().timeZone;
     // Abbreviations such as IST mean different zones to different engines.

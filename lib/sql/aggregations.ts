@@ -2,7 +2,7 @@ import type { AggregationName } from '../definitions/aggregations';
 import type { AggregateFeature } from '../definitions/model';
 import type { ColumnFacts } from './column-facts';
 import type { Dialect, Sql } from './dialect';
-import { bigint, double, when } from './query';
+import { bigint, roundTo, when } from './query';
 import { EVERY_EVENT, type MeasureKind, type Nature } from './windows/measure';
 
 export interface AggregationContext {
@@ -26,12 +26,6 @@ interface Aggregation {
   empty?(dialect: Dialect): Sql;
 }
 
-/** Adding and taking away 1.5 × 2^(52 + n) rounds a double to a multiple of 2^n. */
-const roundTo = (value: Sql, exponent: number): Sql => {
-  const shift = double(1.5 * 2 ** (52 + exponent));
-  return `((${value} + ${shift}) - ${shift})`;
-};
-
 /**
  * Sums each value's high, middle and low bits apart. For values of everyday size none of the three sums rounds, so
  * the total has the same bits in whatever order the engine adds, and 1e15 + 0.01 − 1e15 is 0.01.
@@ -41,8 +35,13 @@ function sumOfDoubles({ value, facts, measure }: AggregationContext): Sql {
   const high = facts && facts.magnitude < 2 ** 15 ? undefined : roundTo(x, 16);
   const rest = high ? `(${x} - ${high})` : x;
   const middle = roundTo(rest, -18);
-  const sum = (part: Sql, ...grains: number[]): Sql => measure('sum', part, { numbers: 'double', grains });
-  const sums = [...(high ? [sum(high, 16)] : []), sum(middle, -18), sum(`(${rest} - ${middle})`, -51, -83)];
+  const addend = (part: Sql, ...grains: number[]): Sql =>
+    measure('sum', part, { numbers: 'double', grains, isAddend: true });
+  const sums = [
+    ...(high ? [addend(high, 16)] : []),
+    measure('sum', middle, { numbers: 'double', grains: [-18] }),
+    addend(`(${rest} - ${middle})`, -51, -83),
+  ];
   return `(${sums.join(' + ')})`;
 }
 

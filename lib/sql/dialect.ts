@@ -14,6 +14,9 @@ export interface Dialect {
 
   /** How the engine best computes a measure. */
   formOf(measure: Measure): WindowForm;
+  hasAsOfJoin: boolean;
+  /** Whether to find the few keys that repeat and rank just their rows. Not where each join shuffles all rows again. */
+  countsBeforeRanking: boolean;
   /** The query that gives a relation's rows with each key's in one place, so that no window by that key moves them again. */
   gathered(relation: Sql, keys: readonly Sql[]): Sql;
 

@@ -22,6 +22,8 @@ export const duckdb: Dialect = {
 
   // Frames use segment trees, which never subtract. var_samp there loses digits on large, close values.
   formOf: ({ kind }) => (kind === 'variance' ? 'blocks' : 'frames'),
+  hasAsOfJoin: true,
+  countsBeforeRanking: true,
   gathered: (relation) => `FROM ${relation}`,
 
   // The session sets ieee_floating_point_ops to false, under which dividing by zero gives null.

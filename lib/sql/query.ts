@@ -83,6 +83,12 @@ export const bigint = (value: number | string): Sql => `CAST(${value} AS BIGINT)
 /** Cast from text, since a plain 0.1 is a decimal to both engines. */
 export const double = (value: number): Sql => `CAST('${value}' AS DOUBLE)`;
 
+/** Adding and taking away 1.5 × 2^(52 + n) rounds a double that is under 2^(51 + n) to a multiple of 2^n. */
+export function roundTo(value: Sql, exponent: number): Sql {
+  const shift = double(1.5 * 2 ** (52 + exponent));
+  return `((${value} + ${shift}) - ${shift})`;
+}
+
 export const when = (condition: Sql, value: Sql): Sql => `CASE WHEN ${condition} THEN ${value} END`;
 
 /** Null for NaN and the infinities, which both engines sort above every number; and 0 for −0. */

@@ -17,8 +17,6 @@ export interface SilverInputs {
   loadedAtMs: number;
   /** Whether any of the source's files, before or after, is from a stream. */
   hasStream: boolean;
-  /** For an engine on which each join would shuffle all the rows again. */
-  ranksAll?: boolean;
 }
 
 /** Of one day that a load touched. */
@@ -133,7 +131,7 @@ export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInp
   const order = [dialect.name(source.time), ...content].map((column) => `${column} DESC NULLS LAST`).join(', ');
   const wins = `row_number() OVER (PARTITION BY ${id} ORDER BY ${order}, _file, _was DESC NULLS LAST) = 1`;
   const ranked = { ...row, _was: '_was', _status: `CASE WHEN ${wins} THEN ${passes} ELSE 'duplicate' END` };
-  if (inputs.ranksAll) return steps.finish(unionByName([settled, { selection: ranked, from: open }]));
+  if (!dialect.countsBeforeRanking) return steps.finish(unionByName([settled, { selection: ranked, from: open }]));
   // Most ids have one row, and counting is much cheaper than sorting.
   const contested = steps.add('contested', `SELECT ${id} FROM ${open} GROUP BY ${id} HAVING count(*) > 1`);
   return steps.finish(

@@ -43,6 +43,8 @@ export const spark: Dialect = {
 
   // Spark aggregates a sliding frame anew for every row, and has no distinct counts in windows.
   formOf: ({ kind }) => (kind === 'distinct' ? 'sweep' : 'blocks'),
+  hasAsOfJoin: false,
+  countsBeforeRanking: false,
   gathered: (relation, keys) => `SELECT * FROM ${relation} DISTRIBUTE BY ${keys.join(', ')}`,
 
   divide: (a, b) => `try_divide(${a}, ${b})`,

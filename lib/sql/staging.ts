@@ -1,6 +1,6 @@
 // A version's features at label rows.
 import { DAY_MS } from '../definitions/duration';
-import { aggregatesOf, type Window } from '../definitions/model';
+import { aggregatesOf, type Version, type Window } from '../definitions/model';
 import { AS_OF, BUCKET, type Labels, type Staging } from '../definitions/staging';
 import type { Day, DayRange } from '../planning/days';
 import type { JoinStats } from '../planning/table-state';
@@ -95,6 +95,48 @@ export function compileExactStaging(
   return steps.finish(select(output(dialect, staging, asOfMs), rows));
 }
 
+/** Of one query that joins labels to gold. `gold` has its time in `_at`, and a label may take rows up to `cutoff`. */
+interface Join {
+  dialect: Dialect;
+  steps: Steps;
+  version: Version;
+  labels: Sql;
+  columns: Selection;
+  gold: Sql;
+  cutoff: Sql;
+}
+
+/** The labels, with the time of each one's newest gold row in `_found`. Only keys and times are sorted. */
+function findTimes({ dialect, version, labels, columns, gold, cutoff }: Join): Sql {
+  const entity = version.entity.map(dialect.name);
+  if (dialect.hasAsOfJoin) {
+    const on = [...entity.map((key) => `_labels.${key} = _gold.${key}`), `${cutoff} >= _gold._at`].join(' AND ');
+    return `SELECT _labels.*, _gold._at AS _found FROM ${labels} _labels ASOF LEFT JOIN (SELECT ${entity}, _at FROM ${gold}) _gold ON ${on}`;
+  }
+  const merged = unionByName([
+    { selection: { ...columns, _at: cutoff, _probe: 'TRUE' }, from: labels },
+    { selection: { ...unchanged([...entity, '_at']), _probe: 'FALSE' }, from: gold },
+  ]);
+  const running = `max(${when('NOT _probe', '_at')}) OVER (PARTITION BY ${entity} ORDER BY _at, _probe ROWS UNBOUNDED PRECEDING)`;
+  return `SELECT * FROM (${select({ '*': '*', _found: running }, `(${merged}) _merged`)}) _found_times WHERE _probe`;
+}
+
+/** The features of one gold row for each entity and time that the labels in `timed` ask for. */
+function newestRows({ dialect, steps, version, gold }: Join, timed: Sql): Sql {
+  const keys = [...version.entity.map(dialect.name), '_at'];
+  const columns = unchanged([...keys, ...version.features.map(({ name }) => dialect.name(name))]);
+  const rank = `row_number() OVER (PARTITION BY ${keys} ORDER BY ${tieOrder(dialect, version)})`;
+  const firstOf = (wanted: Sql): Sql =>
+    select(
+      columns,
+      `(${select({ ...columns, _rank: rank }, `${gold} SEMI JOIN ${wanted} USING (${keys})`)}) _ranked`,
+      '_rank = 1',
+    );
+  if (!dialect.countsBeforeRanking) return firstOf(timed);
+  const tied = steps.add('tied', `SELECT ${keys} FROM ${gold} GROUP BY ${keys} HAVING count(*) > 1`);
+  return `${select(columns, `${gold} ANTI JOIN ${tied} USING (${keys})`)} UNION ALL ${firstOf(tied)}`;
+}
+
 /** The query that gives each label the features of its entity's newest gold row that the alignment allows. */
 export function compileJoinedStaging(
   dialect: Dialect,
@@ -105,33 +147,21 @@ export function compileJoinedStaging(
   steps = new Steps(),
 ): Sql {
   const { version, align, maxAgeMs } = staging;
-  const entity = version.entity.map(dialect.name);
-  const keys = entity.join(', ');
   const selection = probeSelection(dialect, staging);
-  const columns = unchanged(Object.keys(selection));
-  const probes = steps.add(
-    'labels',
-    select(selection, `(SELECT * FROM ${labels} _all WHERE ${inDays([range])}) _labels`),
-  );
-  const cutoff = align === 'latest' ? '_t' : `${floorDivide(dialect, '_t', DAY_MS)} * ${DAY_MS} - 1`;
-  const goldMs = dialect.epochMillis('event_time');
-
-  // Only keys and times are sorted together. The wide rows are fetched afterwards, and only those that won.
-  const merged = unionByName([
-    { selection: { ...columns, _at: cutoff, _probe: 'TRUE' }, from: probes },
-    { selection: { ...unchanged(entity), _at: goldMs, _probe: 'FALSE' }, from: `${gold} _gold` },
-  ]);
-  const running = `max(${when('NOT _probe', '_at')}) OVER (PARTITION BY ${keys} ORDER BY _at, _probe ROWS UNBOUNDED PRECEDING)`;
-  const found = steps.add('found', select({ '*': '*', _found: running }, `(${merged}) _merged`));
+  const join: Join = {
+    dialect,
+    steps,
+    version,
+    labels: steps.add('labels', select(selection, `(SELECT * FROM ${labels} _all WHERE ${inDays([range])}) _labels`)),
+    columns: unchanged(Object.keys(selection)),
+    gold: `(SELECT *, ${dialect.epochMillis('event_time')} AS _at FROM ${gold} _gold) _rows`,
+    cutoff: align === 'latest' ? '_t' : `${floorDivide(dialect, '_t', DAY_MS)} * ${DAY_MS} - 1`,
+  };
   const asOfMs = maxAgeMs === undefined ? '_found' : when(`_t - _found <= ${maxAgeMs}`, '_found');
-  const timed = steps.milestone('timed', select({ ...columns, _as_of_ms: asOfMs }, found, '_probe'));
-
-  const features = unchanged(version.features.map(({ name }) => dialect.name(name)));
-  const won = `(SELECT *, ${goldMs} AS _as_of_ms FROM ${gold} _gold) _rows SEMI JOIN ${timed} USING (${keys}, _as_of_ms)`;
-  const rank = `row_number() OVER (PARTITION BY ${keys}, _as_of_ms ORDER BY ${tieOrder(dialect, version)})`;
-  const ranked = steps.add('ranked', select({ ...unchanged([...entity, '_as_of_ms']), ...features, _rank: rank }, won));
-  const joined = `${timed} LEFT JOIN (SELECT * FROM ${ranked} WHERE _rank = 1) _newest USING (${keys}, _as_of_ms)`;
-  return steps.finish(select(output(dialect, staging, '_as_of_ms'), joined));
+  const timed = steps.milestone('timed', select({ ...join.columns, _at: asOfMs }, steps.add('found', findTimes(join))));
+  const keys = version.entity.map(dialect.name);
+  const joined = `${timed} LEFT JOIN (${newestRows(join, timed)}) _newest USING (${keys}, _at)`;
+  return steps.finish(select(output(dialect, staging, '_at'), joined));
 }
 
 /** The query that gives a `FailedCheck` where SQL has given two labels one id. Files cannot. */

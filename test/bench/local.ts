@@ -32,7 +32,7 @@ async function beside(workload, libraries = []) {
 }
 
 export const skewed = async () => beside(await Workload.generate(), ['polars', 'pandas']);
-export const uniform = async () => beside(await Workload.generate({ isSkewed: false }));
+export const uniform = async () => beside(await Workload.generate({ isSkewed: false, lateMs: 3_600_000 }));
 export const fifty = async () => beside(await Workload.generate({ events: EVENTS / 5, features: manyFeatures(50) }));
 
 export async function flights() {

@@ -23,7 +23,7 @@ export function measureCommand(command, cwd, { mostSeconds = 7200, env } = {}) {
 
 export const measure = (args, cwd) => measureCommand([process.execPath, ...args], cwd);
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** Runs the contenders in turn, several times over, so that a slow spell of the machine falls on all alike. */
 export function compare(contenders) {

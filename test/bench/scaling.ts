@@ -1,8 +1,9 @@
 // How the time grows with the events, the chunks and the features.
 import { deepStrictEqual } from 'node:assert';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { definitions, plainDuckDb } from '../support/sandbox';
-import { compare, measure, report, reportSlowDown, reportSpeedUp } from './measure';
+import { compare, measure, median, REPEATS, report, reportSlowDown, reportSpeedUp } from './measure';
 import { EVENTS, manyFeatures, SILVER, Workload } from './workload';
 
 /** The middle day of each fifteen, which stands for them all. */
@@ -46,35 +47,32 @@ export async function tenfold() {
   report('peak memory', `${ten.megabytes.toFixed(0)} MB`, 'under 2000 MB', ten.megabytes < 2000);
 }
 
+/** The events start a month before the range, so that the first chunk has a look-back as the others do. */
 export async function monthly() {
-  const workload = await Workload.generate({ days: 669, isSkewed: false });
+  const workload = await Workload.generate({ days: 699, isSkewed: false });
   workload.silver();
-  const chunks = JSON.parse(
-    measure([join(__dirname, 'monthly-run.js'), workload.range[1], workload.range[3]], workload.folder).stdout,
+  const runs = Array.from({ length: REPEATS }, () => {
+    rmSync(join(workload.lake, 'gold'), { recursive: true, force: true });
+    return JSON.parse(measure([join(__dirname, 'monthly-run.js'), '2025-02-01', '2026-11-30'], workload.folder).stdout);
+  });
+  deepStrictEqual(runs[0].length, 22);
+  const of = (index, key) => median(runs.map((chunks) => chunks[index][key]));
+  const shown = runs[0].map((_, index) => `${of(index, 'seconds').toFixed(2)}/${of(index, 'megabytes').toFixed(0)}`);
+  console.log(`  seconds and MB of each chunk: ${shown.join(' ')}`);
+  workload.byHand();
+  const [{ n }] = await plainDuckDb(
+    `SELECT count(*)::INT AS n FROM '${workload.path(SILVER)}' WHERE dt >= '2025-02-01'`,
   );
-  deepStrictEqual(chunks.length, 22);
-  console.log(
-    `  seconds and MB of each chunk: ${chunks.map(({ seconds, megabytes }) => `${seconds.toFixed(2)}/${megabytes.toFixed(0)}`).join(' ')}`,
-  );
-  // The first month has no look-back to read, and the third is the next of 31 days.
-  for (const [name, early] of [
-    ['first', chunks[0]],
-    ['third', chunks[2]],
-  ]) {
-    const [time, memory] = ['seconds', 'megabytes'].map((key) => chunks[21][key] / early[key]);
-    report(
-      `the last chunk beside the ${name}`,
-      `${time.toFixed(2)} times the time, ${memory.toFixed(2)} times the memory`,
-      'no more',
-      time <= 1 && memory <= 1,
-    );
-  }
+  await workload.expectAgreement('by-hand.parquet', undefined, n);
+  const [time, memory] = ['seconds', 'megabytes'].map((key) => of(21, key) / of(0, key));
+  report('the last chunk beside the first', `${time.toFixed(2)} times the time`, 'no more', time <= 1);
+  report('the last chunk beside the first', `${memory.toFixed(2)} times the memory`, 'no more', memory <= 1);
 }
 
 export async function reuse() {
   const v1 = manyFeatures(20);
   const features = { ...v1, sum_24h: { ...v1.sum_24h, window: '25h' } };
-  const workload = await Workload.generate({ events: EVENTS / 2, features });
+  const workload = await Workload.generate({ features });
   workload.define(
     definitions({ versions: { v1: { features: v1 }, v2: { features } }, source: { columns: Workload.COLUMNS } }),
   );

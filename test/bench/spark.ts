@@ -8,7 +8,7 @@ import { STATEMENTS } from '../support/needs';
 import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
 import { Sandbox } from '../support/sandbox';
 import { compare, measureCommand, reportSpeedUp } from './measure';
-import { EVENTS, SHORT_WINDOWS, Workload } from './workload';
+import { SHORT_WINDOWS, Workload } from './workload';
 
 const FLAGS = ['--engine', 'spark', '--memory-limit', '6GB'];
 
@@ -55,7 +55,7 @@ async function besidePySpark(workload, target) {
 
 export const sparkSkewed = async () => besidePySpark(await Workload.generate(), 10);
 export const sparkUniform = async () =>
-  besidePySpark(await Workload.generate({ events: EVENTS / 5, isSkewed: false, features: SHORT_WINDOWS }), 1);
+  besidePySpark(await Workload.generate({ isSkewed: false, features: SHORT_WINDOWS }), 1);
 
 /** Four years of real statements through Iceberg, where the number of daily files costs more than the rows do. */
 export async function sparkCards() {

@@ -37,15 +37,22 @@ const hoursOf = ({ window }) => Number.parseInt(window, 10);
 export class Workload extends Sandbox {
   static COLUMNS = { id: 'string', card: 'string', merchant: 'string', ts: 'timestamp', amount: 'double' };
 
-  /** When skewed, one card has 2% of the events, and the other 50,000 fall off steeply. */
-  static async generate({ events = EVENTS, days = 90, isSkewed = true, features = SIX, format = 'parquet' } = {}) {
+  /** When skewed, one card has 2% of the events, and the other 50,000 fall off steeply. `lateMs` puts events out of order. */
+  static async generate({
+    events = EVENTS,
+    days = 90,
+    isSkewed = true,
+    features = SIX,
+    format = 'parquet',
+    lateMs = 0,
+  } = {}) {
     const workload = new Workload(definitions({ features, source: { columns: Workload.COLUMNS } }), { _keep: '' });
     const end = new Date(Date.UTC(2025, 0, days)).toISOString().slice(0, 10);
     Object.assign(workload, { events, features, range: dateFlags('01-01', end) });
     const card = isSkewed
       ? 'CASE WHEN hash(i, 1) % 50 = 0 THEN 0 ELSE 1 + floor(50000 * (hash(i, 2) % 1000000 / 1e6) ** 2)::INT END'
       : 'hash(i, 2) % 50000';
-    const time = `TIMESTAMP '2025-01-01' + to_milliseconds(i * ${days * DAY_MS} // ${events})`;
+    const time = `TIMESTAMP '2025-01-01' + to_milliseconds(greatest(i * ${days * DAY_MS} // ${events} - (hash(i, 5) % ${lateMs + 1})::BIGINT, 0))`;
     await plainDuckDb(`COPY (
       SELECT 'e' || i AS id, 'c' || ${card} AS card, 'm' || hash(i, 3) % 2000 AS merchant, (1 + hash(i, 4) % 50000) / 100 AS amount,
         ${format === 'json' ? `strftime(${time}, '%Y-%m-%dT%H:%M:%S.%gZ')` : time} AS ts

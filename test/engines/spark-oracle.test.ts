@@ -13,7 +13,7 @@ import { goldRows } from '../oracle/oracle';
 import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
 import { IS_LONG } from '../support/long';
 import { describeWithSpark } from '../support/needs';
-import { dates } from '../support/sandbox';
+import { dates, definitions, event } from '../support/sandbox';
 import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
 import { useWarmSpark } from '../support/warm-spark';
 
@@ -30,6 +30,8 @@ const CASES = Array.from({ length: COUNT }, (_, index) => {
   return [`c${index}`, sample[nth]];
 });
 
+const TOTAL = { total: { agg: 'sum', column: 'amount', window: '1h' } };
+
 describeWithSpark('Spark', () => {
   useWarmSpark(QUICK);
   let sandbox: SparkSandbox;
@@ -39,6 +41,9 @@ describeWithSpark('Spark', () => {
     config.sources.one = { path: 'bronze/one.jsonl', columns: COLUMNS, time: 'ts' };
     config.featureGroups.exprs = { source: 'one', entity: ['card'], versions: { v1: { features: FEATURES } } };
     files['one.jsonl'] = [ROW];
+    config.sources.odd = { ...definitions().sources.tx, path: 'bronze/odd.jsonl' };
+    config.featureGroups.odd = { source: 'odd', entity: ['card'], versions: { v1: { features: TOTAL } } };
+    files['odd.jsonl'] = [1e300, 1e-30].map((amount, hour) => event(`e${hour}`, `10-05T0${hour}:00`, { amount }));
     for (const [, drawn] of CASES) {
       Object.assign(config.sources, drawn.config.sources);
       Object.assign(config.featureGroups, drawn.config.featureGroups);
@@ -63,13 +68,19 @@ describeWithSpark('Spark', () => {
         endDate,
         chunkSizeDays: index < 2 ? 4 : 7,
       })),
+      { featureGroup: 'odd', ...dates('10-05') },
     ];
     const plans = await Promise.all(
       requests.map(async (request) => planGold(workspace, await prepareRun(workspace, request, String))),
     );
     await sandbox.computeAll(
       plans.flatMap(({ version, silver, chunks }, index) =>
-        chunks.map((chunk) => ({ version, silver, chunk, isDense: index % 4 === 3 })),
+        chunks.map((chunk, nth) => ({
+          version,
+          silver,
+          chunk,
+          ...(version.group !== 'odd' && { assumes: (index + nth) % 3 !== 0 }),
+        })),
       ),
     );
   }, SPARK_TIMEOUT_MS);
@@ -84,6 +95,11 @@ describeWithSpark('Spark', () => {
 
   test('gives expressions the values worked out by hand', async () => {
     expectExpressionValues((await sandbox.iceberg('gold.exprs_v1'))[0].rows[0]);
+  });
+
+  test('finds the values that running totals cannot hold, and sums them another way', async () => {
+    const [{ rows }] = await sandbox.iceberg('gold.odd_v1');
+    expect(Object.fromEntries(rows.map(({ id, total }) => [id, total]))).toEqual({ e0: 1e300, e1: 1e-30 });
   });
 
   test('reads values as files spell them', async () => {

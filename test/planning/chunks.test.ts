@@ -1,5 +1,5 @@
 import { resolveProject } from '../../lib/definitions/resolve';
-import { planChunks } from '../../lib/planning/chunks';
+import { planChunks, volumesOf } from '../../lib/planning/chunks';
 import { daysOf } from '../../lib/planning/days';
 import { definitions } from '../support/sandbox';
 
@@ -32,4 +32,13 @@ test('automatic chunks stop at the target, and widen for a long look-back', () =
     end: '2025-01-28',
     inputRows: 3500,
   });
+});
+
+test('the first chunk is as wide as the next one needs, and none grows past the largest', () => {
+  const [version] = resolveProject(definitions({ features: { n: { agg: 'count', window: '20d' } } }), '/').versions;
+  const days = range('01-01', '04-30');
+  const volumes = volumesOf({ tx: { days: new Map(days.map((day) => [day, { rows: 100 }])) } });
+  const cut = (largestRows) => spans(planChunks(days, version, volumes, { targetRows: 1000, largestRows }));
+  expect(cut(100_000)).toEqual(['01-01..03-21', '03-22..04-30']);
+  expect(cut(undefined)).toEqual(['01-01..02-09', '02-10..03-21', '03-22..04-30']);
 });

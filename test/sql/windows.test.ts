@@ -44,9 +44,12 @@ describe.each([
   test('rows at ticks equal the oracle', () => holdsToOracle(TICKS, SEED + offset + 2));
 });
 
-test('chunks cut by entity equal the oracle', () => {
-  tune({ fewestPassRows: 0, rowsPerSlice: 25 });
-  return holdsToOracle(undefined, SEED + 8, 3);
+test.each([
+  ['few slices, which each scan the input', 25, 3],
+  ['many slices, which are dealt out first', 8, 2],
+])('chunks cut by entity equal the oracle: %s', (_, rowsPerSlice, runs) => {
+  tune({ fewestPassRows: 0, rowsPerSlice });
+  return holdsToOracle(undefined, SEED + 8, runs);
 });
 
 test.each(WAYS)('a huge value leaves nothing behind, in the window or after it, %s', async (_, tuning) => {

@@ -45,10 +45,12 @@ export class SparkSandbox extends Sandbox {
     return launcher.run({ ...newPlan(this.catalog, 'test', 0, units), ...plan }).finally(() => launcher.close());
   }
 
-  /** A job with `isDense` takes the forms that crowded windows would. */
+  /** A job with `assumes` takes one way whatever its data: the running form, or else blocks and the sweep. */
   async computeAll(jobs) {
     const stepsOf = (job) =>
-      chunkSteps(this.catalog, job).map((step) => (job.isDense ? { ...step, shortcut: undefined } : step));
+      chunkSteps(this.catalog, job).map((step) =>
+        step.op === 'assume' && 'assumes' in job ? { ...step, tests: [`SELECT ${job.assumes}`] } : step,
+      );
     const outcome = await this.runUnits(jobs.map(stepsOf));
     return jobs.map((_, index) => chunkResult(unitResult(outcome, index)));
   }

@@ -7,12 +7,8 @@ export function tune(values) {
   for (const [key, value] of Object.entries(values)) jest.replaceProperty(TUNING, key, value);
 }
 
-/** Has DuckDB compute in forms that Spark uses. Returns the queries that those assume to give true. */
+/** Has DuckDB compute in forms that Spark uses, taking their assumptions as met. */
 export function useForms(formOf) {
-  const assumed = [];
   jest.spyOn(duckdb, 'formOf').mockImplementation(formOf);
-  jest.spyOn(Steps.prototype, 'assume').mockImplementation(function (test) {
-    assumed.push(this.finish(test));
-  });
-  return assumed;
+  jest.spyOn(Steps.prototype, 'assume').mockImplementation(() => {});
 }

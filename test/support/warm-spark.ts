@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { existsSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { archiveOptions } from '../../lib/engines/spark/class-archive';
 import { cachedJar, cachedProgram, cachedSparkHome, ICEBERG_PACKAGE } from '../../lib/engines/spark/setup';
 import { SparkSubmit } from '../../lib/engines/spark/spark-submit';
 import { ROOT } from './needs';
@@ -15,6 +16,7 @@ export class WarmSpark {
     const cwd = tempFolder();
     const all = [
       `spark.driver.extraClassPath=${cachedJar(ICEBERG_PACKAGE)}`,
+      `spark.driver.defaultJavaOptions=${archiveOptions().join(' ').replaceAll('"', '')}`,
       'spark.ui.enabled=false',
       'spark.log.level=ERROR',
       ...settings,

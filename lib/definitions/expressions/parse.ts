@@ -1,4 +1,4 @@
-import { type Expr, parse } from 'pgsql-ast-parser';
+import type { Expr } from 'pgsql-ast-parser';
 import { messageOf } from '../../errors';
 import { LIMITS } from '../limits';
 import { type Path, refuse, shown } from '../problems';
@@ -144,6 +144,8 @@ export function parseExpression(text: string, names: readonly string[], path: Pa
   let tree: Expr;
   try {
     // The declared types know of no options for one expression.
+    // Loading the grammar takes as long as a tenth of a short command, and many definitions need none.
+    const { parse } = require('pgsql-ast-parser') as typeof import('pgsql-ast-parser');
     [tree] = parse(sql, { entry: 'expr', locationTracking: true } as { locationTracking: true }) as unknown as [Expr];
   } catch (error) {
     const token = /Unexpected \w+ token: "(.*?)"\./.exec(messageOf(error))?.[1]?.replaceAll('\\"', '');

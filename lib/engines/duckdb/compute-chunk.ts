@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { LIMITS } from '../../definitions/limits';
+import { sourceOf } from '../../definitions/model';
 import { HindcastError } from '../../errors';
-import { formatRange } from '../../planning/days';
+import { daysOf, formatRange } from '../../planning/days';
 import type { DataRef } from '../../planning/table-state';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
 import { type ColumnFacts, compileColumnFacts } from '../../sql/column-facts';
@@ -39,8 +40,12 @@ export interface Place {
 }
 
 /** How many rows the chunk gives, at most. */
-async function countRows(session: Session, { version, chunk }: GoldJob, silver: SilverRelations): Promise<number> {
+async function countRows(session: Session, job: GoldJob, silver: SilverRelations): Promise<number> {
+  const { version, chunk } = job;
   const { everyMs } = version;
+  const days = job.silver[version.source]?.days;
+  if (!everyMs && days && !sourceOf(version).transform)
+    return daysOf(chunk).reduce((rows, day) => rows + (days.get(day)?.rows ?? 0), 0);
   const [{ ticks = 0 } = {}] = await session.rows<{ ticks: number }>(
     everyMs
       ? compileTickCount(duckdb, { ...version, everyMs }, chunk, silver)

@@ -9,7 +9,7 @@ import type { SilverRelations } from '../../sql/transforms';
 import { parquetFolder, type Session } from './session';
 
 /** Up to here, scanning the whole input for each slice costs less than dealing it out. */
-const MOST_RESCANS = 3;
+const MOST_RESCANS = 4;
 
 const sliceOf = ({ entity }: Version, slices: number): Sql => `${duckdb.hash(entity.map(duckdb.name))} % ${slices}`;
 

@@ -2,6 +2,8 @@
 export const TUNING = {
   /** Below this, the pass's extra queries cost more than it saves. */
   fewestPassRows: 50_000,
+  /** Below this, the pass ends before another thread has started. */
+  fewestThreadedRows: 500_000,
   /** Below this, reused columns are read and written like any others. */
   fewestSplicedRows: 50_000,
   /** As many as fit within the default memory limit. */

@@ -124,7 +124,7 @@ function writeSteps(catalog: Catalog, job: LoadJob, n: number): Step[] {
   const names = storedColumns(source.columns).map(({ name }) => spark.name(name));
   const stored = `(SELECT ${names} FROM (SELECT *, 'event' AS _status FROM ${before('events')}) UNION ALL SELECT * FROM ${before('held')})`;
   const dropped = `(SELECT explode(from_json(${spark.text(JSON.stringify(drop))}, 'array<string>')) AS _file)`;
-  const inputs = { parsed: `typed${n}`, dropped, ranksAll: true, ...loadFacts(job) };
+  const inputs = { parsed: `typed${n}`, dropped, ...loadFacts(job) };
   const [touched, merged] = [`touched${n}`, `merged${n}`];
   const inTouched = `(SELECT * FROM ${stored} _all WHERE dt IN (SELECT dt FROM ${touched}))`;
   const rows = {

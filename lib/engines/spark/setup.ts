@@ -1,5 +1,6 @@
 // Installs a pinned Spark in the user's cache, once. It matches the EMR release that the stack uses.
 import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
@@ -28,10 +29,21 @@ export function cachedSparkHome(): string {
 
 const javaProgram = (): string => (process.env.JAVA_HOME ? join(process.env.JAVA_HOME, 'bin', 'java') : 'java');
 
+const describeJava = (): string => spawnSync(javaProgram(), ['-version'], { encoding: 'utf8' }).stderr ?? '';
+
+/** An archive serves one build of Java, and one set of jars. */
+export const cachedClassArchive = (): string =>
+  join(
+    FOLDER,
+    `classes-${createHash('sha256')
+      .update(describeJava() + ICEBERG_PACKAGE)
+      .digest('hex')
+      .slice(0, 12)}.jsa`,
+  );
+
 /** What Spark needs and this machine lacks, if anything. */
 export function missingPrerequisite(): string | undefined {
-  const java = spawnSync(javaProgram(), ['-version'], { encoding: 'utf8' });
-  if (!(Number(/version "(\d+)/.exec(java.stderr ?? '')?.[1]) >= 17)) return 'Java 17 or later';
+  if (!(Number(/version "(\d+)/.exec(describeJava())?.[1]) >= 17)) return 'Java 17 or later';
   const python = spawnSync('python3', ['-c', 'import sys, ensurepip; sys.exit(sys.version_info < (3, 10))']);
   return python.status === 0 ? undefined : 'Python 3.10 or later, with venv';
 }

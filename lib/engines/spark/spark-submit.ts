@@ -7,6 +7,7 @@ import { HindcastError, messageOf } from '../../errors';
 import { parseRow } from '../../json-rows';
 import { packageFile } from '../../package-files';
 import { makeScratch, removeScratch } from '../scratch';
+import { archiveOptions, makeArchive } from './class-archive';
 import type { JobOutcome, Plan } from './plan';
 import { cachedJar, cachedProgram, cachedSparkHome, ICEBERG_PACKAGE, setUpSpark } from './setup';
 import type { Launcher } from './spark-engine';
@@ -19,6 +20,10 @@ export interface SubmitOptions {
   sparkConf: string[];
   memoryLimit: string;
 }
+
+/** Below this, a job ends before Java's optimising compiler has earned its time. */
+const BRIEF_JOB_ROWS = 500_000;
+const BRIEF_JOB = ['-XX:TieredStopAtLevel=1', '-XX:ReservedCodeCacheSize=256m'];
 
 interface Installation {
   home: string;
@@ -57,12 +62,31 @@ export class SparkSubmit implements Launcher {
   static async open(options: SubmitOptions): Promise<SparkSubmit> {
     const bad = options.sparkConf.find((setting) => !/^[\w.-]+=/.test(setting));
     if (bad !== undefined) throw new HindcastError('usage', `--spark-conf "${bad}" is not key=value.`);
-    return new SparkSubmit(options, await installation(options), await makeScratch(join(options.folder, 'tmp')));
+    const launcher = new SparkSubmit(
+      options,
+      await installation(options),
+      await makeScratch(join(options.folder, 'tmp')),
+    );
+    if (!options.master) {
+      const plain = new SparkSubmit(
+        { ...options, sparkConf: [], memoryLimit: '1GB' },
+        launcher.spark,
+        launcher.scratch,
+      );
+      await makeArchive(plain.outputLocation('archive'), (plan, java) => plain.submit(plan, [...BRIEF_JOB, ...java]));
+    }
+    return launcher;
   }
 
-  private arguments(): string[] {
+  private arguments(javaOptions: readonly string[]): string[] {
     const { master, sparkConf, memoryLimit } = this.options;
-    const local = master ? [] : ['spark.ui.enabled=false', 'spark.driver.host=127.0.0.1'];
+    const local = master
+      ? []
+      : [
+          'spark.ui.enabled=false',
+          'spark.driver.host=127.0.0.1',
+          `spark.driver.defaultJavaOptions=${javaOptions.join(' ')}`,
+        ];
     return [
       ...['--master', master ?? 'local[*]', '--deploy-mode', 'client', '--name', 'hindcast'],
       ...['--driver-memory', memoryLimit.slice(0, -1).toLowerCase(), ...this.spark.args],
@@ -71,7 +95,11 @@ export class SparkSubmit implements Launcher {
     ];
   }
 
-  async run(plan: Plan): Promise<JobOutcome> {
+  run(plan: Plan, rows = 0): Promise<JobOutcome> {
+    return this.submit(plan, [...archiveOptions(), ...(rows > 0 && rows < BRIEF_JOB_ROWS ? BRIEF_JOB : [])]);
+  }
+
+  private async submit(plan: Plan, javaOptions: readonly string[]): Promise<JobOutcome> {
     const name = `${plan.run}-${randomBytes(3).toString('hex')}`;
     const [planFile, resultFile] = [join(this.scratch, `${name}.plan.json`), join(this.scratch, `${name}.result.json`)];
     const log = join(this.options.folder, 'logs', `${name}.log`);
@@ -82,7 +110,7 @@ export class SparkSubmit implements Launcher {
     const pythonPath = [packageFile('python', 'src'), process.env.PYTHONPATH].filter(Boolean).join(delimiter);
     const child = spawn(
       join(this.spark.home, 'bin', 'spark-submit'),
-      [...this.arguments(), `file:${planFile}`, `file:${resultFile}`],
+      [...this.arguments(javaOptions), `file:${planFile}`, `file:${resultFile}`],
       {
         cwd: this.scratch,
         stdio: ['ignore', output.fd, output.fd],

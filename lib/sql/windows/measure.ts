@@ -22,13 +22,15 @@ export interface Measure {
   numbers?: 'int' | 'double';
   /** For a sum of doubles: falling powers of two, in whole multiples of which the input can usually be written. */
   grains?: number[];
+  /** Set on a sum that may give 0 for an empty window, as it is only added to one that gives null. */
+  isAddend?: boolean;
   /** The column that holds the input, shared by measures with the same one. */
   inputColumn: Sql;
   /** The column that holds the result. */
   column: Sql;
 }
 
-export type Nature = Pick<Measure, 'numbers' | 'grains'>;
+export type Nature = Pick<Measure, 'numbers' | 'grains' | 'isAddend'>;
 
 export const lengthOf = ({ farMs, nearMs }: Window): number => farMs - nearMs + 1;
 

@@ -15,6 +15,8 @@ export interface PassMeasure {
 }
 
 export interface PassList {
+  /** Its rows, and some of entities that no probe has. */
+  rows: Sql;
   /** The query that calls a function with each row's entity number, place or −1, time and inputs, NaN for null. */
   handedTo(taker: string): Sql;
   inputs: number;
@@ -28,7 +30,6 @@ export interface PassPlan {
   dictionaries: Record<string, Sql>;
   /** One for each source. The first holds the probes, and may hold nothing else. */
   lists: PassList[];
-  bytesFor(probes: number, events: number): number;
 }
 
 export interface PassRunner {
@@ -37,7 +38,7 @@ export interface PassRunner {
   take(plan: PassPlan): void;
 }
 
-const isCount = ({ kind }: Measure): boolean => kind === 'count' || kind === 'distinct';
+export const isCount = ({ kind }: Pick<Measure, 'kind'>): boolean => kind === 'count' || kind === 'distinct';
 
 export const suitsPass = (measure: Measure): boolean =>
   isCount(measure) || (measure.kind !== 'variance' && measure.numbers !== undefined);
@@ -89,6 +90,7 @@ function listOf(
   const columns = ['_entities._code', 'CAST(_place AS INT)', 'CAST(_t AS DOUBLE)', ...values];
   const numbers = steps.finish(`SELECT ${columns.join(', ')} FROM ${rows} ${joins.join(' ')}`);
   return {
+    rows: steps.finish(`FROM ${rows}`),
     handedTo: (taker) => `SELECT count(${taker}(*COLUMNS(*))) FROM (${numbers})`,
     inputs: values.length,
     measures: planned,
@@ -122,7 +124,6 @@ export function passStage(context: WindowContext, probes: Probes, all: Measure[]
       listOf(context, name, dictionaries, [...lookBack, stored], own ?? []),
       ...others.map((group) => listOf(context, name, dictionaries, [eventsOf(group)], group)),
     ],
-    bytesFor: (probeCount, events) => passBytes(all, probeCount, events),
   });
 
   const measures = [...(own ?? []), ...others.flat()];

@@ -2,7 +2,7 @@
 // the windows share one shuffle and at most two sorts, with one more for each value that is counted once.
 import { groupBy } from '../../collections';
 import type { Sql } from '../dialect';
-import { bigint, columnIn, double, floorDivide, type Selection, select, unchanged, when } from '../query';
+import { bigint, columnIn, double, floorDivide, roundTo, type Selection, select, unchanged, when } from '../query';
 import { lengthOf, type Measure, mixedRows, type WindowContext, type WindowStage, withMeasures } from './measure';
 
 /** Each adds an aggregate, and returns its column. */
@@ -33,6 +33,7 @@ function sum(runs: Runs, measure: Measure): Sql {
   const parts = grains
     ? limbs(inputColumn, grains).map((limb, index) => `${total(limb)} * ${double(2 ** (grains[index] ?? 0))}`)
     : [total(inputColumn)];
+  if (measure.isAddend) return `(${parts.join(' + ')})`;
   return when(`${difference(runs, measure, `count(${inputColumn})`)} > 0`, parts.join(' + '));
 }
 
@@ -62,10 +63,12 @@ function extreme({ dialect }: WindowContext, runs: Runs, { kind, window, inputCo
 function assumeWholeSums({ steps, events }: WindowContext, measures: readonly Measure[]): void {
   const sums = measures.filter(({ kind }) => kind === 'sum');
   for (const group of groupBy(sums, ({ source }) => source)) {
-    const conditions = group.flatMap(({ inputColumn, grains = [] }) => [
-      `sum(abs(CAST(${inputColumn} AS DOUBLE))) < ${double(2 ** (62 + (grains[0] ?? 0)))}`,
-      ...grains.slice(-1).map((grain) => `bool_and((${inputColumn} * ${double(2 ** -grain)}) % 1 = 0)`),
-    ]);
+    const conditions = group.flatMap(({ inputColumn, grains: [grain, ...finer] = [] }) => {
+      const fits = `sum(abs(CAST(${inputColumn} AS DOUBLE))) < ${double(2 ** (62 + (grain ?? 0)))}`;
+      if (grain === undefined) return fits;
+      const rest = [grain, ...finer].reduce((left, each) => `(${left} - ${roundTo(left, each)})`, inputColumn);
+      return [fits, `bool_and(abs(${inputColumn}) < ${double(2 ** (51 + grain))} AND ${rest} = 0)`];
+    });
     const all = ['count(*) < 1000000000', ...new Set(conditions)].join(' AND ');
     steps.assume(`SELECT (${all}) IS NOT FALSE FROM ${events[group[0].source]}`);
   }

@@ -1,11 +1,12 @@
 // Moves numbers between DuckDB and typed arrays, a vector at a time, through functions that its queries call. A result
 // would be copied twice more. DuckDB never forgets a function, so each lets go of its arrays once it has served.
 import { randomUUID } from 'node:crypto';
-import { BOOLEAN, DOUBLE, type DuckDBDataChunk, DuckDBScalarFunction, INTEGER, STRUCT } from '@duckdb/node-api';
+import { BOOLEAN, DOUBLE, DuckDBScalarFunction, type DuckDBType, INTEGER, STRUCT } from '@duckdb/node-api';
 import bindings from '@duckdb/node-bindings';
 import type { PassList } from '../../../sql/windows/pass';
 import type { Session } from '../session';
-import { type Column, gather, type Stretch, sortByTime } from './time-order';
+import type { Arena, Column } from './arena';
+import { gather, type Stretch, sortByTime } from './time-order';
 
 export interface Numbers {
   /** Numbered from 1. */
@@ -25,46 +26,41 @@ export interface Answers {
 
 const VECTOR_ROWS = 2048;
 
-const typeOf = (column: Column): typeof INTEGER | typeof DOUBLE => (column instanceof Int32Array ? INTEGER : DOUBLE);
+const typeOf = (column: Column): DuckDBType => (column instanceof Int32Array ? INTEGER : DOUBLE);
 
-const bytesOf = ({ chunk }: DuckDBDataChunk, column: number, length: number): Uint8Array =>
+const bytesOf = (chunk: bindings.DataChunk, column: number, length: number): Uint8Array =>
   bindings.vector_get_data(bindings.data_chunk_get_vector(chunk, column), length);
 
-const vectorOf = (output: object): bindings.Vector => (output as { vector: bindings.Vector }).vector;
-
-function grown(column: Column, length: number): Column {
-  const larger = column instanceof Int32Array ? new Int32Array(length) : new Float64Array(length);
-  larger.set(column);
-  return larger;
+/** The library's own wrapper would build objects around every vector. */
+function register(
+  session: Session,
+  signature: { name: string; parameterTypes: DuckDBType[]; returnType: DuckDBType },
+  call: (chunk: bindings.DataChunk, rows: number, output: bindings.Vector) => void,
+): void {
+  // Unless it is volatile, the optimiser calls it once for each field of its result.
+  const own = DuckDBScalarFunction.create({ ...signature, volatile: true, mainFunction: () => {} });
+  bindings.scalar_function_set_function(own.scalar_function, (_, chunk, output) =>
+    call(chunk, bindings.data_chunk_get_size(chunk), output),
+  );
+  session.connection.registerScalarFunction(own);
 }
 
-/** A list's rows in order of time. Room that is never written takes no memory, so `expected` may be generous. */
-export async function readNumbers(session: Session, list: PassList, expected: number): Promise<Numbers> {
+/** A list's rows, of which there are at most `most`, in order of time. */
+export async function readNumbers(session: Session, list: PassList, most: number, arena: Arena): Promise<Numbers> {
   const name = `_take_${randomUUID().replaceAll('-', '')}`;
   const columns: Column[] = Array.from({ length: 3 + list.inputs }, (_, index) =>
-    index < 2 ? new Int32Array(expected) : new Float64Array(expected),
+    index < 2 ? arena.ints(most) : arena.doubles(most),
   );
   const stretches: Stretch[] = [];
   let length = 0;
-  session.connection.registerScalarFunction(
-    DuckDBScalarFunction.create({
-      name,
-      parameterTypes: columns.map(typeOf),
-      returnType: BOOLEAN,
-      volatile: true,
-      mainFunction: (_, chunk) => {
-        const rows = chunk.rowCount;
-        for (const [index, given] of columns.entries()) {
-          const column = length + rows > given.length ? grown(given, 2 * (length + rows)) : given;
-          const width = column.BYTES_PER_ELEMENT;
-          new Uint8Array(column.buffer).set(bytesOf(chunk, index, rows * width), length * width);
-          columns[index] = column;
-        }
-        stretches.push({ start: length, end: length + rows });
-        length += rows;
-      },
-    }),
-  );
+  register(session, { name, parameterTypes: columns.map(typeOf), returnType: BOOLEAN }, (chunk, rows) => {
+    for (const [index, column] of columns.entries()) {
+      const { buffer, byteOffset } = bytesOf(chunk, index, rows * column.BYTES_PER_ELEMENT);
+      column.set(new (index < 2 ? Int32Array : Float64Array)(buffer as ArrayBuffer, byteOffset, rows), length);
+    }
+    stretches.push({ start: length, end: length + rows });
+    length += rows;
+  });
   await session.run(list.handedTo(name));
   const filled = columns.splice(0).map((column) => column.subarray(0, length));
   const [entities, places, times, ...inputs] = filled as [Int32Array, Int32Array, Float64Array, ...Float64Array[]];
@@ -76,25 +72,17 @@ export async function readNumbers(session: Session, list: PassList, expected: nu
 export function offerAnswers(session: Session, name: string, answers: Answers): () => void {
   const [ranks, ints] = [new Int32Array(VECTOR_ROWS), new Int32Array(VECTOR_ROWS)];
   const doubles = new Float64Array(VECTOR_ROWS);
-  session.connection.registerScalarFunction(
-    DuckDBScalarFunction.create({
-      name,
-      parameterTypes: [INTEGER],
-      returnType: STRUCT(Object.fromEntries(answers.results.map((each, index) => [`m${index}`, typeOf(each)]))),
-      // Else the optimiser would call it once for each field.
-      volatile: true,
-      mainFunction: (_, chunk, output) => {
-        const rows = chunk.rowCount;
-        const { buffer, byteOffset } = bytesOf(chunk, 0, rows * 4);
-        gather(answers.ranks, new Int32Array(buffer, byteOffset, rows), ranks);
-        for (const [index, results] of answers.results.entries()) {
-          const gathered = results instanceof Int32Array ? ints : doubles;
-          gather(results, ranks.subarray(0, rows), gathered);
-          const field = bindings.struct_vector_get_child(vectorOf(output), index);
-          bindings.copy_data_to_vector(field, 0, gathered.buffer as ArrayBuffer, 0, rows * gathered.BYTES_PER_ELEMENT);
-        }
-      },
-    }),
-  );
+  const returnType = STRUCT(Object.fromEntries(answers.results.map((each, index) => [`m${index}`, typeOf(each)])));
+  register(session, { name, parameterTypes: [INTEGER], returnType }, (chunk, rows, output) => {
+    const { buffer, byteOffset } = bytesOf(chunk, 0, rows * 4);
+    gather(answers.ranks, new Int32Array(buffer, byteOffset, rows), ranks);
+    const own = ranks.subarray(0, rows);
+    for (const [index, results] of answers.results.entries()) {
+      const gathered = results instanceof Int32Array ? ints : doubles;
+      gather(results, own, gathered);
+      const field = bindings.struct_vector_get_child(output, index);
+      bindings.copy_data_to_vector(field, 0, gathered.buffer, 0, rows * gathered.BYTES_PER_ELEMENT);
+    }
+  });
   return () => Object.assign(answers, { results: [], ranks: new Int32Array(0) });
 }

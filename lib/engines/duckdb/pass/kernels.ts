@@ -125,7 +125,7 @@ export function mergeValues(operation: number, frames: Frames, values: Float64Ar
 }
 
 /** The most that one entity's values come to, without their signs. */
-export function largestTotal({ owners, entityCount }: Frames, values: Float64Array): number {
+export function largestTotal(owners: Int32Array, entityCount: number, values: Float64Array): number {
   const totals = new Float64Array(entityCount + 1);
   for (let event = 0; event < owners.length; event++) {
     const size = Math.abs(values[event] as number);

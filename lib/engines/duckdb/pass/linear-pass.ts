@@ -6,8 +6,9 @@ import type { Sql } from '../../../sql/dialect';
 import type { PassPlan, PassRunner } from '../../../sql/windows/pass';
 import type { Session } from '../session';
 import { TUNING } from '../tuning';
+import { Arena } from './arena';
 import { offerAnswers } from './exchange';
-import { computeMeasures, Unsuited } from './measures';
+import { arenaBytes, computeMeasures, type Sizes, Unsuited } from './measures';
 
 export interface PassRoom {
   /** About how many events the query reads. */
@@ -18,30 +19,37 @@ export interface PassRoom {
 class LinearPass implements PassRunner {
   readonly name = `_pass_${randomUUID().replaceAll('-', '')}`;
   private withdraw?: () => void;
+  private arena?: Arena;
   private plan?: PassPlan;
 
   take(plan: PassPlan): void {
     this.plan = plan;
   }
 
-  async prepare(session: Session, room: PassRoom, onProgress: (fraction: number) => void): Promise<void> {
+  async prepare(session: Session, mostBytes: number, onProgress: (fraction: number) => void): Promise<void> {
     const { plan } = this;
     if (!plan) return;
-    const store = async (table: string, query: Sql): Promise<number> => {
+    const count = async (rows: Sql): Promise<number> =>
+      (await session.rows<{ n: number }>(`SELECT count(*) AS n FROM (${rows})`))[0]?.n ?? 0;
+    for (const [table, query] of Object.entries({ [this.name]: plan.probes, ...plan.dictionaries }))
       await session.run(`CREATE TEMP TABLE ${table} AS ${query}`);
-      return (await session.rows<{ n: number }>(`SELECT count(*) AS n FROM ${table}`))[0]?.n ?? 0;
-    };
-    const probes = await store(this.name, plan.probes);
-    if (plan.bytesFor(probes, room.rows) > room.mostBytes) throw new Unsuited();
     onProgress(0.2);
-    const sizes: number[] = [];
-    for (const [table, query] of Object.entries(plan.dictionaries)) sizes.push(await store(table, query));
-    const answers = await computeMeasures(session, plan, { probes, entities: sizes[0] ?? 0, events: room.rows });
-    this.withdraw = offerAnswers(session, this.name, answers);
+    const [entities = ''] = Object.keys(plan.dictionaries);
+    const sizes: Sizes = {
+      probes: await count(`FROM ${this.name}`),
+      entities: await count(`FROM ${entities}`),
+      lists: [],
+    };
+    for (const { rows } of plan.lists) sizes.lists.push(await count(rows));
+    const bytes = arenaBytes(plan.lists, sizes);
+    if (bytes > mostBytes) throw new Unsuited();
+    this.arena = new Arena(bytes);
+    this.withdraw = offerAnswers(session, this.name, await computeMeasures(session, plan.lists, sizes, this.arena));
   }
 
   async release(session: Session): Promise<void> {
     this.withdraw?.();
+    this.arena?.release();
     for (const table of [this.name, ...Object.keys(this.plan?.dictionaries ?? {})])
       await session.run(`DROP TABLE IF EXISTS ${table}`);
   }
@@ -62,7 +70,7 @@ export async function withLinearPass<T>(
   const pass = new LinearPass();
   const query = compile(pass);
   try {
-    await pass.prepare(session, room, onProgress);
+    await pass.prepare(session, room.mostBytes, onProgress);
     return await write(query, (fraction) => onProgress(0.5 + fraction / 2));
   } catch (error) {
     if (!(error instanceof Unsuited)) throw error;

@@ -44,37 +44,48 @@ export interface Splice {
   scratch: string;
 }
 
-export async function writeSpliced(
+/** Writes the additions for some of the base's rows as a file of one row group. */
+async function writeGroup(
   session: Session,
-  { base, additions, version, scratch }: Splice,
-  path: string,
-): Promise<void> {
-  const side = join(scratch, `${randomUUID()}.parquet`);
-  await session.run(`CREATE TEMP TABLE _additions AS ${additions}`);
+  { version, scratch }: Splice,
+  first: number,
+  rows: number,
+): Promise<string> {
+  const path = join(scratch, `${randomUUID()}.parquet`);
+  const own = `SELECT * EXCLUDE (${PLACE}), ${duckdb.text(version.name)} AS feature_version FROM _additions
+    WHERE ${PLACE} BETWEEN ${first} AND ${first + rows - 1}`;
+  await session.run(`COPY (${own}) TO ${duckdb.text(path)} (${PARQUET_OPTIONS}, ROW_GROUP_SIZE ${2 * rows + 4096})`);
+  return path;
+}
+
+export async function writeSpliced(session: Session, splice: Splice, path: string): Promise<void> {
+  await session.run(`CREATE TEMP TABLE _additions AS ${splice.additions}`);
   // Only the engine's own windows reorder the rows.
   const moved = await session.rows(`SELECT 1 FROM _additions WHERE rowid <> ${PLACE} LIMIT 1`);
   if (moved.length > 0)
     await session.run(`CREATE OR REPLACE TEMP TABLE _additions AS FROM _additions ORDER BY ${PLACE}`);
-  await using(base, 'r', (input) =>
+  await using(splice.base, 'r', (input) =>
     using(path, 'w', async (output) => {
-      const file = await ParquetFile.read(input);
+      const base = await ParquetFile.read(input);
       const splicer = new Splicer(
         output,
-        file,
-        version.columns.map(({ name }) => name),
+        base,
+        splice.version.columns.map(({ name }) => name),
       );
-      let first = 0;
-      // DuckDB ends row groups where it likes, so each is written alone.
-      for (const rows of file.groupRows) {
-        const own = `SELECT * EXCLUDE (${PLACE}), ${duckdb.text(version.name)} AS feature_version FROM _additions WHERE ${PLACE} BETWEEN ${first} AND ${first + rows - 1}`;
-        await session.run(
-          `COPY (${own}) TO ${duckdb.text(side)} (${PARQUET_OPTIONS}, ROW_GROUP_SIZE ${2 * rows + 4096})`,
-        );
+      const add = async (side: string | undefined): Promise<void> => {
+        if (side === undefined) return;
         await using(side, 'r', async (added) => splicer.add(await ParquetFile.read(added)));
+        await rm(side);
+      };
+      let [first, side]: [number, string | undefined] = [0, undefined];
+      // DuckDB ends row groups where it likes, so each is written alone, while the one before is copied.
+      for (const rows of base.groupRows) {
+        [side] = await Promise.all([writeGroup(session, splice, first, rows), add(side)]);
         first += rows;
       }
+      await add(side);
       await splicer.finish();
     }),
   );
-  await Promise.all([rm(side), session.run('DROP TABLE _additions')]);
+  await session.run('DROP TABLE _additions');
 }
