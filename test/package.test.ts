@@ -87,7 +87,9 @@ test("the CDK is a peer, and with it init's app type-checks and synthesizes with
 });
 
 test('its JSON Schema takes the examples, and refuses mistakes', () => {
-  const isValid = new Ajv().compile(createRequire(join(packed, 'package.json'))('hindcast/schema.json'));
+  const isValid = new Ajv({ allowUnionTypes: true }).compile(
+    createRequire(join(packed, 'package.json'))('hindcast/schema.json'),
+  );
   for (const name of ['activity', 'firestore', 'flights', 'taxi'])
     expect([name, isValid(parse(readFileSync(join(ROOT, 'examples', name, 'hindcast.config.yaml'), 'utf8')))]).toEqual([
       name,
