@@ -2,6 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
+import { sortByTime } from '../../lib/engines/duckdb/pass/time-order';
 import { Splicer } from '../../lib/engines/duckdb/splice/parquet-file';
 import { cachedProgram } from '../../lib/engines/spark/setup';
 import { filesOf, oracleCase } from '../oracle/cases';
@@ -52,10 +53,35 @@ test.each([
   expect(await besideJoin(sandbox, 'g_v1', 1)).toEqual([[true, 0]]);
 });
 
+test('rows come out whole and in order of time, however threads have dealt and delivered them', () => {
+  const block = fc.record({ thread: fc.nat(2), steps: fc.array(fc.nat(3), { minLength: 1, maxLength: 30 }) });
+  const drawn = [fc.array(block, { maxLength: 12 }), fc.integer({ min: 1, max: 20 }), fc.nat(2)];
+  const property = fc.property(...drawn, (blocks, vector, lateness) => {
+    let now = 0;
+    const after = (step) => {
+      now += step;
+      return now;
+    };
+    const timed = blocks.map(({ thread, steps }) => ({ thread, times: steps.map(after) }));
+    const given = timed
+      .sort((a, b) => a.thread - b.thread)
+      .flatMap((each) => each.times)
+      .map((time, row) => time - (row % 3) * lateness * 5000);
+    const starts = [...given.keys()].filter((row) => row % vector === 0);
+    const stretches = starts.map((start) => ({ start, end: Math.min(start + vector, given.length) }));
+    const [times, rows] = [Float64Array.from(given), Int32Array.from(given.keys())];
+    sortByTime([times, rows], times, stretches);
+    expect([...times]).toEqual(given.toSorted((a, b) => a - b));
+    expect([...rows].map((row) => given[row])).toEqual([...times]);
+    expect(new Set(rows).size).toBe(given.length);
+  });
+  fc.assert(property, { seed: 9, numRuns: 300 });
+});
+
 describeWithSpark('a spliced file', () => {
   test.each([
     ['of several row groups', {}, 1],
-    ['of a chunk that was cut by entity', { rowsPerSlice: 100_000 }, 2],
+    ['of a chunk that was cut by entity', { rowsPerSlice: 150_000 }, 2],
   ])('%s equals a plain join, and another reader takes it', async (_, tuning, files) => {
     tune(tuning);
     const v2 = { extends: 'v1', features: { n: { agg: 'count', window: '2h' } } };

@@ -45,8 +45,8 @@ describe.each([
 });
 
 test.each([
-  ['few slices, which each scan the input', 25, 3],
-  ['many slices, which are dealt out first', 8, 2],
+  ['few slices, which each scan the input', 36, 3],
+  ['many slices, which are dealt out first', 11, 2],
 ])('chunks cut by entity equal the oracle: %s', (_, rowsPerSlice, runs) => {
   tune({ fewestPassRows: 0, rowsPerSlice });
   return holdsToOracle(undefined, SEED + 8, runs);

@@ -39,6 +39,9 @@ export interface Place {
   passRoom: number;
 }
 
+/** Slices are uneven, and not all of one's memory is back before the next starts. */
+const SLICE_FILL = 0.7;
+
 /** How many rows the chunk gives, at most. */
 async function countRows(session: Session, job: GoldJob, silver: SilverRelations): Promise<number> {
   const { version, chunk } = job;
@@ -82,7 +85,8 @@ async function writeRows(work: Work): Promise<DataRef | undefined> {
   const { version, chunk, reuse } = job;
   const bytes = passBytes(planFeatures(duckdb, version, facts).measures, rows, chunk.inputRows);
   const shares = [rows / TUNING.rowsPerSlice, chunk.inputRows / TUNING.rowsPerSlice, bytes / place.passRoom];
-  const slices = Math.ceil(Math.max(1, ...shares));
+  const fullness = Math.max(...shares);
+  const slices = fullness <= 1 ? 1 : Math.ceil(fullness / SLICE_FILL);
   const folder = join(place.scratch, randomUUID());
   try {
     const sliced = await sliceSources(session, version, silver, slices, folder);

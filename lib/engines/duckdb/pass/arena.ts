@@ -4,8 +4,8 @@ export type Column = Int32Array | Float64Array;
 
 let spare: WeakRef<SharedArrayBuffer> | undefined;
 
-/** The next slice of a chunk may be a little larger. What is never written takes no memory. */
-const HEADROOM = 1.25;
+/** The next slice of a chunk may hold a busy entity. What is never written takes no memory. */
+const HEADROOM = 2;
 
 export class Arena {
   private readonly buffer: SharedArrayBuffer;

@@ -65,6 +65,37 @@ export function gather<T extends Column>(column: T, rows: Int32Array, into: T): 
   else gatherDoubles(column, rows, into as Float64Array);
 }
 
+/** Cuts stretches wherever time goes back; nothing where that is so often that merging them would not pay. */
+function risingRuns(times: Float64Array, stretches: readonly Stretch[]): Stretch[] | undefined {
+  const runs: Stretch[] = [];
+  for (let { start, end } of stretches) {
+    for (let row = start + 1; row <= end; row++) {
+      if (row < end && (times[row] as number) >= (times[row - 1] as number)) continue;
+      runs.push({ start, end: row });
+      start = row;
+    }
+    if (runs.length > stretches.length * 2) return undefined;
+  }
+  return runs;
+}
+
+/** Threads deliver and write in no order. This alone sorts rows that once were in order, and brings others near their places. */
+function merged(times: Float64Array, stretches: readonly Stretch[]): Stretch[] {
+  const first = ({ start }: Stretch): number => times[start] as number;
+  const runs = risingRuns(times, stretches);
+  const waiting = (runs ?? stretches).toSorted((a, b) => first(a) - first(b)).reverse();
+  const taken: Stretch[] = [];
+  for (let run = waiting.pop(); run; run = waiting.pop()) {
+    const next = waiting.at(-1);
+    let end = runs && next && taken.length < runs.length * 2 ? run.start : run.end;
+    while (next && end < run.end && (times[end] as number) <= first(next)) end++;
+    taken.push({ start: run.start, end });
+    const rest = { start: end, end: run.end };
+    if (end < run.end) waiting.splice(waiting.findLastIndex((other) => first(other) > first(rest)) + 1, 0, rest);
+  }
+  return taken;
+}
+
 /** `times` is one of the columns. */
 export function sortByTime(columns: readonly Column[], times: Float64Array, stretches: readonly Stretch[]): void {
   const { buffer } = new Float64Array(times.length);
@@ -75,8 +106,7 @@ export function sortByTime(columns: readonly Column[], times: Float64Array, stre
       column.set(spare);
     }
   };
-  // Threads deliver in no order. This alone sorts rows that were stored in order, and brings others near their places.
-  const inTurn = stretches.toSorted((a, b) => (times[a.start] as number) - (times[b.start] as number));
+  const inTurn = merged(times, stretches);
   rearrange((column, spare) => {
     let at = 0;
     for (const { start, end } of inTurn) {
