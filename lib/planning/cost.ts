@@ -8,8 +8,8 @@ const DISK_GB_PRICE = 0.000111;
 const FREE_DISK_GB = 20;
 
 const START_SECONDS = 90;
-/** From local Spark; see docs/performance.md. */
-const ROWS_PER_VCPU_SECOND = 3_000;
+/** Just under the slowest job measured on local Spark; see docs/performance.md. */
+const ROWS_PER_VCPU_SECOND = 25_000;
 
 export interface SizedJob extends JobSize {
   rows: number;

@@ -6,7 +6,7 @@ import { compare, measure, reportSpeedUp } from './measure';
 import { measurePeer } from './peers';
 import { EVENTS, Workload } from './workload';
 
-/** The other local store, `file`, joins every label to every row of its entity, and is slower. */
+/** The other local store, `file`, is slower. */
 const OFFLINE_STORE = process.env.BENCH_FEAST_STORE ?? 'duckdb';
 
 export async function labels() {

@@ -12,7 +12,7 @@ import { fifty, flights, loading, skewed, startUp, uniform } from './local';
 import { REPEATS } from './measure';
 import { restatement } from './restatement';
 import { daily, monthly, reuse, tenfold } from './scaling';
-import { sparkCards, sparkSkewed, sparkUniform } from './spark';
+import { sparkCards, sparkLoading, sparkSkewed, sparkUniform } from './spark';
 
 const BENCHMARKS = {
   skewed,
@@ -33,6 +33,7 @@ const BENCHMARKS = {
   import: importing,
   sparkSkewed,
   sparkUniform,
+  sparkLoading,
   sparkCards,
   sparkPromotion,
 };

@@ -6,17 +6,18 @@ import { join } from 'node:path';
 import { cachedProgram, cachedSparkHome } from '../../lib/engines/spark/setup';
 import { STATEMENTS } from '../support/needs';
 import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
-import { Sandbox } from '../support/sandbox';
+import { plainDuckDb, Sandbox } from '../support/sandbox';
 import { compare, measureCommand, reportSpeedUp } from './measure';
 import { SHORT_WINDOWS, Workload } from './workload';
 
 const FLAGS = ['--engine', 'spark', '--memory-limit', '6GB'];
 
+const rate = ({ events }, { wall }) =>
+  `${(events / wall / availableParallelism()).toFixed(0)} rows a second for each core`;
+
 async function besidePySpark(workload, target) {
-  const rate = ({ wall }) =>
-    `${(workload.events / wall / availableParallelism()).toFixed(0)} rows a second for each core`;
   const load = workload.backfill([], ...FLAGS, '--skip-gold');
-  console.log(`  bronze to silver, once: ${load.wall.toFixed(0)} s, ${rate(load)}`);
+  console.log(`  bronze to silver, once: ${load.wall.toFixed(0)} s, ${rate(workload, load)}`);
   const saved = workload.path('saved');
   cpSync(workload.lake, saved, { recursive: true });
   let last: { wall: number; isCutOff?: boolean };
@@ -42,7 +43,7 @@ async function besidePySpark(workload, target) {
       },
     }),
   );
-  console.log(`  silver to gold: ${rate(ours)}`);
+  console.log(`  silver to gold: ${rate(workload, ours)}`);
   if (last.isCutOff)
     console.log('  PySpark was cut off, so the ratio is a lower bound, and DuckDB gives the rows to agree with');
   if (last.isCutOff) workload.byHand('bronze/events.parquet');
@@ -56,6 +57,20 @@ async function besidePySpark(workload, target) {
 export const sparkSkewed = async () => besidePySpark(await Workload.generate(), 10);
 export const sparkUniform = async () =>
   besidePySpark(await Workload.generate({ isSkewed: false, features: SHORT_WINDOWS }), 1);
+
+/** The rate that a dry run's estimate of a load rests on. */
+export async function sparkLoading() {
+  const workload = await Workload.generate({ format: 'json' });
+  const [load] = Object.values(
+    compare({ 'JSON Lines to silver': () => workload.backfill([''], ...FLAGS, '--skip-gold') }),
+  );
+  const digest = (files) => plainDuckDb(`SELECT count(*), sum(hash(id, card, amount)) FROM '${workload.path(files)}'`);
+  deepStrictEqual(
+    await digest('.hindcast/spark/warehouse/silver/tx/data/*/*.parquet'),
+    await digest('bronze/events.jsonl'),
+  );
+  console.log(`  ${rate(workload, load)}`);
+}
 
 /** Four years of real statements through Iceberg, where the number of daily files costs more than the rows do. */
 export async function sparkCards() {
