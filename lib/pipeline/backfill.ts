@@ -8,6 +8,7 @@ import { checkSilver, claimDays, type DayPlan, recordDone, recordFailure, ticket
 import { holding } from './locks';
 import { planRun } from './plan-run';
 import { publish } from './publish';
+import { reuseNote } from './reuse';
 import { type Run, recordRun } from './run';
 import { planLoads, recordLoads } from './silver-step';
 import { type BackfillSummary, newSummary, runError } from './summary';
@@ -69,6 +70,8 @@ class Backfill {
     checkSilver(plan);
     Object.assign(summary, plan.facts).warnings.push(...plan.warnings);
     if (chunks.length === 0) return;
+    const reuse = reuseNote(chunks.map(plan.jobOf));
+    if (reuse) report({ kind: 'note', text: reuse });
     report({ kind: 'planned', runId: run.id, chunks });
     const engine = await workspace.engine();
     if (engine.commitsItself) await claimDays(workspace, run, plan);

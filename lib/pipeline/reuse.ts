@@ -1,6 +1,6 @@
 // A new version mostly repeats an old one, whose gold then has most of its columns already.
 import { aggregatesOf, type Version } from '../definitions/model';
-import type { GoldJob } from '../engines/engine';
+import type { ChunkJob, GoldJob } from '../engines/engine';
 import { contains, type DayRange, daysOf } from '../planning/days';
 import { dayStatuses } from '../planning/staleness';
 import type { SilverStates } from '../planning/table-state';
@@ -39,4 +39,11 @@ export async function reusable(
     const best = known.find(({ statusOf }) => daysOf(chunk).every((day) => statusOf(day).state === 'done'));
     return best && { features: best.features, table: goldSlice(best.other, best.gold, (day) => contains(chunk, day)) };
   };
+}
+
+/** Tells the user which features these jobs copy. */
+export function reuseNote(jobs: readonly ChunkJob[]): string | undefined {
+  const reused = jobs.flatMap((job) => ('version' in job && job.reuse ? [job.reuse.features] : []));
+  const where = reused.length < jobs.length ? ` in ${reused.length} of ${jobs.length} chunks` : '';
+  return reused.length > 0 ? `Reusing another version's ${[...new Set(reused.flat())].join(', ')}${where}` : undefined;
 }

@@ -20,8 +20,9 @@ test('a new version copies the features that it shares, but never from stale day
   const sandbox = new Sandbox(definitions({ versions }), { 'a.jsonl': events });
   await sandbox.backfill('10-01', '10-01', { featureVersion: 'v1' });
   const compute = jest.spyOn(DuckDbEngine.prototype, 'compute');
+  const said = [];
   const second = async () => {
-    await sandbox.backfill('10-01', '10-01', { featureVersion: 'v2' });
+    await sandbox.backfill('10-01', '10-01', { featureVersion: 'v2', onProgress: ({ text }) => said.push(text) });
     return [
       compute.mock.lastCall[0].reuse?.features,
       await sandbox.values('SELECT n, spent, "each" FROM gold.g_v2 ORDER BY event_time'),
@@ -45,6 +46,7 @@ test('a new version copies the features that it shares, but never from stale day
       [4, 24, 6],
     ],
   ]);
+  expect(said.filter((text) => text?.startsWith('Reusing'))).toEqual(["Reusing another version's spent"]);
 });
 
 test('a chunk that was cut by entity rolls back and is vacuumed as one file is', async () => {
