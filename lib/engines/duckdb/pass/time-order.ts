@@ -82,12 +82,14 @@ function risingRuns(times: Float64Array, stretches: readonly Stretch[]): Stretch
 /** Threads deliver and write in no order. This alone sorts rows that once were in order, and brings others near their places. */
 function merged(times: Float64Array, stretches: readonly Stretch[]): Stretch[] {
   const first = ({ start }: Stretch): number => times[start] as number;
+  const byFirst = (a: Stretch, b: Stretch): number => first(a) - first(b);
   const runs = risingRuns(times, stretches);
-  const waiting = (runs ?? stretches).toSorted((a, b) => first(a) - first(b)).reverse();
+  if (!runs) return stretches.toSorted(byFirst);
+  const waiting = runs.toSorted(byFirst).reverse();
   const taken: Stretch[] = [];
   for (let run = waiting.pop(); run; run = waiting.pop()) {
     const next = waiting.at(-1);
-    let end = runs && next && taken.length < runs.length * 2 ? run.start : run.end;
+    let end = next && taken.length < runs.length * 2 ? run.start : run.end;
     while (next && end < run.end && (times[end] as number) <= first(next)) end++;
     taken.push({ start: run.start, end });
     const rest = { start: end, end: run.end };
