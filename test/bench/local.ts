@@ -74,9 +74,7 @@ export async function loading() {
       'rerun with nothing to do': () => workload.backfill([]),
     }),
   );
-  const digest = (files) =>
-    plainDuckDb(`SELECT count(*), sum(hash(id, card, merchant, amount, ts::TIMESTAMP)) FROM '${workload.path(files)}'`);
-  deepStrictEqual(await digest(SILVER), await digest('copied.parquet'));
+  await workload.expectSameEvents(SILVER, 'copied.parquet');
   reportSlowDown('beside the copy', silver, copied, 2);
   reportSlowDown('the rerun beside the first run', rerun, first, 0.05);
 }

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { cachedProgram, cachedSparkHome } from '../../lib/engines/spark/setup';
 import { STATEMENTS } from '../support/needs';
 import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
-import { plainDuckDb, Sandbox } from '../support/sandbox';
+import { Sandbox } from '../support/sandbox';
 import { compare, measureCommand, reportSpeedUp } from './measure';
 import { SHORT_WINDOWS, Workload } from './workload';
 
@@ -58,17 +58,13 @@ export const sparkSkewed = async () => besidePySpark(await Workload.generate(), 
 export const sparkUniform = async () =>
   besidePySpark(await Workload.generate({ isSkewed: false, features: SHORT_WINDOWS }), 1);
 
-/** The rate that a dry run's estimate of a load rests on. */
+/** One of the rates that a dry run's estimate is fitted to. */
 export async function sparkLoading() {
   const workload = await Workload.generate({ format: 'json' });
   const [load] = Object.values(
     compare({ 'JSON Lines to silver': () => workload.backfill([''], ...FLAGS, '--skip-gold') }),
   );
-  const digest = (files) => plainDuckDb(`SELECT count(*), sum(hash(id, card, amount)) FROM '${workload.path(files)}'`);
-  deepStrictEqual(
-    await digest('.hindcast/spark/warehouse/silver/tx/data/*/*.parquet'),
-    await digest('bronze/events.jsonl'),
-  );
+  await workload.expectSameEvents('.hindcast/spark/warehouse/silver/tx/data/*/*.parquet', 'bronze/events.jsonl');
   console.log(`  ${rate(workload, load)}`);
 }
 

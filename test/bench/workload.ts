@@ -1,4 +1,5 @@
 // Generated events with features over them, and the same features as a query written by hand.
+import { deepStrictEqual } from 'node:assert';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { CLI, dateFlags, definitions, plainDuckDb, Sandbox } from '../support/sandbox';
@@ -101,6 +102,15 @@ export class Workload extends Sandbox {
 
   byHand(files = SILVER) {
     return this.copy(this.windowQuery(`'${files}'`), 'by-hand.parquet');
+  }
+
+  /** Iceberg's times have a zone, so they are read in UTC. */
+  async expectSameEvents(ours, theirs) {
+    const digest = (files) =>
+      plainDuckDb(
+        `SET TimeZone = 'UTC'; SELECT count(*), sum(hash(id, card, merchant, amount, ts::TIMESTAMP)) FROM '${this.path(files)}'`,
+      );
+    deepStrictEqual(await digest(ours), await digest(theirs));
   }
 
   async expectAgreement(theirs, ours = 'gold/g_v1/data/**/*.parquet', rows = this.events) {
