@@ -49,6 +49,17 @@ test('a new version copies the features that it shares, but never from stale day
   expect(said.filter((text) => text?.startsWith('Reusing'))).toEqual(["Reusing another version's spent"]);
 });
 
+test('a backfill says in how many of its chunks it reuses a feature', async () => {
+  const v2 = { extends: 'v1', features: { more: { agg: 'count', window: '2h' } } };
+  const versions = { v1: { features: { n: { agg: 'count', window: '1h' } } }, v2 };
+  const events = [event('a', '10-01T10:00'), event('b', '10-02T10:00')];
+  const sandbox = new Sandbox(definitions({ versions }), { 'a.jsonl': events });
+  await sandbox.backfill('10-01', '10-01', { featureVersion: 'v1' });
+  const onProgress = jest.fn();
+  await sandbox.backfill('10-01', '10-02', { featureVersion: 'v2', chunkSizeDays: 1, onProgress });
+  expect(onProgress).toHaveBeenCalledWith({ kind: 'note', text: "Reusing another version's n in 1 of 2 chunks" });
+});
+
 test('a chunk that was cut by entity rolls back and is vacuumed as one file is', async () => {
   tune({ rowsPerSlice: 5 });
   const events = Array.from({ length: 20 }, (_, index) =>
