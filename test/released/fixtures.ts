@@ -7,6 +7,9 @@ export const WEEK = { startDate: '2025-10-01', endDate: '2025-10-07' };
 
 export const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
+/** A part of the interface, as make/interface.ts took it from the release. */
+export const pinned = (name) => readJson(join(__dirname, 'format-1/interface', `${name}.json`));
+
 function shown(value) {
   if (typeof value === 'number') return String(Number(value.toFixed(4)));
   if (Array.isArray(value)) return `[${value}]`;
