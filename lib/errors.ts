@@ -70,7 +70,7 @@ const KNOWN_CAUSES: [pattern: RegExp, kind: ErrorKind, advice: string][] = [
     'Memory ran out. Lower --chunk-size-days or, on your own machine, raise --memory-limit.',
   ],
   [
-    /_OVERFLOW|Overflow in|long overflow|out of range/i,
+    /_OVERFLOW|Overflow in|long overflow|out[ _]of[ _]range|Failed to cast decimal value/i,
     'engine',
     "A number outgrew its type. Declare the column as a double, or leave such values out with the source's where.",
   ],

@@ -2,7 +2,7 @@ import type { AggregationName } from '../definitions/aggregations';
 import type { AggregateFeature } from '../definitions/model';
 import type { ColumnFacts } from './column-facts';
 import type { Dialect, Sql } from './dialect';
-import { bigint, roundTo, when } from './query';
+import { bigint, double, roundTo, when } from './query';
 import { EVERY_EVENT, type MeasureKind, type Nature } from './windows/measure';
 
 export interface AggregationContext {
@@ -45,6 +45,19 @@ function sumOfDoubles({ value, facts, measure }: AggregationContext): Sql {
   return `(${sums.join(' + ')})`;
 }
 
+const LOW_LIMIT = 2 ** 32;
+
+/** The exact total, rounded once. High and low bits are summed apart, so that neither sum outgrows its type. */
+function sumOfIntsAsDouble({ dialect, value, facts, measure }: AggregationContext): Sql {
+  const sum = (input: Sql): Sql => measure('sum', input, { numbers: 'int' });
+  if (facts && facts.magnitude < LOW_LIMIT) return `CAST(${sum(value)} AS DOUBLE)`;
+  const lowBits = (int: Sql): Sql => `(${int} % ${bigint(LOW_LIMIT)})`;
+  const lows = sum(lowBits(value));
+  const highs = `CAST(${sum(dialect.quotient(value, bigint(LOW_LIMIT)))} AS DOUBLE) * ${double(LOW_LIMIT)}`;
+  const carry = `CAST(${lows} - ${lowBits(lows)} AS DOUBLE)`;
+  return `((${highs} + ${carry}) + CAST(${lowBits(lows)} AS DOUBLE))`;
+}
+
 function countOfValues({ feature, value, facts, measure }: AggregationContext): Sql {
   return measure('count', facts?.hasNulls === false && !feature.where ? EVERY_EVENT : value);
 }
@@ -69,7 +82,9 @@ function lastValues({ dialect, feature, value, order, entity, measure }: Aggrega
 
 const extreme = (end: 'min' | 'max', { value, measure, feature: { type } }: AggregationContext): Sql =>
   measure(end, value, type === 'int' || type === 'double' ? { numbers: type } : {});
-const variance = ({ value, measure }: AggregationContext): Sql => measure('variance', `CAST(${value} AS DOUBLE)`);
+const isOfInts = ({ feature }: AggregationContext): boolean => feature.column?.type === 'int';
+const variance = (context: AggregationContext): Sql =>
+  context.measure('variance', context.value, { numbers: isOfInts(context) ? 'int' : 'double' });
 const zero = (): Sql => bigint(0);
 
 /** Each aggregation in terms of a few measures, which lib/sql/windows computes. */
@@ -77,12 +92,16 @@ export const AGGREGATION_SQL: Record<AggregationName, Aggregation> = {
   count: { compute: (context) => `nullif(${countOfValues(context)}, 0)`, empty: zero },
   sum: {
     compute: (context) =>
-      context.feature.type === 'int'
-        ? context.measure('sum', context.value, { numbers: 'int' })
-        : sumOfDoubles(context),
+      isOfInts(context) ? context.measure('sum', context.value, { numbers: 'int' }) : sumOfDoubles(context),
     empty: zero,
   },
-  avg: { compute: (context) => context.dialect.divide(sumOfDoubles(context), countOfValues(context)) },
+  avg: {
+    compute: (context) =>
+      context.dialect.divide(
+        isOfInts(context) ? sumOfIntsAsDouble(context) : sumOfDoubles(context),
+        countOfValues(context),
+      ),
+  },
   min: { compute: (context) => extreme('min', context) },
   max: { compute: (context) => extreme('max', context) },
   count_distinct: { compute: ({ value, measure }) => `nullif(${measure('distinct', value)}, 0)`, empty: zero },

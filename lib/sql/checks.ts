@@ -10,6 +10,10 @@ export interface FailedCheck {
 
 const percent = (share: number): string => `${Number((share * 100).toPrecision(6))}%`;
 
+/** Beside a double, an int would be rounded. */
+const exactly = (limit: number): Sql =>
+  Number.isInteger(limit) && Math.abs(limit) < 2 ** 63 ? bigint(`'${BigInt(limit)}'`) : double(limit);
+
 /**
  * The query that gives a `FailedCheck` for the first day of `rows` that fails one; undefined where there is nothing to
  * check. Checks go day by day, so that their verdict does not depend on the chunks. `before` is the rows that days had.
@@ -46,7 +50,7 @@ export function compileChecks(
         return limit === undefined
           ? []
           : when(
-              `${value} ${operator} ${double(limit)}`,
+              `${value} ${operator} ${exactly(limit)}`,
               says(dialect.text(`${column} is `), text(value), dialect.text(`, ${word} ${limit}`)),
             );
       }),

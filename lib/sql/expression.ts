@@ -1,6 +1,7 @@
-import type { Expression } from '../definitions/expressions/tree';
+import { withExactComparisons } from '../definitions/expressions/exact-comparisons';
+import { type Expression, isIntArithmetic } from '../definitions/expressions/tree';
 import type { Dialect, Sql } from './dialect';
-import { bigint, double } from './query';
+import { bigint, double, widened } from './query';
 
 type Call = Extract<Expression, { kind: 'call' }>;
 
@@ -20,8 +21,7 @@ function renderRound(value: Sql, digits: Expression | undefined): Sql {
   return places >= 0 ? `(round(${value} * ${scale}) / ${scale})` : `(round(${value} / ${scale}) * ${scale})`;
 }
 
-function renderCall(dialect: Dialect, call: Call): Sql {
-  const args = call.args.map((arg) => renderExpression(dialect, arg));
+function renderCall(dialect: Dialect, call: Call, args: Sql[]): Sql {
   const [a = '', b = '', c = ''] = args;
   switch (call.name) {
     case '=':
@@ -80,7 +80,35 @@ function renderCall(dialect: Dialect, call: Call): Sql {
   }
 }
 
-export function renderExpression(dialect: Dialect, expression: Expression): Sql {
-  if (expression.kind === 'column') return dialect.name(expression.name);
-  return expression.kind === 'constant' ? renderConstant(dialect, expression) : renderCall(dialect, expression);
+/** Int arithmetic with room for 38 digits. */
+function renderWide(dialect: Dialect, node: Expression): Sql {
+  if (node.kind !== 'call' || !isIntArithmetic(node)) return widened(render(dialect, node));
+  return renderCall(
+    dialect,
+    node,
+    node.args.map((arg) => renderWide(dialect, arg)),
+  );
 }
+
+/** Whether 64 bits may be too few on the way. The least int overflows the division behind `% -1`. */
+function needsRoom({ name, args }: Call): boolean {
+  const divisor = name === '%' ? args[1] : undefined;
+  return (
+    args.some(isIntArithmetic) || (divisor !== undefined && (divisor.kind !== 'constant' || divisor.value === '-1'))
+  );
+}
+
+function render(dialect: Dialect, node: Expression): Sql {
+  if (node.kind === 'column') return dialect.name(node.name);
+  if (node.kind === 'constant') return renderConstant(dialect, node);
+  if (isIntArithmetic(node) && needsRoom(node)) return bigint(renderWide(dialect, node));
+  const renderArgument = node.name === 'to_double' && needsRoom(node) ? renderWide : render;
+  return renderCall(
+    dialect,
+    node,
+    node.args.map((arg) => renderArgument(dialect, arg)),
+  );
+}
+
+export const renderExpression = (dialect: Dialect, expression: Expression): Sql =>
+  render(dialect, withExactComparisons(expression));

@@ -76,14 +76,18 @@ function aggregateSql(
   const { source, column, where } = feature;
   const own = column ? dialect.name(column.name) : EVERY_EVENT;
   const { compute, empty } = AGGREGATION_SQL[feature.agg];
+  const { id, columns } = sourceOf(version, source);
+  const idTypes = id.map((key) => columns.find(({ name }) => name === key)?.type);
+  // An aggregation makes its inputs from the column and the id alone.
+  const inputType = [feature.agg, column?.type, ...idTypes].join(' ');
   const computed = compute({
     dialect,
     feature,
     value: where ? `(${when(renderExpression(dialect, where), own)})` : own,
     facts: facts.find(({ key }) => key === `${source}.${column?.name}`),
-    order: ['_t', ...sourceOf(version, source).id.map(dialect.name)],
+    order: ['_t', ...id.map(dialect.name)],
     entity: version.entity.map(dialect.name),
-    measure: (kind, input, nature) => measureOf(measures, feature, kind, input, nature),
+    measure: (kind, input, nature) => measureOf(measures, feature, kind, input, { inputType, ...nature }),
   });
   const type = dialect.type(feature.type);
   const fallback = feature.default ? renderExpression(dialect, feature.default) : empty?.(dialect);
@@ -153,9 +157,10 @@ export function answerProbes(
   const { dialect, steps, pass } = scope;
   const context = windowContext(scope, measures);
   let probes = probesOf(context);
-  const passed = measures.filter((measure) => pass && dialect.formOf(measure) === 'frames' && suitsPass(measure));
+  const passed = measures.filter((measure) => pass && suitsPass(measure));
+  const left = measures.filter((measure) => !pass || !suitsPass(measure));
   for (const [form, stage] of STAGES) {
-    const its = measures.filter((measure) => dialect.formOf(measure) === form && !passed.includes(measure));
+    const its = left.filter((measure) => dialect.formOf(measure) === form);
     if (its.length > 0) probes = stage(context, probes, its);
   }
   if (pass && passed.length > 0) probes = passStage(context, probes, passed, pass);

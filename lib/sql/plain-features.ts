@@ -1,45 +1,80 @@
 // Features the slow and obvious way, a join and a GROUP BY, for `verify` to hold the real query to. It shares only the
-// rendering of expressions with that.
+// rendering of expressions, and of wide ints, with that.
 import { groupBy } from '../collections';
 import type { AggregationName } from '../definitions/aggregations';
 import { type AggregateFeature, aggregatesOf, sourceOf, type Version } from '../definitions/model';
-import { isNumeric } from '../definitions/types';
 import type { Dialect, Sql } from './dialect';
 import { renderExpression } from './expression';
-import { type Selection, Steps, select, unchanged } from './query';
+import { bigint, intDifference, intMean, type Selection, Steps, select, unchanged, when, widened } from './query';
 
-/** Beside each feature, the result has its recomputed value and, for a sum or a moment, the sum of its inputs' sizes. */
+/** Beside each feature, the result has its recomputed value and, where doubles were added, the sum of their sizes. */
 export const expectedColumn = (name: string): string => `_expected_${name}`;
 export const scaleColumn = (name: string): string => `_scale_${name}`;
 
-const FUNCTIONS: Partial<Record<AggregationName, string>> = {
-  stddev: 'stddev_samp',
-  variance: 'var_samp',
-  first: 'min',
-  last: 'max',
-};
+const ADDING: readonly AggregationName[] = ['sum', 'avg', 'stddev', 'variance'];
+
+/** An event's value for a feature: null where the feature leaves the event out. */
+function inputOf(dialect: Dialect, { column, where }: AggregateFeature): Sql {
+  const value = column ? dialect.name(column.name) : '1';
+  return where ? when(renderExpression(dialect, where), value) : value;
+}
+
+/** What a feature aggregates. For the spread of ints, that counts from the window's least, so no digit is lost. */
+function argumentOf(dialect: Dialect, feature: AggregateFeature, probeKeys: readonly Sql[]): Sql {
+  const input = inputOf(dialect, feature);
+  const isIntSpread = feature.column?.type === 'int' && (feature.agg === 'stddev' || feature.agg === 'variance');
+  return isIntSpread ? intDifference(input, `min(${input}) OVER (PARTITION BY ${probeKeys.join(', ')})`) : input;
+}
 
 /** Defaults are left to the caller. */
-function plainAggregate(dialect: Dialect, version: Version, feature: AggregateFeature): Selection {
-  const { agg, column, where, name } = feature;
-  const value = column ? dialect.name(column.name) : '1';
-  const filter = `FILTER (WHERE ${value} IS NOT NULL${where ? ` AND ${renderExpression(dialect, where)}` : ''})`;
+function plainAggregate(dialect: Dialect, version: Version, feature: AggregateFeature, value: Sql): Sql {
   const { time, id } = sourceOf(version, feature.source);
-  const ordered = dialect.struct({
-    ...Object.fromEntries([time, ...id].map((key, index) => [`k${index}`, dialect.name(key)])),
-    v: value,
-  });
-  const argument = agg === 'first' || agg === 'last' ? ordered : value;
-  const expected =
-    agg === 'last_k'
-      ? dialect.pluck(dialect.lastItems(`array_sort(${dialect.collect(ordered)} ${filter})`, `${feature.k}`), 'v')
-      : `${agg === 'count_distinct' ? 'count(DISTINCT ' : `${FUNCTIONS[agg] ?? agg}(`}${argument}) ${filter}`;
-  const isRounded =
-    feature.type === 'double' && isNumeric(column?.type ?? '') && ['sum', 'avg', 'stddev', 'variance'].includes(agg);
-  return {
-    [dialect.name(expectedColumn(name))]: argument === ordered ? `(${expected}).v` : expected,
-    ...(isRounded && { [dialect.name(scaleColumn(name))]: `sum(abs(CAST(${value} AS DOUBLE))) ${filter}` }),
-  };
+  const order = Object.fromEntries([time, ...id].map((key, index) => [`k${index}`, dialect.name(key)]));
+  const ordered = dialect.struct({ ...order, v: value });
+  const filter = `FILTER (WHERE ${value} IS NOT NULL)`;
+  const isInt = feature.column?.type === 'int';
+  switch (feature.agg) {
+    case 'count':
+    case 'min':
+    case 'max':
+      return `${feature.agg}(${value})`;
+    case 'count_distinct':
+      return `count(DISTINCT ${value})`;
+    case 'sum':
+      return isInt ? bigint(`sum(${widened(value)})`) : `sum(${value})`;
+    case 'avg':
+      return isInt ? intMean(dialect, value) : `avg(${value})`;
+    case 'stddev':
+      return `stddev_samp(${value})`;
+    case 'variance':
+      return `var_samp(${value})`;
+    case 'first':
+      return `(min(${ordered}) ${filter}).v`;
+    case 'last':
+      return `(max(${ordered}) ${filter}).v`;
+    case 'last_k':
+      return dialect.pluck(dialect.lastItems(`array_sort(${dialect.collect(ordered)} ${filter})`, `${feature.k}`), 'v');
+  }
+}
+
+/** The query that gives features of one window for each probe. `held` is the probes, joined to their events. */
+function plainWindow(
+  dialect: Dialect,
+  version: Version,
+  features: readonly AggregateFeature[],
+  probeKeys: readonly Sql[],
+  held: Sql,
+): Sql {
+  const inputs: Selection = { '*': '*' };
+  const results = unchanged(probeKeys);
+  for (const [index, feature] of features.entries()) {
+    const value = `_value${index}`;
+    inputs[value] = argumentOf(dialect, feature, probeKeys);
+    results[dialect.name(expectedColumn(feature.name))] = plainAggregate(dialect, version, feature, value);
+    if (feature.column?.type === 'double' && ADDING.includes(feature.agg))
+      results[dialect.name(scaleColumn(feature.name))] = `sum(abs(${value}))`;
+  }
+  return `${select(results, `(${select(inputs, held)}) _held`)} GROUP BY ${probeKeys.join(', ')}`;
 }
 
 /** The query that gives a sample of gold rows, chosen by `salt`, each with what its features should be. */
@@ -72,11 +107,8 @@ export function compileRecomputed(
       ...version.entity.map((key, at) => `${dialect.name(key)} = _key${at}`),
       `${age} BETWEEN ${window.nearMs} AND ${window.farMs}`,
     ];
-    const values: Selection = Object.assign(
-      unchanged(aliases),
-      ...features.map((feature) => plainAggregate(dialect, version, feature)),
-    );
-    const grouped = `${select(values, `${probes} JOIN ${silver[source]} _events ON ${held.join(' AND ')}`)} GROUP BY ${aliases.join(', ')}`;
+    const joined = `${probes} JOIN ${silver[source]} _events ON ${held.join(' AND ')}`;
+    const grouped = plainWindow(dialect, version, features, aliases, joined);
     return `LEFT JOIN (${grouped}) _window${index} USING (${aliases.join(', ')})`;
   });
   const derived = version.features.flatMap((feature) =>

@@ -1,7 +1,7 @@
 // The queries behind `stats` and `diff`.
 import { type Column, itemType } from '../definitions/types';
 import type { Dialect, Sql } from './dialect';
-import { double, select, when } from './query';
+import { double, intDifference, intMean, select, when } from './query';
 
 export const QUANTILES = { p01: 0.01, p25: 0.25, p50: 0.5, p75: 0.75, p99: 0.99 } as const;
 const HISTOGRAM_BINS = 20;
@@ -17,6 +17,9 @@ function asNumber(dialect: Dialect, value: Sql, { type }: Column): Sql {
   return `CAST(${type === 'timestamp' ? dialect.epochMillis(value) : itemType(type) ? dialect.listLength(value) : value} AS DOUBLE)`;
 }
 
+const meanOf = (dialect: Dialect, value: Sql, column: Column): Sql =>
+  column.type === 'int' ? intMean(dialect, value) : `avg(${asNumber(dialect, value, column)})`;
+
 /** One feature: `v` as it is (a list as its length), `x` as a number, and `label` as text. */
 function valuesOf(dialect: Dialect, rows: Sql, column: Column): Sql {
   const value = dialect.name(column.name);
@@ -26,18 +29,25 @@ function valuesOf(dialect: Dialect, rows: Sql, column: Column): Sql {
 
 /** The query that sums a feature up for each day, and, in the row whose `dt` is null, for all of them. */
 export function compileSummary(dialect: Dialect, rows: Sql, column: Column): Sql {
+  const values = valuesOf(dialect, rows, column);
+  const isInt = column.type === 'int';
+  // Ints count from the least of their day, or of all days, so that large, close ones keep their digits.
+  const pivots = `(SELECT dt, min(v) AS day_least, min(min(v)) OVER () AS all_least FROM ${values} _all GROUP BY dt)`;
+  const deviationFrom = (pivot: Sql): Sql => `stddev_samp(${intDifference('v', pivot)})`;
+  const intDeviation = `CASE WHEN dt IS NULL THEN ${deviationFrom('all_least')} ELSE ${deviationFrom('day_least')} END`;
   const figures = {
     dt: 'dt',
     [dialect.name('count')]: 'count(v)',
     [dialect.name('nulls')]: 'count(*) - count(v)',
     [dialect.name('min')]: 'min(v)',
     [dialect.name('max')]: 'max(v)',
-    mean: 'avg(x)',
-    deviation: 'stddev_samp(x)',
+    mean: isInt ? intMean(dialect, 'v') : 'avg(x)',
+    deviation: isInt ? intDeviation : 'stddev_samp(x)',
     [dialect.name('distinct')]: 'count(DISTINCT v)',
     quantiles: dialect.quantiles('x', Object.values(QUANTILES)),
   };
-  return `${select(figures, `${valuesOf(dialect, rows, column)} _values`)} GROUP BY GROUPING SETS ((dt), ())`;
+  const from = isInt ? `${values} _values JOIN ${pivots} _pivots USING (dt)` : `${values} _values`;
+  return `${select(figures, from)} GROUP BY GROUPING SETS ((dt), ())`;
 }
 
 const topLabels = (values: Sql): Sql =>
@@ -89,7 +99,11 @@ const IN_BOTH = '_a._nth IS NOT NULL AND _b._nth IS NOT NULL';
 
 function changeOf(dialect: Dialect, column: Column): { was: Sql; now: Sql; size: Sql; isChanged: Sql } {
   const [was, now] = [`_a.${dialect.name(column.name)}`, `_b.${dialect.name(column.name)}`];
-  const size = `abs(${asNumber(dialect, now, column)} - ${asNumber(dialect, was, column)})`;
+  const change =
+    column.type === 'int'
+      ? intDifference(now, was)
+      : `${asNumber(dialect, now, column)} - ${asNumber(dialect, was, column)}`;
+  const size = `abs(${change})`;
   // The last digits of a deviation can differ from run to run.
   const isRounding = column.type === 'double' ? ` AND (${size} <= ${double(1e-9)} * abs(${was})) IS NOT TRUE` : '';
   return { was, now, size, isChanged: `${IN_BOTH} AND (${was} IS DISTINCT FROM ${now})${isRounding}` };
@@ -109,8 +123,8 @@ export function compileChanges(
       [`changed${n}`, count(isChanged)],
       [`meanChange${n}`, `avg(${when(isChanged, size)})`],
       [`largestChange${n}`, `max(${when(isChanged, size)})`],
-      [`meanBefore${n}`, `avg(${asNumber(dialect, was, column)})`],
-      [`meanAfter${n}`, `avg(${asNumber(dialect, now, column)})`],
+      [`meanBefore${n}`, meanOf(dialect, was, column)],
+      [`meanAfter${n}`, meanOf(dialect, now, column)],
     ];
   });
   const totals = { inBoth: count(IN_BOTH), removed: count('_b._nth IS NULL'), added: count('_a._nth IS NULL') };

@@ -15,12 +15,20 @@ export function select(selection: Selection, from: Sql, where?: Sql): Sql {
   return `SELECT ${list.join(', ')} FROM ${from}${where ? ` WHERE ${where}` : ''}`;
 }
 
-/** Names an expression's column, once. */
-export function columnIn(selection: Selection, prefix: string, expression: Sql): Sql {
-  const known = Object.keys(selection).find((name) => selection[name] === expression);
-  const name = known ?? `${prefix}${Object.keys(selection).length}`;
-  selection[name] = expression;
-  return name;
+/** A select list that grows as expressions are asked for, and has each of them once. */
+export class Columns {
+  readonly selection: Selection = {};
+  private readonly names = new Map<Sql, Sql>();
+
+  constructor(private readonly prefix: string) {}
+
+  /** Returns the name of the expression's column. */
+  add(expression: Sql): Sql {
+    const name = this.names.get(expression) ?? `${this.prefix}${this.names.size}`;
+    this.names.set(expression, name);
+    this.selection[name] = expression;
+    return name;
+  }
 }
 
 export interface Branch {
@@ -80,6 +88,16 @@ export class Steps {
 
 export const bigint = (value: number | string): Sql => `CAST(${value} AS BIGINT)`;
 
+/** An int with room for 38 digits, in which no sum of ints overflows, nor the product of two. */
+export const widened = (int: Sql): Sql => `CAST(${int} AS DECIMAL(38, 0))`;
+
+/** The aggregate that gives the mean of ints, rounded only after they are added. */
+export const intMean = (dialect: Dialect, int: Sql): Sql =>
+  dialect.divide(`CAST(sum(${widened(int)}) AS DOUBLE)`, `count(${int})`);
+
+/** As a double, rounded only after the subtraction. */
+export const intDifference = (a: Sql, b: Sql): Sql => `CAST(${widened(a)} - ${b} AS DOUBLE)`;
+
 /** Cast from text, since a plain 0.1 is a decimal to both engines. */
 export const double = (value: number): Sql => `CAST('${value}' AS DOUBLE)`;
 
@@ -95,8 +113,8 @@ export const when = (condition: Sql, value: Sql): Sql => `CASE WHEN ${condition}
 export const finite = (value: Sql): Sql => when(`abs(${value}) < ${double(Infinity)}`, `${value} + ${double(0)}`);
 
 /** Rounds down, also before 1970, where the engines' own division rounds up. */
-export function floorDivide(dialect: Dialect, value: Sql, divisor: number): Sql {
-  return dialect.quotient(`(${value} - CASE WHEN ${value} < 0 THEN ${divisor - 1} ELSE 0 END)`, bigint(divisor));
+export function floorDivide(dialect: Dialect, value: Sql, divisor: Sql | number): Sql {
+  return dialect.quotient(`(${value} - CASE WHEN ${value} < 0 THEN ${divisor} - 1 ELSE 0 END)`, bigint(divisor));
 }
 
 /** The UTC day of epoch milliseconds. A cast from a timestamp would go through the calendar. */

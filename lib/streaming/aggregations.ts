@@ -2,7 +2,7 @@
 import type { AggregationName } from '../definitions/aggregations';
 import type { AggregateFeature } from '../definitions/model';
 import type { Value } from '../reading/values';
-import { addInts, compare, compareLists, fitted, type Int } from './arithmetic';
+import { addInts, compare, compareLists, difference, fitted, type Int } from './arithmetic';
 
 export interface Measure<Part = unknown> {
   /** Measures of one value with the same name are the same. */
@@ -40,14 +40,30 @@ function sumOfDoubles(ask: Ask): (totals: readonly unknown[]) => number | null {
   return (totals) => (parts[0]?.(totals) === null ? null : parts.reduce((sum, part) => sum + (part(totals) ?? 0), 0));
 }
 
+/**
+ * The exact total, rounded once. Saved states hold it in as many parts as a sum of doubles, of which any may be filled,
+ * and a part's place among a window's measures is all that names it there.
+ */
+function sumOfIntsAsDouble(ask: Ask): (totals: readonly unknown[]) => number | null {
+  const parts = SUM_PARTS.map((_, index) =>
+    ask<Int>({
+      name: `sum${index}`,
+      lift: (value) => (index === 1 ? (value as Int) : 0),
+      merge: addInts,
+      width: index > 0 ? 1 : 0,
+    }),
+  );
+  return (totals) => Number(parts.reduce<Int>((sum, part) => addInts(sum, part(totals) ?? 0), 0));
+}
+
 /** The mean counts from the pivot, one of the values, so that large, close values keep their digits. */
-type Moments = [n: number, pivot: number, mean: number, squares: number];
+type Moments = [n: number, pivot: Int, mean: number, squares: number];
 
 const MOMENTS: Measure<Moments> = {
   name: 'moments',
-  lift: (value) => [1, Number(value), 0, 0],
+  lift: (value) => [1, value as Int, 0, 0],
   merge: ([m, pivot, mean, squares], [n, otherPivot, otherMean, otherSquares]) => {
-    const gap = otherPivot - pivot + (otherMean - mean);
+    const gap = difference(otherPivot, pivot) + (otherMean - mean);
     return [m + n, pivot, mean + (gap * n) / (m + n), squares + otherSquares + (gap * gap * m * n) / (m + n)];
   },
   width: 3,
@@ -98,8 +114,9 @@ export const STREAM_AGGREGATIONS: Record<AggregationName, { compute: Aggregation
     empty: 0,
   },
   avg: {
-    compute: (ask) => {
-      const [sum, count] = [sumOfDoubles(ask), ask(COUNT)];
+    compute: (ask, { column }) => {
+      const sum = column?.type === 'int' ? sumOfIntsAsDouble(ask) : sumOfDoubles(ask);
+      const count = ask(COUNT);
       return (totals) => (count(totals) === null ? null : (sum(totals) ?? 0) / (count(totals) ?? 1));
     },
   },

@@ -13,6 +13,15 @@ export function fitted(value: Int): Int {
   return int;
 }
 
+const WIDE_LIMIT = 10n ** 38n;
+
+/** A step of an expression, which may have 38 digits. It is a number wherever that is exact. */
+export function fittedWide(value: Int): Int {
+  if (typeof value === 'number') return value;
+  if (value >= WIDE_LIMIT || value <= -WIDE_LIMIT) throw new Overflow();
+  return narrowed(value) ?? value;
+}
+
 /** An operation on ints: on numbers where the result is exact, else on bigints, with no limit. */
 export function intOperation(
   quick: (a: number, b: number) => number,
@@ -28,6 +37,15 @@ export const addInts = intOperation(
   (a, b) => a + b,
   (a, b) => a + b,
 );
+
+export const subtractInts = intOperation(
+  (a, b) => a - b,
+  (a, b) => a - b,
+);
+
+/** Of two doubles or two ints, rounded only after the subtraction. */
+export const difference = (a: Int, b: Int): number =>
+  typeof a === 'number' && typeof b === 'number' ? a - b : Number(BigInt(a) - BigInt(b));
 
 const SURROGATE = /[\ud800-\udfff]/;
 

@@ -1,19 +1,15 @@
 // Expressions as functions of a row. lib/sql/expression.ts renders the same tree for the engines.
 import { DAY_MS } from '../definitions/duration';
-import type { Expression } from '../definitions/expressions/tree';
+import { withExactComparisons } from '../definitions/expressions/exact-comparisons';
+import { type Expression, isIntArithmetic } from '../definitions/expressions/tree';
 import type { Value } from '../reading/values';
-import { addInts, compare, fitted, type Int, intOperation } from './arithmetic';
+import { addInts, compare, fitted, fittedWide, type Int, intOperation, subtractInts } from './arithmetic';
 
 export type Evaluator = (row: readonly Value[]) => Value;
 type Call = Extract<Expression, { kind: 'call' }>;
 
-const onInts = (operation: (a: Int, b: Int) => Int) => (a: Int, b: Int) => fitted(operation(a, b));
-const subtract = onInts(
-  intOperation(
-    (a, b) => a - b,
-    (a, b) => a - b,
-  ),
-);
+const onInts = (operation: (a: Int, b: Int) => Int) => (a: Int, b: Int) => fittedWide(operation(a, b));
+const subtract = onInts(subtractInts);
 const remainder = onInts(
   intOperation(
     (a, b) => a % b,
@@ -156,13 +152,16 @@ function compileCall(call: Call, args: Evaluator[]): Evaluator {
   }
 }
 
-/** `names` is the row's columns. The function throws `Overflow` where an int outgrows 64 bits. */
-export function compileExpression(expression: Expression, names: readonly string[]): Evaluator {
-  if (expression.kind === 'call')
+/** Leaves the result of int arithmetic as wide as it comes. */
+function compileWide(expression: Expression, names: readonly string[]): Evaluator {
+  if (expression.kind === 'call') {
+    const compileArgument =
+      isIntArithmetic(expression) || expression.name === 'to_double' ? compileWide : compileFitted;
     return compileCall(
       expression,
-      expression.args.map((arg) => compileExpression(arg, names)),
+      expression.args.map((arg) => compileArgument(arg, names)),
     );
+  }
   if (expression.kind === 'column') {
     const index = names.indexOf(expression.name);
     return (row) => row[index] ?? null;
@@ -171,3 +170,16 @@ export function compileExpression(expression: Expression, names: readonly string
   const constant = type === 'int' && value !== null ? fitted(BigInt(value)) : value;
   return () => constant;
 }
+
+function compileFitted(expression: Expression, names: readonly string[]): Evaluator {
+  const evaluate = compileWide(expression, names);
+  if (!isIntArithmetic(expression)) return evaluate;
+  return (row) => {
+    const value = evaluate(row);
+    return typeof value === 'bigint' ? fitted(value) : value;
+  };
+}
+
+/** `names` is the row's columns. The function throws `Overflow` where an int outgrows 64 bits. */
+export const compileExpression = (expression: Expression, names: readonly string[]): Evaluator =>
+  compileFitted(withExactComparisons(expression), names);

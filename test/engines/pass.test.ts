@@ -5,9 +5,10 @@ import fc from 'fast-check';
 import { sortByTime } from '../../lib/engines/duckdb/pass/time-order';
 import { Splicer } from '../../lib/engines/duckdb/splice/parquet-file';
 import { cachedProgram } from '../../lib/engines/spark/setup';
-import { filesOf, oracleCase } from '../oracle/cases';
+import { filesOf, NARROW_INTS, oracleCase } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { goldRows } from '../oracle/oracle';
+import { watchForms } from '../support/forms';
 import { describeWithSpark } from '../support/needs';
 import { definitions, event, plainDuckDb, runProcess, Sandbox } from '../support/sandbox';
 import { tune } from '../support/tuning';
@@ -20,6 +21,7 @@ const FEATURES = {
   spent: { agg: 'sum', column: 'amount', window: '30h' },
   least: { agg: 'min', column: 'amount', window: '30h', delay: '1h' },
   shops: { agg: 'count_distinct', column: 'shop', window: '30h' },
+  spread: { agg: 'variance', column: 'amount', window: '30h' },
 };
 
 /** Four days of events, up to `lateMinutes` out of order. Amounts are quarters, which add up exactly. */
@@ -37,10 +39,12 @@ const besideJoin = (sandbox, table, hours) =>
     SELECT p.id, count(*) FILTER (e.ts > p.ts - INTERVAL ${hours} HOUR) AS n,
       coalesce(sum(e.amount) FILTER (e.ts > p.ts - INTERVAL 30 HOUR), 0) AS spent,
       min(e.amount) FILTER (e.ts <= p.ts - INTERVAL 1 HOUR) AS "least",
-      count(DISTINCT e.shop) FILTER (e.ts > p.ts - INTERVAL 30 HOUR) AS shops
+      count(DISTINCT e.shop) FILTER (e.ts > p.ts - INTERVAL 30 HOUR) AS shops,
+      var_samp(e.amount) FILTER (e.ts > p.ts - INTERVAL 30 HOUR) AS spread
     FROM silver.tx p JOIN silver.tx e ON e.card = p.card AND e.ts <= p.ts AND e.ts > p.ts - INTERVAL 31 HOUR
     WHERE p.dt >= '2025-10-02' GROUP BY p.id)
-  SELECT count(*) > 0, count(*) FILTER (g.id IS NULL OR (g.n, g.spent, g."least", g.shops) IS DISTINCT FROM (j.n, j.spent, j."least", j.shops))
+  SELECT count(*) > 0, count(*) FILTER (g.id IS NULL OR (g.n, g.spent, g."least", g.shops) IS DISTINCT FROM (j.n, j.spent, j."least", j.shops)
+    OR (g.spread IS NULL) != (j.spread IS NULL) OR abs(g.spread - j.spread) > 1e-9 * j.spread)
   FROM joined j FULL JOIN gold.${table} g ON g.id = j.id`);
 
 test.each([
@@ -49,7 +53,9 @@ test.each([
 ])('a pass in several threads over events %s equals a plain join', async (_, lateMinutes) => {
   tune({ fewestThreadedRows: 0 });
   const sandbox = await generated(definitions({ features: FEATURES, source: { columns } }), 100_000, lateMinutes);
+  const forms = watchForms();
   await sandbox.backfill('10-02', '10-04', { skipOnline: true });
+  expect(forms()).toEqual(['pass']);
   expect(await besideJoin(sandbox, 'g_v1', 1)).toEqual([[true, 0]]);
 });
 
@@ -99,7 +105,7 @@ t = pq.read_table(sys.argv[1], filters=[("id", ">=", 100000)]); t.validate(full=
 print(t.num_rows, pc.sum(t["id"]), pc.unique(t["feature_version"])[0], *t.column_names)`;
     const read = await runProcess(cachedProgram('python'), ['-c', script, join(folder, readdirSync(folder)[0])]);
     expect(read.stdout.trim()).toBe(
-      '100000 14999950000 v2 id card shop event_time amount n spent least shops feature_version dt',
+      '100000 14999950000 v2 id card shop event_time amount n spent least shops spread feature_version dt',
     );
   });
 });
@@ -107,7 +113,8 @@ print(t.num_rows, pc.sum(t["id"]), pc.unique(t["feature_version"])[0], *t.column
 test('spliced versions equal the oracle, whichever features are new', async () => {
   tune({ fewestSplicedRows: 0, fewestPassRows: 0 });
   const add = jest.spyOn(Splicer.prototype, 'add');
-  const cases = fc.sample(oracleCase('g'), { seed: 20_251_001, numRuns: 4 });
+  const forms = watchForms();
+  const cases = fc.sample(oracleCase('g', undefined, NARROW_INTS), { seed: 20_251_001, numRuns: 4 });
   for (const [turn, drawn] of cases.entries()) {
     const { config, rows, startDate, endDate } = drawn;
     const { versions } = config.featureGroups.g;
@@ -115,8 +122,10 @@ test('spliced versions equal the oracle, whichever features are new', async () =
       features: Object.fromEntries(Object.entries(versions.v1.features).filter((_, at) => (at + turn) % 3)),
     };
     const sandbox = new Sandbox(config, filesOf(drawn));
-    for (const featureVersion of ['v0', 'v1'])
+    for (const featureVersion of ['v0', 'v1']) {
       await sandbox.backfill(startDate, endDate, { featureVersion, skipOnline: true });
+      expect(forms()).toContain('pass');
+    }
     const expected = goldRows(config, 'g', rows, startDate, endDate);
     expectSameRows(await sandbox.query('FROM gold.g_v1'), expected, versions.v1.features);
   }

@@ -6,11 +6,12 @@ import { planGold } from '../../lib/pipeline/gold-step';
 import { openWorkspace } from '../../lib/pipeline/open-workspace';
 import { prepareRun } from '../../lib/pipeline/run';
 import { planLoad, recordLoads } from '../../lib/pipeline/silver-step';
-import { filesOf, oracleCase, TICKS } from '../oracle/cases';
+import { filesOf, oracleCase, SUMMABLE_INTS, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { COLUMNS, expectExpressionValues, FEATURES, ROW } from '../oracle/expressions';
 import { goldRows } from '../oracle/oracle';
 import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
+import { expectWideValues, WIDE_FEATURES, WIDE_ROWS, WIDE_SOURCE } from '../oracle/wide-ints';
 import { IS_LONG } from '../support/long';
 import { describeWithSpark } from '../support/needs';
 import { dates, definitions, event } from '../support/sandbox';
@@ -20,10 +21,10 @@ import { useWarmSpark } from '../support/warm-spark';
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? (IS_LONG ? 3 : 2));
 
-// The seeds of the DuckDB test, so these are its first cases.
+// A chunk may be made to take the running form, so its totals have to fit 64 bits.
 const CASES = Array.from({ length: COUNT }, (_, index) => {
   const [isTicks, nth] = [index % 2 === 1, index >> 1];
-  const sample = fc.sample(oracleCase(`c${index}`, isTicks ? TICKS : undefined), {
+  const sample = fc.sample(oracleCase(`c${index}`, isTicks ? TICKS : undefined, SUMMABLE_INTS), {
     seed: SEED + (isTicks ? 2 : 0),
     numRuns: nth + 1,
   });
@@ -32,9 +33,16 @@ const CASES = Array.from({ length: COUNT }, (_, index) => {
 
 const TOTAL = { total: { agg: 'sum', column: 'amount', window: '1h' } };
 
+/** The groups whose way Spark chooses from their data. */
+const UNFORCED = ['odd', 'wide', 'means'];
+
 describeWithSpark('Spark', () => {
   useWarmSpark(QUICK);
   let sandbox: SparkSandbox;
+  /** By group: the forms that each chunk ran in. */
+  const forms = {};
+  /** By group: whether each chunk was made to take the running form. */
+  const forced = {};
 
   beforeAll(async () => {
     const [config, files] = [{ name: 'oracle', sources: {}, featureGroups: {} }, {}];
@@ -44,6 +52,10 @@ describeWithSpark('Spark', () => {
     config.sources.odd = { ...definitions().sources.tx, path: 'bronze/odd.jsonl' };
     config.featureGroups.odd = { source: 'odd', entity: ['card'], versions: { v1: { features: TOTAL } } };
     files['odd.jsonl'] = [1e300, 1e-30].map((amount, hour) => event(`e${hour}`, `10-05T0${hour}:00`, { amount }));
+    config.sources.wide = { ...WIDE_SOURCE, path: 'bronze/wide.jsonl' };
+    files['wide.jsonl'] = WIDE_ROWS;
+    for (const [group, features] of Object.entries({ wide: WIDE_FEATURES, means: { mean: WIDE_FEATURES.f_avg } }))
+      config.featureGroups[group] = { source: 'wide', entity: ['card'], versions: { v1: { features } } };
     for (const [, drawn] of CASES) {
       Object.assign(config.sources, drawn.config.sources);
       Object.assign(config.featureGroups, drawn.config.featureGroups);
@@ -68,21 +80,24 @@ describeWithSpark('Spark', () => {
         endDate,
         chunkSizeDays: index < 2 ? 4 : 7,
       })),
-      { featureGroup: 'odd', ...dates('10-05') },
+      ...UNFORCED.map((featureGroup) => ({ featureGroup, ...dates('10-05') })),
     ];
     const plans = await Promise.all(
       requests.map(async (request) => planGold(workspace, await prepareRun(workspace, request, String))),
     );
-    await sandbox.computeAll(
-      plans.flatMap(({ version, silver, chunks }, index) =>
-        chunks.map((chunk, nth) => ({
-          version,
-          silver,
-          chunk,
-          ...(version.group !== 'odd' && { assumes: (index + nth) % 3 !== 0 }),
-        })),
-      ),
+    const jobs = plans.flatMap(({ version, silver, chunks }, index) =>
+      chunks.map((chunk, nth) => ({
+        version,
+        silver,
+        chunk,
+        ...(!UNFORCED.includes(version.group) && { assumes: (index + nth) % 3 !== 0 }),
+      })),
     );
+    const results = await sandbox.computeAll(jobs);
+    for (const [index, { version, assumes }] of jobs.entries()) {
+      forms[version.group] = [...(forms[version.group] ?? []), results[index].forms];
+      forced[version.group] = [...(forced[version.group] ?? []), assumes];
+    }
   }, SPARK_TIMEOUT_MS);
 
   test.each(CASES)('equals the oracle on case %s', async (name, { config, rows, startDate, endDate }) => {
@@ -90,6 +105,7 @@ describeWithSpark('Spark', () => {
     const expected = goldRows(config, name, rows, startDate, endDate);
     expect(expected.length).toBeGreaterThan(0);
     expect(table.formatVersion).toBe(2);
+    expect(forms[name]).toEqual(forced[name].map((assumes) => (assumes ? 'blocks running' : 'blocks sweep')));
     expectSameRows(table.rows, expected, config.featureGroups[name].versions.v1.features);
   });
 
@@ -100,6 +116,19 @@ describeWithSpark('Spark', () => {
   test('finds the values that running totals cannot hold, and sums them another way', async () => {
     const [{ rows }] = await sandbox.iceberg('gold.odd_v1');
     expect(Object.fromEntries(rows.map(({ id, total }) => [id, total]))).toEqual({ e0: 1e300, e1: 1e-30 });
+    expect(forms.odd).toEqual(['blocks']);
+  });
+
+  test('holds both of its ways to the oracle', () => {
+    expect(new Set(CASES.flatMap(([name]) => forms[name]))).toEqual(new Set(['blocks running', 'blocks sweep']));
+  });
+
+  test('gives ints that no double holds the values worked out by hand', async () => {
+    const [wide, means] = await sandbox.iceberg('gold.wide_v1', 'gold.means_v1');
+    expectWideValues(wide.rows);
+    const meanOf = Object.fromEntries(means.rows.map(({ id, mean }) => [id, mean]));
+    expect(meanOf).toMatchObject({ cancelling1: 0.5, close2: 2 ** 63, ends1: -0.5, detour3: 0 });
+    expect(forms).toMatchObject({ wide: ['blocks sweep'], means: ['running'] });
   });
 
   test('reads values as files spell them', async () => {

@@ -1,4 +1,5 @@
-// Random definitions and events, dense in the awkward parts: ties, nulls, bounds, 1970 and huge values beside tiny ones.
+// Random definitions and events, dense in the awkward parts: ties, nulls, bounds, 1970, huge values beside tiny ones,
+// and ints that no double holds.
 import fc from 'fast-check';
 import { CONDITIONS, iso } from './oracle';
 
@@ -15,16 +16,28 @@ const COLUMNS = {
   ts: 'timestamp',
   x: 'double',
   i: 'int',
+  big: 'int',
   s: 'string',
   flag: 'boolean',
   seen: 'timestamp',
 };
-const DEFAULTS = { x: -1.5, i: -1, s: "it's \\ none", flag: true, seen: '2000-01-01T00:00:00.000Z' };
+const DEFAULTS = { x: -1.5, i: -1, big: -1, s: "it's \\ none", flag: true, seen: '2000-01-01T00:00:00.000Z' };
 const NUMERIC = ['sum', 'avg', 'stddev', 'variance'];
 const AGGS = ['count', 'min', 'max', 'count_distinct', 'first', 'last', 'last_k', ...NUMERIC];
 
+const around = (...centres) => centres.flatMap((centre) => [-1n, 0n, 1n, 2n].map((step) => String(centre + step)));
+
+/** What a case's column `big` is drawn from. `canSum` says that no window's total outgrows 64 bits. */
+const CANCELLING = { values: around(2n ** 53n, -(2n ** 53n)), canSum: true };
+const CLOSE = { values: around(2n ** 63n - 3n), canSum: false };
+const EXTREME = { values: around(2n ** 63n - 3n, 1n - 2n ** 63n, 0n), canSum: false };
+export const WIDE_INTS = pick(CANCELLING, CANCELLING, CLOSE, EXTREME);
+export const SUMMABLE_INTS = pick(CANCELLING);
+/** Doubles hold these and their sums, so the pass takes them. */
+export const NARROW_INTS = pick({ values: around(2n ** 45n, -(2n ** 45n)), canSum: true });
+
 // Windows are whole hours and most times are too, so many events sit on a bound, or one millisecond off it.
-const row = (firstMs) =>
+const row = (firstMs, ints) =>
   fc.record({
     k: fc.option(pick('a', 'a', 'a', 'b'), { freq: 12 }),
     k2: fc.option(pick(1, 1, 1, 2), { freq: 12 }),
@@ -38,13 +51,14 @@ const row = (firstMs) =>
       ),
     ),
     i: orNull(fc.oneof(fc.integer({ min: -3, max: 3 }), pick(1e13, 1e13 + 1))),
+    big: orNull(pick(...ints.values)),
     s: orNull(pick('a', 'b', 'B', '007', 'é', "o'k")),
     flag: orNull(fc.boolean()),
     seen: orNull(pick('1969-12-31T23:59:59.999Z', '2020-02-29T12:00:00.000Z')),
   });
 
-const rows = (firstMs, hasId) =>
-  fc.array(fc.tuple(row(firstMs), fc.nat(9)), { minLength: 15, maxLength: 60, size: 'max' }).map((drawn) =>
+const rows = (firstMs, hasId, ints) =>
+  fc.array(fc.tuple(row(firstMs, ints), fc.nat(9)), { minLength: 15, maxLength: 60, size: 'max' }).map((drawn) =>
     drawn.flatMap(([each, luck], index) => {
       const own = hasId ? { id: `e${(index * 37) % 101}`, ...each } : each;
       const earlier = { ...own, ts: iso(Date.parse(own.ts) - 30 * HOUR), x: 999 };
@@ -58,12 +72,16 @@ const windows = fc.record({
   closed: maybe(pick('right', 'both', 'left', 'neither')),
 });
 
-const feature = (agg, window, other) =>
+function columnFor(agg, { canSum }) {
+  if (agg === 'sum' && !canSum) return pick('x', 'x', 'i');
+  if (NUMERIC.includes(agg)) return pick('x', 'x', 'i', 'big', 'big');
+  return pick('x', 'i', 'big', 'big', 's', 'flag', 'seen', agg === 'count' ? undefined : 's');
+}
+
+const feature = (agg, window, other, ints) =>
   fc
     .record({
-      column: NUMERIC.includes(agg)
-        ? pick('x', 'x', 'i')
-        : pick('x', 'i', 's', 'flag', 'seen', agg === 'count' ? undefined : 's'),
+      column: columnFor(agg, ints),
       where: maybe(pick(...Object.keys(CONDITIONS))),
       source: pick(undefined, undefined, other),
       k: agg === 'last_k' ? pick(1, 2, 5) : fc.constant(undefined),
@@ -76,23 +94,24 @@ const feature = (agg, window, other) =>
     });
 
 /** A project with one group, `<name>`, over the sources `<name>_a` and `<name>_b`, that uses every aggregation. */
-export const oracleCase = (name, every) =>
+export const oracleCase = (name, every, bigInts = WIDE_INTS) =>
   fc
     .record({
       firstMs: pick(Date.parse('2025-10-29T00:00Z'), Date.parse('1969-12-29T00:00Z'), Date.parse('1903-03-01T00:00Z')),
       hasId: fc.boolean(),
       shared: fc.array(windows, { minLength: 3, maxLength: 3 }),
       turn: fc.nat(2),
+      ints: bigInts,
     })
-    .chain(({ firstMs, hasId, shared, turn }) =>
+    .chain(({ firstMs, hasId, shared, turn, ints }) =>
       fc
         .record({
-          features: fc.tuple(...AGGS.map((agg, index) => feature(agg, shared[(index + turn) % 3], `${name}_b`))),
+          features: fc.tuple(...AGGS.map((agg, index) => feature(agg, shared[(index + turn) % 3], `${name}_b`, ints))),
           entity: pick(['k'], ['k'], ['k2', 'k']),
           every: every ?? fc.constant(undefined),
           where: pick(undefined, undefined, undefined, 'i is null or i % 2 = 0'),
-          a: rows(firstMs, hasId),
-          b: rows(firstMs, !hasId),
+          a: rows(firstMs, hasId, ints),
+          b: rows(firstMs, !hasId, ints),
           chunking: pick(
             {},
             { chunkSizeDays: 1 },

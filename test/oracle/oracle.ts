@@ -5,9 +5,12 @@ export const iso = (ms) => new Date(ms).toISOString();
 
 // Sums are exact: each value becomes a whole number of 2^-200ths.
 const SCALE = 200n;
-const exact = (value) => BigInt(value * 2 ** Number(SCALE));
+const exact = (value) => (typeof value === 'bigint' ? value << SCALE : BigInt(value * 2 ** Number(SCALE)));
 const total = (values) => values.reduce((sum, value) => sum + value, 0n);
 const ratio = (top, bottom) => Number(top) / Number(bottom);
+
+/** An int as Hindcast gives it: a number wherever that is exact. */
+export const int = (value) => (Number.isSafeInteger(Number(value)) ? Number(value) : BigInt(value));
 
 function variance(values) {
   const [xs, n] = [values.map(exact), BigInt(values.length)];
@@ -20,7 +23,8 @@ const compare = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
 /** Each takes the window's values, oldest first, of which there is at least one. */
 const AGGREGATES = {
   count: (values) => values.length,
-  sum: (values) => ratio(total(values.map(exact)), 1n << SCALE),
+  sum: (values, { column }) =>
+    column === 'big' ? int(total(values.map(BigInt))) : ratio(total(values.map(exact)), 1n << SCALE),
   avg: (values) => ratio(total(values.map(exact)), BigInt(values.length) << SCALE),
   min: (values) => values.toSorted(compare)[0],
   max: (values) => values.toSorted(compare).at(-1),
@@ -29,7 +33,7 @@ const AGGREGATES = {
   stddev: (values) => (values.length < 2 ? null : Math.sqrt(variance(values))),
   first: (values) => values[0],
   last: (values) => values.at(-1),
-  last_k: (values, k) => values.toReversed().slice(0, k),
+  last_k: (values, { k }) => values.toReversed().slice(0, k),
 };
 const EMPTY = { count: 0, count_distinct: 0, sum: 0, last_k: [] };
 
@@ -39,6 +43,8 @@ export const CONDITIONS = {
   "s in ('a', 'b')": (e) => e.s === 'a' || e.s === 'b',
   'not flag': (e) => e.flag === false,
   'i is null or i % 2 = 0': (e) => e.i === null || e.i % 2 === 0,
+  'big > 9007199254740992.0': (e) => e.big !== null && e.big > 2n ** 53n,
+  'big + big - big >= 0': (e) => e.big !== null && e.big >= 0,
 };
 
 function inWindow(feature, at, time) {
@@ -56,14 +62,15 @@ function featureValue(feature, held) {
     .filter((e) => (feature.where === undefined || CONDITIONS[feature.where](e)) && pick(e) !== null)
     .sort((a, b) => compare(a.ms, b.ms) || compare(a.id ?? '', b.id ?? '') || compare(pick(a), pick(b)))
     .map(pick);
-  const value = values.length > 0 ? AGGREGATES[feature.agg](values, feature.k) : null;
+  const value = values.length > 0 ? AGGREGATES[feature.agg](values, feature) : null;
   if (value !== null) return value;
   return 'default' in feature ? feature.default : (EMPTY[feature.agg] ?? null);
 }
 
 /** Of rows with one id, the latest. Cases give such rows different times, or the same content. */
 function eventsOf(source, rows) {
-  const timed = rows.map((row) => ({ ...row, ms: Date.parse(row.ts) }));
+  // Files hold the column `big` as text, since JavaScript would round it as a number.
+  const timed = rows.map((row) => ({ ...row, ...(row.big && { big: int(row.big) }), ms: Date.parse(row.ts) }));
   const latest = source.id
     ? timed.filter(
         (e, index) =>

@@ -17,9 +17,13 @@ const label = fc.record({
 });
 
 /** An oracle's case with the training set `<name>`, whose labels call the entity `who` and `who2`. */
-export const labelledCase = (name, every) =>
+export const labelledCase = (name, every, bigInts) =>
   fc
-    .tuple(oracleCase(name, every), fc.array(label, { minLength: 25, maxLength: 40 }), pick(undefined, '3h', '30h'))
+    .tuple(
+      oracleCase(name, every, bigInts),
+      fc.array(label, { minLength: 25, maxLength: 40 }),
+      pick(undefined, '3h', '30h'),
+    )
     .map(([drawn, some, maxAge]) => {
       const [source, firstMs] = [`${name}_labels`, Date.parse(drawn.startDate)];
       const labels = [...some, some[0]].map(({ offsetMs, ...rest }, index) => ({

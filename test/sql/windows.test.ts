@@ -1,20 +1,25 @@
 import fc from 'fast-check';
 
-import { filesOf, oracleCase, TICKS } from '../oracle/cases';
+import { DuckDbEngine } from '../../lib/engines/duckdb/duckdb-engine';
+import { filesOf, NARROW_INTS, oracleCase, TICKS, WIDE_INTS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
-import { goldRows } from '../oracle/oracle';
+import { goldRows, iso } from '../oracle/oracle';
+import { formsIn, watchForms, watchStatements } from '../support/forms';
 import { definitions, event, Sandbox } from '../support/sandbox';
-import { tune, useForms } from '../support/tuning';
+import { GENERAL_FORMS, RUNNING_FORMS, tune, useForms } from '../support/tuning';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const RUNS = Number(process.env.HINDCAST_RUNS ?? 8);
 
-async function holdsToOracle(every, seed, numRuns = RUNS) {
+/** `expectWay` is given the statements of each case's backfill. */
+async function holdsToOracle(cases, seed, expectWay, numRuns = RUNS) {
+  const statements = watchStatements();
   let compared = 0;
-  const property = fc.asyncProperty(oracleCase('g', every), async (drawn) => {
+  const property = fc.asyncProperty(cases, async (drawn) => {
     const { config, rows, startDate, endDate, chunking } = drawn;
     const sandbox = new Sandbox(config, filesOf(drawn));
     await sandbox.backfill(startDate, endDate, { ...chunking, skipOnline: true });
+    expectWay(statements().join('\n'));
     const expected = goldRows(config, 'g', rows, startDate, endDate);
     expectSameRows(await sandbox.query('FROM gold.g_v1'), expected, config.featureGroups.g.versions.v1.features);
     compared += expected.length;
@@ -24,35 +29,82 @@ async function holdsToOracle(every, seed, numRuns = RUNS) {
 }
 
 const WAYS = [
-  ['in frames', {}],
-  ['in a pass', { fewestPassRows: 0 }],
+  ['frames', {}],
+  ['pass', { fewestPassRows: 0 }],
 ];
 
 afterEach(() => jest.restoreAllMocks());
 
+// The pass leaves first and last values to frames, and gives way where an int is too wide for it.
 describe.each([
-  ["DuckDB's own forms", undefined, 0, {}],
-  ['one pass over sorted arrays', undefined, 4, { fewestPassRows: 0 }],
-  ['running aggregates', ({ kind }) => (kind === 'variance' ? 'blocks' : 'running'), 5, {}],
-  ['the linear-time forms', ({ kind }) => (kind === 'distinct' ? 'sweep' : 'blocks'), 1, {}],
-])('with %s', (_, formOf, offset, tuning) => {
+  { forms: ['blocks', 'frames'], offset: 0 },
+  { forms: ['frames', 'pass'], offset: 4, tuning: { fewestPassRows: 0 }, ints: NARROW_INTS },
+  { forms: ['blocks', 'running'], offset: 5, formOf: RUNNING_FORMS },
+  { forms: ['blocks', 'sweep'], offset: 1, formOf: GENERAL_FORMS },
+])('in the forms $forms', ({ forms, offset, formOf, tuning = {}, ints = WIDE_INTS }) => {
+  const expectForms = (sql) => expect(formsIn(sql)).toEqual(forms);
   beforeEach(() => {
     tune(tuning);
     if (formOf) useForms(formOf);
   });
-  test('a row for each event equals the oracle', () => holdsToOracle(undefined, SEED + offset));
-  test('rows at ticks equal the oracle', () => holdsToOracle(TICKS, SEED + offset + 2));
+  test('a row for each event equals the oracle', () =>
+    holdsToOracle(oracleCase('g', undefined, ints), SEED + offset, expectForms));
+  test('rows at ticks equal the oracle', () =>
+    holdsToOracle(oracleCase('g', TICKS, ints), SEED + offset + 2, expectForms));
+
+  test('twenty windows of each of several aggregations, over six sources, equal the oracle', async () => {
+    const columns = { id: 'string', k: 'string', ts: 'timestamp', x: 'double', s: 'string' };
+    const names = ['a', 'b', 'c', 'd', 'e', 'f'];
+    const features = {};
+    for (let n = 1; n <= 20; n++) {
+      const window = { window: `${n}h`, source: names[n % 6], ...(n % 7 === 0 && { where: 'x > 0' }) };
+      features[`spread${n}`] = { agg: 'stddev', column: 'x', ...window };
+      features[`kinds${n}`] = { agg: 'count_distinct', column: 's', ...window };
+      features[`last${n}`] = { agg: 'last', column: n % 2 ? 's' : 'x', ...window };
+    }
+    const eventsOf = (name, at) =>
+      Array.from({ length: 30 }, (_, n) => ({
+        id: `${name}${n}`,
+        k: n % 5 ? 'one' : 'other',
+        ts: iso(Date.parse('2025-10-01') + ((n * (7 + at)) % 23) * 3_600_000),
+        x: ((n * n + at) % 11) - 3,
+        s: `s${(n + at) % 7}`,
+      }));
+    const rows = Object.fromEntries(names.map((name, at) => [name, eventsOf(name, at)]));
+    const config = {
+      name: 'many',
+      sources: Object.fromEntries(
+        names.map((name) => [name, { path: `bronze/${name}`, columns, time: 'ts', id: ['id'] }]),
+      ),
+      featureGroups: { g: { source: 'a', entity: ['k'], versions: { v1: { features } } } },
+    };
+    const ran = watchForms();
+    const sandbox = new Sandbox(config, filesOf({ rows }));
+    await sandbox.backfill('10-01', '10-01', { skipOnline: true });
+    expect(ran()).toEqual(forms);
+    const expected = goldRows(config, 'g', rows, '2025-10-01', '2025-10-01');
+    expectSameRows(await sandbox.query('FROM gold.g_v1'), expected, features);
+  });
 });
 
 test.each([
-  ['few slices, which each scan the input', 36, 3],
-  ['many slices, which are dealt out first', 11, 2],
-])('chunks cut by entity equal the oracle: %s', (_, rowsPerSlice, runs) => {
-  tune({ fewestPassRows: 0, rowsPerSlice });
-  return holdsToOracle(undefined, SEED + 8, runs);
+  ['few slices, which each scan the input', 2, 3, /% 3 = 1\)/],
+  ['many slices, which are dealt out first', 4, 2, /\/_slice=\d+'/],
+])('chunks cut by entity equal the oracle: %s', (_, fullness, runs, readOfSlice) => {
+  const { compute } = DuckDbEngine.prototype;
+  jest.spyOn(DuckDbEngine.prototype, 'compute').mockImplementation(function (job, ...rest) {
+    tune({ fewestPassRows: 0, rowsPerSlice: Math.max(1, job.chunk.inputRows / fullness) });
+    return compute.call(this, job, ...rest);
+  });
+  const expectSlices = (sql) => {
+    expect(readOfSlice.test(sql)).toBe(true);
+    expect(formsIn(sql)).toContain('pass');
+  };
+  return holdsToOracle(oracleCase('g', undefined, NARROW_INTS), SEED + 8, expectSlices, runs);
 });
 
-test.each(WAYS)('a huge value leaves nothing behind, in the window or after it, %s', async (_, tuning) => {
+test.each(WAYS)('a huge value leaves nothing behind, in the window or after it, in %s', async (form, tuning) => {
+  const forms = watchForms();
   tune(tuning);
   const amounts = [1e15, 0.01, -1e15, 0.01];
   const times = ['10-01T10:00', '10-01T10:10', '10-01T10:20', '10-01T11:25'];
@@ -61,6 +113,7 @@ test.each(WAYS)('a huge value leaves nothing behind, in the window or after it, 
     'a.jsonl': times.map((time, index) => event(`e${index}`, time, { amount: amounts[index] })),
   });
   await sandbox.backfill('10-01');
+  expect(forms()).toEqual([form]);
   expect(await sandbox.values('SELECT total FROM gold.g_v1 ORDER BY id')).toEqual([[1e15], [1e15], [0.01], [0.01]]);
 });
 
@@ -96,8 +149,7 @@ test('a chunk with too many ticks is refused before they are made', async () => 
   );
 });
 
-test.each(WAYS)('integers keep all 64 bits, %s', async (_, tuning) => {
-  tune(tuning);
+test('integers keep all 64 bits', async () => {
   const columns = { id: 'string', card: 'string', ts: 'timestamp', big: 'int' };
   const features = { total: { agg: 'sum', column: 'big', window: '1h' }, less: { expr: 'big - 9007199254740993' } };
   const sandbox = new Sandbox(definitions({ features, source: { columns } }), {

@@ -3,6 +3,8 @@ import { chunkResult, chunkSteps } from '../../lib/engines/spark/chunk-steps';
 import { newPlan, unitResult } from '../../lib/engines/spark/plan';
 import { cachedProgram } from '../../lib/engines/spark/setup';
 import { SparkSubmit } from '../../lib/engines/spark/spark-submit';
+import { parseRow } from '../../lib/json-rows';
+import { formsIn } from './forms';
 import { runProcess, Sandbox } from './sandbox';
 
 export const SPARK_TIMEOUT_MS = 600_000;
@@ -24,7 +26,7 @@ export async function readIceberg(names, env = {}) {
     { env },
   );
   if (code !== 0) throw new Error(stderr);
-  return JSON.parse(stdout);
+  return parseRow(stdout);
 }
 
 /** A sandbox whose engine is Spark. */
@@ -45,13 +47,25 @@ export class SparkSandbox extends Sandbox {
     return launcher.run({ ...newPlan(this.catalog, 'test', 0, units), ...plan }).finally(() => launcher.close());
   }
 
-  /** A job with `assumes` takes one way whatever its data: the running form, or else blocks and the sweep. */
+  /**
+   * A job with `assumes` takes one way whatever its data: the running form, or else blocks and the sweep. Each result
+   * has the `forms` of the way that Spark took, which reports them as its last step.
+   */
   async computeAll(jobs) {
+    const reported = (steps) => {
+      const forms = formsIn(steps.map(({ sql }) => sql).join('\n'));
+      return [...steps, { op: 'report', name: 'forms', sql: `SELECT '${forms.join(' ')}' AS forms` }];
+    };
     const stepsOf = (job) =>
-      chunkSteps(this.catalog, job).map((step) =>
-        step.op === 'assume' && 'assumes' in job ? { ...step, tests: [`SELECT ${job.assumes}`] } : step,
-      );
+      reported(chunkSteps(this.catalog, job)).map((step) => {
+        if (step.op !== 'assume') return step;
+        const tests = 'assumes' in job ? [`SELECT ${job.assumes}`] : step.tests;
+        return { ...step, tests, otherwise: reported(step.otherwise) };
+      });
     const outcome = await this.runUnits(jobs.map(stepsOf));
-    return jobs.map((_, index) => chunkResult(unitResult(outcome, index)));
+    return jobs.map((_, index) => {
+      const unit = unitResult(outcome, index);
+      return { ...chunkResult(unit), forms: unit.reports.forms[0].forms };
+    });
   }
 }

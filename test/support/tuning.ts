@@ -1,11 +1,15 @@
 import { TUNING } from '../../lib/engines/duckdb/tuning';
 import { duckdb } from '../../lib/sql/duckdb-dialect';
 import { Steps } from '../../lib/sql/query';
+import { runningSpark, spark } from '../../lib/sql/spark-dialect';
 
 /** Makes a few rows take the ways that millions would, until the mocks are restored. */
 export function tune(values) {
   for (const [key, value] of Object.entries(values)) jest.replaceProperty(TUNING, key, value);
 }
+
+export const RUNNING_FORMS = runningSpark.formOf;
+export const GENERAL_FORMS = spark.formOf;
 
 /** Has DuckDB compute in forms that Spark uses, taking their assumptions as met. */
 export function useForms(formOf) {

@@ -1,9 +1,10 @@
 import fc from 'fast-check';
 import { stage } from '../../lib';
-import { filesOf, TICKS } from '../oracle/cases';
+import { filesOf, NARROW_INTS, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { iso } from '../oracle/oracle';
 import { labelledCase, stagedRows } from '../oracle/training';
+import { watchForms } from '../support/forms';
 import { dates, event, Sandbox } from '../support/sandbox';
 import { FILES, label, withLabels } from '../support/training';
 import { tune } from '../support/tuning';
@@ -15,47 +16,52 @@ const ALIGNMENTS = ['exact', 'latest', 'previous-day'];
 afterEach(() => jest.restoreAllMocks());
 
 test.each([
-  ['events', undefined],
-  ['ticks', TICKS],
-])('with rows at %s, every alignment equals the oracle, and later events change nothing', async (_, every) => {
-  // Ticks take the pass, and events DuckDB's frames.
-  if (every) tune({ fewestPassRows: 0 });
-  let matched = 0;
-  const property = fc.asyncProperty(labelledCase('g', every), async (drawn) => {
-    const { config, startDate, endDate, chunking, maxAge, events } = drawn;
-    const { features } = config.featureGroups.g.versions.v1;
-    const sandbox = new Sandbox(config, filesOf(drawn));
-    const staged = async (align, chunks) => {
-      const summary = await stage({
-        ...sandbox.options,
-        startDate,
-        endDate,
-        align,
-        maxAge: align === 'exact' ? undefined : maxAge,
-        ...chunks,
-      });
-      matched += summary.staging.matchRate;
-      return sandbox.query(`SELECT id, ${Object.keys(features)} FROM staging.g__g_v1`);
-    };
-    await sandbox.backfill(startDate, endDate, { skipOnline: true });
-    for (const align of ALIGNMENTS) expectSameRows(await staged(align, chunking), stagedRows(drawn, align), features);
+  ['events', undefined, ['blocks', 'frames']],
+  ['ticks', TICKS, ['frames', 'pass']],
+])(
+  'with rows at %s, every alignment equals the oracle, and later events change nothing',
+  async (_, every, exactForms) => {
+    const forms = watchForms();
+    if (every) tune({ fewestPassRows: 0 });
+    let matched = 0;
+    const property = fc.asyncProperty(labelledCase('g', every, every && NARROW_INTS), async (drawn) => {
+      const { config, startDate, endDate, chunking, maxAge, events } = drawn;
+      const { features } = config.featureGroups.g.versions.v1;
+      const sandbox = new Sandbox(config, filesOf(drawn));
+      const staged = async (align, chunks) => {
+        forms();
+        const summary = await stage({
+          ...sandbox.options,
+          startDate,
+          endDate,
+          align,
+          maxAge: align === 'exact' ? undefined : maxAge,
+          ...chunks,
+        });
+        if (summary.daysComputed > 0) expect(forms()).toEqual(align === 'exact' ? exactForms : []);
+        matched += summary.staging.matchRate;
+        return sandbox.query(`SELECT id, ${Object.keys(features)} FROM staging.g__g_v1`);
+      };
+      await sandbox.backfill(startDate, endDate, { skipOnline: true });
+      for (const align of ALIGNMENTS) expectSameRows(await staged(align, chunking), stagedRows(drawn, align), features);
 
-    const middle = drawn.labels.map(({ at }) => at).sort()[drawn.labels.length >> 1];
-    const earlier = { ...drawn, labels: drawn.labels.filter(({ at }) => at <= middle) };
-    for (const [source, rows] of Object.entries(events))
-      sandbox.put(
-        `${source}/later.jsonl`,
-        rows.map((row, i) => ({ ...row, id: `later${i}`, ts: iso(Date.parse(middle) + 1 + i * i * 60_000) })),
-      );
-    await sandbox.backfill(startDate, endDate, { skipOnline: true });
-    for (const align of ALIGNMENTS) {
-      const rows = (await staged(align)).filter(({ id }) => earlier.labels.some((each) => each.id === id));
-      expectSameRows(rows, stagedRows(earlier, align), features);
-    }
-  });
-  await fc.assert(property, { seed: SEED, numRuns: RUNS, endOnFailure: true });
-  expect(matched).toBeGreaterThan(RUNS);
-});
+      const middle = drawn.labels.map(({ at }) => at).sort()[drawn.labels.length >> 1];
+      const earlier = { ...drawn, labels: drawn.labels.filter(({ at }) => at <= middle) };
+      for (const [source, rows] of Object.entries(events))
+        sandbox.put(
+          `${source}/later.jsonl`,
+          rows.map((row, i) => ({ ...row, id: `later${i}`, ts: iso(Date.parse(middle) + 1 + i * i * 60_000) })),
+        );
+      await sandbox.backfill(startDate, endDate, { skipOnline: true });
+      for (const align of ALIGNMENTS) {
+        const rows = (await staged(align)).filter(({ id }) => earlier.labels.some((each) => each.id === id));
+        expectSameRows(rows, stagedRows(earlier, align), features);
+      }
+    });
+    await fc.assert(property, { seed: SEED, numRuns: RUNS, endOnFailure: true });
+    expect(matched).toBeGreaterThan(RUNS);
+  },
+);
 
 test.each(['exact', 'latest'])('%s: labels at 02:00 and 03:00 get the values of 02:00 and 03:00', async (align) => {
   const sandbox = new Sandbox(withLabels({ features: { v: { agg: 'last', column: 'amount', window: '1d' } } }), FILES);

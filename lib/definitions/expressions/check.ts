@@ -6,7 +6,7 @@ import { type Column, isNumeric, itemType, type ValueType } from '../types';
 import { numberConstant, timeConstant } from './literals';
 import { OPERATIONS, type OperationName, type Parameter, type Signature } from './operations';
 import { parseExpression, type Syntax } from './parse';
-import { type Expression, formatExpression } from './tree';
+import { type Expression, formatExpression, WRITTEN_INT } from './tree';
 
 /** The columns that an expression may use. */
 export interface Scope {
@@ -28,9 +28,14 @@ function coerce(node: Expression, type: ValueType, operation: string, path: Path
   if (node.type === type) return node;
   if (type === 'timestamp' && isText(node)) return timeConstant(node.value, path);
   if (type === 'double' && node.type === 'int') {
-    return node.kind === 'constant'
-      ? { kind: 'constant', type, value: Number(node.value) }
-      : { kind: 'call', type, name: 'to_double', args: [node] };
+    if (node.kind !== 'constant') return { kind: 'call', type, name: 'to_double', args: [node] };
+    const value = Number(node.value);
+    return {
+      kind: 'constant',
+      type,
+      value,
+      ...(!Number.isSafeInteger(value) && { [WRITTEN_INT]: String(node.value) }),
+    };
   }
   return refuse(path, `${operation} needs ${type} here, and ${quoted(node)}.`);
 }

@@ -1,20 +1,34 @@
 // Time is cut into blocks as long as the window, and each event is copied one window ahead. The window at t is then
 // the originals up to t in t's block, plus the copies after t in that block: two running aggregates, and no subtraction.
 import { groupBy } from '../../collections';
+import { present } from '../../errors';
 import type { Dialect, Sql } from '../dialect';
-import { columnIn, double, floorDivide, type Selection, select, unchanged, unionByName, when } from '../query';
 import {
-  eventBranch,
-  lengthOf,
-  type Measure,
-  type Probes,
-  type WindowContext,
-  type WindowStage,
-  withMeasures,
-} from './measure';
+  type Branch,
+  Columns,
+  double,
+  floorDivide,
+  intDifference,
+  type Selection,
+  select,
+  unchanged,
+  unionByName,
+  when,
+  widened,
+} from '../query';
+import { answerInLanes, type Lane, type LaneForm, repeated } from './lanes';
+import { lengthOf, type Measure, type WindowContext, type WindowStage } from './measure';
 
 // At one instant events sort before probes: an original there is in the window, and a copy is out.
-const [COPY, ORIGINAL, PROBE] = [0, 1, 2];
+const COPY = 0;
+const ORIGINAL = 1;
+const PROBE = 2;
+
+/** A column of inputs and one of results, which hold a different measure in each lane. */
+interface Slot extends Pick<Measure, 'kind' | 'numbers'> {
+  input: Sql;
+  result: Sql;
+}
 
 /** One of the two halves of a measure. */
 interface Half {
@@ -27,72 +41,120 @@ interface Half {
 }
 
 /** Merges the halves' moments by Chan's formula. Values count from the pivot, so large, close ones keep their digits. */
-function variance(dialect: Dialect, a: Half, b: Half): Sql {
+function variance(dialect: Dialect, { numbers }: Slot, a: Half, b: Half): Sql {
+  const minus = numbers === 'int' ? intDifference : (left: Sql, right: Sql): Sql => `(${left} - ${right})`;
   const moments = ({ value, pivot, running }: Half): Record<'n' | 'mean' | 'squares', Sql> => {
     const n = `CAST(${running(`count(${value})`)} AS DOUBLE)`;
-    const spread = running(`var_pop(${value} - ${pivot()})`);
-    return { n, mean: running(`avg(${value} - ${pivot()})`), squares: `coalesce(${spread} * ${n}, ${double(0)})` };
+    const offset = minus(value, pivot());
+    const spread = running(`var_pop(${offset})`);
+    return { n, mean: running(`avg(${offset})`), squares: `coalesce(${spread} * ${n}, ${double(0)})` };
   };
-  const [x, y] = [moments(a), moments(b)];
+  const x = moments(a);
+  const y = moments(b);
   const n = `(${x.n} + ${y.n})`;
-  const gap = `((${a.pivot()} - ${b.pivot()}) + (${x.mean} - ${y.mean}))`;
+  const gap = `(${minus(a.pivot(), b.pivot())} + (${x.mean} - ${y.mean}))`;
   const between = `coalesce(${dialect.divide(`${gap} * ${gap} * ${x.n} * ${y.n}`, n)}, ${double(0)})`;
   return when(`${n} > 1`, `(${x.squares} + ${y.squares} + ${between}) / (${n} - 1)`);
 }
 
-function merge(dialect: Dialect, { kind }: Measure, a: Half, b: Half): Sql {
-  if (kind === 'variance') return variance(dialect, a, b);
-  const [x, y] = [a, b].map(({ value, running }) => running(`${kind}(${value})`));
+function merge(dialect: Dialect, slot: Slot, a: Half, b: Half): Sql {
+  const { kind, numbers } = slot;
+  if (kind === 'variance') return variance(dialect, slot, a, b);
+  // Part of a window can outgrow 64 bits where the whole does not.
+  const isIntSum = kind === 'sum' && numbers === 'int';
+  const [x, y] = [a, b].map(({ value, running }) => running(`${kind}(${isIntSum ? widened(value) : value})`));
   if (kind === 'min' || kind === 'max') return `${kind === 'min' ? 'least' : 'greatest'}(${x}, ${y})`;
   return `coalesce(${x} + ${y}, ${x}, ${y})`;
 }
 
-function oneWindow(context: WindowContext, probes: Probes, measures: [Measure, ...Measure[]]): Probes {
-  const { dialect, steps, entity } = context;
-  const [{ nearMs }, lengthMs] = [measures[0].window, lengthOf(measures[0].window)];
-  const placed = (kind: number, shiftMs: number): Selection => ({
-    _t: `_t + ${shiftMs}`,
-    _kind: `${kind}`,
-    _block: floorDivide(dialect, `(_t + ${shiftMs})`, lengthMs),
-  });
-  const rows = steps.add(
-    'rows',
-    unionByName([
-      { selection: { ...unchanged(probes.columns), ...placed(PROBE, 0) }, from: probes.relation },
-      ...groupBy(measures, ({ source }) => source).flatMap((group) => [
-        eventBranch(context, group, placed(ORIGINAL, nearMs)),
-        eventBranch(context, group, placed(COPY, nearMs + lengthMs)),
-      ]),
-    ]),
-  );
-
-  const block = `PARTITION BY ${entity.join(', ')}, _block`;
-  const pivots: Selection = {};
-  const runs: Selection = {};
-  const half = ({ inputColumn }: Measure, kind: number): Half => {
-    const value = when(`_kind = ${kind}`, inputColumn);
-    const [edge, order] = kind === ORIGINAL ? ['min', '_t, _kind'] : ['max', '_t DESC, _kind DESC'];
-    const timed = when(`${value} IS NOT NULL`, dialect.struct({ t: '_t', v: inputColumn }));
-    return {
-      value,
-      pivot: () => `${columnIn(pivots, '_pivot', `${edge}(${timed}) OVER (${block})`)}.v`,
-      running: (aggregate) =>
-        columnIn(runs, '_run', `${aggregate} OVER (${block} ORDER BY ${order} ROWS UNBOUNDED PRECEDING)`),
-    };
-  };
-  const results = measures.map((measure) => [
-    measure.column,
-    merge(dialect, measure, half(measure, ORIGINAL), half(measure, COPY)),
-  ]);
-
-  const pivoted = steps.add('pivoted', select({ '*': '*', ...pivots }, rows));
-  const ran = steps.add('ran', select({ '*': '*', ...runs }, pivoted));
-  const merged = select({ ...unchanged(probes.columns), ...Object.fromEntries(results) }, ran, `_kind = ${PROBE}`);
-  return withMeasures(probes, steps.milestone('answered', merged), measures);
+/** Measures of different lanes share a slot where they are of one kind and their inputs of one type. */
+function assignSlots(lanes: readonly Lane[]): Map<Measure, Slot> {
+  const slots = new Map<string, Slot>();
+  const assigned = new Map<Measure, Slot>();
+  const shapeOf = ({ kind, numbers, inputType, inputColumn }: Measure): string =>
+    `${kind} ${numbers ?? inputType ?? inputColumn}`;
+  for (const alike of lanes.flatMap((lane) => groupBy(lane, shapeOf))) {
+    for (const [nth, measure] of alike.entries()) {
+      const { kind, numbers } = measure;
+      const key = `${shapeOf(measure)} ${nth}`;
+      const slot = slots.get(key) ?? { kind, numbers, input: `_slot${slots.size}`, result: `_result${slots.size}` };
+      slots.set(key, slot);
+      assigned.set(measure, slot);
+    }
+  }
+  return assigned;
 }
 
-export const blocks: WindowStage = (context, probes, measures) =>
-  groupBy(measures, ({ window }) => `${window.farMs}/${window.nearMs}`).reduce(
-    (answered, group) => oneWindow(context, answered, group),
-    probes,
-  );
+/** The originals and the copies. Lanes that fill their slots alike share one scan of the events. */
+function eventBranches(context: WindowContext, lanes: readonly Lane[], slotOf: (measure: Measure) => Slot): Branch[] {
+  const { dialect, entity, events, firstMs, lastMs } = context;
+  const filled = lanes.map((lane, index) => ({
+    index,
+    source: lane[0].source,
+    window: lane[0].window,
+    inputs: Object.fromEntries(lane.map((measure) => [slotOf(measure).input, measure.inputColumn])),
+  }));
+  return groupBy(filled, ({ inputs }) => JSON.stringify(inputs)).map((alike) => {
+    const [{ source, inputs }] = alike;
+    const settings = alike.flatMap(({ index, window }) => {
+      const lane = { _lane: index, _length: lengthOf(window), _near: window.nearMs, _far: window.farMs };
+      return [
+        { ...lane, _kind: ORIGINAL, _shift: window.nearMs },
+        { ...lane, _kind: COPY, _shift: window.farMs + 1 },
+      ];
+    });
+    return {
+      selection: {
+        ...unchanged([...entity, '_lane', '_kind']),
+        ...inputs,
+        _t: '_t + _shift',
+        _block: floorDivide(dialect, '(_t + _shift)', '_length'),
+      },
+      from: repeated(events[source] ?? '', settings),
+      where: `_t BETWEEN ${firstMs} - _far AND ${lastMs} - _near`,
+    };
+  });
+}
+
+const blockLanes: LaneForm = (context, probes, lanes) => {
+  const { dialect, steps, entity } = context;
+  const slots = assignSlots(lanes);
+  const slotOf = (measure: Measure): Slot => present(slots.get(measure), 'a slot');
+  const carried = unchanged([...probes.columns, '_lane']);
+  const settings = lanes.map(([{ window }], index) => ({ _lane: index, _length: lengthOf(window), _kind: PROBE }));
+  const probeBranch: Branch = {
+    selection: { ...carried, _kind: '_kind', _block: floorDivide(dialect, '_t', '_length') },
+    from: repeated(probes.relation, settings),
+  };
+  const rows = steps.add('rows', unionByName([probeBranch, ...eventBranches(context, lanes, slotOf)]));
+
+  const block = `PARTITION BY ${entity.join(', ')}, _lane, _block`;
+  const pivots = new Columns('_pivot');
+  const runs = new Columns('_run');
+  const half = ({ input }: Slot, kind: number): Half => {
+    const value = when(`_kind = ${kind}`, input);
+    const edge = kind === ORIGINAL ? 'min' : 'max';
+    const order = kind === ORIGINAL ? '_t, _kind' : '_t DESC, _kind DESC';
+    const timed = when(`${value} IS NOT NULL`, dialect.struct({ t: '_t', v: input }));
+    return {
+      value,
+      pivot: () => `${pivots.add(`${edge}(${timed}) OVER (${block})`)}.v`,
+      running: (aggregate) => runs.add(`${aggregate} OVER (${block} ORDER BY ${order} ROWS UNBOUNDED PRECEDING)`),
+    };
+  };
+  const results: Selection = {};
+  for (const slot of new Set(slots.values()))
+    results[slot.result] = merge(dialect, slot, half(slot, ORIGINAL), half(slot, COPY));
+
+  const pivoted = steps.add('pivoted', select({ '*': '*', ...pivots.selection }, rows));
+  const ran = steps.add('ran', select({ '*': '*', ...runs.selection }, pivoted));
+  return {
+    relation: steps.add('lanes', select({ ...carried, ...results }, ran, `_kind = ${PROBE}`)),
+    columnOf: (measure) => slotOf(measure).result,
+  };
+};
+
+export const blocks: WindowStage = (context, probes, measures) => {
+  const lanes = groupBy(measures, ({ source, window }) => `${source}/${window.farMs}/${window.nearMs}`);
+  return answerInLanes(context, probes, lanes, blockLanes);
+};

@@ -20,6 +20,8 @@ export interface Measure {
   input: Sql;
   /** Where the input is a number, its type. */
   numbers?: 'int' | 'double';
+  /** Where it is not, a text that is the same only for inputs of one type. */
+  inputType?: string;
   /** For a sum of doubles: falling powers of two, in whole multiples of which the input can usually be written. */
   grains?: number[];
   /** Set on a sum that may give 0 for an empty window, as it is only added to one that gives null. */
@@ -30,7 +32,7 @@ export interface Measure {
   column: Sql;
 }
 
-export type Nature = Pick<Measure, 'numbers' | 'grains' | 'isAddend'>;
+export type Nature = Pick<Measure, 'numbers' | 'inputType' | 'grains' | 'isAddend'>;
 
 export const lengthOf = ({ farMs, nearMs }: Window): number => farMs - nearMs + 1;
 

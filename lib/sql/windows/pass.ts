@@ -3,10 +3,18 @@ import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
 import type { Sql } from '../dialect';
 import { type Branch, bigint, double, type Selection, select, unchanged, unionByName, when } from '../query';
-import { EVERY_EVENT, eventBranch, type Measure, type Probes, type WindowContext, withMeasures } from './measure';
+import {
+  EVERY_EVENT,
+  eventBranch,
+  type Measure,
+  type MeasureKind,
+  type Probes,
+  type WindowContext,
+  withMeasures,
+} from './measure';
 
 export interface PassMeasure {
-  kind: 'count' | 'distinct' | 'sum' | 'min' | 'max';
+  kind: MeasureKind;
   window: Window;
   /** Which of its list's inputs; −1 to count the rows themselves. */
   input: number;
@@ -40,8 +48,7 @@ export interface PassRunner {
 
 export const isCount = ({ kind }: Pick<Measure, 'kind'>): boolean => kind === 'count' || kind === 'distinct';
 
-export const suitsPass = (measure: Measure): boolean =>
-  isCount(measure) || (measure.kind !== 'variance' && measure.numbers !== undefined);
+export const suitsPass = (measure: Measure): boolean => isCount(measure) || measure.numbers !== undefined;
 
 /** About what a pass holds: each probe's frame, rank and results, and each event's keys, inputs and room to be sorted. */
 export function passBytes(all: readonly Measure[], probes: number, events: number): number {
@@ -81,7 +88,7 @@ function listOf(
   };
   const planned = measures.map(
     (measure): PassMeasure => ({
-      kind: measure.kind as PassMeasure['kind'],
+      kind: measure.kind,
       window: measure.window,
       input: inputOf(measure),
       largest: measure.numbers === 'int' ? Number.MAX_SAFE_INTEGER : 1e300,
@@ -129,7 +136,8 @@ export function passStage(context: WindowContext, probes: Probes, all: Measure[]
   const measures = [...(own ?? []), ...others.flat()];
   const results = measures.map((measure, index) => {
     const value = isCount(measure) ? `_results.m${index}` : `nullif(_results.m${index}, ${NAN})`;
-    return [measure.column, measure.numbers === 'double' ? value : bigint(value)];
+    const isDouble = measure.numbers === 'double' || measure.kind === 'variance';
+    return [measure.column, isDouble ? value : bigint(value)];
   });
   const looked = `(SELECT *, ${name}(CAST(rowid AS INT)) AS _results FROM ${name})`;
   return withMeasures(

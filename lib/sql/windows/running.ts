@@ -2,7 +2,7 @@
 // the windows share one shuffle and at most two sorts, with one more for each value that is counted once.
 import { groupBy } from '../../collections';
 import type { Sql } from '../dialect';
-import { bigint, columnIn, double, floorDivide, roundTo, type Selection, select, unchanged, when } from '../query';
+import { bigint, Columns, double, floorDivide, roundTo, select, unchanged, when } from '../query';
 import { lengthOf, type Measure, mixedRows, type WindowContext, type WindowStage, withMeasures } from './measure';
 
 /** Each adds an aggregate, and returns its column. */
@@ -88,14 +88,15 @@ export const running: WindowStage = (context, probes, measures) => {
   assumeWholeSums(context, measures);
   assumeNoGiant(context, measures);
   const keys = entity.join(', ');
-  const [neighbours, backward, forward]: [Selection, Selection, Selection] = [{}, {}, {}];
+  const neighbours = new Columns('_next');
+  const backward = new Columns('_down');
+  const forward = new Columns('_up');
   const over = (order: Sql, end: Sql): Sql =>
     `OVER (PARTITION BY ${keys} ORDER BY ${order} RANGE BETWEEN UNBOUNDED PRECEDING AND ${end})`;
   const runs: Runs = {
-    forward: (call, offsetMs) => columnIn(forward, '_up', `${call} ${over('_t', `${offsetMs} PRECEDING`)}`),
-    backward: (call, offsetMs) => columnIn(backward, '_down', `${call} ${over('_t DESC', `${offsetMs} FOLLOWING`)}`),
-    neighbour: (which, value) =>
-      columnIn(neighbours, '_next', `${which}(_t) OVER (PARTITION BY ${keys}, ${value} ORDER BY _t)`),
+    forward: (call, offsetMs) => forward.add(`${call} ${over('_t', `${offsetMs} PRECEDING`)}`),
+    backward: (call, offsetMs) => backward.add(`${call} ${over('_t DESC', `${offsetMs} FOLLOWING`)}`),
+    neighbour: (which, value) => neighbours.add(`${which}(_t) OVER (PARTITION BY ${keys}, ${value} ORDER BY _t)`),
   };
   const results = measures.map((measure) => {
     const { kind, column, inputColumn } = measure;
@@ -106,7 +107,7 @@ export const running: WindowStage = (context, probes, measures) => {
 
   const gathered = steps.add('gathered', dialect.gathered(mixedRows(context, probes, measures).rows, entity));
   const ran = [neighbours, backward, forward].reduce(
-    (rows, added) => steps.add('ran', select({ '*': '*', ...added }, rows)),
+    (rows, added) => steps.add('ran', select({ '*': '*', ...added.selection }, rows)),
     gathered,
   );
   const answered = select({ ...unchanged(probes.columns), ...Object.fromEntries(results) }, ran, '_probe');

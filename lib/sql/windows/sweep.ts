@@ -1,42 +1,60 @@
+// Distinct counts as running sums. An event adds 1 as it enters the window, and takes it away as it leaves or as its
+// value next enters.
+import { groupBy } from '../../collections';
 import { type Branch, select, unchanged, unionByName } from '../query';
-import { eventBranch, type Measure, type WindowContext, type WindowStage, withMeasures } from './measure';
+import { answerInLanes, type Lane, type LaneForm, repeated } from './lanes';
+import { eventBranch, type Measure, type WindowContext, type WindowStage } from './measure';
 
-/** An event adds 1 as it enters the window, and takes it away as it leaves or as its value next enters. */
-function changes(context: WindowContext, measure: Measure): Branch[] {
-  const { steps, entity } = context;
-  const { inputColumn, column, window } = measure;
-  const events = eventBranch(context, [measure], {
+/** The changes in the lanes of `measures`, which all count one input. */
+function changes(context: WindowContext, measures: [Measure, ...Measure[]], lanes: readonly Lane[]): Branch {
+  const { steps, entity, firstMs, lastMs } = context;
+  const [{ inputColumn }] = measures;
+  const events = eventBranch(context, measures, {
     _next: `lead(_t) OVER (PARTITION BY ${[...entity, inputColumn].join(', ')} ORDER BY _t)`,
   });
-  const from = steps.add(
+  const spans = steps.add(
     'spans',
     select(events.selection, events.from, `${events.where} AND ${inputColumn} IS NOT NULL`),
   );
-  const change = (time: string, by: string): Branch => ({
-    selection: { ...unchanged(entity), _t: time, _probe: 'FALSE', [`${column}_change`]: by },
-    from,
-  });
-  return [
-    change(`_t + ${window.nearMs}`, '1'),
-    change(`least(_t + ${window.farMs + 1}, _next + ${window.nearMs})`, '-1'),
-  ];
+  const settings = measures.flatMap((measure) =>
+    [1, -1].map((change) => ({
+      _lane: lanes.findIndex(([own]) => own === measure),
+      _change: change,
+      _near: measure.window.nearMs,
+      _far: measure.window.farMs,
+    })),
+  );
+  return {
+    selection: {
+      ...unchanged([...entity, '_lane', '_change']),
+      _t: 'CASE WHEN _change = 1 THEN _t + _near ELSE least(_t + _far + 1, _next + _near) END',
+      _probe: 'FALSE',
+    },
+    from: repeated(spans, settings),
+    where: `_t BETWEEN ${firstMs} - _far AND ${lastMs} - _near`,
+  };
 }
 
-/** Distinct counts as running sums, all over one sort. */
-export const sweep: WindowStage = (context, probes, measures) => {
+const sweepLanes: LaneForm = (context, probes, lanes) => {
   const { steps, entity } = context;
+  const settings = lanes.map((_, index) => ({ _lane: index }));
+  const carried = unchanged([...probes.columns, '_lane']);
   const rows = steps.add(
     'rows',
     unionByName([
-      { selection: { ...unchanged(probes.columns), _probe: 'TRUE' }, from: probes.relation },
-      ...measures.flatMap((measure) => changes(context, measure)),
+      { selection: { ...carried, _probe: 'TRUE' }, from: repeated(probes.relation, settings) },
+      ...groupBy(lanes.flat(), ({ inputColumn }) => inputColumn).map((group) => changes(context, group, lanes)),
     ]),
   );
-  const running = `OVER (PARTITION BY ${entity.join(', ')} ORDER BY _t, _probe ROWS UNBOUNDED PRECEDING)`;
-  const results = measures.map(({ column }) => [column, `coalesce(sum(${column}_change) ${running}, 0)`]);
+  const running = `OVER (PARTITION BY ${entity.join(', ')}, _lane ORDER BY _t, _probe ROWS UNBOUNDED PRECEDING)`;
   const swept = steps.add(
     'swept',
-    select({ ...unchanged([...probes.columns, '_probe']), ...Object.fromEntries(results) }, rows),
+    select({ ...carried, _probe: '_probe', _count: `coalesce(sum(_change) ${running}, 0)` }, rows),
   );
-  return withMeasures(probes, steps.milestone('answered', `SELECT * FROM ${swept} WHERE _probe`), measures);
+  return { relation: steps.add('lanes', `SELECT * FROM ${swept} WHERE _probe`), columnOf: () => '_count' };
+};
+
+export const sweep: WindowStage = (context, probes, measures) => {
+  const lanes = measures.map((measure): Lane => [measure]);
+  return answerInLanes(context, probes, lanes, sweepLanes);
 };

@@ -8,6 +8,7 @@ import type { PassMeasure } from '../../../sql/windows/pass';
 import { TUNING } from '../tuning';
 import type { Column } from './arena';
 import { count, countDistinct, countEarlier, type Frames, MAX, MIN, mergeValues, SUM } from './kernels';
+import { variance } from './variance';
 
 export interface Timeline {
   entities: Int32Array;
@@ -38,6 +39,7 @@ export async function takeTasks({ probes, events, entityCount, measures }: Tasks
     framed = window;
     if (kind === 'count') count(frames, values, results as Int32Array);
     else if (kind === 'distinct') countDistinct(frames, values, results as Int32Array);
+    else if (kind === 'variance') variance(frames, values, results as Float64Array);
     else mergeValues(OPERATIONS[kind], frames, values, results as Float64Array);
     await yieldToOthers();
   }
