@@ -1,11 +1,10 @@
 import Heap from 'mnemonist/heap';
 import type { Version } from '../definitions/model';
 import { type StreamSettings, streamSettings } from '../definitions/streaming';
-import { HindcastError } from '../errors';
 import type { Value } from '../reading/values';
 import { EventClock, type SavedClock } from './clock';
 import { Entity, entityKey, entityValues, eventOf, type Output, type SavedEntity } from './entity';
-import type { StreamEvent } from './inbox';
+import type { Origin, StreamEvent } from './inbox';
 import { compileProgram, type Program } from './program';
 import { STATE_FORMAT } from './state-text';
 
@@ -40,11 +39,6 @@ export class StreamAggregator {
     private readonly output: Output,
     saved?: SavedStream,
   ) {
-    if (saved && saved.fingerprint !== version.fingerprint)
-      throw new HindcastError(
-        'usage',
-        `The saved state is of another definition than ${version.table}'s. Remove it, to start from silver.`,
-      );
     this.program = compileProgram(version);
     this.settings = streamSettings(version);
     this.clock = new EventClock(this.settings.clockSkewMs, { nowMs: saved?.nowMs, doubtedMs: saved?.doubtedMs });
@@ -70,6 +64,11 @@ export class StreamAggregator {
   /** The time up to which the clock lets rows be given. */
   get readyMs(): number {
     return this.clock.nowMs - this.settings.latenessMs - 1;
+  }
+
+  /** The time up to which rows have been given. */
+  get givenMs(): number {
+    return this.sealedMs;
   }
 
   private track(values: Value[], saved?: SavedEntity): Tracked {
@@ -100,8 +99,8 @@ export class StreamAggregator {
   }
 
   /** Takes an event, and gives no row yet. `wallMs` is the real time, where the caller knows it. */
-  add(source: number, values: Value[], wallMs = Number.POSITIVE_INFINITY): Verdict {
-    const event = eventOf(this.program, source, values);
+  add(source: number, values: Value[], wallMs = Number.POSITIVE_INFINITY, origin?: Origin): Verdict {
+    const event = eventOf(this.program, source, values, origin);
     const entity = entityValues(this.program, event);
     if (!entity) return 'noEntity';
     if (event.timeMs > wallMs + this.settings.clockSkewMs) return 'future';
@@ -116,13 +115,24 @@ export class StreamAggregator {
     this.clock.reach(timeMs);
   }
 
-  /** Takes an event from silver, which moves no clock. If the stream brings it too, it counts once. */
-  addHistory(source: number, values: Value[]): void {
-    const event = { ...eventOf(this.program, source, values), isHistory: true };
-    const entity = entityValues(this.program, event);
-    if (!entity) return;
-    if (event.timeMs > this.sealedMs) this.receive(event, entity);
-    else this.track(entity).entity.fold(event, this.output);
+  /** Moves the clock as an event of this time would. */
+  observe(timeMs: number): void {
+    this.clock.observe(timeMs);
+  }
+
+  /** Takes an event of the past, which moves no clock. If the stream brings it too, it counts once. */
+  addHistory(source: number, values: Value[], hasRow = false): void {
+    const event = eventOf(this.program, source, values, 'history');
+    const keys = entityValues(this.program, event);
+    if (!keys) return;
+    if (!hasRow) event.isHistory = true;
+    if (event.timeMs > this.sealedMs) {
+      this.receive(event, keys);
+      return;
+    }
+    const { entity } = this.track(keys);
+    entity.fold(event, this.output);
+    if (event.timeMs > this.sealedMs - this.settings.idMemoryMs) entity.inbox.remember(event);
   }
 
   /** Says that rows start at this time. History before it comes next, and then `warmed`. */

@@ -1,12 +1,14 @@
 import { streamSettings } from '../definitions/streaming';
 import type { Value } from '../reading/values';
 import { Overflow } from './arithmetic';
-import { compareEvents, Inbox, type SavedInbox, type StreamEvent } from './inbox';
+import { compareEvents, Inbox, type Origin, type SavedInbox, type StreamEvent } from './inbox';
 import type { GoldRow, Program } from './program';
 import { type SavedWindow, SlidingWindow } from './window';
 
 export interface Output {
   row(row: GoldRow, timeMs: number, entity: Entity): void;
+  /** The row of an event of the past, whose window may hold an event that the stream has brought since. */
+  revision?(row: GoldRow, timeMs: number, entity: Entity): void;
   /** An int overflowed, which would fail a backfill's chunk. The stream goes on without that event or row. */
   failure(reason: string, timeMs: number, entity: Entity): void;
 }
@@ -35,6 +37,7 @@ export class Entity {
   private readonly windows: SlidingWindow[];
   private readonly at: Position;
   private readonly idMemoryMs: number;
+  private hasStreamed = false;
 
   constructor(
     private readonly program: Program,
@@ -89,9 +92,9 @@ export class Entity {
     this.at.isOutdated = false;
   }
 
-  private emit(rowMs: number, own: readonly Value[], output: Output): void {
+  private emit(rowMs: number, own: readonly Value[], output: Output, as: 'row' | 'revision' = 'row'): void {
     const totals = this.windows.map((window) => window.totals());
-    this.guarded(output, rowMs, () => output.row(this.program.rowOf(rowMs, own, totals), rowMs, this));
+    this.guarded(output, rowMs, () => output[as]?.(this.program.rowOf(rowMs, own, totals), rowMs, this));
   }
 
   private advanceEvents(sealedMs: number, output: Output): void {
@@ -101,13 +104,14 @@ export class Entity {
       const own: StreamEvent[] = [];
       while (inbox.nextMs === timeMs) {
         const event = inbox.take();
-        if (this.fold(event, output) && event.source === 0 && !event.isHistory) own.push(event);
+        if (!event.isHistory) this.hasStreamed = true;
+        if (this.fold(event, output) && event.source === 0) own.push(event);
       }
-      if (own.length === 0 || timeMs < (at.rowMs ?? ALWAYS)) continue;
+      if (own.length === 0 || !this.hasStreamed || timeMs < (at.rowMs ?? ALWAYS)) continue;
       if (timeMs === at.latest?.timeMs) own.push(at.latest);
       if (own.length > 1) own.sort((a, b) => compareEvents(this.program, a, b));
       this.slide(timeMs);
-      for (const { values } of own) this.emit(timeMs, values, output);
+      for (const { values, isHistory } of own) this.emit(timeMs, values, output, isHistory ? 'revision' : 'row');
       at.latest = own.at(-1);
     }
     if (!at.isOutdated || !at.latest) return;
@@ -170,10 +174,11 @@ export class Entity {
   }
 }
 
-export const eventOf = ({ sources }: Program, source: number, values: Value[]): StreamEvent => ({
+export const eventOf = ({ sources }: Program, source: number, values: Value[], origin?: Origin): StreamEvent => ({
   source,
   timeMs: values[sources[source]?.time ?? 0] as number,
   values,
+  origin,
 });
 
 /** Undefined where one is null, since such an event counts nowhere. */

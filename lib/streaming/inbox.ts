@@ -8,11 +8,16 @@ export interface StreamEvent {
   timeMs: number;
   /** In the order of the source's columns. */
   values: Value[];
-  /** Set where it has come from silver alone, and so has no row of its own. */
+  /** Set where it has come from the past alone, and has no row of its own. */
   isHistory?: boolean;
-  /** Set where both silver and the stream have brought it. */
-  isPaired?: boolean;
+  /** What brought it. Without an id, equal events of one origin are two, and those of two origins are one. */
+  origin?: Origin;
+  /** The other origins that have brought it too. */
+  alsoFrom?: Origin[];
 }
+
+/** An input's number; or `history`; or `saved` for a state; or `new` for an event that nothing else can bring. */
+export type Origin = number | 'history' | 'saved' | 'new';
 
 export interface SavedInbox {
   waiting: StreamEvent[];
@@ -26,6 +31,20 @@ export function compareEvents({ sources }: Program, a: StreamEvent, b: StreamEve
     sources[source]?.content.map((index) => values[index] ?? null) ?? [];
   return a.timeMs - b.timeMs || compareLists(content(a), content(b));
 }
+
+/** Undefined for a source without an id. */
+export function idOf({ sources }: Program, { source, values }: StreamEvent): string | undefined {
+  const { id = [] } = sources[source] ?? {};
+  if (id.length <= 1) return id[0] === undefined ? undefined : `${source} ${values[id[0]]}`;
+  return `${source} ${JSON.stringify(id.map((index) => String(values[index])))}`;
+}
+
+/** Equal for two events of one source just where all their values are. */
+export const valuesKey = (values: readonly Value[]): string =>
+  JSON.stringify(values.map((value) => (value === null ? null : String(value))));
+
+const mayHaveComeFrom = (event: StreamEvent, origin: Origin | undefined): boolean =>
+  event.origin !== origin && event.origin !== 'new' && origin !== 'new' && !event.alsoFrom?.includes(origin ?? 0);
 
 /** One entity's events until no earlier one can come: in order of time, and each once. */
 export class Inbox {
@@ -47,28 +66,21 @@ export class Inbox {
     return { waiting: this.waiting, taken: this.taken };
   }
 
-  private idOf({ source, values }: StreamEvent): string | undefined {
-    const { id = [] } = this.program.sources[source] ?? {};
-    if (id.length <= 1) return id[0] === undefined ? undefined : `${source} ${values[id[0]]}`;
-    return `${source} ${JSON.stringify(id.map((index) => String(values[index])))}`;
-  }
-
   private index(event: StreamEvent, entry: StreamEvent | null): string | undefined {
-    const id = this.idOf(event);
+    const id = idOf(this.program, event);
     if (id !== undefined) this.byId.set(id, entry);
     return id;
   }
 
   has(event: StreamEvent): boolean {
-    return this.byId.has(this.idOf(event) ?? '');
+    return this.byId.has(idOf(this.program, event) ?? '');
   }
 
-  /** Without an id, an event from silver and one from the stream are the same where all their values are. */
+  /** Without an id: a waiting event with the same values, which this one's origin has not brought yet. */
   private twinOf(event: StreamEvent, at: number): StreamEvent | undefined {
     for (let other = this.waiting[--at]; other?.timeMs === event.timeMs; other = this.waiting[--at]) {
-      const isOfOtherSide = !other.isPaired && !other.isHistory !== !event.isHistory;
-      if (isOfOtherSide && other.source === event.source && compareEvents(this.program, other, event) === 0)
-        return other;
+      if (other.source !== event.source || !mayHaveComeFrom(other, event.origin)) continue;
+      if (compareEvents(this.program, other, event) === 0) return other;
     }
     return undefined;
   }
@@ -81,13 +93,15 @@ export class Inbox {
 
   /** False for a duplicate. One that is later than its waiting original takes its place, as in silver. */
   add(event: StreamEvent): boolean {
-    const id = this.idOf(event);
+    const id = idOf(this.program, event);
     const known = id === undefined ? this.twinOf(event, this.placeFor(event)) : this.byId.get(id);
     if (known === null) return false;
     const isNew = !known || (known.isHistory === true && !event.isHistory);
     if (known) {
-      const sides = { isHistory: known.isHistory && event.isHistory, isPaired: true };
-      if (compareEvents(this.program, Object.assign(known, sides), Object.assign(event, sides)) >= 0) return isNew;
+      known.isHistory &&= event.isHistory;
+      event.isHistory = known.isHistory;
+      if (id === undefined) known.alsoFrom = [...(known.alsoFrom ?? []), event.origin ?? 0];
+      if (compareEvents(this.program, known, event) >= 0) return isNew;
       this.waiting.splice(this.waiting.lastIndexOf(known), 1);
     }
     const at = this.placeFor(event);
@@ -104,9 +118,14 @@ export class Inbox {
 
   take(): StreamEvent {
     const event = this.waiting.shift() as StreamEvent;
+    this.remember(event);
+    return event;
+  }
+
+  /** Knows an event's id from here on. Events come here in order of time. */
+  remember(event: StreamEvent): void {
     const id = this.index(event, null);
     if (id !== undefined) this.taken.push([id, event.timeMs]);
-    return event;
   }
 
   /** Forgets the ids of events up to a time. */

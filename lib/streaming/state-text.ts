@@ -9,22 +9,24 @@ function marked(_key: string, value: unknown): unknown {
 }
 
 function unmarked(_key: string, value: { int?: string; double?: string } | null): unknown {
-  return value?.int ? BigInt(value.int) : value?.double ? Number(value.double) : value;
+  // A row may have a column by one of these names, but never that alone.
+  if (!(value?.int || value?.double) || Object.keys(value).length > 1) return value;
+  return value.int ? BigInt(value.int) : Number(value.double);
 }
 
 export const stateText = (state: { format: number }): string => JSON.stringify(state, marked);
 
-export function parseState<State extends { format: number }>(text: string, what: string): State {
+export function parseState<State extends { format: number }>(text: string, what: string, newest = STATE_FORMAT): State {
   let state: State | undefined;
   try {
     state = /\{"(int|double)":/.test(text) ? JSON.parse(text, unmarked) : JSON.parse(text);
   } catch {}
   if (typeof state?.format !== 'number')
     throw new HindcastError('storage', `${what} is not a stream's state. Remove it, or name another.`);
-  if (state.format > STATE_FORMAT)
+  if (state.format > newest)
     throw new HindcastError(
       'storage',
-      `${what} has format ${state.format}, and this Hindcast reads up to ${STATE_FORMAT}. Upgrade Hindcast.`,
+      `${what} has format ${state.format}, and this Hindcast reads up to ${newest}. Upgrade Hindcast.`,
     );
   return state;
 }

@@ -10,15 +10,16 @@ import { suggest } from '../../definitions/suggest';
 import { layoutOf } from '../../engines/layout';
 import { HindcastError } from '../../errors';
 import { isGzip, rawHead } from '../../reading/bytes';
-import { jsonEventReader } from '../../reading/json-events';
 import { tidy } from '../../reading/tidy';
-import { Rejected, type Value } from '../../reading/values';
 import { asRecords } from '../import-files';
+import { type EventLine, isEvent, type Line, lineReader } from './event-files';
 
 /** `FILE`, `-`, or either after `SOURCE=`; or a stream of JSON Lines. */
 export type StreamInput = string | { source?: string; stream: Readable };
 
 export interface Input {
+  /** Its place among the inputs. */
+  number: number;
   /** Its source's place in the version. */
   index: number;
   source: Source;
@@ -29,14 +30,13 @@ export interface Input {
   open(): Readable;
 }
 
-export interface InputEvent {
+export interface InputEvent extends EventLine {
   input: Input;
-  timeMs: number;
-  values: Value[];
 }
 
 export interface InputListener {
-  onLines(input: Input, lines: string[]): Promise<void>;
+  /** Is waited for before any of the lines counts. */
+  onLines(input: Input, lines: Line[]): Promise<void>;
   onReject(place: string, reason: string): void;
 }
 
@@ -44,7 +44,7 @@ export interface InputListener {
 async function tidiedCopy(source: Source, path: string, folder: string, notes: string[]): Promise<string | undefined> {
   const file = { key: path, location: path };
   const { head } = await rawHead(path);
-  if (!isGzip(file, head) && layoutOf(source, path, head).kind === 'json-lines') return undefined;
+  if (!isGzip(file, head) && ['json-lines', 'empty'].includes(layoutOf(source, path, head).kind)) return undefined;
   await mkdir(folder);
   const readable = await asRecords(file, folder);
   const tidied = await tidy(readable, { ...source, format: readable.format ?? source.format }, join(folder, 'tidy'));
@@ -85,6 +85,7 @@ export async function resolveInputs(
     const open = (): Readable =>
       typeof each !== 'string' ? each.stream : path === '-' ? process.stdin : createReadStream(tidied ?? path);
     inputs.push({
+      number: inputs.length,
       index,
       source,
       name: path === '-' ? 'the input' : path,
@@ -113,23 +114,17 @@ async function* linesOf(input: Input): AsyncIterable<string[]> {
 }
 
 async function* eventsOf(input: Input, listener: InputListener): AsyncIterable<InputEvent[]> {
-  const read = jsonEventReader(input.source, input.isTidy);
-  const time = input.source.columns.findIndex(({ name }) => name === input.source.time);
+  const read = lineReader(input.source, input.isTidy);
   let position = 0;
-  for await (const all of linesOf(input)) {
-    const lines = all.filter((line) => line.trim() !== '');
-    await listener.onLines(input, lines);
-    const events = lines.flatMap((line) => {
+  for await (const texts of linesOf(input)) {
+    const lines = read(texts);
+    const events: InputEvent[] = [];
+    for (const line of lines) {
       position++;
-      try {
-        const values = read(line);
-        return { input, timeMs: Number(values[time]), values };
-      } catch (error) {
-        if (!(error instanceof Rejected)) throw error;
-        listener.onReject(`${input.name}, record ${position}`, error.message);
-        return [];
-      }
-    });
+      if (isEvent(line)) events.push(Object.assign(line, { input }));
+      else listener.onReject(`${input.name}, record ${position}`, line.reason);
+    }
+    if (lines.length > 0) await listener.onLines(input, lines);
     if (events.length > 0) yield events;
   }
 }

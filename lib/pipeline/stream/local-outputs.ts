@@ -1,12 +1,8 @@
-// Where a local stream's rows and events go.
-import { appendFile, mkdir } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
-import { landingFolder } from '../../definitions/landing';
+// Where a local stream's rows go.
 import type { Version } from '../../definitions/model';
 import { stringifyRow } from '../../json-rows';
 import { addCounts, noCounts, type PublishCounts, Publisher } from '../../online/publisher';
 import type { OnlineStore } from '../../online/store';
-import { dayAt } from '../../planning/days';
 import { type Entity, entityKey } from '../../streaming/entity';
 import type { GoldRow } from '../../streaming/program';
 import { onlineGroup } from '../online-step';
@@ -31,6 +27,10 @@ export class LatestRows {
     this.rows.set(entityKey(entity.values), row);
   }
 
+  get isPublished(): boolean {
+    return this.rows.size === 0;
+  }
+
   async publish(onlyIfDue: boolean): Promise<void> {
     const { site, version, rows } = this;
     if (rows.size === 0 || (onlyIfDue && rows.size < MOST_HELD && Date.now() < this.sentMs + PUBLISH_EVERY_MS)) return;
@@ -52,12 +52,4 @@ export class LatestRows {
   async close(): Promise<void> {
     await this.store?.close();
   }
-}
-
-/** Adds records, as they came, to a file of the day in the source's bronze. */
-export async function keepInBronze(root: string, run: string, source: string, lines: readonly string[]): Promise<void> {
-  if (lines.length === 0) return;
-  const path = join(root, landingFolder(source, 'stream'), `${dayAt(Date.now())}-${run}.jsonl`);
-  await mkdir(dirname(path), { recursive: true });
-  await appendFile(path, `${lines.join('\n')}\n`);
 }
