@@ -6,6 +6,7 @@ import '../support/environment';
 import { cpus } from 'node:os';
 import setup from '../support/global-setup';
 import teardown from '../support/global-teardown';
+import { growth, sparkGrowth } from './growth';
 import { ingestion } from './ingestion';
 import { labels } from './labels';
 import { fifty, flights, loading, skewed, startUp, uniform } from './local';
@@ -25,6 +26,7 @@ const BENCHMARKS = {
   monthly,
   reuse,
   labels,
+  growth,
   startUp,
   restatement,
   ingestion,
@@ -35,6 +37,7 @@ const BENCHMARKS = {
   sparkUniform,
   sparkLoading,
   sparkCards,
+  sparkGrowth,
   sparkPromotion,
 };
 
