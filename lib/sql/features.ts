@@ -18,6 +18,7 @@ import type { Dialect, Sql } from './dialect';
 import { renderExpression } from './expression';
 import { finite, inDays, type Selection, type Steps, select, when } from './query';
 import type { SilverRelations } from './transforms';
+import { inSourceBatches } from './windows/batches';
 import { blocks } from './windows/blocks';
 import { frames } from './windows/frames';
 import {
@@ -35,8 +36,8 @@ import { sweep } from './windows/sweep';
 
 /** The first two go first, while the probes can still be the events themselves. */
 const STAGES: [WindowForm, WindowStage][] = [
-  ['frames', frames],
-  ['running', running],
+  ['frames', inSourceBatches(frames)],
+  ['running', inSourceBatches(running)],
   ['blocks', blocks],
   ['sweep', sweep],
 ];

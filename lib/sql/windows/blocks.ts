@@ -16,15 +16,15 @@ import {
   when,
   widened,
 } from '../query';
-import { answerInLanes, type Lane, type LaneForm, repeated } from './lanes';
 import { lengthOf, type Measure, type WindowContext, type WindowStage } from './measure';
+import { answerStacked, repeated, type StackedForm, type WindowMeasures } from './stacking';
 
 // At one instant events sort before probes: an original there is in the window, and a copy is out.
 const COPY = 0;
 const ORIGINAL = 1;
 const PROBE = 2;
 
-/** A column of inputs and one of results, which hold a different measure in each lane. */
+/** A column of inputs and one of results, which hold a different measure in each window. */
 interface Slot extends Pick<Measure, 'kind' | 'numbers'> {
   input: Sql;
   result: Sql;
@@ -67,13 +67,13 @@ function merge(dialect: Dialect, slot: Slot, a: Half, b: Half): Sql {
   return `coalesce(${x} + ${y}, ${x}, ${y})`;
 }
 
-/** Measures of different lanes share a slot where they are of one kind and their inputs of one type. */
-function assignSlots(lanes: readonly Lane[]): Map<Measure, Slot> {
+/** Measures of different windows share a slot where they are of one kind and their inputs of one type. */
+function assignSlots(windows: readonly WindowMeasures[]): Map<Measure, Slot> {
   const slots = new Map<string, Slot>();
   const assigned = new Map<Measure, Slot>();
   const shapeOf = ({ kind, numbers, inputType, inputColumn }: Measure): string =>
     `${kind} ${numbers ?? inputType ?? inputColumn}`;
-  for (const alike of lanes.flatMap((lane) => groupBy(lane, shapeOf))) {
+  for (const alike of windows.flatMap((measures) => groupBy(measures, shapeOf))) {
     for (const [nth, measure] of alike.entries()) {
       const { kind, numbers } = measure;
       const key = `${shapeOf(measure)} ${nth}`;
@@ -85,27 +85,31 @@ function assignSlots(lanes: readonly Lane[]): Map<Measure, Slot> {
   return assigned;
 }
 
-/** The originals and the copies. Lanes that fill their slots alike share one scan of the events. */
-function eventBranches(context: WindowContext, lanes: readonly Lane[], slotOf: (measure: Measure) => Slot): Branch[] {
+/** The originals and the copies. Windows that fill their slots alike share one scan of the events. */
+function eventBranches(
+  context: WindowContext,
+  windows: readonly WindowMeasures[],
+  slotOf: (measure: Measure) => Slot,
+): Branch[] {
   const { dialect, entity, events, firstMs, lastMs } = context;
-  const filled = lanes.map((lane, index) => ({
+  const filled = windows.map((measures, index) => ({
     index,
-    source: lane[0].source,
-    window: lane[0].window,
-    inputs: Object.fromEntries(lane.map((measure) => [slotOf(measure).input, measure.inputColumn])),
+    source: measures[0].source,
+    window: measures[0].window,
+    inputs: Object.fromEntries(measures.map((measure) => [slotOf(measure).input, measure.inputColumn])),
   }));
   return groupBy(filled, ({ inputs }) => JSON.stringify(inputs)).map((alike) => {
     const [{ source, inputs }] = alike;
     const settings = alike.flatMap(({ index, window }) => {
-      const lane = { _lane: index, _length: lengthOf(window), _near: window.nearMs, _far: window.farMs };
+      const shared = { _window: index, _length: lengthOf(window), _near: window.nearMs, _far: window.farMs };
       return [
-        { ...lane, _kind: ORIGINAL, _shift: window.nearMs },
-        { ...lane, _kind: COPY, _shift: window.farMs + 1 },
+        { ...shared, _kind: ORIGINAL, _shift: window.nearMs },
+        { ...shared, _kind: COPY, _shift: window.farMs + 1 },
       ];
     });
     return {
       selection: {
-        ...unchanged([...entity, '_lane', '_kind']),
+        ...unchanged([...entity, '_window', '_kind']),
         ...inputs,
         _t: '_t + _shift',
         _block: floorDivide(dialect, '(_t + _shift)', '_length'),
@@ -116,19 +120,19 @@ function eventBranches(context: WindowContext, lanes: readonly Lane[], slotOf: (
   });
 }
 
-const blockLanes: LaneForm = (context, probes, lanes) => {
+const stackedBlocks: StackedForm = (context, probes, windows) => {
   const { dialect, steps, entity } = context;
-  const slots = assignSlots(lanes);
+  const slots = assignSlots(windows);
   const slotOf = (measure: Measure): Slot => present(slots.get(measure), 'a slot');
-  const carried = unchanged([...probes.columns, '_lane']);
-  const settings = lanes.map(([{ window }], index) => ({ _lane: index, _length: lengthOf(window), _kind: PROBE }));
+  const carried = unchanged([...probes.columns, '_window']);
+  const settings = windows.map(([{ window }], index) => ({ _window: index, _length: lengthOf(window), _kind: PROBE }));
   const probeBranch: Branch = {
     selection: { ...carried, _kind: '_kind', _block: floorDivide(dialect, '_t', '_length') },
     from: repeated(probes.relation, settings),
   };
-  const rows = steps.add('rows', unionByName([probeBranch, ...eventBranches(context, lanes, slotOf)]));
+  const rows = steps.add('rows', unionByName([probeBranch, ...eventBranches(context, windows, slotOf)]));
 
-  const block = `PARTITION BY ${entity.join(', ')}, _lane, _block`;
+  const block = `PARTITION BY ${entity.join(', ')}, _window, _block`;
   const pivots = new Columns('_pivot');
   const runs = new Columns('_run');
   const half = ({ input }: Slot, kind: number): Half => {
@@ -149,12 +153,12 @@ const blockLanes: LaneForm = (context, probes, lanes) => {
   const pivoted = steps.add('pivoted', select({ '*': '*', ...pivots.selection }, rows));
   const ran = steps.add('ran', select({ '*': '*', ...runs.selection }, pivoted));
   return {
-    relation: steps.add('lanes', select({ ...carried, ...results }, ran, `_kind = ${PROBE}`)),
+    relation: steps.add('by_window', select({ ...carried, ...results }, ran, `_kind = ${PROBE}`)),
     columnOf: (measure) => slotOf(measure).result,
   };
 };
 
 export const blocks: WindowStage = (context, probes, measures) => {
-  const lanes = groupBy(measures, ({ source, window }) => `${source}/${window.farMs}/${window.nearMs}`);
-  return answerInLanes(context, probes, lanes, blockLanes);
+  const windows = groupBy(measures, ({ source, window }) => `${source}/${window.farMs}/${window.nearMs}`);
+  return answerStacked(context, probes, windows, stackedBlocks);
 };

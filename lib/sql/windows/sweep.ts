@@ -2,11 +2,15 @@
 // value next enters.
 import { groupBy } from '../../collections';
 import { type Branch, select, unchanged, unionByName } from '../query';
-import { answerInLanes, type Lane, type LaneForm, repeated } from './lanes';
 import { eventBranch, type Measure, type WindowContext, type WindowStage } from './measure';
+import { answerStacked, repeated, type StackedForm, type WindowMeasures } from './stacking';
 
-/** The changes in the lanes of `measures`, which all count one input. */
-function changes(context: WindowContext, measures: [Measure, ...Measure[]], lanes: readonly Lane[]): Branch {
+/** The changes in the counts of `measures`, which all have one input. */
+function changes(
+  context: WindowContext,
+  measures: [Measure, ...Measure[]],
+  windows: readonly WindowMeasures[],
+): Branch {
   const { steps, entity, firstMs, lastMs } = context;
   const [{ inputColumn }] = measures;
   const events = eventBranch(context, measures, {
@@ -18,7 +22,7 @@ function changes(context: WindowContext, measures: [Measure, ...Measure[]], lane
   );
   const settings = measures.flatMap((measure) =>
     [1, -1].map((change) => ({
-      _lane: lanes.findIndex(([own]) => own === measure),
+      _window: windows.findIndex(([own]) => own === measure),
       _change: change,
       _near: measure.window.nearMs,
       _far: measure.window.farMs,
@@ -26,7 +30,7 @@ function changes(context: WindowContext, measures: [Measure, ...Measure[]], lane
   );
   return {
     selection: {
-      ...unchanged([...entity, '_lane', '_change']),
+      ...unchanged([...entity, '_window', '_change']),
       _t: 'CASE WHEN _change = 1 THEN _t + _near ELSE least(_t + _far + 1, _next + _near) END',
       _probe: 'FALSE',
     },
@@ -35,26 +39,26 @@ function changes(context: WindowContext, measures: [Measure, ...Measure[]], lane
   };
 }
 
-const sweepLanes: LaneForm = (context, probes, lanes) => {
+const stackedSweep: StackedForm = (context, probes, windows) => {
   const { steps, entity } = context;
-  const settings = lanes.map((_, index) => ({ _lane: index }));
-  const carried = unchanged([...probes.columns, '_lane']);
+  const settings = windows.map((_, index) => ({ _window: index }));
+  const carried = unchanged([...probes.columns, '_window']);
   const rows = steps.add(
     'rows',
     unionByName([
       { selection: { ...carried, _probe: 'TRUE' }, from: repeated(probes.relation, settings) },
-      ...groupBy(lanes.flat(), ({ inputColumn }) => inputColumn).map((group) => changes(context, group, lanes)),
+      ...groupBy(windows.flat(), ({ inputColumn }) => inputColumn).map((group) => changes(context, group, windows)),
     ]),
   );
-  const running = `OVER (PARTITION BY ${entity.join(', ')}, _lane ORDER BY _t, _probe ROWS UNBOUNDED PRECEDING)`;
+  const running = `OVER (PARTITION BY ${entity.join(', ')}, _window ORDER BY _t, _probe ROWS UNBOUNDED PRECEDING)`;
   const swept = steps.add(
     'swept',
     select({ ...carried, _probe: '_probe', _count: `coalesce(sum(_change) ${running}, 0)` }, rows),
   );
-  return { relation: steps.add('lanes', `SELECT * FROM ${swept} WHERE _probe`), columnOf: () => '_count' };
+  return { relation: steps.add('by_window', `SELECT * FROM ${swept} WHERE _probe`), columnOf: () => '_count' };
 };
 
 export const sweep: WindowStage = (context, probes, measures) => {
-  const lanes = measures.map((measure): Lane => [measure]);
-  return answerInLanes(context, probes, lanes, sweepLanes);
+  const windows = measures.map((measure): WindowMeasures => [measure]);
+  return answerStacked(context, probes, windows, stackedSweep);
 };
