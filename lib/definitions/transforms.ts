@@ -83,7 +83,10 @@ export function describeTransform({ sql, inputs, lookbackMs }: Transform): strin
 /** These sources, then all that their SQL reads, each once. */
 export function withInputs(wanted: readonly Source[], all: readonly Source[]): Source[] {
   const found = new Set(wanted);
+  // SQL sources can lead to one source by very many paths.
+  const visited = new Set<string>();
   const visit = ({ name, transform }: Source, above: string[]): void => {
+    if (visited.has(name)) return;
     if (above.includes(name))
       refuse(
         ['sources', name, 'sql'],
@@ -93,6 +96,7 @@ export function withInputs(wanted: readonly Source[], all: readonly Source[]): S
       found.add(input);
       visit(input, [...above, name]);
     }
+    visited.add(name);
   };
   for (const source of wanted) visit(source, []);
   return [...found];

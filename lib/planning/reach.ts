@@ -1,3 +1,4 @@
+import { groupBy } from '../collections';
 import { DAY_MS } from '../definitions/duration';
 import { aggregatesOf, type Reader, type Window } from '../definitions/model';
 import { addDays, type DayRange } from './days';
@@ -8,22 +9,30 @@ export interface DayReach {
   nearDays: number;
 }
 
-/** The stretches of a source that decide a row of the version at time t. */
-export function windowsOn(version: Reader, source: string): Window[] {
+/** Of windows that end alike, the longest. */
+const longest = (windows: readonly Window[]): Window[] =>
+  groupBy(windows, ({ nearMs }) => nearMs).map((alike) => alike.reduce((a, b) => (b.farMs > a.farMs ? b : a)));
+
+/**
+ * The stretches of a source that decide a row of the version at time t. `known` holds those of the sources met so far,
+ * since SQL sources can lead to one by very many paths.
+ */
+export function windowsOn(version: Reader, source: string, known = new Map<string, Window[]>()): Window[] {
+  const found = known.get(source);
+  if (found) return found;
   // With ticks, a row also exists where the tick before it held an event: the reset.
   const windows = aggregatesOf(version)
     .filter((feature) => feature.source === source)
     .map(({ window }) => ({ farMs: window.farMs + (version.everyMs ?? 0), nearMs: window.nearMs }));
   const throughSql = version.sources.flatMap(({ name, transform }) =>
     transform?.inputs.includes(source)
-      ? windowsOn(version, name).map(({ farMs, nearMs }) => ({ farMs: farMs + transform.lookbackMs, nearMs }))
+      ? windowsOn(version, name, known).map(({ farMs, nearMs }) => ({ farMs: farMs + transform.lookbackMs, nearMs }))
       : [],
   );
-  return [
-    ...(source === version.source && !version.everyMs ? [{ farMs: 0, nearMs: 0 }] : []),
-    ...windows,
-    ...throughSql,
-  ];
+  const own = source === version.source && !version.everyMs ? [{ farMs: 0, nearMs: 0 }] : [];
+  const all = longest([...own, ...windows, ...throughSql]);
+  known.set(source, all);
+  return all;
 }
 
 /** The same in whole days, merged and nearest first. A delay can leave days between them that are not read. */

@@ -40,3 +40,28 @@ export const expectTransformed = (rows) =>
     'c 1380 1380',
     'd null null',
   ]);
+
+/** Each SQL source reads the two before it, so the paths to `tx` multiply. Each adds 1 to the amount, and drops `a`. */
+export function withChain(length) {
+  const nameOf = (link) => (link < 1 ? 'tx' : `s${link}`);
+  const config = withLabels({
+    features: { total: { agg: 'sum', column: 'amount', window: '2d' } },
+    group: { source: nameOf(length) },
+  });
+  for (let link = 1; link <= length; link++) {
+    const kept = `SELECT id FROM ${nameOf(link - 2)} WHERE id <> 'a'`;
+    config.sources[nameOf(link)] = {
+      ...GAPS,
+      sql: `SELECT id, card, ts, amount + 1 AS amount FROM ${nameOf(link - 1)} WHERE id IN (${kept})`,
+      lookback: `${link % 3}h`,
+      columns: { id: 'string', card: 'string', ts: 'timestamp', amount: 'double' },
+    };
+  }
+  return config;
+}
+
+export function expectChained(rows, length) {
+  const amount = 1 + length;
+  const totals = Object.fromEntries(rows.map(({ id, total }) => [id, total]));
+  expect(totals).toEqual({ b: amount, c: 2 * amount, d: 2 * amount });
+}

@@ -5,7 +5,7 @@ import { promote, rollback, stage } from '../../lib';
 import { filesOf, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { labelledCase, stagedRows } from '../oracle/training';
-import { expectTransformed, TRANSFORM_FILES, withTransform } from '../oracle/transforms';
+import { expectChained, expectTransformed, TRANSFORM_FILES, withChain, withTransform } from '../oracle/transforms';
 import { byId, loadTraining } from '../support/loader';
 import { IS_LONG, longTest } from '../support/long';
 import { describeWithSpark } from '../support/needs';
@@ -107,5 +107,11 @@ describeWithSpark('training tables on Iceberg', () => {
     const sandbox = new SparkSandbox(withTransform(), TRANSFORM_FILES);
     await sandbox.backfill('10-02', '10-04', { skipOnline: true });
     expectTransformed((await sandbox.iceberg('gold.g_v1'))[0].rows);
+  });
+
+  longTest('twenty SQL sources that each read the two before are computed', async () => {
+    const sandbox = new SparkSandbox(withChain(20), TRANSFORM_FILES);
+    await sandbox.backfill('10-02', '10-04', { skipOnline: true });
+    expectChained((await sandbox.iceberg('gold.g_v1'))[0].rows, 20);
   });
 });

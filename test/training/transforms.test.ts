@@ -1,7 +1,14 @@
 import { existsSync } from 'node:fs';
 import { promote, stage, verify } from '../../lib';
 import { resolveProject } from '../../lib/definitions/resolve';
-import { expectTransformed, GAPS, TRANSFORM_FILES, withTransform } from '../oracle/transforms';
+import {
+  expectChained,
+  expectTransformed,
+  GAPS,
+  TRANSFORM_FILES,
+  withChain,
+  withTransform,
+} from '../oracle/transforms';
 import { dates, event, Sandbox } from '../support/sandbox';
 
 test('SQL over sources reads its look-back in any chunks, stores nothing, and goes stale with its inputs', async () => {
@@ -13,6 +20,23 @@ test('SQL over sources reads its look-back in any chunks, stores nothing, and go
   expect([existsSync(`${sandbox.lake}/silver/gaps`), (await verify(sandbox.options)).ok]).toEqual([false, true]);
   sandbox.put('tx/late.jsonl', [event('late', '09-30T23:00')]);
   expect(await sandbox.states(dates('10-02', '10-04'))).toEqual(['stale 10-02..10-02', 'done 10-03..10-04']);
+});
+
+test('forty SQL sources that each read the two before are computed, verified and staged', async () => {
+  const config = withChain(40);
+  config.trainingSets = { t: { source: 's40' } };
+  const sandbox = new Sandbox(config, TRANSFORM_FILES);
+  await sandbox.backfill('10-02', '10-05');
+  expectChained(await sandbox.query('FROM gold.g_v1'), 40);
+  expect((await verify(sandbox.options)).ok).toBe(true);
+  await stage({ ...sandbox.options, ...dates('10-02', '10-05') });
+  expectChained(await sandbox.query('FROM staging.t__g_v1'), 40);
+});
+
+test('a mistake low in a chain of SQL sources is blamed on its own source', async () => {
+  const config = withChain(6);
+  config.sources.s3.sql = config.sources.s3.sql.replace('amount + 1', 'amout + 1');
+  await expect(new Sandbox(config, TRANSFORM_FILES).backfill('10-02')).rejects.toThrow(/sources\.s3\.sql: .*"amout"/);
 });
 
 test('labels can be SQL too, and are refused where it repeats an id', async () => {

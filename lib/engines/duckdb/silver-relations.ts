@@ -1,4 +1,4 @@
-import type { Reader } from '../../definitions/model';
+import type { Reader, Source } from '../../definitions/model';
 import { HindcastError, messageOf, present } from '../../errors';
 import { silverTable } from '../../lake/store';
 import { contains, type DayRange } from '../../planning/days';
@@ -19,16 +19,23 @@ export function silverRelations(lake: string, reader: Reader, silver: SilverStat
   });
 }
 
-/** Finds a mistake in a source's own SQL before it is lost in a page of ours. Inputs come last, so they go first. */
+/** Finds a mistake in a source's own SQL before it is lost in a page of ours. It blames the lowest that fails. */
 export async function checkTransforms(
   session: Session,
   { sources }: Reader,
   relations: SilverRelations,
 ): Promise<void> {
-  for (const { name } of sources.filter(({ transform }) => transform).reverse()) {
-    await session.run(`DESCRIBE FROM ${relations[name]}`).catch((error) => {
+  const made = sources.filter(({ transform }) => transform);
+  async function check({ name, transform }: Source): Promise<void> {
+    try {
+      await session.run(`DESCRIBE FROM ${relations[name]}`);
+    } catch (error) {
+      for (const input of made.filter((other) => transform?.inputs.includes(other.name))) await check(input);
       const reason = messageOf(error).split('\n').slice(0, 2).join(' ').trim();
       throw new HindcastError('definition', `sources.${name}.sql: ${reason}`, { cause: error });
-    });
+    }
   }
+  // Checking a source checks all below it too.
+  const inputs = new Set(made.flatMap(({ transform }) => transform?.inputs ?? []));
+  for (const source of made.filter(({ name }) => !inputs.has(name))) await check(source);
 }

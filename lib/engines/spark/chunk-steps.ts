@@ -66,13 +66,17 @@ class Unit {
     });
   }
 
-  /** Blocks read the events twice for each window, and a source's own SQL may be costly, so those rows are kept. */
+  /**
+   * Blocks read the events more than once, and a source's own SQL may be costly, so those rows are kept. Along a chain
+   * of SQL sources that also cuts the plan, which would otherwise multiply at each link.
+   */
   sourcesOf(reader: Reader, silver: SilverStates): SilverRelations {
     const view = ({ name, columns, transform }: Source, rows: Sql): Sql => {
       const names = [...columns.map((column) => spark.name(column.name)), 'dt'];
       const sql = `SELECT ${names} FROM ${rows} WHERE ${inDays([readRange(reader, name, this.job.chunk)])}`;
       const isAggregated = aggregatesOf(reader).some(({ source }) => source === name);
-      const isKept = isAggregated && (this.dialect === spark || transform !== undefined);
+      const isInput = reader.sources.some((other) => other.transform?.inputs.includes(name));
+      const isKept = transform ? isAggregated || isInput : isAggregated && this.dialect === spark;
       return this.view(`${SOURCE_VIEW}${name}`, sql, { keep: isKept, checkpoint: isKept && this.job.checkpoint });
     };
     const stored = (source: Source): Sql =>
