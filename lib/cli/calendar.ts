@@ -2,7 +2,7 @@ import type { VersionStatus } from '../pipeline/status';
 import { type Day, daysOf } from '../planning/days';
 import type { DayState } from '../planning/staleness';
 
-const MARKS: Record<DayState, string> = { done: '#', stale: 's', failed: 'F', missing: '.' };
+const MARKS: Record<DayState, string> = { done: '#', stale: 's', failed: 'F', damaged: 'D', missing: '.' };
 const DONE_WITHOUT_DATA = 'o';
 /** One stray event in 1970 should not print fifty years. */
 const MOST_BLANK_MONTHS = 2;

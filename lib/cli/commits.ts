@@ -36,7 +36,14 @@ export async function tagCommand({ json, ...options }: Flags<typeof tag>): Promi
 export async function rollbackCommand({ json, ...options }: Flags<typeof rollback>): Promise<void> {
   const result = await ProgressDisplay.during((onProgress) => rollback({ ...options, onProgress }, asFlag));
   if (json) return printJson(result);
-  const { restored, removed, rowsBefore, rowsAfter, online, commit, dryRun } = result;
+  const { restored, removed, finished, rowsBefore, rowsAfter, online, commit, dryRun } = result;
+  const published = `  online    ${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted`;
+  const onlineLines = result.table.startsWith('gold.') && !dryRun ? [published] : [];
+  if (finished) {
+    const verb = dryRun ? 'Would finish' : 'Finished';
+    printLines([`${verb} the rollback of ${formatRanges(finished)} in ${result.table}, which had been cut short.`]);
+    if (restored.length + removed.length === 0) return onlineLines.length > 0 ? printLines(onlineLines) : undefined;
+  }
   if (restored.length + removed.length === 0)
     return printLines([`Those days of ${result.table} are already so. Nothing was committed.`]);
   printLines([
@@ -46,14 +53,8 @@ export async function rollbackCommand({ json, ...options }: Flags<typeof rollbac
     ...(restored.length > 0 ? [`  restored  ${formatRanges(restored)}`] : []),
     ...(removed.length > 0 ? [`  removed   ${formatRanges(removed)} (not computed then)`] : []),
     `  rows      from ${formatCount(rowsBefore)} to ${formatCount(rowsAfter)}`,
-    ...(commit === undefined
-      ? []
-      : [
-          ...(result.table.startsWith('gold.')
-            ? [`  online    ${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted`]
-            : []),
-          `To undo this, run the same command with --to ${commit - 1}.`,
-        ]),
+    ...onlineLines,
+    ...(commit === undefined ? [] : [`To undo this, run the same command with --to ${commit - 1}.`]),
   ]);
 }
 

@@ -19,6 +19,7 @@ function asRun(command: Command, request: (flags: Record<string, unknown>) => ob
     .option('--skip-bronze', 'do not look for new files, unless the source has never been loaded')
     .option('--skip-silver', 'go by silver as it stands')
     .option('--skip-checks', "commit whatever the definition's checks say")
+    .option('--accept-loss', 'take out the rows of a path whose files have all vanished')
     .option('--state-machine-arn <arn>', 'start this state machine, in place of --stack')
     .option('--no-wait', 'start the execution and return at once')
     .option('--direct-emr', 'with --stack: start the EMR jobs from here, without Step Functions')

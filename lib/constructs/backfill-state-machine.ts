@@ -88,7 +88,11 @@ export class BackfillStateMachine extends Construct {
       throw new Error(`${this.node.path}: featureGroups and lake must have the same namePrefix.`);
     }
     parseRequest({ maxRecordsPerSecond: props.maxRecordsPerSecond }, asKey);
-    this.definitions = this.newDefinitions({ format: 1, project: bronze.project });
+    this.definitions = this.newDefinitions({
+      format: 1,
+      project: bronze.project,
+      bronzeExpirationMs: lake.bronzeExpiration?.toMilliseconds(),
+    });
     this.settings = this.settingsOf(props, this.definitions);
     this.logGroup = newLogGroup(this, 'HandlerLogs', lake.encryptionKey, logRetention);
     this.handlers = Object.fromEntries(

@@ -20,7 +20,7 @@ export interface FeatureLakeProps {
   /** @default - keys that AWS manages */
   readonly encryptionKey?: IKey;
   /**
-   * When files under bronze/ expire. An expired file counts as removed, and so takes its events out of history.
+   * When files under bronze/ expire. Their rows stay in silver, as with a source's `expiresAfter`.
    * @default - never
    */
   readonly bronzeExpiration?: Duration;
@@ -46,6 +46,7 @@ export class FeatureLake extends Construct {
   readonly ledger: Table;
   readonly workGroup: CfnWorkGroup;
   readonly encryptionKey?: IKey;
+  readonly bronzeExpiration?: Duration;
   readonly namePrefix: string;
   /** The databases are `<databasePrefix>_bronze`, `_silver`, `_rejects`, `_gold`, `_staging` and `_training`. */
   readonly databasePrefix: string;
@@ -57,6 +58,7 @@ export class FeatureLake extends Construct {
     if (props.bucket && props.bronzeExpiration)
       throw new Error(`${this.node.path}: set bronzeExpiration on your own bucket itself.`);
     this.encryptionKey = encryptionKey;
+    this.bronzeExpiration = props.bronzeExpiration;
     this.namePrefix = namePrefix(this, props.namePrefix);
     this.databasePrefix = this.namePrefix.toLowerCase().replaceAll('-', '_');
     this.bucket = props.bucket ?? this.newBucket(props, removalPolicy);

@@ -42,6 +42,7 @@ export interface Source {
   /** A share of a file's rows, from 0 to 1. */
   maxRejected: number;
   maxLatenessMs?: number;
+  expiresAfterMs?: number;
   fingerprint: string;
 }
 

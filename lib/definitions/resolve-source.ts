@@ -70,6 +70,7 @@ export function resolveSource(name: string, definition: SourceDefinition, others
   const {
     maxRejected = DEFAULT_MAX_REJECTED,
     maxLateness,
+    expiresAfter,
     where,
     format,
     encoding,
@@ -102,6 +103,7 @@ export function resolveSource(name: string, definition: SourceDefinition, others
     ...rules,
     maxRejected: shareOf(maxRejected),
     maxLatenessMs: maxLateness === undefined ? undefined : durationMs(maxLateness),
+    expiresAfterMs: expiresAfter === undefined ? undefined : durationMs(expiresAfter),
     fingerprint: fingerprint({
       ...rules,
       columns: Object.fromEntries(readings),

@@ -90,6 +90,8 @@ const source = closedObject({
   maxRejected: share.optional(),
   /** How long after its time an event can arrive. Lets a run skip dated folders that cannot matter. */
   maxLateness: duration.optional(),
+  /** A file that vanishes when it was last modified at least this long ago has expired, and its rows stay. */
+  expiresAfter: duration.optional(),
   description,
 });
 

@@ -13,6 +13,7 @@ const FILE_SETTINGS = [
   'timezone',
   'maxRejected',
   'maxLateness',
+  'expiresAfter',
   'encoding',
   'decimal',
   'sheet',

@@ -11,15 +11,27 @@ export interface BronzeFile {
   bytes: number;
   /** Changes whenever the file does. */
   stamp: string;
+  modifiedMs?: number;
+  /** Where the file system keeps it. A rename leaves it as it was. */
+  createdMs?: number;
+  /** The folder above it, if any, that is a link or another disk, and can go away as a whole. */
+  mount?: string;
   /** Whether `location` is a tidied copy. */
   isTidied?: boolean;
+}
+
+export interface FolderListing {
+  files: BronzeFile[];
+  folders: string[];
+  /** The folder itself, where it does not exist, or its links that lead nowhere. */
+  unreachable?: string[];
 }
 
 /** Where bronze files are. Paths are as in the definitions; a folder's ends in a slash, or is empty for the root. */
 export interface BronzeStore {
   file(path: string): Promise<BronzeFile | undefined>;
   /** The files in a folder and the folders left to visit. With `deep`, a store may visit those itself. */
-  list(folder: string, deep: boolean): Promise<{ files: BronzeFile[]; folders: string[] }>;
+  list(folder: string, deep: boolean): Promise<FolderListing>;
   /** A path as the user would look it up. */
   locate(path: string): string;
 }
@@ -28,6 +40,9 @@ export interface Listing {
   files: BronzeFile[];
   /** Whether a dated folder was passed over. */
   pruned: boolean;
+  /** The paths that match no file, in any folder. */
+  emptyPaths: string[];
+  unreachable: string[];
   /** Whether a file that is not listed is gone, rather than in a folder that was passed over. */
   covers(key: string): boolean;
 }
@@ -55,10 +70,27 @@ export function splitGlob(path: string): { base: string; glob: string } {
     : { base: asFolder(parts.slice(0, first).join('/')), glob: parts.slice(first).join('/') };
 }
 
+/** Whether a key is one that a path leads to, or would if the file were there. */
+export function matcherOf(path: string): (key: string) => boolean {
+  const literal = normalPath(path);
+  const folder = asFolder(literal);
+  const { base, glob } = splitGlob(path);
+  const isMatch = glob ? picomatch(glob, { nocase: true, dot: true }) : (): boolean => false;
+  return (key) =>
+    key === literal || key.startsWith(folder) || (key.startsWith(base) && isMatch(key.slice(base.length)));
+}
+
+/** A path, and one for each choice of folder that it offers: `{in,nas}/*` also gives `in/*` and `nas/*`. */
+export function folderAlternatives(path: string): string[] {
+  const [, before, choices, after] = /^([^{]*)\{([^{}]*,[^{}]*)\}(.*\/.*)$/.exec(path) ?? [];
+  const inner = choices?.split(',').flatMap((choice) => folderAlternatives(`${before}${choice}${after}`));
+  return [path, ...(inner ?? [])];
+}
+
 async function listPath(store: BronzeStore, path: string, arrivals: DayRange | undefined): Promise<Listing> {
   // A name that exists as written is no glob, whatever brackets it holds.
   const single = await store.file(normalPath(path));
-  if (single) return { files: [single], pruned: false, covers: () => true };
+  if (single) return { files: [single], pruned: false, emptyPaths: [], unreachable: [], covers: () => true };
   const literal = asFolder(normalPath(path));
   const split = splitGlob(path);
   const asWritten = split.glob ? await store.list(literal, false) : undefined;
@@ -72,10 +104,11 @@ async function listPath(store: BronzeStore, path: string, arrivals: DayRange | u
     return !arrivals || !day || contains(arrivals, day);
   };
 
-  const listing: Listing = { files: [], pruned: false, covers };
+  const listing: Listing = { files: [], pruned: false, emptyPaths: [], unreachable: [], covers };
   async function visit(folder: string): Promise<void> {
     const isSettled = !arrivals || arrivalDay(folder.slice(base.length)) !== undefined;
-    const { files, folders } = await store.list(folder, isSettled && deepest > 1);
+    const { files, folders, unreachable = [] } = await store.list(folder, isSettled && deepest > 1);
+    for (const place of unreachable) listing.unreachable.push(place);
     for (const file of files) {
       const below = file.key.slice(base.length);
       if (isMatch(below) && !isHidden(below)) listing.files.push(file);
@@ -88,6 +121,7 @@ async function listPath(store: BronzeStore, path: string, arrivals: DayRange | u
     await Promise.all(within.filter(covers).map(visit));
   }
   await visit(base);
+  if (listing.files.length === 0 && !listing.pruned) listing.emptyPaths.push(path);
   return listing;
 }
 
@@ -98,6 +132,8 @@ export async function listBronze(store: BronzeStore, paths: readonly string[], a
   return {
     files: [...byLocation.values()].sort((a, b) => (a.key < b.key ? -1 : 1)),
     pruned: listings.some(({ pruned }) => pruned),
+    emptyPaths: listings.flatMap(({ emptyPaths }) => emptyPaths),
+    unreachable: listings.flatMap(({ unreachable }) => unreachable),
     covers: (key) => listings.every(({ covers }) => covers(key)),
   };
 }

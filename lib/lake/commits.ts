@@ -57,10 +57,14 @@ export interface Failure {
   cause: Cause;
   /** A file, or the command that shows the log. */
   log?: string;
+  /** The table that the chunk copied features from, where that may be the cause. */
+  reused?: `gold.${string}`;
 }
 
 export interface FailureChange extends Failure {
   kind: 'failure';
+  /** The days were computed, and their data has since proved unreadable. */
+  isDamage?: true;
   days: Day[];
 }
 
@@ -103,9 +107,12 @@ function update<T>(target: Map<string, T>, entries: Record<string, T | null>): v
 }
 
 function causeOf({ files }: LoadChange, known: SourceState['files']): string {
-  const [first, ...others] = Object.entries(files);
-  const verb = first?.[1] === null ? 'removed' : known.has(first?.[0] ?? '') ? 'changed' : 'new';
-  return others.length > 0 ? `a load of ${others.length + 1} files` : `${first?.[0]} is ${verb}`;
+  const [first, ...others] = Object.entries(files).filter(([key, file]) => file?.stamp !== known.get(key)?.stamp);
+  if (!first) return 'its files were read again';
+  if (others.length > 0) return `a load of ${others.length + 1} files`;
+  const [key, file] = first;
+  if (file === null) return `${key} is removed`;
+  return `${key} is ${known.has(key) ? 'changed' : 'new'}`;
 }
 
 export function applyLoad(state: SourceState, commit: LoadChange & { number: number }): void {
@@ -125,7 +132,8 @@ export function applyLoad(state: SourceState, commit: LoadChange & { number: num
 
 export function applyGold(state: VersionState, commit: Commit<GoldChange>): void {
   state.commit = commit.number;
-  if (commit.kind === 'failure') for (const day of commit.days) state.failures.set(day, commit.error);
+  if (commit.kind === 'failure' && commit.isDamage) for (const day of commit.days) state.damaged.add(day);
+  else if (commit.kind === 'failure') for (const day of commit.days) state.failures.set(day, commit.error);
   else if (commit.kind === 'claim') for (const day of commit.days) state.unsettled.set(day, commit.run);
   else if (commit.kind === 'rollback') replaceDays(state, commit.fingerprint, commit.days);
   else {
@@ -142,6 +150,7 @@ function replaceDays(state: VersionState, fingerprint: string | undefined, days:
   for (const [day, record] of Object.entries(days)) {
     state.changedAt.set(day, state.commit);
     state.failures.delete(day);
+    state.damaged.delete(day);
     state.unsettled.delete(day);
     if (!record?.data) continue;
     const refs = state.refs.get(record.fingerprint) ?? [];
@@ -150,7 +159,8 @@ function replaceDays(state: VersionState, fingerprint: string | undefined, days:
   }
 }
 
-export function applyOnline(state: OnlineState, { kind, target, goldCommit, horizonMs }: OnlineChange): void {
-  if (kind === 'published') Object.assign(state, { target, done: { goldCommit, horizonMs }, begun: [] });
+export function applyOnline(state: OnlineState, commit: Commit<OnlineChange>): void {
+  const { kind, target, goldCommit, horizonMs, at } = commit;
+  if (kind === 'published') Object.assign(state, { target, done: { goldCommit, horizonMs }, doneAt: at, begun: [] });
   else state.begun = [...state.begun.filter((begun) => begun.goldCommit !== goldCommit), { goldCommit, horizonMs }];
 }

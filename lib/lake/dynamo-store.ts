@@ -139,6 +139,18 @@ export class DynamoStore implements LedgerStore {
     await passes(this.client.send(new DeleteItemCommand(request)));
   }
 
+  unfinishedRollback(table: TableId): Promise<string | undefined> {
+    return this.get('rollbacks', table);
+  }
+
+  async beginRollback(table: TableId, run: string): Promise<void> {
+    await this.put('rollbacks', table, run);
+  }
+
+  async endRollback(table: TableId): Promise<void> {
+    await this.client.send(new DeleteItemCommand({ TableName: this.options.table, Key: keyOf('rollbacks', table) }));
+  }
+
   async saveRun(run: RunRecord): Promise<void> {
     await this.showLife();
     await this.put('runs', run.id, JSON.stringify(run));

@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util';
+import { fingerprint } from '../definitions/fingerprint';
 import type { Version } from '../definitions/model';
 import { HindcastError } from '../errors';
 import type { OnlineState } from '../planning/publishing';
@@ -69,7 +69,7 @@ export class Ledger {
 
   async online(table: string): Promise<OnlineState> {
     const state: OnlineState = { begun: [] };
-    for (const commit of await this.history(onlineTable(table))) applyOnline(state, commit as OnlineChange);
+    for (const commit of await this.history(onlineTable(table))) applyOnline(state, commit as Commit<OnlineChange>);
     return state;
   }
 
@@ -112,7 +112,8 @@ export class Ledger {
     if (await this.append(silverTable(source), basedOn + 1, run, change)) return;
     // A step that runs twice finds its own commit.
     const taken = (await this.history(silverTable(source)))[basedOn] as Commit<LoadChange> | undefined;
-    if (taken?.run === run && isDeepStrictEqual([taken.files, taken.storage], [change.files, change.storage])) return;
+    const contentOf = ({ files, storage }: LoadChange): string => fingerprint([files, storage]);
+    if (taken?.run === run && contentOf(taken) === contentOf(change)) return;
     throw new HindcastError('storage', `Another run loaded ${source} at the same time. Nothing was lost; run again.`);
   }
 

@@ -1,10 +1,21 @@
 import { type BigIntStats, readdirSync, realpathSync, statSync } from 'node:fs';
 import { resolve, sep } from 'node:path';
 import { codeOf, HindcastError } from '../errors';
-import type { BronzeFile, BronzeStore } from './bronze';
+import type { BronzeFile, BronzeStore, FolderListing } from './bronze';
+
+/** For the records of format 1, which have a file's time only as a part of its stamp. */
+export function modifiedMsInStamp(stamp: string): number | undefined {
+  const nanoseconds = /^\w+-(\w+)-\w+$/.exec(stamp)?.[1];
+  if (nanoseconds === undefined) return undefined;
+  const exact = [...nanoseconds].reduce((value, digit) => value * 36n + BigInt(Number.parseInt(digit, 36)), 0n);
+  return Number(exact / 1_000_000n);
+}
 
 /** Bronze files on this machine. Synchronous calls list a large tree several times faster. */
 export class LocalBronze implements BronzeStore {
+  /** By each folder that has been found, the nearest link or other disk at or above it. */
+  private readonly mounts = new Map<string, string | undefined>();
+
   /** `lake` is never listed, even where a source's folder holds it. */
   constructor(
     private readonly root: string,
@@ -28,10 +39,19 @@ export class LocalBronze implements BronzeStore {
     }
   }
 
-  private describe(key: string, { size, mtimeNs, ctimeNs }: BigIntStats): BronzeFile {
+  private describe(key: string, stats: BigIntStats, mount?: string): BronzeFile {
+    const { size, mtimeNs, ctimeNs, mtimeMs, birthtimeMs } = stats;
     // ctime catches a correction that was copied in with its size and modification time unchanged.
     const stamp = [size, mtimeNs, ctimeNs].map((part) => part.toString(36)).join('-');
-    return { key, location: this.locate(key), bytes: Number(size), stamp };
+    return {
+      key,
+      location: this.locate(key),
+      bytes: Number(size),
+      stamp,
+      modifiedMs: Number(mtimeMs),
+      createdMs: Number(birthtimeMs) || undefined,
+      mount,
+    };
   }
 
   async file(path: string): Promise<BronzeFile | undefined> {
@@ -39,22 +59,23 @@ export class LocalBronze implements BronzeStore {
     return stats?.isFile() ? this.describe(path, stats) : undefined;
   }
 
-  async list(folder: string): Promise<{ files: BronzeFile[]; folders: string[] }> {
-    const found: { files: BronzeFile[]; folders: string[] } = { files: [], folders: [] };
-    if (!this.stats(folder)?.isDirectory()) return found;
+  async list(folder: string): Promise<FolderListing> {
+    const found: Required<FolderListing> = { files: [], folders: [], unreachable: [] };
+    const own = this.stats(folder);
+    if (!own?.isDirectory()) return { ...found, unreachable: [folder] };
     const here = realpathSync(this.locate(folder)) + sep;
-    for (const name of readdirSync(here)) {
-      const path = folder + name;
+    const mount = this.mounts.get(folder);
+    for (const entry of readdirSync(here, { withFileTypes: true })) {
+      const path = folder + entry.name;
       const stats = this.stats(path);
-      if (stats?.isFile()) found.files.push(this.describe(path, stats));
+      if (!stats && entry.isSymbolicLink()) found.unreachable.push(path);
+      if (stats?.isFile()) found.files.push(this.describe(path, stats, mount));
+      if (!stats?.isDirectory() || this.locate(path) === this.lake) continue;
       // A link to a folder above this one would list the same files without end.
-      else if (
-        stats?.isDirectory() &&
-        this.locate(path) !== this.lake &&
-        !here.startsWith(realpathSync(here + name) + sep)
-      ) {
-        found.folders.push(`${path}/`);
-      }
+      if (here.startsWith(realpathSync(here + entry.name) + sep)) continue;
+      const isMount = entry.isSymbolicLink() || stats.dev !== own.dev;
+      this.mounts.set(`${path}/`, isMount ? `${path}/` : mount);
+      found.folders.push(`${path}/`);
     }
     return found;
   }

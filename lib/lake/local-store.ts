@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { HindcastError } from '../errors';
 import { type Commit, LAKE_FORMAT } from './commits';
@@ -69,6 +70,22 @@ export class LocalStore implements LedgerStore {
 
   async isAlive(owner: string): Promise<boolean> {
     return isRunning(owner) ?? true;
+  }
+
+  private rollbackPath(table: TableId): string {
+    return join(this.folder, 'rollbacks', `${table}.json`);
+  }
+
+  async unfinishedRollback(table: TableId): Promise<string | undefined> {
+    return (await readJson<{ run: string }>(this.rollbackPath(table)))?.run;
+  }
+
+  beginRollback(table: TableId, run: string): Promise<void> {
+    return replaceJson(this.rollbackPath(table), { format: LAKE_FORMAT, run });
+  }
+
+  endRollback(table: TableId): Promise<void> {
+    return rm(this.rollbackPath(table), { force: true });
   }
 
   async saveRun(run: RunRecord): Promise<void> {

@@ -88,11 +88,12 @@ export class S3Store implements BronzeStore {
       // The console makes a folder as an empty object whose key ends in a slash.
       const objects = (page.Contents ?? []).filter(({ Key }) => !Key?.endsWith('/'));
       yield {
-        files: objects.map(({ Key, Size = 0, ETag = '' }) => ({
+        files: objects.map(({ Key, Size = 0, ETag = '', LastModified }) => ({
           key: uri(Key),
           location: uri(Key),
           bytes: Size,
           stamp: ETag.replaceAll('"', ''),
+          modifiedMs: LastModified?.getTime(),
         })),
         folders: (page.CommonPrefixes ?? []).map((folder) => uri(folder.Prefix)),
       };

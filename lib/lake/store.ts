@@ -48,6 +48,12 @@ export interface LedgerStore {
   readonly owner: string;
   isAlive(owner: string): Promise<boolean>;
 
+  /** The run of a rollback that began on a table and has not ended. Its repeat must finish it, and not undo it. */
+  unfinishedRollback(table: TableId): Promise<string | undefined>;
+  beginRollback(table: TableId, run: string): Promise<void>;
+  /** One step, with nothing left to do after it. */
+  endRollback(table: TableId): Promise<void>;
+
   saveRun(run: RunRecord): Promise<void>;
   run(id: string): Promise<RunRecord | undefined>;
   /** The latest runs, newest first. */

@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { open, type RootDatabase } from 'lmdb';
 import { RECORD_TIME } from '../definitions/record-schema';
+import { HindcastError } from '../errors';
+import type { Publication } from '../planning/publishing';
 import {
   DONE,
   type OnlineGroup,
@@ -18,6 +20,24 @@ type Records = RootDatabase<OnlineRecord, Buffer>;
 /** LMDB's keys are shorter than an identifier can be. */
 const keyOf = (id: string): Buffer => createHash('sha256').update(id).digest().subarray(0, 20);
 
+/** Shorter than any record's key. */
+const PUBLICATION_KEY = Buffer.from('publication');
+const NOTHING: Publication = { goldCommit: 0 };
+
+const LMDB_MAGIC = Buffer.from('dec0efbe', 'hex');
+/** Its two pages of metadata. */
+const SMALLEST_BYTES = 8192;
+
+/** LMDB ends the process on a file that is not its own. */
+function refuseDamaged(path: string): void {
+  const head = Buffer.alloc(SMALLEST_BYTES);
+  const file = openSync(path, 'r');
+  const bytes = readSync(file, head);
+  closeSync(file);
+  if (bytes === SMALLEST_BYTES && head.subarray(0, 64).includes(LMDB_MAGIC)) return;
+  throw new HindcastError('storage', `${path} is damaged. Delete it, and the next backfill fills it again.`);
+}
+
 const isBefore = (stored: OnlineRecord | undefined, time: string | undefined): boolean =>
   (stored?.[RECORD_TIME] ?? '') < (time ?? '');
 
@@ -32,17 +52,44 @@ export class EmbeddedStore implements OnlineStore {
     return join(this.folder, name, 'records-v1.lmdb');
   }
 
+  private isCreated(group: OnlineGroup): boolean {
+    return (statSync(this.path(group), { throwIfNoEntry: false })?.size ?? 0) > 0;
+  }
+
   private records(group: OnlineGroup): Records {
-    const records =
-      this.opened.get(group.name) ??
-      open({ path: this.path(group), noSubdir: true, keyEncoding: 'binary', encoding: 'json', overlappingSync: false });
+    const known = this.opened.get(group.name);
+    if (known) return known;
+    const path = this.path(group);
+    const isNew = !this.isCreated(group);
+    if (!isNew) refuseDamaged(path);
+    const records: Records = open({
+      path,
+      noSubdir: true,
+      keyEncoding: 'binary',
+      encoding: 'json',
+      overlappingSync: false,
+    });
     this.opened.set(group.name, records);
+    if (isNew) this.setPublication(group, NOTHING);
     return records;
   }
 
   /** Reading creates nothing. */
   private existing(group: OnlineGroup): Records | undefined {
-    return this.opened.get(group.name) ?? (existsSync(this.path(group)) ? this.records(group) : undefined);
+    return this.opened.get(group.name) ?? (this.isCreated(group) ? this.records(group) : undefined);
+  }
+
+  /** Undefined for a file of format 1 that has not been published to since. */
+  publication(group: OnlineGroup): Publication | undefined {
+    const records = this.existing(group);
+    if (!records) return NOTHING;
+    const text = records.get(PUBLICATION_KEY)?._publication;
+    if (text !== undefined) return JSON.parse(text) as Publication;
+    return records.getKeysCount({ limit: 1 }) === 0 ? NOTHING : undefined;
+  }
+
+  setPublication(group: OnlineGroup, { goldCommit, horizonMs }: Publication): void {
+    this.records(group).putSync(PUBLICATION_KEY, { _publication: JSON.stringify({ goldCommit, horizonMs }) });
   }
 
   async read(group: OnlineGroup, ids: readonly string[]): Promise<Outcome<OnlineRecord | undefined>[]> {
@@ -68,7 +115,8 @@ export class EmbeddedStore implements OnlineStore {
   }
 
   async *ids(group: OnlineGroup): AsyncIterable<string> {
-    for (const { value } of this.existing(group)?.getRange() ?? []) yield value[group.identifier] ?? '';
+    for (const { key, value } of this.existing(group)?.getRange() ?? [])
+      if (!PUBLICATION_KEY.equals(key)) yield value[group.identifier] ?? '';
   }
 
   async close(): Promise<void> {

@@ -1,3 +1,5 @@
+import type { Publication } from '../planning/publishing';
+
 /** A record's features as text, by name. A null is left out. */
 export type OnlineRecord = Record<string, string>;
 
@@ -36,6 +38,9 @@ export interface OnlineStore {
   write(group: OnlineGroup, writes: readonly Write[]): Promise<Outcome[]>;
   remove(group: OnlineGroup, removal: Removal): Promise<Outcome>;
   ids(group: OnlineGroup): AsyncIterable<string>;
+  /** A store that can keep the last publication beside its records shows by it when it was deleted or restored. */
+  publication?(group: OnlineGroup): Publication | undefined;
+  setPublication?(group: OnlineGroup, publication: Publication): void;
   close(): Promise<void>;
 }
 

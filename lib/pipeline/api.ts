@@ -4,6 +4,7 @@ import type { VersionChoice } from '../definitions/select';
 import type { QueryResult } from '../engines/engine';
 import { explain, HindcastError } from '../errors';
 import { parseRow } from '../json-rows';
+import type { TableId } from '../lake/store';
 import type { Row } from '../online/records';
 import { asKey, checkDates, type Dates, type Spelling } from '../planning/request';
 import { type Diff, type DiffRequest, runDiff, runStats, type Stats, type StatsRequest } from './compare';
@@ -100,8 +101,18 @@ export function tag(options: LakeOptions & TagRequest): ReturnType<typeof setTag
 }
 
 /** Puts days of a table back as they were and, if it is gold, republishes their entities. */
-export function rollback(options: LakeOptions & RollbackRequest, spell: Spelling = asKey): Promise<RollbackSummary> {
-  return withLake(openWorkspace(options, 'write'), (workspace) => runRollback(workspace, options, spell));
+export async function rollback(
+  options: LakeOptions & RollbackRequest,
+  spell: Spelling = asKey,
+): Promise<RollbackSummary> {
+  const { summary, store } = await withLake(openWorkspace(options, 'write'), async (workspace) => ({
+    summary: await runRollback(workspace, options, spell),
+    store: workspace.ledger.store,
+  }));
+  // Last of all, after the locks and the scratch folder: until here, the same command must not undo this one.
+  if (!summary.dryRun)
+    await store.endRollback(summary.table as TableId).catch((error) => Promise.reject(explain(error)));
+  return summary;
 }
 
 /** Writes a working project. Given sample files, it drafts the definitions from them. */

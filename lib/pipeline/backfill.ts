@@ -1,16 +1,18 @@
 import pLimit from 'p-limit';
+import type { ChunkJob, ChunkResult } from '../engines/engine';
 import { explain, type HindcastError } from '../errors';
 
 import type { Chunk } from '../planning/chunks';
-import { addDays, contains, lengthOf } from '../planning/days';
+import { addDays, contains, daysOf, formatRange, lengthOf } from '../planning/days';
 import { failureOf } from './causes';
+import { recordDamage } from './damage';
 import { checkSilver, claimDays, type DayPlan, recordDone, recordFailure, ticketOf } from './day-plan';
 import { holding } from './locks';
 import { planRun } from './plan-run';
 import { publish } from './publish';
-import { reuseNote } from './reuse';
+import { blamingReuse, reusedTable, reuseNote } from './reuse';
 import { type Run, recordRun } from './run';
-import { planLoads, recordLoads } from './silver-step';
+import { beginLoads, recordLoads } from './silver-step';
 import { type BackfillSummary, newSummary, runError } from './summary';
 import { isBackfill, silverLocks, tableOf, versionOf } from './target';
 import { verdictOf } from './training/verdict';
@@ -55,7 +57,7 @@ class Backfill {
 
   private async loadSilver(): Promise<void> {
     const { workspace, run } = this;
-    const jobs = await planLoads(workspace, run);
+    const jobs = await beginLoads(workspace, run);
     if (jobs.length === 0) return;
     const files = jobs.flatMap(({ load }) => load);
     this.report({ kind: 'loading', files: files.length, bytes: files.reduce((sum, { bytes }) => sum + bytes, 0) });
@@ -84,15 +86,30 @@ class Backfill {
     }
   }
 
+  /** Where the version that a job copies from cannot be read, computes without it, and records the damage. */
+  private async compute(job: ChunkJob): Promise<ChunkResult> {
+    const { workspace, run, report } = this;
+    const { chunk } = job;
+    const engine = await workspace.engine();
+    const onProgress = (fraction: number): void => report({ kind: 'computing', chunk, fraction });
+    try {
+      return await engine.compute(job, run.id, onProgress);
+    } catch (thrown) {
+      const { reused } = blamingReuse(failureOf(explain(thrown)), reusedTable(job));
+      if (!reused) throw thrown;
+      const result = await engine.compute({ ...job, reuse: undefined }, run.id, onProgress);
+      await recordDamage(workspace, run.id, reused, daysOf(chunk));
+      this.summary.warnings.push(`${reused} cannot be read for ${formatRange(chunk)}. Backfill it to repair that.`);
+      return result;
+    }
+  }
+
   /** Computes and records some days, and returns their rows. If memory runs out, tries once more in two halves. */
   private async commitDays(plan: DayPlan, chunk: Chunk, maySplit: boolean): Promise<number> {
-    const { workspace, run, summary, report } = this;
+    const { workspace, run, summary } = this;
     const ticket = ticketOf(plan, chunk);
     try {
-      const job = plan.jobOf(chunk);
-      const result = await (await workspace.engine()).compute(job, run.id, (fraction) =>
-        report({ kind: 'computing', chunk, fraction }),
-      );
+      const result = await this.compute(plan.jobOf(chunk));
       const rows = await recordDone(workspace, run, [[ticket, result]]);
       summary.rowsOut += rows;
       summary.daysComputed += lengthOf(chunk);

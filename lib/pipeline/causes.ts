@@ -21,7 +21,8 @@ const SIGNS: [Cause, RegExp][] = [
 /** Causes that a second try can get past. */
 const WORTH_RETRYING: Cause[] = ['memory', 'throttling', 'conflict', 'lost-job'];
 
-export const isWorthRetrying = ({ cause }: Failure): boolean => WORTH_RETRYING.includes(cause);
+export const isWorthRetrying = ({ cause, reused }: Failure): boolean =>
+  WORTH_RETRYING.includes(cause) || reused !== undefined;
 
 /** A worker that was killed for its memory does not always get to say so. */
 export const needsMoreMemory = (failure: Failure | undefined): boolean =>

@@ -41,6 +41,8 @@ export interface PlanScope {
   silver?: SilverStates;
   /** Leaves all other days out. */
   only?: ReadonlySet<Day>;
+  /** Copies no features from another version. */
+  skipReuse?: boolean;
 }
 
 /** The days of a run's range that it has left to compute. */
@@ -61,7 +63,9 @@ export function dueDays(
       noData: rangesOf(all.filter((day) => !hasData(reader, silver, reader.source, day))),
       daysSkipped: all.length - due.length,
       staleOutside: rangesOf(
-        [...stored.days.keys()].filter((day) => !contains(range, day) && statusOf(day).state === 'stale'),
+        [...stored.days.keys()].filter(
+          (day) => !contains(range, day) && ['stale', 'damaged'].includes(statusOf(day).state),
+        ),
       ),
     },
   };
@@ -84,6 +88,7 @@ export async function claimDays(site: Site, run: Run, { table, stored, chunks }:
 /** All that recording a chunk takes but its result. Plain JSON, so that another process can do the recording. */
 export interface ChunkTicket extends DayRange {
   table: TableId;
+  reused?: Failure['reused'];
   change: Omit<ComputeChange, 'days' | 'chunks'>;
   days: Record<Day, ReturnType<DayPlan['recordOf']>>;
 }

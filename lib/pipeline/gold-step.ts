@@ -3,6 +3,7 @@ import { goldTable } from '../lake/store';
 import { planChunks, volumesOf } from '../planning/chunks';
 import { daysOf } from '../planning/days';
 import { dayStatuses, inputDigests } from '../planning/staleness';
+import { checkedDays } from './damage';
 import { type DayPlan, dueDays, type PlanScope } from './day-plan';
 import { reusable } from './reuse';
 import { checkDefinition, type Run } from './run';
@@ -14,15 +15,14 @@ export async function planGold(site: Site, run: Run, scope: PlanScope = {}): Pro
   const { request } = run;
   const version = versionOf(site, run);
   const { fingerprint, group, name, columns, parts } = version;
-  const [stored, silver] = [
-    await site.ledger.version(version.table),
-    scope.silver ?? (await site.ledger.silverOf(version)),
-  ];
+  const stored = await checkedDays(site, goldTable(version.table));
+  const silver = scope.silver ?? (await site.ledger.silverOf(version));
   if (request.action !== 'warm') checkDefinition(version, stored, request);
   const states = { reader: version, silver, stored };
   const { due, facts } = dueDays(run, states, dayStatuses(version, stored, silver), scope.only);
   // An overwrite may be meant to repair gold, so it trusts none.
-  const reuseFor = due.length > 0 && !request.overwrite ? await reusable(site, version, silver) : undefined;
+  const mayReuse = due.length > 0 && !request.overwrite && !scope.skipReuse;
+  const reuseFor = mayReuse ? await reusable(site, version, silver) : undefined;
   const inputsOf = inputDigests(version, silver);
   return {
     ...states,

@@ -1,7 +1,7 @@
 // `hindcast import`: files of any form into bronze, in the one form that both engines read.
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { readdir, stat } from 'node:fs/promises';
+import { readdir, stat, writeFile } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { landingFolder } from '../definitions/landing';
 import { type Source, storedSources } from '../definitions/model';
@@ -15,6 +15,8 @@ import { kindOf } from '../reading/file-kind';
 import { type Tidied, tidy } from '../reading/tidy';
 import type { Progress } from './backfill';
 import { absence, rejection } from './file-verdicts';
+import { landedName, namesakesOf } from './import-names';
+import { expiryMsOf } from './vanished-files';
 import type { Site } from './workspace';
 
 export interface ImportRequest {
@@ -121,7 +123,15 @@ export async function runImport(site: Site, request: ImportRequest): Promise<Imp
     files: [],
     warnings: [],
   };
-  const landed = (await listBronze(site.bronze, [folder])).files.map(({ key }) => key);
+  const present = (await listBronze(site.bronze, [folder])).files;
+  const filled = new Set(present.filter(({ bytes }) => bytes > 0).map(({ key }) => key));
+  // Where imports expire, silver holds parts that the folder does not.
+  const mayExpire = expiryMsOf(site, source, folder) !== undefined;
+  const loaded = [...(await site.ledger.source(source.name)).files];
+  const expired = loaded.filter(
+    ([key, file]) => key.startsWith(folder) && file.bytes > 0 && (mayExpire || file.isExpired),
+  );
+  const landed = [...new Set([...filled, ...expired.map(([key]) => key)])];
   const own = site.landingRoot
     ? []
     : (
@@ -130,22 +140,15 @@ export async function runImport(site: Site, request: ImportRequest): Promise<Imp
           source.paths.filter((path) => !path.includes('://')),
         )
       ).files;
-  const [adding, removing, keeping, seen] = [
-    new Map<string, string>(),
-    new Set<string>(),
-    new Set<string>(),
-    new Set<string>(),
-  ];
+  const adding = new Map<string, string>();
+  const removing = new Set<string>();
+  const keeping = new Set<string>();
+  const seen = new Set<string>();
   const scratch = await makeScratch(SYSTEM_SCRATCH);
   try {
     for (const [index, file] of files.entries()) {
-      // A part's name is the hash of the file as it was given, its name, and the hash of the part as it is read today.
-      const [hash, name] = [
-        await hashOf(file.location),
-        basename(file.key)
-          .replace(/[^\w.-]+/g, '_')
-          .slice(0, 80),
-      ];
+      const hash = await hashOf(file.location);
+      const name = landedName(file.key);
       const isInPlace = own.some(({ location }) => location === file.location);
       if (isInPlace || seen.has(hash)) {
         summary.files.push({ file: file.key, state: isInPlace ? 'in place' : 'known', rows: 0, rejected: 0 });
@@ -166,19 +169,21 @@ export async function runImport(site: Site, request: ImportRequest): Promise<Imp
       for (const [number, part] of tidied.rows > 0 ? tidied.parts.entries() : []) {
         const ending = `.${number}-${await hashOf(part)}.jsonl.gz`;
         const kept = before.find((key) => key.endsWith(ending));
-        if (kept) keeping.add(kept);
-        else adding.set(`${folder}${hash}-${name}${ending}`, part);
-        isNew ||= !kept;
+        const key = kept ?? `${folder}${hash}-${name}${ending}`;
+        keeping.add(key);
+        if (!filled.has(key)) adding.set(key, part);
+        isNew ||= !filled.has(key);
       }
-      const namesakes = landed.filter(
-        (key) =>
-          !key.startsWith(folder + hash) &&
-          key.slice(folder.length + hash.length + 1).replace(/\.\d+-\w+\.jsonl\.gz$/, '') === name,
-      );
-      for (const key of [...before, ...(request.replace ? namesakes : [])]) removing.add(key);
-      if (isNew && namesakes.length > 0 && !request.replace)
+      const others = landed.filter((key) => !before.includes(key));
+      const { certain, possible } = namesakesOf(file.key, others);
+      for (const key of [...before, ...(request.replace ? certain : [])]) removing.add(key);
+      if (isNew && certain.length > 0 && !request.replace)
         summary.warnings.push(
-          `Another file named ${name} was imported before. If this one corrects it, run again with --replace.`,
+          `Another file named ${basename(file.key)} was imported before. If this one corrects it, run again with --replace.`,
+        );
+      if (isNew && possible.length > 0)
+        summary.warnings.push(
+          `${possible[0]} may be an earlier ${basename(file.key)}, and is kept. If it is, delete it.`,
         );
       const { rows, rejected, firstReason, notes } = tidied;
       summary.files.push({
@@ -192,7 +197,14 @@ export async function runImport(site: Site, request: ImportRequest): Promise<Imp
     }
     if (dryRun) return summary;
     for (const [key, part] of adding) await site.landing.put(key, part);
-    for (const key of removing) if (!keeping.has(key)) await site.landing.remove(key);
+    const empty = join(scratch, 'empty');
+    await writeFile(empty, '');
+    for (const key of removing) {
+      if (keeping.has(key)) continue;
+      // An old file that vanished would count as expired and keep its rows. An empty one takes them out.
+      if (mayExpire || !filled.has(key)) await site.landing.put(key, empty);
+      else await site.landing.remove(key);
+    }
     return summary;
   } finally {
     await removeScratch(scratch);

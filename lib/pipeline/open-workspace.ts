@@ -11,6 +11,7 @@ import { Ledger } from '../lake/ledger';
 import { LocalBronze } from '../lake/local-bronze';
 import { publish } from '../lake/local-files';
 import { LocalStore } from '../lake/local-store';
+import { emptyPartitions, lostFiles } from '../lake/lost-data';
 import type { AwsOptions } from '../lake/s3';
 import type { BackfillRequest } from '../planning/request';
 import { SPARK_TARGET_ROWS } from '../planning/sizing';
@@ -109,6 +110,7 @@ export async function openWorkspace(
       landing: localLanding(project.root),
       online: localOnline(lake),
       ledger: new Ledger(await LocalStore.open(lake)),
+      lostData: lostFiles(lake),
       targetRows: DUCKDB_TARGET_ROWS,
       largestGoldRows: DUCKDB_LARGEST_ROWS,
     };
@@ -130,6 +132,7 @@ export async function openWorkspace(
     landing: localLanding(project.root),
     online: localOnline(folder),
     ledger: new Ledger(await LocalStore.open(folder)),
+    lostData: emptyPartitions(join(folder, 'warehouse')),
     targetRows: SPARK_TARGET_ROWS,
   };
   return withEngine(site, async () => {

@@ -1,10 +1,10 @@
 import { type Reader, storedSources } from '../definitions/model';
-import type { LoadJob } from '../engines/engine';
 import { HindcastError, present } from '../errors';
 import { applyLoad } from '../lake/commits';
 import type { SilverStates } from '../planning/table-state';
 import { refuseBadFiles } from './file-verdicts';
-import { changeOf, planLoad, removedFiles } from './silver-step';
+import { type LoadPlan, planLoad } from './plan-load';
+import { changeOf, needsEngine, removedFiles } from './silver-step';
 import type { Site } from './workspace';
 
 /** More than this would make a look at the lake as slow as a load. */
@@ -17,7 +17,7 @@ const MOST_PREVIEW_BYTES = 200_000_000;
 export async function previewSilver(
   site: Site,
   version: Reader,
-  loads: readonly LoadJob[],
+  loads: readonly LoadPlan[],
 ): Promise<SilverStates | undefined> {
   const silver = await site.ledger.silverOf(version);
   if (loads.length === 0) return silver;
@@ -37,13 +37,14 @@ export async function previewSilver(
 export async function comingSilver(site: Site, version: Reader, notes: string[]): Promise<SilverStates> {
   const silver = await site.ledger.silverOf(version);
   try {
-    const loads: LoadJob[] = [];
+    const loads: LoadPlan[] = [];
     for (const source of storedSources(version)) {
       const stored = silver[source.name];
       const days = [...(stored?.days.keys() ?? [])].sort();
       const known = { start: days[0] ?? '0001-01-01', end: days.at(-1) ?? '9999-12-31' };
-      const job = stored?.fingerprint === source.fingerprint ? await planLoad(site, source, stored, known) : undefined;
-      if (job && job.load.length + job.drop.length > 0) loads.push(job);
+      if (stored?.fingerprint !== source.fingerprint) continue;
+      const job = await planLoad(site, source, stored, { events: known });
+      if (needsEngine(job)) loads.push(job);
     }
     const previewed = await previewSilver(site, version, loads);
     for (const job of loads) {
@@ -52,6 +53,7 @@ export async function comingSilver(site: Site, version: Reader, notes: string[])
         : 'They may make more days stale; backfill --skip-gold loads them.';
       notes.push(
         `Files of ${job.source.name} not loaded yet: ${job.load.length} new or changed, ${removedFiles(job).length} removed. ${effect}`,
+        ...job.warnings,
       );
     }
     return previewed ?? silver;

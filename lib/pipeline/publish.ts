@@ -27,12 +27,8 @@ export async function publish(workspace: Workspace, version: Version, options: P
 
   const store = await workspace.online.open();
   try {
-    const publisher = new Publisher({
-      store,
-      group: onlineGroup(workspace, version),
-      shape: plan.shape,
-      maxRecordsPerSecond,
-    });
+    const group = onlineGroup(workspace, version);
+    const publisher = new Publisher({ store, group, shape: plan.shape, maxRecordsPerSecond });
     let [example, part]: [InvalidRecord | undefined, number] = [undefined, 0];
     for await (const lines of shards) {
       const { counts, invalid, error } = await publisher.publish(lines);
@@ -43,6 +39,7 @@ export async function publish(workspace: Workspace, version: Version, options: P
       if (error) throw error;
     }
     if (example) throw invalidRecords(summary, example);
+    store.setPublication?.(group, plan.publication);
   } finally {
     await store.close();
   }

@@ -1,16 +1,17 @@
-import { grouped } from '../collections';
+import { sumOf } from '../collections';
 import type { EarlierDay } from '../engines/engine';
 import { HindcastError } from '../errors';
-import { isReadable } from '../lake/pins';
-import { hasDays, type TableId } from '../lake/store';
+import type { Commit } from '../lake/commits';
+import { goldTable, hasDays, type TableId } from '../lake/store';
 import { noCounts } from '../online/publisher';
-import { type Day, type DayRange, daysOf, rangesOf } from '../planning/days';
+import { type Day, type DayRange, daysOf, formatRanges, rangesOf } from '../planning/days';
 import { backfillRange, type Dates, type Spelling } from '../planning/request';
-import { emptyVersion, type GoldDay, type VersionState } from '../planning/table-state';
+import type { VersionState } from '../planning/table-state';
 import type { Progress } from './backfill';
 import { holding } from './locks';
 import type { OnlineSummary } from './online-step';
 import { publish } from './publish';
+import { commitsBeforeLastChange, targetsOf } from './rollback-targets';
 import { newRunId } from './run';
 import { commitOf, findTable, ledgerOf } from './tables';
 import type { Workspace } from './workspace';
@@ -33,64 +34,25 @@ export interface RollbackSummary {
   restored: DayRange[];
   /** Days that had not been computed then, and are missing again. */
   removed: DayRange[];
+  /** Days that a rollback which was cut short had put back already. */
+  finished?: DayRange[];
   rowsBefore: number;
   rowsAfter: number;
   online: OnlineSummary;
 }
 
-const isSame = (a: GoldDay | undefined, b: GoldDay | undefined): boolean =>
-  (['rows', 'inputs', 'data', 'fingerprint'] as const).every((key) => a?.[key] === b?.[key]);
-
-/** For each day that would change, what it goes back to. */
-async function targetsOf(
-  workspace: Workspace,
-  table: TableId,
-  now: VersionState,
-  days: Day[],
-  to: RollbackRequest['to'],
-): Promise<Map<Day, EarlierDay | undefined>> {
-  const { ledger } = workspace;
-
-  const fixed = to === undefined ? undefined : await commitOf(workspace, table, to);
-  const wanted = grouped(days, (day) => fixed ?? (now.changedAt.get(day) ?? 1) - 1);
-
-  const pins = await ledger.pins(table);
-  const targets = new Map<Day, EarlierDay | undefined>();
-  const take = ({ commit, days: records, definitions, refs }: VersionState): void => {
-    for (const day of wanted.get(commit) ?? []) {
-      const record = records.get(day);
-      if (isSame(record, now.days.get(day)) && !now.unsettled.has(day)) continue;
-      if (record?.data && !isReadable(pins, commit)) {
-        throw new HindcastError(
-          'usage',
-          `What ${day} held before its last change has been vacuumed. Name a commit or a tag with --to.`,
-        );
-      }
-      const { fingerprint = '' } = record ?? {};
-      targets.set(
-        day,
-        record && {
-          record,
-          columns: definitions.get(fingerprint)?.columns ?? [],
-          refs: [...(refs.get(fingerprint) ?? [])],
-        },
-      );
-    }
-  };
-  take(emptyVersion());
-  for await (const state of ledger.states(table, (commit) => wanted.has(commit))) take(state as VersionState);
-  return targets;
-}
+type Targets = ReadonlyMap<Day, EarlierDay | undefined>;
 
 /** Gives days their earlier rows, or none, and returns the commit. The caller holds the table's lock. */
 export async function restoreDays(
   workspace: Workspace,
   table: TableId,
   now: VersionState,
-  targets: ReadonlyMap<Day, EarlierDay | undefined>,
+  targets: Targets,
+  run = newRunId(new Date().toISOString()),
 ): Promise<number> {
   const { ledger } = workspace;
-  const [run, engine] = [newRunId(new Date().toISOString()), await workspace.engine()];
+  const engine = await workspace.engine();
   if (engine.commitsItself) await ledger.commitDays(table, run, { kind: 'claim', days: [...targets.keys()] });
   // A table with nothing but failures may not exist in the engine.
   const refs = now.definitions.size > 0 ? await engine.restore(table, targets, run) : {};
@@ -106,44 +68,84 @@ export async function restoreDays(
   return (await ledger.history(table)).length;
 }
 
-/** Puts days back as they were, in one commit that moves no data, and brings the online store along. */
+/** The days of the last commit that changed any. */
+function lastChangedDays({ changedAt }: VersionState): Day[] {
+  const last = [...changedAt.values()].reduce((a, b) => Math.max(a, b), 0);
+  return [...changedAt.keys()].filter((day) => changedAt.get(day) === last);
+}
+
+/** Refuses to put back rows whose file is lost. */
+async function checkTargets(workspace: Workspace, table: TableId, targets: Targets): Promise<void> {
+  const refs = new Map([...targets].map(([day, earlier]) => [day, earlier?.record.data]));
+  const lost = (await workspace.lostData?.(table, refs)) ?? [];
+  if (lost.length === 0) return;
+  throw new HindcastError(
+    'storage',
+    `The earlier data of ${formatRanges(rangesOf(lost))} is gone or damaged. Restore it, or name another commit with --to.`,
+  );
+}
+
+/**
+ * Puts days back as they were, in one commit that moves no data, and brings the online store along. The rollback counts
+ * as unfinished until the caller ends it in the ledger's store.
+ */
 export async function runRollback(
   workspace: Workspace,
   request: RollbackRequest,
   spell: Spelling,
 ): Promise<RollbackSummary> {
   const { ledger } = workspace;
-  const { dryRun = false, skipOnline, onProgress } = request;
+  const { to, dryRun = false, skipOnline, onProgress } = request;
   const found = await findTable(workspace, request.table);
   // A promotion is one commit over all of a table's days, so it can be undone without naming them.
   const isWhole = found.layer === 'training' && (request.startDate ?? request.endDate) === undefined;
   const range = isWhole ? undefined : backfillRange(request, Date.now(), spell);
-  const [table, name] = [ledgerOf(found), found.name];
+  const table = ledgerOf(found);
   if (!hasDays(table))
     throw new HindcastError('usage', `${request.table} follows its bronze files. Put those back, and backfill.`);
 
   return holding(workspace, dryRun ? [] : [table], onProgress, async () => {
     const now = await ledger.days(table);
-    const lastChange = [...now.changedAt.values()].reduce((a, b) => Math.max(a, b), 0);
-    const changed = [...now.changedAt].filter(([, commit]) => request.to !== undefined || commit === lastChange);
-    const days = range ? daysOf(range) : changed.map(([day]) => day);
-    const targets = await targetsOf(workspace, table, now, days, request.to);
-    const records = [...targets].map(([day, earlier]) => [day, earlier?.record] as const);
+    const history = await ledger.history(table);
+    const unfinished = await ledger.store.unfinishedRollback(table);
+    const lastCommitOf = (day: Day): Commit | undefined => history[(now.changedAt.get(day) ?? 0) - 1];
+    const isBackAlready = (day: Day): boolean => unfinished !== undefined && lastCommitOf(day)?.run === unfinished;
+
+    const wholeDays = to === undefined ? lastChangedDays(now) : [...now.changedAt.keys()];
+    const days = range ? daysOf(range) : wholeDays;
+    const fixed = to === undefined ? undefined : await commitOf(workspace, table, to);
+    const commits =
+      fixed === undefined
+        ? await commitsBeforeLastChange(
+            ledger,
+            table,
+            days.filter((day) => !isBackAlready(day)),
+          )
+        : new Map(days.map((day) => [day, fixed]));
+    const targets = await targetsOf(ledger, table, now, commits);
+    await checkTargets(workspace, table, targets);
+
+    const changed = [...targets.keys()];
+    const finished = [...now.changedAt.keys()].filter((day) => isBackAlready(day) && !targets.has(day));
     const summary: RollbackSummary = {
       table,
       dryRun,
-      restored: rangesOf(records.filter(([, record]) => record).map(([day]) => day)),
-      removed: rangesOf(records.filter(([, record]) => !record).map(([day]) => day)),
-      rowsBefore: records.reduce((sum, [day]) => sum + (now.days.get(day)?.rows ?? 0), 0),
-      rowsAfter: records.reduce((sum, [, record]) => sum + (record?.rows ?? 0), 0),
+      restored: rangesOf(changed.filter((day) => targets.get(day))),
+      removed: rangesOf(changed.filter((day) => !targets.get(day))),
+      ...(finished.length > 0 && { finished: rangesOf(finished) }),
+      rowsBefore: sumOf(changed, (day) => now.days.get(day)?.rows ?? 0),
+      rowsAfter: sumOf(targets.values(), (earlier) => earlier?.record.rows ?? 0),
       online: noCounts(),
     };
     if (dryRun) return summary;
 
-    if (targets.size > 0) summary.commit = await restoreDays(workspace, table, now, targets);
-    const version = workspace.project.versions.find((each) => found.layer === 'gold' && each.table === name);
-    return version && !skipOnline
-      ? { ...summary, online: await publish(workspace, version, { run: newRunId(new Date().toISOString()) }) }
-      : summary;
+    const run = unfinished ?? newRunId(new Date().toISOString());
+    if (targets.size > 0) {
+      await ledger.store.beginRollback(table, run);
+      summary.commit = await restoreDays(workspace, table, now, targets, run);
+    }
+    const version = workspace.project.versions.find((each) => goldTable(each.table) === table);
+    if (version && !skipOnline) summary.online = await publish(workspace, version, { run });
+    return summary;
   });
 }

@@ -1,19 +1,17 @@
 import { sumOf } from '../collections';
-import { landingFolder } from '../definitions/landing';
-import { type Source, storedSources } from '../definitions/model';
+import { storedSources } from '../definitions/model';
 import type { LoadJob, LoadResult } from '../engines/engine';
 import { HindcastError, present } from '../errors';
-import { listBronze } from '../lake/bronze';
 import type { LoadChange } from '../lake/commits';
-import { arrivalRange } from '../planning/arrival';
-import type { DayRange } from '../planning/days';
 import { readRange } from '../planning/reach';
 import { rangeOf } from '../planning/request';
-import { emptySource, type SourceState } from '../planning/table-state';
 import { fileWarnings, refuseBadFiles } from './file-verdicts';
+import { type LoadPlan, planLoad } from './plan-load';
 import type { Run } from './run';
 import { readerOf } from './target';
 import type { Site } from './workspace';
+
+export { planLoad };
 
 export interface LoadTotals {
   filesLoaded: number;
@@ -39,51 +37,22 @@ export const noLoad = (): LoadTotals => ({
 });
 
 /** All that recording a load takes but its result. */
-export type LoadTicket = Omit<LoadJob, 'state'> & { state: { commit: number } };
+export type LoadTicket = Omit<LoadJob, 'state'> &
+  Partial<Omit<LoadPlan, keyof LoadJob>> & { state: { commit: number } };
 
 export function removedFiles({ load, drop }: LoadTicket): string[] {
   const loaded = new Set(load.map(({ key }) => key));
   return drop.filter((key) => !loaded.has(key));
 }
 
-/** Compares bronze with what silver holds. `events` is the days that matter, where not all do. */
-export async function planLoad(
-  site: Site,
-  source: Source,
-  stored: SourceState,
-  events?: DayRange,
-  mayBeEmpty = false,
-): Promise<LoadJob> {
-  const state = stored.fingerprint === source.fingerprint ? stored : { ...emptySource(), commit: stored.commit };
-  const listing = await listBronze(
-    site.bronze,
-    [...source.paths, site.landingRoot + landingFolder(source.name)],
-    events && arrivalRange(source, events),
-  );
-  // Also where silver has files: an unmounted disk must not read as the removal of them all.
-  if (listing.files.length === 0 && !listing.pruned && !(mayBeEmpty && state.files.size === 0)) {
-    const looked = source.paths.map((path) => site.bronze.locate(path)).join(' or ');
-    throw new HindcastError(
-      'input',
-      `No file matches ${looked}. Put the files there, or correct sources.${source.name}.path.`,
-    );
-  }
-  const stamps = new Map(listing.files.map(({ key, stamp }) => [key, stamp]));
-  return {
-    source,
-    state,
-    load: listing.files.filter(({ key, stamp }) => state.files.get(key)?.stamp !== stamp),
-    drop: [...state.files]
-      .filter(([key, { stamp }]) => stamps.get(key) !== stamp && listing.covers(key))
-      .map(([key]) => key),
-  };
-}
+/** Whether an engine has anything to do. */
+export const needsEngine = ({ source, state, load, drop, lostDays }: LoadPlan): boolean =>
+  state.fingerprint !== source.fingerprint || load.length + drop.length + lostDays.length > 0;
 
-/** The loads that a run needs: one for each source whose files or definition changed. */
-export async function planLoads(site: Site, run: Run): Promise<LoadJob[]> {
+async function planSources(site: Site, run: Run): Promise<LoadPlan[]> {
   const { request } = run;
   const version = readerOf(site, run);
-  const jobs: LoadJob[] = [];
+  const plans: LoadPlan[] = [];
   for (const source of storedSources(version)) {
     const stored = await site.ledger.source(source.name);
     const isLoaded = stored.fingerprint === source.fingerprint;
@@ -92,39 +61,48 @@ export async function planLoads(site: Site, run: Run): Promise<LoadJob[]> {
       throw new HindcastError('usage', `silver.${source.name} ${why}. Run without --skip-silver (skipSilver).`);
     }
     if (request.skipSilver || (request.skipBronze && isLoaded)) continue;
-    const job = await planLoad(
-      site,
-      source,
-      stored,
-      readRange(version, source.name, rangeOf(request)),
-      request.action === 'warm',
-    );
-    if (!isLoaded || job.load.length + job.drop.length > 0) jobs.push(job);
+    const scope = {
+      events: readRange(version, source.name, rangeOf(request)),
+      mayBeEmpty: request.action === 'warm',
+      acceptLoss: request.acceptLoss,
+    };
+    plans.push(await planLoad(site, source, stored, scope));
   }
-  return jobs;
+  return plans;
 }
 
-export function changeOf({ source, load, drop }: LoadTicket, result: LoadResult): LoadChange {
+/** The loads that a run needs: one for each source whose files or definition changed. Writes nothing. */
+export const planLoads = async (site: Site, run: Run): Promise<LoadPlan[]> =>
+  (await planSources(site, run)).filter(needsEngine);
+
+/** The same, after recording the changes that need no engine, such as an expiry. The caller holds the sources' locks. */
+export async function beginLoads(site: Site, run: Run): Promise<LoadPlan[]> {
+  const plans = await planSources(site, run);
+  for (const plan of plans) {
+    if (needsEngine(plan) || Object.keys(plan.revised).length === 0) continue;
+    const change = changeOf(plan, { files: [], days: [], storage: plan.state.storage });
+    await site.ledger.commitLoad(plan.source.name, plan.state.commit, run.id, change);
+  }
+  return plans.filter(needsEngine);
+}
+
+export function changeOf({ source, load, drop, revised, lostDays = [] }: LoadTicket, result: LoadResult): LoadChange {
   const reports = new Map(result.files.map((report) => [report.file, report]));
-  return {
-    kind: 'load',
-    fingerprint: source.fingerprint,
-    columns: source.columns.map(({ name, type }) => ({ name, type })),
-    files: Object.fromEntries([
-      ...drop.map((key) => [key, null]),
-      ...load.map(({ key, stamp, bytes }) => {
-        const { rows = 0, rejected = 0 } = reports.get(key) ?? {};
-        return [key, { stamp, bytes, rows, rejected }];
-      }),
-    ]),
-    days: Object.fromEntries(
-      result.days.map(({ day, stored, events, digest, data }) => [
-        day,
-        stored > 0 ? { rows: events, digest: digest ?? '', data } : null,
-      ]),
-    ),
-    storage: result.storage,
-  };
+  // A file may be named __proto__.
+  const files: LoadChange['files'] = Object.assign(Object.create(null), revised);
+  for (const key of drop) files[key] = null;
+  for (const { key, stamp, bytes, modifiedMs, createdMs, mount } of load) {
+    const { rows = 0, rejected = 0 } = reports.get(key) ?? {};
+    files[key] = { stamp, bytes, rows, rejected, modifiedMs, createdMs, mount };
+  }
+
+  const days: LoadChange['days'] = {};
+  for (const day of lostDays) days[day] = null;
+  for (const { day, stored, events, digest, data } of result.days)
+    days[day] = stored > 0 ? { rows: events, digest: digest ?? '', data } : null;
+
+  const columns = source.columns.map(({ name, type }) => ({ name, type }));
+  return { kind: 'load', fingerprint: source.fingerprint, columns, files: { ...files }, days, storage: result.storage };
 }
 
 /** Commits the loads, unless a file of any of them stops the run. */
@@ -153,6 +131,7 @@ export async function recordLoads(
       sumOf(result.days, ({ newFiltered }) => newFiltered),
     );
     totals.warnings.push(
+      ...(job.warnings ?? []),
       ...fileWarnings(
         job.source,
         job.load.map(({ key }) => key),

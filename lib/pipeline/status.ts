@@ -2,11 +2,13 @@ import { sumOf } from '../collections';
 import { LIMITS } from '../definitions/limits';
 import { storedSources, type Version } from '../definitions/model';
 import { matchVersions, type VersionChoice } from '../definitions/select';
-import type { LedgerStore, RunRecord } from '../lake/store';
-import { addDays, type Day, type DayRange, dayAt, daysOf, lengthOf, rangesOf } from '../planning/days';
+import { goldTable, type LedgerStore, type RunRecord } from '../lake/store';
+import { addDays, type Day, type DayRange, dayAt, daysOf, formatRanges, lengthOf, rangesOf } from '../planning/days';
 import { checkRangeLength, type Dates } from '../planning/request';
 import { staleReasons } from '../planning/stale-reason';
-import { type DayState, type DayStatus, dayStatuses, statusRanges } from '../planning/staleness';
+import { type DayState, type DayStatus, dayStatuses, needsMending, statusRanges } from '../planning/staleness';
+import { checkedDays } from './damage';
+import { pendingDays } from './online-step';
 import { comingSilver } from './preview';
 import { type TrainingStatus, trainingStatus } from './training/status';
 import type { Site } from './workspace';
@@ -18,15 +20,17 @@ export interface VersionStatus {
   /** The table's latest commit, as `--as-of` takes it; 0 where it has none. */
   commit: number;
   rows: number;
-  /** How many days are in each state. */
-  days: Record<DayState, number>;
+  /** How many days are in each state. `damaged` is absent where none is. */
+  days: Record<Exclude<DayState, 'damaged'>, number> & { damaged?: number };
   /** Consecutive days with the same state and reason. */
   ranges: (DayRange & DayStatus)[];
   /** For each source, its own first: the days for which bronze has no row at all. */
   noData: { source: string; days: DayRange[] }[];
-  /** The backfill that would compute the stale and failed days. */
+  /** The backfill that would compute the stale, failed and damaged days. */
   mend?: DayRange & { overwrite: boolean };
-  /** About bronze files that are not in silver yet. */
+  /** The days whose rows the online store has yet to get; absent where it has them all. */
+  pendingPublish?: DayRange[];
+  /** About bronze files that are not in silver yet, and work that was left unfinished. */
   notes: string[];
 }
 
@@ -56,7 +60,8 @@ function shownRange(known: Day[], { startDate, endDate }: Dates): DayRange | und
 
 export async function versionStatus(site: Site, version: Version, dates: Dates): Promise<VersionStatus> {
   const notes: string[] = [];
-  const [gold, silver] = [await site.ledger.version(version.table), await comingSilver(site, version, notes)];
+  const gold = await checkedDays(site, goldTable(version.table));
+  const silver = await comingSilver(site, version, notes);
   const today = dayAt(Date.now());
   const known = [gold.days, gold.failures, ...Object.values(silver).map(({ days }) => days)].flatMap((days) => [
     ...days.keys(),
@@ -84,8 +89,17 @@ export async function versionStatus(site: Site, version: Version, dates: Dates):
   const days = range ? daysOf(range) : [];
   status.ranges = statusRanges(days, statusOf);
   status.rows = sumOf(days, (day) => gold.days.get(day)?.rows ?? 0);
-  for (const each of status.ranges) status.days[each.state] += lengthOf(each);
-  const due = status.ranges.filter(({ state }) => state === 'stale' || state === 'failed');
+  for (const each of status.ranges) status.days[each.state] = (status.days[each.state] ?? 0) + lengthOf(each);
+  const pending = await pendingDays(site, version, gold);
+  if (pending.length > 0) {
+    status.pendingPublish = rangesOf(pending);
+    notes.push(
+      `A publish of ${formatRanges(status.pendingPublish)} to the online store is pending. Any backfill sends it; one with --skip-gold recomputes nothing.`,
+    );
+  }
+  if ((await site.ledger.store.unfinishedRollback(goldTable(version.table))) !== undefined)
+    notes.push('A rollback has not finished. The same command finishes it.');
+  const due = status.ranges.filter(needsMending);
   const [first, last] = [due[0], due.at(-1)];
   const overwrite = gold.fingerprint !== undefined && gold.fingerprint !== version.fingerprint;
   return { ...status, mend: first && last && { start: first.start, end: last.end, overwrite } };

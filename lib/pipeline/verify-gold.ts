@@ -1,6 +1,7 @@
 import { sourceOf, storedSources, type Version } from '../definitions/model';
 import { type Compile, rowCount } from '../engines/engine';
 import { explain, isLostFile, present } from '../errors';
+import { goldTable } from '../lake/store';
 import { contains, type Day, type DayRange, daysOf, formatRange, lengthOf, rangesOf } from '../planning/days';
 import { dayStatuses } from '../planning/staleness';
 import type { SilverStates, VersionState } from '../planning/table-state';
@@ -10,6 +11,7 @@ import { compileTicksByDay } from '../sql/gold';
 import { compileRecomputed } from '../sql/plain-features';
 import { inDays } from '../sql/query';
 import { sourceRelations } from '../sql/transforms';
+import { checkedDays } from './damage';
 import { type Findings, MOST_EXAMPLES } from './findings';
 import { goldSlice } from './gold-slices';
 import { silverAsTable } from './tables';
@@ -51,6 +53,10 @@ function checkLedger(
     ({ state, fingerprint }) => state === 'stale' && fingerprint === version.fingerprint,
     (day) => ({ reason: statusOf(day).reason }),
   );
+  for (const damaged of rangesOf(days.filter(({ state }) => state === 'damaged').map(({ day }) => day))) {
+    const problem = 'A data file is gone or damaged. Backfill these days.';
+    findings.fail('data files', { days: formatRange(damaged), problem }, lengthOf(damaged));
+  }
   return new Set(days.filter(({ state }) => state === 'done').map(({ day }) => day));
 }
 
@@ -106,7 +112,8 @@ export async function verifyGold(
   sample: number,
   findings: Findings,
 ): Promise<void> {
-  const [gold, silver] = [await workspace.ledger.version(version.table), await workspace.ledger.silverOf(version)];
+  const gold = await checkedDays(workspace, goldTable(version.table));
+  const silver = await workspace.ledger.silverOf(version);
   const done = checkLedger(version, gold, silver, range, findings);
   if (
     done.size === 0 ||

@@ -4,6 +4,7 @@ import { explain } from '../errors';
 import type { BronzeStore } from '../lake/bronze';
 import type { Landing } from '../lake/landing';
 import type { Ledger } from '../lake/ledger';
+import type { LostData } from '../lake/lost-data';
 import type { OnlineStore } from '../online/store';
 import type { BackfillRequest } from '../planning/request';
 import type { DryRun, SparkEstimate } from './dry-run';
@@ -26,6 +27,10 @@ export interface Site {
   /** What the folders that Hindcast lands files in are below: empty for the project's folder. */
   landingRoot: string;
   landing: Landing;
+  /** Where a lifecycle rule of Hindcast's own removes bronze files. */
+  bronzeExpiry?: { folder: string; afterMs: number };
+  /** Where a look at the data files is quick and free. */
+  lostData?: LostData;
   online: OnlineSite;
   /** How many rows an automatic chunk aims for. */
   targetRows: number;

@@ -13,6 +13,7 @@ export interface OnlineState {
   target?: string;
   /** The last publication that finished. */
   done?: Publication;
+  doneAt?: string;
   /** Those begun since, of which any part may have arrived. */
   begun: Publication[];
 }

@@ -61,6 +61,8 @@ export const requestSchema = closedObject({
   skipOnline: flag,
   /** Commits chunks whatever the definition's checks say. */
   skipChecks: flag,
+  /** Takes out the rows of files that vanished all at once, which is otherwise refused. */
+  acceptLoss: flag,
   /** These name a deployed stack's resources. They choose nothing: any but the stack's own is refused. */
   bucket: z.string().optional(),
   codeBucket: z.string().optional(),

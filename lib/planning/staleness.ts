@@ -6,13 +6,16 @@ import { type Day, type DayRange, dayNumber } from './days';
 import { reachOn } from './reach';
 import type { GoldDay, SilverStates, VersionState } from './table-state';
 
-export type DayState = 'missing' | 'done' | 'stale' | 'failed';
+export type DayState = 'missing' | 'done' | 'stale' | 'failed' | 'damaged';
 
 export interface DayStatus {
   state: DayState;
-  /** For stale and failed days. */
+  /** For stale, failed and damaged days. */
   reason?: string;
 }
+
+/** Whether a day has been tried, and has to be computed again. */
+export const needsMending = ({ state }: DayStatus): boolean => state !== 'done' && state !== 'missing';
 
 /** Gives, for a gold day, a digest of exactly the silver days that it reads. */
 export function inputDigests(version: Reader, silver: SilverStates): (day: Day) => string {
@@ -57,6 +60,7 @@ export function statusesOf(
     const [record, failure, writer] = [gold.days.get(day), gold.failures.get(day), gold.unsettled.get(day)];
     if (failure !== undefined) return { state: 'failed', reason: failure };
     if (!record) return { state: 'missing' };
+    if (gold.damaged.has(day)) return { state: 'damaged', reason: 'a data file is gone or damaged' };
     if (record.fingerprint !== version.fingerprint) return { state: 'stale', reason: 'the definition changed' };
     if (record.inputs !== inputsOf(day))
       return { state: 'stale', reason: reasonOf?.(day, record) ?? 'silver changed in the day or its look-back' };

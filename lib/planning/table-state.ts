@@ -13,6 +13,12 @@ export interface LoadedFile {
   bytes: number;
   rows: number;
   rejected: number;
+  /** These three are as bronze listed them. */
+  modifiedMs?: number;
+  createdMs?: number;
+  mount?: string;
+  /** It is gone from bronze, and its rows stay. */
+  isExpired?: true;
 }
 
 export interface SilverDay {
@@ -93,6 +99,8 @@ export interface VersionState {
   refs: Map<string, DataRef[]>;
   /** Why the last attempt at a day failed. */
   failures: Map<Day, string>;
+  /** Days whose data cannot be read. */
+  damaged: Set<Day>;
   /** Days that a job set out to replace and has not been recorded for, with its run. */
   unsettled: Map<Day, string>;
 }
@@ -116,5 +124,6 @@ export const emptyVersion = (): VersionState => ({
   changedAt: new Map(),
   refs: new Map(),
   failures: new Map(),
+  damaged: new Set(),
   unsettled: new Map(),
 });

@@ -65,6 +65,7 @@ function refusalOf(
   const inState = (state: DayState): Day[] => needed.filter((day) => candidate.days.statusOf(day).state === state);
   for (const [state, why] of [
     ['failed', 'failing'],
+    ['damaged', 'incomplete'],
     ['stale', 'stale'],
     ['missing', 'incomplete'],
   ] as const) {

@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import fc from 'fast-check';
 import { query, rollback, tag, vacuum } from '../../lib';
 import { histories, play } from '../oracle/model';
@@ -53,6 +53,33 @@ describeWithSpark('on Iceberg', () => {
     expect(files()).toEqual(written);
     await vacuum({ ...options, keepDays: 0 });
     expect([await values(), await values('counts'), files().length < written.length]).toEqual([[1, 2], [1, 2], true]);
+  });
+
+  test('a version does without the files that another has lost, and a backfill repairs that one', async () => {
+    const versions = {
+      v1: { features: { n: { agg: 'count', window: '2d' } } },
+      v2: { extends: 'v1', features: { top: { agg: 'max', column: 'amount', window: '1h' } } },
+    };
+    const sandbox = new SparkSandbox(definitions({ versions }), {
+      'a.jsonl': [event('a', '10-01T10:00'), event('b', '10-02T10:00')],
+    });
+    const run = (featureVersion, more) => sandbox.backfill('10-01', '10-02', { featureVersion, ...OFFLINE, ...more });
+    const partition = (day) => `${sandbox.lake}/spark/warehouse/gold/g_v1/data/dt=2025-${day}`;
+    await run('v1');
+    // A file of an earlier snapshot is left beside the lost one, so only a job can tell.
+    const earlier = readdirSync(partition('10-02'));
+    await run('v1', { overwrite: true });
+    for (const name of readdirSync(partition('10-02')).filter((each) => !earlier.includes(each)))
+      rmSync(`${partition('10-02')}/${name}`);
+    rmSync(partition('10-01'), { recursive: true });
+    expect(await sandbox.states()).toEqual(['damaged 10-01..10-01', 'done 10-02..10-02']);
+
+    await run('v2', { chunkSizeDays: 1 });
+    expect(await sandbox.states()).toEqual(['damaged 10-01..10-02']);
+    await run('v1');
+    expect([await sandbox.states(), await sandbox.values('SELECT n FROM gold.g ORDER BY feature_version, id')]).toEqual(
+      [['done 10-01..10-02'], [[1], [2], [1], [2]]],
+    );
   });
 
   longTest('stats, diff and verify give what they give on DuckDB', async () => {

@@ -6,6 +6,7 @@ import { mkdir, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { grouped } from '../../collections';
 import type { Column } from '../../definitions/types';
+import { partName, partsFolder, partsOf } from '../../lake/data-names';
 import { flush, namesIn } from '../../lake/local-files';
 import { tableFolder } from '../../lake/local-store';
 import type { TableId } from '../../lake/store';
@@ -21,8 +22,6 @@ import { exactPath, type Session } from './session';
 const MOST_BRANCHES = 32;
 /** Giving up sooner on a dictionary of ids or sums writes a quarter faster, and about 5% more bytes. */
 export const PARQUET_OPTIONS: Sql = 'FORMAT parquet, DICTIONARY_SIZE_LIMIT 4096';
-/** Ends the name of a folder of files that stands in for one file. */
-const PARTS = '.parts';
 
 export class DataFiles {
   private readonly folder: string;
@@ -33,9 +32,12 @@ export class DataFiles {
   }
 
   private scan(files: readonly DataRef[], options = ''): Sql {
-    const paths = files.map(
-      (file) => `${exactPath(join(this.folder, file))}${file.endsWith(PARTS) ? " || '/*.parquet'" : ''}`,
-    );
+    const paths = files.flatMap((file) => {
+      const path = join(this.folder, file);
+      const parts = partsOf(file);
+      if (!parts) return exactPath(path);
+      return parts.names?.map((name) => exactPath(join(path, name))) ?? `${exactPath(path)} || '/*.parquet'`;
+    });
     return `read_parquet([${paths.join(', ')}], hive_partitioning = false${options})`;
   }
 
@@ -98,18 +100,17 @@ export class DataFiles {
   /** The same for rows that come from several queries. `fill` is called for each part in turn, to `write` it. */
   async writeParts(count: number, fill: (part: number) => Promise<DataRef | undefined>): Promise<DataRef | undefined> {
     if (count === 1) return fill(0);
-    const name = `${randomUUID()}${PARTS}`;
-    const folder = join(this.folder, name);
-    this.written.push(name);
-    let isFilled = false;
+    const parts: DataRef[] = [];
     for (let part = 0; part < count; part++) {
       const file = await fill(part);
-      if (file === undefined) continue;
-      await mkdir(folder, { recursive: true });
-      await rename(join(this.folder, file), join(folder, `${part}.parquet`));
-      isFilled = true;
+      if (file !== undefined) parts.push(file);
     }
-    if (!isFilled) return undefined;
+    if (parts.length === 0) return undefined;
+    const name = partsFolder(randomUUID(), parts.length);
+    const folder = join(this.folder, name);
+    this.written.push(name);
+    await mkdir(folder);
+    for (const [part, file] of parts.entries()) await rename(join(this.folder, file), join(folder, partName(part)));
     await flush(folder);
     await flush(this.folder);
     return name;
@@ -126,7 +127,7 @@ export class DataFiles {
 
   async pathsOf(file: DataRef): Promise<string[]> {
     const path = join(this.folder, file);
-    return file.endsWith(PARTS) ? (await namesIn(path)).map((part) => join(path, part)) : [path];
+    return partsOf(file) ? (await namesIn(path)).map((part) => join(path, part)) : [path];
   }
 
   async remove(file: DataRef): Promise<void> {
@@ -136,7 +137,7 @@ export class DataFiles {
   /** Removes every file but the needed ones, also those that killed runs left. The caller holds the table's lock. */
   async sweep(needed: ReadonlySet<DataRef | undefined>, dryRun: boolean): Promise<{ files: number; bytes: number }> {
     const unneeded = (await namesIn(this.folder)).filter(
-      (file) => (file.endsWith('.parquet') || file.endsWith(PARTS)) && !needed.has(file),
+      (file) => (file.endsWith('.parquet') || partsOf(file)) && !needed.has(file),
     );
     let bytes = 0;
     for (const file of unneeded) {

@@ -92,7 +92,10 @@ export async function queryRows(
   views: readonly { layer: string; name: string; rows: Sql }[],
   folders: readonly string[],
 ): Promise<QueryResult> {
-  for (const { layer, name, rows } of views) {
+  // A view opens its files when it is made, so one table's lost file would otherwise fail a query of another.
+  const words = new Set(sql.toLowerCase().match(/\w+/g));
+  const named = views.filter(({ layer, name }) => words.has(layer) && words.has(name));
+  for (const { layer, name, rows } of named.length > 0 ? named : views) {
     await session.run(
       `CREATE SCHEMA IF NOT EXISTS ${layer}; CREATE VIEW ${layer}.${duckdb.name(name)} AS FROM ${rows}`,
     );

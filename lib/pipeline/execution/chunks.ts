@@ -1,4 +1,5 @@
 import pLimit from 'p-limit';
+import { grouped } from '../../collections';
 import type { ChunkResult } from '../../engines/engine';
 import { chunkResult, chunkSteps } from '../../engines/spark/chunk-steps';
 import { type EmrJob, jobFile } from '../../engines/spark/emr';
@@ -9,6 +10,7 @@ import type { Failure } from '../../lake/commits';
 
 import { type Day, daysOf, formatRange } from '../../planning/days';
 import { failedRanges, failureOf, isWorthRetrying, needsMoreMemory } from '../causes';
+import { recordDamage } from '../damage';
 import {
   type ChunkTicket,
   checkSilver,
@@ -19,6 +21,7 @@ import {
   ticketOf,
 } from '../day-plan';
 import { planRun } from '../plan-run';
+import { blamingReuse, reusedTable } from '../reuse';
 import type { Run } from '../run';
 import type { StackSite } from '../stack/site';
 import { chunkJobs } from '../stack/spark-jobs';
@@ -66,13 +69,14 @@ async function startRound(
   await claimDays(site, run, plan);
   const limit = pLimit(UPLOADS_AT_ONCE);
   const prepare = async (size: (typeof sized.jobs)[number]): Promise<EmrJob> => {
-    const units = size.chunks.map((chunk) => chunkSteps(site.catalog, plan.jobOf(chunk)));
+    const own = size.chunks.map(plan.jobOf);
+    const units = own.map((each) => chunkSteps(site.catalog, each));
     const job = await site.emr.prepare(run.id, size, () =>
       newPlan(site.catalog, run.id, size.rows / units.length, units),
     );
     await site.s3.writeJson(
       jobFile(job, 'ticket.json'),
-      size.chunks.map((chunk) => ticketOf(plan, chunk)),
+      own.map((each): ChunkTicket => ({ ...ticketOf(plan, each.chunk), reused: reusedTable(each) })),
     );
     return job;
   };
@@ -109,10 +113,14 @@ export async function planChunks(site: StackSite, state: ExecutionState): Promis
   );
   if (round < 2 && retried.size > 0) {
     if (round === 0) await site.s3.writeJson(plannedDaysUri(site, state), left);
-    const plan = round === 0 ? whole : await planRun(site, run, { only: retried });
+    const skipReuse = [...retried].some((day) => attempt.failures.get(day)?.reused);
+    const plan = round === 0 ? whole : await planRun(site, run, { only: retried, skipReuse });
     const moreMemory = [...retried].some((day) => needsMoreMemory(attempt.failures.get(day)));
     return startRound(site, { ...state, summary }, plan, moreMemory);
   }
+  const mended = [...attempt.failures.keys()].filter((day) => attempt.rows.has(day));
+  for (const [reused, days] of grouped(mended, (day) => attempt.failures.get(day)?.reused))
+    if (reused) await recordDamage(site, run.id, reused, days);
   return done({
     ...state,
     summary: {
@@ -158,7 +166,7 @@ export async function recordChunks(site: StackSite, { run, job, caught }: JobEve
       );
     } catch (error) {
       if (!(error instanceof HindcastError)) throw error;
-      const failure = failureOf(error);
+      const failure = blamingReuse(failureOf(error), ticket.reused);
       report(
         site,
         run,

@@ -4,7 +4,7 @@ import { newPlan, unitResult } from '../../engines/spark/plan';
 import { present } from '../../errors';
 import { assumedRows, sizeJob } from '../../planning/sizing';
 import { unlockAll } from '../locks';
-import { type LoadTicket, planLoads, recordLoads } from '../silver-step';
+import { beginLoads, type LoadTicket, recordLoads } from '../silver-step';
 import type { StackSite } from '../stack/site';
 import { hasLanded } from '../stream/warm';
 import { silverLocks } from '../target';
@@ -24,7 +24,7 @@ export async function planSilver(site: StackSite, state: ExecutionState): Promis
     return wait(state, "the stream's events to reach bronze");
   const holder = await holderOf(site, silverLocks(site, run));
   if (holder) return wait(state, holder);
-  const loads = await planLoads(site, run);
+  const loads = await beginLoads(site, run);
   if (loads.length === 0) return leave(site, state);
 
   const rows = assumedRows(loads.flatMap(({ load }) => load));

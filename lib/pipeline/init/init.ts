@@ -1,12 +1,13 @@
 // `hindcast init`: a working project, drafted from sample files where there are any.
 import { existsSync } from 'node:fs';
-import { mkdir, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { LIMITS } from '../../definitions/limits';
 import { resolveProject } from '../../definitions/resolve';
 import type { Config } from '../../definitions/schema';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../../engines/scratch';
 import { HindcastError } from '../../errors';
+import { publish } from '../../lake/local-files';
 import { type NamedFile, plainHead } from '../../reading/bytes';
 import { type Reading, recordsOf, Unreadable } from '../../reading/records';
 import { asRecords, filesIn } from '../import-files';
@@ -84,10 +85,9 @@ async function profile(files: readonly NamedFile[], reading: Reading, notes: str
 async function writeNew(folder: string, files: Record<string, string>): Promise<Pick<InitSummary, 'written' | 'kept'>> {
   const kept = Object.keys(files).filter((name) => existsSync(join(folder, name)));
   const written = Object.keys(files).filter((name) => !kept.includes(name));
-  for (const name of written) {
-    await mkdir(dirname(join(folder, name)), { recursive: true });
-    await writeFile(join(folder, name), files[name] ?? '', { flag: 'wx' });
-  }
+  // The definitions come last: once they exist, init refuses the folder, and could not finish a run that was cut short.
+  for (const name of written.toReversed())
+    await publish(join(folder, name), (draft) => writeFile(draft, files[name] ?? ''));
   return { written, kept };
 }
 

@@ -36,7 +36,7 @@ e4,u1,2025-10-03T08:05:00Z,30.00
 
 const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
 
-/** By name. */
+/** By name, the definitions first. */
 export function projectFiles(config: Config): Record<string, string> {
   const own = require('hindcast/package.json') as Record<
     'peerDependencies' | 'devDependencies',

@@ -46,4 +46,6 @@ export function readSettings(lookUp: (key: string) => string): StackSettings {
 export interface DeployedDefinitions {
   format: 1;
   project: Project;
+  /** The age at which the lake bucket removes the files under bronze/. */
+  bronzeExpirationMs?: number;
 }

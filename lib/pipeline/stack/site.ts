@@ -57,7 +57,7 @@ function checkResources(settings: StackSettings, { bucket, codeBucket, emr, glue
 
 export async function openStackSite(settings: StackSettings, aws: AwsOptions, owner: string): Promise<StackSite> {
   const s3 = new S3Store(aws);
-  const { format, project } = await s3.readJson<DeployedDefinitions>(settings.definitionsUri);
+  const { format, project, bronzeExpirationMs } = await s3.readJson<DeployedDefinitions>(settings.definitionsUri);
   checkFormat(format, 'The deployed stack');
   return {
     aws,
@@ -70,6 +70,9 @@ export async function openStackSite(settings: StackSettings, aws: AwsOptions, ow
     bronze: s3,
     landing: s3Landing(s3),
     landingRoot: `s3://${settings.bucket}/`,
+    bronzeExpiry: bronzeExpirationMs
+      ? { folder: `s3://${settings.bucket}/${FOLDERS.bronze}`, afterMs: bronzeExpirationMs }
+      : undefined,
     online: {
       open: async () => new FeatureStore(aws),
       nameOf: (version) => featureGroupName(settings.namePrefix, version),

@@ -16,7 +16,7 @@ import type { DayPlan, PlanScope } from '../day-plan';
 import type { Run } from '../run';
 import { readerOf } from '../target';
 import type { Site } from '../workspace';
-import { candidateOf, stagedVersions } from './stagings';
+import { candidateOf, stagedVersions, trainingState } from './stagings';
 
 function slice(
   layer: 'staging' | 'training',
@@ -70,7 +70,8 @@ export async function planPromote(site: Site, run: Run, scope: PlanScope): Promi
   const { request } = run;
   const set = selectTrainingSet(site.project, request.trainingSet);
   const [labels, reader, table] = [labelsOf(site.project, set), readerOf(site, run), trainingTable(set.name)];
-  const [silver, training] = [scope.silver ?? (await site.ledger.silverOf(reader)), await site.ledger.days(table)];
+  const silver = scope.silver ?? (await site.ledger.silverOf(reader));
+  const training = await trainingState(site, set);
   const chosen = (await stagedVersions(site, set)).filter(([version]) =>
     request.featureGroups?.includes(version.table),
   );

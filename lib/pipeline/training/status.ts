@@ -1,13 +1,12 @@
 import { sumOf } from '../../collections';
 import type { TrainingSet } from '../../definitions/model';
 import { labelsOf } from '../../definitions/staging';
-import { trainingTable } from '../../lake/store';
 import { type DayRange, daysOf, rangesOf, spanOf } from '../../planning/days';
 import { type DayStatus, statusRanges } from '../../planning/staleness';
 import { type JoinReport, joinReport } from '../../training/join-report';
 import { labelDays } from '../../training/staged-days';
 import type { Site } from '../workspace';
-import { candidateOf, stagedVersions } from './stagings';
+import { candidateOf, stagedVersions, trainingState } from './stagings';
 
 export interface StagingStatus extends JoinReport {
   featureGroup: string;
@@ -22,7 +21,7 @@ export interface TrainingStatus {
   commit: number;
   rows: number;
   days: DayRange[];
-  /** Those whose labels have changed since they were promoted. */
+  /** Those whose labels have changed since they were promoted, or whose data is damaged. */
   staleDays: DayRange[];
   /** Each as `<group>_<version>`. */
   promoted: string[];
@@ -31,7 +30,7 @@ export interface TrainingStatus {
 
 /** By what has been loaded into silver. */
 export async function trainingStatus(site: Site, set: TrainingSet): Promise<TrainingStatus> {
-  const { commit, days, definitions, fingerprint = '' } = await site.ledger.days(trainingTable(set.name));
+  const { commit, days, definitions, fingerprint = '' } = await trainingState(site, set);
   const labels = days.size > 0 ? labelsOf(site.project, set) : undefined;
   const stamps = labels && labelDays(labels, await site.ledger.silverOf(labels));
   const stagings: StagingStatus[] = [];

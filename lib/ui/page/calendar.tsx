@@ -16,7 +16,7 @@ const STEPS: Record<string, number> = {
 const MONTH = new Intl.DateTimeFormat('en', { month: 'long', year: 'numeric', timeZone: 'UTC' });
 const WHY: Record<string, string> = { done: 'up to date', missing: 'never computed' };
 
-const needsWork = ({ state }: DayStatus): boolean => state === 'stale' || state === 'failed';
+const needsWork = ({ state }: DayStatus): boolean => state !== 'done' && state !== 'missing';
 const columnOf = (day: Day): number => new Date(startMs(day)).getUTCDay() || 7;
 
 /** A year at a time, so that ten are as quick as one. It is one stop for Tab, and the arrow keys move within it. */

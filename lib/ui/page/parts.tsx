@@ -13,6 +13,7 @@ export const MARKS: Record<string, string> = {
   computed: '✓',
   stale: '↻',
   failed: '✕',
+  damaged: '!',
   missing: '·',
   waiting: '·',
   running: '…',
