@@ -61,7 +61,7 @@ const KNOWN_CAUSES: [pattern: RegExp, kind: ErrorKind, advice: string][] = [
   [
     LOST_FILE,
     'engine',
-    'A data file is gone or damaged. Restore it or, if it is of gold, recompute its days with --overwrite.',
+    'A data file is gone or damaged. Backfill the days that status shows as damaged or, if it shows none, add --overwrite.',
   ],
   [/ENOTDIR|EISDIR|EEXIST/, 'storage', 'A file stands where a folder is needed, or the reverse. Choose another path.'],
   [

@@ -11,8 +11,6 @@ import type { Run } from './run';
 import { readerOf } from './target';
 import type { Site } from './workspace';
 
-export { planLoad };
-
 export interface LoadTotals {
   filesLoaded: number;
   filesRemoved: number;

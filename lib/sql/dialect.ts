@@ -50,6 +50,7 @@ export interface Dialect {
   item(list: Sql, index: number): Sql;
   /** One field of each struct of a list. */
   pluck(list: Sql, field: string): Sql;
+  /** Scatters rows. Different values often share one, so it must never stand for them. */
   hash(values: Sql[]): Sql;
   fromHex(digits: Sql): Sql;
   /** The aggregate that gives a list of exact quantiles, interpolated. */
@@ -60,6 +61,6 @@ export interface Dialect {
   lastItems(list: Sql, count: Sql): Sql;
   /** In a select list, gives a row for each number from `first` to `last`. */
   series(first: Sql, last: Sql, step: number): Sql;
-  /** The aggregate that sums up rows as text, blind to their order. */
+  /** The aggregate that sums up rows as text: blind to their order, and different after any change of a value. */
   digest(columns: Sql[], condition: Sql): Sql;
 }

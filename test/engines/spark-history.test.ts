@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { query, rollback, tag, vacuum } from '../../lib';
 import { histories, play } from '../oracle/model';
 import { expectDiff, expectStats, expectVerified, QUALITY_CONFIG, QUALITY_FILES } from '../oracle/quality';
+import { expectCorrectionsSeen } from '../support/corrections';
 import { longTest } from '../support/long';
 import { describeWithSpark } from '../support/needs';
 import { dates, definitions, event } from '../support/sandbox';
@@ -81,6 +82,8 @@ describeWithSpark('on Iceberg', () => {
       [['done 10-01..10-02'], [[1], [2], [1], [2]]],
     );
   });
+
+  test('no correction of a value goes unseen', () => expectCorrectionsSeen(SparkSandbox));
 
   longTest('stats, diff and verify give what they give on DuckDB', async () => {
     const sandbox = new SparkSandbox(QUALITY_CONFIG, QUALITY_FILES);

@@ -1,8 +1,10 @@
 import { utimesSync } from 'node:fs';
 import fc from 'fast-check';
+import { duckdb } from '../../lib/sql/duckdb-dialect';
 import { expectSameRows } from '../oracle/compare';
 import { goldRows } from '../oracle/oracle';
-import { dates, definitions, event, Sandbox } from '../support/sandbox';
+import { expectCorrectionsSeen } from '../support/corrections';
+import { dates, definitions, event, plainDuckDb, Sandbox } from '../support/sandbox';
 
 const SILVER = 'SELECT id, dt, amount FROM silver.tx ORDER BY ALL';
 
@@ -74,6 +76,14 @@ test('a file that comes again empty takes its events out, with a warning', async
     rowsOut: 0,
     warnings: [expect.stringContaining('bronze/a.jsonl held no rows')],
   });
+});
+
+test('no correction of a value goes unseen', () => expectCorrectionsSeen(Sandbox));
+
+test('keys that differ in two places have different digests', async () => {
+  const keys = "SELECT printf('cust%04d-shop%03d', i // 300, i % 300) AS k FROM range(90000) _numbers(i)";
+  const digests = `SELECT ${duckdb.digest(['k'], 'TRUE')} AS digest FROM (${keys}) GROUP BY k`;
+  expect(await plainDuckDb(`SELECT count(DISTINCT digest)::INT AS n FROM (${digests})`)).toEqual([{ n: 90000 }]);
 });
 
 test('a correction with the same size and modification time is seen', async () => {

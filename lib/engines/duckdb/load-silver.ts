@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { Source } from '../../definitions/model';
 import type { Day } from '../../planning/days';
-import type { DataRef } from '../../planning/table-state';
+import type { DataRef, SilverDay } from '../../planning/table-state';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { FileReport } from '../../sql/file-report';
@@ -43,6 +43,33 @@ async function writeDays(session: Session, files: DataFiles, reports: DayReport[
   return written;
 }
 
+const reportDays = (session: Session, source: Source, stored: Sql): Promise<DayReport[]> =>
+  session.rows(compileDayReport(duckdb, source, `(SELECT *, NULL::VARCHAR AS _was FROM ${stored})`));
+
+/**
+ * A day whose events are as they were keeps the digest that the ledger has for it, whichever function made that. So a
+ * new digest function makes no gold stale.
+ */
+async function keepDigests(
+  session: Session,
+  { source, state }: LoadJob,
+  files: DataFiles,
+  reports: readonly DayReport[],
+): Promise<DayReport[]> {
+  const doubtful = new Map<Day, SilverDay>();
+  for (const { day, events, digest } of reports) {
+    const before = state.days.get(day);
+    if (events > 0 && before?.rows === events && before.digest !== digest) doubtful.set(day, before);
+  }
+  if (doubtful.size === 0) return [...reports];
+  const stored = await reportDays(session, source, files.readDays([...doubtful], storedColumns(source.columns)));
+  const storedDigests = new Map(stored.map(({ day, digest }) => [day, digest]));
+  return reports.map((report) => {
+    const before = doubtful.get(report.day);
+    return before && storedDigests.get(report.day) === report.digest ? { ...report, digest: before.digest } : report;
+  });
+}
+
 /** Where no id repeats and the rows are in about the order of their days, the file is silver as it stands. */
 async function adopt(
   session: Session,
@@ -51,9 +78,7 @@ async function adopt(
   data: DataRef,
 ): Promise<LoadResult['days'] | undefined> {
   const rows = files.read(data, []);
-  const days = await session.rows<DayReport>(
-    compileDayReport(duckdb, source, `(SELECT *, NULL::VARCHAR AS _was FROM ${rows})`),
-  );
+  const days = await reportDays(session, source, rows);
   const spread = await files.daysPerRowGroup(session, data);
   if (spread.days > 2 + (4 * days.length) / spread.groups) return undefined;
   // Equal hashes may be of different ids, and then only cost the usual merge.
@@ -87,7 +112,8 @@ async function merge(
 
   const merged = compileMerge(duckdb, source, { ...inputs, stored: storedIn((day) => touched.has(day)) });
   await session.run(`CREATE TEMP TABLE _merged AS ${merged}; DROP TABLE IF EXISTS _records`);
-  const filled = await session.rows<DayReport>(`${compileDayReport(duckdb, source, '_merged')} ORDER BY dt`);
+  const reported = await session.rows<DayReport>(`${compileDayReport(duckdb, source, '_merged')} ORDER BY dt`);
+  const filled = await keepDigests(session, job, files, reported);
   for (const { day } of filled) touched.delete(day);
   const days = [...(isPreview ? filled : await writeDays(session, files, filled)), ...[...touched].map(emptyDay)];
   return { days, storage: rejectsFile ? { rejects: rejectsFile } : {} };
