@@ -2,6 +2,11 @@
 import type { SourceColumn } from './model';
 import type { ScalarType } from './types';
 
+/** What is trimmed from a value. */
+export const WHITESPACE = ' \t\r\n\u00a0';
+/** In characters, in the reason for a reject. */
+export const LONGEST_VALUE_SHOWN = 200;
+
 export const DOUBLE = '^[+-]?(\\d+(\\.\\d*)?|\\.\\d+)([eE][+-]?\\d+)?$';
 export const TRUE_WORDS = ['true', 't', 'yes', 'y', '1'];
 export const FALSE_WORDS = ['false', 'f', 'no', 'n', '0'];

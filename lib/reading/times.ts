@@ -1,61 +1,76 @@
-// Reads times from text as lib/sql/read-time.ts does in an engine. One table of spellings tests both.
+// Reads times from text as lib/sql/read-time.ts does in an engine. A property test holds the two together.
+import { EPOCH_SHIFTS, isEpochFormat } from '../definitions/time-format';
 import {
   COMPACT,
-  EPOCH_MICROS,
+  EARLIEST_MS,
+  FULL_ISO,
+  formatPattern,
   HAS_ZONE,
-  isEpochFormat,
+  isZonedFormat,
+  LATEST_MS,
   NUMBER,
   SPELLED,
   SPREADSHEET_SERIAL,
-  WITHOUT_WEEKDAY,
   YEAR_FIRST,
-} from '../definitions/time-format';
-import { civilMs, offsetMs, patternReader } from './time-patterns';
+} from '../definitions/time-patterns';
+import { patternReader } from './time-patterns';
 
-const [EARLIEST_MS, LATEST_MS] = [-62_135_596_800_000, 253_402_300_799_999];
+type TimeReader = (text: string) => number | undefined;
+
 const HOUR_MS = 3_600_000;
 /** What nearly every machine writes, on a day that every month has. */
 const USUAL = /^\d{4}-\d\d-(?:[01]\d|2[0-8])T(?:[01]\d|2[0-3]):\d\d:\d\d(?:\.\d{3})?Z$/;
 const IS = {
-  yearFirst: new RegExp(YEAR_FIRST),
-  compact: new RegExp(COMPACT),
+  compact: new RegExp(COMPACT.source),
+  fullIso: new RegExp(FULL_ISO),
   number: new RegExp(NUMBER),
   serial: new RegExp(SPREADSHEET_SERIAL),
   zoned: new RegExp(HAS_ZONE),
-  spelled: new RegExp(WITHOUT_WEEKDAY),
 };
+const readCompact = patternReader(COMPACT);
+const readYearFirst = patternReader(YEAR_FIRST);
 const SPELLED_READERS = SPELLED.map(patternReader);
-const LONGEST_TIME = 80;
 
-function yearFirst(text: string): number | undefined {
-  const [, year, month, day, clock = '0:0', seconds = ':0', zone] = IS.yearFirst.exec(text) ?? [];
-  if (year === undefined) return undefined;
-  const [[hour, minute], [second, fraction]] = [clock.split(':'), seconds.slice(1).split(/[.,]/)];
-  const ms = civilMs(Number(year), Number(month), Number(day), Number(hour), Number(minute), Number(second), fraction);
-  return ms === undefined ? undefined : ms - offsetMs(zone);
+/** Seconds have up to 11 digits, and each finer unit three more. */
+function shiftByMagnitude(digits: number): number {
+  if (digits <= 11) return 3;
+  if (digits <= 14) return 0;
+  return digits <= 17 ? -3 : -6;
 }
 
-/** In whole numbers, since a double would put 1759276800.001 a millisecond early. */
-function epoch(text: string, nanosPerUnit: number): number {
-  const [whole = '', fraction = ''] = text.split('.');
-  const scaled = BigInt(whole + fraction.padEnd(9, '0').slice(0, 9)) * BigInt(nanosPerUnit);
-  const perMs = 10n ** 15n;
-  return Number((scaled - (scaled < 0n ? perMs - 1n : 0n)) / perMs);
+/** Moves the decimal point within the text, since a double would put 1759276800.001 a millisecond early. */
+function epoch(text: string, shift?: number): number {
+  const [whole = '', fraction = ''] = text.replace(/^[+-]?0*/, '').split('.');
+  const digits = `${whole}${fraction}000`;
+  const kept = Math.max(whole.length + (shift ?? shiftByMagnitude(whole.length)), 0);
+  const ms = Number(digits.slice(0, kept));
+  if (text[0] !== '-') return ms;
+  return 0 - ms - (/[1-9]/.test(digits.slice(kept)) ? 1 : 0);
 }
 
 function recognised(text: string): number | undefined {
-  if (IS.yearFirst.test(text)) return yearFirst(text);
-  const compact = IS.compact.exec(text);
-  if (compact) return civilMs(...(compact.slice(1, 7).map((part = '0') => Number(part)) as [number, number, number]));
+  if (USUAL.test(text)) return Date.parse(text);
+  if (IS.compact.test(text)) return readCompact(text);
   if (IS.serial.test(text)) return undefined;
-  const size = Math.abs(Number(text));
-  if (IS.number.test(text)) return epoch(text, size < 1e11 ? 1e9 : size < 1e14 ? 1e6 : size < 1e17 ? 1e3 : 1);
-  const [, bare = '', zone] = IS.spelled.exec(text) ?? [];
-  for (const read of SPELLED_READERS) {
-    const ms = read(bare);
-    if (ms !== undefined) return ms - offsetMs(zone);
-  }
-  return undefined;
+  if (IS.number.test(text)) return epoch(text);
+  return SPELLED_READERS.reduce((ms, read) => ms ?? read(text), readYearFirst(text));
+}
+
+/** Counts a time with no offset as UTC. */
+function formatReader(format: string): TimeReader {
+  const read: TimeReader = isEpochFormat(format)
+    ? (text) => (IS.number.test(text) ? epoch(text, EPOCH_SHIFTS[format]) : undefined)
+    : patternReader(formatPattern(format));
+  return (text) => read(text) ?? (IS.fullIso.test(text) ? readYearFirst(text) : undefined);
+}
+
+/** Whether a time's text leaves its zone in no doubt. */
+function absoluteTest(format: string | undefined): (text: string) => boolean {
+  if (format === undefined) return (text) => (IS.number.test(text) && !IS.compact.test(text)) || IS.zoned.test(text);
+  if (isEpochFormat(format)) return (text) => IS.number.test(text) || IS.zoned.test(text);
+  const formatted = new RegExp(formatPattern(format).source);
+  const isZoned = isZonedFormat(format);
+  return (text) => (formatted.test(text) ? isZoned : IS.zoned.test(text));
 }
 
 /** Turns a wall-clock time in a zone into UTC. Of a repeated hour it takes the first; a skipped hour moves forward. */
@@ -79,22 +94,12 @@ function zoneReader(timeZone: string): (localMs: number) => number {
 }
 
 /** Gives epoch milliseconds, or undefined where the text is no time. */
-export function timeReader(format: string | undefined, zone: string): (text: string) => number | undefined {
-  const isEpoch = format !== undefined && isEpochFormat(format);
-  const formatted = isEpoch
-    ? (text: string) => (IS.number.test(text) ? epoch(text, EPOCH_MICROS[format] * 1000) : undefined)
-    : format === undefined
-      ? recognised
-      : patternReader(format);
-  const toUtc = zone === 'UTC' || format?.includes('%z') ? undefined : zoneReader(zone);
-  const isAbsolute = (text: string): boolean =>
-    IS.zoned.test(text) || (IS.number.test(text) && (isEpoch || (format === undefined && !IS.compact.test(text))));
+export function timeReader(format: string | undefined, zone: string): TimeReader {
+  const read = format === undefined ? recognised : formatReader(format);
+  const toUtc = zone === 'UTC' ? undefined : zoneReader(zone);
+  const isAbsolute = absoluteTest(format);
   return (text) => {
-    if (text.length > LONGEST_TIME) return undefined;
-    const ms =
-      format === undefined && USUAL.test(text)
-        ? Date.parse(text)
-        : (formatted(text) ?? (text[10] === 'T' ? yearFirst(text) : undefined));
+    const ms = read(text);
     if (ms === undefined || !(ms >= EARLIEST_MS && ms <= LATEST_MS)) return undefined;
     return toUtc && !isAbsolute(text) ? toUtc(ms) : ms;
   };

@@ -1,5 +1,5 @@
 // Dates and times as people and other programs write them.
-import { MONTHS } from './time-patterns';
+import { MONTHS } from '../definitions/time-patterns';
 
 export type DayOrder = 'day-first' | 'month-first';
 

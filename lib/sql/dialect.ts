@@ -34,13 +34,15 @@ export interface Dialect {
   /** The date so many days after 1 January 1970. */
   fromDays(days: Sql): Sql;
   isodow(timestamp: Sql): Sql;
-  /** Null where the text does not fit the strptime pattern. */
-  parseTime(text: Sql, pattern: string): Sql;
+  /** The engine's own strptime, where it has one. It may give null for a time, and a time for what is none. */
+  strptime?(text: Sql, format: string): Sql;
   /** A wall-clock time in a zone, as UTC. Of a repeated hour it takes the first; a skipped hour moves forward. */
   localToUtc(timestamp: Sql, zone: string): Sql;
 
   /** Whether the pattern occurs in the text. */
   matches(text: Sql, pattern: string): Sql;
+  /** An expression over the groups of a pattern that the text matches. One that took no part is empty. */
+  withGroups(text: Sql, pattern: string, count: number, body: (group: (index: number) => Sql) => Sql): Sql;
   trim(text: Sql, characters: string): Sql;
 
   struct(fields: Record<string, Sql>): Sql;

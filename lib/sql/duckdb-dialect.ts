@@ -38,7 +38,7 @@ export const duckdb: Dialect = {
   fromMillis: (millis) => `make_timestamp_ms(${millis})`,
   fromDays: (days) => `(DATE '1970-01-01' + CAST(${days} AS INT))`,
   isodow: (timestamp) => `isodow(${timestamp})`,
-  parseTime: (value, pattern) => `CAST(try_strptime(${value}, ${text(pattern)}) AS TIMESTAMP)`,
+  strptime: (value, format) => `CAST(try_strptime(${value}, ${text(format)}) AS TIMESTAMP)`,
   localToUtc: (local, zone) => {
     // ICU takes the second of a repeated hour, so try the offset of some hours before, and keep it if it fits.
     const utc = (time: Sql): Sql => `timezone(${text(zone)}, ${time})`;
@@ -47,6 +47,12 @@ export const duckdb: Dialect = {
   },
 
   matches: (value, pattern) => `regexp_matches(${value}, ${text(pattern)})`,
+  // The list of one item names the match, which would else be made anew for each group.
+  withGroups: (value, pattern, count, body) => {
+    const names = Array.from({ length: count }, (_, index) => `'g${index + 1}'`);
+    const match = `regexp_extract(${value}, ${text(pattern)}, [${names.join(', ')}])`;
+    return `list_transform([${match}], lambda _match: ${body((index) => `_match['g${index}']`)})[1]`;
+  },
   // trim() decodes every character, and few values need it: those that start and end in visible ASCII do not.
   trim: (value, characters) =>
     `CASE WHEN ${value} >= '!' AND ${value} < chr(127) AND NOT (${[...characters].map((c) => `suffix(${value}, ${text(c)})`).join(' OR ')})

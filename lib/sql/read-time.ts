@@ -1,94 +1,146 @@
-// Reads times from text. The engines' own casts disagree on offsets and zone names, so those are taken apart here.
+// Reads times from text. The engines' own parsers disagree at the edges, so texts are taken apart by shared patterns.
+import { DAY_MS } from '../definitions/duration';
+import { EPOCH_SHIFTS, isEpochFormat } from '../definitions/time-format';
 import {
   COMPACT,
-  EPOCH_MICROS,
+  EARLIEST_MS,
+  FULL_ISO,
+  formatPattern,
+  formatTokens,
+  groupOf,
   HAS_ZONE,
-  isEpochFormat,
+  isZonedFormat,
+  LATEST_MS,
+  MONTHS,
   NUMBER,
+  PIVOT_YEAR,
+  PLAIN_ISO,
   SPELLED,
   SPREADSHEET_SERIAL,
-  WITHOUT_WEEKDAY,
+  type TimePart,
+  type TimePattern,
   YEAR_FIRST,
-} from '../definitions/time-format';
+} from '../definitions/time-patterns';
 import type { Dialect, Sql } from './dialect';
-import { bigint, double, floorDivide, when } from './query';
+import { bigint, when } from './query';
 
-const PLAIN_ISO = '^\\d{4}-\\d\\d-\\d\\d([T ]([01]\\d|2[0-3]):\\d\\d:[0-5]\\d(\\.\\d+)?Z?)?$';
-/** The years 1 to 9999. */
-const [EARLIEST_MICROS, LATEST_MICROS] = ['-62135596800000000', '253402300799999999'];
+/** A text's part, as text; undefined where its pattern has none. */
+type Parts = (part: TimePart) => Sql | undefined;
 
-/** %Y would take 25 for the year 25. */
-const YEAR_1000 = bigint('-30610224000000001');
-
-const isoMicros = (dialect: Dialect, text: Sql): Sql => dialect.epochMicros(`TRY_CAST(${text} AS TIMESTAMP)`);
-
-const group = (dialect: Dialect, text: Sql, pattern: string, index: number): Sql =>
-  `regexp_extract(${text}, ${dialect.text(pattern)}, ${index})`;
-
-/** What an offset at the end of the text adds to UTC. */
-function offsetMicros(dialect: Dialect, text: Sql): Sql {
-  const part = (index: number): Sql => group(dialect, text, ':.*([+-])(\\d\\d):?(\\d\\d)?$', index);
-  const number = (index: number): Sql => `coalesce(TRY_CAST(${part(index)} AS BIGINT), 0)`;
-  return `(CASE ${part(1)} WHEN '-' THEN -60000000 ELSE 60000000 END * (${number(2)} * 60 + ${number(3)}))`;
+/** Rounds down, by counting from before the first time that there is. */
+function millisOf(dialect: Dialect, timestamp: Sql): Sql {
+  const beforeMs = DAY_MS - EARLIEST_MS;
+  const micros = `(${dialect.epochMicros(timestamp)} + ${bigint(`${beforeMs}000`)})`;
+  return `(${dialect.quotient(micros, '1000')} - ${bigint(beforeMs)})`;
 }
 
-function yearFirst(dialect: Dialect, text: Sql): Sql {
-  const part = (index: number): Sql => group(dialect, text, YEAR_FIRST, index);
-  const clock = `coalesce(nullif(${part(4)}, ''), '00:00') || coalesce(nullif(replace(${part(5)}, ',', '.'), ''), ':00')`;
-  const local = isoMicros(dialect, `${part(1)} || '-' || ${part(2)} || '-' || ${part(3)} || ' ' || ${clock}`);
-  return `${local} - ${offsetMicros(dialect, text)}`;
+const isoMillis = (dialect: Dialect, text: Sql): Sql => millisOf(dialect, `TRY_CAST(${text} AS TIMESTAMP)`);
+
+/** 0 for no digits. */
+const numberOf = (digits: Sql | undefined): Sql => (digits === undefined ? '0' : bigint(`'0' || ${digits}`));
+
+/** Null for a day that does not exist. */
+function dayMillis(dialect: Dialect, parts: Parts): Sql {
+  const asText = (number: Sql): Sql => `CAST(${number} AS ${dialect.type('string')})`;
+  const year = parts('year') ?? asText(`(${numberOf(parts('shortYear'))} + ${100 - PIVOT_YEAR}) % 100 + 19${PIVOT_YEAR}`);
+  const name = parts('monthName');
+  const names = dialect.text(`  ${MONTHS.map((month) => month.slice(0, 3)).join('')}`);
+  const named = name && asText(dialect.quotient(`instr(${names}, lower(substr(${name}, 1, 3)))`, '3'));
+  const month = named ?? parts('month') ?? "'1'";
+  return dialect.epochMillis(`TRY_CAST(${year} || '-' || ${month} || '-' || ${parts('day') ?? "'1'"} AS TIMESTAMP)`);
 }
 
-function compact(dialect: Dialect, text: Sql): Sql {
-  const [y, m, d, h, mi, s] = [1, 2, 3, 4, 5, 6].map(
-    (index) => `lpad(${group(dialect, text, COMPACT, index)}, ${index > 1 ? 2 : 4}, '0')`,
-  );
-  return isoMicros(dialect, `${y} || '-' || ${m} || '-' || ${d} || ' ' || ${h} || ':' || ${mi} || ':' || ${s}`);
+/** Null past the end of the day, and for an hour over 12 before AM or PM. */
+function clockMillis(parts: Parts): Sql {
+  const written = numberOf(parts('hour'));
+  const meridiem = parts('meridiem');
+  const hour = meridiem
+    ? `CASE WHEN ${meridiem} = '' THEN ${written} WHEN ${written} <= 12
+        THEN ${written} % 12 + CASE lower(${meridiem}) WHEN 'p' THEN 12 ELSE 0 END END`
+    : written;
+  const fraction = parts('fraction');
+  const seconds = `((${hour}) * 60 + ${numberOf(parts('minute'))}) * 60 + ${numberOf(parts('second'))}`;
+  return `((${seconds}) * 1000 + ${fraction ? bigint(`substr(${fraction} || '000', 1, 3)`) : 0})`;
 }
 
-/** Decimals keep every digit, where a double would put 1759276800.001 a millisecond early. */
-const epochIn = (text: Sql, micros: number): Sql =>
-  `TRY_CAST(floor(TRY_CAST(${text} AS DECIMAL(28, 9)) * ${micros === 0.001 ? '0.001' : micros}) AS BIGINT)`;
-
-function epochByMagnitude(text: Sql): Sql {
-  const below = (limit: number): Sql => `abs(TRY_CAST(${text} AS DOUBLE)) < ${double(limit)}`;
-  return `CASE WHEN ${below(1e11)} THEN ${epochIn(text, 1e6)} WHEN ${below(1e14)} THEN ${epochIn(text, 1e3)}
-    WHEN ${below(1e17)} THEN ${epochIn(text, 1)} ELSE ${epochIn(text, 0.001)} END`;
+/** What the text's offset adds to UTC. */
+function offsetMillis(parts: Parts): Sql {
+  const sign = parts('offsetSign');
+  if (!sign) return '0';
+  const minutes = `${numberOf(parts('offsetHours'))} * 60 + ${numberOf(parts('offsetMinutes'))}`;
+  return `CASE ${sign} WHEN '-' THEN -1000 ELSE 1000 END * ((${minutes}) * 60 + ${numberOf(parts('offsetSeconds'))})`;
 }
 
-/** Dates with the month's name, as in "Wed, 01 Oct 2025 12:00:00 GMT". */
-function spelled(dialect: Dialect, text: Sql): Sql {
-  const bare = group(dialect, text, WITHOUT_WEEKDAY, 1);
-  const attempts = SPELLED.map((pattern) => dialect.parseTime(bare, pattern));
-  return `${dialect.epochMicros(`coalesce(${attempts.join(', ')})`)} - ${offsetMicros(dialect, text)}`;
+/** Of a text that matches the pattern. */
+const patternMillis = (dialect: Dialect, text: Sql, pattern: TimePattern): Sql =>
+  dialect.withGroups(text, pattern.source, pattern.parts.length, (group) => {
+    const parts: Parts = (part) => {
+      const index = groupOf(pattern, part);
+      return index === undefined ? undefined : group(index);
+    };
+    const clock = clockMillis(parts);
+    // Only this pattern takes hours over 23.
+    const checked = pattern === COMPACT ? when(`${clock} <= ${DAY_MS}`, clock) : clock;
+    return `${dayMillis(dialect, parts)} + ${checked} - ${offsetMillis(parts)}`;
+  });
+
+function formatMillis(dialect: Dialect, text: Sql, format: string): Sql {
+  const pattern = formatPattern(format);
+  const tokens = formatTokens(format);
+  // strptime is several times quicker than taking the text apart, and its %z takes no Z.
+  const formats = new Set([tokens.join(''), tokens.map((token) => (token === '%z' ? 'Z' : token)).join('')]);
+  const quick = [...formats].flatMap((each) => dialect.strptime?.(text, each) ?? []);
+  const attempts = [...quick.map((time) => millisOf(dialect, time)), patternMillis(dialect, text, pattern)];
+  return when(dialect.matches(text, pattern.source), `coalesce(${attempts.join(', ')})`);
 }
 
-/** The text as epoch microseconds, counting a time with no offset as UTC for now; null where it is no time. */
-export function readMicros(dialect: Dialect, text: Sql, format: string | undefined): Sql {
+/**
+ * Moves the decimal point within the text, by `shift` places or else by the number's magnitude. A double would put
+ * 1759276800.001 a millisecond early, and a cast to a decimal this wide takes longer than all the rest of a load.
+ */
+function epochMillis(dialect: Dialect, text: Sql, shift: number | undefined): Sql {
+  const digits = (number: Sql): Sql => `replace(${number}, '.', '') || '000'`;
+  const kept = (number: Sql): Sql => {
+    const length = `(instr(${number} || '.', '.') - 1)`;
+    // Seconds have up to 11 digits, and each finer unit three more.
+    const unit = `least(greatest(${dialect.quotient(length, '3')} - 3, 0), 3)`;
+    return `greatest(${length} + ${shift ?? `3 - 3 * ${unit}`}, 0)`;
+  };
+  const millis = (number: Sql): Sql => `TRY_CAST('0' || substr(${digits(number)}, 1, ${kept(number)}) AS BIGINT)`;
+  const bare = `regexp_extract(${text}, '^[+-]?0*(.*)', 1)`;
+  const hasRest = dialect.matches(`substr(${digits(bare)}, ${kept(bare)} + 1)`, '[1-9]');
+  return `CASE WHEN ${text} >= '1' THEN ${millis(text)}
+    WHEN ${text} LIKE '-%' THEN -${millis(bare)} - CASE WHEN ${hasRest} THEN 1 ELSE 0 END ELSE ${millis(bare)} END`;
+}
+
+/** The text as epoch milliseconds, counting a time with no offset as UTC for now; null where it is no time. */
+export function readMillis(dialect: Dialect, text: Sql, format: string | undefined): Sql {
   const is = (pattern: string): Sql => dialect.matches(text, pattern);
-  const recognised = `CASE WHEN ${is(PLAIN_ISO)} THEN ${isoMicros(dialect, text)}
-    WHEN ${is(YEAR_FIRST)} THEN ${yearFirst(dialect, text)}`;
+  const by = (pattern: TimePattern): Sql => `WHEN ${is(pattern.source)} THEN ${patternMillis(dialect, text, pattern)}`;
+  const plain = `WHEN ${is(PLAIN_ISO)} THEN ${isoMillis(dialect, text)}`;
   if (format === undefined) {
-    return `${recognised} WHEN ${is(COMPACT)} THEN ${compact(dialect, text)}
-      WHEN ${is(SPREADSHEET_SERIAL)} THEN NULL WHEN ${is(NUMBER)} THEN ${epochByMagnitude(text)}
-      WHEN ${is('[A-Za-z]{3}.*\\d{4}')} THEN ${spelled(dialect, text)} END`;
+    return `CASE ${plain} ${by(COMPACT)} WHEN ${is(SPREADSHEET_SERIAL)} THEN NULL
+      WHEN ${is(NUMBER)} THEN ${epochMillis(dialect, text, undefined)} ${[YEAR_FIRST, ...SPELLED].map(by).join(' ')} END`;
   }
   const formatted = isEpochFormat(format)
-    ? when(is(NUMBER), epochIn(text, EPOCH_MICROS[format]))
-    : `nullif(greatest(${dialect.epochMicros(dialect.parseTime(text, format))}, ${YEAR_1000}), ${YEAR_1000})`;
-  // Parquet's own timestamps arrive as full ISO 8601, whatever format the source's other files need.
-  return `coalesce(${formatted}, ${when(is('^\\d{4}-\\d\\d-\\d\\dT'), `${recognised} END`)})`;
+    ? when(is(NUMBER), epochMillis(dialect, text, EPOCH_SHIFTS[format]))
+    : formatMillis(dialect, text, format);
+  return `coalesce(${formatted}, ${when(is(FULL_ISO), `CASE ${plain} ${by(YEAR_FIRST)} END`)})`;
 }
 
-/** The result of `readMicros` as a UTC timestamp, to the millisecond. */
-export function toTimestamp(dialect: Dialect, micros: Sql, text: Sql, format: string | undefined, zone: string): Sql {
-  const time = dialect.fromMillis(floorDivide(dialect, micros, 1000));
-  const inRange = `${micros} BETWEEN ${bigint(EARLIEST_MICROS)} AND ${bigint(LATEST_MICROS)}`;
-  if (zone === 'UTC' || format?.includes('%z')) return when(inRange, time);
-  const isEpoch =
-    format === undefined
-      ? `(${dialect.matches(text, NUMBER)} AND NOT ${dialect.matches(text, COMPACT)})`
-      : `(${dialect.matches(text, NUMBER)} AND ${isEpochFormat(format)})`;
-  const isAbsolute = `${isEpoch} OR ${dialect.matches(text, HAS_ZONE)}`;
-  return when(inRange, `CASE WHEN ${isAbsolute} THEN ${time} ELSE ${dialect.localToUtc(time, zone)} END`);
+/** Whether a time's text leaves its zone in no doubt. */
+function isAbsolute(dialect: Dialect, text: Sql, format: string | undefined): Sql {
+  const is = (pattern: string): Sql => dialect.matches(text, pattern);
+  if (format === undefined) return `(${is(NUMBER)} AND NOT ${is(COMPACT.source)}) OR ${is(HAS_ZONE)}`;
+  if (isEpochFormat(format)) return `${is(NUMBER)} OR ${is(HAS_ZONE)}`;
+  return `CASE WHEN ${is(formatPattern(format).source)} THEN ${isZonedFormat(format)} ELSE ${is(HAS_ZONE)} END`;
+}
+
+/** The result of `readMillis` as a UTC timestamp. */
+export function toTimestamp(dialect: Dialect, millis: Sql, text: Sql, format: string | undefined, zone: string): Sql {
+  const time = dialect.fromMillis(millis);
+  const inRange = `${millis} BETWEEN ${bigint(EARLIEST_MS)} AND ${bigint(LATEST_MS)}`;
+  if (zone === 'UTC') return when(inRange, time);
+  const local = dialect.localToUtc(time, zone);
+  return when(inRange, `CASE WHEN ${isAbsolute(dialect, text, format)} THEN ${time} ELSE ${local} END`);
 }

@@ -1,8 +1,8 @@
 import type { Source, SourceColumn } from '../definitions/model';
-import { DOUBLE, expectation, FALSE_WORDS, labelOf, NO_NUMBER, TRUE_WORDS } from '../definitions/value-format';
+import { DOUBLE, expectation, FALSE_WORDS, labelOf, LONGEST_VALUE_SHOWN, NO_NUMBER, TRUE_WORDS, WHITESPACE } from '../definitions/value-format';
 import type { Dialect, Sql } from './dialect';
 import { finite, type Selection, Steps, select, unchanged, when } from './query';
-import { readMicros, toTimestamp } from './read-time';
+import { readMillis, toTimestamp } from './read-time';
 
 /**
  * What an engine's file reader gives for each record:
@@ -13,9 +13,6 @@ import { readMicros, toTimestamp } from './read-time';
  */
 export const textColumn = (index: number): Sql => `_text${index}`;
 export const absentColumn = (index: number): Sql => `_absent${index}`;
-
-const WHITESPACE = ' \t\r\n\u00a0';
-const LONGEST_VALUE_SHOWN = 200;
 
 const isOneOf = (text: Sql, words: string[]): Sql =>
   `lower(${text}) IN (${words.map((word) => `'${word}'`).join(', ')})`;
@@ -34,7 +31,7 @@ function readValue(dialect: Dialect, { type, format }: SourceColumn, text: Sql):
       return `CASE WHEN ${isOneOf(text, TRUE_WORDS)} THEN TRUE
         WHEN ${isOneOf(text, FALSE_WORDS)} THEN FALSE END`;
     case 'timestamp':
-      return readMicros(dialect, text, format);
+      return readMillis(dialect, text, format);
   }
 }
 

@@ -10,30 +10,11 @@ const TYPES: Record<string, Sql> = {
   date: 'DATE',
 };
 
-const JAVA_PATTERNS: Record<string, string> = {
-  Y: 'yyyy',
-  y: 'yy',
-  f: 'SSSSSS',
-  p: 'a',
-  b: 'MMM',
-  B: 'MMMM',
-  z: '[XXX][XX][X]',
-  '%': '%',
-};
-const JAVA_NUMBERS: Record<string, string> = { m: 'M', d: 'd', H: 'H', I: 'h', M: 'm', S: 's' };
-
 const text = (value: string): Sql => `'${value.replace(/['\\]/g, '\\$&')}'`;
 const type = (of: ValueType): Sql => TYPES[of] ?? `ARRAY<${TYPES[itemType(of) ?? of]}>`;
 
-/** A strptime pattern in Java's letters. Numbers take one digit or two, except where no separator tells them apart. */
-function javaPattern(pattern: string): string {
-  const width = /%-?[YymdHIMS]%-?[YymdHIMS]/.test(pattern) ? 2 : 1;
-  return pattern.replace(/%-?(.)|[^%]+/g, (literal, directive?: string) =>
-    directive
-      ? (JAVA_PATTERNS[directive] ?? JAVA_NUMBERS[directive]?.repeat(width) ?? '')
-      : `'${literal.replaceAll("'", "''")}'`,
-  );
-}
+/** Without the flag, Java's $ also matches before a last U+0085 or U+2028. */
+const regex = (pattern: string): Sql => text(`(?d)${pattern}`);
 
 export const spark: Dialect = {
   engine: 'spark',
@@ -58,14 +39,10 @@ export const spark: Dialect = {
   fromMillis: (millis) => `timestamp_millis(${millis})`,
   fromDays: (days) => `date_from_unix_date(CAST(${days} AS INT))`,
   isodow: (timestamp) => `(weekday(${timestamp}) + 1)`,
-  parseTime: (value, pattern) => {
-    const time = `try_to_timestamp(${value}, ${text(javaPattern(pattern))})`;
-    // Java puts every two-digit year in this century; strptime starts at 1969.
-    return /%-?y/.test(pattern) ? `(${time} - make_ym_interval(IF(year(${time}) > 2068, 100, 0)))` : time;
-  },
   localToUtc: (local, zone) => `to_utc_timestamp(${local}, ${text(zone)})`,
 
-  matches: (value, pattern) => `regexp_like(${value}, ${text(pattern)})`,
+  matches: (value, pattern) => `regexp_like(${value}, ${regex(pattern)})`,
+  withGroups: (value, pattern, _count, body) => body((index) => `regexp_extract(${value}, ${regex(pattern)}, ${index})`),
   trim: (value, characters) => `btrim(${value}, ${text(characters)})`,
 
   struct: (fields) => `named_struct(${Object.entries(fields).map(([key, value]) => `${text(key)}, ${value}`)})`,
