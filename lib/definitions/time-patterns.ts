@@ -42,7 +42,8 @@ function timePattern(named: string): TimePattern {
 }
 
 /** The engines' own flags for this also fold letters outside ASCII, each in its way. */
-const anyCase = (words: string): string => words.replace(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`);
+export const anyCase = (words: string): string =>
+  words.replace(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`);
 
 const SPACES = '[ \\t\\n\\x0B\\f\\r]+';
 const SHORT_MONTHS = anyCase(MONTHS.map((month) => month.slice(0, 3)).join('|'));

@@ -1,5 +1,6 @@
 // How files may spell values, for the readers in SQL and in TypeScript alike.
-import type { SourceColumn } from './model';
+import type { Source, SourceColumn } from './model';
+import { anyCase, SPELLED } from './time-patterns';
 import type { ScalarType } from './types';
 
 /** What is trimmed from a value. */
@@ -33,10 +34,56 @@ export const mendedKey = (from: string, type: ScalarType): string => `${from}::$
 export const fieldsOf = ({ from, fallbacks = [], type }: SourceColumn, isTidy: boolean): string[] =>
   [from, ...fallbacks].flatMap((name) => (isTidy && type !== 'string' ? [mendedKey(name, type), name] : [name]));
 
+export const NOT_AN_OBJECT = 'the record is not one JSON object';
+export const NOT_UTF8 = 'the line is not UTF-8';
+/** The engines' word for a line that tidying may read. No table of rejects keeps it, as such a file is read again. */
+export const UNTIDY_LINE = 'the line is untidy';
+
+/** A CSV line that holds nothing, however many fields it has. */
+export const BLANK_LINE = '^[ \\t\\r\\n,;|\\x1a]*$';
+/** A line that is not one JSON object, but may be a part of one, or hold several. */
+export const LOOSE_LINE = '^\\s*"|^\\s*[^{\\s][^{]*\\{|\\}\\s*\\{|\\}\\s*,\\s*$';
+
+/** Finds the key of a source's time in JSON text, when matched blind to case. */
+export function timeKeyPattern({ columns, time }: Source): string {
+  const fields = columns.filter(({ name }) => name === time).flatMap((column) => fieldsOf(column, false));
+  const keys = fields.flatMap((from) => [from, from.slice(from.lastIndexOf('.') + 1)]);
+  return `" *(${keys.map((key) => key.replace(/[\\^$.|?*+()[\]{}]/g, '\\$&')).join('|')}) *" *:`;
+}
+
+/** Finds, blind to case, JSON that may be a wrapper around a list of events. One that has no time of its own is. */
+export const wrapperPattern = (source: Source): string => `(?is)\\[\\s*\\{.*${timeKeyPattern(source)}`;
+
+const MONTH = anyCase('jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec');
+const SEPARATOR = '[-/., \\t\u00a0\u202f]+';
+/** Of a time that starts with its year: AM or PM, or an offset in another form than ISO's. */
+const UNTIDY_ENDING = `(${anyCase('[0-9 ](a|p)([.]?m[.]?)?(([-+ ]|z)[^"]*)?|(gmt|utc)[-+ ][^"]*')}|:[0-9]{2}([.,][0-9]+)? ?[-+][0-9](:[0-9]{2})?|[)])`;
+
+/** What lib/reading/mender.ts may give a plain spelling, by the end of the reason. A test holds the two together. */
+const UNTIDY_VALUES = {
+  'a (whole )?number': [
+    `[^"]*([0-9][,.'’\\s\u00a0\u2009\u202f][0-9]{3}|[0-9],|,[0-9]|[$€£¥₹₩₽₺₪฿−–(]|[0-9.]-)[^"]*`,
+    '[^"]*([A-Z]{3}|kr|zł|Kč|Fr)[^"A-Za-z]*[0-9][^"]*',
+    '[^"]*[0-9][^"A-Za-z]*([A-Z]{3}|kr|zł|Kč|Fr)[^"]*',
+    '[-+][\\s\u00a0]+[0-9.][^"]*',
+  ],
+  'a time': [
+    `[^"]*[0-9](${anyCase('st|nd|rd|th')})[^"]*[0-9][^"]*`,
+    `([^"]*[^"0-9])?[0-9]{1,2}${SEPARATOR}[0-9]{1,2}${SEPARATOR}[0-9]{4}[^"]*`,
+    `[^"]*((${MONTH})[^"]*[0-9]|[0-9][^"]*(${MONTH}))[^"]*`,
+    `[^"]*[0-9]{4}${SEPARATOR}[0-9]{1,2}${SEPARATOR}[0-9][^"]*${UNTIDY_ENDING}`,
+    `[^"]*[^"0-9][0-9]{4}${SEPARATOR}[0-9]{1,2}${SEPARATOR}[0-9][^"]*`,
+    '[0-9]{4}([ ,]|[-/.][0-9]{1,2}([ ,]|[-/.][0-9]{1,2}(,|:| at )))[^"]*',
+  ],
+  'true or false': [anyCase('on|off|[01][.]0')],
+};
+
 /** Finds the reasons for a reject that tidying its file may take away. */
 export const MAY_BE_MENDED = [
-  '^the line is not UTF-8',
-  `: "[^"]*([0-9][,.'’ \u00a0\u202f][0-9]{3}|[0-9],[0-9]|[$€£¥₹₩−(]|[A-Z]{3} ?[0-9]|[0-9] ?[A-Z]{3}|[0-9]-")[^"]*"? is not a (whole )?number$`,
-  ': "([0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{4}|[0-9]{1,2}[-/][A-Za-z]{3}[-/])[^"]*" is not a time$',
-  ': "(#N/A|None|none|-|NaT|<NA>|[Oo][NnFf]{1,2}|[01][.]0)" is not ',
+  `^(${NOT_UTF8}|${UNTIDY_LINE})`,
+  ...Object.entries(UNTIDY_VALUES).map(([expected, values]) => `: "(${values.join('|')})" is not ${expected}$`),
+  `: "(${anyCase('#n/a|none|nil|nat|<na>')}|\\\\[Nn]|[-–—])" is not `,
 ].join('|');
+
+/** Finds some of those that it cannot: a zone such as EST, and a day that does not exist in a clean spelling. */
+export const CANNOT_BE_MENDED = `: "(${['[^"]* [A-Z]{1,2}[SDE]T', ...SPELLED.map(({ source }) => source.slice(1, -1))].join('|')})" is not a time$`;

@@ -1,7 +1,9 @@
 import { isLanded } from '../definitions/landing';
 import type { Source } from '../definitions/model';
+import { HEAD_BYTES } from '../reading/bytes';
 import { isCsv, kindOf } from '../reading/file-kind';
 import { type CsvLayout, csvLayout, wantedNames } from '../reading/header';
+import { isObject, parseJson } from '../reading/json-text';
 import { markedEncoding } from '../reading/marks';
 
 /**
@@ -13,13 +15,12 @@ export type Layout =
   | { kind: 'tidy'; hasHeader?: boolean }
   | ({ kind: 'csv' } & CsvLayout);
 
-/** In an int column this can be one or a thousand, and an engine would take it for one. */
-const ROUND_THOUSAND = /(^|[,;\t|"])-?[1-9]\d{0,2}\.000(?=$|[,;\t|"])/m;
-
+/** Whether the first line is a record of its own. */
 function startsWithRecord(text: string): boolean {
   try {
-    return typeof JSON.parse(/^\s*(.*)/.exec(text)?.[1] ?? '') === 'object';
+    return isObject(parseJson(/^\s*([^\n]*)/.exec(text)?.[1] ?? ''));
   } catch {
+    // Tidying names the limit that it is over.
     return false;
   }
 }
@@ -37,6 +38,7 @@ export function layoutOf(source: Source, key: string, head: Buffer): Layout {
   if (!isCsv(kind, text))
     return { kind: text.trimStart()[0] === '[' ? 'json-array' : startsWithRecord(text) ? 'json-lines' : 'untidy' };
   const layout = csvLayout(text, wantedNames(source));
-  const isDoubtful = source.columns.some(({ type }) => type === 'int') && ROUND_THOUSAND.test(text);
-  return layout.hasTitle || isDoubtful ? { kind: 'untidy' } : { kind: 'csv', ...layout };
+  // A header that goes on past the head is not known yet.
+  const isCut = head.length >= HEAD_BYTES && !/[\r\n]/.test(text.trimStart());
+  return layout.hasTitle || isCut ? { kind: 'untidy' } : { kind: 'csv', ...layout };
 }

@@ -1,73 +1,140 @@
-import { pipeline } from 'node:stream';
-import { parse } from 'csv-parse';
+// Cuts CSV text into rows as DuckDB does. No library takes spaces around quotes in the same way.
 import { LIMITS } from '../definitions/limits';
-import { codeOf, messageOf } from '../errors';
-import { badFile, type NamedFile, recordTooLong } from './bytes';
+import { badFile, type NamedFile } from './bytes';
 import type { CsvLayout } from './header';
+import { isTooLong, OVER_LIMIT } from './limits';
 
-const ROWS_AT_ONCE = 1000;
+export interface CsvRow {
+  cells: string[];
+  /** As written, without its line end. */
+  text: string;
+}
 
-/** Also bounds a line of nothing but delimiters, which the parser's own limit does not count. */
-async function* below(
-  file: NamedFile,
-  texts: AsyncIterable<string>,
-  { linesAbove, delimiter }: CsvLayout,
-): AsyncIterable<string> {
-  let [left, start, lineLength, fields] = [linesAbove, '', 0, 0];
-  for await (const text of texts) {
-    const lastEnd = Math.max(text.lastIndexOf('\n'), text.lastIndexOf('\r'));
-    lineLength = lastEnd < 0 ? lineLength + text.length : text.length - lastEnd;
-    if (lineLength > LIMITS.recordBytes) throw recordTooLong(file);
-    fields = lastEnd < 0 ? fields + text.split(delimiter).length : 0;
-    if (fields > LIMITS.fieldsPerLine)
-      throw badFile(
-        file,
-        `has a line of over ${LIMITS.fieldsPerLine} fields, which is the limit. Put one record on each line.`,
-      );
-    start += text;
-    for (let end = /\r\n|\n|\r(?!$)/.exec(start); left > 0 && end; end = /\r\n|\n|\r(?!$)/.exec(start))
-      [start, left] = [start.slice(end.index + end[0].length), left - 1];
-    if (left > 0) continue;
-    // Some editors on Windows end a file with Ctrl-Z.
-    yield start.endsWith('\x1a') ? start.slice(0, -1) : start;
-    start = '';
+/** `end` is the place of the delimiter or line end after it. */
+interface Field {
+  value: string;
+  end: number;
+}
+
+const unescaped = (quoted: string): string => quoted.replace(/"( *)"/g, (_, spaces) => spaces || '"');
+
+export class CsvSplitter {
+  private text = '';
+  private isLast = false;
+  private count = 0;
+  private readonly fieldEnd: RegExp;
+
+  constructor(
+    private readonly file: Pick<NamedFile, 'key'>,
+    private readonly delimiter: string,
+  ) {
+    this.fieldEnd = new RegExp(`[\\r\\n${delimiter.replace(/\W/, '\\$&')}]`, 'g');
   }
+
+  private endFrom(start: number): number {
+    this.fieldEnd.lastIndex = start;
+    return this.fieldEnd.test(this.text) ? this.fieldEnd.lastIndex - 1 : this.text.length;
+  }
+
+  private neverCloses(): Error {
+    const place = this.count === 0 ? 'its header' : `record ${this.count}`;
+    return badFile(this.file, `has a quote in ${place} that never closes. Close or remove it.`);
+  }
+
+  /** Undefined where its closing quote is yet to come. */
+  private quoted(opening: number): Field | undefined {
+    const { text } = this;
+    for (let closing = text.indexOf('"', opening + 1); closing >= 0; ) {
+      let after = closing + 1;
+      while (text[after] === ' ' && this.delimiter !== ' ') after++;
+      if (text[after] === '"') {
+        closing = text.indexOf('"', after + 1);
+        continue;
+      }
+      const value = unescaped(text.slice(opening + 1, closing));
+      const end = this.endFrom(after);
+      if (end === after) return { value, end };
+      // Quotes that end no field are part of it, unless they have taken in the lines between them.
+      if (/[\r\n]/.test(value)) throw this.neverCloses();
+      return { value: `"${value}${text.slice(closing, end)}`, end };
+    }
+    if (this.isLast) throw this.neverCloses();
+    return undefined;
+  }
+
+  private field(start: number): Field | undefined {
+    const opening = this.text[start] === ' ' && this.delimiter !== ' ' ? start + 1 : start;
+    if (this.text[opening] === '"') return this.quoted(opening);
+    const end = this.endFrom(start);
+    return { value: this.text.slice(start, end), end };
+  }
+
+  /** Undefined where its end is yet to come. */
+  private row(start: number): CsvRow | undefined {
+    const cells: string[] = [];
+    for (let field = this.field(start); field; field = this.field(field.end + 1)) {
+      if (cells.push(field.value) > LIMITS.fieldsPerLine) throw badFile(this.file, OVER_LIMIT.fields);
+      if (field.end === this.text.length && !this.isLast) return undefined;
+      if (this.text[field.end] !== this.delimiter) return { cells, text: this.text.slice(start, field.end) };
+    }
+    return undefined;
+  }
+
+  /** The rows that this text completes, but for empty lines. */
+  *push(more: string, isLast: boolean): Iterable<CsvRow> {
+    this.text += more;
+    this.isLast = isLast;
+    // Some editors on Windows end a file with Ctrl-Z.
+    if (isLast && this.text.endsWith('\x1a')) this.text = this.text.slice(0, -1);
+    let start = 0;
+    while (start < this.text.length) {
+      const row = this.row(start);
+      if (isTooLong(row?.text ?? this.text.slice(start))) throw badFile(this.file, OVER_LIMIT.bytes);
+      if (!row) break;
+      start += row.text.length + 1;
+      if (row.text === '') continue;
+      this.count++;
+      yield row;
+    }
+    this.text = this.text.slice(start);
+  }
+}
+
+/** The text after so many lines. */
+export function below(text: string, lines: number): string {
+  return text.replace(new RegExp(`^(?:[^\\r\\n]*(?:\\r\\n|\\n|\\r(?!\\n))){${lines}}`), '');
 }
 
 /** A CSV file's rows from its header on, in batches. */
 export async function* csvRows(
   file: NamedFile,
   texts: AsyncIterable<string>,
-  layout: CsvLayout,
-): AsyncIterable<string[][]> {
-  const { delimiter } = layout;
-  const parser = parse({
-    delimiter,
-    record_delimiter: ['\r\n', '\n', '\r'],
-    relax_column_count: true,
-    relax_quotes: true,
-    skip_empty_lines: true,
-    max_record_size: LIMITS.recordBytes,
-  });
-  const neverCloses = (record: number): Error =>
-    badFile(file, `has a quote in record ${record} that never closes. Close or remove it.`);
-  let [rows, count]: [string[][], number] = [[], 0];
-  try {
-    for await (const row of pipeline(below(file, texts, layout), parser, () => {}) as AsyncIterable<string[]>) {
-      // The parser gives up on a quote at the next one that ends no field, and keeps the lines between as one value.
-      if (row.some((cell) => cell[0] === '"' && /[\r\n]/.test(cell) && cell.split(delimiter).length >= row.length))
-        throw neverCloses(count);
-      count++;
-      if (rows.push(row) < ROWS_AT_ONCE && parser.readableLength > 0) continue;
-      yield rows;
-      rows = [];
+  { delimiter, linesAbove }: CsvLayout,
+): AsyncIterable<CsvRow[]> {
+  const splitter = new CsvSplitter(file, delimiter);
+  let start: string | undefined = '';
+  for await (const text of texts) {
+    const rest: string = start === undefined ? text : below(start + text, linesAbove);
+    if (start !== undefined && linesAbove > 0 && rest.length === start.length + text.length) start = rest;
+    else {
+      start = undefined;
+      yield [...splitter.push(rest, false)];
     }
-  } catch (error) {
-    if (codeOf(error) === 'CSV_QUOTE_NOT_CLOSED') throw neverCloses(parser.info.records);
-    if (codeOf(error) === 'CSV_MAX_RECORD_SIZE') throw recordTooLong(file);
-    throw codeOf(error)?.startsWith('CSV_')
-      ? badFile(file, `cannot be read (${messageOf(error)}). Correct it, or remove it.`)
-      : error;
   }
-  yield rows;
+  yield [...splitter.push('', true)];
+}
+
+/** Whether a line is long enough to be over a limit. Looks at little more than one line in each 100 kB. */
+export async function hasLongLine(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<boolean> {
+  let length = 0;
+  for await (const chunk of chunks) {
+    for (let start = 0; start < chunk.length; ) {
+      const reach = chunk.subarray(start, start + LIMITS.fieldsPerLine - length);
+      const lineEnd = reach.lastIndexOf(10);
+      length = lineEnd < 0 ? length + reach.length : reach.length - lineEnd - 1;
+      if (length >= LIMITS.fieldsPerLine) return true;
+      start += reach.length;
+    }
+  }
+  return false;
 }

@@ -1,10 +1,6 @@
 // Firestore documents in their JSON form, as plain records.
+import { type Fields, isObject } from './json-text';
 import { narrowed, Rejected } from './values';
-
-type Fields = Record<string, unknown>;
-
-export const isObject = (value: unknown): value is Fields =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
 
 export const MANAGED_EXPORT = /\.(overall_)?export_metadata$|(^|\/)all_namespaces\/.*\/output-\d+$/;
 export const NEEDS_JSON =

@@ -1,6 +1,7 @@
 // Finds the header of a table that may have a title above it.
 import { parse } from 'csv-parse/sync';
 import type { Source } from '../definitions/model';
+import { below, CsvSplitter } from './csv-rows';
 
 export interface CsvLayout {
   delimiter: string;
@@ -13,20 +14,33 @@ export interface CsvLayout {
 export const MOST_ROWS_ABOVE = 50;
 const DELIMITERS = [',', '\t', ';', '|'];
 
-const simplified = (name: string): string => name.trim().replace(/\s+/g, ' ').toLowerCase();
+/** python/src/hindcast/spark/layout.py has the same class, since each language has its own idea of a space. */
+export const SPACES = '[\t-\r \u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000\ufeff]+';
+const ALL_SPACES = new RegExp(SPACES, 'g');
 
-/** Where a name is among a file's: as written or else blind to case and spacing, and the first of several. */
-export function findField(names: readonly string[], wanted: string): number {
-  const exact = names.indexOf(wanted);
-  return exact >= 0 ? exact : names.map(simplified).indexOf(simplified(wanted));
+/** A name without its case and spacing. */
+export const simplified = (name: string): string => name.replace(ALL_SPACES, ' ').trim().toLowerCase();
+
+/** Says where a name is among a file's: as written or else blind to case and spacing, and the first of several. */
+export function fieldFinder(names: readonly string[]): (wanted: string) => number {
+  const places = (keys: readonly string[]): Map<string, number> =>
+    new Map(keys.map((key, index) => [key, index] as const).reverse());
+  const exact = places(names);
+  let simple: Map<string, number> | undefined;
+  return (wanted) => {
+    if (!exact.has(wanted)) simple ??= places(names.map(simplified));
+    return exact.get(wanted) ?? simple?.get(simplified(wanted)) ?? -1;
+  };
 }
 
 /** Every name in a file that a source's columns can come from, column by column. */
 export const wantedNames = (source: Pick<Source, 'columns'> | undefined): string[][] =>
   source?.columns.map(({ from, fallbacks = [] }) => [from, ...fallbacks]) ?? [];
 
-export const countFound = (header: readonly string[], wanted: readonly string[][]): number =>
-  wanted.filter((names) => names.some((name) => findField(header, name) >= 0)).length;
+export function countFound(header: readonly string[], wanted: readonly string[][]): number {
+  const find = fieldFinder(header);
+  return wanted.filter((names) => names.some((name) => find(name) >= 0)).length;
+}
 
 const filled = (row: readonly unknown[]): number => row.filter((cell) => String(cell ?? '').trim() !== '').length;
 
@@ -45,10 +59,21 @@ export function headerRow(rows: readonly (readonly unknown[])[], wanted: readonl
 }
 
 function cellsOf(text: string, delimiter: string): string[] {
+  if (!text.includes('"')) return text.split(delimiter);
   try {
     return parse(text, { delimiter, to: 1, relax_quotes: true })[0] ?? [];
   } catch {
     return [];
+  }
+}
+
+/** The names as the rows will be read; undefined where they cannot be, which reading the rows explains. */
+function namesAt(text: string, { delimiter, linesAbove }: CsvLayout): string[] | undefined {
+  try {
+    const [first] = new CsvSplitter({ key: '' }, delimiter).push(below(text, linesAbove), true);
+    return first?.cells;
+  } catch {
+    return undefined;
   }
 }
 
@@ -77,5 +102,5 @@ export function csvLayout(text: string, wanted: readonly string[][]): CsvLayout 
   const atTop = best(1);
   const { score, ...layout } =
     wanted.length > 0 && countFound(atTop.header, wanted) === wanted.length ? atTop : best(MOST_ROWS_ABOVE);
-  return layout;
+  return layout.header.length > 0 ? { ...layout, header: namesAt(text, layout) ?? layout.header } : layout;
 }

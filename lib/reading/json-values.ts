@@ -1,6 +1,7 @@
 // Cuts JSON text into records without holding it whole: objects on lines or run together, pretty-printed or in an array.
 import { LIMITS } from '../definitions/limits';
 import { badFile, type NamedFile, recordTooLong } from './bytes';
+import { OVER_LIMIT } from './limits';
 
 const STRUCTURE = /["{}[\]\n\r]/g;
 const STRING_END = /["\\\n\r]/g;
@@ -43,17 +44,19 @@ export class JsonSplitter {
     else this.start = --this.at;
   }
 
-  /** In an object, a bracket can only follow a colon. Elsewhere it starts the record after one that was cut off. */
+  /** A bracket where no value can stand starts the record after one that was cut off. */
   private startsAnew(): boolean {
     let before = this.at - 2;
     while (before > this.start && this.text.charCodeAt(before) <= 32) before--;
-    return this.at - 1 > this.start && this.open.at(-1) !== '[' && this.text[before] !== ':';
+    const leadsToValue = this.open.at(-1) === '[' ? '[,' : ':';
+    return this.at - 1 > this.start && !leadsToValue.includes(this.text[before] ?? '');
   }
 
   private step(char: string): void {
     const { open } = this;
     if (char === '"') this.isInString = !this.isInString;
-    else if (char === '\\') this.at++;
+    // A record that is cut off in an escape still ends at its line.
+    else if (char === '\\') this.at += this.text[this.at] === '\n' ? 0 : 1;
     else if (char === '\n' || char === '\r') {
       if (this.isInString || open.length === 0) this.cut(this.at - 1);
     } else if (char === '}' || char === ']') {
@@ -67,8 +70,7 @@ export class JsonSplitter {
       OPENS_DOCUMENTS.test(this.text.slice(this.start, Math.min(this.at - 1, this.start + 200)))
     ) {
       [this.frame, this.start, this.open] = ['documents', -1, []];
-    } else if (open.push(char) > LIMITS.jsonDepth)
-      throw badFile(this.file, `nests more than ${LIMITS.jsonDepth} deep, which is the limit. Flatten it.`);
+    } else if (open.push(char) > LIMITS.jsonDepth) throw badFile(this.file, OVER_LIMIT.depth);
   }
 
   /** The pieces that this text completes. */

@@ -1,14 +1,13 @@
 // Gives untidy values their plain spelling. What a value can mean in two ways is decided by the rest of its file.
 import type { Source, SourceColumn } from '../definitions/model';
-import { DOUBLE, FALSE_WORDS, labelOf, mendedKey, TRUE_WORDS } from '../definitions/value-format';
-import { isObject } from './firestore';
-import { findField } from './header';
-import { fieldReader } from './json-events';
-import type { Fields } from './records';
+import { DOUBLE, FALSE_WORDS, labelOf, mendedKey, NO_NUMBER, TRUE_WORDS } from '../definitions/value-format';
+import { simplified } from './header';
+import { JsonFields } from './json-fields';
+import type { Fields } from './json-text';
 import { timeReader } from './times';
 import { type DecimalMark, writtenNumber } from './untidy-numbers';
 import { type DayOrder, writtenTime } from './untidy-times';
-import { Rejected, trimmed } from './values';
+import { Rejected, shown, trimmed } from './values';
 
 /** How one column is written in one file, as far as that is known. */
 export interface Habits {
@@ -58,12 +57,13 @@ class ColumnMender {
   }
 
   private refuse(text: string, problem: string): never {
-    throw new Rejected(`${labelOf(this.column)}: "${text.slice(0, 200)}" ${problem}`);
+    throw new Rejected(`${labelOf(this.column)}: "${shown(text)}" ${problem}`);
   }
 
-  private number(text: string): string {
+  private number(text: string, isTable: boolean): string {
     const isInt = this.column.type === 'int';
-    this.hasBareInts ||= !text.endsWith('.000');
+    // JSON comes from programs, for which 1.000 is one, and a stream reads it with no column to go by.
+    this.hasBareInts ||= isTable && !text.endsWith('.000') && !NO_NUMBER.includes(text.toLowerCase());
     if (/^-?\d+$/.test(text)) return text;
     const isPlain = IS_PLAIN.test(text);
     // The usual case, and one that only a dot explains.
@@ -106,10 +106,10 @@ class ColumnMender {
   }
 
   /** Throws `Rejected` for a value that the file does not decide. */
-  mend(text: string): string {
+  mend(text: string, isTable: boolean): string {
     const { type } = this.column;
     if (text.length <= 4 && NOTHING.test(text)) return 'NULL';
-    if (type !== 'boolean') return type === 'timestamp' ? this.time(text) : this.number(text);
+    if (type !== 'boolean') return type === 'timestamp' ? this.time(text) : this.number(text, isTable);
     const word = text.toLowerCase();
     return TRUE_WORDS.includes(word) || FALSE_WORDS.includes(word) || !Object.hasOwn(SWITCHES, word)
       ? text
@@ -117,50 +117,43 @@ class ColumnMender {
   }
 }
 
-/** A field whose keys are in another case, or have stray spaces. */
-const looseField = (record: Fields, from: string): unknown =>
-  [[from], from.split('.')]
-    .map((path) =>
-      path.reduce<unknown>(
-        (inner, key) => (isObject(inner) ? Object.values(inner)[findField(Object.keys(inner), key)] : undefined),
-        record,
-      ),
-    )
-    .find((value) => value !== undefined);
-
 export class Mender {
   private readonly columns: ColumnMender[];
-  private readonly fields: { from: string; read: (record: object) => unknown }[][];
+  private readonly fields: { from: string; isPlain: boolean; read: (record: object) => unknown }[][];
 
   /** `habits` are by column. */
   constructor(
     private readonly source: Source,
+    plainFields: readonly string[] = [],
     habits: readonly Habits[] = [],
   ) {
     this.columns = source.columns.map(
       (column, index) =>
         new ColumnMender(source, column, { ...habits[index], ...(source.decimal && { mark: source.decimal }) }),
     );
+    const finder = new JsonFields(source);
+    const plain = new Set(plainFields.map(simplified));
     this.fields = source.columns.map(({ from, fallbacks = [] }) =>
-      [from, ...fallbacks].map((name) => ({ from: name, read: fieldReader(name) })),
+      [from, ...fallbacks].map((name) => ({
+        from: name,
+        isPlain: plain.has(simplified(name)),
+        read: finder.reader(name),
+      })),
     );
   }
 
   /** Adds plain spellings beside the written ones. Returns the first reason that a value has none. */
-  mend(record: Fields): string | undefined {
+  mend(record: Fields, isTable: boolean): string | undefined {
     let problem: string | undefined;
     this.columns.forEach((mender, index) => {
-      for (const { from, read } of this.fields[index] ?? []) {
-        let value = read(record);
-        if (value === undefined) {
-          value = looseField(record, from);
-          if (value !== undefined) record[from] = value;
-        }
+      for (const { from, isPlain, read } of this.fields[index] ?? []) {
+        const value = read(record);
         mender.isFound ||= value !== undefined;
         const text = typeof value === 'string' ? trimmed(value) : undefined;
         if (value === undefined || value === null || text === '') continue;
         try {
-          const plain = text === undefined || mender.column.type === 'string' ? text : mender.mend(text);
+          const plain =
+            text === undefined || isPlain || mender.column.type === 'string' ? text : mender.mend(text, isTable);
           if (plain !== text) record[mendedKey(from, mender.column.type)] = plain;
         } catch (error) {
           if (!(error instanceof Rejected)) throw error;

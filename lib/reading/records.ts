@@ -1,19 +1,23 @@
 // The one way from any file of text or any workbook to its records.
 import { decode } from 'iconv-lite';
+import { grouped } from '../collections';
 import type { Source } from '../definitions/model';
 import { suggest } from '../definitions/suggest';
-import { parseRow } from '../json-rows';
+import { BLANK_LINE, NOT_AN_OBJECT } from '../definitions/value-format';
 import { badFile, type NamedFile, plainHead } from './bytes';
 import { csvRows } from './csv-rows';
 import { isCsv, kindOf } from './file-kind';
-import { documentReader, documentsIn, isObject, looksLikeDocument, pathOf } from './firestore';
-import { countFound, csvLayout, findField, headerRow, MOST_ROWS_ABOVE, wantedNames } from './header';
+import { documentReader, documentsIn, looksLikeDocument, pathOf } from './firestore';
+import { countFound, csvLayout, fieldFinder, headerRow, MOST_ROWS_ABOVE, wantedNames } from './header';
+import { parseRecord } from './json-events';
+import { type Fields, isObject } from './json-text';
 import { JsonSplitter } from './json-values';
+import { OVER_LIMIT, OverLimit } from './limits';
 import { encodingOf, textOf, WESTERN } from './text';
-import { Rejected } from './values';
+import { Rejected, shown } from './values';
 import { type Cell, Workbook } from './xlsx';
 
-export type Fields = Record<string, unknown>;
+export type { Fields };
 
 /** What could not be made into a record, with its text. */
 export class Unreadable {
@@ -26,7 +30,8 @@ export class Unreadable {
 export type RawRecord = Fields | Unreadable;
 
 /** How a file is read. Without columns, a table's header is found by its shape. */
-export type Reading = Pick<Source, 'name' | 'columns' | 'format' | 'encoding' | 'sheet' | 'documentPath'>;
+export type Reading = Pick<Source, 'name' | 'columns' | 'format' | 'encoding' | 'sheet' | 'documentPath'> &
+  Partial<Pick<Source, 'time'>>;
 
 export interface Observer {
   onProgress?(fraction: number): void;
@@ -36,51 +41,62 @@ export interface Observer {
   onHeader?(names: string[]): void;
 }
 
-/** The source's own spelling where it has one. A name that is empty or repeats gets its column's number. */
-function keysOf(header: readonly string[], reading: Reading): string[] {
-  const keys = header.map((name) => name.trim());
-  const own = new Map(
-    wantedNames(reading).flatMap((names) => names.map((name) => [findField(header, name), name] as const)),
-  );
-  return keys.map(
-    (key, index) =>
-      own.get(index) ??
-      (key === '' || keys.indexOf(key) < index || [...own.values()].includes(key)
-        ? `${key} #${index + 1}`.trim()
-        : key),
-  );
+/** A row of a table. One of a CSV file has its text. */
+interface Row {
+  cells: Cell[];
+  text?: string;
+}
+
+/**
+ * Each field's key and place. The key is the source's own spelling where it has one, and a name that is empty or repeats
+ * gets its column's number.
+ */
+function keysOf(header: readonly string[], reading: Reading): [key: string, index: number][] {
+  const wanted = new Set(wantedNames(reading).flat());
+  const own = grouped(wanted, fieldFinder(header));
+  const seen = new Set(['']);
+  return header.flatMap((name, index) => {
+    const key = name.trim();
+    const isTaken = seen.has(key) || wanted.has(key);
+    seen.add(key);
+    const keys = own.get(index) ?? [isTaken ? `${key} #${index + 1}`.trim() : key];
+    return keys.map((each): [string, number] => [each, index]);
+  });
+}
+
+const isEmpty = (cell: Cell): boolean => cell === null || (typeof cell === 'string' && cell.trim() === '');
+const IS_BLANK_LINE = new RegExp(BLANK_LINE);
+
+function rowReader(header: string[], keys: [string, number][]): (row: Row) => RawRecord[] {
+  const needed = header.findLastIndex((name) => name.trim() !== '') + 1;
+  return ({ cells, text }) => {
+    if (cells.every(isEmpty)) return [];
+    // Files that were joined end to end repeat their header.
+    if (header.every((name, index) => name === String(cells[index] ?? '').replace('\ufeff', ''))) return [];
+    if (text !== undefined && (cells.length < needed || !cells.slice(header.length).every(isEmpty))) {
+      const problem = `the line does not have the header's ${header.length} fields: ${shown(text)}`;
+      return IS_BLANK_LINE.test(text) ? [] : [new Unreadable(problem, text)];
+    }
+    const fields: Fields = {};
+    for (const [key, index] of keys) fields[key] = cells[index] ?? null;
+    return [fields];
+  };
 }
 
 async function* tableRecords(
-  batches: AsyncIterable<Cell[][]>,
+  batches: AsyncIterable<Row[]>,
   reading: Reading,
   observer: Observer,
-  delimiter?: string,
 ): AsyncIterable<RawRecord[]> {
-  let [header, keys]: [string[] | undefined, string[]] = [undefined, []];
-  const isEmpty = (cell: Cell): boolean => cell === null || (typeof cell === 'string' && cell.trim() === '');
-  const recordOf = (row: Cell[]): RawRecord[] => {
-    if (row.every(isEmpty)) return [];
-    if (!header) {
-      header = row.map((cell) => String(cell ?? ''));
-      keys = keysOf(header, reading);
-      observer.onHeader?.(keys);
-      return [];
-    }
-    // Files that were joined end to end repeat their header.
-    if (header.every((name, index) => name === String(row[index] ?? '').replace('\ufeff', ''))) return [];
-    const needed = delimiter ? header.findLastIndex((name) => name.trim() !== '') + 1 : 0;
-    if (delimiter && (row.length < needed || !row.slice(header.length).every(isEmpty))) {
-      const line = row.join(delimiter);
-      return [
-        new Unreadable(`the line does not have the header's ${header.length} fields: ${line.slice(0, 200)}`, line),
-      ];
-    }
-    const fields: Fields = {};
-    keys.forEach((key, index) => {
-      fields[key] = row[index] ?? null;
-    });
-    return [fields];
+  let read: ((row: Row) => RawRecord[]) | undefined;
+  const recordOf = (row: Row): RawRecord[] => {
+    if (read) return read(row);
+    if (row.cells.every(isEmpty)) return [];
+    const header = row.cells.map((cell) => String(cell ?? ''));
+    const keys = keysOf(header, reading);
+    observer.onHeader?.(keys.map(([key]) => key));
+    read = rowReader(header, keys);
+    return [];
   };
   for await (const rows of batches) yield rows.flatMap(recordOf);
 }
@@ -91,7 +107,7 @@ async function topRows(book: Workbook, sheet: string): Promise<Cell[][]> {
   return rows.slice(0, MOST_ROWS_ABOVE);
 }
 
-async function* sheetRows(file: NamedFile, reading: Reading, observer: Observer): AsyncIterable<Cell[][]> {
+async function* sheetRows(file: NamedFile, reading: Reading, observer: Observer): AsyncIterable<Row[]> {
   const book = await Workbook.open(file);
   try {
     const [names, wanted, setting] = [[...book.sheets.keys()], wantedNames(reading), `sources.${reading.name}.sheet`];
@@ -115,7 +131,7 @@ async function* sheetRows(file: NamedFile, reading: Reading, observer: Observer)
     if (next) observer.onNote?.(`Only the sheet "${best.name}" of ${file.key} was read. ${setting} chooses another.`);
     let left = best.above;
     for await (const rows of book.rows(best.name, observer.onProgress)) {
-      yield rows.slice(left);
+      yield rows.slice(left).map((cells) => ({ cells }));
       left = Math.max(0, left - rows.length);
     }
   } finally {
@@ -124,10 +140,12 @@ async function* sheetRows(file: NamedFile, reading: Reading, observer: Observer)
 }
 
 /** An API's answer: an object with fewer of the source's fields than the objects of its only list have. */
-function unwrapped(value: Fields, wanted: string[][]): unknown[] {
+function unwrapped(value: Fields, wanted: string[][], timeNames: string[][]): unknown[] {
   const lists = Object.values(value).filter((inner) => Array.isArray(inner) && isObject(inner[0])) as Fields[][];
   const [only] = lists;
   if (lists.length !== 1 || !only?.[0]) return [value];
+  const hasTime = (fields: Fields): boolean => countFound(Object.keys(fields), timeNames) > 0;
+  if (hasTime(value) && !hasTime(only[0])) return [value];
   const outer = wanted.map((names) => names.flatMap((name) => [name, name.split('.')[0] ?? '']));
   const found = (fields: Fields): number =>
     wanted.length > 0 ? countFound(Object.keys(fields), outer) : Object.keys(fields).length;
@@ -142,19 +160,21 @@ async function* jsonRecords(
 ): AsyncIterable<RawRecord[]> {
   const [splitter, wanted] = [new JsonSplitter(file), wantedNames(reading)];
   const readDocument = reading.format === 'firestore' ? documentReader(reading.documentPath) : undefined;
+  const timeNames = wantedNames({ columns: reading.columns.filter(({ name }) => name === reading.time) });
   let [count, stray] = [0, ''];
   const recordsOf = (text: string): RawRecord[] => {
-    const unreadable = (problem = 'the record is not one JSON object'): Unreadable => new Unreadable(problem, text);
-    let value: unknown;
+    const unreadable = (problem = NOT_AN_OBJECT): Unreadable => new Unreadable(problem, text);
+    let value: Fields | undefined;
     try {
-      // Python writes a missing number as NaN, which is no JSON.
-      value = parseRow(
-        text.includes('NaN')
-          ? text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|NaN/g, (token) => (token === 'NaN' ? 'null' : token))
-          : text,
-      );
-    } catch {}
-    if (!isObject(value)) return [unreadable()];
+      value = parseRecord(text, readDocument !== undefined);
+    } catch (error) {
+      throw error instanceof OverLimit ? badFile(file, OVER_LIMIT[error.limit]) : error;
+    }
+    if (!value) {
+      // A record that is cut off where a value was due has taken the next line for it.
+      const lines = text.split(/\n(?=\{)/);
+      return lines.length > 1 ? lines.flatMap(recordsOf) : [unreadable()];
+    }
     if (
       !readDocument &&
       count++ === 0 &&
@@ -163,7 +183,7 @@ async function* jsonRecords(
       !wanted.flat().some((name) => name.startsWith('fields'))
     )
       throw badFile(file, `holds Firestore documents. Set sources.${reading.name}.format to firestore.`);
-    if (!readDocument) return unwrapped(value, wanted).map((each) => (isObject(each) ? each : unreadable()));
+    if (!readDocument) return unwrapped(value, wanted, timeNames).map((each) => (isObject(each) ? each : unreadable()));
     return documentsIn(value).flatMap((document): RawRecord[] => {
       try {
         const record = readDocument(document);
@@ -202,5 +222,5 @@ export async function* recordsOf(
   const [start, texts] = [decode(head, encoding as 'utf-8'), textOf(file, encoding, observer.onProgress)];
   if (!isCsv(kind, start)) return yield* jsonRecords(file, texts, reading, observer);
   const layout = csvLayout(start, wantedNames(reading));
-  yield* tableRecords(csvRows(file, texts, layout), reading, observer, layout.delimiter);
+  yield* tableRecords(csvRows(file, texts, layout), reading, observer);
 }

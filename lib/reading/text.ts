@@ -1,5 +1,5 @@
 // Tells a text file's encoding, and decodes it.
-import { isAscii } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import { decode, encodingExists, getDecoder } from 'iconv-lite';
 import { HindcastError } from '../errors';
 import { badFile, bytesOf, type NamedFile } from './bytes';
@@ -8,6 +8,32 @@ import { markedEncoding } from './marks';
 export const WESTERN = 'windows-1252';
 /** What other code pages look like in the Western one: runs of accents, signs inside words, and unassigned bytes. */
 const NOT_WESTERN = /[^\0-\x7f\u00a0]{4}|[A-Za-z][¡-¬®-³µ¶¸-¿×÷][a-z]|\ufffd/;
+
+/** Stands for bytes that are not of the encoding. U+FFFD cannot, since valid text may hold it; this is no character. */
+export const UNDECODABLE = '\uffff';
+const REPLACEMENT_BYTES = '\xef\xbf\xbd';
+
+const marked = (text: string): string => text.replaceAll('\ufffd', UNDECODABLE);
+
+function fromUtf8(bytes: Buffer): string {
+  if (isUtf8(bytes)) return bytes.toString();
+  const pieces = bytes.toString('latin1').split(REPLACEMENT_BYTES);
+  return pieces.map((piece) => marked(Buffer.from(piece, 'latin1').toString())).join('\ufffd');
+}
+
+/** The same bytes, in chunks that end between the characters of UTF-8. */
+async function* inWholeCharacters(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const chunk of chunks) {
+    const bytes = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
+    const tail = bytes.subarray(-3);
+    const lead = tail.findLastIndex((byte) => byte >= 0xc0);
+    const end = lead < 0 ? bytes.length : bytes.length - tail.length + lead;
+    yield bytes.subarray(0, end);
+    rest = bytes.subarray(end);
+  }
+  yield rest;
+}
 
 /** `setting` names where the encoding can be given. A file that is mostly UTF-8 counts as that. */
 export async function encodingOf(
@@ -23,12 +49,11 @@ export async function encodingOf(
     );
   const known = markedEncoding(head) ?? given;
   if (known) return known;
-  const decoder = new TextDecoder();
   let [valid, invalid, oddity]: [number, number, string | undefined] = [0, 0, undefined];
-  for await (const chunk of bytesOf(file)) {
+  for await (const chunk of inWholeCharacters(bytesOf(file))) {
     if (isAscii(chunk)) continue;
-    const foreign = decoder.decode(chunk, { stream: true }).replace(/[\0-\x7f]+/g, '');
-    const good = foreign.replaceAll('\ufffd', '').length;
+    const foreign = fromUtf8(chunk).replace(/[\0-\x7f]+/g, '');
+    const good = foreign.replaceAll(UNDECODABLE, '').length;
     [valid, invalid] = [valid + good, invalid + foreign.length - good];
     if (good < foreign.length) oddity ??= NOT_WESTERN.exec(decode(chunk, WESTERN))?.[0];
   }
@@ -40,13 +65,22 @@ export async function encodingOf(
   );
 }
 
-/** Without a byte-order mark. A byte that is not of the encoding becomes U+FFFD. */
+/** Without a byte-order mark. A byte that is not of the encoding becomes `UNDECODABLE`. */
 export async function* textOf(
   file: NamedFile,
   encoding: string,
   onProgress?: (fraction: number) => void,
 ): AsyncIterable<string> {
+  const chunks = bytesOf(file, onProgress);
+  if (/^utf-?8$/i.test(encoding)) {
+    let isFirst = true;
+    for await (const chunk of inWholeCharacters(chunks)) {
+      yield isFirst ? fromUtf8(chunk).replace(/^\ufeff/, '') : fromUtf8(chunk);
+      isFirst &&= chunk.length === 0;
+    }
+    return;
+  }
   const decoder = getDecoder(encoding as Parameters<typeof getDecoder>[0]);
-  for await (const chunk of bytesOf(file, onProgress)) yield decoder.write(chunk);
-  yield decoder.end() ?? '';
+  for await (const chunk of chunks) yield marked(decoder.write(chunk));
+  yield marked(decoder.end() ?? '');
 }

@@ -9,12 +9,14 @@ import { pipeline } from 'node:stream/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { createGzip } from 'node:zlib';
 import type { Source } from '../definitions/model';
-import { PROBLEM_KEY } from '../definitions/value-format';
-import { stringifyRow } from '../json-rows';
+import { fieldsOf, NOT_UTF8, PROBLEM_KEY } from '../definitions/value-format';
 import type { NamedFile } from './bytes';
 import { recordReader } from './json-events';
+import { JsonFields } from './json-fields';
+import { type Fields, jsonText, recordText } from './json-text';
 import { type Habits, Mender } from './mender';
 import { type Observer, type RawRecord, recordsOf, Unreadable } from './records';
+import { UNDECODABLE } from './text';
 import { Rejected } from './values';
 
 export interface Tidied {
@@ -85,16 +87,18 @@ async function writeAll(
     notes: [],
   };
   const type = recordReader(source, true);
+  const finder = new JsonFields(source);
+  const fields = source.columns.flatMap((column) => fieldsOf(column, false)).map((from) => finder.reader(from));
   const lineOf = (raw: RawRecord): string => {
-    const record = raw instanceof Unreadable ? { _text: raw.text } : raw;
-    let problem = raw instanceof Unreadable ? raw.problem : mender.mend(record);
-    let line = stringifyRow(record);
-    if (
-      line.includes('\ufffd') &&
-      source.columns.some(({ from }) => String((record as Record<string, unknown>)[from]).includes('\ufffd'))
-    )
-      problem = 'the line is not UTF-8';
-    if (problem !== undefined) line = stringifyRow({ ...record, [PROBLEM_KEY]: problem });
+    const record: Fields = raw instanceof Unreadable ? { _text: raw.text } : raw;
+    let problem = raw instanceof Unreadable ? raw.problem : mender.mend(record, result.header !== undefined);
+    let line = recordText(record);
+    if (line.includes(UNDECODABLE) && fields.some((read) => jsonText(read(record) ?? null).includes(UNDECODABLE)))
+      problem = NOT_UTF8;
+    if (problem !== undefined) {
+      record[PROBLEM_KEY] = problem;
+      line = recordText(record);
+    }
     result.rows++;
     try {
       if (problem === undefined) type(record);
@@ -104,7 +108,7 @@ async function writeAll(
     }
     if (problem !== undefined && result.rejected++ === 0)
       [result.firstPosition, result.firstReason] = [result.rows, problem];
-    return `${line}\n`;
+    return `${line.replaceAll(UNDECODABLE, '\ufffd')}\n`;
   };
   const observer: Observer = {
     onProgress,
@@ -124,10 +128,14 @@ async function writeAll(
 }
 
 async function guessHabits(file: NamedFile, source: Source): Promise<Habits[]> {
-  const mender = new Mender(source);
+  const mender = new Mender(source, file.plainFields);
   let count = 0;
-  for await (const records of recordsOf(file, source)) {
-    for (const record of records) if (!(record instanceof Unreadable)) mender.mend(record);
+  let isTable = false;
+  const onHeader = (): void => {
+    isTable = true;
+  };
+  for await (const records of recordsOf(file, source, { onHeader })) {
+    for (const record of records) if (!(record instanceof Unreadable)) mender.mend(record, isTable);
     count += records.length;
     if (count >= RECORDS_TO_GUESS_FROM) break;
   }
@@ -142,9 +150,15 @@ export async function tidy(
   options: TidyOptions = {},
 ): Promise<Tidied> {
   const guessed = await guessHabits(file, source);
-  const mender = new Mender(source, guessed);
+  const mender = new Mender(source, file.plainFields, guessed);
   const first = await writeAll(file, source, mender, new Parts(prefix, options.partSize), options);
   if (isDeepStrictEqual(mender.habits, guessed)) return first;
   await Promise.all(first.parts.map((path) => rm(path)));
-  return writeAll(file, source, new Mender(source, mender.habits), new Parts(prefix, options.partSize), options);
+  return writeAll(
+    file,
+    source,
+    new Mender(source, file.plainFields, mender.habits),
+    new Parts(prefix, options.partSize),
+    options,
+  );
 }

@@ -1,6 +1,15 @@
 // Types the values of one record as lib/sql/read-values.ts does in an engine.
 import type { Source, SourceColumn } from '../definitions/model';
-import { DOUBLE, expectation, FALSE_WORDS, labelOf, NO_NUMBER, TRUE_WORDS } from '../definitions/value-format';
+import {
+  DOUBLE,
+  expectation,
+  FALSE_WORDS,
+  LONGEST_VALUE_SHOWN,
+  labelOf,
+  NO_NUMBER,
+  TRUE_WORDS,
+} from '../definitions/value-format';
+import { jsonText, stringOf } from './json-text';
 import { timeReader } from './times';
 
 /** A time is epoch milliseconds. An int is a bigint only where a number would round it. */
@@ -19,6 +28,10 @@ export function trimmed(text: string): string {
   return text.slice(start, end);
 }
 
+/** As much of a text as a reason shows, in whole characters, as the engines count them. */
+export const shown = (text: string): string =>
+  [...text.slice(0, 2 * LONGEST_VALUE_SHOWN)].slice(0, LONGEST_VALUE_SHOWN).join('');
+
 /** Undefined past 64 bits. */
 export function narrowed(value: bigint): number | bigint | undefined {
   if (BigInt.asIntN(64, value) !== value) return undefined;
@@ -31,8 +44,8 @@ function textReader({ type, format }: SourceColumn, zone: string): (text: string
       return (text) => text;
     case 'int':
       return (text) => {
-        const digits = /^([+-]?\d{1,40})(?:\.0*)?$/.exec(text)?.[1];
-        return digits === undefined ? undefined : narrowed(BigInt(digits));
+        const [, sign, digits] = /^([+-]?)0*(\d{1,19})(?:\.0*)?$/.exec(text) ?? [];
+        return digits === undefined ? undefined : narrowed(BigInt(sign + digits));
       };
     case 'double':
       return (text) => (IS_DOUBLE.test(text) && Number.isFinite(Number(text)) ? Number(text) + 0 : undefined);
@@ -48,6 +61,7 @@ function textReader({ type, format }: SourceColumn, zone: string): (text: string
 export function valueReader(source: Source, column: SourceColumn): (given: unknown) => Value {
   const { type, name } = column;
   const read = textReader(column, source.timezone);
+  const textOf = type === 'string' ? stringOf : jsonText;
   const typed = (given: unknown): Value => {
     if (given === undefined || given === null) return null;
     if (
@@ -55,15 +69,11 @@ export function valueReader(source: Source, column: SourceColumn): (given: unkno
       (type === 'double' ? Number.isFinite(given) : type === 'int' && Number.isSafeInteger(given))
     )
       return given + 0;
-    const text = trimmed(
-      typeof given === 'object'
-        ? JSON.stringify(given, (_, inner) => (typeof inner === 'bigint' ? Number(inner) : inner))
-        : String(given),
-    );
+    const text = typeof given === 'string' ? trimmed(given) : textOf(given);
     const value = text === '' ? null : read(text);
     if (value !== undefined) return value;
     if (NO_NUMBER.includes(text.toLowerCase())) return null;
-    throw new Rejected(`${labelOf(column)}: "${text.slice(0, 200)}" is not ${expectation(column)}`);
+    throw new Rejected(`${labelOf(column)}: "${shown(text)}" is not ${expectation(column)}`);
   };
   if (name !== source.time && !source.id.includes(name)) return typed;
   return (given) => {

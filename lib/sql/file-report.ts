@@ -1,6 +1,6 @@
 import { landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
-import { MAY_BE_MENDED } from '../definitions/value-format';
+import { CANNOT_BE_MENDED, MAY_BE_MENDED } from '../definitions/value-format';
 import type { Dialect, Sql } from './dialect';
 import { double, Steps, select, when } from './query';
 import { absentColumn } from './read-values';
@@ -41,12 +41,13 @@ export function compileFileReport(
     optional ? [] : [[name, absentColumn(i)] as const],
   );
   const first = `min(${when('_reason IS NOT NULL', dialect.struct({ position: '_position', reason: '_reason' }))})`;
+  const mayBeMended = `${dialect.matches('_reason', MAY_BE_MENDED)} AND NOT ${dialect.matches('_reason', CANNOT_BE_MENDED)}`;
   const counts = {
     _file: '_file',
     _rows: 'count(*)',
     _rejected: 'count(_reason)',
     _first: first,
-    _untidy: `min(${when(dialect.matches('_reason', MAY_BE_MENDED), '_reason')})`,
+    _untidy: `min(${when(mayBeMended, '_reason')})`,
     _has_header: 'bool_or(_has_header)',
     ...Object.fromEntries(required.map(([, absent]) => [absent, `bool_and(${absent})`])),
   };

@@ -42,7 +42,8 @@ const numberOf = (digits: Sql | undefined): Sql => (digits === undefined ? '0' :
 /** Null for a day that does not exist. */
 function dayMillis(dialect: Dialect, parts: Parts): Sql {
   const asText = (number: Sql): Sql => `CAST(${number} AS ${dialect.type('string')})`;
-  const year = parts('year') ?? asText(`(${numberOf(parts('shortYear'))} + ${100 - PIVOT_YEAR}) % 100 + 19${PIVOT_YEAR}`);
+  const year =
+    parts('year') ?? asText(`(${numberOf(parts('shortYear'))} + ${100 - PIVOT_YEAR}) % 100 + 19${PIVOT_YEAR}`);
   const name = parts('monthName');
   const names = dialect.text(`  ${MONTHS.map((month) => month.slice(0, 3)).join('')}`);
   const named = name && asText(dialect.quotient(`instr(${names}, lower(substr(${name}, 1, 3)))`, '3'));

@@ -1,5 +1,14 @@
 import type { Source, SourceColumn } from '../definitions/model';
-import { DOUBLE, expectation, FALSE_WORDS, labelOf, LONGEST_VALUE_SHOWN, NO_NUMBER, TRUE_WORDS, WHITESPACE } from '../definitions/value-format';
+import {
+  DOUBLE,
+  expectation,
+  FALSE_WORDS,
+  LONGEST_VALUE_SHOWN,
+  labelOf,
+  NO_NUMBER,
+  TRUE_WORDS,
+  WHITESPACE,
+} from '../definitions/value-format';
 import type { Dialect, Sql } from './dialect';
 import { finite, type Selection, Steps, select, unchanged, when } from './query';
 import { readMillis, toTimestamp } from './read-time';

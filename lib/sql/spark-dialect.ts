@@ -42,7 +42,8 @@ export const spark: Dialect = {
   localToUtc: (local, zone) => `to_utc_timestamp(${local}, ${text(zone)})`,
 
   matches: (value, pattern) => `regexp_like(${value}, ${regex(pattern)})`,
-  withGroups: (value, pattern, _count, body) => body((index) => `regexp_extract(${value}, ${regex(pattern)}, ${index})`),
+  withGroups: (value, pattern, _count, body) =>
+    body((index) => `regexp_extract(${value}, ${regex(pattern)}, ${index})`),
   trim: (value, characters) => `btrim(${value}, ${text(characters)})`,
 
   struct: (fields) => `named_struct(${Object.entries(fields).map(([key, value]) => `${text(key)}, ${value}`)})`,

@@ -1,9 +1,23 @@
 import type { NamedFile } from '../../reading/bytes';
+import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
+import { asDouble, type ParquetField, parquetFields, parquetText } from './parquet-fields';
 import { unreadable } from './parse-files';
-import { describeParquet, type ParquetField, parquetText } from './readers';
 import { exactPath, openDatabase, Session } from './session';
 import { unpack } from './unpack';
+
+const isDecimal = ({ type }: ParquetField): boolean => /^DECIMAL[^[]*$/.test(type);
+
+/** A field as JSON that reads as the same text. */
+function jsonValue(field: ParquetField): Sql {
+  const { type } = field;
+  const value = duckdb.name(field.name);
+  const text = parquetText(value, type, 'string');
+  // A number stays one, so that no habit of writing is looked for in it.
+  if (type === 'DOUBLE' || type === 'FLOAT')
+    return `CASE WHEN isfinite(${value}) THEN to_json(${asDouble(value, type)}) ELSE to_json(${text}) END`;
+  return isDecimal(field) || /^(TIME|DATE|BLOB)[^[]*$/.test(type) ? text : value;
+}
 
 /** Writes a Parquet file as JSON Lines in `scratch`, for the readers that take no Parquet. */
 export async function parquetAsLines(given: NamedFile, scratch: string): Promise<NamedFile> {
@@ -12,16 +26,12 @@ export async function parquetAsLines(given: NamedFile, scratch: string): Promise
   const session = await Session.open(database);
   const location = `${scratch}/parquet.jsonl`;
   try {
-    const fields = await session.rows<ParquetField>(describeParquet(file));
-    const values = fields.map(({ name, type }) => {
-      const value = duckdb.name(name);
-      // A number stays one, so that no habit of writing is looked for in it.
-      return `${/^(TIME|DATE|BLOB)[^[]*$/.test(type) ? parquetText(value, type) : /^(DOUBLE|FLOAT)$/.test(type) ? `CASE WHEN isfinite(${value}) THEN ${value} END` : value} AS ${value}`;
-    });
+    const fields = await parquetFields(session, file);
+    const values = fields.map((field) => `${jsonValue(field)} AS ${duckdb.name(field.name)}`);
     await session.run(
       `COPY (SELECT ${values.join(', ')} FROM read_parquet(${exactPath(file.location)}, hive_partitioning = false)) TO ${duckdb.text(location)} (FORMAT json)`,
     );
-    return { key: given.key, location };
+    return { key: given.key, location, plainFields: fields.filter(isDecimal).map(({ name }) => name) };
   } catch (error) {
     throw unreadable(file, error);
   } finally {

@@ -4,8 +4,10 @@ import pLimit from 'p-limit';
 import { groupBy } from '../../collections';
 import { LIMITS } from '../../definitions/limits';
 import type { Source } from '../../definitions/model';
+import { BLANK_LINE, LONGEST_VALUE_SHOWN, NOT_UTF8, UNTIDY_LINE } from '../../definitions/value-format';
 import { explain, HindcastError, messageOf, present } from '../../errors';
 import type { BronzeFile } from '../../lake/bronze';
+import { rawHead } from '../../reading/bytes';
 import { countFound, wantedNames } from '../../reading/header';
 import { tidy } from '../../reading/tidy';
 import type { Sql } from '../../sql/dialect';
@@ -14,7 +16,10 @@ import { compileFileReport, type FileReport } from '../../sql/file-report';
 import { absentColumn, compileTyping } from '../../sql/read-values';
 import { type Layout, layoutOf } from '../layout';
 import { removeScratch } from '../scratch';
-import { CSV_ERRORS, CSV_SCANS, describeParquet, type ParquetField, readCsv, readJson, readParquet } from './readers';
+import { TextInspector } from './inspect';
+import { type ParquetField, parquetFields } from './parquet-fields';
+import { type JsonFile, readJson } from './read-json';
+import { CSV_ERRORS, CSV_SCANS, readCsv, readParquet } from './readers';
 import { keyList, type Session } from './session';
 import { type PlainFile, unpack } from './unpack';
 
@@ -26,7 +31,7 @@ const UNPACKED_AT_ONCE = 3;
 interface Group {
   layout: Layout;
   fields: ParquetField[];
-  files: PlainFile[];
+  files: JsonFile[];
 }
 
 function batchesOf(files: readonly BronzeFile[]): BronzeFile[][] {
@@ -67,13 +72,16 @@ export class FileParser {
   readonly notes: string[] = [];
   /** The keys of the files that tidying can do nothing more for. */
   private readonly tidied = new Set<string>();
+  private readonly inspector: TextInspector;
   private count = 0;
 
   constructor(
     private readonly session: Session,
     private readonly source: Source,
     private readonly scratch: string,
-  ) {}
+  ) {
+    this.inspector = new TextInspector(source);
+  }
 
   /** Reads each file the quick way. One that then looks untidy is tidied, and read again. */
   async parse(files: readonly BronzeFile[], isFirstLoad: boolean): Promise<FileReport[]> {
@@ -125,11 +133,26 @@ export class FileParser {
     this.tidied.add(file.key);
     this.notes.push(...notes);
     this.noteHeader(file.key, header);
-    return {
-      layout: { kind: 'tidy', hasHeader: header.length > 0 },
-      fields: [],
-      files: [{ ...file, location: present(parts[0], 'the tidied file') }],
-    };
+    const layout: Layout = { kind: 'tidy', hasHeader: header.length > 0 };
+    const location = present(parts[0], 'the tidied file');
+    const tidied = { key: file.key, location, ...(await rawHead(location)) };
+    return { layout, fields: [], files: [{ ...tidied, survey: await this.inspector.inspect(tidied, layout) }] };
+  }
+
+  /** Undefined for a file with nothing in it. */
+  private async groupOf(file: PlainFile, mustTidy: boolean): Promise<Group | undefined> {
+    const layout = layoutOf(this.source, file.key, file.head);
+    if (layout.kind === 'untidy' || mustTidy) return this.tidy(file);
+    if (layout.kind === 'empty') return undefined;
+    const survey = await this.inspector.inspect(file, layout);
+    if (survey?.isUntidy) return this.tidy(file);
+    const fields =
+      layout.kind === 'parquet'
+        ? await parquetFields(this.session, file).catch((error) => Promise.reject(unreadable(file, error)))
+        : [];
+    if (layout.kind === 'parquet' || layout.kind === 'tidy') this.tidied.add(file.key);
+    this.noteHeader(file.key, layout.kind === 'csv' ? layout.header : fields.map(({ name }) => name));
+    return { layout, fields, files: [{ ...file, survey }] };
   }
 
   private async groupsOf(batch: readonly BronzeFile[], folder: string, mustTidy: boolean): Promise<Group[]> {
@@ -138,20 +161,8 @@ export class FileParser {
     const placed: Group[] = [];
     for (const outcome of outcomes) {
       if (outcome.status === 'rejected') throw outcome.reason;
-      const file = outcome.value;
-      const layout = layoutOf(this.source, file.key, file.head);
-      if (layout.kind === 'untidy' || mustTidy) placed.push(await this.tidy(file));
-      else if (layout.kind !== 'empty') {
-        const fields =
-          layout.kind === 'parquet'
-            ? await this.session
-                .rows<ParquetField>(describeParquet(file))
-                .catch((error) => Promise.reject(unreadable(file, error)))
-            : [];
-        if (layout.kind === 'parquet' || layout.kind === 'tidy') this.tidied.add(file.key);
-        this.noteHeader(file.key, layout.kind === 'csv' ? layout.header : fields.map(({ name }) => name));
-        placed.push({ layout, fields, files: [file] });
-      }
+      const group = await this.groupOf(outcome.value, mustTidy);
+      if (group) placed.push(group);
     }
     return groupBy(placed, ({ layout, fields }) => JSON.stringify([layout, fields])).map((same) => ({
       ...same[0],
@@ -171,14 +182,17 @@ export class FileParser {
       const typed = compileTyping(duckdb, this.source, this.recordsOf(group), ['_has_header']);
       await this.session.run(`INSERT INTO _records BY NAME (${typed})`);
     } catch (error) {
+      await this.session.run(`DROP TABLE IF EXISTS ${CSV_ERRORS}; DROP TABLE IF EXISTS ${CSV_SCANS}`);
       const [only] = files;
       if (only && files.length === 1) {
         const failure = unreadable(only, error);
         if (failure.kind !== 'input' || this.tidied.has(only.key)) throw failure;
         return this.read(await this.tidy(only));
       }
-      // DuckDB does not always name the file, so read them one by one until it shows itself.
-      for (const file of files) await this.read({ ...group, files: [file] });
+      // DuckDB does not always name the file, so read them by halves until it shows itself.
+      const half = files.length >> 1;
+      await this.read({ ...group, files: files.slice(0, half) });
+      await this.read({ ...group, files: files.slice(half) });
       return;
     }
     if (layout.kind === 'csv') await this.keepBrokenLines(files, layout);
@@ -201,11 +215,15 @@ export class FileParser {
         'input',
         `${file.key} has a quote on line ${fatal.line} that never closes. Close or remove it.`,
       );
+    // Tidying keeps stray quotes, and goes by no blank field at the end of a line or of the header.
+    const hasBlankEnd = layout.header.at(-1)?.trim() === '';
+    const isUntidy = `kind = 'UNQUOTED VALUE' OR ${hasBlankEnd} OR (kind = 'TOO MANY COLUMNS' AND regexp_matches(text, '[ \\t]"?[,;|\\t]*$'))`;
     await this.session.run(`
       INSERT INTO _broken SELECT file_id + ${this.count}, line - ${layout.linesAbove + 1},
-        CASE kind WHEN 'INVALID ENCODING' THEN 'the line is not UTF-8' WHEN 'UNQUOTED VALUE' THEN 'the line has a stray quote'
-          ELSE 'the line does not have the header''s ${layout.header.length} fields' END || ': ' || substr(text, 1, 200)
-      FROM ${lines} WHERE NOT regexp_matches(text, '^[\\s,;|]*$');
+        CASE WHEN kind = 'INVALID ENCODING' THEN '${NOT_UTF8}' WHEN ${isUntidy} THEN '${UNTIDY_LINE}'
+          ELSE 'the line does not have the header''s ${layout.header.length} fields' END
+        || ': ' || substr(text, 1, ${LONGEST_VALUE_SHOWN})
+      FROM ${lines} WHERE NOT ${duckdb.matches('text', BLANK_LINE)};
       DROP TABLE ${CSV_ERRORS}; DROP TABLE ${CSV_SCANS}`);
   }
 

@@ -4,10 +4,11 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { LIMITS } from '../../definitions/limits';
 import type { Source, SourceColumn } from '../../definitions/model';
+import { LATEST_MS } from '../../definitions/time-patterns';
 import { explain } from '../../errors';
 import type { BronzeFile } from '../../lake/bronze';
 import type { DataRef } from '../../planning/table-state';
-import { findField } from '../../reading/header';
+import { fieldFinder } from '../../reading/header';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { FileReport } from '../../sql/file-report';
@@ -16,47 +17,66 @@ import { absentColumn, compileTyping, textColumn } from '../../sql/read-values';
 import { statusOf } from '../../sql/silver';
 import { type Layout, layoutOf } from '../layout';
 import type { DataFiles } from './data-files';
-import { csvScan, describeParquet, type ParquetField, parquetText, paths } from './readers';
+import { TextInspector } from './inspect';
+import { type ParquetField, parquetFields, parquetText } from './parquet-fields';
+import { csvProblem, csvScan, paths } from './readers';
 import type { Session } from './session';
 import { type PlainFile, unpack } from './unpack';
 
 /** All the files are unpacked at once. */
 const MOST_UNPACKED_BYTES = 2 * 1024 ** 3;
 
+/** DuckDB copies a constant list for each batch of rows, so one list of all the files' keys would take quadratic time. */
+const FILES_PER_SCAN = 256;
+const MOST_SCANS = 500;
+
+/** What the files have in common. */
+interface Shape {
+  layout: Layout;
+  parquet: ParquetField[];
+}
+
 interface Scan {
+  /** Gives `_file`, and the fields. */
   from: Sql;
+  isCsv: boolean;
   /** By column of the source. */
   fields: { value: Sql; type: string }[];
 }
 
-function scanOf(
-  { columns }: Source,
-  files: readonly PlainFile[],
-  layout: Layout,
-  own: readonly ParquetField[],
-): Scan | undefined {
-  const names =
-    layout.kind === 'csv'
-      ? layout.header
-      : layout.kind === 'parquet'
-        ? own.map(({ name }) => name)
-        : [...new Set(columns.map(({ from }) => from))];
-  const places = columns.map(({ from }) => findField(names, from));
-  if (
-    places.includes(-1) ||
-    columns.some(({ from, fallbacks }) => fallbacks || (layout.kind === 'json-lines' && from.includes('.')))
-  )
-    return undefined;
+/** The names of the fields that are read as `c0`, `c1` and so on; undefined where a column is not simply one of them. */
+function namesOf({ columns }: Source, { layout, parquet }: Shape): string[] | undefined {
+  if (columns.some(({ fallbacks }) => fallbacks)) return undefined;
+  const wanted = [...new Set(columns.map(({ from }) => from))];
+  if (layout.kind === 'json-lines') return wanted.some((from) => from.includes('.')) ? undefined : wanted;
+  const names = layout.kind === 'csv' ? layout.header : parquet.map(({ name }) => name);
+  return wanted.map(fieldFinder(names)).includes(-1) ? undefined : names;
+}
+
+function readerOf(files: readonly PlainFile[], layout: Layout, names: readonly string[]): Sql {
+  if (layout.kind === 'csv') return csvScan(files, layout);
   const renamed = `_scan(${names.map((_, index) => `c${index}`).join(', ')})`;
+  if (layout.kind === 'parquet') return `read_parquet(${paths(files)}) ${renamed}`;
   const keys = names.map((name) => `${duckdb.text(name)}: 'VARCHAR'`).join(', ');
-  const from = {
-    csv: layout.kind === 'csv' && csvScan(files, layout),
-    parquet: `read_parquet(${paths(files)}) ${renamed}`,
-    'json-lines': `read_json(${paths(files)}, format = 'newline_delimited', records = true, columns = {${keys}}, compression = 'uncompressed', maximum_object_size = ${LIMITS.recordBytes}) ${renamed}`,
-  }[layout.kind as string];
-  return from
-    ? { from, fields: places.map((place) => ({ value: `c${place}`, type: own[place]?.type ?? 'VARCHAR' })) }
-    : undefined;
+  return `read_json(${paths(files)}, format = 'newline_delimited', records = true, columns = {${keys}},
+    compression = 'uncompressed', maximum_object_size = ${LIMITS.recordBytes}) ${renamed}`;
+}
+
+function scanOf({ columns }: Source, files: readonly PlainFile[], shape: Shape, names: readonly string[]): Scan {
+  const size = Math.max(FILES_PER_SCAN, Math.ceil(files.length / MOST_SCANS));
+  const scans: Sql[] = [];
+  for (let first = 0; first < files.length; first += size) {
+    const some = files.slice(first, first + size);
+    const keys = some.map(({ key }) => duckdb.text(key));
+    const key = keys.length === 1 ? keys[0] : `${duckdb.list(keys)}[CAST(file_index AS INT) + 1]`;
+    scans.push(`SELECT ${key} AS _file, * FROM ${readerOf(some, shape.layout, names)}`);
+  }
+  const places = columns.map(({ from }) => from).map(fieldFinder(names));
+  return {
+    from: `(${scans.join(' UNION ALL ')})`,
+    isCsv: shape.layout.kind === 'csv',
+    fields: places.map((place) => ({ value: `c${place}`, type: shape.parquet[place]?.type ?? 'VARCHAR' })),
+  };
 }
 
 /** A Parquet value that needs no way through text; undefined for any other. */
@@ -69,22 +89,21 @@ function asItIs(
   const usual = (test: Sql, result: Sql): Sql =>
     `CASE WHEN ${value} IS NULL OR ${test} THEN ${result} ELSE error('unusual') END`;
   if (type === 'double' && own === 'DOUBLE') return usual(`NOT isinf(${value})`, finite(value));
-  if (type !== 'timestamp' || own !== 'TIMESTAMP' || zone !== 'UTC' || format) return undefined;
+  const isUtc = own === 'TIMESTAMP WITH TIME ZONE' || (own === 'TIMESTAMP' && zone === 'UTC');
+  if (type !== 'timestamp' || !isUtc || format) return undefined;
   return usual(
-    `${value} BETWEEN TIMESTAMP '1970-01-01' AND TIMESTAMP '9999-12-31'`,
+    `isfinite(${value}) AND epoch_us(${value}) BETWEEN 0 AND ${LATEST_MS}000`,
     duckdb.fromMillis(`epoch_us(${value}) // 1000`),
   );
 }
 
-function compileRows(source: Source, files: readonly PlainFile[], { from, fields }: Scan, loadedAtMs: number): Sql {
+function compileRows(source: Source, { from, isCsv, fields }: Scan, loadedAtMs: number): Sql {
   const direct: Selection = {};
   const textual = source.columns.flatMap((column, index) => {
     const field = fields[index] ?? { value: 'NULL', type: '' };
     const value = asItIs(column, field, source.timezone);
     if (value) direct[duckdb.name(column.name)] = value;
-    return value
-      ? []
-      : [{ column, text: field.type === 'VARCHAR' ? field.value : parquetText(field.value, field.type) }];
+    return value ? [] : [{ column, text: parquetText(field.value, field.type, column.type) }];
   });
   const texts = textual.flatMap(({ text }, index) => [
     [textColumn(index), text],
@@ -92,9 +111,9 @@ function compileRows(source: Source, files: readonly PlainFile[], { from, fields
   ]);
   const records = select(
     {
-      _file: 'file_index',
+      _file: '_file',
       _blank: 'FALSE',
-      _problem: 'CAST(NULL AS VARCHAR)',
+      _problem: isCsv ? csvProblem(source, (index) => fields[index]?.value ?? 'NULL') : 'CAST(NULL AS VARCHAR)',
       ...direct,
       ...Object.fromEntries(texts),
     },
@@ -112,10 +131,7 @@ function compileRows(source: Source, files: readonly PlainFile[], { from, fields
   ].join(' AND ');
   const row = {
     ...unchanged(source.columns.map(({ name }) => duckdb.name(name))),
-    _file:
-      files.length === 1
-        ? duckdb.text(files[0]?.key ?? '')
-        : `${duckdb.list(files.map(({ key }) => duckdb.text(key)))}[CAST(_file AS INT) + 1]`,
+    _file: '_file',
     _loaded_at: duckdb.fromMillis(bigint(loadedAtMs)),
     dt: `CASE WHEN ${isGood} THEN CAST(${duckdb.name(source.time)} AS DATE) ELSE error('unusual') END`,
     _status: statusOf(duckdb, source),
@@ -128,25 +144,25 @@ async function commonScan(
   source: Source,
   load: readonly BronzeFile[],
   folder: string,
-): Promise<[PlainFile[], Scan] | undefined> {
+): Promise<Scan | undefined> {
   const files: PlainFile[] = [];
-  let first: [Layout, ParquetField[]] | undefined;
+  let first: Shape | undefined;
+  let names: string[] | undefined;
   let unpacked = 0;
+  const inspector = new TextInspector(source);
   for (const [index, given] of load.entries()) {
     const file = await unpack(given, join(folder, `${index}`));
     const layout = layoutOf(source, file.key, file.head);
-    const shape: typeof first = [
-      layout,
-      layout.kind === 'parquet' ? await session.rows<ParquetField>(describeParquet(file)) : [],
-    ];
+    const shape = { layout, parquet: layout.kind === 'parquet' ? await parquetFields(session, file) : [] };
     first ??= shape;
+    names ??= namesOf(source, shape);
     unpacked += file.location === given.location ? 0 : file.bytes;
-    if (!isDeepStrictEqual(shape, first) || unpacked > MOST_UNPACKED_BYTES || !scanOf(source, [file], ...shape))
-      return undefined;
+    if (!names || !isDeepStrictEqual(shape, first) || unpacked > MOST_UNPACKED_BYTES) return undefined;
+    const survey = await inspector.inspect(file, layout);
+    if (survey?.isRespelled || survey?.isUntidy || survey?.overLimit) return undefined;
     files.push({ ...file, head: Buffer.alloc(0) });
   }
-  const scan = first && scanOf(source, files, ...first);
-  return scan && [files, scan];
+  return first && names && scanOf(source, files, first, names);
 }
 
 /** Every row as silver would store it if no id repeated, and the files' reports; undefined where the usual load is needed. */
@@ -164,7 +180,7 @@ export async function quickLoad(
     // Events mostly arrive in order of time, which later spares them a sort.
     const data =
       common &&
-      (await output.write(session, compileRows(source, ...common, loadedAtMs), undefined, 'PRESERVE_ORDER true'));
+      (await output.write(session, compileRows(source, common, loadedAtMs), undefined, 'PRESERVE_ORDER true'));
     if (!data) return undefined;
     // A column that is null all through a file may be absent from it.
     const isFilled = source.columns.map(({ name }) => `count(${duckdb.name(name)}) > 0`).join(' AND ');

@@ -1,20 +1,21 @@
-// One query for each layout, giving the records that lib/sql/read-values.ts describes.
+// The queries that give the records of CSV and Parquet files, as lib/sql/read-values.ts describes them.
 import { LIMITS } from '../../definitions/limits';
 import type { Source } from '../../definitions/model';
-import { fieldsOf, PROBLEM_KEY } from '../../definitions/value-format';
-import { findField } from '../../reading/header';
+import type { ScalarType } from '../../definitions/types';
+import { fieldsOf, UNTIDY_LINE, WHITESPACE } from '../../definitions/value-format';
+import { fieldFinder, SPACES, simplified } from '../../reading/header';
+import { JsonFields } from '../../reading/json-fields';
 import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { type Selection, select, when } from '../../sql/query';
 import { absentColumn, textColumn } from '../../sql/read-values';
+import { doubtfulColumns, isRoundThousand } from '../../sql/round-thousands';
 import type { Layout } from '../layout';
+import { type ParquetField, parquetText } from './parquet-fields';
 import { exactPath } from './session';
 import type { PlainFile } from './unpack';
 
-export interface ParquetField {
-  name: string;
-  type: string;
-}
+const NO_TEXT = 'CAST(NULL AS VARCHAR)';
 
 /** DuckDB fills this table with the lines that are not CSV. */
 export const CSV_ERRORS = '_csv_errors';
@@ -23,26 +24,29 @@ export const CSV_SCANS = '_csv_scans';
 export const paths = (files: readonly PlainFile[]): Sql =>
   `[${files.map(({ location }) => exactPath(location)).join(', ')}], hive_partitioning = false`;
 
-function records(
-  source: Source,
-  own: Selection,
-  from: Sql,
-  field: (from: string) => { text: Sql; absent: Sql } | undefined,
-  isTidy = false,
-): Sql {
-  const fields = source.columns.flatMap((column, index) => {
-    const found = fieldsOf(column, isTidy).flatMap((from) => field(from) ?? []);
-    const firstValue = `coalesce(${[...found.map((each) => `nullif(trim(${each.text}), '')`), 'CAST(NULL AS VARCHAR)'].join(', ')})`;
-    const { text, absent } = (found.length === 1 && found[0]) || {
-      text: firstValue,
-      absent: ['TRUE', ...found.map((each) => `(${each.absent})`)].join(' AND '),
-    };
+/** A field's text for a column of this type, where a record can have any, and whether the record lacks the field. */
+export type FieldReader = (from: string, type: ScalarType) => { text?: Sql; absent: Sql };
+
+const NO_FIELD = { absent: 'TRUE' };
+
+/** The text of each of the source's columns, and whether it is absent. */
+export function fieldColumns(source: Source, field: FieldReader, isTidy = false): Selection {
+  const columns = source.columns.flatMap((column, index) => {
+    const fields = fieldsOf(column, isTidy).map((from) => field(from, column.type));
+    const texts = fields.flatMap(({ text }) => text ?? []);
+    const values = texts.map((text) => `nullif(${duckdb.trim(text, WHITESPACE)}, '')`);
     return [
-      [textColumn(index), text],
-      [absentColumn(index), absent],
+      [textColumn(index), texts.length > 1 ? `coalesce(${values.join(', ')})` : (texts[0] ?? NO_TEXT)],
+      [absentColumn(index), fields.map(({ absent }) => `(${absent})`).join(' AND ')],
     ];
   });
-  return select({ _problem: 'CAST(NULL AS VARCHAR)', ...own, ...Object.fromEntries(fields) }, from);
+  return Object.fromEntries(columns);
+}
+
+/** The `_problem` of a CSV record that only tidying can read, given the text of each column. */
+export function csvProblem(source: Source, textOf: (index: number) => Sql): Sql {
+  const tests = doubtfulColumns(source).map((index) => isRoundThousand(duckdb, textOf(index)));
+  return tests.length > 0 ? when(tests.join(' OR '), duckdb.text(UNTIDY_LINE)) : NO_TEXT;
 }
 
 /** Its fields are `c0`, `c1` and so on, as text. */
@@ -69,68 +73,39 @@ export function readCsv(
     `, store_rejects = true, rejects_table = '${CSV_ERRORS}', rejects_scan = '${CSV_SCANS}'`,
   );
   const blank = fields.map((field) => `(${field} IS NULL OR (${field} < '!' AND trim(${field}, e' \\t') = ''))`);
-  const own = { _file: `file_index + ${first}`, _blank: blank.join(' AND '), _has_header: 'TRUE' };
-  return records(source, own, scan, (from) => {
-    const text = fields[findField(layout.header, from)];
-    return text === undefined ? undefined : { text, absent: 'FALSE' };
-  });
-}
-
-/** A name with dots is a key of its own or else a path. */
-function pointers(from: string): Sql[] {
-  const pointer = (keys: string[]): Sql =>
-    duckdb.text(keys.map((key) => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`).join(''));
-  return from.includes('.') ? [pointer([from]), pointer(from.split('.'))] : [pointer([from])];
-}
-
-export function readJson(source: Source, files: readonly PlainFile[], first: number, layout: Layout): Sql {
-  const [isArray, isTidy] = [layout.kind === 'json-array', layout.kind === 'tidy'];
-  const wanted = [
-    ...new Set(
-      [...(isTidy ? [PROBLEM_KEY] : []), ...source.columns.flatMap((column) => fieldsOf(column, isTidy))].flatMap(
-        pointers,
-      ),
-    ),
-  ];
-  const scan = `read_json_objects(${paths(files)}, compression = 'uncompressed', maximum_object_size = ${LIMITS.recordBytes},
-    ${isArray ? "format = 'array'" : "format = 'newline_delimited', ignore_errors = true"})`;
-  const extracted = `(SELECT file_index AS _index, json, starts_with(json, '{') AS _is_object,
-    json_extract_string(json, [${wanted.join(', ')}]) AS _values FROM ${scan})`;
-  const own = {
-    _file: `_index + ${first}`,
-    _problem: isTidy ? '_values[1]' : when('_is_object IS NOT TRUE', "'the record is not one JSON object'"),
-    _blank: 'FALSE',
-    _has_header: layout.kind === 'tidy' && layout.hasHeader ? 'TRUE' : 'FALSE',
-  };
-  return records(
-    source,
-    own,
-    extracted,
-    (from) => {
-      const text = `coalesce(${pointers(from).map((pointer) => `_values[${wanted.indexOf(pointer) + 1}]`)})`;
-      const exists = pointers(from).map((pointer) => `json_exists(json, ${pointer})`);
-      return {
-        text,
-        absent: `CASE WHEN ${text} IS NOT NULL THEN FALSE WHEN _is_object${isTidy ? ' AND _values[1] IS NULL' : ''} THEN NOT (${exists.join(' OR ')}) END`,
-      };
-    },
-    isTidy,
+  // Files that were joined end to end repeat their header.
+  const repeats = layout.header.map(
+    (name, index) => `coalesce(c${index}, '') IN (${duckdb.text(name)}, ${duckdb.text(`\ufeff${name}`)})`,
   );
+  const find = fieldFinder(layout.header);
+  const texts = fieldColumns(source, (from) =>
+    find(from) < 0 ? NO_FIELD : { text: `c${find(from)}`, absent: 'FALSE' },
+  );
+  const own = {
+    _file: `file_index + ${first}`,
+    _blank: `(${blank.join(' AND ')}) OR (${repeats.join(' AND ')})`,
+    _has_header: 'TRUE',
+    _problem: csvProblem(source, (index) => texts[textColumn(index)] ?? NO_TEXT),
+  };
+  return select({ ...own, ...texts }, scan);
 }
 
-/** The query that gives a file's fields. */
-export const describeParquet = (file: PlainFile): Sql =>
-  `SELECT column_name AS name, column_type AS type FROM (DESCRIBE FROM read_parquet(${paths([file])}))`;
+export const pointer = (keys: readonly string[]): Sql =>
+  duckdb.text(keys.map((key) => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`).join(''));
 
-export function parquetText(value: Sql, type: string): Sql {
-  if (type === 'BLOB') return `decode(${value})`;
-  if (/^(STRUCT|MAP)|\]$/.test(type)) return `CAST(to_json(${value}) AS VARCHAR)`;
-  const text = `CAST(${value} AS VARCHAR)`;
-  if (type === 'TIMESTAMP WITH TIME ZONE')
-    return `replace(CAST(CAST(${value} AS TIMESTAMP) AS VARCHAR), ' ', 'T') || 'Z'`;
-  if (type === 'DATE') return `${text} || 'T00:00:00'`;
-  return type.startsWith('TIMESTAMP') ? `replace(${text}, ' ', 'T')` : text;
+/** What a JSON value holds under a name, by the rule of lib/reading/json-fields.ts. */
+function inside(json: Sql, name: string, taken: readonly string[]): Sql {
+  const simple = `lower(trim(regexp_replace(_key, ${duckdb.text(SPACES)}, ' ', 'g'), ' '))`;
+  const others = taken.filter((other) => simplified(other) === simplified(name)).map(duckdb.text);
+  const isLike = `${simple} = ${duckdb.text(simplified(name))} AND _key NOT IN (${others.join(', ')})`;
+  const respelled = `list_min(list_filter(json_keys(_json), lambda _key: ${isLike}))`;
+  const place = `'/' || replace(replace(${respelled}, '~', '~0'), '/', '~1')`;
+  const value = `coalesce(json_extract(_json, ${pointer([name])}), json_extract(_json, ${place}))`;
+  return `list_transform([${json}], lambda _json: ${value})[1]`;
 }
+
+/** A very large or small fraction comes with an exponent, as it does from a field of its own. */
+export const jsonAsString = (json: Sql): Sql => `json_transform(json_object('v', ${json}), '{"v": "VARCHAR"}').v`;
 
 /** Fields are renamed by position, so that none can be taken for a column of ours. */
 export function readParquet(
@@ -143,14 +118,17 @@ export function readParquet(
   const names = fields.map(({ name }) => name);
   const scan = `read_parquet(${paths(files)}) _scan(${columns.join(', ')})`;
   const blank = columns.map((column) => `${column} IS NULL`).join(' AND ');
-  const own = { _file: `file_index + ${first}`, _blank: blank, _has_header: 'TRUE' };
-  return records(source, own, scan, (from) => {
-    const whole = findField(names, from);
-    if (whole >= 0) return { text: parquetText(`c${whole}`, fields[whole]?.type ?? ''), absent: 'FALSE' };
+  const own = { _file: `file_index + ${first}`, _blank: blank, _has_header: 'TRUE', _problem: NO_TEXT };
+  const find = fieldFinder(names);
+  const taken = [...new JsonFields(source).names];
+  const texts = fieldColumns(source, (from, type) => {
+    const whole = find(from);
+    if (whole >= 0) return { text: parquetText(`c${whole}`, fields[whole]?.type ?? '', type), absent: 'FALSE' };
     const [outer = '', ...inner] = from.split('.');
-    const parent = findField(names, outer);
-    if (parent < 0) return undefined;
-    const [json, pointer] = [`to_json(c${parent})`, pointers(inner.join('.')).at(-1)];
-    return { text: `json_extract_string(${json}, ${pointer})`, absent: `NOT json_exists(${json}, ${pointer})` };
+    if (find(outer) < 0) return NO_FIELD;
+    const json = inner.reduce((above, name) => inside(above, name, taken), `to_json(c${find(outer)})`);
+    const text = type === 'string' ? jsonAsString(json) : `json_extract_string(${json}, '$')`;
+    return { text, absent: `${json} IS NULL` };
   });
+  return select({ ...own, ...texts }, scan);
 }

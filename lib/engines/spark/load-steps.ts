@@ -2,14 +2,19 @@
 // The ledger names a snapshot of each, which makes the three commits one.
 import { isLanded, landedPattern, useImport } from '../../definitions/landing';
 import { LIMITS } from '../../definitions/limits';
+import type { Source } from '../../definitions/model';
 import type { Column } from '../../definitions/types';
-import { fieldsOf } from '../../definitions/value-format';
+import { fieldsOf, LOOSE_LINE, timeKeyPattern, wrapperPattern } from '../../definitions/value-format';
 import type { Day } from '../../planning/days';
 import type { SourceState } from '../../planning/table-state';
 import { badFile } from '../../reading/bytes';
+import { JsonFields } from '../../reading/json-fields';
+import { type Limit, OVER_LIMIT, STREAMED_OVER_LIMIT } from '../../reading/limits';
 import type { Sql } from '../../sql/dialect';
 import { compileFileReport, type FileReport } from '../../sql/file-report';
+import { select } from '../../sql/query';
 import { compileTyping } from '../../sql/read-values';
+import { clues, compileUndecided, doubtfulColumns, reasonWithThousands } from '../../sql/round-thousands';
 import {
   compileDayReport,
   compileMerge,
@@ -64,6 +69,31 @@ const positioned = (typed: Sql): Sql => `SELECT /*+ BROADCAST(_b) */ _t.*, _orde
 const landedLayout = (key: string): 'tidy' | 'json-lines' | undefined =>
   isLanded(key, 'import') ? 'tidy' : isLanded(key, 'stream') ? 'json-lines' : undefined;
 
+const limitOf = (limit: Limit, most: number) => ({
+  most,
+  refusal: OVER_LIMIT[limit],
+  reason: STREAMED_OVER_LIMIT[limit],
+});
+
+/** The steps that type the view `records<n>` as `typed<n>`. */
+function typingSteps(source: Source, n: number): Step[] {
+  const carried = ['_has_header', '_block', '_order'];
+  if (doubtfulColumns(source).length === 0) {
+    const sql = compileTyping(spark, source, `SELECT * FROM records${n}`, carried);
+    return [{ op: 'view', name: `typed${n}`, sql, keep: true }];
+  }
+  const added = clues(spark, source);
+  const records = select({ '*': '*', ...added }, `records${n}`);
+  const decided = `SELECT /*+ BROADCAST(_u) */ _t.* EXCEPT (_reason), ${reasonWithThousands(spark, source)} AS _reason
+    FROM read${n} _t LEFT JOIN undecided${n} _u ON _t._file = _u._file`;
+  const read = compileTyping(spark, source, records, [...carried, ...Object.keys(added)]);
+  return [
+    { op: 'view', name: `read${n}`, sql: read, keep: true },
+    { op: 'view', name: `undecided${n}`, sql: compileUndecided(source, `read${n}`), keep: true },
+    { op: 'view', name: `typed${n}`, sql: decided },
+  ];
+}
+
 function readSteps(job: LoadJob, n: number): Step[] {
   const { source, load } = job;
   const needsTidying = source.encoding ?? source.sheet ?? (source.decimal === ',' || source.format === 'xlsx');
@@ -75,7 +105,6 @@ function readSteps(job: LoadJob, n: number): Step[] {
       raw,
       `needs sources.${source.name}'s format, encoding, decimal or sheet, which Spark cannot go by. ${useImport(source.name)}`,
     );
-  const carried = ['_has_header', '_block', '_order'];
   return [
     {
       op: 'files',
@@ -91,13 +120,20 @@ function readSteps(job: LoadJob, n: number): Step[] {
       format: source.format,
       recordBytes: LIMITS.recordBytes,
       advice: useImport(source.name),
+      types: source.columns.map(({ type }) => type),
+      names: [...new JsonFields(source).names],
+      limits: {
+        bytes: limitOf('bytes', LIMITS.recordBytes),
+        fields: limitOf('fields', LIMITS.fieldsPerLine),
+        depth: limitOf('depth', LIMITS.jsonDepth),
+      },
+      looseEvent: `(?diu)^(?=.*(${timeKeyPattern(source)})).*?(${LOOSE_LINE})`,
+      wrapper: {
+        pattern: wrapperPattern(source),
+        timeIndex: source.columns.findIndex(({ name }) => name === source.time),
+      },
     },
-    {
-      op: 'view',
-      name: `typed${n}`,
-      sql: compileTyping(spark, source, `SELECT * FROM records${n}`, carried),
-      keep: true,
-    },
+    ...typingSteps(source, n),
     { op: 'view', name: `parsed${n}`, sql: positioned(`typed${n}`) },
     {
       op: 'report',

@@ -1,7 +1,8 @@
 // What TypeScript hands to the Python runner, and what comes back. Both are JSON files.
-import type { FileFormat } from '../../definitions/types';
+import type { FileFormat, ScalarType } from '../../definitions/types';
 import { explain, HindcastError } from '../../errors';
 import type { DataRef } from '../../planning/table-state';
+import { type Limit, OVER_LIMIT } from '../../reading/limits';
 import type { Sql } from '../../sql/dialect';
 import { type Catalog, catalogSettings } from './catalog';
 
@@ -20,6 +21,16 @@ export type Step =
       advice: string;
       format?: FileFormat;
       recordBytes: number;
+      /** By column. */
+      types: ScalarType[];
+      /** The keys that stand for no other, whatever their case. */
+      names: string[];
+      /** A file with a record over one gets the `refusal`, and a stream's record is rejected for the `reason`. */
+      limits: Record<Limit, { most: number; refusal: string; reason: string }>;
+      /** Finds a line that is not one JSON object, but in which tidying may find an event. */
+      looseEvent: string;
+      /** Finds a record that, where its column at `timeIndex` is null, wraps a list of events. */
+      wrapper: { pattern: string; timeIndex: number };
     }
   /** `keep` holds its rows on the executors, and `checkpoint` as Parquet under the plan's `checkpoints`. */
   | { op: 'view'; name: string; sql: Sql; keep?: boolean; checkpoint?: boolean }
@@ -136,6 +147,10 @@ function sparkError(text: string, log: string | undefined): HindcastError {
   if (file && /EOFException|end of input stream|ZipException|invalid (distance|block|code)|CRC/i.test(text)) {
     return new HindcastError('input', `${file} is a cut-off or damaged gzip file. Copy it again, or remove it.`);
   }
+  if (file && /TextParsingException.*ArrayIndexOutOfBounds/.test(text))
+    return new HindcastError('input', `${file} ${OVER_LIMIT.fields}`);
+  if (file && /TextParsingException.*exceeds the maximum number of characters/.test(text))
+    return new HindcastError('input', `${file} ${OVER_LIMIT.bytes}`);
   const lines = text.split('\n').filter((line) => line.trim() && !line.startsWith('An error occurred while calling'));
   // A lost executor is named far into a long line, and explains whatever follows it.
   const lost = /(OutOfMemoryError|ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed).*/.exec(text)?.[0];

@@ -1,7 +1,7 @@
 // What the fields of sample files look like.
 import type { ScalarType } from '../../definitions/types';
 import { NO_NUMBER } from '../../definitions/value-format';
-import { isObject } from '../../reading/firestore';
+import { isObject } from '../../reading/json-text';
 import type { Fields } from '../../reading/records';
 import { timeReader } from '../../reading/times';
 import { writtenNumber } from '../../reading/untidy-numbers';

@@ -4,13 +4,15 @@ import csv
 import io
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from .storage import Storage
 
 HEAD_BYTES = 256 * 1024
 DELIMITERS = ",\t;|"
+#: As in lib/reading/header.ts.
+SPACES = "[\t-\r \u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000\ufeff]+"
 EXTENSIONS = {"csv": "csv|tsv", "json": "json|jsonl|ndjson", "parquet": "parquet|pq"}
 
 #: Marks a message as one about the user's files, also where it passes through the JVM.
@@ -32,25 +34,31 @@ class Layout:
     schema: str = ""
 
 
-def find_field(names: Sequence[str], wanted: str) -> int | None:
-    """Where a name is among a file's: as written or else blind to case and spacing, and the first of several."""
-    if wanted in names:
-        return names.index(wanted)
-    simple = [" ".join(name.split()).lower() for name in (*names, wanted)]
-    index = simple.index(simple[-1])
-    return index if index < len(names) else None
+def simplified(name: str) -> str:
+    """A name without its case and spacing."""
+    return re.sub(SPACES, " ", name).strip(" ").lower()
+
+
+def field_finder(names: Sequence[str]) -> Callable[[str], int | None]:
+    """Says where a name is among a file's: as written or else blind to case and spacing, and the first of several."""
+    last_first = list(enumerate(names))[::-1]
+    exact = {name: index for index, name in last_first}
+    simple = {simplified(name): index for index, name in last_first}
+    return lambda wanted: exact.get(wanted, simple.get(simplified(wanted)))
 
 
 def _csv_layout(text: str, fields: Sequence[str]) -> Layout:
     def under(delimiter: str) -> Layout:
         try:
-            header = next(csv.reader(io.StringIO(text.lstrip("\r\n"), newline=""), delimiter=delimiter), [])
+            lines = io.StringIO(text.lstrip("\r\n"), newline="")
+            header = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), [])
         except csv.Error:
             header = []
         return Layout("csv", delimiter, tuple(header))
 
     def score(layout: Layout) -> tuple[int, int]:
-        return sum(find_field(layout.header, field) is not None for field in fields), len(layout.header)
+        find = field_finder(layout.header)
+        return sum(find(field) is not None for field in fields), len(layout.header)
 
     return max(map(under, DELIMITERS), key=score)
 
@@ -91,9 +99,7 @@ def layout_of(
     if not first:
         return Layout("empty")
     if named == "csv" or (named is None and first not in "{["):
-        layout = _csv_layout(text, fields)
-        # Where ; parts the fields, a point may well part the thousands.
-        if layout.delimiter == ";" and re.search(r"(^|;)-?[1-9]\d{0,2}\.000(;|\r?$)", text, re.M):
-            raise InputError(f"{key} has a number such as 1.000, which Spark would take for 1. {advice}")
-        return layout
+        if len(head) == HEAD_BYTES and not re.search(r"[\r\n]", text.lstrip()):
+            raise InputError(f"{key} has a header of over {HEAD_BYTES >> 10} KiB, which Spark cannot read. {advice}")
+        return _csv_layout(text, fields)
     return Layout("json-array" if first == "[" else "json-lines")

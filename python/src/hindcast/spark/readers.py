@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -12,70 +12,113 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as f
 from pyspark.sql import types as t
 
-from .layout import INPUT_MARK, Layout, find_field, layout_of
+from .json_fields import JsonFields
+from .json_text import Sql, fraction_text, literal, matches, nests_deeper, strict, written_anew
+from .layout import INPUT_MARK, InputError, Layout, field_finder, layout_of
 from .storage import Storage
 
 FILES_INSPECTED_AT_ONCE = 16
 SCHEME = "^([a-z0-9]+:)?/+"
-STRICT_JSON = {"allowSingleQuotes": "false"}
+STRICT_JSON = "map('allowSingleQuotes', 'false', 'allowNonNumericNumbers', 'false')"
+NO_TEXT = "CAST(NULL AS STRING)"
+
+# As in lib/definitions/value-format.ts.
+WHITESPACE = " \t\r\n\u00a0"
+BLANK_LINE = r"^[ \t\r\n,;|\x1a]*$"
+NOT_AN_OBJECT = "the record is not one JSON object"
+NOT_UTF8 = "the line is not UTF-8"
+UNTIDY_LINE = "the line is untidy"
 
 #: A field's text, and whether the record has no such field; None where no record can have it.
-Field = tuple[Column, Column] | None
+Field = tuple[Sql, Sql] | None
 
 
 @dataclass(frozen=True)
 class Records:
     frame: DataFrame
-    problem: Column
-    blank: Column
-    field: Callable[[str], Field]
+    problem: Sql
+    blank: Sql
+    #: Takes the field's name and the type of its column.
+    field: Callable[[str, str], Field]
     #: The names that the files list, where they do.
     header: Sequence[str] | None = None
 
 
-def _no_text() -> Column:
-    return f.lit(None).cast("string")
+def _refuse(advice: str) -> Sql:
+    return f"raise_error({literal(INPUT_MARK)} || _file || {literal(f' {advice}')})"
 
 
-def _refuse(advice: str) -> Column:
-    return f.raise_error(f.concat(f.lit(INPUT_MARK), f.col("_file"), f.lit(f" {advice}")))
+def _all(conditions: Sequence[Sql]) -> Sql:
+    return f"array_min(array({', '.join(['TRUE', *conditions])}))"
 
 
-def _all(conditions: Sequence[Column]) -> Column:
-    return f.array_min(f.array(f.lit(True), *conditions))
+def _depth(kind: t.DataType) -> int:
+    """How many structs, maps and lists a type has inside one another."""
+    if isinstance(kind, t.StructType):
+        return 1 + max((_depth(field.dataType) for field in kind), default=0)
+    if isinstance(kind, t.MapType):
+        return 1 + _depth(kind.valueType)
+    return 1 + _depth(kind.elementType) if isinstance(kind, t.ArrayType) else 0
 
 
-def _json_field(fields: Column, path: Sequence[str]) -> tuple[Column, Column]:
-    for key in path[:-1]:
-        fields = f.from_json(fields[key], "map<string,string>")
-    return fields[path[-1]], ~f.coalesce(f.map_contains_key(fields, path[-1]), f.lit(False))
+def _parquet_json(value: Sql) -> Sql:
+    return f"to_json({value}, map('ignoreNullFields', 'false'))"
 
 
-def _parquet_text(value: Column, kind: t.DataType) -> Column:
-    if isinstance(kind, t.TimestampType | t.TimestampNTZType | t.DateType):
-        zone = "'Z'" if isinstance(kind, t.TimestampType) else ""
-        return f.date_format(value.cast("timestamp"), f"yyyy-MM-dd'T'HH:mm:ss.SSSSSS{zone}")
-    if isinstance(kind, t.StructType | t.ArrayType | t.MapType):
-        return f.to_json(value, {"ignoreNullFields": "false"})
-    if isinstance(kind, t.DoubleType | t.FloatType):
-        # Java writes ten million as 1.0E7, which an int column would reject.
-        whole = f.concat(value.cast("long").cast("string"), f.lit(".0"))
-        return f.when((f.abs(value) < 1e16) & (value % 1 == 0), whole).otherwise(value.cast("string"))
-    return value.cast("string")
+def _parquet_text(value: Sql, kind: t.DataType, wanted: str) -> Sql:
+    """As in lib/engines/duckdb/parquet-fields.ts."""
+    text = f"CAST({value} AS STRING)"
+    if isinstance(kind, t.DateType):
+        return f"{text} || 'T00:00:00'"
+    if isinstance(kind, t.TimestampType | t.TimestampNTZType):
+        return f"replace({text}, ' ', 'T')" + (" || 'Z'" if isinstance(kind, t.TimestampType) else "")
+    if _depth(kind) > 0:
+        return written_anew(_parquet_json(value), is_string=True)
+    if isinstance(kind, t.DoubleType | t.FloatType) and wanted != "double":
+        # Java writes ten million as 1.0E7.
+        return f"""CASE WHEN isnan({value}) OR abs({value}) = double('inf') THEN lower(replace({text}, 'inity', ''))
+          WHEN contains({text}, 'E') THEN {fraction_text(f"CAST({text} AS DOUBLE)", wanted == "string")}
+          ELSE {text} END"""
+    return text
+
+
+def _has_fields(line: Sql, header: Sequence[str], delimiter: str) -> Sql:
+    """Whether a CSV line has the header's fields, going by no blank field at the end of either."""
+    needed = max((index + 1 for index, name in enumerate(header) if name.strip()), default=1)
+    part = re.escape(delimiter)
+    spaces = f"[ \\t&&[^{part}]]*+"
+    field = f'(?> ?"(?:[^"]++|"")*+" *+|[^{part}]*+)'
+    blank = f'{spaces}(?:"{spaces}"{spaces})?+'
+    return matches(line, f"^{field}(?:{part}{field}){{{needed - 1},{len(header) - 1}}}+(?:{part}{blank})*+$")
 
 
 class GroupReader:
     """Reads files of one layout."""
 
-    def __init__(self, spark: SparkSession, layout: Layout, files: Sequence[dict[str, str]], most_bytes: int) -> None:
+    def __init__(
+        self, spark: SparkSession, step: dict[str, Any], layout: Layout, files: Sequence[dict[str, str]]
+    ) -> None:
         self._spark = spark
+        self._step = step
         self._layout = layout
         self._files = files
-        self._most_bytes = most_bytes
         self._paths = [re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", file["location"]) for file in files]
+        self._limits = step["limits"]
+        self._json_fields = JsonFields(step["names"])
 
-    def read(self) -> Records:
-        return {"csv": self._csv, "parquet": self._parquet}.get(self._layout.kind, self._json)()
+    def read(self) -> tuple[DataFrame, Sequence[str] | None]:
+        """The records, and the names in the files' header where it lacks a field."""
+        records = {"csv": self._csv, "parquet": self._parquet}.get(self._layout.kind, self._json)()
+        choices = self._step["tidyChoices" if self._layout.kind == "tidy" else "choices"]
+        columns = _columns(records, choices, self._step["types"], self._layout.kind == "csv")
+        is_lacking = records.header and any(records.field(name, "double") is None for name in self._step["fields"])
+        return self._json_fields.added_to(records.frame).selectExpr(*columns), records.header if is_lacking else None
+
+    def _over(self, limit: str) -> Sql:
+        """A stream cannot stop for one record, so there it is only rejected."""
+        if self._layout.kind == "streamed":
+            return literal(self._limits[limit]["reason"])
+        return _refuse(self._limits[limit]["refusal"])
 
     def _keyed(self, frame: DataFrame, *columns: Column) -> DataFrame:
         """Adds each row's file key, and its place in the file as `_block` and `_order`."""
@@ -91,10 +134,17 @@ class GroupReader:
             f.monotonically_increasing_id().alias("_order"),
         )
         unknown = f.raise_error(f.concat(f.lit("Spark read a file that the plan does not name: "), f.col("_path")))
-        return placed.join(f.broadcast(lookup), "_path", "left").withColumn("_file", f.coalesce("_key", unknown))
+        keyed = placed.join(f.broadcast(lookup), "_path", "left").withColumn("_file", f.coalesce("_key", unknown))
+        return keyed.drop("_key")
+
+    def _check(self, limit: str, amount: int) -> None:
+        if amount > self._limits[limit]["most"]:
+            raise InputError(f"{self._files[0]['key']} {self._limits[limit]['refusal']}")
 
     def _csv(self) -> Records:
         header, delimiter = self._layout.header, self._layout.delimiter
+        self._check("fields", len(header))
+        most_fields = self._limits["fields"]["most"]
         names = [f"c{index}" for index in range(len(header))]
         # Read as Latin-1, which keeps every byte, so that a line that is not UTF-8 is rejected and not garbled.
         frame = self._spark.read.csv(
@@ -106,110 +156,162 @@ class GroupReader:
             escape='"',
             encoding="ISO-8859-1",
             columnNameOfCorruptRecord="_line",
+            ignoreLeadingWhiteSpace=True,
             unescapedQuoteHandling="STOP_AT_CLOSING_QUOTE",
-            maxCharsPerColumn=self._most_bytes,
+            maxCharsPerColumn=self._limits["bytes"]["most"],
+            maxColumns=most_fields,
         )
-        decoded = [f.encode(name, "ISO-8859-1").cast("string").alias(name) for name in (*names, "_line")]
-        line = f.btrim(f.make_valid_utf8("_line"), f.lit("\r\n"))
-        is_open = line.contains("\n") & (f.regexp_count(line, f.lit('"')) % 2 == 1)
-        swallowed = f.col(names[-1]).rlike(rf"\n([^\n]*\{delimiter}){{{len(names) - 1}}}[^\n]*\n\z")
-        problem = (
-            f.when(is_open | swallowed, _refuse("has a quote that never closes. Close or remove it."))
-            .when(
-                line.isNotNull(),
-                f.concat(f.lit(f"the line does not have the header's {len(names)} fields: "), f.left(line, f.lit(200))),
-            )
-            .when(~f.is_valid_utf8(f.concat_ws(",", *names)), "the line is not UTF-8")
-        )
+        decoded = [f.expr(f"CAST(encode({name}, 'ISO-8859-1') AS STRING) AS {name}") for name in (*names, "_line")]
+        line = r"btrim(make_valid_utf8(_line), '\r\n')"
+        cells = ", ".join(names)
+        is_open = rf"""contains({line}, '\n') AND regexp_count({line}, '"') % 2 = 1"""
+        swallowed = matches(names[-1], rf"\n([^\n]*\{delimiter}){{{len(names) - 1}}}[^\n]*\n\z")
+        problem = f"""CASE WHEN {is_open} OR {swallowed}
+            THEN {_refuse("has a quote that never closes. Close or remove it.")}
+          WHEN NOT is_valid_utf8(concat_ws(',', {cells}, _line)) THEN {literal(NOT_UTF8)}
+          WHEN NOT {_has_fields(line, header, delimiter)}
+            THEN {literal(f"the line does not have the header's {len(names)} fields: ")} || left({line}, 200) END"""
+        find = field_finder(header)
 
-        def field(name: str) -> Field:
-            index = find_field(header, name)
-            return None if index is None else (f.try_validate_utf8(names[index]), f.lit(False))
+        def field(name: str, _kind: str) -> Field:
+            index = find(name)
+            return None if index is None else (f"try_validate_utf8({names[index]})", "FALSE")
 
-        blank = f.coalesce(line.rlike(r"^[\s,;|]*$"), f.concat_ws("", *names).rlike(r"^[ \t]*$"))
+        # Files that were joined end to end repeat their header.
+        same = [f"btrim(coalesce(c{i}, ''), '\ufeff') = {literal(name)}" for i, name in enumerate(header)]
+        is_empty = matches(f"concat_ws('', {cells})", r"^[ \t]*$")
+        blank = f"coalesce({matches(line, BLANK_LINE)}, {is_empty}) OR ({same[0]} AND {_all(same[1:])})"
         return Records(self._keyed(frame, *decoded), problem, blank, field, header)
 
-    def _json(self) -> Records:
+    def _json_texts(self) -> DataFrame:
+        """Each record's text as `value`."""
         value = f.col("value")
-        if self._layout.kind == "json-array":
-            whole = self._keyed(self._spark.read.text(self._paths, wholetext=True), value)
-            items = f.from_json(f.btrim(f.try_validate_utf8(value), f.lit("\ufeff")), "array<string>", STRICT_JSON)
-            checked = f.coalesce(items, _refuse("cannot be read as a JSON array. Correct it, or remove it."))
-            frame = whole.select("_file", "_block", f.posexplode(checked).alias("_order", "value"))
-        else:
-            frame = self._keyed(self._spark.read.text(self._paths).where(value.rlike(r"\S")), value)
-        # Alone, Spark would read the first of two objects on a line and drop the other. In brackets they are an error.
-        wrapped = f.concat(f.lit("["), f.try_validate_utf8(value), f.lit("]"))
-        objects = f.from_json(wrapped, "array<map<string,string>>", STRICT_JSON)
-        frame = frame.withColumn("_objects", objects)
-        frame = frame.withColumn("_fields", f.when(f.size("_objects") == 1, f.get("_objects", 0)))
-        too_long = f"holds a record over the limit of {self._most_bytes >> 20} MiB. Put one record on each line."
-        problem = f.when(f.octet_length(value) > self._most_bytes, _refuse(too_long)).when(
-            f.col("_fields").isNull(), "the record is not one JSON object"
+        if self._layout.kind != "json-array":
+            return self._keyed(self._spark.read.text(self._paths).where(value.rlike(r"\S")), value)
+        whole = self._keyed(self._spark.read.text(self._paths, wholetext=True), value)
+        text = "btrim(try_validate_utf8(value), '\ufeff')"
+        attempts = [f"from_json({each}, 'array<string>', {STRICT_JSON})" for each in (text, strict(text))]
+        items = (
+            f"coalesce({', '.join(attempts)}, {_refuse('cannot be read as a JSON array. Correct it, or remove it.')})"
         )
+        return whole.selectExpr("_file", "_block", f"posexplode({items}) AS (_order, value)")
 
-        if self._layout.kind == "tidy":
-            problem = problem.otherwise(f.col("_fields")["_problem"])
+    def _json_problem(self) -> Sql:
+        kind = self._layout.kind
+        no_object = f"WHEN _fields IS NULL THEN {literal(NOT_AN_OBJECT)}"
+        if kind == "tidy":
+            # Tidying has checked the record as it was given, and only adds to it.
+            return f"CASE {no_object} ELSE _fields['_problem'] END"
+        most = {name: limit["most"] for name, limit in self._limits.items()}
+        limits = f"""WHEN octet_length(value) > {most["bytes"]} THEN {self._over("bytes")}
+          WHEN {nests_deeper("value", most["depth"])} THEN {self._over("depth")}
+          WHEN _fields IS NOT NULL AND size(_fields) > {most["fields"]} THEN {self._over("fields")}"""
+        if kind != "json-lines" or "looseEvent" not in self._step:
+            return f"CASE {limits} {no_object} END"
+        return f"""CASE {limits} WHEN NOT is_valid_utf8(value) THEN {literal(NOT_UTF8)}
+          WHEN _fields IS NULL AND {matches("value", self._step["looseEvent"])} THEN {literal(UNTIDY_LINE)}
+          {no_object} END"""
 
-        def field(name: str) -> Field:
-            text, absent = _json_field(f.col("_fields"), [name])
+    def _json(self) -> Records:
+        def objects(text: Sql) -> Sql:
+            # Alone, Spark would read the first of two objects on a line and drop the other. In brackets both show.
+            return f"from_json('[' || {text} || ']', 'array<map<string,string>>', {STRICT_JSON})"
+
+        text = "try_validate_utf8(value)"
+        frame = self._json_texts().selectExpr("*", f"{objects(text)} AS _first_try")
+        frame = frame.selectExpr("*", f"IF(_first_try IS NULL, {strict(text)}, value) AS _json")
+        frame = frame.selectExpr("*", f"coalesce(_first_try, {objects('_json')}) AS _objects")
+        frame = frame.selectExpr("*", "IF(size(_objects) = 1, get(_objects, 0), NULL) AS _fields")
+        self._json_fields.add_root("_json", "_json", "_fields")
+        is_record = "_fields IS NOT NULL" + (" AND _fields['_problem'] IS NULL" if self._layout.kind == "tidy" else "")
+
+        def field(name: str, kind: str) -> Field:
+            text, absent = self._json_fields.field("_json", [name], kind)
             if "." in name:
-                inner, inner_absent = _json_field(f.col("_fields"), name.split("."))
-                text, absent = f.coalesce(text, inner), absent & inner_absent
-            return text, f.when(f.col("_fields").isNotNull(), absent)
+                inner, inner_absent = self._json_fields.field("_json", name.split("."), kind)
+                text = f"coalesce({text}, {inner})"
+                absent = f"{absent} AND {inner_absent}"
+            return text, f"IF({is_record}, {absent}, NULL)"
 
-        return Records(frame, problem, f.lit(False), field)
+        records = Records(frame, self._json_problem(), "FALSE", field)
+        wrapper = self._step.get("wrapper")
+        if not wrapper or self._layout.kind in ("tidy", "streamed"):
+            return records
+        time, _ = _first_value(records, self._step["choices"][wrapper["timeIndex"]], "double")
+        is_wrapper = f"{time} IS NULL AND {matches('value', wrapper['pattern'])}"
+        return replace(records, problem=f"coalesce({records.problem}, IF({is_wrapper}, {literal(UNTIDY_LINE)}, NULL))")
 
     def _parquet(self) -> Records:
         schema = self._spark.read.parquet(self._paths[0]).schema
+        self._check("fields", len(schema))
+        self._check("depth", _depth(schema))
         frame = self._spark.read.schema(schema).parquet(*self._paths)
         renamed = [frame["`" + name.replace("`", "``") + "`"].alias(f"c{i}") for i, name in enumerate(schema.names)]
+        find = field_finder(schema.names)
 
-        def text(index: int) -> Column:
-            return _parquet_text(f.col(f"c{index}"), schema[index].dataType)
-
-        def field(name: str) -> Field:
-            if (index := find_field(schema.names, name)) is not None:
-                return text(index), f.lit(False)
+        def field(name: str, kind: str) -> Field:
+            if (index := find(name)) is not None:
+                return _parquet_text(f"c{index}", schema[index].dataType, kind), "FALSE"
             outer, *inner = name.split(".")
-            parent = find_field(schema.names, outer)
-            return None if parent is None else _json_field(f.from_json(text(parent), "map<string,string>"), inner)
+            if (index := find(outer)) is None:
+                return None
+            parent = f"c{index}"
+            is_nested = _depth(schema[index].dataType) > 0
+            self._json_fields.add_root(parent, _parquet_json(parent) if is_nested else f"CAST({parent} AS STRING)")
+            return self._json_fields.field(parent, inner, kind)
 
-        blank = _all([f.col(f"c{index}").isNull() for index in range(len(renamed))])
-        return Records(self._keyed(frame, *renamed), _no_text(), blank, field, schema.names)
+        blank = _all([f"c{index} IS NULL" for index in range(len(renamed))])
+        return Records(self._keyed(frame, *renamed), NO_TEXT, blank, field, schema.names)
 
 
-def _first_value(records: Records, names: Sequence[str]) -> tuple[Column, Column]:
-    found = [field for name in names if (field := records.field(name)) is not None]
+def _first_value(records: Records, names: Sequence[str], kind: str) -> tuple[Sql, Sql]:
+    found = [field for name in names if (field := records.field(name, kind)) is not None]
     if len(found) == 1:
         return found[0]
-    texts = [f.nullif(f.trim(text), f.lit("")) for text, _ in found]
-    return f.coalesce(*texts, _no_text()), reduce(lambda a, b: a & b, [absent for _, absent in found], f.lit(True))
+    texts = [f"nullif(btrim({text}, {literal(WHITESPACE)}), '')" for text, _ in found]
+    return f"coalesce({', '.join([*texts, NO_TEXT])})", " AND ".join(["TRUE", *(absent for _, absent in found)])
 
 
-def _select(records: Records, choices: Sequence[Sequence[str]]) -> DataFrame:
-    columns = [_first_value(records, names) for names in choices]
-    return records.frame.select(
+def _columns(records: Records, choices: Sequence[Sequence[str]], types: Sequence[str], is_csv: bool) -> list[Sql]:
+    values = [_first_value(records, names, kind) for names, kind in zip(choices, types, strict=True)]
+    return [
         "_file",
         "_block",
         "_order",
-        records.problem.alias("_problem"),
-        records.blank.alias("_blank"),
-        f.lit(records.header is not None).alias("_has_header"),
-        *(text.alias(f"_text{index}") for index, (text, _) in enumerate(columns)),
-        *(absent.alias(f"_absent{index}") for index, (_, absent) in enumerate(columns)),
-    )
+        f"{records.problem} AS _problem",
+        f"{records.blank} AS _blank",
+        f"{records.header is not None} AS _has_header",
+        f"{is_csv} AS _is_csv",
+        *(f"{text} AS _text{index}" for index, (text, _) in enumerate(values)),
+        *(f"{absent} AS _absent{index}" for index, (_, absent) in enumerate(values)),
+    ]
+
+
+def _completed(step: dict[str, Any]) -> dict[str, Any]:
+    """A plan of format 1 may lack these settings. It then goes by the limit on bytes alone."""
+    fields = step["fields"]
+    too_long = f"holds a record over the limit of {step['recordBytes'] >> 20} MiB. Put one record on each line."
+    unlimited = {"most": 2**20, "refusal": "", "reason": ""}
+    limits = {
+        "bytes": {"most": step["recordBytes"], "refusal": too_long, "reason": too_long},
+        "fields": unlimited,
+        "depth": unlimited,
+    }
+    choices = [[name] for name in fields]
+    return {"choices": choices, "types": ["string"] * len(fields), "names": fields, "limits": limits, **step}
 
 
 def read_files(spark: SparkSession, storage: Storage, step: dict[str, Any]) -> tuple[DataFrame, dict[str, list[str]]]:
     """The files' records and, by file key, the names in a header that lacks a field."""
-    files, fields = step["files"], step["fields"]
-    choices = step.get("choices", [[name] for name in fields])
+    step = _completed(step)
+    files = step["files"]
 
     def inspect(file: dict[str, str]) -> Layout:
         if "layout" in file:
-            return Layout(file["layout"])
-        return layout_of(storage, file["key"], file["location"], step.get("format"), fields, step.get("advice", ""))
+            # The plan knows this layout only of a stream's files.
+            return Layout("streamed" if file["layout"] == "json-lines" else file["layout"])
+        advice = step.get("advice", "")
+        return layout_of(storage, file["key"], file["location"], step.get("format"), step["fields"], advice)
 
     with ThreadPoolExecutor(FILES_INSPECTED_AT_ONCE) as pool:
         layouts = pool.map(inspect, files)
@@ -219,11 +321,12 @@ def read_files(spark: SparkSession, storage: Storage, step: dict[str, Any]) -> t
             groups.setdefault(layout, []).append(file)
 
     nothing = spark.sql("SELECT '' AS _file, 0L AS _block, 0L AS _order WHERE FALSE")
-    frames = [_select(Records(nothing, _no_text(), f.lit(False), lambda _: None), choices)]
+    no_records = Records(nothing, NO_TEXT, "FALSE", lambda _name, _kind: None)
+    frames = [nothing.selectExpr(*_columns(no_records, step["choices"], step["types"], is_csv=False))]
     headers: dict[str, list[str]] = {}
     for layout, members in groups.items():
-        records = GroupReader(spark, layout, members, step["recordBytes"]).read()
-        frames.append(_select(records, step["tidyChoices"] if layout.kind == "tidy" else choices))
-        if records.header is not None and any(records.field(name) is None for name in fields):
-            headers.update({file["key"]: list(records.header) for file in members})
+        frame, header = GroupReader(spark, step, layout, members).read()
+        frames.append(frame)
+        if header:
+            headers.update({file["key"]: list(header) for file in members})
     return reduce(lambda a, b: a.unionByName(b), frames), headers

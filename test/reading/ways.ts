@@ -1,0 +1,85 @@
+// The ways in which a file can be read. Each gives a source's rows in order of `id`, or throws the refusal.
+import { importFiles } from '../../lib';
+import { resolveProject } from '../../lib/definitions/resolve';
+import { FileParser } from '../../lib/engines/duckdb/parse-files';
+import { loadResults, loadSteps } from '../../lib/engines/spark/load-steps';
+import { unitResult } from '../../lib/engines/spark/plan';
+import { parseRow } from '../../lib/json-rows';
+import { refuseBadFiles } from '../../lib/pipeline/file-verdicts';
+import { openWorkspace } from '../../lib/pipeline/open-workspace';
+import { prepareRun } from '../../lib/pipeline/run';
+import { planLoads } from '../../lib/pipeline/silver-step';
+import { jsonEventReader } from '../../lib/reading/json-events';
+import { Rejected } from '../../lib/reading/values';
+import { dates, definitions, Sandbox } from '../support/sandbox';
+import { SparkSandbox } from '../support/spark';
+
+/** Where the stream's own files land, below bronze. */
+export const STREAMED = '_landed/tx/stream/a.jsonl';
+
+const configOf = (source) => definitions({ source: { maxRejected: 1, ...source }, group: { entity: ['id'] } });
+const byId = (rows) => rows.toSorted((a, b) => (a.id < b.id ? -1 : 1));
+
+async function silverOf(sandbox, { columns }) {
+  await sandbox.backfill('10-01', '10-01', { skipGold: true });
+  return byId(await sandbox.query(`SELECT ${Object.keys(columns)} FROM silver.tx`));
+}
+
+/** Also says which way DuckDB took: `quick`, `usual` or `tidied`. */
+export async function backfilled(source, files) {
+  const parse = jest.spyOn(FileParser.prototype, 'parse');
+  const tidy = jest.spyOn(FileParser.prototype, 'tidy');
+  try {
+    const rows = await silverOf(new Sandbox(configOf(source), files), source);
+    if (tidy.mock.calls.length > 0) return { way: 'tidied', rows };
+    return { way: parse.mock.calls.length > 0 ? 'usual' : 'quick', rows };
+  } finally {
+    parse.mockRestore();
+    tidy.mockRestore();
+  }
+}
+
+async function withImports(sandbox, files) {
+  for (const [name, content] of Object.entries(files)) sandbox.write(name, content);
+  await importFiles({ ...sandbox.options, files: Object.keys(files).map((name) => sandbox.path(name)) });
+  return sandbox;
+}
+
+export const imported = async (source, files) =>
+  silverOf(await withImports(new Sandbox(configOf(source)), files), source);
+
+/** As the stream reads each line. */
+export function streamed(source, lines) {
+  const [resolved] = resolveProject(configOf(source), '/').sources;
+  const read = jsonEventReader(resolved);
+  const entry = (value, index) => {
+    const { name, type } = resolved.columns[index];
+    return [name, type === 'timestamp' && value !== null ? new Date(value).toISOString() : value];
+  };
+  const rowsOf = (line) => {
+    try {
+      return [Object.fromEntries(read(line).map(entry))];
+    } catch (error) {
+      if (error instanceof Rejected) return [];
+      throw error;
+    }
+  };
+  return byId(lines.flatMap(rowsOf));
+}
+
+const AS_JSON = `map('ignoreNullFields', 'false', 'timestampFormat', "yyyy-MM-dd'T'HH:mm:ss.SSS'Z'")`;
+
+/** Runs the steps of a load that read, and leaves out those that write. */
+export async function readBySpark(source, files, { isImported = false } = {}) {
+  const config = configOf(source);
+  const sandbox = isImported ? await withImports(new SparkSandbox(config), files) : new SparkSandbox(config, files);
+  const workspace = await openWorkspace(sandbox.options, 'write');
+  const loads = await planLoads(workspace, await prepareRun(workspace, dates('10-01'), String));
+  await workspace.close();
+  const steps = loadSteps(sandbox.catalog, loads);
+  const reading = steps.slice(0, steps.findIndex(({ name }) => name === 'files0') + 1);
+  const sql = `SELECT to_json(struct(${Object.keys(source.columns)}), ${AS_JSON}) AS text FROM typed0 WHERE _reason IS NULL AND NOT _blank`;
+  const unit = unitResult(await sandbox.runUnits([[...reading, { op: 'report', name: 'rows', sql }]]), 0);
+  if (unit.stopped) refuseBadFiles(loads[0].source, loadResults(unit)[0]);
+  return byId(unit.reports.rows.map(({ text }) => parseRow(text)));
+}
