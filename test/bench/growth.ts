@@ -6,6 +6,7 @@ import { cpSync, existsSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { CLI as OWN_CLI } from '../support/sandbox';
 import { CASES, SPARK_CASES } from './growth-cases';
+import { loadingGrowth } from './growth-loading';
 import { dayAfter, GrowingProject, upTo } from './growth-projects';
 import { measureCommand, median, REPEATS, report } from './measure';
 
@@ -117,6 +118,7 @@ async function measureCases(cases) {
 
 export async function growth() {
   await measureCases(CASES);
+  await loadingGrowth();
 }
 
 export const sparkGrowth = () => measureCases(SPARK_CASES);
