@@ -22,7 +22,8 @@ function run(project, args) {
   const result = measureCommand([process.execPath, CLI, ...args, '--json'], project.folder, {
     mostSeconds: MOST_SECONDS,
   });
-  if (result.isCutOff) throw new CutOff(`${args[0]} did not finish in ${MOST_SECONDS} s`);
+  if (result.isCutOff)
+    throw new CutOff(`${args[0]} was stopped after ${MOST_SECONDS} s and ${result.cpu.toFixed(0)} CPU-s`);
   return { cpu: result.cpu, output: JSON.parse(result.stdout) };
 }
 
@@ -50,7 +51,8 @@ async function prepare(project, { versions = {}, groups = {} }, { isDaily, promo
 function runCommands(project, { commands = COMMANDS, flags = [], isDaily, promotesAll }) {
   const { days, rows } = project;
   const range = ['--start-date', dayAfter(isDaily ? days - 1 : 0), '--end-date', dayAfter(days - 1)];
-  const request = ['--feature-group', 'g_v1', ...range, ...flags];
+  const group = ['--feature-group', 'g_v1'];
+  const request = [...group, ...range, ...flags];
   const engine = flags.includes('spark') ? ['--engine', 'spark'] : [];
   const expectRight = (table, time, prefix = '') =>
     deepStrictEqual(run(project, ['query', project.checkOf(table, time, prefix), ...engine]).output, [
@@ -69,7 +71,10 @@ function runCommands(project, { commands = COMMANDS, flags = [], isDaily, promot
       (found) => deepStrictEqual(found, [{ n: rows }]),
     ],
     stage: [['stage', ...request], () => expectRight('staging.t__g_v1', 'at')],
-    promote: [['promote', ...(promotesAll ? range : request)], () => expectRight('training.t', 'at', 'g_v1__')],
+    promote: [
+      ['promote', ...(promotesAll ? [] : group), ...range, ...engine],
+      () => expectRight('training.t', 'at', promotesAll ? 'other0_v1__' : 'g_v1__'),
+    ],
   };
   const timeOf = (command) => {
     const [args, check] = steps[command];
