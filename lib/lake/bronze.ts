@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
 import picomatch from 'picomatch';
+import { LANDED } from '../definitions/landing';
 import { arrivalDay } from '../planning/arrival';
 import { contains, type DayRange } from '../planning/days';
 
@@ -76,8 +77,11 @@ export function matcherOf(path: string): (key: string) => boolean {
   const folder = asFolder(literal);
   const { base, glob } = splitGlob(path);
   const isMatch = glob ? picomatch(glob, { nocase: true, dot: true }) : (): boolean => false;
+  // A path such as `bronze` holds the landed files, and does not list them.
+  const isLandedBelow = (key: string): boolean => key.includes(LANDED) && !HIDDEN.test(glob) && !base.includes(LANDED);
   return (key) =>
-    key === literal || key.startsWith(folder) || (key.startsWith(base) && isMatch(key.slice(base.length)));
+    !isLandedBelow(key) &&
+    (key === literal || key.startsWith(folder) || (key.startsWith(base) && isMatch(key.slice(base.length))));
 }
 
 /** A path, and one for each choice of folder that it offers: `{in,nas}/*` also gives `in/*` and `nas/*`. */

@@ -86,6 +86,15 @@ describe('a path whose files have all vanished', () => {
     await expectRefusal(sandbox, /No file matches \S+_landed/, ['a']);
   });
 
+  test.each(['bronze', 'bronze/**/*', '.'])('is refused where it is %s, which also holds the imports', async (path) => {
+    const sandbox = await loaded({ path }, { 'bronze/a.jsonl': 0 });
+    write(sandbox, '_downloads/c.jsonl');
+    await importFiles({ ...sandbox.options, files: [sandbox.path('_downloads/c.jsonl')] });
+    await sandbox.backfill('10-01');
+    sandbox.remove('a.jsonl');
+    await expectRefusal(sandbox, /No file matches/, ['c']);
+  });
+
   test("is refused where it held a stream's events", async () => {
     const sandbox = await loaded({ path: 'in' }, { 'in/a.jsonl': 0, 'bronze/_landed/tx/stream/s.jsonl': 0 });
     rmSync(sandbox.path('bronze/_landed/tx/stream/s.jsonl'));
