@@ -8,15 +8,16 @@ export const arn = (service, resource) => `arn:aws:${service}:${REGION}:${ACCOUN
 
 export const CDK_CONTEXT = JSON.parse(readFileSync(join(ROOT, 'cdk.json'), 'utf8')).context;
 
-/** Runs the real app, with cdk.json's context and without the slow template validation. */
-export async function synthesize(context) {
+/** Runs the real app, with cdk.json's context and without the slow template validation. With `props`, runs app.js. */
+export async function synthesize({ props, ...context }) {
   const folder = tempFolder();
   const env = {
     CDK_OUTDIR: folder,
     CDK_VALIDATION: 'false',
-    CDK_CONTEXT_JSON: JSON.stringify({ ...CDK_CONTEXT, stackName: 'Test', ...context }),
+    CDK_CONTEXT_JSON: JSON.stringify({ ...CDK_CONTEXT, stackName: 'Test', props: props?.toString(), ...context }),
   };
-  const { code, stderr } = await runProcess(process.execPath, [join(ROOT, 'dist/bin/app.js')], { cwd: ROOT, env });
+  const app = props ? join(__dirname, 'app.js') : join(ROOT, 'dist/bin/app.js');
+  const { code, stderr } = await runProcess(process.execPath, [app], { cwd: ROOT, env });
   if (code !== 0) throw new Error(stderr);
   const read = (name) => JSON.parse(readFileSync(join(folder, `Test.${name}.json`), 'utf8'));
   return { folder, template: read('template'), assets: read('assets') };
