@@ -130,7 +130,7 @@ export class BackfillAlarms extends Construct {
     runningTooLong = Duration.hours(6),
     maxRejectedPercent = 0.5,
   }: BackfillAlarmsProps): Record<string, AlarmSpec> {
-    const { stateMachine, logGroup } = backfill;
+    const { stateMachine } = backfill;
     const metrics = new BackfillMetrics(backfill);
     const [diagnose, status] = [this.command('diagnose'), this.command('status')];
     const behind = "Users of the run's version: its unfinished days keep their old rows, or have none.";
@@ -164,13 +164,7 @@ export class BackfillAlarms extends Construct {
         affects: 'No one if its second try passes. Else the run fails, and that alarm follows.',
         command: diagnose,
       },
-      LambdaErrors: {
-        metric: metrics.metricHandlerErrors(),
-        threshold: 0,
-        happened: "One of the backfill's Lambdas raised an error.",
-        affects: 'No one if its retry passes. Else the run fails, and that alarm follows.',
-        command: `aws logs tail ${logGroup.logGroupName} --since 1h --filter-pattern Error --region ${Stack.of(this).region}`,
-      },
+      ...this.errorAlarms(backfill),
       Throttled: {
         metric: metrics.metricThrottledPercent(),
         threshold: MOST_THROTTLED_PERCENT,
@@ -208,6 +202,23 @@ export class BackfillAlarms extends Construct {
         command: diagnose,
       },
     };
+  }
+
+  private errorAlarms(backfill: BackfillStateMachine): Record<string, AlarmSpec> {
+    const { logGroupName } = backfill.logGroup;
+    return Object.fromEntries(
+      new BackfillMetrics(backfill).metricsHandlerErrors().map((metric, index): [string, AlarmSpec] => [
+        index === 0 ? 'LambdaErrors' : `LambdaErrors-${index + 1}`,
+        {
+          metric,
+          threshold: 0,
+          happened: "One of the backfill's Lambdas raised an error.",
+          affects: 'No one if its retry passes. Else the run fails, and that alarm follows.',
+          command: `aws logs tail ${logGroupName} --since 1h --filter-pattern Error --region ${Stack.of(this).region}`,
+          section: 'LambdaErrors',
+        },
+      ]),
+    );
   }
 
   private staleAlarms({ backfill, schedule }: BackfillAlarmsProps): Record<string, AlarmSpec> {

@@ -1,4 +1,4 @@
-import { AlarmStatusWidget, Dashboard, GraphWidget, type IMetric } from 'aws-cdk-lib/aws-cloudwatch';
+import { AlarmStatusWidget, Dashboard, GraphWidget, type IAlarm, type IMetric } from 'aws-cdk-lib/aws-cloudwatch';
 import { Construct } from 'constructs';
 import type { MetricName } from '../pipeline/metrics';
 import type { BackfillAlarms } from './backfill-alarms';
@@ -9,6 +9,18 @@ export interface BackfillDashboardProps {
   readonly backfill: BackfillStateMachine;
   /** @default - no alarms are shown */
   readonly alarms?: BackfillAlarms;
+}
+
+/** CloudWatch refuses a widget with more. */
+const ALARMS_PER_WIDGET = 100;
+
+function alarmWidgets(alarms: readonly IAlarm[]): AlarmStatusWidget[] {
+  const widgets: AlarmStatusWidget[] = [];
+  for (let first = 0; first < alarms.length; first += ALARMS_PER_WIDGET) {
+    const some = alarms.slice(first, first + ALARMS_PER_WIDGET);
+    widgets.push(new AlarmStatusWidget({ title: 'Alarms', alarms: some, width: 24 }));
+  }
+  return widgets;
 }
 
 /** One CloudWatch dashboard: the alarms, then a run's way from bronze to the online store. */
@@ -26,9 +38,9 @@ export class BackfillDashboard extends Construct {
       dashboardName: `${backfill.lake.namePrefix}-${backfill.stateMachine.env.region}`,
       start: '-P7D',
       widgets: [
-        alarms ? [new AlarmStatusWidget({ title: 'Alarms', alarms: Object.values(alarms.alarms), width: 24 })] : [],
+        alarmWidgets(Object.values(alarms?.alarms ?? {})),
         [
-          graph('Runs', sums('BackfillPipelineSuccess', 'BackfillPipelineFailure'), [metrics.metricHandlerErrors()]),
+          graph('Runs', sums('BackfillPipelineSuccess', 'BackfillPipelineFailure'), metrics.metricsHandlerErrors()),
           graph(
             'Spark jobs',
             (['Running', 'Pending', 'Failed'] as const).map((state) => metrics.metricJobs(state)),

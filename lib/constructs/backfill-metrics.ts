@@ -1,11 +1,27 @@
 import { Duration } from 'aws-cdk-lib';
 import { type IMetric, MathExpression, Metric } from 'aws-cdk-lib/aws-cloudwatch';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Version } from '../definitions/model';
+import { present } from '../errors';
 import { type MetricName, STACK_DIMENSION, VERSION_DIMENSIONS } from '../pipeline/metrics';
 import type { BackfillStateMachine } from './backfill-state-machine';
 
 export const PERIOD = Duration.minutes(5);
 export const WATCH_PERIOD = Duration.minutes(15);
+
+/** CloudWatch refuses an alarm on more. */
+const METRICS_PER_ALARM = 10;
+
+/** The ids count from `firstId`, since those of one graph must differ. */
+export function metricErrorsOf(handlers: readonly IFunction[], firstId = 0): IMetric {
+  const usingMetrics = Object.fromEntries(
+    handlers.map((handler, index) => [`m${firstId + index}`, handler.metricErrors()]),
+  );
+  const expression = Object.keys(usingMetrics)
+    .map((id) => `FILL(${id}, 0)`)
+    .join(' + ');
+  return new MathExpression({ expression, usingMetrics, label: 'Lambda errors', period: PERIOD });
+}
 
 /** A stack's metrics, for its alarms, its dashboard and your own. */
 export class BackfillMetrics {
@@ -34,16 +50,23 @@ export class BackfillMetrics {
     });
   }
 
-  /** The first and the last step are left out: they raise errors on purpose, and any of theirs fails the execution. */
+  /**
+   * The errors of the backfill's Lambdas, as sums that are each small enough for an alarm. The first and the last step
+   * are left out: they raise errors on purpose, and any of theirs fails the execution.
+   */
+  metricsHandlerErrors(): IMetric[] {
+    const handlers = Object.entries(this.backfill.handlers)
+      .filter(([name]) => name !== 'begin' && name !== 'finish')
+      .map(([, handler]) => handler);
+    const sums: IMetric[] = [];
+    for (let first = 0; first < handlers.length; first += METRICS_PER_ALARM)
+      sums.push(metricErrorsOf(handlers.slice(first, first + METRICS_PER_ALARM), first));
+    return sums;
+  }
+
+  /** The first of `metricsHandlerErrors`. */
   metricHandlerErrors(): IMetric {
-    const handlers = Object.entries(this.backfill.handlers).filter(([name]) => name !== 'begin' && name !== 'finish');
-    const usingMetrics = Object.fromEntries(
-      handlers.map(([, handler], index) => [`m${index}`, handler.metricErrors()]),
-    );
-    const expression = Object.keys(usingMetrics)
-      .map((id) => `FILL(${id}, 0)`)
-      .join(' + ');
-    return new MathExpression({ expression, usingMetrics, label: 'Lambda errors', period: PERIOD });
+    return present(this.metricsHandlerErrors()[0], "the Lambdas' errors");
   }
 
   metricThrottledPercent(): IMetric {

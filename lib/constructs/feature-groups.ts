@@ -10,6 +10,9 @@ import { defaultLockFile, updateLock } from '../pipeline/lock-file';
 import { acknowledge, allow, namePrefix, waitsForRole } from './conventions';
 import type { FeatureLake } from './feature-lake';
 
+/** CDK moves statements that overfill a role's policy into further policies, and cannot split one. */
+const ARNS_PER_STATEMENT = 20;
+
 export interface FeatureGroupsProps {
   readonly project: Project;
   /**
@@ -117,12 +120,9 @@ export class FeatureGroups extends Construct {
     const arns = [...new Set(names)].map((resourceName) =>
       Stack.of(this).formatArn({ service: 'sagemaker', resource: 'feature-group', resourceName }),
     );
-    if (arns.length > 0)
-      allow(
-        grantee,
-        actions.map((action) => `sagemaker:${action}`),
-        arns,
-      );
+    const named = actions.map((action) => `sagemaker:${action}`);
+    for (let first = 0; first < arns.length; first += ARNS_PER_STATEMENT)
+      allow(grantee, named, arns.slice(first, first + ARNS_PER_STATEMENT));
     this.encryptionKey?.grantDecrypt(grantee);
   }
 }

@@ -21,6 +21,7 @@ import { Emr } from './emr';
 import { FeatureStoreDouble } from './feature-store';
 import { listen, startGateway } from './gateway';
 import { Lambdas } from './lambdas';
+import { Meter } from './meter';
 import { Policies } from './policies';
 import { Athena, Crawler, cloudFormation } from './small-doubles';
 import { StepFunctions } from './step-functions';
@@ -65,6 +66,7 @@ export class Cloud {
   async reset() {
     await fetch(`${this.moto.url}/moto-api/reset`, { method: 'POST' });
     this.lambdas.reset();
+    this.meter = new Meter(this);
     this.policies = new Policies(this.deployed);
     [this.emr, this.states, this.crawler] = [new Emr(this), new StepFunctions(this), new Crawler()];
     this.featureStore = new FeatureStoreDouble(this.deployed.all('SageMaker::FeatureGroup'));

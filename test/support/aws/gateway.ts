@@ -20,7 +20,7 @@ function reply(response, status, body, headers = {}) {
   response.end(isText ? body : JSON.stringify(body ?? {}));
 }
 
-/** A double has a method for each operation that it serves and, for a REST service, `operationOf`. */
+/** A double has a method for each operation that it serves and, for a REST service, `operationOf`. `serves` may decline. */
 export async function startGateway(cloud) {
   const inTurn = pLimit(1);
   const server = createServer(async (request, response) => {
@@ -29,11 +29,13 @@ export async function startGateway(cloud) {
     const [, caller, service] = /Credential=([^/]+)\/\d+\/[\w-]+\/([\w-]+)\//.exec(headers.authorization ?? '') ?? [];
     const [url, body, double] = [new URL(request.url, 'http://gateway'), await buffer(request), doubles[service]];
     try {
-      const call = { method, url, body, input: service !== 's3' && body[0] === 0x7b ? JSON.parse(body) : {} };
+      const call = { method, url, headers, body, input: service !== 's3' && body[0] === 0x7b ? JSON.parse(body) : {} };
       call.operation = headers['x-amz-target']?.split('.').at(-1) ?? double?.operationOf(call);
       if (caller !== USER) for (const needed of PERMISSIONS[service](call)) policies.check(caller, ...needed);
       await cloud.beforeForward?.(call.operation);
-      if (double?.[call.operation]) return reply(response, 200, await double[call.operation](call.input, call));
+      cloud.meter?.admit(service, call);
+      const isServed = double?.[call.operation] && (double.serves?.(call) ?? true);
+      if (isServed) return reply(response, 200, await double[call.operation](call.input, call));
     } catch (error) {
       if (!error.status) policies.denied.push(`${caller} broke the rehearsal with ${method} ${url}: ${error.stack}`);
       const { name, message, status = 400 } = error;
