@@ -66,7 +66,7 @@ describe('bad data exits 1', () => {
     [
       'a glob that matches nothing',
       (s) => s.define(definitions({ source: { path: 'bronz/*.csv' } })),
-      'bronz/*.csv. Put the files there, or correct sources.tx.path.',
+      'bronz/*.csv, so silver.tx would lose 1 row of bronze/a.jsonl. Nothing was changed. Correct sources.tx.path.',
     ],
     [
       'a missing column',

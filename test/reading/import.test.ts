@@ -64,7 +64,8 @@ test.each([[['id']], [undefined]])(
     expect(await sandbox.backfill('10-01')).toMatchObject({ duplicates: 1, daysComputed: 0 });
     expect(await origins()).toEqual([['a', 'backfill', 'bronze/A.jsonl', expect.not.stringMatching(first[3])], second]);
     sandbox.remove('A.jsonl');
-    expect([(await sandbox.backfill('10-01')).daysComputed, await origins()]).toEqual([0, [first, second]]);
+    const { daysComputed } = await sandbox.backfill('10-01', '10-01', { acceptLoss: true });
+    expect([daysComputed, await origins()]).toEqual([0, [first, second]]);
   },
 );
 

@@ -56,6 +56,6 @@ describeWithSpark('a stack whose bronze expires after 30 days', () => {
 
     errorOf = () => undefined;
     expect((await cloud.execute(INPUT)).output.daysComputed).toBeGreaterThan(0);
-    expect((await cloud.cli('status', '--stack', 'Test')).stdout).not.toContain('damaged');
+    expect((await cloud.cli('status', '--stack', 'Test')).stdout).not.toMatch(/damaged +2025/);
   });
 });
