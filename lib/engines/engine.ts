@@ -19,8 +19,10 @@ import type { PassRunner } from '../sql/windows/pass';
 
 export interface LoadJob {
   source: Source;
-  /** Silver before the load; without files and days where the source's definition changed. */
+  /** Silver before the load; without days where the source's definition changed. */
   state: SourceState;
+  /** Of the files that silver holds: how many, whether the stream landed any, and whether any in `drop` had rejects. */
+  known: { files: number; hasStream: boolean; dropsRejects: boolean };
   /** New and changed files. */
   load: BronzeFile[];
   /** The keys of changed and removed files, whose rows leave. */
@@ -150,11 +152,11 @@ export interface Engine {
   close(): Promise<void>;
 }
 
-export const isFirstLoad = ({ state, drop }: LoadJob): boolean => state.files.size === drop.length;
+export const isFirstLoad = ({ known, drop }: LoadJob): boolean => known.files === drop.length;
 
-export const loadFacts = ({ state, load }: LoadJob): Pick<SilverInputs, 'loadedAtMs' | 'hasStream'> => ({
+export const loadFacts = ({ known, load }: LoadJob): Pick<SilverInputs, 'loadedAtMs' | 'hasStream'> => ({
   loadedAtMs: Date.now(),
-  hasStream: [...state.files.keys(), ...load.map(({ key }) => key)].some((key) => isLanded(key, 'stream')),
+  hasStream: known.hasStream || load.some(({ key }) => isLanded(key, 'stream')),
 });
 
 /** The report of a day whose last rows a load took away. */

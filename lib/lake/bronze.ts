@@ -1,8 +1,9 @@
 import { posix } from 'node:path';
+import pLimit from 'p-limit';
 import picomatch from 'picomatch';
 import { LANDED } from '../definitions/landing';
 import { arrivalDay } from '../planning/arrival';
-import { contains, type DayRange } from '../planning/days';
+import { contains, type Day, type DayRange } from '../planning/days';
 
 export interface BronzeFile {
   /** The file's name in the ledger: its path as the source's `path` leads to it. */
@@ -31,14 +32,22 @@ export interface FolderListing {
 /** Where bronze files are. Paths are as in the definitions; a folder's ends in a slash, or is empty for the root. */
 export interface BronzeStore {
   file(path: string): Promise<BronzeFile | undefined>;
-  /** The files in a folder and the folders left to visit. With `deep`, a store may visit those itself. */
-  list(folder: string, deep: boolean): Promise<FolderListing>;
+  /** The files in a folder and the folders left to visit, a part at a time. With `deep`, a store may visit those itself. */
+  scan(folder: string, deep: boolean): AsyncIterable<FolderListing>;
   /** A path as the user would look it up. */
   locate(path: string): string;
 }
 
-export interface Listing {
-  files: BronzeFile[];
+/** Which dated folders a listing passes over. */
+export interface ListScope {
+  /** Those dated outside these days. */
+  arrivals?: DayRange;
+  /** Those in one folder that are dated before a day. */
+  closed?: { folder: string; before: Day };
+}
+
+/** What a listing looked at. */
+export interface Coverage {
   /** Whether a dated folder was passed over. */
   pruned: boolean;
   /** The paths that match no file, in any folder. */
@@ -91,53 +100,102 @@ export function folderAlternatives(path: string): string[] {
   return [path, ...(inner ?? [])];
 }
 
-async function listPath(store: BronzeStore, path: string, arrivals: DayRange | undefined): Promise<Listing> {
+type Take = (file: BronzeFile) => Promise<void> | void;
+
+const FOLDERS_AT_ONCE = 8;
+
+async function hasEntries(store: BronzeStore, folder: string): Promise<boolean> {
+  for await (const { files, folders } of store.scan(folder, false)) if (files.length + folders.length > 0) return true;
+  return false;
+}
+
+/** The lake bucket and its `bronze/` hold all that was ever landed, which a deep listing would page through. */
+const isAboveLanded = (folder: string): boolean => LANDED.startsWith(folder.replace(/^s3:\/\/[^/]+\//, ''));
+
+async function scanPath(store: BronzeStore, path: string, scope: ListScope, take: Take): Promise<Coverage> {
   // A name that exists as written is no glob, whatever brackets it holds.
   const single = await store.file(normalPath(path));
-  if (single) return { files: [single], pruned: false, emptyPaths: [], unreachable: [], covers: () => true };
+  if (single) {
+    await take(single);
+    return { pruned: false, emptyPaths: [], unreachable: [], covers: () => true };
+  }
   const literal = asFolder(normalPath(path));
   const split = splitGlob(path);
-  const asWritten = split.glob ? await store.list(literal, false) : undefined;
-  const { base, glob } = asWritten?.files.length || asWritten?.folders.length ? { base: literal, glob: '' } : split;
+  const { base, glob } = split.glob && (await hasEntries(store, literal)) ? { base: literal, glob: '' } : split;
 
   const isMatch = glob ? picomatch(glob, { nocase: true }) : (below: string): boolean => !NOT_DATA.test(below);
   const isHidden = (below: string): boolean => !HIDDEN.test(glob) && HIDDEN.test(below);
   const deepest = glob && !glob.includes('**') ? glob.split('/').length : Number.POSITIVE_INFINITY;
+  const { arrivals } = scope;
+  const closed = scope.closed?.folder.startsWith(base) ? scope.closed : undefined;
   const covers = (key: string): boolean => {
     const day = key.startsWith(base) ? arrivalDay(key.slice(base.length)) : undefined;
-    return !arrivals || !day || contains(arrivals, day);
+    if (!day) return true;
+    if (closed && key.startsWith(closed.folder) && day < closed.before) return false;
+    return !arrivals || contains(arrivals, day);
   };
+  const mayPassOver = (folder: string): boolean =>
+    isAboveLanded(folder) ||
+    closed?.folder.startsWith(folder) ||
+    (arrivals !== undefined && arrivalDay(folder.slice(base.length)) === undefined);
 
-  const listing: Listing = { files: [], pruned: false, emptyPaths: [], unreachable: [], covers };
-  async function visit(folder: string): Promise<void> {
-    const isSettled = !arrivals || arrivalDay(folder.slice(base.length)) !== undefined;
-    const { files, folders, unreachable = [] } = await store.list(folder, isSettled && deepest > 1);
-    for (const place of unreachable) listing.unreachable.push(place);
-    for (const file of files) {
-      const below = file.key.slice(base.length);
-      if (isMatch(below) && !isHidden(below)) listing.files.push(file);
+  const coverage: Coverage = { pruned: false, emptyPaths: [], unreachable: [], covers };
+  let hasFiles = false;
+  async function takeFilesOf(folder: string): Promise<string[]> {
+    const inner: string[] = [];
+    for await (const { files, folders, unreachable = [] } of store.scan(folder, deepest > 1 && !mayPassOver(folder))) {
+      for (const place of unreachable) coverage.unreachable.push(place);
+      for (const each of folders) inner.push(each);
+      for (const file of files) {
+        const below = file.key.slice(base.length);
+        if (!isMatch(below) || isHidden(below)) continue;
+        hasFiles = true;
+        await take(file);
+      }
     }
-    const within = folders.filter((inner) => {
+    return inner;
+  }
+  const limit = pLimit(FOLDERS_AT_ONCE);
+  async function visit(folder: string): Promise<void> {
+    const within = (await limit(takeFilesOf, folder)).filter((inner) => {
       const below = inner.slice(base.length);
       return !isHidden(below) && below.split('/').length <= deepest;
     });
-    listing.pruned ||= !within.every(covers);
+    coverage.pruned ||= !within.every(covers);
     await Promise.all(within.filter(covers).map(visit));
   }
   await visit(base);
-  if (listing.files.length === 0 && !listing.pruned) listing.emptyPaths.push(path);
-  return listing;
+  if (!hasFiles && !coverage.pruned) coverage.emptyPaths.push(path);
+  return coverage;
 }
 
-/** Lists a source's files, each once. With `arrivals`, folders dated outside those days are not opened. */
-export async function listBronze(store: BronzeStore, paths: readonly string[], arrivals?: DayRange): Promise<Listing> {
-  const listings = await Promise.all(paths.map((path) => listPath(store, path, arrivals)));
-  const byLocation = new Map(listings.flatMap(({ files }) => files).map((file) => [file.location, file]));
-  return {
-    files: [...byLocation.values()].sort((a, b) => (a.key < b.key ? -1 : 1)),
-    pruned: listings.some(({ pruned }) => pruned),
-    emptyPaths: listings.flatMap(({ emptyPaths }) => emptyPaths),
-    unreachable: listings.flatMap(({ unreachable }) => unreachable),
-    covers: (key) => listings.every(({ covers }) => covers(key)),
+/** Hands each of a source's files to `take`, in no order and under one key. It may hand one over twice. */
+export async function scanBronze(
+  store: BronzeStore,
+  paths: readonly string[],
+  scope: ListScope,
+  take: Take,
+): Promise<Coverage> {
+  // Two paths can spell one local file in two ways. The later path's key stands.
+  const taken = new Set<string>();
+  const takeOnce: Take = (file) => {
+    if (taken.has(file.location)) return undefined;
+    if (!file.location.includes('://')) taken.add(file.location);
+    return take(file);
   };
+  const parts: Coverage[] = [];
+  for (const path of paths.toReversed()) parts.unshift(await scanPath(store, path, scope, takeOnce));
+  return {
+    pruned: parts.some(({ pruned }) => pruned),
+    emptyPaths: parts.flatMap(({ emptyPaths }) => emptyPaths),
+    unreachable: parts.flatMap(({ unreachable }) => unreachable),
+    covers: (key) => parts.every(({ covers }) => covers(key)),
+  };
+}
+
+/** All of a source's files, each once and in order. */
+export async function listBronze(store: BronzeStore, paths: readonly string[]): Promise<{ files: BronzeFile[] }> {
+  const byKey = new Map<string, BronzeFile>();
+  await scanBronze(store, paths, {}, (file) => void byKey.set(file.key, file));
+  return { files: [...byKey.values()].sort((a, b) => (a.key < b.key ? -1 : 1)) };
 }

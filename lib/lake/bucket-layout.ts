@@ -3,7 +3,7 @@ export const FOLDERS = {
   bronze: 'bronze/',
   /** The Iceberg tables. */
   warehouse: 'warehouse/',
-  /** Commits too large for a DynamoDB item. */
+  /** Commits too large for a DynamoDB item, and the sources' checkpoints. */
   ledger: 'ledger/',
   /** Plans and results. They expire. */
   jobs: 'jobs/',

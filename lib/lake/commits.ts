@@ -1,5 +1,6 @@
 // A table's ledger is its commits, numbered from 1 and never changed. Its state is what they add up to.
 import type { Column } from '../definitions/types';
+import { HindcastError } from '../errors';
 import type { Day } from '../planning/days';
 import type { OnlineState, Publication } from '../planning/publishing';
 import type {
@@ -15,6 +16,14 @@ import type {
 /** Of commits, run records and the lake's layout. Raise it, with a migration, when older code would misread them. */
 export const LAKE_FORMAT = 1;
 
+export function checkFormat(format: number, what: string): void {
+  if (format <= LAKE_FORMAT) return;
+  throw new HindcastError(
+    'storage',
+    `${what} has format ${format}, and this Hindcast reads up to ${LAKE_FORMAT}. Upgrade Hindcast.`,
+  );
+}
+
 /** A load of bronze files. Null removes an entry. With a new fingerprint the source starts over. */
 export interface LoadChange {
   kind: 'load';
@@ -23,6 +32,7 @@ export interface LoadChange {
   files: Record<string, LoadedFile | null>;
   days: Record<Day, SilverDay | null>;
   storage: Record<string, DataRef>;
+  streamClosedBefore?: Day;
 }
 
 /** Whole days of a gold, a staging or a training table, replaced. */
@@ -99,6 +109,11 @@ export type Change = LoadChange | GoldChange | OnlineChange | PinChange;
 
 export type Commit<C extends Change = Change> = C & { format: number; number: number; run: string; at: string };
 
+export function checkCommit(table: string, commit: Commit): Commit {
+  checkFormat(commit.format, `Commit ${commit.number} of ${table}`);
+  return commit;
+}
+
 function update<T>(target: Map<string, T>, entries: Record<string, T | null>): void {
   for (const [key, value] of Object.entries(entries)) {
     if (value === null) target.delete(key);
@@ -106,7 +121,8 @@ function update<T>(target: Map<string, T>, entries: Record<string, T | null>): v
   }
 }
 
-function causeOf({ files }: LoadChange, known: SourceState['files']): string {
+/** What a load did, in words. `known` has the earlier records of its files. */
+export function causeOf({ files }: LoadChange, known: ReadonlyMap<string, LoadedFile>): string {
   const [first, ...others] = Object.entries(files).filter(([key, file]) => file?.stamp !== known.get(key)?.stamp);
   if (!first) return 'its files were read again';
   if (others.length > 0) return `a load of ${others.length + 1} files`;
@@ -115,18 +131,15 @@ function causeOf({ files }: LoadChange, known: SourceState['files']): string {
   return `${key} is ${known.has(key) ? 'changed' : 'new'}`;
 }
 
-export function applyLoad(state: SourceState, commit: LoadChange & { number: number }): void {
-  const change = { commit: commit.number, cause: causeOf(commit, state.files) };
+/** All of a load but its files, which `KnownFiles` keeps. */
+export function applyLoad(state: SourceState, commit: LoadChange & { number: number }, cause: string): void {
+  const change = { commit: commit.number, cause };
   for (const [day, now] of Object.entries(commit.days)) {
     if ((now?.digest ?? '') !== (state.days.get(day)?.digest ?? '')) state.changes.set(day, change);
   }
-  if (commit.fingerprint !== state.fingerprint) {
-    state.files.clear();
-    state.days.clear();
-  }
-  const { number, fingerprint, columns, storage } = commit;
-  Object.assign(state, { commit: number, fingerprint, columns, storage });
-  update(state.files, commit.files);
+  if (commit.fingerprint !== state.fingerprint) state.days.clear();
+  const { number, fingerprint, columns, storage, streamClosedBefore } = commit;
+  Object.assign(state, { commit: number, fingerprint, columns, storage, streamClosedBefore });
   update(state.days, commit.days);
 }
 

@@ -12,7 +12,7 @@ import { FOLDERS } from './bucket-layout';
 import type { Commit } from './commits';
 import { isRunning } from './process-owner';
 import type { AwsOptions, S3Store } from './s3';
-import type { LedgerStore, RunRecord, TableId } from './store';
+import { COMMIT_STAMP_LENGTH, type LedgerStore, type RunRecord, type TableId } from './store';
 
 export interface DynamoStoreOptions {
   aws: AwsOptions;
@@ -67,7 +67,7 @@ export class DynamoStore implements LedgerStore {
     return passes(this.client.send(new PutItemCommand(request)));
   }
 
-  private async bodies(pk: string, after: string, newest?: number): Promise<string[]> {
+  private async *bodies(pk: string, after: string, newest?: number): AsyncIterable<string> {
     const request = {
       TableName: this.options.table,
       KeyConditionExpression: 'pk = :pk AND sk > :after',
@@ -75,30 +75,45 @@ export class DynamoStore implements LedgerStore {
       ConsistentRead: true,
       ScanIndexForward: newest === undefined,
     };
-    const bodies: string[] = [];
     for await (const { Items = [] } of paginateQuery({ client: this.client, pageSize: newest }, request)) {
-      for (const { body } of Items) bodies.push(body?.S ?? '');
+      for (const { body } of Items) yield body?.S ?? '';
       if (newest !== undefined) break;
     }
-    return bodies;
   }
 
   async tables(): Promise<TableId[]> {
-    return (await this.bodies('tables', ' ')) as TableId[];
+    const tables: TableId[] = [];
+    for await (const body of this.bodies('tables', ' ')) tables.push(body as TableId);
+    return tables;
   }
 
-  async commits(table: TableId, after: number): Promise<Commit[]> {
-    const bodies = await this.bodies(`commits/${table}`, padded(after));
-    return Promise.all(
-      bodies.map((body) => (body.startsWith('s3://') ? this.options.s3.readJson<Commit>(body) : JSON.parse(body))),
-    );
+  async *commits(table: TableId, after: number): AsyncIterable<Commit> {
+    for await (const body of this.bodies(`commits/${table}`, padded(after)))
+      yield body.startsWith('s3://') ? await this.options.s3.readJson<Commit>(body) : (JSON.parse(body) as Commit);
+  }
+
+  async commitStamp(table: TableId, number: number): Promise<string | undefined> {
+    const body = await this.get(`commits/${table}`, padded(number));
+    return body?.startsWith('s3://') ? body : body?.slice(0, COMMIT_STAMP_LENGTH);
+  }
+
+  private addressOf(table: TableId, name: string): string {
+    return `s3://${this.options.bucket}/${FOLDERS.ledger}${table}/${name}`;
+  }
+
+  readCheckpoint(table: TableId, name: string): Promise<Buffer | undefined> {
+    return this.options.s3.read(this.addressOf(table, `checkpoint/${name}`));
+  }
+
+  writeCheckpoint(table: TableId, name: string, bytes: Buffer): Promise<void> {
+    return this.options.s3.write(this.addressOf(table, `checkpoint/${name}`), bytes);
   }
 
   async append(table: TableId, commit: Commit): Promise<boolean> {
     if (commit.number === 1) await this.put('tables', table, table);
     let body = JSON.stringify(commit);
     if (Buffer.byteLength(body) > LARGEST_INLINE_BYTES) {
-      body = `s3://${this.options.bucket}/${FOLDERS.ledger}${table}/${padded(commit.number)}-${randomUUID()}.json`;
+      body = this.addressOf(table, `${padded(commit.number)}-${randomUUID()}.json`);
       await this.options.s3.writeJson(body, commit);
     }
     return this.put(`commits/${table}`, padded(commit.number), body, ABSENT);
@@ -162,6 +177,8 @@ export class DynamoStore implements LedgerStore {
   }
 
   async runs(limit: number): Promise<RunRecord[]> {
-    return (await this.bodies('runs', ' ', limit)).map((body) => JSON.parse(body) as RunRecord);
+    const runs: RunRecord[] = [];
+    for await (const body of this.bodies('runs', ' ', limit)) runs.push(JSON.parse(body) as RunRecord);
+    return runs;
   }
 }

@@ -15,33 +15,33 @@ import {
   applyOnline,
   type Change,
   type Commit,
+  checkCommit,
   type GoldChange,
   LAKE_FORMAT,
   type LoadChange,
   type OnlineChange,
   type PinChange,
 } from './commits';
+import type { KnownFiles } from './known-files';
 import { type Pins, pinsOf } from './pins';
+import { SourceLedger } from './source-ledger';
 import { goldTable, hasDays, type LedgerStore, onlineTable, PINS, silverTable, type TableId } from './store';
 
-export function checkFormat(format: number, what: string): void {
-  if (format <= LAKE_FORMAT) return;
-  throw new HindcastError(
-    'storage',
-    `${what} has format ${format}, and this Hindcast reads up to ${LAKE_FORMAT}. Upgrade Hindcast.`,
-  );
-}
+/** A load's files can be millions, and are read through `withFiles` alone. */
+const withoutFiles = (commit: Commit): Commit => (commit.kind === 'load' ? { ...commit, files: {} } : commit);
 
 /** Reads tables' states from their commits, and adds commits. */
 export class Ledger {
   private readonly known = new Map<TableId, Commit[]>();
+  private readonly sources = new Map<TableId, SourceLedger>();
 
   constructor(readonly store: LedgerStore) {}
 
   async history(table: TableId): Promise<Commit[]> {
     const known = this.known.get(table) ?? [];
-    const later = await this.store.commits(table, known.length);
-    for (const commit of later) checkFormat(commit.format, `Commit ${commit.number} of ${table}`);
+    const later: Commit[] = [];
+    for await (const commit of this.store.commits(table, known.length))
+      later.push(withoutFiles(checkCommit(table, commit)));
     const all = later.length > 0 ? [...known, ...later] : known;
     this.known.set(table, all);
     return all;
@@ -51,10 +51,25 @@ export class Ledger {
     return (await this.history(table)).slice(0, asOf);
   }
 
-  async source(name: string, asOf?: number): Promise<SourceState> {
-    const state = emptySource();
-    for (const commit of await this.upTo(silverTable(name), asOf)) applyLoad(state, commit as Commit<LoadChange>);
-    return state;
+  private sourceLedger(name: string): SourceLedger {
+    const table = silverTable(name);
+    const ledger = this.sources.get(table) ?? new SourceLedger(this.store, table);
+    this.sources.set(table, ledger);
+    return ledger;
+  }
+
+  source(name: string, asOf?: number): Promise<SourceState> {
+    return this.sourceLedger(name).state(asOf);
+  }
+
+  /** Looks at the files that a source holds at a commit, by default its latest. `work` may be called twice. */
+  withFiles<T>(name: string, asOf: number | undefined, work: (files: KnownFiles) => Promise<T> | T): Promise<T> {
+    return this.sourceLedger(name).withFiles(asOf, work);
+  }
+
+  /** Spares later readers of a source its commits so far, once they are many. The caller holds the source's lock. */
+  checkpoint(name: string): Promise<void> {
+    return this.sourceLedger(name).checkpoint();
   }
 
   version(table: string, asOf?: number): Promise<VersionState> {
@@ -94,7 +109,7 @@ export class Ledger {
     const state = hasDays(table) ? emptyVersion() : emptySource();
     for (const commit of await this.history(table)) {
       if ('refs' in state) applyGold(state, commit as Commit<GoldChange>);
-      else applyLoad(state, commit as Commit<LoadChange>);
+      else applyLoad(state, commit as Commit<LoadChange>, `commit ${commit.number}`);
       if (isWanted(commit.number)) yield state;
     }
   }
@@ -107,14 +122,20 @@ export class Ledger {
     return this.store.append(table, { format: LAKE_FORMAT, number, run, at: new Date().toISOString(), ...change });
   }
 
-  /** A load builds on the commit that it read, so it cannot follow any other. */
-  async commitLoad(source: string, basedOn: number, run: string, change: LoadChange): Promise<void> {
-    if (await this.append(silverTable(source), basedOn + 1, run, change)) return;
-    // A step that runs twice finds its own commit.
-    const taken = (await this.history(silverTable(source)))[basedOn] as Commit<LoadChange> | undefined;
+  private async isCommitted(table: TableId, number: number, run: string, change: LoadChange): Promise<boolean> {
     const contentOf = ({ files, storage }: LoadChange): string => fingerprint([files, storage]);
-    if (taken?.run === run && contentOf(taken) === contentOf(change)) return;
-    throw new HindcastError('storage', `Another run loaded ${source} at the same time. Nothing was lost; run again.`);
+    for await (const taken of this.store.commits(table, number - 1))
+      return taken.kind === 'load' && taken.run === run && contentOf(taken) === contentOf(change);
+    return false;
+  }
+
+  /** A load builds on the commit that it read, so it cannot follow any other. A step that runs twice finds its own. */
+  async commitLoad(source: string, basedOn: number, run: string, change: LoadChange): Promise<void> {
+    const table = silverTable(source);
+    const number = basedOn + 1;
+    if (!(await this.append(table, number, run, change)) && !(await this.isCommitted(table, number, run, change)))
+      throw new HindcastError('storage', `Another run loaded ${source} at the same time. Nothing was lost; run again.`);
+    await this.checkpoint(source);
   }
 
   /** Days are replaced whole and say what they were made from, so their commits may land in any order. */

@@ -59,10 +59,10 @@ export class LocalBronze implements BronzeStore {
     return stats?.isFile() ? this.describe(path, stats) : undefined;
   }
 
-  async list(folder: string): Promise<FolderListing> {
+  async *scan(folder: string): AsyncIterable<FolderListing> {
     const found: Required<FolderListing> = { files: [], folders: [], unreachable: [] };
     const own = this.stats(folder);
-    if (!own?.isDirectory()) return { ...found, unreachable: [folder] };
+    if (!own?.isDirectory()) return yield { ...found, unreachable: [folder] };
     const here = realpathSync(this.locate(folder)) + sep;
     const mount = this.mounts.get(folder);
     for (const entry of readdirSync(here, { withFileTypes: true })) {
@@ -77,6 +77,6 @@ export class LocalBronze implements BronzeStore {
       this.mounts.set(`${path}/`, isMount ? `${path}/` : mount);
       found.folders.push(`${path}/`);
     }
-    return found;
+    yield found;
   }
 }

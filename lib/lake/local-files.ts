@@ -3,9 +3,12 @@ import { link, mkdir, open, readdir, readFile, rename, rm, writeFile } from 'nod
 import { basename, dirname, join } from 'node:path';
 import { codeOf, HindcastError } from '../errors';
 
+export const unlessAbsent = <T>(reading: Promise<T>): Promise<T | undefined> =>
+  reading.catch((error: unknown) => (codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error)));
+
 /** What a folder holds; nothing where it is absent. */
 export async function namesIn(folder: string): Promise<string[]> {
-  return readdir(folder).catch((error: unknown) => (codeOf(error) === 'ENOENT' ? [] : Promise.reject(error)));
+  return (await unlessAbsent(readdir(folder))) ?? [];
 }
 
 export async function readJson<T>(path: string): Promise<T | undefined> {

@@ -1,13 +1,19 @@
 import { existsSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
+import { open, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { HindcastError } from '../errors';
-import { type Commit, LAKE_FORMAT } from './commits';
-import { checkFormat } from './ledger';
-import { createJson, namesIn, readJson, replaceJson } from './local-files';
+import { type Commit, checkFormat, LAKE_FORMAT } from './commits';
+import { createJson, namesIn, publish, readJson, replaceJson, unlessAbsent } from './local-files';
 import { LocalLock } from './local-lock';
 import { isRunning, newOwner } from './process-owner';
-import { DAY_LAYERS, type DayLayer, type LedgerStore, type RunRecord, type TableId } from './store';
+import {
+  COMMIT_STAMP_LENGTH,
+  DAY_LAYERS,
+  type DayLayer,
+  type LedgerStore,
+  type RunRecord,
+  type TableId,
+} from './store';
 
 export const tableFolder = (lake: string, table: TableId): string => join(lake, ...table.split('.'));
 
@@ -35,14 +41,13 @@ export class LocalStore implements LedgerStore {
     return all.filter((table) => existsSync(this.commitPath(table, 1)));
   }
 
-  async commits(table: TableId, after: number): Promise<Commit[]> {
-    const commits: Commit[] = [];
+  async *commits(table: TableId, after: number): AsyncIterable<Commit> {
     for (let number = after + 1; ; number++) {
       // Looking at the next one first tells a lost commit from one that is being written right now.
       const hasNext = existsSync(this.commitPath(table, number + 1));
       const commit = await readJson<Commit>(this.commitPath(table, number));
-      if (commit) commits.push(commit);
-      else if (!hasNext) return commits;
+      if (commit) yield commit;
+      else if (!hasNext) return;
       else {
         const path = this.commitPath(table, number);
         throw new HindcastError(
@@ -51,6 +56,25 @@ export class LocalStore implements LedgerStore {
         );
       }
     }
+  }
+
+  async commitStamp(table: TableId, number: number): Promise<string | undefined> {
+    const file = await unlessAbsent(open(this.commitPath(table, number)));
+    if (!file) return undefined;
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(COMMIT_STAMP_LENGTH)).finally(() => file.close());
+    return buffer.toString('latin1', 0, bytesRead);
+  }
+
+  private checkpointPath(table: TableId, name: string): string {
+    return join(tableFolder(this.folder, table), 'checkpoint', name);
+  }
+
+  readCheckpoint(table: TableId, name: string): Promise<Buffer | undefined> {
+    return unlessAbsent(readFile(this.checkpointPath(table, name)));
+  }
+
+  writeCheckpoint(table: TableId, name: string, bytes: Buffer): Promise<void> {
+    return publish(this.checkpointPath(table, name), (draft) => writeFile(draft, bytes));
   }
 
   append(table: TableId, commit: Commit): Promise<boolean> {

@@ -6,7 +6,7 @@ import {
   S3Client,
 } from '@aws-sdk/client-s3';
 import { HindcastError } from '../errors';
-import type { BronzeFile, BronzeStore } from './bronze';
+import type { BronzeFile, BronzeStore, FolderListing } from './bronze';
 
 /** Which account and region to reach. Default: what the environment gives the SDK. */
 export interface AwsOptions {
@@ -105,9 +105,13 @@ export class S3Store implements BronzeStore {
     return undefined;
   }
 
+  scan(folder: string, deep: boolean): AsyncIterable<FolderListing> {
+    return this.pages(folder, deep ? {} : { Delimiter: '/' });
+  }
+
   async list(folder: string, deep: boolean): Promise<{ files: BronzeFile[]; folders: string[] }> {
     const all: { files: BronzeFile[]; folders: string[] } = { files: [], folders: [] };
-    for await (const { files, folders } of this.pages(folder, deep ? {} : { Delimiter: '/' })) {
+    for await (const { files, folders } of this.scan(folder, deep)) {
       all.files.push(...files);
       all.folders.push(...folders);
     }

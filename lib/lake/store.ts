@@ -31,14 +31,23 @@ export interface RunRecord {
   error?: { kind: ErrorKind; message: string; stop?: Failure };
 }
 
+/** A commit's text starts with its run and its time. */
+export const COMMIT_STAMP_LENGTH = 256;
+
 /** Where a ledger is kept. */
 export interface LedgerStore {
   /** The tables that have commits. */
   tables(): Promise<TableId[]>;
   /** A table's commits after a number, in order. */
-  commits(table: TableId, after: number): Promise<Commit[]>;
+  commits(table: TableId, after: number): AsyncIterable<Commit>;
+  /** Text that tells a commit from any other of its number, however large it is. Undefined where there is none. */
+  commitStamp(table: TableId, number: number): Promise<string | undefined>;
   /** Adds a commit, all or nothing. False if its number is taken. */
   append(table: TableId, commit: Commit): Promise<boolean>;
+
+  /** One file of a table's checkpoint. It is replaced in one step. */
+  readCheckpoint(table: TableId, name: string): Promise<Buffer | undefined>;
+  writeCheckpoint(table: TableId, name: string, bytes: Buffer): Promise<void>;
 
   /** Takes a table for this owner, unless a live one has it: then says which. */
   tryLock(table: TableId): Promise<{ heldBy: string } | undefined>;

@@ -1,3 +1,4 @@
+import { storedSources } from '../definitions/model';
 import { type Chunk, type Volumes, volumesOf } from '../planning/chunks';
 import type { CostEstimate } from '../planning/cost';
 import { type DayRange, dayNumber, lengthOf } from '../planning/days';
@@ -64,11 +65,13 @@ export async function dryRun(site: Site, run: Run): Promise<DryRun> {
   const plan = await planRun(site, run, { volumes, silver });
 
   const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
-  const loaded = Object.values(silver).flatMap(({ files }) => [...files.values()]);
+  const loaded = await Promise.all(
+    storedSources(version).map(({ name }) => site.ledger.withFiles(name, undefined, (known) => known.totals())),
+  );
   const bronzeBytes = sum(loads.flatMap(({ load }) => load.map(({ bytes }) => bytes)));
   const rowsToLoad = assumedRows(loads.flatMap(({ load }) => load));
-  const allRows = sum(loaded.map(({ rows }) => rows)) + (previewed ? 0 : rowsToLoad);
-  const rowBytes = allRows > 0 ? (sum(loaded.map(({ bytes }) => bytes)) + (previewed ? 0 : bronzeBytes)) / allRows : 0;
+  const allRows = sum(loaded.map(({ rows }) => rows)) + rowsToLoad;
+  const rowBytes = allRows > 0 ? (sum(loaded.map(({ bytes }) => bytes)) + bronzeBytes) / allRows : 0;
   const chunks = plan.chunks.map((chunk) => ({ ...chunk, inputBytes: Math.round(chunk.inputRows * rowBytes) }));
   const online = isBackfill(run.request) && !run.request.skipOnline ? versionOf(site, run) : undefined;
   return {

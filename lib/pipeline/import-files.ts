@@ -127,10 +127,8 @@ export async function runImport(site: Site, request: ImportRequest): Promise<Imp
   const filled = new Set(present.filter(({ bytes }) => bytes > 0).map(({ key }) => key));
   // Where imports expire, silver holds parts that the folder does not.
   const mayExpire = expiryMsOf(site, source, folder) !== undefined;
-  const loaded = [...(await site.ledger.source(source.name)).files];
-  const expired = loaded.filter(
-    ([key, file]) => key.startsWith(folder) && file.bytes > 0 && (mayExpire || file.isExpired),
-  );
+  const loaded = await site.ledger.withFiles(source.name, undefined, (known) => known.below(folder));
+  const expired = loaded.filter(([, file]) => file.bytes > 0 && (mayExpire || file.isExpired));
   const landed = [...new Set([...filled, ...expired.map(([key]) => key)])];
   const own = site.landingRoot
     ? []

@@ -4,7 +4,7 @@ import { type Lock, type LockChange, lockChanges, lockedVersion } from '../defin
 import type { Project } from '../definitions/model';
 import { suggest } from '../definitions/suggest';
 import { HindcastError } from '../errors';
-import { checkFormat } from '../lake/ledger';
+import { checkFormat } from '../lake/commits';
 
 export interface LockSummary {
   file: string;

@@ -82,7 +82,7 @@ async function sparkBronze(local: BronzeStore, { sources }: Project, aws: AwsOpt
   const storeOf = (path: string): BronzeStore => (path.startsWith('s3://') ? s3 : local);
   return {
     file: (path) => storeOf(path).file(path),
-    list: (path, deep) => storeOf(path).list(path, deep),
+    scan: (path, deep) => storeOf(path).scan(path, deep),
     locate: (path) => storeOf(path).locate(path),
   };
 }

@@ -1,15 +1,17 @@
-// Compares bronze with what silver holds.
+// What must be read and dropped to bring a source's silver in line with its bronze.
 import { posix } from 'node:path';
 import { landingFolder } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import type { LoadJob } from '../engines/engine';
 import { HindcastError, present } from '../errors';
-import { type BronzeFile, type Listing, listBronze, matcherOf } from '../lake/bronze';
+import type { BronzeFile, ListScope } from '../lake/bronze';
+import type { KnownFiles } from '../lake/known-files';
 import { silverTable } from '../lake/store';
-import { arrivalRange } from '../planning/arrival';
+import { arrivalRange, streamClosedBefore } from '../planning/arrival';
 import { type Day, type DayRange, formatRanges, rangesOf } from '../planning/days';
 import { emptySource, type LoadedFile, type SourceState } from '../planning/table-state';
-import { expiryMsOf, type KnownFiles, type Loss, refuseLoss, sortVanished } from './vanished-files';
+import { compareBronze, type Differences } from './compare-bronze';
+import { type Loss, refuseLoss, sortVanished } from './vanished-files';
 import type { Site } from './workspace';
 
 export interface LoadPlan extends LoadJob {
@@ -17,12 +19,16 @@ export interface LoadPlan extends LoadJob {
   revised: Record<string, LoadedFile>;
   /** Days whose data file is lost, and which the load makes anew. */
   lostDays: Day[];
+  /** For the commit. Absent while silver may lack some of the stream's old folders. */
+  streamClosedBefore?: Day;
   warnings: string[];
 }
 
 export interface LoadScope {
   /** The days that matter, where not all do. */
   events?: DayRange;
+  /** A catch-up goes over all the days so far, and looks for new files, not for changes to the stream's old ones. */
+  isCatchUp?: boolean;
   mayBeEmpty?: boolean;
   acceptLoss?: boolean;
 }
@@ -40,38 +46,13 @@ async function intactPart(site: Site, source: Source, stored: SourceState): Prom
   return { ...stored, days, storage: lost.has(REJECTS) ? {} : stored.storage };
 }
 
-/** Whether a listing that passed folders over leaves it open that files are gone. */
-function showsAbsence(known: KnownFiles, listing: Listing): boolean {
-  const listed = new Set(listing.files.map(({ key }) => key));
-  const emptyPlaces = [...listing.emptyPaths, ...listing.unreachable].map(matcherOf);
-  for (const [key, { isExpired }] of known) {
-    if (isExpired || listed.has(key)) continue;
-    if (listing.covers(key) || emptyPlaces.some((matches) => matches(key))) return true;
-  }
-  return false;
-}
-
-/** What the ledger should learn of the files that have not changed. */
-function sightings(site: Site, source: Source, known: KnownFiles, files: readonly BronzeFile[]): LoadPlan['revised'] {
-  const revised: LoadPlan['revised'] = {};
-  for (const { key, stamp, modifiedMs, createdMs, mount } of files) {
-    const file = known.get(key);
-    if (file?.stamp !== stamp) continue;
-    const needsTime = file.modifiedMs !== modifiedMs && expiryMsOf(site, source, key) !== undefined;
-    if (needsTime || file.isExpired || file.mount !== mount)
-      revised[key] = { ...file, modifiedMs, createdMs, mount, isExpired: undefined };
-  }
-  return revised;
-}
-
-function absenceWarnings(source: Source, listing: Listing, removed: readonly string[]): string[] {
+function absenceWarnings(source: Source, listing: Differences, removed: readonly string[]): string[] {
   const warnings: string[] = [];
   const emptyPaths = source.paths.filter((path) => listing.emptyPaths.includes(path));
   if (emptyPaths.length < source.paths.length)
     for (const path of emptyPaths) warnings.push(`No file matches ${path}, one of the paths of ${source.name}.`);
 
-  const folders = new Set(removed.map((key) => posix.dirname(key)));
-  if (folders.size > 0) for (const { key } of listing.files) folders.delete(posix.dirname(key));
+  const folders = new Set(removed.map((key) => posix.dirname(key)).filter((folder) => !listing.folders.has(folder)));
   const [first] = folders;
   const others = folders.size > 1 ? ` and ${folders.size - 1} more folders` : '';
   if (first !== undefined) warnings.push(`All files of ${first}${others} are gone, and their rows with them.`);
@@ -102,55 +83,73 @@ function refuseNoFiles(site: Site, source: Source): never {
   );
 }
 
-/** What must be read and dropped to bring a source's silver in line with its bronze. */
-export async function planLoad(
+/** The stream's closed folders are opened again only from the first day that a run names or looks back to. */
+function closedFolders(site: Site, source: Source, stored: SourceState, scope: LoadScope): ListScope['closed'] {
+  const { streamClosedBefore: closedBefore } = stored;
+  if (closedBefore === undefined || !scope.events) return undefined;
+  const before = scope.isCatchUp || closedBefore < scope.events.start ? closedBefore : scope.events.start;
+  return { folder: site.landingRoot + landingFolder(source.name, 'stream'), before };
+}
+
+async function planWith(
   site: Site,
   source: Source,
   stored: SourceState,
-  { events, mayBeEmpty, acceptLoss }: LoadScope = {},
+  known: KnownFiles,
+  scope: LoadScope,
 ): Promise<LoadPlan> {
-  const known = stored.files;
+  const { events, mayBeEmpty, acceptLoss } = scope;
+  const totals = known.totals();
   const isRedefined = stored.fingerprint !== source.fingerprint;
   const intact = isRedefined ? undefined : await intactPart(site, source, stored);
   const lostDays = intact ? [...stored.days.keys()].filter((day) => !intact.days.has(day)) : [];
   const rereadsAll = isRedefined || intact !== undefined;
 
-  const paths = [...source.paths, site.landingRoot + landingFolder(source.name)];
-  const inRange = await listBronze(site.bronze, paths, events && arrivalRange(source, events));
+  const listedAtMs = Date.now();
+  const arrivals = events && arrivalRange(source, events);
+  const closed = rereadsAll ? undefined : closedFolders(site, source, stored, scope);
+  const inRange = await compareBronze(site, source, known, { arrivals, closed, rereadsAll });
   // Only a whole listing tells a file that was removed from a path that has vanished.
-  const mustSeeAll = inRange.pruned && known.size > 0 && (rereadsAll || showsAbsence(known, inRange));
-  const listing = mustSeeAll ? await listBronze(site.bronze, paths) : inRange;
-  const { moved, expired, removed, losses } = sortVanished(site, source, known, listing);
+  const isPartial = (arrivals ?? closed) !== undefined;
+  const mustSeeAll = isPartial && totals.files > 0 && (rereadsAll || inRange.showsAbsence);
+  const listing = mustSeeAll ? await compareBronze(site, source, known, { rereadsAll }) : inRange;
+  const { records } = listing;
+  const { moved, expired, expiredBefore, removed, losses } = sortVanished(site, source, listing);
 
-  const listed = new Set(listing.files.map(({ key }) => key));
-  const expiredBefore = [...known.keys()].filter(
-    (key) => known.get(key)?.isExpired && !listed.has(key) && !moved.has(key),
-  );
   const allExpired = [...expiredBefore, ...expired];
   const refused = [...losses];
   if (allExpired.length > 0 && (isRedefined || lostDays.length > 0))
     refused.push(expiredLoss(source, allExpired, lostDays));
-  if (refused[0] && !acceptLoss) refuseLoss(source, known, refused[0]);
+  if (refused[0] && !acceptLoss) refuseLoss(source, records, refused[0]);
 
-  const hasNothing = listing.files.length + allExpired.length === 0 && !listing.pruned;
-  if (hasNothing && !(known.size === 0 ? mayBeEmpty : acceptLoss)) refuseNoFiles(site, source);
+  const hasNothing = listing.folders.size + totals.expired + expired.length === 0 && !listing.pruned;
+  if (hasNothing && !(totals.files === 0 ? mayBeEmpty : acceptLoss)) refuseNoFiles(site, source);
 
-  const isWanted = ({ key, stamp }: BronzeFile): boolean => {
-    if (intact && known.has(key)) return true;
-    return inRange.covers(key) && (isRedefined || known.get(key)?.stamp !== stamp);
-  };
-  const load = [...new Set([...listing.files.filter(isWanted), ...moved.values()])];
+  const isWanted = ({ key }: BronzeFile): boolean => inRange.covers(key) || (intact !== undefined && records.has(key));
+  const load = [...new Set([...listing.changed.filter(isWanted), ...moved.values()])];
   const taken = removed.filter((key) => rereadsAll || inRange.covers(key));
   const warnings = absenceWarnings(source, listing, taken);
+  const plan = {
+    source,
+    load,
+    lostDays,
+    warnings,
+    streamClosedBefore: arrivals ? undefined : streamClosedBefore(listedAtMs),
+  };
   if (isRedefined) {
     const state = { ...emptySource(), commit: stored.commit };
-    return { source, state, load, drop: [], revised: {}, lostDays, warnings };
+    return { ...plan, state, known: { files: 0, hasStream: false, dropsRejects: false }, drop: [], revised: {} };
   }
 
-  const reread = load.map(({ key }) => key).filter((key) => known.has(key));
+  const reread = load.map(({ key }) => key).filter((key) => records.has(key));
   const drop = [...reread, ...moved.keys(), ...taken, ...losses.flatMap(({ keys }) => keys)];
-  const revised = sightings(site, source, known, listing.files);
-  for (const key of expired) revised[key] = { ...present(known.get(key), key), isExpired: true };
+  const dropsRejects = drop.some((key) => records.get(key)?.rejected);
+  const { revised } = listing;
+  for (const key of expired) revised[key] = { ...present(records.get(key), key), isExpired: true };
   if (intact) warnings.push(`A data file of silver.${source.name} is gone or damaged, so bronze is read again.`);
-  return { source, state: intact ?? stored, load, drop, revised, lostDays, warnings };
+  const facts = { files: totals.files, hasStream: totals.streamed > 0, dropsRejects };
+  return { ...plan, state: intact ?? stored, known: facts, drop, revised };
 }
+
+export const planLoad = (site: Site, source: Source, stored: SourceState, scope: LoadScope = {}): Promise<LoadPlan> =>
+  site.ledger.withFiles(source.name, stored.commit, (known) => planWith(site, source, stored, known, scope));

@@ -1,6 +1,6 @@
 import { type Reader, storedSources } from '../definitions/model';
 import { HindcastError, present } from '../errors';
-import { applyLoad } from '../lake/commits';
+import { applyLoad, causeOf } from '../lake/commits';
 import type { SilverStates } from '../planning/table-state';
 import { refuseBadFiles } from './file-verdicts';
 import { type LoadPlan, planLoad } from './plan-load';
@@ -28,7 +28,10 @@ export async function previewSilver(
     const job = present(loads[index], 'a load');
     refuseBadFiles(job.source, result);
     const state = present(silver[job.source.name], job.source.name);
-    applyLoad(state, { ...changeOf(job, result), number: state.commit + 1 });
+    const change = changeOf(job, result);
+    const keys = Object.keys(change.files);
+    const before = await site.ledger.withFiles(job.source.name, state.commit, (known) => known.lookUp(keys));
+    applyLoad(state, { ...change, number: state.commit + 1 }, causeOf(change, before));
   }
   return silver;
 }

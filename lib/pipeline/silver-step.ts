@@ -61,6 +61,7 @@ async function planSources(site: Site, run: Run): Promise<LoadPlan[]> {
     if (request.skipSilver || (request.skipBronze && isLoaded)) continue;
     const scope = {
       events: readRange(version, source.name, rangeOf(request)),
+      isCatchUp: request.catchUp,
       mayBeEmpty: request.action === 'warm',
       acceptLoss: request.acceptLoss,
     };
@@ -75,8 +76,12 @@ export const planLoads = async (site: Site, run: Run): Promise<LoadPlan[]> =>
 
 /** The same, after recording the changes that need no engine, such as an expiry. The caller holds the sources' locks. */
 export async function beginLoads(site: Site, run: Run): Promise<LoadPlan[]> {
+  // A lake from before checkpoints gets its first here, so that no later step holds all its files.
+  for (const { name } of storedSources(readerOf(site, run))) await site.ledger.checkpoint(name);
   const plans = await planSources(site, run);
   for (const plan of plans) {
+    // Planning may have found the checkpoint damaged.
+    await site.ledger.checkpoint(plan.source.name);
     if (needsEngine(plan) || Object.keys(plan.revised).length === 0) continue;
     const change = changeOf(plan, { files: [], days: [], storage: plan.state.storage });
     await site.ledger.commitLoad(plan.source.name, plan.state.commit, run.id, change);
@@ -84,7 +89,8 @@ export async function beginLoads(site: Site, run: Run): Promise<LoadPlan[]> {
   return plans.filter(needsEngine);
 }
 
-export function changeOf({ source, load, drop, revised, lostDays = [] }: LoadTicket, result: LoadResult): LoadChange {
+export function changeOf(ticket: LoadTicket, result: LoadResult): LoadChange {
+  const { source, load, drop, revised, lostDays = [], streamClosedBefore } = ticket;
   const reports = new Map(result.files.map((report) => [report.file, report]));
   // A file may be named __proto__.
   const files: LoadChange['files'] = Object.assign(Object.create(null), revised);
@@ -100,7 +106,15 @@ export function changeOf({ source, load, drop, revised, lostDays = [] }: LoadTic
     days[day] = stored > 0 ? { rows: events, digest: digest ?? '', data } : null;
 
   const columns = source.columns.map(({ name, type }) => ({ name, type }));
-  return { kind: 'load', fingerprint: source.fingerprint, columns, files: { ...files }, days, storage: result.storage };
+  return {
+    kind: 'load',
+    fingerprint: source.fingerprint,
+    columns,
+    files: { ...files },
+    days,
+    storage: result.storage,
+    streamClosedBefore,
+  };
 }
 
 /** Commits the loads, unless a file of any of them stops the run. */

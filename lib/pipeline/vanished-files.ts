@@ -4,18 +4,24 @@ import { grouped, sumOf } from '../collections';
 import { landingFolder } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import { HindcastError } from '../errors';
-import { type BronzeFile, folderAlternatives, type Listing, matcherOf } from '../lake/bronze';
+import { type BronzeFile, type Coverage, folderAlternatives, matcherOf } from '../lake/bronze';
 import { modifiedMsInStamp } from '../lake/local-bronze';
 import type { LoadedFile } from '../planning/table-state';
 import type { Site } from './workspace';
 
-export type KnownFiles = ReadonlyMap<string, LoadedFile>;
+export interface ListedFiles {
+  /** The known files that a listing looked for and did not find. Of those that had expired, only the ones that matter. */
+  unlisted: { key: string; file: LoadedFile; movedTo?: BronzeFile }[];
+  /** Of a declared place, or a folder. */
+  hasFilesIn(place: string): boolean;
+}
 
 export interface VanishedFiles {
   /** By their old keys, the files that are still there under another name. */
   moved: Map<string, BronzeFile>;
   /** Their rows stay. */
   expired: string[];
+  expiredBefore: string[];
   /** Taken away one by one, so their rows leave. */
   removed: string[];
   /** Groups that went all at once, as they do when a disk is not mounted. */
@@ -38,13 +44,13 @@ export function expiryMsOf({ bronzeExpiry }: Site, source: Source, key: string):
 }
 
 /** Format 1 kept no time for a file in S3. Such a file counts as old, which is the choice that loses nothing. */
-function isOldEnough(site: Site, source: Source, key: string, file: LoadedFile): boolean {
+export function isOldEnough(site: Site, source: Source, key: string, file: LoadedFile): boolean {
   const expiryMs = expiryMsOf(site, source, key);
   return expiryMs !== undefined && Date.now() - (modifiedMsOf(file) ?? 0) >= expiryMs;
 }
 
 /** Finds a known file among the new ones. S3 keeps its ETag through a copy, and a disk its times through a move. */
-function moveFinder(newFiles: readonly BronzeFile[]): (key: string, file: LoadedFile) => BronzeFile | undefined {
+export function moveFinder(newFiles: readonly BronzeFile[]): (key: string, file: LoadedFile) => BronzeFile | undefined {
   const byStamp = new Map(newFiles.map((file) => [file.stamp, file]));
   const bySizeAndTime = grouped(newFiles, ({ bytes, modifiedMs }) => `${bytes}/${modifiedMs}`);
   return (key, file) =>
@@ -59,41 +65,34 @@ function moveFinder(newFiles: readonly BronzeFile[]): (key: string, file: Loaded
 }
 
 /** The places that can go as a whole. Imports are not among them: deleting its files is how one is undone. */
-function placesOf(site: Site, source: Source, listing: Listing, vanished: readonly LoadedFile[]): string[] {
-  const places = [
-    ...source.paths.flatMap(folderAlternatives),
-    site.landingRoot + landingFolder(source.name, 'stream'),
-    ...listing.unreachable,
-    ...vanished.flatMap(({ mount }) => mount ?? []),
-  ];
-  return [...new Set(places)];
-}
+export const declaredPlaces = (site: Site, source: Source): string[] => [
+  ...source.paths.flatMap(folderAlternatives),
+  site.landingRoot + landingFolder(source.name, 'stream'),
+];
 
 /** Sorts the known files that a listing shows to be gone. Those already recorded as expired can only move. */
-export function sortVanished(site: Site, source: Source, known: KnownFiles, listing: Listing): VanishedFiles {
-  const listed = new Set(listing.files.map(({ key }) => key));
-  const findMove = moveFinder(listing.files.filter(({ key }) => !known.has(key)));
+export function sortVanished(site: Site, source: Source, listing: Coverage & ListedFiles): VanishedFiles {
   const ownPaths = [...source.paths, site.landingRoot + landingFolder(source.name)].map(matcherOf);
-  const sorted: VanishedFiles = { moved: new Map(), expired: [], removed: [], losses: [] };
+  const sorted: VanishedFiles = { moved: new Map(), expired: [], expiredBefore: [], removed: [], losses: [] };
   const gone = new Map<string, LoadedFile>();
   const undeclared: string[] = [];
   const undeclaredAndOld: string[] = [];
 
-  for (const [key, file] of known) {
-    if (listed.has(key) || !(file.isExpired || listing.covers(key))) continue;
-    const moved = findMove(key, file);
-    if (moved) sorted.moved.set(key, moved);
-    if (moved || file.isExpired) continue;
+  for (const { key, file, movedTo } of listing.unlisted) {
+    if (movedTo) sorted.moved.set(key, movedTo);
+    else if (file.isExpired) sorted.expiredBefore.push(key);
+    if (movedTo || file.isExpired) continue;
     const isOld = isOldEnough(site, source, key, file);
     if (!ownPaths.some((matches) => matches(key))) (isOld ? undeclaredAndOld : undeclared).push(key);
     else if (isOld) sorted.expired.push(key);
     else gone.set(key, file);
   }
 
-  for (const place of placesOf(site, source, listing, [...gone.values()])) {
+  const mounts = [...gone.values()].flatMap(({ mount }) => mount ?? []);
+  for (const place of new Set([...declaredPlaces(site, source), ...listing.unreachable, ...mounts])) {
     const matches = matcherOf(place);
     const keys = [...gone.keys()].filter(matches);
-    if (keys.length === 0 || listing.files.some(({ key }) => matches(key))) continue;
+    if (keys.length === 0 || listing.hasFilesIn(place)) continue;
     for (const key of keys) gone.delete(key);
     sorted.losses.push({
       keys,
@@ -122,7 +121,11 @@ export function sortVanished(site: Site, source: Source, known: KnownFiles, list
   return sorted;
 }
 
-export function refuseLoss(source: Source, known: KnownFiles, { keys, problem, remedy }: Loss): never {
+export function refuseLoss(
+  source: Source,
+  known: ReadonlyMap<string, LoadedFile>,
+  { keys, problem, remedy }: Loss,
+): never {
   const rows = sumOf(keys, (key) => known.get(key)?.rows ?? 0);
   const files = keys.length > 1 ? `${keys.length} files, such as ${keys[0]}` : keys[0];
   throw new HindcastError(

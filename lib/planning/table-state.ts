@@ -34,12 +34,13 @@ export interface SourceState {
   commit: number;
   fingerprint?: string;
   columns: Column[];
-  files: Map<string, LoadedFile>;
   days: Map<Day, SilverDay>;
   /** For each day, the last commit that changed its events, and the files behind that. */
   changes: Map<Day, { commit: number; cause: string }>;
   /** What the engine keeps for the source as a whole, such as its rejects. */
   storage: Record<string, DataRef>;
+  /** The stream's folders of earlier days were listed long after Firehose had left them. */
+  streamClosedBefore?: Day;
 }
 
 /** How a day of labels met their features. */
@@ -111,7 +112,6 @@ export type SilverStates = Record<string, SourceState>;
 export const emptySource = (): SourceState => ({
   commit: 0,
   columns: [],
-  files: new Map(),
   days: new Map(),
   changes: new Map(),
   storage: {},

@@ -11,6 +11,7 @@ import { ingestion } from './ingestion';
 import { labels } from './labels';
 import { fifty, flights, loading, skewed, startUp, uniform } from './local';
 import { REPEATS } from './measure';
+import { planning } from './planning';
 import { restatement } from './restatement';
 import { daily, monthly, reuse, tenfold } from './scaling';
 import { sparkCards, sparkLoading, sparkSkewed, sparkUniform } from './spark';
@@ -29,6 +30,7 @@ const BENCHMARKS = {
   growth,
   startUp,
   restatement,
+  planning,
   ingestion,
   training,
   stream,

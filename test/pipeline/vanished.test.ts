@@ -1,6 +1,11 @@
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
 import { getRecord, importFiles, loadProject, status } from '../../lib';
 import { dateFlags, definitions, event, jsonLines, Sandbox } from '../support/sandbox';
+import { useSmallCheckpoints } from '../support/tuning';
+
+// A file that has vanished must be missed in whichever page of the ledger it is.
+beforeEach(useSmallCheckpoints);
+afterEach(() => jest.restoreAllMocks());
 
 const ids = async (sandbox) => (await sandbox.values('SELECT id FROM gold.g_v1 ORDER BY id')).flat();
 const removeFolder = (sandbox, name) => rmSync(sandbox.path(name), { recursive: true });

@@ -1,4 +1,5 @@
 import { TUNING } from '../../lib/engines/duckdb/tuning';
+import { CHECKPOINTS } from '../../lib/lake/checkpoint';
 import { duckdb } from '../../lib/sql/duckdb-dialect';
 import { Steps } from '../../lib/sql/query';
 import { runningSpark, spark } from '../../lib/sql/spark-dialect';
@@ -6,6 +7,12 @@ import { runningSpark, spark } from '../../lib/sql/spark-dialect';
 /** Makes a few rows take the ways that millions would, until the mocks are restored. */
 export function tune(values) {
   for (const [key, value] of Object.entries(values)) jest.replaceProperty(TUNING, key, value);
+}
+
+/** Makes a few bronze files fill several pages and checkpoints, until the mocks are restored. */
+export function useSmallCheckpoints() {
+  const values = { everyCommits: 2, everyFiles: 3, mostUnsavedFiles: 4, pageFiles: 2 };
+  for (const [key, value] of Object.entries(values)) jest.replaceProperty(CHECKPOINTS, key, value);
 }
 
 export const RUNNING_FORMS = runningSpark.formOf;

@@ -106,8 +106,7 @@ async function merge(
   const touched = new Set((await session.rows<{ dt: Day }>(touchedSql)).map(({ dt }) => dt));
 
   const rejects = compileRejects(duckdb, { ...inputs, stored: files.read(state.storage.rejects, REJECT_COLUMNS) });
-  const changesRejects =
-    reports.some(({ rejected }) => rejected > 0) || job.drop.some((key) => state.files.get(key)?.rejected);
+  const changesRejects = reports.some(({ rejected }) => rejected > 0) || job.known.dropsRejects;
   const rejectsFile = changesRejects && !isPreview ? await files.write(session, rejects) : state.storage.rejects;
 
   const merged = compileMerge(duckdb, source, { ...inputs, stored: storedIn((day) => touched.has(day)) });
@@ -127,7 +126,7 @@ export async function loadSilver(
   scratch: string,
   isPreview: boolean,
 ): Promise<LoadResult> {
-  const { source, state, load } = job;
+  const { source, known, load } = job;
   const { loadedAtMs, hasStream } = loadFacts(job);
   const folder = join(scratch, 'quick');
   const quick =
@@ -136,7 +135,7 @@ export async function loadSilver(
       : await quickLoad(session, source, load, files, folder, loadedAtMs).finally(() => removeScratch(folder));
   if (quick) {
     const { data, reports } = quick;
-    const days = state.files.size === 0 ? await adopt(session, source, files, data) : undefined;
+    const days = known.files === 0 ? await adopt(session, source, files, data) : undefined;
     if (days) return { files: reports, days, storage: {} };
     await session.run(
       `CREATE TEMP VIEW _parsed AS SELECT *, NULL::VARCHAR AS _reason, NULL::BIGINT AS _position, FALSE AS _blank FROM ${files.read(data, [])}`,

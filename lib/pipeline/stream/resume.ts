@@ -4,7 +4,7 @@ import type { Source, Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
 import type { BronzeFile } from '../../lake/bronze';
 import { dayAt } from '../../planning/days';
-import type { SourceState } from '../../planning/table-state';
+import type { LoadedFile, SourceState } from '../../planning/table-state';
 import type { SavedStream } from '../../streaming/aggregator';
 import type { Workspace } from '../workspace';
 import type { EventFile } from './event-files';
@@ -20,12 +20,17 @@ export interface Holdings {
   silver?: SourceState;
   isRedefined: boolean;
   kept: BronzeFile[];
+  /** Silver's records of the kept files. */
+  loaded: ReadonlyMap<string, LoadedFile>;
 }
 
 export async function holdingsOf(workspace: Workspace, source: Source): Promise<Holdings> {
   const stored = await workspace.ledger.source(source.name);
   const silver = stored.fingerprint === source.fingerprint ? stored : undefined;
-  return { source, silver, isRedefined: !silver && stored.commit > 0, kept: await listKept(workspace, source) };
+  const kept = await listKept(workspace, source);
+  const keys = silver ? kept.map(({ key }) => key) : [];
+  const loaded = await workspace.ledger.withFiles(source.name, stored.commit, (known) => known.lookUp(keys));
+  return { source, silver, isRedefined: !silver && stored.commit > 0, kept, loaded };
 }
 
 export const extentOf = ({ silver, kept }: Holdings): PastExtent => ({
@@ -138,8 +143,8 @@ function warningsOn(request: StartRequest, held: Holdings, files: EventFile[], i
  * What silver has loaded is read from there, with its corrections, and from a kept file only for the rows that are owed.
  * Without an id, equal events in two files add up, so one file that is not loaded takes all the others with it.
  */
-async function keptPast(notes: string, { source, silver, kept }: Holdings, owedFromMs: number): Promise<PastFile[]> {
-  const isLoaded = kept.map(({ key, stamp }) => silver?.files.get(key)?.stamp === stamp);
+async function keptPast(notes: string, { source, kept, loaded }: Holdings, owedFromMs: number): Promise<PastFile[]> {
+  const isLoaded = kept.map(({ key, stamp }) => loaded.get(key)?.stamp === stamp);
   const areAllLoaded = isLoaded.every(Boolean);
   if (areAllLoaded && !Number.isFinite(owedFromMs)) return [];
   const files = await indexKept(notes, source, kept);
