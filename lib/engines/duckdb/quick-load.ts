@@ -28,7 +28,9 @@ const MOST_UNPACKED_BYTES = 2 * 1024 ** 3;
 
 /** DuckDB copies a constant list for each batch of rows, so one list of all the files' keys would take quadratic time. */
 const FILES_PER_SCAN = 256;
-const MOST_SCANS = 500;
+
+/** DuckDB holds about 55 KB for each file until a query ends. The usual load takes more files than this in batches. */
+const MOST_FILES = 1024;
 
 /** What the files have in common. */
 interface Shape {
@@ -63,10 +65,9 @@ function readerOf(files: readonly PlainFile[], layout: Layout, names: readonly s
 }
 
 function scanOf({ columns }: Source, files: readonly PlainFile[], shape: Shape, names: readonly string[]): Scan {
-  const size = Math.max(FILES_PER_SCAN, Math.ceil(files.length / MOST_SCANS));
   const scans: Sql[] = [];
-  for (let first = 0; first < files.length; first += size) {
-    const some = files.slice(first, first + size);
+  for (let first = 0; first < files.length; first += FILES_PER_SCAN) {
+    const some = files.slice(first, first + FILES_PER_SCAN);
     const keys = some.map(({ key }) => duckdb.text(key));
     const key = keys.length === 1 ? keys[0] : `${duckdb.list(keys)}[CAST(file_index AS INT) + 1]`;
     scans.push(`SELECT ${key} AS _file, * FROM ${readerOf(some, shape.layout, names)}`);
@@ -174,6 +175,7 @@ export async function quickLoad(
   folder: string,
   loadedAtMs: number,
 ): Promise<{ data: DataRef; reports: FileReport[] } | undefined> {
+  if (load.length > MOST_FILES) return undefined;
   await mkdir(folder, { recursive: true });
   try {
     const common = await commonScan(session, source, load, folder);
