@@ -32,7 +32,7 @@ export type Step =
       /** Finds a record that, where its column at `timeIndex` is null, wraps a list of events. */
       wrapper: { pattern: string; timeIndex: number };
     }
-  /** `keep` holds its rows on the executors, and `checkpoint` as Parquet under the plan's `checkpoints`. */
+  /** `keep` stores its rows until the unit ends, and `checkpoint` as Parquet under the plan's `checkpoints`. */
   | { op: 'view'; name: string; sql: Sql; keep?: boolean; checkpoint?: boolean }
   /** Where any of the tests gives false, `otherwise` takes the place of the unit's remaining steps. */
   | { op: 'assume'; tests: Sql[]; otherwise: Step[] }

@@ -11,6 +11,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as f
 
+from .kept_rows import KeptRows
 from .readers import read_files
 from .storage import Storage
 from .tables import Table
@@ -29,6 +30,7 @@ class Unit:
         self._spark = spark
         self._storage = storage
         self._plan = plan
+        self._kept = KeptRows(spark, storage, plan)
         self._result: dict[str, Any] = {"reports": {}, "commits": {}, "headers": {}}
 
     def run(self, steps: list[Step]) -> dict[str, Any]:
@@ -40,6 +42,9 @@ class Unit:
             lines = [line for line in str(error).splitlines() if not line.lstrip().startswith(("at ", "... "))]
             self._result["error"] = "\n".join(lines)[:LONGEST_ERROR] or type(error).__name__
         return {**self._result, "seconds": round(time.monotonic() - started, 3)}
+
+    def close(self) -> None:
+        self._kept.drop()
 
     def _take(self, steps: list[Step]) -> None:
         for step in steps:
@@ -64,8 +69,7 @@ class Unit:
             rows.write.parquet(location)
             self._spark.read.schema(rows.schema).parquet(location).createOrReplaceTempView(step["name"])
             return
-        # Unlike a cache, a checkpoint also cuts the plan, which Spark would else optimise anew for each query on it.
-        (rows.localCheckpoint() if step.get("keep") else rows).createOrReplaceTempView(step["name"])
+        (self._kept.keep(rows) if step.get("keep") else rows).createOrReplaceTempView(step["name"])
 
     def _report(self, step: Step) -> None:
         texts = self._spark.sql(step["sql"]).select(f.to_json(f.struct("*"), JSON_OPTIONS)).collect()
@@ -121,12 +125,6 @@ def _settings(spark: SparkSession, settings: dict[str, str]) -> Iterator[None]:
             spark.conf.unset(key)
 
 
-def _drop_checkpoints(spark: SparkSession) -> None:
-    context: Any = spark.sparkContext
-    for kept in context._jsc.getPersistentRDDs().values():
-        kept.unpersist(False)
-
-
 def start() -> SparkSession:
     extensions = "org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions"
     return SparkSession.builder.config("spark.sql.extensions", extensions).getOrCreate()
@@ -144,8 +142,9 @@ def run(spark: SparkSession, plan_location: str, result_location: str) -> int:
 
     results: list[dict[str, Any]] = []
     for steps in plan["units"]:
-        results.append(Unit(spark, storage, plan).run(steps))
+        unit = Unit(spark, storage, plan)
+        results.append(unit.run(steps))
         # Written after each unit, so that a job that dies later still accounts for what it committed.
         storage.write(result_location, json.dumps({"units": results}).encode())
-        _drop_checkpoints(spark)
+        unit.close()
     return int(any("error" in result for result in results))

@@ -28,6 +28,10 @@ class Storage:
         finally:
             stream.close()
 
+    def remove(self, folder: str) -> None:
+        path = self._path(folder)
+        path.getFileSystem(self._conf).delete(path, True)
+
     def parquet_schema(self, location: str) -> str:
         hadoop = self._jvm.org.apache.parquet.hadoop
         reader = hadoop.ParquetFileReader.open(hadoop.util.HadoopInputFile.fromPath(self._path(location), self._conf))
