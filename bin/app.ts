@@ -1,5 +1,5 @@
 import { App } from 'aws-cdk-lib';
-import { HindcastStack, loadProject } from '../lib/cdk';
+import { HindcastStack, type HindcastStackProps, loadProject } from '../lib/cdk';
 import { HindcastError } from '../lib/errors';
 
 const app = new App();
@@ -11,6 +11,7 @@ try {
   const project = loadProject(setting('config'));
   new HindcastStack(app, setting('stackName') ?? `Hindcast-${project.name.replaceAll('_', '-')}`, {
     project,
+    architecture: setting('architecture') as HindcastStackProps['architecture'],
     maxVcpus: number('maxVcpus'),
     maxRecordsPerSecond: number('maxRecordsPerSecond'),
     alarmEmail: setting('alarmEmail'),

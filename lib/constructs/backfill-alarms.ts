@@ -13,6 +13,7 @@ import type { BackfillSchedule } from './backfill-schedule';
 import type { BackfillStateMachine } from './backfill-state-machine';
 import { acknowledge, serviceHere } from './conventions';
 import type { FeatureStream } from './feature-stream';
+import { allowServiceKey } from './key-policy';
 import { streamAlarms } from './stream-alarms';
 
 export interface AlarmOptions {
@@ -105,13 +106,13 @@ export class BackfillAlarms extends Construct {
     topic.addToResourcePolicy(
       new PolicyStatement({ principals: [cloudWatch], actions: ['sns:Publish'], resources: [topic.topicArn] }),
     );
-    lake.encryptionKey?.addToResourcePolicy(
-      new PolicyStatement({
-        principals: [cloudWatch],
+    if (lake.encryptionKey)
+      allowServiceKey(this, lake.encryptionKey, {
+        service: 'cloudwatch.amazonaws.com',
         actions: ['kms:Decrypt', 'kms:GenerateDataKey*'],
-        resources: ['*'],
-      }),
-    );
+        conditions: { StringEquals: { 'aws:SourceAccount': Stack.of(this).account } },
+        otherwise: 'alarms notify no one',
+      });
     acknowledge(
       topic,
       'SNS2',

@@ -19,7 +19,8 @@ import {
 import { LambdaInvoke } from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import type { Construct } from 'constructs';
 import { BACKFILL_FAILED, BAD_REQUEST, JOB_STILL_RUNNING, type Next, STATES } from '../pipeline/execution/state';
-import { QUEUE_TIMEOUT_MINUTES, type SparkApplication } from './spark-application';
+import { QUEUE_TIMEOUT_MINUTES } from '../planning/capacity';
+import type { SparkApplication } from './spark-application';
 
 export const HANDLERS = [
   'begin',

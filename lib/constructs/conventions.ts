@@ -2,8 +2,9 @@
 import { type CfnResource, RemovalPolicy, Stack, Token, Validations } from 'aws-cdk-lib';
 import { type IGrantable, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
+import { type CfnLogGroup, type ILogGroup, LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
+import { allowServiceKey } from './key-policy';
 
 /** What physical names start with, so that two stacks fit in one account. */
 export function namePrefix(scope: Construct, given?: string): string {
@@ -51,18 +52,27 @@ export function newLogGroup(
   logGroupName?: string,
 ): LogGroup {
   const { region, partition, account } = Stack.of(scope);
-  encryptionKey?.addToResourcePolicy(
-    new PolicyStatement({
-      principals: [new ServicePrincipal(`logs.${region}.amazonaws.com`)],
+  if (encryptionKey)
+    allowServiceKey(scope, encryptionKey, {
+      service: `logs.${region}.amazonaws.com`,
       actions: ['kms:Encrypt', 'kms:Decrypt', 'kms:ReEncrypt*', 'kms:GenerateDataKey*', 'kms:DescribeKey'],
-      resources: ['*'],
       conditions: { ArnLike: { 'kms:EncryptionContext:aws:logs:arn': `arn:${partition}:logs:${region}:${account}:*` } },
-    }),
-  );
+      otherwise: 'the log groups cannot be created',
+    });
   return new LogGroup(scope, id, {
     logGroupName,
     encryptionKey,
     retention,
     removalPolicy: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE,
+  });
+}
+
+/** Allows writing to a log group. Where it is under a key, CloudWatch Logs may use that in the writer's name. */
+export function grantLogging(grantee: IGrantable, logGroup: ILogGroup): void {
+  logGroup.grantWrite(grantee);
+  const keyArn = (logGroup.node.defaultChild as CfnLogGroup | undefined)?.kmsKeyId;
+  if (keyArn === undefined) return;
+  allow(grantee, ['kms:Decrypt', 'kms:GenerateDataKey'], [keyArn], {
+    StringEquals: { 'kms:ViaService': `logs.${Stack.of(logGroup).region}.amazonaws.com` },
   });
 }

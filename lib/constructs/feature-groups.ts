@@ -94,6 +94,7 @@ export class FeatureGroups extends Construct {
     if (!this.offlineRole) {
       this.offlineRole = new Role(this, 'OfflineRole', { assumedBy: new ServicePrincipal('sagemaker.amazonaws.com') });
       lake.grantFolder(this.offlineRole, FOLDERS.offlineStore, 'GetObject', 'PutObject', 'PutObjectAcl');
+      encryptionKey?.grant(this.offlineRole, 'kms:Decrypt', 'kms:GenerateDataKey');
       allow(this.offlineRole, ['s3:GetBucketAcl'], [lake.bucket.bucketArn]);
       acknowledge(this.offlineRole, 'IAM5', "The wildcard covers the objects of the offline store's folder.");
     }

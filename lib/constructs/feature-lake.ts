@@ -139,7 +139,8 @@ export class FeatureLake extends Construct {
       [this.bucket.arnForObjects(`${folder}*`)],
     );
     const keyActions = actions.includes('PutObject') ? ['kms:Decrypt', 'kms:GenerateDataKey'] : ['kms:Decrypt'];
-    (this.bucket.encryptionKey ?? this.encryptionKey)?.grant(grantee, ...keyActions);
+    // Firehose, the offline store and EMR's logs write under the lake's key, also in a bucket that has another.
+    for (const key of new Set([this.bucket.encryptionKey, this.encryptionKey])) key?.grant(grantee, ...keyActions);
   }
 
   /** Allows reading the ledger and adding to it, which includes taking and releasing locks. */

@@ -4,7 +4,7 @@ import { Architecture, Code, Function as LambdaFunction, Runtime } from 'aws-cdk
 import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
 import { packageFile } from '../package-files';
-import { acknowledge, waitsForRole } from './conventions';
+import { acknowledge, grantLogging, waitsForRole } from './conventions';
 
 export interface HandlerOptions {
   logGroup: ILogGroup;
@@ -20,7 +20,7 @@ export function newHandler(
   { logGroup, memoryMb, timeout = Duration.minutes(15) }: HandlerOptions,
 ): LambdaFunction {
   const role = new Role(scope, `${name}-role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
-  logGroup.grantWrite(role);
+  grantLogging(role, logGroup);
   acknowledge(
     role,
     'IAM5',

@@ -86,6 +86,7 @@ export class HindcastStack extends Stack {
       description: 'Subscribe to this for the alarms',
     });
 
+    this.spark.stopper.protect(...this.node.children.filter((child) => child !== this.spark));
     this.backfill.addOutputs();
     const uploads = bronze.all.map(({ source, bucket, prefix }) => `${source}: s3://${bucket.bucketName}/${prefix}`);
     if (uploads.length > 0)

@@ -2,6 +2,7 @@ import { Duration, Stack } from 'aws-cdk-lib';
 import { type ISecurityGroup, type IVpc, SecurityGroup, type SubnetSelection } from 'aws-cdk-lib/aws-ec2';
 import { CfnApplication } from 'aws-cdk-lib/aws-emrserverless';
 import { type IGrantable, Role } from 'aws-cdk-lib/aws-iam';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
@@ -9,10 +10,13 @@ import { shortened } from '../definitions/fingerprint';
 import { ICEBERG_LAYERS } from '../engines/spark/catalog';
 import { FOLDERS } from '../lake/bucket-layout';
 import { packageFile } from '../package-files';
+import { QUEUE_TIMEOUT_MINUTES } from '../planning/capacity';
 import type { Architecture } from '../planning/cost';
 import { DRIVER, EXECUTOR, MOST_GB_PER_VCPU, SMALLEST_JOB_VCPUS } from '../planning/sizing';
+import { ApplicationStopper } from './application-stopper';
 import { acknowledge, allow, newLogGroup, serviceHere } from './conventions';
 import type { FeatureLake } from './feature-lake';
+import { allowServiceKey } from './key-policy';
 
 export interface SparkApplicationProps {
   readonly lake: FeatureLake;
@@ -21,7 +25,10 @@ export interface SparkApplicationProps {
    * @default 16, the quota of a new account
    */
   readonly maxVcpus?: number;
-  /** @default 'ARM64', which costs a fifth less */
+  /**
+   * 'ARM64' costs a fifth less, but AWS does not say whether this release of EMR runs on it.
+   * @default 'X86_64', as in EMR Serverless
+   */
   readonly architecture?: Architecture;
   /**
    * When the application stops itself. It holds no idle workers, so this costs nothing either way.
@@ -46,7 +53,7 @@ export interface SparkApplicationProps {
 /** Spark 4.1.3 and Iceberg 1.11.0, as lib/engines/spark/setup.ts pins them. */
 const RELEASE = 'emr-spark-8.2.0';
 const LONGEST_JOB_MINUTES = 10_080;
-export const QUEUE_TIMEOUT_MINUTES = 720;
+const LOG_KEY_ACTIONS = ['kms:Decrypt', 'kms:GenerateDataKey'];
 
 /** The EMR Serverless application, the role that its jobs run as, and the code that they run. */
 export class SparkApplication extends Construct {
@@ -59,13 +66,15 @@ export class SparkApplication extends Construct {
   readonly maxVcpus: number;
   readonly architecture: Architecture;
   readonly jobTimeoutMinutes: number;
+  readonly stopper: ApplicationStopper;
+  private readonly logKey?: IKey;
 
   constructor(scope: Construct, id: string, props: SparkApplicationProps) {
     super(scope, id);
     const {
       lake,
       maxVcpus = 16,
-      architecture = 'ARM64',
+      architecture = 'X86_64',
       idleTimeout = Duration.minutes(5),
       jobTimeout = Duration.hours(12),
     } = props;
@@ -79,6 +88,8 @@ export class SparkApplication extends Construct {
         `${this.node.path}: jobTimeout is ${jobTimeout.toHumanString()}. EMR allows from 1 minute to 7 days.`,
       );
     }
+    if (!['X86_64', 'ARM64'].includes(architecture))
+      throw new Error(`${this.node.path}: architecture is "${architecture}". Give X86_64 or ARM64.`);
     this.maxVcpus = maxVcpus;
     this.architecture = architecture;
     this.jobTimeoutMinutes = jobTimeout.toMinutes();
@@ -98,7 +109,7 @@ export class SparkApplication extends Construct {
         memory: `${Math.ceil(maxVcpus * MOST_GB_PER_VCPU)} GB`,
         disk: `${Math.ceil(maxVcpus / DRIVER.vcpus) * EXECUTOR.diskGb} GB`,
       },
-      // Jobs of overlapping executions queue, rather than fill the cap with drivers that can get no executor.
+      // This counts jobs and not their sizes, so runs also reserve their vCPUs in the ledger.
       schedulerConfiguration: {
         maxConcurrentRuns: Math.min(1000, Math.floor(maxVcpus / SMALLEST_JOB_VCPUS)),
         queueTimeoutMinutes: QUEUE_TIMEOUT_MINUTES,
@@ -121,6 +132,21 @@ export class SparkApplication extends Construct {
       exclude: ['__pycache__', '*.egg-info'],
     });
     this.jobRole = this.newJobRole(lake);
+    this.logKey = lake.encryptionKey;
+    if (this.logKey) this.allowLogKey(this.logKey);
+    this.stopper = new ApplicationStopper(this, 'Stopper', { application: this.application, logGroup: this.logGroup });
+    this.stopper.protect(this.jobRole, lake);
+  }
+
+  /** The job role has the key by way of the lake's folders. */
+  private allowLogKey(key: IKey): void {
+    const applications = Stack.of(this).formatArn({ service: 'emr-serverless', resource: '/applications/*' });
+    allowServiceKey(this, key, {
+      service: 'emr-serverless.amazonaws.com',
+      actions: LOG_KEY_ACTIONS,
+      conditions: { ArnLike: { 'aws:SourceArn': applications } },
+      otherwise: 'no Spark job can run',
+    });
   }
 
   private network({
@@ -176,6 +202,8 @@ export class SparkApplication extends Construct {
   grantStartJobs(grantee: IGrantable): void {
     allow(grantee, ['emr-serverless:StartJobRun'], [this.application.attrArn]);
     this.grantJobRuns(grantee, 'GetJobRun', 'CancelJobRun');
+    // EMR rejects a job whose submitter could not read its logs.
+    this.logKey?.grant(grantee, ...LOG_KEY_ACTIONS);
     allow(grantee, ['iam:PassRole'], [this.jobRole.roleArn], {
       StringEquals: { 'iam:PassedToService': 'emr-serverless.amazonaws.com' },
     });

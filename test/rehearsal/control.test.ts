@@ -87,8 +87,8 @@ describeWithSpark('the state machine', () => {
       bronzeBytes: 1_200_066,
       chunks: [{ start: '2025-10-01' }, { start: '2025-10-02' }, { start: '2025-10-03' }],
       spark: { jobs: 4, concurrency: 2, maxVcpus: 16, largestJob: { executors: 1, vcpus: 6, memoryGb: 24 } },
-      // Four jobs of about 90 s at 6 vCPUs and 24 GB: 0.1 h at $0.37 an hour.
-      cost: { dollars: 0.04, assumptions: expect.arrayContaining([expect.stringContaining('us-east-1 list prices')]) },
+      // Four jobs of about 90 s at 6 vCPUs and 24 GB: 0.1 h at x86's $0.46 an hour.
+      cost: { dollars: 0.05, assumptions: expect.arrayContaining([expect.stringContaining('X86_64 at us-east-1')]) },
     });
     expect([cloud.emr.jobs, cloud.crawler.starts, await cloud.keys('jobs')]).toEqual([[], 0, []]);
     expect(JSON.parse((await cloud.cli('status', '--stack', 'Test', '--json')).stdout).runs).toEqual([]);

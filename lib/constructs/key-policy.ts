@@ -1,0 +1,52 @@
+// Lets AWS's own services use a customer's key. A role's policy cannot do that; only the key's can.
+import { Annotations, Stack, Token } from 'aws-cdk-lib';
+import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import type { Construct } from 'constructs';
+
+export interface KeyUse {
+  /** Its principal, as `cloudwatch.amazonaws.com`. */
+  service: string;
+  actions: string[];
+  /** They must name no resource of the stack: the stack depends on the key, so that would be a cycle. */
+  conditions: Record<string, unknown>;
+  /** What happens without it. */
+  otherwise: string;
+}
+
+/** For a stack that is not tied to an account and a region, takes those of the key. */
+function spelledOut(text: string, stack: Stack, { keyArn }: IKey): string {
+  const [, partition = 'aws', , region = 'REGION', account = 'ACCOUNT'] = Token.isUnresolved(keyArn)
+    ? []
+    : keyArn.split(':');
+  const inPlaceOf = (within: string, token: string, value: string): string =>
+    Token.isUnresolved(token) ? within.replaceAll(token, value) : within;
+  const inPartition = inPlaceOf(text, stack.partition, partition);
+  return inPlaceOf(inPlaceOf(inPartition, stack.region, region), stack.account, account);
+}
+
+/** Adds to the key's policy. An imported key's is out of reach, so there synthesis warns with the statement to add. */
+export function allowServiceKey(
+  scope: Construct,
+  key: IKey,
+  { service, actions, conditions, otherwise }: KeyUse,
+): void {
+  const principals = [new ServicePrincipal(service)];
+  const statement = new PolicyStatement({ principals, actions, resources: ['*'], conditions });
+  if (key.addToResourcePolicy(statement).statementAdded) return;
+
+  const stack = Stack.of(scope);
+  const json = {
+    Effect: 'Allow',
+    Principal: { Service: service },
+    Action: actions,
+    Resource: '*',
+    Condition: conditions,
+  };
+  const name = Token.isUnresolved(key.keyArn) ? key.node.path : key.keyArn;
+  Annotations.of(stack).addWarningV2(
+    `hindcast:keyPolicy:${service.split('.')[0]}`,
+    `This stack cannot change the policy of the key ${name}, which is imported. Without this statement in it, ` +
+      `${otherwise}: ${spelledOut(JSON.stringify(json), stack, key)}`,
+  );
+}
