@@ -12,7 +12,10 @@ import { tempFolder } from './sandbox';
 export class WarmSpark {
   private queue = Promise.resolve();
 
-  constructor(settings, env = {}) {
+  executorsLost = 0;
+
+  /** With `losses`, Spark has two real executors, and that many jobs lose both just before their first write. */
+  constructor(settings, env = {}, { losses = 0 } = {}) {
     const cwd = tempFolder();
     const all = [
       `spark.driver.extraClassPath=${cachedJar(ICEBERG_PACKAGE)}`,
@@ -21,9 +24,14 @@ export class WarmSpark {
       'spark.log.level=ERROR',
       ...settings,
     ];
-    const args = `--master local[2] --driver-memory 2g ${all.map((setting) => `--conf '${setting}'`).join(' ')} pyspark-shell`;
+    const forExecutors = all
+      .filter((setting) => /^spark\.driver\.extra/.test(setting))
+      .map((setting) => setting.replace('driver', 'executor'));
+    const conf = [...all, ...forExecutors].map((setting) => `--conf '${setting}'`);
+    const master = losses > 0 ? 'local-cluster[2,1,1024]' : 'local[2]';
+    const args = `--master ${master} --driver-memory 2g ${conf.join(' ')} pyspark-shell`;
     this.log = join(cwd, 'log');
-    this.child = spawn(cachedProgram('python'), [join(__dirname, 'warm_spark.py')], {
+    this.child = spawn(cachedProgram('python'), [join(__dirname, 'warm_spark.py'), String(losses)], {
       cwd,
       stdio: ['pipe', 'pipe', openSync(this.log, 'w')],
       env: {
@@ -31,6 +39,9 @@ export class WarmSpark {
         ...env,
         SPARK_HOME: cachedSparkHome(),
         SPARK_LOCAL_IP: '127.0.0.1',
+        SPARK_SCALA_VERSION: '2.13',
+        SPARK_WORKER_DIR: cwd,
+        PYSPARK_PYTHON: cachedProgram('python'),
         PYSPARK_SUBMIT_ARGS: args,
         PYTHONPATH: join(ROOT, 'python/src'),
       },
@@ -43,6 +54,7 @@ export class WarmSpark {
     this.queue = this.queue.then(async () => {
       this.child.stdin.write(`${JSON.stringify([plan, result])}\n`);
       for (let line = await this.lines.next(); !line.done; line = await this.lines.next()) {
+        if (line.value.startsWith('lost ')) this.executorsLost++;
         if (line.value.startsWith('ended ')) return Number(line.value.slice(6));
       }
       throw new Error(`Spark died: ${readFileSync(this.log, 'utf8').slice(-2000)}`);

@@ -17,6 +17,7 @@ import {
 import { cachedProgram } from '../../../lib/engines/spark/setup';
 import { jsonLines, runProcess, Sandbox, tempFolder } from '../sandbox';
 import { readIceberg } from '../spark';
+import { DeployedApp } from './deployed-app';
 import { Emr } from './emr';
 import { FeatureStoreDouble } from './feature-store';
 import { listen, startGateway } from './gateway';
@@ -24,8 +25,9 @@ import { Lambdas } from './lambdas';
 import { Meter } from './meter';
 import { Policies } from './policies';
 import { Athena, Crawler, cloudFormation } from './small-doubles';
+import { StackOperations } from './stack-operations';
 import { StepFunctions } from './step-functions';
-import { Deployed, synthesize } from './template';
+import { synthesize } from './template';
 
 async function startMoto() {
   const probe = createServer();
@@ -52,7 +54,7 @@ export class Cloud {
       startMoto(),
       synthesize({ config: cloud.sandbox.options.config, ...context }),
     ]);
-    cloud.deployed = new Deployed(cloud.synthesized.template);
+    cloud.deployed = new DeployedApp(cloud.synthesized.folder);
     cloud.outputs = cloud.deployed.outputs;
     cloud.gateway = await startGateway(cloud);
     cloud.url = cloud.gateway.url;
@@ -70,13 +72,14 @@ export class Cloud {
     this.policies = new Policies(this.deployed);
     [this.emr, this.states, this.crawler] = [new Emr(this), new StepFunctions(this), new Crawler()];
     this.featureStore = new FeatureStoreDouble(this.deployed.all('SageMaker::FeatureGroup'));
+    this.stack = new StackOperations(this);
     this.doubles = {
       sagemaker: this.featureStore,
       'emr-serverless': this.emr,
       states: this.states,
       glue: this.crawler,
       athena: new Athena(this),
-      cloudformation: cloudFormation(this.outputs),
+      cloudformation: { ...cloudFormation(this.outputs), ...this.stack.api },
     };
     await this.createResources();
   }

@@ -5,6 +5,9 @@ import { AWS_JARS } from '../../../scripts/test-tools';
 import { runProcess, tempFolder } from '../sandbox';
 import { QUICK } from '../spark';
 import { WarmSpark } from '../warm-spark';
+import { EmrApplication } from './emr-application';
+import { readRequest } from './emr-requests';
+import { jobKeyUses } from './key-uses';
 import { credentialsOf } from './lambdas';
 import { failure, roleOf } from './policies';
 import { arn } from './template';
@@ -16,32 +19,31 @@ const camelCase = (value) =>
       )
     : value;
 
-const isAlive = ({ state }) => !['SUCCESS', 'FAILED', 'CANCELLED'].includes(state);
-
-/** The memory that a worker of so many vCPUs may have, overhead included. */
-const WORKER_GB = { 1: [2, 8], 2: [4, 16], 4: [8, 30], 8: [16, 60] };
-
-function vcpusOf(conf) {
-  for (const worker of ['driver', 'executor']) {
-    const [least, most] = WORKER_GB[conf[`spark.${worker}.cores`]];
-    const gb = Number.parseInt(conf[`spark.${worker}.memory`], 10) * 1.1;
-    if (gb < least || gb > most) throw failure('ValidationException', `No worker has that ${worker} size.`);
-  }
-  return (
-    Number(conf['spark.driver.cores']) + conf['spark.executor.cores'] * conf['spark.dynamicAllocation.maxExecutors']
-  );
-}
+const APPLICATION_ARN = arn('emr-serverless', '/applications/00app');
+const PAGE_SIZE = 50;
 
 export class Emr {
-  jobs = [];
-  /** The most vCPUs that jobs could have held at one time. */
-  peakVcpus = 0;
   /** Does a job's work, and throws its `stateDetails` to fail it. Tests replace it. */
   work = (job) => this.spark(job);
   /** Called as the API is, and may throw in its place. */
   beforeStart = (_request) => {};
 
-  constructor(private readonly cloud) {}
+  constructor(private readonly cloud) {
+    const [properties] = cloud.deployed.all('EMRServerless::Application');
+    this.application = new EmrApplication(properties, (job) => this.work(job));
+  }
+
+  get jobs() {
+    return this.application.jobs;
+  }
+
+  get peakVcpus() {
+    return this.application.peakVcpus;
+  }
+
+  get executorsLost() {
+    return this.warm?.executorsLost ?? 0;
+  }
 
   /** What EMR brings to every job: the jars and an s3:// reader. */
   private get platform() {
@@ -63,12 +65,19 @@ export class Emr {
   }
 
   /** From now on, jobs run in one JVM that stays up, with the job role's credentials. */
-  keepWarm() {
-    this.warm = new WarmSpark(this.platform, credentialsOf(roleOf(this.cloud.outputs.JobRoleArn), this.cloud.url));
+  keepWarm(options = {}) {
+    this.warm?.close();
+    const credentials = credentialsOf(roleOf(this.cloud.outputs.JobRoleArn), this.cloud.url);
+    this.warm = new WarmSpark(this.platform, credentials, options);
     this.work = async ({ jobDriver }) => {
       if (await this.warm.run(...jobDriver.sparkSubmit.entryPointArguments))
         throw new Error('Job failed. ExitCode: 1.');
     };
+  }
+
+  /** As `keepWarm`, with two real executors. Each of the next `jobs` jobs that write a table loses both midway. */
+  loseExecutors(jobs = Number.POSITIVE_INFINITY) {
+    this.keepWarm({ losses: jobs });
   }
 
   /** Real Spark in a fresh JVM, with the job's own arguments. */
@@ -115,44 +124,25 @@ export class Emr {
     if (units.some(({ error }) => error)) throw new Error('Job failed. ExitCode: 1.');
   }
 
-  private start(request) {
+  /** `submitter` is a role. The person at the keyboard may do anything, and is left out. */
+  private start(request, submitter?) {
     this.beforeStart(request);
-    const { entryPointArguments, sparkSubmitParameters } = request.jobDriver.sparkSubmit;
-    if (
-      !/^[\w.-]{1,64}$/.test(request.clientToken) ||
-      entryPointArguments.some((each) => !each.trim() || each.length > 10_280)
-    ) {
-      throw failure('ValidationException', 'A bad client token or argument.');
-    }
+    const { conf, atStart, atMost } = readRequest(request);
     const known = this.jobs.find(({ clientToken }) => clientToken === request.clientToken);
     if (known) return known;
-    const conf = Object.fromEntries(
-      [...sparkSubmitParameters.matchAll(/--conf (\S+?)=(\S+)/g)].map((match) => match.slice(1)),
-    );
-    const job = {
-      ...request,
-      conf,
-      id: `00job${this.jobs.length}`,
-      role: roleOf(request.executionRoleArn),
-      vcpus: vcpusOf(conf),
-      state: 'RUNNING',
-      looks: 0,
-    };
-    this.jobs.push(job);
-    this.peakVcpus = Math.max(
-      this.peakVcpus,
-      this.jobs.filter(isAlive).reduce((sum, { vcpus }) => sum + vcpus, 0),
-    );
-    job.ended = (async () => this.work(job))().then(
-      () => Object.assign(job, { state: 'SUCCESS' }),
-      // The Task's timeout leaves the job running.
-      (error) =>
-        Object.assign(
-          job,
-          error.name === 'States.Timeout' ? { outlasted: error } : { state: 'FAILED', stateDetails: error.message },
-        ),
-    );
-    return job;
+    const role = roleOf(request.executionRoleArn);
+    const roles = submitter ? [submitter, role] : [role];
+    for (const use of jobKeyUses(this.application.properties, APPLICATION_ARN, roles))
+      this.cloud.policies.checkKey(...use);
+    return this.application.submit({ ...request, conf, role, atStart, atMost, vcpus: atMost.cpu });
+  }
+
+  private startForTask(request, role) {
+    try {
+      return this.start(request, role);
+    } catch (error) {
+      throw error.name.includes('.') ? error : failure(`EMRServerless.${error.name}`, error.message);
+    }
   }
 
   async runAsTask(role, parameters) {
@@ -168,19 +158,30 @@ export class Emr {
     for (const action of ['PutRule', 'PutTargets', 'DescribeRule']) {
       policies.check(role, `events:${action}`, arn('events', 'rule/StepFunctionsGetEventsForEMRServerlessJobRule'));
     }
-    const job = await this.start(request).ended;
+    const job = await this.startForTask(request, role).ended;
     if (job.state !== 'SUCCESS')
       throw job.outlasted ?? failure('States.TaskFailed', 'The shape of this cause is not documented.');
     return { undocumented: true };
   }
 
   operationOf({ method, url }) {
+    if (!url.pathname.includes('/jobruns')) return method === 'GET' ? 'GetApplication' : 'StopApplication';
     const isOne = !url.pathname.endsWith('/jobruns');
     return { POST: 'StartJobRun', DELETE: 'CancelJobRun', GET: isOne ? 'GetJobRun' : 'ListJobRuns' }[method];
   }
 
   private jobAt({ pathname }) {
     return this.jobs.find(({ id }) => pathname.endsWith(`/${id}`));
+  }
+
+  GetApplication() {
+    const { Name, ReleaseLabel, Architecture, MaximumCapacity } = this.application.properties;
+    const facts = camelCase({ Name, ReleaseLabel, Architecture, MaximumCapacity });
+    return { application: { applicationId: '00app', arn: APPLICATION_ARN, state: this.application.look(), ...facts } };
+  }
+
+  StopApplication() {
+    this.application.stop();
   }
 
   StartJobRun(request) {
@@ -193,14 +194,21 @@ export class Emr {
       jobRun: {
         state: ['SUBMITTED', 'QUEUED', 'SCHEDULED', 'RUNNING'][job.looks++] ?? job.state,
         stateDetails: job.stateDetails,
+        queuedDurationMilliseconds: job.queuedMs,
       },
     };
   }
 
-  ListJobRuns() {
-    const jobRuns = this.jobs.map(({ id, name, state, stateDetails }) => ({ id, name, state, stateDetails }));
-    for (const job of this.jobs) if (job.state === 'CANCELLING') job.state = 'CANCELLED';
-    return { jobRuns };
+  ListJobRuns(_, { url }) {
+    const states = url.searchParams.getAll('states');
+    const found = this.jobs.filter(({ state }) => states.length === 0 || states.includes(state));
+    const from = Number(url.searchParams.get('nextToken') ?? 0);
+    const to = from + PAGE_SIZE;
+    const jobRuns = found
+      .slice(from, to)
+      .map(({ id, name, state, stateDetails }) => ({ id, name, state, stateDetails }));
+    for (const job of this.jobs) if (job.state === 'CANCELLING') this.application.end(job, 'CANCELLED');
+    return { jobRuns, nextToken: to < found.length ? String(to) : undefined };
   }
 
   CancelJobRun(_, { url }) {

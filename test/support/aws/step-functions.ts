@@ -67,6 +67,7 @@ export class StepFunctions {
         ...(type === 'StateEntered' && { stateEnteredEventDetails: { name: state.name } }),
       });
       if (type === 'StateEntered' && state.name in this.definition.States) execution.last = state;
+      if (type === 'StateExited' && state.type === 'Wait') execution.waitedSeconds += state.input.waitSeconds;
       if (state.type !== 'Map') continue;
       const length = state.input[states[state.name].ItemsPath.slice(2)].length;
       this.record(
@@ -114,6 +115,7 @@ export class StepFunctions {
       arn: arn('states', `execution:${this.machine.StateMachineName}:${name}`),
       history: [],
       redrives: 0,
+      waitedSeconds: 0,
     };
     this.executions.push(execution);
     return this.run(execution, this.definition.StartAt, input);
