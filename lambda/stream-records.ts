@@ -1,3 +1,4 @@
-import { type BatchResponse, handleRecords, type KinesisRecord } from '../lib/pipeline/stream/handlers';
+import { handleRecords, type KinesisRecord } from '../lib/pipeline/stream/handlers';
+import type { BatchResponse } from '../lib/pipeline/stream/instance';
 
 export const handler = (event: { Records: KinesisRecord[] }): Promise<BatchResponse> => handleRecords(event.Records);

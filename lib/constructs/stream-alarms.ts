@@ -1,11 +1,65 @@
 import { Stack } from 'aws-cdk-lib';
-import { MathExpression } from 'aws-cdk-lib/aws-cloudwatch';
+import { MathExpression, Metric } from 'aws-cdk-lib/aws-cloudwatch';
 import type { AlarmSpec } from './backfill-alarms';
-import { type BackfillMetrics, PERIOD } from './backfill-metrics';
+import { type BackfillMetrics, metricErrorsOf, PERIOD } from './backfill-metrics';
 import type { FeatureStream } from './feature-stream';
+import type { SourceStream } from './source-stream';
 
 const MOST_LAG_SECONDS = 60;
 const MOST_LATE_PERCENT = 1;
+const MOST_WARMING_MINUTES = 30;
+/** Twice what Firehose's buffers can take. */
+const MOST_UNDELIVERED_SECONDS = 270;
+
+function deliveryAlarms(name: string, source: SourceStream): [string, AlarmSpec][] {
+  const { stream, delivery, logGroup, logStream } = source;
+  const firehose = (metricName: string, statistic: string): Metric =>
+    new Metric({
+      namespace: 'AWS/Firehose',
+      metricName,
+      dimensionsMap: { DeliveryStreamName: delivery.ref },
+      statistic,
+    });
+  const log = `${logGroup.logGroupName} --log-stream-names ${logStream.logStreamName}`;
+  const command = `aws logs tail ${log} --since 1h --region ${Stack.of(source).region}`;
+  const affects = `Backfills, training data and warm starts: bronze lacks events of ${name} that the stream has counted.`;
+  const stalled: AlarmSpec = {
+    metric: new MathExpression({
+      // A Firehose that cannot read its stream has no record whose age it could report.
+      expression: `IF(FILL(age, 0) > ${MOST_UNDELIVERED_SECONDS} OR (FILL(put, 0) > 0 AND FILL(landed, 0) == 0), 1, 0)`,
+      usingMetrics: {
+        age: firehose('DeliveryToS3.DataFreshness', 'Maximum'),
+        put: stream.metricIncomingRecords({ statistic: 'Sum' }),
+        landed: firehose('DeliveryToS3.Records', 'Sum'),
+      },
+      label: 'Stalled',
+      period: PERIOD,
+    }),
+    threshold: 0,
+    periods: 3,
+    happened: `Firehose has not kept up with delivering ${name} to bronze for 15 minutes.`,
+    affects,
+    command,
+    section: 'StreamDelivery',
+  };
+  const undelivered: AlarmSpec = {
+    metric: new MathExpression({
+      expression: '1 - succeeded',
+      usingMetrics: { succeeded: firehose('ExecuteProcessing.Success', 'Minimum') },
+      label: 'Failed',
+      period: PERIOD,
+    }),
+    threshold: 0,
+    happened: `Firehose's Lambda failed on records of ${name}. Where its retries fail too, they go to undelivered/.`,
+    affects,
+    command,
+    section: 'StreamUndelivered',
+  };
+  return [
+    [`StreamDelivery-${name}`, stalled],
+    [`StreamUndelivered-${name}`, undelivered],
+  ];
+}
 
 export function streamAlarms(stream: FeatureStream, metrics: BackfillMetrics): Record<string, AlarmSpec> {
   const region = `--region ${Stack.of(stream).region}`;
@@ -13,6 +67,22 @@ export function streamAlarms(stream: FeatureStream, metrics: BackfillMetrics): R
     `aws logs tail ${stream.recordHandler.logGroup.logGroupName} --since 30m --filter-pattern ${pattern} ${region}`;
   const affects = 'Models that read a streaming version: its online records are behind.';
   return {
+    ...Object.fromEntries(Object.entries(stream.sources).flatMap(([name, source]) => deliveryAlarms(name, source))),
+    StreamErrors: {
+      metric: metricErrorsOf([stream.recordHandler, stream.timerHandler, stream.watchHandler]),
+      threshold: 0,
+      periods: 2,
+      happened: "The stream's Lambdas have been raising errors for 10 minutes.",
+      affects,
+      command: tail('Error'),
+    },
+    StreamNotWarm: {
+      metric: metrics.metric('StreamWarmingMinutes', 'Maximum'),
+      threshold: MOST_WARMING_MINUTES,
+      happened: `A streaming version has waited over ${MOST_WARMING_MINUTES} minutes for a warm start to succeed.`,
+      affects: 'Models that read that version: the stream publishes none of its records until then.',
+      command: `hindcast diagnose --stack ${Stack.of(stream).stackName} ${region}`,
+    },
     StreamLag: {
       metric: stream.recordHandler.metric('IteratorAge', { statistic: 'Maximum', period: PERIOD }),
       threshold: MOST_LAG_SECONDS * 1000,

@@ -23,6 +23,8 @@ export const METRIC_UNITS = {
   StreamRowsPublished: 'Count',
   /** How overdue a timer was. */
   StreamTimerLag: 'Seconds',
+  /** Since the first of a version's warm starts that have not ended well. */
+  StreamWarmingMinutes: 'None',
   /** The age of the oldest run that is still going. */
   RunningHours: 'None',
   /** For a scheduled version: since the start of the last run that brought it up to date. */

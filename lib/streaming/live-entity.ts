@@ -1,16 +1,16 @@
 // One entity's turn in a Lambda: its saved state and what has come for it, to its next state. Pure.
-import { DAY_MS } from '../definitions/duration';
 import { streamSettings } from '../definitions/streaming';
 import type { Value } from '../reading/values';
 import { Entity, type Output, type SavedEntity } from './entity';
 import type { StreamEvent } from './inbox';
 import type { GoldRow, Program } from './program';
 import { STATE_FORMAT } from './state-text';
+import { confirmation, endOfTimers, offsetMs, postponed, type Wake } from './timers';
 
 export interface LiveState {
   format: number;
   entity: SavedEntity;
-  /** The latest row. It is sent again at each turn, since the one that made it may have died before sending it. */
+  /** It is sent again at each turn, since the one that made it may have died before sending it. See `latestRow`. */
   row?: GoldRow;
   /** By stream and shard, the last sequence number that has been counted. */
   positions: Record<string, string>;
@@ -18,6 +18,8 @@ export interface LiveState {
   pieces?: string[];
   /** The one timer that counts. */
   timerMs?: number;
+  /** When it last got an event. */
+  heardMs?: number;
 }
 
 export interface Delivery {
@@ -30,7 +32,7 @@ export interface Turn {
   values: Value[];
   deliveries?: Delivery[];
   pieces?: { name: string; events: StreamEvent[] }[];
-  timer?: { atMs: number; isRetry: boolean };
+  timer?: Wake & { isRetry: boolean };
 }
 
 export interface Moment {
@@ -43,20 +45,15 @@ export interface Moment {
 export interface TurnResult {
   state: LiveState;
   expiresMs: number;
-  /** Whether the state may go, once its row is published. */
-  isFinished: boolean;
-  /** A timer to set. */
-  timerMs?: number;
+  /** What becomes of the stored state. It is removed once its row is published. */
+  storing: 'write' | 'keep' | 'remove';
+  timers: Wake[];
   duplicates: number;
   failures: string[];
 }
 
-/** SQS delays a message for at most this long. */
-const LONGEST_TIMER_MS = 900_000;
-/** Two writers can publish out of order, so a new row is looked at once more, unless another follows soon. */
-const [CONFIRM_MS, SOON_MS] = [5_000, 60_000];
-/** A timer this overdue is taken for lost. */
-const LOST_MS = 120_000;
+/** A turn within this time publishes the latest row again, so that it needs no confirmation. */
+const SOON_MS = 60_000;
 /** How far behind another source's shards may be, with a row still corrected for their events. */
 const SLACK_MS = 3_600_000;
 
@@ -66,9 +63,12 @@ function receive(
   { deliveries = [], pieces = [] }: Turn,
   output: Output,
 ): { duplicates: number; isRepeat: boolean } {
-  let [duplicates, isRepeat] = [0, false];
+  let duplicates = 0;
+  let isRepeat = false;
+  // One record can hold several events, which share its sequence number.
+  const counted = { ...state.positions };
   for (const { event, shard, sequence } of deliveries) {
-    const isSeen = BigInt(sequence) <= BigInt(state.positions[shard] ?? -1);
+    const isSeen = BigInt(sequence) <= BigInt(counted[shard] ?? -1);
     if (!isSeen) state.positions[shard] = sequence;
     if (isSeen || !entity.inbox.add(event)) duplicates++;
     isRepeat ||= isSeen;
@@ -83,20 +83,54 @@ function receive(
   return { duplicates, isRepeat };
 }
 
-/** Undefined where the turn is a timer that another has replaced. `stored` is used up. */
-export function takeTurn(
-  program: Program,
-  stored: LiveState | undefined,
-  turn: Turn,
-  { wallMs, readMs, seam }: Moment,
-): TurnResult | undefined {
+/** Without ticks, the rows of the last events are not saved: they follow from the state and the time. Uses `state` up. */
+export function latestRow(program: Program, state: LiveState, nowMs: number): GoldRow | undefined {
+  let { row } = state;
+  if (program.version.everyMs) return row;
+  const output: Output = {
+    row: (next) => {
+      row = next;
+    },
+    failure: () => {},
+  };
+  const sealedMs = nowMs - streamSettings(program.version).latenessMs - 1;
+  new Entity(program, state.entity.values, state.entity).advance(sealedMs, output);
+  return row;
+}
+
+const unchanged = (state: LiveState, timers: Wake[]): TurnResult => ({
+  state,
+  expiresMs: 0,
+  storing: 'keep',
+  timers,
+  duplicates: 0,
+  failures: [],
+});
+
+/** It sets no timer. Without ticks, nothing happens when a window empties, so the state is left to expire. */
+function confirm(program: Program, stored: LiveState, { wallMs }: Moment): TurnResult {
+  const isFinished = program.version.everyMs !== undefined && stored.timerMs === undefined;
+  const state = { ...stored, row: latestRow(program, stored, wallMs) };
+  return { ...unchanged(state, []), storing: isFinished ? 'remove' : 'keep' };
+}
+
+/** When the entity next needs a turn; infinity where that takes another event. */
+function nextWakeMs(program: Program, entity: Entity, state: LiveState, { wallMs, seam }: Moment): number {
+  const { version } = program;
+  const dueMs = entity.dueMs + streamSettings(version).latenessMs + 1 + offsetMs(version, entity.values);
+  const owedMs = state.row && !seam.isWarm ? wallMs + SOON_MS : Number.POSITIVE_INFINITY;
+  return Math.max(wallMs, Math.min(dueMs, owedMs));
+}
+
+function moveOn(program: Program, stored: LiveState | undefined, turn: Turn, moment: Moment): TurnResult {
+  const { wallMs, readMs, seam } = moment;
   const { timer } = turn;
-  if (timer && (!stored || (stored.timerMs !== timer.atMs && !timer.isRetry))) return undefined;
-  const { everyMs } = program.version;
+  const hasTicks = program.version.everyMs !== undefined;
   const { latenessMs } = streamSettings(program.version);
   const entity = new Entity(program, turn.values, stored?.entity);
-  const state = stored ?? { format: STATE_FORMAT, entity: entity.save(), positions: {} };
-  const [failures, rowBefore]: [string[], unknown] = [[], state.row];
+  const state: LiveState = stored ?? { format: STATE_FORMAT, entity: entity.save(), positions: {} };
+  const rowBefore = state.row;
+  const failures: string[] = [];
   const output: Output = {
     row: (row) => {
       state.row = row;
@@ -105,31 +139,44 @@ export function takeTurn(
   };
 
   // The ticks before the seam are a backfill's.
-  if (everyMs && !stored) entity.skipTo(Math.min(seam.atMs, readMs - latenessMs));
+  if (hasTicks && !stored) entity.skipTo(Math.min(seam.atMs, readMs - latenessMs));
   const { duplicates, isRepeat } = receive(entity, state, turn, output);
   entity.advance(readMs - latenessMs - 1, output);
-  if (!everyMs && seam.isWarm && turn.deliveries) entity.skipTo(readMs - latenessMs - SLACK_MS);
+  if (!hasTicks && seam.isWarm && turn.deliveries) entity.skipTo(readMs - latenessMs - SLACK_MS);
   state.entity = entity.save();
+  state.heardMs = timer ? (state.heardMs ?? wallMs) : wallMs;
 
-  const dueMs = entity.dueMs + latenessMs + 1;
-  const needsConfirming = state.row !== rowBefore && dueMs > wallMs + SOON_MS;
-  const wakes = [
-    dueMs,
-    ...(needsConfirming ? [wallMs + CONFIRM_MS] : []),
-    ...(state.row && !seam.isWarm ? [wallMs + SOON_MS] : []),
-  ];
-  const isIdle = !wakes.some(Number.isFinite);
-  const wakeMs = Math.max(wallMs, Math.min(...wakes, wallMs + LONGEST_TIMER_MS));
-  const { timerMs: armedMs } = state;
-  const isArmed = !timer && armedMs !== undefined && armedMs <= wakeMs && armedMs > wallMs - LOST_MS && !isRepeat;
+  const expiresMs = endOfTimers(program, state.heardMs);
+  const wakeMs = nextWakeMs(program, entity, state, moment);
+  const isIdle = wakeMs > expiresMs;
+  if (isIdle && Number.isFinite(wakeMs))
+    failures.unshift('its timer was stopped, since it would outlast the windows of its last event');
+
+  // Only a timer that always writes is sure to meet this turn's write. One whose time has passed may be lost.
+  const { timerMs: armedMs = 0 } = state;
+  const isArmed = hasTicks && !timer && !isRepeat && armedMs > wallMs && armedMs <= wakeMs;
   if (!isArmed) state.timerMs = isIdle ? undefined : wakeMs;
-  return {
-    state,
-    expiresMs: Math.max(entity.neededUntilMs, isIdle ? wallMs : wakeMs) + DAY_MS,
-    // Without ticks, nothing happens when a window empties, so the state is left to expire.
-    isFinished: timer !== undefined && isIdle && everyMs !== undefined && seam.isWarm,
-    timerMs: isArmed ? undefined : state.timerMs,
-    duplicates,
-    failures,
-  };
+  const timers: Wake[] = isArmed || isIdle ? [] : [{ atMs: wakeMs }];
+  const isLastTick = hasTicks && timer !== undefined && isIdle;
+  if (isLastTick || (state.row !== rowBefore && wakeMs > wallMs + SOON_MS)) timers.push(confirmation(wallMs));
+
+  const isDerivable = !hasTicks && timer !== undefined && isIdle && failures.length === 0;
+  return { state, expiresMs, storing: isDerivable ? 'keep' : 'write', timers, duplicates, failures };
+}
+
+/** Undefined where the turn is a timer that another has replaced. `stored` is used up. */
+export function takeTurn(
+  program: Program,
+  stored: LiveState | undefined,
+  turn: Turn,
+  moment: Moment,
+): TurnResult | undefined {
+  const { timer } = turn;
+  if (!timer) return moveOn(program, stored, turn, moment);
+  if (!stored) return undefined;
+  if (timer.isConfirmation) return confirm(program, stored, moment);
+  // A timer that is tried again may have died between its write and setting the next one.
+  if (stored.timerMs !== timer.atMs && !timer.isRetry) return undefined;
+  if (moment.seam.isWarm) return moveOn(program, stored, turn, moment);
+  return unchanged(stored, [postponed(stored.timerMs ?? timer.atMs, moment.seam.atMs, moment.wallMs)]);
 }

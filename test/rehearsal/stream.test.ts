@@ -1,8 +1,7 @@
-// The stream's bundled Lambdas on moto's Kinesis, DynamoDB and SQS, with a warm start on real Spark. The tests share one
+// The stream's bundled Lambdas on moto's DynamoDB, with a warm start on real Spark. The tests share one
 // stack and one clock, and each goes on from the one before.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { DynamoDBClient, ScanCommand } from '@aws-sdk/client-dynamodb';
 import { Cloud } from '../support/aws/cloud';
 import { firing, point, pointsIn } from '../support/aws/cloudwatch';
 import { failure } from '../support/aws/policies';
@@ -43,18 +42,13 @@ describeWithSpark('a deployed stream', () => {
     await streams.runUntil(at(minutes));
     return streams.put(source, records);
   };
-  const states = async () => {
-    const TableName = cloud.deployed.all('DynamoDB::Table').find(({ id }) => id.startsWith('Stream')).id;
-    return (await new DynamoDBClient({ endpoint: cloud.url }).send(new ScanCommand({ TableName }))).Items.filter(
-      ({ state }) => state,
-    );
-  };
 
   beforeAll(async () => {
     cloud = await Cloud.deploy(config);
     streams = new Streams(cloud);
     await streams.create();
-    cloud.doubles.sqs = streams;
+    // A message that comes again is late by its visibility timeout, which would raise an alarm of its own.
+    streams.queues.duplicates = false;
     cloud.lambdas.nowMs = START_MS;
     cloud.emr.keepWarm();
   });
@@ -80,19 +74,19 @@ describeWithSpark('a deployed stream', () => {
     expect(online()).toEqual({});
     await streams.runUntil(at(4.5));
     expect(await cloud.ending(cloud.states.executions[0])).toMatchObject({ status: 'SUCCEEDED' });
-    await streams.runUntil(at(5.3));
+    await streams.runUntil(at(7));
     expect([online(), cloud.states.executions.length]).toEqual([{ c1: '4 1111 0', c2: '1 1 0' }, 1]);
   });
 
   test('a batch that comes again, two writers on one entity, a poison record and a late event leave the right records', async () => {
-    const payments = await send(6, 'tx', [
-      tx('b', 6),
+    const payments = await send(7, 'tx', [
+      tx('b', 7),
       '\0{"id": ',
-      tx('b', 6),
+      tx('b', 7),
       tx('late', 5),
-      tx('c', 5.9, { card: 'c3' }),
+      tx('c', 6.9, { card: 'c3' }),
     ]);
-    const logins = await streams.put('logins', [tx('', 6), tx('', 6)]);
+    const logins = await streams.put('logins', [tx('', 7), tx('', 7)]);
     // Each reads the state before either writes it.
     let readers = 0;
     cloud.beforeForward = async (operation) => {
@@ -102,7 +96,7 @@ describeWithSpark('a deployed stream', () => {
     expect(await Promise.all([payments.deliver(), logins.deliver()])).toEqual([[], []]);
     expect(readers).toBeGreaterThan(2);
     await logins.deliver();
-    await streams.runUntil(at(10.3));
+    await streams.runUntil(at(11.5));
     expect(online()).toEqual({ c1: '4 112 2', c2: '0 0 0', c3: '1 1 0' });
     expect((await streams.drain('DeadLetters')).map(({ Body }) => JSON.parse(Body))).toMatchObject([
       { reason: 'the record is not one JSON object' },
@@ -110,20 +104,20 @@ describeWithSpark('a deployed stream', () => {
   });
 
   test("one entity's failure names its first record, and the retry counts the others once", async () => {
-    const batch = await send(11, 'logins', [tx('', 11, { card: 'c3' }), tx('', 11)]);
+    const batch = await send(12, 'logins', [tx('', 12, { card: 'c3' }), tx('', 12)]);
     let writes = 0;
     cloud.beforeForward = (operation) =>
       operation === 'PutItem' && writes++ === 0 && Promise.reject(failure('InternalFault', 'Lost.'));
     expect(batch.numbers).toContain((await batch.deliver())[0].itemIdentifier);
     expect(await batch.deliver()).toEqual([]);
-    await streams.runUntil(at(15.3));
+    await streams.runUntil(at(16.5));
     expect(online()).toEqual({ c1: '1 1 3', c2: '0 0 0', c3: '1 1 1' });
   });
 
   test('quiet entities are reset, and their state is dropped', async () => {
-    expect(await states()).toHaveLength(2);
-    await streams.runUntil(at(26));
-    expect([online(), await states()]).toEqual([{ c1: '0 0 0', c2: '0 0 0', c3: '0 0 0' }, []]);
+    expect(await streams.states()).toHaveLength(2);
+    await streams.runUntil(at(29));
+    expect([online(), await streams.states()]).toEqual([{ c1: '0 0 0', c2: '0 0 0', c3: '0 0 0' }, []]);
   });
 
   test('lag, dead letters and late events each raise an alarm that the runbook explains', () => {

@@ -31,7 +31,11 @@ export const STREAM_SETTINGS = [
   'deadLetterQueue',
   'sourceStreams',
   'stateMachineArn',
+  'instanceWritesPerSecond',
 ] as const;
+
+/** For Firehose's Lambda: the s3:// address of its source's landing folder. */
+export const LANDING_VARIABLE = 'HINDCAST_LANDING';
 
 export const NO_CRAWLER = '-';
 

@@ -4,6 +4,7 @@ import pLimit from 'p-limit';
 import type { Version } from '../../definitions/model';
 import { HindcastError, messageOf } from '../../errors';
 import { stringifyRow } from '../../json-rows';
+import type { Pacer } from '../../online/pacer';
 import { Publisher } from '../../online/publisher';
 import { backoffMs, type RetryPolicy } from '../../online/retry';
 import { entityKey } from '../../streaming/entity';
@@ -34,9 +35,31 @@ export function withStream(site: StackSite): StreamSite {
 export interface Outcomes {
   /** The turns that may work if they are tried again. */
   failed: Map<Turn, unknown>;
+  /** The turns that the budget had no time for. */
+  deferred: Set<Turn>;
   duplicates: number;
   published: number;
 }
+
+/** Spaces out turns by their write units, until the signal. */
+export interface Budget {
+  pacer: Pacer;
+  signal: AbortSignal;
+}
+
+interface Taken {
+  key: string;
+  turn: Turn;
+  result: TurnResult;
+  was: Stored;
+}
+
+const hasTimeFor = async (units: number, budget?: Budget): Promise<boolean> =>
+  !budget ||
+  budget.pacer.take(units, budget.signal).then(
+    () => true,
+    () => false,
+  );
 
 const WRITES_AT_ONCE = 32;
 /** Short, since a shard waits meanwhile, and Lambda tries the batch again anyway. */
@@ -58,12 +81,15 @@ export class LiveVersion {
     first: Stored,
     turn: Turn,
     moment: Moment,
-  ): Promise<[TurnResult | undefined, Stored]> {
+    budget?: Budget,
+  ): Promise<Taken | 'replaced' | 'deferred'> {
     const { states } = this.site;
     for (let attempt = 1, stored = first; attempt <= BRIEF.attempts; attempt++) {
       const result = takeTurn(this.program, stored.state, structuredClone(turn), moment);
-      if (!result || result.isFinished || (await states.write(key, stored, result.state, result.expiresMs)))
-        return [result, stored];
+      if (!result) return 'replaced';
+      if (!(await hasTimeFor(1, budget))) return 'deferred';
+      if (result.storing !== 'write' || (await states.write(key, stored, result.state, result.expiresMs)))
+        return { key, turn, result, was: stored };
       await sleep(backoffMs(BRIEF, attempt, Math.random()));
       [stored = {}] = await states.read([key]);
     }
@@ -87,22 +113,26 @@ export class LiveVersion {
   }
 
   /** Each turn is of another entity. Whatever fails, taking the same turns again is harmless. */
-  async take(turns: readonly Turn[], seam: Seam, readMs: number): Promise<Outcomes> {
+  async take(turns: readonly Turn[], seam: Seam, readMs: number, budget?: Budget): Promise<Outcomes> {
     const { states, queues } = this.site;
     const { table } = this.version;
     const moment = { wallMs: Date.now(), readMs, seam };
     const keys = turns.map(({ values }) => stateKey(table, seam, entityKey(values)));
-    const [stored, limit] = [await states.read(keys), pLimit(WRITES_AT_ONCE)];
-    const outcomes: Outcomes = { failed: new Map(), duplicates: 0, published: 0 };
-    const [done, letters]: [{ key: string; turn: Turn; result: TurnResult; was: Stored }[], DeadLetter[]] = [[], []];
+    const stored = await states.read(keys);
+    const limit = pLimit(WRITES_AT_ONCE);
+    const outcomes: Outcomes = { failed: new Map(), deferred: new Set(), duplicates: 0, published: 0 };
+    const done: Taken[] = [];
+    const letters: DeadLetter[] = [];
     const attempt = async (turn: Turn, key: string, first: Stored): Promise<void> => {
       const bury = (reason: string): number =>
         letters.push({ table, entity: entityKey(turn.values).slice(0, 2000), reason });
       try {
-        const [result, was] = await this.save(key, first, turn, moment);
-        if (result) done.push({ key, turn, result, was });
-        result?.failures.slice(0, 1).forEach(bury);
-        outcomes.duplicates += result?.duplicates ?? 0;
+        const taken = await this.save(key, first, turn, moment, budget);
+        if (taken === 'deferred') outcomes.deferred.add(turn);
+        if (typeof taken === 'string') return;
+        done.push(taken);
+        taken.result.failures.slice(0, 1).forEach(bury);
+        outcomes.duplicates += taken.result.duplicates;
       } catch (error) {
         if (error instanceof HindcastError && error.kind === 'input') bury(messageOf(error));
         else outcomes.failed.set(turn, error);
@@ -110,8 +140,8 @@ export class LiveVersion {
     };
     await Promise.all(turns.map((turn, index) => limit(attempt, turn, keys[index] ?? '', stored[index] ?? {})));
 
-    const timers = done.flatMap(({ turn, result: { timerMs } }) =>
-      timerMs === undefined ? [] : { table, seamMs: seam.atMs, entity: turn.values, atMs: timerMs },
+    const timers = done.flatMap(({ turn, result }) =>
+      result.timers.map((wake) => ({ ...wake, table, seamMs: seam.atMs, entity: turn.values })),
     );
     await queues.setTimers(timers, Date.now());
     if (seam.isWarm)
@@ -120,7 +150,9 @@ export class LiveVersion {
         letters,
       );
     await Promise.all(
-      done.filter(({ result }) => result.isFinished).map(({ key, was }) => limit(() => states.remove(key, was))),
+      done
+        .filter(({ result }) => result.storing === 'remove')
+        .map(({ key, was }) => limit(() => states.remove(key, was))),
     );
     await queues.bury(letters);
     return outcomes;

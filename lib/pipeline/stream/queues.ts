@@ -5,14 +5,14 @@ import { settle } from '../../online/retry';
 import { DONE, type Outcome } from '../../online/store';
 import type { Value } from '../../reading/values';
 import { STATE_FORMAT, stateText } from '../../streaming/state-text';
+import { delaySeconds, type Wake } from '../../streaming/timers';
 
-export interface Timer {
+export interface Timer extends Wake {
   format: number;
   /** `<group>_<version>` */
   table: string;
   seamMs: number;
   entity: Value[];
-  atMs: number;
 }
 
 export interface DeadLetter {
@@ -22,6 +22,9 @@ export interface DeadLetter {
 }
 
 const MESSAGES_PER_CALL = 10;
+
+/** SQS refuses these two characters, which JSON leaves as they are. */
+const forSqs = (json: string): string => json.replaceAll('\ufffe', '\\ufffe').replaceAll('\uffff', '\\uffff');
 
 export class Queues {
   private readonly client: SQSClient;
@@ -35,7 +38,11 @@ export class Queues {
 
   private async send(QueueUrl: string, messages: { MessageBody: string; DelaySeconds?: number }[]): Promise<void> {
     await settle(messages, MESSAGES_PER_CALL, async (batch) => {
-      const Entries = batch.map((message, index) => ({ ...message, Id: `${index}` }));
+      const Entries = batch.map(({ MessageBody, DelaySeconds }, index) => ({
+        Id: `${index}`,
+        MessageBody: forSqs(MessageBody),
+        DelaySeconds,
+      }));
       const { Failed = [] } = await this.client.send(new SendMessageBatchCommand({ QueueUrl, Entries }));
       return Entries.map(({ Id }): Outcome => {
         const failed = Failed.find((each) => each.Id === Id);
@@ -47,7 +54,7 @@ export class Queues {
   setTimers(timers: readonly Omit<Timer, 'format'>[], nowMs: number): Promise<void> {
     const messages = timers.map((timer) => ({
       MessageBody: stateText({ ...timer, format: STATE_FORMAT }),
-      DelaySeconds: Math.min(900, Math.max(0, Math.ceil((timer.atMs - nowMs) / 1000))),
+      DelaySeconds: delaySeconds(timer, nowMs),
     }));
     return this.send(this.urls.timerQueue, messages);
   }

@@ -6,6 +6,7 @@ import type { Step } from '../../engines/spark/plan';
 import { shardStep } from '../../engines/spark/table-rows';
 import { HindcastError, present } from '../../errors';
 import { parseRow } from '../../json-rows';
+import { Pacer } from '../../online/pacer';
 import { noCounts, type Published } from '../../online/publisher';
 import { dayAt } from '../../planning/days';
 import type { Value } from '../../reading/values';
@@ -22,9 +23,15 @@ import type { Seam } from './state-table';
 
 /** Every batch with a later event is read after the seam is written, even if its producer's clock is this far ahead. */
 const SEAM_AHEAD_MS = 60_000;
-/** Firehose holds records for a minute, and can take half as long again. */
+/** Firehose holds records for 30 seconds before its Lambda and a minute after, and can take half as long again. */
 const FIREHOSE_MS = 180_000;
 const PIECES_AT_ONCE = 200;
+
+export interface WarmingSeam extends Seam {
+  /** How many warm starts in a row have not ended well before this one, and the seam of the first of them. */
+  failures?: number;
+  sinceMs?: number;
+}
 
 async function ownSeam(site: StackSite, run: Run): Promise<Seam> {
   const seam = await withStream(site).states.seam(versionOf(site, run));
@@ -34,10 +41,12 @@ async function ownSeam(site: StackSite, run: Run): Promise<Seam> {
 
 /** Returns the run with the seam's day as its range. A resumed run keeps its seam. */
 export async function setSeam(site: StackSite, run: Run): Promise<Run> {
-  const [{ states }, version] = [withStream(site), versionOf(site, run)];
-  const known = await states.seam(version);
+  const { states } = withStream(site);
+  const version = versionOf(site, run);
+  const known: WarmingSeam | undefined = await states.seam(version);
   const atMs = known?.run === run.id ? known.atMs : Date.now() + SEAM_AHEAD_MS;
-  if (known?.run !== run.id) await states.setSeam(version, { atMs, run: run.id, isWarm: false });
+  const tries = known && !known.isWarm && { failures: (known.failures ?? 0) + 1, sinceMs: known.sinceMs ?? known.atMs };
+  if (known?.run !== run.id) await states.setSeam(version, { atMs, run: run.id, isWarm: false, ...tries });
   return { ...run, request: { ...run.request, startDate: dayAt(atMs), endDate: dayAt(atMs) } };
 }
 
@@ -92,14 +101,16 @@ export async function seeder(
 ): Promise<{ publish(lines: readonly string[], signal: AbortSignal): Promise<Published> }> {
   const [version, seam] = [versionOf(site, run), await ownSeam(site, run)];
   const live = new LiveVersion(withStream(site), version);
+  const pacer = new Pacer(Number(site.settings.maxRecordsPerSecond));
   return {
     publish: async (lines, signal) => {
       let sent = 0;
       while (sent < lines.length && !signal.aborted) {
         const some = lines.slice(sent, sent + PIECES_AT_ONCE);
-        const [error] = (await live.take(turnsOf(live, version, some), seam, Date.now())).failed.values();
+        const { failed, deferred } = await live.take(turnsOf(live, version, some), seam, Date.now(), { pacer, signal });
+        const [error] = failed.values();
         if (error) throw error;
-        sent += some.length;
+        if (deferred.size === 0) sent += some.length;
       }
       return { lines: sent, counts: noCounts(), invalid: [] };
     },

@@ -1,6 +1,7 @@
 // Evaluates synthesized alarms on data points, as CloudWatch does: a series is its namespace, name and exact dimensions.
 const STATISTICS = {
   Sum: (values) => values.reduce((a, b) => a + b),
+  Minimum: (values) => Math.min(...values),
   Maximum: (values) => Math.max(...values),
 };
 
@@ -43,7 +44,9 @@ function valueIn(alarm, points) {
   const { Expression } = alarm.Metrics.find((each) => each.Expression);
   const fill = (value, other) => (Number.isNaN(value) ? other : value);
   const values = inputs.map(({ MetricStat }) => statistic(MetricStat.Metric, MetricStat.Stat, points));
-  return new Function('FILL', ...inputs.map(({ Id }) => Id), `return ${Expression}`)(fill, ...values);
+  const choose = (condition, yes, no) => (condition ? yes : no);
+  const code = Expression.replaceAll(' AND ', ' && ').replaceAll(' OR ', ' || ');
+  return new Function('FILL', 'IF', ...inputs.map(({ Id }) => Id), `return ${code}`)(fill, choose, ...values);
 }
 
 /** The names, less the stack's prefix, of the alarms that fire after these periods. The last period goes on as long as needed. */
@@ -83,5 +86,6 @@ export function awsPoints({ deployed, states, emr, lambdas }) {
       ),
     ),
     ...lambdas.invocations.map(({ id, failed }) => point('AWS/Lambda', 'Errors', { FunctionName: id }, failed ? 1 : 0)),
+    ...lambdas.dropped.map((id) => point('AWS/Lambda', 'RecursiveInvocationsDropped', { FunctionName: id }, 1)),
   ];
 }

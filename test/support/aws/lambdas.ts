@@ -90,9 +90,13 @@ export class Lambdas {
 
   /**
    * `traces` are the trace headers of the messages that the event holds. With `skipsSleep`, the function's sleeps pass
-   * on its own clock, which starts at `nowMs`. `onEnd` is told how long it ran.
+   * on its own clock, which starts at `nowMs`. Each `instance` has threads of its own. `onEnd` is told how long it ran.
    */
-  async invoke(functionArn, event, { traces = [], skipsSleep = false, onEnd = (_durationMs) => {} } = {}) {
+  async invoke(
+    functionArn,
+    event,
+    { traces = [], skipsSleep = false, instance = 0, onEnd = (_durationMs) => {} } = {},
+  ) {
     const definition = this.functions.find(({ id }) => functionArn.endsWith(`:${id}`));
     const { id, Timeout = 3, RecursiveLoop } = definition;
     const payload = JSON.stringify(event);
@@ -105,7 +109,8 @@ export class Lambdas {
     }
 
     const { remainingMs = Timeout * 1000 } = (await this.before(id, event)) ?? {};
-    const idle = this.idle.get(id) ?? this.idle.set(id, []).get(id);
+    const pool = `${id}/${instance}`;
+    const idle = this.idle.get(pool) ?? this.idle.set(pool, []).get(pool);
     const worker = idle.pop() ?? this.start(definition);
     const trace = `Root=1-00000000-000000000000000000000000;Sampled=0;Lineage=${id}:${hops}`;
     worker.postMessage({ event: JSON.parse(payload), remainingMs, nowMs: this.nowMs, skipsSleep, trace });

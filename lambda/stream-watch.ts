@@ -1,0 +1,1 @@
+export { watchWarmStarts as handler } from '../lib/pipeline/stream/warm-watch';

@@ -1,0 +1,57 @@
+// When an entity's timers fire. Each sets the next, and they end for three reasons: a confirmation sets none, a timer
+// that waits for a warm start ends when its state expires, and no other is set past `endOfTimers`.
+import { createHash } from 'node:crypto';
+import { DAY_MS } from '../definitions/duration';
+import type { Version } from '../definitions/model';
+import { streamSettings } from '../definitions/streaming';
+import type { Value } from '../reading/values';
+import { entityKey } from './entity';
+import type { Program } from './program';
+
+export interface Wake {
+  /** A timer counts while its entity's state has this time. */
+  atMs: number;
+  /** Set where it has been put off. */
+  laterMs?: number;
+  /** Set where it only publishes the latest row again. */
+  isConfirmation?: boolean;
+}
+
+/** SQS delays a message for at most this long. */
+const LONGEST_DELAY_MS = 900_000;
+const CONFIRM_MS = 5_000;
+const MOST_OFFSET_MS = 30_000;
+/** A warm start is looked for every minute for this long, and then as seldom as SQS allows. */
+const USUAL_WARM_START_MS = 1_800_000;
+const LOOK_AGAIN_MS = 60_000;
+
+export const firesAtMs = ({ atMs, laterMs }: Wake): number => laterMs ?? atMs;
+
+/** A longer wait takes several messages. They are counted back from its end, so that duplicates meet again. */
+export function delaySeconds(wake: Wake, nowMs: number): number {
+  const leftMs = Math.max(0, firesAtMs(wake) - nowMs);
+  return Math.ceil((leftMs > LONGEST_DELAY_MS ? leftMs % LONGEST_DELAY_MS || LONGEST_DELAY_MS : leftMs) / 1000);
+}
+
+/** How long after a tick an entity's timer fires, so that those of one tick do not come at once. */
+export function offsetMs({ everyMs }: Version, entity: readonly Value[]): number {
+  if (!everyMs) return 0;
+  const share = createHash('sha256').update(entityKey(entity)).digest().readUInt32BE() / 2 ** 32;
+  return Math.floor(share * Math.min(everyMs / 4, MOST_OFFSET_MS));
+}
+
+/** Two writers can publish out of order, so a new row is looked at once more. */
+export const confirmation = (nowMs: number): Wake => ({ atMs: nowMs + CONFIRM_MS, isConfirmation: true });
+
+/** The same timer, put off while the warm start with this seam goes on. */
+export function postponed(atMs: number, seamMs: number, nowMs: number): Wake {
+  const stepMs = nowMs - seamMs < USUAL_WARM_START_MS ? LOOK_AGAIN_MS : LONGEST_DELAY_MS;
+  return { atMs, laterMs: atMs + (Math.floor((nowMs - atMs) / stepMs) + 1) * stepMs };
+}
+
+/** A day after an event that arrived at `heardMs` can have its last effect. The state expires then. */
+export function endOfTimers({ version, windows }: Program, heardMs: number): number {
+  const { latenessMs, clockSkewMs, idMemoryMs } = streamSettings(version);
+  const reachMs = Math.max(idMemoryMs, ...windows.map(({ lengthMs, delayMs }) => lengthMs + delayMs));
+  return heardMs + clockSkewMs + reachMs + 2 * (version.everyMs ?? 0) + latenessMs + DAY_MS;
+}
