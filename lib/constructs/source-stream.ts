@@ -86,8 +86,6 @@ export class SourceStream extends Construct {
                 { parameterName: 'BufferIntervalInSeconds', parameterValue: '30' },
               ],
             },
-            // Else the records would follow each other on one line.
-            { type: 'AppendDelimiterToRecord' },
           ],
         },
       },

@@ -1,7 +1,8 @@
-// The rehearsal's Lambda, on a function of the test's own: it must fail wherever Lambda would.
+// The rehearsal's Lambda and DynamoDB, on resources of the test's own: they must fail wherever AWS would.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Lambdas } from '../support/aws/lambdas';
+import { Meter } from '../support/aws/meter';
 import { tempFolder } from '../support/sandbox';
 
 const HANDLER = `
@@ -55,4 +56,22 @@ test.each([
     trace = await lambdas.invoke(':f', { act: 'trace' }, { traces: [trace] }).catch(() => trace);
   expect(lambdas.invocations).toHaveLength(runs);
   expect(lambdas.dropped).toHaveLength(20 - runs);
+});
+
+test.each([
+  [undefined, 40],
+  [{ WriteUnitsPerSecond: 5000 }, 50],
+])('a table with the warm throughput %j takes %i items of 100 KB in a second', (WarmThroughput, count) => {
+  deploy();
+  const table = { id: 't', KeySchema: [{ AttributeName: 'pk' }], WarmThroughput };
+  const meter = new Meter({ deployed: { all: () => [table] }, lambdas });
+  const put = (atMs, bytes = 102_000) => {
+    const input = { TableName: 't', Item: { pk: { S: 'a' }, v: { S: 'x'.repeat(bytes) } } };
+    meter.admit('dynamodb', { operation: 'PutItem', input, headers: { 'x-rehearsal-time': atMs } });
+  };
+  for (let n = 0; n < count; n++) put(n);
+  expect(() => put(999)).toThrow('Throughput exceeds');
+  put(1000);
+  expect(() => put(2000, 410_000)).toThrow('Item size');
+  expect(meter.bill.dynamoWriteUnits).toBe(100 * (count + 1));
 });

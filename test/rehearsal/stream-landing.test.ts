@@ -81,7 +81,8 @@ describeWithSpark("a stream's way into bronze", () => {
   }
 
   beforeAll(async () => {
-    cloud = await Cloud.deploy(config);
+    const props = (cdk, app) => ({ encryptionKey: new cdk.aws_kms.Key(new cdk.Stack(app, 'Keys'), 'Key') });
+    cloud = await Cloud.deploy(config, { props });
   });
   beforeEach(async () => {
     startMs += DAY;

@@ -40,10 +40,12 @@ export async function transformRecords(records: readonly FirehoseRecord[]): Prom
   let room = records.reduce((left, { recordId }) => left - recordId.length - ENVELOPE_BYTES, MOST_ANSWER_BYTES);
   const oversized: { record: FirehoseRecord; packed: Buffer }[] = [];
   const answers = records.map((record): TransformedRecord => {
-    const text = recordLines(Buffer.from(record.data, 'base64')).join('\n');
+    // Firehose joins records with nothing between them.
+    const lines = recordLines(Buffer.from(record.data, 'base64'));
+    const text = lines.map((line) => `${line}\n`).join('');
     const data = Buffer.from(text).toString('base64');
     const fits = Buffer.byteLength(text) <= MOST_RECORD_BYTES && data.length <= room;
-    if (text !== '' && !fits) oversized.push({ record, packed: gzipSync(`${text}\n`) });
+    if (text !== '' && !fits) oversized.push({ record, packed: gzipSync(text) });
     if (text === '' || !fits) return { recordId: record.recordId, result: 'Dropped', data: '' };
     room -= data.length;
     return { recordId: record.recordId, result: 'Ok', data };
