@@ -23,8 +23,9 @@ import { readMillis, toTimestamp } from './read-time';
 export const textColumn = (index: number): Sql => `_text${index}`;
 export const absentColumn = (index: number): Sql => `_absent${index}`;
 
-const isOneOf = (text: Sql, words: string[]): Sql =>
-  `lower(${text}) IN (${words.map((word) => `'${word}'`).join(', ')})`;
+/** DuckDB makes a join of each long IN list, and each join holds buffers for all of a source's columns. */
+const isOneOf = (dialect: Dialect, text: Sql, words: string[]): Sql =>
+  `array_contains(${dialect.list(words.map((word) => dialect.text(word)))}, lower(${text}))`;
 
 /** The patterns come first because the engines' casts take more: 1.5 as an int, 0x1f, 1_000, 5d. */
 function readValue(dialect: Dialect, { type, format }: SourceColumn, text: Sql): Sql {
@@ -37,8 +38,8 @@ function readValue(dialect: Dialect, { type, format }: SourceColumn, text: Sql):
     case 'double':
       return when(dialect.matches(text, DOUBLE), `TRY_CAST(${text} AS DOUBLE)`);
     case 'boolean':
-      return `CASE WHEN ${isOneOf(text, TRUE_WORDS)} THEN TRUE
-        WHEN ${isOneOf(text, FALSE_WORDS)} THEN FALSE END`;
+      return `CASE WHEN ${isOneOf(dialect, text, TRUE_WORDS)} THEN TRUE
+        WHEN ${isOneOf(dialect, text, FALSE_WORDS)} THEN FALSE END`;
     case 'timestamp':
       return readMillis(dialect, text, format);
   }
@@ -54,7 +55,7 @@ function reason(dialect: Dialect, source: Source): Sql {
   const tests = source.columns.flatMap((column, index) => {
     const [value, text] = [dialect.name(column.name), textColumn(index)];
     const [label, expected] = [labelOf(column), expectation(column)];
-    const unreadable = `WHEN ${value} IS NULL AND NOT ${isOneOf(text, NO_NUMBER)} THEN ${dialect.text(`${label}: "`)}
+    const unreadable = `WHEN ${value} IS NULL AND NOT ${isOneOf(dialect, text, NO_NUMBER)} THEN ${dialect.text(`${label}: "`)}
       || substr(${text}, 1, ${LONGEST_VALUE_SHOWN}) || ${dialect.text(`" is not ${expected}`)}`;
     const isRequired = column.name === source.time || source.id.includes(column.name);
     return [

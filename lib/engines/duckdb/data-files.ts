@@ -20,8 +20,12 @@ import { nothing } from '../../sql/table-shapes';
 import { exactPath, type Session } from './session';
 
 const MOST_BRANCHES = 32;
-/** Giving up sooner on a dictionary of ids or sums writes a quarter faster, and about 5% more bytes. */
-export const PARQUET_OPTIONS: Sql = 'FORMAT parquet, DICTIONARY_SIZE_LIMIT 4096';
+/**
+ * Giving up sooner on a dictionary of ids or sums writes a quarter faster, and about 5% more bytes. Each column of text
+ * takes its dictionary's room at once, so at the default of 1 MB a thousand of them would fill the memory.
+ */
+export const PARQUET_OPTIONS: Sql =
+  'FORMAT parquet, DICTIONARY_SIZE_LIMIT 4096, STRING_DICTIONARY_PAGE_SIZE_LIMIT 262144';
 
 export class DataFiles {
   private readonly folder: string;
