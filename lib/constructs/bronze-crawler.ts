@@ -4,7 +4,7 @@ import { type IGrantable, Role } from 'aws-cdk-lib/aws-iam';
 import { Construct } from 'constructs';
 import { shortened } from '../definitions/fingerprint';
 import { FOLDERS } from '../lake/bucket-layout';
-import type { BronzeLocation, BronzeLocations } from './bronze-locations';
+import type { BronzeLocations } from './bronze-locations';
 import { acknowledge, allow, serviceHere, waitsForRole } from './conventions';
 import type { FeatureLake } from './feature-lake';
 
@@ -31,41 +31,41 @@ const GLUE_ACTIONS = [
   ],
 ];
 
-const isInside = (inner: BronzeLocation, outer: BronzeLocation): boolean =>
-  inner.bucket.bucketName === outer.bucket.bucketName && inner.prefix.startsWith(outer.prefix);
+/** The bucket is level 1, so each folder of exports/ is a table. Else those with like columns would become one. */
+const TABLE_LEVEL = 3;
 
 /**
- * Catalogues bronze and the Parquet files under exports/, for Athena. It never looks at the Iceberg tables: a crawler
- * has to be a table's only writer, and Spark writes those.
+ * Catalogues bronze and exports/ for Athena. Runs keep the sources' tables themselves, since a crawler splits mixed
+ * files into many tables; the crawler takes the Parquet files under exports/. It never looks at the Iceberg tables: a
+ * crawler has to be a table's only writer, and Spark writes those.
  */
 export class BronzeCrawler extends Construct {
   readonly crawler: CfnCrawler;
   readonly crawlerName: string;
   readonly role: Role;
+  private readonly lake: FeatureLake;
+  private readonly bronze: BronzeLocations;
 
   constructor(scope: Construct, id: string, { lake, bronze }: BronzeCrawlerProps) {
     super(scope, id);
+    this.lake = lake;
+    this.bronze = bronze;
     this.role = new Role(this, 'Role', { assumedBy: serviceHere(this, 'glue.amazonaws.com') });
-    bronze.grantRead(this.role);
     lake.grantFolder(this.role, FOLDERS.exports, 'GetObject');
     lake.grantDatabases(this.role, ['bronze'], GLUE_ACTIONS);
     const logs = Stack.of(this).formatArn({ service: 'logs', resource: 'log-group:/aws-glue/crawlers*' });
     allow(this.role, ['logs:CreateLogGroup', 'logs:CreateLogStream', 'logs:PutLogEvents'], [logs]);
 
-    const outermost = bronze.all.filter((location, index, all) =>
-      all.every((other, at) => !isInside(location, other) || (isInside(other, location) && at >= index)),
-    );
-    const paths = [
-      ...outermost.map(({ bucket, prefix }) => `s3://${bucket.bucketName}/${prefix}`),
-      lake.bucket.s3UrlForObject(FOLDERS.exports),
-    ];
     this.crawlerName = shortened(`${lake.namePrefix}-bronze`, 255);
     this.crawler = new CfnCrawler(this, 'Crawler', {
       name: this.crawlerName,
       role: this.role.roleArn,
       databaseName: lake.bronzeDatabase.ref,
-      targets: { s3Targets: paths.map((path) => ({ path, exclusions: NOT_DATA })) },
-      configuration: JSON.stringify({ Version: 1, Grouping: { TableGroupingPolicy: 'CombineCompatibleSchemas' } }),
+      targets: { s3Targets: [{ path: lake.bucket.s3UrlForObject(FOLDERS.exports), exclusions: NOT_DATA }] },
+      configuration: JSON.stringify({
+        Version: 1,
+        Grouping: { TableGroupingPolicy: 'CombineCompatibleSchemas', TableLevelConfiguration: TABLE_LEVEL },
+      }),
       schemaChangePolicy: { updateBehavior: 'UPDATE_IN_DATABASE', deleteBehavior: 'DEPRECATE_IN_DATABASE' },
     });
     // Glue tries the role as it creates the crawler.
@@ -75,7 +75,7 @@ export class BronzeCrawler extends Construct {
     acknowledge(
       this.role,
       'IAM5',
-      "Wildcards cover the objects of the crawled folders, one database's tables and Glue's own log group.",
+      "Wildcards cover the objects of the crawled folder, one database's tables and Glue's own log group.",
     );
     acknowledge(
       this.crawler,
@@ -88,5 +88,13 @@ export class BronzeCrawler extends Construct {
   grantRun(grantee: IGrantable): void {
     const arn = Stack.of(this).formatArn({ service: 'glue', resource: 'crawler', resourceName: this.crawlerName });
     allow(grantee, ['glue:GetCrawler', 'glue:StartCrawler'], [arn]);
+    this.grantCatalog(grantee);
+  }
+
+  /** Allows keeping the sources' tables, which takes their files' names and headers. */
+  grantCatalog(grantee: IGrantable): void {
+    this.bronze.grantRead(grantee);
+    this.lake.grantFolder(grantee, FOLDERS.catalog, 'GetObject', 'PutObject');
+    this.lake.grantDatabases(grantee, ['bronze'], ['GetTable', 'CreateTable', 'DeleteTable', 'CreatePartition']);
   }
 }

@@ -13,6 +13,8 @@ export const FOLDERS = {
   invalid: 'invalid-records/',
   /** Records that Firehose could not deliver. */
   undelivered: 'undelivered/',
+  /** The manifests behind the tables of bronze, and what has been catalogued. */
+  catalog: 'catalog/',
   exports: 'exports/',
   athena: 'athena/',
   offlineStore: 'feature-store/',

@@ -72,14 +72,15 @@ describe('by default', () => {
     });
   });
 
-  test('the crawler sees three partitions of one table, and no manifest, scratch or Iceberg file', () => {
-    const data = [1, 2, 3].map((day) => `bronze/dt=2025-10-0${day}/part-0.json.gz`);
+  test('the crawler sees exports, and no manifest, scratch, bronze or Iceberg file', () => {
+    const data = [1, 2, 3].map((day) => `exports/a/dt=2025-10-0${day}/part-0.parquet`);
     const stray = [
-      'bronze/_temporary/0/a.json',
-      'bronze/manifests/a.json',
-      'bronze/dt=2025-10-01/_SUCCESS',
-      'bronze/dt=2025-10-01/a-manifest.json',
-      'bronze/.staging/a',
+      'exports/a/_temporary/0/a.parquet',
+      'exports/manifests/a.json',
+      'exports/a/dt=2025-10-01/_SUCCESS',
+      'exports/a/dt=2025-10-01/a-manifest.json',
+      'exports/.staging/a',
+      'bronze/a.json',
       'warehouse/t/data/a.parquet',
       'jobs/a/plan.json',
       'athena/a.csv',
@@ -91,7 +92,7 @@ describe('by default', () => {
         (key) => key.startsWith(prefix) && !picomatch(Exclusions, { dot: true })(key.slice(prefix.length)),
       );
     });
-    expect([Object.keys(Targets), crawled]).toEqual([['S3Targets'], [data, []]]);
+    expect([Object.keys(Targets), crawled]).toEqual([['S3Targets'], [data]]);
     expect(JSON.parse(Configuration).Grouping.TableGroupingPolicy).toBe('CombineCompatibleSchemas');
   });
 

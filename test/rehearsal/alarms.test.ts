@@ -162,6 +162,7 @@ describeWithSpark('alarms and ingestion', () => {
 
     test('an error in a Lambda fires LambdaErrors, though its retry passes', async () => {
       const errors = [failure('InternalServerError', 'Oops', 400)];
+      await cloud.write(`s3://${cloud.outputs.Bucket}/exports/a/1.parquet`, 'PAR1');
       const { GetCrawler } = cloud.crawler;
       cloud.crawler.GetCrawler = () =>
         errors.length > 0 ? Promise.reject(errors.pop()) : GetCrawler.call(cloud.crawler);
@@ -232,6 +233,7 @@ describeWithSpark('alarms and ingestion', () => {
     });
 
     test('a failed crawl fires CrawlerFailed', async () => {
+      await cloud.write(`s3://${cloud.outputs.Bucket}/exports/a/1.parquet`, 'PAR1');
       cloud.crawler.ending = { Status: 'FAILED' };
       await again();
       expect(await alarms()).toEqual(['CrawlerFailed', 'ExecutionFailed']);

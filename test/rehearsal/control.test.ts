@@ -224,6 +224,8 @@ describeWithSpark('the state machine', () => {
   });
 
   describe('the crawler', () => {
+    beforeEach(() => cloud.write(`s3://${cloud.outputs.Bucket}/exports/a/1.parquet`, 'PAR1'));
+
     test('is waited out when it is busy, and then run for the new files', async () => {
       cloud.crawler.beBusy(1);
       cloud.crawler.loseRace = true;
@@ -243,6 +245,7 @@ describeWithSpark('the state machine', () => {
   });
 
   test('a grant that is taken away fails the rehearsal', async () => {
+    await cloud.write(`s3://${cloud.outputs.Bucket}/exports/a/1.parquet`, 'PAR1');
     for (const { PolicyDocument } of cloud.policies.policies) {
       PolicyDocument.Statement = PolicyDocument.Statement.filter(
         ({ Action }) => ![Action].flat().includes('glue:StartCrawler'),

@@ -17,6 +17,7 @@ import {
 import { cachedProgram } from '../../../lib/engines/spark/setup';
 import { jsonLines, runProcess, Sandbox, tempFolder } from '../sandbox';
 import { readIceberg } from '../spark';
+import { Crawler } from './crawler';
 import { DeployedApp } from './deployed-app';
 import { Emr } from './emr';
 import { FeatureStoreDouble } from './feature-store';
@@ -24,7 +25,7 @@ import { listen, startGateway } from './gateway';
 import { Lambdas } from './lambdas';
 import { Meter } from './meter';
 import { Policies } from './policies';
-import { Athena, Crawler, cloudFormation } from './small-doubles';
+import { Athena, cloudFormation } from './small-doubles';
 import { StackOperations } from './stack-operations';
 import { StepFunctions } from './step-functions';
 import { synthesize } from './template';
@@ -70,7 +71,7 @@ export class Cloud {
     this.lambdas.reset();
     this.meter = new Meter(this);
     this.policies = new Policies(this.deployed);
-    [this.emr, this.states, this.crawler] = [new Emr(this), new StepFunctions(this), new Crawler()];
+    [this.emr, this.states, this.crawler] = [new Emr(this), new StepFunctions(this), new Crawler(this)];
     this.featureStore = new FeatureStoreDouble(this.deployed.all('SageMaker::FeatureGroup'));
     this.stack = new StackOperations(this);
     this.doubles = {

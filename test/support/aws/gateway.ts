@@ -40,9 +40,14 @@ export async function startGateway(cloud) {
       if (!error.status) policies.denied.push(`${caller} broke the rehearsal with ${method} ${url}: ${error.stack}`);
       const { name, message, status = 400 } = error;
       const xml = `<ErrorResponse><Error><Code>${name}</Code><Message>${message}</Message></Error></ErrorResponse>`;
-      return reply(response, status, ['s3', 'cloudformation'].includes(service) ? xml : { __type: name, message }, {
-        'x-amzn-errortype': name,
-      });
+      return reply(
+        response,
+        status,
+        ['s3', 'cloudformation', 'sns', 'iam'].includes(service) ? xml : { __type: name, message },
+        {
+          'x-amzn-errortype': name,
+        },
+      );
     }
     const { expect: _, 'transfer-encoding': __, ...kept } = headers;
     const pass = () =>

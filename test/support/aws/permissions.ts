@@ -18,7 +18,7 @@ function s3({ method, url, body }) {
 
 function glue({ operation, input }) {
   const database = input.DatabaseName ?? input.Name;
-  const table = input.DatabaseName && (input.Name ?? input.TableInput?.Name);
+  const table = input.DatabaseName && (input.Name ?? input.TableName ?? input.TableInput?.Name);
   const resources = operation.endsWith('Crawler')
     ? [`crawler/${input.Name}`]
     : ['catalog', `database/${database}`, ...(table ? [`table/${database}/${table}`] : [])];

@@ -1,35 +1,6 @@
 import { DuckDBInstance } from '@duckdb/node-api';
 import { failure } from './policies';
 
-/** A crawl takes a few looks to finish. Everything else of Glue is moto's. */
-export class Crawler {
-  starts = 0;
-  /** How the next crawl ends. */
-  ending = { Status: 'SUCCEEDED' };
-  /** Whether someone else starts a crawl just before the next StartCrawler. */
-  loseRace = false;
-  private running;
-  private last;
-
-  beBusy(startedAtMs = Date.now()) {
-    this.running = { states: ['RUNNING', 'RUNNING', 'STOPPING'], StartTime: startedAtMs / 1000, ...this.ending };
-  }
-
-  StartCrawler() {
-    if (this.loseRace) this.beBusy(1);
-    this.loseRace = false;
-    if (this.running) throw failure('CrawlerRunningException', 'The crawler has already started.');
-    this.starts++;
-    this.beBusy();
-  }
-
-  GetCrawler() {
-    const State = this.running?.states.shift() ?? 'READY';
-    if (State === 'READY') [this.last, this.running] = [this.running ?? this.last, undefined];
-    return { Crawler: { State, LastCrawl: this.last } };
-  }
-}
-
 export const cloudFormation = (outputs) => ({
   operationOf: ({ body }) => new URLSearchParams(`${body}`).get('Action'),
   DescribeStacks(_, { body }) {
