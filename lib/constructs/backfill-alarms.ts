@@ -8,6 +8,7 @@ import { type ITopic, Topic } from 'aws-cdk-lib/aws-sns';
 import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
 import { Construct } from 'constructs';
 import { storedSources } from '../definitions/model';
+import { alarmsKeyUse } from '../pipeline/stack/key-uses';
 import { BackfillMetrics, PERIOD, WATCH_PERIOD } from './backfill-metrics';
 import type { BackfillSchedule } from './backfill-schedule';
 import type { BackfillStateMachine } from './backfill-state-machine';
@@ -106,13 +107,7 @@ export class BackfillAlarms extends Construct {
     topic.addToResourcePolicy(
       new PolicyStatement({ principals: [cloudWatch], actions: ['sns:Publish'], resources: [topic.topicArn] }),
     );
-    if (lake.encryptionKey)
-      allowServiceKey(this, lake.encryptionKey, {
-        service: 'cloudwatch.amazonaws.com',
-        actions: ['kms:Decrypt', 'kms:GenerateDataKey*'],
-        conditions: { StringEquals: { 'aws:SourceAccount': Stack.of(this).account } },
-        otherwise: 'alarms notify no one',
-      });
+    if (lake.encryptionKey) allowServiceKey(this, lake.encryptionKey, alarmsKeyUse(Stack.of(this)));
     acknowledge(
       topic,
       'SNS2',

@@ -4,6 +4,7 @@ import { type IGrantable, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { type CfnLogGroup, type ILogGroup, LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
+import { logsKeyUse } from '../pipeline/stack/key-uses';
 import { allowServiceKey } from './key-policy';
 
 /** What physical names start with, so that two stacks fit in one account. */
@@ -51,14 +52,7 @@ export function newLogGroup(
   retention = RetentionDays.THREE_MONTHS,
   logGroupName?: string,
 ): LogGroup {
-  const { region, partition, account } = Stack.of(scope);
-  if (encryptionKey)
-    allowServiceKey(scope, encryptionKey, {
-      service: `logs.${region}.amazonaws.com`,
-      actions: ['kms:Encrypt', 'kms:Decrypt', 'kms:ReEncrypt*', 'kms:GenerateDataKey*', 'kms:DescribeKey'],
-      conditions: { ArnLike: { 'kms:EncryptionContext:aws:logs:arn': `arn:${partition}:logs:${region}:${account}:*` } },
-      otherwise: 'the log groups cannot be created',
-    });
+  if (encryptionKey) allowServiceKey(scope, encryptionKey, logsKeyUse(Stack.of(scope)));
   return new LogGroup(scope, id, {
     logGroupName,
     encryptionKey,

@@ -3,16 +3,7 @@ import { Annotations, Stack, Token } from 'aws-cdk-lib';
 import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { Construct } from 'constructs';
-
-export interface KeyUse {
-  /** Its principal, as `cloudwatch.amazonaws.com`. */
-  service: string;
-  actions: string[];
-  /** They must name no resource of the stack: the stack depends on the key, so that would be a cycle. */
-  conditions: Record<string, unknown>;
-  /** What happens without it. */
-  otherwise: string;
-}
+import { type KeyUse, statementOf } from '../pipeline/stack/key-uses';
 
 /** For a stack that is not tied to an account and a region, takes those of the key. */
 function spelledOut(text: string, stack: Stack, { keyArn }: IKey): string {
@@ -26,27 +17,17 @@ function spelledOut(text: string, stack: Stack, { keyArn }: IKey): string {
 }
 
 /** Adds to the key's policy. An imported key's is out of reach, so there synthesis warns with the statement to add. */
-export function allowServiceKey(
-  scope: Construct,
-  key: IKey,
-  { service, actions, conditions, otherwise }: KeyUse,
-): void {
+export function allowServiceKey(scope: Construct, key: IKey, use: KeyUse): void {
+  const { service, actions, conditions, otherwise } = use;
   const principals = [new ServicePrincipal(service)];
   const statement = new PolicyStatement({ principals, actions, resources: ['*'], conditions });
   if (key.addToResourcePolicy(statement).statementAdded) return;
 
   const stack = Stack.of(scope);
-  const json = {
-    Effect: 'Allow',
-    Principal: { Service: service },
-    Action: actions,
-    Resource: '*',
-    Condition: conditions,
-  };
   const name = Token.isUnresolved(key.keyArn) ? key.node.path : key.keyArn;
   Annotations.of(stack).addWarningV2(
     `hindcast:keyPolicy:${service.split('.')[0]}`,
     `This stack cannot change the policy of the key ${name}, which is imported. Without this statement in it, ` +
-      `${otherwise}: ${spelledOut(JSON.stringify(json), stack, key)}`,
+      `${otherwise}: ${spelledOut(JSON.stringify(statementOf(use)), stack, key)}`,
   );
 }

@@ -10,6 +10,7 @@ import { shortened } from '../definitions/fingerprint';
 import { ICEBERG_LAYERS } from '../engines/spark/catalog';
 import { FOLDERS } from '../lake/bucket-layout';
 import { packageFile } from '../package-files';
+import { emrKeyUse } from '../pipeline/stack/key-uses';
 import { QUEUE_TIMEOUT_MINUTES } from '../planning/capacity';
 import type { Architecture } from '../planning/cost';
 import { DRIVER, EXECUTOR, MOST_GB_PER_VCPU, SMALLEST_JOB_VCPUS } from '../planning/sizing';
@@ -140,13 +141,7 @@ export class SparkApplication extends Construct {
 
   /** The job role has the key by way of the lake's folders. */
   private allowLogKey(key: IKey): void {
-    const applications = Stack.of(this).formatArn({ service: 'emr-serverless', resource: '/applications/*' });
-    allowServiceKey(this, key, {
-      service: 'emr-serverless.amazonaws.com',
-      actions: LOG_KEY_ACTIONS,
-      conditions: { ArnLike: { 'aws:SourceArn': applications } },
-      otherwise: 'no Spark job can run',
-    });
+    allowServiceKey(this, key, emrKeyUse(Stack.of(this)));
   }
 
   private network({
