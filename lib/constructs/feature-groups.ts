@@ -1,4 +1,4 @@
-import { RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { Annotations, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { type IGrantable, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { CfnFeatureGroup, type CfnFeatureGroupProps } from 'aws-cdk-lib/aws-sagemaker';
@@ -35,6 +35,8 @@ export interface FeatureGroupsProps {
 
 /** An account can create only this many groups at a time. */
 const CREATED_AT_ONCE = 4;
+/** And have this many in a region, until its quota is raised. */
+const DEFAULT_QUOTA = 100;
 
 /** Every group's first version, then every second, and so on: a new version then mostly comes last, and moves no other. */
 function inCreationOrder(versions: readonly Version[]): Version[] {
@@ -83,6 +85,12 @@ export class FeatureGroups extends Construct {
       created.push(group);
       this.groups[version.table] = group;
     }
+    if (created.length > DEFAULT_QUOTA)
+      Annotations.of(this).addWarningV2(
+        'hindcast:featureGroupQuota',
+        `${created.length} versions are online, and an account may have ${DEFAULT_QUOTA} feature groups by default. ` +
+          'Raise that quota before you deploy, or give some groups online: false.',
+      );
   }
 
   private offlineStore(

@@ -12,6 +12,8 @@ export const SHAPE = {
     n: 'int',
     mean: 'double',
     recent: 'list<int>',
+    note: 'string',
+    notes: 'list<string>',
   }).map(([name, type]) => ({ name, type })),
 };
 export const GROUP = { name: 'g', identifier: 'card' };
