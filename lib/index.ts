@@ -11,6 +11,7 @@ export {
   type TrainingSetDefinition,
 } from './definitions/schema';
 export { type ErrorKind, HindcastError } from './errors';
+export { decodeOnlineString, encodeOnlineString } from './online/escape';
 export {
   diagnose,
   diff,

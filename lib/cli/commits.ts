@@ -38,7 +38,8 @@ export async function rollbackCommand({ json, ...options }: Flags<typeof rollbac
   if (json) return printJson(result);
   const { restored, removed, finished, rowsBefore, rowsAfter, online, commit, dryRun } = result;
   const published = `  online    ${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted`;
-  const onlineLines = result.table.startsWith('gold.') && !dryRun ? [published] : [];
+  const warnings = (result.warnings ?? []).map((warning) => `Warning: ${warning}`);
+  const onlineLines = result.table.startsWith('gold.') && !dryRun ? [published, ...warnings] : [];
   if (finished) {
     const verb = dryRun ? 'Would finish' : 'Finished';
     printLines([`${verb} the rollback of ${formatRanges(finished)} in ${result.table}, which had been cut short.`]);

@@ -202,6 +202,7 @@ export class BackfillStateMachine extends Construct {
     lake.grantFolder(ingest, FOLDERS.jobs, 'GetObject');
     lake.grantFolder(ingest, FOLDERS.invalid, 'PutObject');
     featureGroups?.grantPublish(ingest);
+    each(['begin', 'plan-online'], (handler) => featureGroups?.grant(handler, 'DescribeFeatureGroup'));
     crawler?.grantRun(this.handlers.crawl);
   }
 

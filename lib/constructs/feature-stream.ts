@@ -105,6 +105,11 @@ export class FeatureStream extends Construct {
       encryptionKey,
       removalPolicy: RemovalPolicy.DESTROY,
     });
+    new CfnOutput(this, 'StateOutput', {
+      value: this.state.tableName,
+      description: "The entities' states, which hindcast verify reads",
+      key: outputName('stateTable'),
+    });
     acknowledge(this.state, 'DDB3', 'A warm start rebuilds all of it from silver.');
     const queue = (name: string, props: QueueProps): Queue =>
       new Queue(this, name, {

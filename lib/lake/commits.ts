@@ -2,7 +2,7 @@
 import type { Column } from '../definitions/types';
 import { HindcastError } from '../errors';
 import type { Day } from '../planning/days';
-import type { OnlineState, Publication } from '../planning/publishing';
+import type { Finished, OnlineState, Publication } from '../planning/publishing';
 import type {
   DataRef,
   GoldDay,
@@ -85,8 +85,9 @@ export interface ClaimChange {
 }
 
 /** A run is about to send gold to the online store, or has sent all of it. */
-export interface OnlineChange extends Publication {
+export interface OnlineChange extends Publication, Finished {
   kind: 'publishing' | 'published';
+  /** Names the store and its settings. When it changes, everything is published again. */
   target: string;
 }
 
@@ -173,7 +174,7 @@ function replaceDays(state: VersionState, fingerprint: string | undefined, days:
 }
 
 export function applyOnline(state: OnlineState, commit: Commit<OnlineChange>): void {
-  const { kind, target, goldCommit, horizonMs, at } = commit;
-  if (kind === 'published') Object.assign(state, { target, done: { goldCommit, horizonMs }, doneAt: at, begun: [] });
+  const { kind, goldCommit, horizonMs } = commit;
+  if (kind === 'published') Object.assign(state, { done: { goldCommit, horizonMs }, begun: [] });
   else state.begun = [...state.begun.filter((begun) => begun.goldCommit !== goldCommit), { goldCommit, horizonMs }];
 }

@@ -5,20 +5,32 @@ import { open, type RootDatabase } from 'lmdb';
 import { RECORD_TIME } from '../definitions/record-schema';
 import { HindcastError } from '../errors';
 import type { Publication } from '../planning/publishing';
+import { recordTime } from './records';
 import {
   DONE,
+  EXPIRES_AT,
   type OnlineGroup,
   type OnlineRecord,
   type OnlineStore,
   type Outcome,
   type Removal,
+  type StreamNote,
+  type StreamNotes,
   type Write,
 } from './store';
 
 type Records = RootDatabase<OnlineRecord, Buffer>;
+type Notes = RootDatabase<StreamNote, Buffer>;
+
+const KEY_BYTES = 20;
 
 /** LMDB's keys are shorter than an identifier can be. */
-const keyOf = (id: string): Buffer => createHash('sha256').update(id).digest().subarray(0, 20);
+const keyOf = (id: string): Buffer => createHash('sha256').update(id).digest().subarray(0, KEY_BYTES);
+
+/** Longer than any record's key, and all in one range. */
+const NOTE_PREFIX = Buffer.from('note/');
+const AFTER_NOTES = Buffer.from('note0');
+const noteKeyOf = (id: string): Buffer => Buffer.concat([NOTE_PREFIX, keyOf(id)]);
 
 /** Shorter than any record's key. */
 const PUBLICATION_KEY = Buffer.from('publication');
@@ -40,6 +52,11 @@ function refuseDamaged(path: string): void {
 
 const isBefore = (stored: OnlineRecord | undefined, time: string | undefined): boolean =>
   (stored?.[RECORD_TIME] ?? '') < (time ?? '');
+
+function withExpiry(group: OnlineGroup, { record, ttlSeconds = group.ttlSeconds }: Write): OnlineRecord {
+  if (ttlSeconds === undefined) return record;
+  return { ...record, [EXPIRES_AT]: recordTime(Date.parse(record[RECORD_TIME] ?? '') + ttlSeconds * 1000) };
+}
 
 /** The online store of a local lake: one LMDB file for each version, which other processes may read meanwhile. */
 export class EmbeddedStore implements OnlineStore {
@@ -100,7 +117,8 @@ export class EmbeddedStore implements OnlineStore {
   async write(group: OnlineGroup, writes: readonly Write[]): Promise<Outcome[]> {
     const records = this.records(group);
     records.transactionSync(() => {
-      for (const { record } of writes.filter(({ target }) => target === 'online')) {
+      for (const write of writes.filter(({ target }) => target === 'online')) {
+        const record = withExpiry(group, write);
         const key = keyOf(record[group.identifier] ?? '');
         if (isBefore(records.get(key), record[RECORD_TIME])) records.putSync(key, record);
       }
@@ -108,15 +126,43 @@ export class EmbeddedStore implements OnlineStore {
     return writes.map(() => DONE);
   }
 
-  async remove(group: OnlineGroup, { id, recordTime }: Removal): Promise<Outcome> {
+  async remove(group: OnlineGroup, { id, recordTime: time }: Removal): Promise<Outcome> {
     const records = this.records(group);
-    await records.transaction(() => isBefore(records.get(keyOf(id)), recordTime) && records.removeSync(keyOf(id)));
+    await records.transaction(() => isBefore(records.get(keyOf(id)), time) && records.removeSync(keyOf(id)));
     return DONE;
   }
 
   async *ids(group: OnlineGroup): AsyncIterable<string> {
     for (const { key, value } of this.existing(group)?.getRange() ?? [])
-      if (!PUBLICATION_KEY.equals(key)) yield value[group.identifier] ?? '';
+      if (key.length === KEY_BYTES) yield value[group.identifier] ?? '';
+  }
+
+  /** They are in the records' own file, so that the two are deleted and restored together. */
+  notes(group: OnlineGroup): StreamNotes {
+    const existing = (): Notes | undefined => this.existing(group) as Notes | undefined;
+    return {
+      read: (ids) => {
+        const notes = existing();
+        const [anyKey] = notes?.getKeys({ start: NOTE_PREFIX, end: AFTER_NOTES, limit: 1 }) ?? [];
+        return ids.map((id) => (anyKey ? notes?.get(noteKeyOf(id)) : undefined));
+      },
+      update: (ids, change) => {
+        if (ids.length === 0) return;
+        const notes = this.records(group) as unknown as Notes;
+        notes.transactionSync(() => {
+          for (const id of ids) {
+            const key = noteKeyOf(id);
+            const note = change(notes.get(key), id);
+            if (note) notes.putSync(key, note);
+            else notes.removeSync(key);
+          }
+        });
+      },
+      *all() {
+        for (const { key, value } of existing()?.getRange({ start: NOTE_PREFIX, end: AFTER_NOTES }) ?? [])
+          if (key.length > KEY_BYTES) yield value;
+      },
+    };
   }
 
   async close(): Promise<void> {

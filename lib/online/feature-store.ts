@@ -1,17 +1,19 @@
 import {
   BatchGetRecordCommand,
+  type BatchGetRecordResultDetail,
   BatchWriteRecordCommand,
   type BatchWriteRecordEntry,
   DeleteRecordCommand,
-  type FeatureValue,
   ListRecordsCommand,
   SageMakerFeatureStoreRuntimeClient,
 } from '@aws-sdk/client-sagemaker-featurestore-runtime';
 import { HindcastError, messageOf } from '../errors';
 import type { AwsOptions } from '../lake/s3';
+import { decodeOnlineString, encodeOnlineString } from './escape';
 import { settle } from './retry';
 import {
   DONE,
+  EXPIRES_AT,
   type OnlineGroup,
   type OnlineRecord,
   type OnlineStore,
@@ -20,7 +22,8 @@ import {
   type Write,
 } from './store';
 
-const [MOST_ID_BYTES, MOST_RECORD_BYTES] = [2048, 350_000];
+const MOST_ID_BYTES = 2048;
+const MOST_RECORD_BYTES = 350_000;
 const REQUEST_TIMEOUT_MS = 10_000;
 
 type Refusal = Extract<Outcome, { reason: string }>;
@@ -35,17 +38,25 @@ function refusalOf(code = '', message = ''): Refusal {
     throw new HindcastError('engine', `Feature Store refused the run. ${reason}`);
   }
   // A group that exists has been reported as not found now and then.
-  return { state: /Validation/i.test(code) && !/not ?found/i.test(message) ? 'invalid' : 'failed', reason };
+  return { state: /Validation|TooLarge/i.test(code) && !/not ?found/i.test(message) ? 'invalid' : 'failed', reason };
 }
 
 const refusalOfCall = (error: unknown): Refusal => refusalOf((error as Error).name, messageOf(error));
 
-const recordFrom = (values: readonly FeatureValue[] = []): OnlineRecord =>
-  Object.fromEntries(
-    values
-      .map(({ FeatureName, ValueAsString }) => [FeatureName, ValueAsString])
-      .filter(([, value]) => value !== undefined),
-  );
+/** Of one entry of a call that worked. Only a fault of the service is worth another try. */
+function refusalOfEntry(code = '', message = ''): Refusal {
+  const refusal = refusalOf(code, message);
+  if (refusal.state !== 'failed') return refusal;
+  const mayPass = /Internal|Unavailable|Timeout|Conflict|Validation/i.test(code);
+  return mayPass ? { ...refusal, isOwnFault: true } : { ...refusal, state: 'invalid' };
+}
+
+function recordFrom({ Record: values = [], ExpiresAt }: BatchGetRecordResultDetail): OnlineRecord {
+  const record: OnlineRecord = ExpiresAt ? { [EXPIRES_AT]: ExpiresAt } : {};
+  for (const { FeatureName = '', ValueAsString } of values)
+    if (ValueAsString !== undefined) record[FeatureName] = decodeOnlineString(ValueAsString);
+  return record;
+}
 
 /** Failed entries come back without an index, so they are known by their content. */
 const keyOf = ({ Record = [], TargetStores }: Partial<BatchWriteRecordEntry> = {}): string =>
@@ -56,7 +67,10 @@ const keyOf = ({ Record = [], TargetStores }: Partial<BatchWriteRecordEntry> = {
 function entryOf({ name }: OnlineGroup, { record, target, ttlSeconds }: Write): BatchWriteRecordEntry {
   return {
     FeatureGroupName: name,
-    Record: Object.entries(record).map(([FeatureName, ValueAsString]) => ({ FeatureName, ValueAsString })),
+    Record: Object.entries(record).map(([FeatureName, text]) => ({
+      FeatureName,
+      ValueAsString: encodeOnlineString(text),
+    })),
     TargetStores: [target === 'online' ? 'OnlineStore' : 'OfflineStore'],
     TtlDuration: ttlSeconds === undefined ? undefined : { Unit: 'Seconds', Value: ttlSeconds },
   };
@@ -86,7 +100,7 @@ async function forValid<Item, T>(
   return refusals.map((refusal) => refusal ?? outcomes.shift() ?? UNPROCESSED);
 }
 
-/** SageMaker Feature Store. */
+/** SageMaker Feature Store. Text is escaped on its way in and restored on its way out, so no caller sees an escape. */
 export class FeatureStore implements OnlineStore {
   readonly batchSizes = { read: 100, write: 25 };
   private readonly client: SageMakerFeatureStoreRuntimeClient;
@@ -104,18 +118,18 @@ export class FeatureStore implements OnlineStore {
 
   read({ name }: OnlineGroup, ids: readonly string[]): Promise<Outcome<OnlineRecord | undefined>[]> {
     const check = (id: string): Refusal | undefined => overLimit('identifier', Buffer.byteLength(id), MOST_ID_BYTES);
-    return forValid(ids, check, async (valid) => {
+    return forValid(ids.map(encodeOnlineString), check, async (valid) => {
       const Identifiers = [{ FeatureGroupName: name, RecordIdentifiersValueAsString: valid }];
       const {
         Records = [],
         Errors = [],
         UnprocessedIdentifiers = [],
-      } = await this.client.send(new BatchGetRecordCommand({ Identifiers }));
+      } = await this.client.send(new BatchGetRecordCommand({ Identifiers, ExpirationTimeResponse: 'Enabled' }));
       const outcomes = new Map<string | undefined, Outcome<OnlineRecord>>();
       for (const found of Records)
-        outcomes.set(found.RecordIdentifierValueAsString, { state: 'done', value: recordFrom(found.Record) });
+        outcomes.set(found.RecordIdentifierValueAsString, { state: 'done', value: recordFrom(found) });
       for (const error of Errors)
-        outcomes.set(error.RecordIdentifierValueAsString, refusalOf(error.ErrorCode, error.ErrorMessage));
+        outcomes.set(error.RecordIdentifierValueAsString, refusalOfEntry(error.ErrorCode, error.ErrorMessage));
       for (const id of UnprocessedIdentifiers.flatMap((left) => left.RecordIdentifiersValueAsString ?? []))
         outcomes.set(id, UNPROCESSED);
       return valid.map((id): Outcome<OnlineRecord | undefined> => outcomes.get(id) ?? DONE);
@@ -123,15 +137,17 @@ export class FeatureStore implements OnlineStore {
   }
 
   write(group: OnlineGroup, writes: readonly Write[]): Promise<Outcome[]> {
-    const check = ({ record }: Write): Refusal | undefined =>
-      overLimit('record', Buffer.byteLength(Object.entries(record).flat().join('')), MOST_RECORD_BYTES);
+    const check = ({ record }: Write): Refusal | undefined => {
+      const texts = Object.entries(record).flat().map(encodeOnlineString);
+      return overLimit('record', Buffer.byteLength(texts.join('')), MOST_RECORD_BYTES);
+    };
     return forValid(writes, check, async (valid) => {
       const Entries = valid.map((write) => entryOf(group, write));
       const { Errors = [], UnprocessedEntries = [] } = await this.client.send(new BatchWriteRecordCommand({ Entries }));
       if (Errors.length + UnprocessedEntries.length === 0) return valid.map(() => DONE);
       const refusals = new Map([
         ...Errors.map(
-          ({ Entry, ErrorCode, ErrorMessage }) => [keyOf(Entry), refusalOf(ErrorCode, ErrorMessage)] as const,
+          ({ Entry, ErrorCode, ErrorMessage }) => [keyOf(Entry), refusalOfEntry(ErrorCode, ErrorMessage)] as const,
         ),
         ...UnprocessedEntries.map((entry) => [keyOf(entry), UNPROCESSED] as const),
       ]);
@@ -148,7 +164,11 @@ export class FeatureStore implements OnlineStore {
 
   /** A hard delete, since a soft one leaves a marker that a later, older row could not replace. */
   remove({ name }: OnlineGroup, { id, recordTime }: Removal): Promise<Outcome> {
-    const request = { FeatureGroupName: name, RecordIdentifierValueAsString: id, EventTime: recordTime };
+    const request = {
+      FeatureGroupName: name,
+      RecordIdentifierValueAsString: encodeOnlineString(id),
+      EventTime: recordTime,
+    };
     return this.client
       .send(new DeleteRecordCommand({ ...request, DeletionMode: 'HardDelete', TargetStores: ['OnlineStore'] }))
       .then(() => DONE, refusalOfCall);
@@ -165,7 +185,7 @@ export class FeatureStore implements OnlineStore {
       const [page] = await settle([name], 1, list);
       if (page?.state !== 'done')
         throw new HindcastError('engine', `Feature Store cannot list ${name}. ${page?.reason}`);
-      yield* page.value.RecordIdentifiers ?? [];
+      yield* (page.value.RecordIdentifiers ?? []).map(decodeOnlineString);
       NextToken = page.value.NextToken;
     } while (NextToken);
   }

@@ -2,27 +2,33 @@ import { setMaxListeners } from 'node:events';
 import { RECORD_TIME } from '../definitions/record-schema';
 import { present } from '../errors';
 import { parseRow } from '../json-rows';
-import { decide, type Update } from './decide';
+import { type Day, dayAt } from '../planning/days';
+import type { Leftovers } from '../planning/publishing';
+import { type Coverage, isLacking, standingOf } from './coverage';
+import { decide, isNewer, keepsStored, type Update, writeOf } from './decide';
+import { digestOf, joinLeftovers, noLeftovers } from './leftovers';
 import { Pacer } from './pacer';
-import { eventMs, idOf, type RecordShape, type Row, recordOf, recordTime } from './records';
+import { differences, eventMs, idOf, type RecordShape, type Row, recordOf, recordTime } from './records';
 import { type RetryPolicy, type Settled, settle } from './retry';
-import type { OnlineGroup, OnlineRecord, OnlineStore, Outcome, Removal, Write } from './store';
+import type { OnlineGroup, OnlineRecord, OnlineStore, Outcome, Removal, StreamNote, Write } from './store';
 
 export interface PublishCounts {
   /** Records written, to either store. */
   ingested: number;
   deleted: number;
-  /** Entities whose record was already right, or newer. */
+  /** Entities whose record was already right, or newer, or held. */
   unchanged: number;
   /** Tries that the store turned away for now. */
   throttled: number;
   invalid: number;
+  /** Records that stay as a stream wrote them, since gold has not seen all their events. Absent where there are none. */
+  held?: number;
 }
 
 export const noCounts = (): PublishCounts => ({ ingested: 0, deleted: 0, unchanged: 0, throttled: 0, invalid: 0 });
 
 export function addCounts(to: PublishCounts, more: PublishCounts): PublishCounts {
-  for (const key of Object.keys(to) as (keyof PublishCounts)[]) to[key] += more[key];
+  for (const key of Object.keys(more) as (keyof PublishCounts)[]) to[key] = (to[key] ?? 0) + (more[key] ?? 0);
   return to;
 }
 
@@ -32,10 +38,18 @@ export interface InvalidRecord {
   record?: OnlineRecord;
 }
 
-export interface PublisherOptions {
+/** What a publisher is told of the rows that it gets. */
+export interface RowContext {
+  shape: RecordShape;
+  /** Of rows from gold, where a stream may have written to the group too. */
+  coverage?: Coverage;
+  /** Set where the group may have records that were written with another TTL. */
+  isRepublishing?: boolean;
+}
+
+export interface PublisherOptions extends RowContext {
   store: OnlineStore;
   group: OnlineGroup;
-  shape: RecordShape;
   /** Default: no limit. */
   maxRecordsPerSecond?: number;
   retry?: RetryPolicy;
@@ -48,8 +62,27 @@ export interface Published {
   lines: number;
   counts: PublishCounts;
   invalid: InvalidRecord[];
+  leftovers?: Leftovers;
   /** What stopped it early, other than the signal. */
   error?: unknown;
+}
+
+/** Some lines on their way to the store, and what has become of them so far. */
+interface Block {
+  signal: AbortSignal;
+  counts: PublishCounts;
+  invalid: InvalidRecord[];
+  /** To be sent again by the next run. */
+  owedDays: Set<Day>;
+}
+
+interface Changes {
+  writes: Write[];
+  removals: Removal[];
+  /** The writes for entities of which the store showed no record. */
+  firstWrites: Set<Write>;
+  /** Entities whose stream's note no longer tells of their record. */
+  takenOver: string[];
 }
 
 const BLOCKS_AT_ONCE = 8;
@@ -72,7 +105,7 @@ export class Publisher {
     if (signal?.aborted) abort();
     signal?.addEventListener('abort', abort);
 
-    const blocks: Omit<Published, 'lines'>[] = [];
+    const blocks: Block[] = [];
     const result: Published = { lines: 0, counts: noCounts(), invalid: [] };
     let next = 0;
     const work = async (): Promise<void> => {
@@ -94,6 +127,8 @@ export class Publisher {
       result.lines = Math.min(lines.length, result.lines + size);
       addCounts(result.counts, block.counts);
       result.invalid.push(...block.invalid);
+      const leftovers = { days: [...block.owedDays], refused: block.invalid.map(({ id }) => digestOf(id)) };
+      result.leftovers = joinLeftovers(result.leftovers ?? noLeftovers(), leftovers);
     }
     return result;
   }
@@ -107,69 +142,131 @@ export class Publisher {
     };
   }
 
-  private async publishBlock(lines: readonly string[], signal: AbortSignal): Promise<Omit<Published, 'lines'>> {
-    const { store, group, shape, retry, onCounts } = this.options;
-    const [counts, invalid]: [PublishCounts, InvalidRecord[]] = [noCounts(), []];
-    const count = (key: keyof PublishCounts, more: number): void => {
-      counts[key] += more;
-      if (more > 0) onCounts?.({ ...noCounts(), [key]: more });
-    };
-    const send = <Item, T>(
-      items: Item[],
-      size: number,
-      pacer: Pacer | undefined,
-      call: (batch: Item[]) => Promise<Outcome<T>[]>,
-    ): Promise<Settled<T>[]> =>
-      settle(
-        items,
-        size,
-        async (batch) => {
-          await pacer?.take(batch.length, signal);
-          const outcomes = await call(batch);
-          const throttled = outcomes.filter(({ state }) => state === 'throttled').length;
-          pacer?.report(batch.length, throttled);
-          count('throttled', throttled);
-          return outcomes;
-        },
-        retry,
-        signal,
-      );
+  private count({ counts }: Block, key: keyof PublishCounts, more: number): void {
+    if (more === 0) return;
+    counts[key] = (counts[key] ?? 0) + more;
+    this.options.onCounts?.({ ...noCounts(), [key]: more });
+  }
 
+  private setAside(block: Block, invalid: InvalidRecord): void {
+    block.invalid.push(invalid);
+    if (invalid.record) block.owedDays.add(dayAt(eventMs(invalid.record)));
+    this.count(block, 'invalid', 1);
+  }
+
+  private send<Item, T>(
+    block: Block,
+    items: readonly Item[],
+    size: number,
+    pacer: Pacer | undefined,
+    call: (batch: Item[]) => Promise<Outcome<T>[]>,
+  ): Promise<Settled<T>[]> {
+    const paced = async (batch: Item[]): Promise<Outcome<T>[]> => {
+      await pacer?.take(batch.length, block.signal);
+      const outcomes = await call(batch);
+      const throttled = outcomes.filter(({ state }) => state === 'throttled').length;
+      pacer?.report(batch.length, throttled);
+      this.count(block, 'throttled', throttled);
+      return outcomes;
+    };
+    return settle(items, size, paced, this.options.retry, block.signal);
+  }
+
+  private read(block: Block, ids: readonly string[]): Promise<Settled<OnlineRecord | undefined>[]> {
+    const { store, group } = this.options;
+    return this.send(block, ids, store.batchSizes.read, undefined, (batch) => store.read(group, batch));
+  }
+
+  /** Returns the writes that arrived. */
+  private async write(block: Block, writes: readonly Write[]): Promise<Write[]> {
+    const { store, group } = this.options;
+    const call = (batch: Write[]): Promise<Outcome[]> => store.write(group, batch);
+    const outcomes = await this.send(block, writes, store.batchSizes.write, this.pacer, call);
+    for (const [index, outcome] of outcomes.entries()) {
+      const { record } = present(writes[index], 'a write');
+      if (outcome.state === 'invalid')
+        this.setAside(block, { id: record[group.identifier] ?? '', reason: outcome.reason, record });
+    }
+    return writes.filter((_, index) => outcomes[index]?.state === 'done');
+  }
+
+  private async remove(block: Block, removals: readonly Removal[]): Promise<void> {
+    const { store, group } = this.options;
+    const call = (batch: Removal[]): Promise<Outcome[]> => Promise.all(batch.map((each) => store.remove(group, each)));
+    const outcomes = await this.send(block, removals, 1, this.pacer, call);
+    for (const [index, outcome] of outcomes.entries()) {
+      if (outcome.state === 'done') this.count(block, 'deleted', 1);
+      else this.setAside(block, { id: removals[index]?.id ?? '', reason: outcome.reason });
+    }
+  }
+
+  /** An expired record may be out of sight and still in the way of a write. No such record is later than now. */
+  private async passExpired(block: Block, writes: readonly Write[]): Promise<void> {
+    const { group } = this.options;
+    const ids = writes.map(({ record }) => record[group.identifier] ?? '');
+    const found = await this.read(block, ids);
+    const ignored = writes.filter((_, index) => found[index]?.state === 'done' && !found[index].value);
+    const later = ignored.map(({ record }) => writeOf(group, record, Date.now()));
+    await this.write(block, later);
+  }
+
+  /** The update, or one that keeps the stored record's values where those are not gold's to replace. */
+  private wanted(block: Block, update: Update, stored: OnlineRecord, note: StreamNote | undefined): Update {
+    const { shape, coverage } = this.options;
+    const { id, record } = update;
+    const standing = coverage ? standingOf(coverage, stored, record, note) : 'unstreamed';
+    if (!keepsStored(stored, update, standing)) return update;
+    const isSame = record !== undefined && differences(shape, stored, record).length === 0;
+    if (isLacking(standing) && !isNewer(stored, update) && !isSame) {
+      this.count(block, 'held', 1);
+      if (standing === 'early') block.owedDays.add(dayAt(eventMs(record ?? stored)));
+    }
+    return { id, record: stored };
+  }
+
+  private async changesFor(block: Block, updates: readonly Update[]): Promise<Changes> {
+    const { store, group, shape, coverage } = this.options;
+    const ids = updates.map(({ id }) => id);
+    const found = await this.read(block, ids);
+    // A stream writes its note first, so a record that has been read has its note by now.
+    const notes = (coverage && store.notes?.(group).read(ids)) ?? [];
+    const changes: Changes = { writes: [], removals: [], firstWrites: new Set(), takenOver: [] };
+    for (const [index, outcome] of found.entries()) {
+      const update = present(updates[index], 'an update');
+      if (outcome.state === 'invalid') {
+        if (update.record) this.setAside(block, { id: update.id, reason: outcome.reason, record: update.record });
+        else this.count(block, 'unchanged', 1);
+        continue;
+      }
+      const stored = outcome.value;
+      const wanted = stored ? this.wanted(block, update, stored, notes[index]) : update;
+      const action = decide(shape, group, wanted, stored, Date.now());
+      if (!action) this.count(block, 'unchanged', 1);
+      else if ('record' in action) changes.writes.push(action);
+      else changes.removals.push(action);
+      if (action && 'record' in action && !stored) changes.firstWrites.add(action);
+      if (action && wanted === update && notes[index]) changes.takenOver.push(update.id);
+    }
+    return changes;
+  }
+
+  private async publishBlock(lines: readonly string[], signal: AbortSignal): Promise<Block> {
+    const { store, group, shape, isRepublishing } = this.options;
+    const block: Block = { signal, counts: noCounts(), invalid: [], owedDays: new Set() };
     const rows = lines.map((line) => parseRow<Row>(line));
     const updates = rows.filter((row) => !row._history).map((row) => this.updateOf(row));
-    const writes = rows.flatMap((row): Write[] => {
+    const history = rows.flatMap((row): Write[] => {
       const record = row._history ? recordOf(shape, group, row) : undefined;
       return record ? [{ record: { ...record, [RECORD_TIME]: recordTime(eventMs(record)) }, target: 'offline' }] : [];
     });
-    const removals: Removal[] = [];
-    const stored = await send(updates, store.batchSizes.read, undefined, (batch) =>
-      store.read(
-        group,
-        batch.map(({ id }) => id),
-      ),
-    );
-    for (const [index, found] of stored.entries()) {
-      const update = present(updates[index], 'an update');
-      const action = found.state === 'done' ? decide(shape, group, update, found.value, Date.now()) : undefined;
-      if (found.state === 'invalid' && update.record)
-        invalid.push({ id: update.id, reason: found.reason, record: update.record });
-      else if (!action) count('unchanged', 1);
-      else if ('record' in action) writes.push(action);
-      else removals.push(action);
-    }
+    const { writes, removals, firstWrites, takenOver } = await this.changesFor(block, updates);
 
-    const written = await send(writes, store.batchSizes.write, this.pacer, (batch) => store.write(group, batch));
-    const removed = await send(removals, 1, this.pacer, (batch) =>
-      Promise.all(batch.map((removal) => store.remove(group, removal))),
-    );
-    for (const [index, outcome] of [...written, ...removed].entries()) {
-      const [record, removal] = [writes[index]?.record, removals[index - writes.length]];
-      if (outcome.state === 'invalid')
-        invalid.push({ id: record?.[group.identifier] ?? removal?.id ?? '', reason: outcome.reason, record });
-    }
-    count('ingested', written.filter(({ state }) => state === 'done').length);
-    count('deleted', removed.filter(({ state }) => state === 'done').length);
-    count('invalid', invalid.length);
-    return { counts, invalid };
+    const written = await this.write(block, [...history, ...writes]);
+    this.count(block, 'ingested', written.length);
+    await this.remove(block, removals);
+    store.notes?.(group).update(takenOver, () => undefined);
+    const unconfirmed = isRepublishing ? written.filter((write) => firstWrites.has(write)) : [];
+    await this.passExpired(block, unconfirmed);
+    return block;
   }
 }

@@ -3,7 +3,7 @@ import type { Version } from '../definitions/model';
 import { ENTITY_KEY, RECORD_TIME } from '../definitions/record-schema';
 import { itemType, type ValueType } from '../definitions/types';
 import { parseRow, stringifyRow } from '../json-rows';
-import type { OnlineGroup, OnlineRecord } from './store';
+import { EXPIRES_AT, type OnlineGroup, type OnlineRecord } from './store';
 
 /** As an engine writes it in JSON: times as ISO text, and integers past 2^53 as bigints. */
 export type Row = Record<string, unknown>;
@@ -57,7 +57,7 @@ export function rowOf({ columns }: RecordShape, record: OnlineRecord): Row {
 /** The features in which two records differ. The store may spell a number otherwise than it was sent. */
 export function differences({ columns }: RecordShape, a: OnlineRecord, b: OnlineRecord): string[] {
   const names = [...new Set([...Object.keys(a), ...Object.keys(b)])].filter(
-    (name) => name !== RECORD_TIME && a[name] !== b[name],
+    (name) => name !== RECORD_TIME && name !== EXPIRES_AT && a[name] !== b[name],
   );
   const isDouble = (name: string): boolean =>
     columns.some((column) => column.name === name && column.type === 'double');
@@ -68,6 +68,16 @@ export function differences({ columns }: RecordShape, a: OnlineRecord, b: Online
 export const recordTime = (ms: number): string => `${new Date(ms).toISOString().slice(0, 19)}Z`;
 
 export const eventMs = (record: OnlineRecord): number => Date.parse(record.event_time ?? record[RECORD_TIME] ?? '');
+
+export const wholeSecond = (ms: number): number => Math.floor(ms / 1000) * 1000;
+
+/** Whether a stored record expires when the group's TTL says. A record keeps the TTL that it was written with. */
+export function hasExpiryOf({ ttlSeconds }: OnlineGroup, stored: OnlineRecord): boolean {
+  const expiresAt = stored[EXPIRES_AT];
+  if (ttlSeconds === undefined || expiresAt === undefined) return ttlSeconds === expiresAt;
+  const shortestMs = Date.parse(stored[RECORD_TIME] ?? '') + 1000;
+  return Date.parse(expiresAt) === Math.max(wholeSecond(eventMs(stored)) + ttlSeconds * 1000, shortestMs);
+}
 
 export const isExpired = ({ ttlSeconds }: OnlineGroup, record: OnlineRecord, nowMs: number): boolean =>
   ttlSeconds !== undefined && eventMs(record) + ttlSeconds * 1000 < nowMs;

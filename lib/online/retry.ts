@@ -6,10 +6,12 @@ export interface RetryPolicy {
   attempts: number;
   firstDelayMs: number;
   longestDelayMs: number;
+  /** Whether an item that fails by its own fault to the end counts as invalid, in place of stopping all. */
+  setsAside?: boolean;
 }
 
 /** About a minute of trying in all. */
-const PATIENT: RetryPolicy = { attempts: 20, firstDelayMs: 20, longestDelayMs: 10_000 };
+const PATIENT: RetryPolicy = { attempts: 20, firstDelayMs: 20, longestDelayMs: 10_000, setsAside: true };
 
 /** Full jitter: anywhere from nothing to a ceiling that doubles with each attempt. */
 export const backoffMs = ({ firstDelayMs, longestDelayMs }: RetryPolicy, attempt: number, random: number): number =>
@@ -27,13 +29,16 @@ export async function settle<Item, T>(
   signal?: AbortSignal,
 ): Promise<Settled<T>[]> {
   const settled = new Array<Settled<T>>(items.length);
-  let open = items.map((item, index) => ({ item, index, reason: '' }));
+  let open = items.map((item, index) => ({ item, index, reason: '', isOwnFault: false }));
   for (let attempt = 1; open.length > 0; attempt++) {
     if (attempt > policy.attempts) {
-      throw new HindcastError(
-        'engine',
-        `The online store still refused after ${policy.attempts} attempts: ${open[0]?.reason}`,
-      );
+      const stuck = open.find(({ isOwnFault }) => !(isOwnFault && policy.setsAside));
+      if (stuck) {
+        const message = `The online store still refused after ${policy.attempts} attempts: ${stuck.reason}`;
+        throw new HindcastError('engine', message);
+      }
+      for (const { index, reason } of open) settled[index] = { state: 'invalid', reason };
+      break;
     }
     if (attempt > 1) await sleep(backoffMs(policy, attempt - 1, Math.random()), undefined, { signal });
     const batches = Array.from({ length: Math.ceil(open.length / batchSize) }, (_, n) =>
@@ -41,9 +46,9 @@ export async function settle<Item, T>(
     );
     const outcomes = (await Promise.all(batches.map((batch) => send(batch.map(({ item }) => item))))).flat();
     open = open.filter((entry, at) => {
-      const outcome = outcomes[at] ?? { state: 'failed', reason: 'no answer' };
+      const outcome: Outcome<T> = outcomes[at] ?? { state: 'failed', reason: 'no answer' };
       if (outcome.state === 'done' || outcome.state === 'invalid') settled[entry.index] = outcome as Settled<T>;
-      else entry.reason = outcome.reason;
+      else Object.assign(entry, { reason: outcome.reason, isOwnFault: outcome.isOwnFault === true });
       return settled[entry.index] === undefined;
     });
   }

@@ -3,6 +3,9 @@ import type { Publication } from '../planning/publishing';
 /** A record's features as text, by name. A null is left out. */
 export type OnlineRecord = Record<string, string>;
 
+/** In a record that was read, and has a TTL: when it expires. No feature's name starts with an underscore. */
+export const EXPIRES_AT = '_expires_at';
+
 /** A version's place in the online store. */
 export interface OnlineGroup {
   name: string;
@@ -25,7 +28,41 @@ export interface Removal {
 
 /** What became of one item of a call. `throttled` and `failed` items may be sent again. */
 export type Outcome<T = undefined> =
-  { state: 'done'; value: T } | { state: 'throttled' | 'failed' | 'invalid'; reason: string };
+  | { state: 'done'; value: T }
+  | {
+      state: 'throttled' | 'failed' | 'invalid';
+      reason: string;
+      /** The call itself worked, and named this item as failed. */
+      isOwnFault?: boolean;
+    };
+
+/** An event that a local stream has counted without adding it to bronze. */
+export interface UnkeptEvent {
+  /** Its place among the version's sources. */
+  source: number;
+  timeMs: number;
+  /** What it is known by in silver. */
+  key: string;
+}
+
+/** What a local stream leaves beside an entity's record. */
+export interface StreamNote {
+  format: 1;
+  id: string;
+  /** The stream's latest row. */
+  record?: OnlineRecord;
+  /** By this time its events were in bronze, but for `unkept`. */
+  landedMs: number;
+  /** The last few of those that silver has not been seen to have. */
+  unkept: UnkeptEvent[];
+}
+
+export interface StreamNotes {
+  read(ids: readonly string[]): (StreamNote | undefined)[];
+  /** In one transaction. Undefined removes a note. */
+  update(ids: readonly string[], change: (note: StreamNote | undefined, id: string) => StreamNote | undefined): void;
+  all(): Iterable<StreamNote>;
+}
 
 /**
  * Holds the record with the greatest `record_time` for each identifier. What happens at an equal time is not defined.
@@ -41,6 +78,10 @@ export interface OnlineStore {
   /** A store that can keep the last publication beside its records shows by it when it was deleted or restored. */
   publication?(group: OnlineGroup): Publication | undefined;
   setPublication?(group: OnlineGroup, publication: Publication): void;
+  /** Of a store that a local stream writes to. */
+  notes?(group: OnlineGroup): StreamNotes;
+  /** Of a store whose groups others create: when this one was, where that can be known. */
+  createdMs?(group: OnlineGroup): Promise<number | undefined>;
   close(): Promise<void>;
 }
 

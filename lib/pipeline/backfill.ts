@@ -146,6 +146,7 @@ class Backfill {
       run: run.id,
       maxRecordsPerSecond: run.request.maxRecordsPerSecond,
       onStart: () => this.report({ kind: 'note', text: 'Publishing the latest rows to the online store' }),
+      onWarning: (text) => this.summary.warnings.push(text),
     });
   }
 }

@@ -1,13 +1,18 @@
 import type { Version } from '../definitions/model';
 import { isLostFile } from '../errors';
+import { joinLeftovers, noLeftovers } from '../online/leftovers';
 import { addCounts, type InvalidRecord, noCounts, Publisher } from '../online/publisher';
-import { invalidLines, invalidRecords, type OnlineSummary, onlineGroup, planPublish } from './online-step';
+import { coverageOf } from './online-coverage';
+import { type OnlineSummary, onlineGroup, planPublish } from './online-step';
+import { checkFewRefused, endPublication, invalidLines } from './set-aside';
+import { confirmLanded } from './stream/unkept-events';
 import type { Workspace } from './workspace';
 
 export interface PublishOptions {
   run: string;
   maxRecordsPerSecond?: number;
   onStart?: () => void;
+  onWarning?: (text: string) => void;
 }
 
 /** Brings the online store in line with gold, from this process. The caller holds the version's lock. */
@@ -17,6 +22,8 @@ export async function publish(workspace: Workspace, version: Version, options: P
   const plan = await planPublish(workspace, version);
   if (!plan) return summary;
   options.onStart?.();
+  const coverage = await coverageOf(workspace, version, plan.publication, run);
+  if (coverage) await confirmLanded(workspace, version, coverage.listedMs - 1);
   const engine = await workspace.engine();
   const shards = await engine.shards(plan.compile, run, plan.rows).catch(async (error) => {
     // What was published before may be in a file that is lost. Then only removed rows go unnoticed; verify finds those.
@@ -28,21 +35,27 @@ export async function publish(workspace: Workspace, version: Version, options: P
   const store = await workspace.online.open();
   try {
     const group = onlineGroup(workspace, version);
-    const publisher = new Publisher({ store, group, shape: plan.shape, maxRecordsPerSecond });
-    let [example, part]: [InvalidRecord | undefined, number] = [undefined, 0];
+    const publisher = new Publisher({ store, group, ...plan.context, coverage, maxRecordsPerSecond });
+    let example: InvalidRecord | undefined;
+    let leftovers = noLeftovers();
+    let part = 0;
     for await (const lines of shards) {
-      const { counts, invalid, error } = await publisher.publish(lines);
+      const published = await publisher.publish(lines);
+      const { counts, invalid, error } = published;
       addCounts(summary, counts);
+      leftovers = joinLeftovers(leftovers, published.leftovers ?? noLeftovers());
       example ??= invalid[0];
       if (invalid.length > 0)
         summary.invalidAt = await workspace.online.keepInvalid(run, `${part++}`, invalidLines(invalid));
       if (error) throw error;
     }
-    if (example) throw invalidRecords(summary, example);
+    const result = { summary, leftovers, example };
+    checkFewRefused(result);
     store.setPublication?.(group, plan.publication);
+    for (const text of await endPublication(workspace, version, run, plan.publication, result))
+      options.onWarning?.(text);
   } finally {
     await store.close();
   }
-  await workspace.ledger.commitOnline(version.table, run, { kind: 'published', ...plan.publication });
   return summary;
 }

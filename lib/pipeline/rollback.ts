@@ -39,6 +39,8 @@ export interface RollbackSummary {
   rowsBefore: number;
   rowsAfter: number;
   online: OnlineSummary;
+  /** Of records that the online store did not get; absent where it got all. */
+  warnings?: string[];
 }
 
 type Targets = ReadonlyMap<Day, EarlierDay | undefined>;
@@ -145,7 +147,10 @@ export async function runRollback(
       summary.commit = await restoreDays(workspace, table, now, targets, run);
     }
     const version = workspace.project.versions.find((each) => goldTable(each.table) === table);
-    if (version && !skipOnline) summary.online = await publish(workspace, version, { run });
+    const onWarning = (text: string): void => {
+      summary.warnings = [...(summary.warnings ?? []), text];
+    };
+    if (version && !skipOnline) summary.online = await publish(workspace, version, { run, onWarning });
     return summary;
   });
 }

@@ -5,15 +5,18 @@ import type { BronzeStore } from '../lake/bronze';
 import type { Landing } from '../lake/landing';
 import type { Ledger } from '../lake/ledger';
 import type { LostData } from '../lake/lost-data';
-import type { OnlineStore } from '../online/store';
+import type { OnlineGroup, OnlineStore } from '../online/store';
 import type { BackfillRequest } from '../planning/request';
 import type { DryRun, SparkEstimate } from './dry-run';
+import type { StreamedRecords } from './streamed-records';
 
 export interface OnlineSite {
   open(): Promise<OnlineStore>;
   /** The name of a version's group there. */
   nameOf(version: Version): string;
   hasOfflineStore: boolean;
+  /** Whether its stream is a stack's, which runs just the versions that say `streaming`. */
+  isDeployed?: boolean;
   maxRecordsPerSecond?: number;
   /** Saves records that the store refused, and returns where a run's are. */
   keepInvalid(run: string, part: string, lines: string): Promise<string>;
@@ -47,6 +50,8 @@ export interface Workspace extends Site {
   /** Starts the engine on first use, so that a run with nothing to do never pays for it. */
   engine(): Promise<Engine>;
   query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
+  /** Of a stack: the latest rows of a version's stream, if that has begun. */
+  deployedRecords?(version: Version, group: OnlineGroup): Promise<StreamedRecords | undefined>;
   /** Where capacity is capped, how many chunks fit at once. */
   mostAtOnce?: number;
   /** Where jobs cost money, how much a plan's would. */

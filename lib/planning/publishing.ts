@@ -8,12 +8,26 @@ export interface Publication {
   horizonMs?: number;
 }
 
+/** What a publication could not send. */
+export interface Leftovers {
+  /** The days that the next run sends again, though they have not changed. */
+  days: Day[];
+  /** Digests of the identifiers that the store refused. */
+  refused: string[];
+}
+
+/** What the commit of a finished publication has besides. Commits without `recordFormat` have none of it. */
+export interface Finished {
+  /** 2: each record that was looked at was given the version's TTL. */
+  recordFormat?: 2;
+  /** When the feature group was created. */
+  groupCreatedMs?: number;
+  leftovers?: Leftovers;
+}
+
 export interface OnlineState {
-  /** Names the store and its settings. When it changes, everything is published again. */
-  target?: string;
   /** The last publication that finished. */
   done?: Publication;
-  doneAt?: string;
   /** Those begun since, of which any part may have arrived. */
   begun: Publication[];
 }

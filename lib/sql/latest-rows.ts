@@ -15,6 +15,8 @@ export interface GoldSlice {
 export interface LatestInputs {
   /** The days that changed, as they are now. */
   changed: GoldSlice;
+  /** Those of them whose rows the offline store lacks. Default: all. */
+  history?: GoldSlice;
   /** The same days at each earlier time that they may have been published. */
   superseded: GoldSlice[];
   /** The table from the first changed day on, and before it. */
@@ -53,6 +55,7 @@ export function compileUpdates(dialect: Dialect, version: Version, inputs: Lates
   const entity = version.entity.map(dialect.name);
   const keys = entity.join(', ');
   const changed = `${sliceOf(dialect, inputs.changed)} _changed`;
+  const history = `${sliceOf(dialect, inputs.history ?? inputs.changed)} _changed`;
   const touched = unionByName([
     { selection: { ...unchanged(entity), _superseded: `CAST(NULL AS ${dialect.type('timestamp')})` }, from: changed },
     ...inputs.superseded.map((slice) => ({
@@ -76,7 +79,7 @@ export function compileUpdates(dialect: Dialect, version: Version, inputs: Lates
         selection: { ...row, _superseded: '_superseded', _history: 'FALSE' },
         from: `${affected} LEFT JOIN ${latest} USING (${keys})`,
       },
-      ...(withHistory ? [{ selection: { ...row, _history: 'TRUE' }, from: changed }] : []),
+      ...(withHistory ? [{ selection: { ...row, _history: 'TRUE' }, from: history }] : []),
     ]),
   );
 }

@@ -1,5 +1,5 @@
-import { readFileSync, rmSync } from 'node:fs';
-import { backfill, diagnose, getRecord, rollback, verify } from '../../lib';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { backfill, diagnose, getRecord, rollback, status, verify } from '../../lib';
 import { DuckDbEngine } from '../../lib/engines/duckdb/duckdb-engine';
 import { EmbeddedStore } from '../../lib/online/embedded-store';
 import { dateFlags, dates, definitions, event, Sandbox } from '../support/sandbox';
@@ -83,6 +83,71 @@ test('an invalid record is kept and fails the run, and what that run did send ca
   jest.restoreAllMocks();
   sandbox.remove('b.jsonl');
   expect((await sandbox.backfill('10-01')).online).toMatchObject({ ingested: 1, deleted: 1 });
+});
+
+test('a record that is refused every time fails one run, and is told of and tried again by those that follow', async () => {
+  const sandbox = new Sandbox(definitions(), { 'a.jsonl': [event('a', '10-01T10:00', { card: 'bad' })] });
+  const { write } = EmbeddedStore.prototype;
+  const isBad = ({ record }) => record.card.startsWith('bad');
+  jest.spyOn(EmbeddedStore.prototype, 'write').mockImplementation(async function (group, writes) {
+    const others = writes.filter((each) => !isBad(each));
+    await write.call(this, group, others);
+    return writes.map((each) => (isBad(each) ? { state: 'invalid', reason: 'Too odd' } : { state: 'done' }));
+  });
+  const pending = async () => (await status(sandbox.options)).versions[0].pendingPublish;
+  await expect(sandbox.backfill('10-01')).rejects.toThrow('Later runs do not fail for them.');
+
+  sandbox.put('b.jsonl', [event('b', '10-03T10:00')]);
+  const { online, warnings } = await sandbox.backfill('10-01', '10-03');
+  expect([online, warnings]).toMatchObject([{ ingested: 1, invalid: 1 }, [expect.stringContaining('"bad": Too odd')]]);
+  expect([await pending(), await isRight(sandbox)]).toEqual([[{ start: '2025-10-01', end: '2025-10-01' }], false]);
+
+  const many = Array.from({ length: 501 }, (_, i) => event(`m${i}`, '10-04T10:00', { card: `bad${i}` }));
+  sandbox.put('many.jsonl', many);
+  for (const _ of [1, 2]) await expect(sandbox.backfill('10-04')).rejects.toThrow('refused 502 records');
+
+  jest.restoreAllMocks();
+  expect((await sandbox.backfill('10-03')).online).toMatchObject({ ingested: 502, invalid: 0 });
+  expect([await pending(), await isRight(sandbox)]).toEqual([undefined, true]);
+});
+
+test('a TTL that is added, lowered, raised and removed has the records published again, by a run of any days', async () => {
+  const rows = [event('a', '10-01T10:00'), event('b', '10-03T10:00', { card: 'c2' })];
+  const sandbox = new Sandbox(definitions(), { 'a.jsonl': rows });
+  now('10-04T10:00');
+  await sandbox.backfill('10-01', '10-03');
+  const after = async (ttl) => {
+    sandbox.define(definitions({ group: { ttl } }));
+    const { ingested, deleted } = (await sandbox.backfill('10-02')).online;
+    return [ingested, deleted, (await get(sandbox))?.id, await isRight(sandbox)];
+  };
+  expect(await after('5d')).toEqual([2, 0, 'a', true]);
+  expect(await after('2d')).toEqual([1, 1, undefined, true]);
+  expect(await after('9d')).toEqual([2, 0, 'a', true]);
+  expect(await after(undefined)).toEqual([2, 0, 'a', true]);
+  expect(await after(undefined)).toEqual([0, 0, 'a', true]);
+});
+
+test('a ledger of format 1 in which the TTL has changed has its records looked at once more', async () => {
+  const sandbox = new Sandbox(definitions(), { 'a.jsonl': [event('a', '10-01T10:00')] });
+  await sandbox.backfill('10-01');
+  sandbox.define(definitions({ group: { ttl: '3650d' } }));
+  await sandbox.backfill('10-01');
+  const folder = '.hindcast/online/g_v1/commits';
+  for (const name of readdirSync(sandbox.path(folder))) {
+    const { recordFormat, leftovers, ...commit } = JSON.parse(readFileSync(sandbox.path(`${folder}/${name}`), 'utf8'));
+    sandbox.write(`${folder}/${name}`, JSON.stringify(commit));
+  }
+  expect((await sandbox.backfill('10-01')).online.unchanged).toBe(1);
+  expect((await sandbox.backfill('10-01')).online.unchanged).toBe(0);
+});
+
+test('line breaks and empty text come back as they are, in keys too', async () => {
+  const features = { n: { agg: 'count', window: '1h' }, empty: { expr: "''" } };
+  const texts = { id: 'a\u2028b', card: 'c\nd' };
+  const sandbox = new Sandbox(definitions({ features }), { 'a.jsonl': [event('', '10-01T10:00', texts)] });
+  await sandbox.backfill('10-01');
+  expect(await get(sandbox, 'c\nd')).toMatchObject({ ...texts, empty: '' });
 });
 
 test('composite keys that would join to the same text stay apart, and 64 bits stay whole', async () => {

@@ -1,8 +1,12 @@
 import type { EmrJob } from '../../engines/spark/emr';
 import { explain } from '../../errors';
-import { addCounts, noCounts, Publisher } from '../../online/publisher';
-import { invalidLines, onlineGroup } from '../online-step';
+import { joinLeftovers, noLeftovers } from '../../online/leftovers';
+import { addCounts, noCounts, Publisher, type RowContext } from '../../online/publisher';
+import type { RecordShape } from '../../online/records';
+import { onlineGroup } from '../online-step';
 import type { Run } from '../run';
+import { invalidLines } from '../set-aside';
+import type { StackSite } from '../stack/site';
 import { seeder } from '../stream/warm';
 import { versionOf } from '../target';
 import { shapeFile, shardFolder } from './publish';
@@ -20,6 +24,11 @@ export interface LaneEvent {
 /** Time for calls under way to end, and for the cursor to be handed back. */
 const MARGIN_MS = 30_000;
 const REPORT_EVERY_MS = 60_000;
+
+async function rowContext({ s3 }: StackSite, job: EmrJob): Promise<RowContext> {
+  const { entity, columns, ...rest } = await s3.readJson<RecordShape & Omit<RowContext, 'shape'>>(shapeFile(job));
+  return { ...rest, shape: { entity, columns } };
+}
 
 /** Sends one lane's shards from its cursor on, and returns the lane with its cursor moved. */
 export async function ingest(execution: ExecutionContext, event: LaneEvent, remainingMs: number): Promise<Lane> {
@@ -50,7 +59,7 @@ export async function ingest(execution: ExecutionContext, event: LaneEvent, rema
       : new Publisher({
           store,
           group: onlineGroup(site, version),
-          shape: await site.s3.readJson(shapeFile(job)),
+          ...(await rowContext(site, job)),
           maxRecordsPerSecond: lane.recordsPerSecond,
           onCounts: (counts) => addCounts(unreported, counts),
         });
@@ -58,7 +67,7 @@ export async function ingest(execution: ExecutionContext, event: LaneEvent, rema
   try {
     for (let shard = shards[lane.shard]; shard !== undefined; shard = shards[lane.shard]) {
       const lines = (await site.s3.readLines(shard)).slice(lane.line);
-      const { lines: sent, counts, invalid, error } = await publisher.publish(lines, deadline);
+      const { lines: sent, counts, invalid, leftovers, error } = await publisher.publish(lines, deadline);
       const [first] = invalid;
       if (first) {
         lane.invalidAt = await site.online.keepInvalid(
@@ -69,6 +78,7 @@ export async function ingest(execution: ExecutionContext, event: LaneEvent, rema
         lane.example ??= { id: first.id.slice(0, 80), reason: first.reason.slice(0, 400) };
       }
       addCounts(lane.counts, counts);
+      if (leftovers) lane.leftovers = joinLeftovers(lane.leftovers ?? noLeftovers(), leftovers);
       lane.line += sent;
       if (error) Object.assign(lane, { next: 'fail', error: explain(error).message.slice(0, 1000) });
       if (sent < lines.length) {

@@ -3,9 +3,12 @@ import { newPlan, unitResult } from '../../engines/spark/plan';
 import { shardStep } from '../../engines/spark/table-rows';
 import { HindcastError, present } from '../../errors';
 import { goldTable } from '../../lake/store';
+import { joinLeftovers, noLeftovers } from '../../online/leftovers';
 import { addCounts, noCounts } from '../../online/publisher';
 import { sizeJob } from '../../planning/sizing';
-import { invalidRecords, type OnlineSummary, type PublishPlan, planPublish } from '../online-step';
+import { coverageOf } from '../online-coverage';
+import { type OnlineSummary, planPublish } from '../online-step';
+import { checkFewRefused, endPublication } from '../set-aside';
 import type { StackSite } from '../stack/site';
 import { historySteps, markWarm } from '../stream/warm';
 import { isBackfill, versionOf } from '../target';
@@ -18,6 +21,7 @@ const MOST_LANES = 10;
 
 export const shardFolder = (job: EmrJob): string => jobFile(job, 'rows/');
 
+/** Has the rows' shape and, beside its keys, the rest of their context. */
 export const shapeFile = (job: EmrJob): string => jobFile(job, 'shape.json');
 
 /** A warm start's lanes carry silver's events to the stream's state, in place of rows to the online store. */
@@ -45,7 +49,9 @@ export async function planOnline(site: StackSite, state: ExecutionState): Promis
   const job = await site.emr.prepare(run.id, size, (folder) =>
     newPlan(site.catalog, run.id, plan.rows, [[shardStep(site.catalog, plan.compile, `${folder}/rows`)]]),
   );
-  await site.s3.writeJson(shapeFile(job), plan.shape);
+  const { shape, isRepublishing } = plan.context;
+  const coverage = await coverageOf(site, version, plan.publication, run.id);
+  await site.s3.writeJson(shapeFile(job), { ...shape, isRepublishing, coverage });
   return { ...state, next: 'work', round: round + 1, job, publication: plan.publication };
 }
 
@@ -56,7 +62,8 @@ export async function planIngestion(site: StackSite, { caught, ...state }: Execu
   const outcome = await jobOutcome(site, job, caught);
   return retryOnce(state, async () => {
     unitResult(outcome, 0);
-    if (state.publication) await commit(site, state, 'publishing');
+    const { table } = versionOf(site, run);
+    if (state.publication) await site.ledger.commitOnline(table, run.id, { kind: 'publishing', ...state.publication });
     const shards = (await site.s3.shards(shardFolder(job))).length;
     const budget = run.request.maxRecordsPerSecond ?? Number(site.settings.maxRecordsPerSecond);
     const of = Math.min(shards, MOST_LANES, Math.ceil(budget / LANE_RECORDS_PER_SECOND));
@@ -68,26 +75,24 @@ export async function planIngestion(site: StackSite, { caught, ...state }: Execu
   });
 }
 
-function commit(
-  site: StackSite,
-  { run, publication }: ExecutionState,
-  kind: 'publishing' | 'published',
-): Promise<void> {
-  const change: PublishPlan['publication'] = present(publication, 'the publication');
-  return site.ledger.commitOnline(versionOf(site, run).table, run.id, { kind, ...change });
-}
-
-/** Sums up the lanes. Gold counts as published only if every record arrived. */
+/** Sums up the lanes. Gold counts as published only if every record arrived or was set aside. */
 export async function recordOnline(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
-  const { lanes = [], summary } = state;
-  const online: OnlineSummary = lanes.reduce((sum, { counts }) => addCounts(sum, counts), noCounts());
-  const [stopped, invalid] = [lanes.find(({ next }) => next !== 'done'), lanes.find(({ example }) => example)];
+  const { run, lanes = [], publication, summary } = state;
+  const stopped = lanes.find(({ next }) => next !== 'done');
   if (stopped)
     throw new HindcastError(
       'engine',
       `Not all records were sent to the online store. ${stopped.error ?? causeMessage(stopped.caught ?? {})}`,
     );
-  if (invalid) throw invalidRecords({ ...online, invalidAt: invalid.invalidAt }, invalid.example);
-  await (state.publication ? commit(site, state, 'published') : markWarm(site, state.run));
-  return done({ ...state, summary: { ...summary, online } });
+  const { example, invalidAt } = lanes.find((lane) => lane.example) ?? {};
+  const online: OnlineSummary = { ...lanes.reduce((sum, { counts }) => addCounts(sum, counts), noCounts()), invalidAt };
+  if (!publication) {
+    await markWarm(site, run);
+    return done({ ...state, summary: { ...summary, online } });
+  }
+  const leftovers = lanes.reduce((sum, lane) => joinLeftovers(sum, lane.leftovers ?? noLeftovers()), noLeftovers());
+  const result = { summary: online, leftovers, example };
+  checkFewRefused(result);
+  const warnings = await endPublication(site, versionOf(site, run), run.id, publication, result);
+  return done({ ...state, summary: { ...summary, online, warnings: [...summary.warnings, ...warnings] } });
 }

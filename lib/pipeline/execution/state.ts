@@ -2,6 +2,7 @@
 import type { EmrJob } from '../../engines/spark/emr';
 import type { ErrorKind } from '../../errors';
 import type { PublishCounts } from '../../online/publisher';
+import type { Leftovers } from '../../planning/publishing';
 import type { PublishPlan } from '../online-step';
 import type { Run } from '../run';
 import type { BackfillSummary } from '../summary';
@@ -41,6 +42,7 @@ export interface Lane {
   /** One of its invalid records, and where they all are. */
   example?: { id: string; reason: string };
   invalidAt?: string;
+  leftovers?: Leftovers;
   error?: string;
   caught?: Caught;
 }

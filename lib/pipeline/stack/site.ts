@@ -78,6 +78,7 @@ export async function openStackSite(settings: StackSettings, aws: AwsOptions, ow
       open: async () => new FeatureStore(aws),
       nameOf: (version) => featureGroupName(settings.namePrefix, version),
       hasOfflineStore: true,
+      isDeployed: true,
       maxRecordsPerSecond: Number(settings.maxRecordsPerSecond),
       keepInvalid: async (run, part, lines) => {
         const folder = `s3://${settings.bucket}/${FOLDERS.invalid}${run}/`;

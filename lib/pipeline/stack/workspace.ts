@@ -4,6 +4,8 @@ import { SparkEngine } from '../../engines/spark/spark-engine';
 import { newOwner } from '../../lake/process-owner';
 import type { AwsOptions } from '../../lake/s3';
 import { fitConcurrency, sizeJob } from '../../planning/sizing';
+import { deployedRecords } from '../stream/deployed-records';
+import { StateTable } from '../stream/state-table';
 import { type Workspace, withEngine } from '../workspace';
 import { stackOutputs } from './outputs';
 import { readSettings } from './settings';
@@ -17,7 +19,8 @@ export async function openStack(
   memoryLimit: string,
   concurrency = 1,
 ): Promise<Workspace> {
-  const site = await openStackSite(readSettings(await stackOutputs(stack, aws)), aws, newOwner());
+  const outputs = await stackOutputs(stack, aws);
+  const site = await openStackSite(readSettings(outputs), aws, newOwner());
   const maxVcpus = Number(site.settings.maxVcpus);
   const atOnce = fitConcurrency(Array(concurrency).fill(sizeJob(0, maxVcpus)), maxVcpus, concurrency);
   const workspace = withEngine(
@@ -28,6 +31,7 @@ export async function openStack(
     ...workspace,
     mostAtOnce: atOnce,
     query: (sql, tables) => queryAthena(aws, site.settings, sql, tables),
+    deployedRecords: (version, group) => deployedRecords(new StateTable(outputs('stateTable'), aws), version, group),
     estimate: (plan, request) => sparkEstimate(site.settings, plan, request),
   };
 }

@@ -2,19 +2,39 @@
 import type { Version } from '../../definitions/model';
 import { stringifyRow } from '../../json-rows';
 import { addCounts, noCounts, type PublishCounts, Publisher } from '../../online/publisher';
-import type { OnlineStore } from '../../online/store';
-import { type Entity, entityKey } from '../../streaming/entity';
-import type { GoldRow } from '../../streaming/program';
+import { eventMs, idOf, type Row, recordOf } from '../../online/records';
+import type { OnlineGroup, OnlineRecord, OnlineStore, StreamNotes, UnkeptEvent } from '../../online/store';
+import type { Value } from '../../reading/values';
+import { Overflow } from '../../streaming/arithmetic';
+import { type Entity, entityKey, entityValues, eventOf } from '../../streaming/entity';
+import type { StreamEvent } from '../../streaming/inbox';
+import type { GoldRow, Program } from '../../streaming/program';
 import { onlineGroup } from '../online-step';
 import type { Site } from '../workspace';
+import { addUnkept, withUnkept } from './unkept-events';
 
 const MOST_HELD = 50_000;
 const PUBLISH_EVERY_MS = 500;
 
-/** Keeps each entity's latest row, and sends them to the online store now and then. */
+/** Whether silver would have the event. */
+function passes({ sources }: Program, { source, values }: StreamEvent): boolean {
+  try {
+    return sources[source]?.passes(values) === true;
+  } catch (error) {
+    if (error instanceof Overflow) return false;
+    throw error;
+  }
+}
+
+/**
+ * Keeps each entity's latest row, and sends them to the online store now and then. Beside each it leaves a note, by which
+ * a backfill can tell whether it has seen as much.
+ */
 export class LatestRows {
   readonly counts: PublishCounts = noCounts();
   private readonly rows = new Map<string, GoldRow>();
+  /** By entity, the events since the last publication that are not in bronze. */
+  private readonly unkept = new Map<string, { entity: Value[]; events: UnkeptEvent[] }>();
   private store?: OnlineStore;
   private sentMs = 0;
 
@@ -27,22 +47,69 @@ export class LatestRows {
     this.rows.set(entityKey(entity.values), row);
   }
 
+  /** Takes an event that counts, and that `--keep` has not added to bronze. */
+  addUnkept(program: Program, source: number, values: Value[]): void {
+    const event = eventOf(program, source, values);
+    if (!passes(program, event)) return;
+    const entity = entityValues(program, event) ?? [];
+    const key = entityKey(entity);
+    const own = this.unkept.get(key) ?? { entity, events: [] };
+    this.unkept.set(key, own);
+    addUnkept(program, own.events, event);
+  }
+
+  private idOfEntity(group: OnlineGroup, values: readonly Value[]): string {
+    const { entity, columns } = this.version;
+    const row: Row = {};
+    for (const [index, name] of entity.entries()) {
+      const isTime = columns.some((column) => column.name === name && column.type === 'timestamp');
+      row[name] = isTime ? new Date(Number(values[index])).toISOString() : values[index];
+    }
+    return idOf(this.version, group, row);
+  }
+
+  private leaveNotes(notes: StreamNotes, group: OnlineGroup): void {
+    const { version } = this;
+    const records = new Map<string, OnlineRecord>();
+    for (const row of this.rows.values()) {
+      const record = recordOf(version, group, row);
+      records.set(record[group.identifier] ?? '', record);
+    }
+    const unkept = new Map<string, UnkeptEvent[]>();
+    for (const { entity, events } of this.unkept.values()) unkept.set(this.idOfEntity(group, entity), events);
+    // By the clock that runs take their start from.
+    const landedMs = Date.parse(new Date().toISOString());
+    notes.update([...new Set([...records.keys(), ...unkept.keys()])], (note, id) => {
+      const own = records.get(id);
+      const isLatest = own !== undefined && !(note?.record && eventMs(note.record) > eventMs(own));
+      return {
+        format: 1,
+        id,
+        record: isLatest ? own : note?.record,
+        landedMs,
+        unkept: withUnkept(note?.unkept ?? [], unkept.get(id) ?? []),
+      };
+    });
+  }
+
   get isPublished(): boolean {
     return this.rows.size === 0;
   }
 
   async publish(onlyIfDue: boolean): Promise<void> {
     const { site, version, rows } = this;
-    if (rows.size === 0 || (onlyIfDue && rows.size < MOST_HELD && Date.now() < this.sentMs + PUBLISH_EVERY_MS)) return;
+    const held = Math.max(rows.size, this.unkept.size);
+    if (held === 0 || (onlyIfDue && held < MOST_HELD && Date.now() < this.sentMs + PUBLISH_EVERY_MS)) return;
     this.store ??= await site.online.open();
+    const startedMs = Date.now();
+    const group = onlineGroup(site, version);
+    const notes = this.store.notes?.(group);
+    // The notes go first, so that no backfill meets a record without its note.
+    if (notes) this.leaveNotes(notes, group);
     const lines = [...rows.values()].map((row) => stringifyRow(row));
     rows.clear();
-    const startedMs = Date.now();
-    const { counts, error } = await new Publisher({
-      store: this.store,
-      group: onlineGroup(site, version),
-      shape: version,
-    }).publish(lines);
+    this.unkept.clear();
+    const { counts, error } = await new Publisher({ store: this.store, group, shape: version }).publish(lines);
     if (error) throw error;
     addCounts(this.counts, counts);
     // A replay of a file spends at most a tenth of its time here.

@@ -13,9 +13,11 @@ import { LatestRows } from './local-outputs';
 import { firstTimeOf, type StreamMemory } from './memory';
 import { Past } from './past';
 import type { Start } from './resume';
+import { confirmLanded } from './unkept-events';
 
 export interface RowOptions {
   skipOnline?: boolean;
+  keep?: boolean;
   /** Gold rows, in order of time. The stream waits for it. */
   onRows?: (rows: GoldRow[]) => unknown;
 }
@@ -74,6 +76,11 @@ export class LocalStream {
     };
     if (memory.progress?.isShared)
       this.summary.warnings.push(`Another stream of ${version.table} was running. Each counts its own input alone.`);
+  }
+
+  /** Whether the online store has to be told of events that bronze is not given. */
+  private get notesEvents(): boolean {
+    return this.version.online && !this.options.skipOnline && !this.options.keep;
   }
 
   reject(place: string, reason: string): void {
@@ -159,6 +166,7 @@ export class LocalStream {
       const { input, values, timeMs } = event;
       const verdict = aggregator.add(input.index, values, wallMs, memory.originOf(event));
       summary[verdict === 'late' && event.isReplayed && !memory.isCold ? 'duplicate' : verdict]++;
+      if (verdict === 'counted' && this.notesEvents) this.latest.addUnkept(aggregator.program, input.index, values);
       if (verdict === 'counted' || verdict === 'duplicate') {
         this.isCurrent = input.isLive && timeMs >= wallMs - latenessMs - clockSkewMs;
         this.lastMs = Math.max(this.lastMs, Math.min(timeMs, wallMs + clockSkewMs));
@@ -209,6 +217,8 @@ export class LocalStream {
     const runsOut = running && !memory.hasState && !isStopped;
     if (runsOut) await this.runOut(running);
     await this.handOver(true);
+    // A replay brings events that silver has had all along.
+    if (running && this.notesEvents) await confirmLanded(this.workspace, this.version, 0);
     if (runsOut) await memory.progress?.settle();
     if (memory.hasState) {
       const saved = running?.aggregator.save();

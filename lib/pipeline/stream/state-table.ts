@@ -8,6 +8,7 @@ import {
   DynamoDBClient,
   GetItemCommand,
   PutItemCommand,
+  paginateScan,
 } from '@aws-sdk/client-dynamodb';
 import type { Version } from '../../definitions/model';
 import { HindcastError } from '../../errors';
@@ -39,8 +40,10 @@ const MOST_ITEM_BYTES = 400_000;
 const KEYS_PER_READ = 100;
 
 /** Each seam has states of its own. Those of an earlier one expire. */
+export const statePrefix = (table: string, seam: Pick<Seam, 'atMs'>): string => `${table}/${seam.atMs}/`;
+
 export const stateKey = (table: string, seam: Pick<Seam, 'atMs'>, entity: string): string =>
-  `${table}/${seam.atMs}/${createHash('sha256').update(entity).digest('base64url')}`;
+  statePrefix(table, seam) + createHash('sha256').update(entity).digest('base64url');
 
 const storedOf = (item: Record<string, AttributeValue> | undefined): Stored =>
   item?.state?.B
@@ -90,6 +93,16 @@ export class StateTable {
       );
     });
     return found.map((each) => (each.state === 'done' ? each.value : {}));
+  }
+
+  /** The states whose keys start so. It reads the whole table. */
+  async *scan(prefix: string): AsyncIterable<Stored> {
+    const request = {
+      TableName: this.name,
+      FilterExpression: 'begins_with(pk, :prefix)',
+      ExpressionAttributeValues: { ':prefix': { S: prefix } },
+    };
+    for await (const { Items = [] } of paginateScan({ client: this.client }, request)) yield* Items.map(storedOf);
   }
 
   /** False where another writer came first. */

@@ -1,0 +1,53 @@
+// Whether gold has seen all the events that are behind a record which a stream may have written. Pure.
+import { type Day, dayAt } from '../planning/days';
+import { eventMs } from './records';
+import type { OnlineRecord, StreamNote } from './store';
+
+/** How much of bronze gold has seen. It is plain data, since a stack hands it from one Lambda to others. */
+export interface Coverage {
+  /** For each gold day, a time before which whatever reached bronze is in the day's rows. */
+  seenUntilMs: Record<Day, number>;
+  /** The same for silver. */
+  listedMs: number;
+  /** Later ticks are not among the rows at hand. */
+  horizonMs?: number;
+  /** The farthest that a row looks back. */
+  reachMs: number;
+  /** Of a deployed stream, which leaves no notes: when it can have begun, and how long an event takes to reach bronze. */
+  deployed?: { sinceMs: number; landingMs: number };
+}
+
+/**
+ * - `behind`: gold may lack events that the record has counted.
+ * - `early`: the same, but time alone will mend it.
+ * - `complete`: the stream's note shows that gold has them all.
+ * - `unstreamed`: nothing shows that the record has seen more than gold.
+ */
+export type Standing = 'behind' | 'early' | 'complete' | 'unstreamed';
+
+export const isLacking = (standing: Standing): boolean => standing === 'behind' || standing === 'early';
+
+/** Of gold's latest `row`, where there is one, against the `stored` record. */
+export function standingOf(
+  coverage: Coverage,
+  stored: OnlineRecord,
+  row: OnlineRecord | undefined,
+  note: StreamNote | undefined,
+): Standing {
+  const { deployed, horizonMs = Number.POSITIVE_INFINITY } = coverage;
+  const storedMs = eventMs(stored);
+  const rowMs = row ? eventMs(row) : storedMs;
+  // To go back from the record's time takes knowing that its day has no later row.
+  const days = [dayAt(rowMs), dayAt(Math.max(rowMs, storedMs))];
+  const seenUntilMs = Math.min(...days.map((day) => coverage.seenUntilMs[day] ?? Number.NEGATIVE_INFINITY));
+
+  if (note?.record && eventMs(note.record) >= storedMs) {
+    const lacksUnkept = note.unkept.some(({ timeMs }) => timeMs >= rowMs - coverage.reachMs || storedMs > rowMs);
+    return lacksUnkept || storedMs > horizonMs || seenUntilMs < note.landedMs ? 'behind' : 'complete';
+  }
+  if (!deployed || storedMs < deployed.sinceMs) return 'unstreamed';
+  // A record counts no event that is later than its own time.
+  const landedMs = storedMs + deployed.landingMs;
+  if (coverage.listedMs < landedMs) return 'early';
+  return seenUntilMs < landedMs ? 'behind' : 'unstreamed';
+}
