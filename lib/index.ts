@@ -15,6 +15,7 @@ export { decodeOnlineString, encodeOnlineString } from './online/escape';
 export {
   diagnose,
   diff,
+  doctor,
   exportTable,
   getRecord,
   history,
@@ -35,6 +36,7 @@ export type { Progress } from './pipeline/backfill';
 export { type BackfillOptions, backfill, promote, stage, startBackfill } from './pipeline/backfill-api';
 export type { Diff, Stats } from './pipeline/compare';
 export type { Diagnosis } from './pipeline/diagnose';
+export type { DoctorReport, DoctorRequest } from './pipeline/doctor/doctor';
 export type { DryRun } from './pipeline/dry-run';
 export type { ExportRequest, ExportSummary } from './pipeline/export-table';
 export type { History } from './pipeline/history';

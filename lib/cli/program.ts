@@ -40,6 +40,11 @@ function addChecks(program: Command): void {
     .action(async (run: string | undefined, _, command: Command) =>
       (await import('./diagnose')).diagnoseCommand(run, command.optsWithGlobals()),
     );
+  program
+    .command('doctor')
+    .description('check a deployed stack before its first backfill, and exit 1 with what will fail')
+    .option('--smoke', 'also run a small job that writes and reads a scratch Iceberg table')
+    .action(async (_, command: Command) => (await import('./doctor')).doctorCommand(command.optsWithGlobals()));
 }
 
 function addComparisons(program: Command): void {

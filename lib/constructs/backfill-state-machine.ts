@@ -204,6 +204,7 @@ export class BackfillStateMachine extends Construct {
     featureGroups?.grantPublish(ingest);
     each(['begin', 'plan-online'], (handler) => featureGroups?.grant(handler, 'DescribeFeatureGroup'));
     crawler?.grantRun(this.handlers.crawl);
+    crawler?.grantCatalog(this.handlers.crawl);
   }
 
   /** Tells a Lambda of the stack's resources, and lets it read the definitions. */

@@ -88,7 +88,6 @@ export class BronzeCrawler extends Construct {
   grantRun(grantee: IGrantable): void {
     const arn = Stack.of(this).formatArn({ service: 'glue', resource: 'crawler', resourceName: this.crawlerName });
     allow(grantee, ['glue:GetCrawler', 'glue:StartCrawler'], [arn]);
-    this.grantCatalog(grantee);
   }
 
   /** Allows keeping the sources' tables, which takes their files' names and headers. */

@@ -9,13 +9,14 @@ import type { Row } from '../online/records';
 import { asKey, checkDates, type Dates, type Spelling } from '../planning/request';
 import { type Diff, type DiffRequest, runDiff, runStats, type Stats, type StatsRequest } from './compare';
 import { type Diagnosis, diagnoseRun } from './diagnose';
+import type { DoctorReport, DoctorRequest } from './doctor/doctor';
 import { type ExportRequest, type ExportSummary, runExport } from './export-table';
 import { type GetRequest, readRecord } from './get-record';
 import { type History, readHistory, setTag, type TagRequest } from './history';
 import type { ImportRequest, ImportSummary } from './import-files';
 import type { InitRequest, InitSummary } from './init/init';
 import { defaultLockFile, type LockSummary, updateLock } from './lock-file';
-import { type LakeOptions, openWorkspace, projectOf } from './open-workspace';
+import { checkOptions, type LakeOptions, openWorkspace, projectOf } from './open-workspace';
 import { type RollbackRequest, type RollbackSummary, runRollback } from './rollback';
 import { readStatus, type Status } from './status';
 import type { StreamRequest, StreamSummary } from './stream/local';
@@ -79,6 +80,13 @@ export function verify(options: LakeOptions & VerifyRequest = {}, spell: Spellin
 /** Why a run failed. `run` is its id or its execution's name; without it, the latest run that failed. */
 export function diagnose(options: LakeOptions & { run?: string } = {}): Promise<Diagnosis> {
   return withLake(openWorkspace(options, 'read'), (workspace) => diagnoseRun(workspace, options.run));
+}
+
+/** Checks a deployed stack. What it finds is in the result, and is not thrown. */
+export async function doctor(options: DoctorRequest): Promise<DoctorReport> {
+  if (!options?.stack) throw new HindcastError('usage', 'doctor checks a deployed stack. Name one with --stack.');
+  checkOptions(options);
+  return (await import('./doctor/doctor')).runDoctor(options).catch((error) => Promise.reject(explain(error)));
 }
 
 /** Statistics of each of a version's features, overall and by day. */

@@ -52,7 +52,7 @@ export function estimateCost(
       `EMR Serverless on ${architecture} at us-east-1 list prices: $${price.vcpu} a vCPU-hour and $${price.gb} a GB-hour.`,
       `A job takes ${START_SECONDS} s to start, then ${ROWS_PER_VCPU_SECOND} rows a second for each executor vCPU. Neither has been measured on AWS.`,
       `Files not yet loaded hold a row in every ${ASSUMED_ROW_BYTES.plain} bytes (${ASSUMED_ROW_BYTES.packed} if gzip or Parquet), spread evenly over the days read.`,
-      'Storage, requests, Feature Store writes and the crawler (about $0.15 a crawl) are not counted.',
+      'Storage, requests, Feature Store writes and crawls of exports (about $0.15 each) are not counted.',
     ],
   };
 }

@@ -19,7 +19,7 @@ export const SETTINGS = {
   maxVcpus: "The application's capacity cap",
   architecture: "The workers' processors",
   jobTimeoutMinutes: 'When EMR cancels a job',
-  crawlerName: 'The Glue crawler of bronze and exports, or - for none',
+  crawlerName: 'The Glue crawler of exports, or - where runs catalogue nothing',
 } as const;
 
 export type StackSettings = Record<keyof typeof SETTINGS, string>;
