@@ -18,6 +18,9 @@ const FEATURES = {
 };
 const configOf = (group) => definitions(streaming(FEATURES, true, { group }));
 
+const done = async (_, items) => items.map(() => ({ state: 'done' }));
+const EMPTY_STORE = { batchSizes: { read: 100, write: 25 }, read: done, write: done };
+
 /** The real client's calls for a minute of 1,000 events a second, in batches of a second, with the timers that they set. */
 async function dynamoRequests(entities) {
   const [items, random] = [new Map(), seededRandom(1)];
@@ -33,9 +36,10 @@ async function dynamoRequests(entities) {
   const site = {
     states: new StateTable('state', { endpoint: await listen(server) }),
     queues: { setTimers: async (set) => timers.push(...set), bury: async () => {} },
+    online: { open: async () => EMPTY_STORE, nameOf: () => 'group' },
   };
   const live = new LiveVersion(site, resolveProject(configOf({ emit: { every: '30s' } }), '/').versions[0]);
-  const [seam, realNow] = [{ atMs: 0, isWarm: false }, Date.now];
+  const [seam, realNow] = [{ atMs: 0, isWarm: true }, Date.now];
   const startMs = Date.now();
   for (let second = 0; second < 60; second++) {
     const nowMs = startMs + second * 1000;

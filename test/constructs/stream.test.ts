@@ -60,3 +60,15 @@ test('synth refuses a state that cannot fit, and takes the same window in tiles'
   expect(newStack({ project: project('90d', { group: { emit: { every: '1h' } } }) }).stream.versions).toHaveLength(1);
   expect(newStack({ project: project('90d'), streaming: false }).stream).toBeUndefined();
 });
+
+test("a budget of writes sets the timers' concurrency, and warms the table beyond what a new one takes", () => {
+  const sized = (maxWritesPerSecond) => {
+    const deployed = new Deployed(templateOf(newStack({ project: project('1h'), streaming: { maxWritesPerSecond } })));
+    const { ScalingConfig } = deployed.all('Lambda::EventSourceMapping').at(-1);
+    const { WarmThroughput } = deployed.all('DynamoDB::Table').find(({ id }) => id.startsWith('Stream'));
+    return [ScalingConfig.MaximumConcurrency, WarmThroughput?.WriteUnitsPerSecond];
+  };
+  expect(sized(undefined)).toEqual([5, undefined]);
+  expect(sized(5000)).toEqual([25, 8000]);
+  expect(() => sized(0.5)).toThrow('maxWritesPerSecond is 0.5. Give a whole number from 10 to 37000.');
+});

@@ -1,4 +1,5 @@
 // The stream's timers under the rules of Lambda, SQS and DynamoDB: how long they go on, how fast, and what they cost.
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
@@ -137,6 +138,20 @@ describeWithSpark("a stream's timers", () => {
 
   test('1,500 entities that share a tick are spread out, inside the budget', () => shareATick(1500));
   longTest('6,000 entities that share a tick are not throttled by a new table', () => shareATick(6000));
+
+  test('large states count by their size, and what a Lambda has no time for goes back to the queue', async () => {
+    streams.queues.duplicates = false;
+    // An id is remembered for five minutes, and this one takes about 150 KB once packed.
+    const cards = Array.from({ length: 60 }, (_, index) => `c${index}`);
+    for (const [index, card] of cards.entries())
+      await pay('minutely', index * 500, { card, id: randomBytes(150_000).toString('base64') });
+    for (const message of streams.queues.polled.messages) message.visibleMs = startMs + 90 * SECOND;
+    cloud.meter.clear();
+    await pass(3 * MINUTE);
+    expect(cloud.meter.writesTo('Stream').peak).toBeLessThanOrEqual(1025);
+    expect(cloud.lambdas.invocations.filter(({ failed }) => failed)).toEqual([]);
+    expect(online('minutely')).toEqual(Object.fromEntries(cards.map((card) => [card, '1 1'])));
+  });
 
   describe("the documented cost of one entity's events", () => {
     const docs = readFileSync(join(ROOT, 'docs/streaming.md'), 'utf8');

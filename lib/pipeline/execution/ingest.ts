@@ -55,7 +55,7 @@ export async function ingest(execution: ExecutionContext, event: LaneEvent, rema
   const store = await site.online.open();
   const publisher =
     run.request.action === 'warm'
-      ? await seeder(site, run)
+      ? await seeder(site, run, lane.recordsPerSecond)
       : new Publisher({
           store,
           group: onlineGroup(site, version),

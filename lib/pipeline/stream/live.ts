@@ -54,6 +54,10 @@ interface Taken {
   was: Stored;
 }
 
+/** A turn that writes no state may still write a record. */
+const unitsOf = ({ storing }: TurnResult, { bytes = 1 }: Stored): number =>
+  storing === 'keep' ? 1 : Math.ceil(bytes / 1024);
+
 const hasTimeFor = async (units: number, budget?: Budget): Promise<boolean> =>
   !budget ||
   budget.pacer.take(units, budget.signal).then(
@@ -87,7 +91,7 @@ export class LiveVersion {
     for (let attempt = 1, stored = first; attempt <= BRIEF.attempts; attempt++) {
       const result = takeTurn(this.program, stored.state, structuredClone(turn), moment);
       if (!result) return 'replaced';
-      if (!(await hasTimeFor(1, budget))) return 'deferred';
+      if (!(await hasTimeFor(unitsOf(result, stored), budget))) return 'deferred';
       if (result.storing !== 'write' || (await states.write(key, stored, result.state, result.expiresMs)))
         return { key, turn, result, was: stored };
       await sleep(backoffMs(BRIEF, attempt, Math.random()));

@@ -28,12 +28,17 @@ export interface Seam {
   run: string;
   /** Whether silver's events are all in. Until then nothing is published. */
   isWarm: boolean;
+  /** How many warm starts in a row have not ended well before this one, and the seam of the first of them. */
+  failures?: number;
+  sinceMs?: number;
 }
 
 export interface Stored {
   state?: LiveState;
   /** What a write is conditional on. */
   revision?: string;
+  /** Of the state as it is stored. */
+  bytes?: number;
 }
 
 const MOST_ITEM_BYTES = 400_000;
@@ -45,10 +50,12 @@ export const statePrefix = (table: string, seam: Pick<Seam, 'atMs'>): string => 
 export const stateKey = (table: string, seam: Pick<Seam, 'atMs'>, entity: string): string =>
   statePrefix(table, seam) + createHash('sha256').update(entity).digest('base64url');
 
-const storedOf = (item: Record<string, AttributeValue> | undefined): Stored =>
-  item?.state?.B
-    ? { state: parseState(gunzipSync(item.state.B).toString(), `The item ${item.pk?.S}`), revision: item.revision?.S }
-    : {};
+function storedOf(item: Record<string, AttributeValue> | undefined): Stored {
+  const packed = item?.state?.B;
+  if (!packed) return {};
+  const state = parseState<LiveState>(gunzipSync(packed).toString(), `The item ${item.pk?.S}`);
+  return { state, revision: item.revision?.S, bytes: packed.length };
+}
 
 const unchangedSince = (revision: string | undefined): object =>
   revision === undefined

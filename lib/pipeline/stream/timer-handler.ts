@@ -42,6 +42,8 @@ async function fire(site: StreamSite, live: LiveVersion, all: Received[], budget
   const sendOn = current.filter(({ timer }) => firesAtMs(timer) > nowMs).map(({ timer }) => timer);
   const failed: string[] = [];
   let left = current.filter(({ timer }) => firesAtMs(timer) <= nowMs);
+  // The oldest go first, so that the budget does not put the same ones off again.
+  left.sort((a, b) => firesAtMs(a.timer) - firesAtMs(b.timer));
   // An entity has one turn at a time, so its further timers go in further rounds.
   while (left.length > 0) {
     const byEntity = groupBy(left, ({ timer }) => entityKey(timer.entity));

@@ -7,7 +7,7 @@ import { report } from '../execution/telemetry';
 import { runStatus } from '../status';
 import { streamInstance } from './instance';
 import type { StreamSite } from './live';
-import type { WarmingSeam } from './warm';
+import type { Seam } from './state-table';
 
 const MINUTE_MS = 60_000;
 /** Each try costs Spark jobs, so the time between two doubles from the first of these to the second. */
@@ -30,10 +30,7 @@ export async function askToWarm(site: StreamSite, version: Version): Promise<voi
   asked.set(version.table, name);
 }
 
-async function needsRetry(
-  { ledger: { store } }: StreamSite,
-  { atMs, run, failures = 0 }: WarmingSeam,
-): Promise<boolean> {
+async function needsRetry({ ledger: { store } }: StreamSite, { atMs, run, failures = 0 }: Seam): Promise<boolean> {
   if (Date.now() < atMs + Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures)) return false;
   const record = await store.run(run);
   return !record || (await runStatus(store, record)).state !== 'running';
@@ -42,7 +39,7 @@ async function needsRetry(
 export async function watchWarmStarts(): Promise<void> {
   const { site, versions } = await streamInstance();
   for (const { version } of versions) {
-    const seam: WarmingSeam | undefined = await site.states.seam(version);
+    const seam = await site.states.seam(version);
     if (!seam || seam.isWarm) continue;
     const subject = { id: seam.run, request: { featureGroup: version.group, featureVersion: version.name } };
     const StreamWarmingMinutes = Math.max(0, Date.now() - (seam.sinceMs ?? seam.atMs)) / MINUTE_MS;

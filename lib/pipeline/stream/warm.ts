@@ -27,12 +27,6 @@ const SEAM_AHEAD_MS = 60_000;
 const FIREHOSE_MS = 180_000;
 const PIECES_AT_ONCE = 200;
 
-export interface WarmingSeam extends Seam {
-  /** How many warm starts in a row have not ended well before this one, and the seam of the first of them. */
-  failures?: number;
-  sinceMs?: number;
-}
-
 async function ownSeam(site: StackSite, run: Run): Promise<Seam> {
   const seam = await withStream(site).states.seam(versionOf(site, run));
   if (seam?.run !== run.id) throw new HindcastError('engine', 'Another warm start of this version has taken over.');
@@ -43,7 +37,7 @@ async function ownSeam(site: StackSite, run: Run): Promise<Seam> {
 export async function setSeam(site: StackSite, run: Run): Promise<Run> {
   const { states } = withStream(site);
   const version = versionOf(site, run);
-  const known: WarmingSeam | undefined = await states.seam(version);
+  const known = await states.seam(version);
   const atMs = known?.run === run.id ? known.atMs : Date.now() + SEAM_AHEAD_MS;
   const tries = known && !known.isWarm && { failures: (known.failures ?? 0) + 1, sinceMs: known.sinceMs ?? known.atMs };
   if (known?.run !== run.id) await states.setSeam(version, { atMs, run: run.id, isWarm: false, ...tries });
@@ -98,15 +92,18 @@ function turnsOf({ program }: LiveVersion, version: Version, lines: readonly str
 export async function seeder(
   site: StackSite,
   run: Run,
+  writesPerSecond: number,
 ): Promise<{ publish(lines: readonly string[], signal: AbortSignal): Promise<Published> }> {
   const [version, seam] = [versionOf(site, run), await ownSeam(site, run)];
   const live = new LiveVersion(withStream(site), version);
-  const pacer = new Pacer(Number(site.settings.maxRecordsPerSecond));
+  const pacer = new Pacer(writesPerSecond);
+  // Few enough that even the largest states are written within one invocation.
+  const atOnce = Math.min(PIECES_AT_ONCE, Math.ceil(writesPerSecond));
   return {
     publish: async (lines, signal) => {
       let sent = 0;
       while (sent < lines.length && !signal.aborted) {
-        const some = lines.slice(sent, sent + PIECES_AT_ONCE);
+        const some = lines.slice(sent, sent + atOnce);
         const { failed, deferred } = await live.take(turnsOf(live, version, some), seam, Date.now(), { pacer, signal });
         const [error] = failed.values();
         if (error) throw error;
