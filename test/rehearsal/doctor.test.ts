@@ -374,6 +374,13 @@ describeWithSpark('doctor', () => {
       ]);
     });
 
+    test('a job that cannot be followed is cancelled', async () => {
+      cloud.emr.work = () => new Promise(() => {});
+      cloud.emr.GetJobRun = () => Promise.reject(failure('AccessDeniedException', 'No.', 403));
+      expect(await smoke()).toEqual([finding('smoke job', 'unchecked', 'could not be followed')]);
+      expect([cloud.emr.jobs[0].state, await leftovers()]).toEqual(['CANCELLING', []]);
+    });
+
     test('stopping it cancels the job, and cleans up', async () => {
       cloud.emr.work = () => new Promise(() => {});
       const stop = new AbortController();

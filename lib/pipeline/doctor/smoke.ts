@@ -83,6 +83,11 @@ export class SmokeJob {
       };
     } catch (error) {
       const text = `${(error as Error).name}: ${messageOf(error)}`;
+      // A job that can no longer be followed would make its table after the clean-up.
+      if (await this.cancel().catch(() => false)) {
+        const fix = 'Run doctor again, with credentials that have emr-serverless:GetJobRun.';
+        return { status: 'unchecked', message: 'The job could not be followed, and was cancelled.', detail: text, fix };
+      }
       // EMR also rejects a job for what the job role, or the service itself, may not do with the key.
       const others = ['emr-serverless.amazonaws.com', this.stack.settings.jobRoleArn.replace(/.*\//, '')];
       const isOfKey = /kms/i.test(text) && others.some((name) => text.includes(name));
@@ -103,15 +108,19 @@ export class SmokeJob {
     };
   }
 
-  private async cancel(): Promise<void> {
+  /** Returns whether there was a job to cancel. */
+  private async cancel(): Promise<boolean> {
     const request = {
       applicationId: this.stack.settings.applicationId,
       createdAtAfter: new Date(this.startedAt.getTime() - MOST_MINUTES * 60_000),
     };
     for await (const { jobRuns = [] } of paginateListJobRuns({ client: this.emr.client }, request)) {
-      for (const { id, name, state } of jobRuns)
-        if (name?.startsWith(this.name) && !hasEnded(state) && state !== 'CANCELLING') await this.emr.cancel(id);
+      const job = jobRuns.find(({ name, state }) => name?.startsWith(this.name) && !hasEnded(state));
+      if (!job) continue;
+      if (job.state !== 'CANCELLING') await this.emr.cancel(job.id);
+      return true;
     }
+    return false;
   }
 
   /** Done from here, since the job role may not drop tables, and a job that fails could not. */
