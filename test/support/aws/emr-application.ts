@@ -2,6 +2,7 @@
 import { failure } from './policies';
 
 const MINUTE_MS = 60_000;
+const UNDOCUMENTED = 'The words for this are not documented.';
 const START_RATE = { perSecond: 1, burst: 25 };
 
 export const isAlive = ({ state }) => !['SUCCESS', 'FAILED', 'CANCELLED'].includes(state);
@@ -102,7 +103,7 @@ export class EmrApplication {
     if (!isAlive(job)) return;
     // No job takes less than a minute on EMR.
     if (job.startedAtMs) this.skippedMs += Math.max(0, job.startedAtMs + MINUTE_MS - this.nowMs);
-    Object.assign(job, { state, stateDetails });
+    Object.assign(job, { state, stateDetails, ranMs: this.nowMs - (job.startedAtMs ?? this.nowMs) });
     this.idleSinceMs = this.nowMs;
     job.tellTask();
     this.schedule();
@@ -116,11 +117,10 @@ export class EmrApplication {
     for (const job of this.jobs.filter(({ state }) => state === 'QUEUED')) {
       if (!isOver(job.createdAtMs, QueueTimeoutMinutes)) continue;
       job.queuedMs = this.nowMs - job.createdAtMs;
-      this.end(job, 'FAILED', 'The words for this are not documented.');
+      this.end(job, 'FAILED', UNDOCUMENTED);
     }
     for (const job of this.jobs.filter(({ state }) => state === 'RUNNING')) {
-      if (isOver(job.startedAtMs, job.executionTimeoutMinutes ?? 720))
-        this.end(job, 'CANCELLED', 'The job exceeded its execution timeout.');
+      if (isOver(job.startedAtMs, job.executionTimeoutMinutes ?? 720)) this.end(job, 'CANCELLED', UNDOCUMENTED);
     }
     const { Enabled, IdleTimeoutMinutes = 15 } = AutoStopConfiguration;
     const isIdle = this.state === 'STARTED' && !this.jobs.some(isAlive);

@@ -5,7 +5,7 @@ import { AWS_JARS } from '../../../scripts/test-tools';
 import { runProcess, tempFolder } from '../sandbox';
 import { QUICK } from '../spark';
 import { WarmSpark } from '../warm-spark';
-import { EmrApplication } from './emr-application';
+import { EmrApplication, isAlive } from './emr-application';
 import { readRequest } from './emr-requests';
 import { jobKeyUses } from './key-uses';
 import { credentialsOf } from './lambdas';
@@ -195,6 +195,7 @@ export class Emr {
         state: ['SUBMITTED', 'QUEUED', 'SCHEDULED', 'RUNNING'][job.looks++] ?? job.state,
         stateDetails: job.stateDetails,
         queuedDurationMilliseconds: job.queuedMs,
+        totalExecutionDurationSeconds: job.ranMs && Math.floor(job.ranMs / 1000),
       },
     };
   }
@@ -207,6 +208,8 @@ export class Emr {
     const jobRuns = found
       .slice(from, to)
       .map(({ id, name, state, stateDetails }) => ({ id, name, state, stateDetails }));
+    // A state that has been seen does not go back.
+    for (const job of found.slice(from, to)) if (!isAlive(job)) job.looks = Number.POSITIVE_INFINITY;
     for (const job of this.jobs) if (job.state === 'CANCELLING') this.application.end(job, 'CANCELLED');
     return { jobRuns, nextToken: to < found.length ? String(to) : undefined };
   }

@@ -11,6 +11,8 @@ Promise.withResolvers ??= () => {
 };
 
 const [MOST_PAYLOAD_BYTES, MOST_EVENTS] = [256 * 1024, 25_000];
+const MOST_DEFINITION_BYTES = 1024 * 1024;
+const MOST_ITERATIONS_AT_ONCE = 40;
 
 export const statesOf = ({ States }) =>
   Object.entries(States).flatMap(([name, state]) => [
@@ -26,6 +28,8 @@ export class StepFunctions {
   constructor(private readonly cloud) {
     this.definition = cloud.deployed.definition;
     [this.machine] = cloud.deployed.all('StepFunctions::StateMachine');
+    if (Buffer.byteLength(this.machine.DefinitionString) > MOST_DEFINITION_BYTES)
+      this.violations.push('definition too large');
   }
 
   private checkSize(name, payload) {
@@ -69,7 +73,11 @@ export class StepFunctions {
       if (type === 'StateEntered' && state.name in this.definition.States) execution.last = state;
       if (type === 'StateExited' && state.type === 'Wait') execution.waitedSeconds += state.input.waitSeconds;
       if (state.type !== 'Map') continue;
-      const length = state.input[states[state.name].ItemsPath.slice(2)].length;
+      const { ItemsPath, MaxConcurrencyPath } = states[state.name];
+      const length = state.input[ItemsPath.slice(2)].length;
+      const atOnce = (MaxConcurrencyPath && state.input[MaxConcurrencyPath.slice(2)]) || length;
+      if (atOnce > MOST_ITERATIONS_AT_ONCE)
+        this.violations.push(`${state.name}: counts on ${atOnce} iterations at once`);
       this.record(
         execution,
         type === 'StateEntered'
@@ -113,6 +121,7 @@ export class StepFunctions {
   start(input, name = `e${this.executions.length}`) {
     const execution = {
       arn: arn('states', `execution:${this.machine.StateMachineName}:${name}`),
+      input: JSON.stringify(input),
       history: [],
       redrives: 0,
       waitedSeconds: 0,
@@ -123,6 +132,8 @@ export class StepFunctions {
 
   /** Runs the state that failed again, with the input that it had. */
   redrive(execution) {
+    if (['RUNNING', 'SUCCEEDED'].includes(execution.status) || execution.history.length >= MOST_EVENTS - 1)
+      throw failure('ExecutionNotRedrivable', execution.arn);
     execution.redrives++;
     return this.run(execution, execution.last.name, execution.last.input);
   }
@@ -137,7 +148,10 @@ export class StepFunctions {
     if (!stateMachineArn.endsWith(`:${this.machine.StateMachineName}`))
       throw failure('StateMachineDoesNotExist', `State Machine Does Not Exist: '${stateMachineArn}'`);
     if (!/^[\w-]{1,80}$/.test(name)) throw failure('InvalidName', name);
-    if (this.executions.some((each) => each.arn.endsWith(`:${name}`))) throw failure('ExecutionAlreadyExists', name);
+    if (Buffer.byteLength(input) > MOST_PAYLOAD_BYTES) throw failure('ValidationException', 'The input is too large.');
+    const known = this.executions.find((each) => each.arn.endsWith(`:${name}`));
+    if (known?.status === 'RUNNING' && known.input === input) return { executionArn: known.arn };
+    if (known) throw failure('ExecutionAlreadyExists', name);
     return { executionArn: this.start(JSON.parse(input), name).arn };
   }
 
