@@ -200,7 +200,7 @@ class Definition {
     this.route(
       planOnline,
       'Rows to publish?',
-      { wait: this.pause('Wait to publish', planOnline), work: latest, done: crawl },
+      { wait: this.pause(STATES.waitToPublish, planOnline), work: latest, done: crawl },
       finish,
     );
     this.route(planIngestion, 'Found?', { again: planOnline, work: this.lanes(recordOnline) }, finish);

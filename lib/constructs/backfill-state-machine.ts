@@ -120,6 +120,7 @@ export class BackfillStateMachine extends Construct {
     waitsForRole(this.stateMachine);
     bronze.grantRead(spark.jobRole);
     spark.grantStartJobs(this.stateMachine);
+    spark.stopper.protect(this);
     const rule = Stack.of(this).formatArn({
       service: 'events',
       resource: 'rule',
@@ -193,10 +194,12 @@ export class BackfillStateMachine extends Construct {
     each(['plan-silver', 'plan-chunks', 'record-chunks', 'plan-online', 'watch'], (handler) =>
       allow(handler, ['states:DescribeExecution'], [executions]),
     );
+    each([...AFTER_A_JOB, 'plan-silver', 'plan-chunks', 'plan-online'], (handler) =>
+      allow(handler, ['emr-serverless:ListJobRuns'], [spark.application.attrArn]),
+    );
     each(AFTER_A_JOB, (handler) => {
       lake.grantFolder(handler, FOLDERS.jobs, 'GetObject');
-      allow(handler, ['emr-serverless:ListJobRuns'], [spark.application.attrArn]);
-      spark.grantJobRuns(handler, 'CancelJobRun');
+      spark.grantJobRuns(handler, 'GetJobRun', 'CancelJobRun');
     });
     const { ingest } = this.handlers;
     lake.grantFolder(ingest, FOLDERS.jobs, 'GetObject');

@@ -46,6 +46,16 @@ export const passes = (write: Promise<unknown>): Promise<boolean> =>
     (error: Error) => (error.name === 'ConditionalCheckFailedException' ? false : Promise.reject(error)),
   );
 
+export async function isExecutionRunning(aws: AwsOptions, executionArn: string): Promise<boolean> {
+  try {
+    const { status } = await new SFNClient(aws).send(new DescribeExecutionCommand({ executionArn }));
+    return status === 'RUNNING' || status === 'PENDING_REDRIVE';
+  } catch (error) {
+    if ((error as Error).name === 'ExecutionDoesNotExist') return false;
+    throw error;
+  }
+}
+
 /** A ledger in DynamoDB. Each item is `pk`, `sk` and a `body` of text; docs/lake.md lists the kinds. */
 export class DynamoStore implements LedgerStore {
   readonly owner: string;
@@ -129,15 +139,7 @@ export class DynamoStore implements LedgerStore {
 
   async isAlive(owner: string): Promise<boolean> {
     if (!isExecution(owner)) return isRunning(owner) ?? Number(await this.get('alive', owner)) > Date.now();
-    try {
-      const { status } = await new SFNClient(this.options.aws).send(
-        new DescribeExecutionCommand({ executionArn: owner }),
-      );
-      return status === 'RUNNING' || status === 'PENDING_REDRIVE';
-    } catch (error) {
-      if ((error as Error).name === 'ExecutionDoesNotExist') return false;
-      throw error;
-    }
+    return isExecutionRunning(this.options.aws, owner);
   }
 
   async tryLock(table: TableId): Promise<{ heldBy: string } | undefined> {

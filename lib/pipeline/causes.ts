@@ -1,16 +1,18 @@
 import { grouped } from '../collections';
 import type { HindcastError } from '../errors';
 import type { Cause, Failure } from '../lake/commits';
+import { CAPACITY_REFUSAL, MOST_REFUSALS } from '../planning/capacity';
 import { type Day, type DayRange, rangesOf } from '../planning/days';
 
 /** The first that matches decides. */
 const SIGNS: [Cause, RegExp][] = [
   ['no-input', /^No file matches|PATH_NOT_FOUND|FileNotFoundException|NoSuchBucket/],
   ['check', /^A check failed/],
+  ['quota', CAPACITY_REFUSAL],
   ['memory', /Memory ran out|OutOfMemory|exit ?code\W{0,3}(137|52)\b|exceed\w* .{0,20}memory/i],
   ['disk', /disk is full/],
   ['access', /Access ?(was )?Denied|AccessForbidden|not authorized|Forbidden/i],
-  ['quota', /QuotaExceeded|MaxCapacityExceeded|service limit|vCPU quota/i],
+  ['quota', /QuotaExceeded/i],
   ['throttling', /Throttl|SlowDown|TooManyRequests|Rate exceeded/i],
   ['conflict', /Found conflicting|CommitFailed|lost its lock/],
   ['timeout', /States\.Timeout|timed out|execution timeout/i],
@@ -23,6 +25,10 @@ const WORTH_RETRYING: Cause[] = ['memory', 'throttling', 'conflict', 'lost-job']
 
 export const isWorthRetrying = ({ cause, reused }: Failure): boolean =>
   WORTH_RETRYING.includes(cause) || reused !== undefined;
+
+/** Whether a job found no room, and is to wait for some after this many earlier refusals. */
+export const waitsForRoom = (failure: Failure | undefined, refusals: number): boolean =>
+  failure?.cause === 'quota' && refusals < MOST_REFUSALS;
 
 /** A worker that was killed for its memory does not always get to say so. */
 export const needsMoreMemory = (failure: Failure | undefined): boolean =>

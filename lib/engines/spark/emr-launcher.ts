@@ -2,16 +2,28 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GetJobRunCommand, StartJobRunCommand } from '@aws-sdk/client-emr-serverless';
+import { messageOf } from '../../errors';
 import { FOLDERS } from '../../lake/bucket-layout';
 import type { S3Store } from '../../lake/s3';
+import { CAPACITY_REFUSAL, MOST_REFUSALS } from '../../planning/capacity';
 import { sizeJob } from '../../planning/sizing';
 import { pollDelays } from '../polling';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../scratch';
-import { type Emr, hasEnded } from './emr';
+import { type Emr, type EmrJob, hasEnded } from './emr';
 import type { JobOutcome, Plan } from './plan';
 import type { Launcher } from './spark-engine';
 
-/** Starts jobs on EMR Serverless from this process, and waits for them. */
+/** A reservation is renewed once in each period, and lapses two periods after the last. */
+const LEASE_PERIOD_MS = 60_000;
+
+export interface WaitOptions {
+  /** Waits until the application runs no other job. */
+  alone?: boolean;
+  /** Ends the wait. It does not cancel a job that has started. */
+  isStopped?(): boolean;
+}
+
+/** Starts jobs on EMR Serverless from this process once there is room, and waits for them. */
 export class EmrLauncher implements Launcher {
   private scratch?: string;
 
@@ -23,9 +35,43 @@ export class EmrLauncher implements Launcher {
   ) {}
 
   async run(plan: Plan, rows: number): Promise<JobOutcome> {
+    for (let refusals = 0; ; refusals++) {
+      // A refusal shows that jobs run which hold no reservation, and whose sizes are not known.
+      const outcome = await this.runOnce(plan, rows, { alone: refusals > 0 });
+      const isRefused = outcome.units.length === 0 && CAPACITY_REFUSAL.test(outcome.failure ?? '');
+      if (!isRefused || refusals === MOST_REFUSALS) return outcome;
+    }
+  }
+
+  /** Waits for room, and gives the job one try. */
+  async runOnce(plan: Plan, rows: number, { alone, isStopped }: WaitOptions): Promise<JobOutcome> {
+    const { emr } = this;
+    const maxVcpus = Number(emr.settings.maxVcpus);
+    const job = await emr.prepare(plan.run, sizeJob(rows, maxVcpus, { atOnce: this.atOnce }), () => plan);
+    const reserve = (): Promise<boolean> => {
+      const expiresAtMs = (Math.ceil(Date.now() / LEASE_PERIOD_MS) + 2) * LEASE_PERIOD_MS;
+      return emr.reservations.reserve({ id: job.name, vcpus: alone ? maxVcpus : job.vcpus, expiresAtMs });
+    };
+    try {
+      const nextDelayMs = pollDelays();
+      while (!(await reserve()) || (alone && (await emr.isBusy()))) {
+        if (isStopped?.()) return { units: [], failure: 'It was stopped while it waited for room.' };
+        await sleep(nextDelayMs());
+      }
+      return await this.runJob(job, reserve);
+    } catch (error) {
+      const failure = `${(error as Error).name}: ${messageOf(error)}`;
+      if (!CAPACITY_REFUSAL.test(failure)) throw error;
+      return { units: [], failure };
+    } finally {
+      // It lapses by itself, so a failure here must not hide what became of the job.
+      await emr.reservations.release(job.name).catch(() => {});
+    }
+  }
+
+  private async runJob(job: EmrJob, renew: () => Promise<unknown>): Promise<JobOutcome> {
     const { client, settings } = this.emr;
-    const { applicationId, jobRoleArn, runnerUri, maxVcpus, jobTimeoutMinutes } = settings;
-    const job = await this.emr.prepare(plan.run, sizeJob(rows, Number(maxVcpus), { atOnce: this.atOnce }), () => plan);
+    const { applicationId, jobRoleArn, runnerUri, jobTimeoutMinutes } = settings;
     const { jobRunId } = await client.send(
       new StartJobRunCommand({
         applicationId,
@@ -44,6 +90,7 @@ export class EmrLauncher implements Launcher {
       }),
     );
     for (const nextDelayMs = pollDelays(); ; await sleep(nextDelayMs())) {
+      await renew();
       const { jobRun } = await client.send(new GetJobRunCommand({ applicationId, jobRunId }));
       // Any state but the last three means "not yet", whatever it is called.
       if (!hasEnded(jobRun?.state)) continue;

@@ -3,17 +3,22 @@ import { randomBytes } from 'node:crypto';
 import {
   CancelJobRunCommand,
   EMRServerlessClient,
+  GetJobRunCommand,
   type JobRunSummary,
   paginateListJobRuns,
 } from '@aws-sdk/client-emr-serverless';
 import { parseRow } from '../../json-rows';
 import { FOLDERS } from '../../lake/bucket-layout';
+import { Reservations } from '../../lake/reservations';
 import type { AwsOptions, S3Store } from '../../lake/s3';
+import { QUEUE_TIMED_OUT, QUEUE_TIMEOUT_MINUTES } from '../../planning/capacity';
 import { DRIVER, EXECUTOR, type JobSize } from '../../planning/sizing';
+import { unendedJobs } from './emr-application';
 import type { JobOutcome, Plan } from './plan';
 
 export interface EmrSettings {
   bucket: string;
+  ledgerTable: string;
   applicationId: string;
   jobRoleArn: string;
   runnerUri: string;
@@ -30,6 +35,8 @@ export interface EmrJob {
   arguments: [string, string];
   parameters: string;
   createdAtMs: number;
+  /** The most that its workers hold. */
+  vcpus: number;
 }
 
 const ICEBERG_JAR = '/usr/share/aws/iceberg/lib/iceberg-spark4-runtime.jar';
@@ -43,6 +50,7 @@ export const jobFile = (job: EmrJob, name: string): string => job.arguments[0].r
 
 export class Emr {
   readonly client: EMRServerlessClient;
+  readonly reservations: Reservations;
 
   constructor(
     readonly settings: EmrSettings,
@@ -50,12 +58,13 @@ export class Emr {
     aws: AwsOptions,
   ) {
     this.client = new EMRServerlessClient({ ...aws, maxAttempts: 8 });
+    this.reservations = new Reservations({ aws, table: settings.ledgerTable, maxVcpus: Number(settings.maxVcpus) });
   }
 
   /** Puts the plan in S3. Sizes go on the command line, since they come too late from inside the script. */
   async prepare(
     run: string,
-    { executors, executorGb, driverGb }: JobSize,
+    { executors, executorGb, driverGb, vcpus }: JobSize,
     planIn: (folder: string) => Plan,
   ): Promise<EmrJob> {
     const name = `${run}-${randomBytes(4).toString('hex')}`;
@@ -85,6 +94,7 @@ export class Emr {
         .map(([key, value]) => `--conf spark.${key}=${value}`)
         .join(' '),
       createdAtMs: plan.plannedAtMs,
+      vcpus,
     };
   }
 
@@ -105,14 +115,30 @@ export class Emr {
     await this.client.send(new CancelJobRunCommand({ applicationId: this.settings.applicationId, jobRunId }));
   }
 
+  async isBusy(): Promise<boolean> {
+    return (await unendedJobs(this.client, this.settings.applicationId)).length > 0;
+  }
+
+  /** Which of EMR's time limits ended a run, if any. Told by the times, since AWS does not document its words. */
+  private async timeoutOf(jobRunId: string): Promise<string | undefined> {
+    const { applicationId, jobTimeoutMinutes } = this.settings;
+    const { jobRun } = await this.client.send(new GetJobRunCommand({ applicationId, jobRunId }));
+    const queuedMinutes = Math.ceil((jobRun?.queuedDurationMilliseconds ?? 0) / 60_000);
+    if (queuedMinutes >= QUEUE_TIMEOUT_MINUTES) return QUEUE_TIMED_OUT;
+    const ranMinutes = Math.ceil((jobRun?.totalExecutionDurationSeconds ?? 0) / 60);
+    const isOverdue = jobRun?.state === 'CANCELLED' && ranMinutes >= Number(jobTimeoutMinutes);
+    return isOverdue ? `It timed out after ${jobTimeoutMinutes} minutes` : undefined;
+  }
+
   /** What a job wrote of its units, with what EMR says of a run that did not succeed. */
   async outcome(job: EmrJob, failed?: { id?: string; reason?: string }): Promise<JobOutcome> {
     const written = await this.s3.read(job.arguments[1]);
     const { applicationId, jobLogGroup } = this.settings;
     const streams = `/applications/${applicationId}/jobs/${failed?.id}`;
+    const timeout = failed?.id && (await this.timeoutOf(failed.id));
     return {
       units: written ? parseRow<JobOutcome>(written.toString()).units : [],
-      failure: failed?.reason?.slice(0, 400),
+      failure: timeout || failed?.reason?.slice(0, 400),
       log: failed?.id && `aws logs tail ${jobLogGroup} --since 30d --log-stream-name-prefix ${streams}`,
     };
   }

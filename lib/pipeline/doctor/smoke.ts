@@ -22,6 +22,9 @@ const CANCEL_EVERY_MS = 1000;
 const PERMISSIONS = [
   's3:PutObject',
   's3:GetObject',
+  'dynamodb:GetItem',
+  'dynamodb:PutItem',
+  'states:DescribeExecution',
   'emr-serverless:StartJobRun',
   'emr-serverless:GetJobRun',
   'iam:PassRole',
@@ -73,7 +76,7 @@ export class SmokeJob {
   private async tryJob(isStopped: () => boolean): Promise<Finding> {
     const plan = newPlan(this.catalog, this.name, ROWS, [this.steps()]);
     try {
-      const finding = this.judge(await new EmrLauncher(this.emr, this.s3, 1).run(plan, ROWS));
+      const finding = this.judge(await new EmrLauncher(this.emr, this.s3, 1).runOnce(plan, ROWS, { isStopped }));
       if (finding.status === 'ok' || !isStopped()) return finding;
       return {
         status: 'unchecked',

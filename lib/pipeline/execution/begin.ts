@@ -31,7 +31,6 @@ export async function startAttempt(
     redrives: RedriveCount,
     goldCommit: commit,
     round: 0,
-    waits: 0,
     summary: newSummary(run),
   };
 }

@@ -9,7 +9,7 @@ import { FOLDERS } from '../../lake/bucket-layout';
 import type { Failure } from '../../lake/commits';
 
 import { type Day, daysOf, formatRange } from '../../planning/days';
-import { failedRanges, failureOf, isWorthRetrying, needsMoreMemory } from '../causes';
+import { failedRanges, failureOf, isWorthRetrying, needsMoreMemory, waitsForRoom } from '../causes';
 import { recordDamage } from '../damage';
 import {
   type ChunkTicket,
@@ -29,7 +29,7 @@ import type { FailedChunk } from '../summary';
 import { tableOf } from '../target';
 import { MOST_LISTED } from './begin';
 import type { Caught, ExecutionState } from './state';
-import { done, holderOf, jobOutcome, wait } from './step';
+import { done, holderOf, jobOutcome, waitForRun } from './step';
 import { report } from './telemetry';
 
 const UPLOADS_AT_ONCE = 16;
@@ -81,7 +81,7 @@ async function startRound(
     return job;
   };
   const jobs = await Promise.all(sized.jobs.map((size) => limit(prepare, size)));
-  return { ...state, next: 'work', round: round + 1, jobs, concurrency: sized.concurrency };
+  return { ...state, next: 'work', round: round + 1, moreMemory, jobs, concurrency: sized.concurrency };
 }
 
 function failedChunks(days: readonly Day[], { failures }: Attempt): FailedChunk[] {
@@ -91,12 +91,11 @@ function failedChunks(days: readonly Day[], { failures }: Attempt): FailedChunk[
 
 /**
  * Takes the version and prepares its jobs. The Map comes back here: a second round retries the days whose failure may
- * pass, and then the attempt is summed up.
+ * pass, further ones those that found no room, and then the attempt is summed up.
  */
 export async function planChunks(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
-  const { run, round } = state;
-  const holder = await holderOf(site, [tableOf(run.request)]);
-  if (holder) return wait(state, holder);
+  const { run, round, refusals = 0 } = state;
+  if (await holderOf(site, [tableOf(run.request)])) return waitForRun(state);
 
   const attempt = await readAttempt(site, state);
   const whole = await planRun(site, run);
@@ -108,15 +107,17 @@ export async function planChunks(site: StackSite, state: ExecutionState): Promis
   const warnings = [...state.summary.warnings, ...whole.warnings];
   const summary = round === 0 ? { ...state.summary, daysSkipped, promotion, warnings } : state.summary;
 
-  const retried = new Set(
-    left.filter((day) => round === 0 || isWorthRetrying(attempt.failures.get(day) ?? UNRECORDED)),
-  );
-  if (round < 2 && retried.size > 0) {
+  const isRefused = (day: Day): boolean => waitsForRoom(attempt.failures.get(day), refusals);
+  const hasTryLeft = (day: Day): boolean =>
+    round - refusals < 2 && isWorthRetrying(attempt.failures.get(day) ?? UNRECORDED);
+  const retried = new Set(left.filter((day) => round === 0 || isRefused(day) || hasTryLeft(day)));
+  if (retried.size > 0) {
     if (round === 0) await site.s3.writeJson(plannedDaysUri(site, state), left);
     const skipReuse = [...retried].some((day) => attempt.failures.get(day)?.reused);
     const plan = round === 0 ? whole : await planRun(site, run, { only: retried, skipReuse });
-    const moreMemory = [...retried].some((day) => needsMoreMemory(attempt.failures.get(day)));
-    return startRound(site, { ...state, summary }, plan, moreMemory);
+    const moreMemory = state.moreMemory || [...retried].some((day) => needsMoreMemory(attempt.failures.get(day)));
+    const refused = left.some(isRefused) ? 1 : 0;
+    return startRound(site, { ...state, summary, refusals: refusals + refused }, plan, moreMemory);
   }
   const mended = [...attempt.failures.keys()].filter((day) => attempt.rows.has(day));
   for (const [reused, days] of grouped(mended, (day) => attempt.failures.get(day)?.reused))

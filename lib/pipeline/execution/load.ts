@@ -9,7 +9,7 @@ import type { StackSite } from '../stack/site';
 import { hasLanded } from '../stream/warm';
 import { silverLocks } from '../target';
 import type { ExecutionState } from './state';
-import { done, holderOf, jobOutcome, retryOnce, wait } from './step';
+import { done, holderOf, jobOutcome, retryOnce, wait, waitForRun } from './step';
 import { report } from './telemetry';
 
 async function leave(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
@@ -22,8 +22,7 @@ export async function planSilver(site: StackSite, state: ExecutionState): Promis
   const { run, round, moreMemory } = state;
   if (run.request.action === 'warm' && !(await hasLanded(site, run)))
     return wait(state, "the stream's events to reach bronze");
-  const holder = await holderOf(site, silverLocks(site, run));
-  if (holder) return wait(state, holder);
+  if (await holderOf(site, silverLocks(site, run))) return waitForRun(state);
   const loads = await beginLoads(site, run);
   if (loads.length === 0) return leave(site, state);
 

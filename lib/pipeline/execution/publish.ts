@@ -13,7 +13,7 @@ import type { StackSite } from '../stack/site';
 import { historySteps, markWarm } from '../stream/warm';
 import { isBackfill, versionOf } from '../target';
 import { causeMessage, type ExecutionState, type Lane } from './state';
-import { done, holderOf, jobOutcome, retryOnce, wait } from './step';
+import { done, holderOf, jobOutcome, retryOnce, waitForRun } from './step';
 
 /** One Lambda comfortably sends this many records a second. */
 const LANE_RECORDS_PER_SECOND = 1000;
@@ -41,8 +41,7 @@ export async function planOnline(site: StackSite, state: ExecutionState): Promis
   if (run.request.action === 'warm') return planHistory(site, state);
   if (!isBackfill(run.request)) return done(state);
   const version = versionOf(site, run);
-  const holder = await holderOf(site, [goldTable(version.table)]);
-  if (holder) return wait(state, holder);
+  if (await holderOf(site, [goldTable(version.table)])) return waitForRun(state);
   const plan = run.request.skipOnline ? undefined : await planPublish(site, version);
   if (!plan) return done(state);
   const size = sizeJob(plan.rows, Number(site.settings.maxVcpus), { moreMemory });

@@ -12,6 +12,7 @@ export const STATES = {
   waitForSilver: 'Wait for silver',
   loadSilver: 'Load silver',
   waitForGold: 'Wait for gold',
+  waitToPublish: 'Wait to publish',
   findLatest: 'Find latest rows',
   waitForCrawler: 'Wait for crawler',
 } as const;
@@ -57,9 +58,14 @@ export interface ExecutionState {
   goldCommit: number;
   /** How many times the current step has started its jobs. */
   round: number;
-  moreMemory?: boolean;
-  waits: number;
+  /** How many of those rounds found no room on EMR. They do not count as tries. */
+  refusals?: number;
+  /** The step's jobs are prepared, and wait for room. */
+  isQueued?: boolean;
+  /** How long the current step has waited. */
+  waitedSeconds?: number;
   waitSeconds?: number;
+  moreMemory?: boolean;
   job?: EmrJob;
   jobs?: EmrJob[];
   concurrency?: number;

@@ -4,7 +4,7 @@ import { hasEnded } from '../../engines/spark/emr';
 import type { JobOutcome } from '../../engines/spark/plan';
 import { HindcastError, present } from '../../errors';
 import type { TableId } from '../../lake/store';
-import { failureOf, isWorthRetrying, needsMoreMemory } from '../causes';
+import { failureOf, isWorthRetrying, needsMoreMemory, waitsForRoom } from '../causes';
 import { lockAll } from '../locks';
 import { readSettings, variableName } from '../stack/settings';
 import { openStackSite, type StackSite } from '../stack/site';
@@ -44,29 +44,42 @@ export async function runStep(
   }
 }
 
-/** A wait costs nine history events. This many come to about two days. */
-const MOST_WAITS = 400;
-const [FIRST_WAIT_SECONDS, LONGEST_WAIT_SECONDS] = [10, 480];
+const FIRST_WAIT_SECONDS = 10;
+const USUAL_WAIT_SECONDS = 480;
+/** A wait costs nine history events. With none shorter than this share of those before, a year takes under 450. */
+const SHARE_OF_WAITED = 0.02;
+const PATIENCE_SECONDS = 2 * 86_400;
 
+/** Waits for another run's tables or vCPUs. That run ends in time, so only the execution's own timeout limits this. */
+export function waitForRun(state: ExecutionState): ExecutionState {
+  const { waitedSeconds = 0, waitSeconds: last = FIRST_WAIT_SECONDS } = state;
+  const longest = Math.max(USUAL_WAIT_SECONDS, waitedSeconds * SHARE_OF_WAITED);
+  const waitSeconds = Math.ceil(Math.min(longest, last * 1.2));
+  return { ...state, next: 'wait', waitSeconds, waitedSeconds: waitedSeconds + waitSeconds };
+}
+
+/** Waits for something that may never come. */
 export function wait(state: ExecutionState, what: string): ExecutionState {
-  if (state.waits >= MOST_WAITS)
+  if ((state.waitedSeconds ?? 0) >= PATIENCE_SECONDS)
     throw new HindcastError('engine', `Gave up waiting for ${what}. Start again once it has ended.`);
-  const waitSeconds = Math.min(LONGEST_WAIT_SECONDS, Math.ceil((state.waitSeconds ?? FIRST_WAIT_SECONDS) * 1.2));
-  return { ...state, next: 'wait', waits: state.waits + 1, waitSeconds };
+  return waitForRun(state);
 }
 
 /** The state with which a step hands over to the next, without what was that step's own. */
-export function done({ run, redrives, goldCommit, waits, summary }: ExecutionState): ExecutionState {
-  return { next: 'done', run, redrives, goldCommit, round: 0, waits, summary };
+export function done({ run, redrives, goldCommit, summary }: ExecutionState): ExecutionState {
+  return { next: 'done', run, redrives, goldCommit, round: 0, summary };
 }
 
-/** Gives a job that failed by no fault of the data one more try. */
+/** Gives a job that failed by no fault of the data one more try, and another for each time that it found no room. */
 export async function retryOnce(state: ExecutionState, record: () => Promise<ExecutionState>): Promise<ExecutionState> {
   try {
     return await record();
   } catch (error) {
     const failure = error instanceof HindcastError && failureOf(error);
-    if (!failure || state.round > 1 || !isWorthRetrying(failure)) throw error;
+    if (!failure) throw error;
+    const { round, refusals = 0 } = state;
+    if (waitsForRoom(failure, refusals)) return { ...state, next: 'again', refusals: refusals + 1 };
+    if (round - refusals > 1 || !isWorthRetrying(failure)) throw error;
     return { ...state, next: 'again', moreMemory: needsMoreMemory(failure) };
   }
 }

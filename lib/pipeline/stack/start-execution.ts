@@ -29,7 +29,8 @@ const CONSOLES: Record<string, string> = {
 const ACTIVITIES: Record<string, string> = {
   [STATES.waitForSilver]: 'Waiting to load silver',
   [STATES.loadSilver]: 'Loading bronze into silver',
-  [STATES.waitForGold]: 'Waiting for another run of this version',
+  [STATES.waitForGold]: 'Waiting for another run of this version, or for room on EMR',
+  [STATES.waitToPublish]: 'Waiting to publish',
   [STATES.findLatest]: 'Finding the latest rows for the online store',
   [STATES.waitForCrawler]: 'Waiting for the crawler',
 };
