@@ -4,12 +4,17 @@ import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { isDeepStrictEqual } from 'node:util';
 import { listen } from './gateway';
+import { PERMISSIONS } from './permissions';
 import { failure } from './policies';
 import { arn, Deployed } from './template';
 
 const STACK_ID = arn('cloudformation', 'stack/Test/id');
 const APPLICATION = 'AWS::EMRServerless::Application';
 const LONGEST_RESPONSE_BYTES = 4096;
+
+PERMISSIONS.cloudformation = ({ operation, body }) => [
+  [`cloudformation:${operation}`, new URLSearchParams(`${body}`).get('StackName')],
+];
 
 const isCustom = ({ Type }) => Type.startsWith('Custom::');
 const members = (fields) => Object.entries(fields).map(([key, value]) => `<${key}>${value}</${key}>`);
