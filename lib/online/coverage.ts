@@ -5,6 +5,8 @@ import type { OnlineRecord, StreamNote } from './store';
 
 /** How much of bronze gold has seen. It is plain data, since a stack hands it from one Lambda to others. */
 export interface Coverage {
+  /** The version's. What a stream counted under another definition holds nothing back. */
+  fingerprint: string;
   /** For each gold day, a time before which whatever reached bronze is in the day's rows. */
   seenUntilMs: Record<Day, number>;
   /** The same for silver. */
@@ -41,7 +43,7 @@ export function standingOf(
   const days = [dayAt(rowMs), dayAt(Math.max(rowMs, storedMs))];
   const seenUntilMs = Math.min(...days.map((day) => coverage.seenUntilMs[day] ?? Number.NEGATIVE_INFINITY));
 
-  if (note?.record && eventMs(note.record) >= storedMs) {
+  if (note?.record && note.fingerprint === coverage.fingerprint && eventMs(note.record) >= storedMs) {
     const lacksUnkept = note.unkept.some(({ timeMs }) => timeMs >= rowMs - coverage.reachMs || storedMs > rowMs);
     return lacksUnkept || storedMs > horizonMs || seenUntilMs < note.landedMs ? 'behind' : 'complete';
   }

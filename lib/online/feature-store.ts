@@ -105,7 +105,10 @@ export class FeatureStore implements OnlineStore {
   readonly batchSizes = { read: 100, write: 25 };
   private readonly client: SageMakerFeatureStoreRuntimeClient;
 
-  constructor(aws: AwsOptions, requestTimeout = REQUEST_TIMEOUT_MS) {
+  constructor(
+    private readonly aws: AwsOptions,
+    requestTimeout = REQUEST_TIMEOUT_MS,
+  ) {
     // One attempt: the SDK's retries would multiply with the publisher's, and hide throttling from its pacer.
     const requestHandler = {
       requestTimeout,
@@ -188,6 +191,12 @@ export class FeatureStore implements OnlineStore {
       yield* (page.value.RecordIdentifiers ?? []).map(decodeOnlineString);
       NextToken = page.value.NextToken;
     } while (NextToken);
+  }
+
+  async createdMs({ name }: OnlineGroup): Promise<number | undefined> {
+    // SageMaker's own client is large, and most commands have no use for it.
+    const { groupCreatedMs } = await import('./group-creation');
+    return groupCreatedMs(this.aws, name);
   }
 
   async close(): Promise<void> {

@@ -48,6 +48,8 @@ export interface UnkeptEvent {
 /** What a local stream leaves beside an entity's record. */
 export interface StreamNote {
   format: 1;
+  /** Of the definition that the stream ran. */
+  fingerprint: string;
   id: string;
   /** The stream's latest row. */
   record?: OnlineRecord;

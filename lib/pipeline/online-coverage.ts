@@ -56,5 +56,12 @@ export async function coverageOf(
     sinceMs: groupCreatedMs - (version.everyMs ?? 0),
     landingMs: streaming.latenessMs + LANDING_MS,
   };
-  return { seenUntilMs, listedMs, horizonMs, reachMs: Math.max(0, ...reaches), deployed };
+  return {
+    fingerprint: version.fingerprint,
+    seenUntilMs,
+    listedMs,
+    horizonMs,
+    reachMs: Math.max(0, ...reaches),
+    deployed,
+  };
 }

@@ -157,6 +157,16 @@ describe('with a row for each event', () => {
     expect(await get(sandbox)).toBe('1 1 1');
   });
 
+  test('a record of an earlier definition gives way to an overwrite', async () => {
+    const sandbox = project();
+    await feed(sandbox, { tx: [FIRST], logins: [event('', '10-09T09:59')] });
+    const config = JSON.parse(readFileSync(sandbox.options.config, 'utf8'));
+    config.featureGroups.g.versions.v1.features.spent.window = '2h';
+    sandbox.define(config);
+    await sandbox.backfill('10-09', '10-09', { overwrite: true });
+    expect([await get(sandbox), await problems(sandbox)]).toEqual(['1 1 0', []]);
+  });
+
   test("with the store's file deleted, a backfill publishes gold", async () => {
     const sandbox = project();
     await sandbox.backfill('10-09');

@@ -73,6 +73,45 @@ describeWithSpark('the online store of a stack', () => {
     expect(firing(cloud.deployed, points)).toEqual(['RecordsNotIngested']);
   });
 
+  test('a group that is created again is filled again, and a record gets the TTL that it lacks', async () => {
+    rows = [{ card: 'c1', event_time: iso(-60), n: 1 }];
+    await backfill('g');
+    expect((await backfill('g')).output.online).toMatchObject({ ingested: 0, unchanged: 0 });
+    cloud.featureStore.create(groupOf('g'));
+    expect((await cli('status', 'g')).versions[0].pendingPublish).toHaveLength(1);
+    await backfill('g', dates('10-01'));
+    expect(counts('g')).toEqual({ c1: 1 });
+
+    groupOf('g').online.get('c1').expiresMs -= DAY;
+    expect(await problems('g')).toEqual(['c1: written with another ttl']);
+    await backfill('g', { overwrite: true });
+    expect(groupOf('g').online.get('c1').expiresMs).toBe(Date.parse(iso(-60)) + 30 * DAY);
+  });
+
+  test('a deploy that changes the TTL, or turns the offline store on, has a run of any days publish again', async () => {
+    const { DefinitionsUri } = cloud.outputs;
+    const deploy = async (settings) => {
+      const deployed = JSON.parse(await cloud.read(DefinitionsUri));
+      Object.assign(deployed.project.versions[0], settings);
+      await cloud.write(DefinitionsUri, JSON.stringify(deployed));
+    };
+    const row = { card: 'c1', event_time: iso(-60), n: 1 };
+    rows = [row];
+    await deploy({ offline: false });
+    await backfill('g');
+    // It has run out, and Feature Store has yet to delete it.
+    groupOf('g').online.get('c1').expiresMs = 0;
+    await deploy({ ttlMs: 2 * DAY });
+    await backfill('g', dates('10-01'));
+    expect(groupOf('g').online.get('c1').expiresMs).toBe(Date.parse(iso(-60)) + 2 * DAY);
+
+    rows.push({ ...row, _history: true });
+    await deploy({ offline: true });
+    await backfill('g', dates('10-01'));
+    expect(groupOf('g').offline).toMatchObject([{ card: 'c1' }]);
+    await deploy({ ttlMs: 30 * DAY });
+  });
+
   test("a backfill leaves the stream's records until bronze can have their events, and verify checks them", async () => {
     const streams = await Streams.start(cloud, Date.parse(iso(-50)), { isWarm: true });
     streams.schedules = [];

@@ -79,11 +79,13 @@ export class LatestRows {
     for (const { entity, events } of this.unkept.values()) unkept.set(this.idOfEntity(group, entity), events);
     // By the clock that runs take their start from.
     const landedMs = Date.parse(new Date().toISOString());
-    notes.update([...new Set([...records.keys(), ...unkept.keys()])], (note, id) => {
+    notes.update([...new Set([...records.keys(), ...unkept.keys()])], (left, id) => {
+      const note = left?.fingerprint === version.fingerprint ? left : undefined;
       const own = records.get(id);
       const isLatest = own !== undefined && !(note?.record && eventMs(note.record) > eventMs(own));
       return {
         format: 1,
+        fingerprint: version.fingerprint,
         id,
         record: isLatest ? own : note?.record,
         landedMs,

@@ -27,7 +27,7 @@ function glue({ operation, input }) {
 
 function sagemaker({ operation, input, url }) {
   const groups = (input.Entries ?? input.Identifiers)?.map(({ FeatureGroupName }) => FeatureGroupName) ?? [
-    url.pathname.split('/')[2],
+    input.FeatureGroupName ?? url.pathname.split('/')[2],
   ];
   const actions = [operation, ...({ BatchWriteRecord: ['PutRecord'], BatchGetRecord: ['GetRecord'] }[operation] ?? [])];
   return [...new Set(groups)].flatMap((name) =>
