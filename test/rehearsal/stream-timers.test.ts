@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { Cloud } from '../support/aws/cloud';
+import { firing, pointsIn } from '../support/aws/cloudwatch';
 import { failure } from '../support/aws/policies';
 import { Streams } from '../support/aws/streams';
 import { longTest } from '../support/long';
@@ -111,6 +112,22 @@ describeWithSpark("a stream's timers", () => {
     expect(online('crowd')).toEqual({ 'c\uffff': '1 1' });
     await pass(18 * MINUTE);
     expect([online('crowd'), await deadLetters()]).toEqual([{ 'c\uffff': '0 0' }, []]);
+  });
+
+  test('timers that are held up for two periods fire StreamTimerLag, and punctual ones do not', async () => {
+    /** Keeps the timers from their Lambda until then, and gives what it reports of them. */
+    const periodUntil = async (afterMs) => {
+      const first = cloud.lambdas.lines.length;
+      for (const message of streams.queues.polled.messages)
+        message.visibleMs = Math.max(message.visibleMs, startMs + afterMs);
+      await pass(afterMs + MINUTE);
+      return pointsIn(cloud.lambdas.lines.slice(first));
+    };
+    await pay('minutely', SECOND);
+    const punctual = await periodUntil(2 * MINUTE - 1);
+    const late = [await periodUntil(10 * MINUTE), await periodUntil(15 * MINUTE)];
+    expect(firing(cloud.deployed, punctual, late[0])).toEqual([]);
+    expect(firing(cloud.deployed, ...late)).toEqual(['StreamTimerLag']);
   });
 
   /** The entities come 500 a second, and share their first tick. */
