@@ -6,6 +6,7 @@ import '../support/environment';
 import { cpus } from 'node:os';
 import setup from '../support/global-setup';
 import teardown from '../support/global-teardown';
+import { cost } from './cost';
 import { growth, sparkGrowth } from './growth';
 import { ingestion } from './ingestion';
 import { labels } from './labels';
@@ -31,6 +32,7 @@ const BENCHMARKS = {
   startUp,
   restatement,
   planning,
+  cost,
   ingestion,
   training,
   stream,
