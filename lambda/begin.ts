@@ -1,5 +1,5 @@
-import { begin } from '../lib/pipeline/execution/begin';
-import type { ExecutionContext } from '../lib/pipeline/execution/state';
+import { begin } from '../lib/run/drivers/step-functions/begin';
+import type { ExecutionContext } from '../lib/run/drivers/step-functions/state';
 
 export const handler = (event: { state: unknown; execution: ExecutionContext }): Promise<unknown> =>
   begin(event.state, event.execution);

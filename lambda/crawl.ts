@@ -1,4 +1,4 @@
-import { crawl } from '../lib/pipeline/execution/crawl';
-import { runStep, type StepEvent } from '../lib/pipeline/execution/step';
+import { crawl } from '../lib/run/drivers/step-functions/crawl';
+import { runStep, type StepEvent } from '../lib/run/drivers/step-functions/step';
 
 export const handler = (event: StepEvent): Promise<unknown> => runStep(event, crawl);

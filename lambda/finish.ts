@@ -1,1 +1,1 @@
-export { finish as handler } from '../lib/pipeline/execution/finish';
+export { finish as handler } from '../lib/run/drivers/step-functions/finish';

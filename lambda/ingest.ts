@@ -1,5 +1,5 @@
-import { ingest, type LaneEvent } from '../lib/pipeline/execution/ingest';
-import type { ExecutionContext } from '../lib/pipeline/execution/state';
+import { ingest, type LaneEvent } from '../lib/run/drivers/step-functions/ingest';
+import type { ExecutionContext } from '../lib/run/drivers/step-functions/state';
 
 export const handler = async (
   event: { state: LaneEvent; execution: ExecutionContext },

@@ -1,5 +1,5 @@
-import { whenThereIsRoom } from '../lib/pipeline/execution/capacity';
-import { planChunks } from '../lib/pipeline/execution/chunks';
-import { runStep, type StepEvent } from '../lib/pipeline/execution/step';
+import { whenThereIsRoom } from '../lib/run/drivers/step-functions/capacity';
+import { planChunks } from '../lib/run/drivers/step-functions/chunks';
+import { runStep, type StepEvent } from '../lib/run/drivers/step-functions/step';
 
 export const handler = (event: StepEvent): Promise<unknown> => runStep(event, whenThereIsRoom(planChunks));

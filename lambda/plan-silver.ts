@@ -1,5 +1,5 @@
-import { whenThereIsRoom } from '../lib/pipeline/execution/capacity';
-import { planSilver } from '../lib/pipeline/execution/load';
-import { runStep, type StepEvent } from '../lib/pipeline/execution/step';
+import { whenThereIsRoom } from '../lib/run/drivers/step-functions/capacity';
+import { planSilver } from '../lib/run/drivers/step-functions/load';
+import { runStep, type StepEvent } from '../lib/run/drivers/step-functions/step';
 
 export const handler = (event: StepEvent): Promise<unknown> => runStep(event, whenThereIsRoom(planSilver));

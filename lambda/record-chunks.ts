@@ -1,6 +1,6 @@
-import { type JobEvent, recordChunks } from '../lib/pipeline/execution/chunks';
-import type { ExecutionContext } from '../lib/pipeline/execution/state';
-import { siteOf } from '../lib/pipeline/execution/step';
+import { type JobEvent, recordChunks } from '../lib/run/drivers/step-functions/chunks';
+import type { ExecutionContext } from '../lib/run/drivers/step-functions/state';
+import { siteOf } from '../lib/run/drivers/step-functions/step';
 
 export const handler = async (event: { state: JobEvent; execution: ExecutionContext }): Promise<void> =>
   recordChunks(await siteOf(event.execution), event.state);

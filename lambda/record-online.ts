@@ -1,4 +1,4 @@
-import { recordOnline } from '../lib/pipeline/execution/publish';
-import { runStep, type StepEvent } from '../lib/pipeline/execution/step';
+import { recordOnline } from '../lib/run/drivers/step-functions/publish';
+import { runStep, type StepEvent } from '../lib/run/drivers/step-functions/step';
 
 export const handler = (event: StepEvent): Promise<unknown> => runStep(event, recordOnline);

@@ -1,4 +1,4 @@
-import { recordSilver } from '../lib/pipeline/execution/load';
-import { runStep, type StepEvent } from '../lib/pipeline/execution/step';
+import { recordSilver } from '../lib/run/drivers/step-functions/load';
+import { runStep, type StepEvent } from '../lib/run/drivers/step-functions/step';
 
 export const handler = (event: StepEvent): Promise<unknown> => runStep(event, recordSilver);

@@ -1,4 +1,4 @@
-import { type FirehoseRecord, type TransformedRecord, transformRecords } from '../lib/pipeline/stream/firehose';
+import { type FirehoseRecord, type TransformedRecord, transformRecords } from '../lib/streaming/deployed/firehose';
 
 export const handler = (event: { records: FirehoseRecord[] }): Promise<{ records: TransformedRecord[] }> =>
   transformRecords(event.records);

@@ -1,1 +1,1 @@
-export { watchWarmStarts as handler } from '../lib/pipeline/stream/warm-watch';
+export { watchWarmStarts as handler } from '../lib/streaming/deployed/warm-watch';

@@ -11,4 +11,4 @@ export { FeatureStream, type FeatureStreamProps, type StreamOptions } from './co
 export { HindcastStack, type HindcastStackProps } from './constructs/hindcast-stack';
 export { SourceStream, type SourceStreamProps } from './constructs/source-stream';
 export { SparkApplication, type SparkApplicationProps } from './constructs/spark-application';
-export { loadProject } from './pipeline/load-project';
+export { loadProject } from './workspace/load-project';

@@ -1,17 +1,4 @@
-export type { Duration } from './definitions/duration';
-export type { Feature, Project, Source, Version } from './definitions/model';
-export {
-  type AggregateDefinition,
-  type Config,
-  type DerivedDefinition,
-  defineConfig,
-  type FeatureDefinition,
-  type FeatureGroupDefinition,
-  type SourceDefinition,
-  type TrainingSetDefinition,
-} from './definitions/schema';
-export { type ErrorKind, HindcastError } from './errors';
-export { decodeOnlineString, encodeOnlineString } from './online/escape';
+export { type BackfillOptions, backfill, promote, stage, startBackfill } from './api/backfill';
 export {
   diagnose,
   diff,
@@ -31,23 +18,36 @@ export {
   unstage,
   vacuum,
   verify,
-} from './pipeline/api';
-export type { Progress } from './pipeline/backfill';
-export { type BackfillOptions, backfill, promote, stage, startBackfill } from './pipeline/backfill-api';
-export type { Diff, Stats } from './pipeline/compare';
-export type { Diagnosis } from './pipeline/diagnose';
-export type { DoctorReport, DoctorRequest } from './pipeline/doctor/doctor';
-export type { DryRun } from './pipeline/dry-run';
-export type { ExportRequest, ExportSummary } from './pipeline/export-table';
-export type { History } from './pipeline/history';
-export type { ImportSummary } from './pipeline/import-files';
-export type { InitSummary } from './pipeline/init/init';
-export { loadProject } from './pipeline/load-project';
-export type { LakeOptions } from './pipeline/open-workspace';
-export type { RollbackSummary } from './pipeline/rollback';
-export type { Status } from './pipeline/status';
-export type { StreamSummary } from './pipeline/stream/local';
-export type { BackfillSummary } from './pipeline/summary';
-export type { VacuumSummary } from './pipeline/vacuum';
-export type { Verification } from './pipeline/verify';
+} from './api/commands';
+export type { LakeOptions } from './api/open-workspace';
+export type { DoctorReport, DoctorRequest } from './aws/doctor/doctor';
+export type { Duration } from './definitions/duration';
+export type { Feature, Project, Source, Version } from './definitions/model';
+export {
+  type AggregateDefinition,
+  type Config,
+  type DerivedDefinition,
+  defineConfig,
+  type FeatureDefinition,
+  type FeatureGroupDefinition,
+  type SourceDefinition,
+  type TrainingSetDefinition,
+} from './definitions/schema';
+export { type ErrorKind, HindcastError } from './errors';
+export type { Diff, Stats } from './inspect/compare';
+export type { Diagnosis } from './inspect/diagnose';
+export type { ExportRequest, ExportSummary } from './inspect/export-table';
+export type { Status } from './inspect/status';
+export type { Verification } from './inspect/verify/verify';
+export { decodeOnlineString, encodeOnlineString } from './online/escape';
 export type { BackfillRequest } from './planning/request';
+export type { Progress } from './run/drivers/local';
+export type { DryRun } from './run/dry-run';
+export type { BackfillSummary } from './run/summary';
+export type { ImportSummary } from './sources/import/import-files';
+export type { InitSummary } from './sources/init/init';
+export type { StreamSummary } from './streaming/local/local';
+export type { History } from './upkeep/history';
+export type { RollbackSummary } from './upkeep/rollback';
+export type { VacuumSummary } from './upkeep/vacuum';
+export { loadProject } from './workspace/load-project';

@@ -1,7 +1,7 @@
-import { type BackfillOptions, backfill, startBackfill } from '../pipeline/backfill-api';
-import type { DryRun } from '../pipeline/dry-run';
-import type { BackfillSummary } from '../pipeline/summary';
+import { type BackfillOptions, backfill, startBackfill } from '../api/backfill';
 import { formatRanges } from '../planning/days';
+import type { DryRun } from '../run/dry-run';
+import type { BackfillSummary } from '../run/summary';
 import { type Account, accountOf } from '../text/accounts';
 import { asFlag, commandLine } from '../text/command-line';
 import { ProgressDisplay } from './progress';

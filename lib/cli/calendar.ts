@@ -1,4 +1,4 @@
-import type { VersionStatus } from '../pipeline/status';
+import type { VersionStatus } from '../inspect/status';
 import { type Day, daysOf } from '../planning/days';
 import type { DayState } from '../planning/staleness';
 

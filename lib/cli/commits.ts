@@ -1,6 +1,6 @@
 // history, tag, rollback, vacuum and lock.
 
-import { history, lock, rollback, tag, vacuum } from '../pipeline/api';
+import { history, lock, rollback, tag, vacuum } from '../api/commands';
 import { formatRanges } from '../planning/days';
 import { asFlag } from '../text/command-line';
 import { counted, formatBytes, formatCount } from '../text/figures';

@@ -1,11 +1,11 @@
 // stats and diff.
 import { writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
+import { diff, stats } from '../api/commands';
 import { HindcastError } from '../errors';
+import { diffFacts, diffPage, diffRows, exampleRows, figuresRow, statsPage, statsRows } from '../inspect/report';
+import type { Bin } from '../inspect/stats';
 import { publish } from '../lake/local-files';
-import { diff, stats } from '../pipeline/api';
-import { diffFacts, diffPage, diffRows, exampleRows, figuresRow, statsPage, statsRows } from '../quality/report';
-import type { Bin } from '../quality/stats';
 import { asFlag } from '../text/command-line';
 import { type OutputOptions, printJson, printLines, table } from './terminal';
 

@@ -1,8 +1,8 @@
-import { diagnose } from '../pipeline/api';
-import type { Problem } from '../pipeline/diagnose';
-import type { LakeOptions } from '../pipeline/open-workspace';
-import { subjectOf } from '../pipeline/target';
+import { diagnose } from '../api/commands';
+import type { LakeOptions } from '../api/open-workspace';
+import type { Problem } from '../inspect/diagnose';
 import { formatRange } from '../planning/days';
+import { subjectOf } from '../run/target';
 import { commandLine } from '../text/command-line';
 import { type OutputOptions, printJson, printLines } from './terminal';
 

@@ -1,6 +1,6 @@
-import { doctor } from '../pipeline/api';
-import type { DoctorReport, DoctorRequest } from '../pipeline/doctor/doctor';
-import type { Finding } from '../pipeline/doctor/findings';
+import { doctor } from '../api/commands';
+import type { DoctorReport, DoctorRequest } from '../aws/doctor/doctor';
+import type { Finding } from '../aws/doctor/findings';
 import { counted } from '../text/figures';
 import { type OutputOptions, printJson, printLines } from './terminal';
 

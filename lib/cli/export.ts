@@ -1,4 +1,4 @@
-import { exportTable } from '../pipeline/api';
+import { exportTable } from '../api/commands';
 import { asFlag } from '../text/command-line';
 import { counted } from '../text/figures';
 import { type OutputOptions, printJson, printLines } from './terminal';

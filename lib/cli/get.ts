@@ -1,6 +1,6 @@
+import { getRecord } from '../api/commands';
+import type { LakeOptions } from '../api/open-workspace';
 import { HindcastError } from '../errors';
-import { getRecord } from '../pipeline/api';
-import type { LakeOptions } from '../pipeline/open-workspace';
 import { cell, columns, type OutputOptions, printJson, printLines } from './terminal';
 
 export async function getCommand({

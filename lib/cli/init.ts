@@ -1,5 +1,5 @@
 import { dirname, join, relative } from 'node:path';
-import { init } from '../pipeline/api';
+import { init } from '../api/commands';
 import { commandLine } from '../text/command-line';
 import { type OutputOptions, printJson, printLines } from './terminal';
 

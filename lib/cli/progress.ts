@@ -1,6 +1,6 @@
-import type { Progress } from '../pipeline/backfill';
 import type { Chunk } from '../planning/chunks';
 import { formatRange } from '../planning/days';
+import type { Progress } from '../run/drivers/local';
 import { activityOf } from '../text/activity';
 import { counted, formatSeconds } from '../text/figures';
 import { printable } from './terminal';

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
+import { streamQuery } from '../api/commands';
+import type { LakeOptions } from '../api/open-workspace';
 import type { QueryResult } from '../engines/engine';
 import { parseRow } from '../json-rows';
-import { streamQuery } from '../pipeline/api';
-import type { LakeOptions } from '../pipeline/open-workspace';
 import { counted } from '../text/figures';
 import { type OutputOptions, printLines, table } from './terminal';
 

@@ -1,8 +1,8 @@
-import { status } from '../pipeline/api';
-import type { LakeOptions } from '../pipeline/open-workspace';
-import type { RunStatus, VersionStatus } from '../pipeline/status';
-import { subjectOf } from '../pipeline/target';
+import { status } from '../api/commands';
+import type { LakeOptions } from '../api/open-workspace';
+import type { RunStatus, VersionStatus } from '../inspect/status';
 import { formatRange, formatRanges, lengthOf } from '../planning/days';
+import { subjectOf } from '../run/target';
 import { asFlag, commandLine } from '../text/command-line';
 import { counted } from '../text/figures';
 import { calendar, LEGEND } from './calendar';

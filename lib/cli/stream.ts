@@ -1,6 +1,6 @@
+import { stream } from '../api/commands';
 import { stringifyRow } from '../json-rows';
-import { stream } from '../pipeline/api';
-import type { StreamSummary } from '../pipeline/stream/local';
+import type { StreamSummary } from '../streaming/local/local';
 import type { GoldRow } from '../streaming/program';
 import { counted, formatCount } from '../text/figures';
 import { type OutputOptions, printable, printJson } from './terminal';

@@ -1,10 +1,10 @@
 // How stagings and training tables are shown.
 
-import { unstage } from '../pipeline/api';
-import type { TrainingStatus } from '../pipeline/training/status';
+import { unstage } from '../api/commands';
 import { formatRange, formatRanges } from '../planning/days';
 import { joinFacts } from '../text/accounts';
 import { counted } from '../text/figures';
+import type { TrainingStatus } from '../training/status';
 import { columns, type OutputOptions, printJson, printLines } from './terminal';
 
 export function trainingLines({

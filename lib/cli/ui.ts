@@ -1,4 +1,4 @@
-import type { LakeOptions } from '../pipeline/open-workspace';
+import type { LakeOptions } from '../api/open-workspace';
 import { serveUi } from '../ui/server';
 import { type OutputOptions, printJson, printLines } from './terminal';
 

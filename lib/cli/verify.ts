@@ -1,5 +1,5 @@
-import { verify } from '../pipeline/api';
-import type { CheckResult } from '../pipeline/findings';
+import { verify } from '../api/commands';
+import type { CheckResult } from '../inspect/verify/findings';
 import { asFlag } from '../text/command-line';
 import { formatCount } from '../text/figures';
 import { type OutputOptions, printJson, printLines, table } from './terminal';

@@ -2,7 +2,7 @@ import { type CfnResource, CustomResource, Duration, Lazy, Stack } from 'aws-cdk
 import type { CfnApplication } from 'aws-cdk-lib/aws-emrserverless';
 import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
 import { Construct, type IConstruct } from 'constructs';
-import type { StopProperties } from '../pipeline/stack/stop-application';
+import type { StopProperties } from '../aws/stop-application';
 import { acknowledge, allow, waitsForRole } from './conventions';
 import { newHandler } from './handler';
 

@@ -1,6 +1,6 @@
 import { AlarmStatusWidget, Dashboard, GraphWidget, type IAlarm, type IMetric } from 'aws-cdk-lib/aws-cloudwatch';
 import { Construct } from 'constructs';
-import type { MetricName } from '../pipeline/metrics';
+import type { MetricName } from '../aws/metrics';
 import type { BackfillAlarms } from './backfill-alarms';
 import { BackfillMetrics } from './backfill-metrics';
 import type { BackfillStateMachine } from './backfill-state-machine';

@@ -18,8 +18,14 @@ import {
 } from 'aws-cdk-lib/aws-stepfunctions';
 import { LambdaInvoke } from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import type { Construct } from 'constructs';
-import { BACKFILL_FAILED, BAD_REQUEST, JOB_STILL_RUNNING, type Next, STATES } from '../pipeline/execution/state';
 import { QUEUE_TIMEOUT_MINUTES } from '../planning/capacity';
+import {
+  BACKFILL_FAILED,
+  BAD_REQUEST,
+  JOB_STILL_RUNNING,
+  type Next,
+  STATES,
+} from '../run/drivers/step-functions/state';
 import type { SparkApplication } from './spark-application';
 
 export const HANDLERS = [

@@ -1,9 +1,9 @@
 import { Duration } from 'aws-cdk-lib';
 import { type IMetric, MathExpression, Metric } from 'aws-cdk-lib/aws-cloudwatch';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import { type MetricName, STACK_DIMENSION, VERSION_DIMENSIONS } from '../aws/metrics';
 import type { Version } from '../definitions/model';
 import { present } from '../errors';
-import { type MetricName, STACK_DIMENSION, VERSION_DIMENSIONS } from '../pipeline/metrics';
 import type { BackfillStateMachine } from './backfill-state-machine';
 
 export const PERIOD = Duration.minutes(5);

@@ -6,10 +6,6 @@ import type { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { DefinitionBody, LogLevel, StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
-import { shortened } from '../definitions/fingerprint';
-import type { Project } from '../definitions/model';
-import { present } from '../errors';
-import { FOLDERS } from '../lake/bucket-layout';
 import {
   type DeployedDefinitions,
   NO_CRAWLER,
@@ -17,7 +13,11 @@ import {
   SETTINGS,
   type StackSettings,
   variableName,
-} from '../pipeline/stack/settings';
+} from '../aws/settings';
+import { shortened } from '../definitions/fingerprint';
+import type { Project } from '../definitions/model';
+import { present } from '../errors';
+import { FOLDERS } from '../lake/bucket-layout';
 import { asKey, parseRequest } from '../planning/request';
 import { AFTER_A_JOB, backfillDefinition, HANDLERS, type HandlerName } from './backfill-definition';
 import type { BronzeCrawler } from './bronze-crawler';

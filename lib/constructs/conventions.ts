@@ -4,7 +4,7 @@ import { type IGrantable, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { type CfnLogGroup, type ILogGroup, LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
-import { logsKeyUse } from '../pipeline/stack/key-uses';
+import { logsKeyUse } from '../aws/key-uses';
 import { allowServiceKey } from './key-policy';
 
 /** What physical names start with, so that two stacks fit in one account. */

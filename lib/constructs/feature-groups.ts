@@ -6,7 +6,7 @@ import { Construct } from 'constructs';
 import type { Project, Version } from '../definitions/model';
 import { featureGroupName, RECORD_TIME, recordSchema } from '../definitions/record-schema';
 import { FOLDERS } from '../lake/bucket-layout';
-import { defaultLockFile, updateLock } from '../pipeline/lock-file';
+import { defaultLockFile, updateLock } from '../workspace/lock-file';
 import { acknowledge, allow, namePrefix, waitsForRole } from './conventions';
 import type { FeatureLake } from './feature-lake';
 

@@ -12,9 +12,9 @@ import {
 import { KinesisEventSource, SqsDlq, SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
+import { outputName, type STREAM_SETTINGS, variableName } from '../aws/settings';
 import type { Version } from '../definitions/model';
 import { findSource } from '../definitions/resolve-source';
-import { outputName, type STREAM_SETTINGS, variableName } from '../pipeline/stack/settings';
 import { checkStateFits } from '../streaming/state-size';
 import { PERIOD } from './backfill-metrics';
 import type { BackfillStateMachine } from './backfill-state-machine';

@@ -3,7 +3,7 @@ import { Annotations, Stack, Token } from 'aws-cdk-lib';
 import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { Construct } from 'constructs';
-import { type KeyUse, statementOf } from '../pipeline/stack/key-uses';
+import { type KeyUse, statementOf } from '../aws/key-uses';
 
 /** For a stack that is not tied to an account and a region, takes those of the key. */
 function spelledOut(text: string, stack: Stack, { keyArn }: IKey): string {

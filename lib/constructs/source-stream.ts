@@ -4,9 +4,9 @@ import { type IStream, Stream, StreamEncryption, StreamMode } from 'aws-cdk-lib/
 import { CfnDeliveryStream } from 'aws-cdk-lib/aws-kinesisfirehose';
 import { type ILogGroup, LogStream } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
+import { LANDING_VARIABLE } from '../aws/settings';
 import { landingFolder } from '../definitions/landing';
 import { FOLDERS } from '../lake/bucket-layout';
-import { LANDING_VARIABLE } from '../pipeline/stack/settings';
 import { acknowledge, allow, newLogGroup, waitsForRole } from './conventions';
 import type { FeatureLake } from './feature-lake';
 import { newHandler } from './handler';

@@ -1,8 +1,8 @@
 // Definitions once checked and resolved. Plain JSON, so that they travel to Lambdas unchanged.
 
 import { present } from '../errors';
+import type { Expression } from '../expressions/tree';
 import type { AggregationName } from './aggregations';
-import type { Expression } from './expressions/tree';
 import type { StreamSettings } from './streaming';
 import type { Column, FileFormat, ScalarType, ValueType } from './types';
 

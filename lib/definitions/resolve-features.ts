@@ -1,8 +1,8 @@
+import { checkCondition, checkExpression, type Scope } from '../expressions/check';
+import { constantOf } from '../expressions/literals';
+import { type Expression, referencedNames } from '../expressions/tree';
 import { AGGREGATIONS } from './aggregations';
 import { durationMs } from './duration';
-import { checkCondition, checkExpression, type Scope } from './expressions/check';
-import { constantOf } from './expressions/literals';
-import { type Expression, referencedNames } from './expressions/tree';
 import { LIMITS } from './limits';
 import type { AggregateFeature, DerivedFeature, Feature, Source, Window } from './model';
 import { type Path, refuse } from './problems';

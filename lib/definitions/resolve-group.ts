@@ -1,6 +1,6 @@
+import { formatExpression } from '../expressions/tree';
 import { resolveChecks } from './checks';
 import { durationMs, formatDuration } from './duration';
-import { formatExpression } from './expressions/tree';
 import { fingerprint } from './fingerprint';
 import { LIMITS } from './limits';
 import { aggregatesOf, type DefinitionParts, type Source, type Version } from './model';

@@ -1,6 +1,6 @@
+import { checkCondition } from '../expressions/check';
 import { shareOf } from './checks';
 import { durationMs } from './duration';
-import { checkCondition } from './expressions/check';
 import { fingerprint } from './fingerprint';
 import { LIMITS } from './limits';
 import type { Source, SourceColumn } from './model';

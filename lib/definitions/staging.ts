@@ -1,7 +1,7 @@
 // A staging is one version's features at the rows of one training set's labels.
 import { HindcastError } from '../errors';
+import { referencedNames } from '../expressions/tree';
 import { formatDuration } from './duration';
-import { referencedNames } from './expressions/tree';
 import { fingerprint } from './fingerprint';
 import {
   aggregatesOf,

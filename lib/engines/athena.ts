@@ -8,11 +8,11 @@ import {
 import { itemType, type ValueType } from '../definitions/types';
 import { HindcastError } from '../errors';
 import type { AwsOptions } from '../lake/s3';
+import { pollDelays } from '../polling';
 import type { Sql } from '../sql/dialect';
 import { duckdb } from '../sql/duckdb-dialect';
 import { fitted } from '../sql/table-shapes';
 import type { QueryResult, Table } from './engine';
-import { pollDelays } from './polling';
 import { databaseName } from './spark/catalog';
 
 /** Athena spells names and types as DuckDB does, but for these two. */

@@ -1,7 +1,7 @@
 // Whether gold has seen all the events that are behind a record which a stream may have written. Pure.
 import { type Day, dayAt } from '../planning/days';
+import type { OnlineRecord, StreamNote } from '../workspace/online-store';
 import { eventMs } from './records';
-import type { OnlineRecord, StreamNote } from './store';
 
 /** How much of bronze gold has seen. It is plain data, since a stack hands it from one Lambda to others. */
 export interface Coverage {

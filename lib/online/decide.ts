@@ -1,7 +1,7 @@
 import { RECORD_TIME } from '../definitions/record-schema';
+import { EXPIRES_AT, type OnlineGroup, type OnlineRecord, type Removal, type Write } from '../workspace/online-store';
 import { isLacking, type Standing } from './coverage';
 import { differences, eventMs, hasExpiryOf, isExpired, type RecordShape, recordTime, wholeSecond } from './records';
-import { EXPIRES_AT, type OnlineGroup, type OnlineRecord, type Removal, type Write } from './store';
 
 /** What gold says of one entity. */
 export interface Update {

@@ -5,7 +5,6 @@ import { open, type RootDatabase } from 'lmdb';
 import { RECORD_TIME } from '../definitions/record-schema';
 import { HindcastError } from '../errors';
 import type { Publication } from '../planning/publishing';
-import { recordTime } from './records';
 import {
   DONE,
   EXPIRES_AT,
@@ -17,7 +16,8 @@ import {
   type StreamNote,
   type StreamNotes,
   type Write,
-} from './store';
+} from '../workspace/online-store';
+import { recordTime } from './records';
 
 type Records = RootDatabase<OnlineRecord, Buffer>;
 type Notes = RootDatabase<StreamNote, Buffer>;

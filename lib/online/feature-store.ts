@@ -9,8 +9,6 @@ import {
 } from '@aws-sdk/client-sagemaker-featurestore-runtime';
 import { HindcastError, messageOf } from '../errors';
 import type { AwsOptions } from '../lake/s3';
-import { decodeOnlineString, encodeOnlineString } from './escape';
-import { settle } from './retry';
 import {
   DONE,
   EXPIRES_AT,
@@ -20,7 +18,9 @@ import {
   type Outcome,
   type Removal,
   type Write,
-} from './store';
+} from '../workspace/online-store';
+import { decodeOnlineString, encodeOnlineString } from './escape';
+import { settle } from './retry';
 
 const MOST_ID_BYTES = 2048;
 const MOST_RECORD_BYTES = 350_000;

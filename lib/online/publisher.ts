@@ -4,13 +4,21 @@ import { present } from '../errors';
 import { parseRow } from '../json-rows';
 import { type Day, dayAt } from '../planning/days';
 import type { Leftovers } from '../planning/publishing';
+import type {
+  OnlineGroup,
+  OnlineRecord,
+  OnlineStore,
+  Outcome,
+  Removal,
+  StreamNote,
+  Write,
+} from '../workspace/online-store';
 import { type Coverage, isLacking, standingOf } from './coverage';
 import { decide, isNewer, keepsStored, type Update, writeOf } from './decide';
 import { digestOf, joinLeftovers, noLeftovers } from './leftovers';
 import { Pacer } from './pacer';
 import { differences, eventMs, idOf, type RecordShape, type Row, recordOf, recordTime } from './records';
 import { type RetryPolicy, type Settled, settle } from './retry';
-import type { OnlineGroup, OnlineRecord, OnlineStore, Outcome, Removal, StreamNote, Write } from './store';
 
 export interface PublishCounts {
   /** Records written, to either store. */

@@ -3,7 +3,7 @@ import type { Version } from '../definitions/model';
 import { ENTITY_KEY, RECORD_TIME } from '../definitions/record-schema';
 import { itemType, type ValueType } from '../definitions/types';
 import { parseRow, stringifyRow } from '../json-rows';
-import { EXPIRES_AT, type OnlineGroup, type OnlineRecord } from './store';
+import { EXPIRES_AT, type OnlineGroup, type OnlineRecord } from '../workspace/online-store';
 
 /** As an engine writes it in JSON: times as ISO text, and integers past 2^53 as bigints. */
 export type Row = Record<string, unknown>;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HindcastError } from '../errors';
-import type { Outcome } from './store';
+import type { Outcome } from '../workspace/online-store';
 
 export interface RetryPolicy {
   attempts: number;

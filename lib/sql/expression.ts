@@ -1,5 +1,5 @@
-import { withExactComparisons } from '../definitions/expressions/exact-comparisons';
-import { type Expression, isIntArithmetic } from '../definitions/expressions/tree';
+import { withExactComparisons } from '../expressions/exact-comparisons';
+import { type Expression, isIntArithmetic } from '../expressions/tree';
 import type { Dialect, Sql } from './dialect';
 import { bigint, double, widened } from './query';
 

@@ -1,5 +1,5 @@
-import { referencedNames } from '../definitions/expressions/tree';
 import { aggregatesOf, sourceOf, type Version } from '../definitions/model';
+import { referencedNames } from '../expressions/tree';
 import type { DayRange } from '../planning/days';
 
 import type { Dialect, Sql } from './dialect';

@@ -1,7 +1,7 @@
 // Expressions as functions of a row. lib/sql/expression.ts renders the same tree for the engines.
 import { DAY_MS } from '../definitions/duration';
-import { withExactComparisons } from '../definitions/expressions/exact-comparisons';
-import { type Expression, isIntArithmetic } from '../definitions/expressions/tree';
+import { withExactComparisons } from '../expressions/exact-comparisons';
+import { type Expression, isIntArithmetic } from '../expressions/tree';
 import type { Value } from '../reading/values';
 import { addInts, compare, fitted, fittedWide, type Int, intOperation, subtractInts } from './arithmetic';
 

@@ -1,8 +1,8 @@
 // A version, compiled for the stream.
 import { groupBy } from '../collections';
-import { formatExpression } from '../definitions/expressions/tree';
 import { type AggregateFeature, aggregatesOf, type Source, type Version } from '../definitions/model';
 import type { Column } from '../definitions/types';
+import { formatExpression } from '../expressions/tree';
 import type { Value } from '../reading/values';
 import { type FeatureValue, type Measure, STREAM_AGGREGATIONS } from './aggregations';
 import { compileExpression, type Evaluator } from './evaluate';

@@ -1,9 +1,9 @@
 // Plans and summaries in words, for the terminal and the page alike.
 import { describeAlignment } from '../definitions/staging';
-import type { DryRun } from '../pipeline/dry-run';
-import type { BackfillSummary, Heading } from '../pipeline/summary';
-import { subjectOf } from '../pipeline/target';
 import { formatRange, formatRanges, lengthOf } from '../planning/days';
+import type { DryRun } from '../run/dry-run';
+import type { BackfillSummary, Heading } from '../run/summary';
+import { subjectOf } from '../run/target';
 import { type JoinReport, percent } from '../training/join-report';
 import { counted, formatBytes, formatCount, formatSeconds } from './figures';
 

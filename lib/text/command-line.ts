@@ -1,4 +1,4 @@
-import type { LakeOptions } from '../pipeline/open-workspace';
+import type { LakeOptions } from '../api/open-workspace';
 import type { Spelling } from '../planning/request';
 
 export const asFlag: Spelling = (key) => `--${String(key).replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;

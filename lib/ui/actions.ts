@@ -1,14 +1,14 @@
 // What the page may ask for. Each is a function of the command line's, and none can name another lake or a file.
 import { z } from 'zod';
+import { backfill } from '../api/backfill';
+import { diagnose, diff, getRecord, history, rollback, stats, status } from '../api/commands';
+import { type LakeOptions, openWorkspace } from '../api/open-workspace';
 import { closedObject, validate } from '../definitions/problems';
-import { diagnose, diff, getRecord, history, rollback, stats, status } from '../pipeline/api';
-import { backfill } from '../pipeline/backfill-api';
-import { type LakeOptions, openWorkspace } from '../pipeline/open-workspace';
-import { subjectOf } from '../pipeline/target';
-import { withLake } from '../pipeline/workspace';
 import { daySchema, requestSchema } from '../planning/request';
+import { subjectOf } from '../run/target';
 import { accountOf, joinFacts } from '../text/accounts';
 import { asFlag } from '../text/command-line';
+import { withLake } from '../workspace/workspace';
 import { Jobs } from './jobs';
 
 const text = z.string();

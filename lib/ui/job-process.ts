@@ -1,6 +1,7 @@
 // One run of the page's. Its argument is the options, as JSON, and it reports to the server that forked it.
+
+import { backfill } from '../api/backfill';
 import { explain } from '../errors';
-import { backfill } from '../pipeline/backfill-api';
 import { accountOf } from '../text/accounts';
 import { asFlag } from '../text/command-line';
 import type { JobMessage } from './jobs';

@@ -1,12 +1,12 @@
 // The runs that the page has started. Each has a process of its own, so that cancelling is a kill, which a lake survives.
 
 import { type ChildProcess, fork } from 'node:child_process';
+import type { LakeOptions } from '../api/open-workspace';
 import { HindcastError } from '../errors';
 import { packageFile } from '../package-files';
-import type { Progress } from '../pipeline/backfill';
-import type { LakeOptions } from '../pipeline/open-workspace';
 import type { DayRange } from '../planning/days';
 import type { BackfillRequest } from '../planning/request';
+import type { Progress } from '../run/drivers/local';
 import type { Account } from '../text/accounts';
 import { activityOf } from '../text/activity';
 import { counted } from '../text/figures';
@@ -108,7 +108,7 @@ export class Jobs {
     if (job?.state !== 'running' || !child?.pid) throw new HindcastError('usage', 'That run has ended already.');
     if (this.lake.stack !== undefined) {
       if (!job.execution) throw new HindcastError('usage', 'The execution is still starting. Try again in a moment.');
-      const { stopExecution } = await import('../pipeline/stack/start-execution');
+      const { stopExecution } = await import('../run/drivers/step-functions/client');
       await stopExecution(job.execution.executionArn, { profile: this.lake.profile });
     }
     job.state = 'cancelled';

@@ -7,10 +7,10 @@ import { createAdaptorServer, type HttpBindings } from '@hono/node-server';
 import { Hono, type MiddlewareHandler } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
 import { secureHeaders } from 'hono/secure-headers';
+import type { LakeOptions } from '../api/open-workspace';
 import { codeOf, explain, HindcastError } from '../errors';
 import { stringifyRow } from '../json-rows';
 import { packageFile } from '../package-files';
-import type { LakeOptions } from '../pipeline/open-workspace';
 import { type Actions, actionsOf } from './actions';
 
 type Env = { Bindings: HttpBindings };

@@ -8,7 +8,7 @@ import { jobFile } from '../../lib/engines/spark/emr';
 import { DynamoStore } from '../../lib/lake/dynamo-store';
 import { Ledger } from '../../lib/lake/ledger';
 import { S3Store } from '../../lib/lake/s3';
-import { changeOf } from '../../lib/pipeline/silver-step';
+import { changeOf } from '../../lib/run/load-step';
 import { Cloud } from '../support/aws/cloud';
 import { credentialsOf } from '../support/aws/lambdas';
 import { roleOf } from '../support/aws/policies';

@@ -1,12 +1,12 @@
 // Every case shares one JVM.
 
 import fc from 'fast-check';
+import { openWorkspace } from '../../lib/api/open-workspace';
 import { loadSteps } from '../../lib/engines/spark/load-steps';
-import { planGold } from '../../lib/pipeline/gold-step';
-import { openWorkspace } from '../../lib/pipeline/open-workspace';
-import { planLoad } from '../../lib/pipeline/plan-load';
-import { prepareRun } from '../../lib/pipeline/run';
-import { recordLoads } from '../../lib/pipeline/silver-step';
+import { recordLoads } from '../../lib/run/load-step';
+import { planGold } from '../../lib/run/plan-gold';
+import { prepareRun } from '../../lib/run/run';
+import { planLoad } from '../../lib/sources/files/plan-load';
 import { filesOf, oracleCase, SUMMABLE_INTS, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { COLUMNS, expectExpressionValues, FEATURES, ROW } from '../oracle/expressions';

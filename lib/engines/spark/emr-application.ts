@@ -9,7 +9,7 @@ import {
   StopApplicationCommand,
 } from '@aws-sdk/client-emr-serverless';
 import { HindcastError } from '../../errors';
-import { pollDelays } from '../polling';
+import { pollDelays } from '../../polling';
 
 const UNENDED: JobRunState[] = ['SUBMITTED', 'QUEUED', 'PENDING', 'SCHEDULED', 'RUNNING', 'CANCELLING'];
 

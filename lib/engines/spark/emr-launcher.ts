@@ -7,7 +7,7 @@ import { FOLDERS } from '../../lake/bucket-layout';
 import type { S3Store } from '../../lake/s3';
 import { CAPACITY_REFUSAL, MOST_REFUSALS } from '../../planning/capacity';
 import { sizeJob } from '../../planning/sizing';
-import { pollDelays } from '../polling';
+import { pollDelays } from '../../polling';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../scratch';
 import { type Emr, type EmrJob, hasEnded } from './emr';
 import type { JobOutcome, Plan } from './plan';

@@ -3,8 +3,8 @@ import { useEffect, useRef } from 'preact/hooks';
 import uPlot from 'uplot';
 import { DAY_MS } from '../../definitions/duration';
 import 'uplot/dist/uPlot.min.css';
+import { short } from '../../inspect/charts';
 import { dayAt, startMs } from '../../planning/days';
-import { short } from '../../quality/charts';
 
 /** Each reads well on a light and on a dark ground. */
 const [INK, OTHER, TEXT, RULE] = ['#3b7fd1', '#d0701c', '#7b8494', '#8882'];

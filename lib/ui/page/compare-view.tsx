@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { sumOf } from '../../collections';
-import type { FeatureDiff } from '../../quality/diff';
-import { diffFacts, diffRows, exampleRows } from '../../quality/report';
+import type { FeatureDiff } from '../../inspect/diff';
+import { diffFacts, diffRows, exampleRows } from '../../inspect/report';
 import { counted } from '../../text/figures';
 import { useAction } from './api';
 import { Bars } from './charts';

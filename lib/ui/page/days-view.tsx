@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { VersionStatus } from '../../pipeline/status';
+import type { VersionStatus } from '../../inspect/status';
 import { formatRange, formatRanges } from '../../planning/days';
 import { counted } from '../../text/figures';
 import { Calendar } from './calendar';

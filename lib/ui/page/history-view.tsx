@@ -1,8 +1,8 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
-import type { RollbackSummary } from '../../pipeline/rollback';
 import { formatRanges } from '../../planning/days';
 import { formatCount } from '../../text/figures';
+import type { RollbackSummary } from '../../upkeep/rollback';
 import { type Input, useAction, useQuery } from './api';
 import { Choice, Dates, Field, Form, useFields } from './forms';
 import { Answered, Command, Empty, Facts, Table } from './parts';

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
-import { binLabel, statsRows } from '../../quality/report';
-import type { FeatureStats } from '../../quality/stats';
+import { binLabel, statsRows } from '../../inspect/report';
+import type { FeatureStats } from '../../inspect/stats';
 import { useAction } from './api';
 import { Bars, Trend } from './charts';
 import { Choice, Dates, Form, useFields } from './forms';

@@ -1,6 +1,6 @@
 // What AWS does around the stream's Lambdas: Kinesis, Firehose, SQS and schedules. The test sets the time.
 import { DynamoDBClient, ScanCommand } from '@aws-sdk/client-dynamodb';
-import { StateTable } from '../../../lib/pipeline/stream/state-table';
+import { StateTable } from '../../../lib/streaming/deployed/state-table';
 import { point } from './cloudwatch';
 import { Firehose } from './firehose';
 import { Queues } from './queues';

@@ -1,0 +1,146 @@
+import { writeFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import type { Project } from '../definitions/model';
+import { resolveProject } from '../definitions/resolve';
+import type { Config } from '../definitions/schema';
+import type { Engine } from '../engines/engine';
+import { HindcastError } from '../errors';
+import type { BronzeStore } from '../lake/bronze';
+import { localLanding } from '../lake/landing';
+import { Ledger } from '../lake/ledger';
+import { LocalBronze } from '../lake/local-bronze';
+import { publish } from '../lake/local-files';
+import { LocalStore } from '../lake/local-store';
+import { emptyPartitions, lostFiles } from '../lake/lost-data';
+import type { AwsOptions } from '../lake/s3';
+import type { BackfillRequest } from '../planning/request';
+import { SPARK_TARGET_ROWS } from '../planning/sizing';
+import { loadProject } from '../workspace/load-project';
+import { type OnlineSite, type Site, type Workspace, withEngine } from '../workspace/workspace';
+
+export interface LakeOptions extends AwsOptions {
+  /** A deployed stack, to act on in place of the local lake. It has its own definitions. */
+  stack?: string;
+  /** The definitions, or their file. Default: the nearest hindcast.config.ts, .json or .yaml. */
+  config?: string | Config;
+  /** Default: `.hindcast` beside the definitions' file. */
+  lake?: string;
+  /** Default: `duckdb`. */
+  engine?: 'duckdb' | 'spark';
+  /** For Spark: an existing cluster, as spark-submit names it. Default: this machine. */
+  master?: string;
+  /** For Spark: settings as `key=value`. */
+  sparkConf?: string[];
+  /** What the engine may hold in memory before it spills to disk, as `512MB` or `8GB`. Default: 1200MB. */
+  memoryLimit?: string;
+}
+
+const DEFAULT_MEMORY_LIMIT = '1200MB';
+const DUCKDB_TARGET_ROWS = 6_000_000;
+/** Two or three minutes' work, which is what a failure may lose. */
+const DUCKDB_LARGEST_ROWS = 100_000_000;
+
+export const projectOf = (config: LakeOptions['config']): Project =>
+  typeof config === 'object' ? resolveProject(config, process.cwd()) : loadProject(config);
+
+export function checkOptions(options: LakeOptions): void {
+  const refuse = (message: string): never => {
+    throw new HindcastError('usage', message);
+  };
+  const { memoryLimit, stack, lake, engine, master, sparkConf } = options;
+  if (memoryLimit !== undefined && !/^[1-9]\d*(MB|GB)$/i.test(memoryLimit))
+    refuse(`"${memoryLimit}" is not a memory limit. Write it as 512MB or 8GB.`);
+  if (stack !== undefined && (lake !== undefined || engine === 'duckdb'))
+    refuse('--stack has its own lake and engine. Leave out --lake and --engine.');
+  if ((master || sparkConf?.length) && (engine !== 'spark' || stack))
+    refuse('--master and --spark-conf need --engine spark, without --stack.');
+}
+
+function checkResources({ bucket, codeBucket, emr, glue }: BackfillRequest): void {
+  if ([bucket, codeBucket, emr, glue].every((resource) => resource === undefined)) return;
+  throw new HindcastError(
+    'usage',
+    'A local backfill uses no bucket, EMR application or crawler. Add --stack, or leave them out.',
+  );
+}
+
+const localOnline = (lake: string): OnlineSite => ({
+  open: async () => new (await import('../online/embedded-store')).EmbeddedStore(join(lake, 'online')),
+  nameOf: ({ table }) => table,
+  hasOfflineStore: false,
+  keepInvalid: async (run, part, lines) => {
+    const folder = join(lake, 'invalid-records', run);
+    await publish(join(folder, `${part}.jsonl`), (draft) => writeFile(draft, lines));
+    return folder;
+  },
+});
+
+/** A cluster can read bronze in S3 as well as on its disks. */
+async function sparkBronze(local: BronzeStore, { sources }: Project, aws: AwsOptions): Promise<BronzeStore> {
+  if (!sources.some(({ paths }) => paths.some((path) => path.startsWith('s3://')))) return local;
+  const s3 = new (await import('../lake/s3')).S3Store(aws);
+  const storeOf = (path: string): BronzeStore => (path.startsWith('s3://') ? s3 : local);
+  return {
+    file: (path) => storeOf(path).file(path),
+    scan: (path, deep) => storeOf(path).scan(path, deep),
+    locate: (path) => storeOf(path).locate(path),
+  };
+}
+
+/** `concurrency` is how many jobs will share a stack's capacity. */
+export async function openWorkspace(
+  options: LakeOptions,
+  access: 'read' | 'write',
+  concurrency?: number,
+): Promise<Workspace> {
+  checkOptions(options);
+  const { config, stack, region, profile, master, sparkConf = [], memoryLimit = DEFAULT_MEMORY_LIMIT } = options;
+  if (stack !== undefined)
+    return (await import('./open-stack')).openStack(stack, { region, profile }, memoryLimit, concurrency);
+
+  const project = projectOf(config);
+  const lake = options.lake === undefined ? join(project.root, '.hindcast') : resolve(options.lake);
+  const bronze = new LocalBronze(project.root, lake);
+  if (options.engine !== 'spark') {
+    const site = {
+      project,
+      bronze,
+      checkResources,
+      landingRoot: '',
+      landing: localLanding(project.root),
+      online: localOnline(lake),
+      ledger: new Ledger(await LocalStore.open(lake)),
+      lostData: lostFiles(lake),
+      targetRows: DUCKDB_TARGET_ROWS,
+      largestGoldRows: DUCKDB_LARGEST_ROWS,
+    };
+    const open = async (readOnly: boolean): Promise<Engine> =>
+      (await import('../engines/duckdb/duckdb-engine')).DuckDbEngine.open({ lake, memoryLimit, readOnly });
+    const preview: Site['preview'] = async (jobs) => {
+      const reader = await open(true);
+      return reader.load(jobs, 'preview').finally(() => reader.close());
+    };
+    return withEngine({ ...site, preview }, () => open(access === 'read'));
+  }
+  // Iceberg tables have a ledger of their own, so one lake can hold both engines' work.
+  const folder = join(lake, 'spark');
+  const site = {
+    project,
+    bronze: master ? await sparkBronze(bronze, project, { region, profile }) : bronze,
+    checkResources,
+    landingRoot: '',
+    landing: localLanding(project.root),
+    online: localOnline(folder),
+    ledger: new Ledger(await LocalStore.open(folder)),
+    lostData: emptyPartitions(join(folder, 'warehouse')),
+    targetRows: SPARK_TARGET_ROWS,
+  };
+  return withEngine(site, async () => {
+    const [{ SparkEngine }, { SparkSubmit }] = await Promise.all([
+      import('../engines/spark/spark-engine'),
+      import('../engines/spark/spark-submit'),
+    ]);
+    const launcher = await SparkSubmit.open({ folder, master, sparkConf, memoryLimit });
+    return new SparkEngine(launcher, { warehouse: `file:${join(folder, 'warehouse')}` }, memoryLimit);
+  });
+}

@@ -1,0 +1,114 @@
+// A custom resource's handler. CloudFormation can update or delete only a stopped application, and does not stop one.
+import {
+  CloudFormationClient,
+  DescribeStackResourceCommand,
+  paginateDescribeStackEvents,
+} from '@aws-sdk/client-cloudformation';
+import { EMRServerlessClient, type JobRunSummary } from '@aws-sdk/client-emr-serverless';
+import { stopIfIdle } from '../engines/spark/emr-application';
+import { HindcastError, messageOf } from '../errors';
+
+export interface StopProperties {
+  Before: 'update' | 'delete';
+  ApplicationLogicalId: string;
+}
+
+export interface StopRequest {
+  RequestType: 'Create' | 'Update' | 'Delete';
+  RequestId: string;
+  ResponseURL: string;
+  StackId: string;
+  LogicalResourceId: string;
+  PhysicalResourceId?: string;
+  ResourceProperties: StopProperties;
+}
+
+/** Without an answer, CloudFormation waits until its own timeout. */
+const TIME_TO_ANSWER_MS = 60_000;
+const ANSWER_TRIES = 3;
+/** An answer holds at most 4 KB. */
+const MOST_JOBS_NAMED = 5;
+const LONGEST_REASON = 2500;
+
+/** Undefined while the stack is being created. A reference would make the application and this resource a cycle. */
+async function applicationIdOf(client: CloudFormationClient, request: StopRequest): Promise<string | undefined> {
+  const resource = { StackName: request.StackId, LogicalResourceId: request.ResourceProperties.ApplicationLogicalId };
+  try {
+    return (await client.send(new DescribeStackResourceCommand(resource))).StackResourceDetail?.PhysicalResourceId;
+  } catch (error) {
+    if (/does not exist/.test(messageOf(error))) return undefined;
+    throw error;
+  }
+}
+
+/** What the stack's present update has done so far. */
+async function progressOf(
+  client: CloudFormationClient,
+  { StackId, ResourceProperties }: StopRequest,
+): Promise<{ isRollback: boolean; hasReachedApplication: boolean }> {
+  const progress = { isRollback: false, hasReachedApplication: false };
+  for await (const { StackEvents = [] } of paginateDescribeStackEvents({ client }, { StackName: StackId })) {
+    for (const { LogicalResourceId, PhysicalResourceId, ResourceStatus } of StackEvents) {
+      if (LogicalResourceId === ResourceProperties.ApplicationLogicalId) progress.hasReachedApplication = true;
+      if (PhysicalResourceId !== StackId) continue;
+      if (ResourceStatus === 'UPDATE_IN_PROGRESS') return progress;
+      if (ResourceStatus === 'UPDATE_ROLLBACK_IN_PROGRESS') progress.isRollback = true;
+    }
+  }
+  return progress;
+}
+
+function refusal(jobs: readonly JobRunSummary[], applicationId: string, nextStep: string): HindcastError {
+  const count = jobs.length === 1 ? '1 job has' : `${jobs.length} jobs have`;
+  const named = jobs.slice(0, MOST_JOBS_NAMED).map(({ id, name = 'no name', state }) => `${id} (${name}, ${state})`);
+  if (jobs.length > named.length) named.push('and more');
+  const cancel = `aws emr-serverless cancel-job-run --application-id ${applicationId} --job-run-id ${jobs[0]?.id}`;
+  return new HindcastError(
+    'engine',
+    `The EMR application must be stopped first, and ${count} not ended: ${named.join(', ')}. ` +
+      `Wait, stop the execution, or run "${cancel}". Then ${nextStep}.`,
+  );
+}
+
+async function stop(request: StopRequest, untilMs: number): Promise<void> {
+  const { RequestType, ResourceProperties, StackId } = request;
+  // Create counts as an update: it comes in the first update of a stack that was deployed without this resource.
+  if (ResourceProperties.Before !== (RequestType === 'Delete' ? 'delete' : 'update')) return;
+  const cloudFormation = new CloudFormationClient({ maxAttempts: 8 });
+  const applicationId = await applicationIdOf(cloudFormation, request);
+  if (!applicationId) return;
+
+  const progress = RequestType === 'Update' ? await progressOf(cloudFormation, request) : undefined;
+  const isRollback = progress?.isRollback ?? false;
+  // A refusal is itself rolled back. To refuse that too would leave the stack stuck.
+  if (isRollback && !progress?.hasReachedApplication) return;
+
+  const emr = new EMRServerlessClient({ maxAttempts: 8 });
+  const jobs = await stopIfIdle(emr, applicationId, { untilMs, waitsForJobs: isRollback });
+  if (jobs.length === 0) return;
+  const resume = `run "aws cloudformation continue-update-rollback --stack-name ${StackId.split('/')[1]}"`;
+  throw refusal(jobs, applicationId, isRollback ? resume : 'try again');
+}
+
+async function answer(request: StopRequest, failure: string | undefined): Promise<void> {
+  const { RequestId, StackId, LogicalResourceId, PhysicalResourceId = LogicalResourceId } = request;
+  const body = JSON.stringify({
+    Status: failure === undefined ? 'SUCCESS' : 'FAILED',
+    Reason: failure?.slice(0, LONGEST_REASON),
+    RequestId,
+    StackId,
+    LogicalResourceId,
+    PhysicalResourceId,
+  });
+  for (let tries = 0; tries < ANSWER_TRIES; tries++) {
+    // As bytes, since fetch gives text a content type that the address is not signed for.
+    const response = await fetch(request.ResponseURL, { method: 'PUT', body: Buffer.from(body) }).catch(() => {});
+    if (response?.ok) return;
+  }
+  throw new Error(`CloudFormation did not take the answer ${body}`);
+}
+
+export async function stopApplication(request: StopRequest, remainingMs: number): Promise<void> {
+  const untilMs = Date.now() + remainingMs - TIME_TO_ANSWER_MS;
+  await answer(request, await stop(request, untilMs).then(() => undefined, messageOf));
+}

@@ -1,0 +1,123 @@
+import { sumOf } from '../collections';
+import { LIMITS } from '../definitions/limits';
+import { storedSources, type Version } from '../definitions/model';
+import { matchVersions, type VersionChoice } from '../definitions/select';
+import { goldTable, type LedgerStore, type RunRecord } from '../lake/store';
+import { pendingDays } from '../online/plan-publish';
+import { addDays, type Day, type DayRange, dayAt, daysOf, formatRanges, lengthOf, rangesOf } from '../planning/days';
+import { checkRangeLength, type Dates } from '../planning/request';
+import { staleReasons } from '../planning/stale-reason';
+import { type DayState, type DayStatus, dayStatuses, needsMending, statusRanges } from '../planning/staleness';
+import { comingSilver } from '../run/preview';
+import { type TrainingStatus, trainingStatus } from '../training/status';
+import { checkedDays } from '../workspace/damage';
+import type { Site } from '../workspace/workspace';
+
+export interface VersionStatus {
+  featureGroup: string;
+  featureVersion: string;
+  fingerprint: string;
+  /** The table's latest commit, as `--as-of` takes it; 0 where it has none. */
+  commit: number;
+  rows: number;
+  /** How many days are in each state. `damaged` is absent where none is. */
+  days: Record<Exclude<DayState, 'damaged'>, number> & { damaged?: number };
+  /** Consecutive days with the same state and reason. */
+  ranges: (DayRange & DayStatus)[];
+  /** For each source, its own first: the days for which bronze has no row at all. */
+  noData: { source: string; days: DayRange[] }[];
+  /** The backfill that would compute the stale, failed and damaged days. */
+  mend?: DayRange & { overwrite: boolean };
+  /** The days whose rows the online store has yet to get; absent where it has them all. */
+  pendingPublish?: DayRange[];
+  /** About bronze files that are not in silver yet, and work that was left unfinished. */
+  notes: string[];
+}
+
+export interface RunStatus extends Omit<RunRecord, 'state' | 'format' | 'owner'> {
+  /** `interrupted` is a run whose process or execution ended without a word. */
+  state: RunRecord['state'] | 'interrupted';
+}
+
+export interface Status {
+  versions: VersionStatus[];
+  /** Absent where the definitions have none. */
+  trainingSets?: TrainingStatus[];
+  runs: RunStatus[];
+}
+
+const RUNS_LISTED = 10;
+
+/** The dates given, and for any left out, the first or the last day that is known of. */
+function shownRange(known: Day[], { startDate, endDate }: Dates): DayRange | undefined {
+  const end = endDate ?? known.sort().at(-1);
+  if (end === undefined) return undefined;
+  // One event dated in the year 1 should not cost a status of 700,000 days.
+  const earliest = addDays(end, 1 - LIMITS.rangeDays);
+  const start = startDate ?? known.sort().find((day) => day >= earliest);
+  return start !== undefined && start <= end ? { start, end } : undefined;
+}
+
+export async function versionStatus(site: Site, version: Version, dates: Dates): Promise<VersionStatus> {
+  const notes: string[] = [];
+  const gold = await checkedDays(site, goldTable(version.table));
+  const silver = await comingSilver(site, version, notes);
+  const today = dayAt(Date.now());
+  const known = [gold.days, gold.failures, ...Object.values(silver).map(({ days }) => days)].flatMap((days) => [
+    ...days.keys(),
+  ]);
+  const range = shownRange(
+    known.filter((day) => day <= today),
+    dates,
+  );
+  if (range) checkRangeLength(range);
+  const status: VersionStatus = {
+    featureGroup: version.group,
+    featureVersion: version.name,
+    fingerprint: version.fingerprint,
+    commit: gold.commit,
+    rows: 0,
+    days: { done: 0, stale: 0, failed: 0, missing: 0 },
+    ranges: [],
+    noData: storedSources(version).map(({ name }) => ({
+      source: name,
+      days: rangesOf(range ? daysOf(range).filter((day) => !silver[name]?.days.has(day)) : []),
+    })),
+    notes,
+  };
+  const statusOf = dayStatuses(version, gold, silver, staleReasons(version, silver));
+  const days = range ? daysOf(range) : [];
+  status.ranges = statusRanges(days, statusOf);
+  status.rows = sumOf(days, (day) => gold.days.get(day)?.rows ?? 0);
+  for (const each of status.ranges) status.days[each.state] = (status.days[each.state] ?? 0) + lengthOf(each);
+  const pending = await pendingDays(site, version, gold);
+  if (pending.length > 0) {
+    status.pendingPublish = rangesOf(pending);
+    notes.push(
+      `A publish of ${formatRanges(status.pendingPublish)} to the online store is pending. Any backfill sends it; one with --skip-gold recomputes nothing.`,
+    );
+  }
+  if ((await site.ledger.store.unfinishedRollback(goldTable(version.table))) !== undefined)
+    notes.push('A rollback has not finished. The same command finishes it.');
+  const due = status.ranges.filter(needsMending);
+  const [first, last] = [due[0], due.at(-1)];
+  const overwrite = gold.fingerprint !== undefined && gold.fingerprint !== version.fingerprint;
+  return { ...status, mend: first && last && { start: first.start, end: last.end, overwrite } };
+}
+
+export async function runStatus(store: LedgerStore, { format: _, owner, ...run }: RunRecord): Promise<RunStatus> {
+  return run.state === 'running' && !(await store.isAlive(owner)) ? { ...run, state: 'interrupted' } : run;
+}
+
+/** Each version's days by state, and the latest runs. */
+export async function readStatus(site: Site, filter: VersionChoice & Dates): Promise<Status> {
+  const { store } = site.ledger;
+  const versions: VersionStatus[] = [];
+  for (const version of matchVersions(site.project, filter)) versions.push(await versionStatus(site, version, filter));
+  const trainingSets = await Promise.all(site.project.trainingSets.map((set) => trainingStatus(site, set)));
+  return {
+    versions,
+    ...(trainingSets.length > 0 && { trainingSets }),
+    runs: await Promise.all((await store.runs(RUNS_LISTED)).map((run) => runStatus(store, run))),
+  };
+}

@@ -1,0 +1,41 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { pollDelays } from '../polling';
+import type { Site } from '../workspace/workspace';
+import type { TableId } from './store';
+
+/** Takes the tables, and says who has the first that is not free. All take them in one order, so none can deadlock. */
+export async function lockAll(
+  { ledger }: Site,
+  tables: readonly TableId[],
+): Promise<{ table: TableId; heldBy: string } | undefined> {
+  for (const table of tables.toSorted()) {
+    const held = await ledger.store.tryLock(table);
+    if (held) return { table, ...held };
+  }
+  return undefined;
+}
+
+export async function unlockAll({ ledger }: Site, tables: readonly TableId[]): Promise<void> {
+  await Promise.all(tables.map((table) => ledger.store.unlock(table)));
+}
+
+export type OnWait = (waiting: { kind: 'waiting'; table: string; heldBy: string }) => void;
+
+/** Does some work with tables to itself, after waiting for them if need be. */
+export async function holding<T>(
+  site: Site,
+  tables: readonly TableId[],
+  onWait: OnWait | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
+  const nextDelayMs = pollDelays();
+  try {
+    for (let tries = 0, held = await lockAll(site, tables); held; held = await lockAll(site, tables)) {
+      if (tries++ === 0) onWait?.({ kind: 'waiting', ...held });
+      await sleep(nextDelayMs() * (0.5 + Math.random()));
+    }
+    return await work();
+  } finally {
+    await unlockAll(site, tables);
+  }
+}

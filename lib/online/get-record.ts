@@ -1,0 +1,49 @@
+import type { Version } from '../definitions/model';
+import { selectVersion, type VersionChoice } from '../definitions/select';
+import { suggest } from '../definitions/suggest';
+import { HindcastError } from '../errors';
+import { timeConstant } from '../expressions/literals';
+import { asStored } from '../workspace/gold-slices';
+import type { Site } from '../workspace/workspace';
+import { onlineGroup } from './plan-publish';
+import { idOf, isExpired, type Row, rowOf } from './records';
+import { settle } from './retry';
+
+export interface GetRequest extends VersionChoice {
+  /** A value for each of the entity's columns. */
+  entity: Record<string, string | number | bigint | boolean>;
+}
+
+/** A value as typed, in the form that gold has it in. */
+function entityValue(version: Version, name: string, given: unknown): unknown {
+  const [type, text] = [version.columns.find((column) => column.name === name)?.type, String(given).trim()];
+  if (given === undefined)
+    throw new HindcastError('usage', `The entity needs a value for ${name}. Add --entity ${name}=VALUE.`);
+  if (type === 'string') return text;
+  if (type === 'timestamp')
+    return new Date(Number((timeConstant(text, [name]) as { value: number }).value)).toISOString();
+  if (type === 'int' && /^[+-]?\d+$/.test(text)) return BigInt(text);
+  if (type === 'double' && text !== '' && Number.isFinite(Number(text))) return Number(text);
+  if (type === 'boolean' && /^(true|false)$/i.test(text)) return text.toLowerCase();
+  throw new HindcastError('usage', `${name} is ${type}, and "${text}" is not.`);
+}
+
+/** An entity's online record, without its nulls; undefined where it has none, or that has expired. */
+export async function readRecord(site: Site, request: GetRequest): Promise<Row | undefined> {
+  const version = selectVersion(site.project, request);
+  const stray = Object.keys(request.entity).find((name) => !version.entity.includes(name));
+  if (stray !== undefined)
+    throw new HindcastError('usage', `"${stray}" is not part of the entity. ${suggest(stray, version.entity)}`);
+  const group = onlineGroup(site, version);
+  const id = idOf(
+    version,
+    group,
+    Object.fromEntries(version.entity.map((name) => [name, entityValue(version, name, request.entity[name])])),
+  );
+  const store = await site.online.open();
+  const [found] = await settle([id], 1, (ids) => store.read(group, ids)).finally(() => store.close());
+  if (found?.state !== 'done') throw new HindcastError('usage', `${found?.reason}.`);
+  return found.value && !isExpired(group, found.value, Date.now())
+    ? rowOf(asStored(version, await site.ledger.version(version.table)), found.value)
+    : undefined;
+}

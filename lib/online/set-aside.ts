@@ -1,0 +1,60 @@
+// How a publication ends: what it could not send is noted in the ledger and told to the user, and blocks nothing.
+import type { Version } from '../definitions/model';
+import { HindcastError } from '../errors';
+import type { Leftovers } from '../planning/publishing';
+import type { Site } from '../workspace/workspace';
+import { MOST_SET_ASIDE } from './leftovers';
+import { lastPublished, type OnlineSummary, type PublishPlan } from './plan-publish';
+import type { InvalidRecord } from './publisher';
+
+export interface PublishResult {
+  summary: OnlineSummary;
+  leftovers: Leftovers;
+  example?: Pick<InvalidRecord, 'id' | 'reason'>;
+}
+
+export const invalidLines = (invalid: readonly InvalidRecord[]): string =>
+  invalid.map((record) => `${JSON.stringify(record)}\n`).join('');
+
+const records = (count: number): string => `${count} ${count === 1 ? 'record' : 'records'}`;
+
+function refusal({ summary, example }: PublishResult, nextStep: string): string {
+  const name = JSON.stringify(example?.id.slice(0, 80));
+  return [
+    `The online store refused ${records(summary.invalid)} as invalid, such as ${name}: ${example?.reason}.`,
+    `All others are stored, and these are kept in ${summary.invalidAt}.`,
+    nextStep,
+  ].join(' ');
+}
+
+/** Throws where so many were refused that the publication does not count. */
+export function checkFewRefused(result: PublishResult): void {
+  if (result.leftovers.refused.length <= MOST_SET_ASIDE) return;
+  const nextStep = 'Deploy the definitions if they have changed, or correct them; the next run sends all again.';
+  throw new HindcastError('input', refusal(result, nextStep));
+}
+
+/**
+ * Records a publication as finished, and returns its warnings. It then throws if the store refused an entity that it
+ * had not refused the time before: one run fails for each, so that it is noticed, and later runs go on.
+ */
+export async function endPublication(
+  site: Site,
+  version: Version,
+  run: string,
+  publication: PublishPlan['publication'],
+  result: PublishResult,
+): Promise<string[]> {
+  const { summary, leftovers, example } = result;
+  const known = new Set((await lastPublished(site, version))?.leftovers?.refused);
+  await site.ledger.commitOnline(version.table, run, { ...publication, kind: 'published', leftovers });
+
+  const refused = refusal(result, 'Correct their events or the definition; each run tries them again.');
+  if (leftovers.refused.some((digest) => !known.has(digest)))
+    throw new HindcastError('input', `${refused} Later runs do not fail for them.`);
+  const held = [
+    `The online store kept the stream's values in ${records(summary.held ?? 0)},`,
+    'since gold may lack events that the stream has counted. Backfill the latest days once bronze has them.',
+  ].join(' ');
+  return [...(example ? [refused] : []), ...(summary.held ? [held] : [])];
+}

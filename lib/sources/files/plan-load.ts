@@ -1,0 +1,155 @@
+// What must be read and dropped to bring a source's silver in line with its bronze.
+import { posix } from 'node:path';
+import { landingFolder } from '../../definitions/landing';
+import type { Source } from '../../definitions/model';
+import type { LoadJob } from '../../engines/engine';
+import { HindcastError, present } from '../../errors';
+import type { BronzeFile, ListScope } from '../../lake/bronze';
+import type { KnownFiles } from '../../lake/known-files';
+import { silverTable } from '../../lake/store';
+import { arrivalRange, streamClosedBefore } from '../../planning/arrival';
+import { type Day, type DayRange, formatRanges, rangesOf } from '../../planning/days';
+import { emptySource, type LoadedFile, type SourceState } from '../../planning/table-state';
+import type { Site } from '../../workspace/workspace';
+import { compareBronze, type Differences } from './compare-bronze';
+import { type Loss, refuseLoss, sortVanished } from './vanished-files';
+
+export interface LoadPlan extends LoadJob {
+  /** New records for files that need no reading, such as those that have expired. */
+  revised: Record<string, LoadedFile>;
+  /** Days whose data file is lost, and which the load makes anew. */
+  lostDays: Day[];
+  /** For the commit. Absent while silver may lack some of the stream's old folders. */
+  streamClosedBefore?: Day;
+  warnings: string[];
+}
+
+export interface LoadScope {
+  /** The days that matter, where not all do. */
+  events?: DayRange;
+  /** A catch-up goes over all the days so far, and looks for new files, not for changes to the stream's old ones. */
+  isCatchUp?: boolean;
+  mayBeEmpty?: boolean;
+  acceptLoss?: boolean;
+}
+
+/** Stands for the file of rejects among a source's days. */
+const REJECTS = 'rejects';
+
+/** Silver without the parts whose data files are lost; undefined where it has them all. */
+async function intactPart(site: Site, source: Source, stored: SourceState): Promise<SourceState | undefined> {
+  const parts = new Map([...stored.days].map(([day, { data }]) => [day, data]));
+  parts.set(REJECTS, stored.storage.rejects);
+  const lost = new Set(await site.lostData?.(silverTable(source.name), parts));
+  if (lost.size === 0) return undefined;
+  const days = new Map([...stored.days].filter(([day]) => !lost.has(day)));
+  return { ...stored, days, storage: lost.has(REJECTS) ? {} : stored.storage };
+}
+
+function absenceWarnings(source: Source, listing: Differences, removed: readonly string[]): string[] {
+  const warnings: string[] = [];
+  const emptyPaths = source.paths.filter((path) => listing.emptyPaths.includes(path));
+  if (emptyPaths.length < source.paths.length)
+    for (const path of emptyPaths) warnings.push(`No file matches ${path}, one of the paths of ${source.name}.`);
+
+  const folders = new Set(removed.map((key) => posix.dirname(key)).filter((folder) => !listing.folders.has(folder)));
+  const [first] = folders;
+  const others = folders.size > 1 ? ` and ${folders.size - 1} more folders` : '';
+  if (first !== undefined) warnings.push(`All files of ${first}${others} are gone, and their rows with them.`);
+  return warnings;
+}
+
+/** Expired files exist in silver alone, so nothing that reads bronze again can bring their rows back. */
+function expiredLoss(source: Source, keys: string[], lostDays: readonly Day[]): Loss {
+  if (lostDays.length > 0) {
+    return {
+      keys,
+      problem: `The data of ${formatRanges(rangesOf(lostDays))} is gone or damaged, and expired files cannot be read again`,
+      remedy: "Restore the lake's data files, or the expired ones.",
+    };
+  }
+  return {
+    keys,
+    problem: `The definition of ${source.name} has changed, and expired files cannot be read again under it`,
+    remedy: 'Restore those files, or undo the change and make it in a source of another name.',
+  };
+}
+
+function refuseNoFiles(site: Site, source: Source): never {
+  const looked = source.paths.map((path) => site.bronze.locate(path)).join(' or ');
+  throw new HindcastError(
+    'input',
+    `No file matches ${looked}. Put the files there, or correct sources.${source.name}.path.`,
+  );
+}
+
+/** The stream's closed folders are opened again only from the first day that a run names or looks back to. */
+function closedFolders(site: Site, source: Source, stored: SourceState, scope: LoadScope): ListScope['closed'] {
+  const { streamClosedBefore: closedBefore } = stored;
+  if (closedBefore === undefined || !scope.events) return undefined;
+  const before = scope.isCatchUp || closedBefore < scope.events.start ? closedBefore : scope.events.start;
+  return { folder: site.landingRoot + landingFolder(source.name, 'stream'), before };
+}
+
+async function planWith(
+  site: Site,
+  source: Source,
+  stored: SourceState,
+  known: KnownFiles,
+  scope: LoadScope,
+): Promise<LoadPlan> {
+  const { events, mayBeEmpty, acceptLoss } = scope;
+  const totals = known.totals();
+  const isRedefined = stored.fingerprint !== source.fingerprint;
+  const intact = isRedefined ? undefined : await intactPart(site, source, stored);
+  const lostDays = intact ? [...stored.days.keys()].filter((day) => !intact.days.has(day)) : [];
+  const rereadsAll = isRedefined || intact !== undefined;
+
+  const listedAtMs = Date.now();
+  const arrivals = events && arrivalRange(source, events);
+  const closed = rereadsAll ? undefined : closedFolders(site, source, stored, scope);
+  const inRange = await compareBronze(site, source, known, { arrivals, closed, rereadsAll });
+  // Only a whole listing tells a file that was removed from a path that has vanished.
+  const isPartial = (arrivals ?? closed) !== undefined;
+  const mustSeeAll = isPartial && totals.files > 0 && (rereadsAll || inRange.showsAbsence);
+  const listing = mustSeeAll ? await compareBronze(site, source, known, { rereadsAll }) : inRange;
+  const { records } = listing;
+  const { moved, expired, expiredBefore, removed, losses } = sortVanished(site, source, listing);
+
+  const allExpired = [...expiredBefore, ...expired];
+  const refused = [...losses];
+  if (allExpired.length > 0 && (isRedefined || lostDays.length > 0))
+    refused.push(expiredLoss(source, allExpired, lostDays));
+  if (refused[0] && !acceptLoss) refuseLoss(source, records, refused[0]);
+
+  const hasNothing = listing.folders.size + totals.expired + expired.length === 0 && !listing.pruned;
+  if (hasNothing && !(totals.files === 0 ? mayBeEmpty : acceptLoss)) refuseNoFiles(site, source);
+
+  const isWanted = ({ key }: BronzeFile): boolean => inRange.covers(key) || (intact !== undefined && records.has(key));
+  const load = [...new Set([...listing.changed.filter(isWanted), ...moved.values()])];
+  const taken = removed.filter((key) => rereadsAll || inRange.covers(key));
+  const warnings = absenceWarnings(source, listing, taken);
+  const plan = {
+    source,
+    load,
+    lostDays,
+    warnings,
+    streamClosedBefore: arrivals ? undefined : streamClosedBefore(listedAtMs),
+  };
+  if (isRedefined) {
+    const state = { ...emptySource(), commit: stored.commit };
+    return { ...plan, state, known: { files: 0, hasStream: false, dropsRejects: false }, drop: [], revised: {} };
+  }
+
+  const reread = load.map(({ key }) => key).filter((key) => records.has(key));
+  const drop = [...reread, ...moved.keys(), ...taken, ...losses.flatMap(({ keys }) => keys)];
+  const dropsRejects = drop.some((key) => records.get(key)?.rejected);
+  const { revised } = listing;
+  for (const key of expired) revised[key] = { ...present(records.get(key), key), isExpired: true };
+  if (intact) warnings.push(`A data file of silver.${source.name} is gone or damaged, so bronze is read again.`);
+  const facts = { files: totals.files, hasStream: totals.streamed > 0, dropsRejects };
+  return { ...plan, state: intact ?? stored, known: facts, drop, revised };
+}
+
+export const planLoad = (site: Site, source: Source, stored: SourceState, scope: LoadScope = {}): Promise<LoadPlan> =>
+  site.ledger.withFiles(source.name, stored.commit, (known) => planWith(site, source, stored, known, scope));

@@ -1,0 +1,135 @@
+// Why a file that silver holds is no longer in bronze, and so what becomes of its rows.
+import { posix } from 'node:path';
+import { grouped, sumOf } from '../../collections';
+import { landingFolder } from '../../definitions/landing';
+import type { Source } from '../../definitions/model';
+import { HindcastError } from '../../errors';
+import { type BronzeFile, type Coverage, folderAlternatives, matcherOf } from '../../lake/bronze';
+import { modifiedMsInStamp } from '../../lake/local-bronze';
+import type { LoadedFile } from '../../planning/table-state';
+import type { Site } from '../../workspace/workspace';
+
+export interface ListedFiles {
+  /** The known files that a listing looked for and did not find. Of those that had expired, only the ones that matter. */
+  unlisted: { key: string; file: LoadedFile; movedTo?: BronzeFile }[];
+  /** Of a declared place, or a folder. */
+  hasFilesIn(place: string): boolean;
+}
+
+export interface VanishedFiles {
+  /** By their old keys, the files that are still there under another name. */
+  moved: Map<string, BronzeFile>;
+  /** Their rows stay. */
+  expired: string[];
+  expiredBefore: string[];
+  /** Taken away one by one, so their rows leave. */
+  removed: string[];
+  /** Groups that went all at once, as they do when a disk is not mounted. */
+  losses: Loss[];
+}
+
+export interface Loss {
+  keys: string[];
+  /** What happened, and how to get the files back. */
+  problem: string;
+  remedy: string;
+}
+
+const modifiedMsOf = (file: LoadedFile): number | undefined => file.modifiedMs ?? modifiedMsInStamp(file.stamp);
+
+/** The age from which a file may have expired: by its source's setting, or by the lake bucket's lifecycle rule. */
+export function expiryMsOf({ bronzeExpiry }: Site, source: Source, key: string): number | undefined {
+  if (!bronzeExpiry || !key.startsWith(bronzeExpiry.folder)) return source.expiresAfterMs;
+  return Math.min(bronzeExpiry.afterMs, source.expiresAfterMs ?? Number.POSITIVE_INFINITY);
+}
+
+/** Format 1 kept no time for a file in S3. Such a file counts as old, which is the choice that loses nothing. */
+export function isOldEnough(site: Site, source: Source, key: string, file: LoadedFile): boolean {
+  const expiryMs = expiryMsOf(site, source, key);
+  return expiryMs !== undefined && Date.now() - (modifiedMsOf(file) ?? 0) >= expiryMs;
+}
+
+/** Finds a known file among the new ones. S3 keeps its ETag through a copy, and a disk its times through a move. */
+export function moveFinder(newFiles: readonly BronzeFile[]): (key: string, file: LoadedFile) => BronzeFile | undefined {
+  const byStamp = new Map(newFiles.map((file) => [file.stamp, file]));
+  const bySizeAndTime = grouped(newFiles, ({ bytes, modifiedMs }) => `${bytes}/${modifiedMs}`);
+  return (key, file) =>
+    byStamp.get(file.stamp) ??
+    bySizeAndTime
+      .get(`${file.bytes}/${modifiedMsOf(file)}`)
+      ?.find(
+        (other) =>
+          posix.basename(other.key) === posix.basename(key) ||
+          (other.createdMs !== undefined && other.createdMs === file.createdMs),
+      );
+}
+
+/** The places that can go as a whole. Imports are not among them: deleting its files is how one is undone. */
+export const declaredPlaces = (site: Site, source: Source): string[] => [
+  ...source.paths.flatMap(folderAlternatives),
+  site.landingRoot + landingFolder(source.name, 'stream'),
+];
+
+/** Sorts the known files that a listing shows to be gone. Those already recorded as expired can only move. */
+export function sortVanished(site: Site, source: Source, listing: Coverage & ListedFiles): VanishedFiles {
+  const ownPaths = [...source.paths, site.landingRoot + landingFolder(source.name)].map(matcherOf);
+  const sorted: VanishedFiles = { moved: new Map(), expired: [], expiredBefore: [], removed: [], losses: [] };
+  const gone = new Map<string, LoadedFile>();
+  const undeclared: string[] = [];
+  const undeclaredAndOld: string[] = [];
+
+  for (const { key, file, movedTo } of listing.unlisted) {
+    if (movedTo) sorted.moved.set(key, movedTo);
+    else if (file.isExpired) sorted.expiredBefore.push(key);
+    if (movedTo || file.isExpired) continue;
+    const isOld = isOldEnough(site, source, key, file);
+    if (!ownPaths.some((matches) => matches(key))) (isOld ? undeclaredAndOld : undeclared).push(key);
+    else if (isOld) sorted.expired.push(key);
+    else gone.set(key, file);
+  }
+
+  const mounts = [...gone.values()].flatMap(({ mount }) => mount ?? []);
+  for (const place of new Set([...declaredPlaces(site, source), ...listing.unreachable, ...mounts])) {
+    const matches = matcherOf(place);
+    const keys = [...gone.keys()].filter(matches);
+    if (keys.length === 0 || listing.hasFilesIn(place)) continue;
+    for (const key of keys) gone.delete(key);
+    sorted.losses.push({
+      keys,
+      problem: `No file matches ${site.bronze.locate(place)}`,
+      remedy: `Mount its disk, put the files back, or correct sources.${source.name}.path.`,
+    });
+  }
+
+  // Files that the definitions have stopped naming were given up on purpose, unless a path in their place is mistyped.
+  const mistyped = source.paths.find((path) => listing.emptyPaths.includes(path));
+  if (mistyped !== undefined && undeclared.length > 0) {
+    sorted.losses.push({
+      keys: undeclared.splice(0),
+      problem: `No file matches ${site.bronze.locate(mistyped)}`,
+      remedy: `Correct sources.${source.name}.path.`,
+    });
+  }
+  if (undeclaredAndOld.length > 0) {
+    sorted.losses.push({
+      keys: undeclaredAndOld,
+      problem: `sources.${source.name}.path leaves out files that may have expired`,
+      remedy: 'To keep their rows, keep their path in the list.',
+    });
+  }
+  sorted.removed = [...gone.keys(), ...undeclared];
+  return sorted;
+}
+
+export function refuseLoss(
+  source: Source,
+  known: ReadonlyMap<string, LoadedFile>,
+  { keys, problem, remedy }: Loss,
+): never {
+  const rows = sumOf(keys, (key) => known.get(key)?.rows ?? 0);
+  const files = keys.length > 1 ? `${keys.length} files, such as ${keys[0]}` : keys[0];
+  throw new HindcastError(
+    'input',
+    `${problem}, so silver.${source.name} would lose ${rows} ${rows === 1 ? 'row' : 'rows'} of ${files}. Nothing was changed. ${remedy} To give those rows up, add --accept-loss ("acceptLoss": true).`,
+  );
+}

@@ -1,0 +1,65 @@
+// The latest rows of a deployed stream, read from its entities' states.
+import { DAY_MS } from '../../definitions/duration';
+import type { Version } from '../../definitions/model';
+import { streamSettings } from '../../definitions/streaming';
+import { parseRow, stringifyRow } from '../../json-rows';
+import { eventMs, type Row, recordOf, rowOf } from '../../online/records';
+import type { Value } from '../../reading/values';
+import type { OnlineGroup, OnlineRecord } from '../../workspace/online-store';
+import type { Streamed, StreamedRecords } from '../../workspace/streamed-records';
+import { entityKey } from '../entity';
+import { latestRow } from '../live-entity';
+import { compileProgram, type GoldRow } from '../program';
+import { SlidingWindow } from '../window';
+import { type StateTable, type Stored, stateKey, statePrefix } from './state-table';
+
+/** A row that has come due waits for its timer, which a healthy queue may hold back for a while. */
+const TIMER_GRACE_MS = 120_000;
+
+function entityOf(version: Version, record: OnlineRecord): Value[] {
+  const row = rowOf(version, record);
+  const isTime = (name: string): boolean => version.columns.some((it) => it.name === name && it.type === 'timestamp');
+  return version.entity.map((name) => (isTime(name) ? Date.parse(String(row[name])) : (row[name] as Value)));
+}
+
+/** Undefined where the version's stream has never begun. */
+export async function deployedRecords(
+  states: StateTable,
+  version: Version,
+  group: OnlineGroup,
+): Promise<StreamedRecords | undefined> {
+  const seam = await states.seam(version);
+  if (!seam) return undefined;
+  const program = compileProgram(version);
+  const { table, everyMs } = version;
+  const asRecord = (row: GoldRow): OnlineRecord => recordOf(version, group, parseRow<Row>(stringifyRow(row)));
+  const streamedOf = ({ state }: Stored, known?: OnlineRecord): Streamed | undefined => {
+    // Until it is warm, the stream publishes nothing.
+    if (!state || !seam.isWarm) return undefined;
+    const knownDueMs = known?.event_time ? eventMs(known) + streamSettings(version).latenessMs + 1 : 0;
+    const row = latestRow(program, state, Math.max(Date.now() - TIMER_GRACE_MS, knownDueMs));
+    const record = row && asRecord(row);
+    return record && { id: record[group.identifier] ?? '', record };
+  };
+  return {
+    read: async (records) => {
+      const keys = records.map((record) => stateKey(table, seam, entityKey(entityOf(version, record))));
+      return (await states.read(keys)).map((stored, index) => streamedOf(stored, records[index]));
+    },
+    async *all() {
+      for await (const stored of states.scan(statePrefix(table, seam))) {
+        const streamed = streamedOf(stored);
+        if (streamed) yield streamed;
+      }
+    },
+    ofForgotten: (stored) => {
+      const timeMs = eventMs(stored);
+      // It may be from before the latest warm start.
+      if (!seam.isWarm || timeMs < seam.atMs) return 'unknown';
+      // Without ticks a state outlives its row by a day at least. With them, it goes once the reset is published.
+      if (!everyMs) return timeMs < Date.now() - DAY_MS ? 'unknown' : undefined;
+      const totals = program.windows.map((window) => new SlidingWindow(window).totals());
+      return asRecord(program.rowOf(timeMs, entityOf(version, stored), totals));
+    },
+  };
+}

@@ -1,0 +1,50 @@
+// Asks for a version's warm start, and asks again where one has failed.
+import { SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
+import { report } from '../../aws/telemetry';
+import { shortened } from '../../definitions/fingerprint';
+import type { Version } from '../../definitions/model';
+import { runStatus } from '../../inspect/status';
+import type { BackfillRequest } from '../../planning/request';
+import { streamInstance } from './instance';
+import type { StreamSite } from './live';
+import type { Seam } from './state-table';
+
+const MINUTE_MS = 60_000;
+/** Each try costs Spark jobs, so the time between two doubles from the first of these to the second. */
+const FIRST_RETRY_MS = 10 * MINUTE_MS;
+const LONGEST_RETRY_MS = 360 * MINUTE_MS;
+
+/** By version, the execution that this instance last asked for. */
+const asked = new Map<string, string>();
+
+/** Every shard asks, and the execution's name lets one start in ten minutes. */
+export async function askToWarm(site: StreamSite, version: Version): Promise<void> {
+  const name = shortened(`warm-${version.table}-${version.fingerprint}-${Math.floor(Date.now() / FIRST_RETRY_MS)}`, 80);
+  if (asked.get(version.table) === name) return;
+  const request: BackfillRequest = { action: 'warm', featureGroup: version.group, featureVersion: version.name };
+  await new SFNClient(site.aws)
+    .send(
+      new StartExecutionCommand({ stateMachineArn: site.stream.stateMachineArn, name, input: JSON.stringify(request) }),
+    )
+    .catch((error: Error) => (error.name === 'ExecutionAlreadyExists' ? undefined : Promise.reject(error)));
+  asked.set(version.table, name);
+}
+
+async function needsRetry({ ledger: { store } }: StreamSite, { atMs, run, failures = 0 }: Seam): Promise<boolean> {
+  if (Date.now() < atMs + Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures)) return false;
+  const record = await store.run(run);
+  return !record || (await runStatus(store, record)).state !== 'running';
+}
+
+export async function watchWarmStarts(): Promise<void> {
+  const { site, versions } = await streamInstance();
+  for (const { version } of versions) {
+    const seam = await site.states.seam(version);
+    if (!seam || seam.isWarm) continue;
+    const subject = { id: seam.run, request: { featureGroup: version.group, featureVersion: version.name } };
+    const StreamWarmingMinutes = Math.max(0, Date.now() - (seam.sinceMs ?? seam.atMs)) / MINUTE_MS;
+    report(site, subject, 'warming', { StreamWarmingMinutes }, { failures: seam.failures });
+    // The run may have ended well since the seam was read.
+    if ((await needsRetry(site, seam)) && !(await site.states.seam(version))?.isWarm) await askToWarm(site, version);
+  }
+}

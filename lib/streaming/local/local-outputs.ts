@@ -1,0 +1,124 @@
+// Where a local stream's rows go.
+import type { Version } from '../../definitions/model';
+import { stringifyRow } from '../../json-rows';
+import { onlineGroup } from '../../online/plan-publish';
+import { addCounts, noCounts, type PublishCounts, Publisher } from '../../online/publisher';
+import { eventMs, idOf, type Row, recordOf } from '../../online/records';
+import type { Value } from '../../reading/values';
+import type { OnlineGroup, OnlineRecord, OnlineStore, StreamNotes, UnkeptEvent } from '../../workspace/online-store';
+import type { Site } from '../../workspace/workspace';
+import { Overflow } from '../arithmetic';
+import { type Entity, entityKey, entityValues, eventOf } from '../entity';
+import type { StreamEvent } from '../inbox';
+import type { GoldRow, Program } from '../program';
+import { addUnkept, withUnkept } from './unkept-events';
+
+const MOST_HELD = 50_000;
+const PUBLISH_EVERY_MS = 500;
+
+/** Whether silver would have the event. */
+function passes({ sources }: Program, { source, values }: StreamEvent): boolean {
+  try {
+    return sources[source]?.passes(values) === true;
+  } catch (error) {
+    if (error instanceof Overflow) return false;
+    throw error;
+  }
+}
+
+/**
+ * Keeps each entity's latest row, and sends them to the online store now and then. Beside each it leaves a note, by which
+ * a backfill can tell whether it has seen as much.
+ */
+export class LatestRows {
+  readonly counts: PublishCounts = noCounts();
+  private readonly rows = new Map<string, GoldRow>();
+  /** By entity, the events since the last publication that are not in bronze. */
+  private readonly unkept = new Map<string, { entity: Value[]; events: UnkeptEvent[] }>();
+  private store?: OnlineStore;
+  private sentMs = 0;
+
+  constructor(
+    private readonly site: Site,
+    private readonly version: Version,
+  ) {}
+
+  set(entity: Entity, row: GoldRow): void {
+    this.rows.set(entityKey(entity.values), row);
+  }
+
+  /** Takes an event that counts, and that `--keep` has not added to bronze. */
+  addUnkept(program: Program, source: number, values: Value[]): void {
+    const event = eventOf(program, source, values);
+    if (!passes(program, event)) return;
+    const entity = entityValues(program, event) ?? [];
+    const key = entityKey(entity);
+    const own = this.unkept.get(key) ?? { entity, events: [] };
+    this.unkept.set(key, own);
+    addUnkept(program, own.events, event);
+  }
+
+  private idOfEntity(group: OnlineGroup, values: readonly Value[]): string {
+    const { entity, columns } = this.version;
+    const row: Row = {};
+    for (const [index, name] of entity.entries()) {
+      const isTime = columns.some((column) => column.name === name && column.type === 'timestamp');
+      row[name] = isTime ? new Date(Number(values[index])).toISOString() : values[index];
+    }
+    return idOf(this.version, group, row);
+  }
+
+  private leaveNotes(notes: StreamNotes, group: OnlineGroup): void {
+    const { version } = this;
+    const records = new Map<string, OnlineRecord>();
+    for (const row of this.rows.values()) {
+      const record = recordOf(version, group, row);
+      records.set(record[group.identifier] ?? '', record);
+    }
+    const unkept = new Map<string, UnkeptEvent[]>();
+    for (const { entity, events } of this.unkept.values()) unkept.set(this.idOfEntity(group, entity), events);
+    // By the clock that runs take their start from.
+    const landedMs = Date.parse(new Date().toISOString());
+    notes.update([...new Set([...records.keys(), ...unkept.keys()])], (left, id) => {
+      const note = left?.fingerprint === version.fingerprint ? left : undefined;
+      const own = records.get(id);
+      const isLatest = own !== undefined && !(note?.record && eventMs(note.record) > eventMs(own));
+      return {
+        format: 1,
+        fingerprint: version.fingerprint,
+        id,
+        record: isLatest ? own : note?.record,
+        landedMs,
+        unkept: withUnkept(note?.unkept ?? [], unkept.get(id) ?? []),
+      };
+    });
+  }
+
+  get isPublished(): boolean {
+    return this.rows.size === 0;
+  }
+
+  async publish(onlyIfDue: boolean): Promise<void> {
+    const { site, version, rows } = this;
+    const held = Math.max(rows.size, this.unkept.size);
+    if (held === 0 || (onlyIfDue && held < MOST_HELD && Date.now() < this.sentMs + PUBLISH_EVERY_MS)) return;
+    this.store ??= await site.online.open();
+    const startedMs = Date.now();
+    const group = onlineGroup(site, version);
+    const notes = this.store.notes?.(group);
+    // The notes go first, so that no backfill meets a record without its note.
+    if (notes) this.leaveNotes(notes, group);
+    const lines = [...rows.values()].map((row) => stringifyRow(row));
+    rows.clear();
+    this.unkept.clear();
+    const { counts, error } = await new Publisher({ store: this.store, group, shape: version }).publish(lines);
+    if (error) throw error;
+    addCounts(this.counts, counts);
+    // A replay of a file spends at most a tenth of its time here.
+    this.sentMs = Date.now() + 9 * (Date.now() - startedMs);
+  }
+
+  async close(): Promise<void> {
+    await this.store?.close();
+  }
+}

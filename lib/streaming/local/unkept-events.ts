@@ -1,0 +1,112 @@
+// Events that a local stream counts without `--keep`. A backfill has seen them only once silver has them too.
+import type { Version } from '../../definitions/model';
+import { parseRow } from '../../json-rows';
+import { onlineGroup } from '../../online/plan-publish';
+import { dayAt } from '../../planning/days';
+import { compileHistory } from '../../sql/history';
+import type { StreamNote, StreamNotes, UnkeptEvent } from '../../workspace/online-store';
+import { silverAsTable } from '../../workspace/tables';
+import type { Workspace } from '../../workspace/workspace';
+import { entityKey, entityValues, eventOf } from '../entity';
+import { historyValues } from '../history';
+import { idOf, type StreamEvent } from '../inbox';
+import { compileProgram, type Program } from '../program';
+
+/** Bronze lags by the latest events, so those are the ones worth looking for. */
+const MOST_FOR_EACH_ENTITY = 32;
+
+/** An event is known by its id. Without one it goes by its entity and time, so that a corrected value still matches. */
+const nameOf = (program: Program, event: StreamEvent): string =>
+  idOf(program, event) ?? `${event.source} ${event.timeMs} ${entityKey(entityValues(program, event) ?? [])}`;
+
+/** Events of one name are numbered from 0. */
+const keyOf = (name: string, copy: number): string => `${copy} ${name}`;
+
+/** Adds to an entity's events of one run. */
+export function addUnkept(program: Program, events: UnkeptEvent[], event: StreamEvent): void {
+  const { source, timeMs } = event;
+  const name = nameOf(program, event);
+  const alike = events.filter((each) => each.timeMs === timeMs && each.key.endsWith(` ${name}`));
+  if (events.push({ source, timeMs, key: keyOf(name, alike.length) }) > MOST_FOR_EACH_ENTITY) events.shift();
+}
+
+/** The events that a note has, and these. Those that a replay brings again count once. */
+export function withUnkept(known: UnkeptEvent[], added: readonly UnkeptEvent[]): UnkeptEvent[] {
+  const fresh = added.filter(({ key }) => !known.some((each) => each.key === key));
+  return [...known, ...fresh].slice(-MOST_FOR_EACH_ENTITY);
+}
+
+/** The keys of those events of one source that silver has. Only their days are read. */
+async function findInSilver(
+  workspace: Workspace,
+  program: Program,
+  index: number,
+  events: readonly UnkeptEvent[],
+): Promise<string[]> {
+  const { version } = program;
+  const source = version.sources[index];
+  if (!source || events.length === 0) return [];
+  const silver = await workspace.ledger.source(source.name);
+  const wantedDays = new Set(events.map(({ timeMs }) => dayAt(timeMs)));
+  const days = new Map([...silver.days].filter(([day, { rows }]) => rows > 0 && wantedDays.has(day)));
+  if (days.size === 0 || silver.fingerprint !== source.fingerprint) return [];
+
+  const table = silverAsTable(source.name, { ...silver, days });
+  const fromMs = Date.parse([...days.keys()].sort()[0] ?? '');
+  const engine = await workspace.engine();
+  const shards = await engine.shards(
+    (dialect, rowsOf) => compileHistory(dialect, version, source, rowsOf(table), fromMs),
+    'stream',
+    0,
+  );
+  const names = new Set(events.map(({ key }) => key.slice(key.indexOf(' ') + 1)));
+  const copies = new Map<string, number>();
+  const found: string[] = [];
+  for await (const lines of shards) {
+    for (const line of lines) {
+      const name = nameOf(program, eventOf(program, index, historyValues(source, parseRow(line))));
+      if (!names.has(name)) continue;
+      const copy = copies.get(name) ?? 0;
+      copies.set(name, copy + 1);
+      found.push(keyOf(name, copy));
+    }
+  }
+  return found;
+}
+
+async function strikeFound(
+  workspace: Workspace,
+  version: Version,
+  notes: StreamNotes,
+  landedMs: number,
+): Promise<void> {
+  const waiting: Pick<StreamNote, 'id' | 'unkept'>[] = [];
+  for (const { id, unkept } of notes.all()) if (unkept.length > 0) waiting.push({ id, unkept });
+  if (waiting.length === 0) return;
+
+  const program = compileProgram(version);
+  const found = new Set<string>();
+  for (const index of version.sources.keys()) {
+    const events = waiting.flatMap(({ unkept }) => unkept.filter(({ source }) => source === index));
+    for (const key of await findInSilver(workspace, program, index, events)) found.add(key);
+  }
+  const ids = waiting.filter(({ unkept }) => unkept.some(({ key }) => found.has(key))).map(({ id }) => id);
+  notes.update(ids, (note) => {
+    if (!note) return undefined;
+    const unkept = note.unkept.filter(({ key }) => !found.has(key));
+    return { ...note, unkept, landedMs: Math.max(note.landedMs, landedMs) };
+  });
+}
+
+/** Strikes from the stream's notes the events that silver has, as having been in bronze by `landedMs`. */
+export async function confirmLanded(workspace: Workspace, version: Version, landedMs: number): Promise<void> {
+  const silver = Object.values(await workspace.ledger.silverOf(version));
+  if (silver.every(({ days }) => days.size === 0)) return;
+  const store = await workspace.online.open();
+  try {
+    const notes = store.notes?.(onlineGroup(workspace, version));
+    if (notes) await strikeFound(workspace, version, notes, landedMs);
+  } finally {
+    await store.close();
+  }
+}

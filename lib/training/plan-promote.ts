@@ -1,0 +1,125 @@
+import { grouped, sumOf } from '../collections';
+import { BUCKET, DAY, type Labels, labelsOf, selectTrainingSet } from '../definitions/staging';
+import type { Column } from '../definitions/types';
+import type { JobContext, Table } from '../engines/engine';
+import { trainingTable } from '../lake/store';
+import { type Day, daysOf, rangesOf } from '../planning/days';
+import { rangeOf } from '../planning/request';
+import type { SilverStates, VersionState } from '../planning/table-state';
+import type { DayPlan, PlanScope } from '../run/day-plan';
+import type { Run } from '../run/run';
+import { readerOf } from '../run/target';
+import type { Sql } from '../sql/dialect';
+import { compileBucketedLabels, compilePromotion } from '../sql/promotion';
+import { inDays } from '../sql/query';
+import { nothing } from '../sql/table-shapes';
+import type { Site } from '../workspace/workspace';
+import { type Promotion, planPromotion } from './promotion';
+import { labelDays } from './staged-days';
+import { candidateOf, stagedVersions, trainingState } from './stagings';
+
+function slice(
+  layer: 'staging' | 'training',
+  name: string,
+  state: VersionState,
+  columns: Column[],
+  days: readonly Day[],
+): Table {
+  const wanted = new Set(days);
+  return { layer, name, columns, order: [], versions: [{ table: name, state, only: (day) => wanted.has(day) }] };
+}
+
+/** One join for each kind of day, since a union below a join would hide the buckets from Spark. */
+function compileRows(
+  labels: Labels,
+  silver: SilverStates,
+  training: VersionState,
+  promotion: Promotion,
+  days: readonly Day[],
+  context: JobContext,
+): Sql {
+  const { dialect, rowsOf } = context;
+  const { definition, promoted } = promotion;
+  const { columns } = definition;
+  const newDays = new Set(promotion.newDays);
+  const fromSilver = (own: readonly Day[]): Sql => {
+    const rows = context.sourcesOf(labels, silver)[labels.source] ?? '';
+    return context.inBuckets(compileBucketedLabels(dialect, labels, rows, inDays(rangesOf(own))), [
+      ...(definition.labels?.columns ?? []),
+      BUCKET,
+      DAY,
+    ]);
+  };
+  const kinds = grouped(days, (day) => (newDays.has(day) ? undefined : training.days.get(day)?.fingerprint));
+  const joins = [...kinds].map(([held, own]) => {
+    const base = held
+      ? rowsOf(slice('training', labels.set.name.toLowerCase(), training, columns, own))
+      : fromSilver(own);
+    const stagings = promoted.map(({ staging, staged }) => ({
+      table: staging.version.table,
+      features: staging.version.features,
+      rows: rowsOf(slice('staging', staging.table, staged, staging.columns, own)),
+    }));
+    return compilePromotion(dialect, labels, columns, base, stagings);
+  });
+  return joins.join(' UNION ALL ') || `SELECT * FROM ${nothing(dialect, columns)}`;
+}
+
+/** The one chunk that a promotion writes, if it has anything to do. */
+export async function planPromote(site: Site, run: Run, scope: PlanScope): Promise<DayPlan> {
+  const { request } = run;
+  const set = selectTrainingSet(site.project, request.trainingSet);
+  const [labels, reader, table] = [labelsOf(site.project, set), readerOf(site, run), trainingTable(set.name)];
+  const silver = scope.silver ?? (await site.ledger.silverOf(reader));
+  const training = await trainingState(site, set);
+  const chosen = (await stagedVersions(site, set)).filter(([version]) =>
+    request.featureGroups?.includes(version.table),
+  );
+  const candidates = await Promise.all(chosen.map((each) => candidateOf(site, set, each, silver)));
+  const days = labelDays(labels, silver);
+  const { drop = [], skipChecks } = request;
+  const promotion = planPromotion({
+    labels,
+    labelDays: days,
+    training,
+    candidates,
+    within: rangeOf(request),
+    drop,
+    skipChecks,
+  });
+  const { span, promoted, kept, refused, definition } = promotion;
+  const filled = span ? daysOf(span).filter(days.hasLabels) : [];
+  const rows = sumOf(filled, (day) => (promoted[0]?.staged ?? training).days.get(day)?.rows ?? 0);
+  const stillStaged = drop.filter((group) => candidates.some(({ staging }) => staging.version.table === group));
+  return {
+    table,
+    reader,
+    silver,
+    stored: training,
+    chunks: span ? [{ ...span, inputRows: rows * (1 + promoted.length) }] : [],
+    isOneCommit: true,
+    facts: {
+      daysSkipped: [...training.days.keys()].filter((day) => !span || day < span.start || day > span.end).length,
+      staleOutside: [],
+      noData: [],
+      promotion: { promoted: promoted.map(({ staging }) => staging.version.table), kept, dropped: [...drop], refused },
+    },
+    warnings: [
+      ...promotion.warnings,
+      ...stillStaged.map(
+        (group) => `${group} is still staged, so the next promotion brings it back. hindcast unstage removes it.`,
+      ),
+    ],
+    fingerprint: promotion.fingerprint,
+    definition,
+    recordOf: promotion.recordOf,
+    jobOf: (chunk) => ({
+      table,
+      columns: definition.columns,
+      chunk,
+      order: labels.order,
+      staysInBuckets: true,
+      compile: (context) => ({ rows: compileRows(labels, silver, training, promotion, filled, context) }),
+    }),
+  };
+}

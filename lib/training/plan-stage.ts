@@ -1,0 +1,148 @@
+import { DAY_MS } from '../definitions/duration';
+import type { Reader } from '../definitions/model';
+import { describeAlignment, type Staging } from '../definitions/staging';
+import type { JobContext, TableJob } from '../engines/engine';
+import { HindcastError } from '../errors';
+import { type Chunk, planChunks, volumesOf } from '../planning/chunks';
+import { contains, type Day, dayNumber, daysOf, formatRanges, rangesOf, spanOf } from '../planning/days';
+import { dayStatuses, hasData } from '../planning/staleness';
+import { type DayPlan, dueDays, type PlanScope } from '../run/day-plan';
+import type { Run } from '../run/run';
+import { stagingFor } from '../run/target';
+import { compileExactStaging, compileJoinedStaging, compileRepeatedLabels, joinFigures } from '../sql/staging';
+import { goldSlice } from '../workspace/gold-slices';
+import type { Site } from '../workspace/workspace';
+import { goldReach, labelLayout, type StagingStates, stagedDays } from './staged-days';
+import { statesOf } from './stagings';
+
+/** Refuses gold that would give these days wrong values. Days before its first may be left out on purpose. */
+function checkGold(staging: Staging, { gold, silver }: StagingStates, days: readonly Day[]): string[] {
+  const { version } = staging;
+  const statusOf = dayStatuses(version, gold, silver);
+  const reaches = rangesOf(days).map((range) => goldReach(staging, range));
+  const known = new Set(
+    [gold.days, gold.failures, ...version.sources.map(({ name }) => silver[name]?.days)].flatMap((each) => [
+      ...(each?.keys() ?? []),
+      ...days,
+    ]),
+  );
+  const hasEvents = (day: Day): boolean => version.sources.some(({ name }) => hasData(version, silver, name, day));
+  const unready = [...known].filter((day) => {
+    const { state } = statusOf(day);
+    return (
+      state !== 'done' &&
+      (state !== 'missing' || version.everyMs || hasEvents(day)) &&
+      reaches.some((reach) => contains(reach, day))
+    );
+  });
+  const [first = ''] = [...gold.days.keys(), ...gold.failures.keys(), ...days].sort();
+  const [before, needed] = [unready.filter((day) => day < first), unready.filter((day) => day >= first)];
+  const span = spanOf(needed);
+  if (span) {
+    throw new HindcastError(
+      'input',
+      `--align ${staging.align} reads gold.${version.table}, which is not done for ${formatRanges(rangesOf(needed))}. Backfill it from ${span.start} to ${span.end}, or use --align exact, which needs no gold.`,
+    );
+  }
+  return before.length > 0
+    ? [
+        `gold.${version.table} has no rows for the events of ${formatRanges(rangesOf(before))}, so no label is given those.`,
+      ]
+    : [];
+}
+
+/** For cutting chunks: gold is read as if it were a window over the version's source. */
+function volumeReader(staging: Staging, { gold }: StagingStates, due: readonly Day[]): Reader {
+  if (staging.align === 'exact') return staging;
+  const span = spanOf([...gold.days.keys(), ...due]);
+  const farMs = staging.maxAgeMs ?? (span ? (dayNumber(span.end) - dayNumber(span.start)) * DAY_MS : 0);
+  const window = { farMs, nearMs: 0 };
+  return {
+    ...staging,
+    features: [{ kind: 'aggregate', agg: 'count', name: '', type: 'int', source: staging.version.source, window }],
+  };
+}
+
+function compileStaging(
+  staging: Staging,
+  { silver, gold }: StagingStates,
+  chunk: Chunk,
+  context: JobContext,
+): ReturnType<TableJob['compile']> {
+  const { dialect, steps } = context;
+  const isExact = staging.align === 'exact';
+  const sources = context.sourcesOf(isExact ? staging : staging.labels, silver);
+  const labels = sources[staging.source] ?? '';
+  const reach = goldReach(staging, chunk);
+  return {
+    check: staging.labels.own.transform && compileRepeatedLabels(dialect, staging.labels, chunk, labels),
+    rows: isExact
+      ? compileExactStaging(dialect, staging, chunk, sources, context)
+      : compileJoinedStaging(
+          dialect,
+          staging,
+          chunk,
+          labels,
+          context.rowsOf(goldSlice(staging.version, gold, (day) => contains(reach, day))),
+          steps,
+        ),
+  };
+}
+
+function notesOn(staging: Staging, { staged }: StagingStates): string[] {
+  const was = staged.days.size > 0 ? staged.definitions.get(staged.fingerprint ?? '')?.alignment : undefined;
+  const [before, now] = [was && describeAlignment(was), describeAlignment(staging)];
+  return [
+    ...(before && before !== now ? [`This staging was aligned ${before}, and is now ${now}.`] : []),
+    ...staging.rowColumns.map(({ name, label }) =>
+      label
+        ? `Expressions take "${name}" from the labels' column ${label}.`
+        : `The labels have no "${name}", so expressions take it from the entity's newest event.`,
+    ),
+  ];
+}
+
+/** The chunks that a staging has left to compute. */
+export async function planStage(site: Site, run: Run, scope: PlanScope): Promise<DayPlan> {
+  const { request } = run;
+  const staging = stagingFor(site, request);
+  const { version, labels, columns, parts, align, maxAgeMs } = staging;
+  const states = await statesOf(site, staging, scope.silver);
+  const days = stagedDays(staging, states);
+  const own = { reader: staging, silver: states.silver, stored: states.staged };
+  const { due, facts } = dueDays(run, own, days.statusOf, scope.only);
+  const chunks = planChunks(due, volumeReader(staging, states, due), scope.volumes ?? volumesOf(states.silver), {
+    ...request,
+    targetRows: site.targetRows,
+  });
+  const goldNotes = align === 'exact' ? [] : checkGold(staging, states, chunks.flatMap(daysOf).filter(days.hasLabels));
+  const table = `staging.${staging.table}` as const;
+  const groups = { [version.table]: version.features.map(({ name, type }) => ({ name, type })) };
+  return {
+    ...own,
+    table,
+    chunks,
+    facts,
+    warnings: chunks.length > 0 ? [...notesOn(staging, states), ...goldNotes] : [],
+    fingerprint: staging.fingerprint,
+    definition: {
+      group: version.group,
+      version: version.name,
+      columns,
+      parts,
+      labels: labelLayout(labels),
+      alignment: { align, maxAgeMs },
+      groups,
+    },
+    recordOf: (day) => ({ inputs: days.inputsOf(day), labels: days.stampOf(day) }),
+    jobOf: (chunk) => ({
+      table,
+      columns,
+      chunk,
+      order: labels.order,
+      checkpoint: request.checkpoint,
+      compile: (context) => compileStaging(staging, states, chunk, context),
+      figures: (dialect) => joinFigures(dialect, staging),
+    }),
+  };
+}

@@ -1,0 +1,93 @@
+import { HindcastError } from '../errors';
+import type { Commit } from '../lake/commits';
+import { holding, type OnWait } from '../lake/locks';
+import { isReadable } from '../lake/pins';
+import type { TableId } from '../lake/store';
+import { type DayRange, rangesOf } from '../planning/days';
+import { commitOf, findTable, ledgerOf } from '../workspace/tables';
+import type { Site } from '../workspace/workspace';
+
+export interface HistoryEntry {
+  commit: number;
+  at: string;
+  kind: Commit['kind'];
+  run: string;
+  days: DayRange[];
+  /** That those days have after it. */
+  rows?: number;
+  fingerprint?: string;
+  tags: string[];
+  /** False once vacuum has given it up. */
+  readable: boolean;
+}
+
+export interface History {
+  table: TableId;
+  /** Newest first. */
+  commits: HistoryEntry[];
+}
+
+export async function readHistory(site: Site, given: string): Promise<History> {
+  const table = ledgerOf(await findTable(site, given));
+  const pins = await site.ledger.pins(table);
+  const commits = (await site.ledger.history(table)).flatMap((commit): HistoryEntry[] => {
+    if (!('days' in commit)) return [];
+    const { number, at, kind, run, days } = commit;
+    return [
+      {
+        commit: number,
+        at,
+        kind,
+        run,
+        days: rangesOf(Array.isArray(days) ? days : Object.keys(days)),
+        rows: Array.isArray(days)
+          ? undefined
+          : Object.values<{ rows: number } | null>(days).reduce((sum, day) => sum + (day?.rows ?? 0), 0),
+        fingerprint: 'fingerprint' in commit ? commit.fingerprint : undefined,
+        tags: [...pins.tags].filter(([, tagged]) => tagged === number).map(([name]) => name),
+        readable: isReadable(pins, number),
+      },
+    ];
+  });
+  return { table, commits: commits.reverse() };
+}
+
+export interface TagRequest {
+  table: string;
+  name: string;
+  /** A commit's number, or another tag. Default: the latest. */
+  asOf?: string | number;
+  /** Removes the tag, which lets vacuum have what only it needed. */
+  delete?: boolean;
+  onProgress?: OnWait;
+}
+
+/** Names a commit, and so keeps it from vacuum. A tag never moves. */
+export async function setTag(
+  site: Site,
+  request: TagRequest,
+): Promise<{ table: TableId; name: string; commit: number }> {
+  const { ledger } = site;
+  const { name, asOf } = request;
+  if (!/^[A-Za-z0-9][\w.-]{0,79}$/.test(name) || /^\d+$/.test(name)) {
+    throw new HindcastError(
+      'usage',
+      `"${name}" cannot be a tag. Use up to 80 letters, digits, ., - and _, and not digits alone.`,
+    );
+  }
+  const table = ledgerOf(await findTable(site, request.table));
+  // The lock keeps a vacuum from taking the commit meanwhile.
+  return holding(site, [table], request.onProgress, async () => {
+    const [tagged, latest] = [(await ledger.pins(table)).tags.get(name), (await ledger.history(table)).length];
+    if (latest === 0) throw new HindcastError('usage', `${table} has no commits yet. Backfill it first.`);
+    const commit = await commitOf(site, table, request.delete ? name : (asOf ?? latest));
+    if (!request.delete && tagged !== undefined && tagged !== commit) {
+      throw new HindcastError(
+        'usage',
+        `${name} already names commit ${tagged} of ${table}. Choose another name, or remove it with --delete.`,
+      );
+    }
+    await ledger.commitPin({ kind: 'tag', table, name, commit: request.delete ? null : commit });
+    return { table, name, commit };
+  });
+}

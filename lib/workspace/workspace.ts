@@ -1,0 +1,87 @@
+import type { Project, Version } from '../definitions/model';
+import type { Engine, LoadJob, LoadResult, QueryResult, Table } from '../engines/engine';
+import { explain } from '../errors';
+import type { BronzeStore } from '../lake/bronze';
+import type { Landing } from '../lake/landing';
+import type { Ledger } from '../lake/ledger';
+import type { LostData } from '../lake/lost-data';
+import type { BackfillRequest } from '../planning/request';
+import type { DryRun, SparkEstimate } from '../run/dry-run';
+import type { OnlineGroup, OnlineStore } from './online-store';
+import type { StreamedRecords } from './streamed-records';
+
+export interface OnlineSite {
+  open(): Promise<OnlineStore>;
+  /** The name of a version's group there. */
+  nameOf(version: Version): string;
+  hasOfflineStore: boolean;
+  /** Whether its stream is a stack's, which runs just the versions that say `streaming`. */
+  isDeployed?: boolean;
+  maxRecordsPerSecond?: number;
+  /** Saves records that the store refused, and returns where a run's are. */
+  keepInvalid(run: string, part: string, lines: string): Promise<string>;
+}
+
+/** What the steps of a run plan with, on a laptop and in a Lambda alike. */
+export interface Site {
+  project: Project;
+  ledger: Ledger;
+  bronze: BronzeStore;
+  /** What the folders that Hindcast lands files in are below: empty for the project's folder. */
+  landingRoot: string;
+  landing: Landing;
+  /** Where a lifecycle rule of Hindcast's own removes bronze files. */
+  bronzeExpiry?: { folder: string; afterMs: number };
+  /** Where a look at the data files is quick and free. */
+  lostData?: LostData;
+  online: OnlineSite;
+  /** How many rows an automatic chunk aims for. */
+  targetRows: number;
+  /** Set where the engine cuts a chunk of gold by entity, so that memory does not bound it. */
+  largestGoldRows?: number;
+  /** Where it is quick and free: what loads would give, with nothing written. */
+  preview?(jobs: readonly LoadJob[]): Promise<LoadResult[]>;
+  /** Refuses a request that names AWS resources other than this site's. */
+  checkResources(request: BackfillRequest): void;
+}
+
+/** A site where this process can run jobs. */
+export interface Workspace extends Site {
+  /** Starts the engine on first use, so that a run with nothing to do never pays for it. */
+  engine(): Promise<Engine>;
+  query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
+  /** Of a stack: the latest rows of a version's stream, if that has begun. */
+  deployedRecords?(version: Version, group: OnlineGroup): Promise<StreamedRecords | undefined>;
+  /** Where capacity is capped, how many chunks fit at once. */
+  mostAtOnce?: number;
+  /** Where jobs cost money, how much a plan's would. */
+  estimate?(plan: DryRun, request: BackfillRequest): SparkEstimate;
+  close(): Promise<void>;
+}
+
+export function withEngine(site: Site, start: () => Promise<Engine>): Workspace {
+  let started: Promise<Engine> | undefined;
+  const engine = (): Promise<Engine> => {
+    started ??= start();
+    return started;
+  };
+  return {
+    ...site,
+    engine,
+    query: async (sql, tables) => (await engine()).query(sql, tables),
+    close: async () => (await started?.catch(() => undefined))?.close(),
+  };
+}
+
+/** Does some work in a workspace, closes it, and throws only errors that say what to do. */
+export async function withLake<T>(opening: Promise<Workspace>, work: (workspace: Workspace) => Promise<T>): Promise<T> {
+  let workspace: Workspace | undefined;
+  try {
+    workspace = await opening;
+    return await work(workspace);
+  } catch (error) {
+    throw explain(error);
+  } finally {
+    await workspace?.close();
+  }
+}
