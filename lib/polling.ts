@@ -1,4 +1,5 @@
-const [FIRST_DELAY_MS, LONGEST_DELAY_MS] = [200, 5_000];
+const FIRST_DELAY_MS = 200;
+const LONGEST_DELAY_MS = 5_000;
 
 /** Gives the delays between looks at something remote: short at first, then longer. */
 export function pollDelays(): () => number {

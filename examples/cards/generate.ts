@@ -3,9 +3,15 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 
-const [FIRST_MS, DAYS, DAY_MS] = [Date.parse('2025-10-01T00:00:00Z'), 31, 86_400_000];
-const [CARDS, MERCHANTS, VISITS] = [500, 200, 40_000];
-const [LATE_SHARE, DUPLICATE_SHARE, LATEST_DAYS] = [0.03, 0.02, 3];
+const FIRST_MS = Date.parse('2025-10-01T00:00:00Z');
+const DAYS = 31;
+const DAY_MS = 86_400_000;
+const CARDS = 500;
+const MERCHANTS = 200;
+const VISITS = 40_000;
+const LATE_SHARE = 0.03;
+const DUPLICATE_SHARE = 0.02;
+const LATEST_DAYS = 3;
 
 /** The minimal standard generator of Park and Miller. */
 function seeded(seed: number): () => number {
@@ -20,7 +26,8 @@ function seeded(seed: number): () => number {
 const isFraud = (amount: number, luck: number): boolean => luck < 0.01 + 0.3 * (amount / 300) ** 2;
 
 function generate(): { arrivals: Map<string, string[]>; labels: string[] } {
-  const [luck, labels] = [seeded(7), ['event_id,card_id,ts,amount,is_fraud']];
+  const luck = seeded(7);
+  const labels = ['event_id,card_id,ts,amount,is_fraud'];
   const random = seeded(20_251_001);
   const pick = (count: number): number => Math.floor(random() * count);
   const arrivals = new Map<string, string[]>();
@@ -59,7 +66,8 @@ function generate(): { arrivals: Map<string, string[]>; labels: string[] } {
 /** Writes the files that are not there yet. */
 export function generateCards(folder: string): void {
   const write = (name: string, lines: string[]): void => {
-    const [path, text] = [join(folder, name), `${lines.join('\n')}\n`];
+    const path = join(folder, name);
+    const text = `${lines.join('\n')}\n`;
     mkdirSync(dirname(path), { recursive: true });
     if (!existsSync(path)) writeFileSync(path, name.endsWith('.gz') ? gzipSync(text) : text);
   };

@@ -1,10 +1,12 @@
 import { explain, HindcastError } from '../errors';
 import { asKey, type BackfillRequest, backfillRange, parseRequest, type Spelling } from '../planning/request';
-import { type Progress, runBackfill } from '../run/drivers/local';
+import { runBackfill } from '../run/drivers/local';
 import type { Execution, StartedExecution } from '../run/drivers/step-functions/client';
 import { type DryRun, dryRun } from '../run/dry-run';
 import { prepareRun } from '../run/run';
+import { sparkEstimate } from '../run/spark-jobs';
 import type { BackfillSummary } from '../run/summary';
+import type { Progress } from '../workspace/progress';
 import { withLake } from '../workspace/workspace';
 import { checkOptions, type LakeOptions, openWorkspace } from './open-workspace';
 
@@ -74,7 +76,10 @@ export async function backfill(options: BackfillOptions, spell: Spelling = asKey
     const run = await prepareRun(workspace, request, spell);
     if (!request.dryRun) return runBackfill(workspace, run, onProgress);
     const plan = await dryRun(workspace, run);
-    return { ...plan, ...workspace.estimate?.(plan, { concurrency: 1, ...request }) };
+    return {
+      ...plan,
+      ...(workspace.cluster && sparkEstimate(workspace.cluster, plan, { concurrency: 1, ...request })),
+    };
   });
 }
 

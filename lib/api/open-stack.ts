@@ -1,4 +1,4 @@
-import { openStackSite } from '../aws/deployed-stack';
+import { openDeployedStack } from '../aws/deployed-stack';
 import { stackOutputs } from '../aws/outputs';
 import { readSettings } from '../aws/settings';
 import { queryAthena } from '../engines/athena';
@@ -7,7 +7,6 @@ import { SparkEngine } from '../engines/spark/spark-engine';
 import { newOwner } from '../lake/process-owner';
 import type { AwsOptions } from '../lake/s3';
 import { fitConcurrency, sizeJob } from '../planning/sizing';
-import { sparkEstimate } from '../run/spark-jobs';
 import { deployedRecords } from '../streaming/deployed/deployed-records';
 import { StateTable } from '../streaming/deployed/state-table';
 import { type Workspace, withEngine } from '../workspace/workspace';
@@ -20,18 +19,19 @@ export async function openStack(
   concurrency = 1,
 ): Promise<Workspace> {
   const outputs = await stackOutputs(stack, aws);
-  const site = await openStackSite(readSettings(outputs), aws, newOwner());
-  const maxVcpus = Number(site.settings.maxVcpus);
+  const deployment = await openDeployedStack(readSettings(outputs), aws, newOwner());
+  const maxVcpus = Number(deployment.settings.maxVcpus);
   const atOnce = fitConcurrency(Array(concurrency).fill(sizeJob(0, maxVcpus)), maxVcpus, concurrency);
   const workspace = withEngine(
-    site,
-    async () => new SparkEngine(new EmrLauncher(site.emr, site.s3, atOnce), site.catalog, memoryLimit),
+    deployment,
+    async () =>
+      new SparkEngine(new EmrLauncher(deployment.emr, deployment.s3, atOnce), deployment.catalog, memoryLimit),
   );
   return {
     ...workspace,
     mostAtOnce: atOnce,
-    query: (sql, tables) => queryAthena(aws, site.settings, sql, tables),
+    query: (sql, tables) => queryAthena(aws, deployment.settings, sql, tables),
     deployedRecords: (version, group) => deployedRecords(new StateTable(outputs('stateTable'), aws), version, group),
-    estimate: (plan, request) => sparkEstimate(site.settings, plan, request),
+    cluster: deployment.settings,
   };
 }

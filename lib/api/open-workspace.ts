@@ -16,7 +16,7 @@ import type { AwsOptions } from '../lake/s3';
 import type { BackfillRequest } from '../planning/request';
 import { SPARK_TARGET_ROWS } from '../planning/sizing';
 import { loadProject } from '../workspace/load-project';
-import { type OnlineSite, type Site, type Workspace, withEngine } from '../workspace/workspace';
+import { type Deployment, type OnlineAccess, type Workspace, withEngine } from '../workspace/workspace';
 
 export interface LakeOptions extends AwsOptions {
   /** A deployed stack, to act on in place of the local lake. It has its own definitions. */
@@ -64,10 +64,14 @@ function checkResources({ bucket, codeBucket, emr, glue }: BackfillRequest): voi
   );
 }
 
-const localOnline = (lake: string): OnlineSite => ({
+const localOnline = (lake: string): OnlineAccess => ({
   open: async () => new (await import('../online/embedded-store')).EmbeddedStore(join(lake, 'online')),
   nameOf: ({ table }) => table,
   hasOfflineStore: false,
+  confirmLanded: async (workspace, version, landedMs) => {
+    const { confirmLanded } = await import('../streaming/local/unkept-events');
+    await confirmLanded(workspace, version, landedMs);
+  },
   keepInvalid: async (run, part, lines) => {
     const folder = join(lake, 'invalid-records', run);
     await publish(join(folder, `${part}.jsonl`), (draft) => writeFile(draft, lines));
@@ -102,7 +106,7 @@ export async function openWorkspace(
   const lake = options.lake === undefined ? join(project.root, '.hindcast') : resolve(options.lake);
   const bronze = new LocalBronze(project.root, lake);
   if (options.engine !== 'spark') {
-    const site = {
+    const deployment = {
       project,
       bronze,
       checkResources,
@@ -116,15 +120,15 @@ export async function openWorkspace(
     };
     const open = async (readOnly: boolean): Promise<Engine> =>
       (await import('../engines/duckdb/duckdb-engine')).DuckDbEngine.open({ lake, memoryLimit, readOnly });
-    const preview: Site['preview'] = async (jobs) => {
+    const preview: Deployment['preview'] = async (jobs) => {
       const reader = await open(true);
       return reader.load(jobs, 'preview').finally(() => reader.close());
     };
-    return withEngine({ ...site, preview }, () => open(access === 'read'));
+    return withEngine({ ...deployment, preview }, () => open(access === 'read'));
   }
   // Iceberg tables have a ledger of their own, so one lake can hold both engines' work.
   const folder = join(lake, 'spark');
-  const site = {
+  const deployment = {
     project,
     bronze: master ? await sparkBronze(bronze, project, { region, profile }) : bronze,
     checkResources,
@@ -135,7 +139,7 @@ export async function openWorkspace(
     lostData: emptyPartitions(join(folder, 'warehouse')),
     targetRows: SPARK_TARGET_ROWS,
   };
-  return withEngine(site, async () => {
+  return withEngine(deployment, async () => {
     const [{ SparkEngine }, { SparkSubmit }] = await Promise.all([
       import('../engines/spark/spark-engine'),
       import('../engines/spark/spark-submit'),

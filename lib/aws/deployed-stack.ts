@@ -2,7 +2,7 @@ import type { Project, Source } from '../definitions/model';
 import { featureGroupName } from '../definitions/record-schema';
 import type { Catalog } from '../engines/spark/catalog';
 import { Emr } from '../engines/spark/emr';
-import { HindcastError } from '../errors';
+import { HindcastError, present } from '../errors';
 import { FOLDERS } from '../lake/bucket-layout';
 import { checkFormat } from '../lake/commits';
 import { DynamoStore } from '../lake/dynamo-store';
@@ -12,11 +12,11 @@ import { type AwsOptions, S3Store, splitUri } from '../lake/s3';
 import { FeatureStore } from '../online/feature-store';
 import type { BackfillRequest } from '../planning/request';
 import { SPARK_TARGET_ROWS } from '../planning/sizing';
-import type { Site } from '../workspace/workspace';
-import type { DeployedDefinitions, StackSettings } from './settings';
+import type { Deployment } from '../workspace/workspace';
+import { type DeployedDefinitions, readSettings, type StackSettings, variableName } from './settings';
 
 /** A deployed stack, as its Lambdas and the command line both see it. */
-export interface StackSite extends Site {
+export interface DeployedStack extends Deployment {
   aws: AwsOptions;
   settings: StackSettings;
   s3: S3Store;
@@ -56,7 +56,11 @@ function checkResources(settings: StackSettings, { bucket, codeBucket, emr, glue
   throw new HindcastError('usage', lines.join('\n'));
 }
 
-export async function openStackSite(settings: StackSettings, aws: AwsOptions, owner: string): Promise<StackSite> {
+export async function openDeployedStack(
+  settings: StackSettings,
+  aws: AwsOptions,
+  owner: string,
+): Promise<DeployedStack> {
   const s3 = new S3Store(aws);
   const { format, project, bronzeExpirationMs } = await s3.readJson<DeployedDefinitions>(settings.definitionsUri);
   checkFormat(format, 'The deployed stack');
@@ -89,4 +93,10 @@ export async function openStackSite(settings: StackSettings, aws: AwsOptions, ow
     targetRows: SPARK_TARGET_ROWS,
     checkResources: (request) => checkResources(settings, request),
   };
+}
+
+/** The stack as its Lambda's environment describes it. `owner` takes the locks. */
+export function openOwnStack(owner: string): Promise<DeployedStack> {
+  const settings = readSettings((key) => present(process.env[variableName(key)], variableName(key)));
+  return openDeployedStack(settings, {}, owner);
 }

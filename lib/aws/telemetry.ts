@@ -1,6 +1,6 @@
 import type { Run } from '../run/run';
 import { isBackfill } from '../run/target';
-import type { StackSite } from './deployed-stack';
+import type { DeployedStack } from './deployed-stack';
 import { METRIC_UNITS, type MetricName, STACK_DIMENSION, VERSION_DIMENSIONS } from './metrics';
 
 /** Whom a line is about. */
@@ -10,7 +10,7 @@ export type Subject = Partial<Pick<Run, 'id'>> & {
 
 /** Writes one line of JSON to the log. CloudWatch takes the metrics out of it, by its embedded metric format. */
 export function report(
-  { settings }: StackSite,
+  { settings }: DeployedStack,
   { id, request: asked }: Subject,
   event: string,
   metrics: Partial<Record<MetricName, number>>,

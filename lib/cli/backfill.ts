@@ -11,7 +11,8 @@ function staleLines(
   { staleOutside, action, trainingSet, featureGroup, featureVersion }: BackfillSummary | DryRun,
   options: BackfillOptions,
 ): string[] {
-  const [first, last] = [staleOutside[0], staleOutside.at(-1)];
+  const first = staleOutside[0];
+  const last = staleOutside.at(-1);
   if (!first || !last) return [];
   return [
     `Stale outside this range: ${formatRanges(staleOutside)}. To mend:`,

@@ -1,8 +1,8 @@
 import type { Chunk } from '../planning/chunks';
 import { formatRange } from '../planning/days';
-import type { Progress } from '../run/drivers/local';
 import { activityOf } from '../text/activity';
 import { counted, formatSeconds } from '../text/figures';
+import type { Progress } from '../workspace/progress';
 import { printable } from './terminal';
 
 const BAR_WIDTH = 24;

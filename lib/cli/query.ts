@@ -10,7 +10,8 @@ const MOST_ROWS_SHOWN = 1000;
 const FLUSH_CHARACTERS = 65_536;
 
 async function printArray({ rows }: QueryResult): Promise<void> {
-  let [pending, separator] = ['[', '\n'];
+  let pending = '[';
+  let separator = '\n';
   for await (const row of rows) {
     pending += separator + row;
     separator = ',\n';

@@ -1,6 +1,7 @@
 import { status } from '../api/commands';
 import type { LakeOptions } from '../api/open-workspace';
-import type { RunStatus, VersionStatus } from '../inspect/status';
+import type { VersionStatus } from '../inspect/status';
+import type { RunStatus } from '../lake/run-status';
 import { formatRange, formatRanges, lengthOf } from '../planning/days';
 import { subjectOf } from '../run/target';
 import { asFlag, commandLine } from '../text/command-line';

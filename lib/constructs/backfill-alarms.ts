@@ -128,7 +128,8 @@ export class BackfillAlarms extends Construct {
   }: BackfillAlarmsProps): Record<string, AlarmSpec> {
     const { stateMachine } = backfill;
     const metrics = new BackfillMetrics(backfill);
-    const [diagnose, status] = [this.command('diagnose'), this.command('status')];
+    const diagnose = this.command('diagnose');
+    const status = this.command('status');
     const behind = "Users of the run's version: its unfinished days keep their old rows, or have none.";
     const oldRecords = 'Models that read the online store: some entities have an old record, or none.';
     return {

@@ -172,7 +172,8 @@ class Definition {
   }
 
   build(): IChainable {
-    const [begin, finish] = [this.step('Check the request', 'begin'), this.step('Finish', 'finish')];
+    const begin = this.step('Check the request', 'begin');
+    const finish = this.step('Finish', 'finish');
     const stoppable = (name: string, handler: HandlerName): LambdaInvoke => {
       const step = this.step(name, handler);
       step.addCatch(finish, CAUGHT);

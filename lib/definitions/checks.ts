@@ -18,7 +18,8 @@ export function resolveChecks(
   for (let from: string | undefined = name; from !== undefined; from = versions[from]?.extends) {
     const { nullRate = {}, range = {}, rowCountChange } = versions[from]?.checks ?? {};
     const applies = (kind: 'nullRate' | 'range', column: string): boolean => {
-      const [type, at] = [typeOf(column), [...path, kind, column]];
+      const type = typeOf(column);
+      const at = [...path, kind, column];
       const fits = type !== undefined && (kind === 'nullRate' || isNumeric(type));
       if (!fits && from === name) {
         refuse(

@@ -35,7 +35,8 @@ function windowOf({ window, delay = '0s', closed = 'right' }: AggregateDefinitio
 function aggregatedSource(definition: AggregateDefinition, group: GroupContext, path: Path): Source {
   const source = findSource(group.sources, definition.source ?? group.source.name, path);
   for (const key of group.entity) {
-    const [theirs, ours] = [columnOf(source, key, path).type, columnOf(group.source, key, path).type];
+    const theirs = columnOf(source, key, path).type;
+    const ours = columnOf(group.source, key, path).type;
     if (theirs !== ours) {
       refuse(path, `"${key}" is ${theirs} in ${source.name} but ${ours} in ${group.source.name}. Give both one type.`);
     }

@@ -59,7 +59,8 @@ function chain(node: Expr, operator: string): Expr[] {
 }
 
 const isBracketed = ({ _location }: Expr, { sql }: Prepared): boolean => {
-  const [text, after] = [sql.slice(_location?.start, _location?.end), sql.slice(_location?.end)];
+  const text = sql.slice(_location?.start, _location?.end);
+  const after = sql.slice(_location?.end);
   const bare = text.replace(/'(?:[^']|'')*'/g, '');
   const opened = /\(*$/.exec(sql.slice(0, _location?.start).replace(/\s/g, ''))?.[0].length ?? 0;
   return /^\s*\)/.test(after) && opened > bare.split(')').length - bare.split('(').length;

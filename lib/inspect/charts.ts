@@ -22,8 +22,13 @@ export function short(value: unknown): string {
   );
 }
 
-const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [460, 170, 64, 8, 22];
-const [PLOT_WIDTH, PLOT_HEIGHT] = [WIDTH - LEFT - 6, HEIGHT - TOP - BOTTOM];
+const WIDTH = 460;
+const HEIGHT = 170;
+const LEFT = 64;
+const TOP = 8;
+const BOTTOM = 22;
+const PLOT_WIDTH = WIDTH - LEFT - 6;
+const PLOT_HEIGHT = HEIGHT - TOP - BOTTOM;
 const at = (number: number): string => number.toFixed(1);
 const CHARACTER_WIDTH = 6.5;
 const cut = (text: string, most = 24): string => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
@@ -47,10 +52,8 @@ export function barChart(
   const slot = PLOT_WIDTH / entries.length;
   const bars = entries.flatMap(({ label, values }, index) =>
     values.map((value, series) => {
-      const [width, height] = [
-        (slot * 0.85) / values.length,
-        value > 0 ? Math.max(1, (value / most) * PLOT_HEIGHT) : 0,
-      ];
+      const width = (slot * 0.85) / values.length;
+      const height = value > 0 ? Math.max(1, (value / most) * PLOT_HEIGHT) : 0;
       return html`<rect class="series${series}" x="${at(LEFT + slot * (index + 0.075) + series * width)}" y="${at(TOP + PLOT_HEIGHT - height)}" width="${at(width)}" height="${at(height)}"><title>${label}: ${format(value)}</title></rect>`;
     }),
   );
@@ -68,12 +71,11 @@ export function barChart(
 /** A line over days, broken where a day has no value. */
 export function dayChart(title: string, points: readonly { day: string; value: number | null }[]): Html {
   const known = points.flatMap(({ day, value }) => (value === null ? [] : [{ ms: Date.parse(day), value }]));
-  const [first, last] = [known[0], known.at(-1)];
+  const first = known[0];
+  const last = known.at(-1);
   if (!first || !last) return html``;
-  const [low, high] = [
-    Math.min(0, ...known.map(({ value }) => value)),
-    Math.max(0, ...known.map(({ value }) => value)),
-  ];
+  const low = Math.min(0, ...known.map(({ value }) => value));
+  const high = Math.max(0, ...known.map(({ value }) => value));
   const path = known.map(({ ms, value }, index) => {
     const x = LEFT + (PLOT_WIDTH * (ms - first.ms)) / (last.ms - first.ms || 1);
     const y = TOP + PLOT_HEIGHT * (1 - (value - low) / (high - low || 1));

@@ -1,12 +1,12 @@
 import { HindcastError } from '../errors';
 import type { Cause, Failure } from '../lake/commits';
+import { type RunStatus, runStatus } from '../lake/run-status';
 import type { RunRecord } from '../lake/store';
 import type { Day, DayRange } from '../planning/days';
 import type { SettledRequest } from '../planning/request';
 import { failedRanges } from '../run/failures';
 import { tableOf } from '../run/target';
-import type { Site } from '../workspace/workspace';
-import { type RunStatus, runStatus } from './status';
+import type { Deployment } from '../workspace/workspace';
 
 export interface Problem extends Failure {
   /** Absent where the run stopped outside any chunk. */
@@ -40,7 +40,7 @@ const ADVICE: Record<Cause, string> = {
 
 const RUNS_SEARCHED = 50;
 
-async function findRun({ ledger }: Site, id: string | undefined): Promise<RunRecord> {
+async function findRun({ ledger }: Deployment, id: string | undefined): Promise<RunRecord> {
   const latest = await ledger.store.runs(RUNS_SEARCHED);
   if (id === undefined) {
     for (const run of latest)
@@ -57,11 +57,11 @@ async function findRun({ ledger }: Site, id: string | undefined): Promise<RunRec
 }
 
 /** Why a run failed. Without an id, the latest run that did, or else the latest. */
-export async function diagnoseRun(site: Site, id?: string): Promise<Diagnosis> {
-  const run = await findRun(site, id);
+export async function diagnoseRun(deployment: Deployment, id?: string): Promise<Diagnosis> {
+  const run = await findRun(deployment, id);
   const { request, error } = run;
   const failing = new Map<Day, Failure>();
-  for (const commit of await site.ledger.history(tableOf(request))) {
+  for (const commit of await deployment.ledger.history(tableOf(request))) {
     if (commit.kind === 'failure' && commit.run === run.id) for (const day of commit.days) failing.set(day, commit);
     if (commit.kind === 'compute' || commit.kind === 'rollback')
       for (const day of Object.keys(commit.days)) failing.delete(day);
@@ -70,5 +70,5 @@ export async function diagnoseRun(site: Site, id?: string): Promise<Diagnosis> {
     ([chunk, { error, cause, log }]): Problem => ({ chunk, error, cause, log, advice: ADVICE[cause] }),
   );
   if (error?.stop) problems.push({ ...error.stop, advice: ADVICE[error.stop.cause] });
-  return { runId: run.id, state: (await runStatus(site.ledger.store, run)).state, request, problems };
+  return { runId: run.id, state: (await runStatus(deployment.ledger.store, run)).state, request, problems };
 }

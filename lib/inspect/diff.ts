@@ -60,10 +60,8 @@ function driftBins(rows: readonly DriftRow[]): DriftBin[] {
     JSON.stringify([is_null, bin === null, typeof bin === 'number' ? `${bin + 11}` : bin]);
   return [...new Set(rows.map(keyOf))].sort().map((key) => {
     const own = rows.filter((row) => keyOf(row) === key);
-    const [low, high] = [
-      Math.min(...own.map((row) => Number(row.least_value))),
-      Math.max(...own.map((row) => Number(row.most_value))),
-    ];
+    const low = Math.min(...own.map((row) => Number(row.least_value)));
+    const high = Math.max(...own.map((row) => Number(row.most_value)));
     const range = [...new Set([low, high].map((edge) => Number(edge.toPrecision(4))))].join(' to ');
     const label = own[0]?.is_null ? '(null)' : typeof own[0]?.bin === 'number' ? range : (own[0]?.bin ?? '(other)');
     const count = (side: number): number => own.find((row) => row.side === side)?.n ?? 0;

@@ -41,7 +41,8 @@ function histograms(column: Column, all: readonly BinRow[]): (rows: readonly Bin
   const countsOf = (rows: readonly BinRow[]): Map<BinRow['bin'], number> =>
     rows.reduce((counts, { bin, n }) => counts.set(bin, (counts.get(bin) ?? 0) + n), new Map());
   const overall = countsOf(all);
-  const [low, width] = [Number(all[0]?.low), Number(all[0]?.width)];
+  const low = Number(all[0]?.low);
+  const width = Number(all[0]?.width);
   const keys = isCategory(column)
     ? [...overall]
         .sort(([a, x], [b, y]) => Number(a === null) - Number(b === null) || y - x || (`${a}` < `${b}` ? -1 : 1))

@@ -2,7 +2,8 @@ import { sumOf } from '../collections';
 import { LIMITS } from '../definitions/limits';
 import { storedSources, type Version } from '../definitions/model';
 import { matchVersions, type VersionChoice } from '../definitions/select';
-import { goldTable, type LedgerStore, type RunRecord } from '../lake/store';
+import { type RunStatus, runStatus } from '../lake/run-status';
+import { goldTable } from '../lake/store';
 import { pendingDays } from '../online/plan-publish';
 import { addDays, type Day, type DayRange, dayAt, daysOf, formatRanges, lengthOf, rangesOf } from '../planning/days';
 import { checkRangeLength, type Dates } from '../planning/request';
@@ -11,7 +12,7 @@ import { type DayState, type DayStatus, dayStatuses, needsMending, statusRanges 
 import { comingSilver } from '../run/preview';
 import { type TrainingStatus, trainingStatus } from '../training/status';
 import { checkedDays } from '../workspace/damage';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 
 export interface VersionStatus {
   featureGroup: string;
@@ -34,11 +35,6 @@ export interface VersionStatus {
   notes: string[];
 }
 
-export interface RunStatus extends Omit<RunRecord, 'state' | 'format' | 'owner'> {
-  /** `interrupted` is a run whose process or execution ended without a word. */
-  state: RunRecord['state'] | 'interrupted';
-}
-
 export interface Status {
   versions: VersionStatus[];
   /** Absent where the definitions have none. */
@@ -58,10 +54,10 @@ function shownRange(known: Day[], { startDate, endDate }: Dates): DayRange | und
   return start !== undefined && start <= end ? { start, end } : undefined;
 }
 
-export async function versionStatus(site: Site, version: Version, dates: Dates): Promise<VersionStatus> {
+export async function versionStatus(deployment: Deployment, version: Version, dates: Dates): Promise<VersionStatus> {
   const notes: string[] = [];
-  const gold = await checkedDays(site, goldTable(version.table));
-  const silver = await comingSilver(site, version, notes);
+  const gold = await checkedDays(deployment, goldTable(version.table));
+  const silver = await comingSilver(deployment, version, notes);
   const today = dayAt(Date.now());
   const known = [gold.days, gold.failures, ...Object.values(silver).map(({ days }) => days)].flatMap((days) => [
     ...days.keys(),
@@ -90,31 +86,29 @@ export async function versionStatus(site: Site, version: Version, dates: Dates):
   status.ranges = statusRanges(days, statusOf);
   status.rows = sumOf(days, (day) => gold.days.get(day)?.rows ?? 0);
   for (const each of status.ranges) status.days[each.state] = (status.days[each.state] ?? 0) + lengthOf(each);
-  const pending = await pendingDays(site, version, gold);
+  const pending = await pendingDays(deployment, version, gold);
   if (pending.length > 0) {
     status.pendingPublish = rangesOf(pending);
     notes.push(
       `A publish of ${formatRanges(status.pendingPublish)} to the online store is pending. Any backfill sends it; one with --skip-gold recomputes nothing.`,
     );
   }
-  if ((await site.ledger.store.unfinishedRollback(goldTable(version.table))) !== undefined)
+  if ((await deployment.ledger.store.unfinishedRollback(goldTable(version.table))) !== undefined)
     notes.push('A rollback has not finished. The same command finishes it.');
   const due = status.ranges.filter(needsMending);
-  const [first, last] = [due[0], due.at(-1)];
+  const first = due[0];
+  const last = due.at(-1);
   const overwrite = gold.fingerprint !== undefined && gold.fingerprint !== version.fingerprint;
   return { ...status, mend: first && last && { start: first.start, end: last.end, overwrite } };
 }
 
-export async function runStatus(store: LedgerStore, { format: _, owner, ...run }: RunRecord): Promise<RunStatus> {
-  return run.state === 'running' && !(await store.isAlive(owner)) ? { ...run, state: 'interrupted' } : run;
-}
-
 /** Each version's days by state, and the latest runs. */
-export async function readStatus(site: Site, filter: VersionChoice & Dates): Promise<Status> {
-  const { store } = site.ledger;
+export async function readStatus(deployment: Deployment, filter: VersionChoice & Dates): Promise<Status> {
+  const { store } = deployment.ledger;
   const versions: VersionStatus[] = [];
-  for (const version of matchVersions(site.project, filter)) versions.push(await versionStatus(site, version, filter));
-  const trainingSets = await Promise.all(site.project.trainingSets.map((set) => trainingStatus(site, set)));
+  for (const version of matchVersions(deployment.project, filter))
+    versions.push(await versionStatus(deployment, version, filter));
+  const trainingSets = await Promise.all(deployment.project.trainingSets.map((set) => trainingStatus(deployment, set)));
   return {
     versions,
     ...(trainingSets.length > 0 && { trainingSets }),

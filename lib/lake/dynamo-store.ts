@@ -28,7 +28,8 @@ type Condition = { ConditionExpression: string; ExpressionAttributeValues?: Item
 
 /** An item holds at most 400 KB, and a query returns 1 MB at a time. */
 const LARGEST_INLINE_BYTES = 100_000;
-const [HEARTBEAT_MS, LEASE_MS] = [30_000, 180_000];
+const HEARTBEAT_MS = 30_000;
+const LEASE_MS = 180_000;
 
 const ABSENT: Condition = { ConditionExpression: 'attribute_not_exists(pk)' };
 const holding = (body: string): Condition => ({

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pollDelays } from '../polling';
-import type { Site } from '../workspace/workspace';
+import type { Ledger } from './ledger';
 import type { TableId } from './store';
 
 /** Takes the tables, and says who has the first that is not free. All take them in one order, so none can deadlock. */
 export async function lockAll(
-  { ledger }: Site,
+  ledger: Ledger,
   tables: readonly TableId[],
 ): Promise<{ table: TableId; heldBy: string } | undefined> {
   for (const table of tables.toSorted()) {
@@ -15,7 +15,7 @@ export async function lockAll(
   return undefined;
 }
 
-export async function unlockAll({ ledger }: Site, tables: readonly TableId[]): Promise<void> {
+export async function unlockAll(ledger: Ledger, tables: readonly TableId[]): Promise<void> {
   await Promise.all(tables.map((table) => ledger.store.unlock(table)));
 }
 
@@ -23,19 +23,19 @@ export type OnWait = (waiting: { kind: 'waiting'; table: string; heldBy: string 
 
 /** Does some work with tables to itself, after waiting for them if need be. */
 export async function holding<T>(
-  site: Site,
+  ledger: Ledger,
   tables: readonly TableId[],
   onWait: OnWait | undefined,
   work: () => Promise<T>,
 ): Promise<T> {
   const nextDelayMs = pollDelays();
   try {
-    for (let tries = 0, held = await lockAll(site, tables); held; held = await lockAll(site, tables)) {
+    for (let tries = 0, held = await lockAll(ledger, tables); held; held = await lockAll(ledger, tables)) {
       if (tries++ === 0) onWait?.({ kind: 'waiting', ...held });
       await sleep(nextDelayMs() * (0.5 + Math.random()));
     }
     return await work();
   } finally {
-    await unlockAll(site, tables);
+    await unlockAll(ledger, tables);
   }
 }

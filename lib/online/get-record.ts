@@ -4,7 +4,7 @@ import { suggest } from '../definitions/suggest';
 import { HindcastError } from '../errors';
 import { timeConstant } from '../expressions/literals';
 import { asStored } from '../workspace/gold-slices';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { onlineGroup } from './plan-publish';
 import { idOf, isExpired, type Row, rowOf } from './records';
 import { settle } from './retry';
@@ -16,7 +16,8 @@ export interface GetRequest extends VersionChoice {
 
 /** A value as typed, in the form that gold has it in. */
 function entityValue(version: Version, name: string, given: unknown): unknown {
-  const [type, text] = [version.columns.find((column) => column.name === name)?.type, String(given).trim()];
+  const type = version.columns.find((column) => column.name === name)?.type;
+  const text = String(given).trim();
   if (given === undefined)
     throw new HindcastError('usage', `The entity needs a value for ${name}. Add --entity ${name}=VALUE.`);
   if (type === 'string') return text;
@@ -29,21 +30,21 @@ function entityValue(version: Version, name: string, given: unknown): unknown {
 }
 
 /** An entity's online record, without its nulls; undefined where it has none, or that has expired. */
-export async function readRecord(site: Site, request: GetRequest): Promise<Row | undefined> {
-  const version = selectVersion(site.project, request);
+export async function readRecord(deployment: Deployment, request: GetRequest): Promise<Row | undefined> {
+  const version = selectVersion(deployment.project, request);
   const stray = Object.keys(request.entity).find((name) => !version.entity.includes(name));
   if (stray !== undefined)
     throw new HindcastError('usage', `"${stray}" is not part of the entity. ${suggest(stray, version.entity)}`);
-  const group = onlineGroup(site, version);
+  const group = onlineGroup(deployment, version);
   const id = idOf(
     version,
     group,
     Object.fromEntries(version.entity.map((name) => [name, entityValue(version, name, request.entity[name])])),
   );
-  const store = await site.online.open();
+  const store = await deployment.online.open();
   const [found] = await settle([id], 1, (ids) => store.read(group, ids)).finally(() => store.close());
   if (found?.state !== 'done') throw new HindcastError('usage', `${found?.reason}.`);
   return found.value && !isExpired(group, found.value, Date.now())
-    ? rowOf(asStored(version, await site.ledger.version(version.table)), found.value)
+    ? rowOf(asStored(version, await deployment.ledger.version(version.table)), found.value)
     : undefined;
 }

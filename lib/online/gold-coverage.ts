@@ -5,7 +5,7 @@ import type { Day } from '../planning/days';
 import type { Finished, Publication } from '../planning/publishing';
 import { windowsOn } from '../planning/reach';
 import { inputDigests } from '../planning/staleness';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import type { Coverage } from './coverage';
 import { lastPublished } from './plan-publish';
 
@@ -16,24 +16,24 @@ const RUNS_READ_AT_ONCE = 16;
 const NEVER = Number.MIN_SAFE_INTEGER;
 
 /** A time before which a run has loaded all that reached bronze. A rollback loads nothing, and has no record. */
-async function listedMsOf({ ledger }: Site, id: string | undefined): Promise<number> {
+async function listedMsOf({ ledger }: Deployment, id: string | undefined): Promise<number> {
   const run = id === undefined ? undefined : await ledger.store.run(id);
   return !run || run.request.skipBronze || run.request.skipSilver ? NEVER : Date.parse(run.startedAt);
 }
 
 /** As gold is now; undefined where no stream writes the version's records. `run` is the one that is publishing. */
 export async function coverageOf(
-  site: Site,
+  deployment: Deployment,
   version: Version,
   { horizonMs, groupCreatedMs = NEVER }: Pick<Publication & Finished, 'horizonMs' | 'groupCreatedMs'>,
   run?: string,
 ): Promise<Coverage | undefined> {
-  const { isDeployed } = site.online;
+  const { isDeployed } = deployment.online;
   if (isDeployed && !version.streaming) return undefined;
-  const last = await lastPublished(site, version);
-  const listedMs = Math.max(await listedMsOf(site, run), await listedMsOf(site, last?.run));
-  const gold = await site.ledger.version(version.table);
-  const inputsOf = inputDigests(version, await site.ledger.silverOf(version));
+  const last = await lastPublished(deployment, version);
+  const listedMs = Math.max(await listedMsOf(deployment, run), await listedMsOf(deployment, last?.run));
+  const gold = await deployment.ledger.version(version.table);
+  const inputsOf = inputDigests(version, await deployment.ledger.silverOf(version));
 
   const seenUntilMs: Record<Day, number> = {};
   const daysByRun = new Map<string, Day[]>();
@@ -44,7 +44,7 @@ export async function coverageOf(
   const limit = pLimit(RUNS_READ_AT_ONCE);
   const fill = async (id: string, days: Day[]): Promise<void> => {
     // What made a day stale may have come within the millisecond in which its run began.
-    const untilMs = (await listedMsOf(site, id)) - 1;
+    const untilMs = (await listedMsOf(deployment, id)) - 1;
     for (const day of days) seenUntilMs[day] = untilMs;
   };
   await Promise.all([...daysByRun].map(([id, days]) => limit(fill, id, days)));

@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const WINDOW_MS = 200;
 /** Timers fire late, so this much unused time may be made up. */
 const SLACK_MS = 20;
-const [SLOWER_BY_AT_MOST, FASTER_BY] = [0.7, 1.04];
+const SLOWER_BY_AT_MOST = 0.7;
+const FASTER_BY = 1.04;
 /** Throttling that no slowing down relieves must not bring a run to a halt. */
 const LEAST_SHARE_OF_BUDGET = 0.02;
 

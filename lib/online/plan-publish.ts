@@ -11,14 +11,14 @@ import { emptyVersion, type VersionState } from '../planning/table-state';
 import { compileUpdates } from '../sql/latest-rows';
 import { asStored, goldSlice, hasEntityOf } from '../workspace/gold-slices';
 import type { OnlineGroup } from '../workspace/online-store';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import type { PublishCounts, RowContext } from './publisher';
 
-export function onlineGroup(site: Site, version: Version): OnlineGroup {
+export function onlineGroup(deployment: Deployment, version: Version): OnlineGroup {
   if (!version.online)
     throw new HindcastError('usage', `${version.group} says online: false, so it has no online records.`);
   const ttlSeconds = version.ttlMs === undefined ? undefined : version.ttlMs / 1000;
-  return { name: site.online.nameOf(version), identifier: recordSchema(version).identifier, ttlSeconds };
+  return { name: deployment.online.nameOf(version), identifier: recordSchema(version).identifier, ttlSeconds };
 }
 
 export interface PublishPlan {
@@ -47,16 +47,19 @@ type Published = Commit<OnlineChange>;
 const isBehind = (held: Publication, recorded: Publication): boolean =>
   held.goldCommit < recorded.goldCommit || (held.horizonMs ?? 0) < (recorded.horizonMs ?? 0);
 
-const onlineCommits = async ({ ledger }: Site, { table }: Version): Promise<Published[]> =>
+const onlineCommits = async ({ ledger }: Deployment, { table }: Version): Promise<Published[]> =>
   (await ledger.history(onlineTable(table))) as Published[];
 
-export async function lastPublished(site: Site, version: Version): Promise<Published | undefined> {
-  return (await onlineCommits(site, version)).findLast(({ kind }) => kind === 'published');
+export async function lastPublished(deployment: Deployment, version: Version): Promise<Published | undefined> {
+  return (await onlineCommits(deployment, version)).findLast(({ kind }) => kind === 'published');
 }
 
 /** What the store itself can say of a group. */
-async function askStore(site: Site, group: OnlineGroup): Promise<{ held?: Publication; createdMs?: number }> {
-  const store = await site.online.open();
+async function askStore(
+  deployment: Deployment,
+  group: OnlineGroup,
+): Promise<{ held?: Publication; createdMs?: number }> {
+  const store = await deployment.online.open();
   try {
     return { held: store.publication?.(group), createdMs: await store.createdMs?.(group) };
   } finally {
@@ -76,20 +79,20 @@ function hasTarget(commits: readonly Published[], last: Published, target: strin
   return suspects.every((commit) => commit.target === target);
 }
 
-async function holdingsOf(site: Site, version: Version): Promise<Holdings> {
-  const { ledger } = site;
-  const group = onlineGroup(site, version);
-  const target = fingerprint([group, version.offline && site.online.hasOfflineStore]);
+async function holdingsOf(deployment: Deployment, version: Version): Promise<Holdings> {
+  const { ledger } = deployment;
+  const group = onlineGroup(deployment, version);
+  const target = fingerprint([group, version.offline && deployment.online.hasOfflineStore]);
   const online = await ledger.online(version.table);
   const withState = async (each: Publication): Promise<Holdings['earlier'][number]> => ({
     ...each,
     state: await ledger.version(version.table, each.goldCommit),
   });
   const earlier = await Promise.all(online.begun.map(withState));
-  const { held, createdMs } = await askStore(site, group);
+  const { held, createdMs } = await askStore(deployment, group);
   const groupCreatedMs = Number.isFinite(createdMs) ? createdMs : undefined;
   const partial: Holdings = { target, groupCreatedMs, earlier, owedDays: [] };
-  const last = await lastPublished(site, version);
+  const last = await lastPublished(deployment, version);
   if (!online.done || !last) return partial;
 
   const done = await withState(online.done);
@@ -98,7 +101,7 @@ async function holdingsOf(site: Site, version: Version): Promise<Holdings> {
   // Where gold's folder was deleted, its commits are numbered from 1 again.
   const commit = (await ledger.history(goldTable(version.table)))[done.goldCommit - 1];
   const isSameGold = commit !== undefined && commit.at <= last.at;
-  const commits = await onlineCommits(site, version);
+  const commits = await onlineCommits(deployment, version);
   if (!isSameGold || !isSameGroup(last, createdMs) || !hasTarget(commits, last, target)) return partial;
   return { ...partial, done, owedDays: last.leftovers?.days ?? [] };
 }
@@ -114,24 +117,24 @@ const isPublishable = (version: Version, gold: VersionState): boolean =>
   version.online && hasEntityOf(version, gold, gold.fingerprint);
 
 /** The days that have changed in gold and not yet in the online store. */
-export async function pendingDays(site: Site, version: Version, gold: VersionState): Promise<Day[]> {
+export async function pendingDays(deployment: Deployment, version: Version, gold: VersionState): Promise<Day[]> {
   if (!isPublishable(version, gold)) return [];
-  const holdings = await holdingsOf(site, version);
+  const holdings = await holdingsOf(deployment, version);
   return withOwed(changedDays(gold, holdings), holdings);
 }
 
 /** What the online store lacks of gold, whichever run computed it; undefined where it lacks nothing. */
 export async function planPublish(
-  site: Site,
+  deployment: Deployment,
   defined: Version,
   { readsEarlier = true } = {},
 ): Promise<PublishPlan | undefined> {
-  const { ledger } = site;
+  const { ledger } = deployment;
   const gold = await ledger.version(defined.table);
   if (!isPublishable(defined, gold)) return undefined;
   const version = asStored(defined, gold);
-  const withHistory = version.offline && site.online.hasOfflineStore;
-  const holdings = await holdingsOf(site, defined);
+  const withHistory = version.offline && deployment.online.hasOfflineStore;
+  const holdings = await holdingsOf(deployment, defined);
   const { target, groupCreatedMs, earlier, done } = holdings;
   const changed = new Set(changedDays(gold, holdings, done?.horizonMs));
   const days = withOwed([...changed], holdings);

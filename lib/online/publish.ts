@@ -1,6 +1,5 @@
 import type { Version } from '../definitions/model';
 import { isLostFile } from '../errors';
-import { confirmLanded } from '../streaming/local/unkept-events';
 import type { Workspace } from '../workspace/workspace';
 import { coverageOf } from './gold-coverage';
 import { joinLeftovers, noLeftovers } from './leftovers';
@@ -23,7 +22,7 @@ export async function publish(workspace: Workspace, version: Version, options: P
   if (!plan) return summary;
   options.onStart?.();
   const coverage = await coverageOf(workspace, version, plan.publication, run);
-  if (coverage) await confirmLanded(workspace, version, coverage.listedMs - 1);
+  if (coverage) await workspace.online.confirmLanded?.(workspace, version, coverage.listedMs - 1);
   const engine = await workspace.engine();
   const shards = await engine.shards(plan.compile, run, plan.rows).catch(async (error) => {
     // What was published before may be in a file that is lost. Then only removed rows go unnoticed; verify finds those.

@@ -2,7 +2,7 @@
 import type { Version } from '../definitions/model';
 import { HindcastError } from '../errors';
 import type { Leftovers } from '../planning/publishing';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { MOST_SET_ASIDE } from './leftovers';
 import { lastPublished, type OnlineSummary, type PublishPlan } from './plan-publish';
 import type { InvalidRecord } from './publisher';
@@ -39,15 +39,15 @@ export function checkFewRefused(result: PublishResult): void {
  * had not refused the time before: one run fails for each, so that it is noticed, and later runs go on.
  */
 export async function endPublication(
-  site: Site,
+  deployment: Deployment,
   version: Version,
   run: string,
   publication: PublishPlan['publication'],
   result: PublishResult,
 ): Promise<string[]> {
   const { summary, leftovers, example } = result;
-  const known = new Set((await lastPublished(site, version))?.leftovers?.refused);
-  await site.ledger.commitOnline(version.table, run, { ...publication, kind: 'published', leftovers });
+  const known = new Set((await lastPublished(deployment, version))?.leftovers?.refused);
+  await deployment.ledger.commitOnline(version.table, run, { ...publication, kind: 'published', leftovers });
 
   const refused = refusal(result, 'Correct their events or the definition; each run tries them again.');
   if (leftovers.refused.some((digest) => !known.has(digest)))

@@ -46,7 +46,8 @@ function rowsPerEvent(version: Reader): number {
 export function planChunks(days: readonly Day[], version: Reader, volumes: Volumes, chunking: Chunking): Chunk[] {
   const { chunkSizeDays, chunkMode, targetRows, largestRows = targetRows * LARGEST_OVERSHOOT } = chunking;
   const sources = version.sources.flatMap(({ name }) => {
-    const [reach, volume] = [reachOn(version, name).at(-1), volumes[name]];
+    const reach = reachOn(version, name).at(-1);
+    const volume = volumes[name];
     return reach && volume ? [{ farDays: reach.farDays, volume }] : [];
   });
   const rowsOf = ({ start, end }: DayRange, withLookback: boolean): number =>
@@ -54,7 +55,8 @@ export function planChunks(days: readonly Day[], version: Reader, volumes: Volum
       (sum, { farDays, volume }) => sum + volume(dayNumber(start) - (withLookback ? farDays : 0), dayNumber(end)),
       0,
     );
-  const [weight, longestDays] = [rowsPerEvent(version), Math.max(LONGEST_AUTOMATIC_DAYS, lookbackDays(version))];
+  const weight = rowsPerEvent(version);
+  const longestDays = Math.max(LONGEST_AUTOMATIC_DAYS, lookbackDays(version));
 
   function isFull(chunk: DayRange, next: Day): boolean {
     if (chunkSizeDays) return lengthOf(chunk) >= chunkSizeDays;
@@ -62,7 +64,8 @@ export function planChunks(days: readonly Day[], version: Reader, volumes: Volum
     if (chunkMode === 'weekly') return new Date(startMs(next)).getUTCDay() === 1;
     if (chunkMode === 'monthly') return next.endsWith('-01');
     const after = { start: next, end: next };
-    const [work, lookback] = [rowsOf(chunk, false) * weight, rowsOf(after, true) - rowsOf(after, false)];
+    const work = rowsOf(chunk, false) * weight;
+    const lookback = rowsOf(after, true) - rowsOf(after, false);
     const wideEnough = lookback <= work * LOOKBACK_SHARE || (work >= largestRows && work >= lookback);
     return lengthOf(chunk) >= longestDays || (work >= targetRows && wideEnough);
   }

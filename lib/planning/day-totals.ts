@@ -7,7 +7,8 @@ export function dayTotals(values: Iterable<[Day, bigint]>): (first: number, last
   for (const { value } of sorted) running.push((running.at(-1) ?? 0n) + value);
 
   function before(day: number): bigint {
-    let [low, high] = [0, sorted.length];
+    let low = 0;
+    let high = sorted.length;
     while (low < high) {
       const middle = (low + high) >> 1;
       if ((sorted[middle]?.day ?? day) < day) low = middle + 1;

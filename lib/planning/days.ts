@@ -15,7 +15,8 @@ export const dayAt = (ms: number): Day => new Date(ms).toISOString().slice(0, 10
 /** Days since 1970-01-01. */
 export const dayNumber = (day: Day): number => startMs(day) / DAY_MS;
 
-const [FIRST_DAY, LAST_DAY] = [dayNumber('0001-01-01'), dayNumber('9999-12-31')];
+const FIRST_DAY = dayNumber('0001-01-01');
+const LAST_DAY = dayNumber('9999-12-31');
 
 /** Stops at the first and last day that four digits can write. */
 export const addDays = (day: Day, count: number): Day =>
@@ -51,6 +52,7 @@ export const formatRanges = (ranges: readonly DayRange[], most = 5): string =>
 /** From the first of these days to the last; undefined where there are none. */
 export function spanOf(days: Iterable<Day>): DayRange | undefined {
   const sorted = [...days].sort();
-  const [start, end] = [sorted[0], sorted.at(-1)];
+  const start = sorted[0];
+  const end = sorted.at(-1);
   return start && end ? { start, end } : undefined;
 }

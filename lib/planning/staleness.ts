@@ -57,7 +57,9 @@ export function statusesOf(
   reasonOf?: (day: Day, record: GoldDay) => string | undefined,
 ): (day: Day) => DayStatus {
   return (day) => {
-    const [record, failure, writer] = [gold.days.get(day), gold.failures.get(day), gold.unsettled.get(day)];
+    const record = gold.days.get(day);
+    const failure = gold.failures.get(day);
+    const writer = gold.unsettled.get(day);
     if (failure !== undefined) return { state: 'failed', reason: failure };
     if (!record) return { state: 'missing' };
     if (gold.damaged.has(day)) return { state: 'damaged', reason: 'a data file is gone or damaged' };
@@ -80,7 +82,8 @@ export function hasData(reader: Reader, silver: SilverStates, name: string, day:
 export function statusRanges(days: readonly Day[], statusOf: (day: Day) => DayStatus): (DayRange & DayStatus)[] {
   const ranges: (DayRange & DayStatus)[] = [];
   for (const day of days) {
-    const [now, last] = [statusOf(day), ranges.at(-1)];
+    const now = statusOf(day);
+    const last = ranges.at(-1);
     if (last?.state === now.state && last.reason === now.reason) last.end = day;
     else ranges.push({ start: day, end: day, ...now });
   }

@@ -110,7 +110,9 @@ async function topRows(book: Workbook, sheet: string): Promise<Cell[][]> {
 async function* sheetRows(file: NamedFile, reading: Reading, observer: Observer): AsyncIterable<Row[]> {
   const book = await Workbook.open(file);
   try {
-    const [names, wanted, setting] = [[...book.sheets.keys()], wantedNames(reading), `sources.${reading.name}.sheet`];
+    const names = [...book.sheets.keys()];
+    const wanted = wantedNames(reading);
+    const setting = `sources.${reading.name}.sheet`;
     if (reading.sheet !== undefined && !names.includes(reading.sheet))
       throw badFile(file, `has no sheet "${reading.sheet}". ${suggest(reading.sheet, names)}`);
     const sheets: { name: string; above: number; score: number }[] = [];
@@ -158,10 +160,12 @@ async function* jsonRecords(
   reading: Reading,
   observer: Observer,
 ): AsyncIterable<RawRecord[]> {
-  const [splitter, wanted] = [new JsonSplitter(file), wantedNames(reading)];
+  const splitter = new JsonSplitter(file);
+  const wanted = wantedNames(reading);
   const readDocument = reading.format === 'firestore' ? documentReader(reading.documentPath) : undefined;
   const timeNames = wantedNames({ columns: reading.columns.filter(({ name }) => name === reading.time) });
-  let [count, stray] = [0, ''];
+  let count = 0;
+  let stray = '';
   const recordsOf = (text: string): RawRecord[] => {
     const unreadable = (problem = NOT_AN_OBJECT): Unreadable => new Unreadable(problem, text);
     let value: Fields | undefined;
@@ -219,7 +223,8 @@ export async function* recordsOf(
     observer.onNote?.(
       `${file.key} is not UTF-8, and was read as ${WESTERN}. If it is in another code page, set ${setting}.`,
     );
-  const [start, texts] = [decode(head, encoding as 'utf-8'), textOf(file, encoding, observer.onProgress)];
+  const start = decode(head, encoding as 'utf-8');
+  const texts = textOf(file, encoding, observer.onProgress);
   if (!isCsv(kind, start)) return yield* jsonRecords(file, texts, reading, observer);
   const layout = csvLayout(start, wantedNames(reading));
   yield* tableRecords(csvRows(file, texts, layout), reading, observer);

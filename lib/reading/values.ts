@@ -22,7 +22,8 @@ const IS_DOUBLE = new RegExp(DOUBLE);
 const isBlank = (code: number): boolean => code === 32 || code === 9 || code === 10 || code === 13 || code === 160;
 
 export function trimmed(text: string): string {
-  let [start, end] = [0, text.length];
+  let start = 0;
+  let end = text.length;
   while (start < end && isBlank(text.charCodeAt(start))) start++;
   while (end > start && isBlank(text.charCodeAt(end - 1))) end--;
   return text.slice(start, end);

@@ -67,7 +67,10 @@ export class Workbook {
     if (!entry) return;
     checkInflation(this.file, entry.compressedSize, entry.uncompressedSize);
     const parser = new SaxesParser();
-    let [text, depth, bytes, quietBytes] = ['', 0, 0, 0];
+    let text = '';
+    let depth = 0;
+    let bytes = 0;
+    let quietBytes = 0;
     const local = (name: string): string => name.slice(name.indexOf(':') + 1);
     parser.on('opentag', ({ name, attributes }) => {
       [text, quietBytes] = ['', 0];
@@ -192,7 +195,8 @@ export class Workbook {
 
 /** Joins the runs of text within a tag, but for the hints to its pronunciation. */
 function richText(within: string, onText: (text: string) => unknown): Listener {
-  let [parts, isHint] = ['', false];
+  let parts = '';
+  let isHint = false;
   return {
     open: (tag) => {
       if (tag === within) parts = '';

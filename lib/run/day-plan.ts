@@ -11,7 +11,7 @@ import { rangeOf } from '../planning/request';
 import { type DayStatus, hasData } from '../planning/staleness';
 import type { SilverStates, StoredDefinition, TrainingDay, VersionState } from '../planning/table-state';
 import { joinStatsOf } from '../sql/staging';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import type { Run } from './run';
 import type { BackfillSummary } from './summary';
 
@@ -80,9 +80,9 @@ export function checkSilver({ reader, silver, chunks }: DayPlan): void {
 }
 
 /** Where the engine commits by itself, says first that these days may no longer hold what the ledger says. */
-export async function claimDays(site: Site, run: Run, { table, stored, chunks }: DayPlan): Promise<void> {
+export async function claimDays(deployment: Deployment, run: Run, { table, stored, chunks }: DayPlan): Promise<void> {
   const days = chunks.flatMap(daysOf).filter((day) => stored.days.has(day));
-  if (days.length > 0) await site.ledger.commitDays(table, run.id, { kind: 'claim', days });
+  if (days.length > 0) await deployment.ledger.commitDays(table, run.id, { kind: 'claim', days });
 }
 
 /** All that recording a chunk takes but its result. Plain JSON, so that another process can do the recording. */
@@ -108,20 +108,25 @@ export function ticketOf(
 }
 
 /** Records the days of chunks of one plan as done, in one commit, and returns how many rows they have. */
-export async function recordDone(site: Site, run: Run, chunks: readonly [ChunkTicket, ChunkResult][]): Promise<number> {
+export async function recordDone(
+  deployment: Deployment,
+  run: Run,
+  chunks: readonly [ChunkTicket, ChunkResult][],
+): Promise<number> {
   const first = chunks[0]?.[0];
   if (!first) return 0;
   const features = Object.values(first.change.definition?.groups ?? {}).flatMap((own) => own.map(({ name }) => name));
   const days = chunks.flatMap(([ticket, result]) =>
     Object.entries(ticket.days).map(([day, record]) => {
-      const [rows, figures] = [result.rows[day] ?? 0, result.figures?.[day]];
+      const rows = result.rows[day] ?? 0;
+      const figures = result.figures?.[day];
       return [
         day,
         { ...record, rows, data: rows > 0 ? result.data : undefined, stats: figures && joinStatsOf(features, figures) },
       ] as const;
     }),
   );
-  await site.ledger.commitDays(first.table, run.id, {
+  await deployment.ledger.commitDays(first.table, run.id, {
     ...first.change,
     chunks: chunks.length,
     days: Object.fromEntries(days),
@@ -129,6 +134,6 @@ export async function recordDone(site: Site, run: Run, chunks: readonly [ChunkTi
   return sumOf(days, ([, { rows }]) => rows);
 }
 
-export function recordFailure(site: Site, run: Run, ticket: ChunkTicket, failure: Failure): Promise<void> {
-  return site.ledger.commitDays(ticket.table, run.id, { kind: 'failure', days: daysOf(ticket), ...failure });
+export function recordFailure(deployment: Deployment, run: Run, ticket: ChunkTicket, failure: Failure): Promise<void> {
+  return deployment.ledger.commitDays(ticket.table, run.id, { kind: 'failure', days: daysOf(ticket), ...failure });
 }

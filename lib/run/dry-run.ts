@@ -6,7 +6,7 @@ import { type DayRange, dayNumber, lengthOf } from '../planning/days';
 import { lookbackDays, readRange } from '../planning/reach';
 import { rangeOf } from '../planning/request';
 import { assumedRows, type JobSize } from '../planning/sizing';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { planLoads, removedFiles } from './load-step';
 import { planRun } from './plan-run';
 import { previewSilver } from './preview';
@@ -44,36 +44,37 @@ export interface DryRun extends Partial<SparkEstimate>, Heading, Pick<BackfillSu
 }
 
 /** Plans a run, and writes nothing. */
-export async function dryRun(site: Site, run: Run): Promise<DryRun> {
-  const version = readerOf(site, run);
-  const loads = await planLoads(site, run);
-  const previewed = await previewSilver(site, version, loads);
+export async function dryRun(deployment: Deployment, run: Run): Promise<DryRun> {
+  const version = readerOf(deployment, run);
+  const loads = await planLoads(deployment, run);
+  const previewed = await previewSilver(deployment, version, loads);
   const silver = previewed ?? {
-    ...(await site.ledger.silverOf(version)),
+    ...(await deployment.ledger.silverOf(version)),
     ...Object.fromEntries(loads.map((job) => [job.source.name, job.state])),
   };
 
   // Files not yet loaded are taken to spread evenly over the days that the run reads.
   const volumes: Volumes = volumesOf(silver);
   for (const job of previewed ? [] : loads) {
-    const [known, read] = [volumes[job.source.name], readRange(version, job.source.name, rangeOf(run.request))];
+    const known = volumes[job.source.name];
+    const read = readRange(version, job.source.name, rangeOf(run.request));
     const overlap = (first: number, last: number): number =>
       Math.max(0, Math.min(last, dayNumber(read.end)) - Math.max(first, dayNumber(read.start)) + 1);
     const perDay = assumedRows(job.load) / lengthOf(read);
     volumes[job.source.name] = (first, last) => (known?.(first, last) ?? 0) + perDay * overlap(first, last);
   }
-  const plan = await planRun(site, run, { volumes, silver });
+  const plan = await planRun(deployment, run, { volumes, silver });
 
   const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
   const loaded = await Promise.all(
-    storedSources(version).map(({ name }) => site.ledger.withFiles(name, undefined, (known) => known.totals())),
+    storedSources(version).map(({ name }) => deployment.ledger.withFiles(name, undefined, (known) => known.totals())),
   );
   const bronzeBytes = sum(loads.flatMap(({ load }) => load.map(({ bytes }) => bytes)));
   const rowsToLoad = assumedRows(loads.flatMap(({ load }) => load));
   const allRows = sum(loaded.map(({ rows }) => rows)) + rowsToLoad;
   const rowBytes = allRows > 0 ? (sum(loaded.map(({ bytes }) => bytes)) + bronzeBytes) / allRows : 0;
   const chunks = plan.chunks.map((chunk) => ({ ...chunk, inputBytes: Math.round(chunk.inputRows * rowBytes) }));
-  const online = isBackfill(run.request) && !run.request.skipOnline ? versionOf(site, run) : undefined;
+  const online = isBackfill(run.request) && !run.request.skipOnline ? versionOf(deployment, run) : undefined;
   return {
     dryRun: true,
     ...headingOf(run.request),
@@ -89,7 +90,7 @@ export async function dryRun(site: Site, run: Run): Promise<DryRun> {
     daysToCompute: sum(chunks.map(lengthOf)),
     daysSkipped: plan.facts.daysSkipped,
     estimated: !previewed,
-    publishes: online?.online === true && (chunks.length > 0 || (await planPublish(site, online)) !== undefined),
+    publishes: online?.online === true && (chunks.length > 0 || (await planPublish(deployment, online)) !== undefined),
     staleOutside: plan.facts.staleOutside,
   };
 }

@@ -7,7 +7,7 @@ import { readRange } from '../planning/reach';
 import { rangeOf } from '../planning/request';
 import { fileWarnings, refuseBadFiles } from '../sources/files/file-verdicts';
 import { type LoadPlan, planLoad } from '../sources/files/plan-load';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import type { Run } from './run';
 import { readerOf } from './target';
 
@@ -47,12 +47,12 @@ export function removedFiles({ load, drop }: LoadTicket): string[] {
 export const needsEngine = ({ source, state, load, drop, lostDays }: LoadPlan): boolean =>
   state.fingerprint !== source.fingerprint || load.length + drop.length + lostDays.length > 0;
 
-async function planSources(site: Site, run: Run): Promise<LoadPlan[]> {
+async function planSources(deployment: Deployment, run: Run): Promise<LoadPlan[]> {
   const { request } = run;
-  const version = readerOf(site, run);
+  const version = readerOf(deployment, run);
   const plans: LoadPlan[] = [];
   for (const source of storedSources(version)) {
-    const stored = await site.ledger.source(source.name);
+    const stored = await deployment.ledger.source(source.name);
     const isLoaded = stored.fingerprint === source.fingerprint;
     if (request.skipSilver && !isLoaded && !request.skipGold) {
       const why = stored.commit > 0 ? 'was loaded under another definition' : 'has never been loaded';
@@ -65,26 +65,26 @@ async function planSources(site: Site, run: Run): Promise<LoadPlan[]> {
       mayBeEmpty: request.action === 'warm',
       acceptLoss: request.acceptLoss,
     };
-    plans.push(await planLoad(site, source, stored, scope));
+    plans.push(await planLoad(deployment, source, stored, scope));
   }
   return plans;
 }
 
 /** The loads that a run needs: one for each source whose files or definition changed. Writes nothing. */
-export const planLoads = async (site: Site, run: Run): Promise<LoadPlan[]> =>
-  (await planSources(site, run)).filter(needsEngine);
+export const planLoads = async (deployment: Deployment, run: Run): Promise<LoadPlan[]> =>
+  (await planSources(deployment, run)).filter(needsEngine);
 
 /** The same, after recording the changes that need no engine, such as an expiry. The caller holds the sources' locks. */
-export async function beginLoads(site: Site, run: Run): Promise<LoadPlan[]> {
+export async function beginLoads(deployment: Deployment, run: Run): Promise<LoadPlan[]> {
   // A lake from before checkpoints gets its first here, so that no later step holds all its files.
-  for (const { name } of storedSources(readerOf(site, run))) await site.ledger.checkpoint(name);
-  const plans = await planSources(site, run);
+  for (const { name } of storedSources(readerOf(deployment, run))) await deployment.ledger.checkpoint(name);
+  const plans = await planSources(deployment, run);
   for (const plan of plans) {
     // Planning may have found the checkpoint damaged.
-    await site.ledger.checkpoint(plan.source.name);
+    await deployment.ledger.checkpoint(plan.source.name);
     if (needsEngine(plan) || Object.keys(plan.revised).length === 0) continue;
     const change = changeOf(plan, { files: [], days: [], storage: plan.state.storage });
-    await site.ledger.commitLoad(plan.source.name, plan.state.commit, run.id, change);
+    await deployment.ledger.commitLoad(plan.source.name, plan.state.commit, run.id, change);
   }
   return plans.filter(needsEngine);
 }
@@ -119,7 +119,7 @@ export function changeOf(ticket: LoadTicket, result: LoadResult): LoadChange {
 
 /** Commits the loads, unless a file of any of them stops the run. */
 export async function recordLoads(
-  site: Site,
+  deployment: Deployment,
   run: Run,
   jobs: readonly LoadTicket[],
   results: readonly LoadResult[],
@@ -128,7 +128,7 @@ export async function recordLoads(
   const totals = noLoad();
   for (const [index, job] of jobs.entries()) {
     const result = present(results[index], "a load's result");
-    await site.ledger.commitLoad(job.source.name, job.state.commit, run.id, changeOf(job, result));
+    await deployment.ledger.commitLoad(job.source.name, job.state.commit, run.id, changeOf(job, result));
     totals.filesLoaded += job.load.length;
     totals.filesRemoved += removedFiles(job).length;
     totals.bytesIn += sumOf(job.load, ({ bytes }) => bytes);

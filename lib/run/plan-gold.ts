@@ -4,25 +4,29 @@ import { planChunks, volumesOf } from '../planning/chunks';
 import { daysOf } from '../planning/days';
 import { dayStatuses, inputDigests } from '../planning/staleness';
 import { checkedDays } from '../workspace/damage';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { type DayPlan, dueDays, type PlanScope } from './day-plan';
 import { reusable } from './reuse';
 import { checkDefinition, type Run } from './run';
 import { versionOf } from './target';
 
 /** The chunks that a backfill has left to compute. */
-export async function planGold(site: Site, run: Run, scope: PlanScope = {}): Promise<DayPlan & { version: Version }> {
+export async function planGold(
+  deployment: Deployment,
+  run: Run,
+  scope: PlanScope = {},
+): Promise<DayPlan & { version: Version }> {
   const { request } = run;
-  const version = versionOf(site, run);
+  const version = versionOf(deployment, run);
   const { fingerprint, group, name, columns, parts } = version;
-  const stored = await checkedDays(site, goldTable(version.table));
-  const silver = scope.silver ?? (await site.ledger.silverOf(version));
+  const stored = await checkedDays(deployment, goldTable(version.table));
+  const silver = scope.silver ?? (await deployment.ledger.silverOf(version));
   if (request.action !== 'warm') checkDefinition(version, stored, request);
   const states = { reader: version, silver, stored };
   const { due, facts } = dueDays(run, states, dayStatuses(version, stored, silver), scope.only);
   // An overwrite may be meant to repair gold, so it trusts none.
   const mayReuse = due.length > 0 && !request.overwrite && !scope.skipReuse;
-  const reuseFor = mayReuse ? await reusable(site, version, silver) : undefined;
+  const reuseFor = mayReuse ? await reusable(deployment, version, silver) : undefined;
   const inputsOf = inputDigests(version, silver);
   return {
     ...states,
@@ -30,8 +34,8 @@ export async function planGold(site: Site, run: Run, scope: PlanScope = {}): Pro
     version,
     chunks: planChunks(due, version, scope.volumes ?? volumesOf(silver), {
       ...request,
-      targetRows: site.targetRows,
-      largestRows: site.largestGoldRows,
+      targetRows: deployment.targetRows,
+      largestRows: deployment.largestGoldRows,
     }),
     facts,
     warnings: [],

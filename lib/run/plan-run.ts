@@ -1,6 +1,6 @@
 import { planPromote } from '../training/plan-promote';
 import { planStage } from '../training/plan-stage';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import type { DayPlan, PlanScope } from './day-plan';
 import { planGold } from './plan-gold';
 import type { Run } from './run';
@@ -8,5 +8,5 @@ import type { Run } from './run';
 const PLANNERS = { backfill: planGold, stage: planStage, promote: planPromote, warm: planGold };
 
 /** The chunks that a run has left to write. */
-export const planRun = (site: Site, run: Run, scope: PlanScope = {}): Promise<DayPlan> =>
-  PLANNERS[run.request.action ?? 'backfill'](site, run, scope);
+export const planRun = (deployment: Deployment, run: Run, scope: PlanScope = {}): Promise<DayPlan> =>
+  PLANNERS[run.request.action ?? 'backfill'](deployment, run, scope);

@@ -4,7 +4,7 @@ import { applyLoad, causeOf } from '../lake/commits';
 import type { SilverStates } from '../planning/table-state';
 import { refuseBadFiles } from '../sources/files/file-verdicts';
 import { type LoadPlan, planLoad } from '../sources/files/plan-load';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { changeOf, needsEngine, removedFiles } from './load-step';
 
 /** More than this would make a look at the lake as slow as a load. */
@@ -15,30 +15,30 @@ const MOST_PREVIEW_BYTES = 200_000_000;
  * be slow or cost money, and for a first load, which can make no day stale that is not so already.
  */
 export async function previewSilver(
-  site: Site,
+  deployment: Deployment,
   version: Reader,
   loads: readonly LoadPlan[],
 ): Promise<SilverStates | undefined> {
-  const silver = await site.ledger.silverOf(version);
+  const silver = await deployment.ledger.silverOf(version);
   if (loads.length === 0) return silver;
   const bytes = loads.flatMap(({ load }) => load).reduce((sum, file) => sum + file.bytes, 0);
-  if (!site.preview || bytes > MOST_PREVIEW_BYTES || loads.some(({ state }) => state.fingerprint === undefined))
+  if (!deployment.preview || bytes > MOST_PREVIEW_BYTES || loads.some(({ state }) => state.fingerprint === undefined))
     return undefined;
-  for (const [index, result] of (await site.preview(loads)).entries()) {
+  for (const [index, result] of (await deployment.preview(loads)).entries()) {
     const job = present(loads[index], 'a load');
     refuseBadFiles(job.source, result);
     const state = present(silver[job.source.name], job.source.name);
     const change = changeOf(job, result);
     const keys = Object.keys(change.files);
-    const before = await site.ledger.withFiles(job.source.name, state.commit, (known) => known.lookUp(keys));
+    const before = await deployment.ledger.withFiles(job.source.name, state.commit, (known) => known.lookUp(keys));
     applyLoad(state, { ...change, number: state.commit + 1 }, causeOf(change, before));
   }
   return silver;
 }
 
 /** Silver as the next backfill would find it, as far as that can be told cheaply. Adds what it learns to `notes`. */
-export async function comingSilver(site: Site, version: Reader, notes: string[]): Promise<SilverStates> {
-  const silver = await site.ledger.silverOf(version);
+export async function comingSilver(deployment: Deployment, version: Reader, notes: string[]): Promise<SilverStates> {
+  const silver = await deployment.ledger.silverOf(version);
   try {
     const loads: LoadPlan[] = [];
     for (const source of storedSources(version)) {
@@ -46,10 +46,10 @@ export async function comingSilver(site: Site, version: Reader, notes: string[])
       const days = [...(stored?.days.keys() ?? [])].sort();
       const known = { start: days[0] ?? '0001-01-01', end: days.at(-1) ?? '9999-12-31' };
       if (stored?.fingerprint !== source.fingerprint) continue;
-      const job = await planLoad(site, source, stored, { events: known });
+      const job = await planLoad(deployment, source, stored, { events: known });
       if (needsEngine(job)) loads.push(job);
     }
-    const previewed = await previewSilver(site, version, loads);
+    const previewed = await previewSilver(deployment, version, loads);
     for (const job of loads) {
       const effect = previewed
         ? 'The states above allow for them.'

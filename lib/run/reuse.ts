@@ -8,7 +8,7 @@ import { dayStatuses } from '../planning/staleness';
 import type { SilverStates } from '../planning/table-state';
 import { checkedDays } from '../workspace/damage';
 import { goldSlice } from '../workspace/gold-slices';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 
 /** The windowed features that are the same in both, down to their sources' rules. Ticks differ with any window. */
 function sharedFeatures(version: Version, other: Version): string[] {
@@ -19,17 +19,17 @@ function sharedFeatures(version: Version, other: Version): string[] {
 
 /** Gives, for a chunk, the version of the group that is done for all its days and shares most with this one. */
 export async function reusable(
-  site: Site,
+  deployment: Deployment,
   version: Version,
   silver: SilverStates,
 ): Promise<(chunk: DayRange) => GoldJob['reuse']> {
-  const { project, ledger } = site;
+  const { project, ledger } = deployment;
   const siblings = project.versions
     .map((other) => ({ other, features: sharedFeatures(version, other) }))
     .filter(({ features }) => features.length > 0);
   const known = await Promise.all(
     siblings.map(async ({ other, features }) => {
-      const gold = await checkedDays(site, goldTable(other.table));
+      const gold = await checkedDays(deployment, goldTable(other.table));
       return {
         other,
         features,

@@ -16,7 +16,7 @@ import {
 } from '../planning/request';
 import type { VersionState } from '../planning/table-state';
 import { checkAction, settlePromotion } from '../training/requests';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { failureOf } from './failures';
 import { stagingFor, subjectOf } from './target';
 
@@ -30,8 +30,8 @@ export interface Run {
 export const newRunId = (now: string): string =>
   `${now.replace(/\D/g, '').slice(0, 17)}-${randomBytes(2).toString('hex')}`;
 
-async function resumed(site: Site, given: BackfillRequest, id: string): Promise<BackfillRequest> {
-  const earlier = await site.ledger.store.run(id);
+async function resumed(deployment: Deployment, given: BackfillRequest, id: string): Promise<BackfillRequest> {
+  const earlier = await deployment.ledger.store.run(id);
   if (!earlier) throw new HindcastError('usage', `There is no run ${id}. hindcast status lists the runs.`);
   const { request } = earlier;
   const merged = {
@@ -46,7 +46,10 @@ async function resumed(site: Site, given: BackfillRequest, id: string): Promise<
       'usage',
       `Run ${id} was to ${request.action ?? 'backfill'} ${subjectOf(request)}. Resume it as that.`,
     );
-  if (request.action !== 'promote' && selectVersion(site.project, merged) !== selectVersion(site.project, request)) {
+  if (
+    request.action !== 'promote' &&
+    selectVersion(deployment.project, merged) !== selectVersion(deployment.project, request)
+  ) {
     throw new HindcastError(
       'usage',
       `Run ${id} was of ${subjectOf(request)}. Leave the group and the version out to resume it.`,
@@ -70,28 +73,29 @@ export function checkDefinition(version: Version, gold: VersionState, request: B
 }
 
 /** It loads silver, and computes no gold. */
-function settleWarmStart({ project }: Site, request: BackfillRequest): SettledRequest {
-  const [{ group, name, streaming }, today] = [selectVersion(project, request), dayAt(Date.now())];
+function settleWarmStart({ project }: Deployment, request: BackfillRequest): SettledRequest {
+  const { group, name, streaming } = selectVersion(project, request);
+  const today = dayAt(Date.now());
   if (!streaming)
     throw new HindcastError('usage', `${group} ${name} does not say streaming: true, so it has no state to warm.`);
   return { ...request, featureGroup: group, featureVersion: name, startDate: today, endDate: today, skipGold: true };
 }
 
 async function settle(
-  site: Site,
+  deployment: Deployment,
   given: BackfillRequest,
   request: BackfillRequest,
   spell: Spelling,
 ): Promise<SettledRequest> {
   checkAction(request, spell);
-  if (request.action === 'promote') return settlePromotion(site, request, spell);
-  if (request.action === 'warm') return settleWarmStart(site, request);
+  if (request.action === 'promote') return settlePromotion(deployment, request, spell);
+  if (request.action === 'warm') return settleWarmStart(deployment, request);
   if (given.catchUp && (given.startDate ?? given.endDate) !== undefined) {
     throw new HindcastError('usage', `${spell('catchUp')} chooses its own dates. Leave them out.`);
   }
   const dated = given.catchUp ? undefined : backfillRange(request, Date.now(), spell);
-  const version = selectVersion(site.project, request);
-  const gold = await site.ledger.version(version.table);
+  const version = selectVersion(deployment.project, request);
+  const gold = await deployment.ledger.version(version.table);
   const { start, end } = dated ?? catchUpRange(version, gold, dayAt(Date.now()));
   const settled = {
     ...request,
@@ -100,19 +104,19 @@ async function settle(
     featureGroup: version.group,
     featureVersion: version.name,
   };
-  if (request.action === 'stage') return { ...settled, trainingSet: stagingFor(site, request).labels.set.name };
+  if (request.action === 'stage') return { ...settled, trainingSet: stagingFor(deployment, request).labels.set.name };
   checkDefinition(version, gold, request);
   return settled;
 }
 
 /** Checks a request against the definitions and the ledger. Writes nothing. */
-export async function prepareRun(site: Site, input: unknown, spell: Spelling): Promise<Run> {
+export async function prepareRun(deployment: Deployment, input: unknown, spell: Spelling): Promise<Run> {
   const given = parseRequest(input, spell);
-  site.checkResources(given);
+  deployment.checkResources(given);
   const request = await settle(
-    site,
+    deployment,
     given,
-    given.resume === undefined ? given : await resumed(site, given, given.resume),
+    given.resume === undefined ? given : await resumed(deployment, given, given.resume),
     spell,
   );
   const startedAt = new Date().toISOString();
@@ -120,7 +124,12 @@ export async function prepareRun(site: Site, input: unknown, spell: Spelling): P
 }
 
 /** `error` is as `runError` gives it. */
-export function recordRun({ ledger }: Site, run: Run, state: RunRecord['state'], error?: HindcastError): Promise<void> {
+export function recordRun(
+  { ledger }: Deployment,
+  run: Run,
+  state: RunRecord['state'],
+  error?: HindcastError,
+): Promise<void> {
   return ledger.store.saveRun({
     format: LAKE_FORMAT,
     ...run,

@@ -1,19 +1,19 @@
-import type { StackSettings } from '../aws/settings';
 import { LIMITS } from '../definitions/limits';
 import type { Chunk } from '../planning/chunks';
 import { type Architecture, estimateCost, type SizedJob } from '../planning/cost';
 import type { BackfillRequest } from '../planning/request';
 import { fitConcurrency, groupIntoJobs, sizeJob } from '../planning/sizing';
+import type { Cluster } from '../workspace/workspace';
 import type { DryRun, SparkEstimate } from './dry-run';
 
 /** Deals chunks out to jobs, each sized for its largest, and says how many fit the capacity at once. */
 export function chunkJobs<C extends Chunk>(
-  settings: StackSettings,
+  cluster: Cluster,
   chunks: readonly C[],
   { concurrency }: BackfillRequest,
   moreMemory = false,
 ): { jobs: (SizedJob & { chunks: C[] })[]; concurrency: number } {
-  const maxVcpus = Number(settings.maxVcpus);
+  const maxVcpus = Number(cluster.maxVcpus);
   const groups = groupIntoJobs(chunks);
   const atOnce = Math.min(concurrency ?? 1, groups.length);
   const jobs = groups.map((group) => {
@@ -28,14 +28,14 @@ export function chunkJobs<C extends Chunk>(
 }
 
 /** The jobs that a dry run's plan would start, and what they would cost. */
-export function sparkEstimate(settings: StackSettings, plan: DryRun, request: BackfillRequest): SparkEstimate {
-  const maxVcpus = Number(settings.maxVcpus);
+export function sparkEstimate(cluster: Cluster, plan: DryRun, request: BackfillRequest): SparkEstimate {
+  const maxVcpus = Number(cluster.maxVcpus);
   // Finding the latest rows reads two columns of gold, which costs little beside starting the job.
   const alone = [...(plan.estimated ? [plan.rowsToLoad] : []), ...(plan.publishes ? [0] : [])].map((rows) => ({
     rows,
     ...sizeJob(rows, maxVcpus),
   }));
-  const { jobs, concurrency } = chunkJobs(settings, plan.chunks, request);
+  const { jobs, concurrency } = chunkJobs(cluster, plan.chunks, request);
   const { executors, executorGb, driverGb, vcpus, memoryGb } = [...alone, ...jobs].reduce<Omit<SizedJob, 'rows'>>(
     (a, b) => (b.vcpus > a.vcpus ? b : a),
     sizeJob(0, maxVcpus),
@@ -47,6 +47,6 @@ export function sparkEstimate(settings: StackSettings, plan: DryRun, request: Ba
       maxVcpus,
       largestJob: { executors, executorGb, driverGb, vcpus, memoryGb },
     },
-    cost: estimateCost(alone, jobs, concurrency, settings.architecture as Architecture),
+    cost: estimateCost(alone, jobs, concurrency, cluster.architecture as Architecture),
   };
 }

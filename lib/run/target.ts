@@ -41,12 +41,12 @@ export function subjectOf(
 }
 
 /** A promotion computes nothing from events, but has to know whether those behind its stagings have changed. */
-export function readerOf(site: Defined, run: Asked): Reader {
+export function readerOf(deployment: Defined, run: Asked): Reader {
   const { request } = run;
-  if (isBackfill(request) || request.action === 'warm') return versionOf(site, run);
-  if (request.action === 'stage') return stagingFor(site, request);
-  const labels = labelsOf(site.project, selectTrainingSet(site.project, request.trainingSet));
-  const versions = site.project.versions.filter(({ table }) => request.featureGroups?.includes(table));
+  if (isBackfill(request) || request.action === 'warm') return versionOf(deployment, run);
+  if (request.action === 'stage') return stagingFor(deployment, request);
+  const labels = labelsOf(deployment.project, selectTrainingSet(deployment.project, request.trainingSet));
+  const versions = deployment.project.versions.filter(({ table }) => request.featureGroups?.includes(table));
   const sources = new Map([labels, ...versions].flatMap((each) => each.sources).map((source) => [source.name, source]));
   return {
     source: labels.source,
@@ -55,5 +55,5 @@ export function readerOf(site: Defined, run: Asked): Reader {
   };
 }
 
-export const silverLocks = (site: Defined, run: Asked): TableId[] =>
-  storedSources(readerOf(site, run)).map(({ name }) => silverTable(name));
+export const silverLocks = (deployment: Defined, run: Asked): TableId[] =>
+  storedSources(readerOf(deployment, run)).map(({ name }) => silverTable(name));

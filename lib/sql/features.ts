@@ -113,7 +113,8 @@ export function planFeatures(dialect: Dialect, version: Version, facts: readonly
 export function windowContext(scope: FeatureScope, measures: readonly Measure[]): WindowContext {
   const { dialect, steps, reader, range, silver } = scope;
   const entity = scope.entity.map(dialect.name);
-  const [firstMs, lastMs] = [startMs(range.start), startMs(range.end) + DAY_MS - 1];
+  const firstMs = startMs(range.start);
+  const lastMs = startMs(range.end) + DAY_MS - 1;
   const read = [scope.probed, ...aggregatesOf(reader).map(({ source }) => source)];
   const events = reader.sources
     .filter(({ name }) => read.includes(name))

@@ -98,7 +98,8 @@ function matched(dialect: Dialect, sides: [Sql, Sql], keys: readonly string[]): 
 const IN_BOTH = '_a._nth IS NOT NULL AND _b._nth IS NOT NULL';
 
 function changeOf(dialect: Dialect, column: Column): { was: Sql; now: Sql; size: Sql; isChanged: Sql } {
-  const [was, now] = [`_a.${dialect.name(column.name)}`, `_b.${dialect.name(column.name)}`];
+  const was = `_a.${dialect.name(column.name)}`;
+  const now = `_b.${dialect.name(column.name)}`;
   const change =
     column.type === 'int'
       ? intDifference(now, was)

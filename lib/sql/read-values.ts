@@ -53,8 +53,10 @@ function finishValue(dialect: Dialect, source: Source, { type, format }: SourceC
 /** Why a row is rejected: the first thing wrong with it, else null. */
 function reason(dialect: Dialect, source: Source): Sql {
   const tests = source.columns.flatMap((column, index) => {
-    const [value, text] = [dialect.name(column.name), textColumn(index)];
-    const [label, expected] = [labelOf(column), expectation(column)];
+    const value = dialect.name(column.name);
+    const text = textColumn(index);
+    const label = labelOf(column);
+    const expected = expectation(column);
     const unreadable = `WHEN ${value} IS NULL AND NOT ${isOneOf(dialect, text, NO_NUMBER)} THEN ${dialect.text(`${label}: "`)}
       || substr(${text}, 1, ${LONGEST_VALUE_SHOWN}) || ${dialect.text(`" is not ${expected}`)}`;
     const isRequired = column.name === source.time || source.id.includes(column.name);

@@ -26,7 +26,8 @@ export function tickSpans(context: WindowContext, everyMs: number, features: rea
     ),
   );
   // The tick after a span has a row too: either it holds another event, or it is the reset.
-  const [firstTick, lastTick] = [Math.ceil((firstMs + 1) / everyMs), Math.floor((lastMs + 1) / everyMs)];
+  const firstTick = Math.ceil((firstMs + 1) / everyMs);
+  const lastTick = Math.floor((lastMs + 1) / everyMs);
   const keys = entity.join(', ');
   const spans = steps.add(
     'spans',

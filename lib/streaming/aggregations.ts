@@ -29,7 +29,8 @@ const roundTo = (exponent: number): ((x: number) => number) => {
   const shift = 1.5 * 2 ** (52 + exponent);
   return (x) => x + shift - shift;
 };
-const [high, middle] = [roundTo(16), roundTo(-18)];
+const high = roundTo(16);
+const middle = roundTo(-18);
 const SUM_PARTS = [high, (x: number) => middle(x - high(x)), (x: number) => x - high(x) - middle(x - high(x))];
 
 /** High, middle and low bits apart, as in lib/sql/aggregations.ts, which gives a backfill's very bits. */

@@ -22,7 +22,8 @@ export class EventClock {
       this.reach(timeMs);
     } else if (state.doubtedMs === undefined || state.doubtedMs === timeMs) state.doubtedMs = timeMs;
     else {
-      const [earlier, later] = [Math.min(state.doubtedMs, timeMs), Math.max(state.doubtedMs, timeMs)];
+      const earlier = Math.min(state.doubtedMs, timeMs);
+      const later = Math.max(state.doubtedMs, timeMs);
       const isNear = later <= earlier + this.skewMs;
       this.reach(isNear ? later : earlier);
       state.doubtedMs = !isNear && later === timeMs ? later : undefined;

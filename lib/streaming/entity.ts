@@ -29,7 +29,8 @@ export interface SavedEntity extends Position, SavedInbox {
   windows: SavedWindow[];
 }
 
-const [NEVER, ALWAYS] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY];
+const NEVER = Number.POSITIVE_INFINITY;
+const ALWAYS = Number.NEGATIVE_INFINITY;
 
 /** All that the stream knows of one entity. Its only clock is the time that `advance` is given. */
 export class Entity {

@@ -19,7 +19,8 @@ const remainder = onInts(
 const modulo = (value: number, by: number): number => ((value % by) + by) % by;
 
 function round(value: number, digits: number): number {
-  const [scale, away] = [10 ** Math.abs(digits), (x: number) => Math.sign(x) * Math.round(Math.abs(x))];
+  const scale = 10 ** Math.abs(digits);
+  const away = (x: number) => Math.sign(x) * Math.round(Math.abs(x));
   return digits >= 0 ? away(value * scale) / scale : away(value / scale) * scale;
 }
 

@@ -95,7 +95,8 @@ function aggregateSteps(version: Version, windows: WindowProgram[]): Step[] {
   return groupBy(sorted, ({ source, window }) => `${source}/${window.farMs}/${window.nearMs}`).flatMap((features) => {
     const window = emptyWindow(version, features[0]);
     const at = windows.push(window) - 1;
-    const [names, known] = [namesOf(version.sources[window.source] ?? version), new Map<string, number>()];
+    const names = namesOf(version.sources[window.source] ?? version);
+    const known = new Map<string, number>();
     return features.map((feature): Step => {
       const column = feature.column ? names.indexOf(feature.column.name) : undefined;
       const where = feature.where && compileExpression(feature.where, names);
@@ -120,7 +121,8 @@ function aggregateSteps(version: Version, windows: WindowProgram[]): Step[] {
 
 /** Formatting a date is slow, and consecutive rows mostly share their second. */
 function isoWriter(): (ms: number) => string {
-  let [second, prefix] = [Number.NaN, ''];
+  let second = Number.NaN;
+  let prefix = '';
   return (ms) => {
     const own = Math.floor(ms / 1000);
     if (own !== second) [second, prefix] = [own, new Date(own * 1000).toISOString().slice(0, -4)];
@@ -142,7 +144,8 @@ export function compileProgram(version: Version): Program {
       }),
     ),
   ];
-  const [timeIndex, iso] = [names.indexOf('event_time'), isoWriter()];
+  const timeIndex = names.indexOf('event_time');
+  const iso = isoWriter();
   const written = version.columns
     .slice(0, -2)
     .map(({ name, type }, index) => ({ name, index, hasTimes: type.includes('timestamp') }));

@@ -53,7 +53,8 @@ export class SlidingWindow {
   /** `inputs` are the event's values for the measures. */
   add(timeMs: number, inputs: readonly Value[], order: () => Value[]): void {
     const { entersAt, staysUntil, measures } = this.program;
-    const [from, until] = [entersAt(timeMs), staysUntil(timeMs)];
+    const from = entersAt(timeMs);
+    const until = staysUntil(timeMs);
     if (from > until) return;
     const { tiles } = this;
     let at = tiles.length;

@@ -1,4 +1,4 @@
-import type { Progress } from '../run/drivers/local';
+import type { Progress } from '../workspace/progress';
 import { counted, formatBytes } from './figures';
 
 /** What a run is doing, for the kinds of progress that say only that. */

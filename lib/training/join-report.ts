@@ -41,7 +41,8 @@ function failedChecks(
 
 export function joinReport({ table, align, maxAgeMs, checks }: Staging, days: readonly GoldDay[]): JoinReport {
   const stats = days.flatMap((day) => day.stats ?? []);
-  const [labels, matched] = [sumOf(days, ({ rows }) => rows), sumOf(stats, (day) => day.matched)];
+  const labels = sumOf(days, ({ rows }) => rows);
+  const matched = sumOf(stats, (day) => day.matched);
   const nulls = new Map<string, number>();
   for (const [name, count] of stats.flatMap((day) => Object.entries(day.nulls)))
     nulls.set(name, (nulls.get(name) ?? 0) + count);

@@ -13,7 +13,7 @@ import type { Sql } from '../sql/dialect';
 import { compileBucketedLabels, compilePromotion } from '../sql/promotion';
 import { inDays } from '../sql/query';
 import { nothing } from '../sql/table-shapes';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { type Promotion, planPromotion } from './promotion';
 import { labelDays } from './staged-days';
 import { candidateOf, stagedVersions, trainingState } from './stagings';
@@ -66,16 +66,18 @@ function compileRows(
 }
 
 /** The one chunk that a promotion writes, if it has anything to do. */
-export async function planPromote(site: Site, run: Run, scope: PlanScope): Promise<DayPlan> {
+export async function planPromote(deployment: Deployment, run: Run, scope: PlanScope): Promise<DayPlan> {
   const { request } = run;
-  const set = selectTrainingSet(site.project, request.trainingSet);
-  const [labels, reader, table] = [labelsOf(site.project, set), readerOf(site, run), trainingTable(set.name)];
-  const silver = scope.silver ?? (await site.ledger.silverOf(reader));
-  const training = await trainingState(site, set);
-  const chosen = (await stagedVersions(site, set)).filter(([version]) =>
+  const set = selectTrainingSet(deployment.project, request.trainingSet);
+  const labels = labelsOf(deployment.project, set);
+  const reader = readerOf(deployment, run);
+  const table = trainingTable(set.name);
+  const silver = scope.silver ?? (await deployment.ledger.silverOf(reader));
+  const training = await trainingState(deployment, set);
+  const chosen = (await stagedVersions(deployment, set)).filter(([version]) =>
     request.featureGroups?.includes(version.table),
   );
-  const candidates = await Promise.all(chosen.map((each) => candidateOf(site, set, each, silver)));
+  const candidates = await Promise.all(chosen.map((each) => candidateOf(deployment, set, each, silver)));
   const days = labelDays(labels, silver);
   const { drop = [], skipChecks } = request;
   const promotion = planPromotion({

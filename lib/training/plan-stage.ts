@@ -11,7 +11,7 @@ import type { Run } from '../run/run';
 import { stagingFor } from '../run/target';
 import { compileExactStaging, compileJoinedStaging, compileRepeatedLabels, joinFigures } from '../sql/staging';
 import { goldSlice } from '../workspace/gold-slices';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { goldReach, labelLayout, type StagingStates, stagedDays } from './staged-days';
 import { statesOf } from './stagings';
 
@@ -36,7 +36,8 @@ function checkGold(staging: Staging, { gold, silver }: StagingStates, days: read
     );
   });
   const [first = ''] = [...gold.days.keys(), ...gold.failures.keys(), ...days].sort();
-  const [before, needed] = [unready.filter((day) => day < first), unready.filter((day) => day >= first)];
+  const before = unready.filter((day) => day < first);
+  const needed = unready.filter((day) => day >= first);
   const span = spanOf(needed);
   if (span) {
     throw new HindcastError(
@@ -91,7 +92,8 @@ function compileStaging(
 
 function notesOn(staging: Staging, { staged }: StagingStates): string[] {
   const was = staged.days.size > 0 ? staged.definitions.get(staged.fingerprint ?? '')?.alignment : undefined;
-  const [before, now] = [was && describeAlignment(was), describeAlignment(staging)];
+  const before = was && describeAlignment(was);
+  const now = describeAlignment(staging);
   return [
     ...(before && before !== now ? [`This staging was aligned ${before}, and is now ${now}.`] : []),
     ...staging.rowColumns.map(({ name, label }) =>
@@ -103,17 +105,17 @@ function notesOn(staging: Staging, { staged }: StagingStates): string[] {
 }
 
 /** The chunks that a staging has left to compute. */
-export async function planStage(site: Site, run: Run, scope: PlanScope): Promise<DayPlan> {
+export async function planStage(deployment: Deployment, run: Run, scope: PlanScope): Promise<DayPlan> {
   const { request } = run;
-  const staging = stagingFor(site, request);
+  const staging = stagingFor(deployment, request);
   const { version, labels, columns, parts, align, maxAgeMs } = staging;
-  const states = await statesOf(site, staging, scope.silver);
+  const states = await statesOf(deployment, staging, scope.silver);
   const days = stagedDays(staging, states);
   const own = { reader: staging, silver: states.silver, stored: states.staged };
   const { due, facts } = dueDays(run, own, days.statusOf, scope.only);
   const chunks = planChunks(due, volumeReader(staging, states, due), scope.volumes ?? volumesOf(states.silver), {
     ...request,
-    targetRows: site.targetRows,
+    targetRows: deployment.targetRows,
   });
   const goldNotes = align === 'exact' ? [] : checkGold(staging, states, chunks.flatMap(daysOf).filter(days.hasLabels));
   const table = `staging.${staging.table}` as const;

@@ -96,7 +96,8 @@ function judge(request: PromotionRequest): Pick<Promotion, 'promoted' | 'refused
     );
   const isNews = (candidate: Candidate): boolean =>
     own(candidate).some((day) => {
-      const [record, staged] = [training.days.get(day), candidate.staged.days.get(day)];
+      const record = training.days.get(day);
+      const staged = candidate.staged.days.get(day);
       return !record || record.groups?.[groupOf(candidate)] !== stampOf(staged) || record.labels !== staged?.labels;
     });
   const [refused, warnings]: [Refusal[], string[]] = [[], []];

@@ -6,7 +6,7 @@ import { HindcastError } from '../errors';
 import { trainingTable } from '../lake/store';
 import { spanOf } from '../planning/days';
 import { type BackfillRequest, checkDates, type SettledRequest, type Spelling } from '../planning/request';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { stagedVersions } from './stagings';
 
 const NOT_FOR: Record<NonNullable<BackfillRequest['action']>, (keyof BackfillRequest)[]> = {
@@ -52,11 +52,16 @@ export function checkAction(request: BackfillRequest, spell: Spelling): void {
     );
 }
 
-export async function settlePromotion(site: Site, request: BackfillRequest, spell: Spelling): Promise<SettledRequest> {
-  const { project, ledger } = site;
+export async function settlePromotion(
+  deployment: Deployment,
+  request: BackfillRequest,
+  spell: Spelling,
+): Promise<SettledRequest> {
+  const { project, ledger } = deployment;
   checkDates(request, spell);
   const set = selectTrainingSet(project, request.trainingSet);
-  const [staged, training] = [await stagedVersions(site, set), await ledger.days(trainingTable(set.name))];
+  const staged = await stagedVersions(deployment, set);
+  const training = await ledger.days(trainingTable(set.name));
   const { featureGroup, featureVersion } = request;
   const choices = [
     ...(request.featureGroups ?? []).map((each) => ({

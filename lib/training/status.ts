@@ -3,7 +3,7 @@ import type { TrainingSet } from '../definitions/model';
 import { labelsOf } from '../definitions/staging';
 import { type DayRange, daysOf, rangesOf, spanOf } from '../planning/days';
 import { type DayStatus, statusRanges } from '../planning/staleness';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { type JoinReport, joinReport } from './join-report';
 import { labelDays } from './staged-days';
 import { candidateOf, stagedVersions, trainingState } from './stagings';
@@ -29,13 +29,13 @@ export interface TrainingStatus {
 }
 
 /** By what has been loaded into silver. */
-export async function trainingStatus(site: Site, set: TrainingSet): Promise<TrainingStatus> {
-  const { commit, days, definitions, fingerprint = '' } = await trainingState(site, set);
-  const labels = days.size > 0 ? labelsOf(site.project, set) : undefined;
-  const stamps = labels && labelDays(labels, await site.ledger.silverOf(labels));
+export async function trainingStatus(deployment: Deployment, set: TrainingSet): Promise<TrainingStatus> {
+  const { commit, days, definitions, fingerprint = '' } = await trainingState(deployment, set);
+  const labels = days.size > 0 ? labelsOf(deployment.project, set) : undefined;
+  const stamps = labels && labelDays(labels, await deployment.ledger.silverOf(labels));
   const stagings: StagingStatus[] = [];
-  for (const each of await stagedVersions(site, set)) {
-    const { staging, staged, days: states } = await candidateOf(site, set, each);
+  for (const each of await stagedVersions(deployment, set)) {
+    const { staging, staged, days: states } = await candidateOf(deployment, set, each);
     const span = spanOf([...staged.days.keys(), ...staged.failures.keys()]);
     stagings.push({
       featureGroup: staging.version.group,

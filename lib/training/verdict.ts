@@ -4,17 +4,18 @@ import { rangeOf } from '../planning/request';
 import type { Run } from '../run/run';
 import type { BackfillSummary } from '../run/summary';
 import { stagingFor, tableOf } from '../run/target';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 import { joinReport } from './join-report';
 
 /** Adds what a staging or a promotion has come to, and gives the error that it ends with, if any. */
 export async function verdictOf(
-  site: Site,
+  deployment: Deployment,
   { request }: Run,
   summary: BackfillSummary,
 ): Promise<{ summary: BackfillSummary; error?: HindcastError }> {
   if (request.action === 'stage') {
-    const [staging, { days }] = [stagingFor(site, request), await site.ledger.days(tableOf(request))];
+    const staging = stagingFor(deployment, request);
+    const { days } = await deployment.ledger.days(tableOf(request));
     const own = daysOf(rangeOf(request)).flatMap((day) => days.get(day) ?? []);
     const report = joinReport(
       staging,

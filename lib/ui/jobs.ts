@@ -6,10 +6,10 @@ import { HindcastError } from '../errors';
 import { packageFile } from '../package-files';
 import type { DayRange } from '../planning/days';
 import type { BackfillRequest } from '../planning/request';
-import type { Progress } from '../run/drivers/local';
 import type { Account } from '../text/accounts';
 import { activityOf } from '../text/activity';
 import { counted } from '../text/figures';
+import type { Progress } from '../workspace/progress';
 import { killWithChildren } from './process-group';
 
 export type JobMessage = Progress | { kind: 'ended'; account?: Account; error?: string };

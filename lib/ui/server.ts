@@ -44,7 +44,8 @@ function guard(token: string): MiddlewareHandler<Env> {
 }
 
 function appOf(actions: Actions, token: string): Hono<Env> {
-  const [self, none] = [["'self'"], ["'none'"]];
+  const self = ["'self'"];
+  const none = ["'none'"];
   const app = new Hono<Env>().use(
     secureHeaders({
       referrerPolicy: 'strict-origin',
@@ -85,7 +86,8 @@ function appOf(actions: Actions, token: string): Hono<Env> {
 /** Listens on loopback. The URL holds the token, which is new each time. */
 export async function serveUi(options: LakeOptions, port = 0): Promise<{ url: string; close(): void }> {
   if (port < 0 || port > 65_535) throw new HindcastError('usage', `--port ${port} is not a port. Use 1 to 65535.`);
-  const [actions, token] = [actionsOf(options), randomBytes(24).toString('hex')];
+  const actions = actionsOf(options);
+  const token = randomBytes(24).toString('hex');
   // Wrong definitions or a wrong stack are better told in the terminal.
   await actions.project({});
   const server = createAdaptorServer({ fetch: appOf(actions, token).fetch, overrideGlobalObjects: false });

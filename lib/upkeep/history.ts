@@ -5,7 +5,7 @@ import { isReadable } from '../lake/pins';
 import type { TableId } from '../lake/store';
 import { type DayRange, rangesOf } from '../planning/days';
 import { commitOf, findTable, ledgerOf } from '../workspace/tables';
-import type { Site } from '../workspace/workspace';
+import type { Deployment } from '../workspace/workspace';
 
 export interface HistoryEntry {
   commit: number;
@@ -27,10 +27,10 @@ export interface History {
   commits: HistoryEntry[];
 }
 
-export async function readHistory(site: Site, given: string): Promise<History> {
-  const table = ledgerOf(await findTable(site, given));
-  const pins = await site.ledger.pins(table);
-  const commits = (await site.ledger.history(table)).flatMap((commit): HistoryEntry[] => {
+export async function readHistory(deployment: Deployment, given: string): Promise<History> {
+  const table = ledgerOf(await findTable(deployment, given));
+  const pins = await deployment.ledger.pins(table);
+  const commits = (await deployment.ledger.history(table)).flatMap((commit): HistoryEntry[] => {
     if (!('days' in commit)) return [];
     const { number, at, kind, run, days } = commit;
     return [
@@ -64,10 +64,10 @@ export interface TagRequest {
 
 /** Names a commit, and so keeps it from vacuum. A tag never moves. */
 export async function setTag(
-  site: Site,
+  deployment: Deployment,
   request: TagRequest,
 ): Promise<{ table: TableId; name: string; commit: number }> {
-  const { ledger } = site;
+  const { ledger } = deployment;
   const { name, asOf } = request;
   if (!/^[A-Za-z0-9][\w.-]{0,79}$/.test(name) || /^\d+$/.test(name)) {
     throw new HindcastError(
@@ -75,12 +75,13 @@ export async function setTag(
       `"${name}" cannot be a tag. Use up to 80 letters, digits, ., - and _, and not digits alone.`,
     );
   }
-  const table = ledgerOf(await findTable(site, request.table));
+  const table = ledgerOf(await findTable(deployment, request.table));
   // The lock keeps a vacuum from taking the commit meanwhile.
-  return holding(site, [table], request.onProgress, async () => {
-    const [tagged, latest] = [(await ledger.pins(table)).tags.get(name), (await ledger.history(table)).length];
+  return holding(deployment.ledger, [table], request.onProgress, async () => {
+    const tagged = (await ledger.pins(table)).tags.get(name);
+    const latest = (await ledger.history(table)).length;
     if (latest === 0) throw new HindcastError('usage', `${table} has no commits yet. Backfill it first.`);
-    const commit = await commitOf(site, table, request.delete ? name : (asOf ?? latest));
+    const commit = await commitOf(deployment, table, request.delete ? name : (asOf ?? latest));
     if (!request.delete && tagged !== undefined && tagged !== commit) {
       throw new HindcastError(
         'usage',

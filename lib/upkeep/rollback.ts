@@ -10,8 +10,8 @@ import { noCounts } from '../online/publisher';
 import { type Day, type DayRange, daysOf, formatRanges, rangesOf } from '../planning/days';
 import { backfillRange, type Dates, type Spelling } from '../planning/request';
 import type { VersionState } from '../planning/table-state';
-import type { Progress } from '../run/drivers/local';
 import { newRunId } from '../run/run';
+import type { Progress } from '../workspace/progress';
 import { commitOf, findTable, ledgerOf } from '../workspace/tables';
 import type { Workspace } from '../workspace/workspace';
 import { commitsBeforeLastChange, targetsOf } from './rollback-targets';
@@ -106,7 +106,7 @@ export async function runRollback(
   if (!hasDays(table))
     throw new HindcastError('usage', `${request.table} follows its bronze files. Put those back, and backfill.`);
 
-  return holding(workspace, dryRun ? [] : [table], onProgress, async () => {
+  return holding(workspace.ledger, dryRun ? [] : [table], onProgress, async () => {
     const now = await ledger.days(table);
     const history = await ledger.history(table);
     const unfinished = await ledger.store.unfinishedRollback(table);

@@ -19,7 +19,7 @@ export async function runUnstage(
 ): Promise<{ table: string; removed: DayRange[] }> {
   const { project, ledger } = workspace;
   const table = stagingId(selectTrainingSet(project, request.trainingSet), selectVersion(project, request));
-  return holding(workspace, [table], request.onProgress, async () => {
+  return holding(workspace.ledger, [table], request.onProgress, async () => {
     const now = await ledger.days(table);
     const days = [...now.days.keys(), ...now.failures.keys()];
     if (days.length === 0) throw new HindcastError('usage', `${table} is empty already.`);

@@ -31,7 +31,8 @@ async function retained(
   table: TableId,
   sinceMs: number,
 ): Promise<{ oldest: number; kept: number[] }> {
-  const [history, pins] = [await ledger.history(table), await ledger.pins(table)];
+  const history = await ledger.history(table);
+  const pins = await ledger.pins(table);
   const oldest = Math.max(pins.oldest, history.findLast(({ at }) => Date.parse(at) <= sinceMs)?.number ?? 0);
   const { done, begun } = await ledger.online(table.startsWith('gold.') ? table.slice('gold.'.length) : '-');
   const pinned = [...pins.tags.values(), ...[...(done ? [done] : []), ...begun].map(({ goldCommit }) => goldCommit)];
@@ -67,7 +68,7 @@ export async function runVacuum(workspace: Workspace, request: VacuumRequest): P
   const jobs: (VacuumJob & { oldestCommit: number })[] = [];
   try {
     for (const table of stored) {
-      const held = dryRun ? undefined : await lockAll(workspace, locksFor(workspace, table));
+      const held = dryRun ? undefined : await lockAll(workspace.ledger, locksFor(workspace, table));
       if (held) {
         summary.skipped.push({ table, heldBy: held.heldBy });
         continue;
@@ -86,7 +87,7 @@ export async function runVacuum(workspace: Workspace, request: VacuumRequest): P
     return summary;
   } finally {
     await unlockAll(
-      workspace,
+      workspace.ledger,
       stored.flatMap((table) => locksFor(workspace, table)),
     );
   }

@@ -2,10 +2,10 @@
 import type { TableId } from '../lake/store';
 import type { Day } from '../planning/days';
 import type { VersionState } from '../planning/table-state';
-import type { Site } from './workspace';
+import type { Deployment } from './workspace';
 
-/** A table's state, after a look at its data files where the site allows one. */
-export async function checkedDays({ ledger, lostData }: Site, table: TableId): Promise<VersionState> {
+/** A table's state, after a look at its data files where the deployment allows one. */
+export async function checkedDays({ ledger, lostData }: Deployment, table: TableId): Promise<VersionState> {
   const state = await ledger.days(table);
   const refs = new Map([...state.days].map(([day, { data }]) => [day, data]));
   for (const day of (await lostData?.(table, refs)) ?? []) state.damaged.add(day);
@@ -13,7 +13,12 @@ export async function checkedDays({ ledger, lostData }: Site, table: TableId): P
 }
 
 /** For days that could not be computed from a table's rows, and could be without them. */
-export async function recordDamage({ ledger }: Site, run: string, table: TableId, days: readonly Day[]): Promise<void> {
+export async function recordDamage(
+  { ledger }: Deployment,
+  run: string,
+  table: TableId,
+  days: readonly Day[],
+): Promise<void> {
   const state = await ledger.days(table);
   const filled = days.filter((day) => state.days.get(day)?.data !== undefined && !state.damaged.has(day));
   if (filled.length === 0) return;

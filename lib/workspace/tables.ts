@@ -9,20 +9,20 @@ import { resolveCommit } from '../lake/pins';
 import { type DayLayer, silverTable, type TableId } from '../lake/store';
 import { emptyVersion, type SourceState, type VersionState } from '../planning/table-state';
 import { REJECT_COLUMNS, silverColumns } from '../sql/silver';
-import type { Site } from './workspace';
+import type { Deployment } from './workspace';
 
 const TRAILING = ['feature_version', 'dt'];
 
-async function namesIn({ ledger }: Site, layer: string, defined: string[]): Promise<string[]> {
+async function namesIn({ ledger }: Deployment, layer: string, defined: string[]): Promise<string[]> {
   const stored = (await ledger.store.tables())
     .filter((id) => id.startsWith(`${layer}.`))
     .map((id) => id.slice(layer.length + 1));
   return [...new Set([...defined.map((name) => name.toLowerCase()), ...stored])];
 }
 
-async function sourceTables(site: Site, name: string, asOf?: number): Promise<Table[]> {
-  const defined = site.project.sources.find((source) => source.name.toLowerCase() === name);
-  const stored = await site.ledger.source(name, asOf);
+async function sourceTables(deployment: Deployment, name: string, asOf?: number): Promise<Table[]> {
+  const defined = deployment.project.sources.find((source) => source.name.toLowerCase() === name);
+  const stored = await deployment.ledger.source(name, asOf);
   const source = stored.commit > 0 ? stored : { ...stored, columns: defined?.columns ?? [] };
   const time = source.columns.filter((column) => column.name === defined?.time).map((column) => column.name);
   return [
@@ -40,23 +40,28 @@ function columnsInUse({ days, definitions, fingerprint }: VersionState): Column[
   });
 }
 
-function goldTableOf(site: Site, name: string, versions: { table: string; state: VersionState }[]): Table {
+function goldTableOf(deployment: Deployment, name: string, versions: { table: string; state: VersionState }[]): Table {
   const merged = mergeColumns(
     versions.flatMap(({ table, state }) =>
       state.fingerprint
         ? columnsInUse(state)
-        : site.project.versions.filter((v) => v.table === table).map((v) => v.columns),
+        : deployment.project.versions.filter((v) => v.table === table).map((v) => v.columns),
     ),
   );
   const columns = merged.toSorted((a, b) => TRAILING.indexOf(a.name) - TRAILING.indexOf(b.name));
-  const entity = site.project.versions.find(({ table }) => table === versions[0]?.table)?.entity ?? [];
+  const entity = deployment.project.versions.find(({ table }) => table === versions[0]?.table)?.entity ?? [];
   const order = ['event_time', ...entity].filter((key) => columns.some((column) => column.name === key));
   return { layer: 'gold', name, versions, columns, order };
 }
 
 /** A staging or a training table, once it has had rows or days. Its buckets are left out, as no concern of a query's. */
-async function labelledTable(site: Site, layer: 'staging' | 'training', name: string, asOf?: number): Promise<Table[]> {
-  const state = await site.ledger.days(`${layer}.${name}`, asOf);
+async function labelledTable(
+  deployment: Deployment,
+  layer: 'staging' | 'training',
+  name: string,
+  asOf?: number,
+): Promise<Table[]> {
+  const state = await deployment.ledger.days(`${layer}.${name}`, asOf);
   const labels = state.definitions.get(state.fingerprint ?? '')?.labels;
   const columns = mergeColumns(columnsInUse(state))
     .filter((column) => column.name !== BUCKET.name)
@@ -64,19 +69,19 @@ async function labelledTable(site: Site, layer: 'staging' | 'training', name: st
   return labels ? [{ layer, name, versions: [{ table: name, state }], columns, order: labels.order.toReversed() }] : [];
 }
 
-export async function listTables(site: Site): Promise<Table[]> {
-  const { project, ledger } = site;
+export async function listTables(deployment: Deployment): Promise<Table[]> {
+  const { project, ledger } = deployment;
   const tables: Table[] = [];
   for (const name of await namesIn(
-    site,
+    deployment,
     'silver',
     storedSources(project).map((source) => source.name),
   )) {
-    tables.push(...(await sourceTables(site, name)));
+    tables.push(...(await sourceTables(deployment, name)));
   }
   const groups = new Map<string, { table: string; state: VersionState }[]>();
   for (const table of await namesIn(
-    site,
+    deployment,
     'gold',
     project.versions.map((version) => version.table),
   )) {
@@ -84,15 +89,16 @@ export async function listTables(site: Site): Promise<Table[]> {
     const owner =
       project.versions.find((version) => version.table === table) ?? state.definitions.get(state.fingerprint ?? '');
     if (!owner) continue;
-    tables.push(goldTableOf(site, table, [{ table, state }]));
+    tables.push(goldTableOf(deployment, table, [{ table, state }]));
     const group = owner.group.toLowerCase();
     groups.set(group, [...(groups.get(group) ?? []), { table, state }]);
   }
   const taken = new Set(tables.filter(({ layer }) => layer === 'gold').map(({ name }) => name));
   const views = [...groups].filter(([group]) => !taken.has(group));
-  tables.push(...views.map(([group, versions]) => goldTableOf(site, group, versions)));
+  tables.push(...views.map(([group, versions]) => goldTableOf(deployment, group, versions)));
   for (const layer of ['staging', 'training'] as const) {
-    for (const name of await namesIn(site, layer, [])) tables.push(...(await labelledTable(site, layer, name)));
+    for (const name of await namesIn(deployment, layer, []))
+      tables.push(...(await labelledTable(deployment, layer, name)));
   }
   return tables;
 }
@@ -104,40 +110,42 @@ export function ledgerOf(table: Table): TableId {
   throw new HindcastError('usage', `gold.${table.name} is a view, and has no commits. Name one version's table.`);
 }
 
-export async function commitOf({ ledger }: Site, table: TableId, numberOrTag: string | number): Promise<number> {
+export async function commitOf({ ledger }: Deployment, table: TableId, numberOrTag: string | number): Promise<number> {
   return resolveCommit(table, await ledger.pins(table), (await ledger.history(table)).length, numberOrTag);
 }
 
-async function tableAt(site: Site, table: Table, asOf: string | number): Promise<Table> {
-  const commit = await commitOf(site, ledgerOf(table), asOf);
+async function tableAt(deployment: Deployment, table: Table, asOf: string | number): Promise<Table> {
+  const commit = await commitOf(deployment, ledgerOf(table), asOf);
   if ('source' in table)
-    return (await sourceTables(site, table.name, commit)).find(({ layer }) => layer === table.layer) ?? table;
+    return (await sourceTables(deployment, table.name, commit)).find(({ layer }) => layer === table.layer) ?? table;
   if (table.layer === 'staging' || table.layer === 'training')
     return (
-      (await labelledTable(site, table.layer, table.name, commit))[0] ?? {
+      (await labelledTable(deployment, table.layer, table.name, commit))[0] ?? {
         ...table,
         versions: [{ table: table.name, state: emptyVersion() }],
       }
     );
-  return goldTableOf(site, table.name, [{ table: table.name, state: await site.ledger.version(table.name, commit) }]);
+  return goldTableOf(deployment, table.name, [
+    { table: table.name, state: await deployment.ledger.version(table.name, commit) },
+  ]);
 }
 
 /** One table, as it is or as it was at a commit or a tag. */
-export async function findTable(site: Site, given: string, asOf?: string | number): Promise<Table> {
-  const tables = await listTables(site);
+export async function findTable(deployment: Deployment, given: string, asOf?: string | number): Promise<Table> {
+  const tables = await listTables(deployment);
   const names = tables.map(({ layer, name }) => `${layer}.${name}`);
   // A gold table also goes by `<group>_<version>`, or by its version where only one group has that.
-  const named = site.project.versions.filter(({ name, table }) => name === given || table === given);
+  const named = deployment.project.versions.filter(({ name, table }) => name === given || table === given);
   const [layer, ...rest] = (named.length === 1 ? `gold.${named[0]?.table}` : given).toLowerCase().split('.');
   const table = tables[names.indexOf(`${layer}.${rest.join('_')}`)];
   if (!table) throw new HindcastError('usage', `"${given}" is not a table. ${suggest(given, names)}`);
-  return asOf === undefined ? table : tableAt(site, table, asOf);
+  return asOf === undefined ? table : tableAt(deployment, table, asOf);
 }
 
 /** The tables that a query names, each as it was at a commit or a tag. */
-export async function tablesAsOf(site: Site, sql: string, asOf: string | number): Promise<Table[]> {
-  const named = (await listTables(site)).filter((table) => isNamedIn(sql, table));
-  return Promise.all(named.map((table) => tableAt(site, table, asOf)));
+export async function tablesAsOf(deployment: Deployment, sql: string, asOf: string | number): Promise<Table[]> {
+  const named = (await listTables(deployment)).filter((table) => isNamedIn(sql, table));
+  return Promise.all(named.map((table) => tableAt(deployment, table, asOf)));
 }
 
 export const silverAsTable = (name: string, source: SourceState): Table => ({

@@ -6,11 +6,10 @@ import type { Landing } from '../lake/landing';
 import type { Ledger } from '../lake/ledger';
 import type { LostData } from '../lake/lost-data';
 import type { BackfillRequest } from '../planning/request';
-import type { DryRun, SparkEstimate } from '../run/dry-run';
 import type { OnlineGroup, OnlineStore } from './online-store';
 import type { StreamedRecords } from './streamed-records';
 
-export interface OnlineSite {
+export interface OnlineAccess {
   open(): Promise<OnlineStore>;
   /** The name of a version's group there. */
   nameOf(version: Version): string;
@@ -18,12 +17,14 @@ export interface OnlineSite {
   /** Whether its stream is a stack's, which runs just the versions that say `streaming`. */
   isDeployed?: boolean;
   maxRecordsPerSecond?: number;
+  /** Where a local stream writes too: notes which of its events were in bronze by `landedMs`, as silver shows. */
+  confirmLanded?(workspace: Workspace, version: Version, landedMs: number): Promise<void>;
   /** Saves records that the store refused, and returns where a run's are. */
   keepInvalid(run: string, part: string, lines: string): Promise<string>;
 }
 
 /** What the steps of a run plan with, on a laptop and in a Lambda alike. */
-export interface Site {
+export interface Deployment {
   project: Project;
   ledger: Ledger;
   bronze: BronzeStore;
@@ -34,19 +35,25 @@ export interface Site {
   bronzeExpiry?: { folder: string; afterMs: number };
   /** Where a look at the data files is quick and free. */
   lostData?: LostData;
-  online: OnlineSite;
+  online: OnlineAccess;
   /** How many rows an automatic chunk aims for. */
   targetRows: number;
   /** Set where the engine cuts a chunk of gold by entity, so that memory does not bound it. */
   largestGoldRows?: number;
   /** Where it is quick and free: what loads would give, with nothing written. */
   preview?(jobs: readonly LoadJob[]): Promise<LoadResult[]>;
-  /** Refuses a request that names AWS resources other than this site's. */
+  /** Refuses a request that names AWS resources other than this deployment's. */
   checkResources(request: BackfillRequest): void;
 }
 
-/** A site where this process can run jobs. */
-export interface Workspace extends Site {
+/** As a stack's settings give it. */
+export interface Cluster {
+  maxVcpus: string;
+  architecture: string;
+}
+
+/** A deployment where this process can run jobs. */
+export interface Workspace extends Deployment {
   /** Starts the engine on first use, so that a run with nothing to do never pays for it. */
   engine(): Promise<Engine>;
   query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
@@ -54,19 +61,19 @@ export interface Workspace extends Site {
   deployedRecords?(version: Version, group: OnlineGroup): Promise<StreamedRecords | undefined>;
   /** Where capacity is capped, how many chunks fit at once. */
   mostAtOnce?: number;
-  /** Where jobs cost money, how much a plan's would. */
-  estimate?(plan: DryRun, request: BackfillRequest): SparkEstimate;
+  /** Where jobs cost money, what bounds and prices them. */
+  cluster?: Cluster;
   close(): Promise<void>;
 }
 
-export function withEngine(site: Site, start: () => Promise<Engine>): Workspace {
+export function withEngine(deployment: Deployment, start: () => Promise<Engine>): Workspace {
   let started: Promise<Engine> | undefined;
   const engine = (): Promise<Engine> => {
     started ??= start();
     return started;
   };
   return {
-    ...site,
+    ...deployment,
     engine,
     query: async (sql, tables) => (await engine()).query(sql, tables),
     close: async () => (await started?.catch(() => undefined))?.close(),

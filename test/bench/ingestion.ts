@@ -3,13 +3,16 @@ import { Publisher } from '../../lib/online/publisher';
 import { GROUP, SHAPE, startFeatureStore } from '../support/online';
 import { report } from './measure';
 
-const [LIMIT, BUDGET, RECORDS] = [2000, 10_000, 60_000];
+const LIMIT = 2000;
+const BUDGET = 10_000;
+const RECORDS = 60_000;
 /** The most that the store lets through at once. */
 const BURST = LIMIT / 10;
 
 export async function ingestion() {
   const { double, store, close } = await startFeatureStore();
-  let [tokens, filledMs] = [BURST, performance.now()];
+  let tokens = BURST;
+  let filledMs = performance.now();
   double.entryFault = (_, operation) => {
     if (operation !== 'write') return undefined;
     const now = performance.now();

@@ -3,7 +3,8 @@ const { backfill } = require('../../dist/lib');
 
 const [startDate, endDate] = process.argv.slice(2);
 const chunks = [];
-let [since, megabytes] = [0, 0];
+let since = 0;
+let megabytes = 0;
 const sample = () => {
   megabytes = Math.max(megabytes, process.memoryUsage.rss() / 1e6);
 };

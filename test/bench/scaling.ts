@@ -32,7 +32,8 @@ export async function daily() {
 }
 
 export async function tenfold() {
-  const [small, large] = [await Workload.generate(), await Workload.generate({ events: EVENTS * 10 })];
+  const small = await Workload.generate();
+  const large = await Workload.generate({ events: EVENTS * 10 });
   small.silver();
   const load = large.silver();
   console.log(`  loading ${large.events} events, once: ${load.wall.toFixed(0)} s, ${load.megabytes.toFixed(0)} MB`);

@@ -6,7 +6,9 @@ const { StreamAggregator } = require('../../dist/lib/streaming/aggregator');
 const [mode, events, config] = process.argv.slice(2);
 const [version] = resolveProject(JSON.parse(config), '/').versions;
 const read = jsonEventReader(version.sources[0]);
-let [rows, elapsedMs, state] = [0, 0, 1];
+let rows = 0;
+let elapsedMs = 0;
+let state = 1;
 const aggregator = new StreamAggregator(version, { row: () => rows++, failure: console.error });
 const random = (below) => {
   state = (state * 48_271) % 2_147_483_647;

@@ -23,8 +23,10 @@ const EMPTY_STORE = { batchSizes: { read: 100, write: 25 }, read: done, write: d
 
 /** The real client's calls for a minute of 1,000 events a second, in batches of a second, with the timers that they set. */
 async function dynamoRequests(entities) {
-  const [items, random] = [new Map(), seededRandom(1)];
-  let [requests, timers] = [0, []];
+  const items = new Map();
+  const random = seededRandom(1);
+  let requests = 0;
+  let timers = [];
   const server = createServer(async (request, response) => {
     const { Item, RequestItems } = await json(request);
     requests++;
@@ -39,7 +41,8 @@ async function dynamoRequests(entities) {
     online: { open: async () => EMPTY_STORE, nameOf: () => 'group' },
   };
   const live = new LiveVersion(site, resolveProject(configOf({ emit: { every: '30s' } }), '/').versions[0]);
-  const [seam, realNow] = [{ atMs: 0, isWarm: true }, Date.now];
+  const seam = { atMs: 0, isWarm: true };
+  const realNow = Date.now;
   const startMs = Date.now();
   for (let second = 0; second < 60; second++) {
     const nowMs = startMs + second * 1000;

@@ -95,7 +95,8 @@ export async function training() {
       );
       return statSync(sandbox.path('size.parquet')).size;
     };
-    const [sorted, unsorted] = [await bytes('_bucket, card, ts'), await bytes('_bucket, hash(id)')];
+    const sorted = await bytes('_bucket, card, ts');
+    const unsorted = await bytes('_bucket, hash(id)');
     console.log(
       `  the ${name} with last_k: ${(sorted / 1e6).toFixed(1)} MB sorted, ${(100 - (100 * sorted) / unsorted).toFixed(0)}% less than unsorted`,
     );

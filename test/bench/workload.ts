@@ -6,7 +6,8 @@ import { CLI, dateFlags, definitions, plainDuckDb, Sandbox } from '../support/sa
 import { measure, measureSql } from './measure';
 
 export const EVENTS = Number(process.env.BENCH_EVENTS ?? 5_000_000);
-const [HOUR_MS, DAY_MS] = [3_600_000, 86_400_000];
+const HOUR_MS = 3_600_000;
+const DAY_MS = 86_400_000;
 
 export const SHORT_WINDOWS = {
   n_1h: { agg: 'count', window: '1h' },

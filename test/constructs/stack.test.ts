@@ -110,7 +110,8 @@ describe('by default', () => {
           p.TableName,
         ].filter((name) => typeof name === 'string'),
       );
-    const [first, second] = [names(templateOf(stack)), names(templateOf(newStack({}, { id: 'Other' })))];
+    const first = names(templateOf(stack));
+    const second = names(templateOf(newStack({}, { id: 'Other' })));
     expect(first.length).toBeGreaterThan(8);
     expect(second.filter((name) => first.includes(name))).toEqual([]);
   });

@@ -75,7 +75,8 @@ test('rows come out whole and in order of time, however threads have dealt and d
       .map((time, row) => time - (row % 3) * lateness * 5000);
     const starts = [...given.keys()].filter((row) => row % vector === 0);
     const stretches = starts.map((start) => ({ start, end: Math.min(start + vector, given.length) }));
-    const [times, rows] = [Float64Array.from(given), Int32Array.from(given.keys())];
+    const times = Float64Array.from(given);
+    const rows = Int32Array.from(given.keys());
     sortByTime([times, rows], times, stretches);
     expect([...times]).toEqual(given.toSorted((a, b) => a - b));
     expect([...rows].map((row) => given[row])).toEqual([...times]);

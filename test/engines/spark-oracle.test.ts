@@ -24,7 +24,8 @@ const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? (IS_LONG ? 3 : 2));
 
 // A chunk may be made to take the running form, so its totals have to fit 64 bits.
 const CASES = Array.from({ length: COUNT }, (_, index) => {
-  const [isTicks, nth] = [index % 2 === 1, index >> 1];
+  const isTicks = index % 2 === 1;
+  const nth = index >> 1;
   const sample = fc.sample(oracleCase(`c${index}`, isTicks ? TICKS : undefined, SUMMABLE_INTS), {
     seed: SEED + (isTicks ? 2 : 0),
     numRuns: nth + 1,
@@ -46,7 +47,8 @@ describeWithSpark('Spark', () => {
   const forced = {};
 
   beforeAll(async () => {
-    const [config, files] = [{ name: 'oracle', sources: {}, featureGroups: {} }, {}];
+    const config = { name: 'oracle', sources: {}, featureGroups: {} };
+    const files = {};
     config.sources.one = { path: 'bronze/one.jsonl', columns: COLUMNS, time: 'ts' };
     config.featureGroups.exprs = { source: 'one', entity: ['card'], versions: { v1: { features: FEATURES } } };
     files['one.jsonl'] = [ROW];

@@ -72,7 +72,8 @@ describeWithSpark('the Spark engine', () => {
       'd.parquet': readFileSync(parquet),
       'empty.csv': '',
     };
-    const [sandbox, reference] = [new SparkSandbox(config, files), new Sandbox(config, files)];
+    const sandbox = new SparkSandbox(config, files);
+    const reference = new Sandbox(config, files);
     const settings = [...QUICK, 'spark.ui.enabled=false'].flatMap((setting) => ['--spark-conf', setting]);
     const flags = ['--engine', 'spark', '--master', 'local-cluster[1,1,1024]', '--skip-gold', '--json', ...settings];
     const env = {
@@ -187,10 +188,8 @@ describeWithSpark('the Spark engine', () => {
     });
 
     test('a commit replaces its own days only, survives a change of type, and yields to a later plan', async () => {
-      const [all, second] = [
-        await chunkOf('10-01', '10-03', counting()),
-        await chunkOf('10-02', '10-02', counting({ agg: 'avg', column: 'amount' })),
-      ];
+      const all = await chunkOf('10-01', '10-03', counting());
+      const second = await chunkOf('10-02', '10-02', counting({ agg: 'avg', column: 'amount' }));
       const outlived = await chunkOf('10-03', '10-03', counting({ where: 'amount > 5' }));
       expect(chunkResult(unitResult(await sandbox.runUnits([all]), 0)).rows).toEqual({
         '2025-10-01': 1,

@@ -12,10 +12,8 @@ const config = definitions({ features: { total: { agg: 'sum', column: 'amount', 
 const rows = (amount) => DAYS.flatMap((day) => [0, 1].map((n) => event(`${day}/${n}`, `${day}T10:0${n}`, { amount })));
 const BACKFILL = ['backfill', ...dateFlags('10-01', '10-03'), '--chunk-size-days', '1'];
 const BY_DAY = 'SELECT list(total ORDER BY id) FROM gold.g_v1 GROUP BY dt ORDER BY dt';
-const [OLD, NEW] = [
-  [1, 2],
-  [10, 20],
-];
+const OLD = [1, 2];
+const NEW = [10, 20];
 const byDay = async (sandbox) => (await sandbox.values(BY_DAY)).map(([totals]) => totals);
 
 /** A lake with the old rows, whose bronze file has since been corrected. */

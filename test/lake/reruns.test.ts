@@ -10,7 +10,9 @@ import { label, withLabels } from '../support/training';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const KILLS = IS_LONG ? Infinity : Number(process.env.HINDCAST_RUNS ?? 3);
-const [GOLD, RANGE, FLAGS] = ['gold.g_v1', dates('10-01', '10-02'), dateFlags('10-01', '10-02')];
+const GOLD = 'gold.g_v1';
+const RANGE = dates('10-01', '10-02');
+const FLAGS = dateFlags('10-01', '10-02');
 const configOf = (agg) =>
   withLabels({ features: { total: { agg, column: 'amount', window: '2d' } }, source: { id: undefined } });
 const events = (amount) => ['10-01', '10-02'].map((day) => event(day, `${day}T10:00`, { amount }));

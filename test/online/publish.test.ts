@@ -273,11 +273,9 @@ test('verify --online finds a missing, a wrong and a stray record', async () => 
     stdout: expect.stringContaining('online: 2 checked'),
   });
 
-  const [store, group, later] = [
-    new EmbeddedStore(`${sandbox.lake}/online`),
-    { name: 'g_v1', identifier: 'card' },
-    '2025-11-01T00:00:00Z',
-  ];
+  const store = new EmbeddedStore(`${sandbox.lake}/online`);
+  const group = { name: 'g_v1', identifier: 'card' };
+  const later = '2025-11-01T00:00:00Z';
   const [{ value }] = await store.read(group, ['c2']);
   await store.remove(group, { id: 'c1', recordTime: later });
   await store.write(

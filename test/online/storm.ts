@@ -4,7 +4,9 @@ import { Publisher } from '../../lib/online/publisher';
 import { failure } from '../support/aws/policies';
 import { GROUP, SHAPE, seededRandom, startFeatureStore } from '../support/online';
 
-const [COUNT, TIME, TIMEOUT_MS] = [100_000, '2025-10-01T10:00:00.000Z', 2000];
+const COUNT = 100_000;
+const TIME = '2025-10-01T10:00:00.000Z';
+const TIMEOUT_MS = 2000;
 
 async function storm(rule) {
   const { double, store, close } = await startFeatureStore({ timeoutMs: TIMEOUT_MS });

@@ -8,7 +8,8 @@ import { dates, definitions } from '../support/sandbox';
 import { expectSameRows } from './compare';
 import { goldRows } from './oracle';
 
-const [TABLE, DAYS] = ['gold.g_v1', 5];
+const TABLE = 'gold.g_v1';
+const DAYS = 5;
 const dayOf = (n) => `2025-10-0${n + 1}`;
 const FEATURES = [
   { f: { agg: 'sum', column: 'x', window: '2d' } },
@@ -94,7 +95,9 @@ export async function play(Lake, steps, { skipOnline = false } = {}) {
       (commit) => commit.readable && commit.rows !== undefined,
     );
   const tags = new Map();
-  let [defined, loaded, compared] = [0, [], 0];
+  let defined = 0;
+  let loaded = [];
+  let compared = 0;
 
   const load = async () => {
     await sandbox.backfill(dayOf(0), dayOf(0), { skipGold: true, skipOnline: true, overwrite: true });
@@ -152,7 +155,8 @@ export async function play(Lake, steps, { skipOnline = false } = {}) {
       const commit = to === undefined ? undefined : commits[to % commits.length]?.commit;
       const inRange = ({ dt }) => dt >= range[0] && dt <= range[1];
       const values = (rows) => rows.map(({ id, dt, f }) => [id, dt, f]);
-      const [before, then] = [await read(), commit && (await read(commit))];
+      const before = await read();
+      const then = commit && (await read(commit));
       const run = () => rollback({ ...options, table: TABLE, ...dates(...range), to: commit, skipOnline });
       const commitCount = async () => (await readable()).length;
       if (!(await mayCrash(crashAfter, run))) {

@@ -13,7 +13,8 @@ const ratio = (top, bottom) => Number(top) / Number(bottom);
 export const int = (value) => (Number.isSafeInteger(Number(value)) ? Number(value) : BigInt(value));
 
 function variance(values) {
-  const [xs, n] = [values.map(exact), BigInt(values.length)];
+  const xs = values.map(exact);
+  const n = BigInt(values.length);
   if (n < 2n) return null;
   return ratio(n * total(xs.map((x) => x * x)) - total(xs) ** 2n, (n * (n - 1n)) << (2n * SCALE));
 }
@@ -114,7 +115,8 @@ export function goldRows(config, groupName, rowsBySource, startDate, endDate) {
     feature_version: 'v1',
     dt: iso(at).slice(0, 10),
   });
-  const [from, to] = [Date.parse(`${startDate}T00:00Z`), Date.parse(`${endDate}T00:00Z`) + UNITS.d];
+  const from = Date.parse(`${startDate}T00:00Z`);
+  const to = Date.parse(`${endDate}T00:00Z`) + UNITS.d;
 
   if (!group.emit?.every) {
     return events[group.source]

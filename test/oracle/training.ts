@@ -25,7 +25,8 @@ export const labelledCase = (name, every, bigInts) =>
       pick(undefined, '3h', '30h'),
     )
     .map(([drawn, some, maxAge]) => {
-      const [source, firstMs] = [`${name}_labels`, Date.parse(drawn.startDate)];
+      const source = `${name}_labels`;
+      const firstMs = Date.parse(drawn.startDate);
       const labels = [...some, some[0]].map(({ offsetMs, ...rest }, index) => ({
         id: `l${index}`,
         at: iso(firstMs + offsetMs),
@@ -47,7 +48,8 @@ export function stagedRows({ name, config, events, labels, startDate, endDate, m
   const gold = align === 'exact' ? [] : goldRows(config, name, events, startDate, endDate);
   const all = eventsByEntity(config, group, events);
   return labels.map(({ id, who, who2, at }) => {
-    const [entity, ms] = [{ k: who, k2: who2 }, Date.parse(at)];
+    const entity = { k: who, k2: who2 };
+    const ms = Date.parse(at);
     if (align === 'exact') return { id, ...featuresAt(group, all, entity, ms) };
     const [newest] = gold
       .filter((row) => group.entity.every((key) => row[key] === entity[key]))

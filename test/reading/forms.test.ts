@@ -138,7 +138,8 @@ describe.each(Object.entries(WRITERS))('%s', (extension, write) => {
 });
 
 test('tables give the clean rows whatever their delimiter, title and header', () => {
-  const [reversed, shouted] = [NAMES.toReversed(), NAMES.map((name) => ` ${name.toUpperCase()} `)];
+  const reversed = NAMES.toReversed();
+  const shouted = NAMES.map((name) => ` ${name.toUpperCase()} `);
   const dates = written({ ts: ROWS.map(({ ts }) => new Date(ts)) });
   return expectClean({
     'semicolons.csv': table(written(VALUE_FORMS.decimal_commas), ';'),

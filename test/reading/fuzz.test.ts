@@ -88,7 +88,8 @@ test.each([
     },
   ],
 ])('damaged %s', async (_, key, make, config = definitions()) => {
-  const [[source], folder] = [resolveProject(config, '/').sources, tempFolder()];
+  const [source] = resolveProject(config, '/').sources;
+  const folder = tempFolder();
   const outcomes = new Set();
   const property = fc.asyncProperty(edits, async (changes) => {
     writeFileSync(join(folder, key), await make(changes));
@@ -114,7 +115,8 @@ test('JSON is cut into the same records wherever its chunks end', () => {
     fc.integer({ min: 1, max: 9 }),
     (records, between, size) => {
       const joined = records.map((record) => JSON.stringify(record, null, size % 2)).join(between);
-      const [text, splitter] = [between === ',' ? `[${joined}]` : joined, new JsonSplitter({ key: 'a' })];
+      const text = between === ',' ? `[${joined}]` : joined;
+      const splitter = new JsonSplitter({ key: 'a' });
       const chunks = Array.from({ length: Math.ceil(text.length / size) }, (_, i) =>
         text.slice(i * size, (i + 1) * size),
       );

@@ -22,7 +22,8 @@ test.each([
   const sandbox = new Sandbox(checked(checks), { 'a.jsonl': good, 'other.jsonl': [event('x', '10-01T10:00')] });
   await sandbox.backfill('10-01', '10-02', V1);
   const gold = () => Object.keys(sandbox.tableFiles()).filter((name) => name.startsWith('gold/g_v1/data'));
-  const [before, files] = [await sandbox.query('FROM gold.g_v1 ORDER BY id'), gold()];
+  const before = await sandbox.query('FROM gold.g_v1 ORDER BY id');
+  const files = gold();
 
   sandbox.put('a.jsonl', bad);
   await expect(sandbox.backfill('10-01', '10-02', V1)).rejects.toThrow(`A check failed on 2025-10-02: ${problem}.`);

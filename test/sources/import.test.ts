@@ -50,7 +50,8 @@ test.each([[['id']], [undefined]])(
   'with the id %j, an event that comes both ways counts once, and its origin makes no day stale',
   async (id) => {
     const sandbox = new Sandbox(definitions({ source: { id } }));
-    const [a, b] = [event('a', '10-01T01:00'), event('b', '10-01T02:00')];
+    const a = event('a', '10-01T01:00');
+    const b = event('b', '10-01T02:00');
     const origins = () => sandbox.values('SELECT id, _origin, _file, _loaded_at FROM silver.tx ORDER BY id');
     const startedAt = new Date().toISOString();
     sandbox.put('_landed/tx/stream/1.jsonl', [a, b]);

@@ -120,7 +120,8 @@ test('a click gives three ticks of a 90 s window, then the reset, then nothing, 
 
 test('one event, asked for at its own time, gives the same on both paths', async () => {
   const config = definitions(streaming({ ...count('1h'), before: { agg: 'count', window: '1h', closed: 'left' } }));
-  const [stream, sandbox] = [new TestStream(config), new Sandbox(config, { 'a.jsonl': [event('e1', '10-01T12:00')] })];
+  const stream = new TestStream(config);
+  const sandbox = new Sandbox(config, { 'a.jsonl': [event('e1', '10-01T12:00')] });
   stream.add(event('e1', '10-01T12:00'));
   await sandbox.backfill('10-01');
   expect([stream.finish(), stream.rows[0].n, stream.rows[0].before]).toEqual([

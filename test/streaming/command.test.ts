@@ -77,10 +77,8 @@ describe.each([
     ['ends where the stream begins', 18],
     ['overlaps the stream', 23],
   ])('gives the rows of a backfill where silver %s', async (_, inSilver) => {
-    const [warm, whole] = [
-      new Sandbox(config, { 'a.jsonl': all.slice(0, inSilver) }),
-      new Sandbox(config, { 'a.jsonl': all }),
-    ];
+    const warm = new Sandbox(config, { 'a.jsonl': all.slice(0, inSilver) });
+    const whole = new Sandbox(config, { 'a.jsonl': all });
     await Promise.all([
       warm.backfill('10-01', '10-01', { skipGold: true }),
       whole.backfill('10-01', '10-31', { skipOnline: true }),

@@ -74,7 +74,8 @@ export function useWarmSpark(settings) {
     spark = new WarmSpark(settings);
     jest.spyOn(SparkSubmit.prototype, 'run').mockImplementation(async (plan) => {
       const folder = tempFolder();
-      const [planFile, resultFile] = [join(folder, 'plan.json'), join(folder, 'result.json')];
+      const planFile = join(folder, 'plan.json');
+      const resultFile = join(folder, 'result.json');
       writeFileSync(planFile, JSON.stringify({ ...plan, checkpoints: `file:${folder}/checkpoints` }));
       await spark.run(`file:${planFile}`, `file:${resultFile}`);
       return existsSync(resultFile) ? JSON.parse(readFileSync(resultFile, 'utf8')) : { units: [] };

@@ -54,7 +54,8 @@ describeWithSpark('the Python loader', () => {
   });
 
   longTest('installs with pip, and the example scores v1 and v2 from staging alone', async () => {
-    const [folder, target] = [tempFolder(), tempFolder()];
+    const folder = tempFolder();
+    const target = tempFolder();
     cpSync(join(ROOT, 'examples/cards/hindcast.config.ts'), join(folder, 'hindcast.config.ts'));
     cpSync(join(ROOT, 'python'), join(folder, 'python'), {
       recursive: true,

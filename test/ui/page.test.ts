@@ -10,7 +10,8 @@ import { CLI, definitions, event, runProcess, Sandbox, tempFolder } from '../sup
 import { openUi } from '../support/ui';
 
 const TAG = `<img src=x onerror="document.title='run'">`;
-const [V1, V2] = ['rt_card_features_v1', 'rt_card_features_v2'];
+const V1 = 'rt_card_features_v1';
+const V2 = 'rt_card_features_v2';
 
 describeWithBrowser('the page', () => {
   const folder = tempFolder();

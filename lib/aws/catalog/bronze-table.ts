@@ -20,7 +20,7 @@ import { checkFormat } from '../../lake/commits';
 import { isFileOf } from '../../lake/file-match';
 import { silverTable } from '../../lake/store';
 import { expiryMsOf } from '../../sources/files/vanished-files';
-import type { StackSite } from '../deployed-stack';
+import type { DeployedStack } from '../deployed-stack';
 import { commonLayout, type FileLayout, isTextByName } from './file-layout';
 import { partitionValues, SHAPE, type SourceTable, sourceTable } from './table-input';
 
@@ -59,14 +59,14 @@ export class BronzeTable {
   private readonly matchers: ((key: string) => boolean)[];
 
   constructor(
-    private readonly site: StackSite,
+    private readonly deployment: DeployedStack,
     private readonly source: Source,
   ) {
-    this.glue = new GlueClient({ ...site.aws, maxAttempts: 8 });
-    this.database = databaseName(site.settings.databasePrefix, 'bronze');
+    this.glue = new GlueClient({ ...deployment.aws, maxAttempts: 8 });
+    this.database = databaseName(deployment.settings.databasePrefix, 'bronze');
     this.name = source.name.toLowerCase();
-    this.home = `s3://${site.settings.bucket}/${FOLDERS.catalog}sources/${this.name}/`;
-    this.matchers = [...source.paths, site.landingRoot + landingFolder(source.name)].map(isFileOf);
+    this.home = `s3://${deployment.settings.bucket}/${FOLDERS.catalog}sources/${this.name}/`;
+    this.matchers = [...source.paths, deployment.landingRoot + landingFolder(source.name)].map(isFileOf);
   }
 
   /** Takes in the loads since the last call, and returns warnings. */
@@ -74,9 +74,11 @@ export class BronzeTable {
     const title = `${this.database}.${this.name}`;
     const existing = await this.existing();
     const { [SHAPE]: shape, UPDATED_BY_CRAWLER: crawler } = existing?.Parameters ?? {};
-    const isOfBronze = !existing?.StorageDescriptor?.Location?.startsWith(this.site.landingRoot + FOLDERS.exports);
+    const isOfBronze = !existing?.StorageDescriptor?.Location?.startsWith(
+      this.deployment.landingRoot + FOLDERS.exports,
+    );
     // The first release's crawler named tables for their folders, and a folder often has its source's name.
-    if (existing && !shape && !(crawler === this.site.settings.crawlerName && isOfBronze))
+    if (existing && !shape && !(crawler === this.deployment.settings.crawlerName && isOfBronze))
       return [`${title} is not Hindcast's table, so ${this.source.name}'s files have none. Drop it to get one.`];
 
     let progress = await this.withNewLoads(await this.readProgress(shape));
@@ -115,7 +117,7 @@ export class BronzeTable {
   private async readProgress(shape: string | undefined): Promise<Progress> {
     const source = fingerprint([this.source.paths, this.source.fingerprint]);
     const fresh: Progress = { format: 1, source, commit: 0, dueMs: {} };
-    const text = await this.site.s3.read(`${this.home}progress.json`);
+    const text = await this.deployment.s3.read(`${this.home}progress.json`);
     if (!text) return fresh;
     const stored = JSON.parse(text.toString()) as Progress;
     checkFormat(stored.format, `The catalog of ${this.source.name}`);
@@ -124,8 +126,8 @@ export class BronzeTable {
 
   private async withNewLoads(before: Progress): Promise<Progress> {
     const progress = { ...before, dueMs: { ...before.dueMs } };
-    const s3 = new S3Client({ ...this.site.aws, followRegionRedirects: true });
-    for await (const commit of this.site.ledger.store.commits(silverTable(this.source.name), before.commit)) {
+    const s3 = new S3Client({ ...this.deployment.aws, followRegionRedirects: true });
+    for await (const commit of this.deployment.ledger.store.commits(silverTable(this.source.name), before.commit)) {
       progress.commit = commit.number;
       if (commit.kind !== 'load' || commit.fingerprint !== this.source.fingerprint) continue;
       const changed = Object.entries(commit.files).filter(([key]) => this.isOwn(key));
@@ -146,24 +148,24 @@ export class BronzeTable {
         else delete progress.dueMs[folder];
       });
       await Promise.all(writes);
-      await this.site.s3.writeJson(`${this.home}progress.json`, progress);
+      await this.deployment.s3.writeJson(`${this.home}progress.json`, progress);
     }
   }
 
   private leavesAtMs({ key, modifiedMs = 0 }: BronzeFile): number {
-    const lifeMs = expiryMsOf(this.site, this.source, key) ?? Number.POSITIVE_INFINITY;
+    const lifeMs = expiryMsOf(this.deployment, this.source, key) ?? Number.POSITIVE_INFINITY;
     return modifiedMs + lifeMs - Math.min(LONGEST_NOTICE_MS, lifeMs / 4);
   }
 
   /** Returns when the first of the folder's files has to leave the table. */
   private async writeFolder(table: SourceTable, folder: string, isParquet: boolean): Promise<number> {
-    const { files } = await this.site.s3.list(folder, false);
+    const { files } = await this.deployment.s3.list(folder, false);
     const shown = files
       .filter(({ key, bytes }) => bytes > 0 && this.isOwn(key) && !(isParquet && isTextByName(key)))
       .filter((file) => this.leavesAtMs(file) > Date.now());
     const Location = `${table.StorageDescriptor.Location}${fingerprint(folder)}/`;
     const manifest = shown.map(({ location }) => `${location}\n`).join('');
-    await this.site.s3.write(`${Location}symlink.txt`, Buffer.from(manifest));
+    await this.deployment.s3.write(`${Location}symlink.txt`, Buffer.from(manifest));
     const PartitionInput = {
       Values: partitionValues(folder),
       StorageDescriptor: { ...table.StorageDescriptor, Location },

@@ -1,7 +1,7 @@
 import { fingerprint } from '../../definitions/fingerprint';
 import { FOLDERS } from '../../lake/bucket-layout';
 import { checkFormat } from '../../lake/commits';
-import type { StackSite } from '../deployed-stack';
+import type { DeployedStack } from '../deployed-stack';
 
 interface Sighting {
   format: 1;
@@ -11,7 +11,7 @@ interface Sighting {
 }
 
 /** When the files under exports/ were first seen as they are now; undefined where there have never been any. */
-export async function exportsChangedMs({ s3, settings }: StackSite): Promise<number | undefined> {
+export async function exportsChangedMs({ s3, settings }: DeployedStack): Promise<number | undefined> {
   const uri = `s3://${settings.bucket}/${FOLDERS.catalog}exports.json`;
   const { files } = await s3.list(`s3://${settings.bucket}/${FOLDERS.exports}`, true);
   const digest = fingerprint(files.map(({ key, stamp }) => [key, stamp]));

@@ -1,7 +1,7 @@
 import { CloudFormationClient } from '@aws-sdk/client-cloudformation';
 import { newOwner } from '../../lake/process-owner';
 import type { AwsOptions } from '../../lake/s3';
-import { openStackSite, type StackSite } from '../deployed-stack';
+import { type DeployedStack, openDeployedStack } from '../deployed-stack';
 import { stackOutputs } from '../outputs';
 import { readSettings, type StackSettings } from '../settings';
 import { needing } from './findings';
@@ -17,7 +17,7 @@ export interface CheckedStack {
   /** A stack that is put together from the constructs need not say. */
   alarmTopicArn?: string;
   /** The deployed definitions are read only by the checks that need them. */
-  site(): Promise<StackSite>;
+  deployment(): Promise<DeployedStack>;
   /** A command of the AWS CLI that the user can paste, for the stack's account and region. */
   awsCommand(...words: string[]): string;
 }
@@ -38,7 +38,7 @@ export async function openCheckedStack(name: string, aws: AwsOptions): Promise<C
   const region = await new CloudFormationClient(aws).config.region();
   const [, partition = '', , , account = ''] = settings.jobRoleArn.split(':');
   const flags = ['--region', region, ...(aws.profile ? ['--profile', aws.profile] : [])];
-  let site: Promise<StackSite> | undefined;
+  let deployment: Promise<DeployedStack> | undefined;
   return {
     aws,
     region,
@@ -47,9 +47,9 @@ export async function openCheckedStack(name: string, aws: AwsOptions): Promise<C
     settings,
     stateMachineArn: output('stateMachineArn'),
     alarmTopicArn: optional(output, 'alarmTopicArn'),
-    site: () => {
-      site ??= needing('s3:GetObject', openStackSite(settings, aws, newOwner()));
-      return site;
+    deployment: () => {
+      deployment ??= needing('s3:GetObject', openDeployedStack(settings, aws, newOwner()));
+      return deployment;
     },
     awsCommand: (...words) => ['aws', ...words, ...flags].map(quoted).join(' '),
   };

@@ -55,7 +55,7 @@ function judge(version: Version, name: string, group: DescribeFeatureGroupRespon
 
 export const checkFeatureGroups = (stack: CheckedStack): Promise<Finding[]> =>
   checking('the feature groups', async () => {
-    const versions = (await stack.site()).project.versions.filter(({ online }) => online);
+    const versions = (await stack.deployment()).project.versions.filter(({ online }) => online);
     if (versions.length === 0) return ok('No version is online.');
     const client = new SageMakerClient({ ...stack.aws, maxAttempts: 8 });
     const findings: Finding[] = [];

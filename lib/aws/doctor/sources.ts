@@ -3,7 +3,7 @@ import { landingFolder } from '../../definitions/landing';
 import { type Source, storedSources } from '../../definitions/model';
 import { splitGlob } from '../../lake/bronze';
 import { splitUri } from '../../lake/s3';
-import type { StackSite } from '../deployed-stack';
+import type { DeployedStack } from '../deployed-stack';
 import type { CheckedStack } from './checked-stack';
 import { checking, type Finding, needing, ok, unless } from './findings';
 import { keyStateProblem } from './key';
@@ -18,7 +18,7 @@ class SourceCheck {
 
   constructor(
     private readonly stack: CheckedStack,
-    private readonly site: StackSite,
+    private readonly deployment: DeployedStack,
     private readonly source: Source,
   ) {
     this.s3 = new S3Client({ ...stack.aws, followRegionRedirects: true });
@@ -78,7 +78,7 @@ class SourceCheck {
 
   /** A run refuses a source only where it has no file at all. */
   private async hasOtherInput(emptyPath: string): Promise<boolean> {
-    const { project, landingRoot } = this.site;
+    const { project, landingRoot } = this.deployment;
     const reads = ({ name }: Source): boolean => name === this.name;
     if (project.versions.some(({ streaming, sources }) => streaming && sources.some(reads))) return true;
     const others = [landingRoot + landingFolder(this.name), ...this.source.paths.filter((path) => path !== emptyPath)];
@@ -88,7 +88,7 @@ class SourceCheck {
 
   /** A run does not read again what it has loaded. */
   private async archived({ uri, archivedIn }: SampledFile, share: string): Promise<Finding> {
-    const { commit } = await needing('dynamodb:Query', this.site.ledger.source(this.name));
+    const { commit } = await needing('dynamodb:Query', this.deployment.ledger.source(this.name));
     const { Bucket, Key } = splitUri(uri);
     const days = archivedIn === 'INTELLIGENT_TIERING' ? '{}' : 'Days=7';
     return {
@@ -148,9 +148,9 @@ class SourceCheck {
 
 export const checkSources = (stack: CheckedStack): Promise<Finding[]> =>
   checking('the sources', async () => {
-    const site = await stack.site();
+    const deployment = await stack.deployment();
     const findings: Finding[] = [];
-    for (const source of storedSources(site.project))
-      findings.push(...(await new SourceCheck(stack, site, source).run()));
+    for (const source of storedSources(deployment.project))
+      findings.push(...(await new SourceCheck(stack, deployment, source).run()));
     return findings;
   });

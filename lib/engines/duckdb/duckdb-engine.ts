@@ -117,7 +117,8 @@ export class DuckDbEngine implements Engine {
   }
 
   async shards(compile: Compile): Promise<AsyncIterable<string[]>> {
-    const [session, sql] = [await this.lastingSession(), compile(duckdb, this.rowsOf)];
+    const session = await this.lastingSession();
+    const sql = compile(duckdb, this.rowsOf);
     return inShards((await jsonRows(session, await session.connection.prepare(sql), sql)).rows);
   }
 

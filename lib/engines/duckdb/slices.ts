@@ -27,7 +27,8 @@ export async function sliceSources(
   const sliced = Array.from({ length: slices }, (): SilverRelations => Object.create(null));
   const read = [version.source, ...aggregatesOf(version).map(({ source }) => source)];
   for (const [index, { name, columns }] of version.sources.filter((source) => read.includes(source.name)).entries()) {
-    const [relation, own] = [silver[name] ?? '', join(folder, `${index}`)];
+    const relation = silver[name] ?? '';
+    const own = join(folder, `${index}`);
     if (slices > MOST_RESCANS) {
       await mkdir(folder, { recursive: true });
       const rows = `SELECT ${columns.map((column) => duckdb.name(column.name))}, dt, ${sliceOf(version, slices)} AS _slice FROM ${relation}`;

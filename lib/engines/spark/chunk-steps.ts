@@ -101,7 +101,8 @@ function goldSteps(unit: Unit, job: GoldJob): Step[] {
   const { version, chunk, silver, checks } = job;
   const { catalog, dialect } = unit;
   const gold = new IcebergTable(catalog, 'gold', version.table, version.columns);
-  const [table, where] = [gold.name, inDays([chunk])];
+  const table = gold.name;
+  const where = inDays([chunk]);
   const sources = unit.sourcesOf(version, silver);
   const reuse = job.reuse && { features: job.reuse.features, rows: tableRows(catalog, job.reuse.table) };
   const sql = compileGold(dialect, version, chunk, sources, { steps: unit.querySteps(), reuse });
@@ -119,7 +120,8 @@ function goldSteps(unit: Unit, job: GoldJob): Step[] {
 function tableSteps(unit: Unit, job: TableJob): Step[] {
   const { catalog, dialect } = unit;
   const target = icebergTableOf(catalog, job.table, job.columns);
-  const [table, where] = [target.name, inDays([job.chunk])];
+  const table = target.name;
+  const where = inDays([job.chunk]);
   const sortBy = ['dt', BUCKET.name, ...job.order];
   const dealt = (sql: Sql): Sql => `SELECT * FROM (${sql}) DISTRIBUTE BY dt, ${BUCKET.name}`;
   const { rows, check } = job.compile({

@@ -106,7 +106,8 @@ export class EmrLauncher implements Launcher {
 
   async fetch(name: string): Promise<string> {
     this.scratch ??= await makeScratch(SYSTEM_SCRATCH);
-    const [from, folder] = [`${this.outputLocation(name)}/`, join(this.scratch, name)];
+    const from = `${this.outputLocation(name)}/`;
+    const folder = join(this.scratch, name);
     for (const { key } of (await this.s3.list(from, true)).files) {
       const path = join(folder, key.slice(from.length));
       await mkdir(dirname(path), { recursive: true });

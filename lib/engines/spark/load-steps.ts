@@ -161,7 +161,8 @@ function writeSteps(catalog: Catalog, job: LoadJob, n: number): Step[] {
   const stored = `(SELECT ${names} FROM (SELECT *, 'event' AS _status FROM ${before('events')}) UNION ALL SELECT * FROM ${before('held')})`;
   const dropped = `(SELECT explode(from_json(${spark.text(JSON.stringify(drop))}, 'array<string>')) AS _file)`;
   const inputs = { parsed: `typed${n}`, dropped, ...loadFacts(job) };
-  const [touched, merged] = [`touched${n}`, `merged${n}`];
+  const touched = `touched${n}`;
+  const merged = `merged${n}`;
   const inTouched = `(SELECT * FROM ${stored} _all WHERE dt IN (SELECT dt FROM ${touched}))`;
   const rows = {
     events: `SELECT *, ${originOf(spark)} AS ${ORIGIN.name} FROM ${merged} WHERE ${IS_EVENT}`,
@@ -174,7 +175,8 @@ function writeSteps(catalog: Catalog, job: LoadJob, n: number): Step[] {
     { op: 'view', name: merged, sql: compileMerge(spark, source, { ...inputs, stored: inTouched }), keep: true },
     { op: 'report', name: `days${n}`, sql: compileDayReport(spark, source, merged) },
     ...PARTS.flatMap((part): Step[] => {
-      const [table, ref] = [tables[part].name, state.storage[part]];
+      const table = tables[part].name;
+      const ref = state.storage[part];
       const scope = ref && part !== 'rejects' ? { daysOf: touched } : { where: 'TRUE' };
       return [
         tables[part].ensure(),

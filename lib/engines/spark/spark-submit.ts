@@ -101,7 +101,8 @@ export class SparkSubmit implements Launcher {
 
   private async submit(plan: Plan, javaOptions: readonly string[]): Promise<JobOutcome> {
     const name = `${plan.run}-${randomBytes(3).toString('hex')}`;
-    const [planFile, resultFile] = [join(this.scratch, `${name}.plan.json`), join(this.scratch, `${name}.result.json`)];
+    const planFile = join(this.scratch, `${name}.plan.json`);
+    const resultFile = join(this.scratch, `${name}.result.json`);
     const log = join(this.options.folder, 'logs', `${name}.log`);
     await mkdir(join(this.options.folder, 'logs'), { recursive: true });
     await writeFile(planFile, JSON.stringify({ ...plan, checkpoints: this.outputLocation(`${name}.checkpoints`) }));

@@ -26,7 +26,8 @@ export function expectedValue(feature: Feature, row: Row): unknown {
 
 /** The plain query adds in any order, so its own error is allowed for: a little of the sizes of what it added. */
 export function agrees(feature: Feature, row: Row): boolean {
-  const [stored, expected] = [row[feature.name] ?? null, expectedValue(feature, row)];
+  const stored = row[feature.name] ?? null;
+  const expected = expectedValue(feature, row);
   if (feature.type !== 'double' || stored === null || expected === null) return isDeepStrictEqual(stored, expected);
   const size = Math.max(Math.abs(Number(stored)), Math.abs(Number(expected)));
   const isVariance = feature.kind === 'aggregate' && feature.agg === 'variance';

@@ -7,6 +7,7 @@ import type { Chunk } from '../../planning/chunks';
 import { addDays, contains, daysOf, formatRange, lengthOf } from '../../planning/days';
 import { verdictOf } from '../../training/verdict';
 import { recordDamage } from '../../workspace/damage';
+import type { Progress } from '../../workspace/progress';
 import type { Workspace } from '../../workspace/workspace';
 import { checkSilver, claimDays, type DayPlan, recordDone, recordFailure, ticketOf } from '../day-plan';
 import { failureOf } from '../failures';
@@ -16,18 +17,6 @@ import { blamingReuse, reusedTable, reuseNote } from '../reuse';
 import { type Run, recordRun } from '../run';
 import { type BackfillSummary, newSummary, runError } from '../summary';
 import { isBackfill, silverLocks, tableOf, versionOf } from '../target';
-
-export type Progress =
-  | { kind: 'waiting'; table: string; heldBy: string }
-  | { kind: 'started'; executionArn: string; consoleUrl: string }
-  | { kind: 'note'; text: string }
-  | { kind: 'jobs'; done: number; total: number }
-  | { kind: 'reading'; file: string; fraction: number }
-  | { kind: 'loading'; files: number; bytes: number }
-  | { kind: 'planned'; runId: string; chunks: Chunk[] }
-  | { kind: 'computing'; chunk: Chunk; fraction: number }
-  | { kind: 'computed'; chunk: Chunk; rows: number }
-  | { kind: 'failed'; chunk: Chunk; error: string };
 
 /** Runs the steps of a backfill, a staging or a promotion one after another in this process. */
 class Backfill {
@@ -43,8 +32,8 @@ class Backfill {
   }
 
   async execute(): Promise<void> {
-    await holding(this.workspace, silverLocks(this.workspace, this.run), this.report, () => this.loadSilver());
-    await holding(this.workspace, [tableOf(this.run.request)], this.report, async () => {
+    await holding(this.workspace.ledger, silverLocks(this.workspace, this.run), this.report, () => this.loadSilver());
+    await holding(this.workspace.ledger, [tableOf(this.run.request)], this.report, async () => {
       await this.computeDays();
       await this.publishOnline();
       if (this.summary.failedChunks.length > 0) return;

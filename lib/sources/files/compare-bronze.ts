@@ -7,7 +7,7 @@ import { type BronzeFile, type Coverage, type ListScope, matcherOf, scanBronze, 
 import { FileChecklist } from '../../lake/file-checklist';
 import type { KnownFiles, PageSummary } from '../../lake/known-files';
 import type { LoadedFile } from '../../planning/table-state';
-import type { Site } from '../../workspace/workspace';
+import type { Deployment } from '../../workspace/workspace';
 import { declaredPlaces, expiryMsOf, isOldEnough, type ListedFiles, moveFinder } from './vanished-files';
 
 export interface Differences extends Coverage, ListedFiles {
@@ -28,9 +28,14 @@ export interface ComparisonScope extends ListScope {
   rereadsAll: boolean;
 }
 
-function revision(site: Site, source: Source, known: LoadedFile, listed: BronzeFile): LoadedFile | undefined {
+function revision(
+  deployment: Deployment,
+  source: Source,
+  known: LoadedFile,
+  listed: BronzeFile,
+): LoadedFile | undefined {
   const { key, modifiedMs, createdMs, mount } = listed;
-  const needsTime = known.modifiedMs !== modifiedMs && expiryMsOf(site, source, key) !== undefined;
+  const needsTime = known.modifiedMs !== modifiedMs && expiryMsOf(deployment, source, key) !== undefined;
   if (!needsTime && !known.isExpired && known.mount === mount) return undefined;
   return { ...known, modifiedMs, createdMs, mount, isExpired: undefined };
 }
@@ -49,7 +54,7 @@ function mayHoldNews({ covers }: Coverage, emptyPlaces: readonly string[]): (pag
 }
 
 export async function compareBronze(
-  site: Site,
+  deployment: Deployment,
   source: Source,
   known: KnownFiles,
   scope: ComparisonScope,
@@ -59,7 +64,7 @@ export async function compareBronze(
   const records = new Map<string, LoadedFile>();
   const revised: Differences['revised'] = Object.create(null);
   const folders = new Set<string>();
-  const unfilled = new Map(declaredPlaces(site, source).map((place) => [place, matcherOf(place)]));
+  const unfilled = new Map(declaredPlaces(deployment, source).map((place) => [place, matcherOf(place)]));
   const filled = new Set<string>();
 
   async function take(file: BronzeFile): Promise<void> {
@@ -76,11 +81,11 @@ export async function compareBronze(
       if (record) records.set(key, record);
       return;
     }
-    const newer = revision(site, source, record, file);
+    const newer = revision(deployment, source, record, file);
     if (newer) revised[key] = newer;
   }
-  const paths = [...source.paths, site.landingRoot + landingFolder(source.name)];
-  const coverage = await scanBronze(site.bronze, paths, scope, take);
+  const paths = [...source.paths, deployment.landingRoot + landingFolder(source.name)];
+  const coverage = await scanBronze(deployment.bronze, paths, scope, take);
 
   const sorted = [...changed.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
   const findMove = moveFinder(sorted.filter(({ key }) => !records.has(key)));
@@ -92,7 +97,7 @@ export async function compareBronze(
     const movedTo = findMove(key, file);
     const isCovered = coverage.covers(key);
     const isAbsent = !file.isExpired && (isCovered || inEmptyPlace.some((matches) => matches(key)));
-    showsAbsence ||= isAbsent && !isOldEnough(site, source, key, file);
+    showsAbsence ||= isAbsent && !isOldEnough(deployment, source, key, file);
     const matters = file.isExpired ? movedTo !== undefined || scope.rereadsAll : isCovered;
     if (!matters) continue;
     records.set(key, file);

@@ -10,7 +10,7 @@ import { silverTable } from '../../lake/store';
 import { arrivalRange, streamClosedBefore } from '../../planning/arrival';
 import { type Day, type DayRange, formatRanges, rangesOf } from '../../planning/days';
 import { emptySource, type LoadedFile, type SourceState } from '../../planning/table-state';
-import type { Site } from '../../workspace/workspace';
+import type { Deployment } from '../../workspace/workspace';
 import { compareBronze, type Differences } from './compare-bronze';
 import { type Loss, refuseLoss, sortVanished } from './vanished-files';
 
@@ -37,10 +37,14 @@ export interface LoadScope {
 const REJECTS = 'rejects';
 
 /** Silver without the parts whose data files are lost; undefined where it has them all. */
-async function intactPart(site: Site, source: Source, stored: SourceState): Promise<SourceState | undefined> {
+async function intactPart(
+  deployment: Deployment,
+  source: Source,
+  stored: SourceState,
+): Promise<SourceState | undefined> {
   const parts = new Map([...stored.days].map(([day, { data }]) => [day, data]));
   parts.set(REJECTS, stored.storage.rejects);
-  const lost = new Set(await site.lostData?.(silverTable(source.name), parts));
+  const lost = new Set(await deployment.lostData?.(silverTable(source.name), parts));
   if (lost.size === 0) return undefined;
   const days = new Map([...stored.days].filter(([day]) => !lost.has(day)));
   return { ...stored, days, storage: lost.has(REJECTS) ? {} : stored.storage };
@@ -75,8 +79,8 @@ function expiredLoss(source: Source, keys: string[], lostDays: readonly Day[]): 
   };
 }
 
-function refuseNoFiles(site: Site, source: Source): never {
-  const looked = source.paths.map((path) => site.bronze.locate(path)).join(' or ');
+function refuseNoFiles(deployment: Deployment, source: Source): never {
+  const looked = source.paths.map((path) => deployment.bronze.locate(path)).join(' or ');
   throw new HindcastError(
     'input',
     `No file matches ${looked}. Put the files there, or correct sources.${source.name}.path.`,
@@ -84,15 +88,20 @@ function refuseNoFiles(site: Site, source: Source): never {
 }
 
 /** The stream's closed folders are opened again only from the first day that a run names or looks back to. */
-function closedFolders(site: Site, source: Source, stored: SourceState, scope: LoadScope): ListScope['closed'] {
+function closedFolders(
+  deployment: Deployment,
+  source: Source,
+  stored: SourceState,
+  scope: LoadScope,
+): ListScope['closed'] {
   const { streamClosedBefore: closedBefore } = stored;
   if (closedBefore === undefined || !scope.events) return undefined;
   const before = scope.isCatchUp || closedBefore < scope.events.start ? closedBefore : scope.events.start;
-  return { folder: site.landingRoot + landingFolder(source.name, 'stream'), before };
+  return { folder: deployment.landingRoot + landingFolder(source.name, 'stream'), before };
 }
 
 async function planWith(
-  site: Site,
+  deployment: Deployment,
   source: Source,
   stored: SourceState,
   known: KnownFiles,
@@ -101,20 +110,20 @@ async function planWith(
   const { events, mayBeEmpty, acceptLoss } = scope;
   const totals = known.totals();
   const isRedefined = stored.fingerprint !== source.fingerprint;
-  const intact = isRedefined ? undefined : await intactPart(site, source, stored);
+  const intact = isRedefined ? undefined : await intactPart(deployment, source, stored);
   const lostDays = intact ? [...stored.days.keys()].filter((day) => !intact.days.has(day)) : [];
   const rereadsAll = isRedefined || intact !== undefined;
 
   const listedAtMs = Date.now();
   const arrivals = events && arrivalRange(source, events);
-  const closed = rereadsAll ? undefined : closedFolders(site, source, stored, scope);
-  const inRange = await compareBronze(site, source, known, { arrivals, closed, rereadsAll });
+  const closed = rereadsAll ? undefined : closedFolders(deployment, source, stored, scope);
+  const inRange = await compareBronze(deployment, source, known, { arrivals, closed, rereadsAll });
   // Only a whole listing tells a file that was removed from a path that has vanished.
   const isPartial = (arrivals ?? closed) !== undefined;
   const mustSeeAll = isPartial && totals.files > 0 && (rereadsAll || inRange.showsAbsence);
-  const listing = mustSeeAll ? await compareBronze(site, source, known, { rereadsAll }) : inRange;
+  const listing = mustSeeAll ? await compareBronze(deployment, source, known, { rereadsAll }) : inRange;
   const { records } = listing;
-  const { moved, expired, expiredBefore, removed, losses } = sortVanished(site, source, listing);
+  const { moved, expired, expiredBefore, removed, losses } = sortVanished(deployment, source, listing);
 
   const allExpired = [...expiredBefore, ...expired];
   const refused = [...losses];
@@ -123,7 +132,7 @@ async function planWith(
   if (refused[0] && !acceptLoss) refuseLoss(source, records, refused[0]);
 
   const hasNothing = listing.folders.size + totals.expired + expired.length === 0 && !listing.pruned;
-  if (hasNothing && !(totals.files === 0 ? mayBeEmpty : acceptLoss)) refuseNoFiles(site, source);
+  if (hasNothing && !(totals.files === 0 ? mayBeEmpty : acceptLoss)) refuseNoFiles(deployment, source);
 
   const isWanted = ({ key }: BronzeFile): boolean => inRange.covers(key) || (intact !== undefined && records.has(key));
   const load = [...new Set([...listing.changed.filter(isWanted), ...moved.values()])];
@@ -151,5 +160,12 @@ async function planWith(
   return { ...plan, state: intact ?? stored, known: facts, drop, revised };
 }
 
-export const planLoad = (site: Site, source: Source, stored: SourceState, scope: LoadScope = {}): Promise<LoadPlan> =>
-  site.ledger.withFiles(source.name, stored.commit, (known) => planWith(site, source, stored, known, scope));
+export const planLoad = (
+  deployment: Deployment,
+  source: Source,
+  stored: SourceState,
+  scope: LoadScope = {},
+): Promise<LoadPlan> =>
+  deployment.ledger.withFiles(source.name, stored.commit, (known) =>
+    planWith(deployment, source, stored, known, scope),
+  );

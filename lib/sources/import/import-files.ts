@@ -13,8 +13,8 @@ import { type NamedFile, plainHead } from '../../reading/bytes';
 import { kindOf } from '../../reading/file-kind';
 
 import { type Tidied, tidy } from '../../reading/tidy';
-import type { Progress } from '../../run/drivers/local';
-import type { Site } from '../../workspace/workspace';
+import type { Progress } from '../../workspace/progress';
+import type { Deployment } from '../../workspace/workspace';
 import { absence, rejection } from '../files/file-verdicts';
 import { expiryMsOf } from '../files/vanished-files';
 import { landedName, namesakesOf } from './import-names';
@@ -89,7 +89,7 @@ export async function asRecords(file: NamedFile, scratch: string): Promise<Named
   };
 }
 
-function chosenSource({ project }: Site, name: string | undefined): Source {
+function chosenSource({ project }: Deployment, name: string | undefined): Source {
   const sources = storedSources(project);
   const names = sources.map((source) => source.name);
   const found = sources.find((source) => (name === undefined ? sources.length === 1 : source.name === name));
@@ -114,30 +114,30 @@ function checkTidied(source: Source, file: string, tidied: Tidied): void {
 }
 
 /** Checks every file before it lands any. */
-export async function runImport(site: Site, request: ImportRequest): Promise<ImportSummary> {
+export async function runImport(deployment: Deployment, request: ImportRequest): Promise<ImportSummary> {
   const { dryRun = false, onProgress } = request;
-  const source = chosenSource(site, request.source);
+  const source = chosenSource(deployment, request.source);
   const files = await filesIn(request.files ?? []);
-  const folder = site.landingRoot + landingFolder(source.name, 'import');
+  const folder = deployment.landingRoot + landingFolder(source.name, 'import');
   const summary: ImportSummary = {
     source: source.name,
     dryRun,
-    folder: site.bronze.locate(folder),
+    folder: deployment.bronze.locate(folder),
     files: [],
     warnings: [],
   };
-  const present = (await listBronze(site.bronze, [folder])).files;
+  const present = (await listBronze(deployment.bronze, [folder])).files;
   const filled = new Set(present.filter(({ bytes }) => bytes > 0).map(({ key }) => key));
   // Where imports expire, silver holds parts that the folder does not.
-  const mayExpire = expiryMsOf(site, source, folder) !== undefined;
-  const loaded = await site.ledger.withFiles(source.name, undefined, (known) => known.below(folder));
+  const mayExpire = expiryMsOf(deployment, source, folder) !== undefined;
+  const loaded = await deployment.ledger.withFiles(source.name, undefined, (known) => known.below(folder));
   const expired = loaded.filter(([, file]) => file.bytes > 0 && (mayExpire || file.isExpired));
   const landed = [...new Set([...filled, ...expired.map(([key]) => key)])];
-  const own = site.landingRoot
+  const own = deployment.landingRoot
     ? []
     : (
         await listBronze(
-          site.bronze,
+          deployment.bronze,
           source.paths.filter((path) => !path.includes('://')),
         )
       ).files;
@@ -197,14 +197,14 @@ export async function runImport(site: Site, request: ImportRequest): Promise<Imp
       summary.warnings.push(...notes);
     }
     if (dryRun) return summary;
-    for (const [key, part] of adding) await site.landing.put(key, part);
+    for (const [key, part] of adding) await deployment.landing.put(key, part);
     const empty = join(scratch, 'empty');
     await writeFile(empty, '');
     for (const key of removing) {
       if (keeping.has(key)) continue;
       // An old file that vanished would count as expired and keep its rows. An empty one takes them out.
-      if (mayExpire || !filled.has(key)) await site.landing.put(key, empty);
-      else await site.landing.remove(key);
+      if (mayExpire || !filled.has(key)) await deployment.landing.put(key, empty);
+      else await deployment.landing.remove(key);
     }
     return summary;
   } finally {

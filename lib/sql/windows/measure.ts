@@ -74,7 +74,8 @@ export function measureOf(
     (known) => known.kind === kind && known.window.farMs === window.farMs && known.window.nearMs === window.nearMs,
   );
   if (same) return same.column;
-  const [inputColumn, column] = [sameInput[0]?.inputColumn ?? `_in${measures.length}`, `_m${measures.length}`];
+  const inputColumn = sameInput[0]?.inputColumn ?? `_in${measures.length}`;
+  const column = `_m${measures.length}`;
   measures.push({ kind, source, window, input, ...nature, inputColumn, column });
   return column;
 }

@@ -8,7 +8,7 @@ import { Rejected, type Value } from '../../reading/values';
 import { entityKey, entityValues, eventOf } from '../entity';
 import type { Delivery, Turn } from '../live-entity';
 import { type BatchResponse, reportOn, streamInstance } from './instance';
-import type { LiveVersion, StreamSite } from './live';
+import type { LiveVersion, StreamingStack } from './live';
 import type { DeadLetter } from './queues';
 import { askToWarm } from './warm-watch';
 
@@ -24,13 +24,13 @@ const arrivalMs = ({ kinesis }: KinesisRecord): number => Math.round(kinesis.app
 
 /** Returns the sequence numbers to try again. An event is late by when Kinesis got it, however far behind the Lambda is. */
 async function deliver(
-  site: StreamSite,
+  deployment: StreamingStack,
   live: LiveVersion,
   source: number,
   events: readonly Arrived[],
 ): Promise<string[]> {
-  const seam = await site.states.seam(live.version);
-  if (!seam) return askToWarm(site, live.version).then(() => []);
+  const seam = await deployment.states.seam(live.version);
+  if (!seam) return askToWarm(deployment, live.version).then(() => []);
   const { latenessMs, clockSkewMs } = streamSettings(live.version);
   const deliveries: (Delivery & { values: Value[] })[] = [];
   let late = 0;
@@ -40,7 +40,8 @@ async function deliver(
     const isOnTime = event.timeMs >= arrivalMs(record) - latenessMs && event.timeMs <= arrivalMs(record) + clockSkewMs;
     if (!isOnTime) late++;
     else if (values && event.timeMs >= seam.atMs) {
-      const [shard, sequence] = [`${source}/${record.eventID.split(':')[0]}`, record.kinesis.sequenceNumber];
+      const shard = `${source}/${record.eventID.split(':')[0]}`;
+      const sequence = record.kinesis.sequenceNumber;
       deliveries.push({ values, event, shard, sequence });
     }
   }
@@ -52,7 +53,7 @@ async function deliver(
     events.reduce((last, [record]) => Math.max(last, arrivalMs(record)), 0),
   );
   const outcomes = await live.take(turns, seam, readMs);
-  reportOn(site, live, outcomes, { StreamEvents: events.length, StreamLateEvents: late });
+  reportOn(deployment, live, outcomes, { StreamEvents: events.length, StreamLateEvents: late });
   return [...outcomes.failed.keys()].flatMap((turn) => turn.deliveries?.[0]?.sequence ?? []);
 }
 
@@ -80,18 +81,18 @@ function readRecords(source: Source, records: readonly KinesisRecord[]): { event
 
 /** A batch is of one shard. An event that cannot be read holds nothing up. */
 export async function handleRecords(records: readonly KinesisRecord[]): Promise<BatchResponse> {
-  const { site, versions } = await streamInstance();
-  const streams = JSON.parse(site.stream.sourceStreams) as Record<string, string>;
+  const { deployment, versions } = await streamInstance();
+  const streams = JSON.parse(deployment.stream.sourceStreams) as Record<string, string>;
   const failed: string[] = [];
-  for (const source of site.project.sources.filter(({ name }) =>
+  for (const source of deployment.project.sources.filter(({ name }) =>
     records[0]?.eventSourceARN.endsWith(`/${streams[name]}`),
   )) {
     const { events, letters } = readRecords(source, records);
     for (const live of events.length > 0 ? versions : []) {
       const index = live.version.sources.findIndex(({ name }) => name === source.name);
-      if (index >= 0) failed.push(...(await deliver(site, live, index, events)));
+      if (index >= 0) failed.push(...(await deliver(deployment, live, index, events)));
     }
-    await site.queues.bury(letters);
+    await deployment.queues.bury(letters);
   }
   return { batchItemFailures: [...new Set(failed)].map((itemIdentifier) => ({ itemIdentifier })) };
 }

@@ -1,16 +1,16 @@
 // What the stream's Lambdas have in common: what an instance keeps between invocations, and how it reports.
 
+import { openOwnStack } from '../../aws/deployed-stack';
 import { report } from '../../aws/telemetry';
 import { messageOf } from '../../errors';
-import { siteOf } from '../../run/drivers/step-functions/step';
-import { LiveVersion, type Outcomes, type StreamSite, withStream } from './live';
+import { LiveVersion, type Outcomes, type StreamingStack, withStream } from './live';
 
 export interface BatchResponse {
   batchItemFailures: { itemIdentifier: string }[];
 }
 
 interface Instance {
-  site: StreamSite;
+  deployment: StreamingStack;
   versions: LiveVersion[];
 }
 
@@ -18,16 +18,16 @@ let kept: Instance | undefined;
 
 export async function streamInstance(): Promise<Instance> {
   if (kept) return kept;
-  const own = withStream(await siteOf({ Id: 'stream' }));
+  const own = withStream(await openOwnStack('stream'));
   const store = await own.online.open();
-  const site = { ...own, online: { ...own.online, open: async () => store } };
-  const streaming = site.project.versions.filter(({ streaming }) => streaming);
-  kept = { site, versions: streaming.map((version) => new LiveVersion(site, version)) };
+  const deployment = { ...own, online: { ...own.online, open: async () => store } };
+  const streaming = deployment.project.versions.filter(({ streaming }) => streaming);
+  kept = { deployment, versions: streaming.map((version) => new LiveVersion(deployment, version)) };
   return kept;
 }
 
 export function reportOn(
-  site: StreamSite,
+  deployment: StreamingStack,
   { version }: LiveVersion,
   { failed, duplicates, published }: Outcomes,
   metrics: Parameters<typeof report>[3],
@@ -35,7 +35,7 @@ export function reportOn(
   const [error] = failed.values();
   const subject = { request: { featureGroup: version.group, featureVersion: version.name } };
   report(
-    site,
+    deployment,
     subject,
     'streamed',
     { StreamDuplicates: duplicates, StreamRowsPublished: published, ...metrics },

@@ -1,7 +1,7 @@
 // Gives entities their turns against the stack's state table, online store and queues.
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import type { StackSite } from '../../aws/deployed-stack';
+import type { DeployedStack } from '../../aws/deployed-stack';
 import { STREAM_SETTINGS, variableName } from '../../aws/settings';
 import type { Version } from '../../definitions/model';
 import { HindcastError, messageOf } from '../../errors';
@@ -16,20 +16,25 @@ import { compileProgram, type Program } from '../program';
 import { type DeadLetter, Queues } from './queues';
 import { type Seam, StateTable, type Stored, stateKey } from './state-table';
 
-export interface StreamSite extends StackSite {
+export interface StreamingStack extends DeployedStack {
   states: StateTable;
   queues: Queues;
   stream: Record<(typeof STREAM_SETTINGS)[number], string>;
 }
 
 /** For a Lambda that FeatureStream has given its settings. */
-export function withStream(site: StackSite): StreamSite {
+export function withStream(deployment: DeployedStack): StreamingStack {
   const stream = Object.fromEntries(
     STREAM_SETTINGS.map((key) => [key, process.env[variableName(key)] ?? '']),
-  ) as StreamSite['stream'];
+  ) as StreamingStack['stream'];
   if (!stream.stateTable)
     throw new HindcastError('usage', 'The stack has no stream. Mark a version as streaming, and deploy.');
-  return { ...site, stream, states: new StateTable(stream.stateTable, site.aws), queues: new Queues(stream, site.aws) };
+  return {
+    ...deployment,
+    stream,
+    states: new StateTable(stream.stateTable, deployment.aws),
+    queues: new Queues(stream, deployment.aws),
+  };
 }
 
 export interface Outcomes {
@@ -73,7 +78,7 @@ export class LiveVersion {
   readonly program: Program;
 
   constructor(
-    private readonly site: StreamSite,
+    private readonly deployment: StreamingStack,
     readonly version: Version,
   ) {
     this.program = compileProgram(version);
@@ -87,7 +92,7 @@ export class LiveVersion {
     moment: Moment,
     budget?: Budget,
   ): Promise<Taken | 'replaced' | 'deferred'> {
-    const { states } = this.site;
+    const { states } = this.deployment;
     for (let attempt = 1, stored = first; attempt <= BRIEF.attempts; attempt++) {
       const result = takeTurn(this.program, stored.state, structuredClone(turn), moment);
       if (!result) return 'replaced';
@@ -101,12 +106,12 @@ export class LiveVersion {
   }
 
   private async publish(results: readonly TurnResult[], letters: DeadLetter[]): Promise<number> {
-    const { site, version } = this;
+    const { deployment, version } = this;
     const lines = results.flatMap(({ state }) => (state.row ? stringifyRow(state.row) : []));
     if (lines.length === 0) return 0;
     const publisher = new Publisher({
-      store: await site.online.open(),
-      group: onlineGroup(site, version),
+      store: await deployment.online.open(),
+      group: onlineGroup(deployment, version),
       shape: version,
       retry: BRIEF,
     });
@@ -118,7 +123,7 @@ export class LiveVersion {
 
   /** Each turn is of another entity. Whatever fails, taking the same turns again is harmless. */
   async take(turns: readonly Turn[], seam: Seam, readMs: number, budget?: Budget): Promise<Outcomes> {
-    const { states, queues } = this.site;
+    const { states, queues } = this.deployment;
     const { table } = this.version;
     const moment = { wallMs: Date.now(), readMs, seam };
     const keys = turns.map(({ values }) => stateKey(table, seam, entityKey(values)));

@@ -6,7 +6,7 @@ import type { Turn } from '../live-entity';
 import { parseState } from '../state-text';
 import { firesAtMs } from '../timers';
 import { type BatchResponse, reportOn, streamInstance } from './instance';
-import type { Budget, LiveVersion, StreamSite } from './live';
+import type { Budget, LiveVersion, StreamingStack } from './live';
 import type { Timer } from './queues';
 
 export interface TimerMessage {
@@ -34,8 +34,8 @@ const distinct = (all: readonly Received[]): Received[] =>
   );
 
 /** Returns the ids of the messages to try again. */
-async function fire(site: StreamSite, live: LiveVersion, all: Received[], budget: Budget): Promise<string[]> {
-  const seam = await site.states.seam(live.version);
+async function fire(deployment: StreamingStack, live: LiveVersion, all: Received[], budget: Budget): Promise<string[]> {
+  const seam = await deployment.states.seam(live.version);
   if (!seam) return [];
   const nowMs = Date.now();
   const current = distinct(all.filter(({ timer }) => timer.seamMs === seam.atMs));
@@ -52,7 +52,7 @@ async function fire(site: StreamSite, live: LiveVersion, all: Received[], budget
       round.set({ values: first.timer.entity, timer: { ...first.timer, isRetry: first.isRetry } }, first);
     const outcomes = await live.take([...round.keys()], seam, Date.now(), budget);
     const lags = left.map(({ timer }) => (nowMs - firesAtMs(timer)) / 1000);
-    reportOn(site, live, outcomes, { StreamTimerLag: Math.max(...lags) });
+    reportOn(deployment, live, outcomes, { StreamTimerLag: Math.max(...lags) });
     for (const [turn, { timer, messageId, isRetry }] of round) {
       const isDeferred = outcomes.deferred.has(turn);
       // A new message would not be known for a retry.
@@ -61,14 +61,14 @@ async function fire(site: StreamSite, live: LiveVersion, all: Received[], budget
     }
     left = byEntity.flatMap((own) => own.slice(1));
   }
-  await site.queues.setTimers(sendOn, Date.now());
+  await deployment.queues.setTimers(sendOn, Date.now());
   return failed;
 }
 
 export async function handleTimers(messages: readonly TimerMessage[]): Promise<BatchResponse> {
   const signal = AbortSignal.timeout(WRITING_MS);
-  const { site, versions } = await streamInstance();
-  pacer ??= new Pacer(Number(site.stream.instanceWritesPerSecond));
+  const { deployment, versions } = await streamInstance();
+  pacer ??= new Pacer(Number(deployment.stream.instanceWritesPerSecond));
   const failed: string[] = [];
   const received: Received[] = [];
   for (const { messageId, body, attributes } of messages) {
@@ -81,7 +81,7 @@ export async function handleTimers(messages: readonly TimerMessage[]): Promise<B
   }
   for (const live of versions) {
     const own = received.filter(({ timer }) => timer.table === live.version.table);
-    if (own.length > 0) failed.push(...(await fire(site, live, own, { pacer, signal })));
+    if (own.length > 0) failed.push(...(await fire(deployment, live, own, { pacer, signal })));
   }
   return { batchItemFailures: failed.map((itemIdentifier) => ({ itemIdentifier })) };
 }

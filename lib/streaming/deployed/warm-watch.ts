@@ -3,10 +3,10 @@ import { SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
 import { report } from '../../aws/telemetry';
 import { shortened } from '../../definitions/fingerprint';
 import type { Version } from '../../definitions/model';
-import { runStatus } from '../../inspect/status';
+import { runStatus } from '../../lake/run-status';
 import type { BackfillRequest } from '../../planning/request';
 import { streamInstance } from './instance';
-import type { StreamSite } from './live';
+import type { StreamingStack } from './live';
 import type { Seam } from './state-table';
 
 const MINUTE_MS = 60_000;
@@ -18,33 +18,38 @@ const LONGEST_RETRY_MS = 360 * MINUTE_MS;
 const asked = new Map<string, string>();
 
 /** Every shard asks, and the execution's name lets one start in ten minutes. */
-export async function askToWarm(site: StreamSite, version: Version): Promise<void> {
+export async function askToWarm(deployment: StreamingStack, version: Version): Promise<void> {
   const name = shortened(`warm-${version.table}-${version.fingerprint}-${Math.floor(Date.now() / FIRST_RETRY_MS)}`, 80);
   if (asked.get(version.table) === name) return;
   const request: BackfillRequest = { action: 'warm', featureGroup: version.group, featureVersion: version.name };
-  await new SFNClient(site.aws)
+  await new SFNClient(deployment.aws)
     .send(
-      new StartExecutionCommand({ stateMachineArn: site.stream.stateMachineArn, name, input: JSON.stringify(request) }),
+      new StartExecutionCommand({
+        stateMachineArn: deployment.stream.stateMachineArn,
+        name,
+        input: JSON.stringify(request),
+      }),
     )
     .catch((error: Error) => (error.name === 'ExecutionAlreadyExists' ? undefined : Promise.reject(error)));
   asked.set(version.table, name);
 }
 
-async function needsRetry({ ledger: { store } }: StreamSite, { atMs, run, failures = 0 }: Seam): Promise<boolean> {
+async function needsRetry({ ledger: { store } }: StreamingStack, { atMs, run, failures = 0 }: Seam): Promise<boolean> {
   if (Date.now() < atMs + Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures)) return false;
   const record = await store.run(run);
   return !record || (await runStatus(store, record)).state !== 'running';
 }
 
 export async function watchWarmStarts(): Promise<void> {
-  const { site, versions } = await streamInstance();
+  const { deployment, versions } = await streamInstance();
   for (const { version } of versions) {
-    const seam = await site.states.seam(version);
+    const seam = await deployment.states.seam(version);
     if (!seam || seam.isWarm) continue;
     const subject = { id: seam.run, request: { featureGroup: version.group, featureVersion: version.name } };
     const StreamWarmingMinutes = Math.max(0, Date.now() - (seam.sinceMs ?? seam.atMs)) / MINUTE_MS;
-    report(site, subject, 'warming', { StreamWarmingMinutes }, { failures: seam.failures });
+    report(deployment, subject, 'warming', { StreamWarmingMinutes }, { failures: seam.failures });
     // The run may have ended well since the seam was read.
-    if ((await needsRetry(site, seam)) && !(await site.states.seam(version))?.isWarm) await askToWarm(site, version);
+    if ((await needsRetry(deployment, seam)) && !(await deployment.states.seam(version))?.isWarm)
+      await askToWarm(deployment, version);
   }
 }

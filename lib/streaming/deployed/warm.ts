@@ -1,6 +1,6 @@
 // A warm start on AWS, as steps of the state machine: set the seam, wait for Firehose, load silver, and count its events in.
 
-import type { StackSite } from '../../aws/deployed-stack';
+import type { DeployedStack } from '../../aws/deployed-stack';
 import { groupBy, sumOf } from '../../collections';
 import type { Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
@@ -28,16 +28,16 @@ const SEAM_AHEAD_MS = 60_000;
 const FIREHOSE_MS = 180_000;
 const PIECES_AT_ONCE = 200;
 
-async function ownSeam(site: StackSite, run: Run): Promise<Seam> {
-  const seam = await withStream(site).states.seam(versionOf(site, run));
+async function ownSeam(deployment: DeployedStack, run: Run): Promise<Seam> {
+  const seam = await withStream(deployment).states.seam(versionOf(deployment, run));
   if (seam?.run !== run.id) throw new HindcastError('engine', 'Another warm start of this version has taken over.');
   return seam;
 }
 
 /** Returns the run with the seam's day as its range. A resumed run keeps its seam. */
-export async function setSeam(site: StackSite, run: Run): Promise<Run> {
-  const { states } = withStream(site);
-  const version = versionOf(site, run);
+export async function setSeam(deployment: DeployedStack, run: Run): Promise<Run> {
+  const { states } = withStream(deployment);
+  const version = versionOf(deployment, run);
   const known = await states.seam(version);
   const atMs = known?.run === run.id ? known.atMs : Date.now() + SEAM_AHEAD_MS;
   const tries = known && !known.isWarm && { failures: (known.failures ?? 0) + 1, sinceMs: known.sinceMs ?? known.atMs };
@@ -46,17 +46,21 @@ export async function setSeam(site: StackSite, run: Run): Promise<Run> {
 }
 
 /** Whether the last event before the seam that counts has reached bronze. */
-export async function hasLanded(site: StackSite, run: Run): Promise<boolean> {
-  return Date.now() >= (await ownSeam(site, run)).atMs + streamSettings(versionOf(site, run)).latenessMs + FIREHOSE_MS;
+export async function hasLanded(deployment: DeployedStack, run: Run): Promise<boolean> {
+  return (
+    Date.now() >=
+    (await ownSeam(deployment, run)).atMs + streamSettings(versionOf(deployment, run)).latenessMs + FIREHOSE_MS
+  );
 }
 
 /** Writes each source's events before the seam under `location`, and says about how many there are. */
 export async function historySteps(
-  site: StackSite,
+  deployment: DeployedStack,
   run: Run,
 ): Promise<{ rows: number; stepsAt(location: string): Step[] }> {
-  const version = versionOf(site, run);
-  const [{ atMs }, silver] = [await ownSeam(site, run), await site.ledger.silverOf(version)];
+  const version = versionOf(deployment, run);
+  const { atMs } = await ownSeam(deployment, run);
+  const silver = await deployment.ledger.silverOf(version);
   const reads = version.sources.map((source) => ({
     source,
     state: present(silver[source.name], source.name),
@@ -68,7 +72,7 @@ export async function historySteps(
     stepsAt: (location) =>
       reads.map(({ source, state, fromMs }, index) =>
         shardStep(
-          site.catalog,
+          deployment.catalog,
           (dialect, rowsOf) =>
             compileHistoryPieces(dialect, version, source, rowsOf(silverAsTable(source.name, state)), fromMs, atMs),
           `${location}/${index}`,
@@ -91,12 +95,13 @@ function turnsOf({ program }: LiveVersion, version: Version, lines: readonly str
 
 /** Takes the publisher's place in a lane: it counts shards of history into the entities' states. */
 export async function seeder(
-  site: StackSite,
+  deployment: DeployedStack,
   run: Run,
   writesPerSecond: number,
 ): Promise<{ publish(lines: readonly string[], signal: AbortSignal): Promise<Published> }> {
-  const [version, seam] = [versionOf(site, run), await ownSeam(site, run)];
-  const live = new LiveVersion(withStream(site), version);
+  const version = versionOf(deployment, run);
+  const seam = await ownSeam(deployment, run);
+  const live = new LiveVersion(withStream(deployment), version);
   const pacer = new Pacer(writesPerSecond);
   // Few enough that even the largest states are written within one invocation.
   const atOnce = Math.min(PIECES_AT_ONCE, Math.ceil(writesPerSecond));
@@ -115,6 +120,9 @@ export async function seeder(
   };
 }
 
-export async function markWarm(site: StackSite, run: Run): Promise<void> {
-  await withStream(site).states.setSeam(versionOf(site, run), { ...(await ownSeam(site, run)), isWarm: true });
+export async function markWarm(deployment: DeployedStack, run: Run): Promise<void> {
+  await withStream(deployment).states.setSeam(versionOf(deployment, run), {
+    ...(await ownSeam(deployment, run)),
+    isWarm: true,
+  });
 }

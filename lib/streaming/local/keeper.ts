@@ -10,7 +10,7 @@ import { parseRow } from '../../json-rows';
 import { LocalLock } from '../../lake/local-lock';
 import { newOwner } from '../../lake/process-owner';
 import { dayAt } from '../../planning/days';
-import type { Site } from '../../workspace/workspace';
+import type { Deployment } from '../../workspace/workspace';
 import { valuesKey } from '../inbox';
 import {
   type Block,
@@ -110,13 +110,13 @@ export class Keeper {
   private readonly lastWriterPath: string;
 
   constructor(
-    private readonly site: Site,
+    private readonly deployment: Deployment,
     private readonly notes: string,
     private readonly source: Source,
     /** The run and the input's number. */
     id: string,
   ) {
-    const { root } = site.project;
+    const { root } = deployment.project;
     this.name = `${dayAt(Date.now())}-${id}.jsonl`;
     this.writer = new LineWriter(join(root, landingFolder(source.name, 'stream'), this.name));
     this.others = new KeptRecords(source);
@@ -128,7 +128,7 @@ export class Keeper {
 
   private async learnOfOthers(): Promise<void> {
     const { source, bytesKnown } = this;
-    const files = (await listKept(this.site, source)).filter(({ key }) => !key.endsWith(this.name));
+    const files = (await listKept(this.deployment, source)).filter(({ key }) => !key.endsWith(this.name));
     this.bytesKnown = new Map(files.map(({ key, bytes }) => [key, bytes]));
     if (!bytesKnown) {
       for (const file of await indexKept(this.notes, source, files)) this.others.add(file);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { landingFolder } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
 import { type BronzeFile, listBronze } from '../../lake/bronze';
-import type { Site } from '../../workspace/workspace';
+import type { Deployment } from '../../workspace/workspace';
 import { type Block, type EventFile, lineReader, scanBlocks } from './event-files';
 import { readNote, writeNote } from './notes';
 
@@ -13,7 +13,7 @@ interface TimeIndex {
   files: Record<string, { stamp: string; blocks: Block[] }>;
 }
 
-export async function listKept({ bronze }: Site, source: Source): Promise<BronzeFile[]> {
+export async function listKept({ bronze }: Deployment, source: Source): Promise<BronzeFile[]> {
   const folder = landingFolder(source.name, 'stream');
   const { files } = await listBronze(bronze, [folder]);
   return files.filter(({ key }) => key.endsWith('.jsonl'));

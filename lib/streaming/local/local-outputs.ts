@@ -6,7 +6,7 @@ import { addCounts, noCounts, type PublishCounts, Publisher } from '../../online
 import { eventMs, idOf, type Row, recordOf } from '../../online/records';
 import type { Value } from '../../reading/values';
 import type { OnlineGroup, OnlineRecord, OnlineStore, StreamNotes, UnkeptEvent } from '../../workspace/online-store';
-import type { Site } from '../../workspace/workspace';
+import type { Deployment } from '../../workspace/workspace';
 import { Overflow } from '../arithmetic';
 import { type Entity, entityKey, entityValues, eventOf } from '../entity';
 import type { StreamEvent } from '../inbox';
@@ -39,7 +39,7 @@ export class LatestRows {
   private sentMs = 0;
 
   constructor(
-    private readonly site: Site,
+    private readonly deployment: Deployment,
     private readonly version: Version,
   ) {}
 
@@ -99,12 +99,12 @@ export class LatestRows {
   }
 
   async publish(onlyIfDue: boolean): Promise<void> {
-    const { site, version, rows } = this;
+    const { deployment, version, rows } = this;
     const held = Math.max(rows.size, this.unkept.size);
     if (held === 0 || (onlyIfDue && held < MOST_HELD && Date.now() < this.sentMs + PUBLISH_EVERY_MS)) return;
-    this.store ??= await site.online.open();
+    this.store ??= await deployment.online.open();
     const startedMs = Date.now();
-    const group = onlineGroup(site, version);
+    const group = onlineGroup(deployment, version);
     const notes = this.store.notes?.(group);
     // The notes go first, so that no backfill meets a record without its note.
     if (notes) this.leaveNotes(notes, group);

@@ -2,11 +2,11 @@
 import { join, resolve } from 'node:path';
 import { HindcastError } from '../../errors';
 import { readJson, replaceJson } from '../../lake/local-files';
-import type { Site } from '../../workspace/workspace';
+import type { Deployment } from '../../workspace/workspace';
 
 const NOTE_FORMAT = 1;
 
-export const notesFolder = ({ project }: Site, lake: string | undefined): string =>
+export const notesFolder = ({ project }: Deployment, lake: string | undefined): string =>
   join(lake === undefined ? join(project.root, '.hindcast') : resolve(lake), 'stream');
 
 export async function readNote<Note>(path: string): Promise<Note | undefined> {

@@ -7,7 +7,10 @@ import { short } from '../../inspect/charts';
 import { dayAt, startMs } from '../../planning/days';
 
 /** Each reads well on a light and on a dark ground. */
-const [INK, OTHER, TEXT, RULE] = ['#3b7fd1', '#d0701c', '#7b8494', '#8882'];
+const INK = '#3b7fd1';
+const OTHER = '#d0701c';
+const TEXT = '#7b8494';
+const RULE = '#8882';
 const HEIGHT = 190;
 const AXIS = { stroke: TEXT, grid: { stroke: RULE, width: 1 }, ticks: { show: false } };
 const COMPACT = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });

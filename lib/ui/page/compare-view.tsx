@@ -39,7 +39,8 @@ export function CompareView(): JSX.Element {
     startDate: undefined,
     endDate: undefined,
   });
-  const [before, diff] = [asOf ? `${version}@${asOf}` : version, useAction('diff')];
+  const before = asOf ? `${version}@${asOf}` : version;
+  const diff = useAction('diff');
   return (
     <section class="card">
       <h2>Compare</h2>

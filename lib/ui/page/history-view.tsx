@@ -43,7 +43,9 @@ function Confirmation({ plan, onClose }: { plan: RollbackSummary; onClose(isConf
 
 function Rollback({ table }: { table: string }): JSX.Element {
   const [values, bind] = useFields({ startDate: undefined, endDate: undefined, to: undefined });
-  const [plan, rollback, { refresh }] = [useAction('rollback'), useAction('rollback'), useShared()];
+  const plan = useAction('rollback');
+  const rollback = useAction('rollback');
+  const { refresh } = useShared();
   // What is confirmed is what was planned, whatever the form says by then.
   const planned = useRef<Input<'rollback'>>({ table });
   function ask(): void {

@@ -29,7 +29,8 @@ export function StartButton({
   request: BackfillRequest;
   onStart(): void;
 }): JSX.Element {
-  const [start, { refresh }] = [useAction('start'), useShared()];
+  const start = useAction('start');
+  const { refresh } = useShared();
   async function click(): Promise<void> {
     if (!(await start.run(request))) return;
     refresh();
@@ -104,7 +105,8 @@ function Chunks({ chunks }: Pick<Job, 'chunks'>): JSX.Element {
 
 function JobCard({ job }: { job: Job }): JSX.Element {
   const { id, state, activity, chunks, sparkJobs, execution, account, error } = job;
-  const [cancel, { refresh }] = [useAction('cancel'), useShared()];
+  const cancel = useAction('cancel');
+  const { refresh } = useShared();
   const { done, total } = sparkJobs ?? {
     done: chunks.reduce((sum, { fraction }) => sum + fraction, 0),
     total: chunks.length,

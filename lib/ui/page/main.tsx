@@ -34,11 +34,9 @@ function useAddress(): string {
 function Page(): JSX.Element {
   const [revision, setRevision] = useState(0);
   const refresh = (): void => setRevision((known) => known + 1);
-  const [project, status, jobs] = [
-    useQuery('project', {}, revision),
-    useQuery('status', {}, revision),
-    useQuery('jobs', {}, revision),
-  ];
+  const project = useQuery('project', {}, revision);
+  const status = useQuery('status', {}, revision);
+  const jobs = useQuery('jobs', {}, revision);
   const running = jobs.value?.filter(({ state }) => state === 'running').length ?? 0;
   const milestones = jobs.value?.map(({ state, chunks, sparkJobs }) => [state, chunks.length, sparkJobs?.total]).join();
   useEffect(() => void (milestones && refresh()), [milestones]);

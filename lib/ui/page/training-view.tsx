@@ -52,7 +52,8 @@ function TrainingSet({ set }: { set: Output<'status'>['trainingSets'][number] })
 
 export function TrainingView(): JSX.Element {
   const { project, status } = useShared();
-  const [tables, sets] = [project.versions.map(({ table }) => table), project.trainingSets];
+  const tables = project.versions.map(({ table }) => table);
+  const sets = project.trainingSets;
   const { ranges = [] } = status.versions[0] ?? {};
   const [{ align, maxAge, ...staging }, bind] = useFields({
     trainingSet: sets[0],

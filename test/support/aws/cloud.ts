@@ -103,7 +103,8 @@ export class Cloud {
       await new GlueClient({ endpoint: this.url }).send(new CreateDatabaseCommand({ DatabaseInput }));
     const handlers = deployed.all('Lambda::Function').map(({ Code }) => Code.S3Key);
     for (const { path, packaging, objectKey } of files.filter((file) => !handlers.includes(file.objectKey))) {
-      const [source, zipped] = [join(synthesized.folder, path), join(synthesized.folder, objectKey)];
+      const source = join(synthesized.folder, path);
+      const zipped = join(synthesized.folder, objectKey);
       if (packaging === 'zip') await runProcess('python3', ['-m', 'zipfile', '-c', zipped, '.'], { cwd: source });
       await this.write(`s3://${assetBucket}/${objectKey}`, readFileSync(packaging === 'zip' ? zipped : source));
     }

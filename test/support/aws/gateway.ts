@@ -27,7 +27,9 @@ export async function startGateway(cloud) {
     const { method, headers } = request;
     const { policies, doubles, moto } = cloud;
     const [, caller, service] = /Credential=([^/]+)\/\d+\/[\w-]+\/([\w-]+)\//.exec(headers.authorization ?? '') ?? [];
-    const [url, body, double] = [new URL(request.url, 'http://gateway'), await buffer(request), doubles[service]];
+    const url = new URL(request.url, 'http://gateway');
+    const body = await buffer(request);
+    const double = doubles[service];
     try {
       const call = { method, url, headers, body, input: service !== 's3' && body[0] === 0x7b ? JSON.parse(body) : {} };
       call.operation = headers['x-amz-target']?.split('.').at(-1) ?? double?.operationOf(call);

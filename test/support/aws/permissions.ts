@@ -3,7 +3,8 @@ import { arn } from './template';
 
 function s3({ method, url, body }) {
   const [, bucket, ...parts] = url.pathname.split('/');
-  const [key, own] = [decodeURIComponent(parts.join('/')), `arn:aws:s3:::${bucket}`];
+  const key = decodeURIComponent(parts.join('/'));
+  const own = `arn:aws:s3:::${bucket}`;
   if (url.searchParams.has('delete'))
     return [...`${body}`.matchAll(/<Key>(.*?)<\/Key>/g)].map(([, each]) => ['s3:DeleteObject', `${own}/${each}`]);
   if (key === '') return [['s3:ListBucket', own, { 's3:prefix': url.searchParams.get('prefix') ?? '' }]];

@@ -10,7 +10,8 @@ Promise.withResolvers ??= () => {
   return resolvers;
 };
 
-const [MOST_PAYLOAD_BYTES, MOST_EVENTS] = [256 * 1024, 25_000];
+const MOST_PAYLOAD_BYTES = 256 * 1024;
+const MOST_EVENTS = 25_000;
 const MOST_DEFINITION_BYTES = 1024 * 1024;
 const MOST_ITERATIONS_AT_ONCE = 40;
 

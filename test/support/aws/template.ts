@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { ROOT } from '../needs';
 import { runProcess, tempFolder } from '../sandbox';
 
-export const [ACCOUNT, REGION] = ['123456789012', 'us-east-1'];
+export const ACCOUNT = '123456789012';
+export const REGION = 'us-east-1';
 export const arn = (service, resource) => `arn:aws:${service}:${REGION}:${ACCOUNT}:${resource}`;
 
 export const CDK_CONTEXT = JSON.parse(readFileSync(join(ROOT, 'cdk.json'), 'utf8')).context;

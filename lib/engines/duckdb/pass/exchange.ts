@@ -70,7 +70,8 @@ export async function readNumbers(session: Session, list: PassList, most: number
 
 /** Registers the function that gives a place's results. Returns what ends its service. */
 export function offerAnswers(session: Session, name: string, answers: Answers): () => void {
-  const [ranks, ints] = [new Int32Array(VECTOR_ROWS), new Int32Array(VECTOR_ROWS)];
+  const ranks = new Int32Array(VECTOR_ROWS);
+  const ints = new Int32Array(VECTOR_ROWS);
   const doubles = new Float64Array(VECTOR_ROWS);
   const returnType = STRUCT(Object.fromEntries(answers.results.map((each, index) => [`m${index}`, typeOf(each)])));
   register(session, { name, parameterTypes: [INTEGER], returnType }, (chunk, rows, output) => {

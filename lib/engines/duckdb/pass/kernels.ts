@@ -81,7 +81,9 @@ export function countDistinct(frames: Frames, values: Float64Array, results: Int
   }
 }
 
-export const [SUM, MIN, MAX] = [0, 1, 2];
+export const SUM = 0;
+export const MIN = 1;
+export const MAX = 2;
 
 function merge(operation: number, a: number, b: number): number {
   if (Number.isNaN(a)) return b;

@@ -25,7 +25,8 @@ export const arenaBytes = (lists: readonly PassList[], sizes: Sizes): number =>
 function refuseInexact(measures: readonly PassMeasure[], { entities, inputs }: Numbers, entityCount: number): void {
   const sizes = inputs.map(largestValue);
   for (const { kind, input, largest } of measures.filter((measure) => !isCount(measure))) {
-    const [values, size] = [inputs[input] as Float64Array, sizes[input] as number];
+    const values = inputs[input] as Float64Array;
+    const size = sizes[input] as number;
     const mayRound = kind === 'sum' && size * values.length > largest;
     if ((mayRound ? largestTotal(entities, entityCount, values) : size) > largest) throw new Unsuited();
   }

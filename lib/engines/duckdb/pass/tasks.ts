@@ -29,7 +29,8 @@ const MOST_THREADS = 4;
 
 /** `taken` counts the measures that threads have begun. */
 export async function takeTasks({ probes, events, entityCount, measures }: Tasks, taken: Int32Array): Promise<void> {
-  const [starts, ends] = [new Int32Array(probes.times.length), new Int32Array(probes.times.length)];
+  const starts = new Int32Array(probes.times.length);
+  const ends = new Int32Array(probes.times.length);
   const frames: Frames = { askers: probes.entities, owners: events.entities, entityCount, starts, ends };
   let framed: PassMeasure['window'] | undefined;
   for (let task = measures[Atomics.add(taken, 0, 1)]; task; task = measures[Atomics.add(taken, 0, 1)]) {

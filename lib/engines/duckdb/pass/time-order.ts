@@ -12,7 +12,9 @@ const DIGIT = 2 ** 12;
 
 /** A radix sort. Returns the rows' numbers in order of time, or nothing where they are in that order already. */
 function orderOf(times: Float64Array): Int32Array | undefined {
-  let [earliest, latest, isSorted] = [Infinity, -Infinity, true];
+  let earliest = Infinity;
+  let latest = -Infinity;
+  let isSorted = true;
   for (let row = 0; row < times.length; row++) {
     const time = times[row] as number;
     if (time < latest) isSorted = false;
@@ -20,7 +22,8 @@ function orderOf(times: Float64Array): Int32Array | undefined {
     if (time < earliest) earliest = time;
   }
   if (isSorted) return undefined;
-  let [order, spare] = [new Int32Array(times.length), new Int32Array(times.length)];
+  let order = new Int32Array(times.length);
+  let spare = new Int32Array(times.length);
   for (let row = 0; row < order.length; row++) order[row] = row;
   const digits = new Uint16Array(times.length);
   for (let unit = 1; unit <= latest - earliest; unit *= DIGIT) {

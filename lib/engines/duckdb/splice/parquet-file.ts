@@ -93,7 +93,8 @@ export class Splicer {
     const sizes = (id: number): number[] => wanted.map(({ chunk }) => chunk.struct(CHUNK.details).integer(id));
     const total = (id: number): number => sizes(id).reduce((a, b) => a + b);
 
-    const [offset, packedBytes] = [this.position, total(DETAILS.packedBytes)];
+    const offset = this.position;
+    const packedBytes = total(DETAILS.packedBytes);
     if (this.buffer.length < packedBytes) this.buffer = Buffer.allocUnsafe(2 * packedBytes);
     const chunks = await Promise.all(wanted.map(({ handle, chunk }) => this.copy(handle, chunk, offset)));
     if (offset === MAGIC.length) await this.output.writeFile(MAGIC);

@@ -1,4 +1,5 @@
-import type { StackSite } from '../../../aws/deployed-stack';
+import type { DeployedStack } from '../../../aws/deployed-stack';
+import { openOwnStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
 import { HindcastError } from '../../../errors';
 import { asKey } from '../../../planning/request';
@@ -9,7 +10,6 @@ import { sparkEstimate } from '../../spark-jobs';
 import { newSummary } from '../../summary';
 import { tableOf } from '../../target';
 import { BAD_REQUEST, type ExecutionContext, type ExecutionState, namedError } from './state';
-import { siteOf } from './step';
 
 const EXAMPLE = '{"startDate": "2025-10-01", "endDate": "2025-10-07", "featureVersion": "v1"}';
 
@@ -18,13 +18,13 @@ export const MOST_LISTED = 200;
 
 /** The first state of an attempt: a new execution's, or a redriven one's. */
 export async function startAttempt(
-  site: StackSite,
+  deployment: DeployedStack,
   run: Run,
   { RedriveCount = 0 }: ExecutionContext,
 ): Promise<ExecutionState> {
-  await recordRun(site, run, 'running');
-  report(site, run, 'run began', {}, { request: run.request, redrives: RedriveCount });
-  const { commit } = await site.ledger.days(tableOf(run.request));
+  await recordRun(deployment, run, 'running');
+  report(deployment, run, 'run began', {}, { request: run.request, redrives: RedriveCount });
+  const { commit } = await deployment.ledger.days(tableOf(run.request));
   return {
     next: 'work',
     run,
@@ -35,10 +35,10 @@ export async function startAttempt(
   };
 }
 
-async function plan(site: StackSite, run: Run): Promise<DryRun> {
-  const whole = await dryRun(site, run);
+async function plan(deployment: DeployedStack, run: Run): Promise<DryRun> {
+  const whole = await dryRun(deployment, run);
   const { chunks, staleOutside } = whole;
-  const estimate = sparkEstimate(site.settings, whole, run.request);
+  const estimate = sparkEstimate(deployment.settings, whole, run.request);
   return {
     ...whole,
     ...estimate,
@@ -52,12 +52,12 @@ export async function begin(
   input: unknown,
   execution: ExecutionContext,
 ): Promise<ExecutionState | { next: 'done'; summary: DryRun }> {
-  const site = await siteOf(execution);
+  const deployment = await openOwnStack(execution.Id);
   try {
-    const run = await prepareRun(site, input, asKey);
+    const run = await prepareRun(deployment, input, asKey);
     return run.request.dryRun
-      ? { next: 'done', summary: await plan(site, run) }
-      : await startAttempt(site, run.request.action === 'warm' ? await setSeam(site, run) : run, execution);
+      ? { next: 'done', summary: await plan(deployment, run) }
+      : await startAttempt(deployment, run.request.action === 'warm' ? await setSeam(deployment, run) : run, execution);
   } catch (error) {
     if (!(error instanceof HindcastError)) throw error;
     throw namedError(

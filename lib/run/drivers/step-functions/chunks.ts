@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import type { StackSite } from '../../../aws/deployed-stack';
+import type { DeployedStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
 import { grouped } from '../../../collections';
 import type { ChunkResult } from '../../../engines/engine';
@@ -45,9 +45,9 @@ interface Attempt {
   failures: Map<Day, Failure>;
 }
 
-async function readAttempt(site: StackSite, { run, goldCommit }: ExecutionState): Promise<Attempt> {
+async function readAttempt(deployment: DeployedStack, { run, goldCommit }: ExecutionState): Promise<Attempt> {
   const attempt: Attempt = { rows: new Map(), chunks: new Map(), failures: new Map() };
-  const commits = (await site.ledger.history(tableOf(run.request))).slice(goldCommit);
+  const commits = (await deployment.ledger.history(tableOf(run.request))).slice(goldCommit);
   for (const commit of commits.filter((each) => each.run === run.id)) {
     if (commit.kind === 'failure') for (const day of commit.days) attempt.failures.set(day, commit);
     if (commit.kind !== 'compute') continue;
@@ -58,22 +58,22 @@ async function readAttempt(site: StackSite, { run, goldCommit }: ExecutionState)
 }
 
 async function startRound(
-  site: StackSite,
+  deployment: DeployedStack,
   state: ExecutionState,
   plan: DayPlan,
   moreMemory: boolean,
 ): Promise<ExecutionState> {
   const { run, round } = state;
-  const sized = chunkJobs(site.settings, plan.chunks, run.request, moreMemory);
-  await claimDays(site, run, plan);
+  const sized = chunkJobs(deployment.settings, plan.chunks, run.request, moreMemory);
+  await claimDays(deployment, run, plan);
   const limit = pLimit(UPLOADS_AT_ONCE);
   const prepare = async (size: (typeof sized.jobs)[number]): Promise<EmrJob> => {
     const own = size.chunks.map(plan.jobOf);
-    const units = own.map((each) => chunkSteps(site.catalog, each));
-    const job = await site.emr.prepare(run.id, size, () =>
-      newPlan(site.catalog, run.id, size.rows / units.length, units),
+    const units = own.map((each) => chunkSteps(deployment.catalog, each));
+    const job = await deployment.emr.prepare(run.id, size, () =>
+      newPlan(deployment.catalog, run.id, size.rows / units.length, units),
     );
-    await site.s3.writeJson(
+    await deployment.s3.writeJson(
       jobFile(job, 'ticket.json'),
       own.map((each): ChunkTicket => ({ ...ticketOf(plan, each.chunk), reused: reusedTable(each) })),
     );
@@ -92,15 +92,16 @@ function failedChunks(days: readonly Day[], { failures }: Attempt): FailedChunk[
  * Takes the version and prepares its jobs. The Map comes back here: a second round retries the days whose failure may
  * pass, further ones those that found no room, and then the attempt is summed up.
  */
-export async function planChunks(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
+export async function planChunks(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
   const { run, round, refusals = 0 } = state;
-  if (await holderOf(site, [tableOf(run.request)])) return waitForRun(state);
+  if (await holderOf(deployment, [tableOf(run.request)])) return waitForRun(state);
 
-  const attempt = await readAttempt(site, state);
-  const whole = await planRun(site, run);
+  const attempt = await readAttempt(deployment, state);
+  const whole = await planRun(deployment, run);
   checkSilver(whole);
   // Another run's load can make more days stale meanwhile. Those are the next run's.
-  const planned = round === 0 ? undefined : new Set(await site.s3.readJson<Day[]>(plannedDaysUri(site, state)));
+  const planned =
+    round === 0 ? undefined : new Set(await deployment.s3.readJson<Day[]>(plannedDaysUri(deployment, state)));
   const left = whole.chunks.flatMap(daysOf).filter((day) => !planned || (planned.has(day) && !attempt.rows.has(day)));
   const { daysSkipped, promotion } = whole.facts;
   const warnings = [...state.summary.warnings, ...whole.warnings];
@@ -111,16 +112,16 @@ export async function planChunks(site: StackSite, state: ExecutionState): Promis
     round - refusals < 2 && isWorthRetrying(attempt.failures.get(day) ?? UNRECORDED);
   const retried = new Set(left.filter((day) => round === 0 || isRefused(day) || hasTryLeft(day)));
   if (retried.size > 0) {
-    if (round === 0) await site.s3.writeJson(plannedDaysUri(site, state), left);
+    if (round === 0) await deployment.s3.writeJson(plannedDaysUri(deployment, state), left);
     const skipReuse = [...retried].some((day) => attempt.failures.get(day)?.reused);
-    const plan = round === 0 ? whole : await planRun(site, run, { only: retried, skipReuse });
+    const plan = round === 0 ? whole : await planRun(deployment, run, { only: retried, skipReuse });
     const moreMemory = state.moreMemory || [...retried].some((day) => needsMoreMemory(attempt.failures.get(day)));
     const refused = left.some(isRefused) ? 1 : 0;
-    return startRound(site, { ...state, summary, refusals: refusals + refused }, plan, moreMemory);
+    return startRound(deployment, { ...state, summary, refusals: refusals + refused }, plan, moreMemory);
   }
   const mended = [...attempt.failures.keys()].filter((day) => attempt.rows.has(day));
   for (const [reused, days] of grouped(mended, (day) => attempt.failures.get(day)?.reused))
-    if (reused) await recordDamage(site, run.id, reused, days);
+    if (reused) await recordDamage(deployment, run.id, reused, days);
   return done({
     ...state,
     summary: {
@@ -135,7 +136,7 @@ export async function planChunks(site: StackSite, state: ExecutionState): Promis
   });
 }
 
-const plannedDaysUri = ({ settings }: StackSite, { run, goldCommit }: ExecutionState): string =>
+const plannedDaysUri = ({ settings }: DeployedStack, { run, goldCommit }: ExecutionState): string =>
   `s3://${settings.bucket}/${FOLDERS.jobs}${run.id}-days-after-${goldCommit}.json`;
 
 export interface JobEvent {
@@ -145,12 +146,12 @@ export interface JobEvent {
 }
 
 /** Records each chunk of one job as done or as failed. */
-export async function recordChunks(site: StackSite, { run, job, caught }: JobEvent): Promise<void> {
-  const outcome = await jobOutcome(site, job, caught);
+export async function recordChunks(deployment: DeployedStack, { run, job, caught }: JobEvent): Promise<void> {
+  const outcome = await jobOutcome(deployment, job, caught);
   // An execution that was aborted and then redriven may find that another has taken over.
-  const holder = await holderOf(site, [tableOf(run.request)]);
+  const holder = await holderOf(deployment, [tableOf(run.request)]);
   const succeeded: [ChunkTicket, ChunkResult][] = [];
-  for (const [index, ticket] of (await site.s3.readJson<ChunkTicket[]>(jobFile(job, 'ticket.json'))).entries()) {
+  for (const [index, ticket] of (await deployment.s3.readJson<ChunkTicket[]>(jobFile(job, 'ticket.json'))).entries()) {
     try {
       if (holder) throw new HindcastError('engine', `The run lost its lock to ${holder}.`);
       const unit = unitResult(outcome, index);
@@ -158,7 +159,7 @@ export async function recordChunks(site: StackSite, { run, job, caught }: JobEve
       succeeded.push([ticket, result]);
       const RowsWritten = Object.values(result.rows).reduce((a, b) => a + b, 0);
       report(
-        site,
+        deployment,
         run,
         'chunk done',
         { ChunkDuration: unit.seconds, RowsWritten },
@@ -168,14 +169,14 @@ export async function recordChunks(site: StackSite, { run, job, caught }: JobEve
       if (!(error instanceof HindcastError)) throw error;
       const failure = blamingReuse(failureOf(error), ticket.reused);
       report(
-        site,
+        deployment,
         run,
         'chunk failed',
         { ChecksFailed: failure.cause === 'check' ? 1 : 0 },
         { chunk: formatRange(ticket), job: job.name, ...failure },
       );
-      await recordFailure(site, run, ticket, failure);
+      await recordFailure(deployment, run, ticket, failure);
     }
   }
-  await recordDone(site, run, succeeded);
+  await recordDone(deployment, run, succeeded);
 }

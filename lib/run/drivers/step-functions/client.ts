@@ -11,9 +11,9 @@ import { HindcastError } from '../../../errors';
 import type { AwsOptions } from '../../../lake/s3';
 import type { BackfillRequest } from '../../../planning/request';
 import { pollDelays } from '../../../polling';
+import type { Progress } from '../../../workspace/progress';
 import type { DryRun } from '../../dry-run';
 import type { BackfillSummary } from '../../summary';
-import type { Progress } from '../local';
 import { BAD_REQUEST, causeMessage, STATES } from './state';
 
 export interface StartedExecution {

@@ -1,7 +1,7 @@
 import { GetCrawlerCommand, GlueClient, StartCrawlerCommand } from '@aws-sdk/client-glue';
 import { BronzeTable } from '../../../aws/catalog/bronze-table';
 import { exportsChangedMs } from '../../../aws/catalog/exports';
-import type { StackSite } from '../../../aws/deployed-stack';
+import type { DeployedStack } from '../../../aws/deployed-stack';
 import { NO_CRAWLER } from '../../../aws/settings';
 import { report } from '../../../aws/telemetry';
 import { storedSources } from '../../../definitions/model';
@@ -10,20 +10,20 @@ import { readerOf } from '../../target';
 import type { ExecutionState } from './state';
 import { done, wait } from './step';
 
-function fail(site: StackSite, { run }: ExecutionState, what: string, reason: string): never {
-  report(site, run, 'crawler failed', { CrawlerFailures: 1 }, { error: reason });
+function fail(deployment: DeployedStack, { run }: ExecutionState, what: string, reason: string): never {
+  report(deployment, run, 'crawler failed', { CrawlerFailures: 1 }, { error: reason });
   throw new HindcastError('engine', `The features are committed, but ${what}: ${reason}`);
 }
 
-async function catalogBronze(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
+async function catalogBronze(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
   const warnings = new Set(state.summary.warnings);
-  for (const source of storedSources(readerOf(site, state.run))) {
+  for (const source of storedSources(readerOf(deployment, state.run))) {
     try {
-      for (const warning of await new BronzeTable(site, source).update()) warnings.add(warning);
+      for (const warning of await new BronzeTable(deployment, source).update()) warnings.add(warning);
     } catch (error) {
       // Any other error may pass, and the step is retried.
       if (!/^AccessDenied/.test((error as Error).name)) throw error;
-      fail(site, state, `the files of ${source.name} could not be catalogued`, messageOf(error));
+      fail(deployment, state, `the files of ${source.name} could not be catalogued`, messageOf(error));
     }
   }
   return { ...state, summary: { ...state.summary, warnings: [...warnings] } };
@@ -33,11 +33,11 @@ async function catalogBronze(site: StackSite, state: ExecutionState): Promise<Ex
  * Sees to it that a crawl has succeeded since exports last changed, and is called until one has. StartCrawler returns
  * no id, so a crawl is known by its start time. Someone else's crawl is waited out, and serves if it is late enough.
  */
-async function crawlExports(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
-  const changedMs = await exportsChangedMs(site);
+async function crawlExports(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
+  const changedMs = await exportsChangedMs(deployment);
   if (changedMs === undefined) return done(state);
-  const Name = site.settings.crawlerName;
-  const client = new GlueClient(site.aws);
+  const Name = deployment.settings.crawlerName;
+  const client = new GlueClient(deployment.aws);
   const { State, LastCrawl: last } = (await client.send(new GetCrawlerCommand({ Name }))).Crawler ?? {};
   const lastStartMs = last?.StartTime?.getTime() ?? 0;
   const hasStarted = state.crawlAfterMs !== undefined;
@@ -46,7 +46,7 @@ async function crawlExports(site: StackSite, state: ExecutionState): Promise<Exe
 
   if (hasStarted) {
     if (last?.Status === 'SUCCEEDED') return done(state);
-    fail(site, state, `the crawler ${Name} ended as ${last?.Status}`, last?.ErrorMessage ?? 'it gave no reason');
+    fail(deployment, state, `the crawler ${Name} ended as ${last?.Status}`, last?.ErrorMessage ?? 'it gave no reason');
   }
   try {
     await client.send(new StartCrawlerCommand({ Name }));
@@ -58,7 +58,7 @@ async function crawlExports(site: StackSite, state: ExecutionState): Promise<Exe
 }
 
 /** Brings Athena's tables of bronze and of exports up to date. */
-export async function crawl(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
-  if (site.settings.crawlerName === NO_CRAWLER || state.run.request.skipBronze) return done(state);
-  return crawlExports(site, await catalogBronze(site, state));
+export async function crawl(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
+  if (deployment.settings.crawlerName === NO_CRAWLER || state.run.request.skipBronze) return done(state);
+  return crawlExports(deployment, await catalogBronze(deployment, state));
 }

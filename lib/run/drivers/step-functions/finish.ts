@@ -1,3 +1,4 @@
+import { openOwnStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
 import { HindcastError } from '../../../errors';
 import { unlockAll } from '../../../lake/locks';
@@ -7,7 +8,7 @@ import { runError } from '../../summary';
 import { silverLocks, tableOf } from '../../target';
 import { startAttempt } from './begin';
 import { BACKFILL_FAILED, causeMessage, type ExecutionState, isRedriven, namedError } from './state';
-import { type StepEvent, siteOf } from './step';
+import type { StepEvent } from './step';
 
 function errorOf({ run, summary, failure, caught }: ExecutionState): HindcastError | undefined {
   const resume = `To do what is left, choose Redrive, or start an execution with {"resume": "${run.id}"}.`;
@@ -21,18 +22,21 @@ function errorOf({ run, summary, failure, caught }: ExecutionState): HindcastErr
  * this one sees that it was redriven, and sends the execution back to planning.
  */
 export async function finish({ execution, state }: StepEvent): Promise<ExecutionState> {
-  const site = await siteOf(execution);
+  const deployment = await openOwnStack(execution.Id);
   const { run } = state;
   const stopped = errorOf(state);
-  const { summary, error: refusal } = stopped ? { summary: state.summary } : await verdictOf(site, run, state.summary);
+  const { summary, error: refusal } = stopped
+    ? { summary: state.summary }
+    : await verdictOf(deployment, run, state.summary);
   const error = stopped ?? runError([], refusal);
-  if (error && isRedriven(execution, state)) return { ...(await startAttempt(site, run, execution)), next: 'again' };
+  if (error && isRedriven(execution, state))
+    return { ...(await startAttempt(deployment, run, execution)), next: 'again' };
 
-  const locks = [...silverLocks(site, run), tableOf(run.request)];
-  await unlockAll(site, locks);
-  await recordRun(site, run, error ? 'failed' : 'succeeded', error);
+  const locks = [...silverLocks(deployment, run), tableOf(run.request)];
+  await unlockAll(deployment.ledger, locks);
+  await recordRun(deployment, run, error ? 'failed' : 'succeeded', error);
   report(
-    site,
+    deployment,
     run,
     'run ended',
     {

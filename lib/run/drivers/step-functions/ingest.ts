@@ -1,4 +1,5 @@
-import type { StackSite } from '../../../aws/deployed-stack';
+import type { DeployedStack } from '../../../aws/deployed-stack';
+import { openOwnStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
 import type { EmrJob } from '../../../engines/spark/emr';
 import { explain } from '../../../errors';
@@ -12,7 +13,6 @@ import type { Run } from '../../run';
 import { versionOf } from '../../target';
 import { shapeFile, shardFolder } from './publish';
 import { type ExecutionContext, isRedriven, type Lane } from './state';
-import { siteOf } from './step';
 
 export interface LaneEvent {
   run: Run;
@@ -25,7 +25,7 @@ export interface LaneEvent {
 const MARGIN_MS = 30_000;
 const REPORT_EVERY_MS = 60_000;
 
-async function rowContext({ s3 }: StackSite, job: EmrJob): Promise<RowContext> {
+async function rowContext({ s3 }: DeployedStack, job: EmrJob): Promise<RowContext> {
   const { entity, columns, ...rest } = await s3.readJson<RecordShape & Omit<RowContext, 'shape'>>(shapeFile(job));
   return { ...rest, shape: { entity, columns } };
 }
@@ -35,11 +35,11 @@ export async function ingest(execution: ExecutionContext, event: LaneEvent, rema
   const { run, job, lane: given } = event;
   // These shards may be older than what another run has published meanwhile.
   if (isRedriven(execution, event)) return { ...given, next: 'fail' };
-  const site = await siteOf(execution);
+  const deployment = await openOwnStack(execution.Id);
   const deadline = AbortSignal.timeout(Math.max(0, remainingMs - MARGIN_MS));
   const lane = structuredClone(given);
-  const version = versionOf(site, run);
-  const shards = await site.s3.shards(shardFolder(job));
+  const version = versionOf(deployment, run);
+  const shards = await deployment.s3.shards(shardFolder(job));
 
   let unreported = noCounts();
   const flush = (unsent = 0): void => {
@@ -49,28 +49,28 @@ export async function ingest(execution: ExecutionContext, event: LaneEvent, rema
       RecordsThrottled: throttled,
       RecordsFailed: invalid + unsent,
     };
-    report(site, run, 'ingested', metrics, { shard: lane.shard, line: lane.line, error: lane.error });
+    report(deployment, run, 'ingested', metrics, { shard: lane.shard, line: lane.line, error: lane.error });
     unreported = noCounts();
   };
-  const store = await site.online.open();
+  const store = await deployment.online.open();
   const publisher =
     run.request.action === 'warm'
-      ? await seeder(site, run, lane.recordsPerSecond)
+      ? await seeder(deployment, run, lane.recordsPerSecond)
       : new Publisher({
           store,
-          group: onlineGroup(site, version),
-          ...(await rowContext(site, job)),
+          group: onlineGroup(deployment, version),
+          ...(await rowContext(deployment, job)),
           maxRecordsPerSecond: lane.recordsPerSecond,
           onCounts: (counts) => addCounts(unreported, counts),
         });
   const timer = setInterval(flush, REPORT_EVERY_MS);
   try {
     for (let shard = shards[lane.shard]; shard !== undefined; shard = shards[lane.shard]) {
-      const lines = (await site.s3.readLines(shard)).slice(lane.line);
+      const lines = (await deployment.s3.readLines(shard)).slice(lane.line);
       const { lines: sent, counts, invalid, leftovers, error } = await publisher.publish(lines, deadline);
       const [first] = invalid;
       if (first) {
-        lane.invalidAt = await site.online.keepInvalid(
+        lane.invalidAt = await deployment.online.keepInvalid(
           run.id,
           `${job.name}-${lane.shard}-${lane.line}`,
           invalidLines(invalid),

@@ -1,4 +1,4 @@
-import type { StackSite } from '../../../aws/deployed-stack';
+import type { DeployedStack } from '../../../aws/deployed-stack';
 import { type EmrJob, jobFile } from '../../../engines/spark/emr';
 import { newPlan, unitResult } from '../../../engines/spark/plan';
 import { shardStep } from '../../../engines/spark/table-rows';
@@ -25,46 +25,50 @@ export const shardFolder = (job: EmrJob): string => jobFile(job, 'rows/');
 export const shapeFile = (job: EmrJob): string => jobFile(job, 'shape.json');
 
 /** A warm start's lanes carry silver's events to the stream's state, in place of rows to the online store. */
-async function planHistory(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
+async function planHistory(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
   const { run, round, moreMemory } = state;
-  const { rows, stepsAt } = await historySteps(site, run);
-  const size = sizeJob(rows, Number(site.settings.maxVcpus), { moreMemory });
-  const job = await site.emr.prepare(run.id, size, (folder) =>
-    newPlan(site.catalog, run.id, rows, [stepsAt(`${folder}/rows`)]),
+  const { rows, stepsAt } = await historySteps(deployment, run);
+  const size = sizeJob(rows, Number(deployment.settings.maxVcpus), { moreMemory });
+  const job = await deployment.emr.prepare(run.id, size, (folder) =>
+    newPlan(deployment.catalog, run.id, rows, [stepsAt(`${folder}/rows`)]),
   );
   return { ...state, next: 'work', round: round + 1, job };
 }
 
 /** Prepares the job that writes the rows to publish, if the online store lacks any. */
-export async function planOnline(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
+export async function planOnline(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
   const { run, round, moreMemory } = state;
-  if (run.request.action === 'warm') return planHistory(site, state);
+  if (run.request.action === 'warm') return planHistory(deployment, state);
   if (!isBackfill(run.request)) return done(state);
-  const version = versionOf(site, run);
-  if (await holderOf(site, [goldTable(version.table)])) return waitForRun(state);
-  const plan = run.request.skipOnline ? undefined : await planPublish(site, version);
+  const version = versionOf(deployment, run);
+  if (await holderOf(deployment, [goldTable(version.table)])) return waitForRun(state);
+  const plan = run.request.skipOnline ? undefined : await planPublish(deployment, version);
   if (!plan) return done(state);
-  const size = sizeJob(plan.rows, Number(site.settings.maxVcpus), { moreMemory });
-  const job = await site.emr.prepare(run.id, size, (folder) =>
-    newPlan(site.catalog, run.id, plan.rows, [[shardStep(site.catalog, plan.compile, `${folder}/rows`)]]),
+  const size = sizeJob(plan.rows, Number(deployment.settings.maxVcpus), { moreMemory });
+  const job = await deployment.emr.prepare(run.id, size, (folder) =>
+    newPlan(deployment.catalog, run.id, plan.rows, [[shardStep(deployment.catalog, plan.compile, `${folder}/rows`)]]),
   );
   const { shape, isRepublishing } = plan.context;
-  const coverage = await coverageOf(site, version, plan.publication, run.id);
-  await site.s3.writeJson(shapeFile(job), { ...shape, isRepublishing, coverage });
+  const coverage = await coverageOf(deployment, version, plan.publication, run.id);
+  await deployment.s3.writeJson(shapeFile(job), { ...shape, isRepublishing, coverage });
   return { ...state, next: 'work', round: round + 1, job, publication: plan.publication };
 }
 
 /** Deals the job's shards out to lanes, which share the budget. */
-export async function planIngestion(site: StackSite, { caught, ...state }: ExecutionState): Promise<ExecutionState> {
+export async function planIngestion(
+  deployment: DeployedStack,
+  { caught, ...state }: ExecutionState,
+): Promise<ExecutionState> {
   const { run } = state;
   const job = present(state.job, 'the job');
-  const outcome = await jobOutcome(site, job, caught);
+  const outcome = await jobOutcome(deployment, job, caught);
   return retryOnce(state, async () => {
     unitResult(outcome, 0);
-    const { table } = versionOf(site, run);
-    if (state.publication) await site.ledger.commitOnline(table, run.id, { kind: 'publishing', ...state.publication });
-    const shards = (await site.s3.shards(shardFolder(job))).length;
-    const budget = run.request.maxRecordsPerSecond ?? Number(site.settings.maxRecordsPerSecond);
+    const { table } = versionOf(deployment, run);
+    if (state.publication)
+      await deployment.ledger.commitOnline(table, run.id, { kind: 'publishing', ...state.publication });
+    const shards = (await deployment.s3.shards(shardFolder(job))).length;
+    const budget = run.request.maxRecordsPerSecond ?? Number(deployment.settings.maxRecordsPerSecond);
     const of = Math.min(shards, MOST_LANES, Math.ceil(budget / LANE_RECORDS_PER_SECOND));
     const lanes = Array.from(
       { length: of },
@@ -75,7 +79,7 @@ export async function planIngestion(site: StackSite, { caught, ...state }: Execu
 }
 
 /** Sums up the lanes. Gold counts as published only if every record arrived or was set aside. */
-export async function recordOnline(site: StackSite, state: ExecutionState): Promise<ExecutionState> {
+export async function recordOnline(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
   const { run, lanes = [], publication, summary } = state;
   const stopped = lanes.find(({ next }) => next !== 'done');
   if (stopped)
@@ -86,12 +90,12 @@ export async function recordOnline(site: StackSite, state: ExecutionState): Prom
   const { example, invalidAt } = lanes.find((lane) => lane.example) ?? {};
   const online: OnlineSummary = { ...lanes.reduce((sum, { counts }) => addCounts(sum, counts), noCounts()), invalidAt };
   if (!publication) {
-    await markWarm(site, run);
+    await markWarm(deployment, run);
     return done({ ...state, summary: { ...summary, online } });
   }
   const leftovers = lanes.reduce((sum, lane) => joinLeftovers(sum, lane.leftovers ?? noLeftovers()), noLeftovers());
   const result = { summary: online, leftovers, example };
   checkFewRefused(result);
-  const warnings = await endPublication(site, versionOf(site, run), run.id, publication, result);
+  const warnings = await endPublication(deployment, versionOf(deployment, run), run.id, publication, result);
   return done({ ...state, summary: { ...summary, online, warnings: [...summary.warnings, ...warnings] } });
 }

@@ -1,11 +1,10 @@
-// What the steps have in common: their site, waiting, and how they fail.
+// What the steps have in common: their deployment, waiting, and how they fail.
 
-import { openStackSite, type StackSite } from '../../../aws/deployed-stack';
-import { readSettings, variableName } from '../../../aws/settings';
+import { type DeployedStack, openOwnStack } from '../../../aws/deployed-stack';
 import type { EmrJob } from '../../../engines/spark/emr';
 import { hasEnded } from '../../../engines/spark/emr';
 import type { JobOutcome } from '../../../engines/spark/plan';
-import { HindcastError, present } from '../../../errors';
+import { HindcastError } from '../../../errors';
 import { lockAll } from '../../../lake/locks';
 import type { TableId } from '../../../lake/store';
 import { failureOf, isWorthRetrying, needsMoreMemory, waitsForRoom } from '../../failures';
@@ -19,12 +18,6 @@ import {
   namedError,
 } from './state';
 
-/** The stack as its Lambda's environment describes it, acting for one execution. */
-export function siteOf({ Id }: ExecutionContext): Promise<StackSite> {
-  const settings = readSettings((key) => present(process.env[variableName(key)], variableName(key)));
-  return openStackSite(settings, {}, Id);
-}
-
 export interface StepEvent {
   execution: ExecutionContext;
   state: ExecutionState;
@@ -33,12 +26,12 @@ export interface StepEvent {
 /** A failure that the user must mend goes on to the last state. Any other error is thrown, and so retried. */
 export async function runStep(
   { execution, state }: StepEvent,
-  step: (site: StackSite, state: ExecutionState) => Promise<ExecutionState>,
+  step: (deployment: DeployedStack, state: ExecutionState) => Promise<ExecutionState>,
 ): Promise<ExecutionState> {
   try {
     // Redrive after an abort comes in midway, with a plan and locks that other runs may have overtaken.
     if (isRedriven(execution, state)) throw new HindcastError('engine', 'The execution was redriven, and plans anew.');
-    return await step(await siteOf(execution), state);
+    return await step(await openOwnStack(execution.Id), state);
   } catch (error) {
     if (!(error instanceof HindcastError)) throw error;
     return { ...state, next: 'fail', failure: { kind: error.kind, message: error.message, log: error.log } };
@@ -86,13 +79,13 @@ export async function retryOnce(state: ExecutionState, record: () => Promise<Exe
 }
 
 /** Takes the tables, or says who is in the way. */
-export async function holderOf(site: StackSite, tables: readonly TableId[]): Promise<string | undefined> {
-  const held = await lockAll(site, tables);
+export async function holderOf(deployment: DeployedStack, tables: readonly TableId[]): Promise<string | undefined> {
+  const held = await lockAll(deployment.ledger, tables);
   return held && `${held.heldBy}, which is writing ${held.table}`;
 }
 
 /** What became of a job. If its Task failed while it still runs, it is cancelled first, so that no retry meets it. */
-export async function jobOutcome({ emr }: StackSite, job: EmrJob, caught: Caught | undefined): Promise<JobOutcome> {
+export async function jobOutcome({ emr }: DeployedStack, job: EmrJob, caught: Caught | undefined): Promise<JobOutcome> {
   if (!caught) return emr.outcome(job);
   const runs = await emr.runsOf(job);
   const alive = runs.filter(({ state }) => !hasEnded(state));

@@ -1,9 +1,9 @@
+import { openOwnStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
-import { runStatus } from '../../../inspect/status';
+import { runStatus } from '../../../lake/run-status';
 import { goldTable } from '../../../lake/store';
 import { addDays } from '../../../planning/days';
 import { tableOf } from '../../target';
-import { siteOf } from './step';
 
 const RUNS_SEARCHED = 1000;
 const HOUR_MS = 3_600_000;
@@ -12,15 +12,17 @@ const NEVER_HOURS = 100_000;
 
 /** Reports what no run can: that one has gone on too long, or that none has come. `scheduled` names gold tables. */
 export async function watch(scheduled: readonly string[], nowMs: number): Promise<void> {
-  const site = await siteOf({ Id: 'watch' });
-  const { store } = site.ledger;
+  const deployment = await openOwnStack('watch');
+  const { store } = deployment.ledger;
   const runs = await Promise.all((await store.runs(RUNS_SEARCHED)).map((run) => runStatus(store, run)));
   const hoursSince = (time: string): number => (nowMs - Date.parse(time)) / HOUR_MS;
 
   const ages = runs.filter(({ state }) => state === 'running').map(({ startedAt }) => hoursSince(startedAt));
-  report(site, {}, 'watched', { RunningHours: Math.max(0, ...ages) });
+  report(deployment, {}, 'watched', { RunningHours: Math.max(0, ...ages) });
 
-  for (const { group, name, table } of site.project.versions.filter((version) => scheduled.includes(version.table))) {
+  for (const { group, name, table } of deployment.project.versions.filter((version) =>
+    scheduled.includes(version.table),
+  )) {
     const upToDate = runs.filter(
       ({ state, request, startedAt }) =>
         state === 'succeeded' &&
@@ -29,6 +31,6 @@ export async function watch(scheduled: readonly string[], nowMs: number): Promis
         !(request.skipBronze || request.skipSilver || request.skipGold || request.skipOnline),
     );
     const HoursSinceUpToDate = Math.min(NEVER_HOURS, ...upToDate.map(({ startedAt }) => hoursSince(startedAt)));
-    report(site, { request: { featureGroup: group, featureVersion: name } }, 'watched', { HoursSinceUpToDate });
+    report(deployment, { request: { featureGroup: group, featureVersion: name } }, 'watched', { HoursSinceUpToDate });
   }
 }
