@@ -34,6 +34,8 @@ export {
   type TrainingSetDefinition,
 } from './definitions/schema';
 export { type ErrorKind, HindcastError } from './errors';
+export type { ImportSummary } from './import/import-files';
+export type { InitSummary } from './init/init';
 export type { Diff, Stats } from './inspect/compare';
 export type { Diagnosis } from './inspect/diagnose';
 export type { ExportRequest, ExportSummary } from './inspect/export-table';
@@ -43,8 +45,6 @@ export { decodeOnlineString, encodeOnlineString } from './online/escape';
 export type { BackfillRequest } from './planning/request';
 export type { DryRun } from './run/dry-run';
 export type { BackfillSummary } from './run/summary';
-export type { ImportSummary } from './sources/import/import-files';
-export type { InitSummary } from './sources/init/init';
 export type { StreamSummary } from './streaming/local/local';
 export type { History } from './upkeep/history';
 export type { RollbackSummary } from './upkeep/rollback';

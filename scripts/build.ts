@@ -38,7 +38,7 @@ buildSync({
 
 buildSync({ entryPoints: [join(PAGE, 'main.tsx')], outdir: 'dist/page', bundle: true, minify: true, target: 'es2022' });
 
-const { jsonSchema } = require('../dist/lib/definitions/json-schema') as { jsonSchema(): object };
+const { jsonSchema } = require('../dist/lib/project/json-schema') as { jsonSchema(): object };
 writeFileSync('dist/hindcast.schema.json', `${JSON.stringify(jsonSchema(), null, 2)}\n`);
 
 const tsc = join(dirname(require.resolve('typescript/package.json')), 'bin', 'tsc');

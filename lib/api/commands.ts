@@ -4,6 +4,8 @@ import type { DoctorReport, DoctorRequest } from '../aws/doctor/doctor';
 import type { VersionChoice } from '../definitions/select';
 import type { QueryResult } from '../engines/engine';
 import { explain, HindcastError } from '../errors';
+import type { ImportRequest, ImportSummary } from '../import/import-files';
+import type { InitRequest, InitSummary } from '../init/init';
 import { type Diff, type DiffRequest, runDiff, runStats, type Stats, type StatsRequest } from '../inspect/compare';
 import { type Diagnosis, diagnoseRun } from '../inspect/diagnose';
 import { type ExportRequest, type ExportSummary, runExport } from '../inspect/export-table';
@@ -14,8 +16,6 @@ import type { TableId } from '../lake/store';
 import { type GetRequest, readRecord } from '../online/get-record';
 import type { Row } from '../online/records';
 import { asKey, checkDates, type Dates, type Spelling } from '../planning/request';
-import type { ImportRequest, ImportSummary } from '../sources/import/import-files';
-import type { InitRequest, InitSummary } from '../sources/init/init';
 import type { StreamRequest, StreamSummary } from '../streaming/local/local';
 import { type History, readHistory, setTag, type TagRequest } from '../upkeep/history';
 import { type RollbackRequest, type RollbackSummary, runRollback } from '../upkeep/rollback';
@@ -125,13 +125,13 @@ export async function rollback(
 
 /** Writes a working project. Given sample files, it drafts the definitions from them. */
 export async function init(options: InitRequest = {}): Promise<InitSummary> {
-  return (await import('../sources/init/init')).runInit(options).catch((error) => Promise.reject(explain(error)));
+  return (await import('../init/init')).runInit(options).catch((error) => Promise.reject(explain(error)));
 }
 
 /** Lands files in a source's bronze, in a form that both engines read alike. */
 export function importFiles(options: LakeOptions & ImportRequest): Promise<ImportSummary> {
   return withLake(openWorkspace(options, 'read'), async (workspace) =>
-    (await import('../sources/import/import-files')).runImport(workspace, options),
+    (await import('../import/import-files')).runImport(workspace, options),
   );
 }
 

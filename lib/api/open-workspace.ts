@@ -1,7 +1,6 @@
 import { writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { Project } from '../definitions/model';
-import { resolveProject } from '../definitions/resolve';
 import type { Config } from '../definitions/schema';
 import type { Engine } from '../engines/engine';
 import { HindcastError } from '../errors';
@@ -15,6 +14,7 @@ import { emptyPartitions, lostFiles } from '../lake/lost-data';
 import type { AwsOptions } from '../lake/s3';
 import type { BackfillRequest } from '../planning/request';
 import { SPARK_TARGET_ROWS } from '../planning/sizing';
+import { resolveProject } from '../project/resolve';
 import { loadProject } from '../workspace/load-project';
 import { type Deployment, type OnlineAccess, type Workspace, withEngine } from '../workspace/workspace';
 

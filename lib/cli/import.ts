@@ -1,5 +1,5 @@
 import { importFiles } from '../api/commands';
-import type { ImportedFile } from '../sources/import/import-files';
+import type { ImportedFile } from '../import/import-files';
 import { counted, formatCount } from '../text/figures';
 import { ProgressDisplay } from './progress';
 import { columns, type OutputOptions, printJson, printLines } from './terminal';

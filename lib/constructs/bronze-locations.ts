@@ -4,7 +4,7 @@ import { Bucket, type IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
 import { LANDED } from '../definitions/landing';
 import type { Project, Source } from '../definitions/model';
-import { findSource } from '../definitions/resolve-source';
+import { findSource } from '../definitions/names';
 import { normalPath, splitGlob } from '../lake/bronze';
 import { FOLDERS } from '../lake/bucket-layout';
 import { allow } from './conventions';

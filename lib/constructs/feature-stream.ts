@@ -14,7 +14,7 @@ import { Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { outputName, type STREAM_SETTINGS, variableName } from '../aws/settings';
 import type { Version } from '../definitions/model';
-import { findSource } from '../definitions/resolve-source';
+import { findSource } from '../definitions/names';
 import { checkStateFits } from '../streaming/state-size';
 import { PERIOD } from './backfill-metrics';
 import type { BackfillStateMachine } from './backfill-state-machine';

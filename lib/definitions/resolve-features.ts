@@ -5,8 +5,8 @@ import { AGGREGATIONS } from './aggregations';
 import { durationMs } from './duration';
 import { LIMITS } from './limits';
 import type { AggregateFeature, DerivedFeature, Feature, Source, Window } from './model';
+import { columnOf, findSource } from './names';
 import { type Path, refuse } from './problems';
-import { columnOf, findSource } from './resolve-source';
 import type { AggregateDefinition, DerivedDefinition, FeatureDefinition } from './schema';
 import { type Column, isNumeric } from './types';
 

@@ -1,6 +1,7 @@
 // A staging is one version's features at the rows of one training set's labels.
 import { HindcastError } from '../errors';
 import { referencedNames } from '../expressions/tree';
+import { labelColumn } from '../project/resolve-training';
 import { formatDuration } from './duration';
 import { fingerprint } from './fingerprint';
 import {
@@ -15,9 +16,8 @@ import {
   type Version,
   type Window,
 } from './model';
+import { findSource } from './names';
 import { refuse } from './problems';
-import { findSource } from './resolve-source';
-import { labelColumn } from './resolve-training';
 import { suggest } from './suggest';
 import { withInputs } from './transforms';
 import type { Column } from './types';

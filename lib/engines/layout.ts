@@ -1,10 +1,10 @@
 import { isLanded } from '../definitions/landing';
 import type { Source } from '../definitions/model';
+import { markedEncoding } from '../reading/byte-order-mark';
 import { HEAD_BYTES } from '../reading/bytes';
 import { isCsv, kindOf } from '../reading/file-kind';
 import { type CsvLayout, csvLayout, wantedNames } from '../reading/header';
 import { isObject, parseJson } from '../reading/json-text';
-import { markedEncoding } from '../reading/marks';
 
 /**
  * How a file is laid out. Files with equal layouts are read together. An `untidy` one has to go through

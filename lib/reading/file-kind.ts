@@ -1,7 +1,7 @@
 import type { FileFormat } from '../definitions/types';
+import { markedEncoding } from './byte-order-mark';
 import { badFile, type NamedFile, startsWith } from './bytes';
 import { MANAGED_EXPORT, NEEDS_JSON } from './firestore';
-import { markedEncoding } from './marks';
 
 const EXTENSIONS: [RegExp, FileFormat][] = [
   [/\.(csv|tsv)(\.gz)?$/i, 'csv'],

@@ -2,8 +2,8 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { decode, encodingExists, getDecoder } from 'iconv-lite';
 import { HindcastError } from '../errors';
+import { markedEncoding } from './byte-order-mark';
 import { badFile, bytesOf, type NamedFile } from './bytes';
-import { markedEncoding } from './marks';
 
 export const WESTERN = 'windows-1252';
 /** What other code pages look like in the Western one: runs of accents, signs inside words, and unassigned bytes. */

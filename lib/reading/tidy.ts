@@ -14,9 +14,9 @@ import type { NamedFile } from './bytes';
 import { recordReader } from './json-events';
 import { JsonFields } from './json-fields';
 import { type Fields, jsonText, recordText } from './json-text';
-import { type Habits, Mender } from './mender';
 import { type Observer, type RawRecord, recordsOf, Unreadable } from './records';
 import { UNDECODABLE } from './text';
+import { type Habits, Mender } from './value-tidier';
 import { Rejected } from './values';
 
 export interface Tidied {

@@ -5,7 +5,7 @@ import { HindcastError, present } from '../errors';
 import type { LoadChange } from '../lake/commits';
 import { readRange } from '../planning/reach';
 import { rangeOf } from '../planning/request';
-import { fileWarnings, refuseBadFiles } from '../sources/files/file-verdicts';
+import { fileWarnings, refuseBadFiles } from '../sources/files/file-problems';
 import { type LoadPlan, planLoad } from '../sources/files/plan-load';
 import type { Deployment } from '../workspace/workspace';
 import type { Run } from './run';

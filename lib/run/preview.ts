@@ -2,7 +2,7 @@ import { type Reader, storedSources } from '../definitions/model';
 import { HindcastError, present } from '../errors';
 import { applyLoad, causeOf } from '../lake/commits';
 import type { SilverStates } from '../planning/table-state';
-import { refuseBadFiles } from '../sources/files/file-verdicts';
+import { refuseBadFiles } from '../sources/files/file-problems';
 import { type LoadPlan, planLoad } from '../sources/files/plan-load';
 import type { Deployment } from '../workspace/workspace';
 import { changeOf, needsEngine, removedFiles } from './load-step';

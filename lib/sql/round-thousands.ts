@@ -1,5 +1,5 @@
 // In an int column of a CSV file, 1.000 can be one or a thousand, and the engines' casts would take it for one.
-// lib/reading/mender.ts decides by the rest of the file. An engine that cannot tidy a file does the same here.
+// lib/reading/value-tidier.ts decides by the rest of the file. An engine that cannot tidy a file does the same here.
 import type { Source } from '../definitions/model';
 import { anyCase } from '../definitions/time-patterns';
 import { DOUBLE, labelOf, NO_NUMBER, WHITESPACE } from '../definitions/value-format';

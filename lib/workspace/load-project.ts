@@ -4,10 +4,10 @@ import { dirname, extname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { compileFunction } from 'node:vm';
 import type { Project } from '../definitions/model';
-import { resolveProject } from '../definitions/resolve';
 import { defineConfig } from '../definitions/schema';
 import { HindcastError, messageOf } from '../errors';
-import { markedEncoding } from '../reading/marks';
+import { resolveProject } from '../project/resolve';
+import { markedEncoding } from '../reading/byte-order-mark';
 
 const EXTENSIONS = ['.ts', '.json', '.yaml', '.yml', '.mts', '.js', '.mjs', '.cjs'];
 

@@ -1,5 +1,5 @@
 // Times JSON Lines through the built aggregator, on one thread: 200 events a second of event time, on 1,000 cards.
-const { resolveProject } = require('../../dist/lib/definitions/resolve');
+const { resolveProject } = require('../../dist/lib/project/resolve');
 const { jsonEventReader } = require('../../dist/lib/reading/json-events');
 const { StreamAggregator } = require('../../dist/lib/streaming/aggregator');
 

@@ -1,7 +1,7 @@
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
-import { resolveProject } from '../../lib/definitions/resolve';
+import { resolveProject } from '../../lib/project/resolve';
 import { LiveVersion } from '../../lib/streaming/deployed/live';
 import { StateTable } from '../../lib/streaming/deployed/state-table';
 import { listen } from '../support/aws/gateway';

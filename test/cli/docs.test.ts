@@ -4,8 +4,8 @@ import { dirname, join } from 'node:path';
 import { transformSync } from 'esbuild';
 import { parse } from 'yaml';
 import { generateCards } from '../../examples/cards/generate';
-import { resolveProject } from '../../lib/definitions/resolve';
 import { parseRequest } from '../../lib/planning/request';
+import { resolveProject } from '../../lib/project/resolve';
 import { ROOT } from '../support/needs';
 import { CLI, runProcess, Sandbox } from '../support/sandbox';
 

@@ -1,4 +1,4 @@
-import { resolveProject } from '../../lib/definitions/resolve';
+import { resolveProject } from '../../lib/project/resolve';
 import { definitions } from '../support/sandbox';
 
 const count = { agg: 'count', window: '1h' };

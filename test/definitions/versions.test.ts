@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { loadProject } from '../../lib';
-import { resolveProject } from '../../lib/definitions/resolve';
 import { selectVersion } from '../../lib/definitions/select';
+import { resolveProject } from '../../lib/project/resolve';
 import { ROOT } from '../support/needs';
 import { definitions } from '../support/sandbox';
 

@@ -9,7 +9,7 @@ import { emptySource } from '../../lib/planning/table-state';
 import { planLoads, recordLoads } from '../../lib/run/load-step';
 import { planGold } from '../../lib/run/plan-gold';
 import { prepareRun } from '../../lib/run/run';
-import { refuseBadFiles } from '../../lib/sources/files/file-verdicts';
+import { refuseBadFiles } from '../../lib/sources/files/file-problems';
 import { planLoad } from '../../lib/sources/files/plan-load';
 import { compileGold } from '../../lib/sql/gold';
 import { spark } from '../../lib/sql/spark-dialect';

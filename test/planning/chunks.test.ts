@@ -1,6 +1,6 @@
-import { resolveProject } from '../../lib/definitions/resolve';
 import { planChunks, volumesOf } from '../../lib/planning/chunks';
 import { daysOf } from '../../lib/planning/days';
+import { resolveProject } from '../../lib/project/resolve';
 import { definitions } from '../support/sandbox';
 
 function plan(days, chunking, { window = '1h', perDay = 10 } = {}) {

@@ -1,16 +1,16 @@
 // The ways in which a file can be read. Each gives a source's rows in order of `id`, or throws the refusal.
 import { importFiles } from '../../lib';
 import { openWorkspace } from '../../lib/api/open-workspace';
-import { resolveProject } from '../../lib/definitions/resolve';
 import { FileParser } from '../../lib/engines/duckdb/parse-files';
 import { loadResults, loadSteps } from '../../lib/engines/spark/load-steps';
 import { unitResult } from '../../lib/engines/spark/plan';
 import { parseRow } from '../../lib/json-rows';
+import { resolveProject } from '../../lib/project/resolve';
 import { jsonEventReader } from '../../lib/reading/json-events';
 import { Rejected } from '../../lib/reading/values';
 import { planLoads } from '../../lib/run/load-step';
 import { prepareRun } from '../../lib/run/run';
-import { refuseBadFiles } from '../../lib/sources/files/file-verdicts';
+import { refuseBadFiles } from '../../lib/sources/files/file-problems';
 import { dates, definitions, Sandbox } from '../support/sandbox';
 import { SparkSandbox } from '../support/spark';
 

@@ -1,5 +1,5 @@
 import { diagnose } from '../../lib';
-import { resolveProject } from '../../lib/definitions/resolve';
+import { resolveProject } from '../../lib/project/resolve';
 import { definitions, event, Sandbox } from '../support/sandbox';
 
 const features = { total: { agg: 'sum', column: 'amount', window: '1h' } };

@@ -1,5 +1,5 @@
 // What the running form asks of the data before Spark takes it.
-import { resolveProject } from '../../lib/definitions/resolve';
+import { resolveProject } from '../../lib/project/resolve';
 import { duckdb } from '../../lib/sql/duckdb-dialect';
 import { compileGold } from '../../lib/sql/gold';
 import { Steps } from '../../lib/sql/query';

@@ -1,7 +1,7 @@
 import { readdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { diff, stage, stats, verify } from '../../lib';
-import { resolveProject } from '../../lib/definitions/resolve';
+import { resolveProject } from '../../lib/project/resolve';
 import { parseState } from '../../lib/streaming/state-text';
 import { expectWideValues, WIDE_FEATURES, WIDE_ROWS, WIDE_SOURCE } from '../oracle/wide-ints';
 import { watchForms } from '../support/forms';

@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { resolveProject } from '../../lib/definitions/resolve';
+import { resolveProject } from '../../lib/project/resolve';
 import { Rejected, valueReader } from '../../lib/reading/values';
 import { type LiveState, takeTurn } from '../../lib/streaming/live-entity';
 import { stateBytes } from '../../lib/streaming/state-size';

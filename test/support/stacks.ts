@@ -1,6 +1,6 @@
 import { App } from 'aws-cdk-lib';
 import { HindcastStack } from '../../lib/cdk';
-import { resolveProject } from '../../lib/definitions/resolve';
+import { resolveProject } from '../../lib/project/resolve';
 import { CDK_CONTEXT } from './aws/template';
 import { definitions, tempFolder } from './sandbox';
 

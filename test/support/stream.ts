@@ -1,4 +1,4 @@
-import { resolveProject } from '../../lib/definitions/resolve';
+import { resolveProject } from '../../lib/project/resolve';
 import { jsonEventReader } from '../../lib/reading/json-events';
 import { StreamAggregator } from '../../lib/streaming/aggregator';
 import { parseState, stateText } from '../../lib/streaming/state-text';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { promote, stage, verify } from '../../lib';
-import { resolveProject } from '../../lib/definitions/resolve';
+import { resolveProject } from '../../lib/project/resolve';
 import {
   expectChained,
   expectTransformed,

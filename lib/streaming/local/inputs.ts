@@ -9,9 +9,9 @@ import type { Source, Version } from '../../definitions/model';
 import { suggest } from '../../definitions/suggest';
 import { layoutOf } from '../../engines/layout';
 import { HindcastError } from '../../errors';
+import { asRecords } from '../../import/import-files';
 import { isGzip, rawHead } from '../../reading/bytes';
 import { tidy } from '../../reading/tidy';
-import { asRecords } from '../../sources/import/import-files';
 import { type EventLine, isEvent, type Line, lineReader } from './event-files';
 
 /** `FILE`, `-`, or either after `SOURCE=`; or a stream of JSON Lines. */

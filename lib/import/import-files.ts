@@ -3,20 +3,20 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { readdir, stat, writeFile } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
-import { landingFolder } from '../../definitions/landing';
-import { type Source, storedSources } from '../../definitions/model';
-import { suggest } from '../../definitions/suggest';
-import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../../engines/scratch';
-import { HindcastError } from '../../errors';
-import { isData, listBronze } from '../../lake/bronze';
-import { type NamedFile, plainHead } from '../../reading/bytes';
-import { kindOf } from '../../reading/file-kind';
+import { landingFolder } from '../definitions/landing';
+import { type Source, storedSources } from '../definitions/model';
+import { suggest } from '../definitions/suggest';
+import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../engines/scratch';
+import { HindcastError } from '../errors';
+import { isData, listBronze } from '../lake/bronze';
+import { type NamedFile, plainHead } from '../reading/bytes';
+import { kindOf } from '../reading/file-kind';
 
-import { type Tidied, tidy } from '../../reading/tidy';
-import type { Progress } from '../../workspace/progress';
-import type { Deployment } from '../../workspace/workspace';
-import { absence, rejection } from '../files/file-verdicts';
-import { expiryMsOf } from '../files/vanished-files';
+import { type Tidied, tidy } from '../reading/tidy';
+import { absence, rejection } from '../sources/files/file-problems';
+import { expiryMsOf } from '../sources/files/vanished-files';
+import type { Progress } from '../workspace/progress';
+import type { Deployment } from '../workspace/workspace';
 import { landedName, namesakesOf } from './import-names';
 
 export interface ImportRequest {
@@ -84,7 +84,7 @@ export async function filesIn(given: readonly string[]): Promise<NamedFile[]> {
 export async function asRecords(file: NamedFile, scratch: string): Promise<NamedFile & { format?: 'json' }> {
   if (kindOf(file, await plainHead(file), undefined) !== 'parquet') return file;
   return {
-    ...(await (await import('../../engines/duckdb/parquet-lines')).parquetAsLines(file, scratch)),
+    ...(await (await import('../engines/duckdb/parquet-lines')).parquetAsLines(file, scratch)),
     format: 'json',
   };
 }

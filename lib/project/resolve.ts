@@ -1,10 +1,10 @@
-import type { Project, Version } from './model';
-import { refuse, validate } from './problems';
+import type { Project, Version } from '../definitions/model';
+import { refuseRepeats, resolveSource } from '../definitions/names';
+import { refuse, validate } from '../definitions/problems';
+import { configSchema } from '../definitions/schema';
+import { withInputs } from '../definitions/transforms';
 import { resolveGroup } from './resolve-group';
-import { refuseRepeats, resolveSource } from './resolve-source';
 import { resolveTrainingSet } from './resolve-training';
-import { configSchema } from './schema';
-import { withInputs } from './transforms';
 
 function refuseTableClashes(groups: readonly string[], versions: readonly Version[]): void {
   const owners = new Map(groups.map((group) => [group.toLowerCase(), `group ${group}`]));

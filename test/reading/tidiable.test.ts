@@ -1,10 +1,10 @@
 // An engine's reject must send its file to tidying wherever tidying would read the value. Else the row would be read
 // only in a file that has another untidy row.
 import fc from 'fast-check';
-import { resolveProject } from '../../lib/definitions/resolve';
 import { CANNOT_BE_MENDED, MAY_BE_MENDED } from '../../lib/definitions/value-format';
+import { resolveProject } from '../../lib/project/resolve';
 import { recordReader } from '../../lib/reading/json-events';
-import { Mender } from '../../lib/reading/mender';
+import { Mender } from '../../lib/reading/value-tidier';
 import { Rejected } from '../../lib/reading/values';
 import { definitions } from '../support/sandbox';
 

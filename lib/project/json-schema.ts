@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { configSchema, LOOK_ALIKES } from './schema';
+import { configSchema, LOOK_ALIKES } from '../definitions/schema';
 
 function describe(schema: z.ZodType): object {
   const { $schema: _, ...described } = z.toJSONSchema(schema, {

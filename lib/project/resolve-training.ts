@@ -1,10 +1,10 @@
-import { shareOf } from './checks';
-import { durationMs } from './duration';
-import type { JoinChecks, Source, TrainingSet, Version } from './model';
-import { type Path, refuse } from './problems';
-import { columnOf, findSource, refuseRepeats } from './resolve-source';
-import type { TrainingSetDefinition } from './schema';
-import { suggest } from './suggest';
+import { shareOf } from '../definitions/checks';
+import { durationMs } from '../definitions/duration';
+import type { JoinChecks, Source, TrainingSet, Version } from '../definitions/model';
+import { columnOf, findSource, refuseRepeats } from '../definitions/names';
+import { type Path, refuse } from '../definitions/problems';
+import type { TrainingSetDefinition } from '../definitions/schema';
+import { suggest } from '../definitions/suggest';
 
 const DEFAULT_BUCKETS = 16;
 

@@ -1,6 +1,6 @@
 // An imported part is named by the hash of the file as it was given, its name, and the hash of the part as it was read.
 import { basename } from 'node:path';
-import { fingerprint } from '../../definitions/fingerprint';
+import { fingerprint } from '../definitions/fingerprint';
 
 const LONGEST_NAME = 80;
 

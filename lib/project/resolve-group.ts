@@ -1,17 +1,17 @@
+import { resolveChecks } from '../definitions/checks';
+import { durationMs, formatDuration } from '../definitions/duration';
+import { fingerprint } from '../definitions/fingerprint';
+import { LIMITS } from '../definitions/limits';
+import { aggregatesOf, type DefinitionParts, type Source, type Version } from '../definitions/model';
+import { columnOf, findSource, refuseRepeats } from '../definitions/names';
+import { type Path, refuse } from '../definitions/problems';
+import { type GroupContext, resolveFeatures, type WrittenFeature } from '../definitions/resolve-features';
+import type { FeatureDefinition, FeatureGroupDefinition } from '../definitions/schema';
+import { resolveStreaming } from '../definitions/streaming';
+import { suggest } from '../definitions/suggest';
+import { describeTransform, withInputs } from '../definitions/transforms';
+import { type Column, RESERVED_NAMES } from '../definitions/types';
 import { formatExpression } from '../expressions/tree';
-import { resolveChecks } from './checks';
-import { durationMs, formatDuration } from './duration';
-import { fingerprint } from './fingerprint';
-import { LIMITS } from './limits';
-import { aggregatesOf, type DefinitionParts, type Source, type Version } from './model';
-import { type Path, refuse } from './problems';
-import { type GroupContext, resolveFeatures, type WrittenFeature } from './resolve-features';
-import { columnOf, findSource, refuseRepeats } from './resolve-source';
-import type { FeatureDefinition, FeatureGroupDefinition } from './schema';
-import { resolveStreaming } from './streaming';
-import { suggest } from './suggest';
-import { describeTransform, withInputs } from './transforms';
-import { type Column, RESERVED_NAMES } from './types';
 
 export const tableName = (group: string, version: string): string =>
   `${group}_${version.replaceAll('.', '_')}`.toLowerCase();
