@@ -1,12 +1,11 @@
 import { aggregatesOf, sourceOf, type Version } from '../definitions/model';
 import { referencedNames } from '../expressions/tree';
 import type { DayRange } from '../planning/days';
-
+import type { SilverRelations } from '../sources/relations';
 import type { Dialect, Sql } from './dialect';
 import { answerProbes, type FeatureScope, type Means, planFeatures, windowContext } from './features';
 import { bigint, dayOf, type Selection, Steps, select, unchanged } from './query';
 import { tickProbes, tickSpans } from './ticks';
-import type { SilverRelations } from './transforms';
 import type { Probes, WindowContext } from './windows/measure';
 
 type TickVersion = Version & { everyMs: number };

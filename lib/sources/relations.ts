@@ -1,8 +1,8 @@
 import { type Source, sourceOf } from '../definitions/model';
 import { present } from '../errors';
-import type { Dialect, Sql } from './dialect';
-import { renderExpression } from './expression';
-import { finite, floorDivide, select } from './query';
+import type { Dialect, Sql } from '../sql/dialect';
+import { renderExpression } from '../sql/expression';
+import { finite, floorDivide, select } from '../sql/query';
 
 /** By source: a relation with its declared columns and `dt`. */
 export type SilverRelations = Record<string, Sql>;
