@@ -116,3 +116,10 @@ export function findSource(sources: readonly Source[], name: string, path: Path)
   const names = sources.map((source) => source.name);
   return sources[names.indexOf(name)] ?? refuse(path, `"${name}" is not a source. ${suggest(name, names)}`);
 }
+
+export const tableName = (group: string, version: string): string =>
+  `${group}_${version.replaceAll('.', '_')}`.toLowerCase();
+
+/** The name that the labels have for a column of a group's source. */
+export const labelColumn = (keys: Record<string, string> = {}, name: string): string =>
+  (Object.hasOwn(keys, name) && keys[name]) || name;

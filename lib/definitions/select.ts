@@ -1,6 +1,6 @@
 import { HindcastError, present } from '../errors';
-import { tableName } from '../project/resolve-group';
 import type { Project, Version } from './model';
+import { tableName } from './names';
 import { suggest } from './suggest';
 
 export interface VersionChoice {

@@ -1,7 +1,6 @@
 // A staging is one version's features at the rows of one training set's labels.
 import { HindcastError } from '../errors';
 import { referencedNames } from '../expressions/tree';
-import { labelColumn } from '../project/resolve-training';
 import { formatDuration } from './duration';
 import { fingerprint } from './fingerprint';
 import {
@@ -16,7 +15,7 @@ import {
   type Version,
   type Window,
 } from './model';
-import { findSource } from './names';
+import { findSource, labelColumn } from './names';
 import { refuse } from './problems';
 import { suggest } from './suggest';
 import { withInputs } from './transforms';

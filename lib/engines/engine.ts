@@ -8,12 +8,11 @@ import type { Chunk } from '../planning/chunks';
 import type { Day } from '../planning/days';
 import type { Dates } from '../planning/request';
 import type { DataRef, GoldDay, SilverStates, SourceState, VersionState } from '../planning/table-state';
-import type { SilverRelations } from '../sources/relations';
 import type { FailedCheck } from '../sql/checks';
 import type { Dialect, Sql } from '../sql/dialect';
 import type { FileReport } from '../sql/file-report';
 import { type Selection, type Steps, select } from '../sql/query';
-import type { DayReport, SilverInputs } from '../sql/silver';
+import type { DayReport, SilverInputs, SilverRelations } from '../sql/silver';
 import type { JoinFigures } from '../sql/staging';
 import type { PassRunner } from '../sql/windows/pass';
 

@@ -3,7 +3,7 @@ import { durationMs, formatDuration } from '../definitions/duration';
 import { fingerprint } from '../definitions/fingerprint';
 import { LIMITS } from '../definitions/limits';
 import { aggregatesOf, type DefinitionParts, type Source, type Version } from '../definitions/model';
-import { columnOf, findSource, refuseRepeats } from '../definitions/names';
+import { columnOf, findSource, refuseRepeats, tableName } from '../definitions/names';
 import { type Path, refuse } from '../definitions/problems';
 import { type GroupContext, resolveFeatures, type WrittenFeature } from '../definitions/resolve-features';
 import type { FeatureDefinition, FeatureGroupDefinition } from '../definitions/schema';
@@ -12,9 +12,6 @@ import { suggest } from '../definitions/suggest';
 import { describeTransform, withInputs } from '../definitions/transforms';
 import { type Column, RESERVED_NAMES } from '../definitions/types';
 import { formatExpression } from '../expressions/tree';
-
-export const tableName = (group: string, version: string): string =>
-  `${group}_${version.replaceAll('.', '_')}`.toLowerCase();
 
 function inheritedFeatures(
   versions: FeatureGroupDefinition['versions'],

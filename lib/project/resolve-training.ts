@@ -1,7 +1,7 @@
 import { shareOf } from '../definitions/checks';
 import { durationMs } from '../definitions/duration';
 import type { JoinChecks, Source, TrainingSet, Version } from '../definitions/model';
-import { columnOf, findSource, refuseRepeats } from '../definitions/names';
+import { columnOf, findSource, labelColumn, refuseRepeats } from '../definitions/names';
 import { type Path, refuse } from '../definitions/problems';
 import type { TrainingSetDefinition } from '../definitions/schema';
 import { suggest } from '../definitions/suggest';
@@ -91,7 +91,3 @@ export function resolveTrainingSet(
   refuseRepeats(entity, [...path, 'entity']);
   return { name, source, buckets, entity, joins };
 }
-
-/** The name that the labels have for a column of a group's source. */
-export const labelColumn = (keys: Record<string, string> = {}, name: string): string =>
-  (Object.hasOwn(keys, name) && keys[name]) || name;

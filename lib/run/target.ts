@@ -1,11 +1,11 @@
 // What a run writes, and what it reads.
 import { durationMs } from '../definitions/duration';
 import { type Project, type Reader, storedSources, type Version } from '../definitions/model';
+import { tableName } from '../definitions/names';
 import { selectVersion } from '../definitions/select';
 import { type Alignment, labelsOf, type Staging, selectTrainingSet, stagingOf } from '../definitions/staging';
 import { goldTable, silverTable, type TableId, trainingTable } from '../lake/store';
 import type { BackfillRequest, SettledRequest } from '../planning/request';
-import { tableName } from '../project/resolve-group';
 
 type Asked = { request: SettledRequest };
 type Defined = { project: Project };

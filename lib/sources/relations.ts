@@ -4,8 +4,7 @@ import type { Dialect, Sql } from '../sql/dialect';
 import { renderExpression } from '../sql/expression';
 import { finite, floorDivide, select } from '../sql/query';
 
-/** By source: a relation with its declared columns and `dt`. */
-export type SilverRelations = Record<string, Sql>;
+import type { SilverRelations } from '../sql/silver';
 
 /** The user's SQL over its inputs, with its values held to the same rules as a file's. */
 function transformed(dialect: Dialect, source: Source, inputs: readonly [Source, Sql][]): Sql {

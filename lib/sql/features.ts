@@ -12,12 +12,12 @@ import {
 } from '../definitions/model';
 import { type DayRange, startMs } from '../planning/days';
 import { readRange, windowsOn } from '../planning/reach';
-import type { SilverRelations } from '../sources/relations';
 import { AGGREGATION_SQL } from './aggregations';
 import type { ColumnFacts } from './column-facts';
 import type { Dialect, Sql } from './dialect';
 import { renderExpression } from './expression';
 import { finite, inDays, type Selection, type Steps, select, when } from './query';
+import type { SilverRelations } from './silver';
 import { inSourceBatches } from './windows/batches';
 import { blocks } from './windows/blocks';
 import { frames } from './windows/frames';

@@ -1,10 +1,10 @@
 import { aggregatesOf, sourceOf, type Version } from '../definitions/model';
 import { referencedNames } from '../expressions/tree';
 import type { DayRange } from '../planning/days';
-import type { SilverRelations } from '../sources/relations';
 import type { Dialect, Sql } from './dialect';
 import { answerProbes, type FeatureScope, type Means, planFeatures, windowContext } from './features';
 import { bigint, dayOf, type Selection, Steps, select, unchanged } from './query';
+import type { SilverRelations } from './silver';
 import { tickProbes, tickSpans } from './ticks';
 import type { Probes, WindowContext } from './windows/measure';
 

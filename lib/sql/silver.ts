@@ -7,6 +7,9 @@ import type { Dialect, Sql } from './dialect';
 import { renderExpression } from './expression';
 import { bigint, Steps, select, unchanged, unionByName, when } from './query';
 
+/** By source: a relation with its declared columns and `dt`. */
+export type SilverRelations = Record<string, Sql>;
+
 export interface SilverInputs {
   /** The files being loaded: the source's columns, `_file`, `_blank`, `_reason` and, for the rejects, `_position`. */
   parsed: Sql;

@@ -4,11 +4,11 @@ import { aggregatesOf, type Version, type Window } from '../definitions/model';
 import { AS_OF, BUCKET, type Labels, type Staging } from '../definitions/staging';
 import type { Day, DayRange } from '../planning/days';
 import type { JoinStats } from '../planning/table-state';
-import type { SilverRelations } from '../sources/relations';
 import type { Dialect, Sql } from './dialect';
 import { answerProbes, type Means, planFeatures } from './features';
 import { tieOrder } from './latest-rows';
 import { dayOf, floorDivide, inDays, type Selection, Steps, select, unchanged, unionByName, when } from './query';
+import type { SilverRelations } from './silver';
 import { measureOf } from './windows/measure';
 
 /** A label's bucket: that of its entity or, so that labels without one do not pile up, of its id. */

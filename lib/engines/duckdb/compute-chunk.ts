@@ -6,7 +6,6 @@ import { sourceOf } from '../../definitions/model';
 import { HindcastError } from '../../errors';
 import { daysOf, formatRange } from '../../planning/days';
 import type { DataRef } from '../../planning/table-state';
-import type { SilverRelations } from '../../sources/relations';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
 import { type ColumnFacts, compileColumnFacts } from '../../sql/column-facts';
 import type { Sql } from '../../sql/dialect';
@@ -14,6 +13,7 @@ import { duckdb } from '../../sql/duckdb-dialect';
 import { planFeatures } from '../../sql/features';
 import { compileAdditions, compileGold, compileTickCount } from '../../sql/gold';
 import { inDays } from '../../sql/query';
+import type { SilverRelations } from '../../sql/silver';
 import { passBytes } from '../../sql/windows/pass';
 import {
   type ChunkResult,

@@ -1,9 +1,9 @@
 import type { Reader } from '../../definitions/model';
 import { BUCKET } from '../../definitions/staging';
-import type { SilverRelations } from '../../sources/relations';
 import type { FailedCheck } from '../../sql/checks';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { Steps } from '../../sql/query';
+import type { SilverRelations } from '../../sql/silver';
 import type { PassRunner } from '../../sql/windows/pass';
 import {
   type ChunkResult,

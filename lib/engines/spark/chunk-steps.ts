@@ -3,11 +3,12 @@ import { BUCKET } from '../../definitions/staging';
 
 import { readRange } from '../../planning/reach';
 import type { SilverStates } from '../../planning/table-state';
-import { type SilverRelations, sourceRelations } from '../../sources/relations';
+import { sourceRelations } from '../../sources/relations';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
 import type { Dialect, Sql } from '../../sql/dialect';
 import { compileGold } from '../../sql/gold';
 import { inDays, Steps } from '../../sql/query';
+import type { SilverRelations } from '../../sql/silver';
 import { runningSpark, spark } from '../../sql/spark-dialect';
 
 import {
