@@ -7,19 +7,73 @@
  */
 export type ErrorKind = 'usage' | 'definition' | 'input' | 'storage' | 'engine';
 
+/** Why work failed. The ledger keeps it, and it decides whether the work is tried again. */
+export type FailureCause =
+  | 'memory'
+  | 'disk'
+  | 'no-input'
+  | 'bad-rows'
+  | 'access'
+  | 'throttling'
+  | 'quota'
+  | 'conflict'
+  | 'timeout'
+  | 'check'
+  | 'lost-job'
+  | 'unknown';
+
+/** What Spark, DuckDB and AWS say. The first that matches decides. None is ever tried on a message of Hindcast's. */
+const FOREIGN_SIGNS: [FailureCause, RegExp][] = [
+  ['no-input', /PATH_NOT_FOUND|FileNotFoundException|NoSuchBucket/],
+  ['quota', /maximumCapacity|MaxCapacityExceeded|Worker could not be allocated|service limit|vCPU quota/i],
+  ['memory', /OutOfMemory|exit ?code\W{0,3}(137|52)\b|exceed\w* .{0,20}memory/i],
+  ['access', /Access ?Denied|AccessForbidden|not authorized|Forbidden/i],
+  ['quota', /QuotaExceeded/i],
+  ['throttling', /Throttl|SlowDown|TooManyRequests|Rate exceeded/i],
+  ['conflict', /Found conflicting|CommitFailed/],
+  ['timeout', /States\.Timeout|timed out|execution timeout/i],
+  ['lost-job', /ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed/],
+];
+
+const LOST_FILE_SIGNS = [
+  /No files found that match|magic bytes|too small to be a Parquet|TProtocolException/,
+  /iceberg\.exceptions\.NotFoundException|is not a Parquet file/,
+];
+
+/** The cause that the words of an engine or a service show, if any. */
+export function causeShownBy(foreignText: string): FailureCause | undefined {
+  return FOREIGN_SIGNS.find(([, sign]) => sign.test(foreignText))?.[0];
+}
+
+const showsLostFile = (foreignText: string): boolean => LOST_FILE_SIGNS.some((sign) => sign.test(foreignText));
+
+export interface HindcastErrorOptions extends ErrorOptions {
+  log?: string;
+  /** Default: what `quotes` shows, else `bad-rows` for an input error and `unknown` for any other. */
+  failure?: FailureCause;
+  /** The words of the engine or the service that failed, where the message passes them on. */
+  quotes?: string;
+}
+
 /** A failure that the user can act on. Its message says what is wrong, the value received and the next step. */
 export class HindcastError extends Error {
   override readonly name = 'HindcastError';
   /** Where the log of the job that failed is. */
   readonly log?: string;
+  readonly failure: FailureCause;
+  /** Whether an engine failed on a table's data file that is gone or damaged. */
+  readonly isLostFile: boolean;
 
   constructor(
     readonly kind: ErrorKind,
     message: string,
-    options?: ErrorOptions & { log?: string },
+    options: HindcastErrorOptions = {},
   ) {
     super(message, options);
-    this.log = options?.log;
+    const { log, failure, quotes = '' } = options;
+    this.log = log;
+    this.failure = failure ?? causeShownBy(quotes) ?? (kind === 'input' ? 'bad-rows' : 'unknown');
+    this.isLostFile = showsLostFile(quotes);
   }
 
   get exitCode(): 1 | 2 {
@@ -36,54 +90,69 @@ export function codeOf(error: unknown): string | undefined {
   return (error as { code?: string } | undefined)?.code;
 }
 
-const LOST_FILE =
-  /No files found that match|magic bytes|too small to be a Parquet|TProtocolException|iceberg\.exceptions\.NotFoundException|is not a Parquet file/;
+interface KnownError {
+  signs: RegExp[];
+  kind: ErrorKind;
+  failure?: FailureCause;
+  advice: string;
+}
 
-/** Whether an engine failed on a table's data file that is gone or damaged. */
-export const isLostFile = (error: unknown): boolean => LOST_FILE.test(messageOf(error));
-
-const KNOWN_CAUSES: [pattern: RegExp, kind: ErrorKind, advice: string][] = [
-  [
-    /ENOSPC|EDQUOT|EFBIG|No space left|Disk quota exceeded|File too large|max_temp_directory_size/i,
-    'storage',
-    'The disk is full. Free some space, or move the lake with --lake, and run again; committed days are kept.',
-  ],
-  [
-    /EACCES|EPERM|EROFS|Permission denied|Read-only file system/,
-    'storage',
-    'Access was denied. Check the permissions of that path, or choose another.',
-  ],
-  [
-    /Could not load credentials|Could not resolve credentials|Region is missing|security token .* (expired|invalid)|session .* expired/i,
-    'usage',
-    'AWS cannot be reached as you. Sign in, and check --profile and --region.',
-  ],
-  [
-    LOST_FILE,
-    'engine',
-    'A data file is gone or damaged. Backfill the days that status shows as damaged or, if it shows none, add --overwrite.',
-  ],
-  [/ENOTDIR|EISDIR|EEXIST/, 'storage', 'A file stands where a folder is needed, or the reverse. Choose another path.'],
-  [
-    /Out ?of ?Memory/i,
-    'engine',
-    'Memory ran out. Lower --chunk-size-days or, on your own machine, raise --memory-limit.',
-  ],
-  [
-    /_OVERFLOW|Overflow in|long overflow|out[ _]of[ _]range|Failed to cast decimal value/i,
-    'engine',
-    "A number outgrew its type. Declare the column as a double, or leave such values out with the source's where.",
-  ],
+const KNOWN_ERRORS: KnownError[] = [
+  {
+    signs: [/ENOSPC|EDQUOT|EFBIG|No space left|Disk quota exceeded|File too large|max_temp_directory_size/i],
+    kind: 'storage',
+    failure: 'disk',
+    advice: 'The disk is full. Free some space, or move the lake with --lake, and run again; committed days are kept.',
+  },
+  {
+    signs: [/EACCES|EPERM|EROFS|Permission denied|Read-only file system/],
+    kind: 'storage',
+    failure: 'access',
+    advice: 'Access was denied. Check the permissions of that path, or choose another.',
+  },
+  {
+    signs: [
+      /Could not load credentials|Could not resolve credentials|Region is missing/i,
+      /security token .* (expired|invalid)|session .* expired/i,
+    ],
+    kind: 'usage',
+    advice: 'AWS cannot be reached as you. Sign in, and check --profile and --region.',
+  },
+  {
+    signs: LOST_FILE_SIGNS,
+    kind: 'engine',
+    advice:
+      'A data file is gone or damaged. ' +
+      'Backfill the days that status shows as damaged or, if it shows none, add --overwrite.',
+  },
+  {
+    signs: [/ENOTDIR|EISDIR|EEXIST/],
+    kind: 'storage',
+    advice: 'A file stands where a folder is needed, or the reverse. Choose another path.',
+  },
+  {
+    signs: [/Out ?of ?Memory/i],
+    kind: 'engine',
+    failure: 'memory',
+    advice: 'Memory ran out. Lower --chunk-size-days or, on your own machine, raise --memory-limit.',
+  },
+  {
+    signs: [/_OVERFLOW|Overflow in|long overflow|out[ _]of[ _]range|Failed to cast decimal value/i],
+    kind: 'engine',
+    failure: 'bad-rows',
+    advice:
+      "A number outgrew its type. Declare the column as a double, or leave such values out with the source's where.",
+  },
 ];
 
 /** Turns whatever was thrown into an error with a next step, where the cause is one that we know. */
-export function explain(error: unknown): HindcastError {
+export function explain(error: unknown, { log }: { log?: string } = {}): HindcastError {
   if (error instanceof HindcastError) return error;
   const [firstLine = ''] = messageOf(error).split('\n');
-  const known = KNOWN_CAUSES.find(([pattern]) => pattern.test(firstLine));
-  return known
-    ? new HindcastError(known[1], `${known[2]} (${firstLine})`, { cause: error })
-    : new HindcastError('engine', firstLine, { cause: error });
+  const known = KNOWN_ERRORS.find(({ signs }) => signs.some((sign) => sign.test(firstLine)));
+  const options = { cause: error, log, quotes: firstLine, failure: known?.failure };
+  if (!known) return new HindcastError('engine', firstLine, options);
+  return new HindcastError(known.kind, `${known.advice} (${firstLine})`, options);
 }
 
 /** For values that the code has already made sure of; a miss is a bug in Hindcast. */

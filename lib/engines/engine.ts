@@ -183,6 +183,7 @@ export function refuseFailedCheck([failed]: readonly FailedCheck[]): void {
   throw new HindcastError(
     'input',
     `A check failed on ${failed.day}: ${failed.problem}. The chunk's old rows are kept. Mend the data or the check, or add --skip-checks.`,
+    { failure: 'check' },
   );
 }
 

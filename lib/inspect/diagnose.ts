@@ -1,5 +1,5 @@
-import { HindcastError } from '../errors';
-import type { Cause, Failure } from '../lake/commits';
+import { type FailureCause, HindcastError } from '../errors';
+import type { Failure } from '../lake/commits';
 import { type RunStatus, runStatus } from '../lake/run-status';
 import type { RunRecord } from '../lake/store';
 import type { Day, DayRange } from '../planning/days';
@@ -22,7 +22,7 @@ export interface Diagnosis {
   problems: Problem[];
 }
 
-const ADVICE: Record<Cause, string> = {
+const ADVICE: Record<FailureCause, string> = {
   memory: 'Out of memory. Use fewer days in a chunk (--chunk-size-days) or, on your own machine, raise --memory-limit.',
   disk: 'The disk is full. Free some space, or move the lake.',
   'no-input': "No input. Check that the files are where the source's path says.",

@@ -1,6 +1,6 @@
 // A table's ledger is its commits, numbered from 1 and never changed. Its state is what they add up to.
 import type { Column } from '../definitions/types';
-import { HindcastError } from '../errors';
+import { type FailureCause, HindcastError } from '../errors';
 import type { Day } from '../planning/days';
 import type { Finished, OnlineState, Publication } from '../planning/publishing';
 import type {
@@ -48,23 +48,9 @@ export interface ComputeChange {
   days: Record<Day, Omit<GoldDay, 'fingerprint' | 'run' | 'silver'>>;
 }
 
-export type Cause =
-  | 'memory'
-  | 'disk'
-  | 'no-input'
-  | 'bad-rows'
-  | 'access'
-  | 'throttling'
-  | 'quota'
-  | 'conflict'
-  | 'timeout'
-  | 'check'
-  | 'lost-job'
-  | 'unknown';
-
 export interface Failure {
   error: string;
-  cause: Cause;
+  cause: FailureCause;
   /** A file, or the command that shows the log. */
   log?: string;
   /** The table that the chunk copied features from, where that may be the cause. */

@@ -35,7 +35,7 @@ function refusalOf(code = '', message = ''): Refusal {
   const reason = `${code}: ${message}`;
   if (/Throttl|TooMany|LimitExceeded/i.test(code)) return { state: 'throttled', reason };
   if (/Access|Credentials|UnrecognizedClient|ExpiredToken|ResourceNotFound/i.test(code)) {
-    throw new HindcastError('engine', `Feature Store refused the run. ${reason}`);
+    throw new HindcastError('engine', `Feature Store refused the run. ${reason}`, { quotes: reason });
   }
   // A group that exists has been reported as not found now and then.
   return { state: /Validation|TooLarge/i.test(code) && !/not ?found/i.test(message) ? 'invalid' : 'failed', reason };
@@ -187,7 +187,9 @@ export class FeatureStore implements OnlineStore {
         );
       const [page] = await settle([name], 1, list);
       if (page?.state !== 'done')
-        throw new HindcastError('engine', `Feature Store cannot list ${name}. ${page?.reason}`);
+        throw new HindcastError('engine', `Feature Store cannot list ${name}. ${page?.reason}`, {
+          quotes: page?.reason,
+        });
       yield* (page.value.RecordIdentifiers ?? []).map(decodeOnlineString);
       NextToken = page.value.NextToken;
     } while (NextToken);

@@ -1,5 +1,5 @@
 import type { Version } from '../definitions/model';
-import { isLostFile } from '../errors';
+import { explain } from '../errors';
 import type { Workspace } from '../workspace/workspace';
 import { coverageOf } from './gold-coverage';
 import { joinLeftovers, noLeftovers } from './leftovers';
@@ -26,7 +26,7 @@ export async function publish(workspace: Workspace, version: Version, options: P
   const engine = await workspace.engine();
   const shards = await engine.shards(plan.compile, run, plan.rows).catch(async (error) => {
     // What was published before may be in a file that is lost. Then only removed rows go unnoticed; verify finds those.
-    const without = isLostFile(error) && (await planPublish(workspace, version, { readsEarlier: false }));
+    const without = explain(error).isLostFile && (await planPublish(workspace, version, { readsEarlier: false }));
     return without ? engine.shards(without.compile, run, without.rows) : Promise.reject(error);
   });
   await workspace.ledger.commitOnline(version.table, run, { kind: 'publishing', ...plan.publication });

@@ -35,7 +35,7 @@ export async function settle<Item, T>(
       const stuck = open.find(({ isOwnFault }) => !(isOwnFault && policy.setsAside));
       if (stuck) {
         const message = `The online store still refused after ${policy.attempts} attempts: ${stuck.reason}`;
-        throw new HindcastError('engine', message);
+        throw new HindcastError('engine', message, { quotes: stuck.reason });
       }
       for (const { index, reason } of open) settled[index] = { state: 'invalid', reason };
       break;

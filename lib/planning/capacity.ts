@@ -22,13 +22,6 @@ export function peakVcpus(jobs: readonly { vcpus: number }[], concurrency: numbe
 }
 
 export const QUEUE_TIMEOUT_MINUTES = 720;
-export const QUEUE_TIMED_OUT = "It reached the timeout of EMR's queue";
-
-/** What EMR says when the application or the account has no room for a job's workers. */
-export const CAPACITY_REFUSAL = new RegExp(
-  `maximumCapacity|MaxCapacityExceeded|Worker could not be allocated|service limit|vCPU quota|${QUEUE_TIMED_OUT}`,
-  'i',
-);
 
 /** A job that is refused this often with the application to itself does not fit the account's quota. */
 export const MOST_REFUSALS = 4;

@@ -1,27 +1,11 @@
 import { grouped } from '../collections';
-import type { HindcastError } from '../errors';
-import type { Cause, Failure } from '../lake/commits';
-import { CAPACITY_REFUSAL, MOST_REFUSALS } from '../planning/capacity';
+import type { FailureCause, HindcastError } from '../errors';
+import type { Failure } from '../lake/commits';
+import { MOST_REFUSALS } from '../planning/capacity';
 import { type Day, type DayRange, rangesOf } from '../planning/days';
 
-/** The first that matches decides. */
-const SIGNS: [Cause, RegExp][] = [
-  ['no-input', /^No file matches|PATH_NOT_FOUND|FileNotFoundException|NoSuchBucket/],
-  ['check', /^A check failed/],
-  ['quota', CAPACITY_REFUSAL],
-  ['memory', /Memory ran out|OutOfMemory|exit ?code\W{0,3}(137|52)\b|exceed\w* .{0,20}memory/i],
-  ['disk', /disk is full/],
-  ['access', /Access ?(was )?Denied|AccessForbidden|not authorized|Forbidden/i],
-  ['quota', /QuotaExceeded/i],
-  ['throttling', /Throttl|SlowDown|TooManyRequests|Rate exceeded/i],
-  ['conflict', /Found conflicting|CommitFailed|lost its lock/],
-  ['timeout', /States\.Timeout|timed out|execution timeout/i],
-  ['bad-rows', /A number outgrew its type/],
-  ['lost-job', /ended without a result|ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed/],
-];
-
 /** Causes that a second try can get past. */
-const WORTH_RETRYING: Cause[] = ['memory', 'throttling', 'conflict', 'lost-job'];
+const WORTH_RETRYING: FailureCause[] = ['memory', 'throttling', 'conflict', 'lost-job'];
 
 export const isWorthRetrying = ({ cause, reused }: Failure): boolean =>
   WORTH_RETRYING.includes(cause) || reused !== undefined;
@@ -35,12 +19,11 @@ export const needsMoreMemory = (failure: Failure | undefined): boolean =>
   failure?.cause === 'memory' || failure?.cause === 'lost-job';
 
 /** An error as the ledger keeps it. */
-export function failureOf({ kind, message, log }: HindcastError): Failure {
-  // A message about a file quotes its values, which could look like any of the signs.
-  const signs = kind === 'input' ? SIGNS.slice(0, 2) : SIGNS;
-  const cause = signs.find(([, sign]) => sign.test(message))?.[0] ?? (kind === 'input' ? 'bad-rows' : 'unknown');
-  return { error: message, cause, log };
-}
+export const failureOf = ({ message, failure, log }: HindcastError): Failure => ({
+  error: message,
+  cause: failure,
+  log,
+});
 
 /** Consecutive days that failed together, in order. */
 export function failedRanges(failures: ReadonlyMap<Day, Failure>): [DayRange, Failure][] {

@@ -25,7 +25,7 @@ export async function verdictOf(
     const hasFailed = report.failedChecks.length > 0 && !request.skipChecks;
     return {
       summary: { ...summary, staging: report },
-      error: hasFailed ? new HindcastError('input', message) : undefined,
+      error: hasFailed ? new HindcastError('input', message, { failure: 'check' }) : undefined,
     };
   }
   if (!summary.promotion) return { summary };

@@ -58,7 +58,7 @@ const UNREADABLE: [RegExp, string][] = [
 
 export function unreadable(file: PlainFile, error: unknown): HindcastError {
   const known = explain(error);
-  if (known.kind !== 'engine' || /Out of Memory/i.test(known.message)) return known;
+  if (known.kind !== 'engine' || known.failure === 'memory') return known;
   const advice =
     UNREADABLE.find(([pattern]) => pattern.test(messageOf(error)))?.[1] ??
     `cannot be read (${known.message.replaceAll(file.location, file.key).trim()}). Correct it, or remove it`;

@@ -2,15 +2,15 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GetJobRunCommand, StartJobRunCommand } from '@aws-sdk/client-emr-serverless';
-import { messageOf } from '../../errors';
+import { causeShownBy, messageOf } from '../../errors';
 import { FOLDERS } from '../../lake/bucket-layout';
 import type { S3Store } from '../../lake/s3';
-import { CAPACITY_REFUSAL, MOST_REFUSALS } from '../../planning/capacity';
+import { MOST_REFUSALS } from '../../planning/capacity';
 import { sizeJob } from '../../planning/sizing';
 import { pollDelays } from '../../polling';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../scratch';
 import { type Emr, type EmrJob, hasEnded } from './emr';
-import type { JobOutcome, Plan } from './plan';
+import { causeOfDeath, type JobOutcome, type Plan } from './plan';
 import type { Launcher } from './spark-engine';
 
 /** A reservation is renewed once in each period, and lapses two periods after the last. */
@@ -38,7 +38,7 @@ export class EmrLauncher implements Launcher {
     for (let refusals = 0; ; refusals++) {
       // A refusal shows that jobs run which hold no reservation, and whose sizes are not known.
       const outcome = await this.runOnce(plan, rows, { alone: refusals > 0 });
-      const isRefused = outcome.units.length === 0 && CAPACITY_REFUSAL.test(outcome.failure ?? '');
+      const isRefused = outcome.units.length === 0 && causeOfDeath(outcome) === 'quota';
       if (!isRefused || refusals === MOST_REFUSALS) return outcome;
     }
   }
@@ -61,7 +61,7 @@ export class EmrLauncher implements Launcher {
       return await this.runJob(job, reserve);
     } catch (error) {
       const failure = `${(error as Error).name}: ${messageOf(error)}`;
-      if (!CAPACITY_REFUSAL.test(failure)) throw error;
+      if (causeShownBy(failure) !== 'quota') throw error;
       return { units: [], failure };
     } finally {
       // It lapses by itself, so a failure here must not hide what became of the job.

@@ -11,7 +11,7 @@ import { parseRow } from '../../json-rows';
 import { FOLDERS } from '../../lake/bucket-layout';
 import { Reservations } from '../../lake/reservations';
 import type { AwsOptions, S3Store } from '../../lake/s3';
-import { QUEUE_TIMED_OUT, QUEUE_TIMEOUT_MINUTES } from '../../planning/capacity';
+import { QUEUE_TIMEOUT_MINUTES } from '../../planning/capacity';
 import { DRIVER, EXECUTOR, type JobSize } from '../../planning/sizing';
 import { unendedJobs } from './emr-application';
 import type { JobOutcome, Plan } from './plan';
@@ -120,14 +120,15 @@ export class Emr {
   }
 
   /** Which of EMR's time limits ended a run, if any. Told by the times, since AWS does not document its words. */
-  private async timeoutOf(jobRunId: string): Promise<string | undefined> {
+  private async timeoutOf(jobRunId: string): Promise<Pick<JobOutcome, 'failure' | 'cause'> | undefined> {
     const { applicationId, jobTimeoutMinutes } = this.settings;
     const { jobRun } = await this.client.send(new GetJobRunCommand({ applicationId, jobRunId }));
     const queuedMinutes = Math.ceil((jobRun?.queuedDurationMilliseconds ?? 0) / 60_000);
-    if (queuedMinutes >= QUEUE_TIMEOUT_MINUTES) return QUEUE_TIMED_OUT;
+    if (queuedMinutes >= QUEUE_TIMEOUT_MINUTES)
+      return { failure: "It reached the timeout of EMR's queue", cause: 'quota' };
     const ranMinutes = Math.ceil((jobRun?.totalExecutionDurationSeconds ?? 0) / 60);
     const isOverdue = jobRun?.state === 'CANCELLED' && ranMinutes >= Number(jobTimeoutMinutes);
-    return isOverdue ? `It timed out after ${jobTimeoutMinutes} minutes` : undefined;
+    return isOverdue ? { failure: `It timed out after ${jobTimeoutMinutes} minutes`, cause: 'timeout' } : undefined;
   }
 
   /** What a job wrote of its units, with what EMR says of a run that did not succeed. */
@@ -135,10 +136,11 @@ export class Emr {
     const written = await this.s3.read(job.arguments[1]);
     const { applicationId, jobLogGroup } = this.settings;
     const streams = `/applications/${applicationId}/jobs/${failed?.id}`;
-    const timeout = failed?.id && (await this.timeoutOf(failed.id));
+    const timeout = failed?.id ? await this.timeoutOf(failed.id) : undefined;
     return {
       units: written ? parseRow<JobOutcome>(written.toString()).units : [],
-      failure: timeout || failed?.reason?.slice(0, 400),
+      failure: timeout?.failure ?? failed?.reason?.slice(0, 400),
+      cause: timeout?.cause,
       log: failed?.id && `aws logs tail ${jobLogGroup} --since 30d --log-stream-name-prefix ${streams}`,
     };
   }

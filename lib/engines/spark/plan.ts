@@ -1,6 +1,6 @@
 // What TypeScript hands to the Python runner, and what comes back. Both are JSON files.
 import type { FileFormat, ScalarType } from '../../definitions/types';
-import { explain, HindcastError } from '../../errors';
+import { causeShownBy, explain, type FailureCause, HindcastError } from '../../errors';
 import type { DataRef } from '../../planning/table-state';
 import { type Limit, OVER_LIMIT } from '../../reading/limits';
 import type { Sql } from '../../sql/dialect';
@@ -89,6 +89,8 @@ export interface JobOutcome {
   units: UnitResult[];
   /** What is known of why it died. */
   failure?: string;
+  /** Set where `failure` is in Hindcast's own words. */
+  cause?: FailureCause;
   /** Where its log is. */
   log?: string;
 }
@@ -155,15 +157,22 @@ function sparkError(text: string, log: string | undefined): HindcastError {
   // A lost executor is named far into a long line, and explains whatever follows it.
   const lost = /(OutOfMemoryError|ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed).*/.exec(text)?.[0];
   const cause = lost ?? lines.findLast((line) => line.startsWith('Caused by: ')) ?? lines[0] ?? text;
-  const error = explain(cause.replace(/^(Caused by)?: /, '').slice(0, LONGEST_MESSAGE));
-  return new HindcastError(error.kind, error.message, { log });
+  return explain(cause.replace(/^(Caused by)?: /, '').slice(0, LONGEST_MESSAGE), { log });
+}
+
+/** Why a job died before it had written all its results. */
+export function causeOfDeath({ failure = '', cause }: JobOutcome): FailureCause {
+  return cause ?? causeShownBy(failure) ?? 'lost-job';
 }
 
 /** The result of one unit; throws what stopped it. */
-export function unitResult({ units, failure, log }: JobOutcome, index: number): UnitResult {
+export function unitResult(outcome: JobOutcome, index: number): UnitResult {
+  const { units, failure, log } = outcome;
   const unit = units[index];
-  if (!unit)
-    throw new HindcastError('engine', `The job ended without a result: ${failure ?? 'no reason was given'}`, { log });
+  if (!unit) {
+    const message = `The job ended without a result: ${failure ?? 'no reason was given'}`;
+    throw new HindcastError('engine', message, { log, failure: causeOfDeath(outcome), quotes: failure });
+  }
   if (unit.error !== undefined) throw sparkError(unit.error, log);
   return unit;
 }

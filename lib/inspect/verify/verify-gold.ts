@@ -1,6 +1,6 @@
 import { sourceOf, storedSources, type Version } from '../../definitions/model';
 import { type Compile, rowCount } from '../../engines/engine';
-import { explain, isLostFile, present } from '../../errors';
+import { explain, present } from '../../errors';
 import { goldTable } from '../../lake/store';
 import { contains, type Day, type DayRange, daysOf, formatRange, lengthOf, rangesOf } from '../../planning/days';
 import { dayStatuses } from '../../planning/staleness';
@@ -126,7 +126,7 @@ export async function verifyGold(
   try {
     results = await (await workspace.engine()).reports(queries(version, gold, silver, range, done, sample), total);
   } catch (thrown) {
-    if (!isLostFile(thrown)) throw thrown;
+    if (!explain(thrown).isLostFile) throw thrown;
     return findings.fail('data files', { problem: explain(thrown).message });
   }
   const [stored = [], expected = [], recomputed = [], repeated] = results;

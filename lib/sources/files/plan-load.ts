@@ -84,6 +84,7 @@ function refuseNoFiles(deployment: Deployment, source: Source): never {
   throw new HindcastError(
     'input',
     `No file matches ${looked}. Put the files there, or correct sources.${source.name}.path.`,
+    { failure: 'no-input' },
   );
 }
 

@@ -131,5 +131,6 @@ export function refuseLoss(
   throw new HindcastError(
     'input',
     `${problem}, so silver.${source.name} would lose ${rows} ${rows === 1 ? 'row' : 'rows'} of ${files}. Nothing was changed. ${remedy} To give those rows up, add --accept-loss ("acceptLoss": true).`,
+    { failure: 'no-input' },
   );
 }

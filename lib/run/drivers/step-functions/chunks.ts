@@ -153,7 +153,7 @@ export async function recordChunks(deployment: DeployedStack, { run, job, caught
   const succeeded: [ChunkTicket, ChunkResult][] = [];
   for (const [index, ticket] of (await deployment.s3.readJson<ChunkTicket[]>(jobFile(job, 'ticket.json'))).entries()) {
     try {
-      if (holder) throw new HindcastError('engine', `The run lost its lock to ${holder}.`);
+      if (holder) throw new HindcastError('engine', `The run lost its lock to ${holder}.`, { failure: 'conflict' });
       const unit = unitResult(outcome, index);
       const result = chunkResult(unit);
       succeeded.push([ticket, result]);

@@ -12,7 +12,7 @@ import { done, wait } from './step';
 
 function fail(deployment: DeployedStack, { run }: ExecutionState, what: string, reason: string): never {
   report(deployment, run, 'crawler failed', { CrawlerFailures: 1 }, { error: reason });
-  throw new HindcastError('engine', `The features are committed, but ${what}: ${reason}`);
+  throw new HindcastError('engine', `The features are committed, but ${what}: ${reason}`, { quotes: reason });
 }
 
 async function catalogBronze(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {

@@ -12,8 +12,10 @@ import type { StepEvent } from './step';
 
 function errorOf({ run, summary, failure, caught }: ExecutionState): HindcastError | undefined {
   const resume = `To do what is left, choose Redrive, or start an execution with {"resume": "${run.id}"}.`;
-  const thrown = caught && new HindcastError('engine', causeMessage(caught));
-  const stop = failure ? new HindcastError(failure.kind, failure.message, { log: failure.log }) : thrown;
+  const thrown = caught && new HindcastError('engine', causeMessage(caught), { quotes: causeMessage(caught) });
+  const stop = failure
+    ? new HindcastError(failure.kind, failure.message, { log: failure.log, failure: failure.cause })
+    : thrown;
   return runError(summary.failedChunks, stop, resume);
 }
 

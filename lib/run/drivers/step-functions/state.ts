@@ -1,6 +1,6 @@
 // What the state machine and its Lambdas agree on.
 import type { EmrJob } from '../../../engines/spark/emr';
-import type { ErrorKind } from '../../../errors';
+import type { ErrorKind, FailureCause } from '../../../errors';
 import type { PublishPlan } from '../../../online/plan-publish';
 import type { PublishCounts } from '../../../online/publisher';
 import type { Leftovers } from '../../../planning/publishing';
@@ -74,7 +74,7 @@ export interface ExecutionState {
   /** The start of the crawl before the one that this run started. */
   crawlAfterMs?: number;
   summary: BackfillSummary;
-  failure?: { kind: ErrorKind; message: string; log?: string };
+  failure?: { kind: ErrorKind; message: string; cause?: FailureCause; log?: string };
   caught?: Caught;
 }
 

@@ -34,7 +34,11 @@ export async function runStep(
     return await step(await openOwnStack(execution.Id), state);
   } catch (error) {
     if (!(error instanceof HindcastError)) throw error;
-    return { ...state, next: 'fail', failure: { kind: error.kind, message: error.message, log: error.log } };
+    return {
+      ...state,
+      next: 'fail',
+      failure: { kind: error.kind, message: error.message, cause: error.failure, log: error.log },
+    };
   }
 }
 
