@@ -3,16 +3,17 @@
 import { history, lock, rollback, tag, vacuum } from '../api/commands';
 import { formatRanges } from '../planning/days';
 import { asFlag } from '../text/command-line';
-import { counted, formatBytes, formatCount } from '../text/figures';
+import { counted, formatBytes, formatCount, warningLines } from '../text/figures';
+import type { History } from '../upkeep/history';
+import type { RollbackSummary } from '../upkeep/rollback';
+import type { VacuumSummary } from '../upkeep/vacuum';
+import type { LockSummary } from '../workspace/lock-file';
 import { ProgressDisplay } from './progress';
-import { type OutputOptions, printJson, printLines, table } from './terminal';
+import { type FlagsOf, printResult, table } from './terminal';
 
-type Flags<F extends (options: never) => unknown> = Parameters<F>[0] & OutputOptions;
-
-export async function historyCommand({ json, ...options }: Flags<typeof history>): Promise<void> {
-  const result = await history(options);
-  if (json) return printJson(result);
-  const rows = result.commits.map(({ commit, at, kind, days, rows, fingerprint, run, tags, readable }) => ({
+function historyLines(result: History): string[] {
+  if (result.commits.length === 0) return [`${result.table} has no commits.`];
+  const shown = result.commits.map(({ commit, at, kind, days, rows, fingerprint, run, tags, readable }) => ({
     commit,
     at: `${at.slice(0, 19)}Z`,
     kind,
@@ -22,64 +23,77 @@ export async function historyCommand({ json, ...options }: Flags<typeof history>
     run,
     tags: readable ? tags.join(', ') : '(vacuumed)',
   }));
-  printLines(rows.length > 0 ? table(rows) : [`${result.table} has no commits.`]);
+  return table(shown);
 }
 
-export async function tagCommand({ json, ...options }: Flags<typeof tag>): Promise<void> {
+export async function historyCommand({ json, ...options }: FlagsOf<typeof history>): Promise<void> {
+  printResult(json, await history(options), historyLines);
+}
+
+export async function tagCommand({ json, ...options }: FlagsOf<typeof tag>): Promise<void> {
   const result = await ProgressDisplay.during((onProgress) => tag({ ...options, onProgress }));
-  if (json) return printJson(result);
-  printLines([
-    `${options.delete ? 'Removed' : 'Set'} the tag ${result.name} of ${result.table}, commit ${result.commit}`,
-  ]);
+  const verb = options.delete ? 'Removed' : 'Set';
+  printResult(json, result, ({ name, table, commit }) => [`${verb} the tag ${name} of ${table}, commit ${commit}`]);
 }
 
-export async function rollbackCommand({ json, ...options }: Flags<typeof rollback>): Promise<void> {
-  const result = await ProgressDisplay.during((onProgress) => rollback({ ...options, onProgress }, asFlag));
-  if (json) return printJson(result);
-  const { restored, removed, finished, rowsBefore, rowsAfter, online, commit, dryRun } = result;
-  const published = `  online    ${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted`;
-  const warnings = (result.warnings ?? []).map((warning) => `Warning: ${warning}`);
-  const onlineLines = result.table.startsWith('gold.') && !dryRun ? [published, ...warnings] : [];
+function onlineLines({ table, dryRun, online, warnings = [] }: RollbackSummary): string[] {
+  if (dryRun || !table.startsWith('gold.')) return [];
+  const counts = `${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted`;
+  return [`  online    ${counts}`, ...warningLines(warnings)];
+}
+
+function rollbackLines(result: RollbackSummary): string[] {
+  const { table, restored, removed, finished, rowsBefore, rowsAfter, commit, dryRun } = result;
+  const lines: string[] = [];
   if (finished) {
     const verb = dryRun ? 'Would finish' : 'Finished';
-    printLines([`${verb} the rollback of ${formatRanges(finished)} in ${result.table}, which had been cut short.`]);
-    if (restored.length + removed.length === 0) return onlineLines.length > 0 ? printLines(onlineLines) : undefined;
+    lines.push(`${verb} the rollback of ${formatRanges(finished)} in ${table}, which had been cut short.`);
   }
-  if (restored.length + removed.length === 0)
-    return printLines([`Those days of ${result.table} are already so. Nothing was committed.`]);
-  printLines([
-    dryRun
-      ? `Dry run of a rollback of ${result.table}. Nothing was written.`
-      : `Rolled ${result.table} back, as commit ${commit}`,
-    ...(restored.length > 0 ? [`  restored  ${formatRanges(restored)}`] : []),
-    ...(removed.length > 0 ? [`  removed   ${formatRanges(removed)} (not computed then)`] : []),
-    `  rows      from ${formatCount(rowsBefore)} to ${formatCount(rowsAfter)}`,
-    ...onlineLines,
-    ...(commit === undefined ? [] : [`To undo this, run the same command with --to ${commit - 1}.`]),
-  ]);
+  if (restored.length + removed.length === 0) {
+    if (finished) return [...lines, ...onlineLines(result)];
+    return [`Those days of ${table} are already so. Nothing was committed.`];
+  }
+  if (dryRun) lines.push(`Dry run of a rollback of ${table}. Nothing was written.`);
+  else lines.push(`Rolled ${table} back, as commit ${commit}`);
+  if (restored.length > 0) lines.push(`  restored  ${formatRanges(restored)}`);
+  if (removed.length > 0) lines.push(`  removed   ${formatRanges(removed)} (not computed then)`);
+  lines.push(`  rows      from ${formatCount(rowsBefore)} to ${formatCount(rowsAfter)}`);
+  lines.push(...onlineLines(result));
+  if (commit !== undefined) lines.push(`To undo this, run the same command with --to ${commit - 1}.`);
+  return lines;
 }
 
-export async function vacuumCommand({ json, ...options }: Flags<typeof vacuum>): Promise<void> {
-  const result = await vacuum(options);
-  if (json) return printJson(result);
-  const lines = result.tables.map(({ table, files = 0, bytes = 0, snapshots, oldestCommit }) => {
+export async function rollbackCommand({ json, ...options }: FlagsOf<typeof rollback>): Promise<void> {
+  const result = await ProgressDisplay.during((onProgress) => rollback({ ...options, onProgress }, asFlag));
+  printResult(json, result, rollbackLines);
+}
+
+function vacuumLines({ tables, skipped, dryRun }: VacuumSummary): string[] {
+  if (tables.length + skipped.length === 0) return ['There are no tables yet.'];
+  const verb = dryRun ? 'would remove' : 'removed';
+  const lines = tables.map(({ table, files = 0, bytes = 0, snapshots, oldestCommit }) => {
     const what =
       snapshots === undefined
         ? `${counted(files, 'file')} (${formatBytes(bytes)})`
         : `${counted(snapshots, 'snapshot')} and their own files`;
-    return `${table}: ${result.dryRun ? 'would remove' : 'removed'} ${what}; commits from ${oldestCommit} on, and tags, stay readable`;
+    return `${table}: ${verb} ${what}; commits from ${oldestCommit} on, and tags, stay readable`;
   });
-  const skipped = result.skipped.map(({ table, heldBy }) => `${table}: skipped, since ${heldBy} is using it`);
-  printLines(lines.length + skipped.length > 0 ? [...lines, ...skipped] : ['There are no tables yet.']);
+  return [...lines, ...skipped.map(({ table, heldBy }) => `${table}: skipped, since ${heldBy} is using it`)];
 }
 
-export function lockCommand({ json, ...options }: Flags<typeof lock>): void {
-  const result = lock(options);
-  const lines = [
-    ...result.added.map((table) => `  added ${table}`),
-    ...result.accepted.map(({ table, kind }) => `  accepted ${table} (${kind})`),
+export async function vacuumCommand({ json, ...options }: FlagsOf<typeof vacuum>): Promise<void> {
+  printResult(json, await vacuum(options), vacuumLines);
+}
+
+function lockLines({ file, added, accepted }: LockSummary): string[] {
+  if (added.length + accepted.length === 0) return [`${file} is up to date.`];
+  return [
+    `Updated ${file}. Commit it.`,
+    ...added.map((table) => `  added ${table}`),
+    ...accepted.map(({ table, kind }) => `  accepted ${table} (${kind})`),
   ];
-  if (json) printJson(result);
-  else
-    printLines(lines.length > 0 ? [`Updated ${result.file}. Commit it.`, ...lines] : [`${result.file} is up to date.`]);
+}
+
+export function lockCommand({ json, ...options }: FlagsOf<typeof lock>): void {
+  printResult(json, lock(options), lockLines);
 }

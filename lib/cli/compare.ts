@@ -3,13 +3,15 @@ import { writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { diff, stats } from '../api/commands';
 import { HindcastError } from '../errors';
+import type { Diff } from '../inspect/compare';
 import { diffFacts, diffPage, diffRows, exampleRows, figuresRow, statsPage, statsRows } from '../inspect/report';
-import type { Bin } from '../inspect/stats';
+import type { Bin, FeatureStats } from '../inspect/stats';
 import { publish } from '../lake/local-files';
+import type { Dates } from '../planning/request';
 import { asFlag } from '../text/command-line';
-import { type OutputOptions, printJson, printLines, table } from './terminal';
+import { type FlagsOf, printResult, table } from './terminal';
 
-interface ReportOptions extends OutputOptions {
+interface ReportFlags {
   output?: string;
 }
 
@@ -17,7 +19,8 @@ const LEVELS = ' .:-=+*#';
 
 function sparkline(histogram: readonly Bin[]): string {
   const most = Math.max(...histogram.map(({ count }) => count));
-  return `|${histogram.map(({ count }) => LEVELS[Math.ceil((count / most) * (LEVELS.length - 1))]).join('')}|`;
+  const marks = histogram.map(({ count }) => LEVELS[Math.ceil((count / most) * (LEVELS.length - 1))]);
+  return `|${marks.join('')}|`;
 }
 
 function checkOutput(output: string | undefined): void {
@@ -25,57 +28,64 @@ function checkOutput(output: string | undefined): void {
     throw new HindcastError('usage', `--output ${output} must end in .html. For JSON, use --json.`);
 }
 
-async function show(
-  { json, output }: ReportOptions,
-  result: unknown,
-  page: () => string,
-  lines: () => string[],
-): Promise<void> {
-  if (output !== undefined) await publish(resolve(output), (draft) => writeFile(draft, page()));
-  if (json) printJson(result);
-  else printLines(output === undefined ? lines() : [`Wrote ${resolve(output)}`]);
+async function writeReport(output: string, page: string): Promise<void> {
+  await publish(resolve(output), (draft) => writeFile(draft, page));
 }
 
-const titled = (subject: string, { startDate, endDate }: { startDate?: string; endDate?: string }): string =>
-  `${subject}${startDate ? ` from ${startDate}` : ''}${endDate ? ` to ${endDate}` : ''}`;
-
-export async function statsCommand(
-  options: Parameters<typeof stats>[0] & ReportOptions & { byDay?: boolean },
-): Promise<void> {
-  checkOutput(options.output);
-  const result = await stats(options, asFlag);
-  const { features } = result;
-  const title = titled(result.table, options);
-  const rows = (): Record<string, unknown>[] =>
-    options.byDay
-      ? features.flatMap((feature) =>
-          feature.days.map((each) => ({
-            feature: feature.name,
-            day: each.day,
-            ...figuresRow(feature, each),
-            histogram: sparkline(each.histogram),
-          })),
-        )
-      : statsRows(features).map((row, index) => ({ ...row, histogram: sparkline(features[index]?.histogram ?? []) }));
-  await show(
-    options,
-    result,
-    () => statsPage(title, features),
-    () => [title, ...table(rows())],
-  );
+function titled(subject: string, { startDate, endDate }: Dates): string {
+  const from = startDate ? ` from ${startDate}` : '';
+  const to = endDate ? ` to ${endDate}` : '';
+  return subject + from + to;
 }
 
-export async function diffCommand(options: Parameters<typeof diff>[0] & ReportOptions): Promise<void> {
-  checkOutput(options.output);
-  const result = await diff(options, asFlag);
-  const title = titled(`${result.before} beside ${result.after}`, options);
-  const examples = result.features.flatMap((feature) =>
-    feature.changed > 0 ? ['', `${feature.name} changed most in`, ...table(exampleRows(feature))] : [],
+function featureTable(features: readonly FeatureStats[]): string[] {
+  const histograms = features.map(({ histogram }) => sparkline(histogram));
+  return table(statsRows(features).map((row, index) => ({ ...row, histogram: histograms[index] })));
+}
+
+function dayTable(features: readonly FeatureStats[]): string[] {
+  const rows = features.flatMap((feature) =>
+    feature.days.map((figures) => ({
+      feature: feature.name,
+      day: figures.day,
+      ...figuresRow(feature, figures),
+      histogram: sparkline(figures.histogram),
+    })),
   );
-  await show(
-    options,
-    result,
-    () => diffPage(title, result),
-    () => [title, ...diffFacts(result), '', ...table(diffRows(result)), ...examples],
-  );
+  return table(rows);
+}
+
+export async function statsCommand(flags: FlagsOf<typeof stats> & ReportFlags & { byDay?: boolean }): Promise<void> {
+  const { json, output, byDay } = flags;
+  checkOutput(output);
+  const result = await stats(flags, asFlag);
+  const title = titled(result.table, flags);
+  if (output === undefined) {
+    const tableOf = byDay ? dayTable : featureTable;
+    printResult(json, result, ({ features }) => [title, ...tableOf(features)]);
+  } else {
+    await writeReport(output, statsPage(title, result.features));
+    printResult(json, result, () => [`Wrote ${resolve(output)}`]);
+  }
+}
+
+function diffLines(title: string, result: Diff): string[] {
+  const lines = [title, ...diffFacts(result), '', ...table(diffRows(result))];
+  for (const feature of result.features) {
+    if (feature.changed > 0) lines.push('', `${feature.name} changed most in`, ...table(exampleRows(feature)));
+  }
+  return lines;
+}
+
+export async function diffCommand(flags: FlagsOf<typeof diff> & ReportFlags): Promise<void> {
+  const { json, output } = flags;
+  checkOutput(output);
+  const result = await diff(flags, asFlag);
+  const title = titled(`${result.before} beside ${result.after}`, flags);
+  if (output === undefined) {
+    printResult(json, result, () => diffLines(title, result));
+  } else {
+    await writeReport(output, diffPage(title, result));
+    printResult(json, result, () => [`Wrote ${resolve(output)}`]);
+  }
 }

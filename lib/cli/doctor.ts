@@ -1,8 +1,8 @@
 import { doctor } from '../api/commands';
-import type { DoctorReport, DoctorRequest } from '../aws/doctor/doctor';
+import type { DoctorReport } from '../aws/doctor/doctor';
 import type { Finding } from '../aws/doctor/findings';
 import { counted } from '../text/figures';
-import { type OutputOptions, printJson, printLines } from './terminal';
+import { type FlagsOf, printResult } from './terminal';
 
 const LABELS: Record<Finding['status'], string> = {
   ok: 'ok',
@@ -13,14 +13,15 @@ const LABELS: Record<Finding['status'], string> = {
 const INDENT = ' '.repeat(LABELS.unchecked.length + 4);
 
 function findingLines({ status, message, detail, fix, command, log }: Finding): string[] {
-  const more = [detail && `Error: ${detail}`, fix && `Fix: ${fix}`, command && `  ${command}`, log && `Log: ${log}`];
-  return [
-    `  ${LABELS[status]}`.padEnd(INDENT.length) + message,
-    ...more.flatMap((line) => (line ? INDENT + line : [])),
-  ];
+  const lines = [`  ${LABELS[status]}`.padEnd(INDENT.length) + message];
+  if (detail) lines.push(`${INDENT}Error: ${detail}`);
+  if (fix) lines.push(`${INDENT}Fix: ${fix}`);
+  if (command) lines.push(`${INDENT}  ${command}`);
+  if (log) lines.push(`${INDENT}Log: ${log}`);
+  return lines;
 }
 
-function verdict({ findings }: DoctorReport, smoke: boolean | undefined): string {
+function totalsLine({ findings }: DoctorReport, smoke: boolean | undefined): string {
   const count = (status: Finding['status']): number => findings.filter((finding) => finding.status === status).length;
   const totals = [counted(count('failure'), 'failure'), counted(count('warning'), 'warning')];
   if (count('unchecked') > 0) totals.push(`${count('unchecked')} not checked`);
@@ -35,10 +36,10 @@ function reportLines(report: DoctorReport, smoke: boolean | undefined): string[]
       lines.push(finding.check.replace(/^./, (first) => first.toUpperCase()));
     lines.push(...findingLines(finding));
   }
-  return [...lines, '', verdict(report, smoke)];
+  return [...lines, '', totalsLine(report, smoke)];
 }
 
-export async function doctorCommand({ json, ...options }: DoctorRequest & OutputOptions): Promise<void> {
+export async function doctorCommand({ json, ...options }: FlagsOf<typeof doctor>): Promise<void> {
   const interrupt = new AbortController();
   if (options.smoke && options.stack) {
     process.stderr.write('Running a small job, which takes a minute or two.\n');
@@ -48,7 +49,6 @@ export async function doctorCommand({ json, ...options }: DoctorRequest & Output
     });
   }
   const report = await doctor({ ...options, signal: interrupt.signal });
-  if (json) printJson(report);
-  else printLines(reportLines(report, options.smoke));
+  printResult(json, report, () => reportLines(report, options.smoke));
   if (!report.ok || interrupt.signal.aborted) process.exitCode = 1;
 }

@@ -1,34 +1,26 @@
 import { dirname, join, relative } from 'node:path';
 import { init } from '../api/commands';
 import { commandLine } from '../text/command-line';
-import { type OutputOptions, printJson, printLines } from './terminal';
+import { type FlagsOf, indented, printResult } from './terminal';
 
-export async function initCommand({
-  json,
-  config,
-  ...options
-}: NonNullable<Parameters<typeof init>[0]> & OutputOptions & { config?: string }): Promise<void> {
+export async function initCommand(flags: FlagsOf<typeof init> & { config?: string }): Promise<void> {
+  const { json, config, ...options } = flags;
   const result = await init({ ...options, folder: options.folder ?? (config && dirname(config)) });
   const { folder, written, kept, guesses, startDate, endDate } = result;
-  const away = relative('.', folder);
-  const command = commandLine(
-    'backfill',
-    { startDate, endDate },
-    { config: away ? join(away, 'hindcast.config.ts') : undefined },
-  );
-  if (json) return printJson({ ...result, command });
-  printLines([
+  const fromHere = relative('.', folder);
+  const lake = { config: fromHere ? join(fromHere, 'hindcast.config.ts') : undefined };
+  const command = commandLine('backfill', { startDate, endDate }, lake);
+  const install = kept.includes('package.json') ? 'npm install aws-cdk-lib constructs aws-cdk tsx' : 'npm install';
+  printResult(json, { ...result, command }, () => [
     `Wrote ${written.join(', ')} in ${folder}`,
     ...(kept.length > 0 ? [`Left as they were: ${kept.join(', ')}`] : []),
     '',
     'Guessed, for you to check in hindcast.config.ts:',
-    ...guesses.map((guess) => `  ${guess}`),
+    ...indented(guesses),
     '',
     'To backfill:',
     `  ${command}`,
     'To deploy:',
-    kept.includes('package.json')
-      ? '  npm install aws-cdk-lib constructs aws-cdk tsx && npx cdk deploy'
-      : '  npm install && npx cdk deploy',
+    `  ${install} && npx cdk deploy`,
   ]);
 }

@@ -1,7 +1,7 @@
 import { CommanderError } from 'commander';
 import { codeOf, explain } from '../errors';
 import { buildProgram } from './program';
-import { printable, printJson } from './terminal';
+import { printJson, printLines } from './terminal';
 
 /** Runs one command and returns its exit code. */
 export async function main(args: string[]): Promise<number> {
@@ -17,7 +17,7 @@ export async function main(args: string[]): Promise<number> {
     if (thrown instanceof CommanderError && thrown.exitCode === 0) return 0;
     const error = explain(thrown);
     const isUsage = thrown instanceof CommanderError;
-    if (!isUsage) process.stderr.write(`error: ${error.message.split('\n').map(printable).join('\n')}\n`);
+    if (!isUsage) printLines(`error: ${error.message}`.split('\n'), process.stderr);
     if (error.log) process.stderr.write(`log: ${error.log}\n`);
     if (process.env.HINDCAST_DEBUG) console.error(thrown);
     if (args.includes('--json')) printJson({ error: { kind: isUsage ? 'usage' : error.kind, message: error.message } });

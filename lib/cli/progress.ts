@@ -1,3 +1,4 @@
+import { sumOf } from '../collections';
 import type { Chunk } from '../planning/chunks';
 import { formatRange } from '../planning/days';
 import { activityOf } from '../text/activity';
@@ -13,7 +14,7 @@ const CLEAR_LINE = '\r\x1b[K';
 const CHUNK_OVERHEAD_ROWS = 10_000;
 const weightOf = ({ inputRows }: Chunk): number => inputRows + CHUNK_OVERHEAD_ROWS;
 
-export interface ProgressStream {
+interface ProgressStream {
   isTTY?: boolean;
   columns?: number;
   write(text: string): unknown;
@@ -43,26 +44,46 @@ export class ProgressDisplay {
   }
 
   show(progress: Progress): void {
-    if (progress.kind === 'started')
-      this.stream.write(`Started ${progress.consoleUrl}\nStopping this command leaves the execution running.\n`);
-    else if (progress.kind === 'note' || progress.kind === 'waiting' || progress.kind === 'loading')
-      this.begin(activityOf(progress));
-    else if (progress.kind === 'reading') this.showReading(progress);
-    else if (progress.kind === 'jobs') this.showJobs(progress);
-    else if (progress.kind === 'planned') {
-      this.begin(
-        `Computing ${counted(progress.chunks.length, 'chunk')} as run ${progress.runId}`,
-        'chunks',
-        progress.chunks.map((chunk) => [chunk.start, weightOf(chunk)]),
-      );
-    } else if (progress.kind === 'computing') this.fractions.set(progress.chunk.start, progress.fraction);
-    else {
-      this.fractions.set(progress.chunk.start, 1);
-      const outcome = progress.kind === 'computed' ? counted(progress.rows, 'row') : 'failed';
-      const line = `[${++this.finished}/${this.weights.size}] ${formatRange(progress.chunk)}: ${outcome}`;
-      if (!this.stream.isTTY) this.stream.write(`${line}\n`);
+    switch (progress.kind) {
+      case 'started':
+        this.stream.write(`Started ${progress.consoleUrl}\nStopping this command leaves the execution running.\n`);
+        break;
+      case 'note':
+      case 'waiting':
+      case 'loading':
+        this.begin(activityOf(progress));
+        break;
+      case 'reading':
+        this.showReading(progress);
+        break;
+      case 'jobs':
+        this.showJobs(progress);
+        break;
+      case 'planned':
+        this.showPlan(progress);
+        break;
+      case 'computing':
+        this.fractions.set(progress.chunk.start, progress.fraction);
+        break;
+      case 'computed':
+        this.endChunk(progress.chunk, counted(progress.rows, 'row'));
+        break;
+      case 'failed':
+        this.endChunk(progress.chunk, 'failed');
     }
     this.draw();
+  }
+
+  private showPlan({ runId, chunks }: { runId: string; chunks: Chunk[] }): void {
+    const weights = chunks.map((chunk): [string, number] => [chunk.start, weightOf(chunk)]);
+    this.begin(`Computing ${counted(chunks.length, 'chunk')} as run ${runId}`, 'chunks', weights);
+  }
+
+  private endChunk(chunk: Chunk, outcome: string): void {
+    this.fractions.set(chunk.start, 1);
+    this.finished++;
+    if (this.stream.isTTY) return;
+    this.stream.write(`[${this.finished}/${this.weights.size}] ${formatRange(chunk)}: ${outcome}\n`);
   }
 
   private showReading({ file, fraction }: { file: string; fraction: number }): void {
@@ -72,11 +93,8 @@ export class ProgressDisplay {
 
   private showJobs({ done, total }: { done: number; total: number }): void {
     if (done === 0) {
-      this.begin(
-        `Running ${counted(total, 'job')}`,
-        'jobs',
-        Array.from({ length: total }, (_, index) => [`${index + 1}`, 1]),
-      );
+      const weights = Array.from({ length: total }, (_, index): [string, number] => [`${index + 1}`, 1]);
+      this.begin(`Running ${counted(total, 'job')}`, 'jobs', weights);
       return;
     }
     this.fractions.set(`${done}`, 1);
@@ -85,23 +103,27 @@ export class ProgressDisplay {
   }
 
   private begin(activity: string, unit = '', weights: [string, number][] = []): void {
-    [this.unit, this.weights, this.finished, this.estimate] = [unit, new Map(weights), 0, { done: 0, totalSeconds: 0 }];
+    this.activity = printable(activity);
+    this.sinceMs = this.now();
+    this.unit = unit;
+    this.weights = new Map(weights);
     this.fractions.clear();
-    [this.activity, this.sinceMs] = [printable(activity), this.now()];
+    this.finished = 0;
+    this.estimate = { done: 0, totalSeconds: 0 };
     if (this.stream.isTTY) this.timer ??= setInterval(() => this.draw(), REDRAW_MS).unref();
     else this.stream.write(`${this.activity}\n`);
   }
 
   private bar(seconds: number): string {
-    const weigh = (share: (key: string) => number): number =>
-      [...this.weights].reduce((sum, [key, weight]) => sum + weight * share(key), 0);
-    const done = weigh((key) => this.fractions.get(key) ?? 0) / weigh(() => 1);
+    const doneWeight = sumOf(this.weights, ([key, weight]) => weight * (this.fractions.get(key) ?? 0));
+    const done = doneWeight / sumOf(this.weights.values(), (weight) => weight);
     // An engine can be silent for long, so count down from the last advance, and give no figure once that is overdue.
     if (done > this.estimate.done) this.estimate = { done, totalSeconds: seconds / done };
     const left = this.estimate.totalSeconds - seconds;
     const eta = left > 0 ? formatSeconds(left) : '...';
     const filled = '#'.repeat(Math.round(done * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
-    return `[${filled}] ${Math.floor(done * 100)}%  ${this.finished}/${this.weights.size} ${this.unit}  ${formatSeconds(seconds)}  ETA ${eta}`;
+    const parts = `${this.finished}/${this.weights.size} ${this.unit}`;
+    return `[${filled}] ${Math.floor(done * 100)}%  ${parts}  ${formatSeconds(seconds)}  ETA ${eta}`;
   }
 
   private draw(): void {

@@ -25,7 +25,10 @@ async function printArray({ rows }: QueryResult): Promise<void> {
 async function printTable({ columns: names, rows }: QueryResult): Promise<void> {
   const shown: Record<string, unknown>[] = [];
   let count = 0;
-  for await (const row of rows) if (count++ < MOST_ROWS_SHOWN) shown.push(parseRow(row));
+  for await (const row of rows) {
+    if (count < MOST_ROWS_SHOWN) shown.push(parseRow(row));
+    count++;
+  }
   const more = count > shown.length ? `; the first ${shown.length} are shown, and --json gives all` : '';
   printLines([...table(shown, names), `(${counted(count, 'row')}${more})`]);
 }

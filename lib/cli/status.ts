@@ -7,54 +7,54 @@ import { subjectOf } from '../run/target';
 import { asFlag, commandLine } from '../text/command-line';
 import { counted } from '../text/figures';
 import { calendar, LEGEND } from './calendar';
-import { columns, type OutputOptions, printJson, printLines } from './terminal';
+import { columns, type FlagsOf, indented, printResult } from './terminal';
 import { trainingLines } from './training';
 
-function versionLines(version: VersionStatus, options: LakeOptions): string[] {
-  const { featureGroup, featureVersion, days, ranges, rows, commit, noData, mend, notes } = version;
+function totalsOf({ days, rows, commit }: VersionStatus): string {
+  if (commit === 0) return 'never backfilled';
   const states = Object.entries(days).flatMap(([state, count]) => (count > 0 ? [`${count} ${state}`] : []));
-  const facts = commit > 0 ? `${states.join(', ')}; ${counted(rows, 'row')}; commit ${commit}` : 'never backfilled';
-  const lines = [
-    ...calendar(version),
-    ...columns(
-      ranges.map((range) => [range.state, formatRange(range), counted(lengthOf(range), 'day'), range.reason ?? '']),
-    ),
-    ...noData.flatMap(({ source, days }) =>
-      days.length > 0 ? `No bronze data in ${source} for ${formatRanges(days)}.` : [],
-    ),
-    ...notes,
-  ];
-  if (mend) {
-    const command = commandLine(
-      'backfill',
-      { featureGroup, featureVersion, startDate: mend.start, endDate: mend.end },
-      options,
-    );
-    lines.push(`To mend: ${command}${mend.overwrite ? ' --overwrite' : ''}`);
+  return `${states.join(', ')}; ${counted(rows, 'row')}; commit ${commit}`;
+}
+
+function versionLines(version: VersionStatus, options: LakeOptions): string[] {
+  const { featureGroup, featureVersion, ranges, noData, mend, notes } = version;
+  const rangeCells = ranges.map((range) => [
+    range.state,
+    formatRange(range),
+    counted(lengthOf(range), 'day'),
+    range.reason ?? '',
+  ]);
+  const lines = [...calendar(version), ...columns(rangeCells)];
+  for (const { source, days } of noData) {
+    if (days.length > 0) lines.push(`No bronze data in ${source} for ${formatRanges(days)}.`);
   }
-  return [`${featureGroup} ${featureVersion}: ${facts}`, ...lines.map((line) => `  ${line}`), ''];
+  lines.push(...notes);
+  if (mend) {
+    const flags = { featureGroup, featureVersion, startDate: mend.start, endDate: mend.end };
+    lines.push(`To mend: ${commandLine('backfill', flags, options)}${mend.overwrite ? ' --overwrite' : ''}`);
+  }
+  return [`${featureGroup} ${featureVersion}: ${totalsOf(version)}`, ...indented(lines), ''];
 }
 
 function runLines(runs: RunStatus[]): string[] {
-  const lines = runs.map(({ id, state, request, error }) => [
+  if (runs.length === 0) return ['No runs yet.'];
+  const cells = runs.map(({ id, state, request, error }) => [
     id,
     state,
     subjectOf(request),
     formatRange({ start: request.startDate, end: request.endDate }),
     error?.message.split('\n')[0] ?? '',
   ]);
-  return runs.length > 0 ? ['Latest runs', ...columns(lines).map((line) => `  ${line}`)] : ['No runs yet.'];
+  return ['Latest runs', ...indented(columns(cells))];
 }
 
-export async function statusCommand({ json, ...options }: Parameters<typeof status>[0] & OutputOptions): Promise<void> {
+export async function statusCommand({ json, ...options }: FlagsOf<typeof status>): Promise<void> {
   const result = await status(options, asFlag);
-  if (json) printJson(result);
-  else
-    printLines([
-      ...result.versions.flatMap((version) => versionLines(version, options)),
-      LEGEND,
-      '',
-      ...(result.trainingSets ?? []).flatMap(trainingLines),
-      ...runLines(result.runs),
-    ]);
+  printResult(json, result, ({ versions, trainingSets = [], runs }) => [
+    ...versions.flatMap((version) => versionLines(version, options)),
+    LEGEND,
+    '',
+    ...trainingSets.flatMap(trainingLines),
+    ...runLines(runs),
+  ]);
 }

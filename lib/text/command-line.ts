@@ -1,9 +1,29 @@
 import type { LakeOptions } from '../api/open-workspace';
 import type { Spelling } from '../planning/request';
 
-export const asFlag: Spelling = (key) => `--${String(key).replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+export const asFlag: Spelling = (key) => {
+  const dashed = String(key).replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+  return `--${dashed}`;
+};
 
-const quoted = (word: string): string => (/^[\w./:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+/** The options that say which lake a command acts on, and how. */
+const LAKE_FLAGS = [
+  'config',
+  'lake',
+  'engine',
+  'master',
+  'sparkConf',
+  'memoryLimit',
+  'stack',
+  'stateMachineArn',
+  'region',
+  'profile',
+] as const;
+
+function quoted(word: string): string {
+  if (/^[\w./:=@-]+$/.test(word)) return word;
+  return `'${word.replaceAll("'", "'\\''")}'`;
+}
 
 /** A list repeats its flag, and `true` gives the flag alone. */
 export type Flags = Record<string, unknown>;
@@ -20,22 +40,8 @@ export function commandLine(
   flags: Flags,
   options: LakeOptions & { stateMachineArn?: string },
 ): string {
-  const { config, lake, engine, master, sparkConf, memoryLimit, stack, stateMachineArn, region, profile } = options;
-  const all = {
-    ...flags,
-    config,
-    lake,
-    engine,
-    master,
-    sparkConf,
-    memoryLimit,
-    stack,
-    stateMachineArn,
-    region,
-    profile,
-  };
-  return ['hindcast', command, Object.entries(all).flatMap((entry) => flagWords(...entry))]
-    .flat()
-    .map(quoted)
-    .join(' ');
+  const all = { ...flags };
+  for (const key of LAKE_FLAGS) all[key] = options[key];
+  const words = Object.entries(all).flatMap(([key, value]) => flagWords(key, value));
+  return ['hindcast', command, words].flat().map(quoted).join(' ');
 }
