@@ -23,15 +23,12 @@ export type { LakeOptions } from './api/open-workspace';
 export type { DoctorReport, DoctorRequest } from './aws/doctor/doctor';
 export type { Duration } from './definitions/duration';
 export type { Feature, Project, Source, Version } from './definitions/model';
-export {
-  type AggregateDefinition,
-  type Config,
-  type DerivedDefinition,
-  defineConfig,
-  type FeatureDefinition,
-  type FeatureGroupDefinition,
-  type SourceDefinition,
-  type TrainingSetDefinition,
+export type {
+  AggregateDefinition,
+  DerivedDefinition,
+  FeatureDefinition,
+  FeatureGroupDefinition,
+  TrainingSetDefinition,
 } from './definitions/schema';
 export { type ErrorKind, HindcastError } from './errors';
 export type { ImportSummary } from './import/import-files';
@@ -43,8 +40,10 @@ export type { Status } from './inspect/status';
 export type { Verification } from './inspect/verify/verify';
 export { decodeOnlineString, encodeOnlineString } from './online/escape';
 export type { BackfillRequest } from './planning/request';
+export { type Config, defineConfig } from './project/config';
 export type { DryRun } from './run/dry-run';
 export type { BackfillSummary } from './run/summary';
+export type { SourceDefinition } from './sources/schema';
 export type { StreamSummary } from './streaming/local/local';
 export type { History } from './upkeep/history';
 export type { RollbackSummary } from './upkeep/rollback';

@@ -1,7 +1,6 @@
 import { writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { Project } from '../definitions/model';
-import type { Config } from '../definitions/schema';
 import type { Engine } from '../engines/engine';
 import { HindcastError } from '../errors';
 import type { BronzeStore } from '../lake/bronze';
@@ -14,6 +13,7 @@ import { emptyPartitions, lostFiles } from '../lake/lost-data';
 import type { AwsOptions } from '../lake/s3';
 import type { BackfillRequest } from '../planning/request';
 import { SPARK_TARGET_ROWS } from '../planning/sizing';
+import type { Config } from '../project/config';
 import { resolveProject } from '../project/resolve';
 import { loadProject } from '../workspace/load-project';
 import { type Deployment, type OnlineAccess, type Workspace, withEngine } from '../workspace/workspace';

@@ -3,7 +3,6 @@
 import { present } from '../errors';
 import type { Expression } from '../expressions/tree';
 import type { AggregationName } from './aggregations';
-import type { StreamSettings } from './streaming';
 import type { Column, FileFormat, ScalarType, ValueType } from './types';
 
 export interface SourceColumn extends Column {
@@ -23,10 +22,12 @@ export interface Transform {
   lookbackMs: number;
 }
 
+/** What differs from one kind of source to another is in lib/sources. */
 export interface Source {
   name: string;
-  /** Empty where it has a transform. */
+  /** The files, folders or globs that it is loaded from. Empty where it is computed. */
   paths: string[];
+  /** Where it is computed from other sources. */
   transform?: Transform;
   format?: FileFormat;
   encoding?: string;
@@ -81,6 +82,14 @@ export interface Checks {
   nullRate: Record<string, number>;
   range: Record<string, { min?: number; max?: number }>;
   rowCountChange?: number;
+}
+
+/** No part of a fingerprint: they decide which events the stream sees in time, not what a row means. */
+export interface StreamSettings {
+  latenessMs: number;
+  clockSkewMs: number;
+  idMemoryMs: number;
+  eventsPerDay: number;
 }
 
 export interface Version {
@@ -138,9 +147,16 @@ export interface Project {
 export const aggregatesOf = (version: Pick<Version, 'features'>): AggregateFeature[] =>
   version.features.filter((feature) => feature.kind === 'aggregate');
 
-/** The sources that have files, and so a silver table. */
-export const storedSources = ({ sources }: { sources: readonly Source[] }): Source[] =>
-  sources.filter(({ transform }) => !transform);
+/** Whether a source has a silver table. One that has none is computed from its inputs on demand. */
+export const isStored = ({ transform }: Source): boolean => transform === undefined;
+
+export const storedSources = ({ sources }: { sources: readonly Source[] }): Source[] => sources.filter(isStored);
+
+/** The names of the sources that a source is computed from. */
+export const inputsOf = ({ transform }: Source): string[] => transform?.inputs ?? [];
+
+/** Of a computed source. */
+export const transformOf = ({ name, transform }: Source): Transform => present(transform, `the SQL of ${name}`);
 
 export const sourceOf = (
   version: { source: string; sources: readonly Source[] },

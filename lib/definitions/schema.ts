@@ -1,11 +1,11 @@
+// The schemas of feature groups and training sets, and of the values that all definitions are made of.
 import { z } from 'zod';
 import { AGGREGATIONS, type AggregationName } from './aggregations';
 import { DAY_MS, type Duration, durationMs, isDuration } from './duration';
 import { LIMITS } from './limits';
 import { closedObject } from './problems';
-import { FILE_FORMATS, SCALAR_TYPES } from './types';
 
-const name = z
+export const name = z
   .string()
   .regex(
     /^[A-Za-z]([A-Za-z0-9_]{0,62}[A-Za-z0-9])?$/,
@@ -28,7 +28,7 @@ const positiveDuration = duration.refine((value) => durationMs(value) > 0, 'is e
 /** From 0 to 1, or a percentage. */
 export type Share = number | `${number}%`;
 
-const share = z.custom<Share>(
+export const share = z.custom<Share>(
   (value) =>
     typeof value === 'number'
       ? value >= 0 && value <= 1
@@ -36,64 +36,10 @@ const share = z.custom<Share>(
   'is not a share. Write a number from 0 to 1, or a percentage such as "5%".',
 );
 
-const text = z.string().min(1);
-const oneOrMore = z.union([text, z.array(text).min(1)]);
+export const text = z.string().min(1);
+export const oneOrMore = z.union([text, z.array(text).min(1)]);
 const scalar = z.union([z.number(), z.string(), z.boolean()]);
-const description = z.string().optional();
-
-const column = closedObject({
-  type: z.enum(SCALAR_TYPES),
-  /** The name or dotted path in the file, or several, of which the first with a value wins. Default: the column's name. */
-  from: oneOrMore.optional(),
-  /** For a timestamp: a strptime pattern, `epoch_s`, `epoch_ms` or `epoch_us`. Default: recognised from each value. */
-  format: text.optional(),
-  /** Whether files may lack the column, which then reads as null. Default: false. */
-  optional: z.boolean().optional(),
-  description,
-});
-
-const source = closedObject({
-  /** A glob, a folder or a list of them, relative to the definitions file. */
-  path: oneOrMore.optional(),
-  /** In place of `path`: a SELECT over other sources, or one for each engine. It is run on demand, and never stored. */
-  sql: z.union([text, closedObject({ duckdb: text, spark: text })]).optional(),
-  /** With `sql`: how far before its own time a row can look into its inputs. */
-  lookback: duration.optional(),
-  /** With `sql`: the sources that it reads. Default: those whose names it holds. */
-  inputs: oneOrMore.optional(),
-  /** Default: from each file's name, or else its first bytes. `json` is JSON Lines or an array. */
-  format: z.enum(FILE_FORMATS).optional(),
-  /** The code page of files with no byte-order mark. Default: UTF-8, or windows-1252 for a file that is not. */
-  encoding: text.optional(),
-  /** The decimal mark of numbers in text. Default: from each file's values. */
-  decimal: z.enum(['.', ',']).optional(),
-  /** Of a workbook. Default: the one with the source's columns. */
-  sheet: text.optional(),
-  /** With `firestore`: the documents to read, as in `teams/{team_id}/reports/{report_id}`. Each name in braces is a field. */
-  documentPath: z
-    .string()
-    .regex(
-      /^\/?[^/{}]+\/(\{\w+\}|[^/{}]+)(\/(\{\w+\}|[^/{}]+)\/(\{\w+\}|[^/{}]+))*$/,
-      'is not the path of a document. Write collection/{name} once for each level.',
-    )
-    .optional(),
-  columns: z.record(name, z.union([z.enum(SCALAR_TYPES), column])),
-  /** The timestamp column that says when an event happened. */
-  time: text,
-  /** Rows with the same values here are one event. Default: every row is an event. */
-  id: oneOrMore.optional(),
-  /** A condition that events must meet, tested after duplicates are resolved. */
-  where: text.optional(),
-  /** The IANA zone of times written without an offset. Default: UTC. */
-  timezone: text.optional(),
-  /** The share of a file's rows that may be unreadable before the run fails. Default: "1%". */
-  maxRejected: share.optional(),
-  /** How long after its time an event can arrive. Lets a run skip dated folders that cannot matter. */
-  maxLateness: duration.optional(),
-  /** A file that vanishes when it was last modified at least this long ago has expired, and its rows stay. */
-  expiresAfter: duration.optional(),
-  description,
-});
+export const description = z.string().optional();
 
 const aggregateFeature = closedObject({
   agg: z.enum(Object.keys(AGGREGATIONS) as AggregationName[]),
@@ -169,7 +115,7 @@ const version = closedObject({
   description,
 });
 
-const featureGroup = closedObject({
+export const featureGroup = closedObject({
   source: text,
   /** The columns that features are computed for each value of. */
   entity: oneOrMore,
@@ -199,7 +145,7 @@ const join = {
   }).optional(),
 };
 
-const trainingSet = closedObject({
+export const trainingSet = closedObject({
   /** The labels: a source with an id and the entity columns. */
   source: text,
   /** Default: 16. */
@@ -212,20 +158,6 @@ const trainingSet = closedObject({
   description,
 });
 
-export const configSchema = closedObject({
-  $schema: z.string().optional(),
-  name: z
-    .string()
-    .regex(
-      /^[A-Za-z][A-Za-z0-9_-]{0,63}$/,
-      'is not a valid name. Use up to 64 letters, digits, - and _, a letter first.',
-    ),
-  sources: z.record(name, source),
-  featureGroups: z.record(name, featureGroup),
-  trainingSets: z.record(name, trainingSet).optional(),
-  description,
-});
-
 /** The schemas that check in code, each with one of the same shape that JSON Schema can express. */
 export const LOOK_ALIKES = new Map<unknown, z.ZodType>([
   ...[duration, positiveDuration].map((each) => [each, z.string().regex(/^\d+[smhd]$/)] as const),
@@ -233,12 +165,5 @@ export const LOOK_ALIKES = new Map<unknown, z.ZodType>([
   [feature, z.union([aggregateFeature, derivedFeature, z.null()])],
 ]);
 
-export type Config = z.infer<typeof configSchema>;
-export type SourceDefinition = z.infer<typeof source>;
 export type TrainingSetDefinition = z.infer<typeof trainingSet>;
 export type FeatureGroupDefinition = z.infer<typeof featureGroup>;
-
-/** Gives definitions their type, and so completion in an editor. They are checked when they are loaded. */
-export function defineConfig(config: Config): Config {
-  return config;
-}

@@ -3,6 +3,7 @@ import { HindcastError } from '../errors';
 import { referencedNames } from '../expressions/tree';
 import { formatDuration } from './duration';
 import { fingerprint } from './fingerprint';
+import { withInputs } from './inputs';
 import {
   aggregatesOf,
   type DefinitionParts,
@@ -18,7 +19,6 @@ import {
 import { findSource, labelColumn } from './names';
 import { refuse } from './problems';
 import { suggest } from './suggest';
-import { withInputs } from './transforms';
 import type { Column } from './types';
 
 export const ALIGNMENTS = ['exact', 'latest', 'previous-day'] as const;

@@ -1,43 +1,21 @@
 import { isLanded } from '../definitions/landing';
-import type { Checks, Reader, Source, Version } from '../definitions/model';
+import type { Checks, Reader, Version } from '../definitions/model';
 import type { Column } from '../definitions/types';
 import { HindcastError } from '../errors';
-import type { BronzeFile } from '../lake/bronze';
 import type { DayLayer, TableId } from '../lake/store';
 import type { Chunk } from '../planning/chunks';
 import type { Day } from '../planning/days';
 import type { Dates } from '../planning/request';
 import type { DataRef, GoldDay, SilverStates, SourceState, VersionState } from '../planning/table-state';
+import type { LoadJob, LoadResult } from '../sources/load';
 import type { FailedCheck } from '../sql/checks';
 import type { Dialect, Sql } from '../sql/dialect';
-import type { FileReport } from '../sql/file-report';
 import { type Selection, type Steps, select } from '../sql/query';
 import type { DayReport, SilverInputs, SilverRelations } from '../sql/silver';
 import type { JoinFigures } from '../sql/staging';
 import type { PassRunner } from '../sql/windows/pass';
 
-export interface LoadJob {
-  source: Source;
-  /** Silver before the load; without days where the source's definition changed. */
-  state: SourceState;
-  /** Of the files that silver holds: how many, whether the stream landed any, and whether any in `drop` had rejects. */
-  known: { files: number; hasStream: boolean; dropsRejects: boolean };
-  /** New and changed files. */
-  load: BronzeFile[];
-  /** The keys of changed and removed files, whose rows leave. */
-  drop: string[];
-}
-
-export interface LoadResult {
-  files: FileReport[];
-  /** By file key, the names that a file's header holds, where it lacks a column. */
-  headers?: Record<string, string[]>;
-  /** What was assumed in reading the files. */
-  notes?: string[];
-  /** Every day that the load touched. */
-  days: (DayReport & { data?: DataRef })[];
-  storage: Record<string, DataRef>;
-}
+export type { LoadJob, LoadResult };
 
 export interface GoldJob {
   version: Version;

@@ -1,20 +1,21 @@
 // `hindcast import`: files of any form into bronze, in the one form that both engines read.
+
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { readdir, stat, writeFile } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { landingFolder } from '../definitions/landing';
-import { type Source, storedSources } from '../definitions/model';
+import type { Source } from '../definitions/model';
 import { suggest } from '../definitions/suggest';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../engines/scratch';
 import { HindcastError } from '../errors';
 import { isData, listBronze } from '../lake/bronze';
 import { type NamedFile, plainHead } from '../reading/bytes';
 import { kindOf } from '../reading/file-kind';
-
 import { type Tidied, tidy } from '../reading/tidy';
 import { absence, rejection } from '../sources/files/file-problems';
 import { expiryMsOf } from '../sources/files/vanished-files';
+import { fileSources } from '../sources/kinds';
 import type { Progress } from '../workspace/progress';
 import type { Deployment } from '../workspace/workspace';
 import { landedName, namesakesOf } from './import-names';
@@ -90,7 +91,7 @@ export async function asRecords(file: NamedFile, scratch: string): Promise<Named
 }
 
 function chosenSource({ project }: Deployment, name: string | undefined): Source {
-  const sources = storedSources(project);
+  const sources = fileSources(project);
   const names = sources.map((source) => source.name);
   const found = sources.find((source) => (name === undefined ? sources.length === 1 : source.name === name));
   if (found) return found;

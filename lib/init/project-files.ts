@@ -1,7 +1,7 @@
 // The text of a new project's files.
 import { dirname } from 'node:path';
-import type { Config } from '../definitions/schema';
 import { packageFile } from '../package-files';
+import type { Config } from '../project/config';
 
 const LINE_WIDTH = 110;
 

@@ -1,6 +1,6 @@
 import { fingerprint } from '../definitions/fingerprint';
-import { type Reader, sourceOf, type Version } from '../definitions/model';
-import { withInputs } from '../definitions/transforms';
+import { withInputs } from '../definitions/inputs';
+import { isStored, type Reader, sourceOf, type Version } from '../definitions/model';
 import { dayTotals } from './day-totals';
 import { type Day, type DayRange, dayNumber } from './days';
 import { reachOn } from './reach';
@@ -75,7 +75,7 @@ export function statusesOf(
 /** Whether bronze has any row for a day of a source or, if that is SQL, of one of its inputs. */
 export function hasData(reader: Reader, silver: SilverStates, name: string, day: Day): boolean {
   const sources = withInputs([sourceOf(reader, name)], reader.sources);
-  return sources.some((source) => !source.transform && silver[source.name]?.days.has(day));
+  return sources.some((source) => isStored(source) && silver[source.name]?.days.has(day));
 }
 
 /** Consecutive days with the same state and reason. */

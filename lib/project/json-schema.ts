@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { configSchema, LOOK_ALIKES } from '../definitions/schema';
+import { LOOK_ALIKES } from '../definitions/schema';
+import { configSchema } from './config';
 
 function describe(schema: z.ZodType): object {
   const { $schema: _, ...described } = z.toJSONSchema(schema, {

@@ -1,17 +1,18 @@
 import { resolveChecks } from '../definitions/checks';
 import { durationMs, formatDuration } from '../definitions/duration';
 import { fingerprint } from '../definitions/fingerprint';
+import { withInputs } from '../definitions/inputs';
 import { LIMITS } from '../definitions/limits';
-import { aggregatesOf, type DefinitionParts, type Source, type Version } from '../definitions/model';
+import { aggregatesOf, type DefinitionParts, type Feature, type Source, type Version } from '../definitions/model';
 import { columnOf, findSource, refuseRepeats, tableName } from '../definitions/names';
 import { type Path, refuse } from '../definitions/problems';
 import { type GroupContext, resolveFeatures, type WrittenFeature } from '../definitions/resolve-features';
-import type { FeatureDefinition, FeatureGroupDefinition } from '../definitions/schema';
-import { resolveStreaming } from '../definitions/streaming';
+import type { FeatureDefinition, FeatureGroupDefinition, StreamingDefinition } from '../definitions/schema';
+import { resolveStreamSettings, type StreamSettings } from '../definitions/streaming';
 import { suggest } from '../definitions/suggest';
-import { describeTransform, withInputs } from '../definitions/transforms';
 import { type Column, RESERVED_NAMES } from '../definitions/types';
-import { formatExpression } from '../expressions/tree';
+import { describeSource } from '../sources/resolve-source';
+import { checkStreamable } from '../sources/streaming';
 
 function inheritedFeatures(
   versions: FeatureGroupDefinition['versions'],
@@ -30,8 +31,11 @@ function inheritedFeatures(
   const merged = new Map(inherited.map((feature) => [feature.name, feature]));
   for (const [name, definition] of Object.entries(features)) {
     const at = [...path, 'features', name];
-    if (definition) merged.set(name, { name, definition, path: at });
-    else if (!merged.delete(name)) {
+    if (definition) {
+      merged.set(name, { name, definition, path: at });
+    } else if (merged.has(name)) {
+      merged.delete(name);
+    } else {
       refuse(at, `null removes an inherited feature, and "${name}" is not one. ${suggest(name, [...merged.keys()])}`);
     }
   }
@@ -43,7 +47,8 @@ function checkFeatureNames(written: readonly WrittenFeature[], group: GroupConte
   if (written.length > LIMITS.featuresPerVersion) {
     refuse(path, `${written.length} features are over the limit of ${LIMITS.featuresPerVersion}. Split the group.`);
   }
-  const taken = [...RESERVED_NAMES, ...(group.everyMs ? row : group.source.columns).map((c) => c.name.toLowerCase())];
+  const columns = group.everyMs ? row : group.source.columns;
+  const taken = [...RESERVED_NAMES, ...columns.map(({ name }) => name.toLowerCase())];
   const clash = written.find(({ name }) => taken.includes(name.toLowerCase()));
   if (clash) refuse(clash.path, `"${clash.name}" is reserved, or already a column of the table. Rename the feature.`);
   refuseRepeats(
@@ -59,26 +64,44 @@ function featureText(definition: FeatureDefinition | undefined): string {
     .join(', ');
 }
 
-function sourceParts(source: Source): [string, string][] {
-  const settings = {
-    time: source.time,
-    id: source.id.join(', '),
-    where: source.where && formatExpression(source.where),
-    timezone: source.timezone,
-    format: source.format,
-    encoding: source.encoding,
-    decimal: source.decimal,
-    sheet: source.sheet,
-    documentPath: source.documentPath,
-    sql: source.transform && describeTransform(source.transform),
-  };
-  return [
-    ...Object.entries(settings).flatMap(([key, text]): [string, string][] => (text ? [[key, text]] : [])),
-    ...source.columns.map(({ name, type, from, fallbacks = [], format }): [string, string] => [
-      `columns.${name}`,
-      `${type} from "${[from, ...fallbacks].join('" or "')}"${format ? ` as ${format}` : ''}`,
-    ]),
-  ].map(([key, text]) => [`sources.${source.name}.${key}`, text]);
+/** The columns of a gold row that are no features. */
+function rowColumns({ source, entity, everyMs }: GroupContext, path: Path): Column[] {
+  const eventTime: Column = { name: 'event_time', type: 'timestamp' };
+  if (!everyMs) return source.columns.map(({ name, type }) => (name === source.time ? eventTime : { name, type }));
+  const keys = entity.map((name) => ({ name, type: columnOf(source, name, path).type }));
+  return [...keys, eventTime];
+}
+
+function partsOf(
+  { source, entity, everyMs }: GroupContext,
+  sources: readonly Source[],
+  features: readonly Feature[],
+  written: readonly WrittenFeature[],
+): DefinitionParts {
+  const settings: [string, string][] = [
+    ['source', source.name],
+    ['entity', entity.toSorted().join(', ')],
+    ['emit', everyMs ? `every ${formatDuration(everyMs)}` : 'event'],
+    ...sources.flatMap(describeSource),
+  ];
+  const parts: DefinitionParts = {};
+  for (const [key, text] of settings) parts[key] = { hash: fingerprint(text), text };
+  for (const [index, feature] of features.entries()) {
+    parts[`features.${feature.name}`] = { hash: fingerprint(feature), text: featureText(written[index]?.definition) };
+  }
+  return parts;
+}
+
+function resolveStreaming(
+  given: boolean | StreamingDefinition | undefined,
+  sources: readonly Source[],
+  online: boolean,
+  path: Path,
+): StreamSettings | undefined {
+  if (!given) return undefined;
+  checkStreamable(sources, 'stack', path);
+  if (!online) refuse(path, 'keeps the online store fresh, and the group says online: false. Remove one or the other.');
+  return resolveStreamSettings(given === true ? {} : given);
 }
 
 function resolveVersion(
@@ -88,33 +111,23 @@ function resolveVersion(
   group: GroupContext,
 ): Version {
   const groupPath = ['featureGroups', groupName];
+  const path = [...groupPath, 'versions', name];
   const { source, entity, everyMs } = group;
-  const eventTime: Column = { name: 'event_time', type: 'timestamp' };
-  const row: Column[] = everyMs
-    ? [...entity.map((key) => ({ name: key, type: columnOf(source, key, groupPath).type })), eventTime]
-    : source.columns.map(({ name, type }) => (name === source.time ? eventTime : { name, type }));
+  const { versions, online = true, offline = false, ttl } = definition;
+  const row = rowColumns(group, groupPath);
 
-  const written = inheritedFeatures(definition.versions, [name], groupPath);
-  const featuresPath = [...groupPath, 'versions', name, 'features'];
-  checkFeatureNames(written, group, row, featuresPath);
+  const written = inheritedFeatures(versions, [name], groupPath);
+  checkFeatureNames(written, group, row, [...path, 'features']);
   const features = resolveFeatures(written, group, row);
-  const aggregated = new Set(aggregatesOf({ features }).map((feature) => feature.source));
-  if (everyMs && aggregated.size === 0) refuse(featuresPath, 'emit.every needs a feature with a window. Add one.');
-  const sources = withInputs([source, ...group.sources.filter((other) => aggregated.has(other.name))], group.sources);
+  const aggregatedNames = new Set(aggregatesOf({ features }).map((feature) => feature.source));
+  if (everyMs && aggregatedNames.size === 0) {
+    refuse([...path, 'features'], 'emit.every needs a feature with a window. Add one.');
+  }
+  const aggregated = group.sources.filter((other) => aggregatedNames.has(other.name));
+  const sources = withInputs([source, ...aggregated], group.sources);
 
-  const settings: [string, string][] = [
-    ['source', source.name],
-    ['entity', entity.toSorted().join(', ')],
-    ['emit', everyMs ? `every ${formatDuration(everyMs)}` : 'event'],
-    ...sources.flatMap(sourceParts),
-  ];
-  const parts: DefinitionParts = Object.fromEntries([
-    ...settings.map(([key, text]) => [key, { hash: fingerprint(text), text }]),
-    ...features.map((feature, index) => [
-      `features.${feature.name}`,
-      { hash: fingerprint(feature), text: featureText(written[index]?.definition) },
-    ]),
-  ]);
+  const parts = partsOf(group, sources, features, written);
+  const hashes = Object.entries(parts).map(([key, { hash }]) => [key, hash]);
   return {
     group: groupName,
     name,
@@ -123,15 +136,10 @@ function resolveVersion(
     sources,
     entity,
     everyMs,
-    online: definition.online ?? true,
-    ttlMs: definition.ttl && durationMs(definition.ttl),
-    offline: definition.offline ?? false,
-    streaming: resolveStreaming(definition.versions[name]?.streaming, sources, definition.online ?? true, [
-      ...groupPath,
-      'versions',
-      name,
-      'streaming',
-    ]),
+    online,
+    ttlMs: ttl && durationMs(ttl),
+    offline,
+    streaming: resolveStreaming(versions[name]?.streaming, sources, online, [...path, 'streaming']),
     features,
     columns: [
       ...row,
@@ -139,9 +147,9 @@ function resolveVersion(
       { name: 'feature_version', type: 'string' },
       { name: 'dt', type: 'date' },
     ],
-    checks: resolveChecks(definition.versions, name, [...row, ...features], [...groupPath, 'versions', name, 'checks']),
+    checks: resolveChecks(versions, name, [...row, ...features], [...path, 'checks']),
     parts,
-    fingerprint: fingerprint(Object.fromEntries(Object.entries(parts).map(([key, part]) => [key, part.hash]))),
+    fingerprint: fingerprint(Object.fromEntries(hashes)),
   };
 }
 

@@ -1,8 +1,9 @@
+import { withInputs } from '../definitions/inputs';
 import type { Project, Version } from '../definitions/model';
-import { refuseRepeats, resolveSource } from '../definitions/names';
+import { refuseRepeats } from '../definitions/names';
 import { refuse, validate } from '../definitions/problems';
-import { configSchema } from '../definitions/schema';
-import { withInputs } from '../definitions/transforms';
+import { resolveSource } from '../sources/resolve-source';
+import { configSchema } from './config';
 import { resolveGroup } from './resolve-group';
 import { resolveTrainingSet } from './resolve-training';
 
@@ -24,15 +25,14 @@ function refuseTableClashes(groups: readonly string[], versions: readonly Versio
 export function resolveProject(definitions: unknown, root: string): Project {
   const config = validate(configSchema, definitions, 'definition');
   const groups = Object.keys(config.featureGroups);
-  refuseRepeats(Object.keys(config.sources), ['sources']);
+  const sourceNames = Object.keys(config.sources);
+  refuseRepeats(sourceNames, ['sources']);
   refuseRepeats(groups, ['featureGroups']);
-  const sources = Object.entries(config.sources).map(([name, source]) =>
-    resolveSource(
-      name,
-      source,
-      Object.keys(config.sources).filter((other) => other !== name),
-    ),
-  );
+  const sources = Object.entries(config.sources).map(([name, source]) => {
+    const others = sourceNames.filter((other) => other !== name);
+    return resolveSource(name, source, others);
+  });
+  // This finds a cycle even among sources that no version reads.
   withInputs(sources, sources);
   const versions = Object.entries(config.featureGroups).flatMap(([name, group]) => resolveGroup(name, group, sources));
   refuseTableClashes(groups, versions);

@@ -5,8 +5,8 @@ import { HindcastError, present } from '../errors';
 import type { LoadChange } from '../lake/commits';
 import { readRange } from '../planning/reach';
 import { rangeOf } from '../planning/request';
-import { fileWarnings, refuseBadFiles } from '../sources/files/file-problems';
-import { type LoadPlan, planLoad } from '../sources/files/plan-load';
+import { loaderOf } from '../sources/kinds';
+import type { LoadPlan } from '../sources/load';
 import type { Deployment } from '../workspace/workspace';
 import type { Run } from './run';
 import { readerOf } from './target';
@@ -65,7 +65,7 @@ async function planSources(deployment: Deployment, run: Run): Promise<LoadPlan[]
       mayBeEmpty: request.action === 'warm',
       acceptLoss: request.acceptLoss,
     };
-    plans.push(await planLoad(deployment, source, stored, scope));
+    plans.push(await loaderOf(source).plan(deployment, source, stored, scope));
   }
   return plans;
 }
@@ -124,7 +124,10 @@ export async function recordLoads(
   jobs: readonly LoadTicket[],
   results: readonly LoadResult[],
 ): Promise<LoadTotals> {
-  for (const [index, result] of results.entries()) refuseBadFiles(present(jobs[index], 'a load').source, result);
+  for (const [index, result] of results.entries()) {
+    const { source } = present(jobs[index], 'a load');
+    loaderOf(source).check(source, result);
+  }
   const totals = noLoad();
   for (const [index, job] of jobs.entries()) {
     const result = present(results[index], "a load's result");
@@ -144,7 +147,7 @@ export async function recordLoads(
     );
     totals.warnings.push(
       ...(job.warnings ?? []),
-      ...fileWarnings(
+      ...loaderOf(job.source).warnings(
         job.source,
         job.load.map(({ key }) => key),
         result,

@@ -2,8 +2,8 @@ import { type Reader, storedSources } from '../definitions/model';
 import { HindcastError, present } from '../errors';
 import { applyLoad, causeOf } from '../lake/commits';
 import type { SilverStates } from '../planning/table-state';
-import { refuseBadFiles } from '../sources/files/file-problems';
-import { type LoadPlan, planLoad } from '../sources/files/plan-load';
+import { loaderOf } from '../sources/kinds';
+import type { LoadPlan } from '../sources/load';
 import type { Deployment } from '../workspace/workspace';
 import { changeOf, needsEngine, removedFiles } from './load-step';
 
@@ -26,7 +26,7 @@ export async function previewSilver(
     return undefined;
   for (const [index, result] of (await deployment.preview(loads)).entries()) {
     const job = present(loads[index], 'a load');
-    refuseBadFiles(job.source, result);
+    loaderOf(job.source).check(job.source, result);
     const state = present(silver[job.source.name], job.source.name);
     const change = changeOf(job, result);
     const keys = Object.keys(change.files);
@@ -46,7 +46,7 @@ export async function comingSilver(deployment: Deployment, version: Reader, note
       const days = [...(stored?.days.keys() ?? [])].sort();
       const known = { start: days[0] ?? '0001-01-01', end: days.at(-1) ?? '9999-12-31' };
       if (stored?.fingerprint !== source.fingerprint) continue;
-      const job = await planLoad(deployment, source, stored, { events: known });
+      const job = await loaderOf(source).plan(deployment, source, stored, { events: known });
       if (needsEngine(job)) loads.push(job);
     }
     const previewed = await previewSilver(deployment, version, loads);

@@ -1,5 +1,6 @@
 import { DAY_MS } from '../definitions/duration';
 import type { Reader } from '../definitions/model';
+import { isStored } from '../definitions/model';
 import { describeAlignment, type Staging } from '../definitions/staging';
 import type { JobContext, TableJob } from '../engines/engine';
 import { HindcastError } from '../errors';
@@ -76,7 +77,7 @@ function compileStaging(
   const labels = sources[staging.source] ?? '';
   const reach = goldReach(staging, chunk);
   return {
-    check: staging.labels.own.transform && compileRepeatedLabels(dialect, staging.labels, chunk, labels),
+    check: isStored(staging.labels.own) ? undefined : compileRepeatedLabels(dialect, staging.labels, chunk, labels),
     rows: isExact
       ? compileExactStaging(dialect, staging, chunk, sources, context)
       : compileJoinedStaging(

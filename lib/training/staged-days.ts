@@ -1,6 +1,8 @@
 // What each day of a staging should be made from, and so whether it is up to date.
+
 import { DAY_MS } from '../definitions/duration';
 import { fingerprint } from '../definitions/fingerprint';
+import { isStored } from '../definitions/model';
 import type { Labels, Staging } from '../definitions/staging';
 import { dayTotals } from '../planning/day-totals';
 import { addDays, type Day, type DayRange, dayNumber } from '../planning/days';
@@ -31,7 +33,7 @@ export function labelDays(labels: Labels, silver: SilverStates): LabelDays {
 
 export function labelLayout({ own, order, set }: Labels): StoredDefinition['labels'] {
   const columns = own.columns.map(({ name, type }) => ({ name, type }));
-  return { source: own.name, id: own.id, order, columns, buckets: set.buckets, isStored: !own.transform };
+  return { source: own.name, id: own.id, order, columns, buckets: set.buckets, isStored: isStored(own) };
 }
 
 /** The gold days whose rows the labels of a range can be given. */

@@ -4,8 +4,8 @@ import { dirname, extname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { compileFunction } from 'node:vm';
 import type { Project } from '../definitions/model';
-import { defineConfig } from '../definitions/schema';
 import { HindcastError, messageOf } from '../errors';
+import { defineConfig } from '../project/config';
 import { resolveProject } from '../project/resolve';
 import { markedEncoding } from '../reading/byte-order-mark';
 

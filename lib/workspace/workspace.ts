@@ -1,11 +1,9 @@
 import type { Project, Version } from '../definitions/model';
 import type { Engine, LoadJob, LoadResult, QueryResult, Table } from '../engines/engine';
 import { explain } from '../errors';
-import type { BronzeStore } from '../lake/bronze';
 import type { Landing } from '../lake/landing';
-import type { Ledger } from '../lake/ledger';
-import type { LostData } from '../lake/lost-data';
 import type { BackfillRequest } from '../planning/request';
+import type { SourceStorage } from '../sources/load';
 import type { OnlineGroup, OnlineStore } from './online-store';
 import type { StreamedRecords } from './streamed-records';
 
@@ -24,17 +22,9 @@ export interface OnlineAccess {
 }
 
 /** What the steps of a run plan with, on a laptop and in a Lambda alike. */
-export interface Deployment {
+export interface Deployment extends SourceStorage {
   project: Project;
-  ledger: Ledger;
-  bronze: BronzeStore;
-  /** What the folders that Hindcast lands files in are below: empty for the project's folder. */
-  landingRoot: string;
   landing: Landing;
-  /** Where a lifecycle rule of Hindcast's own removes bronze files. */
-  bronzeExpiry?: { folder: string; afterMs: number };
-  /** Where a look at the data files is quick and free. */
-  lostData?: LostData;
   online: OnlineAccess;
   /** How many rows an automatic chunk aims for. */
   targetRows: number;

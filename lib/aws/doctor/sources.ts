@@ -1,8 +1,9 @@
 import { HeadObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { landingFolder } from '../../definitions/landing';
-import { type Source, storedSources } from '../../definitions/model';
+import type { Source } from '../../definitions/model';
 import { splitGlob } from '../../lake/bronze';
 import { splitUri } from '../../lake/s3';
+import { fileSources } from '../../sources/kinds';
 import type { DeployedStack } from '../deployed-stack';
 import type { CheckedStack } from './checked-stack';
 import { checking, type Finding, needing, ok, unless } from './findings';
@@ -150,7 +151,7 @@ export const checkSources = (stack: CheckedStack): Promise<Finding[]> =>
   checking('the sources', async () => {
     const deployment = await stack.deployment();
     const findings: Finding[] = [];
-    for (const source of storedSources(deployment.project))
+    for (const source of fileSources(deployment.project))
       findings.push(...(await new SourceCheck(stack, deployment, source).run()));
     return findings;
   });

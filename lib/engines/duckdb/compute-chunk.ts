@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { LIMITS } from '../../definitions/limits';
-import { sourceOf } from '../../definitions/model';
+import { isStored, sourceOf } from '../../definitions/model';
 import { HindcastError } from '../../errors';
 import { daysOf, formatRange } from '../../planning/days';
 import type { DataRef } from '../../planning/table-state';
@@ -47,7 +47,7 @@ async function countRows(session: Session, job: GoldJob, silver: SilverRelations
   const { version, chunk } = job;
   const { everyMs } = version;
   const days = job.silver[version.source]?.days;
-  if (!everyMs && days && !sourceOf(version).transform)
+  if (!everyMs && days && isStored(sourceOf(version)))
     return daysOf(chunk).reduce((rows, day) => rows + (days.get(day)?.rows ?? 0), 0);
   const [{ ticks = 0 } = {}] = await session.rows<{ ticks: number }>(
     everyMs

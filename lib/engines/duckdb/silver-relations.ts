@@ -1,4 +1,5 @@
 import type { Reader, Source } from '../../definitions/model';
+import { inputsOf, isStored } from '../../definitions/model';
 import { HindcastError, messageOf, present } from '../../errors';
 import { silverTable } from '../../lake/store';
 import { contains, type DayRange } from '../../planning/days';
@@ -26,17 +27,18 @@ export async function checkTransforms(
   { sources }: Reader,
   relations: SilverRelations,
 ): Promise<void> {
-  const made = sources.filter(({ transform }) => transform);
-  async function check({ name, transform }: Source): Promise<void> {
+  const computed = sources.filter((source) => !isStored(source));
+  async function check(source: Source): Promise<void> {
+    const { name } = source;
     try {
       await session.run(`DESCRIBE FROM ${relations[name]}`);
     } catch (error) {
-      for (const input of made.filter((other) => transform?.inputs.includes(other.name))) await check(input);
+      for (const input of computed.filter((other) => inputsOf(source).includes(other.name))) await check(input);
       const reason = messageOf(error).split('\n').slice(0, 2).join(' ').trim();
       throw new HindcastError('definition', `sources.${name}.sql: ${reason}`, { cause: error });
     }
   }
   // Checking a source checks all below it too.
-  const inputs = new Set(made.flatMap(({ transform }) => transform?.inputs ?? []));
-  for (const source of made.filter(({ name }) => !inputs.has(name))) await check(source);
+  const inputs = new Set(computed.flatMap(inputsOf));
+  for (const source of computed.filter(({ name }) => !inputs.has(name))) await check(source);
 }

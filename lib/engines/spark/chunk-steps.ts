@@ -1,4 +1,4 @@
-import { aggregatesOf, type Reader, type Source } from '../../definitions/model';
+import { aggregatesOf, inputsOf, isStored, type Reader, type Source } from '../../definitions/model';
 import { BUCKET } from '../../definitions/staging';
 
 import { readRange } from '../../planning/reach';
@@ -72,12 +72,13 @@ class Unit {
    * of SQL sources that also cuts the plan, which would otherwise multiply at each link.
    */
   sourcesOf(reader: Reader, silver: SilverStates): SilverRelations {
-    const view = ({ name, columns, transform }: Source, rows: Sql): Sql => {
+    const view = (source: Source, rows: Sql): Sql => {
+      const { name, columns } = source;
       const names = [...columns.map((column) => spark.name(column.name)), 'dt'];
       const sql = `SELECT ${names} FROM ${rows} WHERE ${inDays([readRange(reader, name, this.job.chunk)])}`;
-      const isAggregated = aggregatesOf(reader).some(({ source }) => source === name);
-      const isInput = reader.sources.some((other) => other.transform?.inputs.includes(name));
-      const isKept = transform ? isAggregated || isInput : isAggregated && this.dialect === spark;
+      const isAggregated = aggregatesOf(reader).some((feature) => feature.source === name);
+      const isInput = reader.sources.some((other) => inputsOf(other).includes(name));
+      const isKept = isStored(source) ? isAggregated && this.dialect === spark : isAggregated || isInput;
       return this.view(`${SOURCE_VIEW}${name}`, sql, { keep: isKept, checkpoint: isKept && this.job.checkpoint });
     };
     const stored = (source: Source): Sql =>

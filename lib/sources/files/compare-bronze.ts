@@ -7,7 +7,7 @@ import { type BronzeFile, type Coverage, type ListScope, matcherOf, scanBronze, 
 import { FileChecklist } from '../../lake/file-checklist';
 import type { KnownFiles, PageSummary } from '../../lake/known-files';
 import type { LoadedFile } from '../../planning/table-state';
-import type { Deployment } from '../../workspace/workspace';
+import type { SourceStorage } from '../load';
 import { declaredPlaces, expiryMsOf, isOldEnough, type ListedFiles, moveFinder } from './vanished-files';
 
 export interface Differences extends Coverage, ListedFiles {
@@ -29,13 +29,13 @@ export interface ComparisonScope extends ListScope {
 }
 
 function revision(
-  deployment: Deployment,
+  storage: SourceStorage,
   source: Source,
   known: LoadedFile,
   listed: BronzeFile,
 ): LoadedFile | undefined {
   const { key, modifiedMs, createdMs, mount } = listed;
-  const needsTime = known.modifiedMs !== modifiedMs && expiryMsOf(deployment, source, key) !== undefined;
+  const needsTime = known.modifiedMs !== modifiedMs && expiryMsOf(storage, source, key) !== undefined;
   if (!needsTime && !known.isExpired && known.mount === mount) return undefined;
   return { ...known, modifiedMs, createdMs, mount, isExpired: undefined };
 }
@@ -54,7 +54,7 @@ function mayHoldNews({ covers }: Coverage, emptyPlaces: readonly string[]): (pag
 }
 
 export async function compareBronze(
-  deployment: Deployment,
+  storage: SourceStorage,
   source: Source,
   known: KnownFiles,
   scope: ComparisonScope,
@@ -64,7 +64,7 @@ export async function compareBronze(
   const records = new Map<string, LoadedFile>();
   const revised: Differences['revised'] = Object.create(null);
   const folders = new Set<string>();
-  const unfilled = new Map(declaredPlaces(deployment, source).map((place) => [place, matcherOf(place)]));
+  const unfilled = new Map(declaredPlaces(storage, source).map((place) => [place, matcherOf(place)]));
   const filled = new Set<string>();
 
   async function take(file: BronzeFile): Promise<void> {
@@ -81,11 +81,11 @@ export async function compareBronze(
       if (record) records.set(key, record);
       return;
     }
-    const newer = revision(deployment, source, record, file);
+    const newer = revision(storage, source, record, file);
     if (newer) revised[key] = newer;
   }
-  const paths = [...source.paths, deployment.landingRoot + landingFolder(source.name)];
-  const coverage = await scanBronze(deployment.bronze, paths, scope, take);
+  const paths = [...source.paths, storage.landingRoot + landingFolder(source.name)];
+  const coverage = await scanBronze(storage.bronze, paths, scope, take);
 
   const sorted = [...changed.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
   const findMove = moveFinder(sorted.filter(({ key }) => !records.has(key)));
@@ -97,7 +97,7 @@ export async function compareBronze(
     const movedTo = findMove(key, file);
     const isCovered = coverage.covers(key);
     const isAbsent = !file.isExpired && (isCovered || inEmptyPlace.some((matches) => matches(key)));
-    showsAbsence ||= isAbsent && !isOldEnough(deployment, source, key, file);
+    showsAbsence ||= isAbsent && !isOldEnough(storage, source, key, file);
     const matters = file.isExpired ? movedTo !== undefined || scope.rereadsAll : isCovered;
     if (!matters) continue;
     records.set(key, file);

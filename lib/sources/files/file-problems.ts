@@ -2,9 +2,9 @@
 import { isLanded, useImport } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
 import { suggest } from '../../definitions/suggest';
-import type { LoadResult } from '../../engines/engine';
 import { HindcastError } from '../../errors';
 import type { FileReport } from '../../sql/file-report';
+import type { LoadResult } from '../load';
 
 const percent = (share: number): string => `${Number((share * 100).toPrecision(3))}%`;
 

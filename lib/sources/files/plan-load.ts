@@ -2,49 +2,29 @@
 import { posix } from 'node:path';
 import { landingFolder } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
-import type { LoadJob } from '../../engines/engine';
 import { HindcastError, present } from '../../errors';
 import type { BronzeFile, ListScope } from '../../lake/bronze';
 import type { KnownFiles } from '../../lake/known-files';
 import { silverTable } from '../../lake/store';
 import { arrivalRange, streamClosedBefore } from '../../planning/arrival';
-import { type Day, type DayRange, formatRanges, rangesOf } from '../../planning/days';
-import { emptySource, type LoadedFile, type SourceState } from '../../planning/table-state';
-import type { Deployment } from '../../workspace/workspace';
+import { type Day, formatRanges, rangesOf } from '../../planning/days';
+import { emptySource, type SourceState } from '../../planning/table-state';
+import type { LoadPlan, LoadScope, SourceStorage } from '../load';
 import { compareBronze, type Differences } from './compare-bronze';
 import { type Loss, refuseLoss, sortVanished } from './vanished-files';
-
-export interface LoadPlan extends LoadJob {
-  /** New records for files that need no reading, such as those that have expired. */
-  revised: Record<string, LoadedFile>;
-  /** Days whose data file is lost, and which the load makes anew. */
-  lostDays: Day[];
-  /** For the commit. Absent while silver may lack some of the stream's old folders. */
-  streamClosedBefore?: Day;
-  warnings: string[];
-}
-
-export interface LoadScope {
-  /** The days that matter, where not all do. */
-  events?: DayRange;
-  /** A catch-up goes over all the days so far, and looks for new files, not for changes to the stream's old ones. */
-  isCatchUp?: boolean;
-  mayBeEmpty?: boolean;
-  acceptLoss?: boolean;
-}
 
 /** Stands for the file of rejects among a source's days. */
 const REJECTS = 'rejects';
 
 /** Silver without the parts whose data files are lost; undefined where it has them all. */
 async function intactPart(
-  deployment: Deployment,
+  storage: SourceStorage,
   source: Source,
   stored: SourceState,
 ): Promise<SourceState | undefined> {
   const parts = new Map([...stored.days].map(([day, { data }]) => [day, data]));
   parts.set(REJECTS, stored.storage.rejects);
-  const lost = new Set(await deployment.lostData?.(silverTable(source.name), parts));
+  const lost = new Set(await storage.lostData?.(silverTable(source.name), parts));
   if (lost.size === 0) return undefined;
   const days = new Map([...stored.days].filter(([day]) => !lost.has(day)));
   return { ...stored, days, storage: lost.has(REJECTS) ? {} : stored.storage };
@@ -79,8 +59,8 @@ function expiredLoss(source: Source, keys: string[], lostDays: readonly Day[]): 
   };
 }
 
-function refuseNoFiles(deployment: Deployment, source: Source): never {
-  const looked = source.paths.map((path) => deployment.bronze.locate(path)).join(' or ');
+function refuseNoFiles(storage: SourceStorage, source: Source): never {
+  const looked = source.paths.map((path) => storage.bronze.locate(path)).join(' or ');
   throw new HindcastError(
     'input',
     `No file matches ${looked}. Put the files there, or correct sources.${source.name}.path.`,
@@ -90,7 +70,7 @@ function refuseNoFiles(deployment: Deployment, source: Source): never {
 
 /** The stream's closed folders are opened again only from the first day that a run names or looks back to. */
 function closedFolders(
-  deployment: Deployment,
+  storage: SourceStorage,
   source: Source,
   stored: SourceState,
   scope: LoadScope,
@@ -98,11 +78,11 @@ function closedFolders(
   const { streamClosedBefore: closedBefore } = stored;
   if (closedBefore === undefined || !scope.events) return undefined;
   const before = scope.isCatchUp || closedBefore < scope.events.start ? closedBefore : scope.events.start;
-  return { folder: deployment.landingRoot + landingFolder(source.name, 'stream'), before };
+  return { folder: storage.landingRoot + landingFolder(source.name, 'stream'), before };
 }
 
 async function planWith(
-  deployment: Deployment,
+  storage: SourceStorage,
   source: Source,
   stored: SourceState,
   known: KnownFiles,
@@ -111,20 +91,20 @@ async function planWith(
   const { events, mayBeEmpty, acceptLoss } = scope;
   const totals = known.totals();
   const isRedefined = stored.fingerprint !== source.fingerprint;
-  const intact = isRedefined ? undefined : await intactPart(deployment, source, stored);
+  const intact = isRedefined ? undefined : await intactPart(storage, source, stored);
   const lostDays = intact ? [...stored.days.keys()].filter((day) => !intact.days.has(day)) : [];
   const rereadsAll = isRedefined || intact !== undefined;
 
   const listedAtMs = Date.now();
   const arrivals = events && arrivalRange(source, events);
-  const closed = rereadsAll ? undefined : closedFolders(deployment, source, stored, scope);
-  const inRange = await compareBronze(deployment, source, known, { arrivals, closed, rereadsAll });
+  const closed = rereadsAll ? undefined : closedFolders(storage, source, stored, scope);
+  const inRange = await compareBronze(storage, source, known, { arrivals, closed, rereadsAll });
   // Only a whole listing tells a file that was removed from a path that has vanished.
   const isPartial = (arrivals ?? closed) !== undefined;
   const mustSeeAll = isPartial && totals.files > 0 && (rereadsAll || inRange.showsAbsence);
-  const listing = mustSeeAll ? await compareBronze(deployment, source, known, { rereadsAll }) : inRange;
+  const listing = mustSeeAll ? await compareBronze(storage, source, known, { rereadsAll }) : inRange;
   const { records } = listing;
-  const { moved, expired, expiredBefore, removed, losses } = sortVanished(deployment, source, listing);
+  const { moved, expired, expiredBefore, removed, losses } = sortVanished(storage, source, listing);
 
   const allExpired = [...expiredBefore, ...expired];
   const refused = [...losses];
@@ -133,7 +113,7 @@ async function planWith(
   if (refused[0] && !acceptLoss) refuseLoss(source, records, refused[0]);
 
   const hasNothing = listing.folders.size + totals.expired + expired.length === 0 && !listing.pruned;
-  if (hasNothing && !(totals.files === 0 ? mayBeEmpty : acceptLoss)) refuseNoFiles(deployment, source);
+  if (hasNothing && !(totals.files === 0 ? mayBeEmpty : acceptLoss)) refuseNoFiles(storage, source);
 
   const isWanted = ({ key }: BronzeFile): boolean => inRange.covers(key) || (intact !== undefined && records.has(key));
   const load = [...new Set([...listing.changed.filter(isWanted), ...moved.values()])];
@@ -162,11 +142,9 @@ async function planWith(
 }
 
 export const planLoad = (
-  deployment: Deployment,
+  storage: SourceStorage,
   source: Source,
   stored: SourceState,
   scope: LoadScope = {},
 ): Promise<LoadPlan> =>
-  deployment.ledger.withFiles(source.name, stored.commit, (known) =>
-    planWith(deployment, source, stored, known, scope),
-  );
+  storage.ledger.withFiles(source.name, stored.commit, (known) => planWith(storage, source, stored, known, scope));

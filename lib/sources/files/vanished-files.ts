@@ -7,7 +7,7 @@ import { HindcastError } from '../../errors';
 import { type BronzeFile, type Coverage, folderAlternatives, matcherOf } from '../../lake/bronze';
 import { modifiedMsInStamp } from '../../lake/local-bronze';
 import type { LoadedFile } from '../../planning/table-state';
-import type { Deployment } from '../../workspace/workspace';
+import type { SourceStorage } from '../load';
 
 export interface ListedFiles {
   /** The known files that a listing looked for and did not find. Of those that had expired, only the ones that matter. */
@@ -38,14 +38,14 @@ export interface Loss {
 const modifiedMsOf = (file: LoadedFile): number | undefined => file.modifiedMs ?? modifiedMsInStamp(file.stamp);
 
 /** The age from which a file may have expired: by its source's setting, or by the lake bucket's lifecycle rule. */
-export function expiryMsOf({ bronzeExpiry }: Deployment, source: Source, key: string): number | undefined {
+export function expiryMsOf({ bronzeExpiry }: SourceStorage, source: Source, key: string): number | undefined {
   if (!bronzeExpiry || !key.startsWith(bronzeExpiry.folder)) return source.expiresAfterMs;
   return Math.min(bronzeExpiry.afterMs, source.expiresAfterMs ?? Number.POSITIVE_INFINITY);
 }
 
 /** Format 1 kept no time for a file in S3. Such a file counts as old, which is the choice that loses nothing. */
-export function isOldEnough(deployment: Deployment, source: Source, key: string, file: LoadedFile): boolean {
-  const expiryMs = expiryMsOf(deployment, source, key);
+export function isOldEnough(storage: SourceStorage, source: Source, key: string, file: LoadedFile): boolean {
+  const expiryMs = expiryMsOf(storage, source, key);
   return expiryMs !== undefined && Date.now() - (modifiedMsOf(file) ?? 0) >= expiryMs;
 }
 
@@ -65,14 +65,14 @@ export function moveFinder(newFiles: readonly BronzeFile[]): (key: string, file:
 }
 
 /** The places that can go as a whole. Imports are not among them: deleting its files is how one is undone. */
-export const declaredPlaces = (deployment: Deployment, source: Source): string[] => [
+export const declaredPlaces = (storage: SourceStorage, source: Source): string[] => [
   ...source.paths.flatMap(folderAlternatives),
-  deployment.landingRoot + landingFolder(source.name, 'stream'),
+  storage.landingRoot + landingFolder(source.name, 'stream'),
 ];
 
 /** Sorts the known files that a listing shows to be gone. Those already recorded as expired can only move. */
-export function sortVanished(deployment: Deployment, source: Source, listing: Coverage & ListedFiles): VanishedFiles {
-  const ownPaths = [...source.paths, deployment.landingRoot + landingFolder(source.name)].map(matcherOf);
+export function sortVanished(storage: SourceStorage, source: Source, listing: Coverage & ListedFiles): VanishedFiles {
+  const ownPaths = [...source.paths, storage.landingRoot + landingFolder(source.name)].map(matcherOf);
   const sorted: VanishedFiles = { moved: new Map(), expired: [], expiredBefore: [], removed: [], losses: [] };
   const gone = new Map<string, LoadedFile>();
   const undeclared: string[] = [];
@@ -82,21 +82,21 @@ export function sortVanished(deployment: Deployment, source: Source, listing: Co
     if (movedTo) sorted.moved.set(key, movedTo);
     else if (file.isExpired) sorted.expiredBefore.push(key);
     if (movedTo || file.isExpired) continue;
-    const isOld = isOldEnough(deployment, source, key, file);
+    const isOld = isOldEnough(storage, source, key, file);
     if (!ownPaths.some((matches) => matches(key))) (isOld ? undeclaredAndOld : undeclared).push(key);
     else if (isOld) sorted.expired.push(key);
     else gone.set(key, file);
   }
 
   const mounts = [...gone.values()].flatMap(({ mount }) => mount ?? []);
-  for (const place of new Set([...declaredPlaces(deployment, source), ...listing.unreachable, ...mounts])) {
+  for (const place of new Set([...declaredPlaces(storage, source), ...listing.unreachable, ...mounts])) {
     const matches = matcherOf(place);
     const keys = [...gone.keys()].filter(matches);
     if (keys.length === 0 || listing.hasFilesIn(place)) continue;
     for (const key of keys) gone.delete(key);
     sorted.losses.push({
       keys,
-      problem: `No file matches ${deployment.bronze.locate(place)}`,
+      problem: `No file matches ${storage.bronze.locate(place)}`,
       remedy: `Mount its disk, put the files back, or correct sources.${source.name}.path.`,
     });
   }
@@ -106,7 +106,7 @@ export function sortVanished(deployment: Deployment, source: Source, listing: Co
   if (mistyped !== undefined && undeclared.length > 0) {
     sorted.losses.push({
       keys: undeclared.splice(0),
-      problem: `No file matches ${deployment.bronze.locate(mistyped)}`,
+      problem: `No file matches ${storage.bronze.locate(mistyped)}`,
       remedy: `Correct sources.${source.name}.path.`,
     });
   }

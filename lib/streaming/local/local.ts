@@ -4,9 +4,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Duration, durationMs, isDuration } from '../../definitions/duration';
 import type { Version } from '../../definitions/model';
 import { matchVersions, selectVersion, type VersionChoice } from '../../definitions/select';
-import { checkStreamable, streamSettings } from '../../definitions/streaming';
+import { streamSettings } from '../../definitions/streaming';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../../engines/scratch';
 import { HindcastError } from '../../errors';
+import { checkStreamable } from '../../sources/streaming';
 import type { Workspace } from '../../workspace/workspace';
 import { mergedEvents, resolveInputs, type StreamInput } from './inputs';
 import { LocalStream, type RowOptions, type StreamSummary } from './local-stream';
@@ -27,7 +28,7 @@ const IDLE_MS = 250;
 function chosenVersion({ project }: Workspace, request: StreamRequest): Version {
   const marked = matchVersions(project, request).filter(({ streaming }) => streaming);
   const version = (marked.length === 1 && marked[0]) || selectVersion(project, request);
-  checkStreamable(version.sources, ['featureGroups', version.group]);
+  checkStreamable(version.sources, 'laptop', ['featureGroups', version.group]);
   const { allowedLateness } = request;
   if (allowedLateness === undefined) return version;
   if (!isDuration(allowedLateness))

@@ -4,8 +4,8 @@ import { exportsChangedMs } from '../../../aws/catalog/exports';
 import type { DeployedStack } from '../../../aws/deployed-stack';
 import { NO_CRAWLER } from '../../../aws/settings';
 import { report } from '../../../aws/telemetry';
-import { storedSources } from '../../../definitions/model';
 import { HindcastError, messageOf } from '../../../errors';
+import { fileSources } from '../../../sources/kinds';
 import { readerOf } from '../../target';
 import type { ExecutionState } from './state';
 import { done, wait } from './step';
@@ -17,7 +17,7 @@ function fail(deployment: DeployedStack, { run }: ExecutionState, what: string, 
 
 async function catalogBronze(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
   const warnings = new Set(state.summary.warnings);
-  for (const source of storedSources(readerOf(deployment, state.run))) {
+  for (const source of fileSources(readerOf(deployment, state.run))) {
     try {
       for (const warning of await new BronzeTable(deployment, source).update()) warnings.add(warning);
     } catch (error) {

@@ -1,0 +1,66 @@
+// Sources whose rows are the records of files.
+import { z } from 'zod';
+import { refuse } from '../../definitions/problems';
+import { text } from '../../definitions/schema';
+import { FILE_FORMATS } from '../../definitions/types';
+import type { StoredKind } from '../kind';
+import { fileWarnings, refuseBadFiles } from './file-problems';
+
+const keys = {
+  /** Default: from each file's name, or else its first bytes. `json` is JSON Lines or an array. */
+  format: z.enum(FILE_FORMATS).optional(),
+  /** The code page of files with no byte-order mark. Default: UTF-8, or windows-1252 for a file that is not. */
+  encoding: text.optional(),
+  /** The decimal mark of numbers in text. Default: from each file's values. */
+  decimal: z.enum(['.', ',']).optional(),
+  /** Of a workbook. Default: the one with the source's columns. */
+  sheet: text.optional(),
+  /**
+   * With `firestore`: the documents to read, as in `teams/{team_id}/reports/{report_id}`. Each name in braces is a
+   * field.
+   */
+  documentPath: z
+    .string()
+    .regex(
+      /^\/?[^/{}]+\/(\{\w+\}|[^/{}]+)(\/(\{\w+\}|[^/{}]+)\/(\{\w+\}|[^/{}]+))*$/,
+      'is not the path of a document. Write collection/{name} once for each level.',
+    )
+    .optional(),
+};
+
+export const fileKind: StoredKind<typeof keys> = {
+  name: 'files',
+  summary: 'The records of CSV, JSON, Parquet or xlsx files',
+  selectedBy: 'path',
+  keys,
+  strayKeyProblem: (owner) => `belongs to a source with ${owner.selectedBy}. Remove it.`,
+
+  resolve({ format, encoding, decimal, sheet, documentPath }, { path }) {
+    if (documentPath !== undefined && format !== 'firestore') {
+      refuse([...path, 'documentPath'], "needs format: 'firestore'.");
+    }
+    return { format, encoding, decimal, sheet, documentPath: documentPath?.replace(/^\//, '') };
+  },
+
+  recognises: ({ paths }) => paths.length > 0,
+
+  describe({ format, encoding, decimal, sheet, documentPath }) {
+    return { format, encoding, decimal, sheet, documentPath };
+  },
+
+  streamProblem({ name, format }, place) {
+    if (format !== 'firestore' || place === 'laptop') return undefined;
+    const problem = `${name} is Firestore documents, which Firehose would land in a form that Spark cannot read.`;
+    return `${problem} Send plain JSON.`;
+  },
+
+  loader: {
+    async plan(storage, source, stored, scope) {
+      // Every command resolves the definitions, and few list bronze.
+      const { planLoad } = await import('./plan-load');
+      return planLoad(storage, source, stored, scope);
+    },
+    check: refuseBadFiles,
+    warnings: fileWarnings,
+  },
+};

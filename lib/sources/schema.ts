@@ -1,0 +1,54 @@
+import { z } from 'zod';
+import { closedObject } from '../definitions/problems';
+import { description, duration, name, oneOrMore, share, text } from '../definitions/schema';
+import { SCALAR_TYPES } from '../definitions/types';
+import type { SourceKind } from './kind';
+import { KIND_KEYS } from './kinds';
+
+const column = closedObject({
+  type: z.enum(SCALAR_TYPES),
+  /**
+   * The name or dotted path in the file, or several, of which the first with a value wins. Default: the column's name.
+   */
+  from: oneOrMore.optional(),
+  /** For a timestamp: a strptime pattern, `epoch_s`, `epoch_ms` or `epoch_us`. Default: recognised from each value. */
+  format: text.optional(),
+  /** Whether files may lack the column, which then reads as null. Default: false. */
+  optional: z.boolean().optional(),
+  description,
+});
+
+const locationKeys = {
+  /** A glob, a folder or a list of them, relative to the definitions file. */
+  path: oneOrMore.optional(),
+};
+
+const eventKeys = {
+  columns: z.record(name, z.union([z.enum(SCALAR_TYPES), column])),
+  /** The timestamp column that says when an event happened. */
+  time: text,
+  /** Rows with the same values here are one event. Default: every row is an event. */
+  id: oneOrMore.optional(),
+  /** A condition that events must meet, tested after duplicates are resolved. */
+  where: text.optional(),
+};
+
+const arrivalKeys = {
+  /** The IANA zone of times written without an offset. Default: UTC. */
+  timezone: text.optional(),
+  /** The share of a file's rows that may be unreadable before the run fails. Default: "1%". */
+  maxRejected: share.optional(),
+  /** How long after its time an event can arrive. Lets a run skip dated folders that cannot matter. */
+  maxLateness: duration.optional(),
+  /** A file that vanishes when it was last modified at least this long ago has expired, and its rows stay. */
+  expiresAfter: duration.optional(),
+};
+
+/** The keys that a kind takes, beside those that all take. */
+export function keysOfKind(kind: SourceKind): string[] {
+  return Object.keys('loader' in kind ? { ...locationKeys, ...kind.keys, ...arrivalKeys } : kind.keys);
+}
+
+export const sourceSchema = closedObject({ ...locationKeys, ...KIND_KEYS, ...eventKeys, ...arrivalKeys, description });
+
+export type SourceDefinition = z.infer<typeof sourceSchema>;
