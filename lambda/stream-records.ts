@@ -1,4 +1,4 @@
-import { handleRecords, type KinesisRecord } from '../lib/streaming/deployed/handlers';
 import type { BatchResponse } from '../lib/streaming/deployed/instance';
+import { handleRecords, type KinesisRecord } from '../lib/streaming/deployed/record-handler';
 
 export const handler = (event: { Records: KinesisRecord[] }): Promise<BatchResponse> => handleRecords(event.Records);

@@ -1,11 +1,11 @@
 import type { Version } from '../definitions/model';
 import { explain } from '../errors';
 import type { Workspace } from '../workspace/workspace';
+import { checkFewRefused, endPublication, invalidLines } from './end-publication';
 import { coverageOf } from './gold-coverage';
-import { joinLeftovers, noLeftovers } from './leftovers';
 import { type OnlineSummary, onlineGroup, planPublish } from './plan-publish';
 import { addCounts, type InvalidRecord, noCounts, Publisher } from './publisher';
-import { checkFewRefused, endPublication, invalidLines } from './set-aside';
+import { joinLeftovers, noLeftovers } from './unsent';
 
 export interface PublishOptions {
   run: string;

@@ -15,10 +15,10 @@ import type {
 } from '../workspace/online-store';
 import { type Coverage, isLacking, standingOf } from './coverage';
 import { decide, isNewer, keepsStored, type Update, writeOf } from './decide';
-import { digestOf, joinLeftovers, noLeftovers } from './leftovers';
 import { Pacer } from './pacer';
 import { differences, eventMs, idOf, type RecordShape, type Row, recordOf, recordTime } from './records';
 import { type RetryPolicy, type Settled, settle } from './retry';
+import { digestOf, joinLeftovers, noLeftovers } from './unsent';
 
 export interface PublishCounts {
   /** Records written, to either store. */

@@ -2,7 +2,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { resolveProject } from '../../lib/project/resolve';
-import { LiveVersion } from '../../lib/streaming/deployed/live';
+import { LiveVersion } from '../../lib/streaming/deployed/processor';
 import { StateTable } from '../../lib/streaming/deployed/state-table';
 import { listen } from '../support/aws/gateway';
 import { seededRandom } from '../support/online';

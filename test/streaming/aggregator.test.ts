@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { resolveProject } from '../../lib/project/resolve';
 import { Rejected, valueReader } from '../../lib/reading/values';
-import { type LiveState, takeTurn } from '../../lib/streaming/live-entity';
+import { type LiveState, takeTurn } from '../../lib/streaming/entity-update';
 import { stateBytes } from '../../lib/streaming/state-size';
 import { filesOf, oracleCase, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';

@@ -1,7 +1,7 @@
 // One entity's turns and timers as the Lambdas take them, with no service in between.
 import fc from 'fast-check';
 import { streamSettings } from '../../lib/definitions/streaming';
-import { takeTurn } from '../../lib/streaming/live-entity';
+import { takeTurn } from '../../lib/streaming/entity-update';
 import { parseState, stateText } from '../../lib/streaming/state-text';
 import { firesAtMs } from '../../lib/streaming/timers';
 import { oracleCase, TICKS } from '../oracle/cases';

@@ -8,7 +8,7 @@ import type { Value } from '../../reading/values';
 import type { OnlineGroup, OnlineRecord } from '../../workspace/online-store';
 import type { Streamed, StreamedRecords } from '../../workspace/streamed-records';
 import { entityKey } from '../entity';
-import { latestRow } from '../live-entity';
+import { latestRow } from '../entity-update';
 import { compileProgram, type GoldRow } from '../program';
 import { SlidingWindow } from '../window';
 import { type StateTable, type Stored, stateKey, statePrefix } from './state-table';

@@ -3,7 +3,7 @@
 import { openOwnStack } from '../../aws/deployed-stack';
 import { report } from '../../aws/telemetry';
 import { messageOf } from '../../errors';
-import { LiveVersion, type Outcomes, type StreamingStack, withStream } from './live';
+import { LiveVersion, type Outcomes, type StreamingStack, withStream } from './processor';
 
 export interface BatchResponse {
   batchItemFailures: { itemIdentifier: string }[];

@@ -16,7 +16,7 @@ import { passes } from '../../lake/dynamo-store';
 import type { AwsOptions } from '../../lake/s3';
 import { settle } from '../../online/retry';
 import type { Outcome } from '../../workspace/online-store';
-import type { LiveState } from '../live-entity';
+import type { LiveState } from '../entity-update';
 import { parseState, STATE_FORMAT, stateText } from '../state-text';
 
 /** A version's events before `atMs` come from silver, and the others from the stream. */

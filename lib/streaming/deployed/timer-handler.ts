@@ -2,11 +2,11 @@
 import { groupBy } from '../../collections';
 import { Pacer } from '../../online/pacer';
 import { entityKey } from '../entity';
-import type { Turn } from '../live-entity';
+import type { Turn } from '../entity-update';
 import { parseState } from '../state-text';
 import { firesAtMs } from '../timers';
 import { type BatchResponse, reportOn, streamInstance } from './instance';
-import type { Budget, LiveVersion, StreamingStack } from './live';
+import type { Budget, LiveVersion, StreamingStack } from './processor';
 import type { Timer } from './queues';
 
 export interface TimerMessage {

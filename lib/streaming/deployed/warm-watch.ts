@@ -6,7 +6,7 @@ import type { Version } from '../../definitions/model';
 import { runStatus } from '../../lake/run-status';
 import type { BackfillRequest } from '../../planning/request';
 import { streamInstance } from './instance';
-import type { StreamingStack } from './live';
+import type { StreamingStack } from './processor';
 import type { Seam } from './state-table';
 
 const MINUTE_MS = 60_000;

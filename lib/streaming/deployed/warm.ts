@@ -17,9 +17,9 @@ import { versionOf } from '../../run/target';
 import { compileHistoryPieces } from '../../sql/history';
 import { silverAsTable } from '../../workspace/tables';
 import { entityKey, entityValues, eventOf } from '../entity';
+import type { Turn } from '../entity-update';
 import { historyStartMs, historyValues } from '../history';
-import type { Turn } from '../live-entity';
-import { LiveVersion, withStream } from './live';
+import { LiveVersion, withStream } from './processor';
 import type { Seam } from './state-table';
 
 /** Every batch with a later event is read after the seam is written, even if its producer's clock is this far ahead. */

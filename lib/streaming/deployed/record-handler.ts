@@ -6,9 +6,9 @@ import { jsonEventReader } from '../../reading/json-events';
 import { recordLines } from '../../reading/kinesis-records';
 import { Rejected, type Value } from '../../reading/values';
 import { entityKey, entityValues, eventOf } from '../entity';
-import type { Delivery, Turn } from '../live-entity';
+import type { Delivery, Turn } from '../entity-update';
 import { type BatchResponse, reportOn, streamInstance } from './instance';
-import type { LiveVersion, StreamingStack } from './live';
+import type { LiveVersion, StreamingStack } from './processor';
 import type { DeadLetter } from './queues';
 import { askToWarm } from './warm-watch';
 

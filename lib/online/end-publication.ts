@@ -3,9 +3,9 @@ import type { Version } from '../definitions/model';
 import { HindcastError } from '../errors';
 import type { Leftovers } from '../planning/publishing';
 import type { Deployment } from '../workspace/workspace';
-import { MOST_SET_ASIDE } from './leftovers';
 import { lastPublished, type OnlineSummary, type PublishPlan } from './plan-publish';
 import type { InvalidRecord } from './publisher';
+import { MOST_SET_ASIDE } from './unsent';
 
 export interface PublishResult {
   summary: OnlineSummary;

@@ -11,7 +11,7 @@ import { onlineGroup } from '../../online/plan-publish';
 import { Publisher } from '../../online/publisher';
 import { backoffMs, type RetryPolicy } from '../../online/retry';
 import { entityKey } from '../entity';
-import { type Moment, type Turn, type TurnResult, takeTurn } from '../live-entity';
+import { type Moment, type Turn, type TurnResult, takeTurn } from '../entity-update';
 import { compileProgram, type Program } from '../program';
 import { type DeadLetter, Queues } from './queues';
 import { type Seam, StateTable, type Stored, stateKey } from './state-table';
