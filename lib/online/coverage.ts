@@ -1,10 +1,10 @@
 // Whether gold has seen all the events that are behind a record which a stream may have written. Pure.
 import { type Day, dayAt } from '../planning/days';
-import type { OnlineRecord, StreamNote } from '../workspace/online-store';
+import type { OnlineRecord, Provenance } from '../workspace/online-store';
 import { eventMs } from './records';
 
 /** How much of bronze gold has seen. It is plain data, since a stack hands it from one Lambda to others. */
-export interface Coverage {
+export interface GoldCoverage {
   /** The version's. What a stream counted under another definition holds nothing back. */
   fingerprint: string;
   /** For each gold day, a time before which whatever reached bronze is in the day's rows. */
@@ -25,17 +25,17 @@ export interface Coverage {
  * - `complete`: the stream's note shows that gold has them all.
  * - `unstreamed`: nothing shows that the record has seen more than gold.
  */
-export type Standing = 'behind' | 'early' | 'complete' | 'unstreamed';
+export type Completeness = 'behind' | 'early' | 'complete' | 'unstreamed';
 
-export const isLacking = (standing: Standing): boolean => standing === 'behind' || standing === 'early';
+export const isIncomplete = (standing: Completeness): boolean => standing === 'behind' || standing === 'early';
 
 /** Of gold's latest `row`, where there is one, against the `stored` record. */
-export function standingOf(
-  coverage: Coverage,
+export function completenessOf(
+  coverage: GoldCoverage,
   stored: OnlineRecord,
   row: OnlineRecord | undefined,
-  note: StreamNote | undefined,
-): Standing {
+  note: Provenance | undefined,
+): Completeness {
   const { deployed, horizonMs = Number.POSITIVE_INFINITY } = coverage;
   const storedMs = eventMs(stored);
   const rowMs = row ? eventMs(row) : storedMs;
@@ -44,7 +44,7 @@ export function standingOf(
   const seenUntilMs = Math.min(...days.map((day) => coverage.seenUntilMs[day] ?? Number.NEGATIVE_INFINITY));
 
   if (note?.record && note.fingerprint === coverage.fingerprint && eventMs(note.record) >= storedMs) {
-    const lacksUnkept = note.unkept.some(({ timeMs }) => timeMs >= rowMs - coverage.reachMs || storedMs > rowMs);
+    const lacksUnkept = note.unlanded.some(({ timeMs }) => timeMs >= rowMs - coverage.reachMs || storedMs > rowMs);
     return lacksUnkept || storedMs > horizonMs || seenUntilMs < note.landedMs ? 'behind' : 'complete';
   }
   if (!deployed || storedMs < deployed.sinceMs) return 'unstreamed';

@@ -1,6 +1,6 @@
 import { RECORD_TIME } from '../definitions/record-schema';
 import { EXPIRES_AT, type OnlineGroup, type OnlineRecord, type Removal, type Write } from '../workspace/online-store';
-import { isLacking, type Standing } from './coverage';
+import { type Completeness, isIncomplete } from './coverage';
 import { differences, eventMs, hasExpiryOf, isExpired, type RecordShape, recordTime, wholeSecond } from './records';
 
 /** What gold says of one entity. */
@@ -18,8 +18,8 @@ export function isNewer(stored: OnlineRecord, { record, supersededMs = Number.NE
 }
 
 /** Whether the stored record's values stay, whatever gold says. */
-export function keepsStored(stored: OnlineRecord, update: Update, standing: Standing): boolean {
-  return isLacking(standing) || (standing !== 'complete' && isNewer(stored, update));
+export function keepsStored(stored: OnlineRecord, update: Update, standing: Completeness): boolean {
+  return isIncomplete(standing) || (standing !== 'complete' && isNewer(stored, update));
 }
 
 /** A write of a record, with a `record_time` of its own second or, if that is later, `earliestMs`. */

@@ -12,15 +12,26 @@ import {
   type OnlineRecord,
   type OnlineStore,
   type Outcome,
+  type Provenance,
+  type ProvenanceStore,
   type Removal,
-  type StreamNote,
-  type StreamNotes,
   type Write,
 } from '../workspace/online-store';
 import { recordTime } from './records';
 
 type Records = RootDatabase<OnlineRecord, Buffer>;
-type Notes = RootDatabase<StreamNote, Buffer>;
+type Notes = RootDatabase<StoredProvenance, Buffer>;
+
+/** The file's format spells `unlanded` as `unkept`. */
+type StoredProvenance = Omit<Provenance, 'unlanded'> & { unkept: Provenance['unlanded'] };
+
+const toStored = ({ unlanded, ...rest }: Provenance): StoredProvenance => ({ ...rest, unkept: unlanded });
+const fromStored = ({ unkept, ...rest }: StoredProvenance): Provenance => ({ ...rest, unlanded: unkept });
+
+function provenanceAt(entries: Notes, key: Buffer): Provenance | undefined {
+  const stored = entries.get(key);
+  return stored && fromStored(stored);
+}
 
 const KEY_BYTES = 20;
 
@@ -138,13 +149,13 @@ export class EmbeddedStore implements OnlineStore {
   }
 
   /** They are in the records' own file, so that the two are deleted and restored together. */
-  notes(group: OnlineGroup): StreamNotes {
+  provenance(group: OnlineGroup): ProvenanceStore {
     const existing = (): Notes | undefined => this.existing(group) as Notes | undefined;
     return {
       read: (ids) => {
         const notes = existing();
         const [anyKey] = notes?.getKeys({ start: NOTE_PREFIX, end: AFTER_NOTES, limit: 1 }) ?? [];
-        return ids.map((id) => (anyKey ? notes?.get(noteKeyOf(id)) : undefined));
+        return ids.map((id) => (notes && anyKey ? provenanceAt(notes, noteKeyOf(id)) : undefined));
       },
       update: (ids, change) => {
         if (ids.length === 0) return;
@@ -152,15 +163,15 @@ export class EmbeddedStore implements OnlineStore {
         notes.transactionSync(() => {
           for (const id of ids) {
             const key = noteKeyOf(id);
-            const note = change(notes.get(key), id);
-            if (note) notes.putSync(key, note);
+            const note = change(provenanceAt(notes, key), id);
+            if (note) notes.putSync(key, toStored(note));
             else notes.removeSync(key);
           }
         });
       },
       *all() {
         for (const { key, value } of existing()?.getRange({ start: NOTE_PREFIX, end: AFTER_NOTES }) ?? [])
-          if (key.length > KEY_BYTES) yield value;
+          if (key.length > KEY_BYTES) yield fromStored(value);
       },
     };
   }

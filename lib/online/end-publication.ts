@@ -1,15 +1,15 @@
 // How a publication ends: what it could not send is noted in the ledger and told to the user, and blocks nothing.
 import type { Version } from '../definitions/model';
 import { HindcastError } from '../errors';
-import type { Leftovers } from '../planning/publishing';
+import type { Unsent } from '../planning/publishing';
 import type { Deployment } from '../workspace/workspace';
 import { lastPublished, type OnlineSummary, type PublishPlan } from './plan-publish';
 import type { InvalidRecord } from './publisher';
 import { MOST_SET_ASIDE } from './unsent';
 
-export interface PublishResult {
+export interface PublicationOutcome {
   summary: OnlineSummary;
-  leftovers: Leftovers;
+  unsent: Unsent;
   example?: Pick<InvalidRecord, 'id' | 'reason'>;
 }
 
@@ -18,7 +18,7 @@ export const invalidLines = (invalid: readonly InvalidRecord[]): string =>
 
 const records = (count: number): string => `${count} ${count === 1 ? 'record' : 'records'}`;
 
-function refusal({ summary, example }: PublishResult, nextStep: string): string {
+function refusal({ summary, example }: PublicationOutcome, nextStep: string): string {
   const name = JSON.stringify(example?.id.slice(0, 80));
   return [
     `The online store refused ${records(summary.invalid)} as invalid, such as ${name}: ${example?.reason}.`,
@@ -28,8 +28,8 @@ function refusal({ summary, example }: PublishResult, nextStep: string): string 
 }
 
 /** Throws where so many were refused that the publication does not count. */
-export function checkFewRefused(result: PublishResult): void {
-  if (result.leftovers.refused.length <= MOST_SET_ASIDE) return;
+export function checkFewRefused(result: PublicationOutcome): void {
+  if (result.unsent.refused.length <= MOST_SET_ASIDE) return;
   const nextStep = 'Deploy the definitions if they have changed, or correct them; the next run sends all again.';
   throw new HindcastError('input', refusal(result, nextStep));
 }
@@ -43,14 +43,14 @@ export async function endPublication(
   version: Version,
   run: string,
   publication: PublishPlan['publication'],
-  result: PublishResult,
+  result: PublicationOutcome,
 ): Promise<string[]> {
-  const { summary, leftovers, example } = result;
+  const { summary, unsent, example } = result;
   const known = new Set((await lastPublished(deployment, version))?.leftovers?.refused);
-  await deployment.ledger.commitOnline(version.table, run, { ...publication, kind: 'published', leftovers });
+  await deployment.ledger.commitOnline(version.table, run, { ...publication, kind: 'published', leftovers: unsent });
 
   const refused = refusal(result, 'Correct their events or the definition; each run tries them again.');
-  if (leftovers.refused.some((digest) => !known.has(digest)))
+  if (unsent.refused.some((digest) => !known.has(digest)))
     throw new HindcastError('input', `${refused} Later runs do not fail for them.`);
   const held = [
     `The online store kept the stream's values in ${records(summary.held ?? 0)},`,

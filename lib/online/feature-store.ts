@@ -20,7 +20,7 @@ import {
   type Write,
 } from '../workspace/online-store';
 import { decodeOnlineString, encodeOnlineString } from './escape';
-import { settle } from './retry';
+import { sendWithRetries } from './retry';
 
 const MOST_ID_BYTES = 2048;
 const MOST_RECORD_BYTES = 350_000;
@@ -185,7 +185,7 @@ export class FeatureStore implements OnlineStore {
           (value) => [{ state: 'done', value } as const],
           (error) => [refusalOfCall(error)],
         );
-      const [page] = await settle([name], 1, list);
+      const [page] = await sendWithRetries([name], 1, list);
       if (page?.state !== 'done')
         throw new HindcastError('engine', `Feature Store cannot list ${name}. ${page?.reason}`, {
           quotes: page?.reason,

@@ -5,9 +5,9 @@ import { HindcastError } from '../errors';
 import { timeConstant } from '../expressions/literals';
 import { asStored } from '../workspace/gold-slices';
 import type { Deployment } from '../workspace/workspace';
-import { onlineGroup } from './plan-publish';
+import { onlineGroup } from './online-group';
 import { idOf, isExpired, type Row, rowOf } from './records';
-import { settle } from './retry';
+import { sendWithRetries } from './retry';
 
 export interface GetRequest extends VersionChoice {
   /** A value for each of the entity's columns. */
@@ -42,7 +42,7 @@ export async function readRecord(deployment: Deployment, request: GetRequest): P
     Object.fromEntries(version.entity.map((name) => [name, entityValue(version, name, request.entity[name])])),
   );
   const store = await deployment.online.open();
-  const [found] = await settle([id], 1, (ids) => store.read(group, ids)).finally(() => store.close());
+  const [found] = await sendWithRetries([id], 1, (ids) => store.read(group, ids)).finally(() => store.close());
   if (found?.state !== 'done') throw new HindcastError('usage', `${found?.reason}.`);
   return found.value && !isExpired(group, found.value, Date.now())
     ? rowOf(asStored(version, await deployment.ledger.version(version.table)), found.value)

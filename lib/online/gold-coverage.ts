@@ -6,7 +6,7 @@ import type { Finished, Publication } from '../planning/publishing';
 import { windowsOn } from '../planning/reach';
 import { inputDigests } from '../planning/staleness';
 import type { Deployment } from '../workspace/workspace';
-import type { Coverage } from './coverage';
+import type { GoldCoverage } from './coverage';
 import { lastPublished } from './plan-publish';
 
 /** Firehose takes about a minute and a half. The rest is for its bad days, since waiting costs far less than being wrong. */
@@ -27,7 +27,7 @@ export async function coverageOf(
   version: Version,
   { horizonMs, groupCreatedMs = NEVER }: Pick<Publication & Finished, 'horizonMs' | 'groupCreatedMs'>,
   run?: string,
-): Promise<Coverage | undefined> {
+): Promise<GoldCoverage | undefined> {
   const { isDeployed } = deployment.online;
   if (isDeployed && !version.streaming) return undefined;
   const last = await lastPublished(deployment, version);

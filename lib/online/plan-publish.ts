@@ -1,8 +1,6 @@
 import { fingerprint } from '../definitions/fingerprint';
 import type { Version } from '../definitions/model';
-import { recordSchema } from '../definitions/record-schema';
 import type { Compile } from '../engines/engine';
-import { HindcastError } from '../errors';
 import type { Commit, OnlineChange } from '../lake/commits';
 import { goldTable, onlineTable } from '../lake/store';
 import type { Day } from '../planning/days';
@@ -12,14 +10,8 @@ import { compileUpdates } from '../sql/latest-rows';
 import { asStored, goldSlice, hasEntityOf } from '../workspace/gold-slices';
 import type { OnlineGroup } from '../workspace/online-store';
 import type { Deployment } from '../workspace/workspace';
+import { onlineGroup } from './online-group';
 import type { PublishCounts, RowContext } from './publisher';
-
-export function onlineGroup(deployment: Deployment, version: Version): OnlineGroup {
-  if (!version.online)
-    throw new HindcastError('usage', `${version.group} says online: false, so it has no online records.`);
-  const ttlSeconds = version.ttlMs === undefined ? undefined : version.ttlMs / 1000;
-  return { name: deployment.online.nameOf(version), identifier: recordSchema(version).identifier, ttlSeconds };
-}
 
 export interface PublishPlan {
   publication: Publication & Finished & { target: string };

@@ -3,9 +3,10 @@ import { explain } from '../errors';
 import type { Workspace } from '../workspace/workspace';
 import { checkFewRefused, endPublication, invalidLines } from './end-publication';
 import { coverageOf } from './gold-coverage';
-import { type OnlineSummary, onlineGroup, planPublish } from './plan-publish';
+import { onlineGroup } from './online-group';
+import { type OnlineSummary, planPublish } from './plan-publish';
 import { addCounts, type InvalidRecord, noCounts, Publisher } from './publisher';
-import { joinLeftovers, noLeftovers } from './unsent';
+import { joinUnsent, nothingUnsent } from './unsent';
 
 export interface PublishOptions {
   run: string;
@@ -36,19 +37,19 @@ export async function publish(workspace: Workspace, version: Version, options: P
     const group = onlineGroup(workspace, version);
     const publisher = new Publisher({ store, group, ...plan.context, coverage, maxRecordsPerSecond });
     let example: InvalidRecord | undefined;
-    let leftovers = noLeftovers();
+    let unsent = nothingUnsent();
     let part = 0;
     for await (const lines of shards) {
       const published = await publisher.publish(lines);
       const { counts, invalid, error } = published;
       addCounts(summary, counts);
-      leftovers = joinLeftovers(leftovers, published.leftovers ?? noLeftovers());
+      unsent = joinUnsent(unsent, published.unsent ?? nothingUnsent());
       example ??= invalid[0];
       if (invalid.length > 0)
         summary.invalidAt = await workspace.online.keepInvalid(run, `${part++}`, invalidLines(invalid));
       if (error) throw error;
     }
-    const result = { summary, leftovers, example };
+    const result = { summary, unsent, example };
     checkFewRefused(result);
     store.setPublication?.(group, plan.publication);
     for (const text of await endPublication(workspace, version, run, plan.publication, result))

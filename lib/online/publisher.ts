@@ -3,22 +3,22 @@ import { RECORD_TIME } from '../definitions/record-schema';
 import { present } from '../errors';
 import { parseRow } from '../json-rows';
 import { type Day, dayAt } from '../planning/days';
-import type { Leftovers } from '../planning/publishing';
+import type { Unsent } from '../planning/publishing';
 import type {
   OnlineGroup,
   OnlineRecord,
   OnlineStore,
   Outcome,
+  Provenance,
   Removal,
-  StreamNote,
   Write,
 } from '../workspace/online-store';
-import { type Coverage, isLacking, standingOf } from './coverage';
+import { completenessOf, type GoldCoverage, isIncomplete } from './coverage';
 import { decide, isNewer, keepsStored, type Update, writeOf } from './decide';
 import { Pacer } from './pacer';
 import { differences, eventMs, idOf, type RecordShape, type Row, recordOf, recordTime } from './records';
-import { type RetryPolicy, type Settled, settle } from './retry';
-import { digestOf, joinLeftovers, noLeftovers } from './unsent';
+import { type FinalOutcome, type RetryPolicy, sendWithRetries } from './retry';
+import { digestOf, joinUnsent, nothingUnsent } from './unsent';
 
 export interface PublishCounts {
   /** Records written, to either store. */
@@ -50,7 +50,7 @@ export interface InvalidRecord {
 export interface RowContext {
   shape: RecordShape;
   /** Of rows from gold, where a stream may have written to the group too. */
-  coverage?: Coverage;
+  coverage?: GoldCoverage;
   /** Set where the group may have records that were written with another TTL. */
   isRepublishing?: boolean;
 }
@@ -65,12 +65,12 @@ export interface PublisherOptions extends RowContext {
   onCounts?: (counts: PublishCounts) => void;
 }
 
-export interface Published {
+export interface PublishResult {
   /** How many lines, from the first, are wholly dealt with. */
   lines: number;
   counts: PublishCounts;
   invalid: InvalidRecord[];
-  leftovers?: Leftovers;
+  unsent?: Unsent;
   /** What stopped it early, other than the signal. */
   error?: unknown;
 }
@@ -105,7 +105,7 @@ export class Publisher {
   }
 
   /** Stops soon after `signal` aborts. */
-  async publish(lines: readonly string[], signal?: AbortSignal): Promise<Published> {
+  async publish(lines: readonly string[], signal?: AbortSignal): Promise<PublishResult> {
     const size = this.options.store.batchSizes.read * READS_PER_BLOCK;
     const stop = new AbortController();
     setMaxListeners(0, stop.signal);
@@ -114,7 +114,7 @@ export class Publisher {
     signal?.addEventListener('abort', abort);
 
     const blocks: Block[] = [];
-    const result: Published = { lines: 0, counts: noCounts(), invalid: [] };
+    const result: PublishResult = { lines: 0, counts: noCounts(), invalid: [] };
     let next = 0;
     const work = async (): Promise<void> => {
       while (next * size < lines.length && !stop.signal.aborted) {
@@ -136,7 +136,7 @@ export class Publisher {
       addCounts(result.counts, block.counts);
       result.invalid.push(...block.invalid);
       const leftovers = { days: [...block.owedDays], refused: block.invalid.map(({ id }) => digestOf(id)) };
-      result.leftovers = joinLeftovers(result.leftovers ?? noLeftovers(), leftovers);
+      result.unsent = joinUnsent(result.unsent ?? nothingUnsent(), leftovers);
     }
     return result;
   }
@@ -168,7 +168,7 @@ export class Publisher {
     size: number,
     pacer: Pacer | undefined,
     call: (batch: Item[]) => Promise<Outcome<T>[]>,
-  ): Promise<Settled<T>[]> {
+  ): Promise<FinalOutcome<T>[]> {
     const paced = async (batch: Item[]): Promise<Outcome<T>[]> => {
       await pacer?.take(batch.length, block.signal);
       const outcomes = await call(batch);
@@ -177,10 +177,10 @@ export class Publisher {
       this.count(block, 'throttled', throttled);
       return outcomes;
     };
-    return settle(items, size, paced, this.options.retry, block.signal);
+    return sendWithRetries(items, size, paced, this.options.retry, block.signal);
   }
 
-  private read(block: Block, ids: readonly string[]): Promise<Settled<OnlineRecord | undefined>[]> {
+  private read(block: Block, ids: readonly string[]): Promise<FinalOutcome<OnlineRecord | undefined>[]> {
     const { store, group } = this.options;
     return this.send(block, ids, store.batchSizes.read, undefined, (batch) => store.read(group, batch));
   }
@@ -219,13 +219,13 @@ export class Publisher {
   }
 
   /** The update, or one that keeps the stored record's values where those are not gold's to replace. */
-  private wanted(block: Block, update: Update, stored: OnlineRecord, note: StreamNote | undefined): Update {
+  private wanted(block: Block, update: Update, stored: OnlineRecord, note: Provenance | undefined): Update {
     const { shape, coverage } = this.options;
     const { id, record } = update;
-    const standing = coverage ? standingOf(coverage, stored, record, note) : 'unstreamed';
+    const standing = coverage ? completenessOf(coverage, stored, record, note) : 'unstreamed';
     if (!keepsStored(stored, update, standing)) return update;
     const isSame = record !== undefined && differences(shape, stored, record).length === 0;
-    if (isLacking(standing) && !isNewer(stored, update) && !isSame) {
+    if (isIncomplete(standing) && !isNewer(stored, update) && !isSame) {
       this.count(block, 'held', 1);
       if (standing === 'early') block.owedDays.add(dayAt(eventMs(record ?? stored)));
     }
@@ -237,7 +237,7 @@ export class Publisher {
     const ids = updates.map(({ id }) => id);
     const found = await this.read(block, ids);
     // A stream writes its note first, so a record that has been read has its note by now.
-    const notes = (coverage && store.notes?.(group).read(ids)) ?? [];
+    const notes = (coverage && store.provenance?.(group).read(ids)) ?? [];
     const changes: Changes = { writes: [], removals: [], firstWrites: new Set(), takenOver: [] };
     for (const [index, outcome] of found.entries()) {
       const update = present(updates[index], 'an update');
@@ -272,7 +272,7 @@ export class Publisher {
     const written = await this.write(block, [...history, ...writes]);
     this.count(block, 'ingested', written.length);
     await this.remove(block, removals);
-    store.notes?.(group).update(takenOver, () => undefined);
+    store.provenance?.(group).update(takenOver, () => undefined);
     const unconfirmed = isRepublishing ? written.filter((write) => firstWrites.has(write)) : [];
     await this.passExpired(block, unconfirmed);
     return block;

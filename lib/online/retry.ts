@@ -17,18 +17,18 @@ const PATIENT: RetryPolicy = { attempts: 20, firstDelayMs: 20, longestDelayMs: 1
 export const backoffMs = ({ firstDelayMs, longestDelayMs }: RetryPolicy, attempt: number, random: number): number =>
   random * Math.min(longestDelayMs, firstDelayMs * 2 ** (attempt - 1));
 
-export type Settled<T> =
+export type FinalOutcome<T> =
   Exclude<Outcome<T>, { state: 'throttled' | 'failed' | 'invalid' }> | { state: 'invalid'; reason: string };
 
 /** Sends items in batches until each is done or invalid. Only the others are sent again, packed into new batches. */
-export async function settle<Item, T>(
+export async function sendWithRetries<Item, T>(
   items: readonly Item[],
   batchSize: number,
   send: (batch: Item[]) => Promise<Outcome<T>[]>,
   policy: RetryPolicy = PATIENT,
   signal?: AbortSignal,
-): Promise<Settled<T>[]> {
-  const settled = new Array<Settled<T>>(items.length);
+): Promise<FinalOutcome<T>[]> {
+  const settled = new Array<FinalOutcome<T>>(items.length);
   let open = items.map((item, index) => ({ item, index, reason: '', isOwnFault: false }));
   for (let attempt = 1; open.length > 0; attempt++) {
     if (attempt > policy.attempts) {
@@ -47,7 +47,7 @@ export async function settle<Item, T>(
     const outcomes = (await Promise.all(batches.map((batch) => send(batch.map(({ item }) => item))))).flat();
     open = open.filter((entry, at) => {
       const outcome: Outcome<T> = outcomes[at] ?? { state: 'failed', reason: 'no answer' };
-      if (outcome.state === 'done' || outcome.state === 'invalid') settled[entry.index] = outcome as Settled<T>;
+      if (outcome.state === 'done' || outcome.state === 'invalid') settled[entry.index] = outcome as FinalOutcome<T>;
       else Object.assign(entry, { reason: outcome.reason, isOwnFault: outcome.isOwnFault === true });
       return settled[entry.index] === undefined;
     });

@@ -9,7 +9,7 @@ export interface Publication {
 }
 
 /** What a publication could not send. */
-export interface Leftovers {
+export interface Unsent {
   /** The days that the next run sends again, though they have not changed. */
   days: Day[];
   /** Digests of the identifiers that the store refused. */
@@ -22,7 +22,8 @@ export interface Finished {
   recordFormat?: 2;
   /** When the feature group was created. */
   groupCreatedMs?: number;
-  leftovers?: Leftovers;
+  /** The key's spelling is part of the ledger's format. */
+  leftovers?: Unsent;
 }
 
 export interface OnlineState {

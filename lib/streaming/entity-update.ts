@@ -7,7 +7,7 @@ import type { GoldRow, Program } from './program';
 import { STATE_FORMAT } from './state-text';
 import { confirmation, endOfTimers, offsetMs, postponed, type Wake } from './timers';
 
-export interface LiveState {
+export interface EntityState {
   format: number;
   entity: SavedEntity;
   /** It is sent again at each turn, since the one that made it may have died before sending it. See `latestRow`. */
@@ -28,22 +28,22 @@ export interface Delivery {
   sequence: string;
 }
 
-export interface Turn {
+export interface EntityUpdate {
   values: Value[];
   deliveries?: Delivery[];
   pieces?: { name: string; events: StreamEvent[] }[];
   timer?: Wake & { isRetry: boolean };
 }
 
-export interface Moment {
+export interface UpdateContext {
   wallMs: number;
   /** How far the stream has been read: behind `wallMs` while the Lambda catches up. */
   readMs: number;
   seam: { atMs: number; isWarm: boolean };
 }
 
-export interface TurnResult {
-  state: LiveState;
+export interface UpdateResult {
+  state: EntityState;
   expiresMs: number;
   /** What becomes of the stored state. It is removed once its row is published. */
   storing: 'write' | 'keep' | 'remove';
@@ -59,8 +59,8 @@ const SLACK_MS = 3_600_000;
 
 function receive(
   entity: Entity,
-  state: LiveState,
-  { deliveries = [], pieces = [] }: Turn,
+  state: EntityState,
+  { deliveries = [], pieces = [] }: EntityUpdate,
   output: Output,
 ): { duplicates: number; isRepeat: boolean } {
   let duplicates = 0;
@@ -84,7 +84,7 @@ function receive(
 }
 
 /** Without ticks, the rows of the last events are not saved: they follow from the state and the time. Uses `state` up. */
-export function latestRow(program: Program, state: LiveState, nowMs: number): GoldRow | undefined {
+export function latestRow(program: Program, state: EntityState, nowMs: number): GoldRow | undefined {
   let { row } = state;
   if (program.version.everyMs) return row;
   const output: Output = {
@@ -98,7 +98,7 @@ export function latestRow(program: Program, state: LiveState, nowMs: number): Go
   return row;
 }
 
-const unchanged = (state: LiveState, timers: Wake[]): TurnResult => ({
+const unchanged = (state: EntityState, timers: Wake[]): UpdateResult => ({
   state,
   expiresMs: 0,
   storing: 'keep',
@@ -108,27 +108,32 @@ const unchanged = (state: LiveState, timers: Wake[]): TurnResult => ({
 });
 
 /** It sets no timer. Without ticks, nothing happens when a window empties, so the state is left to expire. */
-function confirm(program: Program, stored: LiveState, { wallMs }: Moment): TurnResult {
+function confirm(program: Program, stored: EntityState, { wallMs }: UpdateContext): UpdateResult {
   const isFinished = program.version.everyMs !== undefined && stored.timerMs === undefined;
   const state = { ...stored, row: latestRow(program, stored, wallMs) };
   return { ...unchanged(state, []), storing: isFinished ? 'remove' : 'keep' };
 }
 
 /** When the entity next needs a turn; infinity where that takes another event. */
-function nextWakeMs(program: Program, entity: Entity, state: LiveState, { wallMs, seam }: Moment): number {
+function nextWakeMs(program: Program, entity: Entity, state: EntityState, { wallMs, seam }: UpdateContext): number {
   const { version } = program;
   const dueMs = entity.dueMs + streamSettings(version).latenessMs + 1 + offsetMs(version, entity.values);
   const owedMs = state.row && !seam.isWarm ? wallMs + SOON_MS : Number.POSITIVE_INFINITY;
   return Math.max(wallMs, Math.min(dueMs, owedMs));
 }
 
-function moveOn(program: Program, stored: LiveState | undefined, turn: Turn, moment: Moment): TurnResult {
+function moveOn(
+  program: Program,
+  stored: EntityState | undefined,
+  turn: EntityUpdate,
+  moment: UpdateContext,
+): UpdateResult {
   const { wallMs, readMs, seam } = moment;
   const { timer } = turn;
   const hasTicks = program.version.everyMs !== undefined;
   const { latenessMs } = streamSettings(program.version);
   const entity = new Entity(program, turn.values, stored?.entity);
-  const state: LiveState = stored ?? { format: STATE_FORMAT, entity: entity.save(), positions: {} };
+  const state: EntityState = stored ?? { format: STATE_FORMAT, entity: entity.save(), positions: {} };
   const rowBefore = state.row;
   const failures: string[] = [];
   const output: Output = {
@@ -165,12 +170,12 @@ function moveOn(program: Program, stored: LiveState | undefined, turn: Turn, mom
 }
 
 /** Undefined where the turn is a timer that another has replaced. `stored` is used up. */
-export function takeTurn(
+export function applyUpdate(
   program: Program,
-  stored: LiveState | undefined,
-  turn: Turn,
-  moment: Moment,
-): TurnResult | undefined {
+  stored: EntityState | undefined,
+  turn: EntityUpdate,
+  moment: UpdateContext,
+): UpdateResult | undefined {
   const { timer } = turn;
   if (!timer) return moveOn(program, stored, turn, moment);
   if (!stored) return undefined;

@@ -37,7 +37,7 @@ export type Outcome<T = undefined> =
     };
 
 /** An event that a local stream has counted without adding it to bronze. */
-export interface UnkeptEvent {
+export interface UnlandedEvent {
   /** Its place among the version's sources. */
   source: number;
   timeMs: number;
@@ -45,25 +45,25 @@ export interface UnkeptEvent {
   key: string;
 }
 
-/** What a local stream leaves beside an entity's record. */
-export interface StreamNote {
+/** Which events are behind an entity's record. A local stream stores it beside the record. */
+export interface Provenance {
   format: 1;
   /** Of the definition that the stream ran. */
   fingerprint: string;
   id: string;
   /** The stream's latest row. */
   record?: OnlineRecord;
-  /** By this time its events were in bronze, but for `unkept`. */
+  /** By this time its events were in bronze, but for `unlanded`. */
   landedMs: number;
   /** The last few of those that silver has not been seen to have. */
-  unkept: UnkeptEvent[];
+  unlanded: UnlandedEvent[];
 }
 
-export interface StreamNotes {
-  read(ids: readonly string[]): (StreamNote | undefined)[];
-  /** In one transaction. Undefined removes a note. */
-  update(ids: readonly string[], change: (note: StreamNote | undefined, id: string) => StreamNote | undefined): void;
-  all(): Iterable<StreamNote>;
+export interface ProvenanceStore {
+  read(ids: readonly string[]): (Provenance | undefined)[];
+  /** In one transaction. Undefined removes an entry. */
+  update(ids: readonly string[], change: (known: Provenance | undefined, id: string) => Provenance | undefined): void;
+  all(): Iterable<Provenance>;
 }
 
 /**
@@ -81,7 +81,7 @@ export interface OnlineStore {
   publication?(group: OnlineGroup): Publication | undefined;
   setPublication?(group: OnlineGroup, publication: Publication): void;
   /** Of a store that a local stream writes to. */
-  notes?(group: OnlineGroup): StreamNotes;
+  provenance?(group: OnlineGroup): ProvenanceStore;
   /** Of a store whose groups others create: when this one was, where that can be known. */
   createdMs?(group: OnlineGroup): Promise<number | undefined>;
   close(): Promise<void>;

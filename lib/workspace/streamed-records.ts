@@ -1,8 +1,8 @@
 // What a stream says that the online store should hold, for `verify` to check the records that are ahead of gold.
-import type { OnlineRecord, StreamNote, StreamNotes } from './online-store';
+import type { OnlineRecord, Provenance, ProvenanceStore } from './online-store';
 
 /** As a local stream leaves it, or made of a deployed stream's state. */
-export type Streamed = Pick<StreamNote, 'id' | 'record'> & { note?: StreamNote };
+export type Streamed = Pick<Provenance, 'id' | 'record'> & { provenance?: Provenance };
 
 export interface StreamedRecords {
   /** For the entities of these records, and no earlier than they are. */
@@ -12,15 +12,19 @@ export interface StreamedRecords {
   ofForgotten(stored: OnlineRecord): OnlineRecord | 'unknown' | undefined;
 }
 
-export function notedRecords(notes: StreamNotes | undefined, identifier: string): StreamedRecords {
-  const streamedOf = (note: StreamNote): Streamed => ({ id: note.id, record: note.record, note });
+export function provenanceRecords(store: ProvenanceStore | undefined, identifier: string): StreamedRecords {
+  const streamedOf = (provenance: Provenance): Streamed => ({
+    id: provenance.id,
+    record: provenance.record,
+    provenance,
+  });
   return {
     read: async (records) => {
-      const found = notes?.read(records.map((record) => record[identifier] ?? '')) ?? [];
-      return found.map((note) => note && streamedOf(note));
+      const found = store?.read(records.map((record) => record[identifier] ?? '')) ?? [];
+      return found.map((provenance) => provenance && streamedOf(provenance));
     },
     async *all() {
-      for (const note of notes?.all() ?? []) yield streamedOf(note);
+      for (const provenance of store?.all() ?? []) yield streamedOf(provenance);
     },
     ofForgotten: () => undefined,
   };

@@ -2,7 +2,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { resolveProject } from '../../lib/project/resolve';
-import { LiveVersion } from '../../lib/streaming/deployed/processor';
+import { VersionProcessor } from '../../lib/streaming/deployed/processor';
 import { StateTable } from '../../lib/streaming/deployed/state-table';
 import { listen } from '../support/aws/gateway';
 import { seededRandom } from '../support/online';
@@ -40,7 +40,7 @@ async function dynamoRequests(entities) {
     queues: { setTimers: async (set) => timers.push(...set), bury: async () => {} },
     online: { open: async () => EMPTY_STORE, nameOf: () => 'group' },
   };
-  const live = new LiveVersion(site, resolveProject(configOf({ emit: { every: '30s' } }), '/').versions[0]);
+  const live = new VersionProcessor(site, resolveProject(configOf({ emit: { every: '30s' } }), '/').versions[0]);
   const seam = { atMs: 0, isWarm: true };
   const realNow = Date.now;
   const startMs = Date.now();
@@ -62,7 +62,7 @@ async function dynamoRequests(entities) {
     for (const some of [[...turns.values()], due.map((timer) => ({ values: timer.entity, timer }))]) {
       // Each batch also reads the seam.
       requests += Math.sign(some.length);
-      await live.take(some, seam, nowMs);
+      await live.process(some, seam, nowMs);
     }
   }
   Date.now = realNow;

@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { resolveProject } from '../../lib/project/resolve';
 import { Rejected, valueReader } from '../../lib/reading/values';
-import { type LiveState, takeTurn } from '../../lib/streaming/entity-update';
+import { applyUpdate, type EntityState } from '../../lib/streaming/entity-update';
 import { stateBytes } from '../../lib/streaming/state-size';
 import { filesOf, oracleCase, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
@@ -86,9 +86,9 @@ describe.each([
           order: random(),
         })),
       );
-      let state: LiveState | undefined;
+      let state: EntityState | undefined;
       for (const delivery of deliveries.sort((a, b) => a.order - b.order).flatMap((each) => [each, each]))
-        ({ state } = takeTurn(
+        ({ state } = applyUpdate(
           aggregator.program,
           state,
           { values: version.entity.map((key) => (key === 'k' ? 'a' : 1)), deliveries: [delivery] },

@@ -1,7 +1,7 @@
 // One entity's turns and timers as the Lambdas take them, with no service in between.
 import fc from 'fast-check';
 import { streamSettings } from '../../lib/definitions/streaming';
-import { takeTurn } from '../../lib/streaming/entity-update';
+import { applyUpdate } from '../../lib/streaming/entity-update';
 import { parseState, stateText } from '../../lib/streaming/state-text';
 import { firesAtMs } from '../../lib/streaming/timers';
 import { oracleCase, TICKS } from '../oracle/cases';
@@ -23,7 +23,7 @@ function play(program, values, pending, { random, seamMs, stored }) {
     const { wallMs, ...turn } = pending.sort((a, b) => b.wallMs - a.wallMs).pop();
     const state = stored && wallMs < expiresMs ? parseState(stored, 'The state') : undefined;
     const moment = { wallMs, readMs: wallMs, seam: { atMs: seamMs, isWarm: true } };
-    const result = takeTurn(program, state, { values, ...turn }, moment);
+    const result = applyUpdate(program, state, { values, ...turn }, moment);
     if (!result) continue;
     expect(result.failures).toEqual([]);
     if (result.state.row) published.push(result.state.row);

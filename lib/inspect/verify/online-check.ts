@@ -1,5 +1,5 @@
 // Judges entities' online records: by gold's latest row or, where a stream is ahead of that, by the stream's. Pure.
-import { type Coverage, isLacking, standingOf } from '../../online/coverage';
+import { completenessOf, type GoldCoverage, isIncomplete } from '../../online/coverage';
 import { differences, eventMs, hasExpiryOf, isExpired, type RecordShape } from '../../online/records';
 import { EXPIRES_AT, type OnlineGroup, type OnlineRecord } from '../../workspace/online-store';
 import type { Streamed, StreamedRecords } from '../../workspace/streamed-records';
@@ -7,7 +7,7 @@ import type { Streamed, StreamedRecords } from '../../workspace/streamed-records
 export interface Rules {
   shape: RecordShape;
   group: OnlineGroup;
-  coverage?: Coverage;
+  coverage?: GoldCoverage;
   ofForgotten: StreamedRecords['ofForgotten'];
 }
 
@@ -41,7 +41,7 @@ function expectedOf({ shape, coverage, ofForgotten }: Rules, evidence: Evidence)
   const { gold, stored, streamed } = evidence;
   const byGold: Expected = { by: 'gold', record: gold };
   const isAhead = (record: OnlineRecord): boolean =>
-    coverage !== undefined && isLacking(standingOf(coverage, record, gold, streamed?.note));
+    coverage !== undefined && isIncomplete(completenessOf(coverage, record, gold, streamed?.provenance));
   const isGolds = gold !== undefined && stored !== undefined && differences(shape, stored, gold).length === 0;
 
   if (streamed?.record) {

@@ -3,15 +3,16 @@ import { sumOf } from '../../collections';
 import type { Version } from '../../definitions/model';
 import type { Compile } from '../../engines/engine';
 import { parseRow } from '../../json-rows';
-import { type Coverage, isLacking, standingOf } from '../../online/coverage';
+import { completenessOf, type GoldCoverage, isIncomplete } from '../../online/coverage';
 import { coverageOf } from '../../online/gold-coverage';
-import { lastPublished, onlineGroup } from '../../online/plan-publish';
+import { onlineGroup } from '../../online/online-group';
+import { lastPublished } from '../../online/plan-publish';
 import { type Row, recordOf } from '../../online/records';
-import { settle } from '../../online/retry';
+import { sendWithRetries } from '../../online/retry';
 import { compileLatest } from '../../sql/latest-rows';
 import { asStored, goldSlice } from '../../workspace/gold-slices';
 import type { OnlineGroup, OnlineRecord, OnlineStore } from '../../workspace/online-store';
-import { notedRecords, type StreamedRecords } from '../../workspace/streamed-records';
+import { provenanceRecords, type StreamedRecords } from '../../workspace/streamed-records';
 import type { Workspace } from '../../workspace/workspace';
 import type { Findings } from './findings';
 import { type Evidence, judge, type Rules } from './online-check';
@@ -41,9 +42,10 @@ async function* inBatches<T>(items: AsyncIterable<T>, size: number): AsyncIterab
 }
 
 /** The stream's entities whose events gold has not seen. */
-async function* aheadOfGold(stream: StreamedRecords, coverage: Coverage | undefined): AsyncIterable<Entity> {
-  for await (const { id, record, note } of stream.all())
-    if (record && coverage && isLacking(standingOf(coverage, record, undefined, note))) yield { id, sample: record };
+async function* aheadOfGold(stream: StreamedRecords, coverage: GoldCoverage | undefined): AsyncIterable<Entity> {
+  for await (const { id, record, provenance } of stream.all())
+    if (record && coverage && isIncomplete(completenessOf(coverage, record, undefined, provenance)))
+      yield { id, sample: record };
 }
 
 async function* ofStore(store: OnlineStore, group: OnlineGroup): AsyncIterable<Entity> {
@@ -63,7 +65,7 @@ class OnlineVerifier {
   private async evidenceOf(entities: readonly Entity[]): Promise<Evidence[]> {
     const { store, stream, rules } = this;
     const ids = entities.map(({ id }) => id);
-    const found = await settle(ids, store.batchSizes.read, (batch) => store.read(rules.group, batch));
+    const found = await sendWithRetries(ids, store.batchSizes.read, (batch) => store.read(rules.group, batch));
     const stored = found.map((each) => (each.state === 'done' ? each.value : undefined));
     const samples = entities.map(
       ({ id, sample }, index) => stored[index] ?? sample ?? { [rules.group.identifier]: id },
@@ -148,7 +150,7 @@ export async function verifyOnline(
 
   const store = await workspace.online.open();
   try {
-    const stream = deployed ?? notedRecords(store.notes?.(group), group.identifier);
+    const stream = deployed ?? provenanceRecords(store.provenance?.(group), group.identifier);
     const rules: Rules = { shape: version, group, coverage, ofForgotten: stream.ofForgotten };
     const verifier = new OnlineVerifier(store, stream, rules, findings);
     findings.checked(CHECK, 0);

@@ -28,7 +28,7 @@ export async function deployedRecords(
   version: Version,
   group: OnlineGroup,
 ): Promise<StreamedRecords | undefined> {
-  const seam = await states.seam(version);
+  const seam = await states.streamStart(version);
   if (!seam) return undefined;
   const program = compileProgram(version);
   const { table, everyMs } = version;

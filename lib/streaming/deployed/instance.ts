@@ -3,7 +3,8 @@
 import { openOwnStack } from '../../aws/deployed-stack';
 import { report } from '../../aws/telemetry';
 import { messageOf } from '../../errors';
-import { LiveVersion, type Outcomes, type StreamingStack, withStream } from './processor';
+import { type BatchResult, VersionProcessor } from './processor';
+import { type StreamingStack, withStream } from './streaming-stack';
 
 export interface BatchResponse {
   batchItemFailures: { itemIdentifier: string }[];
@@ -11,7 +12,7 @@ export interface BatchResponse {
 
 interface Instance {
   deployment: StreamingStack;
-  versions: LiveVersion[];
+  versions: VersionProcessor[];
 }
 
 let kept: Instance | undefined;
@@ -22,14 +23,14 @@ export async function streamInstance(): Promise<Instance> {
   const store = await own.online.open();
   const deployment = { ...own, online: { ...own.online, open: async () => store } };
   const streaming = deployment.project.versions.filter(({ streaming }) => streaming);
-  kept = { deployment, versions: streaming.map((version) => new LiveVersion(deployment, version)) };
+  kept = { deployment, versions: streaming.map((version) => new VersionProcessor(deployment, version)) };
   return kept;
 }
 
 export function reportOn(
   deployment: StreamingStack,
-  { version }: LiveVersion,
-  { failed, duplicates, published }: Outcomes,
+  { version }: VersionProcessor,
+  { failed, duplicates, published }: BatchResult,
   metrics: Parameters<typeof report>[3],
 ): void {
   const [error] = failed.values();

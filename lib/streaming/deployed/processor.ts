@@ -1,47 +1,25 @@
 // Gives entities their turns against the stack's state table, online store and queues.
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import type { DeployedStack } from '../../aws/deployed-stack';
-import { STREAM_SETTINGS, variableName } from '../../aws/settings';
 import type { Version } from '../../definitions/model';
 import { HindcastError, messageOf } from '../../errors';
 import { stringifyRow } from '../../json-rows';
+import { onlineGroup } from '../../online/online-group';
 import type { Pacer } from '../../online/pacer';
-import { onlineGroup } from '../../online/plan-publish';
 import { Publisher } from '../../online/publisher';
 import { backoffMs, type RetryPolicy } from '../../online/retry';
 import { entityKey } from '../entity';
-import { type Moment, type Turn, type TurnResult, takeTurn } from '../entity-update';
+import { applyUpdate, type EntityUpdate, type UpdateContext, type UpdateResult } from '../entity-update';
 import { compileProgram, type Program } from '../program';
-import { type DeadLetter, Queues } from './queues';
-import { type Seam, StateTable, type Stored, stateKey } from './state-table';
+import type { DeadLetter } from './queues';
+import { type Stored, type StreamStart, stateKey } from './state-table';
+import type { StreamingStack } from './streaming-stack';
 
-export interface StreamingStack extends DeployedStack {
-  states: StateTable;
-  queues: Queues;
-  stream: Record<(typeof STREAM_SETTINGS)[number], string>;
-}
-
-/** For a Lambda that FeatureStream has given its settings. */
-export function withStream(deployment: DeployedStack): StreamingStack {
-  const stream = Object.fromEntries(
-    STREAM_SETTINGS.map((key) => [key, process.env[variableName(key)] ?? '']),
-  ) as StreamingStack['stream'];
-  if (!stream.stateTable)
-    throw new HindcastError('usage', 'The stack has no stream. Mark a version as streaming, and deploy.');
-  return {
-    ...deployment,
-    stream,
-    states: new StateTable(stream.stateTable, deployment.aws),
-    queues: new Queues(stream, deployment.aws),
-  };
-}
-
-export interface Outcomes {
+export interface BatchResult {
   /** The turns that may work if they are tried again. */
-  failed: Map<Turn, unknown>;
+  failed: Map<EntityUpdate, unknown>;
   /** The turns that the budget had no time for. */
-  deferred: Set<Turn>;
+  deferred: Set<EntityUpdate>;
   duplicates: number;
   published: number;
 }
@@ -54,13 +32,13 @@ export interface Budget {
 
 interface Taken {
   key: string;
-  turn: Turn;
-  result: TurnResult;
+  turn: EntityUpdate;
+  result: UpdateResult;
   was: Stored;
 }
 
 /** A turn that writes no state may still write a record. */
-const unitsOf = ({ storing }: TurnResult, { bytes = 1 }: Stored): number =>
+const unitsOf = ({ storing }: UpdateResult, { bytes = 1 }: Stored): number =>
   storing === 'keep' ? 1 : Math.ceil(bytes / 1024);
 
 const hasTimeFor = async (units: number, budget?: Budget): Promise<boolean> =>
@@ -74,7 +52,7 @@ const WRITES_AT_ONCE = 32;
 /** Short, since a shard waits meanwhile, and Lambda tries the batch again anyway. */
 const BRIEF: RetryPolicy = { attempts: 8, firstDelayMs: 20, longestDelayMs: 2000 };
 
-export class LiveVersion {
+export class VersionProcessor {
   readonly program: Program;
 
   constructor(
@@ -88,13 +66,13 @@ export class LiveVersion {
   private async save(
     key: string,
     first: Stored,
-    turn: Turn,
-    moment: Moment,
+    turn: EntityUpdate,
+    moment: UpdateContext,
     budget?: Budget,
   ): Promise<Taken | 'replaced' | 'deferred'> {
     const { states } = this.deployment;
     for (let attempt = 1, stored = first; attempt <= BRIEF.attempts; attempt++) {
-      const result = takeTurn(this.program, stored.state, structuredClone(turn), moment);
+      const result = applyUpdate(this.program, stored.state, structuredClone(turn), moment);
       if (!result) return 'replaced';
       if (!(await hasTimeFor(unitsOf(result, stored), budget))) return 'deferred';
       if (result.storing !== 'write' || (await states.write(key, stored, result.state, result.expiresMs)))
@@ -105,7 +83,7 @@ export class LiveVersion {
     throw new Error(`Other writers kept changing ${key}.`);
   }
 
-  private async publish(results: readonly TurnResult[], letters: DeadLetter[]): Promise<number> {
+  private async publish(results: readonly UpdateResult[], letters: DeadLetter[]): Promise<number> {
     const { deployment, version } = this;
     const lines = results.flatMap(({ state }) => (state.row ? stringifyRow(state.row) : []));
     if (lines.length === 0) return 0;
@@ -122,17 +100,22 @@ export class LiveVersion {
   }
 
   /** Each turn is of another entity. Whatever fails, taking the same turns again is harmless. */
-  async take(turns: readonly Turn[], seam: Seam, readMs: number, budget?: Budget): Promise<Outcomes> {
+  async process(
+    turns: readonly EntityUpdate[],
+    seam: StreamStart,
+    readMs: number,
+    budget?: Budget,
+  ): Promise<BatchResult> {
     const { states, queues } = this.deployment;
     const { table } = this.version;
     const moment = { wallMs: Date.now(), readMs, seam };
     const keys = turns.map(({ values }) => stateKey(table, seam, entityKey(values)));
     const stored = await states.read(keys);
     const limit = pLimit(WRITES_AT_ONCE);
-    const outcomes: Outcomes = { failed: new Map(), deferred: new Set(), duplicates: 0, published: 0 };
+    const outcomes: BatchResult = { failed: new Map(), deferred: new Set(), duplicates: 0, published: 0 };
     const done: Taken[] = [];
     const letters: DeadLetter[] = [];
-    const attempt = async (turn: Turn, key: string, first: Stored): Promise<void> => {
+    const attempt = async (turn: EntityUpdate, key: string, first: Stored): Promise<void> => {
       const bury = (reason: string): number =>
         letters.push({ table, entity: entityKey(turn.values).slice(0, 2000), reason });
       try {

@@ -1,7 +1,7 @@
 // The stream's two SQS queues: timers, and dead letters.
 import { SendMessageBatchCommand, SQSClient } from '@aws-sdk/client-sqs';
 import type { AwsOptions } from '../../lake/s3';
-import { settle } from '../../online/retry';
+import { sendWithRetries } from '../../online/retry';
 import type { Value } from '../../reading/values';
 import { DONE, type Outcome } from '../../workspace/online-store';
 import { STATE_FORMAT, stateText } from '../state-text';
@@ -37,7 +37,7 @@ export class Queues {
   }
 
   private async send(QueueUrl: string, messages: { MessageBody: string; DelaySeconds?: number }[]): Promise<void> {
-    await settle(messages, MESSAGES_PER_CALL, async (batch) => {
+    await sendWithRetries(messages, MESSAGES_PER_CALL, async (batch) => {
       const Entries = batch.map(({ MessageBody, DelaySeconds }, index) => ({
         Id: `${index}`,
         MessageBody: forSqs(MessageBody),

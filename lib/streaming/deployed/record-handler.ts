@@ -6,10 +6,11 @@ import { jsonEventReader } from '../../reading/json-events';
 import { recordLines } from '../../reading/kinesis-records';
 import { Rejected, type Value } from '../../reading/values';
 import { entityKey, entityValues, eventOf } from '../entity';
-import type { Delivery, Turn } from '../entity-update';
+import type { Delivery, EntityUpdate } from '../entity-update';
 import { type BatchResponse, reportOn, streamInstance } from './instance';
-import type { LiveVersion, StreamingStack } from './processor';
+import type { VersionProcessor } from './processor';
 import type { DeadLetter } from './queues';
+import type { StreamingStack } from './streaming-stack';
 import { askToWarm } from './warm-watch';
 
 export interface KinesisRecord {
@@ -25,11 +26,11 @@ const arrivalMs = ({ kinesis }: KinesisRecord): number => Math.round(kinesis.app
 /** Returns the sequence numbers to try again. An event is late by when Kinesis got it, however far behind the Lambda is. */
 async function deliver(
   deployment: StreamingStack,
-  live: LiveVersion,
+  live: VersionProcessor,
   source: number,
   events: readonly Arrived[],
 ): Promise<string[]> {
-  const seam = await deployment.states.seam(live.version);
+  const seam = await deployment.states.streamStart(live.version);
   if (!seam) return askToWarm(deployment, live.version).then(() => []);
   const { latenessMs, clockSkewMs } = streamSettings(live.version);
   const deliveries: (Delivery & { values: Value[] })[] = [];
@@ -46,13 +47,13 @@ async function deliver(
     }
   }
   const turns = groupBy(deliveries, ({ values }) => entityKey(values)).map(
-    (own): Turn => ({ values: own[0].values, deliveries: own }),
+    (own): EntityUpdate => ({ values: own[0].values, deliveries: own }),
   );
   const readMs = Math.min(
     Date.now(),
     events.reduce((last, [record]) => Math.max(last, arrivalMs(record)), 0),
   );
-  const outcomes = await live.take(turns, seam, readMs);
+  const outcomes = await live.process(turns, seam, readMs);
   reportOn(deployment, live, outcomes, { StreamEvents: events.length, StreamLateEvents: late });
   return [...outcomes.failed.keys()].flatMap((turn) => turn.deliveries?.[0]?.sequence ?? []);
 }

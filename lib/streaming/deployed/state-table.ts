@@ -14,13 +14,13 @@ import type { Version } from '../../definitions/model';
 import { HindcastError } from '../../errors';
 import { passes } from '../../lake/dynamo-store';
 import type { AwsOptions } from '../../lake/s3';
-import { settle } from '../../online/retry';
+import { sendWithRetries } from '../../online/retry';
 import type { Outcome } from '../../workspace/online-store';
-import type { LiveState } from '../entity-update';
+import type { EntityState } from '../entity-update';
 import { parseState, STATE_FORMAT, stateText } from '../state-text';
 
 /** A version's events before `atMs` come from silver, and the others from the stream. */
-export interface Seam {
+export interface StreamStart {
   format: number;
   fingerprint: string;
   atMs: number;
@@ -34,7 +34,7 @@ export interface Seam {
 }
 
 export interface Stored {
-  state?: LiveState;
+  state?: EntityState;
   /** What a write is conditional on. */
   revision?: string;
   /** Of the state as it is stored. */
@@ -45,15 +45,15 @@ const MOST_ITEM_BYTES = 400_000;
 const KEYS_PER_READ = 100;
 
 /** Each seam has states of its own. Those of an earlier one expire. */
-export const statePrefix = (table: string, seam: Pick<Seam, 'atMs'>): string => `${table}/${seam.atMs}/`;
+export const statePrefix = (table: string, seam: Pick<StreamStart, 'atMs'>): string => `${table}/${seam.atMs}/`;
 
-export const stateKey = (table: string, seam: Pick<Seam, 'atMs'>, entity: string): string =>
+export const stateKey = (table: string, seam: Pick<StreamStart, 'atMs'>, entity: string): string =>
   statePrefix(table, seam) + createHash('sha256').update(entity).digest('base64url');
 
 function storedOf(item: Record<string, AttributeValue> | undefined): Stored {
   const packed = item?.state?.B;
   if (!packed) return {};
-  const state = parseState<LiveState>(gunzipSync(packed).toString(), `The item ${item.pk?.S}`);
+  const state = parseState<EntityState>(gunzipSync(packed).toString(), `The item ${item.pk?.S}`);
   return { state, revision: item.revision?.S, bytes: packed.length };
 }
 
@@ -73,21 +73,24 @@ export class StateTable {
   }
 
   /** Undefined until the version, as it is defined now, has begun to warm. */
-  async seam({ table, fingerprint }: Version): Promise<Seam | undefined> {
+  async streamStart({ table, fingerprint }: Version): Promise<StreamStart | undefined> {
     const { Item } = await this.client.send(
       new GetItemCommand({ TableName: this.name, Key: { pk: { S: table } }, ConsistentRead: true }),
     );
-    const seam = Item?.seam?.S === undefined ? undefined : parseState<Seam>(Item.seam.S, `The seam of ${table}`);
+    const seam = Item?.seam?.S === undefined ? undefined : parseState<StreamStart>(Item.seam.S, `The seam of ${table}`);
     return seam?.fingerprint === fingerprint ? seam : undefined;
   }
 
-  async setSeam({ table, fingerprint }: Version, seam: Omit<Seam, 'format' | 'fingerprint'>): Promise<void> {
-    const text = stateText({ ...seam, format: STATE_FORMAT, fingerprint } as Seam);
+  async setStreamStart(
+    { table, fingerprint }: Version,
+    seam: Omit<StreamStart, 'format' | 'fingerprint'>,
+  ): Promise<void> {
+    const text = stateText({ ...seam, format: STATE_FORMAT, fingerprint } as StreamStart);
     await this.client.send(new PutItemCommand({ TableName: this.name, Item: { pk: { S: table }, seam: { S: text } } }));
   }
 
   async read(keys: readonly string[]): Promise<Stored[]> {
-    const found = await settle(keys, KEYS_PER_READ, async (batch) => {
+    const found = await sendWithRetries(keys, KEYS_PER_READ, async (batch) => {
       const RequestItems = { [this.name]: { Keys: batch.map((key) => ({ pk: { S: key } })), ConsistentRead: true } };
       const { Responses, UnprocessedKeys } = await this.client.send(new BatchGetItemCommand({ RequestItems }));
       const items = new Map(Responses?.[this.name]?.map((item) => [item.pk?.S, item]));
@@ -113,7 +116,7 @@ export class StateTable {
   }
 
   /** False where another writer came first. */
-  write(key: string, { revision }: Stored, state: LiveState, expiresMs: number): Promise<boolean> {
+  write(key: string, { revision }: Stored, state: EntityState, expiresMs: number): Promise<boolean> {
     const packed = gzipSync(stateText(state));
     if (packed.length > MOST_ITEM_BYTES)
       throw new HindcastError(

@@ -2,12 +2,13 @@
 import { groupBy } from '../../collections';
 import { Pacer } from '../../online/pacer';
 import { entityKey } from '../entity';
-import type { Turn } from '../entity-update';
+import type { EntityUpdate } from '../entity-update';
 import { parseState } from '../state-text';
 import { firesAtMs } from '../timers';
 import { type BatchResponse, reportOn, streamInstance } from './instance';
-import type { Budget, LiveVersion, StreamingStack } from './processor';
+import type { Budget, VersionProcessor } from './processor';
 import type { Timer } from './queues';
+import type { StreamingStack } from './streaming-stack';
 
 export interface TimerMessage {
   messageId: string;
@@ -34,8 +35,13 @@ const distinct = (all: readonly Received[]): Received[] =>
   );
 
 /** Returns the ids of the messages to try again. */
-async function fire(deployment: StreamingStack, live: LiveVersion, all: Received[], budget: Budget): Promise<string[]> {
-  const seam = await deployment.states.seam(live.version);
+async function fire(
+  deployment: StreamingStack,
+  live: VersionProcessor,
+  all: Received[],
+  budget: Budget,
+): Promise<string[]> {
+  const seam = await deployment.states.streamStart(live.version);
   if (!seam) return [];
   const nowMs = Date.now();
   const current = distinct(all.filter(({ timer }) => timer.seamMs === seam.atMs));
@@ -47,10 +53,10 @@ async function fire(deployment: StreamingStack, live: LiveVersion, all: Received
   // An entity has one turn at a time, so its further timers go in further rounds.
   while (left.length > 0) {
     const byEntity = groupBy(left, ({ timer }) => entityKey(timer.entity));
-    const round = new Map<Turn, Received>();
+    const round = new Map<EntityUpdate, Received>();
     for (const [first] of byEntity)
       round.set({ values: first.timer.entity, timer: { ...first.timer, isRetry: first.isRetry } }, first);
-    const outcomes = await live.take([...round.keys()], seam, Date.now(), budget);
+    const outcomes = await live.process([...round.keys()], seam, Date.now(), budget);
     const lags = left.map(({ timer }) => (nowMs - firesAtMs(timer)) / 1000);
     reportOn(deployment, live, outcomes, { StreamTimerLag: Math.max(...lags) });
     for (const [turn, { timer, messageId, isRetry }] of round) {

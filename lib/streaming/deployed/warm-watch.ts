@@ -6,8 +6,8 @@ import type { Version } from '../../definitions/model';
 import { runStatus } from '../../lake/run-status';
 import type { BackfillRequest } from '../../planning/request';
 import { streamInstance } from './instance';
-import type { StreamingStack } from './processor';
-import type { Seam } from './state-table';
+import type { StreamStart } from './state-table';
+import type { StreamingStack } from './streaming-stack';
 
 const MINUTE_MS = 60_000;
 /** Each try costs Spark jobs, so the time between two doubles from the first of these to the second. */
@@ -34,7 +34,10 @@ export async function askToWarm(deployment: StreamingStack, version: Version): P
   asked.set(version.table, name);
 }
 
-async function needsRetry({ ledger: { store } }: StreamingStack, { atMs, run, failures = 0 }: Seam): Promise<boolean> {
+async function needsRetry(
+  { ledger: { store } }: StreamingStack,
+  { atMs, run, failures = 0 }: StreamStart,
+): Promise<boolean> {
   if (Date.now() < atMs + Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures)) return false;
   const record = await store.run(run);
   return !record || (await runStatus(store, record)).state !== 'running';
@@ -43,13 +46,13 @@ async function needsRetry({ ledger: { store } }: StreamingStack, { atMs, run, fa
 export async function watchWarmStarts(): Promise<void> {
   const { deployment, versions } = await streamInstance();
   for (const { version } of versions) {
-    const seam = await deployment.states.seam(version);
+    const seam = await deployment.states.streamStart(version);
     if (!seam || seam.isWarm) continue;
     const subject = { id: seam.run, request: { featureGroup: version.group, featureVersion: version.name } };
     const StreamWarmingMinutes = Math.max(0, Date.now() - (seam.sinceMs ?? seam.atMs)) / MINUTE_MS;
     report(deployment, subject, 'warming', { StreamWarmingMinutes }, { failures: seam.failures });
     // The run may have ended well since the seam was read.
-    if ((await needsRetry(deployment, seam)) && !(await deployment.states.seam(version))?.isWarm)
+    if ((await needsRetry(deployment, seam)) && !(await deployment.states.streamStart(version))?.isWarm)
       await askToWarm(deployment, version);
   }
 }

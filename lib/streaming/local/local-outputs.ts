@@ -1,11 +1,17 @@
 // Where a local stream's rows go.
 import type { Version } from '../../definitions/model';
 import { stringifyRow } from '../../json-rows';
-import { onlineGroup } from '../../online/plan-publish';
+import { onlineGroup } from '../../online/online-group';
 import { addCounts, noCounts, type PublishCounts, Publisher } from '../../online/publisher';
 import { eventMs, idOf, type Row, recordOf } from '../../online/records';
 import type { Value } from '../../reading/values';
-import type { OnlineGroup, OnlineRecord, OnlineStore, StreamNotes, UnkeptEvent } from '../../workspace/online-store';
+import type {
+  OnlineGroup,
+  OnlineRecord,
+  OnlineStore,
+  ProvenanceStore,
+  UnlandedEvent,
+} from '../../workspace/online-store';
 import type { Deployment } from '../../workspace/workspace';
 import { Overflow } from '../arithmetic';
 import { type Entity, entityKey, entityValues, eventOf } from '../entity';
@@ -34,7 +40,7 @@ export class LatestRows {
   readonly counts: PublishCounts = noCounts();
   private readonly rows = new Map<string, GoldRow>();
   /** By entity, the events since the last publication that are not in bronze. */
-  private readonly unkept = new Map<string, { entity: Value[]; events: UnkeptEvent[] }>();
+  private readonly unlanded = new Map<string, { entity: Value[]; events: UnlandedEvent[] }>();
   private store?: OnlineStore;
   private sentMs = 0;
 
@@ -53,8 +59,8 @@ export class LatestRows {
     if (!passes(program, event)) return;
     const entity = entityValues(program, event) ?? [];
     const key = entityKey(entity);
-    const own = this.unkept.get(key) ?? { entity, events: [] };
-    this.unkept.set(key, own);
+    const own = this.unlanded.get(key) ?? { entity, events: [] };
+    this.unlanded.set(key, own);
     addUnkept(program, own.events, event);
   }
 
@@ -68,18 +74,18 @@ export class LatestRows {
     return idOf(this.version, group, row);
   }
 
-  private leaveNotes(notes: StreamNotes, group: OnlineGroup): void {
+  private leaveNotes(notes: ProvenanceStore, group: OnlineGroup): void {
     const { version } = this;
     const records = new Map<string, OnlineRecord>();
     for (const row of this.rows.values()) {
       const record = recordOf(version, group, row);
       records.set(record[group.identifier] ?? '', record);
     }
-    const unkept = new Map<string, UnkeptEvent[]>();
-    for (const { entity, events } of this.unkept.values()) unkept.set(this.idOfEntity(group, entity), events);
+    const unlanded = new Map<string, UnlandedEvent[]>();
+    for (const { entity, events } of this.unlanded.values()) unlanded.set(this.idOfEntity(group, entity), events);
     // By the clock that runs take their start from.
     const landedMs = Date.parse(new Date().toISOString());
-    notes.update([...new Set([...records.keys(), ...unkept.keys()])], (left, id) => {
+    notes.update([...new Set([...records.keys(), ...unlanded.keys()])], (left, id) => {
       const note = left?.fingerprint === version.fingerprint ? left : undefined;
       const own = records.get(id);
       const isLatest = own !== undefined && !(note?.record && eventMs(note.record) > eventMs(own));
@@ -89,7 +95,7 @@ export class LatestRows {
         id,
         record: isLatest ? own : note?.record,
         landedMs,
-        unkept: withUnkept(note?.unkept ?? [], unkept.get(id) ?? []),
+        unlanded: withUnkept(note?.unlanded ?? [], unlanded.get(id) ?? []),
       };
     });
   }
@@ -100,17 +106,17 @@ export class LatestRows {
 
   async publish(onlyIfDue: boolean): Promise<void> {
     const { deployment, version, rows } = this;
-    const held = Math.max(rows.size, this.unkept.size);
+    const held = Math.max(rows.size, this.unlanded.size);
     if (held === 0 || (onlyIfDue && held < MOST_HELD && Date.now() < this.sentMs + PUBLISH_EVERY_MS)) return;
     this.store ??= await deployment.online.open();
     const startedMs = Date.now();
     const group = onlineGroup(deployment, version);
-    const notes = this.store.notes?.(group);
+    const notes = this.store.provenance?.(group);
     // The notes go first, so that no backfill meets a record without its note.
     if (notes) this.leaveNotes(notes, group);
     const lines = [...rows.values()].map((row) => stringifyRow(row));
     rows.clear();
-    this.unkept.clear();
+    this.unlanded.clear();
     const { counts, error } = await new Publisher({ store: this.store, group, shape: version }).publish(lines);
     if (error) throw error;
     addCounts(this.counts, counts);

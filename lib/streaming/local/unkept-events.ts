@@ -1,10 +1,10 @@
 // Events that a local stream counts without `--keep`. A backfill has seen them only once silver has them too.
 import type { Version } from '../../definitions/model';
 import { parseRow } from '../../json-rows';
-import { onlineGroup } from '../../online/plan-publish';
+import { onlineGroup } from '../../online/online-group';
 import { dayAt } from '../../planning/days';
 import { compileHistory } from '../../sql/history';
-import type { StreamNote, StreamNotes, UnkeptEvent } from '../../workspace/online-store';
+import type { Provenance, ProvenanceStore, UnlandedEvent } from '../../workspace/online-store';
 import { silverAsTable } from '../../workspace/tables';
 import type { Workspace } from '../../workspace/workspace';
 import { entityKey, entityValues, eventOf } from '../entity';
@@ -23,7 +23,7 @@ const nameOf = (program: Program, event: StreamEvent): string =>
 const keyOf = (name: string, copy: number): string => `${copy} ${name}`;
 
 /** Adds to an entity's events of one run. */
-export function addUnkept(program: Program, events: UnkeptEvent[], event: StreamEvent): void {
+export function addUnkept(program: Program, events: UnlandedEvent[], event: StreamEvent): void {
   const { source, timeMs } = event;
   const name = nameOf(program, event);
   const alike = events.filter((each) => each.timeMs === timeMs && each.key.endsWith(` ${name}`));
@@ -31,7 +31,7 @@ export function addUnkept(program: Program, events: UnkeptEvent[], event: Stream
 }
 
 /** The events that a note has, and these. Those that a replay brings again count once. */
-export function withUnkept(known: UnkeptEvent[], added: readonly UnkeptEvent[]): UnkeptEvent[] {
+export function withUnkept(known: UnlandedEvent[], added: readonly UnlandedEvent[]): UnlandedEvent[] {
   const fresh = added.filter(({ key }) => !known.some((each) => each.key === key));
   return [...known, ...fresh].slice(-MOST_FOR_EACH_ENTITY);
 }
@@ -41,7 +41,7 @@ async function findInSilver(
   workspace: Workspace,
   program: Program,
   index: number,
-  events: readonly UnkeptEvent[],
+  events: readonly UnlandedEvent[],
 ): Promise<string[]> {
   const { version } = program;
   const source = version.sources[index];
@@ -77,24 +77,24 @@ async function findInSilver(
 async function strikeFound(
   workspace: Workspace,
   version: Version,
-  notes: StreamNotes,
+  notes: ProvenanceStore,
   landedMs: number,
 ): Promise<void> {
-  const waiting: Pick<StreamNote, 'id' | 'unkept'>[] = [];
-  for (const { id, unkept } of notes.all()) if (unkept.length > 0) waiting.push({ id, unkept });
+  const waiting: Pick<Provenance, 'id' | 'unlanded'>[] = [];
+  for (const { id, unlanded } of notes.all()) if (unlanded.length > 0) waiting.push({ id, unlanded });
   if (waiting.length === 0) return;
 
   const program = compileProgram(version);
   const found = new Set<string>();
   for (const index of version.sources.keys()) {
-    const events = waiting.flatMap(({ unkept }) => unkept.filter(({ source }) => source === index));
+    const events = waiting.flatMap(({ unlanded }) => unlanded.filter(({ source }) => source === index));
     for (const key of await findInSilver(workspace, program, index, events)) found.add(key);
   }
-  const ids = waiting.filter(({ unkept }) => unkept.some(({ key }) => found.has(key))).map(({ id }) => id);
+  const ids = waiting.filter(({ unlanded }) => unlanded.some(({ key }) => found.has(key))).map(({ id }) => id);
   notes.update(ids, (note) => {
     if (!note) return undefined;
-    const unkept = note.unkept.filter(({ key }) => !found.has(key));
-    return { ...note, unkept, landedMs: Math.max(note.landedMs, landedMs) };
+    const unlanded = note.unlanded.filter(({ key }) => !found.has(key));
+    return { ...note, unlanded, landedMs: Math.max(note.landedMs, landedMs) };
   });
 }
 
@@ -104,7 +104,7 @@ export async function confirmLanded(workspace: Workspace, version: Version, land
   if (silver.every(({ days }) => days.size === 0)) return;
   const store = await workspace.online.open();
   try {
-    const notes = store.notes?.(onlineGroup(workspace, version));
+    const notes = store.provenance?.(onlineGroup(workspace, version));
     if (notes) await strikeFound(workspace, version, notes, landedMs);
   } finally {
     await store.close();

@@ -59,7 +59,7 @@ export class Streams {
     const { project } = JSON.parse(await cloud.read(cloud.outputs.DefinitionsUri));
     const table = new StateTable(streams.table, { endpoint: cloud.url });
     for (const version of isWarm ? project.versions : [])
-      await table.setSeam(version, { atMs: nowMs, run: 'earlier', isWarm });
+      await table.setStreamStart(version, { atMs: nowMs, run: 'earlier', isWarm });
     cloud.meter.clear();
     return streams;
   }

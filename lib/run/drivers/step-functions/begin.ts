@@ -3,7 +3,7 @@ import { openOwnStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
 import { HindcastError } from '../../../errors';
 import { asKey } from '../../../planning/request';
-import { setSeam } from '../../../streaming/deployed/warm';
+import { setStreamStart } from '../../../streaming/deployed/warm';
 import { type DryRun, dryRun } from '../../dry-run';
 import { prepareRun, type Run, recordRun } from '../../run';
 import { sparkEstimate } from '../../spark-jobs';
@@ -57,7 +57,11 @@ export async function begin(
     const run = await prepareRun(deployment, input, asKey);
     return run.request.dryRun
       ? { next: 'done', summary: await plan(deployment, run) }
-      : await startAttempt(deployment, run.request.action === 'warm' ? await setSeam(deployment, run) : run, execution);
+      : await startAttempt(
+          deployment,
+          run.request.action === 'warm' ? await setStreamStart(deployment, run) : run,
+          execution,
+        );
   } catch (error) {
     if (!(error instanceof HindcastError)) throw error;
     throw namedError(

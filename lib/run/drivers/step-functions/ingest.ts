@@ -4,10 +4,10 @@ import { report } from '../../../aws/telemetry';
 import type { EmrJob } from '../../../engines/spark/emr';
 import { explain } from '../../../errors';
 import { invalidLines } from '../../../online/end-publication';
-import { onlineGroup } from '../../../online/plan-publish';
+import { onlineGroup } from '../../../online/online-group';
 import { addCounts, noCounts, Publisher, type RowContext } from '../../../online/publisher';
 import type { RecordShape } from '../../../online/records';
-import { joinLeftovers, noLeftovers } from '../../../online/unsent';
+import { joinUnsent, nothingUnsent } from '../../../online/unsent';
 import { seeder } from '../../../streaming/deployed/warm';
 import type { Run } from '../../run';
 import { versionOf } from '../../target';
@@ -67,7 +67,7 @@ export async function ingest(execution: ExecutionContext, event: LaneEvent, rema
   try {
     for (let shard = shards[lane.shard]; shard !== undefined; shard = shards[lane.shard]) {
       const lines = (await deployment.s3.readLines(shard)).slice(lane.line);
-      const { lines: sent, counts, invalid, leftovers, error } = await publisher.publish(lines, deadline);
+      const { lines: sent, counts, invalid, unsent, error } = await publisher.publish(lines, deadline);
       const [first] = invalid;
       if (first) {
         lane.invalidAt = await deployment.online.keepInvalid(
@@ -78,7 +78,7 @@ export async function ingest(execution: ExecutionContext, event: LaneEvent, rema
         lane.example ??= { id: first.id.slice(0, 80), reason: first.reason.slice(0, 400) };
       }
       addCounts(lane.counts, counts);
-      if (leftovers) lane.leftovers = joinLeftovers(lane.leftovers ?? noLeftovers(), leftovers);
+      if (unsent) lane.leftovers = joinUnsent(lane.leftovers ?? nothingUnsent(), unsent);
       lane.line += sent;
       if (error) Object.assign(lane, { next: 'fail', error: explain(error).message.slice(0, 1000) });
       if (sent < lines.length) {

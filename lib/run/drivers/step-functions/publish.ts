@@ -8,7 +8,7 @@ import { checkFewRefused, endPublication } from '../../../online/end-publication
 import { coverageOf } from '../../../online/gold-coverage';
 import { type OnlineSummary, planPublish } from '../../../online/plan-publish';
 import { addCounts, noCounts } from '../../../online/publisher';
-import { joinLeftovers, noLeftovers } from '../../../online/unsent';
+import { joinUnsent, nothingUnsent } from '../../../online/unsent';
 import { sizeJob } from '../../../planning/sizing';
 import { historySteps, markWarm } from '../../../streaming/deployed/warm';
 import { isBackfill, versionOf } from '../../target';
@@ -93,8 +93,8 @@ export async function recordOnline(deployment: DeployedStack, state: ExecutionSt
     await markWarm(deployment, run);
     return done({ ...state, summary: { ...summary, online } });
   }
-  const leftovers = lanes.reduce((sum, lane) => joinLeftovers(sum, lane.leftovers ?? noLeftovers()), noLeftovers());
-  const result = { summary: online, leftovers, example };
+  const unsent = lanes.reduce((sum, lane) => joinUnsent(sum, lane.leftovers ?? nothingUnsent()), nothingUnsent());
+  const result = { summary: online, unsent, example };
   checkFewRefused(result);
   const warnings = await endPublication(deployment, versionOf(deployment, run), run.id, publication, result);
   return done({ ...state, summary: { ...summary, online, warnings: [...summary.warnings, ...warnings] } });

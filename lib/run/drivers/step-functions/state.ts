@@ -3,7 +3,7 @@ import type { EmrJob } from '../../../engines/spark/emr';
 import type { ErrorKind, FailureCause } from '../../../errors';
 import type { PublishPlan } from '../../../online/plan-publish';
 import type { PublishCounts } from '../../../online/publisher';
-import type { Leftovers } from '../../../planning/publishing';
+import type { Unsent } from '../../../planning/publishing';
 import type { Run } from '../../run';
 import type { BackfillSummary } from '../../summary';
 
@@ -43,7 +43,7 @@ export interface Lane {
   /** One of its invalid records, and where they all are. */
   example?: { id: string; reason: string };
   invalidAt?: string;
-  leftovers?: Leftovers;
+  leftovers?: Unsent;
   error?: string;
   caught?: Caught;
 }
