@@ -44,7 +44,7 @@ export { type Config, defineConfig } from './project/config';
 export type { DryRun } from './run/dry-run';
 export type { BackfillSummary } from './run/summary';
 export type { SourceDefinition } from './sources/schema';
-export type { StreamSummary } from './streaming/local/local';
+export type { StreamSummary } from './streaming/local/run-stream';
 export type { History } from './upkeep/history';
 export type { RollbackSummary } from './upkeep/rollback';
 export type { VacuumSummary } from './upkeep/vacuum';

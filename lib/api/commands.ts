@@ -16,7 +16,7 @@ import type { TableId } from '../lake/store';
 import { type GetRequest, readRecord } from '../online/get-record';
 import type { Row } from '../online/records';
 import { asKey, checkDates, type Dates, type Spelling } from '../planning/request';
-import type { StreamRequest, StreamSummary } from '../streaming/local/local';
+import type { StreamRequest, StreamSummary } from '../streaming/local/run-stream';
 import { type History, readHistory, setTag, type TagRequest } from '../upkeep/history';
 import { type RollbackRequest, type RollbackSummary, runRollback } from '../upkeep/rollback';
 import { runUnstage, type UnstageRequest } from '../upkeep/unstage';
@@ -140,7 +140,7 @@ export async function stream(options: LakeOptions & StreamRequest): Promise<Stre
   if (options.stack !== undefined)
     throw new HindcastError('usage', "stream is local. A stack's events go to its Kinesis streams.");
   return withLake(openWorkspace(options, 'read'), async (workspace) =>
-    (await import('../streaming/local/local')).runStream(workspace, options),
+    (await import('../streaming/local/run-stream')).runStream(workspace, options),
   );
 }
 

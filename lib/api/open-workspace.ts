@@ -69,7 +69,7 @@ const localOnline = (lake: string): OnlineAccess => ({
   nameOf: ({ table }) => table,
   hasOfflineStore: false,
   confirmLanded: async (workspace, version, landedMs) => {
-    const { confirmLanded } = await import('../streaming/local/unkept-events');
+    const { confirmLanded } = await import('../streaming/local/unlanded-events');
     await confirmLanded(workspace, version, landedMs);
   },
   keepInvalid: async (run, part, lines) => {

@@ -1,6 +1,6 @@
 import { stream } from '../api/commands';
 import { stringifyRow } from '../json-rows';
-import type { StreamSummary } from '../streaming/local/local';
+import type { StreamSummary } from '../streaming/local/run-stream';
 import type { GoldRow } from '../streaming/program';
 import { counted, formatCount, warningLines } from '../text/figures';
 import { type FlagsOf, printJson, printLines } from './terminal';

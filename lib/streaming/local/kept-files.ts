@@ -5,7 +5,7 @@ import type { Source } from '../../definitions/model';
 import { type BronzeFile, listBronze } from '../../lake/bronze';
 import type { Deployment } from '../../workspace/workspace';
 import { type Block, type EventFile, lineReader, scanBlocks } from './event-files';
-import { readNote, writeNote } from './notes';
+import { readNote, writeNote } from './metadata';
 
 /** Saves reading every file at every start. */
 interface TimeIndex {

@@ -8,12 +8,12 @@ import { StreamAggregator, type Verdict } from '../aggregator';
 import type { Output } from '../entity';
 import { historyStartMs } from '../history';
 import type { GoldRow } from '../program';
+import { Past } from './history-reader';
 import type { InputEvent } from './inputs';
-import { LatestRows } from './local-outputs';
-import { firstTimeOf, type StreamMemory } from './memory';
-import { Past } from './past';
-import type { Start } from './resume';
-import { confirmLanded } from './unkept-events';
+import { LatestRows } from './online-sink';
+import type { Start } from './plan-start';
+import { firstTimeOf, type StreamMemory } from './recovery';
+import { confirmLanded } from './unlanded-events';
 
 export interface RowOptions {
   skipOnline?: boolean;

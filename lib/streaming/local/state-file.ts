@@ -13,7 +13,7 @@ import type { SavedStream } from '../aggregator';
 import { parseState, stateText } from '../state-text';
 import { type EventFile, LineWriter, lineReader, scanBlocks } from './event-files';
 import type { Input } from './inputs';
-import { readNote, writeNote } from './notes';
+import { readNote, writeNote } from './metadata';
 
 const FILE_FORMAT = 2;
 const MOST_RUNS_NOTED = 1000;

@@ -3,7 +3,7 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { namesIn } from '../../lake/local-files';
 import { isRunning, newOwner } from '../../lake/process-owner';
-import { readNote, writeNote } from './notes';
+import { readNote, writeNote } from './metadata';
 
 interface Note {
   /** The rows before this time have been printed and published. */

@@ -17,7 +17,7 @@ import { Overflow } from '../arithmetic';
 import { type Entity, entityKey, entityValues, eventOf } from '../entity';
 import type { StreamEvent } from '../inbox';
 import type { GoldRow, Program } from '../program';
-import { addUnkept, withUnkept } from './unkept-events';
+import { addUnkept, withUnkept } from './unlanded-events';
 
 const MOST_HELD = 50_000;
 const PUBLISH_EVERY_MS = 500;

@@ -11,7 +11,7 @@ import { checkStreamable } from '../../sources/streaming';
 import type { Workspace } from '../../workspace/workspace';
 import { mergedEvents, resolveInputs, type StreamInput } from './inputs';
 import { LocalStream, type RowOptions, type StreamSummary } from './local-stream';
-import { type MemoryRequest, StreamMemory } from './memory';
+import { type MemoryRequest, StreamMemory } from './recovery';
 
 export type { StreamSummary };
 

@@ -7,13 +7,13 @@ import { newRunId } from '../../run/run';
 import type { Workspace } from '../../workspace/workspace';
 import type { SavedStream } from '../aggregator';
 import type { Origin } from '../inbox';
+import { Keeper } from './bronze-writer';
 import { isEvent, type Line, timesOf } from './event-files';
 import type { Input, InputEvent } from './inputs';
-import { Keeper } from './keeper';
 import { listKept } from './kept-files';
-import { notesFolder } from './notes';
-import { Progress } from './progress';
-import { extentOf, type Holdings, holdingsOf, planStart, type Start } from './resume';
+import { notesFolder } from './metadata';
+import { Progress } from './output-progress';
+import { extentOf, type Holdings, holdingsOf, planStart, type Start } from './plan-start';
 import { StateFile } from './state-file';
 
 export interface MemoryRequest {

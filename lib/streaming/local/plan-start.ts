@@ -9,8 +9,8 @@ import type { Workspace } from '../../workspace/workspace';
 import type { SavedStream } from '../aggregator';
 import { historyStartMs } from '../history';
 import type { EventFile } from './event-files';
+import type { PastFile, SourcePast } from './history-reader';
 import { indexKept, listKept } from './kept-files';
-import type { PastFile, SourcePast } from './past';
 import type { PastExtent, StateContent, StateFile } from './state-file';
 
 /** What the lake and bronze hold of a source. */
