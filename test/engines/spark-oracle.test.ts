@@ -13,14 +13,14 @@ import { COLUMNS, expectExpressionValues, FEATURES, ROW } from '../oracle/expres
 import { goldRows } from '../oracle/oracle';
 import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
 import { expectWideValues, WIDE_FEATURES, WIDE_ROWS, WIDE_SOURCE } from '../oracle/wide-ints';
-import { IS_LONG } from '../support/long';
+import { ifLong } from '../support/long';
 import { describeWithSpark } from '../support/needs';
 import { dates, definitions, event } from '../support/sandbox';
 import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
 import { useWarmSpark } from '../support/warm-spark';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? (IS_LONG ? 3 : 2));
+const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? ifLong('a third random case equals the oracle', 3, 2));
 
 // A chunk may be made to take the running form, so its totals have to fit 64 bits.
 const CASES = Array.from({ length: COUNT }, (_, index) => {

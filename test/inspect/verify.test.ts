@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { verify } from '../../lib';
 import { filesOf, oracleCase, TICKS } from '../oracle/cases';
+import { runsOf } from '../support/runs';
 import { definitions, event, plainDuckDb, Sandbox } from '../support/sandbox';
 
 const features = { total: { agg: 'sum', column: 'amount', window: '2d' }, half: { expr: 'total / 2' } };
@@ -98,5 +99,5 @@ test.each([[undefined], [TICKS]])('raises no false alarm on any aggregation, bou
     await sandbox.backfill(drawn.startDate, drawn.endDate, { skipOnline: true });
     expect(await failures(sandbox)).toEqual({});
   });
-  await fc.assert(property, { seed: 5, numRuns: Number(process.env.HINDCAST_RUNS ?? 4), endOnFailure: true });
+  await fc.assert(property, { seed: 5, numRuns: runsOf(4), endOnFailure: true });
 });

@@ -1,10 +1,11 @@
 import fc from 'fast-check';
 import { histories, play } from '../oracle/model';
+import { runsOf } from '../support/runs';
 import { Sandbox } from '../support/sandbox';
 import { useSmallCheckpoints } from '../support/tuning';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const RUNS = Number(process.env.HINDCAST_RUNS ?? 5);
+const RUNS = runsOf(5);
 
 test('through any history, done days equal the oracle and tags read as they did', async () => {
   useSmallCheckpoints();

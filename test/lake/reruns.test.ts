@@ -3,13 +3,14 @@ import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { getRecord, history, importFiles, promote, query, rollback, stage, status, tag } from '../../lib';
-import { IS_LONG } from '../support/long';
+import { ifLong } from '../support/long';
 import { ROOT } from '../support/needs';
+import { runsOf } from '../support/runs';
 import { dateFlags, dates, event, jsonLines, Sandbox, tempFolder } from '../support/sandbox';
 import { label, withLabels } from '../support/training';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const KILLS = IS_LONG ? Infinity : Number(process.env.HINDCAST_RUNS ?? 3);
+const KILLS = ifLong('each command is killed at every change that it makes', Infinity, runsOf(3));
 const GOLD = 'gold.g_v1';
 const RANGE = dates('10-01', '10-02');
 const FLAGS = dateFlags('10-01', '10-02');

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { decodeOnlineString, encodeOnlineString } from '../../lib';
 import { Publisher } from '../../lib/online/publisher';
 import { failure } from '../support/aws/policies';
-import { ROOT } from '../support/needs';
+import { describeWithSpark, ROOT } from '../support/needs';
 import { GROUP, SHAPE, startFeatureStore } from '../support/online';
 import { runProcess } from '../support/sandbox';
 
@@ -66,20 +66,25 @@ describe('strings', () => {
     },
   );
 
-  test("all come back from the decoder, and from the docs' Python", async () => {
-    const piece = fc.constantFrom(...BREAKS, 'hindcast:json:', '"', '\\', 'n', '\ud800', '😀', '\0', '\x7f', 'é');
-    const texts = fc.sample(fc.string({ unit: piece, maxLength: 5 }), { numRuns: 3000, seed: 1 });
-    texts.push(...texts.map(encodeOnlineString));
-    const stored = texts.map(encodeOnlineString);
+  const piece = fc.constantFrom(...BREAKS, 'hindcast:json:', '"', '\\', 'n', '\ud800', '😀', '\0', '\x7f', 'é');
+  const texts = fc.sample(fc.string({ unit: piece, maxLength: 5 }), { numRuns: 3000, seed: 1 });
+  texts.push(...texts.map(encodeOnlineString));
+  const stored = texts.map(encodeOnlineString);
+
+  test('all come back from the decoder', () => {
     expect(stored.filter((text) => BREAKS.some((mark) => text.includes(mark)) || !text.isWellFormed())).toEqual([]);
     expect(stored.map(decodeOnlineString)).toEqual(texts);
+  });
 
-    const [, functions] = /```python\n([\s\S]*?)```/.exec(readFileSync(join(ROOT, 'docs/online.md'), 'utf8'));
-    const main = 'texts = [decode(each) for each in json.load(sys.stdin.buffer)]';
-    const program = `${functions}\nimport sys\n${main}\nprint(json.dumps([texts, [encode(each) for each in texts]]))`;
-    const python = runProcess('python3', ['-c', program]);
-    python.child.stdin.end(JSON.stringify(stored));
-    expect(JSON.parse((await python).stdout)).toEqual([texts, stored]);
+  describeWithSpark("the docs' Python", () => {
+    test('decodes and encodes them alike', async () => {
+      const [, functions] = /```python\n([\s\S]*?)```/.exec(readFileSync(join(ROOT, 'docs/online.md'), 'utf8'));
+      const main = 'texts = [decode(each) for each in json.load(sys.stdin.buffer)]';
+      const program = `${functions}\nimport sys\n${main}\nprint(json.dumps([texts, [encode(each) for each in texts]]))`;
+      const python = runProcess('python3', ['-c', program]);
+      python.child.stdin.end(JSON.stringify(stored));
+      expect(JSON.parse((await python).stdout)).toEqual([texts, stored]);
+    });
   });
 });
 

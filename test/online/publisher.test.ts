@@ -4,7 +4,7 @@ import { Pacer } from '../../lib/online/pacer';
 import { Publisher } from '../../lib/online/publisher';
 import { backoffMs } from '../../lib/online/retry';
 import { failure } from '../support/aws/policies';
-import { IS_LONG } from '../support/long';
+import { ifLong } from '../support/long';
 import { GROUP, SHAPE, startFeatureStore } from '../support/online';
 import { runProcess, tempFolder } from '../support/sandbox';
 
@@ -162,7 +162,8 @@ test('the rate falls to what gets through, and recovers no further than the budg
   clock.mockRestore();
 });
 
-test.each(IS_LONG ? ['ignored', 'replace'] : ['ignored'])(
+const RULES = ifLong('100,000 records arrive where equal times replace', ['ignored', 'replace'], ['ignored']);
+test.each(RULES)(
   '100,000 records arrive through throttling, 5xx replies and timeouts, where equal times are %s',
   async (rule) => {
     const { stdout, stderr } = await runProcess(process.execPath, [

@@ -14,11 +14,12 @@ import { Overflow } from '../../lib/streaming/arithmetic';
 import { compileExpression } from '../../lib/streaming/evaluate';
 import { EXPRESSIONS } from '../oracle/expressions';
 import { DOCUMENTS, REPORTS } from '../oracle/firestore';
+import { runsOf } from '../support/runs';
 import { definitions, event, jsonLines, Sandbox, tempFolder } from '../support/sandbox';
 
 const PARAMETERS = {
   seed: Number(process.env.HINDCAST_SEED ?? 20_251_001),
-  numRuns: Number(process.env.HINDCAST_RUNS ?? 150),
+  numRuns: runsOf(150),
 };
 const PIECES = [
   '"',

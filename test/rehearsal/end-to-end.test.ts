@@ -5,7 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { promote, stage } from '../../lib';
 import { Cloud } from '../support/aws/cloud';
 import { byId, loadTraining } from '../support/loader';
-import { IS_LONG, longTest } from '../support/long';
+import { ifLong, longTest } from '../support/long';
 import { describeWithSpark } from '../support/needs';
 import { dates, definitions, event, jsonLines } from '../support/sandbox';
 import { SPARK_TIMEOUT_MS } from '../support/spark';
@@ -46,9 +46,11 @@ describeWithSpark('a deployed stack', () => {
     expect(cloud.featureStore.online()).toEqual(latest);
   }
 
+  const startsCold = ifLong('runs each job of the first backfill in a JVM of its own', true, false);
+
   beforeAll(async () => {
     cloud = await Cloud.deploy(config);
-    if (!IS_LONG) cloud.emr.keepWarm();
+    if (!startsCold) cloud.emr.keepWarm();
     await cloud.put(
       'dt=2025-10-01/a b+c.json.gz',
       gzipSync(jsonLines([tx('a', '09-30T23:50'), tx('b', '10-01T00:10', { amount: 0.1 })])),
@@ -77,7 +79,7 @@ describeWithSpark('a deployed stack', () => {
 
   test("resumes with only that chunk once its file is corrected, and then has DuckDB's rows, the latest of them online", async () => {
     // The first run has shown each kind of job in a JVM of its own.
-    if (IS_LONG) cloud.emr.keepWarm();
+    if (startsCold) cloud.emr.keepWarm();
     await cloud.put('last.jsonl', [tx('e', '10-04T10:00')]);
     const resume = JSON.parse(/\{"resume".*\}/.exec(cloud.states.executions[0].message)[0]);
     const { output, message } = await cloud.execute(resume);

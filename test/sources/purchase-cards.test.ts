@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { exportTable } from '../../lib';
-import { IS_LONG, longTest } from '../support/long';
+import { longTest } from '../support/long';
 import { describeWithStatements, STATEMENTS } from '../support/needs';
 import { PUBLISHED_SUMS, purchaseCards, SUMS_QUERY, WHOLE_RANGE } from '../support/purchase-cards';
 import { Sandbox } from '../support/sandbox';
@@ -24,14 +24,15 @@ describeWithStatements('the purchase-card statements', () => {
     expect(await whole.values('SELECT count(*) FROM rejects.tx')).toEqual([[0]]);
   });
 
-  test.each([{ chunkMode: 'monthly' }, ...(IS_LONG ? [{ chunkSizeDays: 7 }] : [])])(
-    'export to the same bytes with %j',
-    async (chunking) => {
-      const sandbox = new Sandbox(purchaseCards(STATEMENTS));
-      await sandbox.backfill(...WHOLE_RANGE, { ...chunking, skipOnline: true });
-      expect(await exportHash(sandbox)).toBe(await exportHash(whole));
-    },
-  );
+  async function expectSameExport(chunking) {
+    const sandbox = new Sandbox(purchaseCards(STATEMENTS));
+    await sandbox.backfill(...WHOLE_RANGE, { ...chunking, skipOnline: true });
+    expect(await exportHash(sandbox)).toBe(await exportHash(whole));
+  }
+
+  test('export to the same bytes in monthly chunks', () => expectSameExport({ chunkMode: 'monthly' }));
+
+  longTest('export to the same bytes in chunks of seven days', () => expectSameExport({ chunkSizeDays: 7 }));
 
   longTest('export to the same bytes when they arrive one at a time', async () => {
     const sandbox = new Sandbox(purchaseCards('bronze'));

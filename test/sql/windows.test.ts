@@ -5,11 +5,12 @@ import { filesOf, NARROW_INTS, oracleCase, TICKS, WIDE_INTS } from '../oracle/ca
 import { expectSameRows } from '../oracle/compare';
 import { goldRows, iso } from '../oracle/oracle';
 import { formsIn, watchForms, watchStatements } from '../support/forms';
+import { runsOf } from '../support/runs';
 import { definitions, event, Sandbox } from '../support/sandbox';
 import { GENERAL_FORMS, RUNNING_FORMS, tune, useForms } from '../support/tuning';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const RUNS = Number(process.env.HINDCAST_RUNS ?? 8);
+const RUNS = runsOf(8);
 
 /** `expectWay` is given the statements of each case's backfill. */
 async function holdsToOracle(cases, seed, expectWay, numRuns = RUNS) {

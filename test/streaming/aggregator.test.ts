@@ -10,6 +10,7 @@ import { COLUMNS, expectExpressionValues, FEATURES, ROW } from '../oracle/expres
 import { goldRows, iso } from '../oracle/oracle';
 import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
 import { seededRandom } from '../support/online';
+import { runsOf } from '../support/runs';
 import { definitions, event, Sandbox } from '../support/sandbox';
 import { streaming, TestStream } from '../support/stream';
 
@@ -51,7 +52,7 @@ describe.each([
       const expected = goldRows(drawn.config, 'g', drawn.rows, drawn.startDate, drawn.endDate);
       expectSameRows(inRange(streamed(drawn, seed), drawn), expected, featuresOf(drawn));
     });
-    fc.assert(property, { seed: SEED, numRuns: Number(process.env.HINDCAST_RUNS ?? 40), endOnFailure: true });
+    fc.assert(property, { seed: SEED, numRuns: runsOf(40), endOnFailure: true });
   });
 
   test("they equal a backfill's, and its sums to the bit", async () => {
@@ -102,7 +103,7 @@ describe.each([
       const last = due.sort((a, b) => a.event_time.localeCompare(b.event_time)).at(-1);
       expectSameRows([features(state.row)], [features(last)], featuresOf(drawn));
     });
-    fc.assert(property, { seed: SEED, numRuns: Number(process.env.HINDCAST_RUNS ?? 15), endOnFailure: true });
+    fc.assert(property, { seed: SEED, numRuns: runsOf(15), endOnFailure: true });
   });
 });
 

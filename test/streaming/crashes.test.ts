@@ -2,10 +2,11 @@ import { join } from 'node:path';
 import { getRecord } from '../../lib';
 import { goldRows, iso } from '../oracle/oracle';
 import { seededRandom } from '../support/online';
+import { runsOf } from '../support/runs';
 import { jsonLines, Sandbox } from '../support/sandbox';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const RUNS = Number(process.env.HINDCAST_RUNS ?? 1);
+const RUNS = runsOf(1);
 const DEATH = join(__dirname, '../support/stream-death.js');
 const START_MS = Date.parse('2025-10-01T10:00Z');
 const MINUTE = 60_000;

@@ -8,6 +8,7 @@ import { oracleCase, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { goldRows, iso } from '../oracle/oracle';
 import { seededRandom } from '../support/online';
+import { runsOf } from '../support/runs';
 import { definitions } from '../support/sandbox';
 import { streaming, TestStream } from '../support/stream';
 
@@ -76,7 +77,7 @@ test.each([
     const given = [...new Set(published.map(({ event_time }) => event_time))].sort();
     expect(ticks ? given : given.at(-1)).toEqual(ticks ? due : due.at(-1));
   });
-  fc.assert(property, { seed: SEED, numRuns: Number(process.env.HINDCAST_RUNS ?? 15), endOnFailure: true });
+  fc.assert(property, { seed: SEED, numRuns: runsOf(15), endOnFailure: true });
 });
 
 describe('a state and a queued timer of the first release, after one event at 00:10,', () => {

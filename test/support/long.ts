@@ -1,4 +1,15 @@
-/** Set by `npm run test:long`, which adds the tests that do not fit into twenty minutes on two cores. */
-export const IS_LONG = Boolean(process.env.HINDCAST_LONG);
+// Tests that do not fit into twenty minutes on two cores. Outside `npm run test:long`, not-run.js lists them by name.
+import { LONG_MARK } from './not-run';
 
-export const longTest = (name, body) => IS_LONG && test(name, body);
+const IS_LONG = Boolean(process.env.HINDCAST_LONG);
+
+export function longTest(name, body) {
+  if (IS_LONG) test(name, body);
+  else test.todo(LONG_MARK + name);
+}
+
+/** For a test that does more in the long run, where `name` says what. Call it outside any test or hook. */
+export function ifLong<T>(name: string, long: T, usual: T): T {
+  if (!IS_LONG) test.todo(LONG_MARK + name);
+  return IS_LONG ? long : usual;
+}

@@ -5,12 +5,13 @@ import { expectSameRows } from '../oracle/compare';
 import { iso } from '../oracle/oracle';
 import { labelledCase, stagedRows } from '../oracle/training';
 import { watchForms } from '../support/forms';
+import { runsOf } from '../support/runs';
 import { dates, event, Sandbox } from '../support/sandbox';
 import { FILES, label, withLabels } from '../support/training';
 import { tune } from '../support/tuning';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const RUNS = Number(process.env.HINDCAST_RUNS ?? 3);
+const RUNS = runsOf(3);
 const ALIGNMENTS = ['exact', 'latest', 'previous-day'];
 
 afterEach(() => jest.restoreAllMocks());

@@ -7,7 +7,7 @@ import { expectSameRows } from '../oracle/compare';
 import { labelledCase, stagedRows } from '../oracle/training';
 import { expectChained, expectTransformed, TRANSFORM_FILES, withChain, withTransform } from '../oracle/transforms';
 import { byId, loadTraining } from '../support/loader';
-import { IS_LONG, longTest } from '../support/long';
+import { ifLong, longTest } from '../support/long';
 import { describeWithSpark } from '../support/needs';
 import { dates, plainDuckDb, tempFolder } from '../support/sandbox';
 import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
@@ -88,11 +88,16 @@ describeWithSpark('training tables on Iceberg', () => {
     { length: COUNT },
     (_, index) => fc.sample(labelledCase('g', index % 2 ? TICKS : undefined), { seed: SEED + index, numRuns: 1 })[0],
   );
+  const alignments = ifLong(
+    'latest and previous-day equal the oracle too',
+    ['exact', 'latest', 'previous-day'],
+    ['exact'],
+  );
   test.each(cases)('the alignments equal the oracle, case %#', async (drawn) => {
     const { config, startDate, endDate, maxAge } = drawn;
     const { features } = config.featureGroups.g.versions.v1;
     const sandbox = new SparkSandbox(config, filesOf(drawn));
-    for (const align of IS_LONG ? ['exact', 'latest', 'previous-day'] : ['exact']) {
+    for (const align of alignments) {
       if (align === 'latest') await sandbox.backfill(startDate, endDate, { skipOnline: true });
       await stage({ ...sandbox.options, startDate, endDate, align, maxAge: align === 'exact' ? undefined : maxAge });
       const [{ rows }] = await sandbox.iceberg('staging.g__g_v1');
