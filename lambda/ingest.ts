@@ -1,4 +1,4 @@
-import { ingest, type LaneEvent } from '../lib/run/drivers/step-functions/ingest';
+import { ingest, type LaneEvent } from '../lib/run/drivers/step-functions/send';
 import type { ExecutionContext } from '../lib/run/drivers/step-functions/state';
 
 export const handler = async (

@@ -1,6 +1,6 @@
 import { explain, HindcastError } from '../errors';
 import { asKey, type BackfillRequest, backfillRange, parseRequest, type Spelling } from '../planning/request';
-import { runBackfill } from '../run/drivers/local';
+import { runBackfill } from '../run/drivers/local/run-job';
 import type { Execution, StartedExecution } from '../run/drivers/step-functions/client';
 import { type DryRun, dryRun } from '../run/dry-run';
 import { prepareRun } from '../run/run';

@@ -4,7 +4,7 @@ import { type RunStatus, runStatus } from '../lake/run-status';
 import type { RunRecord } from '../lake/store';
 import type { Day, DayRange } from '../planning/days';
 import type { SettledRequest } from '../planning/request';
-import { failedRanges } from '../run/failures';
+import { failedRanges } from '../run/failure-policy';
 import { tableOf } from '../run/target';
 import type { Deployment } from '../workspace/workspace';
 

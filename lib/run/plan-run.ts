@@ -1,8 +1,8 @@
 import { planPromote } from '../training/plan-promote';
 import { planStage } from '../training/plan-stage';
 import type { Deployment } from '../workspace/workspace';
+import { planGold } from './backfill/plan-gold';
 import type { DayPlan, PlanScope } from './day-plan';
-import { planGold } from './plan-gold';
 import type { Run } from './run';
 
 const PLANNERS = { backfill: planGold, stage: planStage, promote: planPromote, warm: planGold };

@@ -15,9 +15,9 @@ import {
   type Spelling,
 } from '../planning/request';
 import type { VersionState } from '../planning/table-state';
-import { checkAction, settlePromotion } from '../training/requests';
+import { checkAction, settlePromotion } from '../training/promote-job';
 import type { Deployment } from '../workspace/workspace';
-import { failureOf } from './failures';
+import { failureOf } from './failure-policy';
 import { stagingFor, subjectOf } from './target';
 
 /** One backfill, staging or promotion. A resumed run keeps its id, which is how it knows the days that it has already replaced. */

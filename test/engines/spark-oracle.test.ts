@@ -3,8 +3,8 @@
 import fc from 'fast-check';
 import { openWorkspace } from '../../lib/api/open-workspace';
 import { loadSteps } from '../../lib/engines/spark/load-steps';
+import { planGold } from '../../lib/run/backfill/plan-gold';
 import { recordLoads } from '../../lib/run/load-step';
-import { planGold } from '../../lib/run/plan-gold';
 import { prepareRun } from '../../lib/run/run';
 import { planLoad } from '../../lib/sources/files/plan-load';
 import { filesOf, oracleCase, SUMMABLE_INTS, TICKS } from '../oracle/cases';

@@ -11,6 +11,7 @@ import { FOLDERS } from '../../../lake/bucket-layout';
 import type { Failure } from '../../../lake/commits';
 import { type Day, daysOf, formatRange } from '../../../planning/days';
 import { recordDamage } from '../../../workspace/damage';
+import { blamingReuse, reusedTable } from '../../backfill/reuse';
 import {
   type ChunkTicket,
   checkSilver,
@@ -20,9 +21,8 @@ import {
   recordFailure,
   ticketOf,
 } from '../../day-plan';
-import { failedRanges, failureOf, isWorthRetrying, needsMoreMemory, waitsForRoom } from '../../failures';
+import { failedRanges, failureOf, isWorthRetrying, needsMoreMemory, waitsForRoom } from '../../failure-policy';
 import { planRun } from '../../plan-run';
-import { blamingReuse, reusedTable } from '../../reuse';
 import type { Run } from '../../run';
 import { chunkJobs } from '../../spark-jobs';
 import type { FailedChunk } from '../../summary';

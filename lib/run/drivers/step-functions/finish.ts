@@ -2,7 +2,7 @@ import { openOwnStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
 import { HindcastError } from '../../../errors';
 import { unlockAll } from '../../../lake/locks';
-import { verdictOf } from '../../../training/verdict';
+import { verdictOf } from '../../../training/stage-job';
 import { recordRun } from '../../run';
 import { runError } from '../../summary';
 import { silverLocks, tableOf } from '../../target';

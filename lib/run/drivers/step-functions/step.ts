@@ -7,7 +7,7 @@ import type { JobOutcome } from '../../../engines/spark/plan';
 import { HindcastError } from '../../../errors';
 import { lockAll } from '../../../lake/locks';
 import type { TableId } from '../../../lake/store';
-import { failureOf, isWorthRetrying, needsMoreMemory, waitsForRoom } from '../../failures';
+import { failureOf, isWorthRetrying, needsMoreMemory, waitsForRoom } from '../../failure-policy';
 import {
   type Caught,
   causeMessage,

@@ -1,14 +1,14 @@
-import type { Version } from '../definitions/model';
-import { goldTable } from '../lake/store';
-import { planChunks, volumesOf } from '../planning/chunks';
-import { daysOf } from '../planning/days';
-import { dayStatuses, inputDigests } from '../planning/staleness';
-import { checkedDays } from '../workspace/damage';
-import type { Deployment } from '../workspace/workspace';
-import { type DayPlan, dueDays, type PlanScope } from './day-plan';
+import type { Version } from '../../definitions/model';
+import { goldTable } from '../../lake/store';
+import { planChunks, volumesOf } from '../../planning/chunks';
+import { daysOf } from '../../planning/days';
+import { dayStatuses, inputDigests } from '../../planning/staleness';
+import { checkedDays } from '../../workspace/damage';
+import type { Deployment } from '../../workspace/workspace';
+import { type DayPlan, dueDays, type PlanScope } from '../day-plan';
+import { checkDefinition, type Run } from '../run';
+import { versionOf } from '../target';
 import { reusable } from './reuse';
-import { checkDefinition, type Run } from './run';
-import { versionOf } from './target';
 
 /** The chunks that a backfill has left to compute. */
 export async function planGold(

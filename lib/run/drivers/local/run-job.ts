@@ -1,22 +1,22 @@
 import pLimit from 'p-limit';
-import type { ChunkJob, ChunkResult } from '../../engines/engine';
-import { explain, type HindcastError } from '../../errors';
-import { holding } from '../../lake/locks';
-import { publish } from '../../online/publish';
-import type { Chunk } from '../../planning/chunks';
-import { addDays, contains, daysOf, formatRange, lengthOf } from '../../planning/days';
-import { verdictOf } from '../../training/verdict';
-import { recordDamage } from '../../workspace/damage';
-import type { Progress } from '../../workspace/progress';
-import type { Workspace } from '../../workspace/workspace';
-import { checkSilver, claimDays, type DayPlan, recordDone, recordFailure, ticketOf } from '../day-plan';
-import { failureOf } from '../failures';
-import { beginLoads, recordLoads } from '../load-step';
-import { planRun } from '../plan-run';
-import { blamingReuse, reusedTable, reuseNote } from '../reuse';
-import { type Run, recordRun } from '../run';
-import { type BackfillSummary, newSummary, runError } from '../summary';
-import { isBackfill, silverLocks, tableOf, versionOf } from '../target';
+import type { ChunkJob, ChunkResult } from '../../../engines/engine';
+import { explain, type HindcastError } from '../../../errors';
+import { holding } from '../../../lake/locks';
+import { publish } from '../../../online/publish';
+import type { Chunk } from '../../../planning/chunks';
+import { addDays, contains, daysOf, formatRange, lengthOf } from '../../../planning/days';
+import { verdictOf } from '../../../training/stage-job';
+import { recordDamage } from '../../../workspace/damage';
+import type { Progress } from '../../../workspace/progress';
+import type { Workspace } from '../../../workspace/workspace';
+import { blamingReuse, reusedTable, reuseNote } from '../../backfill/reuse';
+import { checkSilver, claimDays, type DayPlan, recordDone, recordFailure, ticketOf } from '../../day-plan';
+import { failureOf } from '../../failure-policy';
+import { beginLoads, recordLoads } from '../../load-step';
+import { planRun } from '../../plan-run';
+import { type Run, recordRun } from '../../run';
+import { type BackfillSummary, newSummary, runError } from '../../summary';
+import { isBackfill, silverLocks, tableOf, versionOf } from '../../target';
 
 /** Runs the steps of a backfill, a staging or a promotion one after another in this process. */
 class Backfill {

@@ -1,14 +1,14 @@
 // A new version mostly repeats an old one, whose gold then has most of its columns already.
-import { aggregatesOf, type Version } from '../definitions/model';
-import type { ChunkJob, GoldJob } from '../engines/engine';
-import type { Failure } from '../lake/commits';
-import { goldTable } from '../lake/store';
-import { contains, type DayRange, daysOf } from '../planning/days';
-import { dayStatuses } from '../planning/staleness';
-import type { SilverStates } from '../planning/table-state';
-import { checkedDays } from '../workspace/damage';
-import { goldSlice } from '../workspace/gold-slices';
-import type { Deployment } from '../workspace/workspace';
+import { aggregatesOf, type Version } from '../../definitions/model';
+import type { ChunkJob, GoldJob } from '../../engines/engine';
+import type { Failure } from '../../lake/commits';
+import { goldTable } from '../../lake/store';
+import { contains, type DayRange, daysOf } from '../../planning/days';
+import { dayStatuses } from '../../planning/staleness';
+import type { SilverStates } from '../../planning/table-state';
+import { checkedDays } from '../../workspace/damage';
+import { goldSlice } from '../../workspace/gold-slices';
+import type { Deployment } from '../../workspace/workspace';
 
 /** The windowed features that are the same in both, down to their sources' rules. Ticks differ with any window. */
 function sharedFeatures(version: Version, other: Version): string[] {

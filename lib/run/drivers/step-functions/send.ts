@@ -11,7 +11,7 @@ import { joinUnsent, nothingUnsent } from '../../../online/unsent';
 import { seeder } from '../../../streaming/deployed/warm';
 import type { Run } from '../../run';
 import { versionOf } from '../../target';
-import { shapeFile, shardFolder } from './publish';
+import { shapeFile, shardFolder } from './deliver';
 import { type ExecutionContext, isRedriven, type Lane } from './state';
 
 export interface LaneEvent {
