@@ -1,0 +1,47 @@
+// `npm run docs`: rewrites the tables of docs/ that are made from definitions in lib/.
+// A page marks each with `<!-- table: NAME -->` and `<!-- end of table -->`.
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+/** The cells of each row, the header first. */
+type Rows = readonly (readonly string[])[];
+
+/** By the name in its marker. */
+export const TABLES: Record<string, () => Rows> = {};
+
+const DOCS = join(__dirname, '..', 'docs');
+const MARKED_TABLE = /^<!-- table: (.+?) -->$.*?^<!-- end of table -->$/gms;
+
+/** Pads the columns as Prettier does, so that formatting a page leaves its tables alone. */
+function markdownTable(rows: Rows): string {
+  const escaped = rows.map((row) => row.map((cell) => cell.replaceAll('|', '\\|')));
+  const [header = [], ...body] = escaped;
+  const widths = header.map((_, column) => Math.max(3, ...escaped.map((row) => row[column]?.length ?? 0)));
+  const rule = widths.map((width) => '-'.repeat(width));
+  const line = (row: readonly string[]): string => {
+    const cells = widths.map((width, column) => (row[column] ?? '').padEnd(width));
+    return `| ${cells.join(' | ')} |`;
+  };
+  return [header, rule, ...body].map(line).join('\n');
+}
+
+/** A page's text with its marked tables made anew. */
+export function withTables(text: string, tables = TABLES): string {
+  return text.replace(MARKED_TABLE, (_, name: string) => {
+    const rows = tables[name];
+    if (!rows) throw new Error(`A page marks the table "${name}". Add it to TABLES in scripts/doc-tables.ts.`);
+    return `<!-- table: ${name} -->\n\n${markdownTable(rows())}\n\n<!-- end of table -->`;
+  });
+}
+
+export function readPages(): { path: string; text: string }[] {
+  const names = readdirSync(DOCS).filter((name) => name.endsWith('.md'));
+  return names.map((name) => join(DOCS, name)).map((path) => ({ path, text: readFileSync(path, 'utf8') }));
+}
+
+if (require.main === module) {
+  for (const { path, text } of readPages()) {
+    const fresh = withTables(text);
+    if (fresh !== text) writeFileSync(path, fresh);
+  }
+}
