@@ -21,7 +21,6 @@ export {
 } from './api/commands';
 export type { LakeOptions } from './api/open-workspace';
 export type { DoctorReport, DoctorRequest } from './aws/doctor/doctor';
-export type { Duration } from './definitions/duration';
 export type { Feature, Project, Source, Version } from './definitions/model';
 export type {
   AggregateDefinition,
@@ -45,6 +44,7 @@ export type { DryRun } from './run/dry-run';
 export type { BackfillSummary } from './run/summary';
 export type { SourceDefinition } from './sources/schema';
 export type { StreamSummary } from './streaming/local/run-stream';
+export type { Duration } from './types/duration';
 export type { History } from './upkeep/history';
 export type { RollbackSummary } from './upkeep/rollback';
 export type { VacuumSummary } from './upkeep/vacuum';

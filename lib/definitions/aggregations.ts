@@ -1,4 +1,4 @@
-import type { ScalarType, ValueType } from './types';
+import type { ScalarType, ValueType } from '../types/columns';
 
 interface AggregationRule {
   /** Which columns it takes; `optional` takes any column or none. */

@@ -1,8 +1,8 @@
+import { type Path, refuse } from '../problems';
+import { suggest } from '../suggest';
+import { type Column, isNumeric } from '../types/columns';
 import type { Checks } from './model';
-import { type Path, refuse } from './problems';
 import type { FeatureGroupDefinition, Share } from './schema';
-import { suggest } from './suggest';
-import { type Column, isNumeric } from './types';
 
 export const shareOf = (share: Share): number => (typeof share === 'string' ? Number.parseFloat(share) / 100 : share);
 

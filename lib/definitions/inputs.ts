@@ -1,5 +1,5 @@
+import { refuse } from '../problems';
 import { inputsOf, type Source } from './model';
-import { refuse } from './problems';
 
 /** These sources, then all that they are computed from, each once. It refuses a source that reads itself. */
 export function withInputs(wanted: readonly Source[], all: readonly Source[]): Source[] {

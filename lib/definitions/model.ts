@@ -2,8 +2,8 @@
 
 import { present } from '../errors';
 import type { Expression } from '../expressions/tree';
+import type { Column, FileFormat, ScalarType, ValueType } from '../types/columns';
 import type { AggregationName } from './aggregations';
-import type { Column, FileFormat, ScalarType, ValueType } from './types';
 
 export interface SourceColumn extends Column {
   type: ScalarType;

@@ -1,7 +1,8 @@
 // Finds what a name in the definitions stands for, and refuses one that stands for nothing.
+
+import { type Path, refuse } from '../problems';
+import { suggest } from '../suggest';
 import type { Source, SourceColumn } from './model';
-import { type Path, refuse } from './problems';
-import { suggest } from './suggest';
 
 export function columnOf(source: Pick<Source, 'name' | 'columns'>, name: string, path: Path): SourceColumn {
   const names = source.columns.map((column) => column.name);

@@ -1,14 +1,14 @@
 import { checkCondition, checkExpression, type Scope } from '../expressions/check';
 import { constantOf } from '../expressions/literals';
 import { type Expression, referencedNames } from '../expressions/tree';
+import { LIMITS } from '../limits';
+import { type Path, refuse } from '../problems';
+import { type Column, isNumeric } from '../types/columns';
+import { durationMs } from '../types/duration';
 import { AGGREGATIONS } from './aggregations';
-import { durationMs } from './duration';
-import { LIMITS } from './limits';
 import type { AggregateFeature, DerivedFeature, Feature, Source, Window } from './model';
 import { columnOf, findSource } from './names';
-import { type Path, refuse } from './problems';
 import type { AggregateDefinition, DerivedDefinition, FeatureDefinition } from './schema';
-import { type Column, isNumeric } from './types';
 
 /** A feature as written, and where: in its own version, or in one that it inherits from. */
 export interface WrittenFeature {

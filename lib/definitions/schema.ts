@@ -1,9 +1,9 @@
 // The schemas of feature groups and training sets, and of the values that all definitions are made of.
 import { z } from 'zod';
+import { LIMITS } from '../limits';
+import { closedObject } from '../problems';
+import { DAY_MS, type Duration, durationMs, isDuration } from '../types/duration';
 import { AGGREGATIONS, type AggregationName } from './aggregations';
-import { DAY_MS, type Duration, durationMs, isDuration } from './duration';
-import { LIMITS } from './limits';
-import { closedObject } from './problems';
 
 export const name = z
   .string()

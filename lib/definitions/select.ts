@@ -1,7 +1,7 @@
 import { HindcastError, present } from '../errors';
+import { suggest } from '../suggest';
 import type { Project, Version } from './model';
 import { tableName } from './names';
-import { suggest } from './suggest';
 
 export interface VersionChoice {
   /** A group, or `<group>_<version>` for both. */

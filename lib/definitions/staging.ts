@@ -1,7 +1,10 @@
 // A staging is one version's features at the rows of one training set's labels.
 import { HindcastError } from '../errors';
 import { referencedNames } from '../expressions/tree';
-import { formatDuration } from './duration';
+import { refuse } from '../problems';
+import { suggest } from '../suggest';
+import type { Column } from '../types/columns';
+import { formatDuration } from '../types/duration';
 import { fingerprint } from './fingerprint';
 import { withInputs } from './inputs';
 import {
@@ -17,9 +20,6 @@ import {
   type Window,
 } from './model';
 import { findSource, labelColumn } from './names';
-import { refuse } from './problems';
-import { suggest } from './suggest';
-import type { Column } from './types';
 
 export const ALIGNMENTS = ['exact', 'latest', 'previous-day'] as const;
 

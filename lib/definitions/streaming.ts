@@ -1,4 +1,4 @@
-import { durationMs } from './duration';
+import { durationMs } from '../types/duration';
 import type { StreamSettings, Version } from './model';
 import type { StreamingDefinition } from './schema';
 

@@ -1,7 +1,8 @@
 // How files may spell values, for the readers in SQL and in TypeScript alike.
+
+import type { ScalarType } from '../types/columns';
+import { anyCase, SPELLED } from '../types/times/patterns';
 import type { Source, SourceColumn } from './model';
-import { anyCase, SPELLED } from './time-patterns';
-import type { ScalarType } from './types';
 
 /** What is trimmed from a value. */
 export const WHITESPACE = ' \t\r\n\u00a0';

@@ -5,13 +5,13 @@ import {
   paginateGetQueryResults,
   StartQueryExecutionCommand,
 } from '@aws-sdk/client-athena';
-import { itemType, type ValueType } from '../definitions/types';
 import { HindcastError } from '../errors';
 import type { AwsOptions } from '../lake/s3';
 import { pollDelays } from '../polling';
-import type { Sql } from '../sql/dialect';
 import { duckdb } from '../sql/duckdb-dialect';
 import { fitted } from '../sql/table-shapes';
+import { itemType, type ValueType } from '../types/columns';
+import type { Sql } from '../types/dialect';
 import type { QueryResult, Table } from './engine';
 import { databaseName } from './spark/catalog';
 

@@ -1,6 +1,5 @@
 import { isLanded } from '../definitions/landing';
 import type { Checks, Reader, Version } from '../definitions/model';
-import type { Column } from '../definitions/types';
 import { HindcastError } from '../errors';
 import type { DayLayer, TableId } from '../lake/store';
 import type { Chunk } from '../planning/chunks';
@@ -9,11 +8,12 @@ import type { Dates } from '../planning/request';
 import type { DataRef, GoldDay, SilverStates, SourceState, VersionState } from '../planning/table-state';
 import type { LoadJob, LoadResult } from '../sources/load';
 import type { FailedCheck } from '../sql/checks';
-import type { Dialect, Sql } from '../sql/dialect';
 import { type Selection, type Steps, select } from '../sql/query';
 import type { DayReport, SilverInputs, SilverRelations } from '../sql/silver';
 import type { JoinFigures } from '../sql/staging';
 import type { PassRunner } from '../sql/windows/pass';
+import type { Column } from '../types/columns';
+import type { Dialect, Sql } from '../types/dialect';
 
 export type { LoadJob, LoadResult };
 

@@ -1,8 +1,8 @@
-import { LIMITS } from '../definitions/limits';
-import { type Path, refuse, shown } from '../definitions/problems';
-import { suggest } from '../definitions/suggest';
-import { type Column, isNumeric, itemType, type ValueType } from '../definitions/types';
 import { present } from '../errors';
+import { LIMITS } from '../limits';
+import { type Path, refuse, shown } from '../problems';
+import { suggest } from '../suggest';
+import { type Column, isNumeric, itemType, type ValueType } from '../types/columns';
 import { numberConstant, timeConstant } from './literals';
 import { OPERATIONS, type OperationName, type Parameter, type Signature } from './operations';
 import { parseExpression, type Syntax } from './parse';

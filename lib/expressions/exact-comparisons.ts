@@ -1,6 +1,6 @@
 // The checker turns an int that meets a double into a double, which rounds it beyond 2^53. Fingerprints hash that tree,
 // so it stays as it is, and whatever evaluates it first rewrites the comparisons that the rounding could change.
-import type { ValueType } from '../definitions/types';
+import type { ValueType } from '../types/columns';
 import type { OperationName } from './operations';
 import { type Expression, WRITTEN_INT } from './tree';
 

@@ -1,5 +1,5 @@
-import { type Path, refuse, shown } from '../definitions/problems';
-import { itemType, type ValueType } from '../definitions/types';
+import { type Path, refuse, shown } from '../problems';
+import { itemType, type ValueType } from '../types/columns';
 import type { Expression } from './tree';
 
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?)(Z|[+-]\d\d:\d\d)?)?$/;

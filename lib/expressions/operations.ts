@@ -1,4 +1,4 @@
-import type { ScalarType } from '../definitions/types';
+import type { ScalarType } from '../types/columns';
 
 /** `same` arguments share one type; `number` arguments share int or double. */
 export type Parameter = ScalarType | 'same' | 'number';

@@ -1,8 +1,8 @@
 import type { Expr } from 'pgsql-ast-parser';
-import { LIMITS } from '../definitions/limits';
-import { type Path, refuse, shown } from '../definitions/problems';
-import { suggest } from '../definitions/suggest';
 import { messageOf } from '../errors';
+import { LIMITS } from '../limits';
+import { type Path, refuse, shown } from '../problems';
+import { suggest } from '../suggest';
 import { FUNCTIONS, OPERATIONS, type OperationName } from './operations';
 
 /** An expression before it has types. */

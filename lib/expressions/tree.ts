@@ -1,4 +1,4 @@
-import type { ValueType } from '../definitions/types';
+import type { ValueType } from '../types/columns';
 import type { OperationName } from './operations';
 
 /** An int is its digits, to keep all 64 bits; a timestamp is epoch milliseconds. */

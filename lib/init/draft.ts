@@ -1,12 +1,13 @@
 // Drafts a source and a feature group from what its sample files hold.
-import { DAY_MS } from '../definitions/duration';
-import { LIMITS } from '../definitions/limits';
+
 import type { FeatureDefinition, FeatureGroupDefinition } from '../definitions/schema';
-import { RESERVED_NAMES } from '../definitions/types';
 import { HindcastError } from '../errors';
+import { LIMITS } from '../limits';
 import { type DayRange, dayAt } from '../planning/days';
 import type { DayOrder } from '../reading/untidy-times';
 import type { SourceDefinition } from '../sources/schema';
+import { RESERVED_NAMES } from '../types/columns';
+import { DAY_MS } from '../types/duration';
 import type { FieldProfile } from './profile';
 
 export interface Samples {

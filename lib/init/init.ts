@@ -2,11 +2,11 @@
 import { existsSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
-import { LIMITS } from '../definitions/limits';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../engines/scratch';
 import { HindcastError } from '../errors';
 import { asRecords, filesIn } from '../import/import-files';
 import { publish } from '../lake/local-files';
+import { LIMITS } from '../limits';
 import type { Config } from '../project/config';
 import { resolveProject } from '../project/resolve';
 import { type NamedFile, plainHead } from '../reading/bytes';

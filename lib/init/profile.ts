@@ -1,11 +1,12 @@
 // What the fields of sample files look like.
-import type { ScalarType } from '../definitions/types';
+
 import { NO_NUMBER } from '../definitions/value-format';
 import { isObject } from '../reading/json-text';
 import type { Fields } from '../reading/records';
-import { timeReader } from '../reading/times';
 import { writtenNumber } from '../reading/untidy-numbers';
 import { writtenTime } from '../reading/untidy-times';
+import type { ScalarType } from '../types/columns';
+import { timeReader } from '../types/times/read';
 
 const MOST_REMEMBERED = 20_000;
 /** One odd value in this many does not make a column text. */

@@ -1,10 +1,10 @@
 // `stats` and `diff`: which rows they are about.
 import type { Version } from '../definitions/model';
 import { selectVersion, type VersionChoice } from '../definitions/select';
-import type { Column } from '../definitions/types';
 import type { Table } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { checkDates, type Dates, type Spelling } from '../planning/request';
+import type { Column } from '../types/columns';
 import { findTable } from '../workspace/tables';
 import type { Workspace } from '../workspace/workspace';
 import { computeDiff, type TableDiff } from './diff';

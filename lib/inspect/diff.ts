@@ -1,8 +1,8 @@
-import { type Column, mergeColumns, type ValueType } from '../definitions/types';
 import { type Compile, type Engine, rowCount, type Table } from '../engines/engine';
-import type { Dialect, Sql } from '../sql/dialect';
 import { compileChanges, compileDrift, compileExamples } from '../sql/profile';
 import { fitted } from '../sql/table-shapes';
+import { type Column, mergeColumns, type ValueType } from '../types/columns';
+import type { Dialect, Sql } from '../types/dialect';
 
 export interface DriftBin {
   label: string;

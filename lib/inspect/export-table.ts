@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
-import { LIMITS } from '../definitions/limits';
 import type { ExportFormat, Table } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { listBronze } from '../lake/bronze';
+import { LIMITS } from '../limits';
 import { addDays, type Day, dayAt } from '../planning/days';
 import { checkDates, type Dates, type Spelling } from '../planning/request';
 import { findTable } from '../workspace/tables';

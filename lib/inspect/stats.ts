@@ -1,8 +1,8 @@
 import { grouped } from '../collections';
-import type { Column, ValueType } from '../definitions/types';
 import { type Compile, type Engine, rowCount, type Table } from '../engines/engine';
 import type { Day } from '../planning/days';
 import { compileHistogram, compileSummary, isCategory, QUANTILES } from '../sql/profile';
+import type { Column, ValueType } from '../types/columns';
 
 export interface Bin {
   /** A category, or null for all the rarer ones. Absent for a range. */

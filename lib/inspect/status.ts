@@ -1,9 +1,9 @@
 import { sumOf } from '../collections';
-import { LIMITS } from '../definitions/limits';
 import { storedSources, type Version } from '../definitions/model';
 import { matchVersions, type VersionChoice } from '../definitions/select';
 import { type RunStatus, runStatus } from '../lake/run-status';
 import { goldTable } from '../lake/store';
+import { LIMITS } from '../limits';
 import { pendingDays } from '../online/plan-publish';
 import { addDays, type Day, type DayRange, dayAt, daysOf, formatRanges, lengthOf, rangesOf } from '../planning/days';
 import { checkRangeLength, type Dates } from '../planning/request';

@@ -1,5 +1,5 @@
 // A table's ledger is its commits, numbered from 1 and never changed. Its state is what they add up to.
-import type { Column } from '../definitions/types';
+
 import { type FailureCause, HindcastError } from '../errors';
 import type { Day } from '../planning/days';
 import type { Finished, OnlineState, Publication } from '../planning/publishing';
@@ -12,6 +12,7 @@ import type {
   StoredDefinition,
   VersionState,
 } from '../planning/table-state';
+import type { Column } from '../types/columns';
 
 /** Of commits, run records and the lake's layout. Raise it, with a migration, when older code would misread them. */
 export const LAKE_FORMAT = 1;

@@ -1,6 +1,7 @@
 // Tags, and what vacuum has given up, are commits of a log of their own, so they move no table's numbers.
-import { suggest } from '../definitions/suggest';
+
 import { HindcastError } from '../errors';
+import { suggest } from '../suggest';
 import type { PinChange } from './commits';
 import type { TableId } from './store';
 

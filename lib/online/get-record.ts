@@ -1,8 +1,8 @@
 import type { Version } from '../definitions/model';
 import { selectVersion, type VersionChoice } from '../definitions/select';
-import { suggest } from '../definitions/suggest';
 import { HindcastError } from '../errors';
 import { timeConstant } from '../expressions/literals';
+import { suggest } from '../suggest';
 import { asStored } from '../workspace/gold-slices';
 import type { Deployment } from '../workspace/workspace';
 import { onlineGroup } from './online-group';

@@ -1,8 +1,8 @@
 // Gold rows as records, and back.
 import type { Version } from '../definitions/model';
 import { ENTITY_KEY, RECORD_TIME } from '../definitions/record-schema';
-import { itemType, type ValueType } from '../definitions/types';
 import { parseRow, stringifyRow } from '../json-rows';
+import { itemType, type ValueType } from '../types/columns';
 import { EXPIRES_AT, type OnlineGroup, type OnlineRecord } from '../workspace/online-store';
 
 /** As an engine writes it in JSON: times as ISO text, and integers past 2^53 as bigints. */

@@ -1,5 +1,5 @@
-import { DAY_MS } from '../definitions/duration';
 import type { Source } from '../definitions/model';
+import { DAY_MS } from '../types/duration';
 import { addDays, type Day, type DayRange, dayAt, isDay } from './days';
 
 const DATED_FOLDERS = [

@@ -1,5 +1,5 @@
-import { DAY_MS } from '../definitions/duration';
 import { storedSources, type Version } from '../definitions/model';
+import { DAY_MS } from '../types/duration';
 import { addDays, type Day, type DayRange, rangesOf } from './days';
 import type { VersionState } from './table-state';
 

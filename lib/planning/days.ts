@@ -1,4 +1,4 @@
-import { DAY_MS } from '../definitions/duration';
+import { DAY_MS } from '../types/duration';
 
 /** A UTC day, as `2025-10-01`. Days sort as text. */
 export type Day = string;

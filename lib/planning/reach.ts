@@ -1,6 +1,6 @@
 import { groupBy } from '../collections';
-import { DAY_MS } from '../definitions/duration';
 import { aggregatesOf, type Reader, type Window } from '../definitions/model';
+import { DAY_MS } from '../types/duration';
 import { addDays, type DayRange } from './days';
 
 /** A gold day reads the silver days from `farDays` to `nearDays` before it, both included. */

@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { LIMITS } from '../definitions/limits';
-import { closedObject, validate } from '../definitions/problems';
 import { duration } from '../definitions/schema';
 import { ALIGNMENTS } from '../definitions/staging';
 import { HindcastError } from '../errors';
+import { LIMITS } from '../limits';
+import { closedObject, validate } from '../problems';
 import { type Day, type DayRange, dayAt, isDay, lengthOf } from './days';
 
 const CHUNK_MODES = ['daily', 'weekly', 'monthly'] as const;

@@ -1,7 +1,7 @@
 // What the ledger knows of a table. Planning reads these; lib/lake builds them from commits.
 import type { DefinitionParts } from '../definitions/model';
 import type { Alignment } from '../definitions/staging';
-import type { Column } from '../definitions/types';
+import type { Column } from '../types/columns';
 import type { Day } from './days';
 
 /** Where an engine keeps something: a Parquet file's name, or an Iceberg snapshot's id. Only that engine reads it. */

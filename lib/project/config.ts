@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { closedObject } from '../definitions/problems';
 import { description, featureGroup, name, trainingSet } from '../definitions/schema';
+import { closedObject } from '../problems';
 import { sourceSchema } from '../sources/schema';
 
 export const configSchema = closedObject({

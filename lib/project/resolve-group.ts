@@ -1,18 +1,18 @@
 import { resolveChecks } from '../definitions/checks';
-import { durationMs, formatDuration } from '../definitions/duration';
 import { fingerprint } from '../definitions/fingerprint';
 import { withInputs } from '../definitions/inputs';
-import { LIMITS } from '../definitions/limits';
 import { aggregatesOf, type DefinitionParts, type Feature, type Source, type Version } from '../definitions/model';
 import { columnOf, findSource, refuseRepeats, tableName } from '../definitions/names';
-import { type Path, refuse } from '../definitions/problems';
 import { type GroupContext, resolveFeatures, type WrittenFeature } from '../definitions/resolve-features';
 import type { FeatureDefinition, FeatureGroupDefinition, StreamingDefinition } from '../definitions/schema';
 import { resolveStreamSettings, type StreamSettings } from '../definitions/streaming';
-import { suggest } from '../definitions/suggest';
-import { type Column, RESERVED_NAMES } from '../definitions/types';
+import { LIMITS } from '../limits';
+import { type Path, refuse } from '../problems';
 import { describeSource } from '../sources/resolve-source';
 import { checkStreamable } from '../sources/streaming';
+import { suggest } from '../suggest';
+import { type Column, RESERVED_NAMES } from '../types/columns';
+import { durationMs, formatDuration } from '../types/duration';
 
 function inheritedFeatures(
   versions: FeatureGroupDefinition['versions'],

@@ -1,10 +1,10 @@
 import { shareOf } from '../definitions/checks';
-import { durationMs } from '../definitions/duration';
 import type { JoinChecks, Source, TrainingSet, Version } from '../definitions/model';
 import { columnOf, findSource, labelColumn, refuseRepeats } from '../definitions/names';
-import { type Path, refuse } from '../definitions/problems';
 import type { TrainingSetDefinition } from '../definitions/schema';
-import { suggest } from '../definitions/suggest';
+import { type Path, refuse } from '../problems';
+import { suggest } from '../suggest';
+import { durationMs } from '../types/duration';
 
 const DEFAULT_BUCKETS = 16;
 

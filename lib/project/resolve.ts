@@ -1,7 +1,7 @@
 import { withInputs } from '../definitions/inputs';
 import type { Project, Version } from '../definitions/model';
 import { refuseRepeats } from '../definitions/names';
-import { refuse, validate } from '../definitions/problems';
+import { refuse, validate } from '../problems';
 import { resolveSource } from '../sources/resolve-source';
 import { configSchema } from './config';
 import { resolveGroup } from './resolve-group';

@@ -1,8 +1,8 @@
 import { closeSync, createReadStream, fstatSync, openSync, readSync } from 'node:fs';
 import { pipeline } from 'node:stream';
 import { createGunzip, gunzipSync } from 'node:zlib';
-import { LIMITS } from '../definitions/limits';
 import { codeOf, HindcastError, messageOf } from '../errors';
+import { LIMITS } from '../limits';
 import { OVER_LIMIT } from './limits';
 
 /** A file on this machine, and what to call it in messages. */

@@ -1,5 +1,5 @@
 // Cuts CSV text into rows as DuckDB does. No library takes spaces around quotes in the same way.
-import { LIMITS } from '../definitions/limits';
+import { LIMITS } from '../limits';
 import { badFile, type NamedFile } from './bytes';
 import type { CsvLayout } from './header';
 import { isTooLong, OVER_LIMIT } from './limits';

@@ -1,4 +1,4 @@
-import type { FileFormat } from '../definitions/types';
+import type { FileFormat } from '../types/columns';
 import { markedEncoding } from './byte-order-mark';
 import { badFile, type NamedFile, startsWith } from './bytes';
 import { MANAGED_EXPORT, NEEDS_JSON } from './firestore';

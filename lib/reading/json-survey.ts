@@ -1,8 +1,8 @@
 // One pass over the bytes of a JSON file that an engine is to read, for what the engine would not notice.
 import { isUtf8 } from 'node:buffer';
-import { LIMITS } from '../definitions/limits';
 import type { Source } from '../definitions/model';
 import { LOOSE_LINE, timeKeyPattern } from '../definitions/value-format';
+import { LIMITS } from '../limits';
 import { JsonFields } from './json-fields';
 import type { Limit } from './limits';
 

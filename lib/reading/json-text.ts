@@ -1,7 +1,8 @@
 // Parses JSON as DuckDB does, and gives a value the text that it has there. JSON.parse alone would not: it cannot tell
 // 1.0 from 1, rounds large integers, keeps the last of a repeated key, sorts keys that are numbers, and refuses NaN.
-import { LIMITS } from '../definitions/limits';
+
 import { stringifyRow } from '../json-rows';
+import { LIMITS } from '../limits';
 import { isTooLong, OverLimit } from './limits';
 
 export type Fields = Record<string, unknown>;

@@ -1,5 +1,5 @@
 // Cuts JSON text into records without holding it whole: objects on lines or run together, pretty-printed or in an array.
-import { LIMITS } from '../definitions/limits';
+import { LIMITS } from '../limits';
 import { badFile, type NamedFile, recordTooLong } from './bytes';
 import { OVER_LIMIT } from './limits';
 

@@ -1,8 +1,8 @@
 // A Kinesis record as JSON Lines. The stream counts these lines and Firehose lands them, so the two cannot disagree.
 import { isUtf8 } from 'node:buffer';
 import { gunzipSync } from 'node:zlib';
-import { LIMITS } from '../definitions/limits';
 import { HindcastError } from '../errors';
+import { LIMITS } from '../limits';
 import { startsWith } from './bytes';
 import { isObject, parseJson } from './json-text';
 import { JsonSplitter } from './json-values';

@@ -1,5 +1,5 @@
 // The limits on one record, in the words that every reader uses.
-import { LIMITS } from '../definitions/limits';
+import { LIMITS } from '../limits';
 
 /** Each follows the name of a file. */
 export const OVER_LIMIT = {

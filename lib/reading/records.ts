@@ -2,8 +2,8 @@
 import { decode } from 'iconv-lite';
 import { grouped } from '../collections';
 import type { Source } from '../definitions/model';
-import { suggest } from '../definitions/suggest';
 import { BLANK_LINE, NOT_AN_OBJECT } from '../definitions/value-format';
+import { suggest } from '../suggest';
 import { badFile, type NamedFile, plainHead } from './bytes';
 import { csvRows } from './csv-rows';
 import { isCsv, kindOf } from './file-kind';

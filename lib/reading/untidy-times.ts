@@ -1,5 +1,5 @@
 // Dates and times as people and other programs write them.
-import { MONTHS } from '../definitions/time-patterns';
+import { MONTHS } from '../types/times/patterns';
 
 export type DayOrder = 'day-first' | 'month-first';
 

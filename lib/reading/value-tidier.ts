@@ -1,10 +1,10 @@
 // Gives untidy values their plain spelling. What a value can mean in two ways is decided by the rest of its file.
 import type { Source, SourceColumn } from '../definitions/model';
 import { DOUBLE, FALSE_WORDS, labelOf, mendedKey, NO_NUMBER, TRUE_WORDS } from '../definitions/value-format';
+import { timeReader } from '../types/times/read';
 import { simplified } from './header';
 import { JsonFields } from './json-fields';
 import type { Fields } from './json-text';
-import { timeReader } from './times';
 import { type DecimalMark, writtenNumber } from './untidy-numbers';
 import { type DayOrder, writtenTime } from './untidy-times';
 import { Rejected, shown, trimmed } from './values';

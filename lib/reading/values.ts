@@ -9,8 +9,8 @@ import {
   NO_NUMBER,
   TRUE_WORDS,
 } from '../definitions/value-format';
+import { timeReader } from '../types/times/read';
 import { jsonText, stringOf } from './json-text';
-import { timeReader } from './times';
 
 /** A time is epoch milliseconds. An int is a bigint only where a number would round it. */
 export type Value = string | number | bigint | boolean | null;

@@ -4,9 +4,9 @@ import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { SaxesParser } from 'saxes';
 import { type Entry, open, type ZipFile } from 'yauzl';
-import { DAY_MS } from '../definitions/duration';
-import { LIMITS } from '../definitions/limits';
 import { HindcastError, messageOf } from '../errors';
+import { LIMITS } from '../limits';
+import { DAY_MS } from '../types/duration';
 import { badFile, checkInflation, type NamedFile, recordTooLong } from './bytes';
 
 export type Cell = string | number | boolean | null;

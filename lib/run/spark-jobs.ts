@@ -1,4 +1,4 @@
-import { LIMITS } from '../definitions/limits';
+import { LIMITS } from '../limits';
 import type { Chunk } from '../planning/chunks';
 import { type Architecture, estimateCost, type SizedJob } from '../planning/cost';
 import type { BackfillRequest } from '../planning/request';

@@ -1,11 +1,12 @@
 // What a run writes, and what it reads.
-import { durationMs } from '../definitions/duration';
+
 import { type Project, type Reader, storedSources, type Version } from '../definitions/model';
 import { tableName } from '../definitions/names';
 import { selectVersion } from '../definitions/select';
 import { type Alignment, labelsOf, type Staging, selectTrainingSet, stagingOf } from '../definitions/staging';
 import { goldTable, silverTable, type TableId, trainingTable } from '../lake/store';
 import type { BackfillRequest, SettledRequest } from '../planning/request';
+import { durationMs } from '../types/duration';
 
 type Asked = { request: SettledRequest };
 type Defined = { project: Project };

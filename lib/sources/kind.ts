@@ -1,8 +1,8 @@
 // What a kind of source has to say about itself. Each kind has a folder here, and a place in the list of kinds.ts.
 import type { z } from 'zod';
 import type { Source } from '../definitions/model';
-import type { Path } from '../definitions/problems';
-import type { Dialect, Sql } from '../sql/dialect';
+import type { Path } from '../problems';
+import type { Dialect, Sql } from '../types/dialect';
 import type { SourceLoader } from './load';
 
 export interface SourceContext {

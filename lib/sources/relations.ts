@@ -1,8 +1,8 @@
 // The relations by which an engine's queries read sources.
 import { inputsOf, isStored, type Source, sourceOf } from '../definitions/model';
 import { present } from '../errors';
-import type { Dialect, Sql } from '../sql/dialect';
 import type { SilverRelations } from '../sql/silver';
+import type { Dialect, Sql } from '../types/dialect';
 import { sourceKindOf } from './kinds';
 
 type RelationOf = (source: Source) => Sql;

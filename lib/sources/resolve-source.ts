@@ -1,15 +1,15 @@
 // Checks a source's definition: here what all kinds share, and the rest by its kind.
 import { shareOf } from '../definitions/checks';
-import { durationMs } from '../definitions/duration';
 import { fingerprint } from '../definitions/fingerprint';
-import { LIMITS } from '../definitions/limits';
 import type { Source, SourceColumn } from '../definitions/model';
 import { columnOf, refuseRepeats } from '../definitions/names';
-import { type Path, refuse } from '../definitions/problems';
-import { checkTimeFormat, checkTimezone } from '../definitions/time-format';
-import { RESERVED_NAMES } from '../definitions/types';
 import { checkCondition } from '../expressions/check';
 import { formatExpression } from '../expressions/tree';
+import { LIMITS } from '../limits';
+import { type Path, refuse } from '../problems';
+import { RESERVED_NAMES } from '../types/columns';
+import { durationMs } from '../types/duration';
+import { checkTimeFormat, checkTimezone } from '../types/times/format';
 import type { SourceKind } from './kind';
 import { SOURCE_KINDS, sourceKindOf } from './kinds';
 import { keysOfKind, type SourceDefinition } from './schema';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { closedObject } from '../definitions/problems';
 import { description, duration, name, oneOrMore, share, text } from '../definitions/schema';
-import { SCALAR_TYPES } from '../definitions/types';
+import { closedObject } from '../problems';
+import { SCALAR_TYPES } from '../types/columns';
 import type { SourceKind } from './kind';
 import { KIND_KEYS } from './kinds';
 

@@ -1,5 +1,5 @@
 import type { Source } from '../definitions/model';
-import { type Path, refuse } from '../definitions/problems';
+import { type Path, refuse } from '../problems';
 import type { StreamPlace } from './kind';
 import { sourceKindOf } from './kinds';
 

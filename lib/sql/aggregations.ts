@@ -1,7 +1,7 @@
 import type { AggregationName } from '../definitions/aggregations';
 import type { AggregateFeature } from '../definitions/model';
+import type { Dialect, Sql } from '../types/dialect';
 import type { ColumnFacts } from './column-facts';
-import type { Dialect, Sql } from './dialect';
 import { bigint, double, roundTo, when } from './query';
 import { EVERY_EVENT, type MeasureKind, type Nature } from './windows/measure';
 

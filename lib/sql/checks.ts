@@ -1,6 +1,6 @@
 import type { Checks } from '../definitions/model';
 import type { Day } from '../planning/days';
-import type { Dialect, Sql } from './dialect';
+import type { Dialect, Sql } from '../types/dialect';
 import { bigint, double, when } from './query';
 
 export interface FailedCheck {

@@ -1,6 +1,6 @@
 import { aggregatesOf, type Version } from '../definitions/model';
-import { isNumeric } from '../definitions/types';
-import type { Dialect, Sql } from './dialect';
+import { isNumeric } from '../types/columns';
+import type { Dialect, Sql } from '../types/dialect';
 
 /** What one quick scan shows of a column. Facts let the compiler leave work out; they never change a result. */
 export interface ColumnFacts {

@@ -1,7 +1,6 @@
 // A version's features at any rows: events, ticks or labels.
 
 import { groupBy } from '../collections';
-import { DAY_MS } from '../definitions/duration';
 import {
   type AggregateFeature,
   aggregatesOf,
@@ -10,12 +9,13 @@ import {
   sourceOf,
   type Version,
 } from '../definitions/model';
+import { renderExpression } from '../expressions/render';
 import { type DayRange, startMs } from '../planning/days';
 import { readRange, windowsOn } from '../planning/reach';
+import type { Dialect, Sql } from '../types/dialect';
+import { DAY_MS } from '../types/duration';
 import { AGGREGATION_SQL } from './aggregations';
 import type { ColumnFacts } from './column-facts';
-import type { Dialect, Sql } from './dialect';
-import { renderExpression } from './expression';
 import { finite, inDays, type Selection, type Steps, select, when } from './query';
 import type { SilverRelations } from './silver';
 import { inSourceBatches } from './windows/batches';

@@ -1,7 +1,7 @@
 import { landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import { CANNOT_BE_MENDED, MAY_BE_MENDED } from '../definitions/value-format';
-import type { Dialect, Sql } from './dialect';
+import type { Dialect, Sql } from '../types/dialect';
 import { double, Steps, select, when } from './query';
 import { absentColumn } from './read-values';
 

@@ -1,7 +1,7 @@
 import { aggregatesOf, sourceOf, type Version } from '../definitions/model';
 import { referencedNames } from '../expressions/tree';
 import type { DayRange } from '../planning/days';
-import type { Dialect, Sql } from './dialect';
+import type { Dialect, Sql } from '../types/dialect';
 import { answerProbes, type FeatureScope, type Means, planFeatures, windowContext } from './features';
 import { bigint, dayOf, type Selection, Steps, select, unchanged } from './query';
 import type { SilverRelations } from './silver';

@@ -1,7 +1,7 @@
 // Silver's events, for a stream to start from. Each is a list of its values, as `c0`, `c1` and so on, with times in milliseconds.
 import type { Source, Version } from '../definitions/model';
 import { dayAt } from '../planning/days';
-import type { Dialect, Sql } from './dialect';
+import type { Dialect, Sql } from '../types/dialect';
 import { bigint, inDates, type Selection, select, unchanged } from './query';
 
 function valuesOf(dialect: Dialect, { columns }: Source): Selection {

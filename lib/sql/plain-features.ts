@@ -3,8 +3,8 @@
 import { groupBy } from '../collections';
 import type { AggregationName } from '../definitions/aggregations';
 import { type AggregateFeature, aggregatesOf, sourceOf, type Version } from '../definitions/model';
-import type { Dialect, Sql } from './dialect';
-import { renderExpression } from './expression';
+import { renderExpression } from '../expressions/render';
+import type { Dialect, Sql } from '../types/dialect';
 import { bigint, intDifference, intMean, type Selection, Steps, select, unchanged, when, widened } from './query';
 
 /** Beside each feature, the result has its recomputed value and, where doubles were added, the sum of their sizes. */

@@ -1,6 +1,6 @@
 // The queries behind `stats` and `diff`.
-import { type Column, itemType } from '../definitions/types';
-import type { Dialect, Sql } from './dialect';
+import { type Column, itemType } from '../types/columns';
+import type { Dialect, Sql } from '../types/dialect';
 import { double, intDifference, intMean, select, when } from './query';
 
 export const QUANTILES = { p01: 0.01, p25: 0.25, p50: 0.5, p75: 0.75, p99: 0.99 } as const;

@@ -1,6 +1,6 @@
 import { BUCKET, type Labels } from '../definitions/staging';
-import type { Column } from '../definitions/types';
-import type { Dialect, Sql } from './dialect';
+import type { Column } from '../types/columns';
+import type { Dialect, Sql } from '../types/dialect';
 import { select, unchanged } from './query';
 import { bucketOf } from './staging';
 

@@ -1,9 +1,10 @@
 // Small pieces that every query is built from. Names that start with _ are ours: users' names cannot.
-import { DAY_MS } from '../definitions/duration';
+
 import { present } from '../errors';
 import type { DayRange } from '../planning/days';
 import type { Dates } from '../planning/request';
-import type { Dialect, Sql } from './dialect';
+import type { Dialect, Sql } from '../types/dialect';
+import { DAY_MS } from '../types/duration';
 
 /** A select list: expressions by the name that each is given, already quoted. */
 export type Selection = Record<Sql, Sql>;

@@ -9,9 +9,9 @@ import {
   TRUE_WORDS,
   WHITESPACE,
 } from '../definitions/value-format';
-import type { Dialect, Sql } from './dialect';
+import type { Dialect, Sql } from '../types/dialect';
+import { readMillis, toTimestamp } from '../types/times/read-in-sql';
 import { finite, type Selection, Steps, select, unchanged, when } from './query';
-import { readMillis, toTimestamp } from './read-time';
 
 /**
  * What an engine's file reader gives for each record:

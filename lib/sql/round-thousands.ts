@@ -1,10 +1,10 @@
 // In an int column of a CSV file, 1.000 can be one or a thousand, and the engines' casts would take it for one.
 // lib/reading/value-tidier.ts decides by the rest of the file. An engine that cannot tidy a file does the same here.
 import type { Source } from '../definitions/model';
-import { anyCase } from '../definitions/time-patterns';
 import { DOUBLE, labelOf, NO_NUMBER, WHITESPACE } from '../definitions/value-format';
 import { present } from '../errors';
-import type { Dialect, Sql } from './dialect';
+import type { Dialect, Sql } from '../types/dialect';
+import { anyCase } from '../types/times/patterns';
 import { type Selection, select, when } from './query';
 import { textColumn } from './read-values';
 

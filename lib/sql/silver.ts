@@ -2,9 +2,9 @@
 // Users see the events. The others wait, because removing a file can make a duplicate the event again.
 import { landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
-import type { Column } from '../definitions/types';
-import type { Dialect, Sql } from './dialect';
-import { renderExpression } from './expression';
+import { renderExpression } from '../expressions/render';
+import type { Column } from '../types/columns';
+import type { Dialect, Sql } from '../types/dialect';
 import { bigint, Steps, select, unchanged, unionByName, when } from './query';
 
 /** By source: a relation with its declared columns and `dt`. */

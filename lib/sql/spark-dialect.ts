@@ -1,5 +1,5 @@
-import { itemType, type ValueType } from '../definitions/types';
-import type { Dialect, Sql } from './dialect';
+import { itemType, type ValueType } from '../types/columns';
+import type { Dialect, Sql } from '../types/dialect';
 
 const TYPES: Record<string, Sql> = {
   string: 'STRING',

@@ -1,10 +1,11 @@
 // A version's features at label rows.
-import { DAY_MS } from '../definitions/duration';
+
 import { aggregatesOf, type Version, type Window } from '../definitions/model';
 import { AS_OF, BUCKET, type Labels, type Staging } from '../definitions/staging';
 import type { Day, DayRange } from '../planning/days';
 import type { JoinStats } from '../planning/table-state';
-import type { Dialect, Sql } from './dialect';
+import type { Dialect, Sql } from '../types/dialect';
+import { DAY_MS } from '../types/duration';
 import { answerProbes, type Means, planFeatures } from './features';
 import { tieOrder } from './latest-rows';
 import { dayOf, floorDivide, inDays, type Selection, Steps, select, unchanged, unionByName, when } from './query';

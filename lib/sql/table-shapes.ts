@@ -1,7 +1,7 @@
-import type { Column } from '../definitions/types';
 import type { Day } from '../planning/days';
 import type { DataRef, GoldDay, VersionState } from '../planning/table-state';
-import type { Dialect, Sql } from './dialect';
+import type { Column } from '../types/columns';
+import type { Dialect, Sql } from '../types/dialect';
 import { select } from './query';
 
 /** A relation's rows with the wanted columns, matched by name: cast where their type differs, null where it has none. */

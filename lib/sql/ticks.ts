@@ -1,7 +1,7 @@
 // Tick k is at k × every, and its row has the time k × every − 1 ms.
 import { groupBy } from '../collections';
 import type { AggregateFeature } from '../definitions/model';
-import type { Sql } from './dialect';
+import type { Sql } from '../types/dialect';
 import { bigint, floorDivide, select, unchanged, unionByName } from './query';
 import type { Probes, WindowContext } from './windows/measure';
 

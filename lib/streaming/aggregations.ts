@@ -2,7 +2,7 @@
 import type { AggregationName } from '../definitions/aggregations';
 import type { AggregateFeature } from '../definitions/model';
 import type { Value } from '../reading/values';
-import { addInts, compare, compareLists, difference, fitted, type Int } from './arithmetic';
+import { addInts, compare, compareLists, difference, fitted, type Int } from '../types/arithmetic';
 
 export interface Measure<Part = unknown> {
   /** Measures of one value with the same name are the same. */

@@ -1,11 +1,11 @@
 // A version, compiled for the stream.
 import { groupBy } from '../collections';
 import { type AggregateFeature, aggregatesOf, type Source, type Version } from '../definitions/model';
-import type { Column } from '../definitions/types';
+import { compileExpression, type Evaluator } from '../expressions/evaluate';
 import { formatExpression } from '../expressions/tree';
 import type { Value } from '../reading/values';
+import type { Column } from '../types/columns';
 import { type FeatureValue, type Measure, STREAM_AGGREGATIONS } from './aggregations';
-import { compileExpression, type Evaluator } from './evaluate';
 
 /** A gold row as an engine writes it in JSON. */
 export type GoldRow = Record<string, unknown>;

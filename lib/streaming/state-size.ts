@@ -1,8 +1,8 @@
 import { sumOf } from '../collections';
-import { DAY_MS } from '../definitions/duration';
 import type { Version } from '../definitions/model';
-import { refuse } from '../definitions/problems';
 import { streamSettings } from '../definitions/streaming';
+import { refuse } from '../problems';
+import { DAY_MS } from '../types/duration';
 import { compileProgram } from './program';
 
 /** A DynamoDB item holds 400 KB. */

@@ -1,10 +1,10 @@
 // When an entity's timers fire. Each sets the next, and they end for three reasons: a confirmation sets none, a timer
 // that waits for a warm start ends when its state expires, and no other is set past `endOfTimers`.
 import { createHash } from 'node:crypto';
-import { DAY_MS } from '../definitions/duration';
 import type { Version } from '../definitions/model';
 import { streamSettings } from '../definitions/streaming';
 import type { Value } from '../reading/values';
+import { DAY_MS } from '../types/duration';
 import { entityKey } from './entity';
 import type { Program } from './program';
 

@@ -1,9 +1,9 @@
 // A staging's statistics, and its checks. Both come from the ledger alone, so a changed check needs no new staging.
 import { sumOf } from '../collections';
-import { formatDuration } from '../definitions/duration';
 import type { JoinChecks } from '../definitions/model';
 import type { Alignment, Staging } from '../definitions/staging';
 import type { GoldDay } from '../planning/table-state';
+import { formatDuration } from '../types/duration';
 
 export interface JoinReport extends Alignment {
   table: string;

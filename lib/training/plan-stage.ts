@@ -1,4 +1,3 @@
-import { DAY_MS } from '../definitions/duration';
 import type { Reader } from '../definitions/model';
 import { isStored } from '../definitions/model';
 import { describeAlignment, type Staging } from '../definitions/staging';
@@ -11,6 +10,7 @@ import { type DayPlan, dueDays, type PlanScope } from '../run/day-plan';
 import type { Run } from '../run/run';
 import { stagingFor } from '../run/target';
 import { compileExactStaging, compileJoinedStaging, compileRepeatedLabels, joinFigures } from '../sql/staging';
+import { DAY_MS } from '../types/duration';
 import { goldSlice } from '../workspace/gold-slices';
 import type { Deployment } from '../workspace/workspace';
 import { goldReach, labelLayout, type StagingStates, stagedDays } from './staged-days';

@@ -1,11 +1,11 @@
 // What a request may say for each action, and what a promotion's leaves unsaid.
 import { matchVersions } from '../definitions/select';
 import { selectTrainingSet } from '../definitions/staging';
-import { suggest } from '../definitions/suggest';
 import { HindcastError } from '../errors';
 import { trainingTable } from '../lake/store';
 import { spanOf } from '../planning/days';
 import { type BackfillRequest, checkDates, type SettledRequest, type Spelling } from '../planning/request';
+import { suggest } from '../suggest';
 import type { Deployment } from '../workspace/workspace';
 import { stagedVersions } from './stagings';
 

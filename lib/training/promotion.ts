@@ -1,12 +1,12 @@
 // Decides what a promotion does, from the ledger's states alone.
 import { fingerprint } from '../definitions/fingerprint';
 import { BUCKET, DAY, describeAlignment, type Labels, type Staging } from '../definitions/staging';
-import type { Column } from '../definitions/types';
 import { HindcastError } from '../errors';
 import { contains, type Day, type DayRange, daysOf, formatRanges, rangesOf, spanOf } from '../planning/days';
 import type { DayState } from '../planning/staleness';
 import type { GoldDay, StoredDefinition, TrainingDay, VersionState } from '../planning/table-state';
 import { promotedName } from '../sql/promotion';
+import type { Column } from '../types/columns';
 import { joinReport } from './join-report';
 import { type LabelDays, labelLayout, type StagedDays } from './staged-days';
 

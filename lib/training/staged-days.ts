@@ -1,6 +1,5 @@
 // What each day of a staging should be made from, and so whether it is up to date.
 
-import { DAY_MS } from '../definitions/duration';
 import { fingerprint } from '../definitions/fingerprint';
 import { isStored } from '../definitions/model';
 import type { Labels, Staging } from '../definitions/staging';
@@ -9,6 +8,7 @@ import { addDays, type Day, type DayRange, dayNumber } from '../planning/days';
 import { staleReasons } from '../planning/stale-reason';
 import { type DayStatus, dayStatuses, inputDigests, statusesOf } from '../planning/staleness';
 import type { SilverStates, StoredDefinition, VersionState } from '../planning/table-state';
+import { DAY_MS } from '../types/duration';
 
 export interface StagingStates {
   silver: SilverStates;

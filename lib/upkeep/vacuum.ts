@@ -1,10 +1,10 @@
-import { DAY_MS } from '../definitions/duration';
 import type { VacuumJob, VacuumResult } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { lockAll, unlockAll } from '../lake/locks';
 import { isReadable } from '../lake/pins';
 import { goldTable, hasDays, type TableId, trainingTable } from '../lake/store';
 import { stagingId } from '../training/stagings';
+import { DAY_MS } from '../types/duration';
 import { findTable, ledgerOf } from '../workspace/tables';
 import type { Workspace } from '../workspace/workspace';
 

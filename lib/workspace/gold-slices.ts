@@ -1,8 +1,8 @@
 import type { Version } from '../definitions/model';
-import { mergeColumns } from '../definitions/types';
 import type { Table } from '../engines/engine';
 import type { Day } from '../planning/days';
 import type { VersionState } from '../planning/table-state';
+import { mergeColumns } from '../types/columns';
 
 /** Whether a stored definition's rows are about the same entity as the version's are now. */
 export const hasEntityOf = (

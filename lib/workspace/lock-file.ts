@@ -2,9 +2,9 @@ import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { type Lock, type LockChange, lockChanges, lockedVersion } from '../definitions/lock';
 import type { Project } from '../definitions/model';
-import { suggest } from '../definitions/suggest';
 import { HindcastError } from '../errors';
 import { checkFormat } from '../lake/commits';
+import { suggest } from '../suggest';
 
 export interface LockSummary {
   file: string;

@@ -1,14 +1,14 @@
 // The tables that users can read: what the ledger holds, and, empty, what the definitions name besides.
 import { storedSources } from '../definitions/model';
 import { BUCKET } from '../definitions/staging';
-import { suggest } from '../definitions/suggest';
-import { type Column, mergeColumns } from '../definitions/types';
 import { isNamedIn, type Table } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { resolveCommit } from '../lake/pins';
 import { type DayLayer, silverTable, type TableId } from '../lake/store';
 import { emptyVersion, type SourceState, type VersionState } from '../planning/table-state';
 import { REJECT_COLUMNS, silverColumns } from '../sql/silver';
+import { suggest } from '../suggest';
+import { type Column, mergeColumns } from '../types/columns';
 import type { Deployment } from './workspace';
 
 const TRAILING = ['feature_version', 'dt'];

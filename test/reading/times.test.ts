@@ -1,10 +1,10 @@
 // The stream's time parser and the engines' read every text alike, in every format.
 import fc from 'fast-check';
 import { unitResult } from '../../lib/engines/spark/plan';
-import { timeReader } from '../../lib/reading/times';
 import { duckdb } from '../../lib/sql/duckdb-dialect';
-import { readMillis, toTimestamp } from '../../lib/sql/read-time';
 import { spark } from '../../lib/sql/spark-dialect';
+import { timeReader } from '../../lib/types/times/read';
+import { readMillis, toTimestamp } from '../../lib/types/times/read-in-sql';
 import { describeWithSpark } from '../support/needs';
 import { plainDuckDb } from '../support/sandbox';
 import { QUICK, SparkSandbox } from '../support/spark';

@@ -9,7 +9,6 @@ import {
   type Table,
 } from '@aws-sdk/client-glue';
 import { S3Client } from '@aws-sdk/client-s3';
-import { DAY_MS } from '../../definitions/duration';
 import { fingerprint } from '../../definitions/fingerprint';
 import { landingFolder } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
@@ -20,6 +19,7 @@ import { checkFormat } from '../../lake/commits';
 import { isFileOf } from '../../lake/file-match';
 import { silverTable } from '../../lake/store';
 import { expiryMsOf } from '../../sources/files/vanished-files';
+import { DAY_MS } from '../../types/duration';
 import type { DeployedStack } from '../deployed-stack';
 import { commonLayout, type FileLayout, isTextByName } from './file-layout';
 import { partitionValues, SHAPE, type SourceTable, sourceTable } from './table-input';

@@ -2,8 +2,8 @@
 import type { Column, StorageDescriptor, TableInput } from '@aws-sdk/client-glue';
 import { fingerprint } from '../../definitions/fingerprint';
 import type { Source } from '../../definitions/model';
-import type { ScalarType } from '../../definitions/types';
 import { arrivalDay } from '../../planning/arrival';
+import type { ScalarType } from '../../types/columns';
 import type { FileLayout } from './file-layout';
 
 /** The table parameter that marks a table as Hindcast's, and changes with its shape. */

@@ -1,20 +1,20 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { LIMITS } from '../../definitions/limits';
 import { isStored, sourceOf } from '../../definitions/model';
 import { HindcastError } from '../../errors';
+import { LIMITS } from '../../limits';
 import { daysOf, formatRange } from '../../planning/days';
 import type { DataRef } from '../../planning/table-state';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
 import { type ColumnFacts, compileColumnFacts } from '../../sql/column-facts';
-import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { planFeatures } from '../../sql/features';
 import { compileAdditions, compileGold, compileTickCount } from '../../sql/gold';
 import { inDays } from '../../sql/query';
 import type { SilverRelations } from '../../sql/silver';
 import { passBytes } from '../../sql/windows/pass';
+import type { Sql } from '../../types/dialect';
 import {
   type ChunkResult,
   compileDayCounts,

@@ -4,9 +4,9 @@ import { parseRow } from '../../json-rows';
 import { goldTable, silverTable } from '../../lake/store';
 import type { Dates } from '../../planning/request';
 import type { DataRef } from '../../planning/table-state';
-import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';
+import type { Sql } from '../../types/dialect';
 import type {
   ChunkJob,
   ChunkResult,

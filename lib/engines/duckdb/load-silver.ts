@@ -2,7 +2,6 @@ import { join } from 'node:path';
 import type { Source } from '../../definitions/model';
 import type { Day } from '../../planning/days';
 import type { DataRef, SilverDay } from '../../planning/table-state';
-import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { FileReport } from '../../sql/file-report';
 import { inDays } from '../../sql/query';
@@ -15,6 +14,7 @@ import {
   REJECT_COLUMNS,
   storedColumns,
 } from '../../sql/silver';
+import type { Sql } from '../../types/dialect';
 import { emptyDay, isFirstLoad, type LoadJob, type LoadResult, loadFacts } from '../engine';
 import { removeScratch } from '../scratch';
 import type { DataFiles } from './data-files';

@@ -1,11 +1,11 @@
 // How rows leave DuckDB for people: as query results and as exported files.
 import { type DuckDBPreparedStatement, StatementType } from '@duckdb/node-api';
-import type { Column } from '../../definitions/types';
 import { HindcastError, messageOf } from '../../errors';
 import { publish } from '../../lake/local-files';
-import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { select } from '../../sql/query';
+import type { Column } from '../../types/columns';
+import type { Sql } from '../../types/dialect';
 import type { ExportFormat, QueryResult } from '../engine';
 import { exactPath, type Session } from './session';
 

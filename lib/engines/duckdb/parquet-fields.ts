@@ -1,9 +1,9 @@
 // The fields of Parquet files, and their values as text.
-import { LIMITS } from '../../definitions/limits';
-import type { ScalarType } from '../../definitions/types';
+import { LIMITS } from '../../limits';
 import { badFile } from '../../reading/bytes';
 import { OVER_LIMIT } from '../../reading/limits';
-import type { Sql } from '../../sql/dialect';
+import type { ScalarType } from '../../types/columns';
+import type { Sql } from '../../types/dialect';
 import { exactPath, type Session } from './session';
 import type { PlainFile } from './unpack';
 

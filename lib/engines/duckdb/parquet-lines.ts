@@ -1,6 +1,6 @@
 import type { NamedFile } from '../../reading/bytes';
-import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
+import type { Sql } from '../../types/dialect';
 import { asDouble, type ParquetField, parquetFields, parquetText } from './parquet-fields';
 import { unreadable } from './parse-files';
 import { exactPath, openDatabase, Session } from './session';

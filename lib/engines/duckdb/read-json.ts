@@ -1,15 +1,15 @@
 // The query that gives the records of JSON files.
 import { isLanded } from '../../definitions/landing';
-import { LIMITS } from '../../definitions/limits';
 import type { Source } from '../../definitions/model';
 import { NOT_AN_OBJECT, PROBLEM_KEY, UNTIDY_LINE, wrapperPattern } from '../../definitions/value-format';
+import { LIMITS } from '../../limits';
 import { JsonFields, pathsOf } from '../../reading/json-fields';
 import type { JsonSurvey, KeyTree } from '../../reading/json-survey';
 import { STREAMED_OVER_LIMIT } from '../../reading/limits';
-import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { type Selection, select } from '../../sql/query';
 import { textColumn } from '../../sql/read-values';
+import type { Sql } from '../../types/dialect';
 import type { Layout } from '../layout';
 import { type FieldReader, fieldColumns, jsonAsString, paths, pointer } from './readers';
 import type { PlainFile } from './unpack';

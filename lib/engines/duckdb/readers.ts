@@ -1,15 +1,16 @@
 // The queries that give the records of CSV and Parquet files, as lib/sql/read-values.ts describes them.
-import { LIMITS } from '../../definitions/limits';
+
 import type { Source } from '../../definitions/model';
-import type { ScalarType } from '../../definitions/types';
 import { fieldsOf, UNTIDY_LINE, WHITESPACE } from '../../definitions/value-format';
+import { LIMITS } from '../../limits';
 import { fieldFinder, SPACES, simplified } from '../../reading/header';
 import { JsonFields } from '../../reading/json-fields';
-import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { type Selection, select, when } from '../../sql/query';
 import { absentColumn, textColumn } from '../../sql/read-values';
 import { doubtfulColumns, isRoundThousand } from '../../sql/round-thousands';
+import type { ScalarType } from '../../types/columns';
+import type { Sql } from '../../types/dialect';
 import type { Layout } from '../layout';
 import { type ParquetField, parquetText } from './parquet-fields';
 import { exactPath } from './session';

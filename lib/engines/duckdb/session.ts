@@ -1,6 +1,6 @@
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
-import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
+import type { Sql } from '../../types/dialect';
 
 const PROGRESS_INTERVAL_MS = 200;
 

@@ -3,9 +3,9 @@ import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { aggregatesOf, type Version } from '../../definitions/model';
 import { namesIn } from '../../lake/local-files';
-import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { SilverRelations } from '../../sql/silver';
+import type { Sql } from '../../types/dialect';
 import { parquetFolder, type Session } from './session';
 
 /** Up to here, scanning the whole input for each slice costs less than dealing it out. */

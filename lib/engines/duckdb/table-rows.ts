@@ -1,12 +1,12 @@
-import type { Column } from '../../definitions/types';
 import { silverTable, type TableId } from '../../lake/store';
 import type { Day } from '../../planning/days';
 import type { SilverDay } from '../../planning/table-state';
-import type { Sql } from '../../sql/dialect';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { select, unchanged } from '../../sql/query';
 import { IS_EVENT, ORIGIN, originOf, silverColumns, storedColumns } from '../../sql/silver';
 import { goldRows } from '../../sql/table-shapes';
+import type { Column } from '../../types/columns';
+import type { Sql } from '../../types/dialect';
 import type { Table } from '../engine';
 import { DataFiles } from './data-files';
 

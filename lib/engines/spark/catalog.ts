@@ -1,10 +1,10 @@
 import { BUCKET } from '../../definitions/staging';
-import type { Column } from '../../definitions/types';
 import { DAY_LAYERS, type TableId } from '../../lake/store';
 import type { DataRef } from '../../planning/table-state';
-import type { Sql } from '../../sql/dialect';
 import { spark } from '../../sql/spark-dialect';
 import { nothing } from '../../sql/table-shapes';
+import type { Column } from '../../types/columns';
+import type { Sql } from '../../types/dialect';
 import type { Step } from './plan';
 
 /** Where the Iceberg tables are: under a folder alone, or registered in Glue databases whose names share a prefix. */

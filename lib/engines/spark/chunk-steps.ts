@@ -5,11 +5,11 @@ import { readRange } from '../../planning/reach';
 import type { SilverStates } from '../../planning/table-state';
 import { sourceRelations } from '../../sources/relations';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
-import type { Dialect, Sql } from '../../sql/dialect';
 import { compileGold } from '../../sql/gold';
 import { inDays, Steps } from '../../sql/query';
 import type { SilverRelations } from '../../sql/silver';
 import { runningSpark, spark } from '../../sql/spark-dialect';
+import type { Dialect, Sql } from '../../types/dialect';
 
 import {
   type ChunkJob,

@@ -1,16 +1,14 @@
 // A source is three Iceberg tables: its events, its rejects, and the duplicates and filtered rows that are held back.
 // The ledger names a snapshot of each, which makes the three commits one.
 import { isLanded, landedPattern, useImport } from '../../definitions/landing';
-import { LIMITS } from '../../definitions/limits';
 import type { Source } from '../../definitions/model';
-import type { Column } from '../../definitions/types';
 import { fieldsOf, LOOSE_LINE, timeKeyPattern, wrapperPattern } from '../../definitions/value-format';
+import { LIMITS } from '../../limits';
 import type { Day } from '../../planning/days';
 import type { SourceState } from '../../planning/table-state';
 import { badFile } from '../../reading/bytes';
 import { JsonFields } from '../../reading/json-fields';
 import { type Limit, OVER_LIMIT, STREAMED_OVER_LIMIT } from '../../reading/limits';
-import type { Sql } from '../../sql/dialect';
 import { compileFileReport, type FileReport } from '../../sql/file-report';
 import { select } from '../../sql/query';
 import { compileTyping } from '../../sql/read-values';
@@ -30,6 +28,8 @@ import {
   storedColumns,
 } from '../../sql/silver';
 import { spark } from '../../sql/spark-dialect';
+import type { Column } from '../../types/columns';
+import type { Sql } from '../../types/dialect';
 import { emptyDay, isFirstLoad, type LoadJob, type LoadResult, loadFacts } from '../engine';
 import { type Catalog, IcebergTable, snapshotOf } from './catalog';
 import type { Step, UnitResult } from './plan';

@@ -1,9 +1,10 @@
 // What TypeScript hands to the Python runner, and what comes back. Both are JSON files.
-import type { FileFormat, ScalarType } from '../../definitions/types';
+
 import { causeShownBy, explain, type FailureCause, HindcastError } from '../../errors';
 import type { DataRef } from '../../planning/table-state';
 import { type Limit, OVER_LIMIT } from '../../reading/limits';
-import type { Sql } from '../../sql/dialect';
+import type { FileFormat, ScalarType } from '../../types/columns';
+import type { Sql } from '../../types/dialect';
 import { type Catalog, catalogSettings } from './catalog';
 
 export type Step =

@@ -1,8 +1,8 @@
 import { rangesOf } from '../../planning/days';
-import type { Sql } from '../../sql/dialect';
 import { inDays } from '../../sql/query';
 import { spark } from '../../sql/spark-dialect';
 import { goldRows } from '../../sql/table-shapes';
+import type { Sql } from '../../types/dialect';
 import { type Compile, SHARD_ROWS, type Table } from '../engine';
 import { type Catalog, IcebergTable, newest } from './catalog';
 import { storedRows } from './load-steps';

@@ -6,10 +6,10 @@ import { contains, type Day, type DayRange, daysOf, formatRange, lengthOf, range
 import { dayStatuses } from '../../planning/staleness';
 import type { SilverStates, VersionState } from '../../planning/table-state';
 import { sourceRelations } from '../../sources/relations';
-import type { Dialect, Sql } from '../../sql/dialect';
 import { compileTicksByDay } from '../../sql/gold';
 import { compileRecomputed } from '../../sql/plain-features';
 import { inDays } from '../../sql/query';
+import type { Dialect, Sql } from '../../types/dialect';
 import { checkedDays } from '../../workspace/damage';
 import { goldSlice } from '../../workspace/gold-slices';
 import { silverAsTable } from '../../workspace/tables';

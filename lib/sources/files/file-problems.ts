@@ -1,9 +1,9 @@
 // Words for what an engine found in bronze files.
 import { isLanded, useImport } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
-import { suggest } from '../../definitions/suggest';
 import { HindcastError } from '../../errors';
 import type { FileReport } from '../../sql/file-report';
+import { suggest } from '../../suggest';
 import type { LoadResult } from '../load';
 
 const percent = (share: number): string => `${Number((share * 100).toPrecision(3))}%`;

@@ -1,8 +1,8 @@
 // Sources whose rows are the records of files.
 import { z } from 'zod';
-import { refuse } from '../../definitions/problems';
 import { text } from '../../definitions/schema';
-import { FILE_FORMATS } from '../../definitions/types';
+import { refuse } from '../../problems';
+import { FILE_FORMATS } from '../../types/columns';
 import type { StoredKind } from '../kind';
 import { fileWarnings, refuseBadFiles } from './file-problems';
 

@@ -1,11 +1,11 @@
 // Sources that are the user's own SQL over other sources.
 import { z } from 'zod';
-import { durationMs, formatDuration } from '../../definitions/duration';
 import { type Source, transformOf } from '../../definitions/model';
-import { closedObject, refuse } from '../../definitions/problems';
 import { duration, oneOrMore, text } from '../../definitions/schema';
-import { suggest } from '../../definitions/suggest';
 import { present } from '../../errors';
+import { closedObject, refuse } from '../../problems';
+import { suggest } from '../../suggest';
+import { durationMs, formatDuration } from '../../types/duration';
 import type { ComputedKind, SourceContext } from '../kind';
 import { sqlRelation } from './relation';
 import { checkedSelect, compactSql, namesIn } from './sql-text';

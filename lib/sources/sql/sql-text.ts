@@ -1,5 +1,5 @@
 // The little that is read from a source's SQL without parsing it.
-import { type Path, refuse } from '../../definitions/problems';
+import { type Path, refuse } from '../../problems';
 
 const QUOTED = /'(?:[^'\\]|\\.|'')*'|"[^"]*"|`[^`]*`/gs;
 const SPACES_AND_COMMENTS = /(?:\s|--[^\n]*|\/\*.*?\*\/)+/s;

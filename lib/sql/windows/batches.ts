@@ -1,6 +1,6 @@
 // Many windows or sources are answered a few at a time, and the answers are joined to the probes.
 import { groupBy } from '../../collections';
-import type { Sql } from '../dialect';
+import type { Sql } from '../../types/dialect';
 import { select, unchanged } from '../query';
 import { type Measure, type Probes, type WindowContext, type WindowStage, withMeasures } from './measure';
 

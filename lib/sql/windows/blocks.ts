@@ -2,7 +2,7 @@
 // the originals up to t in t's block, plus the copies after t in that block: two running aggregates, and no subtraction.
 import { groupBy } from '../../collections';
 import { present } from '../../errors';
-import type { Dialect, Sql } from '../dialect';
+import type { Dialect, Sql } from '../../types/dialect';
 import {
   type Branch,
   Columns,

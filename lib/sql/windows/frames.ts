@@ -1,4 +1,4 @@
-import type { Sql } from '../dialect';
+import type { Sql } from '../../types/dialect';
 import { select, unchanged } from '../query';
 import { EVERY_EVENT, type Measure, mixedRows, type WindowStage, withMeasures } from './measure';
 

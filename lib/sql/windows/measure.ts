@@ -1,6 +1,6 @@
 import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
-import type { Dialect, Sql } from '../dialect';
+import type { Dialect, Sql } from '../../types/dialect';
 import { type Branch, type Selection, type Steps, unchanged, unionByName } from '../query';
 
 export type MeasureKind = 'count' | 'sum' | 'min' | 'max' | 'distinct' | 'variance';

@@ -1,7 +1,7 @@
 // Measures that an engine computes outside SQL, in a pass over numbers that SQL has given it.
 import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
-import type { Sql } from '../dialect';
+import type { Sql } from '../../types/dialect';
 import { type Branch, bigint, double, type Selection, select, unchanged, unionByName, when } from '../query';
 import {
   EVERY_EVENT,

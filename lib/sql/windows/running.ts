@@ -1,7 +1,7 @@
 // Every window from aggregates that run from the start, or from the end, of an entity's rows. No row is copied, and all
 // the windows share one shuffle and at most two sorts, with one more for each value that is counted once.
 import { groupBy } from '../../collections';
-import type { Sql } from '../dialect';
+import type { Sql } from '../../types/dialect';
 import { bigint, Columns, double, floorDivide, roundTo, select, unchanged, when } from '../query';
 import { lengthOf, type Measure, mixedRows, type WindowContext, type WindowStage, withMeasures } from './measure';
 

@@ -1,7 +1,7 @@
 // Blocks and the sweep need a copy of the rows for each window. The copies are numbered and stacked, so that one sort
 // serves many windows. Taking the windows one after another would carry every result through every later sort, and
 // DuckDB's planning time doubles with each such link.
-import type { Sql } from '../dialect';
+import type { Sql } from '../../types/dialect';
 import { bigint, select, unchanged, when } from '../query';
 import { inBatches, joinedBack } from './batches';
 import { type Measure, type Probes, type WindowContext, withMeasures } from './measure';

@@ -1,10 +1,11 @@
 // The latest rows of a deployed stream, read from its entities' states.
-import { DAY_MS } from '../../definitions/duration';
+
 import type { Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
 import { parseRow, stringifyRow } from '../../json-rows';
 import { eventMs, type Row, recordOf, rowOf } from '../../online/records';
 import type { Value } from '../../reading/values';
+import { DAY_MS } from '../../types/duration';
 import type { OnlineGroup, OnlineRecord } from '../../workspace/online-store';
 import type { Streamed, StreamedRecords } from '../../workspace/streamed-records';
 import { entityKey } from '../entity';

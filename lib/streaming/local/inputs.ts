@@ -4,14 +4,14 @@ import { createReadStream } from 'node:fs';
 import { mkdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
-import { LIMITS } from '../../definitions/limits';
 import type { Source, Version } from '../../definitions/model';
-import { suggest } from '../../definitions/suggest';
 import { layoutOf } from '../../engines/layout';
 import { HindcastError } from '../../errors';
 import { asRecords } from '../../import/import-files';
+import { LIMITS } from '../../limits';
 import { isGzip, rawHead } from '../../reading/bytes';
 import { tidy } from '../../reading/tidy';
+import { suggest } from '../../suggest';
 import { type EventLine, isEvent, type Line, lineReader } from './event-files';
 
 /** `FILE`, `-`, or either after `SOURCE=`; or a stream of JSON Lines. */

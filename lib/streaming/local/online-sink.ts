@@ -5,6 +5,7 @@ import { onlineGroup } from '../../online/online-group';
 import { addCounts, noCounts, type PublishCounts, Publisher } from '../../online/publisher';
 import { eventMs, idOf, type Row, recordOf } from '../../online/records';
 import type { Value } from '../../reading/values';
+import { Overflow } from '../../types/arithmetic';
 import type {
   OnlineGroup,
   OnlineRecord,
@@ -13,7 +14,6 @@ import type {
   UnlandedEvent,
 } from '../../workspace/online-store';
 import type { Deployment } from '../../workspace/workspace';
-import { Overflow } from '../arithmetic';
 import { type Entity, entityKey, entityValues, eventOf } from '../entity';
 import type { StreamEvent } from '../inbox';
 import type { GoldRow, Program } from '../program';

@@ -1,13 +1,13 @@
 // `hindcast stream`: the aggregator on local events.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Duration, durationMs, isDuration } from '../../definitions/duration';
 import type { Version } from '../../definitions/model';
 import { matchVersions, selectVersion, type VersionChoice } from '../../definitions/select';
 import { streamSettings } from '../../definitions/streaming';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../../engines/scratch';
 import { HindcastError } from '../../errors';
 import { checkStreamable } from '../../sources/streaming';
+import { type Duration, durationMs, isDuration } from '../../types/duration';
 import type { Workspace } from '../../workspace/workspace';
 import { mergedEvents, resolveInputs, type StreamInput } from './inputs';
 import { LocalStream, type RowOptions, type StreamSummary } from './local-stream';

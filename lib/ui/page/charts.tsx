@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
 import uPlot from 'uplot';
-import { DAY_MS } from '../../definitions/duration';
+import { DAY_MS } from '../../types/duration';
 import 'uplot/dist/uPlot.min.css';
 import { short } from '../../inspect/charts';
 import { dayAt, startMs } from '../../planning/days';

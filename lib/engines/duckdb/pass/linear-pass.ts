@@ -2,8 +2,8 @@
 // numbers is several times quicker, so this process does that, and a function hands the results back by row.
 
 import { randomUUID } from 'node:crypto';
-import type { Sql } from '../../../sql/dialect';
 import type { PassPlan, PassRunner } from '../../../sql/windows/pass';
+import type { Sql } from '../../../types/dialect';
 import type { Session } from '../session';
 import { TUNING } from '../tuning';
 import { Arena } from './arena';

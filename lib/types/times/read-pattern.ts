@@ -1,6 +1,6 @@
 // Takes a time apart by a pattern of lib/definitions/time-patterns.ts.
-import { DAY_MS } from '../definitions/duration';
-import { groupOf, MONTHS, PIVOT_YEAR, type TimePart, type TimePattern } from '../definitions/time-patterns';
+import { DAY_MS } from '../duration';
+import { groupOf, MONTHS, PIVOT_YEAR, type TimePart, type TimePattern } from './patterns';
 
 /** A text's part; empty where it has none. */
 type Parts = (part: TimePart) => string;

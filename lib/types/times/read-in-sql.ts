@@ -1,6 +1,9 @@
 // Reads times from text. The engines' own parsers disagree at the edges, so texts are taken apart by shared patterns.
-import { DAY_MS } from '../definitions/duration';
-import { EPOCH_SHIFTS, isEpochFormat } from '../definitions/time-format';
+
+import { bigint, when } from '../../sql/query';
+import type { Dialect, Sql } from '../dialect';
+import { DAY_MS } from '../duration';
+import { EPOCH_SHIFTS, isEpochFormat } from './format';
 import {
   COMPACT,
   EARLIEST_MS,
@@ -20,9 +23,7 @@ import {
   type TimePart,
   type TimePattern,
   YEAR_FIRST,
-} from '../definitions/time-patterns';
-import type { Dialect, Sql } from './dialect';
-import { bigint, when } from './query';
+} from './patterns';
 
 /** A text's part, as text; undefined where its pattern has none. */
 type Parts = (part: TimePart) => Sql | undefined;

@@ -1,5 +1,5 @@
 // Reads times from text as lib/sql/read-time.ts does in an engine. A property test holds the two together.
-import { EPOCH_SHIFTS, isEpochFormat } from '../definitions/time-format';
+import { EPOCH_SHIFTS, isEpochFormat } from './format';
 import {
   COMPACT,
   EARLIEST_MS,
@@ -12,8 +12,8 @@ import {
   SPELLED,
   SPREADSHEET_SERIAL,
   YEAR_FIRST,
-} from '../definitions/time-patterns';
-import { patternReader } from './time-patterns';
+} from './patterns';
+import { patternReader } from './read-pattern';
 
 type TimeReader = (text: string) => number | undefined;
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { HindcastError } from '../errors';
+import { HindcastError } from './errors';
 import { suggest } from './suggest';
 
 /** The keys that lead to a value in the definitions. */

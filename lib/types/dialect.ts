@@ -1,5 +1,5 @@
-import type { ValueType } from '../definitions/types';
-import type { Measure, WindowForm } from './windows/measure';
+import type { Measure, WindowForm } from '../sql/windows/measure';
+import type { ValueType } from './columns';
 
 /** A piece of SQL in which everything from a user is already quoted. */
 export type Sql = string;

@@ -1,7 +1,7 @@
-import { withExactComparisons } from '../expressions/exact-comparisons';
-import { type Expression, isIntArithmetic } from '../expressions/tree';
-import type { Dialect, Sql } from './dialect';
-import { bigint, double, widened } from './query';
+import { bigint, double, widened } from '../sql/query';
+import type { Dialect, Sql } from '../types/dialect';
+import { withExactComparisons } from './exact-comparisons';
+import { type Expression, isIntArithmetic } from './tree';
 
 type Call = Extract<Expression, { kind: 'call' }>;
 

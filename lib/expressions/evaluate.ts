@@ -1,9 +1,10 @@
 // Expressions as functions of a row. lib/sql/expression.ts renders the same tree for the engines.
-import { DAY_MS } from '../definitions/duration';
-import { withExactComparisons } from '../expressions/exact-comparisons';
-import { type Expression, isIntArithmetic } from '../expressions/tree';
+
 import type { Value } from '../reading/values';
-import { addInts, compare, fitted, fittedWide, type Int, intOperation, subtractInts } from './arithmetic';
+import { addInts, compare, fitted, fittedWide, type Int, intOperation, subtractInts } from '../types/arithmetic';
+import { DAY_MS } from '../types/duration';
+import { withExactComparisons } from './exact-comparisons';
+import { type Expression, isIntArithmetic } from './tree';
 
 export type Evaluator = (row: readonly Value[]) => Value;
 type Call = Extract<Expression, { kind: 'call' }>;

@@ -1,4 +1,4 @@
-import { type Path, refuse } from './problems';
+import { type Path, refuse } from '../../problems';
 
 /** How many places the decimal point moves to the right to give milliseconds. */
 export const EPOCH_SHIFTS = { epoch_s: 3, epoch_ms: 0, epoch_us: -3 } as const;
