@@ -1,8 +1,8 @@
 // Expressions as functions of a row. lib/sql/expression.ts renders the same tree for the engines.
 
-import type { Value } from '../reading/values';
 import { addInts, compare, fitted, fittedWide, type Int, intOperation, subtractInts } from '../types/arithmetic';
 import { DAY_MS } from '../types/duration';
+import type { Value } from '../types/value';
 import { withExactComparisons } from './exact-comparisons';
 import { type Expression, isIntArithmetic } from './tree';
 

@@ -1,5 +1,5 @@
-import { bigint, double, widened } from '../sql/query';
 import type { Dialect, Sql } from '../types/dialect';
+import { bigint, double, widened } from '../types/sql';
 import { withExactComparisons } from './exact-comparisons';
 import { type Expression, isIntArithmetic } from './tree';
 

@@ -1,6 +1,8 @@
 // Firestore documents in their JSON form, as plain records.
+
+import { narrowed } from '../types/arithmetic';
 import { type Fields, isObject } from './json-text';
-import { narrowed, Rejected } from './values';
+import { Rejected } from './values';
 
 export const MANAGED_EXPORT = /\.(overall_)?export_metadata$|(^|\/)all_namespaces\/.*\/output-\d+$/;
 export const NEEDS_JSON =

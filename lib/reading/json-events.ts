@@ -1,11 +1,12 @@
 import type { Source } from '../definitions/model';
 import { fieldsOf, NOT_AN_OBJECT, PROBLEM_KEY } from '../definitions/value-format';
 import { parseRow } from '../json-rows';
+import type { Value } from '../types/value';
 import { documentReader } from './firestore';
 import { JsonFields } from './json-fields';
 import { type Fields, isObject, parseJson } from './json-text';
 import { OverLimit } from './limits';
-import { Rejected, trimmed, type Value, valueReader } from './values';
+import { Rejected, trimmed, valueReader } from './values';
 
 const isPresent = (value: unknown): boolean =>
   value !== undefined && value !== null && (typeof value !== 'string' || trimmed(value) !== '');

@@ -1,4 +1,5 @@
 // Types the values of one record as lib/sql/read-values.ts does in an engine.
+
 import type { Source, SourceColumn } from '../definitions/model';
 import {
   DOUBLE,
@@ -9,11 +10,10 @@ import {
   NO_NUMBER,
   TRUE_WORDS,
 } from '../definitions/value-format';
+import { narrowed } from '../types/arithmetic';
 import { timeReader } from '../types/times/read';
+import type { Value } from '../types/value';
 import { jsonText, stringOf } from './json-text';
-
-/** A time is epoch milliseconds. An int is a bigint only where a number would round it. */
-export type Value = string | number | bigint | boolean | null;
 
 /** Why a record cannot be an event. */
 export class Rejected extends Error {}
@@ -32,12 +32,6 @@ export function trimmed(text: string): string {
 /** As much of a text as a reason shows, in whole characters, as the engines count them. */
 export const shown = (text: string): string =>
   [...text.slice(0, 2 * LONGEST_VALUE_SHOWN)].slice(0, LONGEST_VALUE_SHOWN).join('');
-
-/** Undefined past 64 bits. */
-export function narrowed(value: bigint): number | bigint | undefined {
-  if (BigInt.asIntN(64, value) !== value) return undefined;
-  return Number.isSafeInteger(Number(value)) ? Number(value) : value;
-}
 
 function textReader({ type, format }: SourceColumn, zone: string): (text: string) => Value | undefined {
   switch (type) {

@@ -1,9 +1,9 @@
 import type { AggregationName } from '../definitions/aggregations';
 import type { AggregateFeature } from '../definitions/model';
-import type { Dialect, Sql } from '../types/dialect';
+import type { Dialect, MeasureKind, Sql } from '../types/dialect';
+import { bigint, double, roundTo, when } from '../types/sql';
 import type { ColumnFacts } from './column-facts';
-import { bigint, double, roundTo, when } from './query';
-import { EVERY_EVENT, type MeasureKind, type Nature } from './windows/measure';
+import { EVERY_EVENT, type Nature } from './windows/measure';
 
 export interface AggregationContext {
   dialect: Dialect;

@@ -1,7 +1,7 @@
 import type { Checks } from '../definitions/model';
 import type { Day } from '../planning/days';
 import type { Dialect, Sql } from '../types/dialect';
-import { bigint, double, when } from './query';
+import { bigint, double, when } from '../types/sql';
 
 export interface FailedCheck {
   day: Day;

@@ -12,11 +12,12 @@ import {
 import { renderExpression } from '../expressions/render';
 import { type DayRange, startMs } from '../planning/days';
 import { readRange, windowsOn } from '../planning/reach';
-import type { Dialect, Sql } from '../types/dialect';
+import type { Dialect, Sql, WindowForm } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
+import { finite, when } from '../types/sql';
 import { AGGREGATION_SQL } from './aggregations';
 import type { ColumnFacts } from './column-facts';
-import { finite, inDays, type Selection, type Steps, select, when } from './query';
+import { inDays, type Selection, type Steps, select } from './query';
 import type { SilverRelations } from './silver';
 import { inSourceBatches } from './windows/batches';
 import { blocks } from './windows/blocks';
@@ -27,7 +28,6 @@ import {
   measureOf,
   type Probes,
   type WindowContext,
-  type WindowForm,
   type WindowStage,
 } from './windows/measure';
 import { type PassRunner, passStage, suitsPass } from './windows/pass';

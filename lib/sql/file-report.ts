@@ -2,7 +2,8 @@ import { landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import { CANNOT_BE_MENDED, MAY_BE_MENDED } from '../definitions/value-format';
 import type { Dialect, Sql } from '../types/dialect';
-import { double, Steps, select, when } from './query';
+import { double, when } from '../types/sql';
+import { Steps, select } from './query';
 import { absentColumn } from './read-values';
 
 /** How one bronze file read. */

@@ -2,7 +2,8 @@
 import type { Source, Version } from '../definitions/model';
 import { dayAt } from '../planning/days';
 import type { Dialect, Sql } from '../types/dialect';
-import { bigint, inDates, type Selection, select, unchanged } from './query';
+import { bigint } from '../types/sql';
+import { inDates, type Selection, select, unchanged } from './query';
 
 function valuesOf(dialect: Dialect, { columns }: Source): Selection {
   return Object.fromEntries(

@@ -4,7 +4,8 @@
 // A row without an `event_time` says that its entity has none left.
 import { sourceOf, type Version } from '../definitions/model';
 import type { Dialect, Sql } from '../types/dialect';
-import { bigint, type Selection, Steps, select, unchanged, unionByName } from './query';
+import { bigint } from '../types/sql';
+import { type Selection, Steps, select, unchanged, unionByName } from './query';
 
 /** Some of a gold table's rows. Ticks later than `horizonMs` lie in the future, and do not count yet. */
 export interface GoldSlice {

@@ -5,7 +5,8 @@ import type { AggregationName } from '../definitions/aggregations';
 import { type AggregateFeature, aggregatesOf, sourceOf, type Version } from '../definitions/model';
 import { renderExpression } from '../expressions/render';
 import type { Dialect, Sql } from '../types/dialect';
-import { bigint, intDifference, intMean, type Selection, Steps, select, unchanged, when, widened } from './query';
+import { bigint, intDifference, intMean, when, widened } from '../types/sql';
+import { type Selection, Steps, select, unchanged } from './query';
 
 /** Beside each feature, the result has its recomputed value and, where doubles were added, the sum of their sizes. */
 export const expectedColumn = (name: string): string => `_expected_${name}`;

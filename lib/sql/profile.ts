@@ -1,7 +1,8 @@
 // The queries behind `stats` and `diff`.
 import { type Column, itemType } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
-import { double, intDifference, intMean, select, when } from './query';
+import { double, intDifference, intMean, when } from '../types/sql';
+import { select } from './query';
 
 export const QUANTILES = { p01: 0.01, p25: 0.25, p50: 0.5, p75: 0.75, p99: 0.99 } as const;
 const HISTOGRAM_BINS = 20;

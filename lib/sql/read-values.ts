@@ -10,8 +10,9 @@ import {
   WHITESPACE,
 } from '../definitions/value-format';
 import type { Dialect, Sql } from '../types/dialect';
+import { finite, when } from '../types/sql';
 import { readMillis, toTimestamp } from '../types/times/read-in-sql';
-import { finite, type Selection, Steps, select, unchanged, when } from './query';
+import { type Selection, Steps, select, unchanged } from './query';
 
 /**
  * What an engine's file reader gives for each record:

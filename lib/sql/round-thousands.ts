@@ -4,8 +4,9 @@ import type { Source } from '../definitions/model';
 import { DOUBLE, labelOf, NO_NUMBER, WHITESPACE } from '../definitions/value-format';
 import { present } from '../errors';
 import type { Dialect, Sql } from '../types/dialect';
+import { when } from '../types/sql';
 import { anyCase } from '../types/times/patterns';
-import { type Selection, select, when } from './query';
+import { type Selection, select } from './query';
 import { textColumn } from './read-values';
 
 const NO_VALUE = anyCase(NO_NUMBER.join('|'));

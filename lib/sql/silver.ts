@@ -5,7 +5,8 @@ import type { Source } from '../definitions/model';
 import { renderExpression } from '../expressions/render';
 import type { Column } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
-import { bigint, Steps, select, unchanged, unionByName, when } from './query';
+import { bigint, when } from '../types/sql';
+import { Steps, select, unchanged, unionByName } from './query';
 
 /** By source: a relation with its declared columns and `dt`. */
 export type SilverRelations = Record<string, Sql>;

@@ -6,9 +6,10 @@ import type { Day, DayRange } from '../planning/days';
 import type { JoinStats } from '../planning/table-state';
 import type { Dialect, Sql } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
+import { floorDivide, when } from '../types/sql';
 import { answerProbes, type Means, planFeatures } from './features';
 import { tieOrder } from './latest-rows';
-import { dayOf, floorDivide, inDays, type Selection, Steps, select, unchanged, unionByName, when } from './query';
+import { dayOf, inDays, type Selection, Steps, select, unchanged, unionByName } from './query';
 import type { SilverRelations } from './silver';
 import { measureOf } from './windows/measure';
 

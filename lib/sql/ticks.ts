@@ -2,7 +2,8 @@
 import { groupBy } from '../collections';
 import type { AggregateFeature } from '../definitions/model';
 import type { Sql } from '../types/dialect';
-import { bigint, floorDivide, select, unchanged, unionByName } from './query';
+import { bigint, floorDivide } from '../types/sql';
+import { select, unchanged, unionByName } from './query';
 import type { Probes, WindowContext } from './windows/measure';
 
 /** Spans are expanded in two steps, so that no engine holds a million ticks in one list. */

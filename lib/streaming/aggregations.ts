@@ -1,8 +1,8 @@
 // Each aggregation in terms of measures that merge, so that a tile of time can stand for all its events.
 import type { AggregationName } from '../definitions/aggregations';
 import type { AggregateFeature } from '../definitions/model';
-import type { Value } from '../reading/values';
 import { addInts, compare, compareLists, difference, fitted, type Int } from '../types/arithmetic';
+import type { Value } from '../types/value';
 
 export interface Measure<Part = unknown> {
   /** Measures of one value with the same name are the same. */

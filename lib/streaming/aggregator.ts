@@ -1,7 +1,7 @@
 import Heap from 'mnemonist/heap';
 import type { Version } from '../definitions/model';
 import { type StreamSettings, streamSettings } from '../definitions/streaming';
-import type { Value } from '../reading/values';
+import type { Value } from '../types/value';
 import { EventClock, type SavedClock } from './clock';
 import { Entity, entityKey, entityValues, eventOf, type Output, type SavedEntity } from './entity';
 import type { Origin, StreamEvent } from './inbox';

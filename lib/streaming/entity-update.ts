@@ -1,6 +1,6 @@
 // One entity's turn in a Lambda: its saved state and what has come for it, to its next state. Pure.
 import { streamSettings } from '../definitions/streaming';
-import type { Value } from '../reading/values';
+import type { Value } from '../types/value';
 import { Entity, type Output, type SavedEntity } from './entity';
 import type { StreamEvent } from './inbox';
 import type { GoldRow, Program } from './program';

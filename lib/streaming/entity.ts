@@ -1,6 +1,6 @@
 import { streamSettings } from '../definitions/streaming';
-import type { Value } from '../reading/values';
 import { Overflow } from '../types/arithmetic';
+import type { Value } from '../types/value';
 import { compareEvents, Inbox, type Origin, type SavedInbox, type StreamEvent } from './inbox';
 import type { GoldRow, Program } from './program';
 import { type SavedWindow, SlidingWindow } from './window';

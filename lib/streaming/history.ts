@@ -1,7 +1,7 @@
 // Silver as a stream's past.
 import type { Source, Version } from '../definitions/model';
 import { windowsOn } from '../planning/reach';
-import type { Value } from '../reading/values';
+import type { Value } from '../types/value';
 
 /** The earliest event of a source that a row from this time on can count. */
 export const historyStartMs = (version: Version, source: Source, startMs: number): number =>

@@ -1,5 +1,5 @@
-import type { Value } from '../reading/values';
 import { compareLists } from '../types/arithmetic';
+import type { Value } from '../types/value';
 import type { Program } from './program';
 
 export interface StreamEvent {

@@ -3,8 +3,8 @@ import { groupBy } from '../collections';
 import { type AggregateFeature, aggregatesOf, type Source, type Version } from '../definitions/model';
 import { compileExpression, type Evaluator } from '../expressions/evaluate';
 import { formatExpression } from '../expressions/tree';
-import type { Value } from '../reading/values';
 import type { Column } from '../types/columns';
+import type { Value } from '../types/value';
 import { type FeatureValue, type Measure, STREAM_AGGREGATIONS } from './aggregations';
 
 /** A gold row as an engine writes it in JSON. */

@@ -3,8 +3,8 @@
 import { createHash } from 'node:crypto';
 import type { Version } from '../definitions/model';
 import { streamSettings } from '../definitions/streaming';
-import type { Value } from '../reading/values';
 import { DAY_MS } from '../types/duration';
+import type { Value } from '../types/value';
 import { entityKey } from './entity';
 import type { Program } from './program';
 

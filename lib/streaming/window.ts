@@ -1,4 +1,4 @@
-import type { Value } from '../reading/values';
+import type { Value } from '../types/value';
 import type { Measure } from './aggregations';
 import type { WindowProgram } from './program';
 

@@ -1,10 +1,16 @@
 // Order and 64-bit arithmetic, as the engines have them.
-import { narrowed, type Value } from '../reading/values';
+import type { Value } from './value';
 
 export type Int = number | bigint;
 
 export class Overflow extends Error {
   override readonly message = 'a number outgrew its type';
+}
+
+/** Undefined past 64 bits. */
+export function narrowed(value: bigint): number | bigint | undefined {
+  if (BigInt.asIntN(64, value) !== value) return undefined;
+  return Number.isSafeInteger(Number(value)) ? Number(value) : value;
 }
 
 export function fitted(value: Int): Int {

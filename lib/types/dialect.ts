@@ -1,8 +1,12 @@
-import type { Measure, WindowForm } from '../sql/windows/measure';
 import type { ValueType } from './columns';
 
 /** A piece of SQL in which everything from a user is already quoted. */
 export type Sql = string;
+
+export type MeasureKind = 'count' | 'sum' | 'min' | 'max' | 'distinct' | 'variance';
+
+/** `frames` is the engine's own sliding frame; the others take linear time on any engine. */
+export type WindowForm = 'frames' | 'running' | 'blocks' | 'sweep';
 
 /** All that differs between engines. The rest of lib/sql is written once. */
 export interface Dialect {
@@ -13,7 +17,7 @@ export interface Dialect {
   type(type: ValueType): Sql;
 
   /** How the engine best computes a measure. */
-  formOf(measure: Measure): WindowForm;
+  formOf(measure: { kind: MeasureKind }): WindowForm;
   hasAsOfJoin: boolean;
   /** Whether to find the few keys that repeat and rank just their rows. Not where each join shuffles all rows again. */
   countsBeforeRanking: boolean;

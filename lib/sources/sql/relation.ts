@@ -1,7 +1,8 @@
 import { type Source, type SourceColumn, transformOf } from '../../definitions/model';
 import { renderExpression } from '../../expressions/render';
-import { finite, floorDivide, select } from '../../sql/query';
+import { select } from '../../sql/query';
 import type { Dialect, Sql } from '../../types/dialect';
+import { finite, floorDivide } from '../../types/sql';
 import type { SourceInput } from '../kind';
 
 /** The step by which the user's SQL knows an input: under its name, with its declared columns alone. */

@@ -3,19 +3,8 @@
 import { groupBy } from '../../collections';
 import { present } from '../../errors';
 import type { Dialect, Sql } from '../../types/dialect';
-import {
-  type Branch,
-  Columns,
-  double,
-  floorDivide,
-  intDifference,
-  type Selection,
-  select,
-  unchanged,
-  unionByName,
-  when,
-  widened,
-} from '../query';
+import { double, floorDivide, intDifference, when, widened } from '../../types/sql';
+import { type Branch, Columns, type Selection, select, unchanged, unionByName } from '../query';
 import { lengthOf, type Measure, type WindowContext, type WindowStage } from './measure';
 import { answerStacked, repeated, type StackedForm, type WindowMeasures } from './stacking';
 

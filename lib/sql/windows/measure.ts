@@ -1,12 +1,7 @@
 import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
-import type { Dialect, Sql } from '../../types/dialect';
+import type { Dialect, MeasureKind, Sql } from '../../types/dialect';
 import { type Branch, type Selection, type Steps, unchanged, unionByName } from '../query';
-
-export type MeasureKind = 'count' | 'sum' | 'min' | 'max' | 'distinct' | 'variance';
-
-/** `frames` is the engine's own sliding frame; the others take linear time on any engine. */
-export type WindowForm = 'frames' | 'running' | 'blocks' | 'sweep';
 
 /** The input that no event lacks. */
 export const EVERY_EVENT: Sql = 'TRUE';

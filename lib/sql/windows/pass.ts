@@ -1,17 +1,10 @@
 // Measures that an engine computes outside SQL, in a pass over numbers that SQL has given it.
 import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
-import type { Sql } from '../../types/dialect';
-import { type Branch, bigint, double, type Selection, select, unchanged, unionByName, when } from '../query';
-import {
-  EVERY_EVENT,
-  eventBranch,
-  type Measure,
-  type MeasureKind,
-  type Probes,
-  type WindowContext,
-  withMeasures,
-} from './measure';
+import type { MeasureKind, Sql } from '../../types/dialect';
+import { bigint, double, when } from '../../types/sql';
+import { type Branch, type Selection, select, unchanged, unionByName } from '../query';
+import { EVERY_EVENT, eventBranch, type Measure, type Probes, type WindowContext, withMeasures } from './measure';
 
 export interface PassMeasure {
   kind: MeasureKind;

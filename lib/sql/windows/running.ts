@@ -2,7 +2,8 @@
 // the windows share one shuffle and at most two sorts, with one more for each value that is counted once.
 import { groupBy } from '../../collections';
 import type { Sql } from '../../types/dialect';
-import { bigint, Columns, double, floorDivide, roundTo, select, unchanged, when } from '../query';
+import { bigint, double, floorDivide, roundTo, when } from '../../types/sql';
+import { Columns, select, unchanged } from '../query';
 import { lengthOf, type Measure, mixedRows, type WindowContext, type WindowStage, withMeasures } from './measure';
 
 /** Each adds an aggregate, and returns its column. */

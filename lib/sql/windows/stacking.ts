@@ -2,7 +2,8 @@
 // serves many windows. Taking the windows one after another would carry every result through every later sort, and
 // DuckDB's planning time doubles with each such link.
 import type { Sql } from '../../types/dialect';
-import { bigint, select, unchanged, when } from '../query';
+import { bigint, when } from '../../types/sql';
+import { select, unchanged } from '../query';
 import { inBatches, joinedBack } from './batches';
 import { type Measure, type Probes, type WindowContext, withMeasures } from './measure';
 

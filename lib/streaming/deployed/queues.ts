@@ -2,7 +2,7 @@
 import { SendMessageBatchCommand, SQSClient } from '@aws-sdk/client-sqs';
 import type { AwsOptions } from '../../lake/s3';
 import { sendWithRetries } from '../../online/retry';
-import type { Value } from '../../reading/values';
+import type { Value } from '../../types/value';
 import { DONE, type Outcome } from '../../workspace/online-store';
 import { STATE_FORMAT, stateText } from '../state-text';
 import { delaySeconds, type Wake } from '../timers';

@@ -5,7 +5,8 @@ import { dirname } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import type { Source } from '../../definitions/model';
 import { jsonEventReader } from '../../reading/json-events';
-import { Rejected, type Value } from '../../reading/values';
+import { Rejected } from '../../reading/values';
+import type { Value } from '../../types/value';
 
 export interface EventLine {
   text: string;

@@ -4,8 +4,8 @@ import { stringifyRow } from '../../json-rows';
 import { onlineGroup } from '../../online/online-group';
 import { addCounts, noCounts, type PublishCounts, Publisher } from '../../online/publisher';
 import { eventMs, idOf, type Row, recordOf } from '../../online/records';
-import type { Value } from '../../reading/values';
 import { Overflow } from '../../types/arithmetic';
+import type { Value } from '../../types/value';
 import type {
   OnlineGroup,
   OnlineRecord,

@@ -1,8 +1,8 @@
 // Reads times from text. The engines' own parsers disagree at the edges, so texts are taken apart by shared patterns.
 
-import { bigint, when } from '../../sql/query';
 import type { Dialect, Sql } from '../dialect';
 import { DAY_MS } from '../duration';
+import { bigint, when } from '../sql';
 import { EPOCH_SHIFTS, isEpochFormat } from './format';
 import {
   COMPACT,

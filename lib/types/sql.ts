@@ -1,0 +1,33 @@
+// The pieces of SQL that types, expressions and aggregations are all written with.
+import type { Dialect, Sql } from './dialect';
+
+export const bigint = (value: number | string): Sql => `CAST(${value} AS BIGINT)`;
+
+/** An int with room for 38 digits, in which no sum of ints overflows, nor the product of two. */
+export const widened = (int: Sql): Sql => `CAST(${int} AS DECIMAL(38, 0))`;
+
+/** The aggregate that gives the mean of ints, rounded only after they are added. */
+export const intMean = (dialect: Dialect, int: Sql): Sql =>
+  dialect.divide(`CAST(sum(${widened(int)}) AS DOUBLE)`, `count(${int})`);
+
+/** As a double, rounded only after the subtraction. */
+export const intDifference = (a: Sql, b: Sql): Sql => `CAST(${widened(a)} - ${b} AS DOUBLE)`;
+
+/** Cast from text, since a plain 0.1 is a decimal to both engines. */
+export const double = (value: number): Sql => `CAST('${value}' AS DOUBLE)`;
+
+/** Adding and taking away 1.5 × 2^(52 + n) rounds a double that is under 2^(51 + n) to a multiple of 2^n. */
+export function roundTo(value: Sql, exponent: number): Sql {
+  const shift = double(1.5 * 2 ** (52 + exponent));
+  return `((${value} + ${shift}) - ${shift})`;
+}
+
+export const when = (condition: Sql, value: Sql): Sql => `CASE WHEN ${condition} THEN ${value} END`;
+
+/** Null for NaN and the infinities, which both engines sort above every number; and 0 for −0. */
+export const finite = (value: Sql): Sql => when(`abs(${value}) < ${double(Infinity)}`, `${value} + ${double(0)}`);
+
+/** Rounds down, also before 1970, where the engines' own division rounds up. */
+export function floorDivide(dialect: Dialect, value: Sql, divisor: Sql | number): Sql {
+  return dialect.quotient(`(${value} - CASE WHEN ${value} < 0 THEN ${divisor} - 1 ELSE 0 END)`, bigint(divisor));
+}
