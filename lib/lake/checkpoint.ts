@@ -19,7 +19,7 @@ export const CHECKPOINTS = {
   pageFiles: 4000,
 };
 
-export interface Checkpoint {
+interface Checkpoint {
   state: SourceState;
   pages: SavedPage[];
 }
@@ -56,7 +56,7 @@ export class CheckpointStore implements PageStore {
     throw new DamagedCheckpoint(`${name} is not as the checkpoint of ${this.table} has it. Run again.`);
   }
 
-  /** A page takes turns between two names, so nothing is left to delete. */
+  /** A page alternates between two names, so nothing is left to delete. */
   async write(id: number, entries: readonly FileEntry[], replaced?: PageAddress): Promise<PageAddress> {
     const slot = replaced?.slot === 0 ? 1 : 0;
     const bytes = pack(entries);

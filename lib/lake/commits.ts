@@ -58,7 +58,7 @@ export interface Failure {
   reused?: `gold.${string}`;
 }
 
-export interface FailureChange extends Failure {
+interface FailureChange extends Failure {
   kind: 'failure';
   /** The days were computed, and their data has since proved unreadable. */
   isDamage?: true;
@@ -66,7 +66,7 @@ export interface FailureChange extends Failure {
 }
 
 /** Written before a job whose engine commits the data by itself, in case the job's result is never recorded. */
-export interface ClaimChange {
+interface ClaimChange {
   kind: 'claim';
   days: Day[];
 }
@@ -126,23 +126,39 @@ export function applyLoad(state: SourceState, commit: LoadChange & { number: num
     if ((now?.digest ?? '') !== (state.days.get(day)?.digest ?? '')) state.changes.set(day, change);
   }
   if (commit.fingerprint !== state.fingerprint) state.days.clear();
-  const { number, fingerprint, columns, storage, streamClosedBefore } = commit;
-  Object.assign(state, { commit: number, fingerprint, columns, storage, streamClosedBefore });
+  state.commit = commit.number;
+  state.fingerprint = commit.fingerprint;
+  state.columns = commit.columns;
+  state.storage = commit.storage;
+  state.streamClosedBefore = commit.streamClosedBefore;
   update(state.days, commit.days);
 }
 
 export function applyGold(state: VersionState, commit: Commit<GoldChange>): void {
   state.commit = commit.number;
-  if (commit.kind === 'failure' && commit.isDamage) for (const day of commit.days) state.damaged.add(day);
-  else if (commit.kind === 'failure') for (const day of commit.days) state.failures.set(day, commit.error);
-  else if (commit.kind === 'claim') for (const day of commit.days) state.unsettled.set(day, commit.run);
-  else if (commit.kind === 'rollback') replaceDays(state, commit.fingerprint, commit.days);
-  else {
-    const { fingerprint, definition, run, silver } = commit;
-    if (definition) state.definitions.set(fingerprint, definition);
-    const days = Object.entries(commit.days).map(([day, record]) => [day, { ...record, fingerprint, run, silver }]);
-    replaceDays(state, fingerprint, Object.fromEntries(days));
+  switch (commit.kind) {
+    case 'failure':
+      for (const day of commit.days) {
+        if (commit.isDamage) state.damaged.add(day);
+        else state.failures.set(day, commit.error);
+      }
+      break;
+    case 'claim':
+      for (const day of commit.days) state.unsettled.set(day, commit.run);
+      break;
+    case 'rollback':
+      replaceDays(state, commit.fingerprint, commit.days);
+      break;
+    default:
+      applyCompute(state, commit);
   }
+}
+
+function applyCompute(state: VersionState, commit: Commit<ComputeChange>): void {
+  const { fingerprint, definition, run, silver } = commit;
+  if (definition) state.definitions.set(fingerprint, definition);
+  const days = Object.entries(commit.days).map(([day, record]) => [day, { ...record, fingerprint, run, silver }]);
+  replaceDays(state, fingerprint, Object.fromEntries(days));
 }
 
 function replaceDays(state: VersionState, fingerprint: string | undefined, days: Record<Day, GoldDay | null>): void {
@@ -162,6 +178,11 @@ function replaceDays(state: VersionState, fingerprint: string | undefined, days:
 
 export function applyOnline(state: OnlineState, commit: Commit<OnlineChange>): void {
   const { kind, goldCommit, horizonMs } = commit;
-  if (kind === 'published') Object.assign(state, { done: { goldCommit, horizonMs }, begun: [] });
-  else state.begun = [...state.begun.filter((begun) => begun.goldCommit !== goldCommit), { goldCommit, horizonMs }];
+  if (kind === 'published') {
+    state.done = { goldCommit, horizonMs };
+    state.begun = [];
+  } else {
+    const others = state.begun.filter((begun) => begun.goldCommit !== goldCommit);
+    state.begun = [...others, { goldCommit, horizonMs }];
+  }
 }

@@ -14,7 +14,7 @@ import { isRunning } from './process-owner';
 import type { AwsOptions, S3Store } from './s3';
 import { COMMIT_STAMP_LENGTH, type LedgerStore, type RunRecord, type TableId } from './store';
 
-export interface DynamoStoreOptions {
+interface DynamoStoreOptions {
   aws: AwsOptions;
   table: string;
   bucket: string;
@@ -31,11 +31,12 @@ const LARGEST_INLINE_BYTES = 100_000;
 const HEARTBEAT_MS = 30_000;
 const LEASE_MS = 180_000;
 
-const ABSENT: Condition = { ConditionExpression: 'attribute_not_exists(pk)' };
-const holding = (body: string): Condition => ({
-  ConditionExpression: 'body = :body',
-  ExpressionAttributeValues: { ':body': { S: body } },
-});
+/** The condition that an item is as it was read: absent, or with this body. */
+export function stillHas(body: string | undefined): Condition {
+  if (body === undefined) return { ConditionExpression: 'attribute_not_exists(pk)' };
+  return { ConditionExpression: 'body = :body', ExpressionAttributeValues: { ':body': { S: body } } };
+}
+
 const keyOf = (pk: string, sk: string): Item => ({ pk: { S: pk }, sk: { S: sk } });
 const padded = (number: number): string => String(number).padStart(10, '0');
 const isExecution = (owner: string): boolean => owner.startsWith('arn:');
@@ -70,7 +71,8 @@ export class DynamoStore implements LedgerStore {
 
   private async get(pk: string, sk: string): Promise<string | undefined> {
     const request = { TableName: this.options.table, Key: keyOf(pk, sk), ConsistentRead: true };
-    return (await this.client.send(new GetItemCommand(request))).Item?.body?.S;
+    const { Item } = await this.client.send(new GetItemCommand(request));
+    return Item?.body?.S;
   }
 
   private put(pk: string, sk: string, body: string, condition?: Condition): Promise<boolean> {
@@ -127,11 +129,11 @@ export class DynamoStore implements LedgerStore {
       body = this.addressOf(table, `${padded(commit.number)}-${randomUUID()}.json`);
       await this.options.s3.writeJson(body, commit);
     }
-    return this.put(`commits/${table}`, padded(commit.number), body, ABSENT);
+    return this.put(`commits/${table}`, padded(commit.number), body, stillHas(undefined));
   }
 
   /** Step Functions says whether an execution lives. A process on someone's laptop has to keep saying so itself. */
-  private async showLife(): Promise<void> {
+  private async startHeartbeat(): Promise<void> {
     if (this.heartbeat || isExecution(this.owner)) return;
     const beat = (): Promise<boolean> => this.put('alive', this.owner, String(Date.now() + LEASE_MS));
     this.heartbeat = setInterval(() => beat().catch(() => {}), HEARTBEAT_MS).unref();
@@ -139,21 +141,24 @@ export class DynamoStore implements LedgerStore {
   }
 
   async isAlive(owner: string): Promise<boolean> {
-    if (!isExecution(owner)) return isRunning(owner) ?? Number(await this.get('alive', owner)) > Date.now();
-    return isExecutionRunning(this.options.aws, owner);
+    if (isExecution(owner)) return isExecutionRunning(this.options.aws, owner);
+    const isRunningHere = isRunning(owner);
+    if (isRunningHere !== undefined) return isRunningHere;
+    const leaseEndMs = Number(await this.get('alive', owner));
+    return leaseEndMs > Date.now();
   }
 
   async tryLock(table: TableId): Promise<{ heldBy: string } | undefined> {
-    await this.showLife();
+    await this.startHeartbeat();
     const holder = await this.get('locks', table);
     if (holder === this.owner) return undefined;
     if (holder !== undefined && (await this.isAlive(holder))) return { heldBy: holder };
-    const isTaken = await this.put('locks', table, this.owner, holder === undefined ? ABSENT : holding(holder));
+    const isTaken = await this.put('locks', table, this.owner, stillHas(holder));
     return isTaken ? undefined : { heldBy: 'another run' };
   }
 
   async unlock(table: TableId): Promise<void> {
-    const request = { TableName: this.options.table, Key: keyOf('locks', table), ...holding(this.owner) };
+    const request = { TableName: this.options.table, Key: keyOf('locks', table), ...stillHas(this.owner) };
     await passes(this.client.send(new DeleteItemCommand(request)));
   }
 
@@ -170,7 +175,7 @@ export class DynamoStore implements LedgerStore {
   }
 
   async saveRun(run: RunRecord): Promise<void> {
-    await this.showLife();
+    await this.startHeartbeat();
     await this.put('runs', run.id, JSON.stringify(run));
   }
 

@@ -6,7 +6,7 @@ const OPEN_PAGES = 32;
 
 type OpenPage = Map<string, { position: number; file: LoadedFile }>;
 
-/** Ticks off known files as bronze lists them. It holds a few pages, and a byte for each file of the pages that it met. */
+/** Ticks off known files as bronze lists them. It holds a few pages, and a byte for each file of any that it met. */
 export class FileChecklist {
   /** In the order in which they were opened. */
   private readonly open = new Map<Page, Promise<OpenPage>>();
@@ -34,7 +34,8 @@ export class FileChecklist {
   /** Gives the file's record, if it has one. */
   async tick(key: string): Promise<LoadedFile | undefined> {
     const page = this.known.pageOf(key);
-    const found = (await this.opened(page)).get(key);
+    const files = await this.opened(page);
+    const found = files.get(key);
     if (found) this.ticks.get(page)?.set([1], found.position);
     return found?.file;
   }
@@ -43,8 +44,11 @@ export class FileChecklist {
   async *unticked(matters: (page: PageSummary) => boolean): AsyncIterable<FileEntry> {
     for (const page of this.known.pages) {
       const ticks = this.ticks.get(page);
-      if (ticks?.includes(0) === false || !matters(this.known.summaryOf(page))) continue;
-      for (const [key, { position, file }] of await this.opened(page)) if (!ticks?.[position]) yield [key, file];
+      const isAllTicked = ticks !== undefined && !ticks.includes(0);
+      if (isAllTicked || !matters(this.known.summaryOf(page))) continue;
+      for (const [key, { position, file }] of await this.opened(page)) {
+        if (!ticks?.[position]) yield [key, file];
+      }
     }
   }
 }

@@ -8,7 +8,7 @@ import type { LoadedFile } from '../planning/table-state';
 
 export type FileEntry = [key: string, file: LoadedFile];
 
-export interface FileTotals {
+interface FileTotals {
   files: number;
   bytes: number;
   rows: number;
@@ -103,7 +103,8 @@ export class KnownFiles {
 
   /** In the same order each time, until the page is changed. */
   async read({ saved, changed }: Page): Promise<ReadonlyMap<string, LoadedFile>> {
-    return changed ?? new Map(saved ? await this.store.read(saved) : []);
+    if (changed) return changed;
+    return new Map(saved ? await this.store.read(saved) : []);
   }
 
   totals(): FileTotals {
@@ -165,7 +166,8 @@ export class KnownFiles {
       const parts = sorted.length > pageFiles ? inParts(sorted, Math.ceil(pageFiles / 2)) : [sorted];
       for (const [index, entries] of parts.entries()) {
         const replaced = index === 0 ? saved : undefined;
-        const address = await this.store.write(replaced?.id ?? nextId++, entries, replaced);
+        const address = await this.store.write(replaced?.id ?? nextId, entries, replaced);
+        if (!replaced) nextId += 1;
         const start = index === 0 ? from : present(entries[0], 'a file')[0];
         all.push({ ...summarize(start, entries), ...address });
       }

@@ -47,10 +47,6 @@ export class Ledger {
     return all;
   }
 
-  private async upTo(table: TableId, asOf?: number): Promise<Commit[]> {
-    return (await this.history(table)).slice(0, asOf);
-  }
-
   private sourceLedger(name: string): SourceLedger {
     const table = silverTable(name);
     const ledger = this.sources.get(table) ?? new SourceLedger(this.store, table);
@@ -78,7 +74,8 @@ export class Ledger {
 
   async days(table: TableId, asOf?: number): Promise<VersionState> {
     const state = emptyVersion();
-    for (const commit of await this.upTo(table, asOf)) applyGold(state, commit as Commit<GoldChange>);
+    const history = await this.history(table);
+    for (const commit of history.slice(0, asOf)) applyGold(state, commit as Commit<GoldChange>);
     return state;
   }
 
@@ -88,12 +85,17 @@ export class Ledger {
     return state;
   }
 
-  private async appendLast(table: TableId, run: string, change: Change): Promise<void> {
-    while (!(await this.append(table, (await this.history(table)).length + 1, run, change)));
+  /** Adds a commit after whichever is the latest. `changeAfter` is asked again if another writer gets there first. */
+  private async appendLast(table: TableId, run: string, changeAfter: (history: Commit[]) => Change): Promise<void> {
+    let isCommitted = false;
+    while (!isCommitted) {
+      const history = await this.history(table);
+      isCommitted = await this.append(table, history.length + 1, run, changeAfter(history));
+    }
   }
 
   commitOnline(table: string, run: string, change: OnlineChange): Promise<void> {
-    return this.appendLast(onlineTable(table), run, change);
+    return this.appendLast(onlineTable(table), run, () => change);
   }
 
   async pins(table: TableId): Promise<Pins> {
@@ -101,7 +103,7 @@ export class Ledger {
   }
 
   commitPin(change: PinChange): Promise<void> {
-    return this.appendLast(PINS, '', change);
+    return this.appendLast(PINS, '', () => change);
   }
 
   /** A table at each commit that is wanted. It is one object that moves on, so use each before taking the next. */
@@ -115,7 +117,8 @@ export class Ledger {
   }
 
   async silverOf({ sources }: Pick<Version, 'sources'>): Promise<SilverStates> {
-    return Object.fromEntries(await Promise.all(sources.map(async ({ name }) => [name, await this.source(name)])));
+    const states = await Promise.all(sources.map(async ({ name }) => [name, await this.source(name)]));
+    return Object.fromEntries(states);
   }
 
   private append(table: TableId, number: number, run: string, change: Change): Promise<boolean> {
@@ -133,24 +136,19 @@ export class Ledger {
   async commitLoad(source: string, basedOn: number, run: string, change: LoadChange): Promise<void> {
     const table = silverTable(source);
     const number = basedOn + 1;
-    if (!(await this.append(table, number, run, change)) && !(await this.isCommitted(table, number, run, change)))
+    const isAppended = await this.append(table, number, run, change);
+    if (!isAppended && !(await this.isCommitted(table, number, run, change))) {
       throw new HindcastError('storage', `Another run loaded ${source} at the same time. Nothing was lost; run again.`);
+    }
     await this.checkpoint(source);
   }
 
   /** Days are replaced whole and say what they were made from, so their commits may land in any order. */
-  async commitDays(id: TableId, run: string, change: GoldChange): Promise<void> {
-    for (let isCommitted = false; !isCommitted; ) {
-      const history = await this.history(id);
-      const isKnown =
-        change.kind === 'compute' &&
-        history.some((old) => old.kind === 'compute' && old.fingerprint === change.fingerprint);
-      isCommitted = await this.append(
-        id,
-        history.length + 1,
-        run,
-        isKnown ? { ...change, definition: undefined } : change,
-      );
-    }
+  commitDays(id: TableId, run: string, change: GoldChange): Promise<void> {
+    return this.appendLast(id, run, (history) => {
+      if (change.kind !== 'compute') return change;
+      const isKnown = history.some((old) => old.kind === 'compute' && old.fingerprint === change.fingerprint);
+      return isKnown ? { ...change, definition: undefined } : change;
+    });
   }
 }

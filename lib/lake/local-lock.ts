@@ -19,7 +19,8 @@ export class LocalLock {
   ) {}
 
   private async isLive(other: string): Promise<boolean> {
-    const heardMs = (await stat(join(this.folder, other)).catch(() => undefined))?.mtimeMs ?? 0;
+    const stats = await stat(join(this.folder, other)).catch(() => undefined);
+    const heardMs = stats?.mtimeMs ?? 0;
     return isRunning(other) ?? Date.now() - heardMs < SILENCE_MS;
   }
 

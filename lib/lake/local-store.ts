@@ -6,14 +6,7 @@ import { type Commit, checkFormat, LAKE_FORMAT } from './commits';
 import { createJson, namesIn, publish, readJson, replaceJson, unlessAbsent } from './local-files';
 import { LocalLock } from './local-lock';
 import { isRunning, newOwner } from './process-owner';
-import {
-  COMMIT_STAMP_LENGTH,
-  DAY_LAYERS,
-  type DayLayer,
-  type LedgerStore,
-  type RunRecord,
-  type TableId,
-} from './store';
+import { COMMIT_STAMP_LENGTH, DAY_LAYERS, type LedgerStore, type RunRecord, type TableId } from './store';
 
 export const tableFolder = (lake: string, table: TableId): string => join(lake, ...table.split('.'));
 
@@ -35,9 +28,10 @@ export class LocalStore implements LedgerStore {
   }
 
   async tables(): Promise<TableId[]> {
-    const inLayer = async (layer: 'silver' | DayLayer): Promise<TableId[]> =>
-      (await namesIn(join(this.folder, layer))).map((name): TableId => `${layer}.${name}`);
-    const all = (await Promise.all((['silver', ...DAY_LAYERS] as const).map(inLayer))).flat();
+    const all: TableId[] = [];
+    for (const layer of ['silver', ...DAY_LAYERS] as const) {
+      for (const name of await namesIn(join(this.folder, layer))) all.push(`${layer}.${name}`);
+    }
     return all.filter((table) => existsSync(this.commitPath(table, 1)));
   }
 
@@ -45,16 +39,14 @@ export class LocalStore implements LedgerStore {
     for (let number = after + 1; ; number++) {
       // Looking at the next one first tells a lost commit from one that is being written right now.
       const hasNext = existsSync(this.commitPath(table, number + 1));
-      const commit = await readJson<Commit>(this.commitPath(table, number));
-      if (commit) yield commit;
-      else if (!hasNext) return;
-      else {
-        const path = this.commitPath(table, number);
-        throw new HindcastError(
-          'storage',
-          `${path} is missing. Restore it from a backup, or backfill into a new --lake.`,
-        );
+      const path = this.commitPath(table, number);
+      const commit = await readJson<Commit>(path);
+      if (!commit && !hasNext) return;
+      if (!commit) {
+        const message = `${path} is missing. Restore it from a backup, or backfill into a new --lake.`;
+        throw new HindcastError('storage', message);
       }
+      yield commit;
     }
   }
 
@@ -125,8 +117,9 @@ export class LocalStore implements LedgerStore {
 
   async runs(limit: number): Promise<RunRecord[]> {
     // Ids start with the time, so their order is that of the runs.
-    const names = (await namesIn(join(this.folder, 'runs'))).filter((name) => name.endsWith('.json')).sort();
-    const latest = names.reverse().slice(0, limit);
+    const names = await namesIn(join(this.folder, 'runs'));
+    const records = names.filter((name) => name.endsWith('.json'));
+    const latest = records.sort().reverse().slice(0, limit);
     const runs = await Promise.all(latest.map((name) => this.run(name.slice(0, -'.json'.length))));
     return runs.filter((run) => run !== undefined);
   }

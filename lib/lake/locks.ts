@@ -30,9 +30,11 @@ export async function holding<T>(
 ): Promise<T> {
   const nextDelayMs = pollDelays();
   try {
-    for (let tries = 0, held = await lockAll(ledger, tables); held; held = await lockAll(ledger, tables)) {
-      if (tries++ === 0) onWait?.({ kind: 'waiting', ...held });
+    let held = await lockAll(ledger, tables);
+    if (held) onWait?.({ kind: 'waiting', ...held });
+    while (held) {
       await sleep(nextDelayMs() * (0.5 + Math.random()));
+      held = await lockAll(ledger, tables);
     }
     return await work();
   } finally {

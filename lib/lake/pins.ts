@@ -15,9 +15,14 @@ export interface Pins {
 export function pinsOf(changes: readonly PinChange[], table: TableId): Pins {
   const pins: Pins = { tags: new Map(), oldest: 0, kept: [] };
   for (const change of changes.filter((each) => each.table === table)) {
-    if (change.kind === 'vacuum') Object.assign(pins, { oldest: change.oldest, kept: change.kept });
-    else if (change.commit === null) pins.tags.delete(change.name);
-    else pins.tags.set(change.name, change.commit);
+    if (change.kind === 'vacuum') {
+      pins.oldest = change.oldest;
+      pins.kept = change.kept;
+    } else if (change.commit === null) {
+      pins.tags.delete(change.name);
+    } else {
+      pins.tags.set(change.name, change.commit);
+    }
   }
   return pins;
 }

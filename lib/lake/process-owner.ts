@@ -8,7 +8,9 @@ const HOST = hostname().replace(/[^\w.-]/g, '-');
 /** When a process started, which tells it from a later one with its pid; `ended` for a zombie; `any` off Linux. */
 function startOf(pid: number): string {
   try {
-    const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1)?.split(' ') ?? [];
+    const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+    // The program's name comes first, in brackets, and may hold spaces.
+    const fields = stat.split(') ').at(-1)?.split(' ') ?? [];
     return fields[0] === 'Z' ? 'ended' : (fields[19] ?? 'any');
   } catch {
     return 'any';

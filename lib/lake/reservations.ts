@@ -1,10 +1,10 @@
 import { DynamoDBClient, GetItemCommand, PutItemCommand } from '@aws-sdk/client-dynamodb';
 import { isAdmitted, type Reservation } from '../planning/capacity';
 import { checkFormat } from './commits';
-import { isExecutionRunning, passes } from './dynamo-store';
+import { isExecutionRunning, passes, stillHas } from './dynamo-store';
 import type { AwsOptions } from './s3';
 
-export interface ReservationsOptions {
+interface ReservationsOptions {
   aws: AwsOptions;
   table: string;
   maxVcpus: number;
@@ -29,11 +29,8 @@ export class Reservations {
       checkFormat(stored.format, 'The queue for EMR capacity');
       const queue = await changed(stored.queue);
       if (JSON.stringify(queue) === JSON.stringify(stored.queue)) return queue;
-      const unchanged = before
-        ? { ConditionExpression: 'body = :body', ExpressionAttributeValues: { ':body': { S: before } } }
-        : { ConditionExpression: 'attribute_not_exists(pk)' };
       const body = { S: JSON.stringify({ format: 1, queue }) };
-      const write = this.client.send(new PutItemCommand({ TableName, Item: { ...KEY, body }, ...unchanged }));
+      const write = this.client.send(new PutItemCommand({ TableName, Item: { ...KEY, body }, ...stillHas(before) }));
       if (await passes(write)) return queue;
     }
   }
@@ -42,7 +39,7 @@ export class Reservations {
     return expiresAtMs === undefined ? isExecutionRunning(this.options.aws, id) : expiresAtMs > Date.now();
   }
 
-  /** Joins the queue or keeps its place there, and says whether its turn has come. */
+  /** Joins the queue or keeps its place there, and says whether the job may start. */
   async reserve(own: Reservation): Promise<boolean> {
     const queue = await this.change(async (stored) => {
       const held: Reservation[] = [];

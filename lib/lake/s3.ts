@@ -81,10 +81,8 @@ export class S3Store implements BronzeStore {
   ): AsyncIterable<{ files: BronzeFile[]; folders: string[] }> {
     const { Bucket, Key: Prefix } = splitUri(prefix);
     const uri = (key = ''): string => `s3://${Bucket}/${key}`;
-    for await (const page of paginateListObjectsV2(
-      { client: this.client, pageSize: options.MaxKeys },
-      { Bucket, Prefix, ...options },
-    )) {
+    const paging = { client: this.client, pageSize: options.MaxKeys };
+    for await (const page of paginateListObjectsV2(paging, { Bucket, Prefix, ...options })) {
       // The console makes a folder as an empty object whose key ends in a slash.
       const objects = (page.Contents ?? []).filter(({ Key }) => !Key?.endsWith('/'));
       yield {

@@ -54,7 +54,8 @@ export class SourceLedger {
   }
 
   private async save(replay: Replay): Promise<void> {
-    await this.checkpoints.save({ state: replay.state, pages: await replay.files.save(CHECKPOINTS.pageFiles) });
+    const pages = await replay.files.save(CHECKPOINTS.pageFiles);
+    await this.checkpoints.save({ state: replay.state, pages });
     replay.unsavedCommits = 0;
     replay.unsavedFiles = 0;
   }
@@ -62,8 +63,10 @@ export class SourceLedger {
   /** Without `asOf`, only while no commit has followed it. */
   private async lastReadIf(asOf?: number): Promise<Replay | undefined> {
     const last = this.lastRead;
-    if (!last || asOf !== undefined) return last?.state.commit === asOf ? last : undefined;
-    return (await this.store.commitStamp(this.table, last.state.commit + 1)) === undefined ? last : undefined;
+    if (!last) return undefined;
+    if (asOf !== undefined) return last.state.commit === asOf ? last : undefined;
+    const next = await this.store.commitStamp(this.table, last.state.commit + 1);
+    return next === undefined ? last : undefined;
   }
 
   private async read(asOf?: number): Promise<Replay> {
@@ -92,7 +95,10 @@ export class SourceLedger {
 
   /** `work` may be called twice, and must change nothing. */
   withFiles<T>(asOf: number | undefined, work: (files: KnownFiles) => Promise<T> | T): Promise<T> {
-    return this.despiteDamage(async () => work((await this.read(asOf)).files));
+    return this.despiteDamage(async () => {
+      const { files } = await this.read(asOf);
+      return work(files);
+    });
   }
 
   /** Saves a checkpoint if one is due, or the last has proved damaged. */

@@ -146,7 +146,7 @@ async function killWhen(sandbox, args, isReached) {
   throw new Error('The command never came to that point.');
 }
 
-test('status shows the publish that a killed rollback left, and only a finished rollback is undone by the next', async () => {
+test('status shows the publish that a killed rollback left, and the next undoes only a finished one', async () => {
   const sandbox = await restated();
   const args = ['rollback', GOLD, ...FLAGS];
   await killWhen(sandbox, args, async () => (await totals(sandbox))[0] === 1);
