@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   AthenaClient,
+  type ColumnInfo,
+  type Datum,
   GetQueryExecutionCommand,
   paginateGetQueryResults,
   StartQueryExecutionCommand,
@@ -16,11 +18,14 @@ import type { QueryResult, Table } from './engine';
 import { databaseName } from './spark/catalog';
 
 /** Athena spells names and types as DuckDB does, but for these two. */
-const type = (of: ValueType): Sql => {
-  const item = itemType(of);
-  return item ? `ARRAY(${type(item)})` : duckdb.type(of).replace('TIMESTAMP', 'TIMESTAMP(6)');
-};
-const athena = { name: duckdb.name, type };
+function athenaType(type: ValueType): Sql {
+  const item = itemType(type);
+  return item ? `ARRAY(${athenaType(item)})` : duckdb.type(type).replace('TIMESTAMP', 'TIMESTAMP(6)');
+}
+const athena = { name: duckdb.name, type: athenaType };
+
+/** Athena's `ErrorCategory` for a mistake in the query. */
+const USER_ERROR = 2;
 
 const TEXT_OR_COMMENT = /'(?:[^']|'')*'|--.*|\/\*[\s\S]*?\*\//;
 const TABLE_NAME = /(?<![\w."])"?(silver|rejects|gold|staging|training)"?\."?(\w+)"?/;
@@ -48,9 +53,31 @@ function asJson(text: string | undefined, kind: string): string {
   if (text === undefined) return 'null';
   if (kind === 'boolean') return text;
   if (/^(\w*int|integer|double|float|real|decimal)$/.test(kind)) return /^-?\d/.test(text) ? text : 'null';
-  const [, day, clock, fraction = ''] =
-    (kind.startsWith('timestamp') && /^(\S+) ([\d:]+)\.?(\d*)(?: UTC)?$/.exec(text)) || [];
-  return JSON.stringify(day ? `${day}T${clock}.${fraction.padEnd(3, '0').slice(0, 3)}Z` : text);
+  const time = kind.startsWith('timestamp') ? /^(\S+) ([\d:]+)\.?(\d*)(?: UTC)?$/.exec(text) : null;
+  if (!time) return JSON.stringify(text);
+  const [, day, clock, fraction = ''] = time;
+  return JSON.stringify(`${day}T${clock}.${fraction.padEnd(3, '0').slice(0, 3)}Z`);
+}
+
+function rowAsJson(columns: readonly ColumnInfo[], values: readonly Datum[]): string {
+  const members = columns.map(
+    ({ Name, Type = '' }, index) => `${JSON.stringify(Name)}:${asJson(values[index]?.VarCharValue, Type)}`,
+  );
+  return `{${members.join(',')}}`;
+}
+
+async function waitForQuery(client: AthenaClient, QueryExecutionId: string | undefined): Promise<void> {
+  const nextDelayMs = pollDelays();
+  for (;;) {
+    const { QueryExecution } = await client.send(new GetQueryExecutionCommand({ QueryExecutionId }));
+    const status = QueryExecution?.Status;
+    if (status?.State === 'SUCCEEDED') return;
+    if (status?.State === 'FAILED' || status?.State === 'CANCELLED') {
+      const kind = status.AthenaError?.ErrorCategory === USER_ERROR ? 'usage' : 'engine';
+      throw new HindcastError(kind, `Athena: ${status.StateChangeReason ?? status.State}`);
+    }
+    await sleep(nextDelayMs());
+  }
 }
 
 /** Runs one SELECT on Athena, in the stack's workgroup. */
@@ -60,29 +87,24 @@ export async function queryAthena(
   sql: string,
   tables: readonly Table[],
 ): Promise<QueryResult> {
-  if (!/^[\s(]*(select|with|values|table)\b/i.test(sql.replace(new RegExp(TEXT_OR_COMMENT, 'g'), ' '))) {
+  const keywords = sql.replace(new RegExp(TEXT_OR_COMMENT, 'g'), ' ');
+  if (!/^[\s(]*(select|with|values|table)\b/i.test(keywords)) {
     throw new HindcastError('usage', 'Only one SELECT can be run: query is read-only.');
   }
   const client = new AthenaClient(aws);
   const request = { WorkGroup: workGroup, QueryString: inStack(sql, databasePrefix, tables) };
   const { QueryExecutionId } = await client.send(new StartQueryExecutionCommand(request));
-  for (const nextDelayMs = pollDelays(); ; await sleep(nextDelayMs())) {
-    const status = (await client.send(new GetQueryExecutionCommand({ QueryExecutionId }))).QueryExecution?.Status;
-    if (status?.State === 'SUCCEEDED') break;
-    if (status?.State !== 'FAILED' && status?.State !== 'CANCELLED') continue;
-    const isUsersFault = status.AthenaError?.ErrorCategory === 2;
-    throw new HindcastError(isUsersFault ? 'usage' : 'engine', `Athena: ${status.StateChangeReason ?? status.State}`);
-  }
+  await waitForQuery(client, QueryExecutionId);
 
   const pages = paginateGetQueryResults({ client }, { QueryExecutionId });
   const first = (await pages.next()).value?.ResultSet;
   const columns = first?.ResultSetMetadata?.ColumnInfo ?? [];
   async function* rows(): AsyncIterable<string> {
     // The first row of all is the header.
-    for (let page = first?.Rows?.slice(1); page; page = (await pages.next()).value?.ResultSet?.Rows) {
-      for (const { Data = [] } of page) {
-        yield `{${columns.map(({ Name, Type = '' }, i) => `${JSON.stringify(Name)}:${asJson(Data[i]?.VarCharValue, Type)}`)}}`;
-      }
+    let page = first?.Rows?.slice(1);
+    while (page) {
+      for (const { Data = [] } of page) yield rowAsJson(columns, Data);
+      page = (await pages.next()).value?.ResultSet?.Rows;
     }
   }
   return { columns: columns.map(({ Name = '' }) => Name), rows: rows() };

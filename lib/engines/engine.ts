@@ -1,3 +1,4 @@
+import { sumOf } from '../collections';
 import { isLanded } from '../definitions/landing';
 import type { Checks, Reader, Version } from '../definitions/model';
 import { HindcastError } from '../errors';
@@ -28,7 +29,7 @@ export interface GoldJob {
   reuse?: { table: Table; features: string[] };
 }
 
-/** What an engine lends to the query of a `TableJob`. */
+/** What an engine provides for the query of a `TableJob`. */
 export interface JobContext {
   dialect: Dialect;
   steps: Steps;
@@ -104,12 +105,12 @@ export interface VacuumResult {
   snapshots?: number;
 }
 
-/** Computes and reads tables. The ledger is the pipeline's to write. */
+/** Computes and reads tables. It never writes the ledger. */
 export interface Engine {
   /** True where a job's rows are visible before the ledger records them. */
   readonly commitsItself: boolean;
 
-  /** Stops at the first source with a file that has a verdict, and then leaves every table as it was. */
+  /** Stops at the first source with a file that is refused, and then leaves every table as it was. */
   load(jobs: readonly LoadJob[], run: string): Promise<LoadResult[]>;
   compute(job: ChunkJob, run: string, onProgress: (fraction: number) => void): Promise<ChunkResult>;
   /** A query's rows in shards, each row as JSON text. `rows` is about how many it reads. */
@@ -160,19 +161,19 @@ export function refuseFailedCheck([failed]: readonly FailedCheck[]): void {
   if (!failed) return;
   throw new HindcastError(
     'input',
-    `A check failed on ${failed.day}: ${failed.problem}. The chunk's old rows are kept. Mend the data or the check, or add --skip-checks.`,
+    `A check failed on ${failed.day}: ${failed.problem}. The chunk's old rows are kept. ` +
+      'Mend the data or the check, or add --skip-checks.',
     { failure: 'check' },
   );
 }
 
 /** By the ledger. */
 export function rowCount(table: Table): number {
-  const parts = 'source' in table ? [{ state: table.source, only: undefined }] : table.versions;
-  return parts.reduce(
-    (sum, { state, only }) =>
-      sum + [...state.days].reduce((rows, [day, record]) => rows + ((only?.(day) ?? true) ? record.rows : 0), 0),
-    0,
-  );
+  if ('source' in table) return sumOf(table.source.days.values(), ({ rows }) => rows);
+  return sumOf(table.versions, ({ state, only }) => {
+    const days = [...state.days].filter(([day]) => !only || only(day));
+    return sumOf(days, ([, { rows }]) => rows);
+  });
 }
 
 export const isNamedIn = (sql: string, { layer, name }: Table): boolean =>

@@ -18,11 +18,17 @@ export type Layout =
 /** Whether the first line is a record of its own. */
 function startsWithRecord(text: string): boolean {
   try {
-    return isObject(parseJson(/^\s*([^\n]*)/.exec(text)?.[1] ?? ''));
+    const firstLine = /^\s*([^\n]*)/.exec(text)?.[1] ?? '';
+    return isObject(parseJson(firstLine));
   } catch {
     // Tidying names the limit that it is over.
     return false;
   }
+}
+
+function jsonLayout(text: string): Layout {
+  if (text.trimStart().startsWith('[')) return { kind: 'json-array' };
+  return { kind: startsWithRecord(text) ? 'json-lines' : 'untidy' };
 }
 
 /** Tells a file's layout from its name and its first bytes, once it is unpacked. */
@@ -31,12 +37,11 @@ export function layoutOf(source: Source, key: string, head: Buffer): Layout {
   if (isLanded(key, 'stream')) return { kind: 'json-lines' };
   const kind = kindOf({ key }, head, source.format);
   if (kind === 'parquet') return { kind };
-  if (kind === 'xlsx' || kind === 'firestore' || source.encoding || source.decimal === ',' || markedEncoding(head))
-    return { kind: 'untidy' };
+  if (kind === 'xlsx' || kind === 'firestore') return { kind: 'untidy' };
+  if (source.encoding || source.decimal === ',' || markedEncoding(head)) return { kind: 'untidy' };
   const text = head.toString('utf8');
   if (text.trim() === '') return { kind: 'empty' };
-  if (!isCsv(kind, text))
-    return { kind: text.trimStart()[0] === '[' ? 'json-array' : startsWithRecord(text) ? 'json-lines' : 'untidy' };
+  if (!isCsv(kind, text)) return jsonLayout(text);
   const layout = csvLayout(text, wantedNames(source));
   // A header that goes on past the head is not known yet.
   const isCut = head.length >= HEAD_BYTES && !/[\r\n]/.test(text.trimStart());

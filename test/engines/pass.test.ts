@@ -27,7 +27,8 @@ const FEATURES = {
 /** Four days of events, up to `lateMinutes` out of order. Amounts are quarters, which add up exactly. */
 async function generated(config, events, lateMinutes) {
   const sandbox = new Sandbox(config, { _keep: '' });
-  await plainDuckDb(`COPY (SELECT i AS id, hash(i, 1) % ${events / 20} AS card, nullif('s' || hash(i, 2) % 7, 's0') AS shop,
+  await plainDuckDb(`COPY (SELECT i AS id, hash(i, 1) % ${events / 20} AS card,
+    nullif('s' || hash(i, 2) % 7, 's0') AS shop,
     TIMESTAMP '2025-10-01' + to_minutes(i * 5760 // ${events} - (hash(i, 3) % ${lateMinutes + 1})::INT) AS ts,
     nullif(hash(i, 4) % 100, 0) / 4 AS amount FROM range(${events}) r(i)) TO '${sandbox.path('bronze/a.parquet')}'`);
   return sandbox;
@@ -43,7 +44,8 @@ const besideJoin = (sandbox, table, hours) =>
       var_samp(e.amount) FILTER (e.ts > p.ts - INTERVAL 30 HOUR) AS spread
     FROM silver.tx p JOIN silver.tx e ON e.card = p.card AND e.ts <= p.ts AND e.ts > p.ts - INTERVAL 31 HOUR
     WHERE p.dt >= '2025-10-02' GROUP BY p.id)
-  SELECT count(*) > 0, count(*) FILTER (g.id IS NULL OR (g.n, g.spent, g."least", g.shops) IS DISTINCT FROM (j.n, j.spent, j."least", j.shops)
+  SELECT count(*) > 0, count(*) FILTER (g.id IS NULL
+    OR (g.n, g.spent, g."least", g.shops) IS DISTINCT FROM (j.n, j.spent, j."least", j.shops)
     OR (g.spread IS NULL) != (j.spread IS NULL) OR abs(g.spread - j.spread) > 1e-9 * j.spread)
   FROM joined j FULL JOIN gold.${table} g ON g.id = j.id`);
 

@@ -18,7 +18,7 @@ const OFFLINE = { skipOnline: true };
 describeWithSpark('on Iceberg', () => {
   useWarmSpark(QUICK);
 
-  test('rollback moves no data, also across a change of type; vacuum frees what no tag needs; a failed check commits nothing', async () => {
+  test('rollback across types moves no data; vacuum spares tags; a failed check commits nothing', async () => {
     const defined = (n, checks) =>
       definitions({ versions: { v1: { features: { n: { window: '2d', ...n } }, checks } } });
     const sandbox = new SparkSandbox(defined({ agg: 'count' }), {

@@ -37,7 +37,8 @@ describeWithSpark('the Spark engine', () => {
   useWarmSpark(QUICK.slice(0, 2));
 
   describeWithStatements('on the purchase-card statements', () => {
-    // Writing 1,547 daily partitions twice takes minutes, so the rows stay in Spark. `npm run bench -- sparkCards` writes them.
+    // Writing 1,547 daily partitions twice takes minutes, so the rows stay in Spark.
+    // `npm run bench -- sparkCards` writes them.
     longTest('gives the five published sums', async () => {
       const sandbox = new SparkSandbox(purchaseCards(STATEMENTS));
       const { workspace, loads } = await stepsOf(sandbox);
@@ -54,7 +55,8 @@ describeWithSpark('the Spark engine', () => {
   longTest("reads every format into DuckDB's rows, on a cluster with an executor of its own", async () => {
     const parquet = `${tempFolder()}/p.parquet`;
     await plainDuckDb(
-      `COPY (SELECT 'p' id, 'c1' card, TIMESTAMPTZ '2025-10-01 06:00:00+02' ts, {sum: 1e7::DOUBLE} pay) TO '${parquet}'`,
+      `COPY (SELECT 'p' id, 'c1' card, TIMESTAMPTZ '2025-10-01 06:00:00+02' ts, {sum: 1e7::DOUBLE} pay)
+        TO '${parquet}'`,
     );
     const columns = { id: 'string', card: 'string', ts: 'timestamp', amount: { type: 'double', from: 'pay.sum' } };
     const config = definitions({ source: { columns, maxRejected: 1 } });
@@ -62,7 +64,8 @@ describeWithSpark('the Spark engine', () => {
     const files = {
       "it's [1]*/a b%20+.csv": Buffer.concat([
         Buffer.from(
-          '\ufeff ID ;Card;ts;pay.sum\r\n007;"a; ""b""\nc";2025-10-01;1\r\n;;;\r\nshort;c1\r\né;12" p;2025-10-01;\r\nx;c1;never;1\r\n',
+          '\ufeff ID ;Card;ts;pay.sum\r\n007;"a; ""b""\nc";2025-10-01;1\r\n;;;\r\n' +
+            'short;c1\r\né;12" p;2025-10-01;\r\nx;c1;never;1\r\n',
         ),
       ]),
       'b.jsonl.gz': gzipSync(

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { sumOf } from '../../collections';
 import { isStored, sourceOf } from '../../definitions/model';
 import { HindcastError } from '../../errors';
 import { LIMITS } from '../../limits';
@@ -32,11 +33,12 @@ import { placedRows, wholeFiles, writeSpliced } from './splice/reuse-files';
 import { tableRows } from './table-rows';
 import { TUNING } from './tuning';
 
-export interface Place {
+/** Where a job reads and writes, and how much memory it has. */
+export interface ComputeEnvironment {
   lake: string;
   scratch: string;
   /** The bytes that a linear pass may hold beside the engine's own memory. */
-  passRoom: number;
+  passMemoryBytes: number;
 }
 
 /** Slices are uneven, and not all of one's memory is back before the next starts. */
@@ -46,25 +48,28 @@ const SLICE_FILL = 0.7;
 async function countRows(session: Session, job: GoldJob, silver: SilverRelations): Promise<number> {
   const { version, chunk } = job;
   const { everyMs } = version;
+  if (everyMs) {
+    const query = compileTickCount(duckdb, { ...version, everyMs }, chunk, silver);
+    const [counted] = await session.rows<{ ticks: number }>(query);
+    const ticks = counted?.ticks ?? 0;
+    if (ticks <= LIMITS.localTickRowsPerChunk) return ticks;
+    throw new HindcastError(
+      'engine',
+      `${formatRange(chunk)} would have ${ticks} tick rows, over the limit of ${LIMITS.localTickRowsPerChunk} ` +
+        'for a chunk. Lengthen emit.every, shorten the windows, or lower --chunk-size-days.',
+    );
+  }
   const days = job.silver[version.source]?.days;
-  if (!everyMs && days && isStored(sourceOf(version)))
-    return daysOf(chunk).reduce((rows, day) => rows + (days.get(day)?.rows ?? 0), 0);
-  const [{ ticks = 0 } = {}] = await session.rows<{ ticks: number }>(
-    everyMs
-      ? compileTickCount(duckdb, { ...version, everyMs }, chunk, silver)
-      : `SELECT count(*) AS ticks FROM ${silver[version.source]} WHERE ${inDays([chunk])}`,
-  );
-  if (!everyMs || ticks <= LIMITS.localTickRowsPerChunk) return ticks;
-  throw new HindcastError(
-    'engine',
-    `${formatRange(chunk)} would have ${ticks} tick rows, over the limit of ${LIMITS.localTickRowsPerChunk} for a chunk. Lengthen emit.every, shorten the windows, or lower --chunk-size-days.`,
-  );
+  if (days && isStored(sourceOf(version))) return sumOf(daysOf(chunk), (day) => days.get(day)?.rows ?? 0);
+  const query = `SELECT count(*) AS n FROM ${silver[version.source]} WHERE ${inDays([chunk])}`;
+  const [counted] = await session.rows<{ n: number }>(query);
+  return counted?.n ?? 0;
 }
 
 /** A chunk with what is known of its input. */
-interface Work {
+interface ChunkWork {
   session: Session;
-  place: Place;
+  environment: ComputeEnvironment;
   job: GoldJob;
   silver: SilverRelations;
   facts: ColumnFacts[];
@@ -75,23 +80,34 @@ interface Work {
 }
 
 /** A busy entity makes its slice larger than the others. */
-const roomFor = ({ job, rows, place }: Work, slices: number): PassRoom => ({
+const roomFor = ({ job, rows, environment }: ChunkWork, slices: number): PassRoom => ({
   rows: Math.ceil(Math.max(rows, job.chunk.inputRows) / slices),
-  mostBytes: place.passRoom * 1.5,
+  mostBytes: environment.passMemoryBytes * 1.5,
 });
 
-async function writeRows(work: Work): Promise<DataRef | undefined> {
-  const { session, place, job, silver, facts, rows, output, onProgress } = work;
+function countSlices({ environment, job, facts, rows }: ChunkWork): number {
+  const { inputRows } = job.chunk;
+  const { measures } = planFeatures(duckdb, job.version, facts);
+  const fullness = Math.max(
+    rows / TUNING.rowsPerSlice,
+    inputRows / TUNING.rowsPerSlice,
+    passBytes(measures, rows, inputRows) / environment.passMemoryBytes,
+  );
+  return fullness <= 1 ? 1 : Math.ceil(fullness / SLICE_FILL);
+}
+
+async function writeRows(work: ChunkWork): Promise<DataRef | undefined> {
+  const { session, environment, job, silver, facts, output, onProgress } = work;
   const { version, chunk, reuse } = job;
-  const bytes = passBytes(planFeatures(duckdb, version, facts).measures, rows, chunk.inputRows);
-  const shares = [rows / TUNING.rowsPerSlice, chunk.inputRows / TUNING.rowsPerSlice, bytes / place.passRoom];
-  const fullness = Math.max(...shares);
-  const slices = fullness <= 1 ? 1 : Math.ceil(fullness / SLICE_FILL);
-  const folder = join(place.scratch, randomUUID());
+  const slices = countSlices(work);
+  const folder = join(environment.scratch, randomUUID());
   try {
     const sliced = await sliceSources(session, version, silver, slices, folder);
     return await output.writeParts(slices, (slice) => {
-      const reused = reuse && { ...reuse, rows: inSlice(version, tableRows(place.lake, reuse.table), slice, slices) };
+      const reused = reuse && {
+        features: reuse.features,
+        rows: inSlice(version, tableRows(environment.lake, reuse.table), slice, slices),
+      };
       return withLinearPass(
         session,
         roomFor(work, slices),
@@ -106,24 +122,27 @@ async function writeRows(work: Work): Promise<DataRef | undefined> {
 }
 
 /** Adds the new columns to the reused ones, file by file. */
-function spliceRows(work: Work, files: readonly string[]): Promise<DataRef | undefined> {
-  const { session, place, job, silver, facts, output, onProgress } = work;
+function spliceRows(work: ChunkWork, files: readonly string[]): Promise<DataRef | undefined> {
+  const { session, environment, job, silver, facts, output, onProgress } = work;
   const { version, chunk } = job;
   const keys = version.entity.map(duckdb.name).join(', ');
   return output.writeParts(files.length, (part) => {
     const base = files[part] ?? '';
     const reuse = { features: job.reuse?.features ?? [], rows: placedRows(base) };
-    const own = (relation: Sql): Sql =>
+    const ofSameEntities = (relation: Sql): Sql =>
       files.length === 1 ? relation : `(FROM ${relation} SEMI JOIN ${reuse.rows} USING (${keys}))`;
-    const sources = Object.fromEntries(Object.entries(silver).map(([name, relation]) => [name, own(relation)]));
+    const sources = Object.fromEntries(
+      Object.entries(silver).map(([name, relation]) => [name, ofSameEntities(relation)]),
+    );
     return withLinearPass(
       session,
       roomFor(work, files.length),
       (pass) => compileAdditions(duckdb, version, chunk, sources, reuse, { facts, pass }),
       (additions) =>
-        output.add((path) =>
-          writeSpliced(session, { base, additions, version, scratch: place.scratch }, path).then(() => true),
-        ),
+        output.add(async (path) => {
+          await writeSpliced(session, { base, additions, version, scratch: environment.scratch }, path);
+          return true;
+        }),
       (fraction) => onProgress((part + fraction) / files.length),
     );
   });
@@ -131,23 +150,23 @@ function spliceRows(work: Work, files: readonly string[]): Promise<DataRef | und
 
 export async function computeChunk(
   session: Session,
-  place: Place,
+  environment: ComputeEnvironment,
   job: GoldJob,
   output: DataFiles,
   onProgress: (fraction: number) => void,
 ): Promise<ChunkResult> {
   const { version, chunk } = job;
-  const silver = silverRelations(place.lake, version, job.silver, chunk);
+  const silver = silverRelations(environment.lake, version, job.silver, chunk);
   await checkTransforms(session, version, silver);
   const scan = compileColumnFacts(duckdb, version, silver);
   const facts = scan ? await session.rows<ColumnFacts>(scan) : [];
   const rows = await countRows(session, job, silver);
-  const work = { session, place, job, silver, facts, rows, output, onProgress };
-  const files = rows < TUNING.fewestSplicedRows ? undefined : await wholeFiles(place.lake, job);
+  const work = { session, environment, job, silver, facts, rows, output, onProgress };
+  const files = rows < TUNING.fewestSplicedRows ? undefined : await wholeFiles(environment.lake, job);
   const data = await (files ? spliceRows(work, files) : writeRows(work));
-  const checks =
-    job.checks && compileChecks(duckdb, job.checks.rules, output.read(data, version.columns), job.checks.before);
+  const written = output.read(data, version.columns);
+  const checks = job.checks && compileChecks(duckdb, job.checks.rules, written, job.checks.before);
   if (checks) refuseFailedCheck(await session.rows<FailedCheck>(checks));
-  const counts = await session.rows<DayCount>(compileDayCounts(output.read(data, version.columns)));
+  const counts = await session.rows<DayCount>(compileDayCounts(written));
   return { ...countedDays(counts), data };
 }

@@ -19,7 +19,10 @@ import type { Column } from '../../types/columns';
 import type { Sql } from '../../types/dialect';
 import { exactPath, type Session } from './session';
 
+/** Each branch of a union holds buffers of its own, so more files than this are read by one scan and a join. */
 const MOST_BRANCHES = 32;
+/** Finds the ledger's name for a file in its path, or in that of one of its parts. */
+const REF_IN_PATH: Sql = String.raw`'([\w-]+\.\w+)([/\\]\d+\.parquet)?$'`;
 /**
  * Giving up sooner on a dictionary of ids or sums writes a quarter faster, and about 5% more bytes. Each column of text
  * takes its dictionary's room at once, so at the default of 1 MB a thousand of them would fill the memory.
@@ -51,26 +54,26 @@ export class DataFiles {
 
   /** The rows of these days, whose files all have the given columns. */
   readDays(days: Iterable<readonly [Day, { data?: DataRef }]>, columns: readonly Column[]): Sql {
-    const filled = grouped(
-      [...days].filter(([, { data }]) => data !== undefined),
-      ([, { data = '' }]) => data,
-    );
-    const byFile = new Map([...filled].map(([file, own]) => [file, own.map(([day]) => day)]));
-    // Silver's older files lack a column.
-    const whole = (scan: Sql): Sql =>
-      columns.includes(LOADED_AT) ? `(FROM ${scan} UNION ALL BY NAME FROM ${nothing(duckdb, [LOADED_AT])})` : scan;
-    if (byFile.size === 0) return nothing(duckdb, columns);
+    const filled = [...days].filter(([, { data }]) => data !== undefined);
+    const groups = grouped(filled, ([, { data = '' }]) => data);
+    const byFile = [...groups].map(([file, own]) => ({ file, days: own.map(([day]) => day) }));
+    if (byFile.length === 0) return nothing(duckdb, columns);
     const names = columns.map(({ name }) => duckdb.name(name)).join(', ');
-    if (byFile.size <= MOST_BRANCHES) {
-      const branches = [...byFile].map(
-        ([file, own]) => `SELECT ${names} FROM ${whole(this.scan([file]))} WHERE ${inDays(rangesOf(own))}`,
+    // Silver's older files lack a column.
+    const isSilver = columns.includes(LOADED_AT);
+    const completed = (scan: Sql): Sql =>
+      isSilver ? `(FROM ${scan} UNION ALL BY NAME FROM ${nothing(duckdb, [LOADED_AT])})` : scan;
+    if (byFile.length <= MOST_BRANCHES) {
+      const branches = byFile.map(
+        ({ file, days }) => `SELECT ${names} FROM ${completed(this.scan([file]))} WHERE ${inDays(rangesOf(days))}`,
       );
       return `(${branches.join(' UNION ALL ')})`;
     }
-    // One scan and a join, since each branch of a union holds buffers of its own.
-    const owners = [...byFile].flatMap(([file, own]) => own.map((day) => `(${duckdb.text(file)}, DATE '${day}')`));
-    const scan = `SELECT *, regexp_extract(_path, '([\\w-]+\\.\\w+)([/\\\\]\\d+\\.parquet)?$', 1) AS _data FROM ${whole(this.scan([...byFile.keys()], `, filename = '_path', union_by_name = ${columns.includes(LOADED_AT)}`))}`;
-    return `(SELECT ${names} FROM (${scan}) SEMI JOIN (VALUES ${owners.join(', ')}) _owners(_data, dt) USING (_data, dt))`;
+    const owners = byFile.flatMap(({ file, days }) => days.map((day) => `(${duckdb.text(file)}, DATE '${day}')`));
+    const scan = this.scan([...groups.keys()], `, filename = '_path', union_by_name = ${isSilver}`);
+    const rows = `SELECT *, regexp_extract(_path, ${REF_IN_PATH}, 1) AS _data FROM ${completed(scan)}`;
+    return `(SELECT ${names} FROM (${rows})
+      SEMI JOIN (VALUES ${owners.join(', ')}) _owners(_data, dt) USING (_data, dt))`;
   }
 
   /** Writes a query's rows to a new file that no reader knows of yet; undefined where there are none. */
@@ -80,10 +83,11 @@ export class DataFiles {
     onProgress?: (fraction: number) => void,
     options: Sql = 'PRESERVE_ORDER false',
   ): Promise<DataRef | undefined> {
-    return this.add(
-      async (path) =>
-        (await session.run(`COPY (${query}) TO ${duckdb.text(path)} (${PARQUET_OPTIONS}, ${options})`, onProgress)) > 0,
-    );
+    return this.add(async (path) => {
+      const copy = `COPY (${query}) TO ${duckdb.text(path)} (${PARQUET_OPTIONS}, ${options})`;
+      const rows = await session.run(copy, onProgress);
+      return rows > 0;
+    });
   }
 
   /** The same for a file that `fill` writes. It says whether that has any rows. */
@@ -92,7 +96,8 @@ export class DataFiles {
     const path = join(this.folder, file);
     await mkdir(this.folder, { recursive: true });
     this.written.push(file);
-    if (!(await fill(path))) {
+    const hasRows = await fill(path);
+    if (!hasRows) {
       await rm(path);
       return undefined;
     }
@@ -124,7 +129,8 @@ export class DataFiles {
   async daysPerRowGroup(session: Session, file: DataRef): Promise<{ days: number; groups: number }> {
     const span = 'CAST(stats_max_value AS DATE) - CAST(stats_min_value AS DATE) + 1';
     const [figures] = await session.rows<{ days: number; groups: number }>(
-      `SELECT avg(${span}) AS days, count(*) AS groups FROM parquet_metadata(${exactPath(join(this.folder, file))}) WHERE path_in_schema = 'dt'`,
+      `SELECT avg(${span}) AS days, count(*) AS groups
+        FROM parquet_metadata(${exactPath(join(this.folder, file))}) WHERE path_in_schema = 'dt'`,
     );
     return figures ?? { days: 0, groups: 0 };
   }
@@ -145,7 +151,10 @@ export class DataFiles {
     );
     let bytes = 0;
     for (const file of unneeded) {
-      for (const path of await this.pathsOf(file)) bytes += (await stat(path).catch(() => undefined))?.size ?? 0;
+      for (const path of await this.pathsOf(file)) {
+        const stats = await stat(path).catch(() => undefined);
+        bytes += stats?.size ?? 0;
+      }
       if (!dryRun) await rm(join(this.folder, file), { recursive: true });
     }
     return { files: unneeded.length, bytes };

@@ -29,16 +29,22 @@ import { openDatabase, Session } from './session';
 import { tableRows } from './table-rows';
 import { writeTable } from './write-table';
 
-export interface DuckDbOptions {
+interface DuckDbOptions {
   lake: string;
   memoryLimit: string;
   /** Keeps temporary files out of the lake, for commands that only read it. A load then only reports. */
   readOnly: boolean;
 }
 
+/** What a linear pass may hold beside DuckDB's own memory, as a share of that. */
+const PASS_MEMORY_SHARE = 0.6;
+
 async function* inShards(rows: AsyncIterable<string>): AsyncIterable<string[]> {
   const shard: string[] = [];
-  for await (const row of rows) if (shard.push(row) === SHARD_ROWS) yield shard.splice(0);
+  for await (const row of rows) {
+    shard.push(row);
+    if (shard.length === SHARD_ROWS) yield shard.splice(0);
+  }
   yield shard;
 }
 
@@ -63,7 +69,8 @@ export class DuckDbEngine implements Engine {
   ): Promise<DuckDbEngine> {
     const scratch = await makeScratch(readOnly ? SYSTEM_SCRATCH : join(lake, 'tmp'));
     const memoryBytes = Number.parseInt(memoryLimit, 10) * (/GB$/i.test(memoryLimit) ? 1e9 : 1e6);
-    return new DuckDbEngine(await openDatabase(scratch, memoryLimit), lake, scratch, readOnly, memoryBytes, rowsOf);
+    const database = await openDatabase(scratch, memoryLimit);
+    return new DuckDbEngine(database, lake, scratch, readOnly, memoryBytes, rowsOf);
   }
 
   private async inSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
@@ -95,13 +102,14 @@ export class DuckDbEngine implements Engine {
   }
 
   async compute(job: ChunkJob, _run: string, onProgress: (fraction: number) => void): Promise<ChunkResult> {
-    const place = { lake: this.lake, scratch: this.scratch, passRoom: this.memoryBytes * 0.6 };
-    const output = new DataFiles(this.lake, 'version' in job ? goldTable(job.version.table) : job.table);
+    const { lake, scratch } = this;
+    const environment = { lake, scratch, passMemoryBytes: this.memoryBytes * PASS_MEMORY_SHARE };
+    const output = new DataFiles(lake, 'version' in job ? goldTable(job.version.table) : job.table);
     try {
       return await this.inSession((session) =>
         'version' in job
-          ? computeChunk(session, place, job, output, onProgress)
-          : writeTable(session, place, job, output, onProgress),
+          ? computeChunk(session, environment, job, output, onProgress)
+          : writeTable(session, environment, job, output, onProgress),
       );
     } catch (error) {
       await output.discard();
@@ -118,17 +126,17 @@ export class DuckDbEngine implements Engine {
 
   async shards(compile: Compile): Promise<AsyncIterable<string[]>> {
     const session = await this.lastingSession();
-    const sql = compile(duckdb, this.rowsOf);
-    return inShards((await jsonRows(session, await session.connection.prepare(sql), sql)).rows);
+    const { rows } = await jsonRows(session, compile(duckdb, this.rowsOf));
+    return inShards(rows);
   }
 
   reports(queries: readonly Compile[]): Promise<Record<string, unknown>[][]> {
     return this.inSession(async (session) => {
       const results: Record<string, unknown>[][] = [];
-      for (const sql of queries.map((compile) => compile(duckdb, this.rowsOf))) {
+      for (const compile of queries) {
+        const result = await jsonRows(session, compile(duckdb, this.rowsOf));
         const rows: Record<string, unknown>[] = [];
-        for await (const row of (await jsonRows(session, await session.connection.prepare(sql), sql)).rows)
-          rows.push(parseRow(row));
+        for await (const row of result.rows) rows.push(parseRow(row));
         results.push(rows);
       }
       return results;

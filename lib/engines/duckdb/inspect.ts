@@ -21,8 +21,11 @@ export class TextInspector {
 
   /** Refuses a file that is over a limit. Gives the survey of one that is JSON. */
   async inspect(file: PlainFile, layout: Layout): Promise<JsonSurvey | undefined> {
-    if (layout.kind === 'csv' && (await hasLongLine(chunksOf(file))))
-      for await (const _ of csvRows(file, textOf(file, 'utf-8'), layout));
+    if (layout.kind === 'csv' && (await hasLongLine(chunksOf(file)))) {
+      for await (const _ of csvRows(file, textOf(file, 'utf-8'), layout)) {
+        // Reading throws at a row that is over a limit.
+      }
+    }
     if (layout.kind !== 'json-lines' && layout.kind !== 'json-array' && layout.kind !== 'tidy') return undefined;
     const survey = await this.survey(chunksOf(file), layout.kind === 'json-array');
     // Tidying has checked the record as it was given, and only adds to it.

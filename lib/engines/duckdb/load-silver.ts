@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { sumOf } from '../../collections';
 import type { Source } from '../../definitions/model';
 import type { Day } from '../../planning/days';
 import type { DataRef, SilverDay } from '../../planning/table-state';
@@ -27,10 +28,11 @@ const FILE_ROWS = 1_000_000;
 const MOST_FILES_PER_LOAD = 32;
 
 async function writeDays(session: Session, files: DataFiles, reports: DayReport[]): Promise<LoadResult['days']> {
-  const total = reports.reduce((sum, { stored }) => sum + stored, 0);
+  const total = sumOf(reports, ({ stored }) => stored);
   const perFile = Math.max(FILE_ROWS, total / MOST_FILES_PER_LOAD);
   const written: LoadResult['days'] = [];
-  let [waiting, rows]: [DayReport[], number] = [[], 0];
+  let waiting: DayReport[] = [];
+  let rows = 0;
   for (const [index, report] of reports.entries()) {
     waiting.push(report);
     rows += report.stored;
@@ -38,7 +40,8 @@ async function writeDays(session: Session, files: DataFiles, reports: DayReport[
     const range = { start: waiting[0]?.day ?? report.day, end: report.day };
     const data = await files.write(session, `SELECT * EXCLUDE (_was) FROM _merged WHERE ${inDays([range])}`);
     for (const each of waiting) written.push({ ...each, data });
-    [waiting, rows] = [[], 0];
+    waiting = [];
+    rows = 0;
   }
   return written;
 }
@@ -70,6 +73,14 @@ async function keepDigests(
   });
 }
 
+/** Equal hashes may be of different ids, and then only cost the usual merge. */
+async function mayRepeatIds(session: Session, { id }: Source, rows: Sql): Promise<boolean> {
+  if (id.length === 0) return false;
+  const hash = `hash(${id.map(duckdb.name).join(', ')})`;
+  const [repeats] = await session.rows<{ n: number }>(`SELECT count(*) - count(DISTINCT ${hash}) AS n FROM ${rows}`);
+  return repeats?.n !== 0;
+}
+
 /** Where no id repeats and the rows are in about the order of their days, the file is silver as it stands. */
 async function adopt(
   session: Session,
@@ -80,10 +91,9 @@ async function adopt(
   const rows = files.read(data, []);
   const days = await reportDays(session, source, rows);
   const spread = await files.daysPerRowGroup(session, data);
-  if (spread.days > 2 + (4 * days.length) / spread.groups) return undefined;
-  // Equal hashes may be of different ids, and then only cost the usual merge.
-  const repeats = `SELECT count(*) - count(DISTINCT hash(${source.id.map(duckdb.name).join(', ')})) AS n FROM ${rows}`;
-  if (source.id.length > 0 && (await session.rows<{ n: number }>(repeats))[0]?.n !== 0) return undefined;
+  const isScattered = spread.days > 2 + (4 * days.length) / spread.groups;
+  if (isScattered) return undefined;
+  if (await mayRepeatIds(session, source, rows)) return undefined;
   return days.map((day) => ({ ...day, data })).sort((a, b) => (a.day < b.day ? -1 : 1));
 }
 
@@ -97,13 +107,13 @@ async function merge(
 ): Promise<Pick<LoadResult, 'days' | 'storage'>> {
   const { source, state } = job;
   const inputs = { parsed: '_parsed', dropped: keyList(job.drop), ...loadFacts(job) };
-  const storedIn = (keep: (day: Day) => boolean): Sql =>
-    files.readDays(
-      [...state.days].filter(([day]) => keep(day)),
-      storedColumns(source.columns),
-    );
+  const storedIn = (keep: (day: Day) => boolean): Sql => {
+    const days = [...state.days].filter(([day]) => keep(day));
+    return files.readDays(days, storedColumns(source.columns));
+  };
   const touchedSql = compileTouchedDays(duckdb, source, { ...inputs, stored: storedIn(() => true) });
-  const touched = new Set((await session.rows<{ dt: Day }>(touchedSql)).map(({ dt }) => dt));
+  const touchedRows = await session.rows<{ dt: Day }>(touchedSql);
+  const touched = new Set(touchedRows.map(({ dt }) => dt));
 
   const rejects = compileRejects(duckdb, { ...inputs, stored: files.read(state.storage.rejects, REJECT_COLUMNS) });
   const changesRejects = reports.some(({ rejected }) => rejected > 0) || job.known.dropsRejects;
@@ -114,8 +124,32 @@ async function merge(
   const reported = await session.rows<DayReport>(`${compileDayReport(duckdb, source, '_merged')} ORDER BY dt`);
   const filled = await keepDigests(session, job, files, reported);
   for (const { day } of filled) touched.delete(day);
-  const days = [...(isPreview ? filled : await writeDays(session, files, filled)), ...[...touched].map(emptyDay)];
-  return { days, storage: rejectsFile ? { rejects: rejectsFile } : {} };
+  const emptied = [...touched].map(emptyDay);
+  const written = isPreview ? filled : await writeDays(session, files, filled);
+  return { days: [...written, ...emptied], storage: rejectsFile ? { rejects: rejectsFile } : {} };
+}
+
+/** Undefined where the files need `FileParser`. */
+async function loadCleanFiles(
+  session: Session,
+  job: LoadJob,
+  files: DataFiles,
+  scratch: string,
+): Promise<LoadResult | undefined> {
+  const { source, known, load } = job;
+  const { loadedAtMs, hasStream } = loadFacts(job);
+  if (hasStream) return undefined;
+  const folder = join(scratch, 'quick');
+  const quick = await quickLoad(session, source, load, files, folder, loadedAtMs).finally(() => removeScratch(folder));
+  if (!quick) return undefined;
+  const { data, reports } = quick;
+  const days = known.files === 0 ? await adopt(session, source, files, data) : undefined;
+  if (days) return { files: reports, days, storage: {} };
+  await session.run(`CREATE TEMP VIEW _parsed AS
+    SELECT *, NULL::VARCHAR AS _reason, NULL::BIGINT AS _position, FALSE AS _blank FROM ${files.read(data, [])}`);
+  const merged = await merge(session, job, files, reports, false);
+  await files.remove(data);
+  return { files: reports, ...merged };
 }
 
 /** Merges a source's new, changed and removed files into silver. */
@@ -126,28 +160,12 @@ export async function loadSilver(
   scratch: string,
   isPreview: boolean,
 ): Promise<LoadResult> {
-  const { source, known, load } = job;
-  const { loadedAtMs, hasStream } = loadFacts(job);
-  const folder = join(scratch, 'quick');
-  const quick =
-    isPreview || hasStream
-      ? undefined
-      : await quickLoad(session, source, load, files, folder, loadedAtMs).finally(() => removeScratch(folder));
-  if (quick) {
-    const { data, reports } = quick;
-    const days = known.files === 0 ? await adopt(session, source, files, data) : undefined;
-    if (days) return { files: reports, days, storage: {} };
-    await session.run(
-      `CREATE TEMP VIEW _parsed AS SELECT *, NULL::VARCHAR AS _reason, NULL::BIGINT AS _position, FALSE AS _blank FROM ${files.read(data, [])}`,
-    );
-    const merged = await merge(session, job, files, reports, isPreview);
-    await files.remove(data);
-    return { files: reports, ...merged };
-  }
-  const parser = new FileParser(session, source, scratch);
-  const reports = await parser.parse(load, isFirstLoad(job));
+  const clean = isPreview ? undefined : await loadCleanFiles(session, job, files, scratch);
+  if (clean) return clean;
+  const parser = new FileParser(session, job.source, scratch);
+  const reports = await parser.parse(job.load, isFirstLoad(job));
   const result = { files: reports, headers: parser.headers, notes: parser.notes, days: [], storage: {} };
-  return reports.some(({ verdict }) => verdict)
-    ? result
-    : { ...result, ...(await merge(session, job, files, reports, isPreview)) };
+  if (reports.some(({ verdict }) => verdict)) return result;
+  const merged = await merge(session, job, files, reports, isPreview);
+  return { ...result, ...merged };
 }

@@ -22,7 +22,8 @@ function shownValue(value: Sql, type: string): Sql {
 function csvValue(value: Sql, type: string): Sql {
   if (type.endsWith('[]')) return `to_json(${shownValue(value, type)})`;
   if (type !== 'VARCHAR') return shownValue(value, type);
-  return `CASE WHEN regexp_matches(${value}, '^[\\s\\p{Z}\\x{feff}]*[-=+@＝＋－＠]|^[\\t\\r]') THEN '''' || ${value} ELSE ${value} END`;
+  const formula = `'^[\\s\\p{Z}\\x{feff}]*[-=+@＝＋－＠]|^[\\t\\r]'`;
+  return `CASE WHEN regexp_matches(${value}, ${formula}) THEN '''' || ${value} ELSE ${value} END`;
 }
 
 const FORMATS: Record<ExportFormat, { options: Sql; value: (value: Sql, type: string) => Sql }> = {
@@ -58,8 +59,7 @@ async function prepareSelect(session: Session, sql: string): Promise<DuckDBPrepa
   throw new Error('Only one SELECT can be run: query is read-only.');
 }
 
-/** Runs a SELECT, and gives its rows as JSON text. */
-export async function jsonRows(session: Session, statement: DuckDBPreparedStatement, sql: Sql): Promise<QueryResult> {
+async function runAsJson(session: Session, statement: DuckDBPreparedStatement, sql: Sql): Promise<QueryResult> {
   const columns: string[] = [];
   const fields: Sql[] = [];
   for (let index = 0; index < statement.columnCount; index++) {
@@ -68,8 +68,9 @@ export async function jsonRows(session: Session, statement: DuckDBPreparedStatem
     columns.push(name);
     fields.push(`${duckdb.text(name)}, ${shownValue(`c${index}`, statement.columnType(index).toString())}`);
   }
+  const renamed = `_rows(${columns.map((_, index) => `c${index}`)})`;
   const result = await session.connection.run(
-    `SELECT CAST(json_object(${fields.join(', ')}) AS VARCHAR) FROM query(${duckdb.text(sql)}) _rows(${columns.map((_, i) => `c${i}`)})`,
+    `SELECT CAST(json_object(${fields.join(', ')}) AS VARCHAR) FROM query(${duckdb.text(sql)}) ${renamed}`,
   );
   async function* rows(): AsyncIterable<string> {
     for await (const chunk of result) yield* chunk.getColumnValues(0) as string[];
@@ -77,12 +78,17 @@ export async function jsonRows(session: Session, statement: DuckDBPreparedStatem
   return { columns, rows: rows() };
 }
 
+/** Runs a SELECT of our own, and gives its rows as JSON text. */
+export async function jsonRows(session: Session, sql: Sql): Promise<QueryResult> {
+  return runAsJson(session, await session.connection.prepare(sql), sql);
+}
+
 /** The part of DuckDB's message that a user needs, without its guesses at tables of its own. */
 function badQuery(error: unknown, tables: readonly string[]): Error {
-  const lines = messageOf(error).replace('Failed to extract statements: ', '').split('\n');
-  if (/^(IO|Out of Memory) Error/.test(lines[0] ?? '')) return new Error(lines[0]);
-  const hint = /Table with name/.test(lines[0] ?? '') ? `The tables are: ${tables.join(', ')}.` : lines[1];
-  return new HindcastError('usage', `${lines[0]} ${hint ?? ''}`.trim());
+  const [problem = '', ownHint = ''] = messageOf(error).replace('Failed to extract statements: ', '').split('\n');
+  if (/^(IO|Out of Memory) Error/.test(problem)) return new Error(problem);
+  const hint = problem.includes('Table with name') ? `The tables are: ${tables.join(', ')}.` : ownHint;
+  return new HindcastError('usage', `${problem} ${hint}`.trim());
 }
 
 /** Runs a user's query over views, with no access to any file outside `folders`. */
@@ -100,14 +106,13 @@ export async function queryRows(
       `CREATE SCHEMA IF NOT EXISTS ${layer}; CREATE VIEW ${layer}.${duckdb.name(name)} AS FROM ${rows}`,
     );
   }
-  await session.run(`SET allowed_directories = ${duckdb.list([...folders.map(duckdb.text), ...folders.map(exactPath)])};
+  const allowed = [...folders.map(duckdb.text), ...folders.map(exactPath)];
+  await session.run(`SET allowed_directories = ${duckdb.list(allowed)};
     SET enable_external_access = false; SET lock_configuration = true`);
   try {
-    return await jsonRows(session, await prepareSelect(session, sql), sql);
+    return await runAsJson(session, await prepareSelect(session, sql), sql);
   } catch (error) {
-    throw badQuery(
-      error,
-      views.map(({ layer, name }) => `${layer}.${name}`),
-    );
+    const tables = views.map(({ layer, name }) => `${layer}.${name}`);
+    throw badQuery(error, tables);
   }
 }

@@ -4,7 +4,7 @@ import { badFile } from '../../reading/bytes';
 import { OVER_LIMIT } from '../../reading/limits';
 import type { ScalarType } from '../../types/columns';
 import type { Sql } from '../../types/dialect';
-import { exactPath, type Session } from './session';
+import { parquetFile, type Session } from './session';
 import type { PlainFile } from './unpack';
 
 export interface ParquetField {
@@ -19,11 +19,18 @@ function depthOf(type: string): number {
   const deepest = [0];
   let member = 0;
   for (const bracket of brackets) {
-    if (bracket === '[') member++;
-    else if (bracket === ')') member = Math.max(deepest.pop() ?? 0, member) + 1;
-    else {
-      deepest.push(bracket === '(' ? 0 : Math.max(deepest.pop() ?? 0, member));
+    if (bracket === '[') {
+      member++;
+    } else if (bracket === '(') {
+      deepest.push(0);
       member = 0;
+    } else if (bracket === ',') {
+      const before = deepest.pop() ?? 0;
+      deepest.push(Math.max(before, member));
+      member = 0;
+    } else {
+      const before = deepest.pop() ?? 0;
+      member = Math.max(before, member) + 1;
     }
   }
   return member;
@@ -31,9 +38,8 @@ function depthOf(type: string): number {
 
 /** Refuses a file that is over a limit. */
 export async function parquetFields(session: Session, file: PlainFile): Promise<ParquetField[]> {
-  const scan = `read_parquet(${exactPath(file.location)}, hive_partitioning = false)`;
   const fields = await session.rows<ParquetField>(
-    `SELECT column_name AS name, column_type AS type FROM (DESCRIBE FROM ${scan})`,
+    `SELECT column_name AS name, column_type AS type FROM (DESCRIBE FROM ${parquetFile(file.location)})`,
   );
   if (fields.length > LIMITS.fieldsPerLine) throw badFile(file, OVER_LIMIT.fields);
   if (fields.some(({ type }) => 1 + depthOf(type) > LIMITS.jsonDepth)) throw badFile(file, OVER_LIMIT.depth);

@@ -3,7 +3,7 @@ import { duckdb } from '../../sql/duckdb-dialect';
 import type { Sql } from '../../types/dialect';
 import { asDouble, type ParquetField, parquetFields, parquetText } from './parquet-fields';
 import { unreadable } from './parse-files';
-import { exactPath, openDatabase, Session } from './session';
+import { openDatabase, parquetFile, Session } from './session';
 import { unpack } from './unpack';
 
 const isDecimal = ({ type }: ParquetField): boolean => /^DECIMAL[^[]*$/.test(type);
@@ -13,7 +13,7 @@ function jsonValue(field: ParquetField): Sql {
   const { type } = field;
   const value = duckdb.name(field.name);
   const text = parquetText(value, type, 'string');
-  // A number stays one, so that no habit of writing is looked for in it.
+  // A number stays one, so that its text is not searched for a decimal comma or thousands.
   if (type === 'DOUBLE' || type === 'FLOAT')
     return `CASE WHEN isfinite(${value}) THEN to_json(${asDouble(value, type)}) ELSE to_json(${text}) END`;
   return isDecimal(field) || /^(TIME|DATE|BLOB)[^[]*$/.test(type) ? text : value;
@@ -28,9 +28,8 @@ export async function parquetAsLines(given: NamedFile, scratch: string): Promise
   try {
     const fields = await parquetFields(session, file);
     const values = fields.map((field) => `${jsonValue(field)} AS ${duckdb.name(field.name)}`);
-    await session.run(
-      `COPY (SELECT ${values.join(', ')} FROM read_parquet(${exactPath(file.location)}, hive_partitioning = false)) TO ${duckdb.text(location)} (FORMAT json)`,
-    );
+    const rows = `SELECT ${values.join(', ')} FROM ${parquetFile(file.location)}`;
+    await session.run(`COPY (${rows}) TO ${duckdb.text(location)} (FORMAT json)`);
     return { key: given.key, location, plainFields: fields.filter(isDecimal).map(({ name }) => name) };
   } catch (error) {
     throw unreadable(file, error);

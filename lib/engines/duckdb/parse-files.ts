@@ -28,7 +28,8 @@ const BATCH_BYTES = 128 * 1024 * 1024;
 const BATCH_FILES = 500;
 const UNPACKED_AT_ONCE = 3;
 
-interface Group {
+/** Files that one query can read. */
+interface FileGroup {
   layout: Layout;
   fields: ParquetField[];
   files: JsonFile[];
@@ -39,10 +40,13 @@ function batchesOf(files: readonly BronzeFile[]): BronzeFile[][] {
   let bytes = 0;
   for (const file of files) {
     const last = batches.at(-1);
-    const fits = last && last.length < BATCH_FILES && bytes + file.bytes <= BATCH_BYTES;
-    if (fits) last.push(file);
-    else batches.push([file]);
-    bytes = (fits ? bytes : 0) + file.bytes;
+    if (last && last.length < BATCH_FILES && bytes + file.bytes <= BATCH_BYTES) {
+      last.push(file);
+      bytes += file.bytes;
+    } else {
+      batches.push([file]);
+      bytes = file.bytes;
+    }
   }
   return batches;
 }
@@ -52,16 +56,15 @@ const UNREADABLE: [RegExp, string][] = [
     /maximum_object_size|line size/i,
     `holds a record over the limit of ${LIMITS.recordBytes / 2 ** 20} MiB. Put one record on each line`,
   ],
-
   [/magic bytes|too small to be a Parquet|TProtocol/i, 'is cut off, or is not Parquet. Copy it again, or remove it'],
 ];
 
 export function unreadable(file: PlainFile, error: unknown): HindcastError {
   const known = explain(error);
   if (known.kind !== 'engine' || known.failure === 'memory') return known;
-  const advice =
-    UNREADABLE.find(([pattern]) => pattern.test(messageOf(error)))?.[1] ??
-    `cannot be read (${known.message.replaceAll(file.location, file.key).trim()}). Correct it, or remove it`;
+  const recognised = UNREADABLE.find(([pattern]) => pattern.test(messageOf(error)));
+  const reason = known.message.replaceAll(file.location, file.key).trim();
+  const advice = recognised?.[1] ?? `cannot be read (${reason}). Correct it, or remove it`;
   return new HindcastError('input', `${file.key} ${advice}.`, { cause: error });
 }
 
@@ -73,6 +76,7 @@ export class FileParser {
   /** The keys of the files that tidying can do nothing more for. */
   private readonly tidied = new Set<string>();
   private readonly inspector: TextInspector;
+  /** How many files have been read, which is also the number of the next. */
   private count = 0;
 
   constructor(
@@ -89,7 +93,8 @@ export class FileParser {
       ({ name, type }, i) => `${duckdb.name(name)} ${duckdb.type(type)}, ${absentColumn(i)} BOOLEAN`,
     );
     await this.session.run(`
-      CREATE TEMP TABLE _records (${columns.join(', ')}, _file INTEGER, _blank BOOLEAN, _has_header BOOLEAN, _reason VARCHAR);
+      CREATE TEMP TABLE _records (${columns.join(', ')},
+        _file INTEGER, _blank BOOLEAN, _has_header BOOLEAN, _reason VARCHAR);
       CREATE TEMP TABLE _files (_index INTEGER, _key VARCHAR);
       CREATE TEMP TABLE _broken (_index INTEGER, _position BIGINT, _reason VARCHAR)`);
     const reports = await this.readAll(files, isFirstLoad, false);
@@ -99,11 +104,8 @@ export class FileParser {
     if (doubted.size === 0) return reports;
     // Records whose file has no key are in no view.
     await this.session.run(`DELETE FROM _files WHERE _key IN ${keyList(doubted)}`);
-    return this.readAll(
-      files.filter(({ key }) => doubted.has(key)),
-      isFirstLoad,
-      true,
-    );
+    const again = files.filter(({ key }) => doubted.has(key));
+    return this.readAll(again, isFirstLoad, true);
   }
 
   private async readAll(files: readonly BronzeFile[], isFirstLoad: boolean, mustTidy: boolean): Promise<FileReport[]> {
@@ -124,41 +126,45 @@ export class FileParser {
     if (header.length > 0 && countFound(header, wanted) < wanted.length) this.headers[key] = header;
   }
 
-  private async tidy(file: PlainFile): Promise<Group> {
-    const {
-      parts,
-      notes,
-      header = [],
-    } = await tidy(file, this.source, join(this.scratch, 'unpacked', `tidy${this.tidied.size}`));
+  private async tidy(file: PlainFile): Promise<FileGroup> {
+    const target = join(this.scratch, 'unpacked', `tidy${this.tidied.size}`);
+    const { parts, notes, header = [] } = await tidy(file, this.source, target);
     this.tidied.add(file.key);
     this.notes.push(...notes);
     this.noteHeader(file.key, header);
     const layout: Layout = { kind: 'tidy', hasHeader: header.length > 0 };
     const location = present(parts[0], 'the tidied file');
     const tidied = { key: file.key, location, ...(await rawHead(location)) };
-    return { layout, fields: [], files: [{ ...tidied, survey: await this.inspector.inspect(tidied, layout) }] };
+    const survey = await this.inspector.inspect(tidied, layout);
+    return { layout, fields: [], files: [{ ...tidied, survey }] };
+  }
+
+  private async parquetFieldsOf(file: PlainFile): Promise<ParquetField[]> {
+    try {
+      return await parquetFields(this.session, file);
+    } catch (error) {
+      throw unreadable(file, error);
+    }
   }
 
   /** Undefined for a file with nothing in it. */
-  private async groupOf(file: PlainFile, mustTidy: boolean): Promise<Group | undefined> {
+  private async groupOf(file: PlainFile, mustTidy: boolean): Promise<FileGroup | undefined> {
     const layout = layoutOf(this.source, file.key, file.head);
     if (layout.kind === 'untidy' || mustTidy) return this.tidy(file);
     if (layout.kind === 'empty') return undefined;
     const survey = await this.inspector.inspect(file, layout);
     if (survey?.isUntidy) return this.tidy(file);
-    const fields =
-      layout.kind === 'parquet'
-        ? await parquetFields(this.session, file).catch((error) => Promise.reject(unreadable(file, error)))
-        : [];
+    const fields = layout.kind === 'parquet' ? await this.parquetFieldsOf(file) : [];
     if (layout.kind === 'parquet' || layout.kind === 'tidy') this.tidied.add(file.key);
     this.noteHeader(file.key, layout.kind === 'csv' ? layout.header : fields.map(({ name }) => name));
     return { layout, fields, files: [{ ...file, survey }] };
   }
 
-  private async groupsOf(batch: readonly BronzeFile[], folder: string, mustTidy: boolean): Promise<Group[]> {
+  private async groupsOf(batch: readonly BronzeFile[], folder: string, mustTidy: boolean): Promise<FileGroup[]> {
     const limit = pLimit(UNPACKED_AT_ONCE);
-    const outcomes = await Promise.allSettled(batch.map((file, i) => limit(() => unpack(file, join(folder, `${i}`)))));
-    const placed: Group[] = [];
+    const unpacking = batch.map((file, index) => limit(() => unpack(file, join(folder, `${index}`))));
+    const outcomes = await Promise.allSettled(unpacking);
+    const placed: FileGroup[] = [];
     for (const outcome of outcomes) {
       if (outcome.status === 'rejected') throw outcome.reason;
       const group = await this.groupOf(outcome.value, mustTidy);
@@ -170,13 +176,13 @@ export class FileParser {
     }));
   }
 
-  private recordsOf({ layout, fields, files }: Group): Sql {
+  private recordsOf({ layout, fields, files }: FileGroup): Sql {
     if (layout.kind === 'csv') return readCsv(this.source, files, this.count, layout);
     if (layout.kind === 'parquet') return readParquet(this.source, files, this.count, fields);
     return readJson(this.source, files, this.count, layout);
   }
 
-  private async read(group: Group): Promise<void> {
+  private async read(group: FileGroup): Promise<void> {
     const { files, layout } = group;
     try {
       const typed = compileTyping(duckdb, this.source, this.recordsOf(group), ['_has_header']);
@@ -196,12 +202,14 @@ export class FileParser {
       return;
     }
     if (layout.kind === 'csv') await this.keepBrokenLines(files, layout);
-    const keys = files.map(({ key }) => `(${this.count++}, ${duckdb.text(key)})`);
+    const keys = files.map(({ key }, index) => `(${this.count + index}, ${duckdb.text(key)})`);
+    this.count += files.length;
     await this.session.run(`INSERT INTO _files VALUES ${keys.join(', ')}`);
   }
 
   private async keepBrokenLines(files: readonly PlainFile[], layout: Layout & { kind: 'csv' }): Promise<void> {
-    const lines = `(SELECT file_id, line, min(CAST(error_type AS VARCHAR)) AS kind, trim(min(csv_line), e'\\r\\n') AS text
+    const lines = `(SELECT file_id, line, min(CAST(error_type AS VARCHAR)) AS kind,
+        trim(min(csv_line), e'\\r\\n') AS text
       FROM ${CSV_ERRORS} GROUP BY ALL)`;
     // An open quote takes the lines after it for one value, which would lose them all as a single reject.
     const [fatal] = await this.session.rows<{ file_id: number; line: number; kind: string }>(
@@ -209,15 +217,15 @@ export class FileParser {
         WHERE kind LIKE 'LINE SIZE%' OR (kind = 'UNQUOTED VALUE' AND contains(text, chr(10))) ORDER BY ALL LIMIT 1`,
     );
     const file = fatal && files[fatal.file_id];
-    if (file && fatal.kind !== 'UNQUOTED VALUE') throw unreadable(file, fatal.kind);
-    if (file)
-      throw new HindcastError(
-        'input',
-        `${file.key} has a quote on line ${fatal.line} that never closes. Close or remove it.`,
-      );
+    if (file) {
+      if (fatal.kind !== 'UNQUOTED VALUE') throw unreadable(file, fatal.kind);
+      const message = `${file.key} has a quote on line ${fatal.line} that never closes. Close or remove it.`;
+      throw new HindcastError('input', message);
+    }
     // Tidying keeps stray quotes, and goes by no blank field at the end of a line or of the header.
     const hasBlankEnd = layout.header.at(-1)?.trim() === '';
-    const isUntidy = `kind = 'UNQUOTED VALUE' OR ${hasBlankEnd} OR (kind = 'TOO MANY COLUMNS' AND regexp_matches(text, '[ \\t]"?[,;|\\t]*$'))`;
+    const isUntidy = `kind = 'UNQUOTED VALUE' OR ${hasBlankEnd}
+      OR (kind = 'TOO MANY COLUMNS' AND regexp_matches(text, '[ \\t]"?[,;|\\t]*$'))`;
     await this.session.run(`
       INSERT INTO _broken SELECT file_id + ${this.count}, line - ${layout.linesAbove + 1},
         CASE WHEN kind = 'INVALID ENCODING' THEN '${NOT_UTF8}' WHEN ${isUntidy} THEN '${UNTIDY_LINE}'
@@ -227,11 +235,12 @@ export class FileParser {
       DROP TABLE ${CSV_ERRORS}; DROP TABLE ${CSV_SCANS}`);
   }
 
-  /** Records are stored in the order of their file, so a row's id gives its position, once broken lines are counted in. */
+  /** Records are stored in their file's order, so a row's id gives its position, once broken lines are counted in. */
   private async numberRecords(): Promise<void> {
     await this.session.run(`
       CREATE OR REPLACE TEMP TABLE _starts AS SELECT _file AS _index, min(rowid) AS _start FROM _records GROUP BY ALL;
-      CREATE OR REPLACE TEMP TABLE _places AS SELECT _index, _key, _start, _gaps FROM _files LEFT JOIN _starts USING (_index)
+      CREATE OR REPLACE TEMP TABLE _places AS SELECT _index, _key, _start, _gaps
+        FROM _files LEFT JOIN _starts USING (_index)
         LEFT JOIN (SELECT _index, list(_gap) AS _gaps FROM (
           SELECT _index, _position - row_number() OVER (PARTITION BY _index ORDER BY _position) AS _gap FROM _broken
         ) GROUP BY ALL) USING (_index);
@@ -240,6 +249,7 @@ export class FileParser {
           + coalesce(len(list_filter(_gaps, lambda _gap: _gap <= _records.rowid - _start)), 0) END AS _position
         FROM _records JOIN _places ON _file = _index
         UNION ALL BY NAME
-        SELECT _key AS _file, _position, _reason, FALSE AS _blank, TRUE AS _has_header FROM _broken JOIN _files USING (_index)`);
+        SELECT _key AS _file, _position, _reason, FALSE AS _blank, TRUE AS _has_header
+        FROM _broken JOIN _files USING (_index)`);
   }
 }

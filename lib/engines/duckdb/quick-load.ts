@@ -27,7 +27,7 @@ import { type PlainFile, unpack } from './unpack';
 /** All the files are unpacked at once. */
 const MOST_UNPACKED_BYTES = 2 * 1024 ** 3;
 
-/** DuckDB copies a constant list for each batch of rows, so one list of all the files' keys would take quadratic time. */
+/** DuckDB copies a constant list for each batch of rows, so one list of all files' keys would take quadratic time. */
 const FILES_PER_SCAN = 256;
 
 /** DuckDB holds about 55 KB for each file until a query ends. The usual load takes more files than this in batches. */
@@ -47,7 +47,7 @@ interface Scan {
   fields: { value: Sql; type: string }[];
 }
 
-/** The names of the fields that are read as `c0`, `c1` and so on; undefined where a column is not simply one of them. */
+/** The fields that are read as `c0`, `c1` and so on; undefined where a column is not simply one of them. */
 function namesOf({ columns }: Source, { layout, parquet }: Shape): string[] | undefined {
   if (columns.some(({ fallbacks }) => fallbacks)) return undefined;
   const wanted = [...new Set(columns.map(({ from }) => from))];
@@ -101,36 +101,32 @@ function asItIs(
 
 function compileRows(source: Source, { from, isCsv, fields }: Scan, loadedAtMs: number): Sql {
   const direct: Selection = {};
-  const textual = source.columns.flatMap((column, index) => {
+  const texts: Selection = {};
+  const textual: SourceColumn[] = [];
+  for (const [index, column] of source.columns.entries()) {
     const field = fields[index] ?? { value: 'NULL', type: '' };
     const value = asItIs(column, field, source.timezone);
-    if (value) direct[duckdb.name(column.name)] = value;
-    return value ? [] : [{ column, text: parquetText(field.value, field.type, column.type) }];
-  });
-  const texts = textual.flatMap(({ text }, index) => [
-    [textColumn(index), text],
-    [absentColumn(index), 'FALSE'],
-  ]);
+    if (value) {
+      direct[duckdb.name(column.name)] = value;
+    } else {
+      texts[textColumn(textual.length)] = parquetText(field.value, field.type, column.type);
+      texts[absentColumn(textual.length)] = 'FALSE';
+      textual.push(column);
+    }
+  }
   const records = select(
     {
       _file: '_file',
       _blank: 'FALSE',
       _problem: isCsv ? csvProblem(source, (index) => fields[index]?.value ?? 'NULL') : 'CAST(NULL AS VARCHAR)',
       ...direct,
-      ...Object.fromEntries(texts),
+      ...texts,
     },
     from,
   );
-  const typed = compileTyping(
-    duckdb,
-    { ...source, columns: textual.map(({ column }) => column) },
-    records,
-    Object.keys(direct),
-  );
-  const isGood = [
-    '_reason IS NULL',
-    ...[source.time, ...source.id].map((name) => `${duckdb.name(name)} IS NOT NULL`),
-  ].join(' AND ');
+  const typed = compileTyping(duckdb, { ...source, columns: textual }, records, Object.keys(direct));
+  const areKeysPresent = [source.time, ...source.id].map((name) => `${duckdb.name(name)} IS NOT NULL`);
+  const isGood = ['_reason IS NULL', ...areKeysPresent].join(' AND ');
   const row = {
     ...unchanged(source.columns.map(({ name }) => duckdb.name(name))),
     _file: '_file',
@@ -167,7 +163,10 @@ async function commonScan(
   return first && names && scanOf(source, files, first, names);
 }
 
-/** Every row as silver would store it if no id repeated, and the files' reports; undefined where the usual load is needed. */
+/**
+ * Gives every row as silver would store it if no id repeated, and the files' reports; undefined where the usual load
+ * is needed.
+ */
 export async function quickLoad(
   session: Session,
   source: Source,
@@ -180,10 +179,9 @@ export async function quickLoad(
   await mkdir(folder, { recursive: true });
   try {
     const common = await commonScan(session, source, load, folder);
+    if (!common) return undefined;
     // Events mostly arrive in order of time, which later spares them a sort.
-    const data =
-      common &&
-      (await output.write(session, compileRows(source, common, loadedAtMs), undefined, 'PRESERVE_ORDER true'));
+    const data = await output.write(session, compileRows(source, common, loadedAtMs), undefined, 'PRESERVE_ORDER true');
     if (!data) return undefined;
     // A column that is null all through a file may be absent from it.
     const isFilled = source.columns.map(({ name }) => `count(${duckdb.name(name)}) > 0`).join(' AND ');

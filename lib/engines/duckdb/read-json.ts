@@ -54,7 +54,8 @@ class Extraction {
       this.keys.set(key.toLowerCase(), key);
       const text = `_fields[${duckdb.text(key)}]`;
       if (isString) return text;
-      return `CASE WHEN contains(${text}, 'e+') OR contains(${text}, 'e-') THEN json_extract_string(json, ${place}) ELSE ${text} END`;
+      const hasExponent = `contains(${text}, 'e+') OR contains(${text}, 'e-')`;
+      return `CASE WHEN ${hasExponent} THEN json_extract_string(json, ${place}) ELSE ${text} END`;
     }
     if (!this.pointers.has(place)) this.pointers.set(place, this.pointers.size + 1);
     const text = `_values[${this.pointers.get(place)}]`;
@@ -66,10 +67,11 @@ class Extraction {
   /** json_transform goes through a record's keys once, where each pointer would go through them again. */
   get columns(): Sql[] {
     const shape = JSON.stringify(Object.fromEntries([...this.keys.values()].map((key) => [key, 'VARCHAR'])));
-    return [
-      ...(this.keys.size > 0 ? [`json_transform(json, ${duckdb.text(shape)}) AS _fields`] : []),
-      ...(this.pointers.size > 0 ? [`json_extract_string(json, [${[...this.pointers.keys()]}]) AS _values`] : []),
-    ];
+    const pointers = [...this.pointers.keys()];
+    const columns: Sql[] = [];
+    if (this.keys.size > 0) columns.push(`json_transform(json, ${duckdb.text(shape)}) AS _fields`);
+    if (pointers.length > 0) columns.push(`json_extract_string(json, [${pointers}]) AS _values`);
+    return columns;
   }
 }
 
@@ -78,11 +80,13 @@ function fieldReader(source: Source, files: readonly JsonFile[], extraction: Ext
   const trees = files.map(({ survey }) => survey?.keys ?? new Map());
   const all = trees.reduce(addKeys, new Map());
   const isRespelled = files.some(({ survey }) => survey?.isRespelled);
-  const spellings = (tree: KeyTree, name: string): [string, KeyTree][] =>
-    [name, ...(isRespelled ? finder.respellings([...tree.keys()], name) : [])].flatMap((key) => {
+  const spellings = (tree: KeyTree, name: string): [string, KeyTree][] => {
+    const others = isRespelled ? finder.respellings([...tree.keys()], name) : [];
+    return [name, ...others].flatMap((key) => {
       const inner = tree.get(key);
       return inner ? [[key, inner]] : [];
     });
+  };
   const has = (tree: KeyTree, [name, ...rest]: string[]): boolean =>
     name === undefined || spellings(tree, name).some(([, inner]) => has(inner, rest));
   const textAt = (tree: KeyTree, above: string[], [name, ...rest]: string[], isString: boolean): Sql => {
@@ -98,10 +102,8 @@ function fieldReader(source: Source, files: readonly JsonFile[], extraction: Ext
     const found = pathsOf(from).filter((path) => has(all, path));
     const texts = found.map((path) => textAt(all, [], path, type === 'string'));
     const lacking = trees.flatMap((tree, index) => (found.some((path) => has(tree, path)) ? [] : [index]));
-    const isLacking =
-      lacking.length === 0 || lacking.length === files.length
-        ? `${lacking.length > 0}`
-        : `list_contains([${lacking}], _index)`;
+    const areFilesAlike = lacking.length === 0 || lacking.length === files.length;
+    const isLacking = areFilesAlike ? `${lacking.length > 0}` : `list_contains([${lacking}], _index)`;
     return {
       text: texts.length > 0 ? `coalesce(${texts.join(', ')})` : undefined,
       absent: `CASE WHEN _is_object AND _own_problem IS NULL THEN ${isLacking} END`,
@@ -122,7 +124,8 @@ export function readJson(source: Source, files: readonly JsonFile[], first: numb
   const wrapper = isTidy ? '' : wrapperCase(source, files, fields);
   const own = {
     _file: `_index + ${first}`,
-    _problem: `CASE WHEN _is_object IS NOT TRUE THEN ${duckdb.text(NOT_AN_OBJECT)} ${limits} ${wrapper} ELSE _own_problem END`,
+    _problem: `CASE WHEN _is_object IS NOT TRUE THEN ${duckdb.text(NOT_AN_OBJECT)}
+      ${limits} ${wrapper} ELSE _own_problem END`,
     _blank: 'FALSE',
     _has_header: layout.kind === 'tidy' && layout.hasHeader ? 'TRUE' : 'FALSE',
   };

@@ -33,16 +33,15 @@ const NO_FIELD = { absent: 'TRUE' };
 
 /** The text of each of the source's columns, and whether it is absent. */
 export function fieldColumns(source: Source, field: FieldReader, isTidy = false): Selection {
-  const columns = source.columns.flatMap((column, index) => {
+  const selection: Selection = {};
+  for (const [index, column] of source.columns.entries()) {
     const fields = fieldsOf(column, isTidy).map((from) => field(from, column.type));
     const texts = fields.flatMap(({ text }) => text ?? []);
     const values = texts.map((text) => `nullif(${duckdb.trim(text, WHITESPACE)}, '')`);
-    return [
-      [textColumn(index), texts.length > 1 ? `coalesce(${values.join(', ')})` : (texts[0] ?? NO_TEXT)],
-      [absentColumn(index), fields.map(({ absent }) => `(${absent})`).join(' AND ')],
-    ];
-  });
-  return Object.fromEntries(columns);
+    selection[textColumn(index)] = texts.length > 1 ? `coalesce(${values.join(', ')})` : (texts[0] ?? NO_TEXT);
+    selection[absentColumn(index)] = fields.map(({ absent }) => `(${absent})`).join(' AND ');
+  }
+  return selection;
 }
 
 /** The `_problem` of a CSV record that only tidying can read, given the text of each column. */
@@ -59,7 +58,8 @@ export const csvScan = (
 ): Sql =>
   `read_csv(${paths(files)}, auto_detect = false, header = true, skip = ${linesAbove},
     columns = {${header.map((_, index) => `c${index}: 'VARCHAR'`).join(', ')}}, delim = ${duckdb.text(delimiter)},
-    quote = '"', escape = '"', compression = 'none', max_line_size = ${LIMITS.recordBytes}, buffer_size = ${LIMITS.recordBytes * 2}${options})`;
+    quote = '"', escape = '"', compression = 'none',
+    max_line_size = ${LIMITS.recordBytes}, buffer_size = ${LIMITS.recordBytes * 2}${options})`;
 
 /** `first` is the number that the first of these files has in the load; `_file` counts on from it. */
 export function readCsv(

@@ -11,6 +11,8 @@ export const exactPath = (path: string): Sql => duckdb.text(path.replace(/[*?[]/
 export const keyList = (keys: Iterable<string>): Sql =>
   `(SELECT unnest(from_json(${duckdb.text(JSON.stringify([...keys]))}, '["VARCHAR"]')) AS _file)`;
 
+export const parquetFile = (path: string): Sql => `read_parquet(${exactPath(path)}, hive_partitioning = false)`;
+
 export const parquetFolder = (folder: string): Sql =>
   `read_parquet(${exactPath(folder)} || '/*.parquet', hive_partitioning = false)`;
 

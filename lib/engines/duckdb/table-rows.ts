@@ -12,7 +12,9 @@ import { DataFiles } from './data-files';
 
 export function silverEvents(files: DataFiles, days: Iterable<[Day, SilverDay]>, declared: readonly Column[]): Sql {
   const own = unchanged(silverColumns(declared).map(({ name }) => duckdb.name(name)));
-  return `(${select({ ...own, [duckdb.name(ORIGIN.name)]: originOf(duckdb) }, files.readDays(days, storedColumns(declared)), IS_EVENT)})`;
+  const selection = { ...own, [duckdb.name(ORIGIN.name)]: originOf(duckdb) };
+  const stored = files.readDays(days, storedColumns(declared));
+  return `(${select(selection, stored, IS_EVENT)})`;
 }
 
 /** A table's rows. Gold days written under other definitions are fitted to the table's columns, by name. */

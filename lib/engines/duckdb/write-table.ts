@@ -13,7 +13,7 @@ import {
   refuseFailedCheck,
   type TableJob,
 } from '../engine';
-import type { Place } from './compute-chunk';
+import type { ComputeEnvironment } from './compute-chunk';
 import type { DataFiles } from './data-files';
 import { withLinearPass } from './pass/linear-pass';
 import type { Session } from './session';
@@ -26,7 +26,7 @@ const ROW_GROUP_ROWS = 32_768;
 /** Writes days of a staging or a training table as one file, bucket after bucket. */
 export async function writeTable(
   session: Session,
-  { lake, passRoom }: Place,
+  { lake, passMemoryBytes }: ComputeEnvironment,
   job: TableJob,
   output: DataFiles,
   onProgress: (fraction: number) => void,
@@ -46,16 +46,17 @@ export async function writeTable(
       },
     });
   const { check } = compile();
-  for (const each of read) await checkTransforms(session, ...each);
+  for (const [reader, relations] of read) await checkTransforms(session, reader, relations);
   if (check) refuseFailedCheck(await session.rows<FailedCheck>(check));
   const order = [BUCKET.name, ...job.order].map(duckdb.name).join(', ');
   const data = await withLinearPass(
     session,
-    { rows: job.chunk.inputRows, mostBytes: passRoom },
+    { rows: job.chunk.inputRows, mostBytes: passMemoryBytes },
     (pass) => `FROM (${compile(pass).rows}) ORDER BY ${order}`,
     (query, report) => output.write(session, query, report, `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}`),
     onProgress,
   );
-  const counts = await session.rows<DayCount>(compileDayCounts(output.read(data, job.columns), job.figures?.(duckdb)));
+  const written = output.read(data, job.columns);
+  const counts = await session.rows<DayCount>(compileDayCounts(written, job.figures?.(duckdb)));
   return { ...countedDays(counts), data };
 }

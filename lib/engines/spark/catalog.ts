@@ -14,7 +14,7 @@ export interface Catalog {
 }
 
 export const ICEBERG_LAYERS = ['silver', 'rejects', ...DAY_LAYERS] as const;
-export type Layer = (typeof ICEBERG_LAYERS)[number];
+type Layer = (typeof ICEBERG_LAYERS)[number];
 
 export const databaseName = (prefix: string | undefined, layer: string): string =>
   prefix ? `${prefix}_${layer}` : layer;
@@ -32,8 +32,10 @@ export function catalogSettings({ warehouse, gluePrefix }: Catalog): Record<stri
 /** A ref is `<sequence number>:<snapshot id>`. The id has 64 bits, so it stays text. */
 export const snapshotOf = (ref: DataRef): string => ref.slice(ref.indexOf(':') + 1);
 
+const sequenceOf = (ref: DataRef | undefined): number => (ref === undefined ? -1 : Number.parseInt(ref, 10));
+
 export const newest = (refs: readonly (DataRef | undefined)[]): DataRef | undefined =>
-  refs.reduce((a, b) => (Number.parseInt(b ?? '-1', 10) > Number.parseInt(a ?? '-1', 10) ? b : a), undefined);
+  refs.reduce((best, ref) => (sequenceOf(ref) > sequenceOf(best) ? ref : best), undefined);
 
 /** Iceberg keeps the name `_file` for itself. */
 const storedName = (name: string): string => (name === '_file' ? '_bronze_file' : name);
@@ -50,7 +52,7 @@ export class IcebergTable {
     this.name = ['hindcast', databaseName(catalog.gluePrefix, layer), name.toLowerCase()].map(spark.name).join('.');
   }
 
-  /** The table as it was at a commit, whatever has happened to it since; no rows without one. `computed` replaces columns. */
+  /** The table as it was at a commit, whatever came after; no rows without one. `computed` replaces columns. */
   at(ref: DataRef | undefined, computed: Record<string, Sql> = {}): Sql {
     if (ref === undefined) return nothing(spark, this.columns);
     const names = this.columns
@@ -61,7 +63,8 @@ export class IcebergTable {
 
   /** A query's rows as the table stores them. */
   stored(query: Sql): Sql {
-    return `SELECT ${this.columns.map(({ name }) => `${spark.name(name)} AS ${spark.name(storedName(name))}`)} FROM (${query})`;
+    const names = this.columns.map(({ name }) => `${spark.name(name)} AS ${spark.name(storedName(name))}`);
+    return `SELECT ${names} FROM (${query})`;
   }
 
   ensure(): Step {

@@ -1,6 +1,5 @@
 import { aggregatesOf, inputsOf, isStored, type Reader, type Source } from '../../definitions/model';
 import { BUCKET } from '../../definitions/staging';
-
 import { readRange } from '../../planning/reach';
 import type { SilverStates } from '../../planning/table-state';
 import { sourceRelations } from '../../sources/relations';
@@ -10,7 +9,6 @@ import { inDays, Steps } from '../../sql/query';
 import type { SilverRelations } from '../../sql/silver';
 import { runningSpark, spark } from '../../sql/spark-dialect';
 import type { Dialect, Sql } from '../../types/dialect';
-
 import {
   type ChunkJob,
   type ChunkResult,
@@ -41,7 +39,7 @@ const MOST_EVENTS_PER_ENTITY = 10_000_000;
 const SOURCE_VIEW = '_events_';
 
 /** The steps of one unit, as compiling its query calls for them. */
-class Unit {
+class UnitBuilder {
   readonly steps: Step[] = [];
   /** What must give true for the steps to be taken. */
   readonly tests: Sql[] = [];
@@ -81,16 +79,10 @@ class Unit {
       const isKept = isStored(source) ? isAggregated && this.dialect === spark : isAggregated || isInput;
       return this.view(`${SOURCE_VIEW}${name}`, sql, { keep: isKept, checkpoint: isKept && this.job.checkpoint });
     };
-    const stored = (source: Source): Sql =>
-      view(
-        source,
-        storedRows(
-          this.catalog,
-          source.name,
-          { columns: source.columns, storage: silver[source.name]?.storage ?? {} },
-          'events',
-        ),
-      );
+    const stored = (source: Source): Sql => {
+      const state = { columns: source.columns, storage: silver[source.name]?.storage ?? {} };
+      return view(source, storedRows(this.catalog, source.name, state, 'events'));
+    };
     return sourceRelations(spark, reader.sources, stored, view);
   }
 
@@ -99,7 +91,7 @@ class Unit {
   }
 }
 
-function goldSteps(unit: Unit, job: GoldJob): Step[] {
+function goldSteps(unit: UnitBuilder, job: GoldJob): Step[] {
   const { version, chunk, silver, checks } = job;
   const { catalog, dialect } = unit;
   const gold = new IcebergTable(catalog, 'gold', version.table, version.columns);
@@ -119,13 +111,13 @@ function goldSteps(unit: Unit, job: GoldJob): Step[] {
   ];
 }
 
-function tableSteps(unit: Unit, job: TableJob): Step[] {
+function tableSteps(unit: UnitBuilder, job: TableJob): Step[] {
   const { catalog, dialect } = unit;
   const target = icebergTableOf(catalog, job.table, job.columns);
   const table = target.name;
   const where = inDays([job.chunk]);
   const sortBy = ['dt', BUCKET.name, ...job.order];
-  const dealt = (sql: Sql): Sql => `SELECT * FROM (${sql}) DISTRIBUTE BY dt, ${BUCKET.name}`;
+  const distributed = (sql: Sql): Sql => `SELECT * FROM (${sql}) DISTRIBUTE BY dt, ${BUCKET.name}`;
   const { rows, check } = job.compile({
     dialect,
     steps: unit.querySteps(),
@@ -135,7 +127,7 @@ function tableSteps(unit: Unit, job: TableJob): Step[] {
       const scratch = new IcebergTable(catalog, 'staging', `_labels_${job.table.split('.')[1]}`, columns);
       unit.steps.push(
         scratch.ensure(),
-        { op: 'replace', name: 'labels', table: scratch.name, sql: dealt(sql), where: 'TRUE', sortBy },
+        { op: 'replace', name: 'labels', table: scratch.name, sql: distributed(sql), where: 'TRUE', sortBy },
         { op: 'expire', name: 'labels', table: scratch.name, keep: [], dryRun: false },
       );
       return scratch.name;
@@ -151,7 +143,7 @@ function tableSteps(unit: Unit, job: TableJob): Step[] {
       table,
       where,
       sortBy,
-      ...(job.staysInBuckets ? { sql: rows, settings: PARTITIONED_JOIN } : { sql: dealt(rows) }),
+      ...(job.staysInBuckets ? { sql: rows, settings: PARTITIONED_JOIN } : { sql: distributed(rows) }),
     },
     { op: 'report', name: 'rows', sql: compileDayCounts(`${table} WHERE ${where}`, job.figures?.(spark)) },
   ];
@@ -159,10 +151,10 @@ function tableSteps(unit: Unit, job: TableJob): Step[] {
 
 /** The running form where its assumptions hold, and else the forms that suit any data. Checkpoints need those. */
 export function chunkSteps(catalog: Catalog, job: ChunkJob): Step[] {
-  const stepsOf = (unit: Unit): Step[] => ('version' in job ? goldSteps(unit, job) : tableSteps(unit, job));
-  const general = (): Step[] => stepsOf(new Unit(catalog, spark, job));
+  const stepsOf = (unit: UnitBuilder): Step[] => ('version' in job ? goldSteps(unit, job) : tableSteps(unit, job));
+  const general = (): Step[] => stepsOf(new UnitBuilder(catalog, spark, job));
   if (job.checkpoint) return general();
-  const unit = new Unit(catalog, runningSpark, job);
+  const unit = new UnitBuilder(catalog, runningSpark, job);
   const steps = stepsOf(unit);
   if (unit.tests.length === 0) return steps;
   const afterSources = steps.findLastIndex((step) => step.op === 'view' && step.name.startsWith(SOURCE_VIEW)) + 1;

@@ -3,7 +3,7 @@
 import { existsSync } from 'node:fs';
 import { rename, rm, writeFile } from 'node:fs/promises';
 import { IcebergTable } from './catalog';
-import { newPlan, type Plan } from './plan';
+import { newPlan, type Plan, type Step } from './plan';
 import { cachedClassArchive } from './setup';
 
 /** Spark splits Java's options as a shell would. */
@@ -22,7 +22,7 @@ function samplePlan(folder: string): Plan {
     { name: 'x', type: 'double' },
     { name: 'dt', type: 'date' },
   ]);
-  const replace = (sql: string) => ({ op: 'replace', name: 'sample', table: table.name, sql, where: 'TRUE' }) as const;
+  const replace = (sql: string): Step => ({ op: 'replace', name: 'sample', table: table.name, sql, where: 'TRUE' });
   const rows = 'SELECT CAST(id AS STRING) AS k, id / 2 AS x, current_date() AS dt FROM range(9)';
   return newPlan(catalog, 'archive', 0, [
     [

@@ -21,13 +21,13 @@ export async function unendedJobs(client: EMRServerlessClient, applicationId: st
 }
 
 /** Passes over one kind of error. */
-const unless =
+const ignoring =
   (name: string) =>
   (error: Error): undefined => {
     if (error.name !== name) throw error;
   };
 
-export interface StopOptions {
+interface StopOptions {
   untilMs: number;
   waitsForJobs: boolean;
 }
@@ -38,10 +38,11 @@ export async function stopIfIdle(
   applicationId: string,
   { untilMs, waitsForJobs }: StopOptions,
 ): Promise<JobRunSummary[]> {
-  for (const nextDelayMs = pollDelays(); ; await sleep(nextDelayMs())) {
+  const nextDelayMs = pollDelays();
+  for (;;) {
     const found = await client
       .send(new GetApplicationCommand({ applicationId }))
-      .catch(unless('ResourceNotFoundException'));
+      .catch(ignoring('ResourceNotFoundException'));
     const state = found?.application?.state ?? 'TERMINATED';
     if (['CREATED', 'STOPPED', 'TERMINATED'].includes(state)) return [];
 
@@ -52,6 +53,7 @@ export async function stopIfIdle(
       throw new HindcastError('engine', `The EMR application ${applicationId} is still ${state}. Try again later.`);
     // EMR refuses if a job has come or the application has stopped itself since, which the next look shows.
     if (jobs.length === 0 && state === 'STARTED')
-      await client.send(new StopApplicationCommand({ applicationId })).catch(unless('ValidationException'));
+      await client.send(new StopApplicationCommand({ applicationId })).catch(ignoring('ValidationException'));
+    await sleep(nextDelayMs());
   }
 }

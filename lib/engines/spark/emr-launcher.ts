@@ -16,7 +16,7 @@ import type { Launcher } from './spark-engine';
 /** A reservation is renewed once in each period, and lapses two periods after the last. */
 const LEASE_PERIOD_MS = 60_000;
 
-export interface WaitOptions {
+interface WaitOptions {
   /** Waits until the application runs no other job. */
   alone?: boolean;
   /** Ends the wait. It does not cancel a job that has started. */
@@ -52,9 +52,14 @@ export class EmrLauncher implements Launcher {
       const expiresAtMs = (Math.ceil(Date.now() / LEASE_PERIOD_MS) + 2) * LEASE_PERIOD_MS;
       return emr.reservations.reserve({ id: job.name, vcpus: alone ? maxVcpus : job.vcpus, expiresAtMs });
     };
+    const hasRoom = async (): Promise<boolean> => {
+      const isAdmitted = await reserve();
+      if (!isAdmitted) return false;
+      return !alone || !(await emr.isBusy());
+    };
     try {
       const nextDelayMs = pollDelays();
-      while (!(await reserve()) || (alone && (await emr.isBusy()))) {
+      while (!(await hasRoom())) {
         if (isStopped?.()) return { units: [], failure: 'It was stopped while it waited for room.' };
         await sleep(nextDelayMs());
       }
@@ -89,14 +94,15 @@ export class EmrLauncher implements Launcher {
         },
       }),
     );
-    for (const nextDelayMs = pollDelays(); ; await sleep(nextDelayMs())) {
+    const nextDelayMs = pollDelays();
+    for (;;) {
       await renew();
       const { jobRun } = await client.send(new GetJobRunCommand({ applicationId, jobRunId }));
-      // Any state but the last three means "not yet", whatever it is called.
-      if (!hasEnded(jobRun?.state)) continue;
-      const failed =
-        jobRun?.state === 'SUCCESS' ? undefined : { id: jobRunId, reason: jobRun?.stateDetails || jobRun?.state };
-      return this.emr.outcome(job, failed);
+      const state = jobRun?.state;
+      if (state === 'SUCCESS') return this.emr.outcome(job);
+      if (hasEnded(state)) return this.emr.outcome(job, { id: jobRunId, reason: jobRun?.stateDetails || state });
+      // Any other state means "not yet", whatever it is called.
+      await sleep(nextDelayMs());
     }
   }
 
@@ -108,7 +114,8 @@ export class EmrLauncher implements Launcher {
     this.scratch ??= await makeScratch(SYSTEM_SCRATCH);
     const from = `${this.outputLocation(name)}/`;
     const folder = join(this.scratch, name);
-    for (const { key } of (await this.s3.list(from, true)).files) {
+    const { files } = await this.s3.list(from, true);
+    for (const { key } of files) {
       const path = join(folder, key.slice(from.length));
       await mkdir(dirname(path), { recursive: true });
       await writeFile(path, (await this.s3.read(key)) ?? '');

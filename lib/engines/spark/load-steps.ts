@@ -35,23 +35,24 @@ import { type Catalog, IcebergTable, snapshotOf } from './catalog';
 import type { Step, UnitResult } from './plan';
 
 const PARTS = ['events', 'held', 'rejects'] as const;
+type SourcePart = (typeof PARTS)[number];
 
 export const sourceTables = (
   catalog: Catalog,
   name: string,
   declared: readonly Column[],
-): Record<(typeof PARTS)[number], IcebergTable> => ({
+): Record<SourcePart, IcebergTable> => ({
   events: new IcebergTable(catalog, 'silver', name, silverColumns(declared)),
   held: new IcebergTable(catalog, 'rejects', `_held_${name}`, storedColumns(declared)),
   rejects: new IcebergTable(catalog, 'rejects', name, REJECT_COLUMNS),
 });
 
-/** A source's events, or its held rows, as the ledger knows them. Snapshots from before silver had them lack two columns. */
+/** A part of a source as the ledger knows it. Early snapshots lack two columns, which are computed. */
 export function storedRows(
   catalog: Catalog,
   name: string,
   { columns, storage }: Pick<SourceState, 'columns' | 'storage'>,
-  part: (typeof PARTS)[number],
+  part: SourcePart,
 ): Sql {
   const computed = {
     [ORIGIN.name]: originOf(spark, '_bronze_file'),
@@ -61,13 +62,19 @@ export function storedRows(
 }
 
 /** Records are numbered within each block of a file, so a position is that plus the records of the blocks before. */
-const positioned = (typed: Sql): Sql => `SELECT /*+ BROADCAST(_b) */ _t.*, _order - _start + _before + 1 AS _position
+function positioned(typed: Sql): Sql {
+  const before = 'sum(count(*)) OVER (PARTITION BY _file ORDER BY _block) - count(*)';
+  return `SELECT /*+ BROADCAST(_b) */ _t.*, _order - _start + _before + 1 AS _position
   FROM ${typed} _t JOIN (
-  SELECT _file, _block, min(_order) AS _start, sum(count(*)) OVER (PARTITION BY _file ORDER BY _block) - count(*) AS _before
+  SELECT _file, _block, min(_order) AS _start, ${before} AS _before
   FROM ${typed} GROUP BY _file, _block) _b ON _t._file = _b._file AND _t._block = _b._block`;
+}
 
-const landedLayout = (key: string): 'tidy' | 'json-lines' | undefined =>
-  isLanded(key, 'import') ? 'tidy' : isLanded(key, 'stream') ? 'json-lines' : undefined;
+/** The layout of a file that Hindcast itself put into bronze. */
+function landedLayout(key: string): 'tidy' | 'json-lines' | undefined {
+  if (isLanded(key, 'import')) return 'tidy';
+  return isLanded(key, 'stream') ? 'json-lines' : undefined;
+}
 
 const limitOf = (limit: Limit, most: number) => ({
   most,
@@ -94,71 +101,68 @@ function typingSteps(source: Source, n: number): Step[] {
   ];
 }
 
-function readSteps(job: LoadJob, n: number): Step[] {
-  const { source, load } = job;
+function refuseUntidied({ source, load }: LoadJob): void {
   const needsTidying = source.encoding ?? source.sheet ?? (source.decimal === ',' || source.format === 'xlsx');
-  const raw = load.find(
-    ({ key, isTidied }) => (needsTidying || source.format === 'firestore') && !isTidied && !landedLayout(key),
-  );
-  if (raw)
-    throw badFile(
-      raw,
-      `needs sources.${source.name}'s format, encoding, decimal or sheet, which Spark cannot go by. ${useImport(source.name)}`,
-    );
-  return [
-    {
-      op: 'files',
-      name: `records${n}`,
-      files: load.map(({ key, location }) => ({
-        key,
-        location,
-        layout: landedLayout(key) ?? (source.format === 'firestore' ? 'tidy' : undefined),
-      })),
-      fields: source.columns.map(({ from }) => from),
-      choices: source.columns.map((column) => fieldsOf(column, false)),
-      tidyChoices: source.columns.map((column) => fieldsOf(column, true)),
-      format: source.format,
-      recordBytes: LIMITS.recordBytes,
-      advice: useImport(source.name),
-      types: source.columns.map(({ type }) => type),
-      names: [...new JsonFields(source).names],
-      limits: {
-        bytes: limitOf('bytes', LIMITS.recordBytes),
-        fields: limitOf('fields', LIMITS.fieldsPerLine),
-        depth: limitOf('depth', LIMITS.jsonDepth),
-      },
-      looseEvent: `(?diu)^(?=.*(${timeKeyPattern(source)})).*?(${LOOSE_LINE})`,
-      wrapper: {
-        pattern: wrapperPattern(source),
-        timeIndex: source.columns.findIndex(({ name }) => name === source.time),
-      },
+  if (!needsTidying && source.format !== 'firestore') return;
+  const raw = load.find(({ key, isTidied }) => !isTidied && !landedLayout(key));
+  if (!raw) return;
+  const settings = `sources.${source.name}'s format, encoding, decimal or sheet`;
+  throw badFile(raw, `needs ${settings}, which Spark cannot go by. ${useImport(source.name)}`);
+}
+
+/** The step that makes the view `records<n>`. */
+function filesStep({ source, load }: LoadJob, n: number): Step {
+  return {
+    op: 'files',
+    name: `records${n}`,
+    files: load.map(({ key, location }) => ({
+      key,
+      location,
+      layout: landedLayout(key) ?? (source.format === 'firestore' ? 'tidy' : undefined),
+    })),
+    fields: source.columns.map(({ from }) => from),
+    choices: source.columns.map((column) => fieldsOf(column, false)),
+    tidyChoices: source.columns.map((column) => fieldsOf(column, true)),
+    format: source.format,
+    recordBytes: LIMITS.recordBytes,
+    advice: useImport(source.name),
+    types: source.columns.map(({ type }) => type),
+    names: [...new JsonFields(source).names],
+    limits: {
+      bytes: limitOf('bytes', LIMITS.recordBytes),
+      fields: limitOf('fields', LIMITS.fieldsPerLine),
+      depth: limitOf('depth', LIMITS.jsonDepth),
     },
+    looseEvent: `(?diu)^(?=.*(${timeKeyPattern(source)})).*?(${LOOSE_LINE})`,
+    wrapper: {
+      pattern: wrapperPattern(source),
+      timeIndex: source.columns.findIndex(({ name }) => name === source.time),
+    },
+  };
+}
+
+function readSteps(job: LoadJob, n: number): Step[] {
+  refuseUntidied(job);
+  const { source } = job;
+  const tidyKeys = `${landedPattern('import')}|(?i)[.](parquet|pq)$`;
+  const isTidy = source.format === 'firestore' ? 'TRUE' : spark.matches('_file', tidyKeys);
+  const report = compileFileReport(spark, source, `parsed${n}`, isFirstLoad(job), isTidy);
+  return [
+    filesStep(job, n),
     ...typingSteps(source, n),
     { op: 'view', name: `parsed${n}`, sql: positioned(`typed${n}`) },
-    {
-      op: 'report',
-      name: `files${n}`,
-      sql: compileFileReport(
-        spark,
-        source,
-        `parsed${n}`,
-        isFirstLoad(job),
-        source.format === 'firestore'
-          ? 'TRUE'
-          : spark.matches('_file', `${landedPattern('import')}|(?i)[.](parquet|pq)$`),
-      ),
-      stopOn: 'verdict',
-    },
+    { op: 'report', name: `files${n}`, sql: report, stopOn: 'verdict' },
   ];
 }
 
 function writeSteps(catalog: Catalog, job: LoadJob, n: number): Step[] {
   const { source, state, drop } = job;
   const tables = sourceTables(catalog, source.name, source.columns);
-  const before = (part: (typeof PARTS)[number]): Sql =>
+  const before = (part: SourcePart): Sql =>
     storedRows(catalog, source.name, { ...state, columns: source.columns }, part);
   const names = storedColumns(source.columns).map(({ name }) => spark.name(name));
-  const stored = `(SELECT ${names} FROM (SELECT *, 'event' AS _status FROM ${before('events')}) UNION ALL SELECT * FROM ${before('held')})`;
+  const events = `(SELECT *, 'event' AS _status FROM ${before('events')})`;
+  const stored = `(SELECT ${names} FROM ${events} UNION ALL SELECT * FROM ${before('held')})`;
   const dropped = `(SELECT explode(from_json(${spark.text(JSON.stringify(drop))}, 'array<string>')) AS _file)`;
   const inputs = { parsed: `typed${n}`, dropped, ...loadFacts(job) };
   const touched = `touched${n}`;
@@ -196,7 +200,8 @@ export const loadSteps = (catalog: Catalog, jobs: readonly LoadJob[]): Step[] =>
 export function loadResults({ reports, commits, headers }: UnitResult): LoadResult[] {
   const results: LoadResult[] = [];
   for (let n = 0; reports[`files${n}`]; n++) {
-    const filled = new Map(((reports[`days${n}`] ?? []) as DayReport[]).map((report) => [report.day, report]));
+    const dayReports = (reports[`days${n}`] ?? []) as DayReport[];
+    const filled = new Map(dayReports.map((report) => [report.day, report]));
     const touched = (reports[`touched${n}`] ?? []) as { dt: Day }[];
     results.push({
       files: reports[`files${n}`] as FileReport[],

@@ -50,7 +50,7 @@ export type Step =
       | { where: Sql }
       | { daysOf: string }
     ))
-  /** One commit that drops `days`, and adds the files that each source's first snapshot still there had for its days. */
+  /** One commit that drops `days`, and adds the files that each source's first surviving snapshot had for its days. */
   | { op: 'revert'; table: Sql; days: string[]; sources: { snapshots: string[]; days: string[] }[] }
   /** A commit that changes nothing, for a snapshot with the table's present schema. */
   | { op: 'mark'; name: string; table: Sql }
@@ -120,6 +120,7 @@ const ROWS_PER_PARTITION = 250_000;
 
 export function newPlan(catalog: Catalog, run: string, rows: number, units: Step[][]): Plan {
   const partitions = Math.min(10_000, Math.max(4, Math.ceil(rows / ROWS_PER_PARTITION)));
+  const readsFiles = units.flat().some(({ op }) => op === 'files');
   return {
     format: 1,
     run,
@@ -131,7 +132,7 @@ export function newPlan(catalog: Catalog, run: string, rows: number, units: Step
       // Smaller sorts stay in the cache, and a busy key's task then holds little else.
       'spark.sql.adaptive.advisoryPartitionSizeInBytes': '16m',
       // Reading times gives more code than fits one Java method, which Spark finds out only by failing to compile it.
-      'spark.sql.codegen.wholeStage': String(!units.flat().some(({ op }) => op === 'files')),
+      'spark.sql.codegen.wholeStage': String(!readsFiles),
       // Spark prints the whole plan again at each stage.
       'spark.sql.maxPlanStringLength': '10000',
       'spark.sql.ui.explainMode': 'simple',
@@ -142,18 +143,24 @@ export function newPlan(catalog: Catalog, run: string, rows: number, units: Step
 
 const LONGEST_MESSAGE = 400;
 
+/** What is wrong with the user's files, where a Spark error shows that. */
+function inputProblem(text: string): string | undefined {
+  const ours = /HINDCAST_INPUT: (.*?)(?: SQLSTATE.*)?$/m.exec(text)?.[1];
+  if (ours) return ours;
+  const file = /FAILED_READ_FILE.*? file (\S+?)\.?\s/.exec(text)?.[1];
+  if (!file) return undefined;
+  if (/EOFException|end of input stream|ZipException|invalid (distance|block|code)|CRC/i.test(text)) {
+    return `${file} is a cut-off or damaged gzip file. Copy it again, or remove it.`;
+  }
+  if (/TextParsingException.*ArrayIndexOutOfBounds/.test(text)) return `${file} ${OVER_LIMIT.fields}`;
+  if (/TextParsingException.*exceeds the maximum number of characters/.test(text)) return `${file} ${OVER_LIMIT.bytes}`;
+  return undefined;
+}
+
 /** Finds the cause in a Spark error, which can run to pages. */
 function sparkError(text: string, log: string | undefined): HindcastError {
-  const ours = /HINDCAST_INPUT: (.*?)(?: SQLSTATE.*)?$/m.exec(text)?.[1];
-  if (ours) return new HindcastError('input', ours);
-  const file = /FAILED_READ_FILE.*? file (\S+?)\.?\s/.exec(text)?.[1];
-  if (file && /EOFException|end of input stream|ZipException|invalid (distance|block|code)|CRC/i.test(text)) {
-    return new HindcastError('input', `${file} is a cut-off or damaged gzip file. Copy it again, or remove it.`);
-  }
-  if (file && /TextParsingException.*ArrayIndexOutOfBounds/.test(text))
-    return new HindcastError('input', `${file} ${OVER_LIMIT.fields}`);
-  if (file && /TextParsingException.*exceeds the maximum number of characters/.test(text))
-    return new HindcastError('input', `${file} ${OVER_LIMIT.bytes}`);
+  const problem = inputProblem(text);
+  if (problem) return new HindcastError('input', problem);
   const lines = text.split('\n').filter((line) => line.trim() && !line.startsWith('An error occurred while calling'));
   // A lost executor is named far into a long line, and explains whatever follows it.
   const lost = /(OutOfMemoryError|ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed).*/.exec(text)?.[0];

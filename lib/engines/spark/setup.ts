@@ -32,18 +32,16 @@ const javaProgram = (): string => (process.env.JAVA_HOME ? join(process.env.JAVA
 const describeJava = (): string => spawnSync(javaProgram(), ['-version'], { encoding: 'utf8' }).stderr ?? '';
 
 /** An archive serves one build of Java, and one set of jars. */
-export const cachedClassArchive = (): string =>
-  join(
-    FOLDER,
-    `classes-${createHash('sha256')
-      .update(describeJava() + ICEBERG_PACKAGE)
-      .digest('hex')
-      .slice(0, 12)}.jsa`,
-  );
+export function cachedClassArchive(): string {
+  const build = describeJava() + ICEBERG_PACKAGE;
+  const digest = createHash('sha256').update(build).digest('hex');
+  return join(FOLDER, `classes-${digest.slice(0, 12)}.jsa`);
+}
 
 /** What Spark needs and this machine lacks, if anything. */
 export function missingPrerequisite(): string | undefined {
-  if (!(Number(/version "(\d+)/.exec(describeJava())?.[1]) >= 17)) return 'Java 17 or later';
+  const javaVersion = Number(/version "(\d+)/.exec(describeJava())?.[1] ?? 0);
+  if (javaVersion < 17) return 'Java 17 or later';
   const python = spawnSync('python3', ['-c', 'import sys, ensurepip; sys.exit(sys.version_info < (3, 10))']);
   return python.status === 0 ? undefined : 'Python 3.10 or later, with venv';
 }
@@ -61,6 +59,18 @@ function once(what: string, program: string, args: string[]): void {
   writeFileSync(marker, '');
 }
 
+function installPackages(packages: string[]): void {
+  once(packages.join(', '), cachedProgram('python'), ['-m', 'pip', 'install', '--quiet', '--no-compile', ...packages]);
+}
+
+/** Spark ships Ivy, which fetches from Maven Central and checks the checksums. */
+function installJar(coordinate: string): void {
+  const ivy = ['-cp', join(cachedSparkHome(), 'jars', '*'), 'org.apache.ivy.Main', '-cache', join(FOLDER, 'ivy')];
+  const target = join(FOLDER, 'jars', '[artifact]-[revision].[ext]');
+  const retrieve = ['-notransitive', '-confs', 'master', '-symlink', '-retrieve', target];
+  once(coordinate, javaProgram(), [...ivy, ...retrieve, '-dependency', ...coordinate.split(':')]);
+}
+
 /** Makes sure of Spark and Iceberg, and of any further Python packages and jars. */
 export async function setUpSpark(packages: string[] = [], jars: string[] = []): Promise<void> {
   const missing = missingPrerequisite();
@@ -70,21 +80,9 @@ export async function setUpSpark(packages: string[] = [], jars: string[] = []): 
   while (await lock.tryTake()) await sleep(200 + 300 * Math.random());
   try {
     once('a Python environment', 'python3', ['-m', 'venv', join(FOLDER, 'python')]);
-    for (const wanted of [[`pyspark==${PYSPARK}`], packages].filter((list) => list.length > 0)) {
-      once(wanted.join(', '), cachedProgram('python'), ['-m', 'pip', 'install', '--quiet', '--no-compile', ...wanted]);
-    }
-    // Spark ships Ivy, which fetches from Maven Central and checks the checksums.
-    const ivy = ['-cp', join(cachedSparkHome(), 'jars', '*'), 'org.apache.ivy.Main', '-cache', join(FOLDER, 'ivy')];
-    const retrieve = [
-      '-notransitive',
-      '-confs',
-      'master',
-      '-symlink',
-      '-retrieve',
-      join(FOLDER, 'jars', '[artifact]-[revision].[ext]'),
-    ];
-    for (const jar of [ICEBERG_PACKAGE, ...jars])
-      once(jar, javaProgram(), [...ivy, ...retrieve, '-dependency', ...jar.split(':')]);
+    installPackages([`pyspark==${PYSPARK}`]);
+    if (packages.length > 0) installPackages(packages);
+    for (const jar of [ICEBERG_PACKAGE, ...jars]) installJar(jar);
   } finally {
     await lock.release();
   }

@@ -12,6 +12,7 @@ import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';
 import { spark } from '../../sql/spark-dialect';
 import { fitted, nothing } from '../../sql/table-shapes';
+import type { Sql } from '../../types/dialect';
 import type {
   ChunkJob,
   ChunkResult,
@@ -47,7 +48,8 @@ export interface Launcher {
 
 async function* linesIn(folder: string): AsyncIterable<string[]> {
   for (const name of (await namesIn(folder)).filter((each) => each.endsWith('.json'))) {
-    yield (await readFile(join(folder, name), 'utf8')).split('\n').filter(Boolean);
+    const text = await readFile(join(folder, name), 'utf8');
+    yield text.split('\n').filter(Boolean);
   }
 }
 
@@ -63,10 +65,12 @@ export class SparkEngine implements Engine {
   ) {}
 
   private async run(run: string, rows: number, steps: Step[]): Promise<UnitResult> {
-    return unitResult(await this.launcher.run(newPlan(this.catalog, run, rows, [steps]), rows), 0);
+    const plan = newPlan(this.catalog, run, rows, [steps]);
+    const outcome = await this.launcher.run(plan, rows);
+    return unitResult(outcome, 0);
   }
 
-  /** Spark has no reader for Firestore's documents, so where it shares this machine's disk it is given tidied copies. */
+  /** Spark has no reader for Firestore's documents, so where it shares this disk it is given tidied copies. */
   private async readable(job: LoadJob, notes: string[]): Promise<LoadJob> {
     const { sharedFolder } = this.launcher;
     if (job.source.format !== 'firestore' || !sharedFolder) return job;
@@ -84,12 +88,14 @@ export class SparkEngine implements Engine {
   async load(given: readonly LoadJob[], run: string): Promise<LoadResult[]> {
     const notes = given.map((): string[] => []);
     const jobs = await Promise.all(given.map((job, index) => this.readable(job, notes[index] ?? [])));
-    const result = await this.run(run, assumedRows(jobs.flatMap(({ load }) => load)), loadSteps(this.catalog, jobs));
+    const rows = assumedRows(jobs.flatMap(({ load }) => load));
+    const result = await this.run(run, rows, loadSteps(this.catalog, jobs));
     return loadResults(result).map((each, index) => ({ ...each, notes: notes[index] }));
   }
 
   async compute(job: ChunkJob, run: string): Promise<ChunkResult> {
-    return chunkResult(await this.run(run, job.chunk.inputRows, chunkSteps(this.catalog, job)));
+    const result = await this.run(run, job.chunk.inputRows, chunkSteps(this.catalog, job));
+    return chunkResult(result);
   }
 
   async shards(compile: Compile, run: string, rows: number): Promise<AsyncIterable<string[]>> {
@@ -115,7 +121,8 @@ export class SparkEngine implements Engine {
     days: ReadonlyMap<Day, EarlierDay | undefined>,
     run: string,
   ): Promise<Record<string, DataRef>> {
-    return (await this.run(run, 0, rollbackSteps(this.catalog, table, days))).commits;
+    const { commits } = await this.run(run, 0, rollbackSteps(this.catalog, table, days));
+    return commits;
   }
 
   async vacuum(jobs: readonly VacuumJob[], dryRun: boolean): Promise<VacuumResult[]> {
@@ -142,22 +149,26 @@ export class SparkEngine implements Engine {
       import('../duckdb/duckdb-engine'),
       import('../duckdb/session'),
     ]);
+    const rowsOf = (table: Table): Sql => {
+      const index = tables.indexOf(table);
+      if (index < 0) return nothing(duckdb, table.columns);
+      const copy = parquetFolder(join(folder, `${index}`));
+      return `(${fitted(duckdb, copy, table.columns, table.columns)})`;
+    };
     await this.reader?.close();
-    this.reader = await DuckDbEngine.open({ lake: folder, memoryLimit: this.memoryLimit, readOnly: true }, (table) =>
-      tables.includes(table)
-        ? `(${fitted(duckdb, parquetFolder(join(folder, `${tables.indexOf(table)}`)), table.columns, table.columns)})`
-        : nothing(duckdb, table.columns),
-    );
+    this.reader = await DuckDbEngine.open({ lake: folder, memoryLimit: this.memoryLimit, readOnly: true }, rowsOf);
     return this.reader;
   }
 
   async query(sql: string, tables: readonly Table[]): Promise<QueryResult> {
     const named = tables.filter((table) => isNamedIn(sql, table));
-    return (await this.copies(named, {})).query(sql, tables);
+    const reader = await this.copies(named, {});
+    return reader.query(sql, tables);
   }
 
   async export(table: Table, dates: Dates, format: ExportFormat, path: string): Promise<number> {
-    return (await this.copies([table], dates)).export(table, dates, format, path);
+    const reader = await this.copies([table], dates);
+    return reader.export(table, dates, format, path);
   }
 
   async close(): Promise<void> {

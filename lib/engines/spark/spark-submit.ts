@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdir, open, readFile, rm, writeFile } from 'node:fs/promises';
@@ -12,7 +12,7 @@ import type { JobOutcome, Plan } from './plan';
 import { cachedJar, cachedProgram, cachedSparkHome, ICEBERG_PACKAGE, setUpSpark } from './setup';
 import type { Launcher } from './spark-engine';
 
-export interface SubmitOptions {
+interface SubmitOptions {
   /** Holds plans while they run, and the logs of jobs that failed. */
   folder: string;
   master?: string;
@@ -51,6 +51,32 @@ async function installation({ master, sparkConf }: SubmitOptions): Promise<Insta
   };
 }
 
+/** None where the job died before it had written any. */
+async function readUnits(resultFile: string): Promise<JobOutcome['units']> {
+  try {
+    const text = await readFile(resultFile, 'utf8');
+    return parseRow<JobOutcome>(text).units ?? [];
+  } catch {
+    return [];
+  }
+}
+
+async function lastErrorIn(log: string): Promise<string | undefined> {
+  const text = await readFile(log, 'utf8');
+  const errors = text.match(/^\S.*(Error|Exception)\b.*$/gm);
+  return errors?.at(-1)?.slice(0, 400);
+}
+
+/** Null where a signal ended the process. */
+async function exitCodeOf(child: ChildProcess): Promise<number | null> {
+  try {
+    const [code] = await once(child, 'close');
+    return code;
+  } catch (error) {
+    throw new HindcastError('engine', `spark-submit cannot start (${messageOf(error)}). Check SPARK_HOME.`);
+  }
+}
+
 /** Runs plans with spark-submit in client mode, so that the driver reads the plan from this machine's disk. */
 export class SparkSubmit implements Launcher {
   private constructor(
@@ -62,20 +88,13 @@ export class SparkSubmit implements Launcher {
   static async open(options: SubmitOptions): Promise<SparkSubmit> {
     const bad = options.sparkConf.find((setting) => !/^[\w.-]+=/.test(setting));
     if (bad !== undefined) throw new HindcastError('usage', `--spark-conf "${bad}" is not key=value.`);
-    const launcher = new SparkSubmit(
-      options,
-      await installation(options),
-      await makeScratch(join(options.folder, 'tmp')),
-    );
+    const spark = await installation(options);
+    const scratch = await makeScratch(join(options.folder, 'tmp'));
     if (!options.master) {
-      const plain = new SparkSubmit(
-        { ...options, sparkConf: [], memoryLimit: '1GB' },
-        launcher.spark,
-        launcher.scratch,
-      );
+      const plain = new SparkSubmit({ ...options, sparkConf: [], memoryLimit: '1GB' }, spark, scratch);
       await makeArchive(plain.outputLocation('archive'), (plan, java) => plain.submit(plan, [...BRIEF_JOB, ...java]));
     }
-    return launcher;
+    return new SparkSubmit(options, spark, scratch);
   }
 
   private arguments(javaOptions: readonly string[]): string[] {
@@ -96,7 +115,8 @@ export class SparkSubmit implements Launcher {
   }
 
   run(plan: Plan, rows = 0): Promise<JobOutcome> {
-    return this.submit(plan, [...archiveOptions(), ...(rows > 0 && rows < BRIEF_JOB_ROWS ? BRIEF_JOB : [])]);
+    const isBrief = rows > 0 && rows < BRIEF_JOB_ROWS;
+    return this.submit(plan, [...archiveOptions(), ...(isBrief ? BRIEF_JOB : [])]);
   }
 
   private async submit(plan: Plan, javaOptions: readonly string[]): Promise<JobOutcome> {
@@ -118,26 +138,14 @@ export class SparkSubmit implements Launcher {
         env: { ...process.env, ...this.spark.env, PYTHONPATH: pythonPath },
       },
     );
-    const [code] = await once(child, 'close')
-      .catch((error) =>
-        Promise.reject(
-          new HindcastError('engine', `spark-submit cannot start (${messageOf(error)}). Check SPARK_HOME.`),
-        ),
-      )
-      .finally(() => output.close());
+    const code = await exitCodeOf(child).finally(() => output.close());
 
-    const { units = [] } =
-      (await readFile(resultFile, 'utf8')
-        .then(parseRow<JobOutcome>)
-        .catch(() => undefined)) ?? {};
+    const units = await readUnits(resultFile);
     if (code === 0) {
       await rm(log);
       return { units };
     }
-    const failure = (await readFile(log, 'utf8'))
-      .match(/^\S.*(Error|Exception)\b.*$/gm)
-      ?.at(-1)
-      ?.slice(0, 400);
+    const failure = await lastErrorIn(log);
     return { units, failure: failure ?? `spark-submit ended with ${code ?? 'a signal'}`, log };
   }
 

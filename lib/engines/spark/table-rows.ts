@@ -8,7 +8,7 @@ import { type Catalog, IcebergTable, newest } from './catalog';
 import { storedRows } from './load-steps';
 import type { Step } from './plan';
 
-/** A table's rows as the ledger knows them. The newest snapshot written under a definition holds all of that one's days. */
+/** A table's rows as the ledger knows them. A definition's newest snapshot holds all of that one's days. */
 export function tableRows(catalog: Catalog, table: Table): Sql {
   if ('source' in table) {
     const part = table.layer === 'rejects' ? 'rejects' : 'events';

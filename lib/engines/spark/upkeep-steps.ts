@@ -9,8 +9,8 @@ import { sourceTables } from './load-steps';
 import type { Step } from './plan';
 
 /**
- * One commit puts the days' old files back. Then each of their definitions gets a snapshot, named by its fingerprint, in
- * which the columns are that definition's: reads go by a snapshot's schema.
+ * One commit puts the days' old files back. Then each of their definitions gets a snapshot, named by its fingerprint,
+ * in which the columns are that definition's: reads go by a snapshot's schema.
  */
 export function rollbackSteps(
   catalog: Catalog,
@@ -58,7 +58,8 @@ export async function expireSteps(
   const parts = hasDays(table) ? { gold: icebergTableOf(catalog, table) } : sourceTables(catalog, name, []);
   const needed = new Set<string | undefined>();
   for await (const state of states()) {
-    for (const ref of 'refs' in state ? readRefs(state) : Object.values(state.storage)) needed.add(ref);
+    const refs = 'refs' in state ? readRefs(state) : Object.values(state.storage);
+    for (const ref of refs) needed.add(ref);
   }
   const keep = [...needed].flatMap((ref) => (ref ? snapshotOf(ref) : []));
   return Object.entries(parts).map(([part, own]) => ({

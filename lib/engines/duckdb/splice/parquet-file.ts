@@ -1,5 +1,7 @@
 // Makes a Parquet file of other files' columns, by copying their bytes. Nothing is decoded or compressed again.
+
 import type { FileHandle } from 'node:fs/promises';
+import { sumOf } from '../../../collections';
 import { present } from '../../../errors';
 import { Struct } from './thrift';
 
@@ -9,11 +11,13 @@ const ELEMENT = { name: 4, children: 5 } as const;
 const GROUP = { chunks: 1, bytes: 2, rows: 3, sorting: 4, offset: 5, packedBytes: 6 } as const;
 const CHUNK = { offset: 2, details: 3 } as const;
 const DETAILS = { path: 3, bytes: 6, packedBytes: 7, data: 9, dictionary: 11 } as const;
-/** Page indexes and Bloom filters lie elsewhere in a file, and are left behind. */
-const [NO_INDEXES, NO_FILTER] = [
-  [4, 5, 6, 7],
-  [10, 14, 15],
-].map((ids) => Object.fromEntries(ids.map((id) => [id, undefined])));
+
+const withoutFields = (...ids: number[]): Record<number, undefined> =>
+  Object.fromEntries(ids.map((id) => [id, undefined]));
+
+// Page indexes and Bloom filters lie elsewhere in a file, and are left behind.
+const NO_INDEXES = withoutFields(4, 5, 6, 7);
+const NO_FILTER = withoutFields(10, 14, 15);
 
 const MAGIC = Buffer.from('PAR1');
 
@@ -37,9 +41,13 @@ export class ParquetFile {
   }
 
   static async read(handle: FileHandle): Promise<ParquetFile> {
-    const end = (await handle.stat()).size - 8;
-    const length = (await readBytes(handle, end, Buffer.alloc(4))).readUInt32LE();
-    return new ParquetFile(handle, Struct.of(await readBytes(handle, end - length, Buffer.alloc(length))));
+    // A file ends with its footer, the footer's length in four bytes, and the magic bytes.
+    const { size } = await handle.stat();
+    const footerEnd = size - 4 - MAGIC.length;
+    const lengthBytes = await readBytes(handle, footerEnd, Buffer.alloc(4));
+    const length = lengthBytes.readUInt32LE();
+    const footer = await readBytes(handle, footerEnd - length, Buffer.alloc(length));
+    return new ParquetFile(handle, Struct.of(footer));
   }
 
   get groupRows(): number[] {
@@ -54,9 +62,25 @@ export class ParquetFile {
       return [element, ...Array.from({ length: element.integer(ELEMENT.children) }, subtree).flat()];
     };
     const columns = new Map<string, Struct[]>();
-    while (rest[0]) columns.set(rest[0].text(ELEMENT.name), subtree());
+    while (rest[0]) {
+      const name = rest[0].text(ELEMENT.name);
+      columns.set(name, subtree());
+    }
     return columns;
   }
+}
+
+/** One column of one row group, and the file that has its bytes. */
+interface ColumnChunk {
+  handle: FileHandle;
+  chunk: Struct;
+}
+
+function chunksByName({ handle }: ParquetFile, group: Struct): [string, ColumnChunk][] {
+  return group.structs(GROUP.chunks).map((chunk) => {
+    const [name = ''] = chunk.struct(CHUNK.details).texts(DETAILS.path);
+    return [name, { handle, chunk }];
+  });
 }
 
 /** Writes `base` again with the columns `names`, of which some are new. */
@@ -80,18 +104,10 @@ export class Splicer {
     if (added.groupRows.join() !== `${group.integer(GROUP.rows)}`)
       throw new Error(`New columns of ${added.groupRows.join(' + ')} rows do not fit ${group.integer(GROUP.rows)}.`);
     for (const [name, elements] of added.columns()) this.schema.set(name, elements);
-    const chunksOf = ({ handle }: ParquetFile, own: Struct): [string, FileHandle, Struct][] =>
-      own
-        .structs(GROUP.chunks)
-        .map((chunk) => [chunk.struct(CHUNK.details).texts(DETAILS.path)[0] ?? '', handle, chunk]);
-    const byName = new Map(
-      [...chunksOf(this.base, group), ...added.groups.flatMap((own) => chunksOf(added, own))].map(
-        ([name, handle, chunk]) => [name, { handle, chunk }],
-      ),
-    );
+    const addedChunks = added.groups.flatMap((own) => chunksByName(added, own));
+    const byName = new Map([...chunksByName(this.base, group), ...addedChunks]);
     const wanted = this.names.map((name) => present(byName.get(name), `the column ${name}`));
-    const sizes = (id: number): number[] => wanted.map(({ chunk }) => chunk.struct(CHUNK.details).integer(id));
-    const total = (id: number): number => sizes(id).reduce((a, b) => a + b);
+    const total = (id: number): number => sumOf(wanted, ({ chunk }) => chunk.struct(CHUNK.details).integer(id));
 
     const offset = this.position;
     const packedBytes = total(DETAILS.packedBytes);

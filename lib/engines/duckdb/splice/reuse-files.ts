@@ -1,7 +1,9 @@
 // Where another version's file holds just a chunk's rows, the columns that are reused need not even be read.
+
 import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { sumOf } from '../../../collections';
 import type { Version } from '../../../definitions/model';
 import { goldTable } from '../../../lake/store';
 import { daysOf } from '../../../planning/days';
@@ -18,7 +20,7 @@ async function using<T>(path: string, flags: string, work: (handle: FileHandle) 
   return work(handle).finally(() => handle.close());
 }
 
-/** The other version's files, if they hold the chunk's rows and no others. There are several where it was cut by entity. */
+/** The other version's files, if they hold just the chunk's rows. There are several where it was cut by entity. */
 export async function wholeFiles(lake: string, { chunk, reuse }: GoldJob): Promise<string[] | undefined> {
   const other = reuse && 'versions' in reuse.table ? reuse.table.versions[0] : undefined;
   const days = daysOf(chunk)
@@ -28,15 +30,18 @@ export async function wholeFiles(lake: string, { chunk, reuse }: GoldJob): Promi
   if (!other || data === undefined || days.some((day) => day.data !== data)) return undefined;
   const paths = await new DataFiles(lake, goldTable(other.table)).pathsOf(data);
   const files = await Promise.all(paths.map((path) => using(path, 'r', ParquetFile.read)));
-  const stored = files.flatMap(({ groupRows }) => groupRows).reduce((a, b) => a + b, 0);
-  return stored === days.reduce((sum, { rows }) => sum + rows, 0) ? paths : undefined;
+  const groupRows = files.flatMap((file) => file.groupRows);
+  const storedRows = sumOf(groupRows, (rows) => rows);
+  const chunkRows = sumOf(days, ({ rows }) => rows);
+  return storedRows === chunkRows ? paths : undefined;
 }
 
 /** A file's rows, each with its place in the file. */
 export const placedRows = (path: string): Sql =>
-  `(SELECT *, CAST(file_row_number AS INT) AS ${PLACE} FROM read_parquet(${exactPath(path)}, hive_partitioning = false, file_row_number = true))`;
+  `(SELECT *, CAST(file_row_number AS INT) AS ${PLACE}
+    FROM read_parquet(${exactPath(path)}, hive_partitioning = false, file_row_number = true))`;
 
-export interface Splice {
+interface Splice {
   base: string;
   /** For each row of the base: its place, and the features that are not copied. */
   additions: Sql;
@@ -58,34 +63,35 @@ async function writeGroup(
   return path;
 }
 
+/** Adds a file that `writeGroup` wrote, and removes it. */
+async function addGroup(splicer: Splicer, path: string): Promise<void> {
+  await using(path, 'r', async (added) => splicer.add(await ParquetFile.read(added)));
+  await rm(path);
+}
+
+async function spliceGroups(session: Session, splice: Splice, input: FileHandle, output: FileHandle): Promise<void> {
+  const base = await ParquetFile.read(input);
+  const names = splice.version.columns.map(({ name }) => name);
+  const splicer = new Splicer(output, base, names);
+  let first = 0;
+  let waiting: string | undefined;
+  // DuckDB ends row groups where it likes, so each is written alone, while the one before is copied.
+  for (const rows of base.groupRows) {
+    const writing = writeGroup(session, splice, first, rows);
+    const copying = waiting === undefined ? undefined : addGroup(splicer, waiting);
+    [waiting] = await Promise.all([writing, copying]);
+    first += rows;
+  }
+  if (waiting !== undefined) await addGroup(splicer, waiting);
+  await splicer.finish();
+}
+
 export async function writeSpliced(session: Session, splice: Splice, path: string): Promise<void> {
   await session.run(`CREATE TEMP TABLE _additions AS ${splice.additions}`);
   // Only the engine's own windows reorder the rows.
   const moved = await session.rows(`SELECT 1 FROM _additions WHERE rowid <> ${PLACE} LIMIT 1`);
   if (moved.length > 0)
     await session.run(`CREATE OR REPLACE TEMP TABLE _additions AS FROM _additions ORDER BY ${PLACE}`);
-  await using(splice.base, 'r', (input) =>
-    using(path, 'w', async (output) => {
-      const base = await ParquetFile.read(input);
-      const splicer = new Splicer(
-        output,
-        base,
-        splice.version.columns.map(({ name }) => name),
-      );
-      const add = async (side: string | undefined): Promise<void> => {
-        if (side === undefined) return;
-        await using(side, 'r', async (added) => splicer.add(await ParquetFile.read(added)));
-        await rm(side);
-      };
-      let [first, side]: [number, string | undefined] = [0, undefined];
-      // DuckDB ends row groups where it likes, so each is written alone, while the one before is copied.
-      for (const rows of base.groupRows) {
-        [side] = await Promise.all([writeGroup(session, splice, first, rows), add(side)]);
-        first += rows;
-      }
-      await add(side);
-      await splicer.finish();
-    }),
-  );
+  await using(splice.base, 'r', (input) => using(path, 'w', (output) => spliceGroups(session, splice, input, output)));
   await session.run('DROP TABLE _additions');
 }

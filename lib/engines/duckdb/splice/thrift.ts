@@ -1,16 +1,33 @@
 // As much of Thrift's compact protocol as it takes to edit a Parquet footer. A value stays the bytes that it was until
 // it is asked for, so fields that are not known here, and their exact types, are kept.
 
-const [TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, , STRUCT] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12];
+// The protocol's numbers for types.
+const TRUE = 1;
+const FALSE = 2;
+const BYTE = 3;
+const I16 = 4;
+const I32 = 5;
+const I64 = 6;
+const DOUBLE = 7;
+const BINARY = 8;
+const LIST = 9;
+const SET = 10;
+const STRUCT = 12;
 
 class Cursor {
   private at = 0;
 
   constructor(private readonly bytes: Buffer) {}
 
+  private byte(): number {
+    return this.bytes.readUInt8(this.at++);
+  }
+
+  /** Seven bits to a byte, the lowest first. The eighth says that more follow. */
   varint(): number {
-    for (let value = 0, scale = 1; ; scale *= 128) {
-      const byte = this.bytes.readUInt8(this.at++);
+    let value = 0;
+    for (let scale = 1; ; scale *= 128) {
+      const byte = this.byte();
       value += (byte & 127) * scale;
       if (byte < 128) return value;
     }
@@ -31,16 +48,22 @@ class Cursor {
   }
 
   list(): Buffer[] {
-    const head = this.bytes.readUInt8(this.at++);
-    const length = head >> 4 === 15 ? this.varint() : head >> 4;
-    return Array.from({ length }, () => this.value(Math.max(head & 15, BYTE)));
+    const head = this.byte();
+    const shortLength = head >> 4;
+    const length = shortLength === 15 ? this.varint() : shortLength;
+    // In a list, a boolean takes a byte.
+    const type = Math.max(head & 15, BYTE);
+    return Array.from({ length }, () => this.value(type));
   }
 
-  fields(): Fields {
-    const fields: Fields = new Map();
-    for (let id = 0, head = this.bytes.readUInt8(this.at++); head !== 0; head = this.bytes.readUInt8(this.at++)) {
-      id = head >> 4 ? id + (head >> 4) : this.integer();
-      fields.set(id, { type: head & 15, bytes: this.value(head & 15) });
+  fields(): ThriftFields {
+    const fields: ThriftFields = new Map();
+    let id = 0;
+    for (let head = this.byte(); head !== 0; head = this.byte()) {
+      const step = head >> 4;
+      const type = head & 15;
+      id = step > 0 ? id + step : this.integer();
+      fields.set(id, { type, bytes: this.value(type) });
     }
     return fields;
   }
@@ -57,14 +80,14 @@ class Cursor {
   }
 }
 
-type Fields = Map<number, { type: number; bytes: Buffer }>;
+type ThriftFields = Map<number, { type: number; bytes: Buffer }>;
 
 const varint = (value: number): number[] =>
   value < 128 ? [value] : [(value % 128) + 128, ...varint(Math.floor(value / 128))];
 
 /** Fields by their numbers. Changing one gives a new struct. */
 export class Struct {
-  private constructor(private readonly fields: Fields) {}
+  private constructor(private readonly fields: ThriftFields) {}
 
   static of(bytes: Buffer): Struct {
     return new Struct(new Cursor(bytes).fields());
@@ -103,7 +126,7 @@ export class Struct {
 
   /** Replaces fields that it has. A number is not negative, and `undefined` takes the field away. */
   with(changes: Record<number, number | Struct | readonly Struct[] | undefined>): Struct {
-    const fields: Fields = new Map();
+    const fields: ThriftFields = new Map();
     for (const [id, field] of this.fields) {
       const value = changes[id];
       if (value !== undefined) fields.set(id, { ...field, bytes: encode(value) });
@@ -114,11 +137,13 @@ export class Struct {
 
   toBytes(): Buffer {
     let last = 0;
-    const parts = [...this.fields].flatMap(([id, { type, bytes }]) => {
+    const parts: Buffer[] = [];
+    for (const [id, { type, bytes }] of this.fields) {
       const step = id - last;
+      const head = step > 0 && step < 16 ? [(step << 4) | type] : [type, ...varint(id * 2)];
+      parts.push(Buffer.from(head), bytes);
       last = id;
-      return [Buffer.from(step > 0 && step < 16 ? [(step << 4) | type] : [type, ...varint(id * 2)]), bytes];
-    });
+    }
     return Buffer.concat([...parts, Buffer.of(0)]);
   }
 }
