@@ -10,7 +10,8 @@ import { LIMITS } from '../limits';
 import type { Config } from '../project/config';
 import { resolveProject } from '../project/resolve';
 import { type NamedFile, plainHead } from '../reading/bytes';
-import { type Reading, recordsOf, Unreadable } from '../reading/records';
+import { type ReadSettings, Unreadable } from '../reading/raw-record';
+import { recordsOf } from '../reading/records';
 import { findConfig } from '../workspace/load-project';
 import { draft, type Hints, identifier, type Samples } from './draft';
 import { eachField, FieldProfile, wordsOf } from './profile';
@@ -36,7 +37,7 @@ export interface InitSummary {
 const SOURCE = 'events';
 
 /** For Firestore's documents: a path with a field for each id of the first one's. */
-async function documentSettings(file: NamedFile): Promise<Pick<Reading, 'format' | 'documentPath'>> {
+async function documentSettings(file: NamedFile): Promise<Pick<ReadSettings, 'format' | 'documentPath'>> {
   const path = /"name"\s*:\s*"projects\/[^/"]+\/databases\/[^/"]+\/documents\/([^"]+)"/.exec(
     (await plainHead(file)).toString(),
   )?.[1];
@@ -48,7 +49,7 @@ async function documentSettings(file: NamedFile): Promise<Pick<Reading, 'format'
   return parts ? { format: 'firestore', documentPath: parts.join('/') } : {};
 }
 
-async function profile(files: readonly NamedFile[], reading: Reading, notes: string[]): Promise<Samples> {
+async function profile(files: readonly NamedFile[], reading: ReadSettings, notes: string[]): Promise<Samples> {
   const fields = new Map<string, FieldProfile>();
   const scratch = await makeScratch(SYSTEM_SCRATCH);
   let rows = 0;

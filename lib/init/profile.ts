@@ -1,8 +1,8 @@
 // What the fields of sample files look like.
 
 import { NO_NUMBER } from '../definitions/value-format';
+import type { Fields } from '../reading/json-text';
 import { isObject } from '../reading/json-text';
-import type { Fields } from '../reading/records';
 import { writtenNumber } from '../reading/untidy-numbers';
 import { writtenTime } from '../reading/untidy-times';
 import type { ScalarType } from '../types/columns';

@@ -9,7 +9,7 @@ import { OVER_LIMIT } from './limits';
 export interface NamedFile {
   key: string;
   location: string;
-  /** Fields whose text is a plain number, in which no habit of writing is to be looked for. */
+  /** Fields whose text is a plain number, and so says nothing of the file's decimal mark. */
   plainFields?: string[];
 }
 
@@ -75,13 +75,13 @@ export async function* bytesOf(file: NamedFile, onProgress?: (fraction: number) 
   const { bytes, head } = await rawHead(file.location);
   const isPacked = isGzip(file, head);
   try {
-    if (bytes > (isPacked ? SMALL_GZIP_BYTES : HEAD_BYTES)) return yield* streamed(file, bytes, isPacked, onProgress);
+    const isSmall = bytes <= (isPacked ? SMALL_GZIP_BYTES : HEAD_BYTES);
+    if (!isSmall) return yield* streamed(file, bytes, isPacked, onProgress);
     onProgress?.(1);
     yield isPacked ? gunzipSync(head) : head;
   } catch (error) {
-    throw codeOf(error)?.startsWith('Z_')
-      ? badFile(file, `is a cut-off or damaged gzip file (${messageOf(error)}). Copy it again, or remove it.`)
-      : error;
+    if (!codeOf(error)?.startsWith('Z_')) throw error;
+    throw badFile(file, `is a cut-off or damaged gzip file (${messageOf(error)}). Copy it again, or remove it.`);
   }
 }
 

@@ -1,8 +1,13 @@
 // Cuts CSV text into rows as DuckDB does. No library takes spaces around quotes in the same way.
 import { LIMITS } from '../limits';
 import { badFile, type NamedFile } from './bytes';
-import type { CsvLayout } from './header';
 import { isTooLong, OVER_LIMIT } from './limits';
+
+/** Where a CSV file's rows start, and what parts their fields. */
+export interface CsvShape {
+  delimiter: string;
+  linesAbove: number;
+}
 
 export interface CsvRow {
   cells: string[];
@@ -11,17 +16,19 @@ export interface CsvRow {
 }
 
 /** `end` is the place of the delimiter or line end after it. */
-interface Field {
+interface CsvField {
   value: string;
   end: number;
 }
+
+const NEWLINE = 10;
 
 const unescaped = (quoted: string): string => quoted.replace(/"( *)"/g, (_, spaces) => spaces || '"');
 
 export class CsvSplitter {
   private text = '';
   private isLast = false;
-  private count = 0;
+  private rowCount = 0;
   private readonly fieldEnd: RegExp;
 
   constructor(
@@ -37,14 +44,15 @@ export class CsvSplitter {
   }
 
   private neverCloses(): Error {
-    const place = this.count === 0 ? 'its header' : `record ${this.count}`;
+    const place = this.rowCount === 0 ? 'its header' : `record ${this.rowCount}`;
     return badFile(this.file, `has a quote in ${place} that never closes. Close or remove it.`);
   }
 
   /** Undefined where its closing quote is yet to come. */
-  private quoted(opening: number): Field | undefined {
+  private quoted(opening: number): CsvField | undefined {
     const { text } = this;
-    for (let closing = text.indexOf('"', opening + 1); closing >= 0; ) {
+    let closing = text.indexOf('"', opening + 1);
+    while (closing >= 0) {
       let after = closing + 1;
       while (text[after] === ' ' && this.delimiter !== ' ') after++;
       if (text[after] === '"') {
@@ -62,7 +70,7 @@ export class CsvSplitter {
     return undefined;
   }
 
-  private field(start: number): Field | undefined {
+  private field(start: number): CsvField | undefined {
     const opening = this.text[start] === ' ' && this.delimiter !== ' ' ? start + 1 : start;
     if (this.text[opening] === '"') return this.quoted(opening);
     const end = this.endFrom(start);
@@ -73,7 +81,8 @@ export class CsvSplitter {
   private row(start: number): CsvRow | undefined {
     const cells: string[] = [];
     for (let field = this.field(start); field; field = this.field(field.end + 1)) {
-      if (cells.push(field.value) > LIMITS.fieldsPerLine) throw badFile(this.file, OVER_LIMIT.fields);
+      cells.push(field.value);
+      if (cells.length > LIMITS.fieldsPerLine) throw badFile(this.file, OVER_LIMIT.fields);
       if (field.end === this.text.length && !this.isLast) return undefined;
       if (this.text[field.end] !== this.delimiter) return { cells, text: this.text.slice(start, field.end) };
     }
@@ -93,7 +102,7 @@ export class CsvSplitter {
       if (!row) break;
       start += row.text.length + 1;
       if (row.text === '') continue;
-      this.count++;
+      this.rowCount++;
       yield row;
     }
     this.text = this.text.slice(start);
@@ -101,7 +110,7 @@ export class CsvSplitter {
 }
 
 /** The text after so many lines. */
-export function below(text: string, lines: number): string {
+export function skipLines(text: string, lines: number): string {
   return text.replace(new RegExp(`^(?:[^\\r\\n]*(?:\\r\\n|\\n|\\r(?!\\n))){${lines}}`), '');
 }
 
@@ -109,17 +118,20 @@ export function below(text: string, lines: number): string {
 export async function* csvRows(
   file: NamedFile,
   texts: AsyncIterable<string>,
-  { delimiter, linesAbove }: CsvLayout,
+  { delimiter, linesAbove }: CsvShape,
 ): AsyncIterable<CsvRow[]> {
   const splitter = new CsvSplitter(file, delimiter);
-  let start: string | undefined = '';
+  let isAboveHeader = linesAbove > 0;
+  let start = '';
   for await (const text of texts) {
-    const rest: string = start === undefined ? text : below(start + text, linesAbove);
-    if (start !== undefined && linesAbove > 0 && rest.length === start.length + text.length) start = rest;
-    else {
-      start = undefined;
-      yield [...splitter.push(rest, false)];
+    if (!isAboveHeader) {
+      yield [...splitter.push(text, false)];
+      continue;
     }
+    start += text;
+    const fromHeader = skipLines(start, linesAbove);
+    isAboveHeader = fromHeader.length === start.length;
+    if (!isAboveHeader) yield [...splitter.push(fromHeader, false)];
   }
   yield [...splitter.push('', true)];
 }
@@ -129,11 +141,11 @@ export async function hasLongLine(chunks: AsyncIterable<Buffer> | Iterable<Buffe
   let length = 0;
   for await (const chunk of chunks) {
     for (let start = 0; start < chunk.length; ) {
-      const reach = chunk.subarray(start, start + LIMITS.fieldsPerLine - length);
-      const lineEnd = reach.lastIndexOf(10);
-      length = lineEnd < 0 ? length + reach.length : reach.length - lineEnd - 1;
+      const stretch = chunk.subarray(start, start + LIMITS.fieldsPerLine - length);
+      const lineEnd = stretch.lastIndexOf(NEWLINE);
+      length = lineEnd < 0 ? length + stretch.length : stretch.length - lineEnd - 1;
       if (length >= LIMITS.fieldsPerLine) return true;
-      start += reach.length;
+      start += stretch.length;
     }
   }
   return false;

@@ -6,15 +6,21 @@ import { Rejected } from './values';
 
 export const MANAGED_EXPORT = /\.(overall_)?export_metadata$|(^|\/)all_namespaces\/.*\/output-\d+$/;
 export const NEEDS_JSON =
-  "is part of a managed Firestore export, which is binary. Get JSON from Firestore's REST API (GET .../documents/<collection>, or runQuery), " +
-  'from the database or from an emulator that has imported the export, and save each response as it comes.';
+  "is part of a managed Firestore export, which is binary. Get JSON from Firestore's REST API " +
+  '(GET .../documents/<collection>, or runQuery), from the database or from an emulator that has imported the ' +
+  'export, and save each response as it comes.';
+
+/** An answer with no keys but these holds no document. */
+const BOOKKEEPING_KEYS = ['readTime', 'nextPageToken', 'missing', 'done', 'skippedResults', 'transaction'];
+
+const entriesOf = (value: unknown): [string, unknown][] => (isObject(value) ? Object.entries(value) : []);
 
 const decodeFields = (fields: unknown): Fields =>
-  Object.fromEntries(Object.entries(isObject(fields) ? fields : {}).map(([key, value]) => [key, decodeValue(value)]));
+  Object.fromEntries(entriesOf(fields).map(([key, value]) => [key, decodeValue(value)]));
 
 /** Firestore leaves out what is empty or zero. */
 function decodeValue(typed: unknown): unknown {
-  const [kind, value] = (isObject(typed) && Object.entries(typed).find(([key]) => key !== 'valueType')) || [];
+  const [kind, value] = entriesOf(typed).find(([key]) => key !== 'valueType') ?? [];
   const inner = isObject(value) ? value : {};
   switch (kind) {
     case 'nullValue':
@@ -48,36 +54,42 @@ export const looksLikeDocument = (value: unknown): boolean =>
 export function documentsIn(value: Fields): unknown[] {
   if (Array.isArray(value.documents)) return value.documents;
   if (value.name !== undefined) return [value];
-  const isEmptyAnswer = Object.keys(value).every((key) =>
-    ['readTime', 'nextPageToken', 'missing', 'done', 'skippedResults', 'transaction'].includes(key),
-  );
+  const isEmptyAnswer = Object.keys(value).every((key) => BOOKKEEPING_KEYS.includes(key));
   return isEmptyAnswer ? [] : [value.document ?? value.found ?? value];
 }
 
 export const pathOf = (name: string): string => name.replace(/^projects\/[^/]+\/databases\/[^/]+\/documents\//, '');
 
-/** Gives a document's record; undefined where it is not at `documentPath`, or is only the parent of others. Throws `Rejected`. */
+/** The ids that a pattern's names in braces stand for in a path; undefined where the path does not fit. */
+function idsInPath(pattern: readonly string[], segments: readonly string[]): Fields | undefined {
+  if (pattern.length !== segments.length) return undefined;
+  const ids: [string, unknown][] = [];
+  for (const [index, part] of pattern.entries()) {
+    if (part[0] === '{') {
+      ids.push([part.slice(1, -1), segments[index]]);
+    } else if (part !== segments[index]) {
+      return undefined;
+    }
+  }
+  return Object.fromEntries(ids);
+}
+
+/**
+ * Gives a document's record; undefined where it is not at `documentPath`, or is only the parent of others. Throws
+ * `Rejected`.
+ */
 export function documentReader(documentPath: string | undefined): (document: unknown) => Fields | undefined {
   const pattern = documentPath?.split('/');
   return (document) => {
-    if (!isObject(document) || typeof document.name !== 'string')
+    if (!isObject(document) || typeof document.name !== 'string') {
       throw new Rejected('the record is not a Firestore document');
+    }
     const { name, fields, createTime, updateTime } = document;
-    const segments = pathOf(name).split('/');
-    const isThere =
-      !pattern ||
-      (pattern.length === segments.length &&
-        pattern.every((part, index) => part[0] === '{' || part === segments[index]));
-    if (!isThere || (fields ?? createTime) === undefined) return undefined;
-    const placed =
-      pattern?.flatMap((part, index) => (part[0] === '{' ? [[part.slice(1, -1), segments[index]]] : [])) ?? [];
-    return {
-      createTime,
-      updateTime,
-      __name__: pathOf(name),
-      __id__: segments.at(-1),
-      ...decodeFields(fields),
-      ...Object.fromEntries(placed),
-    };
+    const path = pathOf(name);
+    const segments = path.split('/');
+    const ids = pattern ? idsInPath(pattern, segments) : {};
+    const isOnlyParent = (fields ?? createTime) === undefined;
+    if (!ids || isOnlyParent) return undefined;
+    return { createTime, updateTime, __name__: path, __id__: segments.at(-1), ...decodeFields(fields), ...ids };
   };
 }

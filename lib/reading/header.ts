@@ -1,13 +1,11 @@
 // Finds the header of a table that may have a title above it.
 import { parse } from 'csv-parse/sync';
 import type { Source } from '../definitions/model';
-import { below, CsvSplitter } from './csv-rows';
+import { type CsvShape, CsvSplitter, skipLines } from './csv-rows';
 
-export interface CsvLayout {
-  delimiter: string;
+export interface CsvLayout extends CsvShape {
   header: string[];
-  linesAbove: number;
-  /** Whether any of those holds something. */
+  /** Whether any line above the header holds something. */
   hasTitle: boolean;
 }
 
@@ -28,8 +26,10 @@ export function fieldFinder(names: readonly string[]): (wanted: string) => numbe
   const exact = places(names);
   let simple: Map<string, number> | undefined;
   return (wanted) => {
-    if (!exact.has(wanted)) simple ??= places(names.map(simplified));
-    return exact.get(wanted) ?? simple?.get(simplified(wanted)) ?? -1;
+    const place = exact.get(wanted);
+    if (place !== undefined) return place;
+    simple ??= places(names.map(simplified));
+    return simple.get(simplified(wanted)) ?? -1;
   };
 }
 
@@ -42,19 +42,18 @@ export function countFound(header: readonly string[], wanted: readonly string[][
   return wanted.filter((names) => names.some((name) => find(name) >= 0)).length;
 }
 
-const filled = (row: readonly unknown[]): number => row.filter((cell) => String(cell ?? '').trim() !== '').length;
+const cellText = (cell: unknown): string => String(cell ?? '');
+const countFilled = (row: readonly unknown[]): number => row.filter((cell) => cellText(cell).trim() !== '').length;
 
 /** The row with most of the wanted names. With none wanted, the first that is about as full as the fullest. */
 export function headerRow(rows: readonly (readonly unknown[])[], wanted: readonly string[][]): number {
-  const fullest = Math.max(1, ...rows.map(filled));
-  const scores = rows.map((row) =>
-    wanted.length > 0
-      ? countFound(
-          row.map((cell) => String(cell ?? '')),
-          wanted,
-        ) + Math.sign(filled(row))
-      : Number(filled(row) > fullest * 0.6),
-  );
+  const fullest = Math.max(1, ...rows.map(countFilled));
+  const scores = rows.map((row) => {
+    const filled = countFilled(row);
+    if (wanted.length === 0) return Number(filled > fullest * 0.6);
+    // Where no row has a wanted name, one with something in it still beats an empty one.
+    return countFound(row.map(cellText), wanted) + Math.sign(filled);
+  });
   return scores.indexOf(Math.max(...scores));
 }
 
@@ -68,39 +67,63 @@ function cellsOf(text: string, delimiter: string): string[] {
 }
 
 /** The names as the rows will be read; undefined where they cannot be, which reading the rows explains. */
-function namesAt(text: string, { delimiter, linesAbove }: CsvLayout): string[] | undefined {
+function namesAt(text: string, { delimiter, linesAbove }: CsvShape): string[] | undefined {
   try {
-    const [first] = new CsvSplitter({ key: '' }, delimiter).push(below(text, linesAbove), true);
+    const [first] = new CsvSplitter({ key: '' }, delimiter).push(skipLines(text, linesAbove), true);
     return first?.cells;
   } catch {
     return undefined;
   }
 }
 
-/** `text` is the start of a CSV file. The delimiter is the one under which the header has most wanted names, or fields. */
-export function csvLayout(text: string, wanted: readonly string[][]): CsvLayout {
-  const lines = text.split(/\r\n|\n|\r/, MOST_ROWS_ABOVE);
-  const declared = /^"?sep=(.)"?\s*$/i.exec(lines[0] ?? '')?.[1];
-  const isBlank = (line: string): boolean => /^[ \t,;|]*$/.test(line);
-  const under = (delimiter: string, among: number): CsvLayout & { score: number } => {
-    const rows = lines
-      .slice(0, among)
-      .map((line, index) => (isBlank(line) || (declared && index === 0) ? [] : cellsOf(line, delimiter)));
-    // A name with a line break in it spans lines.
-    const first = lines.findIndex((line) => !isBlank(line));
-    if (rows[first]?.length === 0 && !declared) rows[first] = cellsOf(lines.slice(first).join('\n'), delimiter);
+const isBlank = (line: string): boolean => /^[ \t,;|]*$/.test(line);
+
+/** The first lines of a CSV file. */
+interface CsvStart {
+  lines: string[];
+  /** The delimiter that a first line such as Excel's `sep=;` gives. */
+  declared: string | undefined;
+}
+
+/** The cells of each of the first so many lines. */
+function rowsUnder(delimiter: string, { lines, declared }: CsvStart, lineCount: number): string[][] {
+  const rows = lines.slice(0, lineCount).map((line, index) => {
+    const isDeclaration = index === 0 && declared !== undefined;
+    return isDeclaration || isBlank(line) ? [] : cellsOf(line, delimiter);
+  });
+  // A name with a line break in it spans lines.
+  const first = lines.findIndex((line) => !isBlank(line));
+  if (rows[first]?.length === 0 && !declared) rows[first] = cellsOf(lines.slice(first).join('\n'), delimiter);
+  return rows;
+}
+
+/** Wanted names count most. With none wanted, the rows that are as wide as the header do. Its width breaks a tie. */
+function scoreOf(header: readonly string[], rows: readonly string[][], wanted: readonly string[][]): number {
+  if (wanted.length > 0) return countFound(header, wanted) * 1e8 + header.length;
+  const fitting = header.length > 1 ? rows.filter(({ length }) => length === header.length) : [];
+  return fitting.length * 1e5 + header.length;
+}
+
+/** The likeliest layout with a header in the first so many lines. */
+function bestLayout(start: CsvStart, lineCount: number, wanted: readonly string[][]): CsvLayout {
+  const delimiters = start.declared ? [start.declared] : DELIMITERS;
+  const candidates = delimiters.map((delimiter) => {
+    const rows = rowsUnder(delimiter, start, lineCount);
     const linesAbove = Math.max(0, headerRow(rows, wanted));
     const header = rows[linesAbove] ?? [];
-    const fitting = header.length > 1 ? rows.filter(({ length }) => length === header.length).length : 0;
-    const score = countFound(header, wanted) * 1e8 + (wanted.length > 0 ? 0 : fitting * 1e5) + header.length;
-    return { delimiter, header, linesAbove, hasTitle: !lines.slice(0, linesAbove).every(isBlank), score };
-  };
-  const best = (among: number): CsvLayout & { score: number } =>
-    (declared ? [declared] : DELIMITERS)
-      .map((delimiter) => under(delimiter, among))
-      .reduce((a, b) => (b.score > a.score ? b : a));
-  const atTop = best(1);
-  const { score, ...layout } =
-    wanted.length > 0 && countFound(atTop.header, wanted) === wanted.length ? atTop : best(MOST_ROWS_ABOVE);
-  return layout.header.length > 0 ? { ...layout, header: namesAt(text, layout) ?? layout.header } : layout;
+    const hasTitle = !start.lines.slice(0, linesAbove).every(isBlank);
+    return { layout: { delimiter, header, linesAbove, hasTitle }, score: scoreOf(header, rows, wanted) };
+  });
+  return candidates.reduce((best, other) => (other.score > best.score ? other : best)).layout;
+}
+
+/** `text` is the start of a CSV file. */
+export function csvLayout(text: string, wanted: readonly string[][]): CsvLayout {
+  const lines = text.split(/\r\n|\n|\r/, MOST_ROWS_ABOVE);
+  const start = { lines, declared: /^"?sep=(.)"?\s*$/i.exec(lines[0] ?? '')?.[1] };
+  const atTop = bestLayout(start, 1, wanted);
+  const hasAllAtTop = wanted.length > 0 && countFound(atTop.header, wanted) === wanted.length;
+  const layout = hasAllAtTop ? atTop : bestLayout(start, MOST_ROWS_ABOVE, wanted);
+  if (layout.header.length === 0) return layout;
+  return { ...layout, header: namesAt(text, layout) ?? layout.header };
 }

@@ -17,7 +17,7 @@ export class JsonFields {
   /** Every key on the way to a column's field. */
   readonly names: ReadonlySet<string>;
   private readonly simpleNames: ReadonlySet<string>;
-  private readonly likenesses = new Map<string, string | undefined>();
+  private readonly respelledNames = new Map<string, string | undefined>();
   /** A record that leaves out many fields is searched once for all of them. */
   private searched?: { fields: Fields; others: string[] };
 
@@ -28,23 +28,25 @@ export class JsonFields {
 
   /** Whether a key is one of the names in another case or spacing. */
   isRespelled(key: string): boolean {
-    return this.likeness(key) !== undefined;
+    return this.respelledName(key) !== undefined;
   }
 
-  private likeness(key: string): string | undefined {
+  /** The simplified name that a key stands for without being it. */
+  private respelledName(key: string): string | undefined {
     if (this.names.has(key)) return undefined;
-    if (this.likenesses.has(key)) return this.likenesses.get(key);
-    if (this.likenesses.size === MOST_KEYS_REMEMBERED) this.likenesses.clear();
+    if (this.respelledNames.has(key)) return this.respelledNames.get(key);
+    if (this.respelledNames.size === MOST_KEYS_REMEMBERED) this.respelledNames.clear();
     const simple = simplified(key);
-    this.likenesses.set(key, this.simpleNames.has(simple) ? simple : undefined);
-    return this.likenesses.get(key);
+    const name = this.simpleNames.has(simple) ? simple : undefined;
+    this.respelledNames.set(key, name);
+    return name;
   }
 
   /** Those of the keys that stand for a name without being it, the preferred one first. */
   respellings(keys: readonly string[], name: string): string[] {
     if (keys.length === 0) return [];
     const simple = simplified(name);
-    return keys.filter((key) => this.likeness(key) === simple).sort();
+    return keys.filter((key) => this.respelledName(key) === simple).sort();
   }
 
   private inner(outer: unknown, name: string): unknown {

@@ -34,11 +34,11 @@ const UNFINISHED = -1;
 const MOST_KEYS_REMEMBERED = 10_000;
 
 /** A key that has been met. Records mostly repeat their keys in order, so the next one is guessed, not looked up. */
-class Key {
-  next?: Key;
+class SeenKey {
+  next?: SeenKey;
   /** The first key inside its value, the last time. */
-  first?: Key;
-  inner?: Map<string, Key>;
+  first?: SeenKey;
+  inner?: Map<string, SeenKey>;
 
   /** `tree` is undefined for a key that leads to no field. */
   constructor(
@@ -73,7 +73,7 @@ function skipString(text: Buffer, start: number, end: number): number {
 
 class Surveyor {
   readonly survey: JsonSurvey = { keys: new Map(), isRespelled: false, isUntidy: false };
-  private readonly root = new Key(new Uint8Array(), this.survey.keys);
+  private readonly root = new SeenKey(new Uint8Array(), this.survey.keys);
 
   constructor(
     private readonly fields: JsonFields,
@@ -81,53 +81,61 @@ class Surveyor {
   ) {}
 
   /** `written` is in Latin-1, and has the closing quote. */
-  private keyIn(outer: Key, written: string): Key {
+  private keyIn(outer: SeenKey, written: string): SeenKey {
     outer.inner ??= new Map();
     const known = outer.inner.get(written);
     if (known) return known;
     const bytes = Buffer.from(written, 'latin1');
-    const key = new Key(bytes, this.treeOf(outer, bytes));
+    const key = new SeenKey(bytes, this.treeOf(outer, bytes));
     if (outer.inner.size < MOST_KEYS_REMEMBERED) outer.inner.set(written, key);
     return key;
   }
 
-  private treeOf({ tree }: Key, bytes: Buffer): KeyTree | undefined {
+  private treeOf({ tree }: SeenKey, bytes: Buffer): KeyTree | undefined {
     let name: string;
     try {
       name = JSON.parse(`"${bytes}`);
     } catch {
       return undefined;
     }
-    if (this.fields.isRespelled(name)) this.survey.isRespelled = true;
-    else if (!this.fields.names.has(name)) return undefined;
-    if (!tree?.has(name)) tree?.set(name, new Map());
-    return tree?.get(name);
+    const isRespelled = this.fields.isRespelled(name);
+    this.survey.isRespelled ||= isRespelled;
+    if (!tree || !(isRespelled || this.fields.names.has(name))) return undefined;
+    if (!tree.has(name)) tree.set(name, new Map());
+    return tree.get(name);
   }
 
   /** Each of these takes the place after an opening bracket, and gives the place after the closing one. */
-  private object(text: Buffer, start: number, end: number, outer: Key | undefined, depth: number): number {
-    let key: Key | undefined;
+  private object(text: Buffer, start: number, end: number, outer: SeenKey | undefined, depth: number): number {
+    let key: SeenKey | undefined;
     let count = 0;
     let isKeyNext = true;
     for (let at = start; at < end; ) {
       const byte = text[at++];
       if (byte === QUOTE && isKeyNext && outer?.tree) {
-        const before = key;
-        key = before ? before.next : outer.first;
+        const previous = key;
+        key = previous ? previous.next : outer.first;
         if (!key?.isAt(text, at)) {
           const keyEnd = skipString(text, at, end);
           if (keyEnd > end) break;
           key = this.keyIn(outer, text.toString('latin1', at, keyEnd));
-          if (before) before.next = key;
-          else outer.first = key;
+          if (previous) {
+            previous.next = key;
+          } else {
+            outer.first = key;
+          }
         }
         at += key.bytes.length;
         isKeyNext = false;
-        if (++count > LIMITS.fieldsPerLine && depth === 1) this.survey.overLimit ??= 'fields';
-      } else if (byte === QUOTE) at = skipString(text, at, end);
-      else if (byte === COMMA) isKeyNext = true;
-      else if (byte === CLOSE_OBJECT) return at;
-      else if (byte === OPEN_OBJECT || byte === OPEN_LIST) {
+        count++;
+        if (count > LIMITS.fieldsPerLine && depth === 1) this.survey.overLimit ??= 'fields';
+      } else if (byte === QUOTE) {
+        at = skipString(text, at, end);
+      } else if (byte === COMMA) {
+        isKeyNext = true;
+      } else if (byte === CLOSE_OBJECT) {
+        return at;
+      } else if (byte === OPEN_OBJECT || byte === OPEN_LIST) {
         at = this.nested(text, at - 1, end, key, depth + 1);
         if (at === UNFINISHED) break;
       }
@@ -135,17 +143,21 @@ class Surveyor {
     return UNFINISHED;
   }
 
-  private list(text: Buffer, start: number, end: number, outer: Key | undefined, depth: number): number {
-    const item = (index: number): Key | undefined =>
+  private list(text: Buffer, start: number, end: number, outer: SeenKey | undefined, depth: number): number {
+    const item = (index: number): SeenKey | undefined =>
       outer?.tree && this.fields.names.has(`${index}`) ? this.keyIn(outer, `${index}"`) : undefined;
     let index = 0;
     let key = item(index);
     for (let at = start; at < end; ) {
       const byte = text[at++];
-      if (byte === QUOTE) at = skipString(text, at, end);
-      else if (byte === COMMA) key = item(++index);
-      else if (byte === CLOSE_LIST) return at;
-      else if (byte === OPEN_OBJECT || byte === OPEN_LIST) {
+      if (byte === QUOTE) {
+        at = skipString(text, at, end);
+      } else if (byte === COMMA) {
+        index++;
+        key = item(index);
+      } else if (byte === CLOSE_LIST) {
+        return at;
+      } else if (byte === OPEN_OBJECT || byte === OPEN_LIST) {
         at = this.nested(text, at - 1, end, key, depth + 1);
         if (at === UNFINISHED) break;
       }
@@ -154,7 +166,7 @@ class Surveyor {
   }
 
   /** From an opening bracket to the place after its closing one. */
-  private nested(text: Buffer, start: number, end: number, key: Key | undefined, depth: number): number {
+  private nested(text: Buffer, start: number, end: number, key: SeenKey | undefined, depth: number): number {
     if (depth > LIMITS.jsonDepth) {
       this.survey.overLimit ??= 'depth';
       return UNFINISHED;
@@ -191,9 +203,11 @@ class Surveyor {
   items(text: Buffer): number {
     for (let start = 0; start < text.length; ) {
       let end = start + 1;
-      if (text[start] === QUOTE) end = skipString(text, end, text.length);
-      else if (text[start] === OPEN_OBJECT || text[start] === OPEN_LIST)
+      if (text[start] === QUOTE) {
+        end = skipString(text, end, text.length);
+      } else if (text[start] === OPEN_OBJECT || text[start] === OPEN_LIST) {
         end = this.nested(text, start, text.length, this.root, 1);
+      }
       if (end === UNFINISHED || end > text.length) return start;
       if (end - start > LIMITS.recordBytes) this.survey.overLimit ??= 'bytes';
       start = end;
@@ -212,14 +226,17 @@ export function jsonSurveyor(source: Source): Survey {
     const surveyor = new Surveyor(fields, timeKey);
     const { survey } = surveyor;
     let rest: Buffer = Buffer.alloc(0);
-    let isOpen = !isArray;
+    let isBeforeArray = isArray;
     for await (const chunk of chunks) {
       let text = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
-      if (!isOpen) text = text.subarray(text.indexOf(OPEN_LIST) + 1);
-      isOpen = true;
-      rest = text.subarray(isArray ? surveyor.items(text) : surveyor.lines(text, false));
-      if (rest.length > LIMITS.recordBytes) survey.overLimit ??= 'bytes';
-      if (rest.length > LIMITS.recordBytes) return survey;
+      if (isBeforeArray) text = text.subarray(text.indexOf(OPEN_LIST) + 1);
+      isBeforeArray = false;
+      const surveyed = isArray ? surveyor.items(text) : surveyor.lines(text, false);
+      rest = text.subarray(surveyed);
+      if (rest.length > LIMITS.recordBytes) {
+        survey.overLimit ??= 'bytes';
+        return survey;
+      }
     }
     if (!isArray) surveyor.lines(rest, true);
     return survey;

@@ -34,10 +34,10 @@ const WORDS = new Map([
 const NEEDS_CARE = /[:,[]\s*-?(?:\d+\.0+\b|\d[\d.]*[eE]|\d[\d.]{15})|\\u(?:00[01]|[dD])|"(?:\d|\\u003\d)+"\s*:/;
 const KEY_END = /"\s*:/g;
 
-/** What each object and list that `Parser` has made was written as. */
+/** What each object and list that `ExactParser` has made was written as. */
 const written = new WeakMap<object, string>();
 
-class Parser {
+class ExactParser {
   private at = 0;
   private token = '';
 
@@ -55,8 +55,10 @@ class Parser {
   }
 
   private string(): string {
-    const text: string = this.token[0] === '"' ? JSON.parse(this.token) : this.fail();
-    return /\p{Surrogate}/u.test(text) ? this.fail() : text;
+    if (this.token[0] !== '"') this.fail();
+    const text: string = JSON.parse(this.token);
+    if (/\p{Surrogate}/u.test(text)) this.fail();
+    return text;
   }
 
   private scalar(): unknown {
@@ -82,7 +84,8 @@ class Parser {
     const fields = new Map<string, unknown>();
     let count = 0;
     this.items('}', () => {
-      if (++count > LIMITS.fieldsPerLine && depth === 1) throw new OverLimit('fields');
+      count++;
+      if (count > LIMITS.fieldsPerLine && depth === 1) throw new OverLimit('fields');
       const key = this.string();
       if (this.next() !== ':') this.fail();
       this.next();
@@ -110,7 +113,8 @@ class Parser {
   whole(): unknown {
     this.next();
     const value = this.value(1);
-    return this.next() === '' ? value : this.fail();
+    if (this.next() !== '') this.fail();
+    return value;
   }
 }
 
@@ -119,10 +123,12 @@ function countKeys(value: unknown, depth: number): number {
   if (typeof value !== 'object' || value === null) return 0;
   if (depth > LIMITS.jsonDepth) return Number.POSITIVE_INFINITY;
   const inner = Object.values(value);
-  return inner.reduce<number>((sum, each) => sum + countKeys(each, depth + 1), Array.isArray(value) ? 0 : inner.length);
+  let count = Array.isArray(value) ? 0 : inner.length;
+  for (const each of inner) count += countKeys(each, depth + 1);
+  return count;
 }
 
-/** Several times quicker than `Parser`; undefined where its result could differ. */
+/** Several times quicker than `ExactParser`; undefined where its result could differ. */
 function parsePlain(text: string): unknown {
   if (NEEDS_CARE.test(text)) return undefined;
   let keys = 0;
@@ -139,7 +145,7 @@ function parsePlain(text: string): unknown {
 export function parseJson(text: string): unknown {
   if (isTooLong(text)) throw new OverLimit('bytes');
   try {
-    return parsePlain(text) ?? new Parser(text).whole();
+    return parsePlain(text) ?? new ExactParser(text).whole();
   } catch (error) {
     if (error instanceof SyntaxError) return undefined;
     throw error;
@@ -152,12 +158,16 @@ function fractionText(value: number): string {
   return /[.e]/.test(text) ? text : `${text}.0`;
 }
 
+const ESCAPE = /\\u[\da-f]{4}|\\./g;
+const withUpperHex = (text: string): string => (text[1] === 'u' ? `\\u${text.slice(2).toUpperCase()}` : text);
+
+function rewrittenString(token: string): string {
+  if (!token.includes('\\')) return token;
+  return JSON.stringify(JSON.parse(token)).replace(ESCAPE, withUpperHex);
+}
+
 function rewritten(token: string): string {
-  if (token[0] === '"') {
-    const escapes = /\\u[\da-f]{4}|\\./g;
-    const upper = (each: string): string => (each[1] === 'u' ? `\\u${each.slice(2).toUpperCase()}` : each);
-    return token.includes('\\') ? JSON.stringify(JSON.parse(token)).replace(escapes, upper) : token;
-  }
+  if (token[0] === '"') return rewrittenString(token);
   if (token === ',' || token.trim() === '') return '';
   if (INTEGER.test(token)) return token === '-0' ? '0' : token;
   return Number.isFinite(Number(token)) ? fractionText(Number(token)) : token;
@@ -173,9 +183,13 @@ export function jsonText(value: unknown): string {
 /** What a value that is not text gives in a `string` column. */
 export function stringOf(value: unknown): string {
   const isFraction = value instanceof Fraction || (typeof value === 'number' && !INTEGER.test(String(value)));
-  const number = isFraction ? Number(value instanceof Fraction ? value.value : value) : 0;
-  const hasExponent = Math.abs(number) >= 1e16 || (number !== 0 && Math.abs(number) < 1e-4);
-  return hasExponent ? number.toExponential().replace(/(?<=e.)\d$/, '0$&') : jsonText(value);
+  if (!isFraction) return jsonText(value);
+  const number = value instanceof Fraction ? value.value : value;
+  const size = Math.abs(number);
+  const hasExponent = size >= 1e16 || (size > 0 && size < 1e-4);
+  if (!hasExponent) return jsonText(value);
+  // DuckDB gives an exponent at least two digits.
+  return number.toExponential().replace(/(?<=e.)\d$/, '0$&');
 }
 
 /** A record, to which fields may have been added, as JSON that reads as the same values. */

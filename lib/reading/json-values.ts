@@ -1,4 +1,4 @@
-// Cuts JSON text into records without holding it whole: objects on lines or run together, pretty-printed or in an array.
+// Cuts JSON text into records without holding it whole: objects on lines, run together, pretty-printed or in an array.
 import { LIMITS } from '../limits';
 import { badFile, type NamedFile, recordTooLong } from './bytes';
 import { OVER_LIMIT } from './limits';
@@ -7,22 +7,26 @@ const STRUCTURE = /["{}[\]\n\r]/g;
 const STRING_END = /["\\\n\r]/g;
 const BETWEEN = /[^\s,]/g;
 const OPENS_DOCUMENTS = /^\{\s*"documents"\s*:\s*$/;
+const LONGEST_DOCUMENTS_OPENING = 200;
+const SPACE = 32;
+const BETWEEN_PIECES = -1;
 
-/** A piece is a record's text if it is valid JSON, which is the caller's to find out. One that is not ends at its line. */
+/** A piece is a record's text if it is valid JSON, which the caller finds out. One that is not ends at its line. */
 export class JsonSplitter {
   private text = '';
   private at = 0;
   /** Where the piece under way starts. */
-  private start = -1;
+  private start = BETWEEN_PIECES;
   /** The brackets that are open within it. */
   private open: string[] = [];
   private isInString = false;
   /** What the records are inside of. `page` is the rest of the object around a list of documents. */
-  private frame: 'none' | 'array' | 'documents' | 'page' = 'none';
+  private container: 'none' | 'array' | 'documents' | 'page' = 'none';
   private pieces: string[] = [];
 
   constructor(private readonly file: NamedFile) {}
 
+  /** Moves to just after the next character that matches, and gives it. */
   private find(pattern: RegExp): string | undefined {
     pattern.lastIndex = this.at;
     const found = pattern.test(this.text);
@@ -30,66 +34,112 @@ export class JsonSplitter {
     return found ? this.text[this.at - 1] : undefined;
   }
 
-  private cut(end: number): void {
+  private endPiece(end: number): void {
     if (end - this.start > LIMITS.recordBytes) throw recordTooLong(this.file);
-    if (this.frame === 'page') this.frame = 'none';
-    else this.pieces.push(this.text.slice(this.start, end));
-    [this.start, this.at, this.open, this.isInString] = [-1, end, [], false];
+    if (this.container === 'page') {
+      this.container = 'none';
+    } else {
+      this.pieces.push(this.text.slice(this.start, end));
+    }
+    this.start = BETWEEN_PIECES;
+    this.at = end;
+    this.open = [];
+    this.isInString = false;
   }
 
-  private begin(char: string): void {
-    if (char === '[' && this.frame === 'none') this.frame = 'array';
-    else if (char === ']' && this.frame === 'array') this.frame = 'none';
-    else if (char === ']' && this.frame === 'documents') [this.frame, this.start, this.open] = ['page', this.at, ['{']];
-    else this.start = --this.at;
+  private takeBetweenPieces(char: string): void {
+    if (char === '[' && this.container === 'none') {
+      this.container = 'array';
+    } else if (char === ']' && this.container === 'array') {
+      this.container = 'none';
+    } else if (char === ']' && this.container === 'documents') {
+      this.container = 'page';
+      this.start = this.at;
+      this.open = ['{'];
+    } else {
+      // The character is taken again, as the first of a piece.
+      this.at--;
+      this.start = this.at;
+    }
   }
 
   /** A bracket where no value can stand starts the record after one that was cut off. */
   private startsAnew(): boolean {
     let before = this.at - 2;
-    while (before > this.start && this.text.charCodeAt(before) <= 32) before--;
+    while (before > this.start && this.text.charCodeAt(before) <= SPACE) before--;
     const leadsToValue = this.open.at(-1) === '[' ? '[,' : ':';
     return this.at - 1 > this.start && !leadsToValue.includes(this.text[before] ?? '');
   }
 
-  private step(char: string): void {
-    const { open } = this;
-    if (char === '"') this.isInString = !this.isInString;
-    // A record that is cut off in an escape still ends at its line.
-    else if (char === '\\') this.at += this.text[this.at] === '\n' ? 0 : 1;
-    else if (char === '\n' || char === '\r') {
-      if (this.isInString || open.length === 0) this.cut(this.at - 1);
+  /** Whether the bracket just taken opens the list of a page of Firestore documents. */
+  private opensDocuments(bracket: string): boolean {
+    if (bracket !== '[' || this.container !== 'none' || this.open.length !== 1) return false;
+    const end = Math.min(this.at - 1, this.start + LONGEST_DOCUMENTS_OPENING);
+    return OPENS_DOCUMENTS.test(this.text.slice(this.start, end));
+  }
+
+  private takeOpeningBracket(bracket: string): void {
+    if (this.startsAnew()) {
+      this.endPiece(this.at - 1);
+    } else if (this.opensDocuments(bracket)) {
+      this.container = 'documents';
+      this.start = BETWEEN_PIECES;
+      this.open = [];
+    } else {
+      this.open.push(bracket);
+      if (this.open.length > LIMITS.jsonDepth) throw badFile(this.file, OVER_LIMIT.depth);
+    }
+  }
+
+  private takeClosingBracket(): void {
+    const opening = this.open.pop();
+    // One that this piece did not open may close the container, so it is taken again.
+    if (opening === undefined && this.at - 1 > this.start) {
+      this.endPiece(this.at - 1);
+    } else if (this.open.length === 0) {
+      this.endPiece(this.at);
+    }
+  }
+
+  private takeInPiece(char: string): void {
+    if (char === '"') {
+      this.isInString = !this.isInString;
+    } else if (char === '\\') {
+      // A record that is cut off in an escape still ends at its line.
+      if (this.text[this.at] !== '\n') this.at++;
+    } else if (char === '\n' || char === '\r') {
+      if (this.isInString || this.open.length === 0) this.endPiece(this.at - 1);
     } else if (char === '}' || char === ']') {
-      if (open.pop() === undefined && this.at - 1 > this.start) this.cut(this.at - 1);
-      else if (open.length === 0) this.cut(this.at);
-    } else if (this.startsAnew()) this.cut(this.at - 1);
-    else if (
-      char === '[' &&
-      this.frame === 'none' &&
-      open.length === 1 &&
-      OPENS_DOCUMENTS.test(this.text.slice(this.start, Math.min(this.at - 1, this.start + 200)))
-    ) {
-      [this.frame, this.start, this.open] = ['documents', -1, []];
-    } else if (open.push(char) > LIMITS.jsonDepth) throw badFile(this.file, OVER_LIMIT.depth);
+      this.takeClosingBracket();
+    } else {
+      this.takeOpeningBracket(char);
+    }
   }
 
   /** The pieces that this text completes. */
   push(more: string): string[] {
-    const kept = this.start < 0 ? Math.min(this.at, this.text.length) : this.start;
-    [this.text, this.at, this.start] = [this.text.slice(kept) + more, this.at - kept, Math.min(this.start, 0)];
+    const isBetween = this.start === BETWEEN_PIECES;
+    const finished = isBetween ? Math.min(this.at, this.text.length) : this.start;
+    this.text = this.text.slice(finished) + more;
+    this.at -= finished;
+    if (!isBetween) this.start = 0;
     while (this.at < this.text.length) {
-      const isBetween = this.start < 0;
-      const char = this.find(isBetween ? BETWEEN : this.isInString ? STRING_END : STRUCTURE);
-      if (char !== undefined) isBetween ? this.begin(char) : this.step(char);
+      if (this.start === BETWEEN_PIECES) {
+        const char = this.find(BETWEEN);
+        if (char !== undefined) this.takeBetweenPieces(char);
+      } else {
+        const char = this.find(this.isInString ? STRING_END : STRUCTURE);
+        if (char !== undefined) this.takeInPiece(char);
+      }
     }
     if (this.start >= 0 && this.text.length - this.start > LIMITS.recordBytes) throw recordTooLong(this.file);
     return this.pieces.splice(0);
   }
 
   end(): string[] {
-    if (this.frame !== 'none')
+    if (this.container !== 'none')
       throw badFile(this.file, 'cannot be read: it ends inside a JSON array. Copy it again, or remove it.');
-    if (this.start >= 0) this.cut(this.text.length);
+    if (this.start >= 0) this.endPiece(this.text.length);
     return this.pieces.splice(0);
   }
 }

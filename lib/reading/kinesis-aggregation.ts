@@ -26,8 +26,10 @@ function fieldsNumbered(message: Buffer, wanted: number): Buffer[] {
   while (at < message.length) {
     const tag = varint();
     const value = varint();
-    if (tag % 8 === VARINT) continue;
-    if (tag % 8 !== LENGTH_DELIMITED || !(at + value <= message.length)) throw new RangeError('A field is malformed.');
+    const wireType = tag % 8;
+    if (wireType === VARINT) continue;
+    const fits = at + value <= message.length;
+    if (wireType !== LENGTH_DELIMITED || !fits) throw new RangeError('A field is malformed.');
     if (Math.floor(tag / 8) === wanted) found.push(message.subarray(at, at + value));
     at += value;
   }
@@ -38,7 +40,8 @@ function fieldsNumbered(message: Buffer, wanted: number): Buffer[] {
 export function deaggregated(record: Buffer): Buffer[] {
   if (!startsWith(record, MAGIC)) return [record];
   const message = record.subarray(MAGIC_BYTES, -DIGEST_BYTES);
-  if (!createHash('md5').update(message).digest().equals(record.subarray(-DIGEST_BYTES))) return [record];
+  const digest = createHash('md5').update(message).digest();
+  if (!digest.equals(record.subarray(-DIGEST_BYTES))) return [record];
   try {
     return fieldsNumbered(message, RECORD_FIELD).flatMap((inner) => fieldsNumbered(inner, DATA_FIELD));
   } catch (error) {

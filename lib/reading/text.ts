@@ -27,12 +27,34 @@ async function* inWholeCharacters(chunks: AsyncIterable<Buffer>): AsyncIterable<
   for await (const chunk of chunks) {
     const bytes = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
     const tail = bytes.subarray(-3);
-    const lead = tail.findLastIndex((byte) => byte >= 0xc0);
-    const end = lead < 0 ? bytes.length : bytes.length - tail.length + lead;
+    const leadByteAt = tail.findLastIndex((byte) => byte >= 0xc0);
+    const end = leadByteAt < 0 ? bytes.length : bytes.length - tail.length + leadByteAt;
     yield bytes.subarray(0, end);
     rest = bytes.subarray(end);
   }
   yield rest;
+}
+
+/** A file's characters beyond ASCII. */
+interface NonAscii {
+  /** How many are UTF-8, and how many are not. */
+  valid: number;
+  invalid: number;
+  /** The first stretch that is neither UTF-8 nor likely in the Western code page. */
+  notWestern?: string;
+}
+
+async function surveyNonAscii(file: NamedFile): Promise<NonAscii> {
+  const found: NonAscii = { valid: 0, invalid: 0 };
+  for await (const chunk of inWholeCharacters(bytesOf(file))) {
+    if (isAscii(chunk)) continue;
+    const characters = fromUtf8(chunk).replace(/[\0-\x7f]+/g, '');
+    const valid = characters.replaceAll(UNDECODABLE, '').length;
+    found.valid += valid;
+    found.invalid += characters.length - valid;
+    if (valid < characters.length) found.notWestern ??= NOT_WESTERN.exec(decode(chunk, WESTERN))?.[0];
+  }
+  return found;
 }
 
 /** `setting` names where the encoding can be given. A file that is mostly UTF-8 counts as that. */
@@ -49,20 +71,11 @@ export async function encodingOf(
     );
   const known = markedEncoding(head) ?? given;
   if (known) return known;
-  let [valid, invalid, oddity]: [number, number, string | undefined] = [0, 0, undefined];
-  for await (const chunk of inWholeCharacters(bytesOf(file))) {
-    if (isAscii(chunk)) continue;
-    const foreign = fromUtf8(chunk).replace(/[\0-\x7f]+/g, '');
-    const good = foreign.replaceAll(UNDECODABLE, '').length;
-    [valid, invalid] = [valid + good, invalid + foreign.length - good];
-    if (good < foreign.length) oddity ??= NOT_WESTERN.exec(decode(chunk, WESTERN))?.[0];
-  }
+  const { valid, invalid, notWestern } = await surveyNonAscii(file);
   if (valid >= invalid) return 'utf-8';
-  if (oddity === undefined) return WESTERN;
-  throw badFile(
-    file,
-    `is not UTF-8, and as Western European text it holds "${oddity}". Set ${setting} to its code page, such as windows-1251.`,
-  );
+  if (notWestern === undefined) return WESTERN;
+  const problem = `is not UTF-8, and as Western European text it holds "${notWestern}".`;
+  throw badFile(file, `${problem} Set ${setting} to its code page, such as windows-1251.`);
 }
 
 /** Without a byte-order mark. A byte that is not of the encoding becomes `UNDECODABLE`. */

@@ -3,7 +3,6 @@
 import { once } from 'node:events';
 import { createWriteStream } from 'node:fs';
 import { rm } from 'node:fs/promises';
-
 import { PassThrough, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { isDeepStrictEqual } from 'node:util';
@@ -14,9 +13,10 @@ import type { NamedFile } from './bytes';
 import { recordReader } from './json-events';
 import { JsonFields } from './json-fields';
 import { type Fields, jsonText, recordText } from './json-text';
-import { type Observer, type RawRecord, recordsOf, Unreadable } from './records';
+import { type RawRecord, type ReadObserver, Unreadable } from './raw-record';
+import { recordsOf } from './records';
 import { UNDECODABLE } from './text';
-import { type Habits, Mender } from './value-tidier';
+import { type ColumnFormat, ValueTidier } from './value-tidier';
 import { Rejected } from './values';
 
 export interface Tidied {
@@ -33,33 +33,46 @@ export interface Tidied {
   notes: string[];
 }
 
-export interface TidyOptions extends Pick<Observer, 'onProgress'> {
+export interface TidyOptions extends Pick<ReadObserver, 'onProgress'> {
   /** Gzips the output, in parts of about this many characters. Default: one plain file. */
   partSize?: number;
 }
 
 const RECORDS_TO_GUESS_FROM = 2000;
 
-class Parts {
+interface OpenPart {
+  input: Writable;
+  done: Promise<void>;
+  size: number;
+}
+
+/** Writes text to numbered files. */
+class PartWriter {
   readonly paths: string[] = [];
-  private current?: { input: Writable; done: Promise<void>; size: number };
+  private current?: OpenPart;
 
   constructor(
     private readonly prefix: string,
     private readonly partSize: number | undefined,
   ) {}
 
+  private open(): OpenPart {
+    const path = `${this.prefix}.${this.paths.length}`;
+    this.paths.push(path);
+    const input = this.partSize ? createGzip({ level: 3 }) : new PassThrough();
+    const done = pipeline(input, createWriteStream(path));
+    // `close` reports a failure, which until then must not count as unhandled.
+    done.catch(() => {});
+    return { input, done, size: 0 };
+  }
+
   async write(text: string): Promise<void> {
-    if (!this.current) {
-      const input = this.partSize ? createGzip({ level: 3 }) : new PassThrough();
-      this.paths.push(`${this.prefix}.${this.paths.length}`);
-      this.current = { input, done: pipeline(input, createWriteStream(this.paths.at(-1) ?? '')), size: 0 };
-      this.current.done.catch(() => {});
-    }
-    const { input } = this.current;
-    if (!input.write(text)) await once(input, 'drain');
-    this.current.size += text.length;
-    if (this.current.size >= (this.partSize ?? Number.POSITIVE_INFINITY)) await this.close();
+    this.current ??= this.open();
+    const part = this.current;
+    const hasRoom = part.input.write(text);
+    if (!hasRoom) await once(part.input, 'drain');
+    part.size += text.length;
+    if (part.size >= (this.partSize ?? Number.POSITIVE_INFINITY)) await this.close();
   }
 
   async close(): Promise<void> {
@@ -70,15 +83,52 @@ class Parts {
   }
 }
 
-async function writeAll(
+interface TidyLine {
+  text: string;
+  /** Why an engine will reject it. */
+  problem?: string;
+}
+
+/** Gives each record's line, without its line end. */
+function lineMaker(source: Source, tidier: ValueTidier): (raw: RawRecord, isTable: boolean) => TidyLine {
+  const readValues = recordReader(source, true);
+  const finder = new JsonFields(source);
+  const fields = source.columns.flatMap((column) => fieldsOf(column, false)).map((from) => finder.reader(from));
+  const hasUndecodableValue = (record: Fields): boolean =>
+    fields.some((read) => jsonText(read(record) ?? null).includes(UNDECODABLE));
+
+  function typingProblem(record: Fields): string | undefined {
+    try {
+      readValues(record);
+      return undefined;
+    } catch (error) {
+      if (error instanceof Rejected) return error.message;
+      throw error;
+    }
+  }
+
+  return (raw, isTable) => {
+    const record: Fields = raw instanceof Unreadable ? { _text: raw.text } : raw;
+    let problem = raw instanceof Unreadable ? raw.problem : tidier.tidy(record, isTable);
+    const text = recordText(record);
+    if (text.includes(UNDECODABLE) && hasUndecodableValue(record)) problem = NOT_UTF8;
+    // An engine finds a value of the wrong type by itself, so the line need not say so.
+    if (problem === undefined) return { text, problem: typingProblem(record) };
+    record[PROBLEM_KEY] = problem;
+    return { text: recordText(record), problem };
+  };
+}
+
+async function writeTidied(
   file: NamedFile,
   source: Source,
-  mender: Mender,
-  parts: Parts,
-  { onProgress }: TidyOptions,
+  tidier: ValueTidier,
+  prefix: string,
+  { onProgress, partSize }: TidyOptions,
 ): Promise<Tidied> {
+  const writer = new PartWriter(prefix, partSize);
   const result: Tidied = {
-    parts: parts.paths,
+    parts: writer.paths,
     rows: 0,
     rejected: 0,
     firstPosition: null,
@@ -86,31 +136,18 @@ async function writeAll(
     absent: [],
     notes: [],
   };
-  const type = recordReader(source, true);
-  const finder = new JsonFields(source);
-  const fields = source.columns.flatMap((column) => fieldsOf(column, false)).map((from) => finder.reader(from));
-  const lineOf = (raw: RawRecord): string => {
-    const record: Fields = raw instanceof Unreadable ? { _text: raw.text } : raw;
-    let problem = raw instanceof Unreadable ? raw.problem : mender.mend(record, result.header !== undefined);
-    let line = recordText(record);
-    if (line.includes(UNDECODABLE) && fields.some((read) => jsonText(read(record) ?? null).includes(UNDECODABLE)))
-      problem = NOT_UTF8;
-    if (problem !== undefined) {
-      record[PROBLEM_KEY] = problem;
-      line = recordText(record);
-    }
+  const makeLine = lineMaker(source, tidier);
+  const countedLine = (raw: RawRecord): string => {
+    const { text, problem } = makeLine(raw, result.header !== undefined);
     result.rows++;
-    try {
-      if (problem === undefined) type(record);
-    } catch (error) {
-      if (!(error instanceof Rejected)) throw error;
-      problem = error.message;
+    if (problem !== undefined) {
+      result.rejected++;
+      result.firstPosition ??= result.rows;
+      result.firstReason ??= problem;
     }
-    if (problem !== undefined && result.rejected++ === 0)
-      [result.firstPosition, result.firstReason] = [result.rows, problem];
-    return `${line.replaceAll(UNDECODABLE, '\ufffd')}\n`;
+    return `${text.replaceAll(UNDECODABLE, '\ufffd')}\n`;
   };
-  const observer: Observer = {
+  const observer: ReadObserver = {
     onProgress,
     onNote: (note) => result.notes.push(note),
     onHeader: (names) => {
@@ -118,47 +155,46 @@ async function writeAll(
     },
   };
   try {
-    await parts.write('');
-    for await (const records of recordsOf(file, source, observer))
-      if (records.length > 0) await parts.write(records.map(lineOf).join(''));
+    // A file with no records has a part too.
+    await writer.write('');
+    for await (const records of recordsOf(file, source, observer)) {
+      if (records.length > 0) await writer.write(records.map(countedLine).join(''));
+    }
   } finally {
-    await parts.close();
+    await writer.close();
   }
-  return { ...result, absent: mender.absent };
+  return { ...result, absent: tidier.absent };
 }
 
-async function guessHabits(file: NamedFile, source: Source): Promise<Habits[]> {
-  const mender = new Mender(source, file.plainFields);
+async function guessFormats(file: NamedFile, source: Source): Promise<ColumnFormat[]> {
+  const tidier = new ValueTidier(source, file.plainFields);
   let count = 0;
   let isTable = false;
   const onHeader = (): void => {
     isTable = true;
   };
   for await (const records of recordsOf(file, source, { onHeader })) {
-    for (const record of records) if (!(record instanceof Unreadable)) mender.mend(record, isTable);
+    for (const record of records) {
+      if (!(record instanceof Unreadable)) tidier.tidy(record, isTable);
+    }
     count += records.length;
     if (count >= RECORDS_TO_GUESS_FROM) break;
   }
-  return mender.habits;
+  return tidier.formats;
 }
 
-/** Writes to names that start with `prefix`. Where the file's start misleads about its habits, it is read twice. */
+/** Writes to names that start with `prefix`. Where the file's start misleads about its formats, it is read twice. */
 export async function tidy(
   file: NamedFile,
   source: Source,
   prefix: string,
   options: TidyOptions = {},
 ): Promise<Tidied> {
-  const guessed = await guessHabits(file, source);
-  const mender = new Mender(source, file.plainFields, guessed);
-  const first = await writeAll(file, source, mender, new Parts(prefix, options.partSize), options);
-  if (isDeepStrictEqual(mender.habits, guessed)) return first;
+  const guessed = await guessFormats(file, source);
+  const tidier = new ValueTidier(source, file.plainFields, guessed);
+  const first = await writeTidied(file, source, tidier, prefix, options);
+  if (isDeepStrictEqual(tidier.formats, guessed)) return first;
   await Promise.all(first.parts.map((path) => rm(path)));
-  return writeAll(
-    file,
-    source,
-    new Mender(source, file.plainFields, mender.habits),
-    new Parts(prefix, options.partSize),
-    options,
-  );
+  const corrected = new ValueTidier(source, file.plainFields, tidier.formats);
+  return writeTidied(file, source, corrected, prefix, options);
 }

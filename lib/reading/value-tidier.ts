@@ -1,6 +1,6 @@
 // Gives untidy values their plain spelling. What a value can mean in two ways is decided by the rest of its file.
 import type { Source, SourceColumn } from '../definitions/model';
-import { DOUBLE, FALSE_WORDS, labelOf, mendedKey, NO_NUMBER, TRUE_WORDS } from '../definitions/value-format';
+import { DOUBLE, labelOf, mendedKey, NO_NUMBER } from '../definitions/value-format';
 import { timeReader } from '../types/times/read';
 import { simplified } from './header';
 import { JsonFields } from './json-fields';
@@ -10,16 +10,25 @@ import { type DayOrder, writtenTime } from './untidy-times';
 import { Rejected, shown, trimmed } from './values';
 
 /** How one column is written in one file, as far as that is known. */
-export interface Habits {
+export interface ColumnFormat {
   mark?: DecimalMark;
   order?: DayOrder;
   currency?: string;
 }
 
-const IS_PLAIN = new RegExp(DOUBLE);
-const NOTHING = /^(#n\/a|none|nil|\\n|-|–|—|nat|<na>)$/i;
-const SWITCHES: Record<string, string> = { on: 'true', off: 'false', '1.0': 'true', '0.0': 'false' };
-const isWhole = (plain: string | undefined): boolean => plain !== undefined && /^-?\d+(\.0*)?$/.test(plain);
+const PLAIN_NUMBER = new RegExp(DOUBLE);
+const PLAIN_INTEGER = /^-?\d+$/;
+/** Such as 1.234, whose dot may part the thousands. */
+const MAY_HAVE_THOUSANDS_DOT = /^[+-]?[1-9]\d{0,2}\.\d{3}$/;
+const WHOLE_NUMBER = /^-?\d+(\.0*)?$/;
+const NULL_WORD = /^(#n\/a|none|nil|\\n|-|–|—|nat|<na>)$/i;
+const LONGEST_NULL_WORD = 4;
+const BOOLEAN_SPELLINGS = new Map([
+  ['on', 'true'],
+  ['off', 'false'],
+  ['1.0', 'true'],
+  ['0.0', 'false'],
+]);
 
 class Votes<Choice extends string> {
   private readonly counts = new Map<Choice, number>();
@@ -28,30 +37,46 @@ class Votes<Choice extends string> {
     this.counts.set(choice, (this.counts.get(choice) ?? 0) + 1);
   }
 
-  /** The commonest; of equals, the one that sorts last, which for marks is the dot. */
-  get most(): Choice | undefined {
-    return [...this.counts].sort(([a, x], [b, y]) => y - x || (a < b ? 1 : -1))[0]?.[0];
+  get choices(): Choice[] {
+    return [...this.counts.keys()];
   }
 
-  get isSplit(): boolean {
-    return this.counts.size > 1;
+  /** Of equals, the one that sorts last, which for marks is the dot. */
+  get commonest(): Choice | undefined {
+    const ranked = [...this.counts].sort(([a, votesOfA], [b, votesOfB]) => votesOfB - votesOfA || (a < b ? 1 : -1));
+    return ranked[0]?.[0];
   }
 }
 
-class ColumnMender {
+/** The one choice that all make who make any. */
+function unanimous<Choice>(choices: readonly (Choice | undefined)[]): Choice | undefined {
+  const made = new Set(choices.filter((choice) => choice !== undefined));
+  return made.size === 1 ? [...made][0] : undefined;
+}
+
+/** One of the fields that a column can come from. */
+interface ColumnField {
+  name: string;
+  /** Whether its text is known to be a plain number. */
+  isPlain: boolean;
+  read(record: object): unknown;
+}
+
+class ColumnTidier {
   /** Whether any record has its field, even if empty. */
   isFound = false;
   readonly marks = new Votes<DecimalMark>();
   readonly orders = new Votes<DayOrder>();
-  readonly currencies = new Votes<string>();
+  private readonly currencies = new Votes<string>();
   /** Whether a whole number was written without `.000`. */
-  hasBareInts = false;
+  private hasBareInts = false;
   private readonly readTime: (text: string) => number | undefined;
 
   constructor(
     private readonly source: Source,
     readonly column: SourceColumn,
-    private readonly habits: Habits,
+    private readonly fields: readonly ColumnField[],
+    private readonly format: ColumnFormat,
   ) {
     this.readTime = timeReader(column.format, 'UTC');
   }
@@ -60,108 +85,138 @@ class ColumnMender {
     throw new Rejected(`${labelOf(this.column)}: "${shown(text)}" ${problem}`);
   }
 
+  private checkCurrency(text: string, currency: string): void {
+    this.currencies.add(currency);
+    const expected = this.format.currency ?? currency;
+    if (currency !== expected) this.refuse(text, `is in another currency than the column's ${expected}`);
+  }
+
+  /** The mark that a number shows by itself, given what it would be under each. */
+  private evidentMark(dot: string | undefined, comma: string | undefined, isPlain: boolean): DecimalMark | undefined {
+    if (dot === undefined) return ',';
+    if (comma === undefined) return '.';
+    // 1,234 is whole only where the mark is a dot, and 1.234 is what a program writes for a fraction.
+    const suggestsDot = this.column.type === 'int' ? !isPlain : isPlain;
+    return suggestsDot ? '.' : undefined;
+  }
+
   private number(text: string, isTable: boolean): string {
-    const isInt = this.column.type === 'int';
     // JSON comes from programs, for which 1.000 is one, and a stream reads it with no column to go by.
     this.hasBareInts ||= isTable && !text.endsWith('.000') && !NO_NUMBER.includes(text.toLowerCase());
-    if (/^-?\d+$/.test(text)) return text;
-    const isPlain = IS_PLAIN.test(text);
+    if (PLAIN_INTEGER.test(text)) return text;
+    const isPlain = PLAIN_NUMBER.test(text);
     // The usual case, and one that only a dot explains.
-    if (isPlain && !/^[+-]?[1-9]\d{0,2}\.\d{3}$/.test(text) && text.includes('.')) {
+    if (isPlain && !MAY_HAVE_THOUSANDS_DOT.test(text) && text.includes('.')) {
       this.marks.add('.');
-      if (this.habits.mark !== ',') return text;
+      if (this.format.mark !== ',') return text;
     }
     const written = writtenNumber(text);
     if (!written) return text;
     const { currency, '.': dot, ',': comma } = written;
-    if (currency) this.currencies.add(currency);
-    if (currency && currency !== (this.habits.currency ?? currency))
-      this.refuse(text, `is in another currency than the column's ${this.habits.currency}`);
+    if (currency) this.checkCurrency(text, currency);
     if (dot === comma) return dot ?? text;
-    if (!isPlain && (dot === undefined || comma === undefined)) this.marks.add(dot === undefined ? ',' : '.');
-    const mark =
-      this.habits.mark ??
-      (dot === undefined ? ',' : comma === undefined || (isInt ? !isPlain : isPlain) ? '.' : undefined);
-    if (mark === undefined)
+
+    const fitsOneMark = dot === undefined || comma === undefined;
+    if (!isPlain && fitsOneMark) this.marks.add(dot === undefined ? ',' : '.');
+    const mark = this.format.mark ?? this.evidentMark(dot, comma, isPlain);
+    if (mark === undefined) {
       this.refuse(text, `can be ${dot} or ${comma}. Set sources.${this.source.name}.decimal to "." or ","`);
+    }
     const plain = written[mark];
     if (plain === undefined && isPlain) this.refuse(text, 'has a decimal point, among numbers with a decimal comma');
-    return plain !== undefined && (!isInt || isWhole(plain)) ? plain : text;
+    if (plain === undefined) return text;
+    return this.column.type !== 'int' || WHOLE_NUMBER.test(plain) ? plain : text;
   }
 
   private time(text: string): string {
-    const written =
-      this.column.format === undefined && this.readTime(text) === undefined ? writtenTime(text) : undefined;
+    if (this.column.format !== undefined || this.readTime(text) !== undefined) return text;
+    const written = writtenTime(text);
     if (!written) return text;
     const { 'day-first': dayFirst, 'month-first': monthFirst } = written;
     if (dayFirst === monthFirst) return dayFirst ?? text;
-    if (dayFirst === undefined || monthFirst === undefined) this.orders.add(dayFirst ? 'day-first' : 'month-first');
-    const plain = this.habits.order
-      ? written[this.habits.order]
-      : dayFirst && monthFirst
-        ? undefined
-        : (dayFirst ?? monthFirst);
+
+    let evidentOrder: DayOrder | undefined;
+    if (dayFirst === undefined || monthFirst === undefined) {
+      evidentOrder = dayFirst ? 'day-first' : 'month-first';
+      this.orders.add(evidentOrder);
+    }
+    const order = this.format.order ?? evidentOrder;
+    const plain = order && written[order];
+    if (plain !== undefined) return plain;
     const setting = `sources.${this.source.name}.columns.${this.column.name}.format`;
-    return plain ?? this.refuse(text, `can be day first or month first. Set ${setting}, such as %d/%m/%Y or %m/%d/%Y`);
+    return this.refuse(text, `can be day first or month first. Set ${setting}, such as %d/%m/%Y or %m/%d/%Y`);
   }
 
-  /** Throws `Rejected` for a value that the file does not decide. */
-  mend(text: string, isTable: boolean): string {
+  private plainSpelling(text: string, isTable: boolean): string {
     const { type } = this.column;
-    if (text.length <= 4 && NOTHING.test(text)) return 'NULL';
-    if (type !== 'boolean') return type === 'timestamp' ? this.time(text) : this.number(text, isTable);
-    const word = text.toLowerCase();
-    return TRUE_WORDS.includes(word) || FALSE_WORDS.includes(word) || !Object.hasOwn(SWITCHES, word)
-      ? text
-      : (SWITCHES[word] ?? text);
+    if (text.length <= LONGEST_NULL_WORD && NULL_WORD.test(text)) return 'NULL';
+    if (type === 'timestamp') return this.time(text);
+    if (type === 'boolean') return BOOLEAN_SPELLINGS.get(text.toLowerCase()) ?? text;
+    return this.number(text, isTable);
+  }
+
+  /** Tidies the first of its fields that has a value. Throws `Rejected` for one that the file does not decide. */
+  tidy(record: Fields, isTable: boolean): void {
+    const { type } = this.column;
+    for (const { name, isPlain, read } of this.fields) {
+      const value = read(record);
+      this.isFound ||= value !== undefined;
+      if (value === undefined || value === null) continue;
+      if (typeof value !== 'string') return;
+      const text = trimmed(value);
+      if (text === '') continue;
+      if (isPlain || type === 'string') return;
+      const plain = this.plainSpelling(text, isTable);
+      if (plain !== text) record[mendedKey(name, type)] = plain;
+      return;
+    }
+  }
+
+  /** What its values so far show. Where they show nothing, it goes by what the file's columns agree on. */
+  observedFormat(agreed: ColumnFormat): ColumnFormat {
+    const { type } = this.column;
+    if (type === 'timestamp') {
+      const isDisputed = this.orders.choices.length > 1;
+      return { order: isDisputed ? undefined : (this.orders.commonest ?? agreed.order) };
+    }
+    if (type !== 'int' && type !== 'double') return {};
+    const mark = this.source.decimal ?? this.marks.commonest ?? agreed.mark;
+    const allEndInZeros = type === 'int' && !this.hasBareInts;
+    return { mark: mark ?? (allEndInZeros ? '.' : undefined), currency: this.currencies.commonest };
   }
 }
 
-export class Mender {
-  private readonly columns: ColumnMender[];
-  private readonly fields: { from: string; isPlain: boolean; read: (record: object) => unknown }[][];
+/** Tidies the records of one file, and learns from them how its columns are written. */
+export class ValueTidier {
+  private readonly columns: ColumnTidier[];
 
-  /** `habits` are by column. */
-  constructor(
-    private readonly source: Source,
-    plainFields: readonly string[] = [],
-    habits: readonly Habits[] = [],
-  ) {
-    this.columns = source.columns.map(
-      (column, index) =>
-        new ColumnMender(source, column, { ...habits[index], ...(source.decimal && { mark: source.decimal }) }),
-    );
+  /** `formats` are by column. */
+  constructor(source: Source, plainFields: readonly string[] = [], formats: readonly ColumnFormat[] = []) {
     const finder = new JsonFields(source);
     const plain = new Set(plainFields.map(simplified));
-    this.fields = source.columns.map(({ from, fallbacks = [] }) =>
-      [from, ...fallbacks].map((name) => ({
-        from: name,
-        isPlain: plain.has(simplified(name)),
-        read: finder.reader(name),
-      })),
-    );
+    const fieldNamed = (name: string): ColumnField => ({
+      name,
+      isPlain: plain.has(simplified(name)),
+      read: finder.reader(name),
+    });
+    this.columns = source.columns.map((column, index) => {
+      const fields = [column.from, ...(column.fallbacks ?? [])].map(fieldNamed);
+      const format = { ...formats[index], mark: source.decimal ?? formats[index]?.mark };
+      return new ColumnTidier(source, column, fields, format);
+    });
   }
 
   /** Adds plain spellings beside the written ones. Returns the first reason that a value has none. */
-  mend(record: Fields, isTable: boolean): string | undefined {
+  tidy(record: Fields, isTable: boolean): string | undefined {
     let problem: string | undefined;
-    this.columns.forEach((mender, index) => {
-      for (const { from, isPlain, read } of this.fields[index] ?? []) {
-        const value = read(record);
-        mender.isFound ||= value !== undefined;
-        const text = typeof value === 'string' ? trimmed(value) : undefined;
-        if (value === undefined || value === null || text === '') continue;
-        try {
-          const plain =
-            text === undefined || isPlain || mender.column.type === 'string' ? text : mender.mend(text, isTable);
-          if (plain !== text) record[mendedKey(from, mender.column.type)] = plain;
-        } catch (error) {
-          if (!(error instanceof Rejected)) throw error;
-          problem ??= error.message;
-        }
-        return;
+    for (const column of this.columns) {
+      try {
+        column.tidy(record, isTable);
+      } catch (error) {
+        if (!(error instanceof Rejected)) throw error;
+        problem ??= error.message;
       }
-    });
+    }
     return problem;
   }
 
@@ -170,23 +225,10 @@ export class Mender {
     return this.columns.filter(({ isFound }) => !isFound).map(({ column }) => column.name);
   }
 
-  /** What the records so far show. A column that shows nothing goes by the file's others, where those agree. */
-  get habits(): Habits[] {
-    const agreed = <Choice>(all: (Choice | undefined)[]): Choice | undefined => {
-      const given = new Set(all.filter((choice) => choice !== undefined));
-      return given.size === 1 ? [...given][0] : undefined;
-    };
-    const mark = agreed(this.columns.map(({ marks }) => marks.most));
-    const order = agreed(
-      this.columns.flatMap(({ orders }) => (orders.isSplit ? ['day-first', 'month-first'] : [orders.most])),
-    ) as DayOrder | undefined;
-    return this.columns.map(({ column: { type }, marks, orders, currencies, hasBareInts }): Habits => {
-      if (type === 'timestamp') return { order: orders.isSplit ? undefined : (orders.most ?? order) };
-      if (type !== 'int' && type !== 'double') return {};
-      return {
-        mark: this.source.decimal ?? marks.most ?? mark ?? (type === 'int' && !hasBareInts ? '.' : undefined),
-        currency: currencies.most,
-      };
-    });
+  /** By column, what the records so far show. */
+  get formats(): ColumnFormat[] {
+    const mark = unanimous(this.columns.map(({ marks }) => marks.commonest));
+    const order = unanimous(this.columns.flatMap(({ orders }) => orders.choices));
+    return this.columns.map((column) => column.observedFormat({ mark, order }));
   }
 }

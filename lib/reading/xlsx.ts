@@ -1,4 +1,5 @@
-// Streams the rows of a workbook's sheets. The libraries that read xlsx hold it whole, with no bound on what it unpacks to.
+// Streams the rows of a workbook's sheets. The libraries that read xlsx hold it whole, with no bound on what it
+// unpacks to.
 import { posix } from 'node:path';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
@@ -11,7 +12,7 @@ import { badFile, checkInflation, type NamedFile, recordTooLong } from './bytes'
 
 export type Cell = string | number | boolean | null;
 
-interface Listener {
+interface XmlListener {
   /** Tags come without their namespace's prefix. */
   open?(tag: string, attributes: Record<string, string>): void;
   close?(tag: string, text: string): void;
@@ -20,11 +21,27 @@ interface Listener {
 /** The built-in number formats that show a date or a time. */
 const isDateFormat = (id: number): boolean =>
   (id >= 14 && id <= 22) || (id >= 27 && id <= 36) || (id >= 45 && id <= 47) || (id >= 50 && id <= 58);
+/** Whether a custom number format does, leaving aside its literal text, colours and padding. */
+const isDateFormatCode = (code: string): boolean => /[ydhs]/i.test(code.replace(/"[^"]*"|\[[^\]]*\]|[\\_*]./g, ''));
 const unescaped = (text: string): string =>
   text.replace(/_x([0-9A-F]{4})_/g, (_, code) => String.fromCharCode(Number.parseInt(code, 16)));
-const columnOf = (reference: string): number =>
-  [...reference.replace(/\d+$/, '')].reduce((number, letter) => number * 26 + letter.charCodeAt(0) - 64, 0) - 1;
+const withoutPrefix = (tag: string): string => tag.slice(tag.indexOf(':') + 1);
+
 const MOST_COLUMNS = 16_384;
+/** About the year 9840. */
+const LARGEST_DATE_NUMBER = 2_900_000;
+
+/** Of a reference such as AB12, from 0. */
+function columnOf(reference: string): number {
+  let number = 0;
+  for (const letter of reference.replace(/\d+$/, '')) number = number * 26 + letter.charCodeAt(0) - 64;
+  return number - 1;
+}
+
+const openZip = (location: string): Promise<ZipFile> =>
+  new Promise((resolve, reject) => {
+    open(location, { lazyEntries: true, autoClose: false }, (error, zip) => (error ? reject(error) : resolve(zip)));
+  });
 
 export class Workbook {
   /** By name, in order; hidden ones are left out. */
@@ -43,12 +60,7 @@ export class Workbook {
   static async open(file: NamedFile): Promise<Workbook> {
     let book: Workbook | undefined;
     try {
-      const zip = await new Promise<ZipFile>((resolve, reject) =>
-        open(file.location, { lazyEntries: true, autoClose: false }, (error, opened) =>
-          error ? reject(error) : resolve(opened),
-        ),
-      );
-      book = new Workbook(file, zip);
+      book = new Workbook(file, await openZip(file.location));
       await book.readIndex();
       return book;
     } catch (error) {
@@ -62,7 +74,7 @@ export class Workbook {
   }
 
   /** Yields after each chunk, with the share that has been read. */
-  private async *parse(path: string, listener: Listener): AsyncIterable<number> {
+  private async *parse(path: string, listener: XmlListener): AsyncIterable<number> {
     const entry = this.entries.get(path);
     if (!entry) return;
     checkInflation(this.file, entry.compressedSize, entry.uncompressedSize);
@@ -70,16 +82,17 @@ export class Workbook {
     let text = '';
     let depth = 0;
     let bytes = 0;
-    let quietBytes = 0;
-    const local = (name: string): string => name.slice(name.indexOf(':') + 1);
+    let bytesSinceTag = 0;
     parser.on('opentag', ({ name, attributes }) => {
-      [text, quietBytes] = ['', 0];
-      if (++depth > LIMITS.jsonDepth) throw new Error('it nests too deep');
-      listener.open?.(local(name), attributes);
+      text = '';
+      bytesSinceTag = 0;
+      depth++;
+      if (depth > LIMITS.jsonDepth) throw new Error('it nests too deep');
+      listener.open?.(withoutPrefix(name), attributes);
     });
     parser.on('closetag', ({ name }) => {
       depth--;
-      listener.close?.(local(name), text);
+      listener.close?.(withoutPrefix(name), text);
     });
     for (const event of ['text', 'cdata'] as const) {
       parser.on(event, (more) => {
@@ -87,16 +100,19 @@ export class Workbook {
       });
     }
     const decoder = new TextDecoder();
-    for await (const chunk of (await promisify(this.zip.openReadStream.bind(this.zip))(entry)) as Readable) {
-      [bytes, quietBytes] = [bytes + chunk.length, quietBytes + chunk.length];
-      if (quietBytes > LIMITS.recordBytes) throw recordTooLong(this.file);
+    const openEntry = promisify(this.zip.openReadStream.bind(this.zip));
+    const chunks = (await openEntry(entry)) as Readable;
+    for await (const chunk of chunks) {
+      bytes += chunk.length;
+      bytesSinceTag += chunk.length;
+      if (bytesSinceTag > LIMITS.recordBytes) throw recordTooLong(this.file);
       parser.write(decoder.decode(chunk, { stream: true }));
       yield bytes / entry.uncompressedSize;
     }
     parser.close();
   }
 
-  private async read(path: string, listener: Listener): Promise<void> {
+  private async read(path: string, listener: XmlListener): Promise<void> {
     if ((this.entries.get(path)?.uncompressedSize ?? 0) > LIMITS.inflatedBytes)
       throw badFile(
         this.file,
@@ -105,15 +121,19 @@ export class Workbook {
     for await (const _ of this.parse(path, listener));
   }
 
-  private async readIndex(): Promise<void> {
+  private listEntries(): Promise<void> {
     const { zip } = this;
-    await new Promise((resolve, reject) => {
+    return new Promise((resolve, reject) => {
       zip.on('entry', (entry: Entry) => {
         this.entries.set(entry.fileName, entry);
         zip.readEntry();
       });
       zip.on('end', resolve).on('error', reject).readEntry();
     });
+  }
+
+  private async readIndex(): Promise<void> {
+    await this.listEntries();
     if (!this.entries.has('xl/workbook.xml'))
       throw badFile(this.file, 'is a zip file, and no xlsx workbook. Unpack it, or save it as xlsx or CSV.');
     const targets = new Map<string | undefined, string>();
@@ -139,14 +159,13 @@ export class Workbook {
     let isCellStyle = false;
     return this.read('xl/styles.xml', {
       open: (tag, { numFmtId, formatCode = '' }) => {
-        if (tag === 'numFmt')
-          custom.set(Number(numFmtId), /[ydhs]/i.test(formatCode.replace(/"[^"]*"|\[[^\]]*\]|[\\_*]./g, '')));
-        if (tag === 'xf' && isCellStyle)
-          this.dateStyles.push(custom.get(Number(numFmtId)) ?? isDateFormat(Number(numFmtId)));
-        isCellStyle ||= tag === 'cellXfs';
+        const id = Number(numFmtId);
+        if (tag === 'numFmt') custom.set(id, isDateFormatCode(formatCode));
+        if (tag === 'xf' && isCellStyle) this.dateStyles.push(custom.get(id) ?? isDateFormat(id));
+        if (tag === 'cellXfs') isCellStyle = true;
       },
       close: (tag) => {
-        isCellStyle &&= tag !== 'cellXfs';
+        if (tag === 'cellXfs') isCellStyle = false;
       },
     });
   }
@@ -155,26 +174,35 @@ export class Workbook {
   private cellOf({ t: type = 'n', s: style }: Record<string, string>, text: string): Cell {
     if (type === 's') return this.strings[Number(text)] ?? null;
     if (type === 'b') return text === '1';
-    if (type !== 'n' || !Number.isFinite(Number(text))) return unescaped(text);
-    if (!this.dateStyles[Number(style)] || Math.abs(Number(text)) > 2_900_000)
-      return /^-?\d{16,}$/.test(text) ? text : Number(text);
-    return new Date(this.epochMs + Math.round(Number(text) * DAY_MS)).toISOString().slice(0, -1);
+    const number = Number(text);
+    if (type !== 'n' || !Number.isFinite(number)) return unescaped(text);
+    const isDate = this.dateStyles[Number(style)] && Math.abs(number) <= LARGEST_DATE_NUMBER;
+    if (isDate) return new Date(this.epochMs + Math.round(number * DAY_MS)).toISOString().slice(0, -1);
+    // A double may not hold this many digits.
+    return /^-?\d{16,}$/.test(text) ? text : number;
   }
 
   async *rows(sheet: string, onProgress?: (fraction: number) => void): AsyncIterable<Cell[][]> {
     const rows: Cell[][] = [];
-    let [row, cell, column]: [Cell[], Record<string, string>, number] = [[], {}, -1];
+    let row: Cell[] = [];
+    let cell: Record<string, string> = {};
+    let column = -1;
     const inline = richText('is', (text) => {
       row[column] = text;
     });
-    const listener: Listener = {
+    const listener: XmlListener = {
       open: (tag, attributes) => {
         inline.open?.(tag, attributes);
-        if (tag === 'row') [row, column] = [[], -1];
-        if (tag === 'c') [cell, column] = [attributes, attributes.r ? columnOf(attributes.r) : column + 1];
-        if (tag === 'c' && !(column >= 0 && column < MOST_COLUMNS))
-          throw new Error(`it has a cell at ${attributes.r?.slice(0, 20)}`);
-        if (tag === 'f') row[column] = '#a formula that was saved without its value';
+        if (tag === 'row') {
+          row = [];
+          column = -1;
+        } else if (tag === 'c') {
+          cell = attributes;
+          column = cell.r ? columnOf(cell.r) : column + 1;
+          if (!(column >= 0 && column < MOST_COLUMNS)) throw new Error(`it has a cell at ${cell.r?.slice(0, 20)}`);
+        } else if (tag === 'f') {
+          row[column] = '#a formula that was saved without its value';
+        }
       },
       close: (tag, text) => {
         inline.close?.(tag, text);
@@ -194,26 +222,24 @@ export class Workbook {
 }
 
 /** Joins the runs of text within a tag, but for the hints to its pronunciation. */
-function richText(within: string, onText: (text: string) => unknown): Listener {
+function richText(within: string, onText: (text: string) => unknown): XmlListener {
   let parts = '';
   let isHint = false;
   return {
     open: (tag) => {
       if (tag === within) parts = '';
-      isHint ||= tag === 'rPh';
+      if (tag === 'rPh') isHint = true;
     },
     close: (tag, text) => {
       if (tag === 't' && !isHint) parts += text;
-      isHint &&= tag !== 'rPh';
+      if (tag === 'rPh') isHint = false;
       if (tag === within) onText(unescaped(parts));
     },
   };
 }
 
-const damaged = (file: NamedFile, error: unknown): HindcastError =>
-  error instanceof HindcastError
-    ? error
-    : badFile(
-        file,
-        `is a cut-off or damaged xlsx file (${messageOf(error).slice(0, 200)}). Save it again, or remove it.`,
-      );
+function damaged(file: NamedFile, error: unknown): HindcastError {
+  if (error instanceof HindcastError) return error;
+  const reason = messageOf(error).slice(0, 200);
+  return badFile(file, `is a cut-off or damaged xlsx file (${reason}). Save it again, or remove it.`);
+}

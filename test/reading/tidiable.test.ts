@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { CANNOT_BE_MENDED, MAY_BE_MENDED } from '../../lib/definitions/value-format';
 import { resolveProject } from '../../lib/project/resolve';
 import { recordReader } from '../../lib/reading/json-events';
-import { Mender } from '../../lib/reading/value-tidier';
+import { ValueTidier } from '../../lib/reading/value-tidier';
 import { Rejected } from '../../lib/reading/values';
 import { definitions } from '../support/sandbox';
 
@@ -52,15 +52,15 @@ test.each([
       throw error;
     }
   };
-  const mended = fc
+  const tidied = fc
     .sample(fc.oneof({ arbitrary: texts, weight: 20 }, NOTHING), { numRuns: 3000, seed: 8 })
     .flatMap((v) => {
       const record = { id: 'a', ts: '2025-10-01', v };
       const reason = reasonOf(record);
-      const isRead = new Mender(source).mend(record, true) === undefined && reasonOf(record) === undefined;
+      const isRead = new ValueTidier(source).tidy(record, true) === undefined && reasonOf(record) === undefined;
       return reason !== undefined && isRead ? [reason] : [];
     });
   const isTidied = (reason) => new RegExp(MAY_BE_MENDED).test(reason) && !new RegExp(CANNOT_BE_MENDED).test(reason);
-  expect([...new Set(mended.filter((reason) => !isTidied(reason)))]).toEqual([]);
-  expect(mended.length).toBeGreaterThan(200);
+  expect([...new Set(tidied.filter((reason) => !isTidied(reason)))]).toEqual([]);
+  expect(tidied.length).toBeGreaterThan(200);
 });
