@@ -38,29 +38,34 @@ function groupChanges(was: LockedVersion['group'], now: LockedVersion['group']):
   const lost = was.features.filter(
     ({ name, type }) => !now.features.some((other) => other.name === name && other.type === type),
   );
-  return [
-    ...(was.identifier === now.identifier
-      ? []
-      : [`its identifier would go from ${was.identifier} to ${now.identifier}`]),
-    ...(was.offline === now.offline ? [] : [`its offline store would be turned ${now.offline ? 'on' : 'off'}`]),
-    ...lost.map(({ name, type }) => `it would lose ${name} as ${type}`),
-  ].map((line) => `! Feature Store group: ${line}`);
+  const changes: string[] = [];
+  if (was.identifier !== now.identifier) {
+    changes.push(`its identifier would go from ${was.identifier} to ${now.identifier}`);
+  }
+  if (was.offline !== now.offline) changes.push(`its offline store would be turned ${now.offline ? 'on' : 'off'}`);
+  for (const { name, type } of lost) changes.push(`it would lose ${name} as ${type}`);
+  return changes.map((change) => `! Feature Store group: ${change}`);
+}
+
+function versionChange(table: string, was: LockedVersion, version: Version | undefined): LockChange | undefined {
+  if (!version) {
+    return { table, kind: 'breaking', lines: ['- the version is removed; its data is kept, and nothing updates it'] };
+  }
+  const now = lockedVersion(version);
+  const replaced = groupChanges(was.group, now.group);
+  const lines = [...describeChanges(was.parts, now.parts), ...replaced];
+  if (replaced.length > 0) return { table, kind: 'replacement', lines };
+  if (was.group && !now.group) {
+    return { table, kind: 'breaking', lines: [...lines, '- online: its group is kept, and nothing updates it'] };
+  }
+  if (was.fingerprint === now.fingerprint) return undefined;
+  return { table, kind: onlyAddsFeatures(was.parts, now.parts) ? 'addition' : 'breaking', lines };
 }
 
 /** How the definitions depart from the lock. Versions that it does not have yet are no departure. */
 export function lockChanges(lock: Lock, versions: readonly Version[]): LockChange[] {
-  return Object.entries(lock.versions).flatMap(([table, was]): LockChange[] => {
+  return Object.entries(lock.versions).flatMap(([table, was]) => {
     const version = versions.find((each) => each.table === table);
-    if (!version)
-      return [
-        { table, kind: 'breaking', lines: ['- the version is removed; its data is kept, and nothing updates it'] },
-      ];
-    const now = lockedVersion(version);
-    const replaced = groupChanges(was.group, now.group);
-    const dropped = was.group && !now.group ? ['- online: its group is kept, and nothing updates it'] : [];
-    if (was.fingerprint === now.fingerprint && replaced.length + dropped.length === 0) return [];
-    const isAddition = dropped.length === 0 && onlyAddsFeatures(was.parts, now.parts);
-    const kind = replaced.length > 0 ? 'replacement' : isAddition ? 'addition' : 'breaking';
-    return [{ table, kind, lines: [...describeChanges(was.parts, now.parts), ...dropped, ...replaced] }];
+    return versionChange(table, was, version) ?? [];
   });
 }

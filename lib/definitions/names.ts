@@ -6,10 +6,9 @@ import type { Source, SourceColumn } from './model';
 
 export function columnOf(source: Pick<Source, 'name' | 'columns'>, name: string, path: Path): SourceColumn {
   const names = source.columns.map((column) => column.name);
-  return (
-    source.columns[names.indexOf(name)] ??
-    refuse(path, `"${name}" is not a column of ${source.name}. ${suggest(name, names)}`)
-  );
+  const found = source.columns.find((column) => column.name === name);
+  if (!found) refuse(path, `"${name}" is not a column of ${source.name}. ${suggest(name, names)}`);
+  return found;
 }
 
 /** Engines and catalogs ignore case, so names that differ only by case are one name. */
@@ -24,7 +23,9 @@ export function refuseRepeats(names: readonly string[], path: Path): void {
 
 export function findSource(sources: readonly Source[], name: string, path: Path): Source {
   const names = sources.map((source) => source.name);
-  return sources[names.indexOf(name)] ?? refuse(path, `"${name}" is not a source. ${suggest(name, names)}`);
+  const found = sources.find((source) => source.name === name);
+  if (!found) refuse(path, `"${name}" is not a source. ${suggest(name, names)}`);
+  return found;
 }
 
 export const tableName = (group: string, version: string): string =>

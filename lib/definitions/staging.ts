@@ -10,6 +10,7 @@ import { withInputs } from './inputs';
 import {
   aggregatesOf,
   type DefinitionParts,
+  type Feature,
   type JoinChecks,
   type Project,
   type Reader,
@@ -112,17 +113,15 @@ function keysOf({ set, own }: Labels, version: Version): string[] {
   return version.entity.map((key) => {
     const wanted = labelColumn(set.joins[version.group]?.keys, key);
     const column = own.columns.find(({ name }) => name === wanted);
-    if (!column)
-      refuse(
-        path,
-        `${own.name} has no column "${key}", which ${version.group} is keyed by. Name the one that holds it, as in { ${key}: 'its_name' }.`,
-      );
+    if (!column) {
+      const problem = `${own.name} has no column "${key}", which ${version.group} is keyed by.`;
+      refuse(path, `${problem} Name the one that holds it, as in { ${key}: 'its_name' }.`);
+    }
     const type = version.columns.find(({ name }) => name === key)?.type;
-    if (column.type !== type)
-      refuse(
-        path,
-        `"${wanted}" is ${column.type} in ${own.name}, but "${key}" is ${type} in ${version.source}. Give both one type.`,
-      );
+    if (column.type !== type) {
+      const problem = `"${wanted}" is ${column.type} in ${own.name}, but "${key}" is ${type} in ${version.source}.`;
+      refuse(path, `${problem} Give both one type.`);
+    }
     return wanted;
   });
 }
@@ -134,8 +133,10 @@ function rowColumnsOf({ set, own }: Labels, version: Version): RowColumn[] {
     .filter(({ name }) => used.includes(name) && name !== time && !version.entity.includes(name))
     .filter(({ name }) => !version.features.some((feature) => feature.name === name))
     .map(({ name, type }) => {
-      const label = own.columns.find((column) => column.name === labelColumn(set.joins[version.group]?.keys, name));
-      if (label && label.type !== type && !(label.type === 'int' && type === 'double'))
+      const wanted = labelColumn(set.joins[version.group]?.keys, name);
+      const label = own.columns.find((column) => column.name === wanted);
+      const widens = label?.type === 'int' && type === 'double';
+      if (label && label.type !== type && !widens)
         refuse(
           ['sources', own.name, 'columns', label.name],
           `is ${label.type}, and ${version.table} needs it as ${type}. Change its type or its name.`,
@@ -144,51 +145,61 @@ function rowColumnsOf({ set, own }: Labels, version: Version): RowColumn[] {
     });
 }
 
+function keyColumnsOf(labels: Labels, version: Version, keys: readonly string[]): Column[] {
+  const repeated = [...labels.own.id, ...labels.order, ...keys];
+  const columns = labels.own.columns.filter(({ name }) => repeated.includes(name));
+  const taken = columns.map(({ name }) => name.toLowerCase());
+  const clash = version.features.find(({ name }) => taken.includes(name.toLowerCase()));
+  if (clash) {
+    refuse(
+      ['sources', labels.source, 'columns', clash.name],
+      `is also a feature of ${version.table}. Give the column another name, with from.`,
+    );
+  }
+  return columns.map(({ name, type }) => ({ name, type }));
+}
+
+/** The version's features, and one that makes planning read as far back as the entity's newest event is looked for. */
+function exactFeatures(version: Version, rowColumns: readonly RowColumn[], window: Window): Feature[] {
+  if (rowColumns.every(({ label }) => label)) return [...version.features];
+  const { source } = version;
+  return [...version.features, { kind: 'aggregate', agg: 'count', name: '_row', type: 'int', source, window }];
+}
+
+/** Which of the labels' columns stands for each of the version's. */
+function describeKeys({ entity }: Version, keys: readonly string[], rowColumns: readonly RowColumn[]): string {
+  const pairs = [
+    ...entity.map((key, index) => `${key}=${keys[index]}`),
+    ...rowColumns.map(({ name, label }) => `${name}=${label ?? ''}`),
+  ];
+  return pairs.sort().join(', ');
+}
+
 export function stagingOf(
   project: Project,
   set: TrainingSet,
   version: Version,
   { align, maxAgeMs }: Alignment,
 ): Staging {
-  if (set.name.includes('__'))
+  if (set.name.includes('__')) {
     refuse(['trainingSets', set.name], "has __ in its name, which parts a staging table's. Rename it.");
+  }
   const labels = labelsOf(project, set);
   const keys = keysOf(labels, version);
   const isExact = align === 'exact';
   const rowColumns = isExact ? rowColumnsOf(labels, version) : [];
-  const rowWindow = { farMs: Math.max(0, ...aggregatesOf(version).map(({ window }) => window.farMs)), nearMs: 0 };
-  const newest = {
-    kind: 'aggregate',
-    agg: 'count',
-    name: '_row',
-    type: 'int',
-    source: version.source,
-    window: rowWindow,
-  } as const;
-  const repeated = [...labels.own.id, ...labels.order, ...keys];
-  const keyColumns = labels.own.columns
-    .filter(({ name }) => repeated.includes(name))
-    .map(({ name, type }) => ({ name, type }));
-  const clash = version.features.find(({ name }) =>
-    keyColumns.some((key) => key.name.toLowerCase() === name.toLowerCase()),
-  );
-  if (clash)
-    refuse(
-      ['sources', labels.source, 'columns', clash.name],
-      `is also a feature of ${version.table}. Give the column another name, with from.`,
-    );
+  const longestMs = Math.max(0, ...aggregatesOf(version).map(({ window }) => window.farMs));
+  const rowWindow = { farMs: longestMs, nearMs: 0 };
+  const keyColumns = keyColumnsOf(labels, version, keys);
+  const otherSources = version.sources.filter(({ name }) => !labels.sources.some((other) => other.name === name));
 
   const texts = {
     version: version.fingerprint,
     labels: labels.fingerprint,
     align: describeAlignment({ align, maxAgeMs }),
-    keys: [
-      ...version.entity.map((key, index) => `${key}=${keys[index]}`),
-      ...rowColumns.map(({ name, label }) => `${name}=${label ?? ''}`),
-    ]
-      .sort()
-      .join(', '),
+    keys: describeKeys(version, keys, rowColumns),
   };
+  const parts = Object.entries(texts).map(([key, text]) => [key, { hash: fingerprint(text), text }]);
   return {
     table: stagingTable(set, version),
     labels,
@@ -200,14 +211,11 @@ export function stagingOf(
     rowWindow,
     keyColumns,
     source: labels.source,
-    sources: [
-      ...labels.sources,
-      ...version.sources.filter(({ name }) => !labels.sources.some((other) => other.name === name)),
-    ],
-    features: isExact ? [...version.features, ...(rowColumns.some(({ label }) => !label) ? [newest] : [])] : [],
+    sources: [...labels.sources, ...otherSources],
+    features: isExact ? exactFeatures(version, rowColumns, rowWindow) : [],
     columns: [...keyColumns, ...version.features.map(({ name, type }) => ({ name, type })), AS_OF, BUCKET, DAY],
     checks: set.joins[version.group]?.checks ?? { nullRate: {} },
-    parts: Object.fromEntries(Object.entries(texts).map(([key, text]) => [key, { hash: fingerprint(text), text }])),
+    parts: Object.fromEntries(parts),
     fingerprint: fingerprint(texts),
   };
 }

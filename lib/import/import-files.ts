@@ -4,17 +4,19 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { readdir, stat, writeFile } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
-import { landingFolder } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../engines/scratch';
 import { HindcastError } from '../errors';
 import { isData, listBronze } from '../lake/bronze';
+import type { Landing } from '../lake/landing';
 import { type NamedFile, plainHead } from '../reading/bytes';
 import { kindOf } from '../reading/file-kind';
 import { type Tidied, tidy } from '../reading/tidy';
-import { absence, rejection } from '../sources/files/file-problems';
+import { describeAbsence, describeRejects } from '../sources/files/file-problems';
+import { landedFolder } from '../sources/files/places';
 import { expiryMsOf } from '../sources/files/vanished-files';
 import { fileSources } from '../sources/kinds';
+import { RECORDS_THAT_PROVE_ABSENCE } from '../sql/file-report';
 import { suggest } from '../suggest';
 import type { Progress } from '../workspace/progress';
 import type { Deployment } from '../workspace/workspace';
@@ -58,36 +60,37 @@ async function hashOf(path: string): Promise<string> {
   return hash.digest('hex').slice(0, 16);
 }
 
+/** A file itself, or what a folder holds that may be data. */
+async function pathsAt(path: string): Promise<string[]> {
+  const stats = await stat(path).catch(() => undefined);
+  if (!stats) throw new HindcastError('usage', `${path} does not exist.`);
+  if (stats.isFile()) return [path];
+  if (!stats.isDirectory()) throw new HindcastError('usage', `${path} is not a plain file. Save it as one first.`);
+  const names = await readdir(path, { recursive: true });
+  const dataNames = names.filter(isData).sort();
+  return dataNames.map((name) => join(path, name));
+}
+
 export async function filesIn(given: readonly string[]): Promise<NamedFile[]> {
+  if (given.length === 0) throw new HindcastError('usage', 'Name the files.');
   const files: NamedFile[] = [];
-  for (const key of given) {
-    const stats = await stat(key).catch(() => undefined);
-    if (!stats) throw new HindcastError('usage', `${key} does not exist.`);
-    if (!stats.isDirectory() && !stats.isFile())
-      throw new HindcastError('usage', `${key} is not a plain file. Save it as one first.`);
-    const below = stats.isDirectory()
-      ? (await readdir(key, { recursive: true }))
-          .filter(isData)
-          .sort()
-          .map((name) => join(key, name))
-      : [key];
-    for (const path of below) if ((await stat(path)).isFile()) files.push({ key: path, location: resolve(path) });
+  for (const each of given) {
+    for (const path of await pathsAt(each)) {
+      const stats = await stat(path);
+      if (stats.isFile()) files.push({ key: path, location: resolve(path) });
+    }
   }
-  if (files.length === 0)
-    throw new HindcastError(
-      'usage',
-      given.length > 0 ? `There are no files in ${given.join(', ')}.` : 'Name the files.',
-    );
+  if (files.length === 0) throw new HindcastError('usage', `There are no files in ${given.join(', ')}.`);
   return files;
 }
 
 /** The file, or a copy as JSON Lines if it is Parquet. */
 export async function asRecords(file: NamedFile, scratch: string): Promise<NamedFile & { format?: 'json' }> {
-  if (kindOf(file, await plainHead(file), undefined) !== 'parquet') return file;
-  return {
-    ...(await (await import('../engines/duckdb/parquet-lines')).parquetAsLines(file, scratch)),
-    format: 'json',
-  };
+  const head = await plainHead(file);
+  if (kindOf(file, head, undefined) !== 'parquet') return file;
+  const { parquetAsLines } = await import('../engines/duckdb/parquet-lines');
+  const copy = await parquetAsLines(file, scratch);
+  return { ...copy, format: 'json' };
 }
 
 function chosenSource({ project }: Deployment, name: string | undefined): Source {
@@ -105,109 +108,139 @@ function chosenSource({ project }: Deployment, name: string | undefined): Source
 
 function checkTidied(source: Source, file: string, tidied: Tidied): void {
   const { header, rows, rejected, absent } = tidied;
-  const lacking = source.columns.filter(({ name, optional }) => !optional && absent.includes(name) && rows > 0);
-  if (lacking.length > 0 && (header || rows >= 1000 || lacking.some(({ name }) => name === source.time)))
-    throw new HindcastError(
-      'input',
-      absence(source, { file, absent: lacking.map(({ name }) => name).join(',') }, header),
-    );
-  if (rejected > rows * source.maxRejected) throw new HindcastError('input', rejection(source, { file, ...tidied }));
+  if (rows === 0) return;
+  const required = source.columns.filter(({ optional }) => !optional).map(({ name }) => name);
+  const lacking = required.filter((name) => absent.includes(name));
+  const isProven = header !== undefined || rows >= RECORDS_THAT_PROVE_ABSENCE || lacking.includes(source.time);
+  if (lacking.length > 0 && isProven) throw new HindcastError('input', describeAbsence(source, file, lacking, header));
+  if (rejected > rows * source.maxRejected) {
+    throw new HindcastError('input', describeRejects(source, { file, ...tidied }));
+  }
+}
+
+/** What earlier imports have left for a source. */
+interface ImportFolder {
+  path: string;
+  /** The keys of the parts in it that are not empty. */
+  filled: Set<string>;
+  /** Those, and the parts that have expired from it and that silver still holds. */
+  landed: string[];
+  mayExpire: boolean;
+}
+
+async function readImportFolder(deployment: Deployment, source: Source): Promise<ImportFolder> {
+  const path = landedFolder(deployment, source, 'import');
+  const { files } = await listBronze(deployment.bronze, [path]);
+  const filled = new Set(files.filter(({ bytes }) => bytes > 0).map(({ key }) => key));
+  const mayExpire = expiryMsOf(deployment, source, path) !== undefined;
+  const loaded = await deployment.ledger.withFiles(source.name, undefined, (known) => known.below(path));
+  const expired = loaded.filter(([, file]) => file.bytes > 0 && (mayExpire || file.isExpired)).map(([key]) => key);
+  return { path, filled, landed: [...new Set([...filled, ...expired])], mayExpire };
+}
+
+/** The locations of the files on this machine that the source reads where they are. */
+async function locationsInPlace({ landingRoot, bronze }: Deployment, source: Source): Promise<Set<string>> {
+  if (landingRoot) return new Set();
+  const localPaths = source.paths.filter((path) => !path.includes('://'));
+  const { files } = await listBronze(bronze, localPaths);
+  return new Set(files.map(({ location }) => location));
+}
+
+/** Gathers the changes to the folder, so that all are made after the last file has been checked. */
+class ImportChanges {
+  readonly warnings: string[] = [];
+  /** By key, the part to put there. */
+  private readonly adding = new Map<string, string>();
+  private readonly removing = new Set<string>();
+  private readonly keeping = new Set<string>();
+
+  constructor(
+    private readonly folder: ImportFolder,
+    private readonly replaces: boolean,
+  ) {}
+
+  /** Takes the tidied parts of a file with this hash. Returns whether the folder lacks any of them. */
+  async add(file: string, hash: string, parts: readonly string[]): Promise<boolean> {
+    const { path, filled, landed } = this.folder;
+    const prefix = `${path}${hash}-`;
+    const earlier = landed.filter((key) => key.startsWith(prefix));
+    let isNew = false;
+    for (const [number, part] of parts.entries()) {
+      const ending = `.${number}-${await hashOf(part)}.jsonl.gz`;
+      const key = earlier.find((each) => each.endsWith(ending)) ?? `${prefix}${landedName(file)}${ending}`;
+      this.keeping.add(key);
+      if (filled.has(key)) continue;
+      this.adding.set(key, part);
+      isNew = true;
+    }
+    for (const key of earlier) this.removing.add(key);
+
+    const others = landed.filter((key) => !key.startsWith(prefix));
+    const { certain, possible } = namesakesOf(file, others);
+    if (this.replaces) {
+      for (const key of certain) this.removing.add(key);
+    } else if (isNew && certain.length > 0) {
+      const remedy = 'If this one corrects it, run again with --replace.';
+      this.warnings.push(`Another file named ${basename(file)} was imported before. ${remedy}`);
+    }
+    if (isNew && possible.length > 0) {
+      this.warnings.push(`${possible[0]} may be an earlier ${basename(file)}, and is kept. If it is, delete it.`);
+    }
+    return isNew;
+  }
+
+  async apply(landing: Landing, scratch: string): Promise<void> {
+    for (const [key, part] of this.adding) await landing.put(key, part);
+    const empty = join(scratch, 'empty');
+    await writeFile(empty, '');
+    for (const key of this.removing) {
+      if (this.keeping.has(key)) continue;
+      // An old file that vanished would count as expired and keep its rows. An empty one takes them out.
+      if (this.folder.mayExpire || !this.folder.filled.has(key)) {
+        await landing.put(key, empty);
+      } else {
+        await landing.remove(key);
+      }
+    }
+  }
 }
 
 /** Checks every file before it lands any. */
 export async function runImport(deployment: Deployment, request: ImportRequest): Promise<ImportSummary> {
-  const { dryRun = false, onProgress } = request;
+  const { dryRun = false, replace = false } = request;
   const source = chosenSource(deployment, request.source);
   const files = await filesIn(request.files ?? []);
-  const folder = deployment.landingRoot + landingFolder(source.name, 'import');
-  const summary: ImportSummary = {
-    source: source.name,
-    dryRun,
-    folder: deployment.bronze.locate(folder),
-    files: [],
-    warnings: [],
-  };
-  const present = (await listBronze(deployment.bronze, [folder])).files;
-  const filled = new Set(present.filter(({ bytes }) => bytes > 0).map(({ key }) => key));
-  // Where imports expire, silver holds parts that the folder does not.
-  const mayExpire = expiryMsOf(deployment, source, folder) !== undefined;
-  const loaded = await deployment.ledger.withFiles(source.name, undefined, (known) => known.below(folder));
-  const expired = loaded.filter(([, file]) => file.bytes > 0 && (mayExpire || file.isExpired));
-  const landed = [...new Set([...filled, ...expired.map(([key]) => key)])];
-  const own = deployment.landingRoot
-    ? []
-    : (
-        await listBronze(
-          deployment.bronze,
-          source.paths.filter((path) => !path.includes('://')),
-        )
-      ).files;
-  const adding = new Map<string, string>();
-  const removing = new Set<string>();
-  const keeping = new Set<string>();
-  const seen = new Set<string>();
+  const folder = await readImportFolder(deployment, source);
+  const inPlace = await locationsInPlace(deployment, source);
+  const changes = new ImportChanges(folder, replace);
+  const hashes = new Set<string>();
   const scratch = await makeScratch(SYSTEM_SCRATCH);
+
+  async function importFile(file: NamedFile, prefix: string): Promise<ImportedFile> {
+    if (inPlace.has(file.location)) return { file: file.key, state: 'in place', rows: 0, rejected: 0 };
+    const hash = await hashOf(file.location);
+    if (hashes.has(hash)) return { file: file.key, state: 'known', rows: 0, rejected: 0 };
+    hashes.add(hash);
+
+    const readable = await asRecords(file, scratch);
+    const format = readable.format ?? source.format;
+    const onProgress = (fraction: number): void => request.onProgress?.({ kind: 'reading', file: file.key, fraction });
+    const tidied = await tidy(readable, { ...source, format }, prefix, { partSize: PART_SIZE, onProgress });
+    checkTidied(source, file.key, tidied);
+
+    const { rows, rejected, firstReason, parts, notes } = tidied;
+    const isNew = await changes.add(file.key, hash, rows > 0 ? parts : []);
+    changes.warnings.push(...notes);
+    const state = isNew || rows === 0 ? 'imported' : 'known';
+    return { file: file.key, state, rows, rejected, ...(firstReason !== null && { firstReason }) };
+  }
+
   try {
-    for (const [index, file] of files.entries()) {
-      const hash = await hashOf(file.location);
-      const name = landedName(file.key);
-      const isInPlace = own.some(({ location }) => location === file.location);
-      if (isInPlace || seen.has(hash)) {
-        summary.files.push({ file: file.key, state: isInPlace ? 'in place' : 'known', rows: 0, rejected: 0 });
-        continue;
-      }
-      seen.add(hash);
-      const readable = await asRecords(file, scratch);
-      const report = (fraction: number): void => onProgress?.({ kind: 'reading', file: file.key, fraction });
-      const tidied = await tidy(
-        readable,
-        { ...source, format: readable.format ?? source.format },
-        join(scratch, `${index}`),
-        { partSize: PART_SIZE, onProgress: report },
-      );
-      checkTidied(source, file.key, tidied);
-      const before = landed.filter((key) => key.startsWith(`${folder}${hash}-`));
-      let isNew = false;
-      for (const [number, part] of tidied.rows > 0 ? tidied.parts.entries() : []) {
-        const ending = `.${number}-${await hashOf(part)}.jsonl.gz`;
-        const kept = before.find((key) => key.endsWith(ending));
-        const key = kept ?? `${folder}${hash}-${name}${ending}`;
-        keeping.add(key);
-        if (!filled.has(key)) adding.set(key, part);
-        isNew ||= !filled.has(key);
-      }
-      const others = landed.filter((key) => !before.includes(key));
-      const { certain, possible } = namesakesOf(file.key, others);
-      for (const key of [...before, ...(request.replace ? certain : [])]) removing.add(key);
-      if (isNew && certain.length > 0 && !request.replace)
-        summary.warnings.push(
-          `Another file named ${basename(file.key)} was imported before. If this one corrects it, run again with --replace.`,
-        );
-      if (isNew && possible.length > 0)
-        summary.warnings.push(
-          `${possible[0]} may be an earlier ${basename(file.key)}, and is kept. If it is, delete it.`,
-        );
-      const { rows, rejected, firstReason, notes } = tidied;
-      summary.files.push({
-        file: file.key,
-        state: isNew || rows === 0 ? 'imported' : 'known',
-        rows,
-        rejected,
-        ...(firstReason !== null && { firstReason }),
-      });
-      summary.warnings.push(...notes);
-    }
-    if (dryRun) return summary;
-    for (const [key, part] of adding) await deployment.landing.put(key, part);
-    const empty = join(scratch, 'empty');
-    await writeFile(empty, '');
-    for (const key of removing) {
-      if (keeping.has(key)) continue;
-      // An old file that vanished would count as expired and keep its rows. An empty one takes them out.
-      if (mayExpire || !filled.has(key)) await deployment.landing.put(key, empty);
-      else await deployment.landing.remove(key);
-    }
-    return summary;
+    const imported: ImportedFile[] = [];
+    for (const [index, file] of files.entries()) imported.push(await importFile(file, join(scratch, `${index}`)));
+    if (!dryRun) await changes.apply(deployment.landing, scratch);
+    const location = deployment.bronze.locate(folder.path);
+    return { source: source.name, dryRun, folder: location, files: imported, warnings: changes.warnings };
   } finally {
     await removeScratch(scratch);
   }

@@ -9,7 +9,7 @@ const plainName = (path: string): string =>
     .replace(/[^\w.-]+/g, '_')
     .slice(0, LONGEST_NAME);
 
-/** A name that any store takes. One that had to change ends in a hash of the original, and so stays apart from others. */
+/** A name that any store takes. One that had to change ends in a hash of the original, to stay apart from others. */
 export function landedName(path: string): string {
   const name = basename(path).normalize();
   return plainName(name) === name ? name : `${plainName(name)}.${fingerprint(name)}`;

@@ -29,21 +29,11 @@ export interface Draft {
   range: DayRange;
 }
 
-const ENTITY_WORDS = [
-  'user',
-  'customer',
-  'card',
-  'account',
-  'client',
-  'member',
-  'team',
-  'device',
-  'driver',
-  'session',
-  'ride',
-  'store',
-  'merchant',
-];
+/** An id that is named after one of these is that of an entity, never that of an event. */
+const ACTOR_WORDS = ['user', 'customer', 'card', 'account', 'client', 'member', 'team', 'device', 'driver', 'session'];
+/** The likeliest first. */
+const ENTITY_WORDS = [...ACTOR_WORDS, 'ride', 'store', 'merchant'];
+const EVENT_TIME_WORDS = /^(event|trans|transaction|created|timestamp|ts)$/;
 const MONEY_WORDS = /^(amount|amt|total|price|gross|value|score|cost)$/;
 const SQL_WORDS = /^(and|or|not|in|between|like|is|null|true|false|case|when|then|else|end)$/;
 
@@ -77,107 +67,133 @@ function orderOf({ name, doubtfulDate, orderVotes }: FieldProfile, { dateOrder }
   const shown = (['day-first', 'month-first'] as const).filter((order) => orderVotes[order] > 0);
   const order = shown.length === 1 ? shown[0] : dateOrder;
   if (order || doubtfulDate === undefined) return order;
-  throw new HindcastError(
-    'usage',
-    `"${doubtfulDate}" in ${name} can be day first or month first. Add --date-order day-first or --date-order month-first.`,
-  );
+  const problem = `"${doubtfulDate}" in ${name} can be day first or month first.`;
+  throw new HindcastError('usage', `${problem} Add --date-order day-first or --date-order month-first.`);
 }
 
 /** So that a later file in which no day is over 12 reads the same. */
 function formatOf(example: string, order: DayOrder): string | undefined {
-  const [, mark, clock, seconds, half] =
-    /^\d\d?([/.-])\d\d?\1\d{4}( \d\d?:\d\d(:\d\d)?( [AP]M)?)?$/i.exec(example) ?? [];
-  const date = [...(order === 'day-first' ? ['%d', '%m'] : ['%m', '%d']), '%Y'].join(mark);
-  return mark && `${date}${clock ? ` ${half ? '%I' : '%H'}:%M${seconds ? ':%S' : ''}${half ? ' %p' : ''}` : ''}`;
+  const match = /^\d\d?([/.-])\d\d?\1\d{4}( \d\d?:\d\d(:\d\d)?( [AP]M)?)?$/i.exec(example);
+  if (!match) return undefined;
+  const [, separator, clock, seconds, amOrPm] = match;
+  const date = (order === 'day-first' ? ['%d', '%m', '%Y'] : ['%m', '%d', '%Y']).join(separator);
+  if (!clock) return date;
+  const afterHour = seconds ? ':%M:%S' : ':%M';
+  return amOrPm ? `${date} %I${afterHour} %p` : `${date} %H${afterHour}`;
 }
 
-export function draft({ fields: all, rows, files }: Samples, hints: Hints, placed: readonly string[] = []): Draft {
-  const fields = all
-    .filter(({ values, name }) => values > 0 && !/(^| )#\d+$/.test(name))
-    .slice(0, LIMITS.columnsPerSource);
-  const names = columnNames(fields);
-  const nameOf = (field: FieldProfile): string => names.get(field) ?? '';
-  const isFull = ({ values }: FieldProfile): boolean => values >= rows * 0.995;
-  const time = best(
-    fields.filter((field) => field.type === 'timestamp' && isFull(field)),
-    (field) =>
-      Number(field.isNamedLikeTime) +
-      Number(field.words.some((word) => /^(event|trans|transaction|created|timestamp|ts)$/.test(word))),
-  );
-  if (!time)
-    throw new HindcastError(
-      'input',
-      `No field has a time in every row, so nothing says when an event happened. The fields are: ${
-        fields
-          .map(({ name }) => name)
-          .join(', ')
-          .slice(0, 500) || 'none'
-      }.`,
-    );
-  const isId = (field: FieldProfile): boolean =>
-    field !== time &&
-    field.values === rows &&
-    field.repeats * 10 < rows &&
-    /^(id|uuid|guid)$/.test(field.words.at(-1) ?? '') &&
-    !ENTITY_WORDS.slice(0, -3).includes(field.words.at(-2) ?? '');
-  const id =
-    placed.length > 0
-      ? fields.filter(({ name }) => placed.includes(name))
-      : fields
-          .filter(isId)
-          .sort((a, b) => a.repeats - b.repeats)
-          .slice(0, 1);
-  const rank = ({ words }: FieldProfile): number =>
-    ENTITY_WORDS.toReversed().findLastIndex((word) => words.includes(word)) + 1;
-  const entity = best(
-    fields.filter((field) => ['string', 'int'].includes(field.type) && (id.length > 1 || !id.includes(field))),
-    (field) =>
-      rank(field) * 4 +
-      (/^(id|number|no|key)$/.test(field.words.at(-1) ?? '') ? 2 : 0) +
-      Number(field.repeats > 0 && field.type === 'string') +
-      (field.values / rows) * 3,
-  );
-  if (!entity)
-    throw new HindcastError(
-      'input',
-      'No field of text or whole numbers is left to be the entity. Add one, such as a user id.',
-    );
-  const amount = best(
-    fields.filter(({ type }) => type === 'double'),
-    ({ words, values }) => Number(words.some((word) => MONEY_WORDS.test(word))) + values / rows,
-  );
-
-  const doubtful = fields.some((field) => field.hasMarkEvidence)
-    ? undefined
-    : fields.find((field) => field.type === 'double' && field.doubtfulNumber);
-  if (doubtful && !hints.decimal)
-    throw new HindcastError(
-      'usage',
-      `In "${doubtful.doubtfulNumber}" of ${doubtful.name}, the comma can part thousands or decimals. Add --decimal . or --decimal ,`,
-    );
-  const columns = fields.map((field) => {
-    const { name: from, type, doubtfulDate } = field;
-    const order = type === 'timestamp' ? orderOf(field, hints) : undefined;
-    const format =
-      order && doubtfulDate !== undefined && field.orderVotes[order] === 0 ? formatOf(doubtfulDate, order) : undefined;
-    const settings = {
-      ...(from !== nameOf(field) && { from }),
-      ...(format && { format }),
-      ...(field.files < files && { optional: true }),
-    };
-    return [nameOf(field), Object.keys(settings).length > 0 ? { type, ...settings } : type];
+function chooseTime(fields: readonly FieldProfile[], rows: number): FieldProfile {
+  const candidates = fields.filter(({ type, values }) => type === 'timestamp' && values >= rows * 0.995);
+  const time = best(candidates, ({ isNamedLikeTime, words }) => {
+    const isNamedLikeEvent = words.some((word) => EVENT_TIME_WORDS.test(word));
+    return Number(isNamedLikeTime) + Number(isNamedLikeEvent);
   });
+  if (time) return time;
+  const names = fields.map(({ name }) => name).join(', ');
+  const problem = 'No field has a time in every row, so nothing says when an event happened.';
+  throw new HindcastError('input', `${problem} The fields are: ${names.slice(0, 500) || 'none'}.`);
+}
+
+/** At most one field. */
+function chooseId(fields: readonly FieldProfile[], time: FieldProfile, rows: number): FieldProfile[] {
+  const isNamedLikeId = ({ words }: FieldProfile): boolean =>
+    /^(id|uuid|guid)$/.test(words.at(-1) ?? '') && !ACTOR_WORDS.includes(words.at(-2) ?? '');
+  const isNearlyUnique = ({ values, repeats }: FieldProfile): boolean => values === rows && repeats * 10 < rows;
+  const candidates = fields.filter((field) => field !== time && isNearlyUnique(field) && isNamedLikeId(field));
+  return candidates.sort((a, b) => a.repeats - b.repeats).slice(0, 1);
+}
+
+function chooseEntity(fields: readonly FieldProfile[], id: readonly FieldProfile[], rows: number): FieldProfile {
+  // A part of an id can be an entity, and a whole one cannot.
+  const isWholeId = (field: FieldProfile): boolean => id.length === 1 && id[0] === field;
+  const candidates = fields.filter((field) => ['string', 'int'].includes(field.type) && !isWholeId(field));
+  const entity = best(candidates, ({ words, repeats, type, values }) => {
+    const nameRank = ENTITY_WORDS.toReversed().findLastIndex((word) => words.includes(word)) + 1;
+    const isNamedLikeKey = /^(id|number|no|key)$/.test(words.at(-1) ?? '');
+    const isRepeatedText = repeats > 0 && type === 'string';
+    return nameRank * 4 + Number(isNamedLikeKey) * 2 + Number(isRepeatedText) + (values / rows) * 3;
+  });
+  if (entity) return entity;
+  throw new HindcastError(
+    'input',
+    'No field of text or whole numbers is left to be the entity. Add one, such as a user id.',
+  );
+}
+
+function chooseAmount(fields: readonly FieldProfile[], rows: number): FieldProfile | undefined {
+  const candidates = fields.filter(({ type }) => type === 'double');
+  return best(candidates, ({ words, values }) => Number(words.some((word) => MONEY_WORDS.test(word))) + values / rows);
+}
+
+function checkDecimalMark(fields: readonly FieldProfile[], { decimal }: Hints): void {
+  if (decimal || fields.some((field) => field.hasMarkEvidence)) return;
+  const doubtful = fields.find((field) => field.type === 'double' && field.doubtfulNumber);
+  if (!doubtful) return;
+  const problem = `In "${doubtful.doubtfulNumber}" of ${doubtful.name}, the comma can part thousands or decimals.`;
+  throw new HindcastError('usage', `${problem} Add --decimal . or --decimal ,`);
+}
+
+/** A format is written only where no value of the samples shows the order of day and month. */
+function draftFormat(field: FieldProfile, hints: Hints): string | undefined {
+  if (field.type !== 'timestamp') return undefined;
+  const order = orderOf(field, hints);
+  if (!order || field.doubtfulDate === undefined || field.orderVotes[order] > 0) return undefined;
+  return formatOf(field.doubtfulDate, order);
+}
+
+function draftColumn(
+  field: FieldProfile,
+  name: string,
+  files: number,
+  hints: Hints,
+): SourceDefinition['columns'][string] {
+  const format = draftFormat(field, hints);
+  const settings = {
+    ...(field.name !== name && { from: field.name }),
+    ...(format && { format }),
+    ...(field.files < files && { optional: true }),
+  };
+  return Object.keys(settings).length > 0 ? { type: field.type, ...settings } : field.type;
+}
+
+function draftFeatures(amount: string | undefined, columns: Iterable<string>): Record<string, FeatureDefinition> {
   const features: Record<string, FeatureDefinition> = {
     events_1d: { agg: 'count', window: '1d' },
     events_7d: { agg: 'count', window: '7d' },
   };
   if (amount) {
-    features[`${nameOf(amount)}_sum_7d`] = { agg: 'sum', column: nameOf(amount), window: '7d' };
-    features[`${nameOf(amount)}_avg_30d`] = { agg: 'avg', column: nameOf(amount), window: '30d' };
+    features[`${amount}_sum_7d`] = { agg: 'sum', column: amount, window: '7d' };
+    features[`${amount}_avg_30d`] = { agg: 'avg', column: amount, window: '30d' };
   }
-  for (const name of names.values()) delete features[name];
-  const [firstMs = 0, lastMs = 0] = time.spans[orderOf(time, hints) ?? 'day-first'];
+  for (const name of columns) delete features[name];
+  return features;
+}
+
+/** The samples' days up to today, or as many of the last as one run takes. */
+function draftRange(time: FieldProfile, hints: Hints): DayRange {
+  const { firstMs, lastMs } = time.spans[orderOf(time, hints) ?? 'day-first'];
   const endMs = Math.min(lastMs, Date.now());
+  const earliestMs = endMs - (LIMITS.rangeDays - 2) * DAY_MS;
+  const startMs = Math.max(Math.min(firstMs, endMs), earliestMs);
+  return { start: dayAt(startMs), end: dayAt(endMs) };
+}
+
+/** `idFields` names the fields that are known to make up the id. */
+export function draft(samples: Samples, hints: Hints, idFields: readonly string[] = []): Draft {
+  const { rows, files } = samples;
+  // A header's empty or repeated name has been given a number.
+  const named = samples.fields.filter(({ values, name }) => values > 0 && !/(^| )#\d+$/.test(name));
+  const fields = named.slice(0, LIMITS.columnsPerSource);
+  const names = columnNames(fields);
+  const nameOf = (field: FieldProfile): string => names.get(field) ?? '';
+
+  const time = chooseTime(fields, rows);
+  const id = idFields.length > 0 ? fields.filter(({ name }) => idFields.includes(name)) : chooseId(fields, time, rows);
+  const entity = chooseEntity(fields, id, rows);
+  const amount = chooseAmount(fields, rows);
+  checkDecimalMark(fields, hints);
+  const columns = fields.map((field) => [nameOf(field), draftColumn(field, nameOf(field), files, hints)]);
+  const features = draftFeatures(amount && nameOf(amount), names.values());
   return {
     source: {
       columns: Object.fromEntries(columns),
@@ -186,10 +202,7 @@ export function draft({ fields: all, rows, files }: Samples, hints: Hints, place
       ...(hints.decimal && { decimal: hints.decimal }),
     },
     group: { entity: [nameOf(entity)], versions: { v1: { features } } },
-    range: {
-      start: dayAt(Math.max(Math.min(firstMs, endMs), endMs - (LIMITS.rangeDays - 2) * DAY_MS)),
-      end: dayAt(endMs),
-    },
+    range: draftRange(time, hints),
     guesses: [
       `time: ${nameOf(time)}, in UTC where it has no offset`,
       `entity: ${nameOf(entity)}`,

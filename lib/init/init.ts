@@ -35,21 +35,25 @@ export interface InitSummary {
 }
 
 const SOURCE = 'events';
+const DOCUMENT_NAME = /"name"\s*:\s*"projects\/[^/"]+\/databases\/[^/"]+\/documents\/([^"]+)"/;
+
+/** `{team_id}` for `teams`. */
+function idField(collection: string): string {
+  const singular = collection.replace(/s$/, '');
+  return `{${identifier(wordsOf(singular), 'document')}_id}`;
+}
 
 /** For Firestore's documents: a path with a field for each id of the first one's. */
 async function documentSettings(file: NamedFile): Promise<Pick<ReadSettings, 'format' | 'documentPath'>> {
-  const path = /"name"\s*:\s*"projects\/[^/"]+\/databases\/[^/"]+\/documents\/([^"]+)"/.exec(
-    (await plainHead(file)).toString(),
-  )?.[1];
-  const parts = path
-    ?.split('/')
-    .map((part, index, all) =>
-      index % 2 === 0 ? part : `{${identifier(wordsOf((all[index - 1] ?? '').replace(/s$/, '')), 'document')}_id}`,
-    );
-  return parts ? { format: 'firestore', documentPath: parts.join('/') } : {};
+  const head = await plainHead(file);
+  const segments = DOCUMENT_NAME.exec(head.toString())?.[1]?.split('/');
+  if (!segments) return {};
+  // Collections and the ids of their documents alternate.
+  const pattern = segments.map((segment, index) => (index % 2 === 0 ? segment : idField(segments[index - 1] ?? '')));
+  return { format: 'firestore', documentPath: pattern.join('/') };
 }
 
-async function profile(files: readonly NamedFile[], reading: ReadSettings, notes: string[]): Promise<Samples> {
+async function profile(files: readonly NamedFile[], settings: ReadSettings, notes: string[]): Promise<Samples> {
   const fields = new Map<string, FieldProfile>();
   const scratch = await makeScratch(SYSTEM_SCRATCH);
   let rows = 0;
@@ -65,14 +69,13 @@ async function profile(files: readonly NamedFile[], reading: ReadSettings, notes
         field.add(value);
       };
       const readable = await asRecords(file, scratch);
-      for await (const records of recordsOf(
-        readable,
-        { ...reading, format: readable.format ?? reading.format },
-        { onNote: (note) => notes.push(note) },
-      )) {
-        for (const record of records.filter((each) => !(each instanceof Unreadable))) {
+      const format = readable.format ?? settings.format;
+      const observer = { onNote: (note: string) => notes.push(note) };
+      for await (const records of recordsOf(readable, { ...settings, format }, observer)) {
+        for (const record of records) {
+          if (record instanceof Unreadable) continue;
           rows++;
-          eachField(record as Record<string, unknown>, add);
+          eachField(record, add);
         }
       }
       for (const field of own.values()) field.files++;
@@ -101,16 +104,16 @@ export async function runInit(request: InitRequest): Promise<InitSummary> {
     ? undefined
     : await writeNew(folder, { [`bronze/${SOURCE}/sample.csv`]: STARTER_EVENTS });
   const given = request.files?.length ? request.files : [join(folder, 'bronze', SOURCE)];
-  if (given.some((path) => !relative(resolve(path), folder).startsWith('..')))
-    throw new HindcastError(
-      'usage',
-      "The samples' folder would hold the project's own files too. Put the samples in a folder of their own, or name them.",
-    );
+  if (given.some((path) => !relative(resolve(path), folder).startsWith('..'))) {
+    const problem = "The samples' folder would hold the project's own files too.";
+    throw new HindcastError('usage', `${problem} Put the samples in a folder of their own, or name them.`);
+  }
   const files = await filesIn(given);
   const settings = files[0] ? await documentSettings(files[0]) : {};
   const notes: string[] = [];
   const samples = await profile(files, { name: SOURCE, columns: [], ...settings }, notes);
-  const { source, group, guesses, range } = draft(samples, request, settings.documentPath?.match(/(?<=\{)\w+/g) ?? []);
+  const idFields = settings.documentPath?.match(/(?<=\{)\w+/g) ?? [];
+  const { source, group, guesses, range } = draft(samples, request, idFields);
   const paths = given.map((path) => relative(folder, resolve(path)).replaceAll(sep, '/'));
   const config: Config = {
     name: identifier(wordsOf(basename(folder)), 'project'),

@@ -1,10 +1,9 @@
 // What the fields of sample files look like.
 
 import { NO_NUMBER } from '../definitions/value-format';
-import type { Fields } from '../reading/json-text';
-import { isObject } from '../reading/json-text';
+import { type Fields, isObject } from '../reading/json-text';
 import { writtenNumber } from '../reading/untidy-numbers';
-import { writtenTime } from '../reading/untidy-times';
+import { type DayOrder, writtenTime } from '../reading/untidy-times';
 import type { ScalarType } from '../types/columns';
 import { timeReader } from '../types/times/read';
 
@@ -25,6 +24,12 @@ export const wordsOf = (name: string): string[] =>
 
 const TIME_WORDS = /^(time|timestamp|ts|date|datetime|at|day|created|updated|when|epoch)$/;
 const CODE_WORDS = /^(id|uuid|guid|key|code|zip|postcode|phone|number|no|ref|reference|sku)$/;
+const AMOUNT_WORDS = /^(amount|amt|price|total|cost|value|score|rate)$/;
+
+function textOf(value: unknown): string {
+  if (typeof value !== 'object') return String(value);
+  return JSON.stringify(value, (_, inner) => (typeof inner === 'bigint' ? `${inner}` : inner));
+}
 
 export class FieldProfile {
   values = 0;
@@ -32,7 +37,10 @@ export class FieldProfile {
   files = 0;
   repeats = 0;
   /** The earliest and the latest time, under each order of day and month. */
-  readonly spans = { 'day-first': [Infinity, -Infinity], 'month-first': [Infinity, -Infinity] };
+  readonly spans = {
+    'day-first': { firstMs: Infinity, lastMs: -Infinity },
+    'month-first': { firstMs: Infinity, lastMs: -Infinity },
+  };
   readonly orderVotes = { 'day-first': 0, 'month-first': 0 };
   /** A date that can be read in two ways. */
   doubtfulDate?: string;
@@ -51,54 +59,75 @@ export class FieldProfile {
     return this.words.some((word) => TIME_WORDS.test(word));
   }
 
+  private widenSpan(order: DayOrder, ms: number | undefined): void {
+    if (ms === undefined) return;
+    const span = this.spans[order];
+    span.firstMs = Math.min(span.firstMs, ms);
+    span.lastMs = Math.max(span.lastMs, ms);
+  }
+
+  /** Returns whether the text is a time. */
   private addTime(text: string, isNumber: boolean): boolean {
     const isEpoch = this.isNamedLikeTime && /^\d{8,19}(\.\d+)?$/.test(text);
-    const plain = isNumber && !isEpoch ? undefined : readTime(text);
-    const written = plain === undefined && !isNumber ? writtenTime(text) : undefined;
-    const times = (['day-first', 'month-first'] as const).map((order) => {
-      const ms = plain ?? readTime(written?.[order] ?? '');
-      const [first = ms, last = ms] = this.spans[order];
-      if (ms !== undefined) this.spans[order] = [Math.min(first ?? ms, ms), Math.max(last ?? ms, ms)];
-      return ms;
-    });
-    if (times[0] !== times[1] && times.includes(undefined))
-      this.orderVotes[times[0] === undefined ? 'month-first' : 'day-first']++;
-    else if (times[0] !== times[1]) this.doubtfulDate ??= text;
-    return times.some((ms) => ms !== undefined);
+    const plainMs = isNumber && !isEpoch ? undefined : readTime(text);
+    const written = plainMs === undefined && !isNumber ? writtenTime(text) : undefined;
+    const dayFirstMs = plainMs ?? readTime(written?.['day-first'] ?? '');
+    const monthFirstMs = plainMs ?? readTime(written?.['month-first'] ?? '');
+    this.widenSpan('day-first', dayFirstMs);
+    this.widenSpan('month-first', monthFirstMs);
+    if (dayFirstMs === monthFirstMs) return dayFirstMs !== undefined;
+    if (dayFirstMs === undefined) {
+      this.orderVotes['month-first']++;
+    } else if (monthFirstMs === undefined) {
+      this.orderVotes['day-first']++;
+    } else {
+      this.doubtfulDate ??= text;
+    }
+    return true;
+  }
+
+  /** Notes what the text shows of the field's dates and numbers, and says what it looks like. */
+  private classify(text: string): keyof FieldProfile['fits'] | undefined {
+    if (NO_NUMBER.includes(text.toLowerCase()) || text === '#N/A') return 'none';
+    const number = writtenNumber(text);
+    const isTime = this.addTime(text, number !== undefined);
+    if (isTime) return 'timestamp';
+    if (/^(true|false|yes|no)$/i.test(text)) return 'boolean';
+    if (/^[+-]?0\d|^\d{19}/.test(text)) return 'code';
+    if (!number) return undefined;
+    const { '.': dot, ',': comma } = number;
+    if (dot === undefined || comma === undefined) {
+      this.hasMarkEvidence = true;
+    } else if (dot !== comma && text.includes(',')) {
+      this.doubtfulNumber ??= text;
+    }
+    return /^[+-]?\d+$/.test(text) ? 'int' : 'double';
   }
 
   add(value: unknown): void {
-    const text = (
-      typeof value === 'object'
-        ? JSON.stringify(value, (_, inner) => (typeof inner === 'bigint' ? `${inner}` : inner))
-        : String(value)
-    ).trim();
-    if (value === null || value === undefined || text === '') return;
+    if (value === null || value === undefined) return;
+    const text = textOf(value).trim();
+    if (text === '') return;
     this.values++;
-    if (this.seen.has(text)) this.repeats++;
-    else if (this.seen.size < MOST_REMEMBERED) this.seen.add(text);
-    const { fits } = this;
-    const number = writtenNumber(text);
-    if (NO_NUMBER.includes(text.toLowerCase()) || text === '#N/A') fits.none++;
-    else if (this.addTime(text, number !== undefined)) fits.timestamp++;
-    else if (/^(true|false|yes|no)$/i.test(text)) fits.boolean++;
-    else if (/^[+-]?0\d|^\d{19}/.test(text)) fits.code++;
-    else if (number) {
-      fits[/^[+-]?\d+$/.test(text) ? 'int' : 'double']++;
-      if (number['.'] === undefined || number[','] === undefined) this.hasMarkEvidence = true;
-      else if (number['.'] !== number[','] && text.includes(',')) this.doubtfulNumber ??= text;
+    if (this.seen.has(text)) {
+      this.repeats++;
+    } else if (this.seen.size < MOST_REMEMBERED) {
+      this.seen.add(text);
     }
+    const fit = this.classify(text);
+    if (fit) this.fits[fit]++;
   }
 
   get type(): ScalarType {
     const { int, double, boolean, timestamp, none, code } = this.fits;
-    const holds = (count: number): boolean => count > 0 && (this.values - none - count) * TOLERANCE <= this.values;
-    if (holds(timestamp)) return 'timestamp';
-    if (holds(boolean)) return 'boolean';
-    if (code > 0 || !holds(int + double) || (double === 0 && CODE_WORDS.test(this.words.at(-1) ?? ''))) return 'string';
-    return double > 0 || this.words.some((word) => /^(amount|amt|price|total|cost|value|score|rate)$/.test(word))
-      ? 'double'
-      : 'int';
+    const isNearlyAll = (count: number): boolean =>
+      count > 0 && (this.values - none - count) * TOLERANCE <= this.values;
+    if (isNearlyAll(timestamp)) return 'timestamp';
+    if (isNearlyAll(boolean)) return 'boolean';
+    if (code > 0 || !isNearlyAll(int + double)) return 'string';
+    if (double > 0) return 'double';
+    if (CODE_WORDS.test(this.words.at(-1) ?? '')) return 'string';
+    return this.words.some((word) => AMOUNT_WORDS.test(word)) ? 'double' : 'int';
   }
 }
 

@@ -20,6 +20,11 @@ function literal(value: unknown, indent: string): string {
   return `${open}\n${parts.map((part) => `${indent}  ${part},\n`).join('')}${indent}${close}`;
 }
 
+const configText = (config: Config): string => `import { defineConfig } from 'hindcast';
+
+export default defineConfig(${literal(config, '')});
+`;
+
 const APP = `import { App } from 'aws-cdk-lib';
 import { HindcastStack, loadProject } from 'hindcast/cdk';
 
@@ -43,7 +48,7 @@ export function projectFiles(config: Config): Record<string, string> {
     Record<string, string>
   >;
   return {
-    'hindcast.config.ts': `import { defineConfig } from 'hindcast';\n\nexport default defineConfig(${literal(config, '')});\n`,
+    'hindcast.config.ts': configText(config),
     'app.ts': APP,
     'cdk.json': json({ app: 'npx tsx app.ts', context: { '@aws-cdk/core:explicitStackTags': true } }),
     'package.json': json({

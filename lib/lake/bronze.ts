@@ -32,7 +32,7 @@ export interface FolderListing {
 /** Where bronze files are. Paths are as in the definitions; a folder's ends in a slash, or is empty for the root. */
 export interface BronzeStore {
   file(path: string): Promise<BronzeFile | undefined>;
-  /** The files in a folder and the folders left to visit, a part at a time. With `deep`, a store may visit those itself. */
+  /** A folder's files and the folders left to visit, a part at a time. With `deep`, a store may visit those itself. */
   scan(folder: string, deep: boolean): AsyncIterable<FolderListing>;
   /** A path as the user would look it up. */
   locate(path: string): string;
@@ -59,9 +59,10 @@ export interface Coverage {
 
 /** Writers leave these beside their data: `_SUCCESS`, `_temporary/`, `.part-0.crc`. */
 const HIDDEN = /(^|\/)[._]/;
+const NOT_DATA_ENDING = /\.(md|crc|tmp|part|crdownload)$/;
+const NOT_DATA_NAME = /(^|\/)((readme|license|hindcast\.config|~\$)[^/]*|thumbs\.db|desktop\.ini)$/;
 /** In a folder, as against under a glob, these are not taken for data. */
-const NOT_DATA =
-  /\.(md|crc|tmp|part|crdownload)$|(^|\/)(readme|license|hindcast\.config)[^/]*$|(^|\/)(thumbs\.db|desktop\.ini|~\$[^/]*)$/i;
+const NOT_DATA = new RegExp(`${NOT_DATA_ENDING.source}|${NOT_DATA_NAME.source}`, 'i');
 
 /** Of a path below a folder. */
 export const isData = (below: string): boolean => !HIDDEN.test(below) && !NOT_DATA.test(below);
@@ -75,9 +76,8 @@ const asFolder = (path: string): string => (path === '' || path.endsWith('/') ? 
 export function splitGlob(path: string): { base: string; glob: string } {
   const parts = normalPath(path).split('/');
   const first = parts.findIndex((part) => /[*?[{]/.test(part));
-  return first < 0
-    ? { base: asFolder(parts.join('/')), glob: '' }
-    : { base: asFolder(parts.slice(0, first).join('/')), glob: parts.slice(first).join('/') };
+  if (first < 0) return { base: asFolder(parts.join('/')), glob: '' };
+  return { base: asFolder(parts.slice(0, first).join('/')), glob: parts.slice(first).join('/') };
 }
 
 /** Whether a key is one that a path leads to, or would if the file were there. */
@@ -88,9 +88,11 @@ export function matcherOf(path: string): (key: string) => boolean {
   const isMatch = glob ? picomatch(glob, { nocase: true, dot: true }) : (): boolean => false;
   // A path such as `bronze` holds the landed files, and does not list them.
   const isLandedBelow = (key: string): boolean => key.includes(LANDED) && !HIDDEN.test(glob) && !base.includes(LANDED);
-  return (key) =>
-    !isLandedBelow(key) &&
-    (key === literal || key.startsWith(folder) || (key.startsWith(base) && isMatch(key.slice(base.length))));
+  return (key) => {
+    if (isLandedBelow(key)) return false;
+    if (key === literal || key.startsWith(folder)) return true;
+    return key.startsWith(base) && isMatch(key.slice(base.length));
+  };
 }
 
 /** A path, and one for each choice of folder that it offers: `{in,nas}/*` also gives `in/*` and `nas/*`. */
@@ -100,7 +102,7 @@ export function folderAlternatives(path: string): string[] {
   return [path, ...(inner ?? [])];
 }
 
-type Take = (file: BronzeFile) => Promise<void> | void;
+type FileVisitor = (file: BronzeFile) => Promise<void> | void;
 
 const FOLDERS_AT_ONCE = 8;
 
@@ -112,17 +114,22 @@ async function hasEntries(store: BronzeStore, folder: string): Promise<boolean> 
 /** The lake bucket and its `bronze/` hold all that was ever landed, which a deep listing would page through. */
 const isAboveLanded = (folder: string): boolean => LANDED.startsWith(folder.replace(/^s3:\/\/[^/]+\//, ''));
 
-async function scanPath(store: BronzeStore, path: string, scope: ListScope, take: Take): Promise<Coverage> {
-  // A name that exists as written is no glob, whatever brackets it holds.
+/** A name that exists as written is no glob, whatever brackets it holds. */
+async function startOfScan(store: BronzeStore, path: string): Promise<{ base: string; glob: string }> {
+  const split = splitGlob(path);
+  if (!split.glob) return split;
+  const literal = asFolder(normalPath(path));
+  const exists = await hasEntries(store, literal);
+  return exists ? { base: literal, glob: '' } : split;
+}
+
+async function scanPath(store: BronzeStore, path: string, scope: ListScope, take: FileVisitor): Promise<Coverage> {
   const single = await store.file(normalPath(path));
   if (single) {
     await take(single);
     return { pruned: false, emptyPaths: [], unreachable: [], covers: () => true };
   }
-  const literal = asFolder(normalPath(path));
-  const split = splitGlob(path);
-  const { base, glob } = split.glob && (await hasEntries(store, literal)) ? { base: literal, glob: '' } : split;
-
+  const { base, glob } = await startOfScan(store, path);
   const isMatch = glob ? picomatch(glob, { nocase: true }) : (below: string): boolean => !NOT_DATA.test(below);
   const isHidden = (below: string): boolean => !HIDDEN.test(glob) && HIDDEN.test(below);
   const deepest = glob && !glob.includes('**') ? glob.split('/').length : Number.POSITIVE_INFINITY;
@@ -143,7 +150,8 @@ async function scanPath(store: BronzeStore, path: string, scope: ListScope, take
   let hasFiles = false;
   async function takeFilesOf(folder: string): Promise<string[]> {
     const inner: string[] = [];
-    for await (const { files, folders, unreachable = [] } of store.scan(folder, deepest > 1 && !mayPassOver(folder))) {
+    const deep = deepest > 1 && !mayPassOver(folder);
+    for await (const { files, folders, unreachable = [] } of store.scan(folder, deep)) {
       for (const place of unreachable) coverage.unreachable.push(place);
       for (const each of folders) inner.push(each);
       for (const file of files) {
@@ -157,7 +165,8 @@ async function scanPath(store: BronzeStore, path: string, scope: ListScope, take
   }
   const limit = pLimit(FOLDERS_AT_ONCE);
   async function visit(folder: string): Promise<void> {
-    const within = (await limit(takeFilesOf, folder)).filter((inner) => {
+    const folders = await limit(takeFilesOf, folder);
+    const within = folders.filter((inner) => {
       const below = inner.slice(base.length);
       return !isHidden(below) && below.split('/').length <= deepest;
     });
@@ -174,11 +183,11 @@ export async function scanBronze(
   store: BronzeStore,
   paths: readonly string[],
   scope: ListScope,
-  take: Take,
+  take: FileVisitor,
 ): Promise<Coverage> {
   // Two paths can spell one local file in two ways. The later path's key stands.
   const taken = new Set<string>();
-  const takeOnce: Take = (file) => {
+  const takeOnce: FileVisitor = (file) => {
     if (taken.has(file.location)) return undefined;
     if (!file.location.includes('://')) taken.add(file.location);
     return take(file);

@@ -62,7 +62,10 @@ export class LocalBronze implements BronzeStore {
   async *scan(folder: string): AsyncIterable<FolderListing> {
     const found: Required<FolderListing> = { files: [], folders: [], unreachable: [] };
     const own = this.stats(folder);
-    if (!own?.isDirectory()) return yield { ...found, unreachable: [folder] };
+    if (!own?.isDirectory()) {
+      yield { ...found, unreachable: [folder] };
+      return;
+    }
     const here = realpathSync(this.locate(folder)) + sep;
     const mount = this.mounts.get(folder);
     for (const entry of readdirSync(here, { withFileTypes: true })) {

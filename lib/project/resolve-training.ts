@@ -1,5 +1,5 @@
 import { shareOf } from '../definitions/checks';
-import type { JoinChecks, Source, TrainingSet, Version } from '../definitions/model';
+import { type JoinChecks, type Source, sourceOf, type TrainingSet, type Version } from '../definitions/model';
 import { columnOf, findSource, labelColumn, refuseRepeats } from '../definitions/names';
 import type { TrainingSetDefinition } from '../definitions/schema';
 import { type Path, refuse } from '../problems';
@@ -21,21 +21,11 @@ function checkJoin(
   versions: readonly Version[],
   path: Path,
 ): void {
-  const names = (of: (version: Version) => readonly { name: string }[]): string[] =>
-    versions.flatMap(of).map(({ name }) => name);
-  refuseUnknown(
-    keys,
-    names(({ sources }) => sources[0]?.columns ?? []),
-    "a column of a group's source",
-    [...path, 'keys'],
-  );
+  const columns = versions.flatMap((version) => sourceOf(version).columns).map(({ name }) => name);
+  refuseUnknown(keys, columns, "a column of a group's source", [...path, 'keys']);
   for (const [key, column] of Object.entries(keys)) columnOf(labels, column, [...path, 'keys', key]);
-  refuseUnknown(
-    checks?.nullRate,
-    names(({ features }) => features),
-    'a feature',
-    [...path, 'checks', 'nullRate'],
-  );
+  const features = versions.flatMap((version) => version.features).map(({ name }) => name);
+  refuseUnknown(checks?.nullRate, features, 'a feature', [...path, 'checks', 'nullRate']);
 }
 
 function checksOf(shared: JoinDefinition['checks'], own: JoinDefinition['checks']): JoinChecks {
@@ -63,19 +53,12 @@ export function resolveTrainingSet(
   if (labels.id.length === 0)
     refuse([...path, 'source'], `labels need an id, and ${source} has none. Add sources.${source}.id.`);
   checkJoin(definition, labels, versions, path);
-  refuseUnknown(
-    groups,
-    versions.map(({ group }) => group),
-    'a feature group',
-    [...path, 'groups'],
-  );
-  for (const [group, own] of Object.entries(groups))
-    checkJoin(
-      own,
-      labels,
-      versions.filter((version) => version.group === group),
-      [...path, 'groups', group],
-    );
+  const groupNames = versions.map(({ group }) => group);
+  refuseUnknown(groups, groupNames, 'a feature group', [...path, 'groups']);
+  for (const [group, own] of Object.entries(groups)) {
+    const inGroup = versions.filter((version) => version.group === group);
+    checkJoin(own, labels, inGroup, [...path, 'groups', group]);
+  }
 
   const joins: TrainingSet['joins'] = Object.fromEntries(
     versions.map(({ group }) => {

@@ -1,7 +1,7 @@
 // The rows of a CSV file or a workbook's sheet, as records.
 import { grouped } from '../collections';
-import { suggest } from '../suggest';
 import { BLANK_LINE } from '../definitions/value-format';
+import { suggest } from '../suggest';
 import { badFile, type NamedFile } from './bytes';
 import { countFound, fieldFinder, headerRow, MOST_ROWS_ABOVE, wantedNames } from './header';
 import type { Fields } from './json-text';

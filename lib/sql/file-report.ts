@@ -16,14 +16,14 @@ export interface FileReport {
   firstReason: string | null;
   /** The required columns that no record of the file has, joined by commas. */
   absent: string;
-  /** Why the file stops the run, if it does. */
+  /** Why the file stops the run, if it does. Spark's plans and stored results have it under this name. */
   verdict: 'absent' | 'rejected' | 'untidy' | null;
   /** A reason for a reject that tidying may take away. */
   untidy?: string | null;
 }
 
 /** JSON writers leave nulls out, so a key's absence from a few records proves nothing. From this many, it does. */
-const RECORDS_THAT_PROVE_ABSENCE = 1000;
+export const RECORDS_THAT_PROVE_ABSENCE = 1000;
 
 /**
  * The query that gives a `FileReport` for each file in `parsed`: the result of `compileTyping` with `_position`, and
@@ -37,39 +37,44 @@ export function compileFileReport(
   isFirstLoad: boolean,
   isTidy: Sql,
 ): Sql {
-  const steps = new Steps();
-  const required = source.columns.flatMap(({ name, optional }, i) =>
-    optional ? [] : [[name, absentColumn(i)] as const],
-  );
-  const first = `min(${when('_reason IS NOT NULL', dialect.struct({ position: '_position', reason: '_reason' }))})`;
-  const mayBeMended = `${dialect.matches('_reason', MAY_BE_MENDED)} AND NOT ${dialect.matches('_reason', CANNOT_BE_MENDED)}`;
+  const required = source.columns
+    .map(({ name, optional }, index) => ({ name, optional, isAbsent: absentColumn(index) }))
+    .filter(({ optional }) => !optional);
+  const reject = dialect.struct({ position: '_position', reason: '_reason' });
+  const reasonMatches = (pattern: string): Sql => dialect.matches('_reason', pattern);
+  const tidyingMayHelp = `${reasonMatches(MAY_BE_MENDED)} AND NOT ${reasonMatches(CANNOT_BE_MENDED)}`;
   const counts = {
     _file: '_file',
     _rows: 'count(*)',
     _rejected: 'count(_reason)',
-    _first: first,
-    _untidy: `min(${when(mayBeMended, '_reason')})`,
+    _first: `min(${when('_reason IS NOT NULL', reject)})`,
+    _untidy: `min(${when(tidyingMayHelp, '_reason')})`,
     _has_header: 'bool_or(_has_header)',
-    ...Object.fromEntries(required.map(([, absent]) => [absent, `bool_and(${absent})`])),
+    ...Object.fromEntries(required.map(({ isAbsent }) => [isAbsent, `bool_and(${isAbsent})`])),
   };
+  const steps = new Steps();
   const files = steps.add('files', `${select(counts, parsed, 'NOT _blank')} GROUP BY _file`);
-  const isProven = required.map(([, absent]) => {
-    const everywhere = isFirstLoad ? ` OR bool_and(${absent}) OVER ()` : '';
-    return `(${absent} AND (_has_header OR _rows >= ${RECORDS_THAT_PROVE_ABSENCE}${everywhere}))`;
+
+  const provenAbsences = required.map(({ isAbsent }) => {
+    const everywhere = isFirstLoad ? ` OR bool_and(${isAbsent}) OVER ()` : '';
+    return `(${isAbsent} AND (_has_header OR _rows >= ${RECORDS_THAT_PROVE_ABSENCE}${everywhere}))`;
   });
+  const absentNames = required.map(({ name, isAbsent }) => when(isAbsent, dialect.text(name)));
+  // No one can correct what a stream has brought, so its bad records must not stop a run.
+  const isStreamed = dialect.matches('_file', landedPattern('stream'));
   const report = {
     file: '_file',
     rows: '_rows',
     rejected: '_rejected',
     firstPosition: '_first.position',
     firstReason: '_first.reason',
-    absent: `concat_ws(',', ${[...required.map(([name, absent]) => when(absent, dialect.text(name))), 'NULL'].join(', ')})`,
-    // No one can correct what a stream has brought, so its bad records must not stop a run.
+    absent: `concat_ws(',', ${[...absentNames, 'NULL'].join(', ')})`,
     untidy: '_untidy',
-    verdict: `CASE WHEN ${dialect.matches('_file', landedPattern('stream'))} THEN NULL WHEN ${isProven.join(' OR ') || 'FALSE'} THEN 'absent'
+    verdict: `CASE WHEN ${isStreamed} THEN NULL
+      WHEN ${provenAbsences.join(' OR ') || 'FALSE'} THEN 'absent'
       WHEN CAST(_rejected AS DOUBLE) / _rows > ${double(source.maxRejected)} THEN 'rejected'
       WHEN _untidy IS NOT NULL AND NOT ${isTidy} THEN 'untidy' END`,
   };
-  const named = Object.fromEntries(Object.entries(report).map(([name, value]) => [dialect.name(name), value]));
-  return steps.finish(select(named, files));
+  const named = Object.entries(report).map(([name, value]) => [dialect.name(name), value]);
+  return steps.finish(select(Object.fromEntries(named), files));
 }

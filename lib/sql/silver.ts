@@ -77,11 +77,20 @@ const contentOf = (dialect: Dialect, source: Source): Sql[] =>
 export const statusOf = (dialect: Dialect, { where }: Source): Sql =>
   where ? `CASE WHEN ${renderExpression(dialect, where)} THEN 'event' ELSE 'filtered' END` : "'event'";
 
+interface SilverChanges {
+  /** The readable rows of the files being loaded. */
+  fresh: Sql;
+  /** The stored rows, with whether each `_leaves`, and whether its id is `_open`. */
+  marked: Sql;
+}
+
 /** Adds the steps that both silver queries start from. */
-function changes(dialect: Dialect, source: Source, inputs: SilverInputs, steps: Steps): { fresh: Sql; marked: Sql } {
+function changes(dialect: Dialect, source: Source, inputs: SilverInputs, steps: Steps): SilverChanges {
   const day = `CAST(${dialect.name(source.time)} AS DATE)`;
-  const good = `${inputs.parsed} WHERE _reason IS NULL AND NOT _blank`;
-  const fresh = `(${select({ ...unchanged([...contentOf(dialect, source), '_file']), _loaded_at: dialect.fromMillis(bigint(inputs.loadedAtMs)), dt: day }, good)}) _fresh`;
+  const loadedAt = dialect.fromMillis(bigint(inputs.loadedAtMs));
+  const row = { ...unchanged([...contentOf(dialect, source), '_file']), _loaded_at: loadedAt, dt: day };
+  const readable = `${inputs.parsed} WHERE _reason IS NULL AND NOT _blank`;
+  const fresh = `(${select(row, readable)}) _fresh`;
   const stored = `(SELECT _old.*, _gone._file IS NOT NULL AS _leaves FROM ${inputs.stored} _old
     LEFT JOIN ${inputs.dropped} _gone ON _old._file = _gone._file) _stored`;
   if (source.id.length === 0) return { fresh, marked: steps.add('marked', `SELECT *, FALSE AS _open FROM ${stored}`) };
@@ -89,7 +98,8 @@ function changes(dialect: Dialect, source: Source, inputs: SilverInputs, steps: 
   // An id is open, and is decided anew, when one of its rows arrives or leaves.
   const id = source.id.map(dialect.name).join(', ');
   const open = `SELECT ${id} FROM ${fresh} UNION SELECT ${id} FROM ${stored} WHERE _leaves`;
-  const marked = `SELECT * FROM ${stored} LEFT JOIN (SELECT *, TRUE AS _open FROM (${open}) _ids) _opened USING (${id})`;
+  const marked = `SELECT * FROM ${stored}
+    LEFT JOIN (SELECT *, TRUE AS _open FROM (${open}) _ids) _opened USING (${id})`;
   return { fresh, marked: steps.add('marked', marked) };
 }
 
@@ -98,6 +108,16 @@ export function compileTouchedDays(dialect: Dialect, source: Source, inputs: Sil
   const steps = new Steps();
   const { fresh, marked } = changes(dialect, source, inputs, steps);
   return steps.finish(`SELECT dt FROM ${fresh} UNION SELECT dt FROM ${marked} WHERE _leaves OR _open`);
+}
+
+/** With no id, a streamed row is the same event as one with all its values in another file. */
+function statusBesideStream(dialect: Dialect, source: Source): Sql {
+  const content = contentOf(dialect, source).join(', ');
+  const streamed = isStreamed(dialect);
+  const copyNumber = `row_number() OVER (PARTITION BY ${content}, ${streamed} ORDER BY _file, _was NULLS LAST)`;
+  const copiesInFiles = `count(${when(`NOT ${streamed}`, '1')}) OVER (PARTITION BY ${content})`;
+  const isDuplicate = `${streamed} AND ${copyNumber} <= ${copiesInFiles}`;
+  return `CASE WHEN ${isDuplicate} THEN 'duplicate' ELSE ${statusOf(dialect, source)} END`;
 }
 
 /**
@@ -118,10 +138,7 @@ export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInp
   if (source.id.length === 0) {
     const rows = unionByName([settled, { selection: { ...row, _status: passes }, from: fresh }]);
     if (!inputs.hasStream) return steps.finish(rows);
-    // With no id, a streamed row is the same event as one with all its values in another file.
-    const copy = `row_number() OVER (PARTITION BY ${content.join(', ')}, ${isStreamed(dialect)} ORDER BY _file, _was NULLS LAST)`;
-    const inFiles = `count(${when(`NOT ${isStreamed(dialect)}`, '1')}) OVER (PARTITION BY ${content.join(', ')})`;
-    const status = `CASE WHEN ${isStreamed(dialect)} AND ${copy} <= ${inFiles} THEN 'duplicate' ELSE ${passes} END`;
+    const status = statusBesideStream(dialect, source);
     return steps.finish(select({ ...row, _was: '_was', _status: status }, `(${rows}) _rows`));
   }
 
@@ -165,6 +182,7 @@ export function compileDayReport(dialect: Dialect, source: Source, merged: Sql):
 /** The query that gives the whole rejects table after a load, from `stored`, the one before it. */
 export function compileRejects(dialect: Dialect, { parsed, stored, dropped }: SilverInputs): Sql {
   const [file, position, reason] = REJECT_COLUMNS.map(({ name }) => dialect.name(name));
-  return `SELECT ${file}, ${position}, ${reason} FROM ${stored} _old ANTI JOIN ${dropped} _gone ON _old.${file} = _gone._file
+  return `SELECT ${file}, ${position}, ${reason} FROM ${stored} _old
+    ANTI JOIN ${dropped} _gone ON _old.${file} = _gone._file
     UNION ALL SELECT _file, _position, _reason FROM ${parsed} WHERE _reason IS NOT NULL AND NOT _blank`;
 }

@@ -20,7 +20,8 @@ test('extends inherits, replaces and removes features', () => {
   const { table, columns } = versionsOf({ versions })[1];
   expect(table).toBe('g_v1_1');
   expect(columns.map(({ name, type }) => `${name} ${type}`).join(', ')).toBe(
-    'id string, card string, event_time timestamp, amount double, a double, c int, d boolean, feature_version string, dt date',
+    'id string, card string, event_time timestamp, amount double, ' +
+      'a double, c int, d boolean, feature_version string, dt date',
   );
 });
 

@@ -45,7 +45,8 @@ test('the example gives each team its recent scores', async () => {
   const options = { config: join(ROOT, 'examples/firestore/hindcast.config.yaml'), lake: tempFolder() };
   await backfill({ ...options, ...dates('10-01', '10-07') });
   const rows = await query(
-    'SELECT team_id, reports_7d, mean_score_7d, issues_7d, failures_7d FROM gold.team_quality_v1 ORDER BY team_id, event_time',
+    `SELECT team_id, reports_7d, mean_score_7d, issues_7d, failures_7d FROM gold.team_quality_v1
+    ORDER BY team_id, event_time`,
     options,
   );
   expect(rows.map(Object.values)).toEqual([

@@ -181,7 +181,8 @@ test('nested JSON, and Parquet with nanoseconds and decimals, give the clean row
   const path = `${tempFolder()}/a.parquet`;
   const values = ROWS.map(
     (row) =>
-      `('${row.id}', '${row.card}', TIMESTAMP_NS '${row.ts.slice(0, -1)}000999', ${row.amount}::DECIMAL(12, 3), ${row.items}::DECIMAL(9, 3), ${row.ok})`,
+      `('${row.id}', '${row.card}', TIMESTAMP_NS '${row.ts.slice(0, -1)}000999',
+        ${row.amount}::DECIMAL(12, 3), ${row.items}::DECIMAL(9, 3), ${row.ok})`,
   );
   await plainDuckDb(`COPY (FROM (VALUES ${values}) t(${NAMES})) TO '${path}'`);
   const files = {
@@ -228,7 +229,7 @@ test('times in a daylight-saving change read the same in an untidy file as in a 
   expect(Object.values((await load(files, { timezone: 'Europe/Berlin' })).byFile)).toEqual([expected, expected]);
 });
 
-test("one value deep in a file decides for all before it, and one in another currency or with an int's round thousand is not guessed at", async () => {
+test("a value deep in a file decides for all; another currency or an int's round thousand is not guessed at", async () => {
   const many = Array.from({ length: 30_000 }, (_, i) => ({
     ...ROWS[1],
     id: `a${i}`,

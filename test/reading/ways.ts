@@ -78,7 +78,8 @@ export async function readBySpark(source, files, { isImported = false } = {}) {
   await workspace.close();
   const steps = loadSteps(sandbox.catalog, loads);
   const reading = steps.slice(0, steps.findIndex(({ name }) => name === 'files0') + 1);
-  const sql = `SELECT to_json(struct(${Object.keys(source.columns)}), ${AS_JSON}) AS text FROM typed0 WHERE _reason IS NULL AND NOT _blank`;
+  const sql = `SELECT to_json(struct(${Object.keys(source.columns)}), ${AS_JSON}) AS text FROM typed0
+    WHERE _reason IS NULL AND NOT _blank`;
   const unit = unitResult(await sandbox.runUnits([[...reading, { op: 'report', name: 'rows', sql }]]), 0);
   if (unit.stopped) refuseBadFiles(loads[0].source, loadResults(unit)[0]);
   return byId(unit.reports.rows.map(({ text }) => parseRow(text)));

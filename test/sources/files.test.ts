@@ -20,7 +20,8 @@ async function parquet(select) {
   await plainDuckDb(`COPY (${select}) TO '${folder}/p.parquet'`);
   return readFileSync(`${folder}/p.parquet`);
 }
-const PARQUET_ROWS = `FROM (VALUES ('007', e'a, "b"\\nc', TIMESTAMP '2025-10-01 10:00', 1.5), ('é2', 'c1', '2025-10-01 10:30', NULL)) t(id, card, ts, amount)`;
+const PARQUET_ROWS = `FROM (VALUES ('007', e'a, "b"\\nc', TIMESTAMP '2025-10-01 10:00', 1.5),
+  ('é2', 'c1', '2025-10-01 10:30', NULL)) t(id, card, ts, amount)`;
 
 describe.each([
   ['csv', () => CSV],
@@ -116,7 +117,11 @@ test('rejects carry their file, position and reason, and leave with their file',
       Buffer.from(line('caf\xe9'), 'latin1'),
       Buffer.from('f,c1,never,1\n'),
     ]),
-    'b.jsonl': `${jsonLines([event('g', '10-01T01:00')])}{"id": "cut\n[1]\n{"id":"x"}{"id":"y"}\n${jsonLines([event('h', '10-01T01:00'), { id: 'i' }])}`,
+    'b.jsonl': [
+      jsonLines([event('g', '10-01T01:00')]),
+      '{"id": "cut\n[1]\n{"id":"x"}{"id":"y"}\n',
+      jsonLines([event('h', '10-01T01:00'), { id: 'i' }]),
+    ].join(''),
   });
   expect(await sandbox.backfill('10-01')).toMatchObject({ rowsIn: 14, rejects: 11, rowsOut: 3 });
   expect(await sandbox.values('FROM rejects.tx ORDER BY ALL')).toEqual([
@@ -159,7 +164,8 @@ test('one reject in a hundred rows passes, and two do not', async () => {
     Array.from({ length: 100 }, (_, i) => event(`e${i}`, '10-01T01:00', { amount: i >= 100 - bad ? 'x' : 1 }));
   expect(await silverOf({ 'a.jsonl': rows(1) })).toHaveLength(99);
   await expect(silverOf({ 'a.jsonl': rows(2) })).rejects.toThrow(
-    'bronze/a.jsonl: 2 of 100 rows cannot be read, over the limit of 1%. The first is record 99: amount: "x" is not a number.',
+    'bronze/a.jsonl: 2 of 100 rows cannot be read, over the limit of 1%. ' +
+      'The first is record 99: amount: "x" is not a number.',
   );
 });
 

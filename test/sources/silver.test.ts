@@ -8,7 +8,7 @@ import { dates, definitions, event, plainDuckDb, Sandbox } from '../support/sand
 
 const SILVER = 'SELECT id, dt, amount FROM silver.tx ORDER BY ALL';
 
-test('of rows with one id the latest wins across files and days, and the earlier returns when it is removed', async () => {
+test('the latest row of an id wins across files and days, and the earlier returns when it is removed', async () => {
   const sandbox = new Sandbox(definitions(), { 'b.jsonl': [event('e1', '10-01T10:00'), event('e2', '10-02T10:00')] });
   await sandbox.backfill('10-01', '10-09');
   sandbox.put('a.jsonl', [event('e1', '10-07T10:00', { amount: 5 })]);

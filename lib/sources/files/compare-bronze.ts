@@ -1,14 +1,15 @@
 // How bronze differs from the files that silver holds. Only the differences are kept, so memory does not grow with
 // the files that are as they were.
 import { posix } from 'node:path';
-import { isLanded, landingFolder } from '../../definitions/landing';
+import { isLanded } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
 import { type BronzeFile, type Coverage, type ListScope, matcherOf, scanBronze, splitGlob } from '../../lake/bronze';
 import { FileChecklist } from '../../lake/file-checklist';
 import type { KnownFiles, PageSummary } from '../../lake/known-files';
 import type { LoadedFile } from '../../planning/table-state';
 import type { SourceStorage } from '../load';
-import { declaredPlaces, expiryMsOf, isOldEnough, type ListedFiles, moveFinder } from './vanished-files';
+import { bronzePaths, declaredPlaces } from './places';
+import { expiryMsOf, isOldEnough, type ListedFiles, moveFinder } from './vanished-files';
 
 export interface Differences extends Coverage, ListedFiles {
   /** The listed files that are new or changed, in order. */
@@ -28,7 +29,8 @@ export interface ComparisonScope extends ListScope {
   rereadsAll: boolean;
 }
 
-function revision(
+/** A new record for a file whose bytes are as they were, where the old one lacks something that the listing shows. */
+function revisedRecord(
   storage: SourceStorage,
   source: Source,
   known: LoadedFile,
@@ -46,11 +48,38 @@ function mayHoldNews({ covers }: Coverage, emptyPlaces: readonly string[]): (pag
   const holders = bases.map(matcherOf);
   const meetsEmptyPlace = (folder: string): boolean =>
     holders.some((holds) => holds(folder)) || bases.some((base) => base.startsWith(folder));
-  return ({ datedFolders, totals }) =>
-    !datedFolders ||
-    datedFolders.some(
-      (folder) => covers(folder) || meetsEmptyPlace(folder) || (totals.expired > 0 && !isLanded(folder, 'stream')),
-    );
+  return ({ datedFolders, totals }) => {
+    if (!datedFolders) return true;
+    const mayHaveComeBack = (folder: string): boolean => totals.expired > 0 && !isLanded(folder, 'stream');
+    return datedFolders.some((folder) => covers(folder) || meetsEmptyPlace(folder) || mayHaveComeBack(folder));
+  };
+}
+
+/** The folders and the declared places in which a listing has met files. */
+class FilledPlaces {
+  readonly folders = new Set<string>();
+  private readonly filled = new Set<string>();
+  private readonly unfilled: Map<string, (key: string) => boolean>;
+
+  constructor(declared: readonly string[]) {
+    this.unfilled = new Map(declared.map((place) => [place, matcherOf(place)]));
+  }
+
+  add(key: string): void {
+    this.folders.add(posix.dirname(key));
+    for (const [place, matches] of this.unfilled) {
+      if (!matches(key)) continue;
+      this.unfilled.delete(place);
+      this.filled.add(place);
+    }
+  }
+
+  /** Of a declared place, or a folder. */
+  has(place: string): boolean {
+    if (this.filled.has(place)) return true;
+    if (this.unfilled.has(place) || !place.endsWith('/')) return false;
+    return [...this.folders].some((folder) => `${folder}/`.startsWith(place));
+  }
 }
 
 export async function compareBronze(
@@ -63,29 +92,21 @@ export async function compareBronze(
   const changed = new Map<string, BronzeFile>();
   const records = new Map<string, LoadedFile>();
   const revised: Differences['revised'] = Object.create(null);
-  const folders = new Set<string>();
-  const unfilled = new Map(declaredPlaces(storage, source).map((place) => [place, matcherOf(place)]));
-  const filled = new Set<string>();
+  const places = new FilledPlaces(declaredPlaces(storage, source));
 
   async function take(file: BronzeFile): Promise<void> {
     const { key } = file;
-    folders.add(posix.dirname(key));
-    for (const [place, matches] of unfilled) {
-      if (!matches(key)) continue;
-      unfilled.delete(place);
-      filled.add(place);
-    }
+    places.add(key);
     const record = await checklist.tick(key);
     if (record?.stamp !== file.stamp || scope.rereadsAll) {
       changed.set(key, file);
       if (record) records.set(key, record);
       return;
     }
-    const newer = revision(storage, source, record, file);
+    const newer = revisedRecord(storage, source, record, file);
     if (newer) revised[key] = newer;
   }
-  const paths = [...source.paths, storage.landingRoot + landingFolder(source.name)];
-  const coverage = await scanBronze(storage.bronze, paths, scope, take);
+  const coverage = await scanBronze(storage.bronze, bronzePaths(storage, source), scope, take);
 
   const sorted = [...changed.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
   const findMove = moveFinder(sorted.filter(({ key }) => !records.has(key)));
@@ -104,8 +125,7 @@ export async function compareBronze(
     unlisted.push({ key, file, movedTo });
   }
 
-  const holdsFolder = (place: string): boolean => [...folders].some((folder) => `${folder}/`.startsWith(place));
-  const hasFilesIn = (place: string): boolean =>
-    filled.has(place) || (!unfilled.has(place) && place.endsWith('/') && holdsFolder(place));
+  const { folders } = places;
+  const hasFilesIn = (place: string): boolean => places.has(place);
   return { ...coverage, changed: sorted, records, revised, folders, unlisted, showsAbsence, hasFilesIn };
 }

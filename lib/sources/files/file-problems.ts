@@ -8,22 +8,25 @@ import type { LoadResult } from '../load';
 
 const percent = (share: number): string => `${Number((share * 100).toPrecision(3))}%`;
 
-export function absence(
+/** `absent` names the columns that the file lacks. */
+export function describeAbsence(
   source: Source,
-  report: Pick<FileReport, 'file' | 'absent'>,
-  header: string[] | undefined,
+  file: string,
+  absent: readonly string[],
+  header: readonly string[] | undefined,
 ): string {
-  const absent = report.absent.split(',');
-  const { name, from } = source.columns.find((column) => absent.includes(column.name)) ?? { name: '', from: '' };
-  const isRequired = name === source.time || source.id.includes(name);
+  const { name = '', from = '' } = source.columns.find((column) => absent.includes(column.name)) ?? {};
+  const others = absent.length > 1 ? `, nor ${absent.length - 1} more of the source's` : '';
+  const mayBeOptional = name !== source.time && !source.id.includes(name);
+  const alternative = mayBeOptional ? ', or "optional: true" if files may lack it' : '';
   return [
-    `${report.file} has no column "${from}"${absent.length > 1 ? `, nor ${absent.length - 1} more of the source's` : ''}.`,
+    `${file} has no column "${from}"${others}.`,
     ...(header ? [suggest(from, header)] : []),
-    `Set "from" on sources.${source.name}.columns.${name}${isRequired ? '' : ', or "optional: true" if files may lack it'}.`,
+    `Set "from" on sources.${source.name}.columns.${name}${alternative}.`,
   ].join(' ');
 }
 
-export function rejection(
+export function describeRejects(
   source: Source,
   { file, rows, rejected, firstPosition, firstReason }: Omit<FileReport, 'absent' | 'verdict'>,
 ): string {
@@ -37,43 +40,47 @@ export function rejection(
   ].join(' ');
 }
 
-export function refuseBadFiles(source: Source, { files, headers, storage }: LoadResult): void {
-  const [first, ...others] = files.filter(({ verdict }) => verdict).sort((a, b) => (a.file < b.file ? -1 : 1));
+function describeProblem(source: Source, report: FileReport, { headers }: LoadResult): string {
+  const { file, verdict } = report;
+  if (verdict === 'absent') return describeAbsence(source, file, report.absent.split(','), headers?.[file]);
+  if (verdict === 'untidy') return `${file} is untidy, and Spark would misread it (${report.untidy}).`;
+  return describeRejects(source, report);
+}
+
+export function refuseBadFiles(source: Source, result: LoadResult): void {
+  const [first, ...others] = result.files.filter(({ verdict }) => verdict).sort((a, b) => (a.file < b.file ? -1 : 1));
   if (!first) return;
-  const problem = {
-    absent: () => absence(source, first, headers?.[first.file]),
-    rejected: () => rejection(source, first),
-    untidy: () => `${first.file} is untidy, and Spark would misread it (${first.untidy}).`,
-  }[first.verdict ?? 'rejected']();
+  const sentences = [describeProblem(source, first, result)];
   // Only Spark's results name a table of events, and only DuckDB has tried tidying the file.
-  const isRaw = 'events' in storage && !isLanded(first.file, 'import') && source.format !== 'firestore';
-  const message = isRaw
-    ? `${problem} ${first.verdict === 'untidy' ? '' : 'Spark reads only clean files, so this may be one to tidy. '}${useImport(source.name)}`
-    : problem;
-  throw new HindcastError('input', others.length > 0 ? `${message} ${others.length} more files fail too.` : message);
+  const isFromSpark = 'events' in result.storage;
+  const wasTidied = !isFromSpark || isLanded(first.file, 'import') || source.format === 'firestore';
+  if (!wasTidied) {
+    if (first.verdict !== 'untidy') sentences.push('Spark reads only clean files, so this may be one to tidy.');
+    sentences.push(useImport(source.name));
+  }
+  if (others.length > 0) sentences.push(`${others.length} more files fail too.`);
+  throw new HindcastError('input', sentences.join(' '));
 }
 
 const MOST_NOTES = 5;
 
-const some = (keys: readonly string[]): string =>
+const nameFiles = (keys: readonly string[]): string =>
   keys.length > 1 ? `${keys.length} files, such as ${keys[0]},` : `${keys[0]}`;
 
 export function fileWarnings(source: Source, loaded: readonly string[], { files, notes = [] }: LoadResult): string[] {
+  const warnings = notes.slice(0, MOST_NOTES);
+  if (notes.length > MOST_NOTES) warnings.push(`... and ${notes.length - MOST_NOTES} more like these.`);
+
+  for (const { name, from } of source.columns) {
+    const lacking = files.filter(({ absent }) => absent.split(',').includes(name)).map(({ file }) => file);
+    if (lacking.length === 0) continue;
+    warnings.push(`No record of ${nameFiles(lacking)} has "${from}", so ${source.name}.${name} is null there.`);
+  }
+
   const withRows = new Set(files.map(({ file }) => file));
   const empty = loaded.filter((key) => !withRows.has(key));
-  const assumed =
-    notes.length > MOST_NOTES
-      ? [...notes.slice(0, MOST_NOTES), `... and ${notes.length - MOST_NOTES} more like these.`]
-      : notes;
-  const absences = source.columns.flatMap(({ name, from }) => {
-    const lacking = files.filter(({ absent }) => absent.split(',').includes(name)).map(({ file }) => file);
-    return lacking.length > 0
-      ? `No record of ${some(lacking)} has "${from}", so ${source.name}.${name} is null there.`
-      : [];
-  });
-  return [
-    ...assumed,
-    ...absences,
-    ...(empty.length > 0 ? [`${some(empty)} held no rows. Any that were loaded from there before are gone.`] : []),
-  ];
+  if (empty.length > 0) {
+    warnings.push(`${nameFiles(empty)} held no rows. Any that were loaded from there before are gone.`);
+  }
+  return warnings;
 }

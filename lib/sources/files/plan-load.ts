@@ -1,17 +1,17 @@
 // What must be read and dropped to bring a source's silver in line with its bronze.
 import { posix } from 'node:path';
-import { landingFolder } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
 import { HindcastError, present } from '../../errors';
-import type { BronzeFile, ListScope } from '../../lake/bronze';
+import type { BronzeFile, Coverage, ListScope } from '../../lake/bronze';
 import type { KnownFiles } from '../../lake/known-files';
 import { silverTable } from '../../lake/store';
 import { arrivalRange, streamClosedBefore } from '../../planning/arrival';
 import { type Day, formatRanges, rangesOf } from '../../planning/days';
 import { emptySource, type SourceState } from '../../planning/table-state';
 import type { LoadPlan, LoadScope, SourceStorage } from '../load';
-import { compareBronze, type Differences } from './compare-bronze';
-import { type Loss, refuseLoss, sortVanished } from './vanished-files';
+import { type ComparisonScope, compareBronze, type Differences } from './compare-bronze';
+import { landedFolder } from './places';
+import { type Loss, refuseLoss, sortVanished, type VanishedFiles } from './vanished-files';
 
 /** Stands for the file of rejects among a source's days. */
 const REJECTS = 'rejects';
@@ -46,9 +46,10 @@ function absenceWarnings(source: Source, listing: Differences, removed: readonly
 /** Expired files exist in silver alone, so nothing that reads bronze again can bring their rows back. */
 function expiredLoss(source: Source, keys: string[], lostDays: readonly Day[]): Loss {
   if (lostDays.length > 0) {
+    const days = formatRanges(rangesOf(lostDays));
     return {
       keys,
-      problem: `The data of ${formatRanges(rangesOf(lostDays))} is gone or damaged, and expired files cannot be read again`,
+      problem: `The data of ${days} is gone or damaged, and expired files cannot be read again`,
       remedy: "Restore the lake's data files, or the expired ones.",
     };
   }
@@ -78,7 +79,36 @@ function closedFolders(
   const { streamClosedBefore: closedBefore } = stored;
   if (closedBefore === undefined || !scope.events) return undefined;
   const before = scope.isCatchUp || closedBefore < scope.events.start ? closedBefore : scope.events.start;
-  return { folder: storage.landingRoot + landingFolder(source.name, 'stream'), before };
+  return { folder: landedFolder(storage, source, 'stream'), before };
+}
+
+/** The listing to plan from, and the coverage of the one that the run asked for, which may be narrower. */
+async function listChanges(
+  storage: SourceStorage,
+  source: Source,
+  known: KnownFiles,
+  scope: ComparisonScope,
+): Promise<{ listing: Differences; asked: Coverage }> {
+  const { arrivals, closed, rereadsAll } = scope;
+  const asked = await compareBronze(storage, source, known, scope);
+  // Only a whole listing tells a file that was removed from a path that has vanished.
+  const isPartial = arrivals !== undefined || closed !== undefined;
+  const mustSeeAll = isPartial && known.totals().files > 0 && (rereadsAll || asked.showsAbsence);
+  const listing = mustSeeAll ? await compareBronze(storage, source, known, { rereadsAll }) : asked;
+  return { listing, asked };
+}
+
+/** The first group of files, if any, whose rows would be lost by mishap rather than by choice. */
+function firstLoss(
+  source: Source,
+  { losses, expired, expiredBefore }: VanishedFiles,
+  isRedefined: boolean,
+  lostDays: readonly Day[],
+): Loss | undefined {
+  if (losses.length > 0) return losses[0];
+  const allExpired = [...expiredBefore, ...expired];
+  const needsExpired = allExpired.length > 0 && (isRedefined || lostDays.length > 0);
+  return needsExpired ? expiredLoss(source, allExpired, lostDays) : undefined;
 }
 
 async function planWith(
@@ -92,33 +122,29 @@ async function planWith(
   const totals = known.totals();
   const isRedefined = stored.fingerprint !== source.fingerprint;
   const intact = isRedefined ? undefined : await intactPart(storage, source, stored);
+  const isDamaged = intact !== undefined;
   const lostDays = intact ? [...stored.days.keys()].filter((day) => !intact.days.has(day)) : [];
-  const rereadsAll = isRedefined || intact !== undefined;
+  const rereadsAll = isRedefined || isDamaged;
 
   const listedAtMs = Date.now();
   const arrivals = events && arrivalRange(source, events);
   const closed = rereadsAll ? undefined : closedFolders(storage, source, stored, scope);
-  const inRange = await compareBronze(storage, source, known, { arrivals, closed, rereadsAll });
-  // Only a whole listing tells a file that was removed from a path that has vanished.
-  const isPartial = (arrivals ?? closed) !== undefined;
-  const mustSeeAll = isPartial && totals.files > 0 && (rereadsAll || inRange.showsAbsence);
-  const listing = mustSeeAll ? await compareBronze(storage, source, known, { rereadsAll }) : inRange;
-  const { records } = listing;
-  const { moved, expired, expiredBefore, removed, losses } = sortVanished(storage, source, listing);
+  const { listing, asked } = await listChanges(storage, source, known, { arrivals, closed, rereadsAll });
+  const { records, revised } = listing;
+  const vanished = sortVanished(storage, source, listing);
+  const { moved, expired, losses } = vanished;
 
-  const allExpired = [...expiredBefore, ...expired];
-  const refused = [...losses];
-  if (allExpired.length > 0 && (isRedefined || lostDays.length > 0))
-    refused.push(expiredLoss(source, allExpired, lostDays));
-  if (refused[0] && !acceptLoss) refuseLoss(source, records, refused[0]);
-
+  const loss = firstLoss(source, vanished, isRedefined, lostDays);
+  if (loss && !acceptLoss) refuseLoss(source, records, loss);
   const hasNothing = listing.folders.size + totals.expired + expired.length === 0 && !listing.pruned;
-  if (hasNothing && !(totals.files === 0 ? mayBeEmpty : acceptLoss)) refuseNoFiles(storage, source);
+  const mayHaveNothing = totals.files === 0 ? mayBeEmpty : acceptLoss;
+  if (hasNothing && !mayHaveNothing) refuseNoFiles(storage, source);
 
-  const isWanted = ({ key }: BronzeFile): boolean => inRange.covers(key) || (intact !== undefined && records.has(key));
+  const isWanted = ({ key }: BronzeFile): boolean => asked.covers(key) || (isDamaged && records.has(key));
   const load = [...new Set([...listing.changed.filter(isWanted), ...moved.values()])];
-  const taken = removed.filter((key) => rereadsAll || inRange.covers(key));
-  const warnings = absenceWarnings(source, listing, taken);
+  const removed = vanished.removed.filter((key) => rereadsAll || asked.covers(key));
+  const warnings = absenceWarnings(source, listing, removed);
+  if (isDamaged) warnings.push(`A data file of silver.${source.name} is gone or damaged, so bronze is read again.`);
   const plan = {
     source,
     load,
@@ -132,11 +158,9 @@ async function planWith(
   }
 
   const reread = load.map(({ key }) => key).filter((key) => records.has(key));
-  const drop = [...reread, ...moved.keys(), ...taken, ...losses.flatMap(({ keys }) => keys)];
+  const drop = [...reread, ...moved.keys(), ...removed, ...losses.flatMap(({ keys }) => keys)];
   const dropsRejects = drop.some((key) => records.get(key)?.rejected);
-  const { revised } = listing;
   for (const key of expired) revised[key] = { ...present(records.get(key), key), isExpired: true };
-  if (intact) warnings.push(`A data file of silver.${source.name} is gone or damaged, so bronze is read again.`);
   const facts = { files: totals.files, hasStream: totals.streamed > 0, dropsRejects };
   return { ...plan, state: intact ?? stored, known: facts, drop, revised };
 }

@@ -1,16 +1,16 @@
 // Why a file that silver holds is no longer in bronze, and so what becomes of its rows.
 import { posix } from 'node:path';
 import { grouped, sumOf } from '../../collections';
-import { landingFolder } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
 import { HindcastError } from '../../errors';
-import { type BronzeFile, type Coverage, folderAlternatives, matcherOf } from '../../lake/bronze';
+import { type BronzeFile, type Coverage, matcherOf } from '../../lake/bronze';
 import { modifiedMsInStamp } from '../../lake/local-bronze';
 import type { LoadedFile } from '../../planning/table-state';
 import type { SourceStorage } from '../load';
+import { bronzePaths, declaredPlaces } from './places';
 
 export interface ListedFiles {
-  /** The known files that a listing looked for and did not find. Of those that had expired, only the ones that matter. */
+  /** The known files that a listing looked for and did not find. Of the expired, only those that matter. */
   unlisted: { key: string; file: LoadedFile; movedTo?: BronzeFile }[];
   /** Of a declared place, or a folder. */
   hasFilesIn(place: string): boolean;
@@ -53,72 +53,87 @@ export function isOldEnough(storage: SourceStorage, source: Source, key: string,
 export function moveFinder(newFiles: readonly BronzeFile[]): (key: string, file: LoadedFile) => BronzeFile | undefined {
   const byStamp = new Map(newFiles.map((file) => [file.stamp, file]));
   const bySizeAndTime = grouped(newFiles, ({ bytes, modifiedMs }) => `${bytes}/${modifiedMs}`);
-  return (key, file) =>
-    byStamp.get(file.stamp) ??
-    bySizeAndTime
-      .get(`${file.bytes}/${modifiedMsOf(file)}`)
-      ?.find(
-        (other) =>
-          posix.basename(other.key) === posix.basename(key) ||
-          (other.createdMs !== undefined && other.createdMs === file.createdMs),
-      );
+  return (key, file) => {
+    const isSameFile = (other: BronzeFile): boolean =>
+      posix.basename(other.key) === posix.basename(key) ||
+      (other.createdMs !== undefined && other.createdMs === file.createdMs);
+    return byStamp.get(file.stamp) ?? bySizeAndTime.get(`${file.bytes}/${modifiedMsOf(file)}`)?.find(isSameFile);
+  };
 }
 
-/** The places that can go as a whole. Imports are not among them: deleting its files is how one is undone. */
-export const declaredPlaces = (storage: SourceStorage, source: Source): string[] => [
-  ...source.paths.flatMap(folderAlternatives),
-  storage.landingRoot + landingFolder(source.name, 'stream'),
-];
-
-/** Sorts the known files that a listing shows to be gone. Those already recorded as expired can only move. */
-export function sortVanished(storage: SourceStorage, source: Source, listing: Coverage & ListedFiles): VanishedFiles {
-  const ownPaths = [...source.paths, storage.landingRoot + landingFolder(source.name)].map(matcherOf);
-  const sorted: VanishedFiles = { moved: new Map(), expired: [], expiredBefore: [], removed: [], losses: [] };
-  const gone = new Map<string, LoadedFile>();
-  const undeclared: string[] = [];
-  const undeclaredAndOld: string[] = [];
-
-  for (const { key, file, movedTo } of listing.unlisted) {
-    if (movedTo) sorted.moved.set(key, movedTo);
-    else if (file.isExpired) sorted.expiredBefore.push(key);
-    if (movedTo || file.isExpired) continue;
-    const isOld = isOldEnough(storage, source, key, file);
-    if (!ownPaths.some((matches) => matches(key))) (isOld ? undeclaredAndOld : undeclared).push(key);
-    else if (isOld) sorted.expired.push(key);
-    else gone.set(key, file);
-  }
-
+/** Takes out of `gone` the files of each place that has none left. */
+function takeEmptiedPlaces(
+  storage: SourceStorage,
+  source: Source,
+  listing: Coverage & ListedFiles,
+  gone: Map<string, LoadedFile>,
+): Loss[] {
   const mounts = [...gone.values()].flatMap(({ mount }) => mount ?? []);
-  for (const place of new Set([...declaredPlaces(storage, source), ...listing.unreachable, ...mounts])) {
-    const matches = matcherOf(place);
-    const keys = [...gone.keys()].filter(matches);
+  const places = new Set([...declaredPlaces(storage, source), ...listing.unreachable, ...mounts]);
+  const losses: Loss[] = [];
+  for (const place of places) {
+    const keys = [...gone.keys()].filter(matcherOf(place));
     if (keys.length === 0 || listing.hasFilesIn(place)) continue;
     for (const key of keys) gone.delete(key);
-    sorted.losses.push({
+    losses.push({
       keys,
       problem: `No file matches ${storage.bronze.locate(place)}`,
       remedy: `Mount its disk, put the files back, or correct sources.${source.name}.path.`,
     });
   }
+  return losses;
+}
 
+/** Sorts the known files that a listing shows to be gone. Those already recorded as expired can only move. */
+export function sortVanished(storage: SourceStorage, source: Source, listing: Coverage & ListedFiles): VanishedFiles {
+  const matchers = bronzePaths(storage, source).map(matcherOf);
+  const moved = new Map<string, BronzeFile>();
+  const expired: string[] = [];
+  const expiredBefore: string[] = [];
+  const gone = new Map<string, LoadedFile>();
+  const undeclared: string[] = [];
+  const undeclaredAndOld: string[] = [];
+  for (const { key, file, movedTo } of listing.unlisted) {
+    if (movedTo) {
+      moved.set(key, movedTo);
+      continue;
+    }
+    if (file.isExpired) {
+      expiredBefore.push(key);
+      continue;
+    }
+    const isOld = isOldEnough(storage, source, key, file);
+    const isDeclared = matchers.some((matches) => matches(key));
+    if (isDeclared && isOld) {
+      expired.push(key);
+    } else if (isDeclared) {
+      gone.set(key, file);
+    } else if (isOld) {
+      undeclaredAndOld.push(key);
+    } else {
+      undeclared.push(key);
+    }
+  }
+
+  const losses = takeEmptiedPlaces(storage, source, listing, gone);
   // Files that the definitions have stopped naming were given up on purpose, unless a path in their place is mistyped.
   const mistyped = source.paths.find((path) => listing.emptyPaths.includes(path));
   if (mistyped !== undefined && undeclared.length > 0) {
-    sorted.losses.push({
-      keys: undeclared.splice(0),
+    losses.push({
+      keys: undeclared,
       problem: `No file matches ${storage.bronze.locate(mistyped)}`,
       remedy: `Correct sources.${source.name}.path.`,
     });
   }
   if (undeclaredAndOld.length > 0) {
-    sorted.losses.push({
+    losses.push({
       keys: undeclaredAndOld,
       problem: `sources.${source.name}.path leaves out files that may have expired`,
       remedy: 'To keep their rows, keep their path in the list.',
     });
   }
-  sorted.removed = [...gone.keys(), ...undeclared];
-  return sorted;
+  const givenUp = mistyped === undefined ? undeclared : [];
+  return { moved, expired, expiredBefore, removed: [...gone.keys(), ...givenUp], losses };
 }
 
 export function refuseLoss(
@@ -128,9 +143,9 @@ export function refuseLoss(
 ): never {
   const rows = sumOf(keys, (key) => known.get(key)?.rows ?? 0);
   const files = keys.length > 1 ? `${keys.length} files, such as ${keys[0]}` : keys[0];
-  throw new HindcastError(
-    'input',
-    `${problem}, so silver.${source.name} would lose ${rows} ${rows === 1 ? 'row' : 'rows'} of ${files}. Nothing was changed. ${remedy} To give those rows up, add --accept-loss ("acceptLoss": true).`,
-    { failure: 'no-input' },
-  );
+  const loss = `silver.${source.name} would lose ${rows} ${rows === 1 ? 'row' : 'rows'} of ${files}`;
+  const override = 'To give those rows up, add --accept-loss ("acceptLoss": true).';
+  throw new HindcastError('input', `${problem}, so ${loss}. Nothing was changed. ${remedy} ${override}`, {
+    failure: 'no-input',
+  });
 }
