@@ -1,5 +1,5 @@
+import { jobTypeOf } from '../lib/api/job-types';
 import { begin } from '../lib/run/drivers/step-functions/begin';
-import type { ExecutionContext } from '../lib/run/drivers/step-functions/state';
+import type { StepEvent } from '../lib/run/drivers/step-functions/step';
 
-export const handler = (event: { state: unknown; execution: ExecutionContext }): Promise<unknown> =>
-  begin(event.state, event.execution);
+export const handler = (event: StepEvent<unknown>): Promise<unknown> => begin(jobTypeOf, event);

@@ -1,4 +1,5 @@
+import { jobTypeOf } from '../lib/api/job-types';
 import { crawl } from '../lib/run/drivers/step-functions/crawl';
 import { runStep, type StepEvent } from '../lib/run/drivers/step-functions/step';
 
-export const handler = (event: StepEvent): Promise<unknown> => runStep(event, crawl);
+export const handler = (event: StepEvent): Promise<unknown> => runStep(jobTypeOf, event, crawl);

@@ -1,7 +1,8 @@
-import { ingest, type LaneEvent } from '../lib/run/drivers/step-functions/send';
-import type { ExecutionContext } from '../lib/run/drivers/step-functions/state';
+import { jobTypeOf } from '../lib/api/job-types';
+import { type SenderItem, send } from '../lib/run/drivers/step-functions/send';
+import type { StepEvent } from '../lib/run/drivers/step-functions/step';
 
-export const handler = async (
-  event: { state: LaneEvent; execution: ExecutionContext },
+export const handler = (
+  event: StepEvent<SenderItem>,
   context: { getRemainingTimeInMillis(): number },
-): Promise<unknown> => ingest(event.execution, event.state, context.getRemainingTimeInMillis());
+): Promise<unknown> => send(jobTypeOf, event, context.getRemainingTimeInMillis());

@@ -1,5 +1,6 @@
+import { jobTypeOf } from '../lib/api/job-types';
 import { thenFreeRoom } from '../lib/run/drivers/step-functions/capacity';
-import { planIngestion } from '../lib/run/drivers/step-functions/deliver';
+import { planSenders } from '../lib/run/drivers/step-functions/deliver';
 import { runStep, type StepEvent } from '../lib/run/drivers/step-functions/step';
 
-export const handler = (event: StepEvent): Promise<unknown> => runStep(event, thenFreeRoom(planIngestion));
+export const handler = (event: StepEvent): Promise<unknown> => runStep(jobTypeOf, event, thenFreeRoom(planSenders));

@@ -1,5 +1,6 @@
+import { jobTypeOf } from '../lib/api/job-types';
 import { whenThereIsRoom } from '../lib/run/drivers/step-functions/capacity';
-import { planOnline } from '../lib/run/drivers/step-functions/deliver';
+import { planDelivery } from '../lib/run/drivers/step-functions/deliver';
 import { runStep, type StepEvent } from '../lib/run/drivers/step-functions/step';
 
-export const handler = (event: StepEvent): Promise<unknown> => runStep(event, whenThereIsRoom(planOnline));
+export const handler = (event: StepEvent): Promise<unknown> => runStep(jobTypeOf, event, whenThereIsRoom(planDelivery));

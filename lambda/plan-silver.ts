@@ -1,5 +1,6 @@
+import { jobTypeOf } from '../lib/api/job-types';
 import { whenThereIsRoom } from '../lib/run/drivers/step-functions/capacity';
 import { planSilver } from '../lib/run/drivers/step-functions/load';
 import { runStep, type StepEvent } from '../lib/run/drivers/step-functions/step';
 
-export const handler = (event: StepEvent): Promise<unknown> => runStep(event, whenThereIsRoom(planSilver));
+export const handler = (event: StepEvent): Promise<unknown> => runStep(jobTypeOf, event, whenThereIsRoom(planSilver));

@@ -1,6 +1,5 @@
-import { openOwnStack } from '../lib/aws/deployed-stack';
-import { type JobEvent, recordChunks } from '../lib/run/drivers/step-functions/chunks';
-import type { ExecutionContext } from '../lib/run/drivers/step-functions/state';
+import { jobTypeOf } from '../lib/api/job-types';
+import { type ChunksItem, recordChunks } from '../lib/run/drivers/step-functions/record-chunks';
+import type { StepEvent } from '../lib/run/drivers/step-functions/step';
 
-export const handler = async (event: { state: JobEvent; execution: ExecutionContext }): Promise<void> =>
-  recordChunks(await openOwnStack(event.execution.Id), event.state);
+export const handler = (event: StepEvent<ChunksItem>): Promise<void> => recordChunks(jobTypeOf, event);

@@ -1,13 +1,14 @@
 import { explain, HindcastError } from '../errors';
 import { asKey, type BackfillRequest, backfillRange, parseRequest, type Spelling } from '../planning/request';
-import { runBackfill } from '../run/drivers/local/run-job';
+import { checkRunsLocally, runJob } from '../run/drivers/local/run-job';
 import type { Execution, StartedExecution } from '../run/drivers/step-functions/client';
 import { type DryRun, dryRun } from '../run/dry-run';
-import { prepareRun } from '../run/run';
+import { prepareJob } from '../run/prepare';
 import { sparkEstimate } from '../run/spark-jobs';
 import type { BackfillSummary } from '../run/summary';
 import type { Progress } from '../workspace/progress';
 import { withLake } from '../workspace/workspace';
+import { jobTypeOf } from './job-types';
 import { checkOptions, type LakeOptions, openWorkspace } from './open-workspace';
 
 export interface BackfillOptions extends LakeOptions, BackfillRequest {
@@ -18,20 +19,20 @@ export interface BackfillOptions extends LakeOptions, BackfillRequest {
   onProgress?: (progress: Progress) => void;
 }
 
-/** The options that do not say which lake. */
-function ownOptions<O extends LakeOptions>(options: O): Omit<O, keyof LakeOptions> {
+/** The options that say what to do, and not where or how. */
+function requestOf(options: BackfillOptions, spell: Spelling): BackfillRequest {
   const { config, lake, engine, memoryLimit, master, sparkConf, stack, region, profile, ...own } = options;
-  return own;
-}
-
-function requestOf(
-  { stateMachineArn, directEmr, onProgress, ...options }: BackfillOptions,
-  spell: Spelling,
-): BackfillRequest {
-  return parseRequest(ownOptions(options), spell);
+  const { stateMachineArn, directEmr, onProgress, ...request } = own;
+  return parseRequest(request, spell);
 }
 
 const rethrow = (error: unknown): Promise<never> => Promise.reject(explain(error));
+
+async function stateMachineOf(stack: string, { region, profile }: BackfillOptions): Promise<string> {
+  const { stackOutputs } = await import('../aws/outputs');
+  const outputOf = await stackOutputs(stack, { region, profile });
+  return outputOf('stateMachineArn');
+}
 
 async function startExecution(options: BackfillOptions, spell: Spelling): Promise<Execution> {
   const { stack, stateMachineArn, region, profile, directEmr } = options;
@@ -40,19 +41,35 @@ async function startExecution(options: BackfillOptions, spell: Spelling): Promis
     throw new HindcastError('usage', 'An execution needs either --stack or --state-machine-arn, and no --direct-emr.');
   }
   const request = requestOf(options, spell);
-  if (request.resume === undefined && !request.catchUp && request.action !== 'promote' && request.action !== 'warm')
-    backfillRange(request, Date.now(), spell);
-  const [{ stackOutputs }, { Execution }] = await Promise.all([
-    import('../aws/outputs'),
-    import('../run/drivers/step-functions/client'),
-  ]);
-  const arn = stateMachineArn ?? (await stackOutputs(stack ?? '', { region, profile }))('stateMachineArn');
+  // The state machine checks the request. Wrong dates are told here too, since a failed execution raises an alarm.
+  const mustGiveDates = jobTypeOf(request).needsDates && request.resume === undefined && !request.catchUp;
+  if (mustGiveDates) backfillRange(request, Date.now(), spell);
+
+  const arn = stateMachineArn ?? (await stateMachineOf(stack ?? '', options));
+  const { Execution } = await import('../run/drivers/step-functions/client');
   return Execution.start(arn, { region, profile }, request);
+}
+
+function runInThisProcess(
+  options: BackfillOptions,
+  spell: Spelling,
+  onProgress: (progress: Progress) => void,
+): Promise<BackfillSummary | DryRun> {
+  const request = requestOf(options, spell);
+  checkRunsLocally(jobTypeOf(request));
+  return withLake(openWorkspace(options, 'write', request.concurrency), async (workspace) => {
+    const job = await prepareJob(workspace, jobTypeOf, request, spell);
+    if (!request.dryRun) return runJob(workspace, job, onProgress);
+    const plan = await dryRun(workspace, job);
+    const estimate = workspace.cluster && sparkEstimate(workspace.cluster, plan, request.concurrency ?? 1);
+    return { ...plan, ...estimate };
+  });
 }
 
 /** Starts a backfill on a deployed stack, and returns at once. */
 export async function startBackfill(options: BackfillOptions, spell: Spelling = asKey): Promise<StartedExecution> {
-  return (await startExecution(options, spell).catch(rethrow)).started;
+  const execution = await startExecution(options, spell).catch(rethrow);
+  return execution.started;
 }
 
 /** Computes the missing, stale and failed days of a range. With `dryRun`, returns the plan and writes nothing. */
@@ -64,39 +81,22 @@ export async function backfill(options: BackfillOptions, spell: Spelling = asKey
   if (directEmr && (stack === undefined || stateMachineArn !== undefined)) {
     throw new HindcastError('usage', '--direct-emr needs --stack, whose ledger and application it uses.');
   }
-  if (!directEmr && (stack ?? stateMachineArn) !== undefined) {
-    const execution = await startExecution(options, spell).catch(rethrow);
-    onProgress({ kind: 'started', ...execution.started });
-    return execution.follow(onProgress).catch(rethrow);
-  }
-  const request = requestOf(options, spell);
-  if (request.action === 'warm')
-    throw new HindcastError('usage', 'warm needs --stack, and no --direct-emr. A local stream warms itself.');
-  return withLake(openWorkspace(options, 'write', request.concurrency), async (workspace) => {
-    const run = await prepareRun(workspace, request, spell);
-    if (!request.dryRun) return runBackfill(workspace, run, onProgress);
-    const plan = await dryRun(workspace, run);
-    return {
-      ...plan,
-      ...(workspace.cluster && sparkEstimate(workspace.cluster, plan, { concurrency: 1, ...request })),
-    };
-  });
+  const isLocal = stack === undefined && stateMachineArn === undefined;
+  if (isLocal || directEmr) return runInThisProcess(options, spell, onProgress);
+
+  const execution = await startExecution(options, spell).catch(rethrow);
+  onProgress({ kind: 'started', ...execution.started });
+  return execution.follow(onProgress).catch(rethrow);
 }
 
-type Result<Options> = Promise<
-  Options extends { dryRun: true }
-    ? DryRun
-    : Options extends { dryRun: false }
-      ? BackfillSummary
-      : 'dryRun' extends keyof Options
-        ? BackfillSummary | DryRun
-        : BackfillSummary
->;
+type SummaryOrEither<Options> = 'dryRun' extends keyof Options ? BackfillSummary | DryRun : BackfillSummary;
+type ResultUnlessDry<Options> = Options extends { dryRun: false } ? BackfillSummary : SummaryOrEither<Options>;
+type RunResult<Options> = Promise<Options extends { dryRun: true } ? DryRun : ResultUnlessDry<Options>>;
 
 /** Joins one version's features to a training set's labels, in a staging table of their own. */
-export const stage = <Options extends Omit<BackfillOptions, 'action'>>(options: Options): Result<Options> =>
-  backfill({ ...options, action: 'stage' } as BackfillOptions) as Result<Options>;
+export const stage = <Options extends Omit<BackfillOptions, 'action'>>(options: Options): RunResult<Options> =>
+  backfill({ ...options, action: 'stage' } as BackfillOptions) as RunResult<Options>;
 
 /** Adds the staged groups that pass to the training table, in one commit. Throws afterwards if it refused any. */
-export const promote = <Options extends Omit<BackfillOptions, 'action'>>(options: Options): Result<Options> =>
-  backfill({ ...options, action: 'promote' } as BackfillOptions) as Result<Options>;
+export const promote = <Options extends Omit<BackfillOptions, 'action'>>(options: Options): RunResult<Options> =>
+  backfill({ ...options, action: 'promote' } as BackfillOptions) as RunResult<Options>;

@@ -24,6 +24,7 @@ import { runVacuum, type VacuumRequest, type VacuumSummary } from '../upkeep/vac
 import { defaultLockFile, type LockSummary, updateLock } from '../workspace/lock-file';
 import { listTables, tablesAsOf } from '../workspace/tables';
 import { withLake } from '../workspace/workspace';
+import { jobTypeOf } from './job-types';
 import { checkOptions, type LakeOptions, openWorkspace, projectOf } from './open-workspace';
 
 /** Each version's days by state, and the latest runs. */
@@ -79,7 +80,7 @@ export function verify(options: LakeOptions & VerifyRequest = {}, spell: Spellin
 
 /** Why a run failed. `run` is its id or its execution's name; without it, the latest run that failed. */
 export function diagnose(options: LakeOptions & { run?: string } = {}): Promise<Diagnosis> {
-  return withLake(openWorkspace(options, 'read'), (workspace) => diagnoseRun(workspace, options.run));
+  return withLake(openWorkspace(options, 'read'), (workspace) => diagnoseRun(workspace, jobTypeOf, options.run));
 }
 
 /** Checks a deployed stack. What it finds is in the result, and is not thrown. */

@@ -35,6 +35,8 @@ export interface LakeOptions extends AwsOptions {
   memoryLimit?: string;
 }
 
+type LakeAccess = 'read' | 'write';
+
 const DEFAULT_MEMORY_LIMIT = '1200MB';
 const DUCKDB_TARGET_ROWS = 6_000_000;
 /** Two or three minutes' work, which is what a failure may lose. */
@@ -68,10 +70,6 @@ const localOnline = (lake: string): OnlineAccess => ({
   open: async () => new (await import('../online/embedded-store')).EmbeddedStore(join(lake, 'online')),
   nameOf: ({ table }) => table,
   hasOfflineStore: false,
-  confirmLanded: async (workspace, version, landedMs) => {
-    const { confirmLanded } = await import('../streaming/local/unlanded-events');
-    await confirmLanded(workspace, version, landedMs);
-  },
   keepInvalid: async (run, part, lines) => {
     const folder = join(lake, 'invalid-records', run);
     await publish(join(folder, `${part}.jsonl`), (draft) => writeFile(draft, lines));
@@ -91,60 +89,85 @@ async function sparkBronze(local: BronzeStore, { sources }: Project, aws: AwsOpt
   };
 }
 
-/** `concurrency` is how many jobs will share a stack's capacity. */
-export async function openWorkspace(
-  options: LakeOptions,
-  access: 'read' | 'write',
-  concurrency?: number,
-): Promise<Workspace> {
-  checkOptions(options);
-  const { config, stack, region, profile, master, sparkConf = [], memoryLimit = DEFAULT_MEMORY_LIMIT } = options;
-  if (stack !== undefined)
-    return (await import('./open-stack')).openStack(stack, { region, profile }, memoryLimit, concurrency);
-
-  const project = projectOf(config);
-  const lake = options.lake === undefined ? join(project.root, '.hindcast') : resolve(options.lake);
-  const bronze = new LocalBronze(project.root, lake);
-  if (options.engine !== 'spark') {
-    const deployment = {
-      project,
-      bronze,
-      checkResources,
-      landingRoot: '',
-      landing: localLanding(project.root),
-      online: localOnline(lake),
-      ledger: new Ledger(await LocalStore.open(lake)),
-      lostData: lostFiles(lake),
-      targetRows: DUCKDB_TARGET_ROWS,
-      largestGoldRows: DUCKDB_LARGEST_ROWS,
-    };
-    const open = async (readOnly: boolean): Promise<Engine> =>
-      (await import('../engines/duckdb/duckdb-engine')).DuckDbEngine.open({ lake, memoryLimit, readOnly });
-    const preview: Deployment['preview'] = async (jobs) => {
-      const reader = await open(true);
-      return reader.load(jobs, 'preview').finally(() => reader.close());
-    };
-    return withEngine({ ...deployment, preview }, () => open(access === 'read'));
-  }
-  // Iceberg tables have a ledger of their own, so one lake can hold both engines' work.
-  const folder = join(lake, 'spark');
-  const deployment = {
+/** What a local lake has with either engine. `folder` has its ledger and its online store. */
+async function localParts(project: Project, folder: string): Promise<Omit<Deployment, 'bronze' | 'targetRows'>> {
+  return {
     project,
-    bronze: master ? await sparkBronze(bronze, project, { region, profile }) : bronze,
     checkResources,
     landingRoot: '',
     landing: localLanding(project.root),
     online: localOnline(folder),
     ledger: new Ledger(await LocalStore.open(folder)),
-    lostData: emptyPartitions(join(folder, 'warehouse')),
+  };
+}
+
+async function openDuckDb(project: Project, lake: string, memoryLimit: string, access: LakeAccess): Promise<Workspace> {
+  const openEngine = async (readOnly: boolean): Promise<Engine> => {
+    const { DuckDbEngine } = await import('../engines/duckdb/duckdb-engine');
+    return DuckDbEngine.open({ lake, memoryLimit, readOnly });
+  };
+  const deployment: Deployment = {
+    ...(await localParts(project, lake)),
+    bronze: new LocalBronze(project.root, lake),
+    lostData: lostFiles(lake),
+    targetRows: DUCKDB_TARGET_ROWS,
+    largestGoldRows: DUCKDB_LARGEST_ROWS,
+    preview: async (jobs) => {
+      const reader = await openEngine(true);
+      return reader.load(jobs, 'preview').finally(() => reader.close());
+    },
+  };
+  return withEngine(deployment, () => openEngine(access === 'read'));
+}
+
+async function openSpark(
+  project: Project,
+  lake: string,
+  memoryLimit: string,
+  options: LakeOptions,
+): Promise<Workspace> {
+  const { region, profile, master, sparkConf = [] } = options;
+  // Iceberg tables have a ledger of their own, so one lake can hold both engines' work.
+  const folder = join(lake, 'spark');
+  const warehouse = join(folder, 'warehouse');
+  const bronze = new LocalBronze(project.root, lake);
+  const deployment: Deployment = {
+    ...(await localParts(project, folder)),
+    bronze: master ? await sparkBronze(bronze, project, { region, profile }) : bronze,
+    lostData: emptyPartitions(warehouse),
     targetRows: SPARK_TARGET_ROWS,
   };
   return withEngine(deployment, async () => {
-    const [{ SparkEngine }, { SparkSubmit }] = await Promise.all([
-      import('../engines/spark/spark-engine'),
-      import('../engines/spark/spark-submit'),
-    ]);
+    const { SparkEngine } = await import('../engines/spark/spark-engine');
+    const { SparkSubmit } = await import('../engines/spark/spark-submit');
     const launcher = await SparkSubmit.open({ folder, master, sparkConf, memoryLimit });
-    return new SparkEngine(launcher, { warehouse: `file:${join(folder, 'warehouse')}` }, memoryLimit);
+    return new SparkEngine(launcher, { warehouse: `file:${warehouse}` }, memoryLimit);
   });
+}
+
+/** A local stream writes to the same online store, and its events may not have reached silver yet. */
+function besideLocalStream(workspace: Workspace): Workspace {
+  const confirm: OnlineAccess['confirmLanded'] = async (version, landedMs) => {
+    const { confirmLanded } = await import('../streaming/local/unlanded-events');
+    await confirmLanded(workspace, version, landedMs);
+  };
+  return { ...workspace, online: { ...workspace.online, confirmLanded: confirm } };
+}
+
+/** `concurrency` is how many jobs will share a stack's capacity. */
+export async function openWorkspace(
+  options: LakeOptions,
+  access: LakeAccess,
+  concurrency?: number,
+): Promise<Workspace> {
+  checkOptions(options);
+  const { config, stack, region, profile, memoryLimit = DEFAULT_MEMORY_LIMIT } = options;
+  if (stack !== undefined) {
+    const { openStack } = await import('./open-stack');
+    return openStack(stack, { region, profile }, memoryLimit, concurrency);
+  }
+  const project = projectOf(config);
+  const lake = options.lake === undefined ? join(project.root, '.hindcast') : resolve(options.lake);
+  if (options.engine === 'spark') return besideLocalStream(await openSpark(project, lake, memoryLimit, options));
+  return besideLocalStream(await openDuckDb(project, lake, memoryLimit, access));
 }

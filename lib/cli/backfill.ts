@@ -1,4 +1,5 @@
 import { type BackfillOptions, backfill, startBackfill } from '../api/backfill';
+import { jobTypeOf } from '../api/job-types';
 import { formatRanges } from '../planning/days';
 import type { DryRun } from '../run/dry-run';
 import type { BackfillSummary } from '../run/summary';
@@ -16,7 +17,7 @@ function staleLines(
   if (!first || !last) return [];
   return [
     `Stale outside this range: ${formatRanges(staleOutside)}. To mend:`,
-    `  ${commandLine(action ?? 'backfill', { trainingSet, featureGroup, featureVersion, startDate: first.start, endDate: last.end, align: options.align, maxAge: options.maxAge }, options)}`,
+    `  ${commandLine(jobTypeOf({ action }).action, { trainingSet, featureGroup, featureVersion, startDate: first.start, endDate: last.end, align: options.align, maxAge: options.maxAge }, options)}`,
   ];
 }
 

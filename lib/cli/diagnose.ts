@@ -1,8 +1,8 @@
 import { diagnose } from '../api/commands';
+import { jobTypeOf, subjectOf } from '../api/job-types';
 import type { LakeOptions } from '../api/open-workspace';
 import type { Problem } from '../inspect/diagnose';
 import { formatRange } from '../planning/days';
-import { subjectOf } from '../run/target';
 import { commandLine } from '../text/command-line';
 import { type OutputOptions, printJson, printLines } from './terminal';
 
@@ -21,7 +21,7 @@ export async function diagnoseCommand(
   const { runId, state, request, problems } = diagnosis;
   const resume =
     state === 'failed' || state === 'interrupted'
-      ? commandLine(request.action ?? 'backfill', { resume: runId }, options)
+      ? commandLine(jobTypeOf(request).action, { resume: runId }, options)
       : undefined;
   if (json) return printJson({ ...diagnosis, resume });
   printLines([

@@ -1,9 +1,9 @@
 import { status } from '../api/commands';
+import { subjectOf } from '../api/job-types';
 import type { LakeOptions } from '../api/open-workspace';
 import type { VersionStatus } from '../inspect/status';
 import type { RunStatus } from '../lake/run-status';
 import { formatRange, formatRanges, lengthOf } from '../planning/days';
-import { subjectOf } from '../run/target';
 import { asFlag, commandLine } from '../text/command-line';
 import { counted } from '../text/figures';
 import { calendar, LEGEND } from './calendar';

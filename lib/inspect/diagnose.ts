@@ -5,7 +5,7 @@ import type { RunRecord } from '../lake/store';
 import type { Day, DayRange } from '../planning/days';
 import type { SettledRequest } from '../planning/request';
 import { failedRanges } from '../run/failure-policy';
-import { tableOf } from '../run/target';
+import type { JobTypeOf } from '../run/job';
 import type { Deployment } from '../workspace/workspace';
 
 export interface Problem extends Failure {
@@ -57,11 +57,11 @@ async function findRun({ ledger }: Deployment, id: string | undefined): Promise<
 }
 
 /** Why a run failed. Without an id, the latest run that did, or else the latest. */
-export async function diagnoseRun(deployment: Deployment, id?: string): Promise<Diagnosis> {
+export async function diagnoseRun(deployment: Deployment, typeOf: JobTypeOf, id?: string): Promise<Diagnosis> {
   const run = await findRun(deployment, id);
   const { request, error } = run;
   const failing = new Map<Day, Failure>();
-  for (const commit of await deployment.ledger.history(tableOf(request))) {
+  for (const commit of await deployment.ledger.history(typeOf(request).tableOf(request))) {
     if (commit.kind === 'failure' && commit.run === run.id) for (const day of commit.days) failing.set(day, commit);
     if (commit.kind === 'compute' || commit.kind === 'rollback')
       for (const day of Object.keys(commit.days)) failing.delete(day);

@@ -6,6 +6,9 @@ import { LIMITS } from '../limits';
 import { closedObject, validate } from '../problems';
 import { type Day, type DayRange, dayAt, isDay, lengthOf } from './days';
 
+const ACTIONS = ['backfill', 'stage', 'promote', 'warm'] as const;
+export type Action = (typeof ACTIONS)[number];
+
 const CHUNK_MODES = ['daily', 'weekly', 'monthly'] as const;
 
 export const daySchema = z.string().refine(isDay, 'is not a date. Write a day that exists, as YYYY-MM-DD.');
@@ -14,7 +17,7 @@ const flag = z.boolean().optional();
 
 export const requestSchema = closedObject({
   /** Default: `backfill`. `warm` gives a stack's streaming version its state from silver. */
-  action: z.enum(['backfill', 'stage', 'promote', 'warm']).optional(),
+  action: z.enum(ACTIONS).optional(),
   /** To stage for or to promote to. May be left out where there is only one. */
   trainingSet: z.string().optional(),
   /** To stage: where a label's features come from. Default: `exact`. */
@@ -91,25 +94,24 @@ export interface Dates {
   endDate?: Day;
 }
 
-/** Checks dates of which either may be absent. */
+/** For dates that are known to be days. Either may be absent. */
+export function checkDateOrder({ startDate, endDate }: Dates, spell: Spelling): void {
+  if (startDate === undefined || endDate === undefined || startDate <= endDate) return;
+  const problem = `${spell('startDate')} ${startDate} is after ${spell('endDate')} ${endDate}.`;
+  throw new HindcastError('usage', `${problem} Swap them.`);
+}
+
+/** For the dates of a command that takes no whole request. */
 export function checkDates({ startDate, endDate }: Dates, spell: Spelling): void {
   parseRequest({ startDate, endDate }, spell);
-  if (startDate === undefined || endDate === undefined) return;
-  if (startDate > endDate) {
-    throw new HindcastError(
-      'usage',
-      `${spell('startDate')} ${startDate} is after ${spell('endDate')} ${endDate}. Swap them.`,
-    );
-  }
+  checkDateOrder({ startDate, endDate }, spell);
 }
 
 export function checkRangeLength(range: DayRange): void {
-  if (lengthOf(range) > LIMITS.rangeDays) {
-    throw new HindcastError(
-      'usage',
-      `${range.start} to ${range.end} is ${lengthOf(range)} days, over the limit of ${LIMITS.rangeDays}. Check the years.`,
-    );
-  }
+  const days = lengthOf(range);
+  if (days <= LIMITS.rangeDays) return;
+  const problem = `${range.start} to ${range.end} is ${days} days, over the limit of ${LIMITS.rangeDays}.`;
+  throw new HindcastError('usage', `${problem} Check the years.`);
 }
 
 /** The range that a backfill may compute: in order, not in the future and not absurdly long. */
@@ -119,7 +121,7 @@ export function backfillRange(dates: Dates, nowMs: number, spell: Spelling): Day
     const key = spell(start === undefined ? 'startDate' : 'endDate');
     throw new HindcastError('usage', `${key} is required. Give a day as YYYY-MM-DD.`);
   }
-  checkDates(dates, spell);
+  checkDateOrder(dates, spell);
   const today = dayAt(nowMs);
   if (end > today) {
     throw new HindcastError('usage', `${spell('endDate')} ${end} is in the future. Use ${today} (UTC) or earlier.`);

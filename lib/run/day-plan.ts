@@ -5,15 +5,25 @@ import type { ChunkJob, ChunkResult } from '../engines/engine';
 import { HindcastError, present } from '../errors';
 import type { ComputeChange, Failure } from '../lake/commits';
 import type { TableId } from '../lake/store';
-import type { Chunk, Volumes } from '../planning/chunks';
+import type { Chunk, Chunking, Volumes } from '../planning/chunks';
 import { contains, type Day, type DayRange, daysOf, rangesOf } from '../planning/days';
-import { rangeOf } from '../planning/request';
 import { type DayStatus, hasData } from '../planning/staleness';
 import type { SilverStates, StoredDefinition, TrainingDay, VersionState } from '../planning/table-state';
 import { joinStatsOf } from '../sql/staging';
 import type { Deployment } from '../workspace/workspace';
-import type { Run } from './run';
 import type { BackfillSummary } from './summary';
+
+/** Which days a job writes, and how. */
+export interface DaySettings {
+  runId: string;
+  range: DayRange;
+  /** Of the range: the days that are not done, all that this run has not replaced yet, or none. */
+  computes: 'due' | 'all' | 'none';
+  chunking: Chunking;
+  runsChecks: boolean;
+  /** On Spark: writes each stage of a long plan to Parquet. */
+  checkpoint?: boolean;
+}
 
 export interface DayPlan {
   table: TableId;
@@ -42,32 +52,29 @@ export interface PlanScope {
   /** Leaves all other days out. */
   only?: ReadonlySet<Day>;
   /** Copies no features from another version. */
-  skipReuse?: boolean;
+  skipsReuse?: boolean;
 }
 
 /** The days of a run's range that it has left to compute. */
 export function dueDays(
-  { id, request }: Run,
+  { runId, range, computes }: DaySettings,
   { reader, silver, stored }: Pick<DayPlan, 'reader' | 'silver' | 'stored'>,
   statusOf: (day: Day) => DayStatus,
   only?: ReadonlySet<Day>,
 ): { due: Day[]; facts: DayPlan['facts'] } {
-  const range = rangeOf(request);
-  const isDue = (day: Day): boolean =>
-    statusOf(day).state !== 'done' || (request.overwrite === true && stored.days.get(day)?.run !== id);
+  const isDue = (day: Day): boolean => {
+    if (computes === 'none' || only?.has(day) === false) return false;
+    if (statusOf(day).state !== 'done') return true;
+    return computes === 'all' && stored.days.get(day)?.run !== runId;
+  };
   const all = daysOf(range);
-  const due = request.skipGold ? [] : all.filter((day) => isDue(day) && (only?.has(day) ?? true));
+  const due = all.filter(isDue);
+  const noData = all.filter((day) => !hasData(reader, silver, reader.source, day));
+  const outside = [...stored.days.keys()].filter((day) => !contains(range, day));
+  const staleOutside = outside.filter((day) => ['stale', 'damaged'].includes(statusOf(day).state));
   return {
     due,
-    facts: {
-      noData: rangesOf(all.filter((day) => !hasData(reader, silver, reader.source, day))),
-      daysSkipped: all.length - due.length,
-      staleOutside: rangesOf(
-        [...stored.days.keys()].filter(
-          (day) => !contains(range, day) && ['stale', 'damaged'].includes(statusOf(day).state),
-        ),
-      ),
-    },
+    facts: { noData: rangesOf(noData), daysSkipped: all.length - due.length, staleOutside: rangesOf(staleOutside) },
   };
 }
 
@@ -80,23 +87,26 @@ export function checkSilver({ reader, silver, chunks }: DayPlan): void {
 }
 
 /** Where the engine commits by itself, says first that these days may no longer hold what the ledger says. */
-export async function claimDays(deployment: Deployment, run: Run, { table, stored, chunks }: DayPlan): Promise<void> {
-  const days = chunks.flatMap(daysOf).filter((day) => stored.days.has(day));
-  if (days.length > 0) await deployment.ledger.commitDays(table, run.id, { kind: 'claim', days });
+export async function claimDays({ ledger }: Deployment, runId: string, plan: DayPlan): Promise<void> {
+  const days = plan.chunks.flatMap(daysOf).filter((day) => plan.stored.days.has(day));
+  if (days.length > 0) await ledger.commitDays(plan.table, runId, { kind: 'claim', days });
 }
 
 /** All that recording a chunk takes but its result. Plain JSON, so that another process can do the recording. */
-export interface ChunkTicket extends DayRange {
+export interface PlannedChunk extends DayRange {
   table: TableId;
   reused?: Failure['reused'];
   change: Omit<ComputeChange, 'days' | 'chunks'>;
   days: Record<Day, ReturnType<DayPlan['recordOf']>>;
 }
 
-export function ticketOf(
-  { table, reader, silver, fingerprint, definition, recordOf }: DayPlan,
-  { start, end }: DayRange,
-): ChunkTicket {
+export interface ComputedChunk {
+  chunk: PlannedChunk;
+  result: ChunkResult;
+}
+
+export function plannedChunk(plan: DayPlan, { start, end }: DayRange): PlannedChunk {
+  const { table, reader, silver, fingerprint, definition, recordOf } = plan;
   const commits = storedSources(reader).map(({ name }) => [name, present(silver[name], name).commit]);
   return {
     start,
@@ -109,31 +119,32 @@ export function ticketOf(
 
 /** Records the days of chunks of one plan as done, in one commit, and returns how many rows they have. */
 export async function recordDone(
-  deployment: Deployment,
-  run: Run,
-  chunks: readonly [ChunkTicket, ChunkResult][],
+  { ledger }: Deployment,
+  runId: string,
+  computed: readonly ComputedChunk[],
 ): Promise<number> {
-  const first = chunks[0]?.[0];
+  const first = computed[0]?.chunk;
   if (!first) return 0;
-  const features = Object.values(first.change.definition?.groups ?? {}).flatMap((own) => own.map(({ name }) => name));
-  const days = chunks.flatMap(([ticket, result]) =>
-    Object.entries(ticket.days).map(([day, record]) => {
+  const groups = Object.values(first.change.definition?.groups ?? {});
+  const features = groups.flat().map(({ name }) => name);
+  const days: ComputeChange['days'] = {};
+  for (const { chunk, result } of computed) {
+    for (const [day, record] of Object.entries(chunk.days)) {
       const rows = result.rows[day] ?? 0;
       const figures = result.figures?.[day];
-      return [
-        day,
-        { ...record, rows, data: rows > 0 ? result.data : undefined, stats: figures && joinStatsOf(features, figures) },
-      ] as const;
-    }),
-  );
-  await deployment.ledger.commitDays(first.table, run.id, {
-    ...first.change,
-    chunks: chunks.length,
-    days: Object.fromEntries(days),
-  });
-  return sumOf(days, ([, { rows }]) => rows);
+      const stats = figures && joinStatsOf(features, figures);
+      days[day] = { ...record, rows, data: rows > 0 ? result.data : undefined, stats };
+    }
+  }
+  await ledger.commitDays(first.table, runId, { ...first.change, chunks: computed.length, days });
+  return sumOf(Object.values(days), ({ rows }) => rows);
 }
 
-export function recordFailure(deployment: Deployment, run: Run, ticket: ChunkTicket, failure: Failure): Promise<void> {
-  return deployment.ledger.commitDays(ticket.table, run.id, { kind: 'failure', days: daysOf(ticket), ...failure });
+export function recordFailure(
+  { ledger }: Deployment,
+  runId: string,
+  chunk: PlannedChunk,
+  failure: Failure,
+): Promise<void> {
+  return ledger.commitDays(chunk.table, runId, { kind: 'failure', days: daysOf(chunk), ...failure });
 }

@@ -1,18 +1,17 @@
+import { sumOf } from '../collections';
 import { storedSources } from '../definitions/model';
-import { planPublish } from '../online/plan-publish';
 import { type Chunk, type Volumes, volumesOf } from '../planning/chunks';
 import type { CostEstimate } from '../planning/cost';
 import { type DayRange, dayNumber, lengthOf } from '../planning/days';
 import { lookbackDays, readRange } from '../planning/reach';
-import { rangeOf } from '../planning/request';
 import { assumedRows, type JobSize } from '../planning/sizing';
+import type { SilverStates } from '../planning/table-state';
+import type { LoadPlan } from '../sources/load';
 import type { Deployment } from '../workspace/workspace';
+import type { Job } from './job';
 import { planLoads, removedFiles } from './load-step';
-import { planRun } from './plan-run';
 import { previewSilver } from './preview';
-import type { Run } from './run';
 import { type BackfillSummary, type Heading, headingOf } from './summary';
-import { isBackfill, readerOf, versionOf } from './target';
 
 export interface SparkEstimate {
   spark: { jobs: number; concurrency: number; maxVcpus: number; largestJob: JobSize };
@@ -36,61 +35,78 @@ export interface DryRun extends Partial<SparkEstimate>, Heading, Pick<BackfillSu
   chunks: (Chunk & { inputBytes: number })[];
   daysToCompute: number;
   daysSkipped: number;
-  /** True where files wait to be loaded and have not been read: volumes are then guesses, and more days may turn out stale. */
+  /** True where files wait to be loaded and were not read. Volumes are then guesses, and more days may be stale. */
   estimated: boolean;
   /** Whether the run would send records to the online store. */
   publishes: boolean;
   staleOutside: DayRange[];
 }
 
-/** Plans a run, and writes nothing. */
-export async function dryRun(deployment: Deployment, run: Run): Promise<DryRun> {
-  const version = readerOf(deployment, run);
-  const loads = await planLoads(deployment, run);
-  const previewed = await previewSilver(deployment, version, loads);
-  const silver = previewed ?? {
-    ...(await deployment.ledger.silverOf(version)),
-    ...Object.fromEntries(loads.map((job) => [job.source.name, job.state])),
-  };
+async function silverBeforeLoads({ ledger }: Deployment, job: Job, loads: readonly LoadPlan[]): Promise<SilverStates> {
+  const planned = loads.map(({ source, state }) => [source.name, state]);
+  return { ...(await ledger.silverOf(job.reader)), ...Object.fromEntries(planned) };
+}
 
-  // Files not yet loaded are taken to spread evenly over the days that the run reads.
-  const volumes: Volumes = volumesOf(silver);
-  for (const job of previewed ? [] : loads) {
-    const known = volumes[job.source.name];
-    const read = readRange(version, job.source.name, rangeOf(run.request));
-    const overlap = (first: number, last: number): number =>
-      Math.max(0, Math.min(last, dayNumber(read.end)) - Math.max(first, dayNumber(read.start)) + 1);
-    const perDay = assumedRows(job.load) / lengthOf(read);
-    volumes[job.source.name] = (first, last) => (known?.(first, last) ?? 0) + perDay * overlap(first, last);
+/** Silver's volumes, with the rows of unread files spread evenly over the days that the job reads. */
+function guessedVolumes(job: Job, silver: SilverStates, unread: readonly LoadPlan[]): Volumes {
+  const volumes = volumesOf(silver);
+  for (const { source, load } of unread) {
+    const known = volumes[source.name];
+    const read = readRange(job.reader, source.name, job.load.range);
+    const rowsPerDay = assumedRows(load) / lengthOf(read);
+    volumes[source.name] = (first, last) => {
+      const sharedDays = Math.min(last, dayNumber(read.end)) - Math.max(first, dayNumber(read.start)) + 1;
+      return (known?.(first, last) ?? 0) + rowsPerDay * Math.max(0, sharedDays);
+    };
   }
-  const plan = await planRun(deployment, run, { volumes, silver });
+  return volumes;
+}
 
-  const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
+/** The mean size of a row in bronze, over the files that are loaded and those that are to be. */
+async function meanRowBytes(
+  { ledger }: Deployment,
+  job: Job,
+  toLoad: { rows: number; bytes: number },
+): Promise<number> {
   const loaded = await Promise.all(
-    storedSources(version).map(({ name }) => deployment.ledger.withFiles(name, undefined, (known) => known.totals())),
+    storedSources(job.reader).map(({ name }) => ledger.withFiles(name, undefined, (known) => known.totals())),
   );
-  const bronzeBytes = sum(loads.flatMap(({ load }) => load.map(({ bytes }) => bytes)));
-  const rowsToLoad = assumedRows(loads.flatMap(({ load }) => load));
-  const allRows = sum(loaded.map(({ rows }) => rows)) + rowsToLoad;
-  const rowBytes = allRows > 0 ? (sum(loaded.map(({ bytes }) => bytes)) + bronzeBytes) / allRows : 0;
+  const rows = sumOf([...loaded, toLoad], (each) => each.rows);
+  const bytes = sumOf([...loaded, toLoad], (each) => each.bytes);
+  return rows > 0 ? bytes / rows : 0;
+}
+
+/** Plans a job, and writes nothing. */
+export async function dryRun(deployment: Deployment, job: Job): Promise<DryRun> {
+  const { reader, delivery } = job;
+  const loads = await planLoads(deployment, job);
+  const previewed = await previewSilver(deployment, reader, loads);
+  const silver = previewed ?? (await silverBeforeLoads(deployment, job, loads));
+  const volumes = guessedVolumes(job, silver, previewed ? [] : loads);
+  const plan = await job.plan({ volumes, silver });
+
+  const files = loads.flatMap(({ load }) => load);
+  const bronzeBytes = sumOf(files, ({ bytes }) => bytes);
+  const rowsToLoad = assumedRows(files);
+  const rowBytes = await meanRowBytes(deployment, job, { rows: rowsToLoad, bytes: bronzeBytes });
   const chunks = plan.chunks.map((chunk) => ({ ...chunk, inputBytes: Math.round(chunk.inputRows * rowBytes) }));
-  const online = isBackfill(run.request) && !run.request.skipOnline ? versionOf(deployment, run) : undefined;
+  const publishes = delivery !== undefined && (chunks.length > 0 || (await delivery.isPending()));
   return {
     dryRun: true,
-    ...headingOf(run.request),
+    ...headingOf(job.run.request),
     ...(plan.facts.promotion && { promotion: plan.facts.promotion }),
-    lookbackDays: lookbackDays(version),
-    filesToLoad: sum(loads.map(({ load }) => load.length)),
-    filesToRemove: sum(loads.map((job) => removedFiles(job).length)),
+    lookbackDays: lookbackDays(reader),
+    filesToLoad: files.length,
+    filesToRemove: sumOf(loads, (load) => removedFiles(load).length),
     bronzeBytes,
     rowsToLoad: Math.round(rowsToLoad),
     chunkCount: chunks.length,
-    bytesToRead: bronzeBytes + sum(chunks.map(({ inputBytes }) => inputBytes)),
+    bytesToRead: bronzeBytes + sumOf(chunks, ({ inputBytes }) => inputBytes),
     chunks,
-    daysToCompute: sum(chunks.map(lengthOf)),
+    daysToCompute: sumOf(chunks, lengthOf),
     daysSkipped: plan.facts.daysSkipped,
     estimated: !previewed,
-    publishes: online?.online === true && (chunks.length > 0 || (await planPublish(deployment, online)) !== undefined),
+    publishes,
     staleOutside: plan.facts.staleOutside,
   };
 }

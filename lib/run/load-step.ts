@@ -4,12 +4,10 @@ import type { LoadJob, LoadResult } from '../engines/engine';
 import { HindcastError, present } from '../errors';
 import type { LoadChange } from '../lake/commits';
 import { readRange } from '../planning/reach';
-import { rangeOf } from '../planning/request';
 import { loaderOf } from '../sources/kinds';
 import type { LoadPlan } from '../sources/load';
 import type { Deployment } from '../workspace/workspace';
-import type { Run } from './run';
-import { readerOf } from './target';
+import type { Job } from './job';
 
 export interface LoadTotals {
   filesLoaded: number;
@@ -35,10 +33,10 @@ export const noLoad = (): LoadTotals => ({
 });
 
 /** All that recording a load takes but its result. */
-export type LoadTicket = Omit<LoadJob, 'state'> &
+export type PlannedLoad = Omit<LoadJob, 'state'> &
   Partial<Omit<LoadPlan, keyof LoadJob>> & { state: { commit: number } };
 
-export function removedFiles({ load, drop }: LoadTicket): string[] {
+export function removedFiles({ load, drop }: PlannedLoad): string[] {
   const loaded = new Set(load.map(({ key }) => key));
   return drop.filter((key) => !loaded.has(key));
 }
@@ -47,50 +45,51 @@ export function removedFiles({ load, drop }: LoadTicket): string[] {
 export const needsEngine = ({ source, state, load, drop, lostDays }: LoadPlan): boolean =>
   state.fingerprint !== source.fingerprint || load.length + drop.length + lostDays.length > 0;
 
-async function planSources(deployment: Deployment, run: Run): Promise<LoadPlan[]> {
-  const { request } = run;
-  const version = readerOf(deployment, run);
+async function planSources(deployment: Deployment, { reader, load, allowsNoFiles }: Job): Promise<LoadPlan[]> {
   const plans: LoadPlan[] = [];
-  for (const source of storedSources(version)) {
+  for (const source of storedSources(reader)) {
     const stored = await deployment.ledger.source(source.name);
     const isLoaded = stored.fingerprint === source.fingerprint;
-    if (request.skipSilver && !isLoaded && !request.skipGold) {
+    if (load.sources === 'none' && !isLoaded && load.isNeeded) {
       const why = stored.commit > 0 ? 'was loaded under another definition' : 'has never been loaded';
       throw new HindcastError('usage', `silver.${source.name} ${why}. Run without --skip-silver (skipSilver).`);
     }
-    if (request.skipSilver || (request.skipBronze && isLoaded)) continue;
+    if (load.sources === 'none' || (load.sources === 'unloaded' && isLoaded)) continue;
     const scope = {
-      events: readRange(version, source.name, rangeOf(request)),
-      isCatchUp: request.catchUp,
-      mayBeEmpty: request.action === 'warm',
-      acceptLoss: request.acceptLoss,
+      events: readRange(reader, source.name, load.range),
+      isCatchUp: load.isCatchUp,
+      mayBeEmpty: allowsNoFiles,
+      acceptLoss: load.acceptLoss,
     };
     plans.push(await loaderOf(source).plan(deployment, source, stored, scope));
   }
   return plans;
 }
 
-/** The loads that a run needs: one for each source whose files or definition changed. Writes nothing. */
-export const planLoads = async (deployment: Deployment, run: Run): Promise<LoadPlan[]> =>
-  (await planSources(deployment, run)).filter(needsEngine);
+/** The loads that a job needs: one for each source whose files or definition changed. Writes nothing. */
+export async function planLoads(deployment: Deployment, job: Job): Promise<LoadPlan[]> {
+  const plans = await planSources(deployment, job);
+  return plans.filter(needsEngine);
+}
 
-/** The same, after recording the changes that need no engine, such as an expiry. The caller holds the sources' locks. */
-export async function beginLoads(deployment: Deployment, run: Run): Promise<LoadPlan[]> {
+/** The same, after recording the changes that need no engine, such as an expiry. The caller holds silver's locks. */
+export async function beginLoads(deployment: Deployment, job: Job): Promise<LoadPlan[]> {
+  const { ledger } = deployment;
   // A lake from before checkpoints gets its first here, so that no later step holds all its files.
-  for (const { name } of storedSources(readerOf(deployment, run))) await deployment.ledger.checkpoint(name);
-  const plans = await planSources(deployment, run);
+  for (const { name } of storedSources(job.reader)) await ledger.checkpoint(name);
+  const plans = await planSources(deployment, job);
   for (const plan of plans) {
     // Planning may have found the checkpoint damaged.
-    await deployment.ledger.checkpoint(plan.source.name);
+    await ledger.checkpoint(plan.source.name);
     if (needsEngine(plan) || Object.keys(plan.revised).length === 0) continue;
     const change = changeOf(plan, { files: [], days: [], storage: plan.state.storage });
-    await deployment.ledger.commitLoad(plan.source.name, plan.state.commit, run.id, change);
+    await ledger.commitLoad(plan.source.name, plan.state.commit, job.run.id, change);
   }
   return plans.filter(needsEngine);
 }
 
-export function changeOf(ticket: LoadTicket, result: LoadResult): LoadChange {
-  const { source, load, drop, revised, lostDays = [], streamClosedBefore } = ticket;
+export function changeOf(planned: PlannedLoad, result: LoadResult): LoadChange {
+  const { source, load, drop, revised, lostDays = [], streamClosedBefore } = planned;
   const reports = new Map(result.files.map((report) => [report.file, report]));
   // A file may be named __proto__.
   const files: LoadChange['files'] = Object.assign(Object.create(null), revised);
@@ -117,42 +116,35 @@ export function changeOf(ticket: LoadTicket, result: LoadResult): LoadChange {
   };
 }
 
+function addToTotals(totals: LoadTotals, planned: PlannedLoad, result: LoadResult): void {
+  const { source, load, warnings = [] } = planned;
+  const duplicates = sumOf(result.days, ({ newDuplicates }) => newDuplicates);
+  const filtered = sumOf(result.days, ({ newFiltered }) => newFiltered);
+  const keys = load.map(({ key }) => key);
+  totals.filesLoaded += load.length;
+  totals.filesRemoved += removedFiles(planned).length;
+  totals.bytesIn += sumOf(load, ({ bytes }) => bytes);
+  totals.rowsIn += sumOf(result.files, ({ rows }) => rows);
+  totals.rejects += sumOf(result.files, ({ rejected }) => rejected);
+  // A load that takes files out can leave fewer than there were.
+  totals.duplicates += Math.max(0, duplicates);
+  totals.filtered += Math.max(0, filtered);
+  totals.warnings.push(...warnings, ...loaderOf(source).warnings(source, keys, result));
+}
+
 /** Commits the loads, unless a file of any of them stops the run. */
 export async function recordLoads(
-  deployment: Deployment,
-  run: Run,
-  jobs: readonly LoadTicket[],
+  { ledger }: Deployment,
+  runId: string,
+  loads: readonly PlannedLoad[],
   results: readonly LoadResult[],
 ): Promise<LoadTotals> {
-  for (const [index, result] of results.entries()) {
-    const { source } = present(jobs[index], 'a load');
-    loaderOf(source).check(source, result);
-  }
+  const done = loads.map((planned, index) => ({ planned, result: present(results[index], "a load's result") }));
+  for (const { planned, result } of done) loaderOf(planned.source).check(planned.source, result);
   const totals = noLoad();
-  for (const [index, job] of jobs.entries()) {
-    const result = present(results[index], "a load's result");
-    await deployment.ledger.commitLoad(job.source.name, job.state.commit, run.id, changeOf(job, result));
-    totals.filesLoaded += job.load.length;
-    totals.filesRemoved += removedFiles(job).length;
-    totals.bytesIn += sumOf(job.load, ({ bytes }) => bytes);
-    totals.rowsIn += sumOf(result.files, ({ rows }) => rows);
-    totals.rejects += sumOf(result.files, ({ rejected }) => rejected);
-    totals.duplicates += Math.max(
-      0,
-      sumOf(result.days, ({ newDuplicates }) => newDuplicates),
-    );
-    totals.filtered += Math.max(
-      0,
-      sumOf(result.days, ({ newFiltered }) => newFiltered),
-    );
-    totals.warnings.push(
-      ...(job.warnings ?? []),
-      ...loaderOf(job.source).warnings(
-        job.source,
-        job.load.map(({ key }) => key),
-        result,
-      ),
-    );
+  for (const { planned, result } of done) {
+    await ledger.commitLoad(planned.source.name, planned.state.commit, runId, changeOf(planned, result));
+    addToTotals(totals, planned, result);
   }
   return totals;
 }

@@ -1,16 +1,37 @@
+import type { Alignment } from '../definitions/staging';
 import { HindcastError } from '../errors';
 import type { OnlineSummary } from '../online/plan-publish';
 import { noCounts } from '../online/publisher';
 import { type DayRange, formatRange } from '../planning/days';
 import type { SettledRequest } from '../planning/request';
-import type { JoinReport } from '../training/join-report';
-import type { Refusal } from '../training/promotion';
 import { type LoadTotals, noLoad } from './load-step';
 import type { Run } from './run';
 
 export interface FailedChunk extends DayRange {
   error: string;
   log?: string;
+}
+
+/** A staging's statistics. */
+export interface JoinReport extends Alignment {
+  table: string;
+  labels: number;
+  /** The share of labels for which an event or a gold row was found; null where there are none. */
+  matchRate: number | null;
+  /** How long before their labels those lie. */
+  meanAgeMs: number | null;
+  oldestMs: number | null;
+  /** By feature, where it has nulls. */
+  nullRate: Record<string, number>;
+  failedChecks: string[];
+}
+
+/** A staged group that a promotion left out. */
+export interface RefusedGroup {
+  /** `<group>_<version>` */
+  group: string;
+  why: 'stale' | 'incomplete' | 'failing';
+  reason: string;
 }
 
 export interface BackfillSummary extends LoadTotals {
@@ -38,7 +59,7 @@ export interface BackfillSummary extends LoadTotals {
   /** Of a staging, over the run's range. */
   staging?: JoinReport;
   /** Each group as `<group>_<version>`. */
-  promotion?: { promoted: string[]; kept: string[]; dropped: string[]; refused: Refusal[] };
+  promotion?: { promoted: string[]; kept: string[]; dropped: string[]; refused: RefusedGroup[] };
   seconds: number;
 }
 
@@ -48,21 +69,10 @@ export type Heading = Pick<
   'action' | 'trainingSet' | 'featureGroup' | 'featureVersion' | 'startDate' | 'endDate'
 >;
 
-export function headingOf({
-  action,
-  trainingSet,
-  featureGroup,
-  featureVersion,
-  startDate,
-  endDate,
-}: SettledRequest): Heading {
-  return {
-    ...(action && action !== 'backfill' && { action, trainingSet }),
-    featureGroup,
-    featureVersion,
-    startDate,
-    endDate,
-  };
+export function headingOf(request: SettledRequest): Heading {
+  const { action = 'backfill', trainingSet, featureGroup, featureVersion, startDate, endDate } = request;
+  const heading = { featureGroup, featureVersion, startDate, endDate };
+  return action === 'backfill' ? heading : { action, trainingSet, ...heading };
 }
 
 export function newSummary({ id, request }: Run): BackfillSummary {
@@ -85,6 +95,17 @@ export function newSummary({ id, request }: Run): BackfillSummary {
 
 const MOST_FAILURES_LISTED = 10;
 
+function failureLines(failed: readonly FailedChunk[]): string[] {
+  if (failed.length === 0) return [];
+  const listed = failed.slice(0, MOST_FAILURES_LISTED);
+  const lines = [
+    `${failed.length} ${failed.length > 1 ? 'chunks' : 'chunk'} failed; the days of any others are committed.`,
+    ...listed.map((chunk) => `  ${formatRange(chunk)}: ${chunk.error}`),
+  ];
+  if (failed.length > listed.length) lines.push(`  ... and ${failed.length - listed.length} more.`);
+  return lines;
+}
+
 /** The error that a run ends with, if any. `stop` is what ended it early; `resume` says how to go on. */
 export function runError(
   failed: readonly FailedChunk[],
@@ -92,12 +113,7 @@ export function runError(
   resume?: string,
 ): HindcastError | undefined {
   if (failed.length === 0 && !stop) return undefined;
-  const lines = failed.slice(0, MOST_FAILURES_LISTED).map((chunk) => `  ${formatRange(chunk)}: ${chunk.error}`);
-  if (failed.length > lines.length) lines.push(`  ... and ${failed.length - lines.length} more.`);
-  if (failed.length > 0)
-    lines.unshift(
-      `${failed.length} ${failed.length > 1 ? 'chunks' : 'chunk'} failed; the days of any others are committed.`,
-    );
-  const message = [...lines, stop?.message, resume].filter(Boolean).join('\n');
-  return new HindcastError(stop?.kind ?? 'engine', message, { cause: stop, log: failed[0]?.log ?? stop?.log });
+  const message = [...failureLines(failed), stop?.message, resume].filter(Boolean).join('\n');
+  const log = failed[0]?.log ?? stop?.log;
+  return new HindcastError(stop?.kind ?? 'engine', message, { cause: stop, log, failure: stop?.failure });
 }

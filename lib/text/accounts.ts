@@ -1,10 +1,11 @@
 // Plans and summaries in words, for the terminal and the page alike.
+
+import { jobTypeOf, subjectOf } from '../api/job-types';
 import { describeAlignment } from '../definitions/staging';
 import { formatRange, formatRanges, lengthOf } from '../planning/days';
 import type { DryRun } from '../run/dry-run';
-import type { BackfillSummary, Heading } from '../run/summary';
-import { subjectOf } from '../run/target';
-import { type JoinReport, percent } from '../training/join-report';
+import type { BackfillSummary, Heading, JoinReport } from '../run/summary';
+import { percent } from '../training/join-report';
 import { counted, formatBytes, formatCount, formatSeconds } from './figures';
 
 export interface Account {
@@ -18,8 +19,6 @@ export interface Account {
 
 const title = (result: Heading): string =>
   `${subjectOf(result)}, ${formatRange({ start: result.startDate, end: result.endDate })}`;
-
-const DONE = { backfill: 'Backfilled', stage: 'Staged', promote: 'Promoted to', warm: 'Warmed' };
 
 export function joinFacts(report: JoinReport): string[][] {
   const { labels, matchRate, meanAgeMs, oldestMs, nullRate, failedChecks } = report;
@@ -54,7 +53,7 @@ function summaryAccount(summary: BackfillSummary): Account {
     ['rows out', formatCount(summary.rowsOut)],
     ...(summary.staging ? joinFacts(summary.staging) : []),
     ...(summary.promotion ? promotionFacts(summary.promotion) : []),
-    ...(summary.action
+    ...(!jobTypeOf(summary).maintainsVersion
       ? []
       : [
           [
@@ -73,7 +72,7 @@ function summaryAccount(summary: BackfillSummary): Account {
     ...summary.warnings.map((warning) => `Warning: ${warning}`),
   ];
   return {
-    title: `${DONE[summary.action ?? 'backfill']} ${title(summary)} (run ${summary.runId})`,
+    title: `${jobTypeOf(summary).pastTense} ${title(summary)} (run ${summary.runId})`,
     facts,
     chunks: [],
     notes,

@@ -1,22 +1,10 @@
 // A staging's statistics, and its checks. Both come from the ledger alone, so a changed check needs no new staging.
 import { sumOf } from '../collections';
 import type { JoinChecks } from '../definitions/model';
-import type { Alignment, Staging } from '../definitions/staging';
+import type { Staging } from '../definitions/staging';
 import type { GoldDay } from '../planning/table-state';
+import type { JoinReport } from '../run/summary';
 import { formatDuration } from '../types/duration';
-
-export interface JoinReport extends Alignment {
-  table: string;
-  labels: number;
-  /** The share of labels for which an event or a gold row was found; null where there are none. */
-  matchRate: number | null;
-  /** How long before their labels those lie. */
-  meanAgeMs: number | null;
-  oldestMs: number | null;
-  /** By feature, where it has nulls. */
-  nullRate: Record<string, number>;
-  failedChecks: string[];
-}
 
 export const percent = (share: number): string => `${Number((share * 100).toPrecision(4))}%`;
 

@@ -1,13 +1,11 @@
 import { grouped, sumOf } from '../collections';
-import { BUCKET, DAY, type Labels, labelsOf, selectTrainingSet } from '../definitions/staging';
+import type { Reader, TrainingSet, Version } from '../definitions/model';
+import { BUCKET, DAY, type Labels, labelsOf } from '../definitions/staging';
 import type { JobContext, Table } from '../engines/engine';
 import { trainingTable } from '../lake/store';
 import { type Day, daysOf, rangesOf } from '../planning/days';
-import { rangeOf } from '../planning/request';
 import type { SilverStates, VersionState } from '../planning/table-state';
-import type { DayPlan, PlanScope } from '../run/day-plan';
-import type { Run } from '../run/run';
-import { readerOf } from '../run/target';
+import type { DayPlan, DaySettings, PlanScope } from '../run/day-plan';
 import { compileBucketedLabels, compilePromotion } from '../sql/promotion';
 import { inDays } from '../sql/query';
 import { nothing } from '../sql/table-shapes';
@@ -17,6 +15,15 @@ import type { Deployment } from '../workspace/workspace';
 import { type Promotion, planPromotion } from './promotion';
 import { labelDays } from './staged-days';
 import { candidateOf, stagedVersions, trainingState } from './stagings';
+
+export interface PromoteSettings extends DaySettings {
+  set: TrainingSet;
+  reader: Reader;
+  /** Those whose stagings are offered. */
+  versions: readonly Version[];
+  /** The groups whose columns leave the table. */
+  drop: readonly string[];
+}
 
 function slice(
   layer: 'staging' | 'training',
@@ -66,28 +73,28 @@ function compileRows(
 }
 
 /** The one chunk that a promotion writes, if it has anything to do. */
-export async function planPromote(deployment: Deployment, run: Run, scope: PlanScope): Promise<DayPlan> {
-  const { request } = run;
-  const set = selectTrainingSet(deployment.project, request.trainingSet);
+export async function planPromote(
+  deployment: Deployment,
+  settings: PromoteSettings,
+  scope: PlanScope = {},
+): Promise<DayPlan> {
+  const { set, reader, versions, drop } = settings;
   const labels = labelsOf(deployment.project, set);
-  const reader = readerOf(deployment, run);
   const table = trainingTable(set.name);
   const silver = scope.silver ?? (await deployment.ledger.silverOf(reader));
   const training = await trainingState(deployment, set);
-  const chosen = (await stagedVersions(deployment, set)).filter(([version]) =>
-    request.featureGroups?.includes(version.table),
-  );
+  const staged = await stagedVersions(deployment, set);
+  const chosen = staged.filter(([version]) => versions.includes(version));
   const candidates = await Promise.all(chosen.map((each) => candidateOf(deployment, set, each, silver)));
   const days = labelDays(labels, silver);
-  const { drop = [], skipChecks } = request;
   const promotion = planPromotion({
     labels,
     labelDays: days,
     training,
     candidates,
-    within: rangeOf(request),
+    within: settings.range,
     drop,
-    skipChecks,
+    runsChecks: settings.runsChecks,
   });
   const { span, promoted, kept, refused, definition } = promotion;
   const filled = span ? daysOf(span).filter(days.hasLabels) : [];

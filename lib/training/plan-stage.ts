@@ -6,9 +6,7 @@ import { HindcastError } from '../errors';
 import { type Chunk, planChunks, volumesOf } from '../planning/chunks';
 import { contains, type Day, dayNumber, daysOf, formatRanges, rangesOf, spanOf } from '../planning/days';
 import { dayStatuses, hasData } from '../planning/staleness';
-import { type DayPlan, dueDays, type PlanScope } from '../run/day-plan';
-import type { Run } from '../run/run';
-import { stagingFor } from '../run/target';
+import { type DayPlan, type DaySettings, dueDays, type PlanScope } from '../run/day-plan';
 import { compileExactStaging, compileJoinedStaging, compileRepeatedLabels, joinFigures } from '../sql/staging';
 import { DAY_MS } from '../types/duration';
 import { goldSlice } from '../workspace/gold-slices';
@@ -21,36 +19,29 @@ function checkGold(staging: Staging, { gold, silver }: StagingStates, days: read
   const { version } = staging;
   const statusOf = dayStatuses(version, gold, silver);
   const reaches = rangesOf(days).map((range) => goldReach(staging, range));
-  const known = new Set(
-    [gold.days, gold.failures, ...version.sources.map(({ name }) => silver[name]?.days)].flatMap((each) => [
-      ...(each?.keys() ?? []),
-      ...days,
-    ]),
-  );
+  const known = new Set([...gold.days.keys(), ...gold.failures.keys(), ...days]);
+  for (const { name } of version.sources) {
+    for (const day of silver[name]?.days.keys() ?? []) known.add(day);
+  }
   const hasEvents = (day: Day): boolean => version.sources.some(({ name }) => hasData(version, silver, name, day));
-  const unready = [...known].filter((day) => {
+  const isUnready = (day: Day): boolean => {
     const { state } = statusOf(day);
-    return (
-      state !== 'done' &&
-      (state !== 'missing' || version.everyMs || hasEvents(day)) &&
-      reaches.some((reach) => contains(reach, day))
-    );
-  });
+    if (state === 'done' || !reaches.some((reach) => contains(reach, day))) return false;
+    return state !== 'missing' || Boolean(version.everyMs) || hasEvents(day);
+  };
+  const unready = [...known].filter(isUnready);
   const [first = ''] = [...gold.days.keys(), ...gold.failures.keys(), ...days].sort();
-  const before = unready.filter((day) => day < first);
+  const table = `gold.${version.table}`;
+
   const needed = unready.filter((day) => day >= first);
   const span = spanOf(needed);
   if (span) {
-    throw new HindcastError(
-      'input',
-      `--align ${staging.align} reads gold.${version.table}, which is not done for ${formatRanges(rangesOf(needed))}. Backfill it from ${span.start} to ${span.end}, or use --align exact, which needs no gold.`,
-    );
+    const problem = `--align ${staging.align} reads ${table}, which is not done for ${formatRanges(rangesOf(needed))}.`;
+    const remedy = `Backfill it from ${span.start} to ${span.end}, or use --align exact, which needs no gold.`;
+    throw new HindcastError('input', `${problem} ${remedy}`);
   }
-  return before.length > 0
-    ? [
-        `gold.${version.table} has no rows for the events of ${formatRanges(rangesOf(before))}, so no label is given those.`,
-      ]
-    : [];
+  if (unready.length === 0) return [];
+  return [`${table} has no rows for the events of ${formatRanges(rangesOf(unready))}, so no label is given those.`];
 }
 
 /** For cutting chunks: gold is read as if it were a window over the version's source. */
@@ -106,18 +97,19 @@ function notesOn(staging: Staging, { staged }: StagingStates): string[] {
 }
 
 /** The chunks that a staging has left to compute. */
-export async function planStage(deployment: Deployment, run: Run, scope: PlanScope): Promise<DayPlan> {
-  const { request } = run;
-  const staging = stagingFor(deployment, request);
+export async function planStage(
+  deployment: Deployment,
+  staging: Staging,
+  settings: DaySettings,
+  scope: PlanScope = {},
+): Promise<DayPlan> {
   const { version, labels, columns, parts, align, maxAgeMs } = staging;
   const states = await statesOf(deployment, staging, scope.silver);
   const days = stagedDays(staging, states);
   const own = { reader: staging, silver: states.silver, stored: states.staged };
-  const { due, facts } = dueDays(run, own, days.statusOf, scope.only);
-  const chunks = planChunks(due, volumeReader(staging, states, due), scope.volumes ?? volumesOf(states.silver), {
-    ...request,
-    targetRows: deployment.targetRows,
-  });
+  const { due, facts } = dueDays(settings, own, days.statusOf, scope.only);
+  const volumes = scope.volumes ?? volumesOf(states.silver);
+  const chunks = planChunks(due, volumeReader(staging, states, due), volumes, settings.chunking);
   const goldNotes = align === 'exact' ? [] : checkGold(staging, states, chunks.flatMap(daysOf).filter(days.hasLabels));
   const table = `staging.${staging.table}` as const;
   const groups = { [version.table]: version.features.map(({ name, type }) => ({ name, type })) };
@@ -143,7 +135,7 @@ export async function planStage(deployment: Deployment, run: Run, scope: PlanSco
       columns,
       chunk,
       order: labels.order,
-      checkpoint: request.checkpoint,
+      checkpoint: settings.checkpoint,
       compile: (context) => compileStaging(staging, states, chunk, context),
       figures: (dialect) => joinFigures(dialect, staging),
     }),

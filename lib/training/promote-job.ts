@@ -1,31 +1,102 @@
-// What a request may say for each action, and what a promotion's leaves unsaid.
-import { matchVersions } from '../definitions/select';
-import { selectTrainingSet } from '../definitions/staging';
+import type { Project, Reader, TrainingSet, Version } from '../definitions/model';
+import { matchVersions, type VersionChoice } from '../definitions/select';
+import { labelsOf, selectTrainingSet } from '../definitions/staging';
 import { HindcastError } from '../errors';
 import { trainingTable } from '../lake/store';
 import { spanOf } from '../planning/days';
-import { type BackfillRequest, checkDates, type SettledRequest, type Spelling } from '../planning/request';
+import { type BackfillRequest, checkDateOrder, type SettledRequest, type Spelling } from '../planning/request';
+import type { VersionState } from '../planning/table-state';
+import type { Conclusion, JobType } from '../run/job';
+import type { BackfillSummary } from '../run/summary';
 import { suggest } from '../suggest';
 import type { Deployment } from '../workspace/workspace';
-import { stagedVersions } from './stagings';
+import { planPromote } from './plan-promote';
+import { type StagedVersion, stagedVersions } from './stagings';
 
-const NOT_FOR: Record<NonNullable<BackfillRequest['action']>, (keyof BackfillRequest)[]> = {
-  backfill: ['trainingSet', 'align', 'maxAge', 'featureGroups', 'drop'],
-  stage: ['featureGroups', 'drop', 'catchUp', 'skipGold', 'maxRecordsPerSecond'],
-  warm: [
-    'trainingSet',
-    'align',
-    'maxAge',
-    'featureGroups',
-    'drop',
-    'catchUp',
-    'dryRun',
-    'overwrite',
-    'skipBronze',
-    'skipSilver',
-    'skipOnline',
-  ],
-  promote: [
+/** The versions that a request names. A promotion that is resumed has an empty group and version. */
+function choicesOf({ featureGroups, ...request }: BackfillRequest): VersionChoice[] {
+  const featureGroup = request.featureGroup || undefined;
+  const featureVersion = request.featureVersion || undefined;
+  const choices: VersionChoice[] = (featureGroups ?? []).map((each) => ({ featureGroup: each, featureVersion }));
+  if (featureGroup || (featureVersion && !featureGroups)) choices.push({ featureGroup, featureVersion });
+  return choices;
+}
+
+async function chosenStagings(
+  deployment: Deployment,
+  set: TrainingSet,
+  request: BackfillRequest,
+): Promise<StagedVersion[]> {
+  const staged = await stagedVersions(deployment, set);
+  const choices = choicesOf(request);
+  if (choices.length === 0) return staged;
+  return choices.flatMap((choice) => {
+    const found = staged.filter(([version]) => matchVersions(deployment.project, choice).includes(version));
+    if (found.length > 0) return found;
+    const name = Object.values(choice).join(' ').trim();
+    throw new HindcastError('usage', `${name} is not staged for ${set.name}. Stage it first.`);
+  });
+}
+
+/** Refuses to drop a group of which the table has no columns. */
+function checkDropped(set: TrainingSet, training: VersionState, drop: readonly string[]): void {
+  const held = new Set<string>();
+  for (const { fingerprint } of training.days.values()) {
+    for (const group of Object.keys(training.definitions.get(fingerprint)?.groups ?? {})) held.add(group);
+  }
+  const stray = drop.find((name) => !held.has(name));
+  if (stray === undefined) return;
+  throw new HindcastError('usage', `training.${set.name} has no columns of "${stray}". ${suggest(stray, [...held])}`);
+}
+
+async function settle(deployment: Deployment, request: BackfillRequest, spell: Spelling): Promise<SettledRequest> {
+  checkDateOrder(request, spell);
+  const set = selectTrainingSet(deployment.project, request.trainingSet);
+  const chosen = await chosenStagings(deployment, set, request);
+  const training = await deployment.ledger.days(trainingTable(set.name));
+  const drop = request.drop?.map((name) => name.replaceAll('.', '_').toLowerCase());
+  if (drop && !request.resume) checkDropped(set, training, drop);
+
+  const states = [training, ...chosen.map(([, state]) => state)];
+  const span = spanOf(states.flatMap(({ days, failures }) => [...days.keys(), ...failures.keys()]));
+  if (!span) throw new HindcastError('usage', `Nothing is staged for ${set.name}. Stage a version first.`);
+  const { startDate = span.start, endDate = span.end } = request;
+  checkDateOrder({ startDate, endDate }, spell);
+  return {
+    ...request,
+    trainingSet: set.name,
+    featureGroup: '',
+    featureVersion: '',
+    featureGroups: [...new Set(chosen.map(([version]) => version.table))],
+    drop,
+    startDate,
+    endDate,
+  };
+}
+
+/** A promotion computes nothing from events, but has to know whether those behind its stagings have changed. */
+function readerOf(project: Project, set: TrainingSet, versions: readonly Version[]): Reader {
+  const labels = labelsOf(project, set);
+  const sources = [labels, ...versions].flatMap((each) => each.sources);
+  const byName = new Map(sources.map((source) => [source.name, source]));
+  return { source: labels.source, sources: [...byName.values()], features: versions.flatMap((each) => each.features) };
+}
+
+/** Fails the run if any group was refused, after the others have been promoted. */
+async function conclude(summary: BackfillSummary): Promise<Conclusion> {
+  const { promoted = [], refused = [] } = summary.promotion ?? {};
+  if (refused.length === 0) return { summary };
+  const lines = refused.map(({ group, why, reason }) => `${group} is ${why}, and was not promoted: ${reason}`);
+  const promotedAny = promoted.length > 0 && summary.daysComputed > 0;
+  lines.push(promotedAny ? `Promoted the others: ${promoted.join(', ')}.` : 'Nothing was promoted.');
+  return { summary, error: new HindcastError('input', lines.join('\n')) };
+}
+
+/** Adds the staged groups that pass to the training table, in one commit. */
+export const PROMOTE: JobType = {
+  action: 'promote',
+  pastTense: 'Promoted to',
+  refusedKeys: [
     'align',
     'maxAge',
     'catchUp',
@@ -36,83 +107,20 @@ const NOT_FOR: Record<NonNullable<BackfillRequest['action']>, (keyof BackfillReq
     'overwrite',
     'checkpoint',
   ],
+  needsDates: false,
+  maintainsVersion: false,
+  settle,
+
+  tableOf: ({ trainingSet = '' }) => trainingTable(trainingSet),
+
+  subjectOf: ({ trainingSet }) => `training.${trainingSet}`,
+
+  async stepsOf(deployment, { request }, days) {
+    const { project } = deployment;
+    const set = selectTrainingSet(project, request.trainingSet);
+    const versions = project.versions.filter(({ table }) => request.featureGroups?.includes(table));
+    const reader = readerOf(project, set, versions);
+    const settings = { ...days, set, reader, versions, drop: request.drop ?? [] };
+    return { reader, plan: (scope) => planPromote(deployment, settings, scope), conclude };
+  },
 };
-
-export function checkAction(request: BackfillRequest, spell: Spelling): void {
-  const { action = 'backfill', align = 'exact', maxAge } = request;
-  const stray = NOT_FOR[action].find((key) => request[key] !== undefined && request[key] !== false);
-  if (stray) {
-    const advice = request.action ? 'Leave it out.' : 'Add "action": "stage" or "action": "promote".';
-    throw new HindcastError('usage', `${spell(stray)} does not go with ${action}. ${advice}`);
-  }
-  if (maxAge && align === 'exact')
-    throw new HindcastError(
-      'usage',
-      `${spell('maxAge')} limits the age of a gold row, and exact uses none. Add ${spell('align')} latest, or leave it out.`,
-    );
-}
-
-export async function settlePromotion(
-  deployment: Deployment,
-  request: BackfillRequest,
-  spell: Spelling,
-): Promise<SettledRequest> {
-  const { project, ledger } = deployment;
-  checkDates(request, spell);
-  const set = selectTrainingSet(project, request.trainingSet);
-  const staged = await stagedVersions(deployment, set);
-  const training = await ledger.days(trainingTable(set.name));
-  const { featureGroup, featureVersion } = request;
-  const choices = [
-    ...(request.featureGroups ?? []).map((each) => ({
-      featureGroup: each,
-      featureVersion: featureVersion || undefined,
-    })),
-    ...(featureGroup || (featureVersion && !request.featureGroups)
-      ? [{ featureGroup: featureGroup || undefined, featureVersion: featureVersion || undefined }]
-      : []),
-  ];
-  const named = choices.flatMap((choice) => {
-    const found = staged.filter(([version]) => matchVersions(project, choice).includes(version));
-    if (found.length === 0)
-      throw new HindcastError(
-        'usage',
-        `${Object.values(choice).join(' ').trim()} is not staged for ${set.name}. Stage it first.`,
-      );
-    return found;
-  });
-  const chosen = choices.length > 0 ? named : staged;
-
-  const held = [
-    ...new Set(
-      [...training.days.values()].flatMap(({ fingerprint }) =>
-        Object.keys(training.definitions.get(fingerprint)?.groups ?? {}),
-      ),
-    ),
-  ];
-  const drop = request.drop?.map((name) => name.replaceAll('.', '_').toLowerCase());
-  const stray = request.resume ? undefined : drop?.find((name) => !held.includes(name));
-  if (stray !== undefined)
-    throw new HindcastError('usage', `training.${set.name} has no columns of "${stray}". ${suggest(stray, held)}`);
-
-  const span = spanOf(
-    [training, ...chosen.map(([, state]) => state)].flatMap(({ days, failures }) => [
-      ...days.keys(),
-      ...failures.keys(),
-    ]),
-  );
-  if (!span) throw new HindcastError('usage', `Nothing is staged for ${set.name}. Stage a version first.`);
-  const { startDate = span.start, endDate = span.end } = request;
-  checkDates({ startDate, endDate }, spell);
-  const featureGroups = [...new Set(chosen.map(([version]) => version.table))];
-  return {
-    ...request,
-    trainingSet: set.name,
-    featureGroup: '',
-    featureVersion: '',
-    featureGroups,
-    drop,
-    startDate,
-    endDate,
-  };
-}

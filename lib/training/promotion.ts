@@ -5,6 +5,7 @@ import { HindcastError } from '../errors';
 import { contains, type Day, type DayRange, daysOf, formatRanges, rangesOf, spanOf } from '../planning/days';
 import type { DayState } from '../planning/staleness';
 import type { GoldDay, StoredDefinition, TrainingDay, VersionState } from '../planning/table-state';
+import type { RefusedGroup } from '../run/summary';
 import { promotedName } from '../sql/promotion';
 import type { Column } from '../types/columns';
 import { joinReport } from './join-report';
@@ -16,13 +17,6 @@ export interface Candidate {
   days: StagedDays;
 }
 
-export interface Refusal {
-  /** `<group>_<version>` */
-  group: string;
-  why: 'stale' | 'incomplete' | 'failing';
-  reason: string;
-}
-
 export interface PromotionRequest {
   labels: Labels;
   labelDays: LabelDays;
@@ -31,14 +25,14 @@ export interface PromotionRequest {
   /** The days that the table may gain. */
   within: DayRange;
   drop: readonly string[];
-  skipChecks?: boolean;
+  runsChecks: boolean;
 }
 
 export interface Promotion {
   promoted: Candidate[];
   /** Groups whose columns stay as they are. */
   kept: string[];
-  refused: Refusal[];
+  refused: RefusedGroup[];
   warnings: string[];
   /** The days to write; undefined where there is nothing to do. */
   span?: DayRange;
@@ -54,31 +48,35 @@ const stampOf = (day: GoldDay | undefined): string | undefined =>
   day?.rows ? fingerprint([day.fingerprint, day.inputs]) : undefined;
 const listed = (days: readonly Day[]): string => formatRanges(rangesOf(days));
 
+/** The first that any of a staging's days is in gives the reason. */
+const REFUSED_STATES: [DayState, RefusedGroup['why']][] = [
+  ['failed', 'failing'],
+  ['damaged', 'incomplete'],
+  ['stale', 'stale'],
+  ['missing', 'incomplete'],
+];
+
 function refusalOf(
   candidate: Candidate,
   days: readonly Day[],
-  { labelDays, skipChecks }: PromotionRequest,
-): Refusal | undefined {
+  { labelDays, runsChecks }: PromotionRequest,
+): RefusedGroup | undefined {
   const { staging, staged } = candidate;
   const group = groupOf(candidate);
   const needed = days.filter(labelDays.hasLabels);
   const inState = (state: DayState): Day[] => needed.filter((day) => candidate.days.statusOf(day).state === state);
-  for (const [state, why] of [
-    ['failed', 'failing'],
-    ['damaged', 'incomplete'],
-    ['stale', 'stale'],
-    ['missing', 'incomplete'],
-  ] as const) {
+  for (const [state, why] of REFUSED_STATES) {
     const bad = inState(state);
-    const reason = bad[0] && candidate.days.statusOf(bad[0]).reason;
-    if (bad.length > 0)
-      return { group, why, reason: `${listed(bad)} ${state}${reason ? `: ${reason}` : ''}. Stage those days.` };
+    if (bad[0] === undefined) continue;
+    const { reason } = candidate.days.statusOf(bad[0]);
+    const detail = reason ? `: ${reason}` : '';
+    return { group, why, reason: `${listed(bad)} ${state}${detail}. Stage those days.` };
   }
   const { failedChecks } = joinReport(
     staging,
     needed.flatMap((day) => staged.days.get(day) ?? []),
   );
-  if (failedChecks.length === 0 || skipChecks) return undefined;
+  if (failedChecks.length === 0 || !runsChecks) return undefined;
   return {
     group,
     why: 'failing',
@@ -87,23 +85,26 @@ function refusalOf(
 }
 
 /** Sorts the candidates. One that is refused for its own days asks nothing more of the others. */
-function judge(request: PromotionRequest): Pick<Promotion, 'promoted' | 'refused' | 'warnings'> & { days: Day[] } {
+function sortCandidates(
+  request: PromotionRequest,
+): Pick<Promotion, 'promoted' | 'refused' | 'warnings'> & { days: Day[] } {
   const { training, within, labelDays, drop } = request;
   const held = [...training.days.keys()];
   const own = ({ staged }: Candidate): Day[] =>
     [...staged.days.keys(), ...staged.failures.keys()].filter(
       (day) => labelDays.hasLabels(day) && (contains(within, day) || training.days.has(day)),
     );
-  const isNews = (candidate: Candidate): boolean =>
+  const bringsChanges = (candidate: Candidate): boolean =>
     own(candidate).some((day) => {
       const record = training.days.get(day);
       const staged = candidate.staged.days.get(day);
       return !record || record.groups?.[groupOf(candidate)] !== stampOf(staged) || record.labels !== staged?.labels;
     });
-  const [refused, warnings]: [Refusal[], string[]] = [[], []];
+  const refused: RefusedGroup[] = [];
+  const warnings: string[] = [];
   const passes = (candidate: Candidate, days: readonly Day[]): boolean => {
     const refusal = refusalOf(candidate, days, request);
-    if (refusal && isNews(candidate)) refused.push(refusal);
+    if (refusal && bringsChanges(candidate)) refused.push(refusal);
     else if (refusal)
       warnings.push(`${refusal.group} stays as it was promoted, but is ${refusal.why}: ${refusal.reason}`);
     return !refusal;
@@ -113,7 +114,7 @@ function judge(request: PromotionRequest): Pick<Promotion, 'promoted' | 'refused
     return span ? daysOf(span) : [];
   };
   const offered = request.candidates.filter((each) => !drop.includes(groupOf(each)));
-  const sound = offered.filter((each) => passes(each, daysWith([each]))).filter(isNews);
+  const sound = offered.filter((each) => passes(each, daysWith([each]))).filter(bringsChanges);
   const days = daysWith(sound);
   const promoted = sound.filter((each) => passes(each, days));
   return { promoted, refused, warnings, days: daysWith(promoted) };
@@ -155,15 +156,25 @@ function definitionOf({ labels, training, drop }: PromotionRequest, promoted: re
   return { group: labels.set.name, version: '', columns, parts, labels: layout, groups };
 }
 
+/** The old values of the groups that stay were for other label rows, or for other times, and could leak. */
+function refuseNewLabels(newDays: readonly Day[], kept: readonly string[], refused: readonly RefusedGroup[]): never {
+  const flags = kept.map((group) => `--drop ${group}`).join(' ');
+  const lines = [
+    `The labels of ${listed(newDays)} are new or have changed, ` +
+      `and the table's columns of ${kept.join(', ')} are not ready for them. Nothing was promoted.`,
+    ...refused.map(({ group, why, reason }) => `  ${group} is ${why}: ${reason}`),
+    "Stage those days for them too, keep to the table's own days with --start-date and --end-date, " +
+      `or give those columns up with ${flags}.`,
+  ];
+  throw new HindcastError('input', lines.join('\n'));
+}
+
 export function planPromotion(request: PromotionRequest): Promotion {
   const { training, labelDays } = request;
-  const { promoted, refused, warnings, days } = judge(request);
+  const { promoted, refused, warnings, days } = sortCandidates(request);
   const definition = definitionOf(request, promoted);
-  const defined = fingerprint(
-    Object.entries(definition.parts)
-      .map(([key, { hash }]) => [key, hash])
-      .sort(),
-  );
+  const hashes = Object.entries(definition.parts).map(([key, { hash }]) => [key, hash]);
+  const defined = fingerprint(hashes.sort());
   const kept = Object.keys(definition.groups ?? {}).filter(
     (group) => !promoted.some((each) => groupOf(each) === group),
   );
@@ -188,17 +199,6 @@ export function planPromotion(request: PromotionRequest): Promotion {
   const isAsked = promoted.length > 0 || request.drop.length > 0 || (kept.length > 0 && !days.some(isNew));
   const span = isAsked ? spanOf(days.filter(isDue)) : undefined;
   const newDays = span ? daysOf(span).filter(isNew) : [];
-  if (newDays.length > 0 && kept.length > 0) {
-    // Their old values were for other label rows, or for other times, and could leak.
-    const flags = kept.map((group) => `--drop ${group}`).join(' ');
-    throw new HindcastError(
-      'input',
-      [
-        `The labels of ${listed(newDays)} are new or have changed, and the table's columns of ${kept.join(', ')} are not ready for them. Nothing was promoted.`,
-        ...refused.map(({ group, why, reason }) => `  ${group} is ${why}: ${reason}`),
-        `Stage those days for them too, keep to the table's own days with --start-date and --end-date, or give those columns up with ${flags}.`,
-      ].join('\n'),
-    );
-  }
+  if (newDays.length > 0 && kept.length > 0) refuseNewLabels(newDays, kept, refused);
   return { promoted, kept, refused, warnings, span, newDays, definition, fingerprint: defined, recordOf };
 }

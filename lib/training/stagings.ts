@@ -10,19 +10,17 @@ import { type StagingStates, stagedDays } from './staged-days';
 
 export const stagingId = (set: TrainingSet, version: Version): TableId => `staging.${stagingTable(set, version)}`;
 
+export type StagedVersion = [version: Version, staged: VersionState];
+
 /** The defined versions that have days, or failures, in a staging of the set. */
-export async function stagedVersions(deployment: Deployment, set: TrainingSet): Promise<[Version, VersionState][]> {
-  const { project, ledger } = deployment;
-  const stored = await ledger.store.tables();
-  const versions = project.versions.filter((version) => stored.includes(stagingId(set, version)));
-  const states = await Promise.all(
-    versions.map(
-      async (version): Promise<[Version, VersionState]> => [
-        version,
-        await checkedDays(deployment, stagingId(set, version)),
-      ],
-    ),
-  );
+export async function stagedVersions(deployment: Deployment, set: TrainingSet): Promise<StagedVersion[]> {
+  const stored = await deployment.ledger.store.tables();
+  const versions = deployment.project.versions.filter((version) => stored.includes(stagingId(set, version)));
+  const withState = async (version: Version): Promise<StagedVersion> => {
+    const staged = await checkedDays(deployment, stagingId(set, version));
+    return [version, staged];
+  };
+  const states = await Promise.all(versions.map(withState));
   return states.filter(([, { days, failures }]) => days.size + failures.size > 0);
 }
 
@@ -50,14 +48,11 @@ export async function statesOf(
 export async function candidateOf(
   deployment: Deployment,
   set: TrainingSet,
-  [version, staged]: [Version, VersionState],
+  [version, staged]: StagedVersion,
   silver?: SilverStates,
 ): Promise<Candidate> {
-  const staging = stagingOf(
-    deployment.project,
-    set,
-    version,
-    staged.definitions.get(staged.fingerprint ?? '')?.alignment ?? { align: 'exact' },
-  );
-  return { staging, staged, days: stagedDays(staging, { ...(await statesOf(deployment, staging, silver)), staged }) };
+  const alignment = staged.definitions.get(staged.fingerprint ?? '')?.alignment ?? { align: 'exact' };
+  const staging = stagingOf(deployment.project, set, version, alignment);
+  const states = await statesOf(deployment, staging, silver);
+  return { staging, staged, days: stagedDays(staging, { ...states, staged }) };
 }

@@ -3,8 +3,9 @@ import type { TrainingSet } from '../definitions/model';
 import { labelsOf } from '../definitions/staging';
 import { type DayRange, daysOf, rangesOf, spanOf } from '../planning/days';
 import { type DayStatus, statusRanges } from '../planning/staleness';
+import type { JoinReport } from '../run/summary';
 import type { Deployment } from '../workspace/workspace';
-import { type JoinReport, joinReport } from './join-report';
+import { joinReport } from './join-report';
 import { labelDays } from './staged-days';
 import { candidateOf, stagedVersions, trainingState } from './stagings';
 

@@ -2,10 +2,10 @@
 import { z } from 'zod';
 import { backfill } from '../api/backfill';
 import { diagnose, diff, getRecord, history, rollback, stats, status } from '../api/commands';
+import { subjectOf } from '../api/job-types';
 import { type LakeOptions, openWorkspace } from '../api/open-workspace';
 import { daySchema, requestSchema } from '../planning/request';
 import { closedObject, validate } from '../problems';
-import { subjectOf } from '../run/target';
 import { accountOf, joinFacts } from '../text/accounts';
 import { asFlag } from '../text/command-line';
 import { withLake } from '../workspace/workspace';

@@ -5,11 +5,12 @@ import type { Commit } from '../lake/commits';
 import { holding } from '../lake/locks';
 import { goldTable, hasDays, type TableId } from '../lake/store';
 import type { OnlineSummary } from '../online/plan-publish';
-import { publish } from '../online/publish';
+import { OnlineDelivery } from '../online/publish';
 import { noCounts } from '../online/publisher';
 import { type Day, type DayRange, daysOf, formatRanges, rangesOf } from '../planning/days';
-import { backfillRange, type Dates, type Spelling } from '../planning/request';
+import { backfillRange, checkDates, type Dates, type Spelling } from '../planning/request';
 import type { VersionState } from '../planning/table-state';
+import { deliver } from '../run/drivers/local/deliver';
 import { newRunId } from '../run/run';
 import type { Progress } from '../workspace/progress';
 import { commitOf, findTable, ledgerOf } from '../workspace/tables';
@@ -101,6 +102,7 @@ export async function runRollback(
   const found = await findTable(workspace, request.table);
   // A promotion is one commit over all of a table's days, so it can be undone without naming them.
   const isWhole = found.layer === 'training' && (request.startDate ?? request.endDate) === undefined;
+  checkDates(request, spell);
   const range = isWhole ? undefined : backfillRange(request, Date.now(), spell);
   const table = ledgerOf(found);
   if (!hasDays(table))
@@ -147,10 +149,13 @@ export async function runRollback(
       summary.commit = await restoreDays(workspace, table, now, targets, run);
     }
     const version = workspace.project.versions.find((each) => goldTable(each.table) === table);
-    const onWarning = (text: string): void => {
-      summary.warnings = [...(summary.warnings ?? []), text];
-    };
-    if (version && !skipOnline) summary.online = await publish(workspace, version, { run, onWarning });
+    if (version && !skipOnline) {
+      const { online, warnings } = await deliver(workspace, new OnlineDelivery(workspace, version, run), {
+        runId: run,
+      });
+      summary.online = online;
+      if (warnings.length > 0) summary.warnings = [...(summary.warnings ?? []), ...warnings];
+    }
     return summary;
   });
 }

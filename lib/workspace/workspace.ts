@@ -16,7 +16,7 @@ export interface OnlineAccess {
   isDeployed?: boolean;
   maxRecordsPerSecond?: number;
   /** Where a local stream writes too: notes which of its events were in bronze by `landedMs`, as silver shows. */
-  confirmLanded?(workspace: Workspace, version: Version, landedMs: number): Promise<void>;
+  confirmLanded?(version: Version, landedMs: number): Promise<void>;
   /** Saves records that the store refused, and returns where a run's are. */
   keepInvalid(run: string, part: string, lines: string): Promise<string>;
 }

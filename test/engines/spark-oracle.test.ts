@@ -1,11 +1,11 @@
 // Every case shares one JVM.
 
 import fc from 'fast-check';
+import { jobTypeOf } from '../../lib/api/job-types';
 import { openWorkspace } from '../../lib/api/open-workspace';
 import { loadSteps } from '../../lib/engines/spark/load-steps';
-import { planGold } from '../../lib/run/backfill/plan-gold';
 import { recordLoads } from '../../lib/run/load-step';
-import { prepareRun } from '../../lib/run/run';
+import { prepareJob } from '../../lib/run/prepare';
 import { planLoad } from '../../lib/sources/files/plan-load';
 import { filesOf, oracleCase, SUMMABLE_INTS, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
@@ -72,7 +72,7 @@ describeWithSpark('Spark', () => {
         planLoad(workspace, source, await workspace.ledger.source(source.name)),
       ),
     );
-    await recordLoads(workspace, { id: 'test' }, loads, await (await workspace.engine()).load(loads, 'test'));
+    await recordLoads(workspace, 'test', loads, await (await workspace.engine()).load(loads, 'test'));
     await workspace.close();
 
     const requests = [
@@ -86,9 +86,9 @@ describeWithSpark('Spark', () => {
       ...UNFORCED.map((featureGroup) => ({ featureGroup, ...dates('10-05') })),
     ];
     const plans = await Promise.all(
-      requests.map(async (request) => planGold(workspace, await prepareRun(workspace, request, String))),
+      requests.map(async (request) => (await prepareJob(workspace, jobTypeOf, request, String)).plan()),
     );
-    const jobs = plans.flatMap(({ version, silver, chunks }, index) =>
+    const jobs = plans.flatMap(({ reader: version, silver, chunks }, index) =>
       chunks.map((chunk, nth) => ({
         version,
         silver,

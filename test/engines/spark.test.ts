@@ -1,14 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { importFiles } from '../../lib';
+import { jobTypeOf } from '../../lib/api/job-types';
 import { openWorkspace } from '../../lib/api/open-workspace';
 import { chunkResult, chunkSteps } from '../../lib/engines/spark/chunk-steps';
 import { loadResults, loadSteps } from '../../lib/engines/spark/load-steps';
 import { unitResult } from '../../lib/engines/spark/plan';
 import { emptySource } from '../../lib/planning/table-state';
-import { planGold } from '../../lib/run/backfill/plan-gold';
 import { planLoads, recordLoads } from '../../lib/run/load-step';
-import { prepareRun } from '../../lib/run/run';
+import { prepareJob } from '../../lib/run/prepare';
 import { refuseBadFiles } from '../../lib/sources/files/file-problems';
 import { planLoad } from '../../lib/sources/files/plan-load';
 import { compileGold } from '../../lib/sql/gold';
@@ -25,8 +25,8 @@ jest.setTimeout(SPARK_TIMEOUT_MS);
 
 async function stepsOf(sandbox, request = dates('10-01')) {
   const workspace = await openWorkspace(sandbox.options, 'write');
-  const run = await prepareRun(workspace, request, String);
-  return { workspace, run, loads: await planLoads(workspace, run) };
+  const job = await prepareJob(workspace, jobTypeOf, request, String);
+  return { workspace, job, loads: await planLoads(workspace, job) };
 }
 
 const sorted = (rows) => rows.map((row) => JSON.stringify(Object.entries(row).sort())).sort();
@@ -157,7 +157,7 @@ describeWithSpark('the Spark engine', () => {
     const loads = await Promise.all(
       workspace.project.sources.map((source) => planLoad(workspace, source, emptySource())),
     );
-    await recordLoads(workspace, { id: 'test' }, loads, await (await workspace.engine()).load(loads, 'test'));
+    await recordLoads(workspace, 'test', loads, await (await workspace.engine()).load(loads, 'test'));
     await workspace.close();
     expectReports(await sandbox.query('SELECT * REPLACE (big::VARCHAR AS big) FROM silver.tx ORDER BY stamp'));
     const [{ rows }, rejects] = await sandbox.iceberg('silver.plain', 'rejects.plain');
@@ -179,8 +179,8 @@ describeWithSpark('the Spark engine', () => {
 
     async function chunkOf(start, end, config) {
       sandbox.define(config);
-      const { workspace, run } = await stepsOf(sandbox, dates(start, end));
-      const { version, silver, chunks } = await planGold(workspace, run);
+      const { job } = await stepsOf(sandbox, dates(start, end));
+      const { reader: version, silver, chunks } = await job.plan();
       return chunkSteps(sandbox.catalog, { version, silver, chunk: chunks[0] });
     }
 
@@ -215,9 +215,9 @@ describeWithSpark('the Spark engine', () => {
       await sandbox.runUnits([loadSteps(sandbox.catalog, (await stepsOf(sandbox)).loads)]);
       sandbox.remove('lost.jsonl');
       sandbox.put('moved.jsonl', [event('a', '10-04T10:00')]);
-      const { workspace, run, loads } = await stepsOf(sandbox);
+      const { workspace, job, loads } = await stepsOf(sandbox);
       const results = loadResults(unitResult(await sandbox.runUnits([loadSteps(sandbox.catalog, loads)]), 0));
-      expect(await recordLoads(workspace, run, loads, results)).toMatchObject({ rowsIn: 1, duplicates: 1 });
+      expect(await recordLoads(workspace, job.run.id, loads, results)).toMatchObject({ rowsIn: 1, duplicates: 1 });
       expect((await sandbox.iceberg('silver.tx'))[0].rows.map(({ id, dt }) => `${id} ${dt}`).sort()).toEqual([
         'a 2025-10-04',
         'b 2025-10-02',

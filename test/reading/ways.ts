@@ -1,5 +1,6 @@
 // The ways in which a file can be read. Each gives a source's rows in order of `id`, or throws the refusal.
 import { importFiles } from '../../lib';
+import { jobTypeOf } from '../../lib/api/job-types';
 import { openWorkspace } from '../../lib/api/open-workspace';
 import { FileParser } from '../../lib/engines/duckdb/parse-files';
 import { loadResults, loadSteps } from '../../lib/engines/spark/load-steps';
@@ -9,7 +10,7 @@ import { resolveProject } from '../../lib/project/resolve';
 import { jsonEventReader } from '../../lib/reading/json-events';
 import { Rejected } from '../../lib/reading/values';
 import { planLoads } from '../../lib/run/load-step';
-import { prepareRun } from '../../lib/run/run';
+import { prepareJob } from '../../lib/run/prepare';
 import { refuseBadFiles } from '../../lib/sources/files/file-problems';
 import { dates, definitions, Sandbox } from '../support/sandbox';
 import { SparkSandbox } from '../support/spark';
@@ -74,7 +75,7 @@ export async function readBySpark(source, files, { isImported = false } = {}) {
   const config = configOf(source);
   const sandbox = isImported ? await withImports(new SparkSandbox(config), files) : new SparkSandbox(config, files);
   const workspace = await openWorkspace(sandbox.options, 'write');
-  const loads = await planLoads(workspace, await prepareRun(workspace, dates('10-01'), String));
+  const loads = await planLoads(workspace, await prepareJob(workspace, jobTypeOf, dates('10-01'), String));
   await workspace.close();
   const steps = loadSteps(sandbox.catalog, loads);
   const reading = steps.slice(0, steps.findIndex(({ name }) => name === 'files0') + 1);

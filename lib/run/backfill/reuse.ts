@@ -2,11 +2,11 @@
 import { aggregatesOf, type Version } from '../../definitions/model';
 import type { ChunkJob, GoldJob } from '../../engines/engine';
 import type { Failure } from '../../lake/commits';
-import { goldTable } from '../../lake/store';
-import { contains, type DayRange, daysOf } from '../../planning/days';
+import { goldTable, type TableId } from '../../lake/store';
+import { contains, type Day, type DayRange, daysOf, formatRanges, rangesOf } from '../../planning/days';
 import { dayStatuses } from '../../planning/staleness';
 import type { SilverStates } from '../../planning/table-state';
-import { checkedDays } from '../../workspace/damage';
+import { checkedDays, recordDamage } from '../../workspace/damage';
 import { goldSlice } from '../../workspace/gold-slices';
 import type { Deployment } from '../../workspace/workspace';
 
@@ -49,14 +49,24 @@ export async function reusable(
 export const reusedTable = (job: ChunkJob): Failure['reused'] =>
   'version' in job && job.reuse ? `gold.${job.reuse.table.name}` : undefined;
 
-/** A file that is lost or damaged fails a job in many ways, so any failure with no other explanation counts. */
-export function blamingReuse(failure: Failure, reused: Failure['reused']): Failure {
-  return reused && ['unknown', 'no-input'].includes(failure.cause) ? { ...failure, reused } : failure;
+export const withoutReuse = (job: ChunkJob): ChunkJob => ('version' in job ? { ...job, reuse: undefined } : job);
+
+/** For days that could not be computed from a table's rows, and could be without them. Returns the warning. */
+export async function recordUnreadable(
+  deployment: Deployment,
+  runId: string,
+  reused: TableId,
+  days: readonly Day[],
+): Promise<string> {
+  await recordDamage(deployment, runId, reused, days);
+  return `${reused} cannot be read for ${formatRanges(rangesOf(days))}. Backfill it to repair that.`;
 }
 
 /** Tells the user which features these jobs copy. */
 export function reuseNote(jobs: readonly ChunkJob[]): string | undefined {
   const reused = jobs.flatMap((job) => ('version' in job && job.reuse ? [job.reuse.features] : []));
+  if (reused.length === 0) return undefined;
+  const features = [...new Set(reused.flat())].join(', ');
   const where = reused.length < jobs.length ? ` in ${reused.length} of ${jobs.length} chunks` : '';
-  return reused.length > 0 ? `Reusing another version's ${[...new Set(reused.flat())].join(', ')}${where}` : undefined;
+  return `Reusing another version's ${features}${where}`;
 }

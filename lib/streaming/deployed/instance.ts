@@ -34,10 +34,9 @@ export function reportOn(
   metrics: Parameters<typeof report>[3],
 ): void {
   const [error] = failed.values();
-  const subject = { request: { featureGroup: version.group, featureVersion: version.name } };
   report(
     deployment,
-    subject,
+    { version },
     'streamed',
     { StreamDuplicates: duplicates, StreamRowsPublished: published, ...metrics },
     { error: error && messageOf(error) },

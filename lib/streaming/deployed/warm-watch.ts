@@ -48,7 +48,7 @@ export async function watchWarmStarts(): Promise<void> {
   for (const { version } of versions) {
     const seam = await deployment.states.streamStart(version);
     if (!seam || seam.isWarm) continue;
-    const subject = { id: seam.run, request: { featureGroup: version.group, featureVersion: version.name } };
+    const subject = { runId: seam.run, version };
     const StreamWarmingMinutes = Math.max(0, Date.now() - (seam.sinceMs ?? seam.atMs)) / MINUTE_MS;
     report(deployment, subject, 'warming', { StreamWarmingMinutes }, { failures: seam.failures });
     // The run may have ended well since the seam was read.

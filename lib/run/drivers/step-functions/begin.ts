@@ -1,72 +1,56 @@
-import type { DeployedStack } from '../../../aws/deployed-stack';
-import { openOwnStack } from '../../../aws/deployed-stack';
+import { type DeployedStack, openOwnStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
 import { HindcastError } from '../../../errors';
-import { asKey } from '../../../planning/request';
-import { setStreamStart } from '../../../streaming/deployed/warm';
+import { asKey, parseRequest } from '../../../planning/request';
 import { type DryRun, dryRun } from '../../dry-run';
-import { prepareRun, type Run, recordRun } from '../../run';
+import type { Job, JobTypeOf } from '../../job';
+import { prepareJob } from '../../prepare';
+import { recordStart } from '../../run';
 import { sparkEstimate } from '../../spark-jobs';
 import { newSummary } from '../../summary';
-import { tableOf } from '../../target';
-import { BAD_REQUEST, type ExecutionContext, type ExecutionState, namedError } from './state';
+import { BAD_REQUEST, type ExecutionContext, type ExecutionState, MOST_LISTED, namedError } from './state';
+import { logSubjectOf, type StepEvent } from './step';
 
 const EXAMPLE = '{"startDate": "2025-10-01", "endDate": "2025-10-07", "featureVersion": "v1"}';
 
-/** An execution's output holds at most 256 KiB. */
-export const MOST_LISTED = 200;
-
 /** The first state of an attempt: a new execution's, or a redriven one's. */
 export async function startAttempt(
-  deployment: DeployedStack,
-  run: Run,
-  { RedriveCount = 0 }: ExecutionContext,
+  stack: DeployedStack,
+  job: Pick<Job, 'type' | 'run' | 'table'>,
+  { RedriveCount: redrives = 0 }: ExecutionContext,
 ): Promise<ExecutionState> {
-  await recordRun(deployment, run, 'running');
-  report(deployment, run, 'run began', {}, { request: run.request, redrives: RedriveCount });
-  const { commit } = await deployment.ledger.days(tableOf(run.request));
-  return {
-    next: 'work',
-    run,
-    redrives: RedriveCount,
-    goldCommit: commit,
-    round: 0,
-    summary: newSummary(run),
-  };
+  const { run } = job;
+  await recordStart(stack, run);
+  report(stack, logSubjectOf(job), 'run began', {}, { request: run.request, redrives });
+  const { commit } = await stack.ledger.days(job.table);
+  return { next: 'work', run, redrives, goldCommit: commit, round: 0, summary: newSummary(run) };
 }
 
-async function plan(deployment: DeployedStack, run: Run): Promise<DryRun> {
-  const whole = await dryRun(deployment, run);
-  const { chunks, staleOutside } = whole;
-  const estimate = sparkEstimate(deployment.settings, whole, run.request);
+async function pricedPlan(stack: DeployedStack, job: Job): Promise<DryRun> {
+  const plan = await dryRun(stack, job);
   return {
-    ...whole,
-    ...estimate,
-    chunks: chunks.slice(0, MOST_LISTED),
-    staleOutside: staleOutside.slice(0, MOST_LISTED),
+    ...plan,
+    ...sparkEstimate(stack.settings, plan, job.concurrency),
+    chunks: plan.chunks.slice(0, MOST_LISTED),
+    staleOutside: plan.staleOutside.slice(0, MOST_LISTED),
   };
 }
 
 /** Checks the execution's input. A dry run ends with this step's output. */
 export async function begin(
-  input: unknown,
-  execution: ExecutionContext,
+  typeOf: JobTypeOf,
+  { execution, state: input }: StepEvent<unknown>,
 ): Promise<ExecutionState | { next: 'done'; summary: DryRun }> {
-  const deployment = await openOwnStack(execution.Id);
+  const stack = await openOwnStack(execution.Id);
   try {
-    const run = await prepareRun(deployment, input, asKey);
-    return run.request.dryRun
-      ? { next: 'done', summary: await plan(deployment, run) }
-      : await startAttempt(
-          deployment,
-          run.request.action === 'warm' ? await setStreamStart(deployment, run) : run,
-          execution,
-        );
+    const request = parseRequest(input, asKey);
+    const job = await prepareJob(stack, typeOf, request, asKey);
+    if (request.dryRun) return { next: 'done', summary: await pricedPlan(stack, job) };
+    const run = (await job.begin?.()) ?? job.run;
+    return await startAttempt(stack, { ...job, run }, execution);
   } catch (error) {
     if (!(error instanceof HindcastError)) throw error;
-    throw namedError(
-      BAD_REQUEST,
-      error.kind === 'usage' ? `${error.message}\nAn input looks like this: ${EXAMPLE}` : error.message,
-    );
+    const hint = error.kind === 'usage' ? `\nAn input looks like this: ${EXAMPLE}` : '';
+    throw namedError(BAD_REQUEST, error.message + hint);
   }
 }

@@ -1,37 +1,26 @@
+// Plans the rounds of the Map that computes a job's days.
 import pLimit from 'p-limit';
 import type { DeployedStack } from '../../../aws/deployed-stack';
-import { report } from '../../../aws/telemetry';
-import { grouped } from '../../../collections';
-import type { ChunkResult } from '../../../engines/engine';
-import { chunkResult, chunkSteps } from '../../../engines/spark/chunk-steps';
-import { type EmrJob, jobFile } from '../../../engines/spark/emr';
-import { newPlan, unitResult } from '../../../engines/spark/plan';
-import { HindcastError } from '../../../errors';
+import { grouped, sumOf } from '../../../collections';
+import { chunkSteps } from '../../../engines/spark/chunk-steps';
+import type { EmrJob } from '../../../engines/spark/emr';
+import { newPlan } from '../../../engines/spark/plan';
 import { FOLDERS } from '../../../lake/bucket-layout';
 import type { Failure } from '../../../lake/commits';
-import { type Day, daysOf, formatRange } from '../../../planning/days';
-import { recordDamage } from '../../../workspace/damage';
-import { blamingReuse, reusedTable } from '../../backfill/reuse';
-import {
-  type ChunkTicket,
-  checkSilver,
-  claimDays,
-  type DayPlan,
-  recordDone,
-  recordFailure,
-  ticketOf,
-} from '../../day-plan';
-import { failedRanges, failureOf, isWorthRetrying, needsMoreMemory, waitsForRoom } from '../../failure-policy';
-import { planRun } from '../../plan-run';
-import type { Run } from '../../run';
-import { chunkJobs } from '../../spark-jobs';
+import { type Day, daysOf } from '../../../planning/days';
+import { recordUnreadable, reusedTable } from '../../backfill/reuse';
+import { checkSilver, claimDays, type DayPlan, type PlannedChunk, plannedChunk } from '../../day-plan';
+import { failedRanges, type Retry, retryOf } from '../../failure-policy';
+import type { Job } from '../../job';
+import { type ChunksJob, chunkJobs } from '../../spark-jobs';
 import type { FailedChunk } from '../../summary';
-import { tableOf } from '../../target';
-import { MOST_LISTED } from './begin';
-import type { Caught, ExecutionState } from './state';
-import { done, holderOf, jobOutcome, waitForRun } from './step';
+import { plannedFile } from './job-files';
+import { type ExecutionState, MOST_LISTED } from './state';
+import { done, holderOf, waitForRun } from './step';
 
 const UPLOADS_AT_ONCE = 16;
+
+/** Stands for a day of which the ledger has heard nothing. Its Spark job may have been fine. */
 const UNRECORDED: Failure = {
   cause: 'lost-job',
   error: "The job's result could not be recorded. The Lambdas' log says why.",
@@ -45,42 +34,69 @@ interface Attempt {
   failures: Map<Day, Failure>;
 }
 
-async function readAttempt(deployment: DeployedStack, { run, goldCommit }: ExecutionState): Promise<Attempt> {
+async function readAttempt({ ledger }: DeployedStack, job: Job, { goldCommit }: ExecutionState): Promise<Attempt> {
   const attempt: Attempt = { rows: new Map(), chunks: new Map(), failures: new Map() };
-  const commits = (await deployment.ledger.history(tableOf(run.request))).slice(goldCommit);
-  for (const commit of commits.filter((each) => each.run === run.id)) {
-    if (commit.kind === 'failure') for (const day of commit.days) attempt.failures.set(day, commit);
-    if (commit.kind !== 'compute') continue;
-    attempt.chunks.set(Object.keys(commit.days)[0] ?? '', commit.chunks);
-    for (const [day, { rows }] of Object.entries(commit.days)) attempt.rows.set(day, rows);
+  const history = await ledger.history(job.table);
+  const commits = history.slice(goldCommit).filter(({ run }) => run === job.run.id);
+  for (const commit of commits) {
+    if (commit.kind === 'failure') {
+      for (const day of commit.days) attempt.failures.set(day, commit);
+    } else if (commit.kind === 'compute') {
+      attempt.chunks.set(Object.keys(commit.days)[0] ?? '', commit.chunks);
+      for (const [day, { rows }] of Object.entries(commit.days)) attempt.rows.set(day, rows);
+    }
   }
   return attempt;
 }
 
+const plannedDaysUri = ({ settings }: DeployedStack, { run, goldCommit }: ExecutionState): string =>
+  `s3://${settings.bucket}/${FOLDERS.jobs}${run.id}-days-after-${goldCommit}.json`;
+
+async function prepareSparkJob(stack: DeployedStack, runId: string, plan: DayPlan, size: ChunksJob): Promise<EmrJob> {
+  const jobs = size.chunks.map(plan.jobOf);
+  const units = jobs.map((job) => chunkSteps(stack.catalog, job));
+  const rowsPerUnit = size.rows / units.length;
+  const sparkJob = await stack.emr.prepare(runId, size, () => newPlan(stack.catalog, runId, rowsPerUnit, units));
+  const planned = jobs.map((job): PlannedChunk => ({ ...plannedChunk(plan, job.chunk), reused: reusedTable(job) }));
+  await stack.s3.writeJson(plannedFile(sparkJob), planned);
+  return sparkJob;
+}
+
 async function startRound(
-  deployment: DeployedStack,
+  stack: DeployedStack,
+  job: Job,
   state: ExecutionState,
   plan: DayPlan,
-  moreMemory: boolean,
 ): Promise<ExecutionState> {
-  const { run, round } = state;
-  const sized = chunkJobs(deployment.settings, plan.chunks, run.request, moreMemory);
-  await claimDays(deployment, run, plan);
+  const { jobs: sizes, concurrency } = chunkJobs(stack.settings, plan.chunks, job.concurrency, state.moreMemory);
+  await claimDays(stack, job.run.id, plan);
   const limit = pLimit(UPLOADS_AT_ONCE);
-  const prepare = async (size: (typeof sized.jobs)[number]): Promise<EmrJob> => {
-    const own = size.chunks.map(plan.jobOf);
-    const units = own.map((each) => chunkSteps(deployment.catalog, each));
-    const job = await deployment.emr.prepare(run.id, size, () =>
-      newPlan(deployment.catalog, run.id, size.rows / units.length, units),
-    );
-    await deployment.s3.writeJson(
-      jobFile(job, 'ticket.json'),
-      own.map((each): ChunkTicket => ({ ...ticketOf(plan, each.chunk), reused: reusedTable(each) })),
-    );
-    return job;
-  };
-  const jobs = await Promise.all(sized.jobs.map((size) => limit(prepare, size)));
-  return { ...state, next: 'work', round: round + 1, moreMemory, jobs, concurrency: sized.concurrency };
+  const jobs = await Promise.all(sizes.map((size) => limit(() => prepareSparkJob(stack, job.run.id, plan, size))));
+  return { ...state, next: 'work', round: state.round + 1, jobs, concurrency };
+}
+
+/** How each of these days is to be tried again. Those that are not to be are left out. */
+function retriesOf(days: readonly Day[], attempt: Attempt, { round, refusals = 0 }: ExecutionState): Map<Day, Retry> {
+  const retries = new Map<Day, Retry>();
+  for (const day of days) {
+    const failure = attempt.failures.get(day);
+    const retry = retryOf(failure ?? UNRECORDED, { failed: round - refusals, refusals });
+    if (retry) retries.set(day, failure ? retry : {});
+  }
+  return retries;
+}
+
+async function retryDays(
+  stack: DeployedStack,
+  job: Job,
+  state: ExecutionState,
+  retries: ReadonlyMap<Day, Retry>,
+): Promise<ExecutionState> {
+  const anyAsksFor = (change: keyof Retry): boolean => [...retries.values()].some((retry) => retry[change]);
+  const plan = await job.plan({ only: new Set(retries.keys()), skipsReuse: anyAsksFor('skipsReuse') });
+  const moreMemory = state.moreMemory || anyAsksFor('moreMemory');
+  const refusals = (state.refusals ?? 0) + (anyAsksFor('waitsForRoom') ? 1 : 0);
+  return startRound(stack, job, { ...state, moreMemory, refusals }, plan);
 }
 
 function failedChunks(days: readonly Day[], { failures }: Attempt): FailedChunk[] {
@@ -88,95 +104,55 @@ function failedChunks(days: readonly Day[], { failures }: Attempt): FailedChunk[
   return ranges.map(([range, { error, log }]) => ({ ...range, error, log }));
 }
 
-/**
- * Takes the version and prepares its jobs. The Map comes back here: a second round retries the days whose failure may
- * pass, further ones those that found no room, and then the attempt is summed up.
- */
-export async function planChunks(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
-  const { run, round, refusals = 0 } = state;
-  if (await holderOf(deployment, [tableOf(run.request)])) return waitForRun(state);
-
-  const attempt = await readAttempt(deployment, state);
-  const whole = await planRun(deployment, run);
-  checkSilver(whole);
-  // Another run's load can make more days stale meanwhile. Those are the next run's.
-  const planned =
-    round === 0 ? undefined : new Set(await deployment.s3.readJson<Day[]>(plannedDaysUri(deployment, state)));
-  const left = whole.chunks.flatMap(daysOf).filter((day) => !planned || (planned.has(day) && !attempt.rows.has(day)));
-  const { daysSkipped, promotion } = whole.facts;
-  const warnings = [...state.summary.warnings, ...whole.warnings];
-  const summary = round === 0 ? { ...state.summary, daysSkipped, promotion, warnings } : state.summary;
-
-  const isRefused = (day: Day): boolean => waitsForRoom(attempt.failures.get(day), refusals);
-  const hasTryLeft = (day: Day): boolean =>
-    round - refusals < 2 && isWorthRetrying(attempt.failures.get(day) ?? UNRECORDED);
-  const retried = new Set(left.filter((day) => round === 0 || isRefused(day) || hasTryLeft(day)));
-  if (retried.size > 0) {
-    if (round === 0) await deployment.s3.writeJson(plannedDaysUri(deployment, state), left);
-    const skipReuse = [...retried].some((day) => attempt.failures.get(day)?.reused);
-    const plan = round === 0 ? whole : await planRun(deployment, run, { only: retried, skipReuse });
-    const moreMemory = state.moreMemory || [...retried].some((day) => needsMoreMemory(attempt.failures.get(day)));
-    const refused = left.some(isRefused) ? 1 : 0;
-    return startRound(deployment, { ...state, summary, refusals: refusals + refused }, plan, moreMemory);
-  }
+/** `left` are the days that the attempt was to compute, and has not. */
+async function sumUp(
+  stack: DeployedStack,
+  state: ExecutionState,
+  { facts }: DayPlan,
+  attempt: Attempt,
+  left: readonly Day[],
+): Promise<ExecutionState> {
+  const warnings = [...state.summary.warnings];
   const mended = [...attempt.failures.keys()].filter((day) => attempt.rows.has(day));
-  for (const [reused, days] of grouped(mended, (day) => attempt.failures.get(day)?.reused))
-    if (reused) await recordDamage(deployment, run.id, reused, days);
-  return done({
-    ...state,
-    summary: {
-      ...summary,
-      daysComputed: attempt.rows.size,
-      chunksComputed: [...attempt.chunks.values()].reduce((a, b) => a + b, 0),
-      rowsOut: [...attempt.rows.values()].reduce((a, b) => a + b, 0),
-      failedChunks: failedChunks(left, attempt).slice(0, MOST_LISTED / 2),
-      noData: whole.facts.noData.slice(0, MOST_LISTED),
-      staleOutside: whole.facts.staleOutside.slice(0, MOST_LISTED),
-    },
-  });
-}
-
-const plannedDaysUri = ({ settings }: DeployedStack, { run, goldCommit }: ExecutionState): string =>
-  `s3://${settings.bucket}/${FOLDERS.jobs}${run.id}-days-after-${goldCommit}.json`;
-
-export interface JobEvent {
-  run: Run;
-  job: EmrJob;
-  caught?: Caught;
-}
-
-/** Records each chunk of one job as done or as failed. */
-export async function recordChunks(deployment: DeployedStack, { run, job, caught }: JobEvent): Promise<void> {
-  const outcome = await jobOutcome(deployment, job, caught);
-  // An execution that was aborted and then redriven may find that another has taken over.
-  const holder = await holderOf(deployment, [tableOf(run.request)]);
-  const succeeded: [ChunkTicket, ChunkResult][] = [];
-  for (const [index, ticket] of (await deployment.s3.readJson<ChunkTicket[]>(jobFile(job, 'ticket.json'))).entries()) {
-    try {
-      if (holder) throw new HindcastError('engine', `The run lost its lock to ${holder}.`, { failure: 'conflict' });
-      const unit = unitResult(outcome, index);
-      const result = chunkResult(unit);
-      succeeded.push([ticket, result]);
-      const RowsWritten = Object.values(result.rows).reduce((a, b) => a + b, 0);
-      report(
-        deployment,
-        run,
-        'chunk done',
-        { ChunkDuration: unit.seconds, RowsWritten },
-        { chunk: formatRange(ticket), job: job.name },
-      );
-    } catch (error) {
-      if (!(error instanceof HindcastError)) throw error;
-      const failure = blamingReuse(failureOf(error), ticket.reused);
-      report(
-        deployment,
-        run,
-        'chunk failed',
-        { ChecksFailed: failure.cause === 'check' ? 1 : 0 },
-        { chunk: formatRange(ticket), job: job.name, ...failure },
-      );
-      await recordFailure(deployment, run, ticket, failure);
-    }
+  for (const [reused, days] of grouped(mended, (day) => attempt.failures.get(day)?.reused)) {
+    if (reused) warnings.push(await recordUnreadable(stack, state.run.id, reused, days));
   }
-  await recordDone(deployment, run, succeeded);
+  const summary = {
+    ...state.summary,
+    warnings,
+    daysComputed: attempt.rows.size,
+    chunksComputed: sumOf(attempt.chunks.values(), (chunks) => chunks),
+    rowsOut: sumOf(attempt.rows.values(), (rows) => rows),
+    failedChunks: failedChunks(left, attempt).slice(0, MOST_LISTED / 2),
+    noData: facts.noData.slice(0, MOST_LISTED),
+    staleOutside: facts.staleOutside.slice(0, MOST_LISTED),
+  };
+  return done({ ...state, summary });
+}
+
+/**
+ * Takes the job's table and prepares its Spark jobs. The Map comes back here: further rounds take the days that the
+ * failure policy gives another try, and then the attempt is summed up.
+ */
+export async function planChunks(stack: DeployedStack, job: Job, state: ExecutionState): Promise<ExecutionState> {
+  if (await holderOf(stack, [job.table])) return waitForRun(state);
+  const attempt = await readAttempt(stack, job, state);
+  const plan = await job.plan();
+  checkSilver(plan);
+  const due = plan.chunks.flatMap(daysOf);
+
+  if (state.round === 0) {
+    const { daysSkipped, promotion } = plan.facts;
+    const warnings = [...state.summary.warnings, ...plan.warnings];
+    const planned = { ...state, summary: { ...state.summary, daysSkipped, promotion, warnings } };
+    if (due.length === 0) return sumUp(stack, planned, plan, attempt, []);
+    await stack.s3.writeJson(plannedDaysUri(stack, state), due);
+    return startRound(stack, job, planned, plan);
+  }
+
+  // Another run's load can make more days stale meanwhile. Those are the next run's.
+  const planned = new Set(await stack.s3.readJson<Day[]>(plannedDaysUri(stack, state)));
+  const left = due.filter((day) => planned.has(day) && !attempt.rows.has(day));
+  const retries = retriesOf(left, attempt, state);
+  return retries.size > 0 ? retryDays(stack, job, state, retries) : sumUp(stack, state, plan, attempt, left);
 }

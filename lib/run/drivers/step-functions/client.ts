@@ -60,7 +60,8 @@ export class Execution {
       );
     const client = new SFNClient({ ...aws, region, maxAttempts: 8 });
     // A name makes the SDK's own retries start one execution, not several.
-    const name = `${request.startDate ?? request.action ?? 'resume'}_${request.endDate ?? ''}_${Date.now().toString(36)}${process.pid}`;
+    const unique = `${Date.now().toString(36)}${process.pid}`;
+    const name = [request.startDate ?? request.action ?? 'resume', request.endDate ?? '', unique].join('_');
     const { executionArn = '' } = await client.send(
       new StartExecutionCommand({ stateMachineArn, name, input: JSON.stringify(request) }),
     );
@@ -88,15 +89,18 @@ export class Execution {
     stateEnteredEventDetails,
     mapStateStartedEventDetails,
   }: HistoryEvent): Progress | undefined {
-    if (type === 'MapStateStarted') this.jobs = { done: 0, total: mapStateStartedEventDetails?.length ?? 0 };
-    else if (type === 'MapIterationSucceeded') this.jobs.done++;
-    else {
-      const text = ACTIVITIES[stateEnteredEventDetails?.name ?? ''];
-      if (text === undefined || text === this.activity) return undefined;
-      this.activity = text;
-      return { kind: 'note', text };
+    if (type === 'MapStateStarted') {
+      this.jobs = { done: 0, total: mapStateStartedEventDetails?.length ?? 0 };
+      return { kind: 'jobs', ...this.jobs };
     }
-    return { kind: 'jobs', ...this.jobs };
+    if (type === 'MapIterationSucceeded') {
+      this.jobs.done += 1;
+      return { kind: 'jobs', ...this.jobs };
+    }
+    const text = ACTIVITIES[stateEnteredEventDetails?.name ?? ''];
+    if (text === undefined || text === this.activity) return undefined;
+    this.activity = text;
+    return { kind: 'note', text };
   }
 
   /** Waits for the end. Stopping this process leaves the execution running. */

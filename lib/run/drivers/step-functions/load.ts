@@ -1,74 +1,70 @@
 import type { DeployedStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
-import { jobFile } from '../../../engines/spark/emr';
+import type { LoadResult } from '../../../engines/engine';
 import { loadResults, loadSteps } from '../../../engines/spark/load-steps';
 import { newPlan, unitResult } from '../../../engines/spark/plan';
 import { present } from '../../../errors';
 import { unlockAll } from '../../../lake/locks';
 import { assumedRows, sizeJob } from '../../../planning/sizing';
-import { hasLanded } from '../../../streaming/deployed/warm';
-import { beginLoads, type LoadTicket, recordLoads } from '../../load-step';
-import { silverLocks } from '../../target';
+import type { Job } from '../../job';
+import { beginLoads, type LoadTotals, type PlannedLoad, recordLoads } from '../../load-step';
+import { plannedFile } from './job-files';
 import type { ExecutionState } from './state';
-import { done, holderOf, jobOutcome, retryOnce, wait, waitForRun } from './step';
+import { done, holderOf, jobOutcome, logSubjectOf, recordOrRetry, wait, waitForRun } from './step';
 
-async function leave(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
-  await unlockAll(deployment.ledger, silverLocks(deployment, state.run));
+async function leaveSilver(stack: DeployedStack, job: Job, state: ExecutionState): Promise<ExecutionState> {
+  await unlockAll(stack.ledger, job.silverTables);
   return done(state);
 }
 
-/** Takes the sources, and prepares a job if any of their files changed. */
-export async function planSilver(deployment: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
+/** Takes the sources, and prepares a Spark job if any of their files changed. */
+export async function planSilver(stack: DeployedStack, job: Job, state: ExecutionState): Promise<ExecutionState> {
   const { run, round, moreMemory } = state;
-  if (run.request.action === 'warm' && !(await hasLanded(deployment, run)))
-    return wait(state, "the stream's events to reach bronze");
-  if (await holderOf(deployment, silverLocks(deployment, run))) return waitForRun(state);
-  const loads = await beginLoads(deployment, run);
-  if (loads.length === 0) return leave(deployment, state);
+  const awaited = await job.awaited?.();
+  if (awaited) return wait(state, awaited);
+  if (await holderOf(stack, job.silverTables)) return waitForRun(state);
+  const loads = await beginLoads(stack, job);
+  if (loads.length === 0) return leaveSilver(stack, job, state);
 
   const rows = assumedRows(loads.flatMap(({ load }) => load));
-  const plan = newPlan(deployment.catalog, run.id, rows, [loadSteps(deployment.catalog, loads)]);
-  const job = await deployment.emr.prepare(
-    run.id,
-    sizeJob(rows, Number(deployment.settings.maxVcpus), { moreMemory }),
-    () => plan,
-  );
-  const tickets = loads.map((load): LoadTicket => ({ ...load, state: { commit: load.state.commit } }));
-  await deployment.s3.writeJson(jobFile(job, 'ticket.json'), tickets);
-  return { ...state, next: 'work', round: round + 1, job };
+  const plan = newPlan(stack.catalog, run.id, rows, [loadSteps(stack.catalog, loads)]);
+  const size = sizeJob(rows, Number(stack.settings.maxVcpus), { moreMemory });
+  const sparkJob = await stack.emr.prepare(run.id, size, () => plan);
+  const planned = loads.map((load): PlannedLoad => ({ ...load, state: { commit: load.state.commit } }));
+  await stack.s3.writeJson(plannedFile(sparkJob), planned);
+  return { ...state, next: 'work', round: round + 1, job: sparkJob };
 }
 
-/** Commits what the job loaded. A job that failed by no fault of the files gets one more try. */
+function reportRefusedFile(stack: DeployedStack, job: Job, results: readonly LoadResult[]): void {
+  const refused = results.flatMap(({ files }) => files).find(({ verdict }) => verdict === 'rejected');
+  if (!refused) return;
+  const RejectedPercent = (100 * refused.rejected) / refused.rows;
+  report(stack, logSubjectOf(job), 'file refused', { RejectedPercent }, { file: refused.file });
+}
+
+function reportLoad(stack: DeployedStack, job: Job, { bytesIn, rowsIn, rejects }: LoadTotals): void {
+  report(stack, logSubjectOf(job), 'loaded', {
+    BytesRead: bytesIn,
+    RowsRead: rowsIn,
+    RowsRejected: rejects,
+    RejectedPercent: (100 * rejects) / (rowsIn || 1),
+  });
+}
+
+/** Commits what the Spark job loaded. */
 export async function recordSilver(
-  deployment: DeployedStack,
+  stack: DeployedStack,
+  job: Job,
   { caught, ...state }: ExecutionState,
 ): Promise<ExecutionState> {
-  const job = present(state.job, 'the job');
-  const outcome = await jobOutcome(deployment, job, caught);
-  return retryOnce(state, async () => {
+  const sparkJob = present(state.job, 'the Spark job');
+  const outcome = await jobOutcome(stack, sparkJob, caught);
+  return recordOrRetry(state, async () => {
     const results = loadResults(unitResult(outcome, 0));
-    const refused = results.flatMap(({ files }) => files).find(({ verdict }) => verdict === 'rejected');
-    if (refused)
-      report(
-        deployment,
-        state.run,
-        'file refused',
-        { RejectedPercent: (100 * refused.rejected) / refused.rows },
-        { file: refused.file },
-      );
-    const totals = await recordLoads(
-      deployment,
-      state.run,
-      await deployment.s3.readJson(jobFile(job, 'ticket.json')),
-      results,
-    );
-    const { bytesIn, rowsIn, rejects } = totals;
-    report(deployment, state.run, 'loaded', {
-      BytesRead: bytesIn,
-      RowsRead: rowsIn,
-      RowsRejected: rejects,
-      RejectedPercent: (100 * rejects) / (rowsIn || 1),
-    });
-    return leave(deployment, { ...state, summary: { ...state.summary, ...totals } });
+    reportRefusedFile(stack, job, results);
+    const planned = await stack.s3.readJson<PlannedLoad[]>(plannedFile(sparkJob));
+    const totals = await recordLoads(stack, job.run.id, planned, results);
+    reportLoad(stack, job, totals);
+    return leaveSilver(stack, job, { ...state, summary: { ...state.summary, ...totals } });
   });
 }

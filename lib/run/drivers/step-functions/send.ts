@@ -1,96 +1,94 @@
-import type { DeployedStack } from '../../../aws/deployed-stack';
-import { openOwnStack } from '../../../aws/deployed-stack';
+// One invocation of a sender: it takes its shards from its cursor on, and hands the cursor back before its timeout.
+import { type DeployedStack, openOwnStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
 import type { EmrJob } from '../../../engines/spark/emr';
-import { explain } from '../../../errors';
+import { explain, present } from '../../../errors';
 import { invalidLines } from '../../../online/end-publication';
-import { onlineGroup } from '../../../online/online-group';
-import { addCounts, noCounts, Publisher, type RowContext } from '../../../online/publisher';
-import type { RecordShape } from '../../../online/records';
+import { addCounts, noCounts, type PublishResult } from '../../../online/publisher';
 import { joinUnsent, nothingUnsent } from '../../../online/unsent';
-import { seeder } from '../../../streaming/deployed/warm';
+import { type JobTypeOf, openJob } from '../../job';
 import type { Run } from '../../run';
-import { versionOf } from '../../target';
-import { shapeFile, shardFolder } from './deliver';
-import { type ExecutionContext, isRedriven, type Lane } from './state';
+import { readRowContext, shardFolder } from './job-files';
+import { isRedriven, type SenderState } from './state';
+import { logSubjectOf, type StepEvent } from './step';
 
-export interface LaneEvent {
+/** The state of one iteration of the Map. */
+export interface SenderItem {
   run: Run;
   job: EmrJob;
   redrives: number;
-  lane: Lane;
+  lane: SenderState;
 }
 
 /** Time for calls under way to end, and for the cursor to be handed back. */
 const MARGIN_MS = 30_000;
 const REPORT_EVERY_MS = 60_000;
 
-async function rowContext({ s3 }: DeployedStack, job: EmrJob): Promise<RowContext> {
-  const { entity, columns, ...rest } = await s3.readJson<RecordShape & Omit<RowContext, 'shape'>>(shapeFile(job));
-  return { ...rest, shape: { entity, columns } };
+/** Moves the cursor past what was sent, and keeps what the store refused. */
+async function advance(stack: DeployedStack, item: SenderItem, state: SenderState, sent: PublishResult): Promise<void> {
+  const { lines, counts, invalid, unsent, error } = sent;
+  const [first] = invalid;
+  if (first) {
+    const part = `${item.job.name}-${state.shard}-${state.line}`;
+    state.invalidAt = await stack.online.keepInvalid(item.run.id, part, invalidLines(invalid));
+    state.example ??= { id: first.id.slice(0, 80), reason: first.reason.slice(0, 400) };
+  }
+  addCounts(state.counts, counts);
+  if (unsent) state.leftovers = joinUnsent(state.leftovers ?? nothingUnsent(), unsent);
+  state.line += lines;
+  if (error) {
+    const { message, failure } = explain(error);
+    state.next = 'fail';
+    state.error = message.slice(0, 1000);
+    state.cause = failure;
+  }
 }
 
-/** Sends one lane's shards from its cursor on, and returns the lane with its cursor moved. */
-export async function ingest(execution: ExecutionContext, event: LaneEvent, remainingMs: number): Promise<Lane> {
-  const { run, job, lane: given } = event;
+export async function send(typeOf: JobTypeOf, event: StepEvent<SenderItem>, remainingMs: number): Promise<SenderState> {
+  const { execution, state: item } = event;
   // These shards may be older than what another run has published meanwhile.
-  if (isRedriven(execution, event)) return { ...given, next: 'fail' };
-  const deployment = await openOwnStack(execution.Id);
+  if (isRedriven(execution, item)) return { ...item.lane, next: 'fail' };
   const deadline = AbortSignal.timeout(Math.max(0, remainingMs - MARGIN_MS));
-  const lane = structuredClone(given);
-  const version = versionOf(deployment, run);
-  const shards = await deployment.s3.shards(shardFolder(job));
+  const stack = await openOwnStack(execution.Id);
+  const job = await openJob(typeOf(item.run.request), stack, item.run);
+  const state = structuredClone(item.lane);
+  const shards = await stack.s3.shards(shardFolder(item.job));
 
   let unreported = noCounts();
-  const flush = (unsent = 0): void => {
+  const reportCounts = (unsent = 0): void => {
     const { ingested, deleted, throttled, invalid } = unreported;
     const metrics = {
       RecordsIngested: ingested + deleted,
       RecordsThrottled: throttled,
       RecordsFailed: invalid + unsent,
     };
-    report(deployment, run, 'ingested', metrics, { shard: lane.shard, line: lane.line, error: lane.error });
+    report(stack, logSubjectOf(job), 'ingested', metrics, { shard: state.shard, line: state.line, error: state.error });
     unreported = noCounts();
   };
-  const store = await deployment.online.open();
-  const publisher =
-    run.request.action === 'warm'
-      ? await seeder(deployment, run, lane.recordsPerSecond)
-      : new Publisher({
-          store,
-          group: onlineGroup(deployment, version),
-          ...(await rowContext(deployment, job)),
-          maxRecordsPerSecond: lane.recordsPerSecond,
-          onCounts: (counts) => addCounts(unreported, counts),
-        });
-  const timer = setInterval(flush, REPORT_EVERY_MS);
+  const sender = await present(job.delivery, 'the delivery').openSender({
+    context: await readRowContext(stack.s3, item.job),
+    recordsPerSecond: state.recordsPerSecond,
+    onCounts: (counts) => addCounts(unreported, counts),
+  });
+  const timer = setInterval(reportCounts, REPORT_EVERY_MS);
   try {
-    for (let shard = shards[lane.shard]; shard !== undefined; shard = shards[lane.shard]) {
-      const lines = (await deployment.s3.readLines(shard)).slice(lane.line);
-      const { lines: sent, counts, invalid, unsent, error } = await publisher.publish(lines, deadline);
-      const [first] = invalid;
-      if (first) {
-        lane.invalidAt = await deployment.online.keepInvalid(
-          run.id,
-          `${job.name}-${lane.shard}-${lane.line}`,
-          invalidLines(invalid),
-        );
-        lane.example ??= { id: first.id.slice(0, 80), reason: first.reason.slice(0, 400) };
+    while (state.shard < shards.length) {
+      const all = await stack.s3.readLines(present(shards[state.shard], 'a shard'));
+      const lines = all.slice(state.line);
+      const sent = await sender.send(lines, deadline);
+      await advance(stack, item, state, sent);
+      const left = lines.length - sent.lines;
+      if (left > 0) {
+        reportCounts(sent.error ? left : 0);
+        return state;
       }
-      addCounts(lane.counts, counts);
-      if (unsent) lane.leftovers = joinUnsent(lane.leftovers ?? nothingUnsent(), unsent);
-      lane.line += sent;
-      if (error) Object.assign(lane, { next: 'fail', error: explain(error).message.slice(0, 1000) });
-      if (sent < lines.length) {
-        flush(error ? lines.length - sent : 0);
-        return lane;
-      }
-      Object.assign(lane, { shard: lane.shard + lane.of, line: 0 });
+      state.shard += state.of;
+      state.line = 0;
     }
-    flush();
-    return { ...lane, next: 'done' };
+    reportCounts();
+    return { ...state, next: 'done' };
   } finally {
     clearInterval(timer);
-    await store.close();
+    await sender.close();
   }
 }

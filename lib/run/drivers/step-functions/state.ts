@@ -23,6 +23,9 @@ export const BACKFILL_FAILED = 'BackfillFailed';
 /** Raised until a cancelled job has stopped. */
 export const JOB_STILL_RUNNING = 'JobStillRunning';
 
+/** Of chunks or ranges of days. An execution's output holds at most 256 KiB. */
+export const MOST_LISTED = 200;
+
 /** What a step tells the Choice after it. */
 export type Next = 'wait' | 'work' | 'again' | 'done' | 'fail';
 
@@ -33,7 +36,7 @@ export interface Caught {
 }
 
 /** One of several senders. It has every `of`th shard, and its cursor is at `line` of `shard`. */
-export interface Lane {
+export interface SenderState {
   next: Next;
   of: number;
   shard: number;
@@ -43,8 +46,10 @@ export interface Lane {
   /** One of its invalid records, and where they all are. */
   example?: { id: string; reason: string };
   invalidAt?: string;
+  /** What it could not send. The ledger has this key too. */
   leftovers?: Unsent;
   error?: string;
+  cause?: FailureCause;
   caught?: Caught;
 }
 
@@ -65,12 +70,15 @@ export interface ExecutionState {
   /** How long the current step has waited. */
   waitedSeconds?: number;
   waitSeconds?: number;
+  /** What the failure policy asks of the next try. */
   moreMemory?: boolean;
+  skipsReuse?: boolean;
   job?: EmrJob;
   jobs?: EmrJob[];
   concurrency?: number;
   publication?: PublishPlan['publication'];
-  lanes?: Lane[];
+  /** The senders. An execution keeps its definition through a deploy, and that has this key. */
+  lanes?: SenderState[];
   /** The start of the crawl before the one that this run started. */
   crawlAfterMs?: number;
   summary: BackfillSummary;

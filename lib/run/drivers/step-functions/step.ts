@@ -1,13 +1,14 @@
-// What the steps have in common: their deployment, waiting, and how they fail.
-
+// What the steps have in common: their job, waiting, and how they fail.
 import { type DeployedStack, openOwnStack } from '../../../aws/deployed-stack';
-import type { EmrJob } from '../../../engines/spark/emr';
-import { hasEnded } from '../../../engines/spark/emr';
+import type { LogSubject } from '../../../aws/telemetry';
+import { type EmrJob, hasEnded } from '../../../engines/spark/emr';
 import type { JobOutcome } from '../../../engines/spark/plan';
 import { HindcastError } from '../../../errors';
+import type { Failure } from '../../../lake/commits';
 import { lockAll } from '../../../lake/locks';
 import type { TableId } from '../../../lake/store';
-import { failureOf, isWorthRetrying, needsMoreMemory, waitsForRoom } from '../../failure-policy';
+import { failureOf, retryOf } from '../../failure-policy';
+import { type Job, type JobTypeOf, openJob } from '../../job';
 import {
   type Caught,
   causeMessage,
@@ -18,31 +19,38 @@ import {
   namedError,
 } from './state';
 
-export interface StepEvent {
+/** What each Task gives its Lambda. */
+export interface StepEvent<State = ExecutionState> {
   execution: ExecutionContext;
-  state: ExecutionState;
+  state: State;
 }
 
+export type ExecutionStep = (stack: DeployedStack, job: Job, state: ExecutionState) => Promise<ExecutionState>;
+
 /** A failure that the user must mend goes on to the last state. Any other error is thrown, and so retried. */
-export async function runStep(
-  { execution, state }: StepEvent,
-  step: (deployment: DeployedStack, state: ExecutionState) => Promise<ExecutionState>,
-): Promise<ExecutionState> {
+export async function runStep(typeOf: JobTypeOf, event: StepEvent, step: ExecutionStep): Promise<ExecutionState> {
+  const { execution, state } = event;
   try {
     // Redrive after an abort comes in midway, with a plan and locks that other runs may have overtaken.
     if (isRedriven(execution, state)) throw new HindcastError('engine', 'The execution was redriven, and plans anew.');
-    return await step(await openOwnStack(execution.Id), state);
+    const stack = await openOwnStack(execution.Id);
+    const job = await openJob(typeOf(state.run.request), stack, state.run);
+    return await step(stack, job, state);
   } catch (error) {
     if (!(error instanceof HindcastError)) throw error;
-    return {
-      ...state,
-      next: 'fail',
-      failure: { kind: error.kind, message: error.message, cause: error.failure, log: error.log },
-    };
+    const { kind, message, failure: cause, log } = error;
+    return { ...state, next: 'fail', failure: { kind, message, cause, log } };
   }
 }
 
+/** A staging or a promotion counts for the stack, and says nothing of a version's gold. */
+export function logSubjectOf({ type, run }: Pick<Job, 'type' | 'run'>): LogSubject {
+  const { featureGroup: group, featureVersion: name } = run.request;
+  return { runId: run.id, version: type.maintainsVersion ? { group, name } : undefined };
+}
+
 const FIRST_WAIT_SECONDS = 10;
+const WAIT_GROWTH = 1.2;
 const USUAL_WAIT_SECONDS = 480;
 /** A wait costs nine history events. With none shorter than this share of those before, a year takes under 450. */
 const SHARE_OF_WAITED = 0.02;
@@ -52,14 +60,15 @@ const PATIENCE_SECONDS = 2 * 86_400;
 export function waitForRun(state: ExecutionState): ExecutionState {
   const { waitedSeconds = 0, waitSeconds: last = FIRST_WAIT_SECONDS } = state;
   const longest = Math.max(USUAL_WAIT_SECONDS, waitedSeconds * SHARE_OF_WAITED);
-  const waitSeconds = Math.ceil(Math.min(longest, last * 1.2));
+  const waitSeconds = Math.ceil(Math.min(longest, last * WAIT_GROWTH));
   return { ...state, next: 'wait', waitSeconds, waitedSeconds: waitedSeconds + waitSeconds };
 }
 
 /** Waits for something that may never come. */
 export function wait(state: ExecutionState, what: string): ExecutionState {
-  if ((state.waitedSeconds ?? 0) >= PATIENCE_SECONDS)
+  if ((state.waitedSeconds ?? 0) >= PATIENCE_SECONDS) {
     throw new HindcastError('engine', `Gave up waiting for ${what}. Start again once it has ended.`);
+  }
   return waitForRun(state);
 }
 
@@ -68,23 +77,27 @@ export function done({ run, redrives, goldCommit, summary }: ExecutionState): Ex
   return { next: 'done', run, redrives, goldCommit, round: 0, summary };
 }
 
-/** Gives a job that failed by no fault of the data one more try, and another for each time that it found no room. */
-export async function retryOnce(state: ExecutionState, record: () => Promise<ExecutionState>): Promise<ExecutionState> {
+/** Records a step's one Spark job. If that failed, sends the execution back to its planning where the policy says. */
+export async function recordOrRetry(
+  state: ExecutionState,
+  record: () => Promise<ExecutionState>,
+  classify: (error: HindcastError) => Failure = failureOf,
+): Promise<ExecutionState> {
   try {
     return await record();
   } catch (error) {
-    const failure = error instanceof HindcastError && failureOf(error);
-    if (!failure) throw error;
+    if (!(error instanceof HindcastError)) throw error;
     const { round, refusals = 0 } = state;
-    if (waitsForRoom(failure, refusals)) return { ...state, next: 'again', refusals: refusals + 1 };
-    if (round - refusals > 1 || !isWorthRetrying(failure)) throw error;
-    return { ...state, next: 'again', moreMemory: needsMoreMemory(failure) };
+    const retry = retryOf(classify(error), { failed: round - refusals, refusals });
+    if (!retry) throw error;
+    if (retry.waitsForRoom) return { ...state, next: 'again', refusals: refusals + 1 };
+    return { ...state, next: 'again', moreMemory: retry.moreMemory !== undefined, skipsReuse: retry.skipsReuse };
   }
 }
 
 /** Takes the tables, or says who is in the way. */
-export async function holderOf(deployment: DeployedStack, tables: readonly TableId[]): Promise<string | undefined> {
-  const held = await lockAll(deployment.ledger, tables);
+export async function holderOf({ ledger }: DeployedStack, tables: readonly TableId[]): Promise<string | undefined> {
+  const held = await lockAll(ledger, tables);
   return held && `${held.heldBy}, which is writing ${held.table}`;
 }
 
@@ -93,12 +106,13 @@ export async function jobOutcome({ emr }: DeployedStack, job: EmrJob, caught: Ca
   if (!caught) return emr.outcome(job);
   const runs = await emr.runsOf(job);
   const alive = runs.filter(({ state }) => !hasEnded(state));
-  await Promise.all(alive.filter(({ state }) => state !== 'CANCELLING').map(({ id }) => emr.cancel(id)));
+  const uncancelled = alive.filter(({ state }) => state !== 'CANCELLING');
+  await Promise.all(uncancelled.map(({ id }) => emr.cancel(id)));
   if (alive.length > 0) throw namedError(JOB_STILL_RUNNING, `Job ${alive[0]?.id} is being cancelled.`);
+
   const [run] = runs;
-  return emr.outcome(job, {
-    id: run?.id,
-    reason:
-      (run?.state === 'FAILED' && run.stateDetails) || `${run?.stateDetails ?? ''} ${causeMessage(caught)}`.trim(),
-  });
+  const details = run?.stateDetails ?? '';
+  const explainsItself = run?.state === 'FAILED' && details !== '';
+  const reason = explainsItself ? details : `${details} ${causeMessage(caught)}`.trim();
+  return emr.outcome(job, { id: run?.id, reason });
 }
