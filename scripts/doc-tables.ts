@@ -2,12 +2,25 @@
 // A page marks each with `<!-- table: NAME -->` and `<!-- end of table -->`.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { SOURCE_KINDS } from '../lib/sources/kinds';
+import { keysOfKind } from '../lib/sources/schema';
 
 /** The cells of each row, the header first. */
 type Rows = readonly (readonly string[])[];
 
+function sourceKinds(): Rows {
+  const rows = SOURCE_KINDS.map((kind) => {
+    const otherKeys = keysOfKind(kind).filter((key) => key !== kind.selectedBy);
+    const quoted = otherKeys.map((key) => `\`${key}\``);
+    return [`\`${kind.selectedBy}\``, kind.summary, 'loader' in kind ? 'Yes' : 'No', quoted.join(', ')];
+  });
+  return [['A source with', 'Its rows', 'In silver', 'Its other keys'], ...rows];
+}
+
 /** By the name in its marker. */
-export const TABLES: Record<string, () => Rows> = {};
+export const TABLES: Record<string, () => Rows> = {
+  'source kinds': sourceKinds,
+};
 
 const DOCS = join(__dirname, '..', 'docs');
 const MARKED_TABLE = /^<!-- table: (.+?) -->$.*?^<!-- end of table -->$/gms;

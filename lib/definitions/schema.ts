@@ -9,7 +9,8 @@ export const name = z
   .string()
   .regex(
     /^[A-Za-z]([A-Za-z0-9_]{0,62}[A-Za-z0-9])?$/,
-    'is not a valid name. Use up to 64 letters, digits and _, with a letter first and no _ last ("from" takes a column\'s name in the file).',
+    'is not a valid name. Use up to 64 letters, digits and _, with a letter first and no _ last ' +
+      '("from" takes a column\'s name in the file).',
   );
 
 const versionName = z
