@@ -2,11 +2,26 @@
 // A page marks each with `<!-- table: NAME -->` and `<!-- end of table -->`.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { AGGREGATION_NAMES, aggregationOf } from '../lib/aggregations';
 import { SOURCE_KINDS } from '../lib/sources/kinds';
 import { keysOfKind } from '../lib/sources/schema';
 
 /** The cells of each row, the header first. */
 type Rows = readonly (readonly string[])[];
+
+const ACCEPTED_COLUMNS = { optional: 'Any, or none', any: 'Any', numeric: 'Number' };
+
+function aggregations(): Rows {
+  const rows = AGGREGATION_NAMES.map((name) => {
+    const { description, column, options = {}, resultType, empty } = aggregationOf(name);
+    const keys = [name, ...Object.keys(options)].map((key) => `\`${key}\``);
+    const ofInts = resultType('int');
+    const ownType = ofInts === 'int' ? "The column's" : 'A list';
+    const type = ofInts === resultType('double') ? ofInts : ownType;
+    return [keys.join(', with '), ACCEPTED_COLUMNS[column], description, type, `\`${JSON.stringify(empty)}\``];
+  });
+  return [['`agg`', 'Column', 'Gives', 'Type', 'With no values'], ...rows];
+}
 
 function sourceKinds(): Rows {
   const rows = SOURCE_KINDS.map((kind) => {
@@ -19,6 +34,7 @@ function sourceKinds(): Rows {
 
 /** By the name in its marker. */
 export const TABLES: Record<string, () => Rows> = {
+  aggregations,
   'source kinds': sourceKinds,
 };
 

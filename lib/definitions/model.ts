@@ -1,9 +1,10 @@
 // Definitions once checked and resolved. Plain JSON, so that they travel to Lambdas unchanged.
 
+import type { AggregationName, AggregationOptions } from '../aggregations';
+import { groupBy } from '../collections';
 import { present } from '../errors';
 import type { Expression } from '../expressions/tree';
 import type { Column, FileFormat, ScalarType, ValueType } from '../types/columns';
-import type { AggregationName } from './aggregations';
 
 export interface SourceColumn extends Column {
   type: ScalarType;
@@ -53,12 +54,11 @@ export interface Window {
   nearMs: number;
 }
 
-export interface AggregateFeature extends Column {
+export interface AggregateFeature extends Column, AggregationOptions {
   kind: 'aggregate';
   agg: AggregationName;
   source: string;
   column?: { name: string; type: ScalarType };
-  k?: number;
   window: Window;
   where?: Expression;
   default?: Expression;
@@ -166,3 +166,7 @@ export const sourceOf = (
     version.sources.find((source) => source.name === name),
     `source ${name}`,
   );
+
+/** Puts together the features, or measures, that have one source and one window. */
+export const groupByWindow = <T extends { source: string; window: Window }>(items: readonly T[]): [T, ...T[]][] =>
+  groupBy(items, ({ source, window }) => `${source}/${window.farMs}/${window.nearMs}`);

@@ -1,3 +1,4 @@
+import { AGGREGATION_NAMES, type AggregationOptions, aggregationOf, OPTIONS } from '../aggregations';
 import { checkCondition, checkExpression, type Scope } from '../expressions/check';
 import { constantOf } from '../expressions/literals';
 import { type Expression, referencedNames } from '../expressions/tree';
@@ -5,7 +6,6 @@ import { LIMITS } from '../limits';
 import { type Path, refuse } from '../problems';
 import { type Column, isNumeric } from '../types/columns';
 import { durationMs } from '../types/duration';
-import { AGGREGATIONS } from './aggregations';
 import type { AggregateFeature, DerivedFeature, Feature, Source, Window } from './model';
 import { columnOf, findSource } from './names';
 import type { AggregateDefinition, DerivedDefinition, FeatureDefinition } from './schema';
@@ -25,10 +25,12 @@ export interface GroupContext {
 }
 
 function windowOf({ window, delay = '0s', closed = 'right' }: AggregateDefinition): Window {
+  const hasStart = closed === 'both' || closed === 'left';
+  const hasEnd = closed === 'both' || closed === 'right';
   // Times are whole milliseconds, so an open bound is a closed one a millisecond further in.
   return {
-    farMs: durationMs(delay) + durationMs(window) - (closed === 'both' || closed === 'left' ? 0 : 1),
-    nearMs: durationMs(delay) + (closed === 'both' || closed === 'right' ? 0 : 1),
+    farMs: durationMs(delay) + durationMs(window) - (hasStart ? 0 : 1),
+    nearMs: durationMs(delay) + (hasEnd ? 0 : 1),
   };
 }
 
@@ -44,39 +46,63 @@ function aggregatedSource(definition: AggregateDefinition, group: GroupContext, 
   return source;
 }
 
+function aggregatedColumn(definition: AggregateDefinition, source: Source, path: Path): AggregateFeature['column'] {
+  const { agg } = definition;
+  const accepted = aggregationOf(agg).column;
+  if (definition.column === undefined) {
+    if (accepted !== 'optional') refuse(path, `is required for ${agg}.`);
+    return undefined;
+  }
+  const { name, type } = columnOf(source, definition.column, path);
+  if (accepted === 'numeric' && !isNumeric(type)) {
+    refuse(path, `${agg} needs an int or a double, and "${name}" is ${type}.`);
+  }
+  return { name, type };
+}
+
+/** A feature has all the options of its aggregation, and none of another's. */
+function optionsOf(definition: AggregateDefinition, path: Path): AggregationOptions {
+  const { agg } = definition;
+  const options: AggregationOptions = {};
+  for (const key of OPTIONS.keys()) {
+    const takers = AGGREGATION_NAMES.filter((name) => aggregationOf(name).options?.[key]);
+    const value = definition[key];
+    if (value === undefined && takers.includes(agg)) refuse([...path, key], `is required for ${agg}.`);
+    if (value !== undefined && !takers.includes(agg)) {
+      refuse([...path, key], `belongs to ${takers.join(' or ')}, not ${agg}. Remove it.`);
+    }
+    options[key] = value;
+  }
+  return options;
+}
+
+function checkTickCount({ window }: AggregateDefinition, { everyMs }: GroupContext, path: Path): void {
+  const ticks = everyMs ? Math.ceil(durationMs(window) / everyMs) : 0;
+  if (ticks <= LIMITS.ticksPerWindow) return;
+  const problem = `one event would give ${ticks} ticks, over the limit of ${LIMITS.ticksPerWindow}.`;
+  refuse(path, `${problem} Shorten the window or lengthen emit.every.`);
+}
+
 function resolveAggregate(
   name: string,
   definition: AggregateDefinition,
   group: GroupContext,
   path: Path,
 ): AggregateFeature {
-  const { agg, k, where } = definition;
-  const rule = AGGREGATIONS[agg];
+  const { agg, where } = definition;
   const source = aggregatedSource(definition, group, [...path, 'source']);
-  const column = definition.column === undefined ? undefined : columnOf(source, definition.column, [...path, 'column']);
-  if (!column && rule.column !== 'optional') refuse([...path, 'column'], `is required for ${agg}.`);
-  if (column && rule.column === 'numeric' && !isNumeric(column.type)) {
-    refuse([...path, 'column'], `${agg} needs an int or a double, and "${column.name}" is ${column.type}.`);
-  }
-  if ((agg === 'last_k') !== (k !== undefined)) {
-    refuse([...path, 'k'], k === undefined ? 'is required for last_k.' : `belongs to last_k, not ${agg}. Remove it.`);
-  }
-  const ticks = group.everyMs ? Math.ceil(durationMs(definition.window) / group.everyMs) : 0;
-  if (ticks > LIMITS.ticksPerWindow) {
-    refuse(
-      [...path, 'window'],
-      `one event would give ${ticks} ticks, over the limit of ${LIMITS.ticksPerWindow}. Shorten the window or lengthen emit.every.`,
-    );
-  }
-  const type = rule.result(column?.type ?? 'int');
+  const column = aggregatedColumn(definition, source, [...path, 'column']);
+  const options = optionsOf(definition, path);
+  checkTickCount(definition, group, [...path, 'window']);
+  const type = aggregationOf(agg).resultType(column?.type ?? 'int');
   return {
     kind: 'aggregate',
     name,
     type,
     agg,
     source: source.name,
-    column: column && { name: column.name, type: column.type },
-    k,
+    column,
+    ...options,
     window: windowOf(definition),
     where: where === undefined ? undefined : checkCondition(where, source, [...path, 'where']),
     default: definition.default === undefined ? undefined : constantOf(definition.default, type, [...path, 'default']),
@@ -109,7 +135,8 @@ export function resolveFeatures(written: readonly WrittenFeature[], group: Group
   function resolveDerived(name: string, definition: DerivedDefinition, path: Path): DerivedFeature {
     const at = [...path, 'expr'];
     if (underWay.includes(name)) refuse(at, `depends on itself: ${[...underWay, name].join(' -> ')}. Break the cycle.`);
-    if (underWay.push(name) > LIMITS.derivedLevels) refuseDepth(at);
+    underWay.push(name);
+    if (underWay.length > LIMITS.derivedLevels) refuseDepth(at);
     const expr = withDefault(checkExpression(definition.expr, scope, at), definition.default, [...path, 'default']);
     underWay.pop();
     const used = referencedNames(expr).map((other) => resolved.get(other));
@@ -119,9 +146,10 @@ export function resolveFeatures(written: readonly WrittenFeature[], group: Group
   }
 
   function resolve({ name, definition, path }: WrittenFeature): Feature {
+    const known = resolved.get(name);
+    if (known) return known;
     const feature =
-      resolved.get(name) ??
-      ('agg' in definition ? resolveAggregate(name, definition, group, path) : resolveDerived(name, definition, path));
+      'agg' in definition ? resolveAggregate(name, definition, group, path) : resolveDerived(name, definition, path);
     resolved.set(name, feature);
     return feature;
   }

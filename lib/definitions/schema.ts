@@ -1,9 +1,9 @@
 // The schemas of feature groups and training sets, and of the values that all definitions are made of.
 import { z } from 'zod';
+import { AGGREGATION_NAMES, OPTIONS, type OptionName } from '../aggregations';
 import { LIMITS } from '../limits';
 import { closedObject } from '../problems';
 import { DAY_MS, type Duration, durationMs, isDuration } from '../types/duration';
-import { AGGREGATIONS, type AggregationName } from './aggregations';
 
 export const name = z
   .string()
@@ -42,9 +42,16 @@ export const oneOrMore = z.union([text, z.array(text).min(1)]);
 const scalar = z.union([z.number(), z.string(), z.boolean()]);
 export const description = z.string().optional();
 
+const aggregationOptions = Object.fromEntries(
+  [...OPTIONS].map(([key, { type, min, max }]) => {
+    const number = type === 'int' ? z.int() : z.number();
+    return [key, number.min(min).max(max).optional()];
+  }),
+) as Record<OptionName, z.ZodOptional<z.ZodNumber>>;
+
 const aggregateFeature = closedObject({
-  agg: z.enum(Object.keys(AGGREGATIONS) as AggregationName[]),
-  /** The column to aggregate. `count` without one counts rows. */
+  agg: z.enum(AGGREGATION_NAMES),
+  /** The column to aggregate. An aggregation that needs none, such as `count`, then takes every event. */
   column: text.optional(),
   window: positiveDuration,
   /** Moves the window back in time. */
@@ -55,8 +62,7 @@ const aggregateFeature = closedObject({
   where: text.optional(),
   /** Another source with the same entity columns. Default: the group's. */
   source: text.optional(),
-  /** For `last_k`: how many values to keep. */
-  k: z.int().min(1).max(LIMITS.lastK).optional(),
+  ...aggregationOptions,
   /** The value where the window has none to give. */
   default: z.union([scalar, z.array(scalar), z.null()]).optional(),
   description,

@@ -2,16 +2,7 @@ import { aggregatesOf, type Version } from '../definitions/model';
 import { isNumeric } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
 
-/** What one quick scan shows of a column. Facts let the compiler leave work out; they never change a result. */
-export interface ColumnFacts {
-  /** `<source>.<column>` */
-  key: string;
-  hasNulls: boolean;
-  /** The largest absolute value. */
-  magnitude: number;
-}
-
-/** The query that gives the facts of the number columns that a version aggregates; undefined where there are none. */
+/** The query that gives the `ColumnFacts` of the number columns that a version aggregates, if it has any. */
 export function compileColumnFacts(dialect: Dialect, version: Version, silver: Record<string, Sql>): Sql | undefined {
   const scans = aggregatesOf(version).flatMap(({ source, column }) => {
     if (!column || !isNumeric(column.type)) return [];

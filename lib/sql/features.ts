@@ -1,5 +1,7 @@
 // A version's features at any rows: events, ticks or labels.
 
+import { aggregationOf } from '../aggregations';
+import { type ColumnFacts, EVERY_EVENT } from '../aggregations/aggregation';
 import { groupBy } from '../collections';
 import {
   type AggregateFeature,
@@ -14,22 +16,13 @@ import { type DayRange, startMs } from '../planning/days';
 import { readRange, windowsOn } from '../planning/reach';
 import type { Dialect, Sql, WindowForm } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
-import { finite, when } from '../types/sql';
-import { AGGREGATION_SQL } from './aggregations';
-import type { ColumnFacts } from './column-facts';
+import { bigint, finite, when } from '../types/sql';
 import { inDays, type Selection, type Steps, select } from './query';
 import type { SilverRelations } from './silver';
 import { inSourceBatches } from './windows/batches';
 import { blocks } from './windows/blocks';
 import { frames } from './windows/frames';
-import {
-  EVERY_EVENT,
-  type Measure,
-  measureOf,
-  type Probes,
-  type WindowContext,
-  type WindowStage,
-} from './windows/measure';
+import { type Measure, measureOf, type Probes, type WindowContext, type WindowStage } from './windows/measure';
 import { type PassRunner, passStage, suitsPass } from './windows/pass';
 import { running } from './windows/running';
 import { sweep } from './windows/sweep';
@@ -67,6 +60,14 @@ export interface FeatureScope extends Pick<Means, 'pass'> {
   probed?: string;
 }
 
+/** What stands in where the window has no value to give; undefined for null. */
+function fallbackSql(dialect: Dialect, feature: AggregateFeature): Sql | undefined {
+  if (feature.default) return renderExpression(dialect, feature.default);
+  const { empty } = aggregationOf(feature.agg);
+  if (empty === null) return undefined;
+  return Array.isArray(empty) ? dialect.list([]) : bigint(empty);
+}
+
 function aggregateSql(
   dialect: Dialect,
   version: Version,
@@ -76,22 +77,24 @@ function aggregateSql(
 ): Sql {
   const { source, column, where } = feature;
   const own = column ? dialect.name(column.name) : EVERY_EVENT;
-  const { compute, empty } = AGGREGATION_SQL[feature.agg];
   const { id, columns } = sourceOf(version, source);
   const idTypes = id.map((key) => columns.find(({ name }) => name === key)?.type);
   // An aggregation makes its inputs from the column and the id alone.
   const inputType = [feature.agg, column?.type, ...idTypes].join(' ');
-  const computed = compute({
+  const computed = aggregationOf(feature.agg).sql({
     dialect,
     feature,
     value: where ? `(${when(renderExpression(dialect, where), own)})` : own,
     facts: facts.find(({ key }) => key === `${source}.${column?.name}`),
     order: ['_t', ...id.map(dialect.name)],
+    // Events and probes both have their time in `_t`. Inputs are computed on the former, and results on the latter.
+    eventMs: '_t',
+    rowMs: '_t',
     entity: version.entity.map(dialect.name),
-    measure: (kind, input, nature) => measureOf(measures, feature, kind, input, { inputType, ...nature }),
+    measure: (kind, input, traits) => measureOf(measures, feature, kind, input, { inputType, ...traits }),
   });
   const type = dialect.type(feature.type);
-  const fallback = feature.default ? renderExpression(dialect, feature.default) : empty?.(dialect);
+  const fallback = fallbackSql(dialect, feature);
   return fallback
     ? `coalesce(CAST(${computed} AS ${type}), CAST(${fallback} AS ${type}))`
     : `CAST(${computed} AS ${type})`;

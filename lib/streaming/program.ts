@@ -1,11 +1,19 @@
 // A version, compiled for the stream.
-import { groupBy } from '../collections';
-import { type AggregateFeature, aggregatesOf, type Source, type Version } from '../definitions/model';
+
+import { aggregationOf } from '../aggregations';
+import type { FeatureValue, TileMeasure } from '../aggregations/aggregation';
+import {
+  type AggregateFeature,
+  aggregatesOf,
+  groupByWindow,
+  type Source,
+  sourceOf,
+  type Version,
+} from '../definitions/model';
 import { compileExpression, type Evaluator } from '../expressions/evaluate';
-import { formatExpression } from '../expressions/tree';
+import { type Expression, formatExpression } from '../expressions/tree';
 import type { Column } from '../types/columns';
 import type { Value } from '../types/value';
-import { type FeatureValue, type Measure, STREAM_AGGREGATIONS } from './aggregations';
 
 /** A gold row as an engine writes it in JSON. */
 export type GoldRow = Record<string, unknown>;
@@ -19,7 +27,7 @@ export interface WindowProgram {
   delayMs: number;
   /** What each measure is of: null where an event has no value, or a feature's `where` leaves it out. */
   inputs: Evaluator[];
-  measures: Measure[];
+  measures: TileMeasure[];
 }
 
 export interface SourceProgram {
@@ -76,48 +84,77 @@ function emptyWindow(
   };
 }
 
-function defaultOf({ default: given, agg }: AggregateFeature): FeatureValue {
-  if (!given) return STREAM_AGGREGATIONS[agg].empty ?? null;
-  return given.kind === 'call'
-    ? given.args.map((item) => compileExpression(item, [])([]))
-    : compileExpression(given, [])([]);
+/** What stands in where the window has no value to give. */
+function fallbackOf({ default: given, agg }: AggregateFeature): FeatureValue {
+  if (!given) return aggregationOf(agg).empty;
+  const valueOfConstant = (constant: Expression): Value => compileExpression(constant, [])([]);
+  return given.kind === 'call' ? given.args.map(valueOfConstant) : valueOfConstant(given);
 }
 
-type Step = {
+/** An event's value for a feature, from the values of its source's columns, which have these names. */
+function compileInput({ column, where }: AggregateFeature, names: string[]): Evaluator {
+  const index = column && names.indexOf(column.name);
+  const own: Evaluator = index === undefined ? () => true : (values) => values[index] ?? null;
+  if (!where) return own;
+  const condition = compileExpression(where, names);
+  return (values) => (condition(values) === true ? own(values) : null);
+}
+
+/** Fills in one feature of a row. */
+interface FeatureStep {
   index: number;
   isDouble: boolean;
-  compute(row: readonly Value[], totals: readonly (readonly unknown[])[]): FeatureValue;
-};
-
-/** Adds the features' measures to their window. They go by name, so that saved tiles fit whatever the keys' order. */
-function aggregateSteps(version: Version, windows: WindowProgram[]): Step[] {
-  const sorted = aggregatesOf(version).toSorted((a, b) => (a.name < b.name ? -1 : 1));
-  return groupBy(sorted, ({ source, window }) => `${source}/${window.farMs}/${window.nearMs}`).flatMap((features) => {
-    const window = emptyWindow(version, features[0]);
-    const at = windows.push(window) - 1;
-    const names = namesOf(version.sources[window.source] ?? version);
-    const known = new Map<string, number>();
-    return features.map((feature): Step => {
-      const column = feature.column ? names.indexOf(feature.column.name) : undefined;
-      const where = feature.where && compileExpression(feature.where, names);
-      const input: Evaluator = (values) =>
-        where && where(values) !== true ? null : column === undefined ? true : (values[column] ?? null);
-      const read = STREAM_AGGREGATIONS[feature.agg].compute(<Part>(measure: Measure<Part>) => {
-        const key = JSON.stringify([measure.name, column, feature.where && formatExpression(feature.where)]);
-        const slot = known.get(key) ?? window.inputs.push(input) - 1;
-        known.set(key, slot);
-        window.measures[slot] = measure;
-        return (totals) => totals[slot] as Part | null;
-      }, feature);
-      const fallback = defaultOf(feature);
-      return {
-        index: namesOf(version).indexOf(feature.name),
-        isDouble: feature.type === 'double',
-        compute: (_, totals) => read(totals[at] ?? []) ?? fallback,
-      };
-    });
-  });
+  compute(row: readonly Value[], totals: readonly (readonly unknown[])[], rowMs: number): FeatureValue;
 }
+
+/** The window that these features share, with the measures that they ask for. `at` is its place among the windows. */
+function compileWindow(
+  version: Version,
+  features: [AggregateFeature, ...AggregateFeature[]],
+  at: number,
+): { window: WindowProgram; steps: FeatureStep[] } {
+  const window = emptyWindow(version, features[0]);
+  const names = namesOf(sourceOf(version, features[0].source));
+  const slots = new Map<string, number>();
+  const slotOf = (feature: AggregateFeature, measure: TileMeasure): number => {
+    const key = JSON.stringify([measure.name, feature.column?.name, feature.where && formatExpression(feature.where)]);
+    const slot = slots.get(key) ?? slots.size;
+    slots.set(key, slot);
+    window.inputs[slot] ??= compileInput(feature, names);
+    window.measures[slot] = measure;
+    return slot;
+  };
+  const steps = features.map((feature): FeatureStep => {
+    const read = aggregationOf(feature.agg).stream({
+      feature,
+      measure<Part>(measure: TileMeasure<Part>) {
+        const slot = slotOf(feature, measure);
+        return (totals) => totals[slot] as Part | null;
+      },
+    });
+    const fallback = fallbackOf(feature);
+    return {
+      index: namesOf(version).indexOf(feature.name),
+      isDouble: feature.type === 'double',
+      compute: (_, totals, rowMs) => read(totals[at] ?? [], rowMs) ?? fallback,
+    };
+  });
+  return { window, steps };
+}
+
+/** Each uses only those before it. */
+function derivedSteps(version: Version): FeatureStep[] {
+  const names = namesOf(version);
+  const derived = version.features.filter((feature) => feature.kind === 'derived').sort((a, b) => a.level - b.level);
+  return derived.map(({ name, type, expr }) => ({
+    index: names.indexOf(name),
+    isDouble: type === 'double',
+    compute: compileExpression(expr, names),
+  }));
+}
+
+/** Null for NaN and the infinities, and 0 for −0. */
+const finiteOrNull = (value: FeatureValue): number | null => (Number.isFinite(value) ? Number(value) + 0 : null);
 
 /** Formatting a date is slow, and consecutive rows mostly share their second. */
 function isoWriter(): (ms: number) => string {
@@ -125,49 +162,56 @@ function isoWriter(): (ms: number) => string {
   let prefix = '';
   return (ms) => {
     const own = Math.floor(ms / 1000);
-    if (own !== second) [second, prefix] = [own, new Date(own * 1000).toISOString().slice(0, -4)];
+    if (own !== second) {
+      second = own;
+      prefix = new Date(own * 1000).toISOString().slice(0, -4);
+    }
     return `${prefix}${String(1000 + ms - own * 1000).slice(1)}Z`;
   };
 }
 
-export function compileProgram(version: Version): Program {
-  const names = namesOf(version);
-  const windows: WindowProgram[] = [];
-  const derived = version.features.filter((feature) => feature.kind === 'derived').sort((a, b) => a.level - b.level);
-  const steps = [
-    ...aggregateSteps(version, windows),
-    ...derived.map(
-      ({ name, type, expr }): Step => ({
-        index: names.indexOf(name),
-        isDouble: type === 'double',
-        compute: compileExpression(expr, names),
-      }),
-    ),
-  ];
-  const timeIndex = names.indexOf('event_time');
+/** Gives what makes a gold row from the values of a version's columns. */
+function rowWriter(version: Version): (values: readonly FeatureValue[]) => GoldRow {
   const iso = isoWriter();
+  const withIsoTimes = (value: FeatureValue): unknown => {
+    if (Array.isArray(value)) return value.map(withIsoTimes);
+    return value === null ? null : iso(Number(value));
+  };
+  // The last two columns are `feature_version` and `dt`.
   const written = version.columns
     .slice(0, -2)
     .map(({ name, type }, index) => ({ name, index, hasTimes: type.includes('timestamp') }));
-  const shown = (value: FeatureValue): unknown =>
-    Array.isArray(value) ? value.map(shown) : value === null ? null : iso(Number(value));
-  const blank = Object.fromEntries(names.map((name) => [name, name === 'feature_version' ? version.name : null]));
+  const blank: GoldRow = Object.fromEntries(namesOf(version).map((name) => [name, null]));
+  blank.feature_version = version.name;
+  return (values) => {
+    const row: GoldRow = { ...blank };
+    for (const { name, index, hasTimes } of written) {
+      row[name] = hasTimes ? withIsoTimes(values[index] ?? null) : values[index];
+    }
+    row.dt = String(row.event_time).slice(0, 10);
+    return row;
+  };
+}
+
+export function compileProgram(version: Version): Program {
+  // Windows and measures go by the features' names, so that saved tiles fit whatever the order of the definitions.
+  const aggregates = aggregatesOf(version).toSorted((a, b) => (a.name < b.name ? -1 : 1));
+  const compiled = groupByWindow(aggregates).map((features, at) => compileWindow(version, features, at));
+  const steps = [...compiled.flatMap((each) => each.steps), ...derivedSteps(version)];
+  const timeIndex = namesOf(version).indexOf('event_time');
+  const writeRow = rowWriter(version);
   return {
     version,
     sources: version.sources.map((source) => compileSource(source, version)),
-    windows,
+    windows: compiled.map(({ window }) => window),
     rowOf: (timeMs, own, totals) => {
       const values: FeatureValue[] = own.slice();
       values[timeIndex] = timeMs;
       for (const { index, isDouble, compute } of steps) {
-        const value = compute(values as Value[], totals);
-        values[index] = isDouble && value !== null ? (Number.isFinite(value) ? Number(value) + 0 : null) : value;
+        const value = compute(values as Value[], totals, timeMs);
+        values[index] = isDouble ? finiteOrNull(value) : value;
       }
-      const row: GoldRow = { ...blank };
-      for (const { name, index, hasTimes } of written)
-        row[name] = hasTimes ? shown(values[index] ?? null) : values[index];
-      row.dt = String(row.event_time).slice(0, 10);
-      return row;
+      return writeRow(values);
     },
   };
 }

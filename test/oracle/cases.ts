@@ -78,6 +78,11 @@ function columnFor(agg, { canSum }) {
   return pick('x', 'i', 'big', 'big', 's', 'flag', 'seen', agg === 'count' ? undefined : 's');
 }
 
+function defaultFor(agg, column) {
+  if (agg.startsWith('count')) return -1;
+  return agg === 'last_k' ? [DEFAULTS[column]] : DEFAULTS[column];
+}
+
 const feature = (agg, window, other, ints) =>
   fc
     .record({
@@ -88,9 +93,7 @@ const feature = (agg, window, other, ints) =>
       hasDefault: pick(false, false, true),
     })
     .map(({ hasDefault, ...drawn }) => {
-      const own = DEFAULTS[drawn.column];
-      const fallback = agg === 'last_k' ? [own] : agg.startsWith('count') ? -1 : own;
-      return defined({ agg, ...window, ...drawn, default: hasDefault ? fallback : undefined });
+      return defined({ agg, ...window, ...drawn, default: hasDefault ? defaultFor(agg, drawn.column) : undefined });
     });
 
 /** A project with one group, `<name>`, over the sources `<name>_a` and `<name>_b`, that uses every aggregation. */
@@ -100,13 +103,15 @@ export const oracleCase = (name, every, bigInts = WIDE_INTS) =>
       firstMs: pick(Date.parse('2025-10-29T00:00Z'), Date.parse('1969-12-29T00:00Z'), Date.parse('1903-03-01T00:00Z')),
       hasId: fc.boolean(),
       shared: fc.array(windows, { minLength: 3, maxLength: 3 }),
-      turn: fc.nat(2),
+      firstWindow: fc.nat(2),
       ints: bigInts,
     })
-    .chain(({ firstMs, hasId, shared, turn, ints }) =>
+    .chain(({ firstMs, hasId, shared, firstWindow, ints }) =>
       fc
         .record({
-          features: fc.tuple(...AGGS.map((agg, index) => feature(agg, shared[(index + turn) % 3], `${name}_b`, ints))),
+          features: fc.tuple(
+            ...AGGS.map((agg, index) => feature(agg, shared[(index + firstWindow) % 3], `${name}_b`, ints)),
+          ),
           entity: pick(['k'], ['k'], ['k2', 'k']),
           every: every ?? fc.constant(undefined),
           where: pick(undefined, undefined, undefined, 'i is null or i % 2 = 0'),

@@ -19,10 +19,10 @@ function variance(values) {
   return ratio(n * total(xs.map((x) => x * x)) - total(xs) ** 2n, (n * (n - 1n)) << (2n * SCALE));
 }
 
-const compare = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
+const compare = (a, b) => Number(a > b) - Number(a < b);
 
 /** Each takes the window's values, oldest first, of which there is at least one. */
-const AGGREGATES = {
+export const AGGREGATES = {
   count: (values) => values.length,
   sum: (values, { column }) =>
     column === 'big' ? int(total(values.map(BigInt))) : ratio(total(values.map(exact)), 1n << SCALE),

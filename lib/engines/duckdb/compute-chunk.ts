@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { ColumnFacts } from '../../aggregations/aggregation';
 import { sumOf } from '../../collections';
 import { isStored, sourceOf } from '../../definitions/model';
 import { HindcastError } from '../../errors';
@@ -8,7 +9,7 @@ import { LIMITS } from '../../limits';
 import { daysOf, formatRange } from '../../planning/days';
 import type { DataRef } from '../../planning/table-state';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
-import { type ColumnFacts, compileColumnFacts } from '../../sql/column-facts';
+import { compileColumnFacts } from '../../sql/column-facts';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { planFeatures } from '../../sql/features';
 import { compileAdditions, compileGold, compileTickCount } from '../../sql/gold';

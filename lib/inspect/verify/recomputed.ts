@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { aggregationOf } from '../../aggregations';
 import type { Feature } from '../../definitions/model';
 import type { Expression } from '../../expressions/tree';
 import { expectedColumn, scaleColumn } from '../../sql/plain-features';
@@ -16,12 +17,9 @@ function constantValue(constant: Expression): unknown {
 export function expectedValue(feature: Feature, row: Row): unknown {
   const found = row[expectedColumn(feature.name)] ?? null;
   if (feature.kind === 'derived') return feature.type === 'double' && !Number.isFinite(Number(found)) ? null : found;
-  const { agg } = feature;
-  const isEmpty =
-    found === null || (agg.startsWith('count') && found === 0) || (Array.isArray(found) && found.length === 0);
-  if (isEmpty && feature.default) return constantValue(feature.default);
-  if (isEmpty) return agg === 'last_k' ? [] : agg.startsWith('count') || agg === 'sum' ? 0 : null;
-  return found;
+  const isEmpty = found === null || (Array.isArray(found) && found.length === 0);
+  if (!isEmpty) return found;
+  return feature.default ? constantValue(feature.default) : aggregationOf(feature.agg).empty;
 }
 
 /** The plain query adds in any order, so its own error is allowed for: a little of the sizes of what it added. */
@@ -30,7 +28,8 @@ export function agrees(feature: Feature, row: Row): boolean {
   const expected = expectedValue(feature, row);
   if (feature.type !== 'double' || stored === null || expected === null) return isDeepStrictEqual(stored, expected);
   const size = Math.max(Math.abs(Number(stored)), Math.abs(Number(expected)));
-  const isVariance = feature.kind === 'aggregate' && feature.agg === 'variance';
-  const scale = Number(row[scaleColumn(feature.name)] ?? 0) * (isVariance ? Math.sqrt(size) : 1);
+  const absoluteSum = Number(row[scaleColumn(feature.name)] ?? 0);
+  const aggregation = feature.kind === 'aggregate' ? aggregationOf(feature.agg) : undefined;
+  const scale = aggregation?.roundingScale?.(absoluteSum, size) ?? 0;
   return Math.abs(Number(stored) - Number(expected)) <= 1e-9 * size + 1e-13 * scale;
 }

@@ -1,6 +1,7 @@
+import { EVERY_EVENT } from '../../aggregations/aggregation';
 import type { Sql } from '../../types/dialect';
 import { select, unchanged } from '../query';
-import { EVERY_EVENT, type Measure, mixedRows, type WindowStage, withMeasures } from './measure';
+import { type Measure, mixedRows, type WindowStage, withMeasures } from './measure';
 
 function aggregate({ kind, input, inputColumn }: Measure, allAreEvents: boolean): Sql {
   if (kind === 'count' && input === EVERY_EVENT && allAreEvents) return 'count(*)';

@@ -1,33 +1,23 @@
+import type { InputTraits } from '../../aggregations/aggregation';
 import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
 import type { Dialect, MeasureKind, Sql } from '../../types/dialect';
 import { type Branch, type Selection, type Steps, unchanged, unionByName } from '../query';
 
-/** The input that no event lacks. */
-export const EVERY_EVENT: Sql = 'TRUE';
-
 /** One plain aggregate over one window. Nulls in its input are ignored. */
-export interface Measure {
+export interface Measure extends InputTraits {
   kind: MeasureKind;
   source: string;
   window: Window;
   /** Over the source's columns. */
   input: Sql;
-  /** Where the input is a number, its type. */
-  numbers?: 'int' | 'double';
-  /** Where it is not, a text that is the same only for inputs of one type. */
+  /** Where the input is no number, a text that is the same only for inputs of one type. */
   inputType?: string;
-  /** For a sum of doubles: falling powers of two, in whole multiples of which the input can usually be written. */
-  grains?: number[];
-  /** Set on a sum that may give 0 for an empty window, as it is only added to one that gives null. */
-  isAddend?: boolean;
   /** The column that holds the input, shared by measures with the same one. */
   inputColumn: Sql;
   /** The column that holds the result. */
   column: Sql;
 }
-
-export type Nature = Pick<Measure, 'numbers' | 'inputType' | 'grains' | 'isAddend'>;
 
 export const lengthOf = ({ farMs, nearMs }: Window): number => farMs - nearMs + 1;
 
@@ -62,7 +52,7 @@ export function measureOf(
   { source, window }: Pick<Measure, 'source' | 'window'>,
   kind: MeasureKind,
   input: Sql,
-  nature: Nature = {},
+  traits: InputTraits & Pick<Measure, 'inputType'> = {},
 ): Sql {
   const sameInput = measures.filter((known) => known.source === source && known.input === input);
   const same = sameInput.find(
@@ -71,7 +61,7 @@ export function measureOf(
   if (same) return same.column;
   const inputColumn = sameInput[0]?.inputColumn ?? `_in${measures.length}`;
   const column = `_m${measures.length}`;
-  measures.push({ kind, source, window, input, ...nature, inputColumn, column });
+  measures.push({ kind, source, window, input, ...traits, inputColumn, column });
   return column;
 }
 

@@ -1,10 +1,11 @@
 // Measures that an engine computes outside SQL, in a pass over numbers that SQL has given it.
+import { EVERY_EVENT } from '../../aggregations/aggregation';
 import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
 import type { MeasureKind, Sql } from '../../types/dialect';
 import { bigint, double, when } from '../../types/sql';
 import { type Branch, type Selection, select, unchanged, unionByName } from '../query';
-import { EVERY_EVENT, eventBranch, type Measure, type Probes, type WindowContext, withMeasures } from './measure';
+import { eventBranch, type Measure, type Probes, type WindowContext, withMeasures } from './measure';
 
 export interface PassMeasure {
   kind: MeasureKind;

@@ -21,21 +21,23 @@ function difference({ forward }: Runs, { window }: Measure, entering: Sql, leavi
   return `(coalesce(${forward(entering, window.nearMs)}, 0) - coalesce(${forward(leaving, window.farMs + 1)}, 0))`;
 }
 
-/** A value as one whole number for each grain. */
-function limbs(value: Sql, [grain, ...finer]: readonly number[]): Sql[] {
-  if (grain === undefined) return [];
-  const whole = bigint(`${value} * ${double(2 ** -grain)}`);
-  return [whole, ...limbs(`(${value} - ${whole} * ${double(2 ** grain)})`, finer)];
+/** A double as whole numbers of units, one for each unit 2^exponent. */
+function wholeUnits(value: Sql, [exponent, ...finer]: readonly number[]): { units: Sql; exponent: number }[] {
+  if (exponent === undefined) return [];
+  const units = bigint(`${value} * ${double(2 ** -exponent)}`);
+  const rest = `(${value} - ${units} * ${double(2 ** exponent)})`;
+  return [{ units, exponent }, ...wholeUnits(rest, finer)];
 }
 
 function sum(runs: Runs, measure: Measure): Sql {
-  const { inputColumn, grains } = measure;
+  const { inputColumn, unitExponents } = measure;
   const total = (value: Sql): Sql => difference(runs, measure, `sum(${value})`);
-  const parts = grains
-    ? limbs(inputColumn, grains).map((limb, index) => `${total(limb)} * ${double(2 ** (grains[index] ?? 0))}`)
+  const parts = unitExponents
+    ? wholeUnits(inputColumn, unitExponents).map(({ units, exponent }) => `${total(units)} * ${double(2 ** exponent)}`)
     : [total(inputColumn)];
   if (measure.isAddend) return `(${parts.join(' + ')})`;
-  return when(`${difference(runs, measure, `count(${inputColumn})`)} > 0`, parts.join(' + '));
+  const count = difference(runs, measure, `count(${inputColumn})`);
+  return when(`${count} > 0`, parts.join(' + '));
 }
 
 /** A value's events form streaks with no gap as long as the window. A window holds the value while it meets a streak. */
@@ -60,17 +62,20 @@ function extreme({ dialect }: WindowContext, runs: Runs, { kind, window, inputCo
   return `${pick}(${half(runs.forward, window.nearMs, sign)}, ${half(runs.backward, window.farMs, -sign)})`;
 }
 
-/** The totals must fit 64 bits, and a double must have no bits finer than its last grain. */
+/** The totals must fit 64 bits, and a double must have no bits finer than its last unit. */
+function wholeSumConditions({ inputColumn, unitExponents = [] }: Measure): Sql[] {
+  const [coarsest] = unitExponents;
+  const fits = `sum(abs(CAST(${inputColumn} AS DOUBLE))) < ${double(2 ** (62 + (coarsest ?? 0)))}`;
+  if (coarsest === undefined) return [fits];
+  const rest = unitExponents.reduce((left, exponent) => `(${left} - ${roundTo(left, exponent)})`, inputColumn);
+  return [fits, `bool_and(abs(${inputColumn}) < ${double(2 ** (51 + coarsest))} AND ${rest} = 0)`];
+}
+
 function assumeWholeSums({ steps, events }: WindowContext, measures: readonly Measure[]): void {
   const sums = measures.filter(({ kind }) => kind === 'sum');
   for (const group of groupBy(sums, ({ source }) => source)) {
-    const conditions = group.flatMap(({ inputColumn, grains: [grain, ...finer] = [] }) => {
-      const fits = `sum(abs(CAST(${inputColumn} AS DOUBLE))) < ${double(2 ** (62 + (grain ?? 0)))}`;
-      if (grain === undefined) return fits;
-      const rest = [grain, ...finer].reduce((left, each) => `(${left} - ${roundTo(left, each)})`, inputColumn);
-      return [fits, `bool_and(abs(${inputColumn}) < ${double(2 ** (51 + grain))} AND ${rest} = 0)`];
-    });
-    const all = ['count(*) < 1000000000', ...new Set(conditions)].join(' AND ');
+    const conditions = new Set(group.flatMap(wholeSumConditions));
+    const all = ['count(*) < 1000000000', ...conditions].join(' AND ');
     steps.assume(`SELECT (${all}) IS NOT FALSE FROM ${events[group[0].source]}`);
   }
 }

@@ -1,0 +1,45 @@
+import type { Aggregation, NumberOption } from './aggregation';
+import { avg } from './avg';
+import { count } from './count';
+import { countDistinct } from './count-distinct';
+import { first } from './first';
+import { last } from './last';
+import { lastK } from './last-k';
+import { max } from './max';
+import { min } from './min';
+import { stddev } from './stddev';
+import { sum } from './sum';
+import { variance } from './variance';
+
+/** By the name that definitions use, in the order in which messages and the docs list them. */
+const AGGREGATIONS = {
+  count,
+  sum,
+  avg,
+  min,
+  max,
+  count_distinct: countDistinct,
+  stddev,
+  variance,
+  first,
+  last,
+  last_k: lastK,
+};
+
+export type AggregationName = keyof typeof AGGREGATIONS;
+
+type OptionOf<Each> = Each extends Aggregation<infer Option> ? Option : never;
+
+/** The keys that aggregations add to a feature, such as `k`. */
+export type OptionName = OptionOf<(typeof AGGREGATIONS)[AggregationName]>;
+export type AggregationOptions = Partial<Record<OptionName, number>>;
+
+export const AGGREGATION_NAMES = Object.keys(AGGREGATIONS) as AggregationName[];
+
+export const aggregationOf = (name: AggregationName): Aggregation<OptionName> =>
+  AGGREGATIONS[name] as Aggregation<OptionName>;
+
+/** Those of all aggregations. */
+export const OPTIONS = new Map(
+  AGGREGATION_NAMES.flatMap((name) => Object.entries(aggregationOf(name).options ?? {})),
+) as ReadonlyMap<OptionName, NumberOption>;
