@@ -7,7 +7,7 @@ import { checkDates, type Dates, type Spelling } from '../planning/request';
 import type { Column } from '../types/columns';
 import { findTable } from '../workspace/tables';
 import type { Workspace } from '../workspace/workspace';
-import { computeDiff, type TableDiff } from './diff';
+import { computeDiff, hasColumn, type TableDiff } from './diff';
 import { computeStats, type FeatureStats } from './stats';
 import { keyColumns } from './verify/verify-gold';
 
@@ -34,14 +34,14 @@ export interface Diff extends TableDiff {
   after: string;
 }
 
-interface Subject {
+interface FeatureTable {
   label: string;
   version: Version;
   table: Table;
   features: Column[];
 }
 
-async function subjectOf(workspace: Workspace, request: StatsRequest): Promise<Subject> {
+async function featureTableOf(workspace: Workspace, request: StatsRequest): Promise<FeatureTable> {
   const { project } = workspace;
   const { featureGroup, featureVersion, startDate = '', endDate = '9999' } = request;
   const [name = '', asOf = request.asOf] = (request.table ?? '').split('@');
@@ -63,8 +63,18 @@ async function subjectOf(workspace: Workspace, request: StatsRequest): Promise<S
 
 export async function runStats(workspace: Workspace, request: StatsRequest, spell: Spelling): Promise<Stats> {
   checkDates(request, spell);
-  const { label, table, features } = await subjectOf(workspace, request);
+  const { label, table, features } = await featureTableOf(workspace, request);
   return { table: label, features: await computeStats(await workspace.engine(), table, features) };
+}
+
+/** The columns by which rows are matched. Without an id a row is known by all that its event holds. */
+function matchingKeys(before: FeatureTable, after: FeatureTable): string[] {
+  const isShared = (name: string): boolean =>
+    [before, after].every(({ table, features }) => hasColumn(table.columns, name) && !hasColumn(features, name));
+  const id = keyColumns(after.version);
+  if (id.length > 0 && id.every(isShared)) return id;
+  const names = after.table.columns.map(({ name }) => name);
+  return names.filter((name) => name !== 'feature_version' && name !== 'dt' && isShared(name));
 }
 
 export async function runDiff(workspace: Workspace, request: DiffRequest, spell: Spelling): Promise<Diff> {
@@ -72,29 +82,16 @@ export async function runDiff(workspace: Workspace, request: DiffRequest, spell:
   if (request.after === undefined && !request.before.includes('@')) {
     throw new HindcastError('usage', 'Name two versions (v1 v2), or a commit to compare with the latest (v1@3).');
   }
-  const before = await subjectOf(workspace, { ...request, table: request.before });
-  const after = await subjectOf(workspace, { ...request, table: request.after ?? `gold.${before.version.table}` });
+  const before = await featureTableOf(workspace, { ...request, table: request.before });
+  const after = await featureTableOf(workspace, { ...request, table: request.after ?? `gold.${before.version.table}` });
   if (before.version.group !== after.version.group) {
     throw new HindcastError(
       'usage',
       `${before.label} and ${after.label} are of different groups, so their rows cannot be matched.`,
     );
   }
-  // Without an id a row is known by all that its event holds.
-  const isShared = (name: string): boolean =>
-    [before, after].every(
-      ({ table, features }) => table.columns.some((c) => c.name === name) && !features.some((c) => c.name === name),
-    );
-  const id = keyColumns(after.version);
-  const content = after.table.columns
-    .map(({ name }) => name)
-    .filter((name) => !['feature_version', 'dt'].includes(name));
-  const keys = id.length > 0 && id.every(isShared) ? id : content.filter(isShared);
-  const diff = await computeDiff(
-    await workspace.engine(),
-    [before.table, after.table],
-    [before.features, after.features],
-    keys,
-  );
+  const tables: [Table, Table] = [before.table, after.table];
+  const keys = matchingKeys(before, after);
+  const diff = await computeDiff(await workspace.engine(), tables, [before.features, after.features], keys);
   return { before: before.label, after: after.label, ...diff };
 }

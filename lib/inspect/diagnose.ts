@@ -40,29 +40,36 @@ const ADVICE: Record<FailureCause, string> = {
 
 const RUNS_SEARCHED = 50;
 
-async function findRun({ ledger }: Deployment, id: string | undefined): Promise<RunRecord> {
-  const latest = await ledger.store.runs(RUNS_SEARCHED);
-  if (id === undefined) {
-    for (const run of latest)
-      if (['failed', 'interrupted'].includes((await runStatus(ledger.store, run)).state)) return run;
+async function latestFailedRun({ ledger: { store } }: Deployment): Promise<RunRecord> {
+  const latest = await store.runs(RUNS_SEARCHED);
+  for (const run of latest) {
+    const { state } = await runStatus(store, run);
+    if (state === 'failed' || state === 'interrupted') return run;
   }
+  if (!latest[0]) throw new HindcastError('usage', 'There are no runs yet.');
+  return latest[0];
+}
+
+async function namedRun({ ledger: { store } }: Deployment, id: string): Promise<RunRecord> {
   // An alarm or the console gives an execution's name or ARN, not the run's id.
-  const named = latest.find(({ owner }) => id === undefined || owner === id || owner.endsWith(`:${id}`));
-  const run = named ?? (id !== undefined && /^[\w-]+$/.test(id) ? await ledger.store.run(id) : undefined);
-  if (run) return run;
-  throw new HindcastError(
-    'usage',
-    id === undefined ? 'There are no runs yet.' : `There is no run ${id}. hindcast status lists the runs.`,
-  );
+  const latest = await store.runs(RUNS_SEARCHED);
+  const ofExecution = latest.find(({ owner }) => owner === id || owner.endsWith(`:${id}`));
+  if (ofExecution) return ofExecution;
+  const run = /^[\w-]+$/.test(id) ? await store.run(id) : undefined;
+  if (!run) throw new HindcastError('usage', `There is no run ${id}. hindcast status lists the runs.`);
+  return run;
 }
 
 /** Why a run failed. Without an id, the latest run that did, or else the latest. */
 export async function diagnoseRun(deployment: Deployment, typeOf: JobTypeOf, id?: string): Promise<Diagnosis> {
-  const run = await findRun(deployment, id);
+  const run = id === undefined ? await latestFailedRun(deployment) : await namedRun(deployment, id);
   const { request, error } = run;
   const failing = new Map<Day, Failure>();
-  for (const commit of await deployment.ledger.history(typeOf(request).tableOf(request))) {
-    if (commit.kind === 'failure' && commit.run === run.id) for (const day of commit.days) failing.set(day, commit);
+  const commits = await deployment.ledger.history(typeOf(request).tableOf(request));
+  for (const commit of commits) {
+    if (commit.kind === 'failure' && commit.run === run.id) {
+      for (const day of commit.days) failing.set(day, commit);
+    }
     if (commit.kind === 'compute' || commit.kind === 'rollback')
       for (const day of Object.keys(commit.days)) failing.delete(day);
   }
@@ -70,5 +77,6 @@ export async function diagnoseRun(deployment: Deployment, typeOf: JobTypeOf, id?
     ([chunk, { error, cause, log }]): Problem => ({ chunk, error, cause, log, advice: ADVICE[cause] }),
   );
   if (error?.stop) problems.push({ ...error.stop, advice: ADVICE[error.stop.cause] });
-  return { runId: run.id, state: (await runStatus(deployment.ledger.store, run)).state, request, problems };
+  const { state } = await runStatus(deployment.ledger.store, run);
+  return { runId: run.id, state, request, problems };
 }

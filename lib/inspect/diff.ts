@@ -1,3 +1,4 @@
+import { groupBy, sumOf } from '../collections';
 import { type Compile, type Engine, rowCount, type Table } from '../engines/engine';
 import { compileChanges, compileDrift, compileExamples } from '../sql/profile';
 import { fitted } from '../sql/table-shapes';
@@ -46,26 +47,40 @@ type DriftRow = {
 /** An empty bin counts as this share, where the logarithm would be infinite. */
 const LEAST_SHARE = 1e-4;
 
+export const hasColumn = (columns: readonly Column[], name: string): boolean =>
+  columns.some((column) => column.name === name);
+
 function psiOf(bins: readonly DriftBin[]): number | null {
-  const total = (side: 'before' | 'after'): number => bins.reduce((sum, bin) => sum + bin[side], 0);
-  if (total('before') === 0 || total('after') === 0) return null;
-  return bins.reduce((sum, bin) => {
-    const [p = 0, q = 0] = (['before', 'after'] as const).map((side) => Math.max(LEAST_SHARE, bin[side] / total(side)));
-    return sum + (q - p) * Math.log(q / p);
-  }, 0);
+  const totalBefore = sumOf(bins, ({ before }) => before);
+  const totalAfter = sumOf(bins, ({ after }) => after);
+  if (totalBefore === 0 || totalAfter === 0) return null;
+  return sumOf(bins, ({ before, after }) => {
+    const shareBefore = Math.max(LEAST_SHARE, before / totalBefore);
+    const shareAfter = Math.max(LEAST_SHARE, after / totalAfter);
+    return (shareAfter - shareBefore) * Math.log(shareAfter / shareBefore);
+  });
+}
+
+/** Sorts bins as text: the values, then the rarer categories, then the nulls. Adding 11 gives numbers two digits. */
+const sortKeyOf = ({ bin, is_null }: DriftRow): string =>
+  JSON.stringify([is_null, bin === null, typeof bin === 'number' ? `${bin + 11}` : bin]);
+
+/** Of one bin, from its row of each side. */
+function driftLabel(rows: readonly [DriftRow, ...DriftRow[]]): string {
+  const [{ bin, is_null }] = rows;
+  if (is_null) return '(null)';
+  if (typeof bin !== 'number') return bin ?? '(other)';
+  const low = Math.min(...rows.map((row) => Number(row.least_value)));
+  const high = Math.max(...rows.map((row) => Number(row.most_value)));
+  const edges = [low, high].map((edge) => Number(edge.toPrecision(4)));
+  return [...new Set(edges)].join(' to ');
 }
 
 function driftBins(rows: readonly DriftRow[]): DriftBin[] {
-  const keyOf = ({ bin, is_null }: DriftRow): string =>
-    JSON.stringify([is_null, bin === null, typeof bin === 'number' ? `${bin + 11}` : bin]);
-  return [...new Set(rows.map(keyOf))].sort().map((key) => {
-    const own = rows.filter((row) => keyOf(row) === key);
-    const low = Math.min(...own.map((row) => Number(row.least_value)));
-    const high = Math.max(...own.map((row) => Number(row.most_value)));
-    const range = [...new Set([low, high].map((edge) => Number(edge.toPrecision(4))))].join(' to ');
-    const label = own[0]?.is_null ? '(null)' : typeof own[0]?.bin === 'number' ? range : (own[0]?.bin ?? '(other)');
+  const bins = groupBy(rows, sortKeyOf).sort(([a], [b]) => (sortKeyOf(a) < sortKeyOf(b) ? -1 : 1));
+  return bins.map((own) => {
     const count = (side: number): number => own.find((row) => row.side === side)?.n ?? 0;
-    return { label, before: count(0), after: count(1) };
+    return { label: driftLabel(own), before: count(0), after: count(1) };
   });
 }
 
@@ -76,46 +91,39 @@ export async function computeDiff(
   [before, after]: [Column[], Column[]],
   keys: readonly string[],
 ): Promise<TableDiff> {
-  const has =
-    (columns: Column[]) =>
-    ({ name }: Column) =>
-      columns.some((column) => column.name === name);
   const all = mergeColumns(tables.map(({ columns }) => columns));
-  const common = all.filter(has(before)).filter(has(after));
-  const over =
-    (compile: (dialect: Dialect, sides: [Sql, Sql]) => Sql): Compile =>
-    (dialect, rowsOf) =>
-      compile(
-        dialect,
-        tables.map((table) => `(${fitted(dialect, `${rowsOf(table)} _own`, table.columns, all)})`) as [Sql, Sql],
-      );
-  const [totals = [], ...details] = await engine.reports(
-    [
-      over((dialect, sides) => compileChanges(dialect, sides, keys, common)),
-      ...common.flatMap((column) => [
-        over((dialect, sides) => compileDrift(dialect, sides, column)),
-        over((dialect, sides) => compileExamples(dialect, sides, keys, column)),
-      ]),
-    ],
-    rowCount(tables[0]) + rowCount(tables[1]),
-  );
+  const common = all.filter(({ name }) => hasColumn(before, name) && hasColumn(after, name));
+  function over(compile: (dialect: Dialect, sides: [Sql, Sql]) => Sql): Compile {
+    return (dialect, rowsOf) => {
+      const side = (table: Table): Sql => `(${fitted(dialect, `${rowsOf(table)} _own`, table.columns, all)})`;
+      return compile(dialect, [side(tables[0]), side(tables[1])]);
+    };
+  }
+  const queries = [
+    over((dialect, sides) => compileChanges(dialect, sides, keys, common)),
+    ...common.flatMap((column) => [
+      over((dialect, sides) => compileDrift(dialect, sides, column)),
+      over((dialect, sides) => compileExamples(dialect, sides, keys, column)),
+    ]),
+  ];
+  const [totals = [], ...details] = await engine.reports(queries, sumOf(tables, rowCount));
   const figure = (name: string): number | null => (totals[0] as Record<string, number | null>)[name] ?? null;
   return {
     rows: { inBoth: figure('inBoth') ?? 0, removed: figure('removed') ?? 0, added: figure('added') ?? 0 },
-    addedFeatures: after.filter((column) => !has(before)(column)).map(({ name }) => name),
-    removedFeatures: before.filter((column) => !has(after)(column)).map(({ name }) => name),
-    features: common.map((column, n) => {
-      const bins = driftBins(details[2 * n] as DriftRow[]);
+    addedFeatures: after.map(({ name }) => name).filter((name) => !hasColumn(before, name)),
+    removedFeatures: before.map(({ name }) => name).filter((name) => !hasColumn(after, name)),
+    features: common.map((column, index) => {
+      const bins = driftBins(details[2 * index] as DriftRow[]);
       return {
         ...column,
-        changed: figure(`changed${n}`) ?? 0,
-        meanChange: figure(`meanChange${n}`),
-        largestChange: figure(`largestChange${n}`),
-        meanBefore: figure(`meanBefore${n}`),
-        meanAfter: figure(`meanAfter${n}`),
+        changed: figure(`changed${index}`) ?? 0,
+        meanChange: figure(`meanChange${index}`),
+        largestChange: figure(`largestChange${index}`),
+        meanBefore: figure(`meanBefore${index}`),
+        meanAfter: figure(`meanAfter${index}`),
         psi: psiOf(bins),
         bins,
-        examples: details[2 * n + 1] as FeatureDiff['examples'],
+        examples: details[2 * index + 1] as FeatureDiff['examples'],
       };
     }),
   };

@@ -37,28 +37,31 @@ const FORMATS: Record<string, ExportFormat> = {
 async function refuseBronze({ project, bronze }: Workspace, path: string): Promise<void> {
   if (!existsSync(path)) return;
   for (const { name, paths } of project.sources) {
-    const { files } = await listBronze(
-      bronze,
-      paths.filter((each) => !each.includes('://')),
-    );
+    const localPaths = paths.filter((each) => !each.includes('://'));
+    const { files } = await listBronze(bronze, localPaths);
     if (files.some(({ location }) => location === path)) {
       throw new HindcastError('usage', `${path} is an input file of ${name}. Export to another place.`);
     }
   }
 }
 
-async function unsettledDays(
+/** An export may name any range; a day that could never be backfilled is not missing. */
+function clamped(day: Day): Day {
+  const today = dayAt(Date.now());
+  const earliest = addDays(today, 1 - LIMITS.rangeDays);
+  if (day < earliest) return earliest;
+  return day > today ? today : day;
+}
+
+async function notDoneWarnings(
   workspace: Workspace,
   { layer, name }: Table,
   { startDate, endDate }: Dates,
 ): Promise<string[]> {
   const version = workspace.project.versions.find(({ table }) => layer === 'gold' && table === name);
   if (!version) return [];
-  // An export may name any range; a day that could never be backfilled is not missing.
-  const today = dayAt(Date.now());
-  const within = (day: Day | undefined): Day | undefined =>
-    day && [addDays(today, 1 - LIMITS.rangeDays), day, today].sort()[1];
-  const { days } = await versionStatus(workspace, version, { startDate: within(startDate), endDate: within(endDate) });
+  const range = { startDate: startDate && clamped(startDate), endDate: endDate && clamped(endDate) };
+  const { days } = await versionStatus(workspace, version, range);
   const counts = Object.entries(days).filter(([state, count]) => state !== 'done' && count > 0);
   const listed = counts.map(([state, count]) => `${count} ${state}`).join(', ');
   return listed ? [`Not all of these days are done: ${listed}. hindcast status shows which.`] : [];
@@ -73,12 +76,14 @@ export async function runExport(workspace: Workspace, request: ExportRequest, sp
   if (table.layer === 'rejects' && (startDate || endDate)) {
     throw new HindcastError('usage', 'Rejected rows have no day. Export them without dates.');
   }
-  await refuseBronze(workspace, resolve(output));
-  const rows = await (await workspace.engine()).export(table, request, format, resolve(output));
+  const path = resolve(output);
+  await refuseBronze(workspace, path);
+  const engine = await workspace.engine();
+  const rows = await engine.export(table, request, format, path);
   return {
     table: `${table.layer}.${table.name}`,
-    output: resolve(output),
+    output: path,
     rows,
-    warnings: asOf === undefined ? await unsettledDays(workspace, table, request) : [],
+    warnings: asOf === undefined ? await notDoneWarnings(workspace, table, request) : [],
   };
 }

@@ -36,25 +36,57 @@ export interface FeatureStats extends Figures {
 type SummaryRow = Omit<Figures, 'quantiles' | 'histogram'> & { dt: Day | null; quantiles: number[] | null };
 type BinRow = { dt: Day; bin: string | number | null; n: number; low: number; width: number };
 
+const NO_ROWS: SummaryRow = {
+  dt: null,
+  count: 0,
+  nulls: 0,
+  min: null,
+  max: null,
+  mean: null,
+  deviation: null,
+  distinct: 0,
+  quantiles: null,
+};
+
+function countsByBin(rows: readonly BinRow[]): Map<BinRow['bin'], number> {
+  const counts = new Map<BinRow['bin'], number>();
+  for (const { bin, n } of rows) counts.set(bin, (counts.get(bin) ?? 0) + n);
+  return counts;
+}
+
+/** Categories come by frequency, with the bin of the rarer ones last. Ranges come in order, with no gaps. */
+function binsInOrder(column: Column, rows: readonly BinRow[]): BinRow['bin'][] {
+  const counts = [...countsByBin(rows)].map(([bin, count]) => ({ bin, count }));
+  if (!isCategory(column)) {
+    const lastBin = Math.max(-1, ...counts.map(({ bin }) => Number(bin)));
+    return Array.from({ length: lastBin + 1 }, (_, bin) => bin);
+  }
+  counts.sort((a, b) => {
+    if (a.bin === null || b.bin === null) return a.bin === null ? 1 : -1;
+    if (a.count !== b.count) return b.count - a.count;
+    return `${a.bin}` < `${b.bin}` ? -1 : 1;
+  });
+  return counts.map(({ bin }) => bin);
+}
+
 /** Gives the histogram of any of the rows, always with the bins of them all. */
 function histograms(column: Column, all: readonly BinRow[]): (rows: readonly BinRow[]) => Bin[] {
-  const countsOf = (rows: readonly BinRow[]): Map<BinRow['bin'], number> =>
-    rows.reduce((counts, { bin, n }) => counts.set(bin, (counts.get(bin) ?? 0) + n), new Map());
-  const overall = countsOf(all);
+  const bins = binsInOrder(column, all);
   const low = Number(all[0]?.low);
   const width = Number(all[0]?.width);
-  const keys = isCategory(column)
-    ? [...overall]
-        .sort(([a, x], [b, y]) => Number(a === null) - Number(b === null) || y - x || (`${a}` < `${b}` ? -1 : 1))
-        .map(([bin]) => bin)
-    : Array.from({ length: Math.max(-1, ...[...overall.keys()].map(Number)) + 1 }, (_, bin) => bin);
   return (rows) => {
-    const counts = countsOf(rows);
-    return keys.map((bin) => ({
-      ...(typeof bin === 'number' ? { from: low + bin * width, to: low + (bin + 1) * width } : { value: bin }),
-      count: counts.get(bin) ?? 0,
-    }));
+    const counts = countsByBin(rows);
+    return bins.map((bin) => {
+      const count = counts.get(bin) ?? 0;
+      if (typeof bin !== 'number') return { value: bin, count };
+      return { from: low + bin * width, to: low + (bin + 1) * width, count };
+    });
   };
+}
+
+function namedQuantiles(values: readonly number[]): Figures['quantiles'] {
+  const entries = Object.keys(QUANTILES).map((name, index) => [name, Number(values[index])]);
+  return Object.fromEntries(entries);
 }
 
 function featureStats(column: Column, summaries: SummaryRow[], bins: BinRow[]): FeatureStats {
@@ -62,44 +94,23 @@ function featureStats(column: Column, summaries: SummaryRow[], bins: BinRow[]): 
   const byDay = grouped(bins, ({ dt }) => dt);
   const figures = ({ dt, quantiles, ...rest }: SummaryRow): Figures => ({
     ...rest,
-    quantiles:
-      quantiles &&
-      (Object.fromEntries(
-        Object.keys(QUANTILES).map((name, index) => [name, Number(quantiles[index])]),
-      ) as Figures['quantiles']),
+    quantiles: quantiles && namedQuantiles(quantiles),
     histogram: histogramOf(dt === null ? bins : (byDay.get(dt) ?? [])),
   });
-  const none: SummaryRow = {
-    dt: null,
-    count: 0,
-    nulls: 0,
-    min: null,
-    max: null,
-    mean: null,
-    deviation: null,
-    distinct: 0,
-    quantiles: null,
-  };
-  return {
-    ...column,
-    ...figures(summaries.find(({ dt }) => dt === null) ?? none),
-    days: summaries
-      .flatMap((row) => (row.dt === null ? [] : [{ day: row.dt, ...figures(row) }]))
-      .sort((a, b) => (a.day < b.day ? -1 : 1)),
-  };
+  const whole = summaries.find(({ dt }) => dt === null) ?? NO_ROWS;
+  const days = summaries.flatMap((row) => (row.dt === null ? [] : [{ day: row.dt, ...figures(row) }]));
+  days.sort((a, b) => (a.day < b.day ? -1 : 1));
+  return { ...column, ...figures(whole), days };
 }
 
 /** Exact statistics of some of a table's columns. */
 export async function computeStats(engine: Engine, table: Table, columns: readonly Column[]): Promise<FeatureStats[]> {
-  const queries = columns.flatMap((column) =>
-    [compileSummary, compileHistogram].map(
-      (compile): Compile =>
-        (dialect, rowsOf) =>
-          compile(dialect, rowsOf(table), column),
-    ),
-  );
+  const queries = columns.flatMap((column): Compile[] => [
+    (dialect, rowsOf) => compileSummary(dialect, rowsOf(table), column),
+    (dialect, rowsOf) => compileHistogram(dialect, rowsOf(table), column),
+  ]);
   const results = await engine.reports(queries, rowCount(table));
-  return columns.map((column, n) =>
-    featureStats(column, results[2 * n] as SummaryRow[], results[2 * n + 1] as BinRow[]),
+  return columns.map((column, index) =>
+    featureStats(column, results[2 * index] as SummaryRow[], results[2 * index + 1] as BinRow[]),
   );
 }

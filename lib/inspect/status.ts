@@ -9,6 +9,7 @@ import { addDays, type Day, type DayRange, dayAt, daysOf, formatRanges, lengthOf
 import { checkRangeLength, type Dates } from '../planning/request';
 import { staleReasons } from '../planning/stale-reason';
 import { type DayState, type DayStatus, dayStatuses, needsMending, statusRanges } from '../planning/staleness';
+import type { SilverStates, VersionState } from '../planning/table-state';
 import { comingSilver } from '../run/preview';
 import { type TrainingStatus, trainingStatus } from '../training/status';
 import { checkedDays } from '../workspace/damage';
@@ -44,62 +45,74 @@ export interface Status {
 
 const RUNS_LISTED = 10;
 
+/** The days up to today that gold or silver knows of, in order. */
+function knownDays(gold: VersionState, silver: SilverStates): Day[] {
+  const today = dayAt(Date.now());
+  const inSilver = Object.values(silver).flatMap(({ days }) => [...days.keys()]);
+  return [...gold.days.keys(), ...gold.failures.keys(), ...inSilver].filter((day) => day <= today).sort();
+}
+
 /** The dates given, and for any left out, the first or the last day that is known of. */
-function shownRange(known: Day[], { startDate, endDate }: Dates): DayRange | undefined {
-  const end = endDate ?? known.sort().at(-1);
+function shownRange(known: readonly Day[], { startDate, endDate }: Dates): DayRange | undefined {
+  const end = endDate ?? known.at(-1);
   if (end === undefined) return undefined;
   // One event dated in the year 1 should not cost a status of 700,000 days.
   const earliest = addDays(end, 1 - LIMITS.rangeDays);
-  const start = startDate ?? known.sort().find((day) => day >= earliest);
+  const start = startDate ?? known.find((day) => day >= earliest);
   return start !== undefined && start <= end ? { start, end } : undefined;
 }
 
+function countByState(ranges: VersionStatus['ranges']): VersionStatus['days'] {
+  const counts: VersionStatus['days'] = { done: 0, stale: 0, failed: 0, missing: 0 };
+  for (const range of ranges) counts[range.state] = (counts[range.state] ?? 0) + lengthOf(range);
+  return counts;
+}
+
+function mendingOf(version: Version, gold: VersionState, ranges: VersionStatus['ranges']): VersionStatus['mend'] {
+  const first = ranges.find(needsMending);
+  const last = ranges.findLast(needsMending);
+  if (!first || !last) return undefined;
+  const overwrite = gold.fingerprint !== undefined && gold.fingerprint !== version.fingerprint;
+  return { start: first.start, end: last.end, overwrite };
+}
+
 export async function versionStatus(deployment: Deployment, version: Version, dates: Dates): Promise<VersionStatus> {
+  const table = goldTable(version.table);
   const notes: string[] = [];
-  const gold = await checkedDays(deployment, goldTable(version.table));
+  const gold = await checkedDays(deployment, table);
   const silver = await comingSilver(deployment, version, notes);
-  const today = dayAt(Date.now());
-  const known = [gold.days, gold.failures, ...Object.values(silver).map(({ days }) => days)].flatMap((days) => [
-    ...days.keys(),
-  ]);
-  const range = shownRange(
-    known.filter((day) => day <= today),
-    dates,
-  );
+  const range = shownRange(knownDays(gold, silver), dates);
   if (range) checkRangeLength(range);
-  const status: VersionStatus = {
+  const days = range ? daysOf(range) : [];
+  const statusOf = dayStatuses(version, gold, silver, staleReasons(version, silver));
+  const ranges = statusRanges(days, statusOf);
+
+  const pendingPublish = rangesOf(await pendingDays(deployment, version, gold));
+  if (pendingPublish.length > 0) {
+    notes.push(
+      `A publish of ${formatRanges(pendingPublish)} to the online store is pending. ` +
+        'Any backfill sends it; one with --skip-gold recomputes nothing.',
+    );
+  }
+  const rollback = await deployment.ledger.store.unfinishedRollback(table);
+  if (rollback !== undefined) notes.push('A rollback has not finished. The same command finishes it.');
+
+  return {
     featureGroup: version.group,
     featureVersion: version.name,
     fingerprint: version.fingerprint,
     commit: gold.commit,
-    rows: 0,
-    days: { done: 0, stale: 0, failed: 0, missing: 0 },
-    ranges: [],
+    rows: sumOf(days, (day) => gold.days.get(day)?.rows ?? 0),
+    days: countByState(ranges),
+    ranges,
     noData: storedSources(version).map(({ name }) => ({
       source: name,
-      days: rangesOf(range ? daysOf(range).filter((day) => !silver[name]?.days.has(day)) : []),
+      days: rangesOf(days.filter((day) => !silver[name]?.days.has(day))),
     })),
     notes,
+    ...(pendingPublish.length > 0 && { pendingPublish }),
+    mend: mendingOf(version, gold, ranges),
   };
-  const statusOf = dayStatuses(version, gold, silver, staleReasons(version, silver));
-  const days = range ? daysOf(range) : [];
-  status.ranges = statusRanges(days, statusOf);
-  status.rows = sumOf(days, (day) => gold.days.get(day)?.rows ?? 0);
-  for (const each of status.ranges) status.days[each.state] = (status.days[each.state] ?? 0) + lengthOf(each);
-  const pending = await pendingDays(deployment, version, gold);
-  if (pending.length > 0) {
-    status.pendingPublish = rangesOf(pending);
-    notes.push(
-      `A publish of ${formatRanges(status.pendingPublish)} to the online store is pending. Any backfill sends it; one with --skip-gold recomputes nothing.`,
-    );
-  }
-  if ((await deployment.ledger.store.unfinishedRollback(goldTable(version.table))) !== undefined)
-    notes.push('A rollback has not finished. The same command finishes it.');
-  const due = status.ranges.filter(needsMending);
-  const first = due[0];
-  const last = due.at(-1);
-  const overwrite = gold.fingerprint !== undefined && gold.fingerprint !== version.fingerprint;
-  return { ...status, mend: first && last && { start: first.start, end: last.end, overwrite } };
 }
 
 /** Each version's days by state, and the latest runs. */
@@ -109,9 +122,7 @@ export async function readStatus(deployment: Deployment, filter: VersionChoice &
   for (const version of matchVersions(deployment.project, filter))
     versions.push(await versionStatus(deployment, version, filter));
   const trainingSets = await Promise.all(deployment.project.trainingSets.map((set) => trainingStatus(deployment, set)));
-  return {
-    versions,
-    ...(trainingSets.length > 0 && { trainingSets }),
-    runs: await Promise.all((await store.runs(RUNS_LISTED)).map((run) => runStatus(store, run))),
-  };
+  const records = await store.runs(RUNS_LISTED);
+  const runs = await Promise.all(records.map((run) => runStatus(store, run)));
+  return { versions, ...(trainingSets.length > 0 && { trainingSets }), runs };
 }

@@ -17,7 +17,7 @@ import type { Workspace } from '../../workspace/workspace';
 import { type Findings, MOST_EXAMPLES } from './findings';
 import { agrees, expectedValue } from './recomputed';
 
-type Row = Record<string, unknown>;
+type CheckedRow = Record<string, unknown>;
 
 /** Checks what the ledger alone can show, and returns the days that are done. */
 function checkLedger(
@@ -33,7 +33,11 @@ function checkLedger(
     ...statusOf(day),
     fingerprint: gold.days.get(day)?.fingerprint ?? version.fingerprint,
   }));
-  const report = (check: string, isBad: (day: (typeof days)[number]) => boolean, detail: (day: Day) => Row): void => {
+  const report = (
+    check: string,
+    isBad: (day: (typeof days)[number]) => boolean,
+    detail: (day: Day) => CheckedRow,
+  ): void => {
     findings.checked(check, days.length);
     for (const bad of rangesOf(days.filter(isBad).map(({ day }) => day)))
       findings.fail(check, { days: formatRange(bad), ...detail(bad.start) }, lengthOf(bad));
@@ -61,10 +65,25 @@ function checkLedger(
 }
 
 /** What tells one row from another; nothing where the source has no id, and so may repeat a row. */
-export const keyColumns = (version: Version): string[] =>
-  version.everyMs
-    ? [...version.entity, 'event_time']
-    : sourceOf(version).id.map((name) => (name === sourceOf(version).time ? 'event_time' : name));
+export function keyColumns(version: Version): string[] {
+  if (version.everyMs) return [...version.entity, 'event_time'];
+  const { id, time } = sourceOf(version);
+  return id.map((name) => (name === time ? 'event_time' : name));
+}
+
+/** How many rows each day should have. */
+function compileExpectedCounts(dialect: Dialect, version: Version, range: DayRange, events: Record<string, Sql>): Sql {
+  const { everyMs, entity } = version;
+  if (everyMs) return compileTicksByDay(dialect, { ...version, everyMs }, range, events);
+  const counted = [inDays([range]), ...entity.map((key) => `${dialect.name(key)} IS NOT NULL`)];
+  return `SELECT dt, count(*) AS n FROM ${events[version.source]} _events WHERE ${counted.join(' AND ')} GROUP BY dt`;
+}
+
+function compileRepeatedKeys(dialect: Dialect, rows: Sql, keys: readonly string[]): Sql {
+  const names = keys.map(dialect.name).join(', ');
+  return `SELECT ${names}, count(*) AS _copies FROM ${rows} _gold
+    GROUP BY ${names} HAVING count(*) > 1 ORDER BY ${names} LIMIT ${MOST_EXAMPLES}`;
+}
 
 function queries(
   version: Version,
@@ -82,26 +101,33 @@ function queries(
       );
       return compile(dialect, rowsOf(goldSlice(version, gold, (day) => done.has(day))), events);
     };
-  const { everyMs, entity } = version;
   const salt = Math.floor(Math.random() * 2 ** 31);
   const keys = keyColumns(version);
-  return [
+  const compiles = [
     over((_, rows) => `SELECT dt, count(*) AS n FROM ${rows} _gold GROUP BY dt`),
-    over((dialect, _, events) => {
-      if (everyMs) return compileTicksByDay(dialect, { ...version, everyMs }, range, events);
-      const counted = [inDays([range]), ...entity.map((key) => `${dialect.name(key)} IS NOT NULL`)];
-      return `SELECT dt, count(*) AS n FROM ${events[version.source]} _events WHERE ${counted.join(' AND ')} GROUP BY dt`;
-    }),
+    over((dialect, _, events) => compileExpectedCounts(dialect, version, range, events)),
     over((dialect, rows, events) => compileRecomputed(dialect, version, rows, events, sample, salt)),
-    ...(keys.length === 0
-      ? []
-      : [
-          over((dialect, rows) => {
-            const names = keys.map(dialect.name).join(', ');
-            return `SELECT ${names}, count(*) AS _copies FROM ${rows} _gold GROUP BY ${names} HAVING count(*) > 1 ORDER BY ${names} LIMIT ${MOST_EXAMPLES}`;
-          }),
-        ]),
   ];
+  if (keys.length > 0) compiles.push(over((dialect, rows) => compileRepeatedKeys(dialect, rows, keys)));
+  return compiles;
+}
+
+const countsByDay = (rows: readonly CheckedRow[]): Map<Day, unknown> =>
+  new Map(rows.map(({ dt, n }) => [String(dt), n]));
+
+function checkValues(version: Version, rows: readonly CheckedRow[], findings: Findings): void {
+  const keys = [...keyColumns(version), ...version.entity, 'event_time'];
+  findings.checked('recomputed rows', rows.length);
+  for (const row of rows) {
+    const feature = version.features.find((each) => !agrees(each, row));
+    if (!feature) continue;
+    findings.fail('recomputed rows', {
+      ...Object.fromEntries(keys.map((name) => [name, row[name]])),
+      feature: feature.name,
+      gold: row[feature.name],
+      recomputed: expectedValue(feature, row),
+    });
+  }
 }
 
 /** Checks a version's days: their states, their keys, their row counts, and a sample of their values. */
@@ -115,43 +141,30 @@ export async function verifyGold(
   const gold = await checkedDays(workspace, goldTable(version.table));
   const silver = await workspace.ledger.silverOf(version);
   const done = checkLedger(version, gold, silver, range, findings);
-  if (
-    done.size === 0 ||
-    storedSources(version).some(({ name, fingerprint }) => silver[name]?.fingerprint !== fingerprint)
-  )
-    return;
+  const isSilverCurrent = storedSources(version).every(
+    ({ name, fingerprint }) => silver[name]?.fingerprint === fingerprint,
+  );
+  if (done.size === 0 || !isSilverCurrent) return;
 
   const total = rowCount(goldSlice(version, gold, (day) => done.has(day)));
-  let results: Row[][];
+  let results: CheckedRow[][];
   try {
-    results = await (await workspace.engine()).reports(queries(version, gold, silver, range, done, sample), total);
+    const engine = await workspace.engine();
+    results = await engine.reports(queries(version, gold, silver, range, done, sample), total);
   } catch (thrown) {
     if (!explain(thrown).isLostFile) throw thrown;
     return findings.fail('data files', { problem: explain(thrown).message });
   }
   const [stored = [], expected = [], recomputed = [], repeated] = results;
 
-  const [inGold, inSilver] = [stored, expected].map((rows) => new Map(rows.map(({ dt, n }) => [String(dt), n])));
+  const inGold = countsByDay(stored);
+  const inSilver = countsByDay(expected);
   findings.checked('row counts', done.size);
   for (const day of [...done].filter((each) => contains(range, each))) {
-    const counts = { gold: inGold?.get(day) ?? 0, silver: inSilver?.get(day) ?? 0, ledger: gold.days.get(day)?.rows };
+    const counts = { gold: inGold.get(day) ?? 0, silver: inSilver.get(day) ?? 0, ledger: gold.days.get(day)?.rows };
     if (counts.gold !== counts.silver || counts.gold !== counts.ledger) findings.fail('row counts', { day, ...counts });
   }
   if (repeated) findings.checked('duplicate keys', total);
   for (const { _copies, ...key } of repeated ?? []) findings.fail('duplicate keys', { ...key, copies: _copies });
-
-  findings.checked('recomputed rows', recomputed.length);
-  for (const row of recomputed) {
-    const feature = version.features.find((each) => !agrees(each, row));
-    if (!feature) continue;
-    const key = Object.fromEntries(
-      [...keyColumns(version), ...version.entity, 'event_time'].map((name) => [name, row[name]]),
-    );
-    findings.fail('recomputed rows', {
-      ...key,
-      feature: feature.name,
-      gold: row[feature.name],
-      recomputed: expectedValue(feature, row),
-    });
-  }
+  checkValues(version, recomputed, findings);
 }

@@ -1,3 +1,4 @@
+import type { Version } from '../../definitions/model';
 import { selectVersion, type VersionChoice } from '../../definitions/select';
 import { HindcastError } from '../../errors';
 import { checkDates, checkRangeLength, type Dates, type Spelling } from '../../planning/request';
@@ -24,6 +25,25 @@ export interface Verification {
 
 const DEFAULT_SAMPLE = 1000;
 
+/** A date that is left out is that of the first or the last day that gold knows of. */
+async function verifyDays(
+  workspace: Workspace,
+  version: Version,
+  dates: Dates,
+  sample: number,
+  findings: Findings,
+): Promise<void> {
+  const gold = await workspace.ledger.version(version.table);
+  const days = [...gold.days.keys(), ...gold.failures.keys()].sort();
+  const { startDate: start = days[0], endDate: end = days.at(-1) } = dates;
+  if (start === undefined || end === undefined) return findings.fail('missing days', { days: 'all', state: 'missing' });
+  if (start > end) {
+    throw new HindcastError('usage', `gold.${version.table} has no days in that range. Give both dates.`);
+  }
+  checkRangeLength({ start, end });
+  await verifyGold(workspace, version, { start, end }, sample, findings);
+}
+
 export async function runVerify(workspace: Workspace, request: VerifyRequest, spell: Spelling): Promise<Verification> {
   const { sample = DEFAULT_SAMPLE, full, online } = request;
   if (!Number.isInteger(sample) || sample < 1)
@@ -35,18 +55,7 @@ export async function runVerify(workspace: Workspace, request: VerifyRequest, sp
   const version = selectVersion(workspace.project, request);
   const findings = new Findings();
   if (online) await verifyOnline(workspace, version, full ? undefined : sample, findings);
-  else {
-    const gold = await workspace.ledger.version(version.table);
-    const days = [...gold.days.keys(), ...gold.failures.keys()].sort();
-    const { startDate: start = days[0], endDate: end = days.at(-1) } = request;
-    if (start === undefined || end === undefined) findings.fail('missing days', { days: 'all', state: 'missing' });
-    else if (start > end)
-      throw new HindcastError('usage', `gold.${version.table} has no days in that range. Give both dates.`);
-    else {
-      checkRangeLength({ start, end });
-      await verifyGold(workspace, version, { start, end }, sample, findings);
-    }
-  }
+  else await verifyDays(workspace, version, request, sample, findings);
   return {
     featureGroup: version.group,
     featureVersion: version.name,

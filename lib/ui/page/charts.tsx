@@ -4,6 +4,7 @@ import uPlot from 'uplot';
 import { DAY_MS } from '../../types/duration';
 import 'uplot/dist/uPlot.min.css';
 import { short } from '../../inspect/charts';
+import type { DailyTrend } from '../../inspect/report';
 import { dayAt, startMs } from '../../planning/days';
 
 /** Each reads well on a light and on a dark ground. */
@@ -86,15 +87,7 @@ export function Bars({
   return <Chart {...{ title, options }} data={[labels.map((_, index) => index), ...Object.values(series)]} />;
 }
 
-export function Trend({
-  title,
-  label,
-  points,
-}: {
-  title: string;
-  label: string;
-  points: { day: string; value: number | null }[];
-}): JSX.Element {
+export function Trend({ title, label, points }: DailyTrend): JSX.Element {
   const options = {
     scales: { x: { time: false }, y: FROM_ZERO },
     axes: [

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { sumOf } from '../../collections';
 import type { FeatureDiff } from '../../inspect/diff';
-import { diffFacts, diffRows, exampleRows } from '../../inspect/report';
+import { diffFacts, diffRows, exampleRows, PSI_NOTE } from '../../inspect/report';
 import { counted } from '../../text/figures';
 import { useAction } from './api';
 import { Bars } from './charts';
@@ -59,7 +59,7 @@ export function CompareView(): JSX.Element {
             </h3>
             <p>{diffFacts(result).join(' ')}</p>
             <Table label="Differences" rows={diffRows(result)} />
-            <p class="note">PSI under 0.1 is commonly read as stable, and over 0.25 as a shift.</p>
+            <p class="note">{PSI_NOTE}</p>
             {result.features.map((feature) => feature.changed > 0 && <Change key={feature.name} feature={feature} />)}
             {result.features.every(({ changed }) => changed === 0) && (
               <Empty>No value differs in the rows that both have.</Empty>

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { binLabel, statsRows } from '../../inspect/report';
+import { histogramOf, statsRows, trendOf } from '../../inspect/report';
 import type { FeatureStats } from '../../inspect/stats';
 import { useAction } from './api';
 import { Bars, Trend } from './charts';
@@ -8,24 +8,16 @@ import { Answered, Command, Empty, Table } from './parts';
 import { useShared } from './shared';
 
 function Feature({ feature }: { feature: FeatureStats }): JSX.Element {
-  const { name, type, histogram, days } = feature;
-  const trend = type === 'string' || type === 'timestamp' ? 'distinct' : 'mean';
+  const { name, type } = feature;
+  const { title, bins } = histogramOf(feature);
   return (
     <>
       <h3>
         {name} <small>{type}</small>
       </h3>
       <div class="charts">
-        <Bars
-          title={`Rows by ${type.startsWith('list') ? 'length' : 'value'}`}
-          labels={histogram.map((bin) => binLabel(feature, bin))}
-          series={{ rows: histogram.map(({ count }) => count) }}
-        />
-        <Trend
-          title={trend === 'mean' ? 'Mean by day' : 'Distinct values by day'}
-          label={trend}
-          points={days.map((each) => ({ day: each.day, value: each[trend] }))}
-        />
+        <Bars title={title} labels={bins.map(({ label }) => label)} series={{ rows: bins.map(({ count }) => count) }} />
+        <Trend {...trendOf(feature)} />
       </div>
     </>
   );
