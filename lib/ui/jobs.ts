@@ -1,4 +1,5 @@
-// The runs that the page has started. Each has a process of its own, so that cancelling is a kill, which a lake survives.
+// The runs that the page has started.
+// Each has a process of its own, so that cancelling is a kill, which a lake survives.
 
 import { type ChildProcess, fork } from 'node:child_process';
 import type { LakeOptions } from '../api/open-workspace';
@@ -14,12 +15,19 @@ import { killWithChildren } from './process-group';
 
 export type JobMessage = Progress | { kind: 'ended'; account?: Account; error?: string };
 
-export interface Job {
+interface ChunkProgress extends DayRange {
+  state: 'waiting' | 'computing' | 'computed' | 'failed';
+  fraction: number;
+  rows?: number;
+  error?: string;
+}
+
+export interface PageJob {
   id: number;
   request: BackfillRequest;
   state: 'running' | 'succeeded' | 'failed' | 'cancelled';
   activity: string;
-  chunks: (DayRange & { state: 'waiting' | 'computing' | 'computed' | 'failed'; fraction: number; rows?: number })[];
+  chunks: ChunkProgress[];
   /** A state machine tells of its jobs, and not of their chunks. */
   sparkJobs?: { done: number; total: number };
   execution?: { executionArn: string; consoleUrl: string };
@@ -29,20 +37,19 @@ export interface Job {
 
 const ENDED_JOBS_KEPT = 10;
 
-function update(job: Job, message: JobMessage): void {
+function update(job: PageJob, message: JobMessage): void {
   switch (message.kind) {
     case 'ended':
-      Object.assign(job, {
-        state: message.account ? 'succeeded' : 'failed',
-        account: message.account,
-        error: message.error,
-      });
+      job.state = message.account ? 'succeeded' : 'failed';
+      job.account = message.account;
+      job.error = message.error;
       return;
     case 'started':
       job.execution = message;
       return;
     case 'jobs':
-      Object.assign(job, { activity: `Running ${counted(message.total, 'job')}`, sparkJobs: message });
+      job.activity = `Running ${counted(message.total, 'job')}`;
+      job.sparkJobs = message;
       return;
     case 'reading':
       job.activity = `Reading ${message.file}`;
@@ -57,29 +64,30 @@ function update(job: Job, message: JobMessage): void {
       job.chunks = message.chunks.map(({ start, end }) => ({ start, end, state: 'waiting', fraction: 0 }));
       return;
     default: {
-      const { kind, chunk, ...figures } = message;
-      Object.assign(job.chunks.find(({ start }) => start === chunk.start) ?? {}, {
-        state: kind,
-        fraction: 1,
-        ...figures,
-      });
+      const chunk = job.chunks.find(({ start }) => start === message.chunk.start);
+      if (!chunk) return;
+      chunk.state = message.kind;
+      chunk.fraction = message.kind === 'computing' ? message.fraction : 1;
+      if (message.kind === 'computed') chunk.rows = message.rows;
+      if (message.kind === 'failed') chunk.error = message.error;
     }
   }
 }
 
 export class Jobs {
-  private known: { job: Job; child: ChildProcess }[] = [];
+  private known: { job: PageJob; child: ChildProcess }[] = [];
   private lastId = 0;
 
   constructor(private readonly lake: LakeOptions) {}
 
   /** Newest first. */
-  list(): Job[] {
+  list(): PageJob[] {
     return this.known.map(({ job }) => job);
   }
 
-  start(request: BackfillRequest): Job {
-    const job: Job = { id: ++this.lastId, request, state: 'running', activity: 'Starting', chunks: [] };
+  start(request: BackfillRequest): PageJob {
+    this.lastId++;
+    const job: PageJob = { id: this.lastId, request, state: 'running', activity: 'Starting', chunks: [] };
     const child = fork(packageFile('dist/lib/ui/job-process.js'), [JSON.stringify({ ...this.lake, ...request })], {
       detached: true,
       execArgv: [],
@@ -90,16 +98,12 @@ export class Jobs {
     };
     child.on('message', tell);
     child.on('error', ({ message }) => tell({ kind: 'ended', error: message }));
-    child.on('close', (code, signal) =>
-      tell({
-        kind: 'ended',
-        error: `The run's process ended with ${signal ?? `code ${code}`}. What it had committed is kept.`,
-      }),
-    );
-    this.known = [
-      { job, child },
-      ...this.known.filter((each, index) => each.job.state === 'running' || index < ENDED_JOBS_KEPT),
-    ];
+    child.on('close', (code, signal) => {
+      const how = signal ?? `code ${code}`;
+      tell({ kind: 'ended', error: `The run's process ended with ${how}. What it had committed is kept.` });
+    });
+    const kept = this.known.filter((each, index) => each.job.state === 'running' || index < ENDED_JOBS_KEPT);
+    this.known = [{ job, child }, ...kept];
     return job;
   }
 

@@ -1,10 +1,11 @@
-// The page's server. Other sites open in the same browser can reach loopback too, so each request must prove its origin.
+// The page's server.
+// Other sites open in the same browser can reach loopback too, so each request must prove its origin.
 import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import type { AddressInfo } from 'node:net';
 import { createAdaptorServer, type HttpBindings } from '@hono/node-server';
-import { Hono, type MiddlewareHandler } from 'hono';
+import { type Context, Hono, type MiddlewareHandler } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
 import { secureHeaders } from 'hono/secure-headers';
 import type { LakeOptions } from '../api/open-workspace';
@@ -16,6 +17,7 @@ import { type Actions, actionsOf } from './actions';
 type Env = { Bindings: HttpBindings };
 
 const MOST_BODY_BYTES = 64 * 1024;
+const PAGE_FILES = { 'main.js': 'text/javascript', 'main.css': 'text/css' };
 const JSON_TYPE = { 'content-type': 'application/json' };
 
 const pageOf = (token: string): string => `<!doctype html>
@@ -23,21 +25,26 @@ const pageOf = (token: string): string => `<!doctype html>
 <title>Hindcast</title><link rel="icon" href="data:,"><link rel="stylesheet" href="/main.css?token=${token}">
 <body><noscript>This page needs JavaScript.</noscript><script src="/main.js?token=${token}"></script></body></html>`;
 
+function isSameOrigin({ req, env }: Context<Env>): boolean {
+  const { host = '', origin } = req.header();
+  const port = env.incoming.socket.localPort;
+  const isOwnHost = host === `127.0.0.1:${port}` || host === `localhost:${port}`;
+  return isOwnHost && (origin === undefined || origin === `http://${host}`);
+}
+
+/** The token is not in a cookie, which the browser would also send to every other port of this machine. */
+function hasToken({ req }: Context<Env>, token: string): boolean {
+  const text = req.method === 'GET' ? req.query('token') : req.header('authorization')?.replace(/^Bearer /, '');
+  const given = Buffer.from(text ?? '');
+  return given.length === token.length && timingSafeEqual(given, Buffer.from(token));
+}
+
 function guard(token: string): MiddlewareHandler<Env> {
   return async (context, next) => {
-    const { host = '', origin, authorization } = context.req.header();
-    const port = context.env.incoming.socket.localPort;
-    if (
-      ![`127.0.0.1:${port}`, `localhost:${port}`].includes(host) ||
-      (origin !== undefined && origin !== `http://${host}`)
-    )
-      return context.text('Requests from other sites are refused.', 403);
-    // Not a cookie, which the browser would also send to every other port of this machine.
-    const given = Buffer.from(
-      (context.req.method === 'GET' ? context.req.query('token') : authorization?.replace(/^Bearer /, '')) ?? '',
-    );
-    if (given.length !== token.length || !timingSafeEqual(given, Buffer.from(token)))
+    if (!isSameOrigin(context)) return context.text('Requests from other sites are refused.', 403);
+    if (!hasToken(context, token)) {
       return context.text('The token is missing or out of date. Open the link that hindcast ui printed.', 401);
+    }
     context.header('cache-control', 'no-store');
     return next();
   };
@@ -61,20 +68,21 @@ function appOf(actions: Actions, token: string): Hono<Env> {
     guard(token),
   );
   app.get('/', (context) => context.html(pageOf(token)));
-  for (const [name, type] of Object.entries({ 'main.js': 'text/javascript', 'main.css': 'text/css' }))
-    app.get(`/${name}`, async (context) =>
-      context.body(await readFile(packageFile('dist/page', name), 'utf8'), 200, {
-        'content-type': `${type}; charset=utf-8`,
-      }),
-    );
+  for (const [name, type] of Object.entries(PAGE_FILES)) {
+    app.get(`/${name}`, async (context) => {
+      const text = await readFile(packageFile('dist/page', name), 'utf8');
+      return context.body(text, 200, { 'content-type': `${type}; charset=utf-8` });
+    });
+  }
   app.post('/api/:name', bodyLimit({ maxSize: MOST_BODY_BYTES }), async (context) => {
     const name = context.req.param('name');
     if (!Object.hasOwn(actions, name)) return context.notFound();
     try {
-      const input = await context.req
-        .json()
-        .catch(() => Promise.reject(new HindcastError('usage', 'The request is not JSON.')));
-      return context.body(stringifyRow((await actions[name as keyof Actions](input)) ?? null), 200, JSON_TYPE);
+      const input = await context.req.json().catch(() => {
+        throw new HindcastError('usage', 'The request is not JSON.');
+      });
+      const result = await actions[name as keyof Actions](input);
+      return context.body(stringifyRow(result ?? null), 200, JSON_TYPE);
     } catch (thrown) {
       const { kind, message, exitCode } = explain(thrown);
       return context.json({ error: { kind, message } }, exitCode === 2 ? 400 : 500);
@@ -92,9 +100,8 @@ export async function serveUi(options: LakeOptions, port = 0): Promise<{ url: st
   await actions.project({});
   const server = createAdaptorServer({ fetch: appOf(actions, token).fetch, overrideGlobalObjects: false });
   await once(server.listen(port, '127.0.0.1'), 'listening').catch((error) => {
-    throw codeOf(error) === 'EADDRINUSE'
-      ? new HindcastError('usage', `Port ${port} is in use. Choose another, or leave out --port.`)
-      : error;
+    if (codeOf(error) !== 'EADDRINUSE') throw error;
+    throw new HindcastError('usage', `Port ${port} is in use. Choose another, or leave out --port.`);
   });
   return {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/?token=${token}`,

@@ -8,7 +8,8 @@ import type { Deployment } from './workspace';
 export async function checkedDays({ ledger, lostData }: Deployment, table: TableId): Promise<VersionState> {
   const state = await ledger.days(table);
   const refs = new Map([...state.days].map(([day, { data }]) => [day, data]));
-  for (const day of (await lostData?.(table, refs)) ?? []) state.damaged.add(day);
+  const lost = await lostData?.(table, refs);
+  for (const day of lost ?? []) state.damaged.add(day);
   return state;
 }
 

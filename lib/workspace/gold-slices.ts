@@ -24,13 +24,12 @@ export function goldSlice(version: Version, state: VersionState, keep: (day: Day
 }
 
 /**
- * The version with columns that hold every stored row as it is. After a rollback or part of an overwrite, some days have
- * other features or types than the definitions now give.
+ * The version with columns that hold every stored row as it is. After a rollback or part of an overwrite, some days
+ * have other features or types than the definitions now give.
  */
 export function asStored(version: Version, state: VersionState): Version {
-  const inUse = [...new Set([...state.days.values()].map(({ fingerprint }) => fingerprint))].filter((each) =>
-    hasEntityOf(version, state, each),
-  );
+  const fingerprints = new Set([...state.days.values()].map(({ fingerprint }) => fingerprint));
+  const inUse = [...fingerprints].filter((each) => hasEntityOf(version, state, each));
   const stored = mergeColumns(inUse.map((each) => state.definitions.get(each)?.columns ?? []));
   const unstored = version.columns.filter(
     ({ name }) => !stored.some((column) => column.name.toLowerCase() === name.toLowerCase()),

@@ -13,10 +13,10 @@ const EXTENSIONS = ['.ts', '.json', '.yaml', '.yml', '.mts', '.js', '.mjs', '.cj
 
 /** The nearest hindcast.config file in a folder or above it. */
 export function findConfig(folder: string): string | undefined {
-  const here = EXTENSIONS.map((extension) => join(folder, `hindcast.config${extension}`)).find((path) =>
-    existsSync(path),
-  );
-  return here ?? (dirname(folder) === folder ? undefined : findConfig(dirname(folder)));
+  const candidates = EXTENSIONS.map((extension) => join(folder, `hindcast.config${extension}`));
+  const here = candidates.find((path) => existsSync(path));
+  if (here || dirname(folder) === folder) return here;
+  return findConfig(dirname(folder));
 }
 
 function readText(path: string): string {
@@ -55,13 +55,8 @@ function runScript(path: string): unknown {
   });
   const module: { exports: { default?: unknown; __esModule?: boolean } } = { exports: {} };
   const importFrom = (name: string): unknown => (name === 'hindcast' ? { defineConfig } : createRequire(path)(name));
-  const script = compileFunction(outputFiles[0]?.text ?? '', [
-    'module',
-    'exports',
-    'require',
-    '__filename',
-    '__dirname',
-  ]);
+  const parameters = ['module', 'exports', 'require', '__filename', '__dirname'];
+  const script = compileFunction(outputFiles[0]?.text ?? '', parameters);
   script(module, module.exports, importFrom, path, dirname(path));
   const exported = module.exports.__esModule ? module.exports.default : module.exports;
   if (exported === undefined) throw new Error('It has no default export. Write: export default defineConfig({ ... }).');
@@ -85,10 +80,10 @@ export function loadProject(configPath?: string): Project {
   try {
     definitions = /json|ya?ml/.test(extension) ? parseData(path) : runScript(path);
   } catch (error) {
-    const reason = messageOf(error)
+    const [firstLine = ''] = messageOf(error)
       .replace(/^Build failed.*\n/, '')
-      .split('\n')[0]
-      ?.replace(/:$/, '.');
+      .split('\n');
+    const reason = firstLine.replace(/:$/, '.');
     throw new HindcastError('definition', `${path} cannot be loaded: ${reason}`, { cause: error });
   }
   if (definitions === null)

@@ -8,7 +8,7 @@ export interface StreamedRecords {
   /** For the entities of these records, and no earlier than they are. */
   read(records: readonly OnlineRecord[]): Promise<(Streamed | undefined)[]>;
   all(): AsyncIterable<Streamed>;
-  /** Of a record whose entity the stream knows nothing of: what it must be if the stream wrote it, where that is known. */
+  /** Of a record whose entity the stream does not know: what it must be if the stream wrote it, if that is known. */
   ofForgotten(stored: OnlineRecord): OnlineRecord | 'unknown' | undefined;
 }
 

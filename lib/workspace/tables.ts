@@ -1,5 +1,5 @@
 // The tables that users can read: what the ledger holds, and, empty, what the definitions name besides.
-import { storedSources } from '../definitions/model';
+import { storedSources, type Version } from '../definitions/model';
 import { BUCKET } from '../definitions/staging';
 import { isNamedIn, type Table } from '../engines/engine';
 import { HindcastError } from '../errors';
@@ -13,10 +13,14 @@ import type { Deployment } from './workspace';
 
 const TRAILING = ['feature_version', 'dt'];
 
+interface StoredVersion {
+  table: string;
+  state: VersionState;
+}
+
 async function namesIn({ ledger }: Deployment, layer: string, defined: string[]): Promise<string[]> {
-  const stored = (await ledger.store.tables())
-    .filter((id) => id.startsWith(`${layer}.`))
-    .map((id) => id.slice(layer.length + 1));
+  const ids = await ledger.store.tables();
+  const stored = ids.filter((id) => id.startsWith(`${layer}.`)).map((id) => id.slice(layer.length + 1));
   return [...new Set([...defined.map((name) => name.toLowerCase()), ...stored])];
 }
 
@@ -40,21 +44,19 @@ function columnsInUse({ days, definitions, fingerprint }: VersionState): Column[
   });
 }
 
-function goldTableOf(deployment: Deployment, name: string, versions: { table: string; state: VersionState }[]): Table {
+function goldTableOf({ project }: Deployment, name: string, versions: StoredVersion[]): Table {
+  const defined = (table: string | undefined): Version | undefined =>
+    project.versions.find((each) => each.table === table);
   const merged = mergeColumns(
-    versions.flatMap(({ table, state }) =>
-      state.fingerprint
-        ? columnsInUse(state)
-        : deployment.project.versions.filter((v) => v.table === table).map((v) => v.columns),
-    ),
+    versions.flatMap(({ table, state }) => (state.fingerprint ? columnsInUse(state) : [defined(table)?.columns ?? []])),
   );
   const columns = merged.toSorted((a, b) => TRAILING.indexOf(a.name) - TRAILING.indexOf(b.name));
-  const entity = deployment.project.versions.find(({ table }) => table === versions[0]?.table)?.entity ?? [];
+  const entity = defined(versions[0]?.table)?.entity ?? [];
   const order = ['event_time', ...entity].filter((key) => columns.some((column) => column.name === key));
   return { layer: 'gold', name, versions, columns, order };
 }
 
-/** A staging or a training table, once it has had rows or days. Its buckets are left out, as no concern of a query's. */
+/** A staging or a training table, once it has had rows or days. Its buckets are no concern of a query's. */
 async function labelledTable(
   deployment: Deployment,
   layer: 'staging' | 'training',
@@ -69,36 +71,39 @@ async function labelledTable(
   return labels ? [{ layer, name, versions: [{ table: name, state }], columns, order: labels.order.toReversed() }] : [];
 }
 
-export async function listTables(deployment: Deployment): Promise<Table[]> {
+/** A table for each version, and for each group a view over its versions. */
+async function goldTables(deployment: Deployment): Promise<Table[]> {
   const { project, ledger } = deployment;
+  const defined = project.versions.map(({ table }) => table);
   const tables: Table[] = [];
-  for (const name of await namesIn(
-    deployment,
-    'silver',
-    storedSources(project).map((source) => source.name),
-  )) {
-    tables.push(...(await sourceTables(deployment, name)));
-  }
-  const groups = new Map<string, { table: string; state: VersionState }[]>();
-  for (const table of await namesIn(
-    deployment,
-    'gold',
-    project.versions.map((version) => version.table),
-  )) {
+  const groups = new Map<string, StoredVersion[]>();
+  for (const table of await namesIn(deployment, 'gold', defined)) {
     const state = await ledger.version(table);
-    const owner =
+    const definition =
       project.versions.find((version) => version.table === table) ?? state.definitions.get(state.fingerprint ?? '');
-    if (!owner) continue;
+    if (!definition) continue;
     tables.push(goldTableOf(deployment, table, [{ table, state }]));
-    const group = owner.group.toLowerCase();
+    const group = definition.group.toLowerCase();
     groups.set(group, [...(groups.get(group) ?? []), { table, state }]);
   }
-  const taken = new Set(tables.filter(({ layer }) => layer === 'gold').map(({ name }) => name));
-  const views = [...groups].filter(([group]) => !taken.has(group));
-  tables.push(...views.map(([group, versions]) => goldTableOf(deployment, group, versions)));
+  const taken = new Set(tables.map(({ name }) => name));
+  for (const [group, versions] of groups) {
+    if (!taken.has(group)) tables.push(goldTableOf(deployment, group, versions));
+  }
+  return tables;
+}
+
+export async function listTables(deployment: Deployment): Promise<Table[]> {
+  const tables: Table[] = [];
+  const sources = storedSources(deployment.project).map(({ name }) => name);
+  for (const name of await namesIn(deployment, 'silver', sources)) {
+    tables.push(...(await sourceTables(deployment, name)));
+  }
+  tables.push(...(await goldTables(deployment)));
   for (const layer of ['staging', 'training'] as const) {
-    for (const name of await namesIn(deployment, layer, []))
+    for (const name of await namesIn(deployment, layer, [])) {
       tables.push(...(await labelledTable(deployment, layer, name)));
+    }
   }
   return tables;
 }
@@ -111,23 +116,24 @@ export function ledgerOf(table: Table): TableId {
 }
 
 export async function commitOf({ ledger }: Deployment, table: TableId, numberOrTag: string | number): Promise<number> {
-  return resolveCommit(table, await ledger.pins(table), (await ledger.history(table)).length, numberOrTag);
+  const pins = await ledger.pins(table);
+  const commits = await ledger.history(table);
+  return resolveCommit(table, pins, commits.length, numberOrTag);
 }
 
 async function tableAt(deployment: Deployment, table: Table, asOf: string | number): Promise<Table> {
+  const { layer, name } = table;
   const commit = await commitOf(deployment, ledgerOf(table), asOf);
-  if ('source' in table)
-    return (await sourceTables(deployment, table.name, commit)).find(({ layer }) => layer === table.layer) ?? table;
-  if (table.layer === 'staging' || table.layer === 'training')
-    return (
-      (await labelledTable(deployment, table.layer, table.name, commit))[0] ?? {
-        ...table,
-        versions: [{ table: table.name, state: emptyVersion() }],
-      }
-    );
-  return goldTableOf(deployment, table.name, [
-    { table: table.name, state: await deployment.ledger.version(table.name, commit) },
-  ]);
+  if ('source' in table) {
+    const tables = await sourceTables(deployment, name, commit);
+    return tables.find((each) => each.layer === layer) ?? table;
+  }
+  if (layer === 'staging' || layer === 'training') {
+    const [labelled] = await labelledTable(deployment, layer, name, commit);
+    return labelled ?? { ...table, versions: [{ table: name, state: emptyVersion() }] };
+  }
+  const state = await deployment.ledger.version(name, commit);
+  return goldTableOf(deployment, name, [{ table: name, state }]);
 }
 
 /** One table, as it is or as it was at a commit or a tag. */
@@ -136,7 +142,8 @@ export async function findTable(deployment: Deployment, given: string, asOf?: st
   const names = tables.map(({ layer, name }) => `${layer}.${name}`);
   // A gold table also goes by `<group>_<version>`, or by its version where only one group has that.
   const named = deployment.project.versions.filter(({ name, table }) => name === given || table === given);
-  const [layer, ...rest] = (named.length === 1 ? `gold.${named[0]?.table}` : given).toLowerCase().split('.');
+  const fullName = named.length === 1 ? `gold.${named[0]?.table}` : given;
+  const [layer, ...rest] = fullName.toLowerCase().split('.');
   const table = tables[names.indexOf(`${layer}.${rest.join('_')}`)];
   if (!table) throw new HindcastError('usage', `"${given}" is not a table. ${suggest(given, names)}`);
   return asOf === undefined ? table : tableAt(deployment, table, asOf);
@@ -144,7 +151,8 @@ export async function findTable(deployment: Deployment, given: string, asOf?: st
 
 /** The tables that a query names, each as it was at a commit or a tag. */
 export async function tablesAsOf(deployment: Deployment, sql: string, asOf: string | number): Promise<Table[]> {
-  const named = (await listTables(deployment)).filter((table) => isNamedIn(sql, table));
+  const tables = await listTables(deployment);
+  const named = tables.filter((table) => isNamedIn(sql, table));
   return Promise.all(named.map((table) => tableAt(deployment, table, asOf)));
 }
 

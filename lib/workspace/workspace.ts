@@ -65,8 +65,15 @@ export function withEngine(deployment: Deployment, start: () => Promise<Engine>)
   return {
     ...deployment,
     engine,
-    query: async (sql, tables) => (await engine()).query(sql, tables),
-    close: async () => (await started?.catch(() => undefined))?.close(),
+    async query(sql, tables) {
+      const running = await engine();
+      return running.query(sql, tables);
+    },
+    async close() {
+      // Whoever needed an engine that failed to start has had its error.
+      const running = await started?.catch(() => undefined);
+      await running?.close();
+    },
   };
 }
 

@@ -3,12 +3,12 @@ import { messageOf } from '../../errors';
 import { parseRow } from '../../json-rows';
 import type { Actions } from '../actions';
 
-export type Input<Name extends keyof Actions> = Parameters<Actions[Name]>[0];
-export type Output<Name extends keyof Actions> = Awaited<ReturnType<Actions[Name]>>;
+export type ActionInput<Name extends keyof Actions> = Parameters<Actions[Name]>[0];
+export type ActionOutput<Name extends keyof Actions> = Awaited<ReturnType<Actions[Name]>>;
 
 const token = new URLSearchParams(location.search).get('token');
 
-async function call<Name extends keyof Actions>(name: Name, input: Input<Name>): Promise<Output<Name>> {
+async function call<Name extends keyof Actions>(name: Name, input: ActionInput<Name>): Promise<ActionOutput<Name>> {
   const request = { method: 'POST', headers: { authorization: `Bearer ${token}` }, body: JSON.stringify(input) };
   const response = await fetch(`/api/${name}`, request).catch(() =>
     Promise.reject(new Error('The server is gone. Start hindcast ui again, and open its new link.')),
@@ -24,20 +24,21 @@ export interface Answer<Value> {
   isLoading?: boolean;
 }
 
-export interface Action<Name extends keyof Actions> extends Answer<Output<Name>> {
+export interface ActionHandle<Name extends keyof Actions> extends Answer<ActionOutput<Name>> {
   /** Keeps the last value on show meanwhile. Gives undefined where it fails. */
-  run(input: Input<Name>): Promise<Output<Name> | undefined>;
+  run(input: ActionInput<Name>): Promise<ActionOutput<Name> | undefined>;
   reset(): void;
 }
 
 /** An answer that a later request has overtaken is dropped. */
-export function useAction<Name extends keyof Actions>(name: Name): Action<Name> {
-  const [answer, setAnswer] = useState<Answer<Output<Name>>>({});
+export function useAction<Name extends keyof Actions>(name: Name): ActionHandle<Name> {
+  const [answer, setAnswer] = useState<Answer<ActionOutput<Name>>>({});
   const latest = useRef(0);
-  async function run(input: Input<Name>): Promise<Output<Name> | undefined> {
-    const own = ++latest.current;
+  async function run(input: ActionInput<Name>): Promise<ActionOutput<Name> | undefined> {
+    latest.current++;
+    const own = latest.current;
     setAnswer(({ value }) => ({ value, isLoading: true }));
-    const next: Answer<Output<Name>> = await call(name, input).then(
+    const next: Answer<ActionOutput<Name>> = await call(name, input).then(
       (value) => ({ value }),
       (error) => ({ error: messageOf(error) }),
     );
@@ -52,7 +53,11 @@ export function useAction<Name extends keyof Actions>(name: Name): Action<Name> 
 }
 
 /** Asks at once, and again when the input or `revision` changes. */
-export function useQuery<Name extends keyof Actions>(name: Name, input: Input<Name>, revision = 0): Action<Name> {
+export function useQuery<Name extends keyof Actions>(
+  name: Name,
+  input: ActionInput<Name>,
+  revision = 0,
+): ActionHandle<Name> {
   const action = useAction(name);
   const key = JSON.stringify(input);
   useEffect(action.reset, [key]);

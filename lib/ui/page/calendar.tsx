@@ -30,13 +30,15 @@ export function Calendar({ ranges }: { ranges: readonly (DayRange & DayStatus)[]
   const isMoving = useRef(false);
   const chosen = days.has(picked) ? picked : (ranges.findLast(needsWork)?.start ?? ranges.at(-1)?.end ?? '');
   const status = days.get(chosen);
+  const months = grouped(years.get(chosen.slice(0, 4)) ?? [], ([day]) => day.slice(0, 7));
 
   function move(event: KeyboardEvent): void {
     const step = STEPS[event.key];
     if (step === undefined) return;
     event.preventDefault();
-    isMoving.current = days.has(addDays(chosen, step));
-    if (isMoving.current) setPicked(addDays(chosen, step));
+    const next = addDays(chosen, step);
+    isMoving.current = days.has(next);
+    if (isMoving.current) setPicked(next);
   }
 
   function follow(button: HTMLButtonElement | null): void {
@@ -63,7 +65,7 @@ export function Calendar({ ranges }: { ranges: readonly (DayRange & DayStatus)[]
         </div>
       )}
       <div class="months">
-        {[...grouped(years.get(chosen.slice(0, 4)) ?? [], ([day]) => day.slice(0, 7))].map(([month, own]) => (
+        {[...months].map(([month, own]) => (
           <div key={month} class="month">
             <h3>{MONTH.format(startMs(`${month}-01`))}</h3>
             {[...'MTWTFSS'].map((letter, index) => (

@@ -11,10 +11,11 @@ type Values<Key extends string> = Record<Key, string | undefined>;
 /** A form's values, where an empty field is undefined, and what ties a field to one. */
 export function useFields<Key extends string>(initial: Values<Key>): [Values<Key>, (key: Key) => Binding] {
   const [values, setValues] = useState(initial);
-  return [
-    values,
-    (key) => ({ value: values[key], set: (value) => setValues((known) => ({ ...known, [key]: value })) }),
-  ];
+  const bind = (key: Key): Binding => ({
+    value: values[key],
+    set: (value) => setValues((known) => ({ ...known, [key]: value })),
+  });
+  return [values, bind];
 }
 
 export function Field({

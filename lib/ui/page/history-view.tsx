@@ -2,8 +2,9 @@ import type { JSX } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
 import { formatRanges } from '../../planning/days';
 import { formatCount } from '../../text/figures';
+import type { History } from '../../upkeep/history';
 import type { RollbackSummary } from '../../upkeep/rollback';
-import { type Input, useAction, useQuery } from './api';
+import { type ActionInput, useAction, useQuery } from './api';
 import { Choice, Dates, Field, Form, useFields } from './forms';
 import { Answered, Command, Empty, Facts, Table } from './parts';
 import { useShared } from './shared';
@@ -47,7 +48,7 @@ function Rollback({ table }: { table: string }): JSX.Element {
   const rollback = useAction('rollback');
   const { refresh } = useShared();
   // What is confirmed is what was planned, whatever the form says by then.
-  const planned = useRef<Input<'rollback'>>({ table });
+  const planned = useRef<ActionInput<'rollback'>>({ table });
   function ask(): void {
     planned.current = { table, ...values };
     rollback.reset();
@@ -90,6 +91,29 @@ function Rollback({ table }: { table: string }): JSX.Element {
   );
 }
 
+function Commits({ commits }: Pick<History, 'commits'>): JSX.Element {
+  if (commits.length === 0) return <Empty>This table has no commits yet.</Empty>;
+  const latest = commits.slice(0, MOST_COMMITS).map(({ commit, at, kind, days, rows, tags, readable, run }) => ({
+    commit,
+    'at (UTC)': at.slice(0, 19).replace('T', ' '),
+    kind,
+    days: formatRanges(days, 2),
+    rows: rows === undefined ? '' : formatCount(rows),
+    tags: readable ? tags.join(', ') : '(vacuumed)',
+    run,
+  }));
+  return (
+    <>
+      <Table label="Commits" rows={latest} />
+      {commits.length > MOST_COMMITS && (
+        <p class="note">
+          These are the latest {MOST_COMMITS} of {commits.length}. The command lists them all.
+        </p>
+      )}
+    </>
+  );
+}
+
 export function HistoryView(): JSX.Element {
   const { project, status, given, revision } = useShared();
   const tables = [
@@ -109,33 +133,7 @@ export function HistoryView(): JSX.Element {
           <Choice label="Table" choices={tables} {...bind('table')} />
         </div>
         <Command words={['history', table]} />
-        <Answered answer={history}>
-          {({ commits }) =>
-            commits.length === 0 ? (
-              <Empty>This table has no commits yet.</Empty>
-            ) : (
-              <>
-                <Table
-                  label="Commits"
-                  rows={commits.slice(0, MOST_COMMITS).map(({ commit, at, kind, days, rows, tags, readable, run }) => ({
-                    commit,
-                    'at (UTC)': at.slice(0, 19).replace('T', ' '),
-                    kind,
-                    days: formatRanges(days, 2),
-                    rows: rows === undefined ? '' : formatCount(rows),
-                    tags: readable ? tags.join(', ') : '(vacuumed)',
-                    run,
-                  }))}
-                />
-                {commits.length > MOST_COMMITS && (
-                  <p class="note">
-                    These are the latest {MOST_COMMITS} of {commits.length}. The command lists them all.
-                  </p>
-                )}
-              </>
-            )
-          }
-        </Answered>
+        <Answered answer={history}>{({ commits }) => <Commits commits={commits} />}</Answered>
       </section>
       <Rollback key={table} table={table} />
     </>

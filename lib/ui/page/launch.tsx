@@ -1,16 +1,18 @@
 // A run from its form to its end: the plan, the start, the chunks and the summary.
 import type { ComponentChildren, JSX } from 'preact';
 import { useEffect } from 'preact/hooks';
+import { sumOf } from '../../collections';
 import { formatRange } from '../../planning/days';
 import type { BackfillRequest } from '../../planning/request';
 import { counted } from '../../text/figures';
-import type { Job } from '../jobs';
+import type { PageJob } from '../jobs';
 import { useAction } from './api';
 import { Form } from './forms';
 import { AccountOf, Answered, Command, Problem, State } from './parts';
 import { useShared } from './shared';
 
 const MOST_CHUNKS_SHOWN = 120;
+const NO_COST = ['cost', 'none, since it runs on this machine'];
 
 export function RunCommand({
   request: { action = 'backfill', featureGroups, ...flags },
@@ -32,7 +34,8 @@ export function StartButton({
   const start = useAction('start');
   const { refresh } = useShared();
   async function click(): Promise<void> {
-    if (!(await start.run(request))) return;
+    const started = await start.run(request);
+    if (!started) return;
     refresh();
     onStart();
   }
@@ -68,12 +71,7 @@ export function Launch({
       <Answered answer={plan}>
         {({ isFree, ...account }) => (
           <>
-            <AccountOf
-              account={{
-                ...account,
-                facts: [...account.facts, ...(isFree ? [['cost', 'none, since it runs on this machine']] : [])],
-              }}
-            />
+            <AccountOf account={isFree ? { ...account, facts: [...account.facts, NO_COST] } : account} />
             <StartButton label="Start" request={request} onStart={plan.reset} />
           </>
         )}
@@ -82,14 +80,10 @@ export function Launch({
   );
 }
 
-function Chunks({ chunks }: Pick<Job, 'chunks'>): JSX.Element {
-  const first = Math.max(
-    0,
-    Math.min(
-      chunks.findLastIndex(({ state }) => state !== 'waiting') - MOST_CHUNKS_SHOWN / 2,
-      chunks.length - MOST_CHUNKS_SHOWN,
-    ),
-  );
+function Chunks({ chunks }: Pick<PageJob, 'chunks'>): JSX.Element {
+  const latestStarted = chunks.findLastIndex(({ state }) => state !== 'waiting');
+  const centred = latestStarted - MOST_CHUNKS_SHOWN / 2;
+  const first = Math.max(0, Math.min(centred, chunks.length - MOST_CHUNKS_SHOWN));
   return (
     <ul class="chunks" aria-label="Chunks">
       {chunks.slice(first, first + MOST_CHUNKS_SHOWN).map((chunk) => (
@@ -103,12 +97,12 @@ function Chunks({ chunks }: Pick<Job, 'chunks'>): JSX.Element {
   );
 }
 
-function JobCard({ job }: { job: Job }): JSX.Element {
+function JobCard({ job }: { job: PageJob }): JSX.Element {
   const { id, state, activity, chunks, sparkJobs, execution, account, error } = job;
   const cancel = useAction('cancel');
   const { refresh } = useShared();
   const { done, total } = sparkJobs ?? {
-    done: chunks.reduce((sum, { fraction }) => sum + fraction, 0),
+    done: sumOf(chunks, ({ fraction }) => fraction),
     total: chunks.length,
   };
   return (

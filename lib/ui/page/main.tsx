@@ -39,7 +39,9 @@ function Page(): JSX.Element {
   const jobs = useQuery('jobs', {}, revision);
   const running = jobs.value?.filter(({ state }) => state === 'running').length ?? 0;
   const milestones = jobs.value?.map(({ state, chunks, sparkJobs }) => [state, chunks.length, sparkJobs?.total]).join();
-  useEffect(() => void (milestones && refresh()), [milestones]);
+  useEffect(() => {
+    if (milestones) refresh();
+  }, [milestones]);
   useEffect(() => {
     const timer = running > 0 && !jobs.isLoading ? setTimeout(() => jobs.run({}), POLL_MS) : undefined;
     return () => clearTimeout(timer);

@@ -40,12 +40,13 @@ export function RunsView(): JSX.Element {
   const rows = runs.map(({ id, state, subject, request, startedAt }) => ({
     state: <State state={state} />,
     action:
-      ((state === 'failed' || state === 'interrupted') && (
+      state === 'failed' || state === 'interrupted' ? (
         <button type="button" aria-label={`Diagnose ${id}`} onClick={() => open(id)}>
           Diagnose
         </button>
-      )) ||
-      '',
+      ) : (
+        ''
+      ),
     of: subject,
     days: formatRange({ start: request.startDate, end: request.endDate }),
     'started (UTC)': startedAt.slice(0, 19).replace('T', ' '),

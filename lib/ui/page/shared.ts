@@ -1,14 +1,14 @@
 import { createContext } from 'preact';
 import { useContext } from 'preact/hooks';
 import { present } from '../../errors';
-import type { Job } from '../jobs';
-import type { Output } from './api';
+import type { PageJob } from '../jobs';
+import type { ActionOutput } from './api';
 
 /** What every view has. */
 export interface Shared {
-  project: Output<'project'>;
-  status: Output<'status'>;
-  jobs: Job[];
+  project: ActionOutput<'project'>;
+  status: ActionOutput<'status'>;
+  jobs: PageJob[];
   /** Grows whenever the lake may have changed. */
   revision: number;
   refresh(): void;

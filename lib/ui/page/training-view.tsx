@@ -2,13 +2,13 @@ import type { JSX } from 'preact';
 import { formatRange, formatRanges } from '../../planning/days';
 import type { BackfillRequest } from '../../planning/request';
 import { counted } from '../../text/figures';
-import type { Output } from './api';
+import type { ActionOutput } from './api';
 import { Choice, Dates, Field, useFields } from './forms';
 import { JobCards, Launch } from './launch';
 import { Empty, Facts, State } from './parts';
 import { linkTo, useShared } from './shared';
 
-function TrainingSet({ set }: { set: Output<'status'>['trainingSets'][number] }): JSX.Element {
+function TrainingSet({ set }: { set: ActionOutput<'status'>['trainingSets'][number] }): JSX.Element {
   const { trainingSet, days, rows, promoted, staleDays, stagings } = set;
   const table = `training.${trainingSet}`;
   return (
