@@ -6,28 +6,22 @@ import type { BackfillSummary } from '../run/summary';
 import { type Account, accountOf } from '../text/accounts';
 import { asFlag, commandLine } from '../text/command-line';
 import { ProgressDisplay } from './progress';
-import { columns, type OutputOptions, printJson, printLines } from './terminal';
+import { columns, indented, type OutputOptions, printResult } from './terminal';
 
-function staleLines(
-  { staleOutside, action, trainingSet, featureGroup, featureVersion }: BackfillSummary | DryRun,
-  options: BackfillOptions,
-): string[] {
-  const first = staleOutside[0];
-  const last = staleOutside.at(-1);
-  if (!first || !last) return [];
-  return [
-    `Stale outside this range: ${formatRanges(staleOutside)}. To mend:`,
-    `  ${commandLine(jobTypeOf({ action }).action, { trainingSet, featureGroup, featureVersion, startDate: first.start, endDate: last.end, align: options.align, maxAge: options.maxAge }, options)}`,
-  ];
+function staleLines(result: BackfillSummary | DryRun, options: BackfillOptions): string[] {
+  const { staleOutside, trainingSet, featureGroup, featureVersion } = result;
+  const startDate = staleOutside[0]?.start;
+  const endDate = staleOutside.at(-1)?.end;
+  if (startDate === undefined) return [];
+  const { align, maxAge } = options;
+  const flags = { trainingSet, featureGroup, featureVersion, startDate, endDate, align, maxAge };
+  const command = commandLine(jobTypeOf(result).action, flags, options);
+  return [`Stale outside this range: ${formatRanges(staleOutside)}. To mend:`, `  ${command}`];
 }
 
 function accountLines({ title, facts, chunks, notes }: Account): string[] {
-  return [
-    title,
-    ...columns(facts).map((line) => `  ${line}`),
-    ...columns(chunks).map((line) => `    ${line}`),
-    ...notes,
-  ];
+  const details = [...columns(facts), ...indented(columns(chunks))];
+  return [title, ...indented(details), ...notes];
 }
 
 interface BackfillFlags extends BackfillOptions, OutputOptions {
@@ -52,9 +46,8 @@ export async function backfillCommand({
   };
   if (wait === false) {
     const started = await startBackfill(options, asFlag);
-    return json ? printJson(started) : printLines([`Started ${started.executionArn}`, started.consoleUrl]);
+    return printResult(json, started, ({ executionArn, consoleUrl }) => [`Started ${executionArn}`, consoleUrl]);
   }
   const result = await ProgressDisplay.during((onProgress) => backfill({ ...options, onProgress }, asFlag));
-  if (json) printJson(result);
-  else printLines([...accountLines(accountOf(result)), ...staleLines(result, flags)]);
+  printResult(json, result, () => [...accountLines(accountOf(result)), ...staleLines(result, flags)]);
 }

@@ -1,34 +1,33 @@
 import { diagnose } from '../api/commands';
 import { jobTypeOf, subjectOf } from '../api/job-types';
 import type { LakeOptions } from '../api/open-workspace';
-import type { Problem } from '../inspect/diagnose';
+import type { Diagnosis, Problem } from '../inspect/diagnose';
 import { formatRange } from '../planning/days';
 import { commandLine } from '../text/command-line';
-import { type OutputOptions, printJson, printLines } from './terminal';
+import { indented, type OutputOptions, printResult } from './terminal';
 
 const problemLines = ({ chunk, advice, error, log }: Problem): string[] => [
   '',
   `${chunk ? `Chunk ${formatRange(chunk)}` : 'The run stopped'}. ${advice}`,
-  ...error.split('\n').map((line) => `  ${line}`),
+  ...indented(error.split('\n')),
   ...(log ? [`  Log: ${log}`] : []),
 ];
 
-export async function diagnoseCommand(
-  run: string | undefined,
-  { json, ...options }: LakeOptions & OutputOptions,
-): Promise<void> {
+function diagnosisLines({ runId, state, request, problems, resume }: Diagnosis & { resume?: string }): string[] {
+  const days = formatRange({ start: request.startDate, end: request.endDate });
+  const lines = [`Run ${runId}, ${subjectOf(request)}, ${days}: ${state}`];
+  if (state === 'interrupted') lines.push('It was killed, aborted or timed out. What it had committed is kept.');
+  if (state === 'failed' && problems.length === 0) lines.push('Later runs have computed the chunks that failed.');
+  lines.push(...problems.flatMap(problemLines));
+  if (resume) lines.push('', 'To resume:', `  ${resume}`);
+  return lines;
+}
+
+export async function diagnoseCommand(run: string | undefined, flags: LakeOptions & OutputOptions): Promise<void> {
+  const { json, ...options } = flags;
   const diagnosis = await diagnose({ ...options, run });
-  const { runId, state, request, problems } = diagnosis;
-  const resume =
-    state === 'failed' || state === 'interrupted'
-      ? commandLine(jobTypeOf(request).action, { resume: runId }, options)
-      : undefined;
-  if (json) return printJson({ ...diagnosis, resume });
-  printLines([
-    `Run ${runId}, ${subjectOf(request)}, ${formatRange({ start: request.startDate, end: request.endDate })}: ${state}`,
-    ...(state === 'interrupted' ? ['It was killed, aborted or timed out. What it had committed is kept.'] : []),
-    ...(state === 'failed' && problems.length === 0 ? ['Later runs have computed the chunks that failed.'] : []),
-    ...problems.flatMap(problemLines),
-    ...(resume ? ['', 'To resume:', `  ${resume}`] : []),
-  ]);
+  const { runId, state, request } = diagnosis;
+  const canResume = state === 'failed' || state === 'interrupted';
+  const resume = canResume ? commandLine(jobTypeOf(request).action, { resume: runId }, options) : undefined;
+  printResult(json, { ...diagnosis, resume }, diagnosisLines);
 }

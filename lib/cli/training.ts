@@ -5,42 +5,30 @@ import { formatRange, formatRanges } from '../planning/days';
 import { joinFacts } from '../text/accounts';
 import { counted } from '../text/figures';
 import type { TrainingStatus } from '../training/status';
-import { columns, type OutputOptions, printJson, printLines } from './terminal';
+import { columns, type FlagsOf, indented, printResult } from './terminal';
 
-export function trainingLines({
-  trainingSet,
-  commit,
-  rows,
-  days,
-  staleDays,
-  promoted,
-  stagings,
-}: TrainingStatus): string[] {
-  const facts =
-    days.length > 0
-      ? `${formatRanges(days)}; ${counted(rows, 'row')} with ${promoted.join(', ') || 'no features'}; commit ${commit}`
-      : 'never promoted';
-  return [
-    `training.${trainingSet}: ${facts}`,
-    ...(staleDays.length > 0
-      ? [`  The labels of ${formatRanges(staleDays)} have changed. Stage those days again, and promote.`]
-      : []),
-    ...stagings.flatMap((staging) => [
-      `  ${staging.table}: commit ${staging.commit}`,
-      ...columns([
-        ...staging.ranges.map((range) => [range.state, `${formatRange(range)}  ${range.reason ?? ''}`]),
-        ...joinFacts(staging),
-      ]).map((line) => `    ${line}`),
-    ]),
-    '',
-  ];
+function totalsOf({ days, rows, promoted, commit }: TrainingStatus): string {
+  if (days.length === 0) return 'never promoted';
+  const features = promoted.join(', ') || 'no features';
+  return `${formatRanges(days)}; ${counted(rows, 'row')} with ${features}; commit ${commit}`;
 }
 
-export async function unstageCommand({
-  json,
-  ...options
-}: Parameters<typeof unstage>[0] & OutputOptions): Promise<void> {
+function stagingLines(staging: TrainingStatus['stagings'][number]): string[] {
+  const ranges = staging.ranges.map((range) => [range.state, `${formatRange(range)}  ${range.reason ?? ''}`]);
+  const facts = columns([...ranges, ...joinFacts(staging)]);
+  return [`${staging.table}: commit ${staging.commit}`, ...indented(facts)];
+}
+
+export function trainingLines(status: TrainingStatus): string[] {
+  const { trainingSet, staleDays, stagings } = status;
+  const lines = stagings.flatMap(stagingLines);
+  if (staleDays.length > 0) {
+    lines.unshift(`The labels of ${formatRanges(staleDays)} have changed. Stage those days again, and promote.`);
+  }
+  return [`training.${trainingSet}: ${totalsOf(status)}`, ...indented(lines), ''];
+}
+
+export async function unstageCommand({ json, ...options }: FlagsOf<typeof unstage>): Promise<void> {
   const result = await unstage(options);
-  if (json) printJson(result);
-  else printLines([`Emptied ${result.table}, which held ${formatRanges(result.removed)}`]);
+  printResult(json, result, ({ table, removed }) => [`Emptied ${table}, which held ${formatRanges(removed)}`]);
 }

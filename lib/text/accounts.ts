@@ -6,7 +6,7 @@ import { formatRange, formatRanges, lengthOf } from '../planning/days';
 import type { DryRun } from '../run/dry-run';
 import type { BackfillSummary, Heading, JoinReport } from '../run/summary';
 import { percent } from '../training/join-report';
-import { counted, formatBytes, formatCount, formatSeconds } from './figures';
+import { counted, formatBytes, formatCount, formatSeconds, warningLines } from './figures';
 
 export interface Account {
   title: string;
@@ -23,15 +23,19 @@ const title = (result: Heading): string =>
 export function joinFacts(report: JoinReport): string[][] {
   const { labels, matchRate, meanAgeMs, oldestMs, nullRate, failedChecks } = report;
   const nulls = Object.entries(nullRate).map(([name, share]) => `${name} ${percent(share)}`);
-  return [
+  const matched = matchRate === null ? '' : `, ${percent(matchRate)} matched`;
+  const facts = [
     ['align', describeAlignment(report)],
-    ['labels', `${counted(labels, 'row')}${matchRate === null ? '' : `, ${percent(matchRate)} matched`}`],
-    ...(meanAgeMs === null
-      ? []
-      : [['age', `${formatSeconds(meanAgeMs / 1000)} on average, ${formatSeconds((oldestMs ?? 0) / 1000)} at most`]]),
-    ['nulls', nulls.join(', ') || 'none'],
-    ['checks', failedChecks.length > 0 ? `FAILED: ${failedChecks.join('; ')}` : 'pass'],
+    ['labels', counted(labels, 'row') + matched],
   ];
+  if (meanAgeMs !== null) {
+    const mean = formatSeconds(meanAgeMs / 1000);
+    const oldest = formatSeconds((oldestMs ?? 0) / 1000);
+    facts.push(['age', `${mean} on average, ${oldest} at most`]);
+  }
+  facts.push(['nulls', nulls.join(', ') || 'none']);
+  facts.push(['checks', failedChecks.length > 0 ? `FAILED: ${failedChecks.join('; ')}` : 'pass']);
+  return facts;
 }
 
 function promotionFacts({ refused, ...groups }: NonNullable<BackfillSummary['promotion']>): string[][] {
@@ -41,39 +45,38 @@ function promotionFacts({ refused, ...groups }: NonNullable<BackfillSummary['pro
   ];
 }
 
-function summaryAccount(summary: BackfillSummary): Account {
-  const { daysComputed, daysSkipped, filesLoaded, filesRemoved, filtered, online } = summary;
+const onlineFact = ({ ingested, deleted, unchanged }: BackfillSummary['online']): string[] => [
+  'online',
+  `${formatCount(ingested)} written, ${formatCount(deleted)} deleted, ${formatCount(unchanged)} unchanged`,
+];
+
+function summaryFacts(summary: BackfillSummary): string[][] {
+  const { daysComputed, daysSkipped, filesLoaded, filesRemoved, filtered, rejects } = summary;
   const removed = filesRemoved > 0 ? `; ${counted(filesRemoved, 'file')} removed` : '';
-  const facts = [
+  const whereRejects = rejects > 0 ? ' (see the table rejects.<source>)' : '';
+  return [
     ['days', `${formatCount(daysComputed)} computed, ${formatCount(daysSkipped)} skipped`],
     ['rows in', `${formatCount(summary.rowsIn)} from ${counted(filesLoaded, 'file')}${removed}`],
     ['duplicates', formatCount(summary.duplicates)],
     ...(filtered > 0 ? [['filtered out', formatCount(filtered)]] : []),
-    ['rejects', `${formatCount(summary.rejects)}${summary.rejects > 0 ? ' (see the table rejects.<source>)' : ''}`],
+    ['rejects', formatCount(rejects) + whereRejects],
     ['rows out', formatCount(summary.rowsOut)],
     ...(summary.staging ? joinFacts(summary.staging) : []),
     ...(summary.promotion ? promotionFacts(summary.promotion) : []),
-    ...(!jobTypeOf(summary).maintainsVersion
-      ? []
-      : [
-          [
-            'online',
-            `${formatCount(online.ingested)} written, ${formatCount(online.deleted)} deleted, ${formatCount(online.unchanged)} unchanged`,
-          ],
-        ]),
+    ...(jobTypeOf(summary).maintainsVersion ? [onlineFact(summary.online)] : []),
     ['time', formatSeconds(summary.seconds)],
   ];
-  const notes = [
-    ...(summary.noData.length > 0
-      ? [
-          `No bronze data for ${formatRanges(summary.noData)}. If those were not quiet days, files are missing upstream.`,
-        ]
-      : []),
-    ...summary.warnings.map((warning) => `Warning: ${warning}`),
-  ];
+}
+
+function summaryAccount(summary: BackfillSummary): Account {
+  const notes = warningLines(summary.warnings);
+  if (summary.noData.length > 0) {
+    const days = formatRanges(summary.noData);
+    notes.unshift(`No bronze data for ${days}. If those were not quiet days, files are missing upstream.`);
+  }
   return {
     title: `${jobTypeOf(summary).pastTense} ${title(summary)} (run ${summary.runId})`,
-    facts,
+    facts: summaryFacts(summary),
     chunks: [],
     notes,
   };
