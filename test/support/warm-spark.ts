@@ -62,8 +62,9 @@ export class WarmSpark {
     return this.queue;
   }
 
+  /** The JVM ends with its Python. A job that is under way would else retry for long against closed services. */
   close() {
-    this.child.stdin.end();
+    this.child.kill();
   }
 }
 

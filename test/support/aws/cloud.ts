@@ -71,7 +71,9 @@ export class Cloud {
     this.lambdas.reset();
     this.meter = new Meter(this);
     this.policies = new Policies(this.deployed);
-    [this.emr, this.states, this.crawler] = [new Emr(this), new StepFunctions(this), new Crawler(this)];
+    this.emr = new Emr(this);
+    this.states = new StepFunctions(this);
+    this.crawler = new Crawler(this);
     this.featureStore = new FeatureStoreDouble(this.deployed.all('SageMaker::FeatureGroup'));
     this.stack = new StackOperations(this);
     this.doubles = {
@@ -171,6 +173,8 @@ export class Cloud {
   }
 
   async close() {
+    // An execution that is still running would keep Jest alive with its timers.
+    for (const execution of this.states.executions) execution.abort();
     await this.lambdas.close();
     this.emr.warm?.close();
     this.gateway.close();

@@ -33,7 +33,8 @@ function answerOf(worker, timeoutMs) {
     const timedOut = runtimeError('Sandbox.Timedout', `Task timed out after ${(timeoutMs / 1000).toFixed(2)} seconds`);
     const killed = runtimeError('Runtime.OutOfMemory', 'Runtime exited with error: signal: killed');
     const crashed = (reason) => runtimeError('Runtime.ExitError', `Runtime exited with error: ${reason}`);
-    const timer = setTimeout(end, timeoutMs, timedOut);
+    // A running worker keeps the process alive, and one that has been closed should not.
+    const timer = setTimeout(end, timeoutMs, timedOut).unref();
     worker.on('message', (answer) => end(answer.durationMs > timeoutMs ? timedOut : answer));
     worker.on('error', (error) => end(error.code === 'ERR_WORKER_OUT_OF_MEMORY' ? killed : crashed(error.stack)));
     worker.on('exit', (code) => end(code === 137 ? killed : crashed(`exit status ${code}`)));

@@ -94,7 +94,9 @@ export class StepFunctions {
       Object.fromEntries(
         states.filter(([, { Type }]) => Type === type).map(([name, state]) => [name, value(name, state)]),
       );
-    const machine = new StateMachine({ ...this.definition, StartAt }, { validationOptions: { noValidate: true } });
+    // The interpreter would wait for the execution's timeout, of days, on a real timer that an abort does not clear.
+    const definition = { ...this.definition, StartAt, TimeoutSeconds: undefined };
+    const machine = new StateMachine(definition, { validationOptions: { noValidate: true } });
     const { result, eventLogs, abort } = machine.run(input, {
       context: {
         Execution: { Id: execution.arn, ...(execution.redrives > 0 && { RedriveCount: execution.redrives }) },
