@@ -1,22 +1,25 @@
-// `npm run test:quick`. A test file is part of it unless it is named here: add one that takes over 5 s on its own.
-// Blocks that need Java, Python, a browser or ../shared drop out by themselves, through test/support/needs.ts.
+// `npm run test:quick`, which should stay within 120 CPU-seconds. A test file is part of it unless it is named here.
+// Name a new one if it takes over 2 s and its folder is covered without it. Blocks that need Java, Python, a browser or
+// ../shared drop out by themselves, through test/support/needs.ts. test/released covers the commands and upkeep.
 process.env.HINDCAST_QUICK = '1';
 
 const LEFT_OUT = [
   'rehearsal/',
   '.*spark',
   'package.test',
-  'cli/(docs|jobs)',
-  'constructs/synth',
+  'cli/(bad-input|commands|docs|jobs)',
+  'constructs/(limits|lock|synth)',
   'engines/pass',
-  'lake/(crashes|model|reruns)',
-  'online/(beside-stream|publisher)',
-  'run/memory',
-  'reading/(wide|same-rows|limits)',
-  'sources/(purchase-cards|vanished)',
-  'streaming/(crashes|command)',
-  'training/loader',
+  'inspect/reports',
+  'lake/(crashes|damage|model|reruns)',
+  'online/(beside-stream|publish)',
+  'reading/(firestore|forms|fuzz|limits|same-rows|wide)',
+  'run/(checks|memory)',
+  'sources/(files|import|purchase-cards|transforms|vanished)',
+  'streaming/(command|crashes|resume)',
+  'training/(loader|promote)',
   'ui/page',
+  'upkeep/history',
 ];
 
 module.exports = {

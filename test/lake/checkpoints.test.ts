@@ -5,6 +5,7 @@ import { status } from '../../lib';
 import { Ledger } from '../../lib/lake/ledger';
 import { LocalBronze } from '../../lib/lake/local-bronze';
 import { LocalStore } from '../../lib/lake/local-store';
+import { runsOf } from '../support/runs';
 import { dates, definitions, event, Sandbox, tempFolder } from '../support/sandbox';
 import { useSmallCheckpoints } from '../support/tuning';
 
@@ -60,7 +61,7 @@ test('a source has the files that its commits add up to, whatever becomes of its
       }
     }
   });
-  await fc.assert(property, { seed: SEED, numRuns: 15 });
+  await fc.assert(property, { seed: SEED, numRuns: runsOf(15) });
   expect(pagesSeen).toBeGreaterThan(200);
 });
 

@@ -4,6 +4,7 @@ import { duckdb } from '../../lib/sql/duckdb-dialect';
 import { expectSameRows } from '../oracle/compare';
 import { goldRows } from '../oracle/oracle';
 import { expectCorrectionsSeen } from '../support/corrections';
+import { runsOf } from '../support/runs';
 import { dates, definitions, event, plainDuckDb, Sandbox } from '../support/sandbox';
 
 const SILVER = 'SELECT id, dt, amount FROM silver.tx ORDER BY ALL';
@@ -171,5 +172,5 @@ test('after any files are added, changed and removed, gold equals the oracle', a
       expectSameRows(await sandbox.query('FROM gold.g_v1'), expected, features);
     }
   });
-  await fc.assert(property, { seed: 7, numRuns: 6, endOnFailure: true });
+  await fc.assert(property, { seed: 7, numRuns: runsOf(6), endOnFailure: true });
 });

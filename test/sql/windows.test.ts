@@ -101,7 +101,7 @@ test.each([
     expect(readOfSlice.test(sql)).toBe(true);
     expect(formsIn(sql)).toContain('pass');
   };
-  return holdsToOracle(oracleCase('g', undefined, NARROW_INTS), SEED + 8, expectSlices, runs);
+  return holdsToOracle(oracleCase('g', undefined, NARROW_INTS), SEED + 8, expectSlices, runsOf(runs));
 });
 
 test.each(WAYS)('a huge value leaves nothing behind, in the window or after it, in %s', async (form, tuning) => {
