@@ -1,4 +1,4 @@
-// What the tests need beside Spark: an AWS emulator, an independent Iceberg reader, Ray, linters, and the jars that EMR has.
+// What the tests need beside Spark: an AWS emulator, an independent Iceberg reader, Ray, linters, and EMR's jars.
 export const TEST_PACKAGES = [
   'moto[server,glue]==5.2.7',
   'pyiceberg[glue,pyarrow]==0.12.0',

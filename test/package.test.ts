@@ -13,7 +13,8 @@ import { QUICK, readIceberg, SPARK_TIMEOUT_MS } from './support/spark';
 jest.setTimeout(SPARK_TIMEOUT_MS);
 
 const SOURCES =
-  'bin lambda lib python scripts .gitignore .npmrc LICENSE README.md package.json package-lock.json tsconfig.json tsconfig.build.json';
+  'bin lambda lib python scripts .gitignore .npmrc LICENSE README.md ' +
+  'package.json package-lock.json tsconfig.json tsconfig.build.json';
 const ENV = { npm_config_prefer_offline: 'true', npm_config_audit: 'false', npm_config_fund: 'false' };
 const BACKFILL = 'npx --no hindcast backfill --start-date 2025-10-01 --end-date 2025-10-03';
 
@@ -53,7 +54,8 @@ longTest('from a git URL it builds itself, runs, and has the files of the tarbal
   for (const name of SOURCES.split(' ')) cpSync(join(ROOT, name), join(repository, name), { recursive: true });
   await sh(
     repository,
-    'git init -q; git add .; git -c user.name=test -c user.email=test@example.test -c commit.gpgsign=false commit -qm test',
+    'git init -q; git add .; ' +
+      'git -c user.name=test -c user.email=test@example.test -c commit.gpgsign=false commit -qm test',
   );
   expect(filesOf(await installAndBackfill(`git+file://${repository}`))).toEqual(filesOf(packed));
 });

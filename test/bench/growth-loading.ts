@@ -103,7 +103,8 @@ async function manyColumns(count, extension, rejects) {
 async function tenfold(what, usual, make) {
   const results = compare({ [usual]: await make(usual), [usual * 10]: await make(usual * 10) });
   const [few, many] = Object.values(results);
-  const figures = `${(many.cpu / few.cpu).toFixed(1)} times, ${(many.megabytes / few.megabytes).toFixed(1)} times the memory`;
+  const times = (figure) => `${(many[figure] / few[figure]).toFixed(1)} times`;
+  const figures = `${times('cpu')}, ${times('megabytes')} the memory`;
   report(`${what}, ${usual} to ${usual * 10}`, figures, 'at most 11', many.cpu <= 11 * few.cpu);
 }
 

@@ -59,7 +59,8 @@ export class GrowingProject extends Sandbox {
     const rows = `SELECT c || '/' || h AS id, 'c' || c AS card, TIMESTAMP '2015-01-01' + to_hours(h) AS ts,
       h::DOUBLE AS amount FROM ${hours} ORDER BY h`;
     await plainDuckDb(`COPY (${rows}) TO '${this.path(`bronze/events/${first}.parquet`)}';
-      COPY (SELECT id, card, ts + to_minutes(30) AS "at" FROM (${rows})) TO '${this.path(`bronze/labels/${first}.parquet`)}'`);
+      COPY (SELECT id, card, ts + to_minutes(30) AS "at" FROM (${rows}))
+        TO '${this.path(`bronze/labels/${first}.parquet`)}'`);
   }
 
   get rows() {

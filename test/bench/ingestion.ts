@@ -16,7 +16,8 @@ export async function ingestion() {
   double.entryFault = (_, operation) => {
     if (operation !== 'write') return undefined;
     const now = performance.now();
-    [tokens, filledMs] = [Math.min(BURST, tokens + ((now - filledMs) * LIMIT) / 1000), now];
+    tokens = Math.min(BURST, tokens + ((now - filledMs) * LIMIT) / 1000);
+    filledMs = now;
     if (tokens < 1) return 'throttled';
     tokens--;
   };

@@ -21,11 +21,13 @@ export async function labels() {
   };
   workload.define({ ...config, trainingSets: { t: { source: 'labels' } } });
   await plainDuckDb(`COPY (SELECT i AS id, 'c' || hash(i, 9) % 50000 AS card,
-    TIMESTAMP '2025-01-01' + to_milliseconds(7 + i * ${90 * 86_400_000} // ${count}) AS ts FROM range(${count}) r(i)) TO '${workload.path('labels.parquet')}'`);
+    TIMESTAMP '2025-01-01' + to_milliseconds(7 + i * ${90 * 86_400_000} // ${count}) AS ts
+    FROM range(${count}) r(i)) TO '${workload.path('labels.parquet')}'`);
   workload.backfill([], '--skip-online');
   const names = Object.keys(workload.features);
   await plainDuckDb(
-    `COPY (SELECT card, event_time AT TIME ZONE 'UTC' AS event_time, ${names} FROM '${workload.lake}/gold/g_v1/data/*.parquet') TO '${workload.path('gold.parquet')}'`,
+    `COPY (SELECT card, event_time AT TIME ZONE 'UTC' AS event_time, ${names}
+      FROM '${workload.lake}/gold/g_v1/data/*.parquet') TO '${workload.path('gold.parquet')}'`,
   );
   const stage = () => {
     rmSync(join(workload.lake, 'staging'), { recursive: true, force: true });
@@ -43,7 +45,8 @@ export async function labels() {
     `SELECT count(n_1h)::INT AS n FROM '${workload.path(`feast-${OFFLINE_STORE}.parquet`)}'`,
   );
   await plainDuckDb(
-    `COPY (FROM '${workload.path(`feast-${OFFLINE_STORE}.parquet`)}' WHERE n_1h IS NOT NULL) TO '${workload.path('matched.parquet')}'`,
+    `COPY (FROM '${workload.path(`feast-${OFFLINE_STORE}.parquet`)}' WHERE n_1h IS NOT NULL)
+      TO '${workload.path('matched.parquet')}'`,
   );
   await workload.expectAgreement('matched.parquet', 'staging/t__g_v1/data/*.parquet', n);
   const [staged] = await plainDuckDb(

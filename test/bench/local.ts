@@ -42,7 +42,8 @@ export async function flights() {
     measure([CLI, 'backfill', ...dateFlags('2001-01-01', '2001-07-01'), ...flags, skip], folder);
   backfill('--skip-gold');
   const over = (hours) => `OVER (w RANGE BETWEEN INTERVAL ${hours} HOUR PRECEDING AND CURRENT ROW EXCLUDE GROUP)`;
-  const query = `SELECT origin, departure AS event_time, destination, delay, distance, count(*) ${over(1)} AS departures_1h,
+  const query = `SELECT origin, departure AS event_time, destination, delay, distance,
+    count(*) ${over(1)} AS departures_1h,
     count(*) ${over(24)} AS departures_24h, count(CASE WHEN delay > 15 THEN 1 END) ${over(24)} AS late_24h,
     avg(delay) ${over(3)} AS avg_delay_3h, max(delay) ${over(24)} AS max_delay_24h,
     coalesce(late_24h / nullif(departures_24h, 0), 0) AS late_share_24h, dt

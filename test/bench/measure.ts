@@ -32,9 +32,10 @@ export function compare(contenders) {
     Object.keys(contenders).map((name, index) => {
       const of = (key) => median(rounds.map((round) => round[index][key]));
       const result = { wall: of('wall'), cpu: of('cpu'), megabytes: of('megabytes') };
-      console.log(
-        `  ${name.padEnd(36)} ${result.wall.toFixed(2).padStart(7)} s ${result.cpu.toFixed(1).padStart(7)} CPU-s ${result.megabytes.toFixed(0).padStart(6)} MB`,
-      );
+      const wall = result.wall.toFixed(2).padStart(7);
+      const cpu = result.cpu.toFixed(1).padStart(7);
+      const megabytes = result.megabytes.toFixed(0).padStart(6);
+      console.log(`  ${name.padEnd(36)} ${wall} s ${cpu} CPU-s ${megabytes} MB`);
       return [name, result];
     }),
   );

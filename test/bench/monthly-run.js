@@ -12,7 +12,10 @@ setInterval(sample, 20).unref();
 
 function onProgress({ kind }) {
   if (kind === 'computed') chunks.push({ seconds: (performance.now() - since) / 1000, megabytes });
-  if (kind === 'planned' || kind === 'computed') [since, megabytes] = [performance.now(), 0];
+  if (kind === 'planned' || kind === 'computed') {
+    since = performance.now();
+    megabytes = 0;
+  }
 }
 
 backfill({

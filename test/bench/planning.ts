@@ -1,5 +1,6 @@
 // What the planning Lambda uses for a daily run, on a short and a long history of Firehose's files. The handler is the
-// deployed bundle, in a process of its own. BENCH_CLI names another build's dist/bin/hindcast.js, to measure its handler.
+// deployed bundle, in a process of its own.
+// BENCH_CLI names another build's dist/bin/hindcast.js, to measure its handler.
 import { deepStrictEqual } from 'node:assert';
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';

@@ -40,9 +40,12 @@ async function wideSandbox(labels, width) {
     { _keep: '' },
   );
   const rows = (seed, values) => `SELECT i AS id, 'c' || hash(i, ${seed}) % 5000 AS card,
-    TIMESTAMP '2025-01-01' + to_milliseconds(i * ${10 * 86_400_000} // ${labels}) AS ts, ${values} FROM range(${labels}) r(i)`;
-  await plainDuckDb(`COPY (${rows(1, '(1 + hash(i, 3) % 50000) / 100 AS amount')}) TO '${sandbox.path('bronze/tx.parquet')}';
-    COPY (${rows(2, extra.map((name, n) => `hash(i, ${n + 4}) % 10000000 / 1000 AS ${name}`).join())}) TO '${sandbox.path('bronze/labels.parquet')}'`);
+    TIMESTAMP '2025-01-01' + to_milliseconds(i * ${10 * 86_400_000} // ${labels}) AS ts, ${values}
+    FROM range(${labels}) r(i)`;
+  const events = rows(1, '(1 + hash(i, 3) % 50000) / 100 AS amount');
+  const extraColumns = extra.map((name, n) => `hash(i, ${n + 4}) % 10000000 / 1000 AS ${name}`);
+  await plainDuckDb(`COPY (${events}) TO '${sandbox.path('bronze/tx.parquet')}';
+    COPY (${rows(2, extraColumns.join())}) TO '${sandbox.path('bronze/labels.parquet')}'`);
   return sandbox;
 }
 
@@ -50,7 +53,8 @@ async function wideSandbox(labels, width) {
 function passByHand(group, index) {
   const table =
     index === 0
-      ? `(SELECT * EXCLUDE (_file, _status, _loaded_at), ('0x' || md5(card)[:8])::BIGINT % 16 AS _bucket FROM '.hindcast/silver/labels/data/*.parquet')`
+      ? `(SELECT * EXCLUDE (_file, _status, _loaded_at), ('0x' || md5(card)[:8])::BIGINT % 16 AS _bucket
+          FROM '.hindcast/silver/labels/data/*.parquet')`
       : `'pass${index - 1}.parquet'`;
   const features = ['n', 'spent', ...(index === 3 ? ['recent'] : [])].map(
     (name) => `g.${name} AS ${group}_v1__${name}`,
@@ -97,9 +101,8 @@ export async function training() {
     };
     const sorted = await bytes('_bucket, card, ts');
     const unsorted = await bytes('_bucket, hash(id)');
-    console.log(
-      `  the ${name} with last_k: ${(sorted / 1e6).toFixed(1)} MB sorted, ${(100 - (100 * sorted) / unsorted).toFixed(0)}% less than unsorted`,
-    );
+    const saving = (100 - (100 * sorted) / unsorted).toFixed(0);
+    console.log(`  the ${name} with last_k: ${(sorted / 1e6).toFixed(1)} MB sorted, ${saving}% less than unsorted`);
   }
 }
 
@@ -116,9 +119,8 @@ export async function sparkPromotion() {
     rmSync(sandbox.lake, { recursive: true });
     cpSync(saved, sandbox.lake, { recursive: true });
     const result = hindcast('promote', ...flags);
-    console.log(
-      `    ${readdirSync(join(sandbox.lake, 'spark/warehouse/training/t/data'), { recursive: true }).filter((name) => name.endsWith('.parquet')).length} data files`,
-    );
+    const names = readdirSync(join(sandbox.lake, 'spark/warehouse/training/t/data'), { recursive: true });
+    console.log(`    ${names.filter((name) => name.endsWith('.parquet')).length} data files`);
     return result;
   };
   const [partitioned, shuffled] = Object.values(
@@ -127,7 +129,6 @@ export async function sparkPromotion() {
       'shuffled join': () => promotion('--spark-conf', 'spark.sql.sources.v2.bucketing.enabled=false'),
     }),
   );
-  console.log(
-    `  the storage-partitioned join is ${(shuffled.wall / partitioned.wall).toFixed(2)} times as fast, start-up included`,
-  );
+  const speedUp = (shuffled.wall / partitioned.wall).toFixed(2);
+  console.log(`  the storage-partitioned join is ${speedUp} times as fast, start-up included`);
 }

@@ -36,10 +36,18 @@ export const manyFeatures = (count) =>
 
 const hoursOf = ({ window }) => Number.parseInt(window, 10);
 
+function aggregateCall({ agg, column }) {
+  if (agg === 'count') return 'count(*)';
+  return agg === 'count_distinct' ? `count(DISTINCT ${column})` : `${agg}(${column})`;
+}
+
 export class Workload extends Sandbox {
   static COLUMNS = { id: 'string', card: 'string', merchant: 'string', ts: 'timestamp', amount: 'double' };
 
-  /** When skewed, one card has 2% of the events, and the other 50,000 fall off steeply. `lateMs` puts events out of order. */
+  /**
+   * When skewed, one card has 2% of the events, and the other 50,000 fall off steeply.
+   * `lateMs` puts events out of order.
+   */
   static async generate({
     events = EVENTS,
     days = 90,
@@ -54,11 +62,14 @@ export class Workload extends Sandbox {
     const card = isSkewed
       ? 'CASE WHEN hash(i, 1) % 50 = 0 THEN 0 ELSE 1 + floor(50000 * (hash(i, 2) % 1000000 / 1e6) ** 2)::INT END'
       : 'hash(i, 2) % 50000';
-    const time = `TIMESTAMP '2025-01-01' + to_milliseconds(greatest(i * ${days * DAY_MS} // ${events} - (hash(i, 5) % ${lateMs + 1})::BIGINT, 0))`;
+    const offsetMs = `i * ${days * DAY_MS} // ${events} - (hash(i, 5) % ${lateMs + 1})::BIGINT`;
+    const time = `TIMESTAMP '2025-01-01' + to_milliseconds(greatest(${offsetMs}, 0))`;
+    const file = workload.path(`bronze/events.${format === 'json' ? 'jsonl' : format}`);
     await plainDuckDb(`COPY (
-      SELECT 'e' || i AS id, 'c' || ${card} AS card, 'm' || hash(i, 3) % 2000 AS merchant, (1 + hash(i, 4) % 50000) / 100 AS amount,
+      SELECT 'e' || i AS id, 'c' || ${card} AS card, 'm' || hash(i, 3) % 2000 AS merchant,
+        (1 + hash(i, 4) % 50000) / 100 AS amount,
         ${format === 'json' ? `strftime(${time}, '%Y-%m-%dT%H:%M:%S.%gZ')` : time} AS ts
-      FROM range(${events}) r(i)) TO '${workload.path(`bronze/events.${format === 'json' ? 'jsonl' : format}`)}' (FORMAT ${format})`);
+      FROM range(${events}) r(i)) TO '${file}' (FORMAT ${format})`);
     return workload;
   }
 
@@ -84,13 +95,8 @@ export class Workload extends Sandbox {
 
   windowQuery(rows) {
     const features = Object.entries(this.features).map(([name, each]) => {
-      const call =
-        each.agg === 'count'
-          ? 'count(*)'
-          : each.agg === 'count_distinct'
-            ? `count(DISTINCT ${each.column})`
-            : `${each.agg}(${each.column})`;
-      return `${call} OVER (w RANGE BETWEEN to_milliseconds(${hoursOf(each) * HOUR_MS - 1}) PRECEDING AND CURRENT ROW) AS ${name}`;
+      const frame = `RANGE BETWEEN to_milliseconds(${hoursOf(each) * HOUR_MS - 1}) PRECEDING AND CURRENT ROW`;
+      return `${aggregateCall(each)} OVER (w ${frame}) AS ${name}`;
     });
     return `SELECT id, card, merchant, ts AS event_time, amount, ${features}, 'v1' AS feature_version, ts::DATE AS dt
       FROM ${rows} WINDOW w AS (PARTITION BY card ORDER BY ts)`;
@@ -109,7 +115,8 @@ export class Workload extends Sandbox {
   async expectSameEvents(ours, theirs) {
     const digest = (files) =>
       plainDuckDb(
-        `SET TimeZone = 'UTC'; SELECT count(*), sum(hash(id, card, merchant, amount, ts::TIMESTAMP)) FROM '${this.path(files)}'`,
+        `SET TimeZone = 'UTC';
+        SELECT count(*), sum(hash(id, card, merchant, amount, ts::TIMESTAMP)) FROM '${this.path(files)}'`,
       );
     deepStrictEqual(await digest(ours), await digest(theirs));
   }

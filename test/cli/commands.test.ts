@@ -4,6 +4,8 @@ import { ProgressDisplay } from '../../lib/cli/progress';
 import { ROOT } from '../support/needs';
 import { dateFlags, definitions, event, plainDuckDb, runProcess, Sandbox, tempFolder } from '../support/sandbox';
 
+const linesMatching = (...patterns) => new RegExp(patterns.map(({ source }) => source).join('\n'));
+
 const features = { recent: { agg: 'last_k', column: 'ts', k: 2, window: '2d' } };
 const ROWS = [event('a', '10-01T10:00', { card: '=1+1', amount: -1.5 }), event('b', '10-02T10:00', { amount: null })];
 let sandbox: Sandbox;
@@ -29,7 +31,15 @@ test('backfill prints plain progress on stderr and a summary on stdout', () => {
     /^Loading 1 file .*\nComputing 2 chunks .*\n\[1\/2\] 2025-10-01: 1 row\n\[2\/2\] 2025-10-02: 1 row\n$/,
   );
   expect(first.stdout).toMatch(
-    /days +2 computed, 0 skipped\n +rows in +3 from 1 file\n +duplicates +1\n +rejects +0\n +rows out +2\n +online +0 written.*\n +time +\d/,
+    linesMatching(
+      /days +2 computed, 0 skipped/,
+      / +rows in +3 from 1 file/,
+      / +duplicates +1/,
+      / +rejects +0/,
+      / +rows out +2/,
+      / +online +0 written.*/,
+      / +time +\d/,
+    ),
   );
 });
 
@@ -55,7 +65,13 @@ test('a dry run prints the look-back, the bytes and the chunks', async () => {
 test('status shows days by state, and runs', async () => {
   const { stdout } = await sandbox.cli(['status', '--end-date', '2025-10-03']);
   expect(stdout).toMatch(
-    /^g v1: 2 done, 1 missing; 2 rows; commit 2\n.*\n +2025-10 +##\.\n +done +2025-10-01 to 2025-10-02 +2 days\n +missing +2025-10-03/,
+    linesMatching(
+      /^g v1: 2 done, 1 missing; 2 rows; commit 2/,
+      /.*/,
+      / +2025-10 +##\./,
+      / +done +2025-10-01 to 2025-10-02 +2 days/,
+      / +missing +2025-10-03/,
+    ),
   );
   expect(stdout).toMatch(/succeeded +g v1 +2025-10-01 to 2025-10-02/);
 });

@@ -31,9 +31,12 @@ test('the commands of docs/jobs.md run as it says', async () => {
       printed.push(stdout);
     }
   }
-  expect(printed.join('')).toMatch(
-    /^merchant_count_24h +[1-9]\d+ [\s\S]*accepted rt_card_features_v2 \(breaking\)[\s\S]*restored +2025-10-01 to 2025-10-31/m,
-  );
+  const inOrder = [
+    /^merchant_count_24h +[1-9]\d+ /,
+    /accepted rt_card_features_v2 \(breaking\)/,
+    /restored +2025-10-01 to 2025-10-31/,
+  ];
+  expect(printed.join('')).toMatch(new RegExp(inOrder.map(({ source }) => source).join('.*'), 'ms'));
   const [first, again] = await Promise.all(
     ['train', 'train-again'].map((name) =>
       plainDuckDb(`SELECT count(*) n, sum(hash(t)) h FROM '${sandbox.path(name)}.parquet' t`),

@@ -86,7 +86,7 @@ describeWithSpark('alarms and ingestion', () => {
     );
   });
 
-  test('a healthy run fires none, and reports by group and version; two days of silence make the version stale', async () => {
+  test('a healthy run fires none, and reports by group and version; two silent days make it stale', async () => {
     expect(await alarms()).toEqual(['Stale-g_v1']);
     cloud.lambdas.lines.length = 0;
     const { output } = await scheduledRun();
@@ -179,7 +179,7 @@ describeWithSpark('alarms and ingestion', () => {
       expect([firing(cloud.deployed, throttled, calm), firing(cloud.deployed, throttled)]).toEqual([[], ['Throttled']]);
     });
 
-    test('an invalid record is kept, fails the run and fires RecordsNotIngested; the next run sends it, though gold is done', async () => {
+    test('an invalid record is kept, fails the run and fires RecordsNotIngested; the next run sends it', async () => {
       const fates = { c12: ['throttled', 'throttled'], c16: ['invalid'] };
       cloud.featureStore.entryFault = ({ card }, operation) =>
         operation === 'write' ? fates[card]?.shift() : undefined;
@@ -208,7 +208,7 @@ describeWithSpark('alarms and ingestion', () => {
       ]);
     });
 
-    test('an execution that is aborted while it sends, and redriven after another has published, sends nothing old', async () => {
+    test('an execution aborted while it sends, and redriven after another published, sends nothing old', async () => {
       const held = Promise.withResolvers();
       cloud.lambdas.before = (id, { state }) => (id.includes('ingest') && state.lane ? held.promise : undefined);
       const aborted = cloud.states.start({ catchUp: true, overwrite: true });
@@ -255,7 +255,7 @@ describeWithSpark('alarms and ingestion', () => {
     expect(lanes.some(({ line }) => line > 0)).toBe(true);
   });
 
-  test('a staging gets a second round for a lost job, and a failed check or a refused promotion raises the alarms', async () => {
+  test('a staging retries a lost job, and a failed check or a refused promotion raises the alarms', async () => {
     const day = { day: '2025-10-01', stored: 1, events: 1, newDuplicates: 0, newFiltered: 0, digest: '1' };
     const reports = {
       files0: [spark.file],

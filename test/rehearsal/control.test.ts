@@ -168,7 +168,7 @@ describeWithSpark('the state machine', () => {
     expect(cloud.emr.jobs).toHaveLength(4);
   });
 
-  test('an aborted execution does not block the next, and the days that it was replacing are not taken for done', async () => {
+  test('an aborted execution does not block the next, and the days it was replacing do not count as done', async () => {
     await cloud.execute(WEEK);
     const never = Promise.withResolvers();
     onJob(2, () => never.promise);

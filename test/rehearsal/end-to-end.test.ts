@@ -57,7 +57,8 @@ describeWithSpark('a deployed stack', () => {
     );
     await cloud.put(
       'b.csv',
-      'ts,id,card,amount,items\n2025-10-02 10:00,c,c1,0.2,1\n2025-10-01T00:10Z,b,c1,0.1,1\nnever,x,c1,1,1\n2025-10-03,d,c2,,1\n',
+      'ts,id,card,amount,items\n2025-10-02 10:00,c,c1,0.2,1\n2025-10-01T00:10Z,b,c1,0.1,1\n' +
+        'never,x,c1,1,1\n2025-10-03,d,c2,,1\n',
     );
     await cloud.put('last.jsonl', [tx('e', '10-04T10:00', { items: 2 })]);
   });
@@ -77,7 +78,7 @@ describeWithSpark('a deployed stack', () => {
     ]);
   });
 
-  test("resumes with only that chunk once its file is corrected, and then has DuckDB's rows, the latest of them online", async () => {
+  test("resumes only that chunk once its file is corrected, and has DuckDB's rows, the latest online", async () => {
     // The first run has shown each kind of job in a JVM of its own.
     if (startsCold) cloud.emr.keepWarm();
     await cloud.put('last.jsonl', [tx('e', '10-04T10:00')]);

@@ -88,7 +88,7 @@ describeWithSpark('the online store of a stack', () => {
     expect(groupOf('g').online.get('c1').expiresMs).toBe(Date.parse(iso(-60)) + 30 * DAY);
   });
 
-  test('a deploy that changes the TTL, or turns the offline store on, has a run of any days publish again', async () => {
+  test('a deploy that changes the TTL, or turns the offline store on, has any run publish again', async () => {
     const { DefinitionsUri } = cloud.outputs;
     const deploy = async (settings) => {
       const deployed = JSON.parse(await cloud.read(DefinitionsUri));
@@ -112,7 +112,7 @@ describeWithSpark('the online store of a stack', () => {
     await deploy({ ttlMs: 30 * DAY });
   });
 
-  test("a backfill leaves the stream's records until bronze can have their events, and verify checks them", async () => {
+  test("a backfill leaves the stream's records until bronze can have their events; verify checks them", async () => {
     const streams = await Streams.start(cloud, Date.parse(iso(-50)), { isWarm: true });
     streams.schedules = [];
     for (const name of ['each', 'ticks']) groupOf(name).createdMs -= DAY;

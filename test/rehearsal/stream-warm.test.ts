@@ -65,7 +65,7 @@ describeWithSpark('a warm start that fails', () => {
   afterEach(() => cloud.expectInBounds());
   afterAll(() => cloud.close());
 
-  test('is tried again at growing intervals and raises an alarm, and an entity waits for it with no write', async () => {
+  test('is retried at growing intervals and raises an alarm, and an entity waits for it with no write', async () => {
     await pay('first', 0);
     await until(() => cloud.states.executions.length === 1 && cloud.states.executions.every(isWaiting));
     await pass(55);

@@ -55,7 +55,7 @@ describeWithSpark('a deployed stream', () => {
   afterEach(() => cloud.expectInBounds());
   afterAll(() => cloud.close());
 
-  test('warms itself from silver, with no gap and no double count at the seam, and publishes nothing until then', async () => {
+  test('warms itself from silver, with no gap and no double count, and publishes nothing until then', async () => {
     await cloud.put('tx/old.jsonl', [
       tx('old', -4, { amount: 1000 }),
       tx('quiet', -3, { card: 'c2' }),
@@ -78,7 +78,7 @@ describeWithSpark('a deployed stream', () => {
     expect([online(), cloud.states.executions.length]).toEqual([{ c1: '4 1111 0', c2: '1 1 0' }, 1]);
   });
 
-  test('a batch that comes again, two writers on one entity, a poison record and a late event leave the right records', async () => {
+  test('a repeated batch, two writers of an entity, a poison record and a late event leave right records', async () => {
     const payments = await send(7, 'tx', [
       tx('b', 7),
       '\0{"id": ',

@@ -2,7 +2,7 @@
 import { copyFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { chromium } from 'playwright-core';
+import { type Browser, chromium, type Page } from 'playwright-core';
 import { generateCards } from '../../examples/cards/generate';
 import { query } from '../../lib';
 import { BROWSER, describeWithBrowser, ROOT } from '../support/needs';
@@ -18,7 +18,9 @@ describeWithBrowser('the page', () => {
   const config = join(folder, 'hindcast.config.ts');
   const values = async (sql) => Object.values((await query(sql, { config }))[0]);
   const complaints = [];
-  let [browser, page, ui] = [];
+  let browser: Browser;
+  let page: Page;
+  let ui: Awaited<ReturnType<typeof openUi>>;
 
   const region = (name) => page.getByRole('region', { name, exact: true });
   const press = (name, within = page) => within.getByRole('button', { name, exact: true }).click();

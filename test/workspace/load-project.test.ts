@@ -28,7 +28,8 @@ function load(name, content) {
 test.each([
   [
     'c.ts',
-    "import { defineConfig } from 'hindcast';\nimport { config } from './shared';\nexport default defineConfig(config);",
+    "import { defineConfig } from 'hindcast';\nimport { config } from './shared';\n" +
+      'export default defineConfig(config);',
   ],
   ['c.yaml', YAML],
   ['c.YML', `\ufeff${YAML.replaceAll('\n', '\r\n')}`],
@@ -53,7 +54,8 @@ test("the package's types accept a definition and flag each mistake", async () =
   mkdirSync(sandbox.path('node_modules'));
   symlinkSync(ROOT, sandbox.path('node_modules/hindcast'));
   const text = (feature) =>
-    `import { defineConfig } from 'hindcast';\nexport default defineConfig(${JSON.stringify(definitions({ features: { f: feature } }))});`;
+    `import { defineConfig } from 'hindcast';
+    export default defineConfig(${JSON.stringify(definitions({ features: { f: feature } }))});`;
   const files = {
     'good.ts': { agg: 'last_k', column: 'id', k: 2, window: '7d', closed: 'left' },
     'agg.ts': { agg: 'summ', window: '1h' },

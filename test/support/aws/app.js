@@ -1,4 +1,5 @@
-// An app like a user's own, for props that context cannot set. The context `props` is the source of a function that gives them.
+// An app like a user's own, for props that context cannot set.
+// The context `props` is the source of a function that gives them.
 const cdk = require('aws-cdk-lib');
 const { HindcastStack, loadProject } = require('../../../dist/lib/cdk');
 

@@ -1,4 +1,5 @@
-// Evaluates synthesized alarms on data points, as CloudWatch does: a series is its namespace, name and exact dimensions.
+// Evaluates synthesized alarms on data points, as CloudWatch does.
+// A series is its namespace, name and exact dimensions.
 const STATISTICS = {
   Sum: (values) => values.reduce((a, b) => a + b),
   Minimum: (values) => Math.min(...values),
@@ -49,7 +50,7 @@ function valueIn(alarm, points) {
   return new Function('FILL', 'IF', ...inputs.map(({ Id }) => Id), `return ${code}`)(fill, choose, ...values);
 }
 
-/** The names, less the stack's prefix, of the alarms that fire after these periods. The last period goes on as long as needed. */
+/** The alarms that fire after these periods, named without the stack's prefix. The last lasts as long as needed. */
 export function firing(deployed, ...periods) {
   const fires = (alarm) => {
     if (alarm.ComparisonOperator !== 'GreaterThanThreshold') throw new Error(`Unknown: ${alarm.ComparisonOperator}`);

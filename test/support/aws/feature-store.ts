@@ -52,7 +52,7 @@ export function checkGroupCreation({ Resources }) {
 export class FeatureStoreDouble {
   /** What a write with the stored record's own time does. AWS does not say. */
   equalTimes: 'ignored' | 'replace' = 'ignored';
-  /** An expired record is deleted days later, and stays in the way of older writes. AWS does not say if reads see it. */
+  /** An expired record is deleted days later, and blocks older writes. AWS does not say if reads see it. */
   expired: 'hidden' | 'shown' = 'hidden';
   /** Gives an entry's fate: 'throttled', 'unprocessed', 'invalid' or another error's code; or nothing. */
   entryFault = (_values, _operation) => undefined;

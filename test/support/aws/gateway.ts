@@ -20,7 +20,7 @@ function reply(response, status, body, headers = {}) {
   response.end(isText ? body : JSON.stringify(body ?? {}));
 }
 
-/** A double has a method for each operation that it serves and, for a REST service, `operationOf`. `serves` may decline. */
+/** A double has a method for each of its operations and, for a REST service, `operationOf`. `serves` may decline. */
 export async function startGateway(cloud) {
   const inTurn = pLimit(1);
   const server = createServer(async (request, response) => {

@@ -9,7 +9,8 @@ export const cloudFormation = (outputs) => ({
     const members = Object.entries(outputs).map(
       ([key, value]) => `<member><OutputKey>${key}</OutputKey><OutputValue>${value}</OutputValue></member>`,
     );
-    return `<DescribeStacksResponse><DescribeStacksResult><Stacks><member><Outputs>${members.join('')}</Outputs></member></Stacks></DescribeStacksResult></DescribeStacksResponse>`;
+    const stacks = `<Stacks><member><Outputs>${members.join('')}</Outputs></member></Stacks>`;
+    return `<DescribeStacksResponse><DescribeStacksResult>${stacks}</DescribeStacksResult></DescribeStacksResponse>`;
   },
 });
 
@@ -22,7 +23,7 @@ const ATHENA_TYPES = {
   BOOLEAN: 'boolean',
 };
 
-/** Athena's API, with DuckDB for its engine, over the Iceberg tables that the query names. Results come two rows a page. */
+/** Athena's API, on DuckDB, over the Iceberg tables that the query names. Results come two rows a page. */
 export class Athena {
   private queries = [];
 
