@@ -229,7 +229,7 @@ test('times in a daylight-saving change read the same in an untidy file as in a 
   expect(Object.values((await load(files, { timezone: 'Europe/Berlin' })).byFile)).toEqual([expected, expected]);
 });
 
-test("a value deep in a file decides for all; another currency or an int's round thousand is not guessed at", async () => {
+test("a value deep in a file decides for all; another currency or an int's round thousand is no guess", async () => {
   const many = Array.from({ length: 30_000 }, (_, i) => ({
     ...ROWS[1],
     id: `a${i}`,
