@@ -3,12 +3,18 @@ export { BackfillDashboard, type BackfillDashboardProps } from './constructs/bac
 export { BackfillMetrics } from './constructs/backfill-metrics';
 export { BackfillSchedule, type BackfillScheduleProps } from './constructs/backfill-schedule';
 export { BackfillStateMachine, type BackfillStateMachineProps } from './constructs/backfill-state-machine';
+export type { BackfillStateMachineAttributes, IBackfillStateMachine } from './constructs/backfill-state-machine-base';
 export { BronzeCrawler, type BronzeCrawlerProps } from './constructs/bronze-crawler';
 export { BronzeLocations, type BronzeLocationsProps, type ExistingBronze } from './constructs/bronze-locations';
+export { FeatureGroup, type FeatureGroupAttributes, type IFeatureGroup } from './constructs/feature-group';
 export { FeatureGroups, type FeatureGroupsProps } from './constructs/feature-groups';
 export { FeatureLake, type FeatureLakeProps } from './constructs/feature-lake';
+export type { FeatureLakeAttributes, IFeatureLake } from './constructs/feature-lake-base';
 export { FeatureStream, type FeatureStreamProps, type StreamOptions } from './constructs/feature-stream';
 export { HindcastStack, type HindcastStackProps } from './constructs/hindcast-stack';
+export type { BackfillMetricOptions } from './constructs/metrics';
 export { SourceStream, type SourceStreamProps } from './constructs/source-stream';
+export type { ISourceStream, SourceStreamAttributes } from './constructs/source-stream-base';
 export { SparkApplication, type SparkApplicationProps } from './constructs/spark-application';
+export type { ISparkApplication, SparkApplicationAttributes } from './constructs/spark-application-base';
 export { loadProject } from './workspace/load-project';

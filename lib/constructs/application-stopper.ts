@@ -3,7 +3,8 @@ import type { CfnApplication } from 'aws-cdk-lib/aws-emrserverless';
 import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
 import { Construct, type IConstruct } from 'constructs';
 import type { StopProperties } from '../aws/stop-application';
-import { acknowledge, allow, waitsForRole } from './conventions';
+import { acknowledge, waitsForRole } from './conventions';
+import { actionsOf, allow } from './grants';
 import { newHandler } from './handler';
 
 export interface ApplicationStopperProps {
@@ -14,7 +15,8 @@ export interface ApplicationStopperProps {
 /** A resource's properties as the template will have them, with tags and overrides. */
 function propertiesOf(resource: CfnResource): unknown {
   const stack = Stack.of(resource);
-  const { Resources } = stack.resolve((resource as unknown as { _toCloudFormation(): object })._toCloudFormation());
+  const template = (resource as unknown as { _toCloudFormation(): object })._toCloudFormation();
+  const { Resources } = stack.resolve(template);
   return Resources[stack.resolve(resource.logicalId)].Properties;
 }
 
@@ -30,11 +32,8 @@ export class ApplicationStopper extends Construct {
     const stack = Stack.of(this);
     const handler = newHandler(this, 'stop-application', { logGroup, memoryMb: 256 });
     allow(handler, ['cloudformation:DescribeStackResource', 'cloudformation:DescribeStackEvents'], [stack.stackId]);
-    allow(
-      handler,
-      ['GetApplication', 'ListJobRuns', 'StopApplication'].map((action) => `emr-serverless:${action}`),
-      [stack.formatArn({ service: 'emr-serverless', resource: '/applications/*' })],
-    );
+    const applications = stack.formatArn({ service: 'emr-serverless', resource: '/applications/*' });
+    allow(handler, actionsOf('emr-serverless', ['GetApplication', 'ListJobRuns', 'StopApplication']), [applications]);
     acknowledge(this, 'IAM5', 'The application waits for this role, whose policy therefore cannot name it.');
 
     const stopper = (name: string, Before: StopProperties['Before'], more = {}): CustomResource =>
@@ -47,7 +46,8 @@ export class ApplicationStopper extends Construct {
     // With the application's properties and the tags that it inherits, this is updated whenever the application is.
     const copy = Lazy.uncachedAny({ produce: () => propertiesOf(application) });
     const StackTags = Lazy.uncachedAny({ produce: () => stack.tags.tagValues() });
-    application.node.addDependency(stopper('BeforeUpdate', 'update', { Application: copy, StackTags }));
+    const beforeUpdate = stopper('BeforeUpdate', 'update', { Application: copy, StackTags });
+    application.node.addDependency(beforeUpdate);
     this.beforeDelete = stopper('BeforeDelete', 'delete');
     this.protect(application);
     waitsForRole(this.beforeDelete);

@@ -1,5 +1,5 @@
 import { Duration, Stack } from 'aws-cdk-lib';
-import { Alarm, ComparisonOperator, type IMetric, TreatMissingData } from 'aws-cdk-lib/aws-cloudwatch';
+import { Alarm, ComparisonOperator, TreatMissingData } from 'aws-cdk-lib/aws-cloudwatch';
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
 import { EventField, Rule, RuleTargetInput, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
@@ -9,12 +9,14 @@ import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
 import { Construct } from 'constructs';
 import { alarmsKeyUse } from '../aws/key-uses';
 import { storedSources } from '../definitions/model';
-import { BackfillMetrics, PERIOD, WATCH_PERIOD } from './backfill-metrics';
+import { type AlarmSpec, describeAlarm } from './alarm-spec';
+import { BackfillMetrics } from './backfill-metrics';
 import type { BackfillSchedule } from './backfill-schedule';
 import type { BackfillStateMachine } from './backfill-state-machine';
 import { acknowledge, serviceHere } from './conventions';
 import type { FeatureStream } from './feature-stream';
 import { allowServiceKey } from './key-policy';
+import { PERIOD, WATCH_PERIOD } from './metrics';
 import { streamAlarms } from './stream-alarms';
 
 export interface AlarmOptions {
@@ -42,21 +44,6 @@ export interface BackfillAlarmsProps extends AlarmOptions {
   readonly stream?: FeatureStream;
 }
 
-export interface AlarmSpec {
-  metric: IMetric;
-  /** It fires above this. */
-  threshold: number;
-  /** How many periods in a row must breach. */
-  periods?: number;
-  /** Whether silence is a fault too. */
-  needsData?: boolean;
-  happened: string;
-  affects: string;
-  command: string;
-  /** Its section of docs/runbook.md, where that is not its own name. */
-  section?: string;
-}
-
 const MOST_THROTTLED_PERCENT = 20;
 
 /** The alarms, and the topic that they notify. */
@@ -67,13 +54,27 @@ export class BackfillAlarms extends Construct {
 
   constructor(scope: Construct, id: string, props: BackfillAlarmsProps) {
     super(scope, id);
-    const { backfill, schedule, alarmEmail } = props;
+    const { backfill, stream, alarmEmail } = props;
     this.topic = props.alarmTopic ?? this.newTopic(backfill);
-    if (alarmEmail !== undefined) {
-      if (!/^\S+@\S+$/.test(alarmEmail))
-        throw new Error(`${this.node.path}: alarmEmail "${alarmEmail}" is not an address.`);
-      this.topic.addSubscription(new EmailSubscription(alarmEmail));
+    if (alarmEmail !== undefined) this.subscribe(alarmEmail);
+    this.scheduleWatch(props);
+    const specs = {
+      ...this.runAlarms(props),
+      ...this.staleAlarms(props),
+      ...(stream && streamAlarms(stream, backfill)),
+    };
+    for (const [name, spec] of Object.entries(specs)) {
+      this.alarms[name] = this.newAlarm(backfill.lake.namePrefix, name, spec);
     }
+  }
+
+  private subscribe(address: string): void {
+    if (!/^\S+@\S+$/.test(address)) throw new Error(`${this.node.path}: alarmEmail "${address}" is not an address.`);
+    this.topic.addSubscription(new EmailSubscription(address));
+  }
+
+  /** The Lambda writes the metrics that no run would: how long runs have taken, and how stale versions are. */
+  private scheduleWatch({ backfill, schedule }: BackfillAlarmsProps): void {
     const event = RuleTargetInput.fromObject({
       scheduled: schedule?.versions.map(({ table }) => table) ?? [],
       time: EventField.time,
@@ -82,22 +83,20 @@ export class BackfillAlarms extends Construct {
       schedule: Schedule.rate(WATCH_PERIOD),
       targets: [new LambdaFunction(backfill.handlers.watch, { event })],
     });
+  }
 
-    const streaming = props.stream && streamAlarms(props.stream, new BackfillMetrics(backfill));
-    for (const [name, spec] of Object.entries({ ...this.runAlarms(props), ...this.staleAlarms(props), ...streaming })) {
-      const { metric, threshold, periods = 1, needsData, happened, affects, command, section = name } = spec;
-      const alarm = new Alarm(this, name, {
-        alarmName: `${backfill.lake.namePrefix}-${name}`,
-        alarmDescription: `${happened}\nAffects: ${affects}\nFirst run: ${command}\nMore: "${section}" in Hindcast's docs/runbook.md`,
-        metric,
-        threshold,
-        comparisonOperator: ComparisonOperator.GREATER_THAN_THRESHOLD,
-        evaluationPeriods: periods,
-        treatMissingData: needsData ? TreatMissingData.BREACHING : TreatMissingData.NOT_BREACHING,
-      });
-      alarm.addAlarmAction(new SnsAction(this.topic));
-      this.alarms[name] = alarm;
-    }
+  private newAlarm(namePrefix: string, name: string, spec: AlarmSpec): Alarm {
+    const alarm = new Alarm(this, name, {
+      alarmName: `${namePrefix}-${name}`,
+      alarmDescription: describeAlarm(name, spec),
+      metric: spec.metric,
+      threshold: spec.threshold,
+      comparisonOperator: ComparisonOperator.GREATER_THAN_THRESHOLD,
+      evaluationPeriods: spec.periods ?? 1,
+      treatMissingData: spec.needsData ? TreatMissingData.BREACHING : TreatMissingData.NOT_BREACHING,
+    });
+    alarm.addAlarmAction(new SnsAction(this.topic));
+    return alarm;
   }
 
   private newTopic({ lake }: BackfillStateMachine): Topic {
@@ -111,7 +110,8 @@ export class BackfillAlarms extends Construct {
     acknowledge(
       topic,
       'SNS2',
-      "CloudWatch cannot publish under the key that AWS manages. Alarms hold no data, and a customer's key is used if given.",
+      'CloudWatch cannot publish under the key that AWS manages. ' +
+        "Alarms hold no data, and a customer's key is used if given.",
     );
     return topic;
   }
@@ -148,7 +148,7 @@ export class BackfillAlarms extends Construct {
         command: diagnose,
       },
       RunningTooLong: {
-        metric: metrics.metric('RunningHours', 'Maximum').with({ period: WATCH_PERIOD }),
+        metric: metrics.metric('RunningHours', { period: WATCH_PERIOD }),
         threshold: runningTooLong.toHours({ integral: false }),
         happened: `A backfill has been running for over ${runningTooLong.toHumanString()}.`,
         affects: 'Other runs of its version, which wait for it, and the bill.',
@@ -171,28 +171,28 @@ export class BackfillAlarms extends Construct {
         command: status,
       },
       RecordsNotIngested: {
-        metric: metrics.metric('RecordsFailed', 'Sum'),
+        metric: metrics.metric('RecordsFailed'),
         threshold: 0,
         happened: 'Records did not reach Feature Store.',
         affects: oldRecords,
         command: diagnose,
       },
       TooManyRejects: {
-        metric: metrics.metric('RejectedPercent', 'Maximum'),
+        metric: metrics.metric('RejectedPercent'),
         threshold: maxRejectedPercent,
         happened: `Over ${maxRejectedPercent}% of the rows of a load could not be read.`,
         affects: 'Every version that uses the source: its features leave those events out.',
         command: this.command(`query "SELECT * FROM rejects.${storedSources(backfill.project)[0]?.name} LIMIT 20"`),
       },
       CheckFailed: {
-        metric: metrics.metric('ChecksFailed', 'Sum'),
+        metric: metrics.metric('ChecksFailed'),
         threshold: 0,
         happened: "New rows failed one of a definition's checks, and were not committed or not promoted.",
         affects: behind,
         command: diagnose,
       },
       CrawlerFailed: {
-        metric: metrics.metric('CrawlerFailures', 'Sum'),
+        metric: metrics.metric('CrawlerFailures'),
         threshold: 0,
         happened: 'The Glue crawler failed.',
         affects: 'People who query bronze in Athena. Features are not affected.',
@@ -226,9 +226,7 @@ export class BackfillAlarms extends Construct {
       schedule.versions.map((version): [string, AlarmSpec] => [
         `Stale-${version.table}`,
         {
-          metric: new BackfillMetrics(backfill)
-            .metric('HoursSinceUpToDate', 'Maximum', version)
-            .with({ period: WATCH_PERIOD }),
+          metric: backfill.metric('HoursSinceUpToDate', { version, period: WATCH_PERIOD }),
           threshold: hours,
           periods: 4,
           needsData: true,

@@ -1,4 +1,11 @@
-import { AlarmStatusWidget, Dashboard, GraphWidget, type IAlarm, type IMetric } from 'aws-cdk-lib/aws-cloudwatch';
+import {
+  AlarmStatusWidget,
+  Dashboard,
+  GraphWidget,
+  type IAlarm,
+  type IMetric,
+  type IWidget,
+} from 'aws-cdk-lib/aws-cloudwatch';
 import { Construct } from 'constructs';
 import type { MetricName } from '../aws/metrics';
 import type { BackfillAlarms } from './backfill-alarms';
@@ -33,36 +40,30 @@ export class BackfillDashboard extends Construct {
     const sums = (...names: MetricName[]): IMetric[] => names.map((name) => metrics.metric(name, 'Sum'));
     const graph = (title: string, left: IMetric[], right?: IMetric[]): GraphWidget =>
       new GraphWidget({ title, left, right, width: 8 });
+    const jobs = (['Running', 'Pending', 'Failed'] as const).map((state) => metrics.metricJobs(state));
+    const durations = ['Average', 'Maximum'].map((statistic) => metrics.metric('ChunkDuration', { statistic }));
+    const rows: IWidget[][] = [
+      alarmWidgets(Object.values(alarms?.alarms ?? {})),
+      [
+        graph('Runs', sums('BackfillPipelineSuccess', 'BackfillPipelineFailure'), metrics.metricsHandlerErrors()),
+        graph('Spark jobs', jobs),
+        graph('Chunk duration', durations),
+      ],
+      [
+        graph('Bronze', sums('RowsRead', 'RowsRejected'), sums('BytesRead')),
+        graph('Gold', sums('RowsWritten'), sums('ChecksFailed')),
+        graph('Online store', sums('RecordsIngested', 'RecordsThrottled', 'RecordsFailed')),
+      ],
+    ];
+    if (backfill.project.versions.some(({ streaming }) => streaming)) {
+      const counts = sums('StreamEvents', 'StreamLateEvents', 'StreamDuplicates', 'StreamRowsPublished');
+      rows.push([graph('Stream', counts, [metrics.metric('StreamTimerLag')])]);
+    }
     this.dashboard = new Dashboard(this, 'Dashboard', {
       // Dashboards are not regional, and a stack of this name may be in another region too.
       dashboardName: `${backfill.lake.namePrefix}-${backfill.stateMachine.env.region}`,
       start: '-P7D',
-      widgets: [
-        alarmWidgets(Object.values(alarms?.alarms ?? {})),
-        [
-          graph('Runs', sums('BackfillPipelineSuccess', 'BackfillPipelineFailure'), metrics.metricsHandlerErrors()),
-          graph(
-            'Spark jobs',
-            (['Running', 'Pending', 'Failed'] as const).map((state) => metrics.metricJobs(state)),
-          ),
-          graph('Chunk duration', [
-            metrics.metric('ChunkDuration', 'Average'),
-            metrics.metric('ChunkDuration', 'Maximum'),
-          ]),
-        ],
-        [
-          graph('Bronze', sums('RowsRead', 'RowsRejected'), sums('BytesRead')),
-          graph('Gold', sums('RowsWritten'), sums('ChecksFailed')),
-          graph('Online store', sums('RecordsIngested', 'RecordsThrottled', 'RecordsFailed')),
-        ],
-        backfill.project.versions.some(({ streaming }) => streaming)
-          ? [
-              graph('Stream', sums('StreamEvents', 'StreamLateEvents', 'StreamDuplicates', 'StreamRowsPublished'), [
-                metrics.metric('StreamTimerLag', 'Maximum'),
-              ]),
-            ]
-          : [],
-      ].filter((row) => row.length > 0),
+      widgets: rows.filter((row) => row.length > 0),
     });
   }
 }

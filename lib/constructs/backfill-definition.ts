@@ -68,7 +68,19 @@ const EMR_BUSY = ['EMRServerless', 'EmrServerless'].flatMap((service) =>
 
 const CAUGHT = { resultPath: '$.caught' };
 
-class Definition {
+/**
+ * Executions spell a sender as "lane". One that is running during a deploy keeps its old definition and meets the new
+ * Lambdas, so the paths cannot change; and the states' names are in users' histories and logs.
+ */
+const SENDER = {
+  path: '$.lane',
+  listPath: '$.lanes',
+  selector: 'lane.$',
+  mapState: 'Each lane',
+  endedState: 'Lane ended',
+};
+
+class DefinitionBuilder {
   constructor(
     private readonly scope: Construct,
     private readonly handlers: Record<HandlerName, IFunction>,
@@ -152,20 +164,22 @@ class Definition {
       .next(then);
   }
 
-  /** A lane's Lambda hands back a cursor before its timeout, and is called again until the lane has ended. */
-  private lanes(then: IChainable): IChainable {
-    const ingest = this.step('Ingest', 'ingest', '$.lane');
-    const ended = new Pass(this.scope, 'Lane ended', { outputPath: '$.lane' });
-    ingest.addCatch(ended, { resultPath: '$.lane.caught' });
-    ingest.next(
-      new Choice(this.scope, 'More records?')
-        .when(Condition.stringEquals('$.lane.next', 'work'), ingest)
-        .otherwise(ended),
-    );
-    return new MapState(this.scope, 'Each lane', {
-      itemsPath: '$.lanes',
-      itemSelector: { 'run.$': '$.run', 'job.$': '$.job', 'redrives.$': '$.redrives', 'lane.$': '$$.Map.Item.Value' },
-      resultPath: '$.lanes',
+  /** A sender's Lambda hands back a cursor before its timeout, and is called again until the sender has ended. */
+  private senders(then: IChainable): IChainable {
+    const ingest = this.step('Ingest', 'ingest', SENDER.path);
+    const ended = new Pass(this.scope, SENDER.endedState, { outputPath: SENDER.path });
+    const hasMore = Condition.stringEquals(`${SENDER.path}.next`, 'work');
+    ingest.addCatch(ended, { resultPath: `${SENDER.path}.caught` });
+    ingest.next(new Choice(this.scope, 'More records?').when(hasMore, ingest).otherwise(ended));
+    return new MapState(this.scope, SENDER.mapState, {
+      itemsPath: SENDER.listPath,
+      itemSelector: {
+        'run.$': '$.run',
+        'job.$': '$.job',
+        'redrives.$': '$.redrives',
+        [SENDER.selector]: '$$.Map.Item.Value',
+      },
+      resultPath: SENDER.listPath,
     })
       .itemProcessor(ingest)
       .next(then);
@@ -210,7 +224,7 @@ class Definition {
       { wait: this.pause(STATES.waitToPublish, planOnline), work: latest, done: crawl },
       finish,
     );
-    this.route(planIngestion, 'Found?', { again: planOnline, work: this.lanes(recordOnline) }, finish);
+    this.route(planIngestion, 'Found?', { again: planOnline, work: this.senders(recordOnline) }, finish);
     this.route(recordOnline, 'Published?', { done: crawl }, finish);
     this.route(crawl, 'Crawled?', { wait: this.pause(STATES.waitForCrawler, crawl) }, finish);
     this.route(finish, 'Redriven?', { again: planSilver }, succeed);
@@ -222,4 +236,4 @@ export const backfillDefinition = (
   scope: Construct,
   handlers: Record<HandlerName, IFunction>,
   spark: SparkApplication,
-): IChainable => new Definition(scope, handlers, spark).build();
+): IChainable => new DefinitionBuilder(scope, handlers, spark).build();

@@ -1,11 +1,11 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ArnFormat, CfnOutput, Duration, Fn, Stack, Stage } from 'aws-cdk-lib';
+import { CfnOutput, Duration, Fn, Stack, Stage } from 'aws-cdk-lib';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { DefinitionBody, LogLevel, StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
-import { Construct } from 'constructs';
+import type { Construct } from 'constructs';
 import {
   type DeployedDefinitions,
   NO_CRAWLER,
@@ -14,23 +14,31 @@ import {
   type StackSettings,
   variableName,
 } from '../aws/settings';
-import { shortened } from '../definitions/fingerprint';
 import type { Project } from '../definitions/model';
 import { present } from '../errors';
 import { FOLDERS } from '../lake/bucket-layout';
 import { asKey, parseRequest } from '../planning/request';
 import { AFTER_A_JOB, backfillDefinition, HANDLERS, type HandlerName } from './backfill-definition';
+import {
+  type BackfillStateMachineAttributes,
+  BackfillStateMachineBase,
+  type IBackfillStateMachine,
+  ImportedBackfillStateMachine,
+  stateMachineNameOf,
+} from './backfill-state-machine-base';
 import type { BronzeCrawler } from './bronze-crawler';
 import type { BronzeLocations } from './bronze-locations';
-import { acknowledge, allow, newLogGroup, waitsForRole } from './conventions';
+import { acknowledge, newLogGroup, waitsForRole } from './conventions';
 import type { FeatureGroups } from './feature-groups';
 import type { FeatureLake } from './feature-lake';
+import { allow, executionsNamed } from './grants';
 import { newHandler } from './handler';
 import type { SparkApplication } from './spark-application';
 
-export interface BackfillOptions {
+export interface StateMachineOptions {
   /**
-   * The most records that one run sends to Feature Store, so that production keeps the rest. A run's input can set another.
+   * The most records that one run sends to Feature Store, so that production keeps the rest.
+   * A run's input can set another.
    * @default 1000, a tenth of an account's quota
    */
   readonly maxRecordsPerSecond?: number;
@@ -43,7 +51,7 @@ export interface BackfillOptions {
   readonly executionTimeout?: Duration;
 }
 
-export interface BackfillStateMachineProps extends BackfillOptions {
+export interface BackfillStateMachineProps extends StateMachineOptions {
   /** @default - none, which only definitions where every group says `online: false` can do with */
   readonly featureGroups?: FeatureGroups;
   readonly lake: FeatureLake;
@@ -60,7 +68,24 @@ export interface BackfillStateMachineProps extends BackfillOptions {
 const PLANNERS: HandlerName[] = ['begin', 'plan-silver', 'record-silver', 'plan-chunks', 'ingest'];
 
 /** The Step Functions state machine that runs a backfill, with its Lambdas. */
-export class BackfillStateMachine extends Construct {
+export class BackfillStateMachine extends BackfillStateMachineBase {
+  /** For the stack of this `namePrefix`, in the account and region of the stack that imports it. */
+  static fromNamePrefix(scope: Construct, id: string, namePrefix: string): IBackfillStateMachine {
+    return new ImportedBackfillStateMachine(scope, id, { namePrefix });
+  }
+
+  static fromStateMachineArn(scope: Construct, id: string, stateMachineArn: string): IBackfillStateMachine {
+    return new ImportedBackfillStateMachine(scope, id, { stateMachineArn });
+  }
+
+  static fromBackfillStateMachineAttributes(
+    scope: Construct,
+    id: string,
+    attributes: BackfillStateMachineAttributes,
+  ): IBackfillStateMachine {
+    return new ImportedBackfillStateMachine(scope, id, attributes);
+  }
+
   readonly stateMachine: StateMachine;
   readonly handlers: Record<HandlerName, LambdaFunction>;
   /** Of all the Lambdas. */
@@ -68,26 +93,16 @@ export class BackfillStateMachine extends Construct {
   readonly project: Project;
   readonly lake: FeatureLake;
   readonly spark: SparkApplication;
-  readonly metricNamespace: string;
   private readonly settings: StackSettings;
   private readonly definitions: Asset;
 
   constructor(scope: Construct, id: string, props: BackfillStateMachineProps) {
-    super(scope, id);
+    super(scope, id, props.lake.namePrefix, props.metricNamespace);
     const { lake, bronze, spark, logRetention } = props;
     this.project = bronze.project;
     this.lake = lake;
     this.spark = spark;
-    this.metricNamespace = props.metricNamespace ?? 'Hindcast';
-    if (!props.featureGroups && this.project.versions.some(({ online }) => online)) {
-      throw new Error(
-        `${this.node.path}: some versions are online. Give featureGroups, or say online: false in the definitions.`,
-      );
-    }
-    if (props.featureGroups && props.featureGroups.namePrefix !== lake.namePrefix) {
-      throw new Error(`${this.node.path}: featureGroups and lake must have the same namePrefix.`);
-    }
-    parseRequest({ maxRecordsPerSecond: props.maxRecordsPerSecond }, asKey);
+    this.checkProps(props);
     this.definitions = this.newDefinitions({
       format: 1,
       project: bronze.project,
@@ -95,19 +110,45 @@ export class BackfillStateMachine extends Construct {
     });
     this.settings = this.settingsOf(props, this.definitions);
     this.logGroup = newLogGroup(this, 'HandlerLogs', lake.encryptionKey, logRetention);
-    this.handlers = Object.fromEntries(
-      HANDLERS.map((name) => [
-        name,
-        newHandler(this, name, { logGroup: this.logGroup, memoryMb: PLANNERS.includes(name) ? 2048 : 1024 }),
-      ]),
-    ) as Record<HandlerName, LambdaFunction>;
+    this.handlers = this.newHandlers();
 
     // Named, because the Lambdas' policies refer to it and it refers to the Lambdas.
-    const stateMachineName = shortened(`${lake.namePrefix}-backfill`, 80);
+    const stateMachineName = stateMachineNameOf(lake.namePrefix);
     this.grantHandlers(props, stateMachineName);
-    // Groups outside /aws/vendedlogs/ each take room in one small policy of the account's. The id keeps a kept group's name free.
-    const logsName = `/aws/vendedlogs/states/${stateMachineName}-${Fn.select(2, Fn.split('/', Stack.of(this).stackId))}`;
-    this.stateMachine = new StateMachine(this, 'StateMachine', {
+    this.stateMachine = this.newStateMachine(props, stateMachineName);
+    bronze.grantRead(spark.jobRole);
+    spark.stopper.protect(this);
+  }
+
+  private checkProps({ lake, featureGroups, maxRecordsPerSecond }: BackfillStateMachineProps): void {
+    const { path } = this.node;
+    if (!featureGroups && this.project.versions.some(({ online }) => online)) {
+      throw new Error(
+        `${path}: some versions are online. Give featureGroups, or say online: false in the definitions.`,
+      );
+    }
+    if (featureGroups && featureGroups.namePrefix !== lake.namePrefix) {
+      throw new Error(`${path}: featureGroups and lake must have the same namePrefix.`);
+    }
+    parseRequest({ maxRecordsPerSecond }, asKey);
+  }
+
+  private newHandlers(): Record<HandlerName, LambdaFunction> {
+    const entries = HANDLERS.map((name) => {
+      const memoryMb = PLANNERS.includes(name) ? 2048 : 1024;
+      return [name, newHandler(this, name, { logGroup: this.logGroup, memoryMb })];
+    });
+    return Object.fromEntries(entries);
+  }
+
+  private newStateMachine(props: BackfillStateMachineProps, stateMachineName: string): StateMachine {
+    const { lake, spark, logRetention, executionTimeout = Duration.days(7) } = props;
+    const stack = Stack.of(this);
+    // Groups outside /aws/vendedlogs/ each take room in one small policy of the account's.
+    // The stack's id keeps the name of a group that was kept free.
+    const stackUuid = Fn.select(2, Fn.split('/', stack.stackId));
+    const logsName = `/aws/vendedlogs/states/${stateMachineName}-${stackUuid}`;
+    const stateMachine = new StateMachine(this, 'StateMachine', {
       stateMachineName,
       definitionBody: DefinitionBody.fromChainable(backfillDefinition(this, this.handlers, spark)),
       logs: {
@@ -115,23 +156,23 @@ export class BackfillStateMachine extends Construct {
         level: LogLevel.ALL,
       },
       tracingEnabled: true,
-      timeout: props.executionTimeout ?? Duration.days(7),
+      timeout: executionTimeout,
     });
-    waitsForRole(this.stateMachine);
-    bronze.grantRead(spark.jobRole);
-    spark.grantStartJobs(this.stateMachine);
-    spark.stopper.protect(this);
-    const rule = Stack.of(this).formatArn({
+    waitsForRole(stateMachine);
+    spark.grantStartJobs(stateMachine);
+    const rule = stack.formatArn({
       service: 'events',
       resource: 'rule',
       resourceName: 'StepFunctionsGetEventsForEMRServerlessJobRule',
     });
-    allow(this.stateMachine, ['events:PutRule', 'events:PutTargets', 'events:DescribeRule'], [rule]);
+    allow(stateMachine, ['events:PutRule', 'events:PutTargets', 'events:DescribeRule'], [rule]);
     acknowledge(
-      this.stateMachine,
+      stateMachine,
       'IAM5',
-      "Log delivery and X-Ray take no resource. Other wildcards cover one application's job runs and the Lambdas' versions.",
+      'Log delivery and X-Ray take no resource. ' +
+        "Other wildcards cover one application's job runs and the Lambdas' versions.",
     );
+    return stateMachine;
   }
 
   /** As a file in S3, since a Lambda's environment holds only 4 KB. */
@@ -157,7 +198,7 @@ export class BackfillStateMachine extends Construct {
       workGroup: lake.workGroup.name,
       definitionsUri: definitions.s3ObjectUrl,
       bronzeBuckets: Stack.of(this).toJsonString(bronze.bucketNames),
-      applicationId: spark.application.attrApplicationId,
+      applicationId: spark.applicationId,
       jobRoleArn: spark.jobRole.roleArn,
       runnerUri: spark.runner.s3ObjectUrl,
       runnerPackageUri: spark.runnerPackage.s3ObjectUrl,
@@ -176,18 +217,11 @@ export class BackfillStateMachine extends Construct {
     const each = (names: readonly HandlerName[], grant: (handler: LambdaFunction) => void): void => {
       for (const handler of names) grant(this.handlers[handler]);
     };
-    const executions = Stack.of(this).formatArn({
-      service: 'states',
-      resource: 'execution',
-      resourceName: `${name}:*`,
-      arnFormat: ArnFormat.COLON_RESOURCE_NAME,
-    });
+    const executions = executionsNamed(this, name);
+    const ledgerWriters = HANDLERS.filter((handler) => !['crawl', 'watch', 'ingest'].includes(handler));
     each(HANDLERS, (handler) => this.shareSettings(handler));
     each(['crawl', 'watch'], (handler) => lake.grantLedger(handler, 'read'));
-    each(
-      HANDLERS.filter((name) => !['crawl', 'watch', 'ingest'].includes(name)),
-      (handler) => lake.grantLedger(handler, 'write'),
-    );
+    each(ledgerWriters, (handler) => lake.grantLedger(handler, 'write'));
     each(['begin', 'plan-silver'], (handler) => bronze.grantList(handler));
     each(['plan-silver', 'plan-online'], (handler) => lake.grantFolder(handler, FOLDERS.jobs, 'PutObject'));
     each(['plan-chunks'], (handler) => lake.grantFolder(handler, FOLDERS.jobs, 'GetObject', 'PutObject'));
@@ -195,7 +229,7 @@ export class BackfillStateMachine extends Construct {
       allow(handler, ['states:DescribeExecution'], [executions]),
     );
     each([...AFTER_A_JOB, 'plan-silver', 'plan-chunks', 'plan-online'], (handler) =>
-      allow(handler, ['emr-serverless:ListJobRuns'], [spark.application.attrArn]),
+      allow(handler, ['emr-serverless:ListJobRuns'], [spark.applicationArn]),
     );
     each(AFTER_A_JOB, (handler) => {
       lake.grantFolder(handler, FOLDERS.jobs, 'GetObject');

@@ -1,15 +1,16 @@
 import { Stack } from 'aws-cdk-lib';
 import { CfnCrawler } from 'aws-cdk-lib/aws-glue';
-import { type IGrantable, Role } from 'aws-cdk-lib/aws-iam';
+import { type Grant, type IGrantable, Role } from 'aws-cdk-lib/aws-iam';
 import { Construct } from 'constructs';
 import { shortened } from '../definitions/fingerprint';
 import { FOLDERS } from '../lake/bucket-layout';
 import type { BronzeLocations } from './bronze-locations';
-import { acknowledge, allow, serviceHere, waitsForRole } from './conventions';
-import type { FeatureLake } from './feature-lake';
+import { acknowledge, serviceHere, waitsForRole } from './conventions';
+import type { IFeatureLake } from './feature-lake-base';
+import { allow, combined } from './grants';
 
 export interface BronzeCrawlerProps {
-  readonly lake: FeatureLake;
+  readonly lake: IFeatureLake;
   readonly bronze: BronzeLocations;
 }
 
@@ -18,17 +19,15 @@ const NOT_DATA = ['_*', '_*/**', '.*', '.*/**', '*manifest*', '*manifest*/**', '
   (name) => [name, `**/${name}`],
 );
 
-const GLUE_ACTIONS = [
-  ...['GetDatabase', 'GetTable', 'GetTables', 'CreateTable', 'UpdateTable'],
-  ...[
-    'GetPartition',
-    'GetPartitions',
-    'BatchGetPartition',
-    'CreatePartition',
-    'BatchCreatePartition',
-    'UpdatePartition',
-    'BatchUpdatePartition',
-  ],
+const TABLE_ACTIONS = ['GetDatabase', 'GetTable', 'GetTables', 'CreateTable', 'UpdateTable'];
+const PARTITION_ACTIONS = [
+  'GetPartition',
+  'GetPartitions',
+  'BatchGetPartition',
+  'CreatePartition',
+  'BatchCreatePartition',
+  'UpdatePartition',
+  'BatchUpdatePartition',
 ];
 
 /** The bucket is level 1, so each folder of exports/ is a table. Else those with like columns would become one. */
@@ -43,7 +42,7 @@ export class BronzeCrawler extends Construct {
   readonly crawler: CfnCrawler;
   readonly crawlerName: string;
   readonly role: Role;
-  private readonly lake: FeatureLake;
+  private readonly lake: IFeatureLake;
   private readonly bronze: BronzeLocations;
 
   constructor(scope: Construct, id: string, { lake, bronze }: BronzeCrawlerProps) {
@@ -52,7 +51,7 @@ export class BronzeCrawler extends Construct {
     this.bronze = bronze;
     this.role = new Role(this, 'Role', { assumedBy: serviceHere(this, 'glue.amazonaws.com') });
     lake.grantFolder(this.role, FOLDERS.exports, 'GetObject');
-    lake.grantDatabases(this.role, ['bronze'], GLUE_ACTIONS);
+    lake.grantDatabases(this.role, ['bronze'], [...TABLE_ACTIONS, ...PARTITION_ACTIONS]);
     const logs = Stack.of(this).formatArn({ service: 'logs', resource: 'log-group:/aws-glue/crawlers*' });
     allow(this.role, ['logs:CreateLogGroup', 'logs:CreateLogStream', 'logs:PutLogEvents'], [logs]);
 
@@ -60,7 +59,7 @@ export class BronzeCrawler extends Construct {
     this.crawler = new CfnCrawler(this, 'Crawler', {
       name: this.crawlerName,
       role: this.role.roleArn,
-      databaseName: lake.bronzeDatabase.ref,
+      databaseName: lake.bronzeDatabaseName,
       targets: { s3Targets: [{ path: lake.bucket.s3UrlForObject(FOLDERS.exports), exclusions: NOT_DATA }] },
       configuration: JSON.stringify({
         Version: 1,
@@ -85,15 +84,17 @@ export class BronzeCrawler extends Construct {
   }
 
   /** Allows starting the crawler and reading its state. */
-  grantRun(grantee: IGrantable): void {
+  grantRun(grantee: IGrantable): Grant {
     const arn = Stack.of(this).formatArn({ service: 'glue', resource: 'crawler', resourceName: this.crawlerName });
-    allow(grantee, ['glue:GetCrawler', 'glue:StartCrawler'], [arn]);
+    return allow(grantee, ['glue:GetCrawler', 'glue:StartCrawler'], [arn]);
   }
 
   /** Allows keeping the sources' tables, which takes their files' names and headers. */
-  grantCatalog(grantee: IGrantable): void {
-    this.bronze.grantRead(grantee);
-    this.lake.grantFolder(grantee, FOLDERS.catalog, 'GetObject', 'PutObject');
-    this.lake.grantDatabases(grantee, ['bronze'], ['GetTable', 'CreateTable', 'DeleteTable', 'CreatePartition']);
+  grantCatalog(grantee: IGrantable): Grant {
+    return combined(
+      this.bronze.grantRead(grantee),
+      this.lake.grantFolder(grantee, FOLDERS.catalog, 'GetObject', 'PutObject'),
+      this.lake.grantDatabases(grantee, ['bronze'], ['GetTable', 'CreateTable', 'DeleteTable', 'CreatePartition']),
+    );
   }
 }

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { Grant, IGrantable } from 'aws-cdk-lib/aws-iam';
 import { Bucket, type IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
 import { LANDED } from '../definitions/landing';
@@ -7,8 +7,8 @@ import type { Project, Source } from '../definitions/model';
 import { findSource } from '../definitions/names';
 import { normalPath, splitGlob } from '../lake/bronze';
 import { FOLDERS } from '../lake/bucket-layout';
-import { allow } from './conventions';
-import type { FeatureLake } from './feature-lake';
+import type { IFeatureLake } from './feature-lake-base';
+import { allow, combined } from './grants';
 
 /** Where a source's files already are. */
 export interface ExistingBronze {
@@ -20,7 +20,7 @@ export interface ExistingBronze {
 
 export interface BronzeLocationsProps {
   readonly project: Project;
-  readonly lake: FeatureLake;
+  readonly lake: IFeatureLake;
   /**
    * By source name, in place of its `path`.
    * @default - a path that starts with s3:// is used as it is, and any other is under bronze/ in the lake bucket
@@ -38,11 +38,16 @@ export interface BronzeLocation {
 
 const looksLikeFile = (path: string): boolean => /\.(csv|tsv|json|jsonl|ndjson|parquet|pq|gz)$/i.test(path);
 
+const leavesProject = (path: string): boolean => /^(\.\.(\/|$)|\/|[A-Za-z]:)/.test(path);
+
 /** A laptop's path as a key under bronze/. One that leaves the project's folder goes under the source's name. */
 function keyInLake(source: Source, path: string): string {
   const normal = normalPath(path);
-  if (!/^(\.\.(\/|$)|\/|[A-Za-z]:)/.test(normal)) return FOLDERS.bronze + normal.replace(/^bronze(\/|$)/, '');
-  return `${FOLDERS.bronze}${source.name}/${splitGlob(normal).glob || (looksLikeFile(normal) ? posix.basename(normal) : '')}`;
+  if (!leavesProject(normal)) return FOLDERS.bronze + normal.replace(/^bronze(\/|$)/, '');
+  const folder = `${FOLDERS.bronze}${source.name}/`;
+  const { glob } = splitGlob(normal);
+  if (glob) return folder + glob;
+  return looksLikeFile(normal) ? folder + posix.basename(normal) : folder;
 }
 
 /** Says where in S3 each source's files are. It creates no resources. */
@@ -52,7 +57,7 @@ export class BronzeLocations extends Construct {
   readonly project: Project;
   /** By source, the buckets given as `existing`. */
   readonly bucketNames: Record<string, string>;
-  private readonly lake: FeatureLake;
+  private readonly lake: IFeatureLake;
 
   constructor(scope: Construct, id: string, { project, lake, existing = {} }: BronzeLocationsProps) {
     super(scope, id);
@@ -85,17 +90,21 @@ export class BronzeLocations extends Construct {
     });
   }
 
-  grantList(grantee: IGrantable): void {
-    allow(grantee, ['s3:ListBucket'], [this.lake.bucket.bucketArn]);
-    for (const { bucket } of this.all) allow(grantee, ['s3:ListBucket'], [bucket.bucketArn]);
+  /** Allows listing the lake bucket, and every other that holds a source's files. */
+  grantList(grantee: IGrantable): Grant {
+    const list = (bucket: IBucket): Grant => allow(grantee, ['s3:ListBucket'], [bucket.bucketArn]);
+    return combined(list(this.lake.bucket), ...this.all.map(({ bucket }) => list(bucket)));
   }
 
-  grantRead(grantee: IGrantable): void {
-    this.grantList(grantee);
-    this.lake.grantFolder(grantee, LANDED, 'GetObject');
-    for (const { bucket, prefix } of this.all) {
-      allow(grantee, ['s3:GetObject'], [bucket.arnForObjects(`${prefix}*`)]);
-      bucket.encryptionKey?.grantDecrypt(grantee);
-    }
+  /** Allows listing and reading every source's files. */
+  grantRead(grantee: IGrantable): Grant {
+    return combined(
+      this.grantList(grantee),
+      this.lake.grantFolder(grantee, LANDED, 'GetObject'),
+      ...this.all.flatMap(({ bucket, prefix }) => [
+        allow(grantee, ['s3:GetObject'], [bucket.arnForObjects(`${prefix}*`)]),
+        bucket.encryptionKey?.grantDecrypt(grantee),
+      ]),
+    );
   }
 }

@@ -1,10 +1,11 @@
 // What all the constructs do alike: names, logs, and the reasons for cdk-nag findings that are as intended.
 import { type CfnResource, RemovalPolicy, Stack, Token, Validations } from 'aws-cdk-lib';
-import { type IGrantable, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { type Grant, type IGrantable, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { type CfnLogGroup, type ILogGroup, LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
 import { logsKeyUse } from '../aws/key-uses';
+import { allow, combined, KEY_WRITE_ACTIONS } from './grants';
 import { allowServiceKey } from './key-policy';
 
 /** What physical names start with, so that two stacks fit in one account. */
@@ -24,18 +25,8 @@ export function acknowledge(scope: Construct, rule: string, reason: string): voi
 
 /** CDK makes a resource wait for its role along with the role's policy. cfn-lint calls the first of those redundant. */
 export function waitsForRole(resource: Construct): void {
-  ((resource.node.defaultChild ?? resource) as CfnResource).addMetadata('cfn-lint', {
-    config: { ignore_checks: ['W3005'] },
-  });
-}
-
-export function allow(
-  { grantPrincipal }: IGrantable,
-  actions: string[],
-  resources: string[],
-  conditions?: Record<string, unknown>,
-): void {
-  grantPrincipal.addToPrincipalPolicy(new PolicyStatement({ actions, resources, conditions }));
+  const cfnResource = (resource.node.defaultChild ?? resource) as CfnResource;
+  cfnResource.addMetadata('cfn-lint', { config: { ignore_checks: ['W3005'] } });
 }
 
 /** A service that may take a role, but only on behalf of this account. */
@@ -62,11 +53,10 @@ export function newLogGroup(
 }
 
 /** Allows writing to a log group. Where it is under a key, CloudWatch Logs may use that in the writer's name. */
-export function grantLogging(grantee: IGrantable, logGroup: ILogGroup): void {
-  logGroup.grantWrite(grantee);
+export function grantLogging(grantee: IGrantable, logGroup: ILogGroup): Grant {
+  const writing = logGroup.grantWrite(grantee);
   const keyArn = (logGroup.node.defaultChild as CfnLogGroup | undefined)?.kmsKeyId;
-  if (keyArn === undefined) return;
-  allow(grantee, ['kms:Decrypt', 'kms:GenerateDataKey'], [keyArn], {
-    StringEquals: { 'kms:ViaService': `logs.${Stack.of(logGroup).region}.amazonaws.com` },
-  });
+  if (keyArn === undefined) return writing;
+  const viaLogs = { StringEquals: { 'kms:ViaService': `logs.${Stack.of(logGroup).region}.amazonaws.com` } };
+  return combined(writing, allow(grantee, KEY_WRITE_ACTIONS, [keyArn], viaLogs));
 }

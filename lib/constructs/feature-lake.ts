@@ -2,14 +2,17 @@ import { Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { CfnWorkGroup } from 'aws-cdk-lib/aws-athena';
 import { AttributeType, BillingMode, Table, TableEncryption } from 'aws-cdk-lib/aws-dynamodb';
 import { CfnDatabase } from 'aws-cdk-lib/aws-glue';
-import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from 'aws-cdk-lib/aws-s3';
-import { Construct } from 'constructs';
-import { shortened } from '../definitions/fingerprint';
+import type { Construct } from 'constructs';
 import { databaseName, ICEBERG_LAYERS } from '../engines/spark/catalog';
 import { FOLDERS } from '../lake/bucket-layout';
-import { allow, namePrefix } from './conventions';
+import {
+  type FeatureLakeAttributes,
+  FeatureLakeBase,
+  type IFeatureLake,
+  ImportedFeatureLake,
+} from './feature-lake-base';
 
 export interface FeatureLakeProps {
   /**
@@ -41,26 +44,26 @@ const CHECKPOINT_DAYS = 8;
 const PRIVATE = { blockPublicAccess: BlockPublicAccess.BLOCK_ALL, enforceSSL: true, minimumTLSVersion: 1.2 };
 
 /** Where the data lives: the bucket, the Glue databases, the Athena workgroup and the ledger. */
-export class FeatureLake extends Construct {
+export class FeatureLake extends FeatureLakeBase {
+  /** Refers to a lake that another app has deployed. */
+  static fromFeatureLakeAttributes(scope: Construct, id: string, attributes: FeatureLakeAttributes): IFeatureLake {
+    return new ImportedFeatureLake(scope, id, attributes);
+  }
+
   readonly bucket: IBucket;
   readonly ledger: Table;
   readonly workGroup: CfnWorkGroup;
-  readonly encryptionKey?: IKey;
   readonly bronzeExpiration?: Duration;
-  readonly namePrefix: string;
-  /** The databases are `<databasePrefix>_bronze`, `_silver`, `_rejects`, `_gold`, `_staging` and `_training`. */
-  readonly databasePrefix: string;
   readonly bronzeDatabase: CfnDatabase;
+  readonly bronzeDatabaseName: string;
 
   constructor(scope: Construct, id: string, props: FeatureLakeProps = {}) {
-    super(scope, id);
+    super(scope, id, props);
     const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE } = props;
-    if (props.bucket && props.bronzeExpiration)
+    if (props.bucket && props.bronzeExpiration) {
       throw new Error(`${this.node.path}: set bronzeExpiration on your own bucket itself.`);
-    this.encryptionKey = encryptionKey;
+    }
     this.bronzeExpiration = props.bronzeExpiration;
-    this.namePrefix = namePrefix(this, props.namePrefix);
-    this.databasePrefix = this.namePrefix.toLowerCase().replaceAll('-', '_');
     this.bucket = props.bucket ?? this.newBucket(props, removalPolicy);
 
     this.ledger = new Table(this, 'Ledger', {
@@ -80,10 +83,11 @@ export class FeatureLake extends Construct {
       return created;
     };
     this.bronzeDatabase = database('bronze');
-    ICEBERG_LAYERS.forEach(database);
+    this.bronzeDatabaseName = this.bronzeDatabase.ref;
+    for (const layer of ICEBERG_LAYERS) database(layer);
 
     this.workGroup = new CfnWorkGroup(this, 'WorkGroup', {
-      name: shortened(this.namePrefix, 128),
+      name: this.workGroupName,
       recursiveDeleteOption: true,
       workGroupConfiguration: {
         enforceWorkGroupConfiguration: true,
@@ -128,38 +132,5 @@ export class FeatureLake extends Construct {
         ...(bronzeExpiration ? [{ prefix: FOLDERS.bronze, expiration: bronzeExpiration }] : []),
       ],
     });
-  }
-
-  /** Allows S3 actions on the objects of one folder. Listing comes with it: without that, a missing key reads as denied. */
-  grantFolder(grantee: IGrantable, folder: string, ...actions: string[]): void {
-    allow(grantee, ['s3:ListBucket'], [this.bucket.bucketArn]);
-    allow(
-      grantee,
-      actions.map((action) => `s3:${action}`),
-      [this.bucket.arnForObjects(`${folder}*`)],
-    );
-    const keyActions = actions.includes('PutObject') ? ['kms:Decrypt', 'kms:GenerateDataKey'] : ['kms:Decrypt'];
-    // Firehose, the offline store and EMR's logs write under the lake's key, also in a bucket that has another.
-    for (const key of new Set([this.bucket.encryptionKey, this.encryptionKey])) key?.grant(grantee, ...keyActions);
-  }
-
-  /** Allows reading the ledger and adding to it, which includes taking and releasing locks. */
-  grantLedger(grantee: IGrantable, access: 'read' | 'write'): void {
-    const writes = access === 'write' ? ['dynamodb:PutItem', 'dynamodb:DeleteItem'] : [];
-    allow(grantee, ['dynamodb:GetItem', 'dynamodb:Query', ...writes], [this.ledger.tableArn]);
-    this.encryptionKey?.grant(grantee, 'kms:Decrypt');
-    this.grantFolder(grantee, FOLDERS.ledger, 'GetObject', ...(access === 'write' ? ['PutObject'] : []));
-  }
-
-  /** Allows Glue actions on some layers' databases and on their tables. */
-  grantDatabases(grantee: IGrantable, layers: readonly string[], actions: string[]): void {
-    const arn = (resource: string): string => Stack.of(this).formatArn({ service: 'glue', resource });
-    const names = layers.map((layer) => databaseName(this.databasePrefix, layer));
-    const resources = [arn('catalog'), ...names.flatMap((name) => [arn(`database/${name}`), arn(`table/${name}/*`)])];
-    allow(
-      grantee,
-      actions.map((action) => `glue:${action}`),
-      resources,
-    );
   }
 }

@@ -1,8 +1,9 @@
-import { ArnFormat, CfnOutput, Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { CfnOutput, Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { AttributeType, BillingMode, Table, TableEncryption } from 'aws-cdk-lib/aws-dynamodb';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction as LambdaTarget } from 'aws-cdk-lib/aws-events-targets';
 import type { IStream } from 'aws-cdk-lib/aws-kinesis';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
 import {
   type CfnFunction,
   type Function as LambdaFunction,
@@ -16,11 +17,12 @@ import { outputName, type STREAM_SETTINGS, variableName } from '../aws/settings'
 import type { Version } from '../definitions/model';
 import { findSource } from '../definitions/names';
 import { checkStateFits } from '../streaming/state-size';
-import { PERIOD } from './backfill-metrics';
 import type { BackfillStateMachine } from './backfill-state-machine';
-import { acknowledge, allow } from './conventions';
+import { acknowledge } from './conventions';
 import type { FeatureGroups } from './feature-groups';
+import { actionsOf, allow, executionsNamed, KEY_WRITE_ACTIONS } from './grants';
 import { newHandler } from './handler';
+import { PERIOD } from './metrics';
 import { SourceStream } from './source-stream';
 
 export interface StreamOptions {
@@ -35,7 +37,8 @@ export interface StreamOptions {
    */
   readonly batchingWindow?: Duration;
   /**
-   * The most that ticks and other timers write in a second: kilobytes of state to DynamoDB, and records to Feature Store.
+   * The most that ticks and other timers write in a second: kilobytes of state to DynamoDB, and records to
+   * Feature Store.
    * @default 1000, a quarter of what a new table takes
    */
   readonly maxWritesPerSecond?: number;
@@ -57,11 +60,20 @@ const LEAST_WRITES = 10;
 /** With the events' share, DynamoDB's default quota for one table. */
 const MOST_WRITES = 37_000;
 
+/** What a Lambda may do in the state table. One that updates entities also sets their timers. */
+const STATE_ACTIONS = {
+  read: ['GetItem'],
+  put: ['GetItem', 'PutItem'],
+  update: ['GetItem', 'BatchGetItem', 'PutItem', 'DeleteItem'],
+};
+
+type StreamVariables = Partial<Record<(typeof STREAM_SETTINGS)[number], string>>;
+
 /** Keeps the versions that are marked `streaming` fresh in Feature Store. */
 export class FeatureStream extends Construct {
   readonly versions: Version[];
   /** By source name. */
-  readonly sources: Record<string, SourceStream> = {};
+  readonly sources: Record<string, SourceStream>;
   readonly state: Table;
   readonly timers: Queue;
   readonly deadLetters: Queue;
@@ -72,31 +84,64 @@ export class FeatureStream extends Construct {
 
   constructor(scope: Construct, id: string, props: FeatureStreamProps) {
     super(scope, id);
-    const { backfill, featureGroups, streams = {}, batchingWindow = Duration.seconds(1) } = props;
-    const { maxWritesPerSecond = 1000 } = props;
-    if (!Number.isInteger(maxWritesPerSecond) || maxWritesPerSecond < LEAST_WRITES || maxWritesPerSecond > MOST_WRITES)
-      throw new Error(
-        `${this.node.path}: maxWritesPerSecond is ${maxWritesPerSecond}. Give a whole number from ${LEAST_WRITES} to ${MOST_WRITES}.`,
-      );
-    const { lake, project, handlers, logGroup } = backfill;
-    const { encryptionKey } = lake;
-    this.versions = project.versions.filter(({ streaming }) => streaming);
+    const { backfill, featureGroups, batchingWindow = Duration.seconds(1), maxWritesPerSecond = 1000 } = props;
+    const { encryptionKey } = backfill.lake;
+    this.checkWriteRate(maxWritesPerSecond);
+    this.versions = backfill.project.versions.filter(({ streaming }) => streaming);
     if (this.versions.length === 0) throw new Error(`${this.node.path}: no version says streaming: true.`);
-    this.versions.forEach(checkStateFits);
-    const read = project.sources.filter(({ name }) =>
-      this.versions.some(({ sources }) => sources.some((each) => each.name === name)),
-    );
-    for (const name of Object.keys(streams)) findSource(read, name, ['streaming', 'streams']);
-    for (const { name } of read)
-      this.sources[name] = new SourceStream(this, `source-${name}`, {
-        lake,
-        source: name,
-        stream: streams[name],
-        logGroup,
-      });
+    for (const version of this.versions) checkStateFits(version);
 
+    this.sources = this.newSources(props);
+    this.state = this.newStateTable(encryptionKey, maxWritesPerSecond);
+    this.deadLetters = this.newQueue('DeadLetters', encryptionKey, { retentionPeriod: Duration.days(14) });
+    this.timers = this.newQueue('Timers', encryptionKey, {
+      visibilityTimeout: TIMEOUT.plus(Duration.seconds(30)),
+      deadLetterQueue: { queue: this.deadLetters, maxReceiveCount: TRIES },
+    });
+
+    this.recordHandler = this.newStreamHandler('stream-records', backfill);
+    this.timerHandler = this.newStreamHandler('stream-timers', backfill);
+    // Each timer sets the next, which Lambda would stop at the 16th. lib/streaming/timers.ts says why they end.
+    (this.timerHandler.node.defaultChild as CfnFunction).recursiveLoop = RecursiveLoop.ALLOW;
+    this.watchHandler = this.newStreamHandler('stream-watch', backfill);
+    featureGroups.grantPublish(this.recordHandler);
+    featureGroups.grantPublish(this.timerHandler);
+
+    const timerInstances = Math.max(2, Math.ceil(maxWritesPerSecond / WRITES_PER_INSTANCE));
+    this.connectHandlers(backfill, maxWritesPerSecond / timerInstances);
+    this.watchWarmStarts(backfill);
+    this.timerHandler.addEventSource(
+      new SqsEventSource(this.timers, {
+        batchSize: Math.min(100, maxWritesPerSecond),
+        maxConcurrency: timerInstances,
+        maxBatchingWindow: Duration.seconds(1),
+        reportBatchItemFailures: true,
+      }),
+    );
+    for (const [name, { stream }] of Object.entries(this.sources)) this.readStream(name, stream, batchingWindow);
+  }
+
+  private checkWriteRate(rate: number): void {
+    if (Number.isInteger(rate) && rate >= LEAST_WRITES && rate <= MOST_WRITES) return;
+    const advice = `Give a whole number from ${LEAST_WRITES} to ${MOST_WRITES}.`;
+    throw new Error(`${this.node.path}: maxWritesPerSecond is ${rate}. ${advice}`);
+  }
+
+  private newSources({ backfill, streams = {} }: FeatureStreamProps): Record<string, SourceStream> {
+    const { lake, project, logGroup } = backfill;
+    const namesRead = new Set(this.versions.flatMap(({ sources }) => sources.map(({ name }) => name)));
+    const read = project.sources.filter(({ name }) => namesRead.has(name));
+    for (const name of Object.keys(streams)) findSource(read, name, ['streaming', 'streams']);
+    const sources: Record<string, SourceStream> = {};
+    for (const { name } of read) {
+      sources[name] = new SourceStream(this, `source-${name}`, { lake, source: name, stream: streams[name], logGroup });
+    }
+    return sources;
+  }
+
+  private newStateTable(encryptionKey: IKey | undefined, maxWritesPerSecond: number): Table {
     const writeUnitsPerSecond = maxWritesPerSecond + EVENT_WRITES;
-    this.state = new Table(this, 'State', {
+    const table = new Table(this, 'State', {
       partitionKey: { name: 'pk', type: AttributeType.STRING },
       billingMode: BillingMode.PAY_PER_REQUEST,
       warmThroughput: writeUnitsPerSecond > NEW_TABLE_WRITES ? { writeUnitsPerSecond } : undefined,
@@ -106,109 +151,83 @@ export class FeatureStream extends Construct {
       removalPolicy: RemovalPolicy.DESTROY,
     });
     new CfnOutput(this, 'StateOutput', {
-      value: this.state.tableName,
+      value: table.tableName,
       description: "The entities' states, which hindcast verify reads",
       key: outputName('stateTable'),
     });
-    acknowledge(this.state, 'DDB3', 'A warm start rebuilds all of it from silver.');
-    const queue = (name: string, props: QueueProps): Queue =>
-      new Queue(this, name, {
-        enforceSSL: true,
-        encryption: encryptionKey ? QueueEncryption.KMS : QueueEncryption.SQS_MANAGED,
-        encryptionMasterKey: encryptionKey,
-        ...props,
-      });
-    this.deadLetters = queue('DeadLetters', { retentionPeriod: Duration.days(14) });
-    this.timers = queue('Timers', {
-      visibilityTimeout: TIMEOUT.plus(Duration.seconds(30)),
-      deadLetterQueue: { queue: this.deadLetters, maxReceiveCount: TRIES },
-    });
+    acknowledge(table, 'DDB3', 'A warm start rebuilds all of it from silver.');
+    return table;
+  }
 
-    const handler = (name: string): LambdaFunction => {
-      const created = newHandler(this, name, { logGroup, memoryMb: 1024, timeout: TIMEOUT });
-      backfill.shareSettings(created);
-      return created;
-    };
-    this.recordHandler = handler('stream-records');
-    this.timerHandler = handler('stream-timers');
-    // Each timer sets the next, which Lambda would stop at the 16th. lib/streaming/timers.ts says why they end.
-    (this.timerHandler.node.defaultChild as CfnFunction).recursiveLoop = RecursiveLoop.ALLOW;
-    this.watchHandler = handler('stream-watch');
-    for (const each of [this.recordHandler, this.timerHandler]) featureGroups.grantPublish(each);
-    const shared = {
+  private newQueue(id: string, encryptionKey: IKey | undefined, props: QueueProps): Queue {
+    return new Queue(this, id, {
+      enforceSSL: true,
+      encryption: encryptionKey ? QueueEncryption.KMS : QueueEncryption.SQS_MANAGED,
+      encryptionMasterKey: encryptionKey,
+      ...props,
+    });
+  }
+
+  private newStreamHandler(name: string, backfill: BackfillStateMachine): LambdaFunction {
+    const handler = newHandler(this, name, { logGroup: backfill.logGroup, memoryMb: 1024, timeout: TIMEOUT });
+    backfill.shareSettings(handler);
+    return handler;
+  }
+
+  /** Tells the stream's Lambdas, and those of a warm start, of the table and the queues, and lets them use these. */
+  private connectHandlers({ lake, handlers, stateMachine }: BackfillStateMachine, instanceWriteRate: number): void {
+    const shared: StreamVariables = {
       stateTable: this.state.tableName,
       timerQueue: this.timers.queueUrl,
       deadLetterQueue: this.deadLetters.queueUrl,
     };
-    const equip = (
-      to: LambdaFunction,
-      actions: string[],
-      own: Partial<Record<(typeof STREAM_SETTINGS)[number], string>> = {},
-    ): void => {
-      for (const [key, value] of Object.entries({ ...shared, ...own })) to.addEnvironment(variableName(key), value);
-      allow(
-        to,
-        ['GetItem', ...actions].map((action) => `dynamodb:${action}`),
-        [this.state.tableArn],
-      );
-      if (actions.includes('BatchGetItem'))
-        allow(to, ['sqs:SendMessage'], [this.timers.queueArn, this.deadLetters.queueArn]);
-      encryptionKey?.grant(to, 'kms:Decrypt', 'kms:GenerateDataKey');
+    const connect = (handler: LambdaFunction, access: keyof typeof STATE_ACTIONS, own: StreamVariables = {}): void => {
+      const variables = { ...shared, ...own };
+      for (const [key, value] of Object.entries(variables)) handler.addEnvironment(variableName(key), value);
+      allow(handler, actionsOf('dynamodb', STATE_ACTIONS[access]), [this.state.tableArn]);
+      if (access === 'update') allow(handler, ['sqs:SendMessage'], [this.timers.queueArn, this.deadLetters.queueArn]);
+      lake.encryptionKey?.grant(handler, ...KEY_WRITE_ACTIONS);
     };
-    const turns = ['BatchGetItem', 'PutItem', 'DeleteItem'];
-    const names = Object.fromEntries(
-      Object.entries(this.sources).map(([name, { stream }]) => [name, stream.streamName]),
-    );
-    const { stateMachineArn } = backfill.stateMachine;
-    equip(this.recordHandler, turns, { stateMachineArn, sourceStreams: Stack.of(this).toJsonString(names) });
-    allow(this.recordHandler, ['states:StartExecution'], [stateMachineArn]);
-    const instances = Math.max(2, Math.ceil(maxWritesPerSecond / WRITES_PER_INSTANCE));
-    equip(this.timerHandler, turns, { instanceWritesPerSecond: String(maxWritesPerSecond / instances) });
-    equip(handlers.ingest, turns);
-    equip(this.watchHandler, [], { stateMachineArn });
-    this.watchWarmStarts(backfill);
-    for (const each of [handlers.begin, handlers['record-online']]) equip(each, ['PutItem']);
-    for (const each of [handlers['plan-silver'], handlers['plan-online']]) equip(each, []);
+    const streamNames = Object.entries(this.sources).map(([name, { stream }]) => [name, stream.streamName]);
+    const sourceStreams = Stack.of(this).toJsonString(Object.fromEntries(streamNames));
+    const { stateMachineArn } = stateMachine;
 
-    this.timerHandler.addEventSource(
-      new SqsEventSource(this.timers, {
-        batchSize: Math.min(100, maxWritesPerSecond),
-        maxConcurrency: instances,
-        maxBatchingWindow: Duration.seconds(1),
-        reportBatchItemFailures: true,
-      }),
-    );
-    for (const [name, { stream }] of Object.entries(this.sources)) {
-      this.recordHandler.addEventSource(
-        new KinesisEventSource(stream, {
-          // LATEST can miss records while the mapping starts. Those from before the seam are passed over.
-          startingPosition: StartingPosition.TRIM_HORIZON,
-          batchSize: 1000,
-          maxBatchingWindow: batchingWindow,
-          reportBatchItemFailures: true,
-          bisectBatchOnError: true,
-          retryAttempts: TRIES,
-          onFailure: new SqsDlq(this.deadLetters),
-        }),
-      );
-      new CfnOutput(this, `${name}Output`, {
-        value: stream.streamName,
-        description: `Put the events of ${name} here`,
-        key: `StreamOf${outputName(name.replace(/_(.)/g, (_, next: string) => next.toUpperCase()))}`,
-      });
-    }
+    connect(this.recordHandler, 'update', { stateMachineArn, sourceStreams });
+    allow(this.recordHandler, ['states:StartExecution'], [stateMachineArn]);
+    connect(this.timerHandler, 'update', { instanceWritesPerSecond: String(instanceWriteRate) });
+    connect(this.watchHandler, 'read', { stateMachineArn });
+    connect(handlers.ingest, 'update');
+    connect(handlers.begin, 'put');
+    connect(handlers['record-online'], 'put');
+    connect(handlers['plan-silver'], 'read');
+    connect(handlers['plan-online'], 'read');
   }
 
   private watchWarmStarts({ lake, stateMachine }: BackfillStateMachine): void {
-    const executions = Stack.of(this).formatArn({
-      service: 'states',
-      resource: 'execution',
-      resourceName: `${stateMachine.stateMachineName}:*`,
-      arnFormat: ArnFormat.COLON_RESOURCE_NAME,
-    });
     lake.grantLedger(this.watchHandler, 'read');
     allow(this.watchHandler, ['states:StartExecution'], [stateMachine.stateMachineArn]);
-    allow(this.watchHandler, ['states:DescribeExecution'], [executions]);
+    allow(this.watchHandler, ['states:DescribeExecution'], [executionsNamed(this, stateMachine.stateMachineName)]);
     new Rule(this, 'Watch', { schedule: Schedule.rate(PERIOD), targets: [new LambdaTarget(this.watchHandler)] });
+  }
+
+  private readStream(source: string, stream: IStream, batchingWindow: Duration): void {
+    this.recordHandler.addEventSource(
+      new KinesisEventSource(stream, {
+        // LATEST can miss records while the mapping starts. Those from before the stream's start are passed over.
+        startingPosition: StartingPosition.TRIM_HORIZON,
+        batchSize: 1000,
+        maxBatchingWindow: batchingWindow,
+        reportBatchItemFailures: true,
+        bisectBatchOnError: true,
+        retryAttempts: TRIES,
+        onFailure: new SqsDlq(this.deadLetters),
+      }),
+    );
+    const camelCase = source.replace(/_(.)/g, (_, next: string) => next.toUpperCase());
+    new CfnOutput(this, `${source}Output`, {
+      value: stream.streamName,
+      description: `Put the events of ${source} here`,
+      key: `StreamOf${outputName(camelCase)}`,
+    });
   }
 }

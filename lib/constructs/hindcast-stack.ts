@@ -1,22 +1,26 @@
 import { AspectPriority, Aspects, CfnOutput, Stack, type StackProps, Tags } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
 import type { Project } from '../definitions/model';
+import { present } from '../errors';
+import { suggest } from '../suggest';
 import { type AlarmOptions, BackfillAlarms } from './backfill-alarms';
 import { BackfillDashboard } from './backfill-dashboard';
 import { BackfillSchedule, type ScheduleOptions } from './backfill-schedule';
-import { type BackfillOptions, BackfillStateMachine } from './backfill-state-machine';
+import { BackfillStateMachine, type StateMachineOptions } from './backfill-state-machine';
 import { BronzeCrawler } from './bronze-crawler';
 import { BronzeLocations, type ExistingBronze } from './bronze-locations';
+import type { IFeatureGroup } from './feature-group';
 import { FeatureGroups, type FeatureGroupsProps } from './feature-groups';
 import { FeatureLake, type FeatureLakeProps } from './feature-lake';
 import { FeatureStream, type StreamOptions } from './feature-stream';
+import type { ISourceStream } from './source-stream-base';
 import { SparkApplication, type SparkApplicationProps } from './spark-application';
 
 export interface HindcastStackProps
   extends StackProps,
     FeatureLakeProps,
     AlarmOptions,
-    BackfillOptions,
+    StateMachineOptions,
     Pick<FeatureGroupsProps, 'lockFile'>,
     Omit<SparkApplicationProps, 'lake'> {
   /** The definitions, from `loadProject`. */
@@ -68,12 +72,15 @@ export class HindcastStack extends Stack {
     });
     const { backfill } = this;
     this.schedule = props.schedule && new BackfillSchedule(this, 'Schedule', { ...props.schedule, backfill });
-    if (props.streaming ?? project.versions.some(({ streaming }) => streaming))
+    const isStreaming = project.versions.some(({ streaming }) => streaming);
+    const streamOptions = props.streaming ?? (isStreaming ? {} : false);
+    if (streamOptions) {
       this.stream = new FeatureStream(this, 'Stream', {
-        ...props.streaming,
+        ...streamOptions,
         backfill,
         featureGroups: this.featureGroups,
       });
+    }
     this.alarms = new BackfillAlarms(this, 'Alarms', {
       ...props,
       backfill,
@@ -88,21 +95,38 @@ export class HindcastStack extends Stack {
 
     this.spark.stopper.protect(...this.node.children.filter((child) => child !== this.spark));
     this.backfill.addOutputs();
-    const uploads = bronze.all.map(({ source, bucket, prefix }) => `${source}: s3://${bucket.bucketName}/${prefix}`);
-    if (uploads.length > 0)
-      new CfnOutput(this, 'BronzeLocations', {
-        value: uploads.join(', '),
-        description: "Where each source's files go",
-      });
+    this.outputBronzeLocations();
     this.tagResourcesOnly(props.tags ?? {});
   }
 
-  /** CloudFormation hands a stack's own tags down to every resource, and would replace a feature group when they change. */
+  /** The Feature Store group of one version, which is named as `<group>_<version>`. */
+  featureGroup(version: string): IFeatureGroup {
+    return this.featureGroups.featureGroup(version);
+  }
+
+  /** The stream of a source that a streaming version reads. */
+  sourceStream(source: string): ISourceStream {
+    const sources = this.stream?.sources ?? {};
+    const names = Object.keys(sources);
+    if (names.includes(source)) return present(sources[source], "the source's stream");
+    const advice = names.length > 0 ? suggest(source, names) : 'This stack deploys none.';
+    throw new Error(`${this.node.path}: "${source}" has no stream. ${advice}`);
+  }
+
+  private outputBronzeLocations(): void {
+    const uploads = this.bronze.all.map(
+      ({ source, bucket, prefix }) => `${source}: s3://${bucket.bucketName}/${prefix}`,
+    );
+    if (uploads.length === 0) return;
+    new CfnOutput(this, 'BronzeLocations', { value: uploads.join(', '), description: "Where each source's files go" });
+  }
+
+  /** CloudFormation hands a stack's own tags down to every resource, and a change of them replaces a feature group. */
   private tagResourcesOnly(tags: Record<string, string>): void {
     for (const [key, value] of Object.entries(tags)) Tags.of(this).add(key, value);
     const visit = (node: Construct): void => {
-      if (node === this)
-        for (const key of Object.keys(this.tags.tagValues())) this.tags.removeTag(key, Number.MAX_SAFE_INTEGER);
+      if (node !== this) return;
+      for (const key of Object.keys(this.tags.tagValues())) this.tags.removeTag(key, Number.MAX_SAFE_INTEGER);
     };
     Aspects.of(this).add({ visit }, { priority: AspectPriority.READONLY });
   }

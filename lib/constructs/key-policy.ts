@@ -7,13 +7,16 @@ import { type KeyUse, statementOf } from '../aws/key-uses';
 
 /** For a stack that is not tied to an account and a region, takes those of the key. */
 function spelledOut(text: string, stack: Stack, { keyArn }: IKey): string {
-  const [, partition = 'aws', , region = 'REGION', account = 'ACCOUNT'] = Token.isUnresolved(keyArn)
-    ? []
-    : keyArn.split(':');
-  const inPlaceOf = (within: string, token: string, value: string): string =>
-    Token.isUnresolved(token) ? within.replaceAll(token, value) : within;
-  const inPartition = inPlaceOf(text, stack.partition, partition);
-  return inPlaceOf(inPlaceOf(inPartition, stack.region, region), stack.account, account);
+  const keyParts = Token.isUnresolved(keyArn) ? [] : keyArn.split(':');
+  const [, partition = 'aws', , region = 'REGION', account = 'ACCOUNT'] = keyParts;
+  const replacements: [token: string, value: string][] = [
+    [stack.partition, partition],
+    [stack.region, region],
+    [stack.account, account],
+  ];
+  return replacements
+    .filter(([token]) => Token.isUnresolved(token))
+    .reduce((result, [token, value]) => result.replaceAll(token, value), text);
 }
 
 /** Adds to the key's policy. An imported key's is out of reach, so there synthesis warns with the statement to add. */
@@ -21,7 +24,8 @@ export function allowServiceKey(scope: Construct, key: IKey, use: KeyUse): void 
   const { service, actions, conditions, otherwise } = use;
   const principals = [new ServicePrincipal(service)];
   const statement = new PolicyStatement({ principals, actions, resources: ['*'], conditions });
-  if (key.addToResourcePolicy(statement).statementAdded) return;
+  const { statementAdded } = key.addToResourcePolicy(statement);
+  if (statementAdded) return;
 
   const stack = Stack.of(scope);
   const name = Token.isUnresolved(key.keyArn) ? key.node.path : key.keyArn;

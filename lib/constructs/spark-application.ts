@@ -1,13 +1,11 @@
 import { Duration, Stack } from 'aws-cdk-lib';
 import { type ISecurityGroup, type IVpc, SecurityGroup, type SubnetSelection } from 'aws-cdk-lib/aws-ec2';
 import { CfnApplication } from 'aws-cdk-lib/aws-emrserverless';
-import { type IGrantable, Role } from 'aws-cdk-lib/aws-iam';
-import type { IKey } from 'aws-cdk-lib/aws-kms';
+import { Role } from 'aws-cdk-lib/aws-iam';
 import type { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
-import { Construct } from 'constructs';
+import type { Construct } from 'constructs';
 import { emrKeyUse } from '../aws/key-uses';
-import { shortened } from '../definitions/fingerprint';
 import { ICEBERG_LAYERS } from '../engines/spark/catalog';
 import { FOLDERS } from '../lake/bucket-layout';
 import { packageFile } from '../package-files';
@@ -15,12 +13,19 @@ import { QUEUE_TIMEOUT_MINUTES } from '../planning/capacity';
 import type { Architecture } from '../planning/cost';
 import { DRIVER, EXECUTOR, MOST_GB_PER_VCPU, SMALLEST_JOB_VCPUS } from '../planning/sizing';
 import { ApplicationStopper } from './application-stopper';
-import { acknowledge, allow, newLogGroup, serviceHere } from './conventions';
-import type { FeatureLake } from './feature-lake';
+import { acknowledge, newLogGroup, serviceHere } from './conventions';
+import type { IFeatureLake } from './feature-lake-base';
+import { allow } from './grants';
 import { allowServiceKey } from './key-policy';
+import {
+  ImportedSparkApplication,
+  type ISparkApplication,
+  type SparkApplicationAttributes,
+  SparkApplicationBase,
+} from './spark-application-base';
 
 export interface SparkApplicationProps {
-  readonly lake: FeatureLake;
+  readonly lake: IFeatureLake;
   /**
    * The most vCPUs that all jobs together may use, which caps what an hour can cost.
    * @default 16, the quota of a new account
@@ -54,12 +59,21 @@ export interface SparkApplicationProps {
 /** Spark 4.1.3 and Iceberg 1.11.0, as lib/engines/spark/setup.ts pins them. */
 const RELEASE = 'emr-spark-8.2.0';
 const LONGEST_JOB_MINUTES = 10_080;
-const LOG_KEY_ACTIONS = ['kms:Decrypt', 'kms:GenerateDataKey'];
 
 /** The EMR Serverless application, the role that its jobs run as, and the code that they run. */
-export class SparkApplication extends Construct {
+export class SparkApplication extends SparkApplicationBase {
+  /** Refers to an application that another app has deployed. */
+  static fromSparkApplicationAttributes(
+    scope: Construct,
+    id: string,
+    attributes: SparkApplicationAttributes,
+  ): ISparkApplication {
+    return new ImportedSparkApplication(scope, id, attributes);
+  }
+
   readonly application: CfnApplication;
-  readonly applicationName: string;
+  readonly applicationId: string;
+  readonly applicationArn: string;
   readonly jobRole: Role;
   readonly logGroup: LogGroup;
   readonly runner: Asset;
@@ -68,10 +82,9 @@ export class SparkApplication extends Construct {
   readonly architecture: Architecture;
   readonly jobTimeoutMinutes: number;
   readonly stopper: ApplicationStopper;
-  private readonly logKey?: IKey;
 
   constructor(scope: Construct, id: string, props: SparkApplicationProps) {
-    super(scope, id);
+    super(scope, id, props.lake);
     const {
       lake,
       maxVcpus = 16,
@@ -79,22 +92,10 @@ export class SparkApplication extends Construct {
       idleTimeout = Duration.minutes(5),
       jobTimeout = Duration.hours(12),
     } = props;
-    if (!Number.isInteger(maxVcpus) || maxVcpus < SMALLEST_JOB_VCPUS) {
-      throw new Error(
-        `${this.node.path}: maxVcpus is ${maxVcpus}. Give a whole number of at least ${SMALLEST_JOB_VCPUS}, which one job needs.`,
-      );
-    }
-    if (jobTimeout.toMinutes() < 1 || jobTimeout.toMinutes() > LONGEST_JOB_MINUTES) {
-      throw new Error(
-        `${this.node.path}: jobTimeout is ${jobTimeout.toHumanString()}. EMR allows from 1 minute to 7 days.`,
-      );
-    }
-    if (!['X86_64', 'ARM64'].includes(architecture))
-      throw new Error(`${this.node.path}: architecture is "${architecture}". Give X86_64 or ARM64.`);
+    this.checkLimits(maxVcpus, jobTimeout, architecture);
     this.maxVcpus = maxVcpus;
     this.architecture = architecture;
     this.jobTimeoutMinutes = jobTimeout.toMinutes();
-    this.applicationName = shortened(lake.namePrefix, 64);
     this.logGroup = newLogGroup(this, 'Logs', lake.encryptionKey, props.logRetention);
 
     this.application = new CfnApplication(this, 'Application', {
@@ -126,6 +127,8 @@ export class SparkApplication extends Construct {
       },
       networkConfiguration: this.network(props),
     });
+    this.applicationId = this.application.attrApplicationId;
+    this.applicationArn = this.application.attrArn;
 
     this.runner = new Asset(this, 'Runner', { path: packageFile('python', 'run_plan.py') });
     this.runnerPackage = new Asset(this, 'RunnerPackage', {
@@ -133,15 +136,24 @@ export class SparkApplication extends Construct {
       exclude: ['__pycache__', '*.egg-info'],
     });
     this.jobRole = this.newJobRole(lake);
-    this.logKey = lake.encryptionKey;
-    if (this.logKey) this.allowLogKey(this.logKey);
+    // The job role has the key by way of the lake's folders.
+    if (lake.encryptionKey) allowServiceKey(this, lake.encryptionKey, emrKeyUse(Stack.of(this)));
     this.stopper = new ApplicationStopper(this, 'Stopper', { application: this.application, logGroup: this.logGroup });
     this.stopper.protect(this.jobRole, lake);
   }
 
-  /** The job role has the key by way of the lake's folders. */
-  private allowLogKey(key: IKey): void {
-    allowServiceKey(this, key, emrKeyUse(Stack.of(this)));
+  private checkLimits(maxVcpus: number, jobTimeout: Duration, architecture: Architecture): void {
+    const { path } = this.node;
+    if (!Number.isInteger(maxVcpus) || maxVcpus < SMALLEST_JOB_VCPUS) {
+      const advice = `Give a whole number of at least ${SMALLEST_JOB_VCPUS}, which one job needs.`;
+      throw new Error(`${path}: maxVcpus is ${maxVcpus}. ${advice}`);
+    }
+    if (jobTimeout.toMinutes() < 1 || jobTimeout.toMinutes() > LONGEST_JOB_MINUTES) {
+      throw new Error(`${path}: jobTimeout is ${jobTimeout.toHumanString()}. EMR allows from 1 minute to 7 days.`);
+    }
+    if (!['X86_64', 'ARM64'].includes(architecture)) {
+      throw new Error(`${path}: architecture is "${architecture}". Give X86_64 or ARM64.`);
+    }
   }
 
   private network({
@@ -159,7 +171,7 @@ export class SparkApplication extends Construct {
     };
   }
 
-  private newJobRole(lake: FeatureLake): Role {
+  private newJobRole(lake: IFeatureLake): Role {
     const role = new Role(this, 'JobRole', { assumedBy: serviceHere(this, 'emr-serverless.amazonaws.com') });
     // Before its first checkpoint, Hadoop looks for an object with the folder's own name.
     for (const folder of [FOLDERS.warehouse, FOLDERS.jobs, FOLDERS.checkpoints.slice(0, -1)]) {
@@ -179,28 +191,9 @@ export class SparkApplication extends Construct {
     acknowledge(
       role,
       'IAM5',
-      "Wildcards cover the objects of the lake's folders and the tables of its databases. EMR must list all log groups.",
+      "Wildcards cover the objects of the lake's folders and the tables of its databases. " +
+        'EMR must list all log groups.',
     );
     return role;
-  }
-
-  /** Allows actions such as `GetJobRun` on the application's job runs. */
-  grantJobRuns(grantee: IGrantable, ...actions: string[]): void {
-    allow(
-      grantee,
-      actions.map((action) => `emr-serverless:${action}`),
-      [`${this.application.attrArn}/jobruns/*`],
-    );
-  }
-
-  /** Allows starting jobs as the job role, following them and cancelling them. */
-  grantStartJobs(grantee: IGrantable): void {
-    allow(grantee, ['emr-serverless:StartJobRun'], [this.application.attrArn]);
-    this.grantJobRuns(grantee, 'GetJobRun', 'CancelJobRun');
-    // EMR rejects a job whose submitter could not read its logs.
-    this.logKey?.grant(grantee, ...LOG_KEY_ACTIONS);
-    allow(grantee, ['iam:PassRole'], [this.jobRole.roleArn], {
-      StringEquals: { 'iam:PassedToService': 'emr-serverless.amazonaws.com' },
-    });
   }
 }

@@ -1,8 +1,9 @@
 import { Stack } from 'aws-cdk-lib';
-import { MathExpression, Metric } from 'aws-cdk-lib/aws-cloudwatch';
-import type { AlarmSpec } from './backfill-alarms';
-import { type BackfillMetrics, metricErrorsOf, PERIOD } from './backfill-metrics';
+import { Metric } from 'aws-cdk-lib/aws-cloudwatch';
+import type { AlarmSpec } from './alarm-spec';
+import type { IBackfillStateMachine } from './backfill-state-machine-base';
 import type { FeatureStream } from './feature-stream';
+import { errorsMetric, mathMetric, PERIOD } from './metrics';
 import type { SourceStream } from './source-stream';
 
 const MOST_LAG_SECONDS = 60;
@@ -22,18 +23,16 @@ function deliveryAlarms(name: string, source: SourceStream): [string, AlarmSpec]
     });
   const log = `${logGroup.logGroupName} --log-stream-names ${logStream.logStreamName}`;
   const command = `aws logs tail ${log} --since 1h --region ${Stack.of(source).region}`;
-  const affects = `Backfills, training data and warm starts: bronze lacks events of ${name} that the stream has counted.`;
+  const lack = `bronze lacks events of ${name} that the stream has counted`;
+  const affects = `Backfills, training data and warm starts: ${lack}.`;
+  const isBehind = `FILL(age, 0) > ${MOST_UNDELIVERED_SECONDS}`;
+  // A Firehose that cannot read its stream has no record whose age it could report.
+  const landsNothing = 'FILL(put, 0) > 0 AND FILL(landed, 0) == 0';
   const stalled: AlarmSpec = {
-    metric: new MathExpression({
-      // A Firehose that cannot read its stream has no record whose age it could report.
-      expression: `IF(FILL(age, 0) > ${MOST_UNDELIVERED_SECONDS} OR (FILL(put, 0) > 0 AND FILL(landed, 0) == 0), 1, 0)`,
-      usingMetrics: {
-        age: firehose('DeliveryToS3.DataFreshness', 'Maximum'),
-        put: stream.metricIncomingRecords({ statistic: 'Sum' }),
-        landed: firehose('DeliveryToS3.Records', 'Sum'),
-      },
-      label: 'Stalled',
-      period: PERIOD,
+    metric: mathMetric('Stalled', `IF(${isBehind} OR (${landsNothing}), 1, 0)`, {
+      age: firehose('DeliveryToS3.DataFreshness', 'Maximum'),
+      put: stream.metricIncomingRecords({ statistic: 'Sum' }),
+      landed: firehose('DeliveryToS3.Records', 'Sum'),
     }),
     threshold: 0,
     periods: 3,
@@ -43,12 +42,7 @@ function deliveryAlarms(name: string, source: SourceStream): [string, AlarmSpec]
     section: 'StreamDelivery',
   };
   const undelivered: AlarmSpec = {
-    metric: new MathExpression({
-      expression: '1 - succeeded',
-      usingMetrics: { succeeded: firehose('ExecuteProcessing.Success', 'Minimum') },
-      label: 'Failed',
-      period: PERIOD,
-    }),
+    metric: mathMetric('Failed', '1 - succeeded', { succeeded: firehose('ExecuteProcessing.Success', 'Minimum') }),
     threshold: 0,
     happened: `Firehose's Lambda failed on records of ${name}. Where its retries fail too, they go to undelivered/.`,
     affects,
@@ -61,15 +55,16 @@ function deliveryAlarms(name: string, source: SourceStream): [string, AlarmSpec]
   ];
 }
 
-export function streamAlarms(stream: FeatureStream, metrics: BackfillMetrics): Record<string, AlarmSpec> {
+export function streamAlarms(stream: FeatureStream, backfill: IBackfillStateMachine): Record<string, AlarmSpec> {
   const region = `--region ${Stack.of(stream).region}`;
   const tail = (pattern: string): string =>
     `aws logs tail ${stream.recordHandler.logGroup.logGroupName} --since 30m --filter-pattern ${pattern} ${region}`;
+  const { queueUrl } = stream.deadLetters;
   const affects = 'Models that read a streaming version: its online records are behind.';
   return {
     ...Object.fromEntries(Object.entries(stream.sources).flatMap(([name, source]) => deliveryAlarms(name, source))),
     StreamErrors: {
-      metric: metricErrorsOf([stream.recordHandler, stream.timerHandler, stream.watchHandler]),
+      metric: errorsMetric([stream.recordHandler, stream.timerHandler, stream.watchHandler]),
       threshold: 0,
       periods: 2,
       happened: "The stream's Lambdas have been raising errors for 10 minutes.",
@@ -77,7 +72,7 @@ export function streamAlarms(stream: FeatureStream, metrics: BackfillMetrics): R
       command: tail('Error'),
     },
     StreamNotWarm: {
-      metric: metrics.metric('StreamWarmingMinutes', 'Maximum'),
+      metric: backfill.metric('StreamWarmingMinutes'),
       threshold: MOST_WARMING_MINUTES,
       happened: `A streaming version has waited over ${MOST_WARMING_MINUTES} minutes for a warm start to succeed.`,
       affects: 'Models that read that version: the stream publishes none of its records until then.',
@@ -92,7 +87,7 @@ export function streamAlarms(stream: FeatureStream, metrics: BackfillMetrics): R
       command: tail('error'),
     },
     StreamTimerLag: {
-      metric: metrics.metric('StreamTimerLag', 'Maximum'),
+      metric: backfill.metric('StreamTimerLag'),
       threshold: MOST_LAG_SECONDS,
       periods: 2,
       happened: `Ticks and resets have been over ${MOST_LAG_SECONDS} seconds overdue for 10 minutes.`,
@@ -105,21 +100,18 @@ export function streamAlarms(stream: FeatureStream, metrics: BackfillMetrics): R
       threshold: 0,
       happened: 'The stream has given up on some records.',
       affects: 'Models that read a streaming version: the records of some entities leave events out.',
-      command: `aws sqs receive-message --queue-url ${stream.deadLetters.queueUrl} --max-number-of-messages 10 ${region}`,
+      command: `aws sqs receive-message --queue-url ${queueUrl} --max-number-of-messages 10 ${region}`,
     },
     StreamLateEvents: {
-      metric: new MathExpression({
-        expression: '100 * late / events',
-        usingMetrics: {
-          late: metrics.metric('StreamLateEvents', 'Sum'),
-          events: metrics.metric('StreamEvents', 'Sum'),
-        },
-        label: 'Late, %',
-        period: PERIOD,
+      metric: mathMetric('Late, %', '100 * late / events', {
+        late: backfill.metric('StreamLateEvents'),
+        events: backfill.metric('StreamEvents'),
       }),
       threshold: MOST_LATE_PERCENT,
       periods: 3,
-      happened: `Over ${MOST_LATE_PERCENT}% of the stream's events have been too late, or from the future, for 15 minutes.`,
+      happened:
+        `Over ${MOST_LATE_PERCENT}% of the stream's events have been too late, or from the future, ` +
+        'for 15 minutes.',
       affects:
         'Models that read a streaming version: online values leave those events out, and training data will not.',
       command: tail('StreamLateEvents'),
