@@ -4,16 +4,20 @@ import { HindcastError } from '../lib/errors';
 
 const app = new App();
 const setting = (key: string): string | undefined => app.node.tryGetContext(key);
-const number = (key: string): number | undefined => (setting(key) === undefined ? undefined : Number(setting(key)));
 const scheduled = setting('schedule');
+
+function numberSetting(key: string): number | undefined {
+  const text = setting(key);
+  return text === undefined ? undefined : Number(text);
+}
 
 try {
   const project = loadProject(setting('config'));
   new HindcastStack(app, setting('stackName') ?? `Hindcast-${project.name.replaceAll('_', '-')}`, {
     project,
     architecture: setting('architecture') as HindcastStackProps['architecture'],
-    maxVcpus: number('maxVcpus'),
-    maxRecordsPerSecond: number('maxRecordsPerSecond'),
+    maxVcpus: numberSetting('maxVcpus'),
+    maxRecordsPerSecond: numberSetting('maxRecordsPerSecond'),
     alarmEmail: setting('alarmEmail'),
     schedule: scheduled ? { versions: scheduled.split(',') } : undefined,
   });

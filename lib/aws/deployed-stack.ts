@@ -38,19 +38,19 @@ function inBuckets(project: Project, { bucket, bronzeBuckets }: StackSettings): 
 
 /** Teams that come from a hand-built pipeline name resources in each request. Those must be the stack's own. */
 function checkResources(settings: StackSettings, { bucket, codeBucket, emr, glue }: BackfillRequest): void {
-  const checks: [string, string | undefined, string[]][] = [
-    ['bucket', bucket, [settings.bucket]],
-    ['codeBucket', codeBucket, [splitUri(settings.runnerUri).Bucket, settings.bucket]],
-    ['emr.appId', emr?.appId, [settings.applicationId]],
-    ['emr.jobRole', emr?.jobRole, [settings.jobRoleArn, settings.jobRoleArn.replace(/.*\//, '')]],
-    ['glue.crawlerName', glue?.crawlerName, [settings.crawlerName]],
+  const jobRoleName = settings.jobRoleArn.replace(/.*\//, '');
+  const resources = [
+    { key: 'bucket', given: bucket, own: [settings.bucket] },
+    { key: 'codeBucket', given: codeBucket, own: [splitUri(settings.runnerUri).Bucket, settings.bucket] },
+    { key: 'emr.appId', given: emr?.appId, own: [settings.applicationId] },
+    { key: 'emr.jobRole', given: emr?.jobRole, own: [settings.jobRoleArn, jobRoleName] },
+    { key: 'glue.crawlerName', given: glue?.crawlerName, own: [settings.crawlerName] },
   ];
-  const wrong = checks.filter(
-    ([, given, own]) => given !== undefined && !own.includes(given.replace(/^s3:\/\/|\/$/g, '')),
-  );
+  const bareName = (given: string): string => given.replace(/^s3:\/\/|\/$/g, '');
+  const wrong = resources.filter(({ given, own }) => given !== undefined && !own.includes(bareName(given)));
   if (wrong.length === 0) return;
   const lines = wrong.map(
-    ([key, given, own]) =>
+    ({ key, given, own }) =>
       `${key}: this stack does not use "${given}". It has "${own[0]}"; give that, or leave it out.`,
   );
   throw new HindcastError('usage', lines.join('\n'));

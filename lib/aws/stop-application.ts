@@ -34,7 +34,8 @@ const LONGEST_REASON = 2500;
 async function applicationIdOf(client: CloudFormationClient, request: StopRequest): Promise<string | undefined> {
   const resource = { StackName: request.StackId, LogicalResourceId: request.ResourceProperties.ApplicationLogicalId };
   try {
-    return (await client.send(new DescribeStackResourceCommand(resource))).StackResourceDetail?.PhysicalResourceId;
+    const { StackResourceDetail } = await client.send(new DescribeStackResourceCommand(resource));
+    return StackResourceDetail?.PhysicalResourceId;
   } catch (error) {
     if (/does not exist/.test(messageOf(error))) return undefined;
     throw error;
@@ -73,7 +74,8 @@ function refusal(jobs: readonly JobRunSummary[], applicationId: string, nextStep
 async function stop(request: StopRequest, untilMs: number): Promise<void> {
   const { RequestType, ResourceProperties, StackId } = request;
   // Create counts as an update: it comes in the first update of a stack that was deployed without this resource.
-  if (ResourceProperties.Before !== (RequestType === 'Delete' ? 'delete' : 'update')) return;
+  const operation = RequestType === 'Delete' ? 'delete' : 'update';
+  if (ResourceProperties.Before !== operation) return;
   const cloudFormation = new CloudFormationClient({ maxAttempts: 8 });
   const applicationId = await applicationIdOf(cloudFormation, request);
   if (!applicationId) return;
@@ -110,5 +112,11 @@ async function answer(request: StopRequest, failure: string | undefined): Promis
 
 export async function stopApplication(request: StopRequest, remainingMs: number): Promise<void> {
   const untilMs = Date.now() + remainingMs - TIME_TO_ANSWER_MS;
-  await answer(request, await stop(request, untilMs).then(() => undefined, messageOf));
+  let failure: string | undefined;
+  try {
+    await stop(request, untilMs);
+  } catch (error) {
+    failure = messageOf(error);
+  }
+  await answer(request, failure);
 }

@@ -15,7 +15,7 @@ function stackWith(count) {
 
 const warningsOf = (stack) => Annotations.fromStack(stack).findWarning('*', Match.stringLikeRegexp('quota'));
 
-test('100 groups can be created, since each waits its turn', () => {
+test('100 groups can be created, since each waits for an earlier one', () => {
   const stack = stackWith(100);
   const template = templateOf(stack);
   checkGroupCreation(template);

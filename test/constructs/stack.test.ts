@@ -126,8 +126,10 @@ describe('by default', () => {
         )
       ).stdout,
     ).toBe('');
-    const loaded =
-      "require('hindcast'); console.log(Object.keys(require.cache).some((path) => /aws-cdk-lib|@aws-sdk/.test(path)), typeof require('hindcast/cdk').HindcastStack)";
+    const loaded = `
+      require('hindcast');
+      const hasLoadedAws = Object.keys(require.cache).some((path) => /aws-cdk-lib|@aws-sdk/.test(path));
+      console.log(hasLoadedAws, typeof require('hindcast/cdk').HindcastStack);`;
     expect((await runProcess(process.execPath, ['-e', loaded], { cwd: ROOT })).stdout).toBe('false function\n');
   });
 });
@@ -240,7 +242,8 @@ describe('feature groups', () => {
     expect(
       Properties.FeatureDefinitions.map(({ FeatureName, FeatureType }) => `${FeatureName} ${FeatureType}`).join(', '),
     ).toBe(
-      'amount Fractional, card String, event_time String, feature_version String, id String, ids String, mean Fractional, n Integral, record_time String',
+      'amount Fractional, card String, event_time String, feature_version String, id String, ' +
+        'ids String, mean Fractional, n Integral, record_time String',
     );
     expect(
       Object.values(groupsOf({ group: { entity: ['card', 'id'] } }))[0].Properties.RecordIdentifierFeatureName,

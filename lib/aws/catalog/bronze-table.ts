@@ -21,11 +21,12 @@ import { silverTable } from '../../lake/store';
 import { expiryMsOf } from '../../sources/files/vanished-files';
 import { DAY_MS } from '../../types/duration';
 import type { DeployedStack } from '../deployed-stack';
+import { ignoring } from '../ignoring';
 import { commonLayout, type FileLayout, isTextByName } from './file-layout';
 import { partitionValues, SHAPE, type SourceTable, sourceTable } from './table-input';
 
 /** How far a source's table has got. */
-interface Progress {
+interface CatalogProgress {
   format: 1;
   /** Of the source's paths and definition. With another, the table starts over. */
   source: string;
@@ -43,12 +44,6 @@ const FOLDERS_AT_ONCE = 25;
 const LONGEST_NOTICE_MS = 7 * DAY_MS;
 
 const folderOf = (key: string): string => key.slice(0, key.lastIndexOf('/') + 1);
-
-const ignoring =
-  (name: string) =>
-  (error: Error): undefined => {
-    if (error.name !== name) throw error;
-  };
 
 export class BronzeTable {
   private readonly glue: GlueClient;
@@ -73,15 +68,12 @@ export class BronzeTable {
   async update(): Promise<string[]> {
     const title = `${this.database}.${this.name}`;
     const existing = await this.existing();
-    const { [SHAPE]: shape, UPDATED_BY_CRAWLER: crawler } = existing?.Parameters ?? {};
-    const isOfBronze = !existing?.StorageDescriptor?.Location?.startsWith(
-      this.deployment.landingRoot + FOLDERS.exports,
-    );
-    // The first release's crawler named tables for their folders, and a folder often has its source's name.
-    if (existing && !shape && !(crawler === this.deployment.settings.crawlerName && isOfBronze))
+    if (existing && !this.mayReplace(existing)) {
       return [`${title} is not Hindcast's table, so ${this.source.name}'s files have none. Drop it to get one.`];
+    }
 
-    let progress = await this.withNewLoads(await this.readProgress(shape));
+    const stored = await this.readProgress(existing?.Parameters?.[SHAPE]);
+    let progress = await this.withNewLoads(stored);
     if (!progress.layout) return [];
     const table = sourceTable(this.source, progress.layout, `${this.home}manifests/`);
     if (table.Parameters[SHAPE] !== progress.shape) {
@@ -94,37 +86,43 @@ export class BronzeTable {
     return leavesOutText ? [`${this.source.name} has Parquet and text files. ${title} shows only the Parquet.`] : [];
   }
 
+  /** The first release's crawler named tables for their folders, and a folder often has its source's name. */
+  private mayReplace({ Parameters = {}, StorageDescriptor }: Table): boolean {
+    if (Parameters[SHAPE]) return true;
+    const { landingRoot, settings } = this.deployment;
+    const isOfExports = StorageDescriptor?.Location?.startsWith(landingRoot + FOLDERS.exports);
+    return Parameters.UPDATED_BY_CRAWLER === settings.crawlerName && !isOfExports;
+  }
+
   private isOwn(key: string): boolean {
     return this.matchers.some((matches) => matches(key));
   }
 
   private async existing(): Promise<Table | undefined> {
     const request = new GetTableCommand({ DatabaseName: this.database, Name: this.name });
-    return (await this.glue.send(request).catch(ignoring('EntityNotFoundException')))?.Table;
+    const reply = await ignoring('EntityNotFoundException', this.glue.send(request));
+    return reply?.Table;
   }
 
-  private async replace(TableInput: SourceTable): Promise<void> {
-    const DatabaseName = this.database;
-    await this.glue
-      .send(new DeleteTableCommand({ DatabaseName, Name: this.name }))
-      .catch(ignoring('EntityNotFoundException'));
-    await this.glue
-      .send(new CreateTableCommand({ DatabaseName, TableInput }))
-      .catch(ignoring('AlreadyExistsException'));
+  private async replace(table: SourceTable): Promise<void> {
+    const drop = new DeleteTableCommand({ DatabaseName: this.database, Name: this.name });
+    await ignoring('EntityNotFoundException', this.glue.send(drop));
+    const create = new CreateTableCommand({ DatabaseName: this.database, TableInput: table });
+    await ignoring('AlreadyExistsException', this.glue.send(create));
   }
 
   /** The stored progress, if it is that of this definition and of the table as it stands. */
-  private async readProgress(shape: string | undefined): Promise<Progress> {
+  private async readProgress(shape: string | undefined): Promise<CatalogProgress> {
     const source = fingerprint([this.source.paths, this.source.fingerprint]);
-    const fresh: Progress = { format: 1, source, commit: 0, dueMs: {} };
+    const fresh: CatalogProgress = { format: 1, source, commit: 0, dueMs: {} };
     const text = await this.deployment.s3.read(`${this.home}progress.json`);
     if (!text) return fresh;
-    const stored = JSON.parse(text.toString()) as Progress;
+    const stored = JSON.parse(text.toString()) as CatalogProgress;
     checkFormat(stored.format, `The catalog of ${this.source.name}`);
     return stored.source === source && stored.shape === shape ? stored : fresh;
   }
 
-  private async withNewLoads(before: Progress): Promise<Progress> {
+  private async withNewLoads(before: CatalogProgress): Promise<CatalogProgress> {
     const progress = { ...before, dueMs: { ...before.dueMs } };
     const s3 = new S3Client({ ...this.deployment.aws, followRegionRedirects: true });
     for await (const commit of this.deployment.ledger.store.commits(silverTable(this.source.name), before.commit)) {
@@ -139,7 +137,7 @@ export class BronzeTable {
   }
 
   /** Progress is saved as it goes, so that a Lambda that runs out of time is continued by its retry. */
-  private async writeDue(table: SourceTable, progress: Progress): Promise<void> {
+  private async writeDue(table: SourceTable, progress: CatalogProgress): Promise<void> {
     const due = Object.entries(progress.dueMs).filter(([, atMs]) => atMs <= Date.now());
     for (let start = 0; start < due.length; start += FOLDERS_AT_ONCE) {
       const writes = due.slice(start, start + FOLDERS_AT_ONCE).map(async ([folder]) => {
@@ -170,9 +168,8 @@ export class BronzeTable {
       Values: partitionValues(folder),
       StorageDescriptor: { ...table.StorageDescriptor, Location },
     };
-    await this.glue
-      .send(new CreatePartitionCommand({ DatabaseName: this.database, TableName: this.name, PartitionInput }))
-      .catch(ignoring('AlreadyExistsException'));
+    const create = new CreatePartitionCommand({ DatabaseName: this.database, TableName: this.name, PartitionInput });
+    await ignoring('AlreadyExistsException', this.glue.send(create));
     return shown.reduce((first, file) => Math.min(first, this.leavesAtMs(file)), Number.POSITIVE_INFINITY);
   }
 }

@@ -3,7 +3,7 @@ import { FOLDERS } from '../../lake/bucket-layout';
 import { checkFormat } from '../../lake/commits';
 import type { DeployedStack } from '../deployed-stack';
 
-interface Sighting {
+interface ExportsListing {
   format: 1;
   /** Of the files' names and contents. */
   digest: string;
@@ -18,11 +18,11 @@ export async function exportsChangedMs({ s3, settings }: DeployedStack): Promise
   const text = await s3.read(uri);
   if (!text && files.length === 0) return undefined;
   if (text) {
-    const last = JSON.parse(text.toString()) as Sighting;
+    const last = JSON.parse(text.toString()) as ExportsListing;
     checkFormat(last.format, 'The catalog of exports');
     if (last.digest === digest) return last.sinceMs;
   }
-  const sighting: Sighting = { format: 1, digest, sinceMs: Date.now() };
-  await s3.writeJson(uri, sighting);
-  return sighting.sinceMs;
+  const listing: ExportsListing = { format: 1, digest, sinceMs: Date.now() };
+  await s3.writeJson(uri, listing);
+  return listing.sinceMs;
 }

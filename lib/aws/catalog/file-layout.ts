@@ -28,8 +28,9 @@ async function startOf(s3: S3Client, key: string): Promise<string> {
   try {
     const { Body } = await s3.send(new GetObjectCommand({ ...splitUri(key), Range: `bytes=0-${HEAD_BYTES - 1}` }));
     const head = Buffer.from((await Body?.transformToByteArray()) ?? []);
-    const isPacked = head[0] === 0x1f && head[1] === 0x8b;
-    return new TextDecoder().decode(isPacked ? gunzipSync(head, { finishFlush: constants.Z_SYNC_FLUSH }) : head);
+    const isGzip = head[0] === 0x1f && head[1] === 0x8b;
+    const bytes = isGzip ? gunzipSync(head, { finishFlush: constants.Z_SYNC_FLUSH }) : head;
+    return new TextDecoder().decode(bytes);
   } catch (error) {
     if (NOTHING_TO_READ.includes((error as Error).name)) return '';
     throw error;

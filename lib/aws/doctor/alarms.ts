@@ -4,14 +4,15 @@ import {
   SNSClient,
   type Subscription,
 } from '@aws-sdk/client-sns';
+import { ignoring } from '../ignoring';
 import type { CheckedStack } from './checked-stack';
-import { checking, type Finding, needing, ok, unless } from './findings';
+import { checking, type Finding, needing, ok } from './findings';
 
 /** The key that the alarms' topic is under, as the topic names it. */
 export async function topicKey({ aws, alarmTopicArn: TopicArn }: CheckedStack): Promise<string | undefined> {
   if (!TopicArn) return undefined;
   const request = new SNSClient(aws).send(new GetTopicAttributesCommand({ TopicArn }));
-  const reply = await unless('NotFoundException', needing('sns:GetTopicAttributes', request));
+  const reply = await ignoring('NotFoundException', needing('sns:GetTopicAttributes', request));
   return reply?.Attributes?.KmsMasterKeyId;
 }
 
@@ -28,7 +29,7 @@ const nameOf = ({ Protocol = '', Endpoint = '' }: Subscription): string =>
 
 async function checkSubscribers(stack: CheckedStack, topic: string): Promise<Finding | Finding[]> {
   const listing = needing('sns:ListSubscriptionsByTopic', subscriptionsOf(stack, topic));
-  const all = await unless('NotFoundException', listing);
+  const all = await ignoring('NotFoundException', listing);
   if (!all) {
     const message = `The topic ${topic} does not exist, so no alarm reaches anyone.`;
     return { status: 'failure', message, fix: 'Deploy with an alarmTopic that exists.' };
@@ -56,7 +57,8 @@ async function checkSubscribers(stack: CheckedStack, topic: string): Promise<Fin
 }
 
 async function checkTopicKey(stack: CheckedStack): Promise<Finding[]> {
-  if (!(await topicKey(stack))?.endsWith('alias/aws/sns')) return [];
+  const key = await topicKey(stack);
+  if (!key?.endsWith('alias/aws/sns')) return [];
   const message = "The alarms' topic is under the key aws/sns, which CloudWatch cannot use. No alarm is delivered.";
   return [{ status: 'failure', message, fix: 'Give the alarmTopic a customer key that admits CloudWatch, or none.' }];
 }

@@ -1,7 +1,8 @@
 import { type Application, EMRServerlessClient, GetApplicationCommand } from '@aws-sdk/client-emr-serverless';
 import { MOST_GB_PER_VCPU } from '../../planning/sizing';
+import { ignoring } from '../ignoring';
 import type { CheckedStack } from './checked-stack';
-import { checking, type Finding, needing, ok, unless } from './findings';
+import { checking, type Finding, needing, ok } from './findings';
 
 /** The labels with Spark 4, and so with the Iceberg jar that jobs ask for. */
 const SPARK_4 = /^emr-spark-8\./;
@@ -42,13 +43,15 @@ function capacityProblem(stack: CheckedStack, { maximumCapacity }: Application):
   const vcpus = Number(stack.settings.maxVcpus);
   const gb = Math.ceil(vcpus * MOST_GB_PER_VCPU);
   const { cpu = '', memory = '', disk } = maximumCapacity ?? {};
-  if (!(Number.parseInt(cpu, 10) < vcpus || Number.parseInt(memory, 10) < gb)) return undefined;
-  const capacity = `cpu=${vcpus}vCPU,memory=${gb}GB${disk ? `,disk=${disk.replace(' ', '')}` : ''}`;
+  const isTooLow = Number.parseInt(cpu, 10) < vcpus || Number.parseInt(memory, 10) < gb;
+  if (!isTooLow) return undefined;
+  const capacity = [`cpu=${vcpus}vCPU`, `memory=${gb}GB`];
+  if (disk) capacity.push(`disk=${disk.replace(' ', '')}`);
   return {
     status: 'failure',
     message: `The application is capped at ${cpu} and ${memory}, and jobs are sized for ${vcpus} vCPU and ${gb} GB.`,
     fix: 'Put the cap back. To lower it, deploy with a lower maxVcpus.',
-    command: undoChange(stack, '--maximum-capacity', capacity),
+    command: undoChange(stack, '--maximum-capacity', capacity.join(',')),
   };
 }
 
@@ -57,7 +60,7 @@ export const checkApplication = (stack: CheckedStack, hasRunJob: boolean): Promi
   checking('the EMR Serverless application', async () => {
     const { applicationId } = stack.settings;
     const request = new EMRServerlessClient(stack.aws).send(new GetApplicationCommand({ applicationId }));
-    const reply = await unless('ResourceNotFoundException', needing('emr-serverless:GetApplication', request));
+    const reply = await ignoring('ResourceNotFoundException', needing('emr-serverless:GetApplication', request));
     const application = reply?.application;
     if (!application || application.state === 'TERMINATED') {
       return {

@@ -39,6 +39,8 @@ export async function runDoctor({ stack: name, smoke, signal, region, profile }:
     ['smoke job', job],
   ];
   const findings: DoctorReport['findings'] = [];
-  for (const [check, found] of checks) findings.push(...(await found).map((finding) => ({ check, ...finding })));
+  for (const [check, pending] of checks) {
+    for (const finding of await pending) findings.push({ check, ...finding });
+  }
   return { stack: name, region: stack.region, ok: findings.every(({ status }) => status !== 'failure'), findings };
 }

@@ -5,8 +5,9 @@ import {
 } from '@aws-sdk/client-sagemaker';
 import type { Version } from '../../definitions/model';
 import { featureGroupName, RECORD_TIME, recordSchema } from '../../definitions/record-schema';
+import { ignoring } from '../ignoring';
 import type { CheckedStack } from './checked-stack';
-import { checking, type Finding, needing, ok, unless } from './findings';
+import { checking, type Finding, needing, ok } from './findings';
 
 const MOST_DIFFERENCES_SHOWN = 5;
 
@@ -55,7 +56,8 @@ function judge(version: Version, name: string, group: DescribeFeatureGroupRespon
 
 export const checkFeatureGroups = (stack: CheckedStack): Promise<Finding[]> =>
   checking('the feature groups', async () => {
-    const versions = (await stack.deployment()).project.versions.filter(({ online }) => online);
+    const { project } = await stack.deployment();
+    const versions = project.versions.filter(({ online }) => online);
     if (versions.length === 0) return ok('No version is online.');
     const client = new SageMakerClient({ ...stack.aws, maxAttempts: 8 });
     const findings: Finding[] = [];
@@ -64,7 +66,7 @@ export const checkFeatureGroups = (stack: CheckedStack): Promise<Finding[]> =>
       const name = featureGroupName(stack.settings.namePrefix, version);
       const check = async (): Promise<Finding> => {
         const request = client.send(new DescribeFeatureGroupCommand({ FeatureGroupName: name }));
-        const group = await unless('ResourceNotFound', needing('sagemaker:DescribeFeatureGroup', request));
+        const group = await ignoring('ResourceNotFound', needing('sagemaker:DescribeFeatureGroup', request));
         return judge(version, name, group);
       };
       findings.push(...(await checking(`the feature group ${name}`, check)));

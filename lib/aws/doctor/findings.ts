@@ -41,16 +41,6 @@ export async function needing<T>(permission: string, call: Promise<T>): Promise<
   }
 }
 
-/** Undefined where a call fails with the error of this name. */
-export async function unless<T>(name: string, call: Promise<T>): Promise<T | undefined> {
-  try {
-    return await call;
-  } catch (error) {
-    if ((error as Error).name === name) return undefined;
-    throw error;
-  }
-}
-
 export const notAllowed = (subject: string, permissions: string[]): Finding => ({
   status: 'unchecked',
   message: `You are not allowed to check ${subject}.`,

@@ -105,8 +105,8 @@ export function explainJobFailure(stack: CheckedStack, text: string, log: string
   const lines = text.split('\n').filter((line) => line.trim() && !line.startsWith('An error occurred while calling'));
   const shows = ({ signs }: KnownFailure, line: string): boolean => signs.some((sign) => sign.test(line));
   const known = KNOWN.find((failure) => lines.some((line) => shows(failure, line)));
-  const telling = lines.findLast((line) => (known ? shows(known, line) : line.startsWith('Caused by: ')));
-  const detail = (telling ?? lines[0])?.replace(/^(Caused by)?: /, '').slice(0, LONGEST_DETAIL);
+  const causeLine = lines.findLast((line) => (known ? shows(known, line) : line.startsWith('Caused by: ')));
+  const detail = (causeLine ?? lines[0])?.replace(/^(Caused by)?: /, '').slice(0, LONGEST_DETAIL);
   if (known)
     return { status: 'failure', message: `The job failed: ${known.cause}.`, detail, ...known.remedy(stack), log };
   const fix = log ? 'Read its log.' : 'No job was started, so there is no log. Mend what the error names.';

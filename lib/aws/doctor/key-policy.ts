@@ -1,14 +1,20 @@
 // Reads a key's policy. A condition that cannot be judged from here is given the benefit of the doubt.
 
-type Many = string | string[];
+type OneOrMany = string | string[];
 
 export interface Statement {
   Effect: 'Allow' | 'Deny';
-  Principal?: '*' | { AWS?: Many; Service?: Many };
-  Action?: Many;
-  NotAction?: Many;
-  Resource?: Many;
-  Condition?: Record<string, Record<string, Many>>;
+  Principal?: '*' | { AWS?: OneOrMany; Service?: OneOrMany };
+  Action?: OneOrMany;
+  NotAction?: OneOrMany;
+  Resource?: OneOrMany;
+  Condition?: Record<string, Record<string, OneOrMany>>;
+}
+
+export interface KeyPolicy {
+  /** The key's. */
+  arn: string;
+  statements: Statement[];
 }
 
 export interface KeyRequest {
@@ -19,7 +25,7 @@ export interface KeyRequest {
   context: Record<string, string>;
 }
 
-const list = (value: Many | undefined): string[] => [value ?? []].flat();
+const list = (value: OneOrMany | undefined): string[] => [value ?? []].flat();
 
 function isLike(pattern: string, value: string): boolean {
   const escaped = pattern.replace(/[.+^${}()|[\]\\]/g, '\\$&');
@@ -33,9 +39,10 @@ function holds({ Condition = {} }: Statement, context: KeyRequest['context']): b
       const value = context[key.toLowerCase()];
       const form = /^(String|Arn)(Not)?(Equals|Like)(IfExists)?$/.exec(operator);
       if (value === undefined || !form) return undefined;
-      const isExact = form[1] === 'String' && form[3] === 'Equals';
+      const [, valueType, negation, comparison] = form;
+      const isExact = valueType === 'String' && comparison === 'Equals';
       const matches = list(wanted).some((each) => (isExact ? each === value : isLike(each, value)));
-      return form[2] ? !matches : matches;
+      return negation ? !matches : matches;
     }),
   );
   if (results.includes(false)) return false;
@@ -44,7 +51,7 @@ function holds({ Condition = {} }: Statement, context: KeyRequest['context']): b
 
 function isAbout({ Principal, Action, NotAction }: Statement, { principals, action }: KeyRequest): boolean {
   const named = Principal === '*' ? ['*'] : [...list(Principal?.AWS), ...list(Principal?.Service)];
-  const lists = (actions: Many | undefined): boolean =>
+  const lists = (actions: OneOrMany | undefined): boolean =>
     list(actions).some((each) => isLike(each.toLowerCase(), action.toLowerCase()));
   const hasAction = NotAction === undefined ? lists(Action) : !lists(NotAction);
   return hasAction && named.some((each) => each === '*' || principals.includes(each));

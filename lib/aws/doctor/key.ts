@@ -2,19 +2,15 @@ import { DescribeTableCommand, DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import type { KeyMetadata } from '@aws-sdk/client-kms';
 import { DescribeStateMachineCommand, SFNClient } from '@aws-sdk/client-sfn';
 import { present } from '../../errors';
+import { ignoring } from '../ignoring';
 import { alarmsKeyUse, emrKeyUse, type KeyUse, logsKeyUse, statementOf } from '../key-uses';
 import { topicKey } from './alarms';
 import type { CheckedStack } from './checked-stack';
-import { checking, type Finding, needing, ok, unless } from './findings';
-import { allows, denies, type Statement } from './key-policy';
-import { accountNames, describeKey, keyObstacle, keyStatements, roleStatement } from './role-access';
+import { checking, type Finding, needing, ok } from './findings';
+import { allows, denies, type KeyPolicy } from './key-policy';
+import { accountNames, describeKey, keyObstacle, readKeyPolicy, roleStatement } from './role-access';
 
-interface Key {
-  arn: string;
-  statements: Statement[];
-}
-
-const USE = ['kms:Decrypt', 'kms:GenerateDataKey'];
+const ROLE_ACTIONS = ['kms:Decrypt', 'kms:GenerateDataKey'];
 
 const NO_CUSTOMER_KEY = 'The stack uses keys that AWS manages.';
 
@@ -23,7 +19,8 @@ const addStatement = (statement: object): string => `Add this to the key's polic
 /** The ledger is under the stack's key whatever the bucket is under, and also in a stack of the first release. */
 async function stackKeyArn({ aws, settings }: CheckedStack): Promise<string | undefined> {
   const request = new DynamoDBClient(aws).send(new DescribeTableCommand({ TableName: settings.ledgerTable }));
-  return (await needing('dynamodb:DescribeTable', request)).Table?.SSEDescription?.KMSMasterKeyArn;
+  const { Table } = await needing('dynamodb:DescribeTable', request);
+  return Table?.SSEDescription?.KMSMasterKeyArn;
 }
 
 export function keyStateProblem(stack: CheckedStack, { Arn = '', KeyState }: KeyMetadata): Finding | undefined {
@@ -44,7 +41,7 @@ const plainAction = (action: string): string => action.replace('ReEncrypt*', 'Re
 /** `context` is what the service's requests carry beside the account, by condition key. */
 function checkService(
   stack: CheckedStack,
-  { statements }: Key,
+  { statements }: KeyPolicy,
   use: KeyUse,
   context: Record<string, string> = {},
 ): Finding[] {
@@ -63,16 +60,16 @@ function checkService(
 }
 
 /** A topic of the user's own need not be under the stack's key. */
-async function checkAlarmsAccess(stack: CheckedStack, key: Key): Promise<Finding[]> {
+async function checkAlarmsAccess(stack: CheckedStack, key: KeyPolicy): Promise<Finding[]> {
   const name = await topicKey(stack);
   return name && key.arn.endsWith(name) ? checkService(stack, key, alarmsKeyUse(stack)) : [];
 }
 
-async function checkRole(stack: CheckedStack, key: Key, title: string, role: string): Promise<Finding[]> {
-  const obstacle = await keyObstacle(stack, key, role, USE);
+async function checkRole(stack: CheckedStack, key: KeyPolicy, title: string, role: string): Promise<Finding[]> {
+  const obstacle = await keyObstacle(stack, key, role, ROLE_ACTIONS);
   if (obstacle === 'key') {
     const message = `The key's policy does not admit ${title}, so every job fails.`;
-    return [{ status: 'failure', message, fix: addStatement(roleStatement(role, USE)) }];
+    return [{ status: 'failure', message, fix: addStatement(roleStatement(role, ROLE_ACTIONS)) }];
   }
   if (obstacle === 'role') {
     const message = `The policies of ${title} do not let it use the key, so every job fails.`;
@@ -84,26 +81,27 @@ async function checkRole(stack: CheckedStack, key: Key, title: string, role: str
 
 async function stateMachineRole({ aws, stateMachineArn }: CheckedStack): Promise<string> {
   const request = new SFNClient(aws).send(new DescribeStateMachineCommand({ stateMachineArn }));
-  return present((await needing('states:DescribeStateMachine', request)).roleArn, "the state machine's role");
+  const { roleArn } = await needing('states:DescribeStateMachine', request);
+  return present(roleArn, "the state machine's role");
 }
 
 /** The Lambdas, the crawler and Firehose have a role each, whose own policy grants the key. */
-function checkOtherRoles(stack: CheckedStack, { statements }: Key): Finding[] {
+function checkOtherRoles(stack: CheckedStack, { statements }: KeyPolicy): Finding[] {
   const principals = accountNames(stack);
   const context = { 'kms:calleraccount': stack.account };
-  if (USE.every((action) => allows(statements, { principals, action, context }))) return [];
+  if (ROLE_ACTIONS.every((action) => allows(statements, { principals, action, context }))) return [];
   return [
     {
       status: 'warning',
       message:
         "The key's policy ignores roles' own policies, so any role of the stack that it does not name is refused.",
-      fix: addStatement(roleStatement(present(principals[0], 'the account'), USE)),
+      fix: addStatement(roleStatement(present(principals[0], 'the account'), ROLE_ACTIONS)),
     },
   ];
 }
 
 async function checkPolicy(stack: CheckedStack, arn: string): Promise<Finding[]> {
-  const key = { arn, statements: await keyStatements(stack, arn) };
+  const key = await readKeyPolicy(stack, arn);
   const { partition, region, account, settings } = stack;
   const application = `arn:${partition}:emr-serverless:${region}:${account}:/applications/${settings.applicationId}`;
   const logGroup = `arn:${partition}:logs:${region}:${account}:log-group:${settings.jobLogGroup}`;
@@ -125,16 +123,14 @@ export const checkKey = (stack: CheckedStack): Promise<Finding[]> =>
   checking('the key', async () => {
     const arn = await stackKeyArn(stack);
     if (!arn) return ok(NO_CUSTOMER_KEY);
-    const key = await unless('NotFoundException', describeKey(stack, arn));
+    const key = await ignoring('NotFoundException', describeKey(stack, arn));
     if (!key) {
       const message = `The key ${arn} has been deleted, and nothing under it can be read again.`;
       return { status: 'failure', message, fix: 'Deploy under another stackName, with a new key, and backfill.' };
     }
     if (key.KeyManager !== 'CUSTOMER') return ok(NO_CUSTOMER_KEY);
     const stateProblem = keyStateProblem(stack, key);
-    const problems = [
-      ...(stateProblem ? [stateProblem] : []),
-      ...(await checking("the key's policy", () => checkPolicy(stack, arn))),
-    ];
+    const problems = await checking("the key's policy", () => checkPolicy(stack, arn));
+    if (stateProblem) problems.unshift(stateProblem);
     return problems.length > 0 ? problems : ok(`${arn} is enabled, and admits the stack's services and roles.`);
   });

@@ -5,8 +5,9 @@ import {
 } from '@aws-sdk/client-service-quotas';
 import { present } from '../../errors';
 import { SMALLEST_JOB_VCPUS } from '../../planning/sizing';
+import { ignoring } from '../ignoring';
 import type { CheckedStack } from './checked-stack';
-import { checking, type Finding, needing, ok, unless } from './findings';
+import { checking, type Finding, needing, ok } from './findings';
 
 const QUOTA = { ServiceCode: 'emr-serverless', QuotaCode: 'L-D05C8A75' };
 const QUOTA_NAME = 'Max concurrent vCPUs per account';
@@ -20,13 +21,11 @@ export const raiseQuotaCommand = (stack: CheckedStack, vcpus: number): string =>
 /** An account whose quota was never set has only the default. */
 async function readQuota({ aws }: CheckedStack): Promise<number> {
   const client = new ServiceQuotasClient(aws);
-  const own = needing('servicequotas:GetServiceQuota', client.send(new GetServiceQuotaCommand(QUOTA)));
-  const { Quota } =
-    (await unless('NoSuchResourceException', own)) ??
-    (await needing(
-      'servicequotas:GetAWSDefaultServiceQuota',
-      client.send(new GetAWSDefaultServiceQuotaCommand(QUOTA)),
-    ));
+  const readOwn = () => needing('servicequotas:GetServiceQuota', client.send(new GetServiceQuotaCommand(QUOTA)));
+  const readDefault = () =>
+    needing('servicequotas:GetAWSDefaultServiceQuota', client.send(new GetAWSDefaultServiceQuotaCommand(QUOTA)));
+  const own = await ignoring('NoSuchResourceException', readOwn());
+  const { Quota } = own ?? (await readDefault());
   return present(Quota?.Value, "the quota's value");
 }
 

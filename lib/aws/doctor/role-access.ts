@@ -4,7 +4,7 @@ import { DescribeKeyCommand, GetKeyPolicyCommand, type KeyMetadata, KMSClient } 
 import { present } from '../../errors';
 import type { CheckedStack } from './checked-stack';
 import { needing } from './findings';
-import { allows, denies, type Statement, statementsOf } from './key-policy';
+import { allows, denies, type KeyPolicy, type Statement, statementsOf } from './key-policy';
 
 /** Those of the actions that the role's own policies refuse. One that hangs on an unknown condition passes. */
 export async function refusedByRole(
@@ -26,13 +26,15 @@ const kmsOf = ({ aws, region }: CheckedStack, key: string): KMSClient =>
   new KMSClient({ ...aws, region: key.split(':')[3] ?? region });
 
 export async function describeKey(stack: CheckedStack, KeyId: string): Promise<KeyMetadata> {
-  const reply = await needing('kms:DescribeKey', kmsOf(stack, KeyId).send(new DescribeKeyCommand({ KeyId })));
+  const request = kmsOf(stack, KeyId).send(new DescribeKeyCommand({ KeyId }));
+  const reply = await needing('kms:DescribeKey', request);
   return present(reply.KeyMetadata, "the key's description");
 }
 
-export async function keyStatements(stack: CheckedStack, KeyId: string): Promise<Statement[]> {
-  const request = kmsOf(stack, KeyId).send(new GetKeyPolicyCommand({ KeyId, PolicyName: 'default' }));
-  return statementsOf(present((await needing('kms:GetKeyPolicy', request)).Policy, "the key's policy"));
+export async function readKeyPolicy(stack: CheckedStack, arn: string): Promise<KeyPolicy> {
+  const request = kmsOf(stack, arn).send(new GetKeyPolicyCommand({ KeyId: arn, PolicyName: 'default' }));
+  const { Policy } = await needing('kms:GetKeyPolicy', request);
+  return { arn, statements: statementsOf(present(Policy, "the key's policy")) };
 }
 
 /** A statement for these leaves it to the policies of the account's roles. */
@@ -44,7 +46,7 @@ export const accountNames = ({ partition, account }: CheckedStack): string[] => 
 /** Which policy keeps a role from using a key, if any does. */
 export async function keyObstacle(
   stack: CheckedStack,
-  key: { arn: string; statements: Statement[] },
+  key: KeyPolicy,
   role: string,
   actions: string[],
 ): Promise<'key' | 'role' | undefined> {
@@ -56,7 +58,8 @@ export async function keyObstacle(
     if (!allows(key.statements, { ...asEither, principals: [role] })) leftToRole.push(action);
   }
   if (leftToRole.length === 0) return undefined;
-  return (await refusedByRole(stack, role, leftToRole, key.arn)).length > 0 ? 'role' : undefined;
+  const refused = await refusedByRole(stack, role, leftToRole, key.arn);
+  return refused.length > 0 ? 'role' : undefined;
 }
 
 export const roleStatement = (role: string, actions: string[]): Statement => ({

@@ -49,8 +49,10 @@ export async function sampleFiles(s3: S3Client, path: string): Promise<Sample> {
       if (matches(uri)) sample.files.push({ uri, archivedIn: isArchived ? StorageClass : undefined });
       else sample.other ??= uri;
     }
-    if (!isFolder && sample.files.length > 0) return sample;
-    if (!isFolder) continue;
+    if (!isFolder) {
+      if (sample.files.length > 0) return sample;
+      continue;
+    }
     if (IsTruncated) sample.isWhole = false;
     const folders = CommonPrefixes.map(({ Prefix }) => `s3://${Bucket}/${Prefix}`);
     waiting.unshift(...folders.filter((folder) => !isData(glob) || isData(folder.slice(base.length))));

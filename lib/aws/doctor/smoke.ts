@@ -9,8 +9,9 @@ import { type JobOutcome, newPlan, type Step } from '../../engines/spark/plan';
 import { messageOf } from '../../errors';
 import { FOLDERS } from '../../lake/bucket-layout';
 import { S3Store } from '../../lake/s3';
+import { ignoring } from '../ignoring';
 import type { CheckedStack } from './checked-stack';
-import { type Finding, isDenial, notAllowed, ok, unless } from './findings';
+import { type Finding, isDenial, notAllowed, ok } from './findings';
 import { explainJobFailure } from './job-failures';
 
 const ROWS = 100;
@@ -51,7 +52,9 @@ export class SmokeJob {
     const deadline = AbortSignal.timeout(MOST_MINUTES * 60_000);
     const isStopped = (): boolean => deadline.aborted || signal?.aborted === true;
     // Again and again, since the job may not have been submitted yet.
-    const canceller = setInterval(() => isStopped() && this.cancel().catch(() => {}), CANCEL_EVERY_MS);
+    const canceller = setInterval(() => {
+      if (isStopped()) void this.tryToCancel();
+    }, CANCEL_EVERY_MS);
     const finding = await this.tryJob(isStopped).finally(() => clearInterval(canceller));
     // Credentials that may not start a job may not clean up either, and then there is little to clean.
     const leftovers = await this.cleanUp();
@@ -76,7 +79,9 @@ export class SmokeJob {
   private async tryJob(isStopped: () => boolean): Promise<Finding> {
     const plan = newPlan(this.catalog, this.name, ROWS, [this.steps()]);
     try {
-      const finding = this.judge(await new EmrLauncher(this.emr, this.s3, 1).runOnce(plan, ROWS, { isStopped }));
+      const launcher = new EmrLauncher(this.emr, this.s3, 1);
+      const outcome = await launcher.runOnce(plan, ROWS, { isStopped });
+      const finding = this.judge(outcome);
       if (finding.status === 'ok' || !isStopped()) return finding;
       return {
         status: 'unchecked',
@@ -85,18 +90,24 @@ export class SmokeJob {
         log: finding.log,
       };
     } catch (error) {
-      const text = `${(error as Error).name}: ${messageOf(error)}`;
-      // A job that can no longer be followed would make its table after the clean-up.
-      if (await this.cancel().catch(() => false)) {
-        const fix = 'Run doctor again, with credentials that have emr-serverless:GetJobRun.';
-        return { status: 'unchecked', message: 'The job could not be followed, and was cancelled.', detail: text, fix };
-      }
-      // EMR also rejects a job for what the job role, or the service itself, may not do with the key.
-      const others = ['emr-serverless.amazonaws.com', this.stack.settings.jobRoleArn.replace(/.*\//, '')];
-      const isOfKey = /kms/i.test(text) && others.some((name) => text.includes(name));
-      if (isDenial(error) && !isOfKey) return { ...notAllowed('with a job', PERMISSIONS), detail: text };
-      return explainJobFailure(this.stack, text, undefined);
+      return this.explainError(error);
     }
+  }
+
+  /** For a job that could not be started, or not be followed. */
+  private async explainError(error: unknown): Promise<Finding> {
+    const text = `${(error as Error).name}: ${messageOf(error)}`;
+    // A job that can no longer be followed would make its table after the clean-up.
+    const wasRunning = await this.tryToCancel();
+    if (wasRunning) {
+      const fix = 'Run doctor again, with credentials that have emr-serverless:GetJobRun.';
+      return { status: 'unchecked', message: 'The job could not be followed, and was cancelled.', detail: text, fix };
+    }
+    // EMR also rejects a job for what the job role, or the service itself, may not do with the key.
+    const others = ['emr-serverless.amazonaws.com', this.stack.settings.jobRoleArn.replace(/.*\//, '')];
+    const isOfKey = /kms/i.test(text) && others.some((name) => text.includes(name));
+    if (isDenial(error) && !isOfKey) return { ...notAllowed('with a job', PERMISSIONS), detail: text };
+    return explainJobFailure(this.stack, text, undefined);
   }
 
   private judge({ units: [unit], failure, log }: JobOutcome): Finding {
@@ -109,6 +120,10 @@ export class SmokeJob {
       message: `The job wrote ${ROWS} rows that add up to ${SUM_OF_ROWS}, and read ${count} that add up to ${sum}.`,
       fix: "Do not backfill on this application. Report this to Hindcast's maintainers, with its release label.",
     };
+  }
+
+  private tryToCancel(): Promise<boolean> {
+    return this.cancel().catch(() => false);
   }
 
   /** Returns whether there was a job to cancel. */
@@ -132,9 +147,11 @@ export class SmokeJob {
     const folder = `${this.catalog.warehouse}${this.database}.db/${this.name}/`;
     try {
       const drop = new DeleteTableCommand({ DatabaseName: this.database, Name: this.name });
-      await unless('EntityNotFoundException', new GlueClient(aws).send(drop));
-      for (const start of [folder, `s3://${settings.bucket}/${FOLDERS.jobs}${this.name}-`])
-        for (const { key } of (await this.s3.list(start, true)).files) await this.s3.remove(key);
+      await ignoring('EntityNotFoundException', new GlueClient(aws).send(drop));
+      for (const prefix of [folder, `s3://${settings.bucket}/${FOLDERS.jobs}${this.name}-`]) {
+        const { files } = await this.s3.list(prefix, true);
+        for (const { key } of files) await this.s3.remove(key);
+      }
       return [];
     } catch (error) {
       const drop = awsCommand('glue', 'delete-table', '--database-name', this.database, '--name', this.name);

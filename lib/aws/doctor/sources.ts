@@ -5,13 +5,12 @@ import { splitGlob } from '../../lake/bronze';
 import { splitUri } from '../../lake/s3';
 import { fileSources } from '../../sources/kinds';
 import type { DeployedStack } from '../deployed-stack';
+import { ignoring } from '../ignoring';
 import type { CheckedStack } from './checked-stack';
-import { checking, type Finding, needing, ok, unless } from './findings';
+import { checking, type Finding, needing, ok } from './findings';
 import { keyStateProblem } from './key';
-import { describeKey, keyObstacle, keyStatements, refusedByRole, roleStatement } from './role-access';
+import { describeKey, keyObstacle, readKeyPolicy, refusedByRole, roleStatement } from './role-access';
 import { type Sample, type SampledFile, sampleFiles } from './sample-files';
-
-const isSeen = (sample: Sample | undefined): boolean => sample !== undefined && sample.files.length > 0;
 
 class SourceCheck {
   private readonly s3: S3Client;
@@ -35,7 +34,7 @@ class SourceCheck {
 
   /** Undefined where the bucket does not exist. */
   private sample(path: string): Promise<Sample | undefined> {
-    return unless('NoSuchBucket', sampleFiles(this.s3, path));
+    return ignoring('NoSuchBucket', sampleFiles(this.s3, path));
   }
 
   private async checkPath(path: string): Promise<Finding | Finding[]> {
@@ -48,10 +47,10 @@ class SourceCheck {
     if (files.length === 0) return this.noFiles(path, sample);
     const archived = files.filter(({ archivedIn }) => archivedIn);
     const file = files.find(({ archivedIn }) => !archivedIn);
-    const problems = [
-      ...(archived[0] ? [await this.archived(archived[0], `${archived.length} of ${files.length} files seen`)] : []),
-      ...(file ? await checking(`whether jobs can read ${file.uri}`, () => this.checkAccess(file.uri)) : []),
-    ];
+    const problems: Finding[] = [];
+    if (archived[0])
+      problems.push(await this.archived(archived[0], `${archived.length} of ${files.length} files seen`));
+    if (file) problems.push(...(await checking(`whether jobs can read ${file.uri}`, () => this.checkAccess(file.uri))));
     if (problems.length > 0) return problems;
     const count = `${isWhole ? '' : 'at least '}${files.length} ${files.length === 1 ? 'file' : 'files'}`;
     return ok(`${this.name}: ${path} has ${count}, and the job role may read there.`);
@@ -67,14 +66,15 @@ class SourceCheck {
         fix: 'Run a backfill with --dry-run, which lists them all.',
       };
     }
-    const finding: Finding = {
-      status: (await this.hasOtherInput(path)) ? 'warning' : 'failure',
-      message: `${this.name}: no file matches ${path}.${seen}`,
-      fix: `Upload the files, or correct sources.${this.name}.path and deploy.`,
-    };
+    const hasOtherInput = await this.hasOtherInput(path);
     const isFolder = path.includes('*') || !/\.\w+$/.test(path);
     const upload = isFolder ? ['sync', 'FOLDER', base] : ['cp', 'FILE', path];
-    return { ...finding, command: this.stack.awsCommand('s3', ...upload) };
+    return {
+      status: hasOtherInput ? 'warning' : 'failure',
+      message: `${this.name}: no file matches ${path}.${seen}`,
+      fix: `Upload the files, or correct sources.${this.name}.path and deploy.`,
+      command: this.stack.awsCommand('s3', ...upload),
+    };
   }
 
   /** A run refuses a source only where it has no file at all. */
@@ -83,7 +83,10 @@ class SourceCheck {
     const reads = ({ name }: Source): boolean => name === this.name;
     if (project.versions.some(({ streaming, sources }) => streaming && sources.some(reads))) return true;
     const others = [landingRoot + landingFolder(this.name), ...this.source.paths.filter((path) => path !== emptyPath)];
-    for (const path of others) if (isSeen(await this.sample(path))) return true;
+    for (const path of others) {
+      const sample = await this.sample(path);
+      if (sample && sample.files.length > 0) return true;
+    }
     return false;
   }
 
@@ -92,32 +95,21 @@ class SourceCheck {
     const { commit } = await needing('dynamodb:Query', this.deployment.ledger.source(this.name));
     const { Bucket, Key } = splitUri(uri);
     const days = archivedIn === 'INTELLIGENT_TIERING' ? '{}' : 'Days=7';
+    const flags = ['--bucket', Bucket, '--key', Key, '--restore-request', days];
     return {
       status: commit > 0 ? 'warning' : 'failure',
       message: `${this.name}: jobs cannot read archived files, and ${uri} is in ${archivedIn} (${share}).`,
       fix: `Restore those that ${commit > 0 ? 'have not been loaded' : 'the backfill needs'}, or narrow the path.`,
-      command: this.stack.awsCommand(
-        's3api',
-        'restore-object',
-        '--bucket',
-        Bucket,
-        '--key',
-        Key,
-        '--restore-request',
-        days,
-      ),
+      command: this.stack.awsCommand('s3api', 'restore-object', ...flags),
     };
-  }
-
-  private get grantByProp(): string {
-    return `Deploy with bronze: { ${this.name}: { bucket, path } }, where the bucket has its encryptionKey`;
   }
 
   private async checkAccess(uri: string): Promise<Finding[]> {
     const { Bucket, Key } = splitUri(uri);
     const { partition, settings } = this.stack;
     const object = `arn:${partition}:s3:::${Bucket}/${Key}`;
-    if ((await refusedByRole(this.stack, settings.jobRoleArn, ['s3:GetObject'], object)).length > 0) {
+    const refused = await refusedByRole(this.stack, settings.jobRoleArn, ['s3:GetObject'], object);
+    if (refused.length > 0) {
       const fix = `Deploy again. Else look for a permissions boundary or an SCP that limits ${settings.jobRoleArn}.`;
       return [{ status: 'failure', message: `${this.name}: the job role may not read ${uri}.`, fix }];
     }
@@ -133,17 +125,16 @@ class SourceCheck {
     const stateProblem = keyStateProblem(this.stack, description);
     if (stateProblem) return [{ ...stateProblem, message: `${this.name}: ${stateProblem.message}` }];
     const { jobRoleArn } = this.stack.settings;
-    const key = { arn, statements: await keyStatements(this.stack, arn) };
+    const key = await readKeyPolicy(this.stack, arn);
     const obstacle = await keyObstacle(this.stack, key, jobRoleArn, ['kms:Decrypt']);
     if (!obstacle) return [];
+    const message = `${this.name}: ${uri} is under the key ${arn}, which the job role may not use.`;
+    if (obstacle === 'role') {
+      const fix = `Deploy with bronze: { ${this.name}: { bucket, path } }, where the bucket has its encryptionKey.`;
+      return [{ status: 'failure', message, fix }];
+    }
     const statement = JSON.stringify(roleStatement(jobRoleArn, ['kms:Decrypt']));
-    return [
-      {
-        status: 'failure',
-        message: `${this.name}: ${uri} is under the key ${arn}, which the job role may not use.`,
-        fix: obstacle === 'role' ? `${this.grantByProp}.` : `Add this to the key's policy: ${statement}`,
-      },
-    ];
+    return [{ status: 'failure', message, fix: `Add this to the key's policy: ${statement}` }];
   }
 }
 
