@@ -37,7 +37,8 @@ class JsonFields:
             self._add_object((root,), json, members)
 
     def _add_object(self, path: tuple[str, ...], json: Sql, members: Sql | None = None) -> None:
-        name = self._objects[path] = f"_object{len(self._objects)}"
+        name = f"_object{len(self._objects)}"
+        self._objects[path] = name
         stage = 3 * (len(path) - 1)
         simple_names = literals({simplified(each) for each in self._names})
         is_respelled = f"_key NOT IN ({literals(self._names)}) AND {_simplified('_key')} IN ({simple_names})"

@@ -108,11 +108,13 @@ class GroupReader:
 
     def read(self) -> tuple[DataFrame, Sequence[str] | None]:
         """The records, and the names in the files' header where it lacks a field."""
-        records = {"csv": self._csv, "parquet": self._parquet}.get(self._layout.kind, self._json)()
+        read_records = {"csv": self._csv, "parquet": self._parquet}.get(self._layout.kind, self._json)
+        records = read_records()
         choices = self._step["tidyChoices" if self._layout.kind == "tidy" else "choices"]
         columns = _columns(records, choices, self._step["types"], self._layout.kind == "csv")
         is_lacking = records.header and any(records.field(name, "double") is None for name in self._step["fields"])
-        return self._json_fields.added_to(records.frame).selectExpr(*columns), records.header if is_lacking else None
+        frame = self._json_fields.added_to(records.frame).selectExpr(*columns)
+        return frame, records.header if is_lacking else None
 
     def _over(self, limit: str) -> Sql:
         """A stream cannot stop for one record, so there it is only rejected."""
@@ -142,7 +144,8 @@ class GroupReader:
             raise InputError(f"{self._files[0]['key']} {self._limits[limit]['refusal']}")
 
     def _csv(self) -> Records:
-        header, delimiter = self._layout.header, self._layout.delimiter
+        header = self._layout.header
+        delimiter = self._layout.delimiter
         self._check("fields", len(header))
         most_fields = self._limits["fields"]["most"]
         names = [f"c{index}" for index in range(len(header))]
@@ -191,9 +194,8 @@ class GroupReader:
         whole = self._keyed(self._spark.read.text(self._paths, wholetext=True), value)
         text = "btrim(try_validate_utf8(value), '\ufeff')"
         attempts = [f"from_json({each}, 'array<string>', {STRICT_JSON})" for each in (text, strict(text))]
-        items = (
-            f"coalesce({', '.join(attempts)}, {_refuse('cannot be read as a JSON array. Correct it, or remove it.')})"
-        )
+        refusal = _refuse("cannot be read as a JSON array. Correct it, or remove it.")
+        items = f"coalesce({', '.join(attempts)}, {refusal})"
         return whole.selectExpr("_file", "_block", f"posexplode({items}) AS (_order, value)")
 
     def _json_problem(self) -> Sql:
@@ -250,10 +252,12 @@ class GroupReader:
         find = field_finder(schema.names)
 
         def field(name: str, kind: str) -> Field:
-            if (index := find(name)) is not None:
+            index = find(name)
+            if index is not None:
                 return _parquet_text(f"c{index}", schema[index].dataType, kind), "FALSE"
             outer, *inner = name.split(".")
-            if (index := find(outer)) is None:
+            index = find(outer)
+            if index is None:
                 return None
             parent = f"c{index}"
             is_nested = _depth(schema[index].dataType) > 0
@@ -265,7 +269,8 @@ class GroupReader:
 
 
 def _first_value(records: Records, names: Sequence[str], kind: str) -> tuple[Sql, Sql]:
-    found = [field for name in names if (field := records.field(name, kind)) is not None]
+    fields = [records.field(name, kind) for name in names]
+    found = [field for field in fields if field is not None]
     if len(found) == 1:
         return found[0]
     texts = [f"nullif(btrim({text}, {literal(WHITESPACE)}), '')" for text, _ in found]

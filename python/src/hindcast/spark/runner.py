@@ -59,7 +59,8 @@ class Unit:
         return Table(self._spark, step["table"], self._plan["plannedAtMs"])
 
     def _files(self, step: Step) -> None:
-        records, self._result["headers"][step["name"]] = read_files(self._spark, self._storage, step)
+        records, headers = read_files(self._spark, self._storage, step)
+        self._result["headers"][step["name"]] = headers
         records.createOrReplaceTempView(step["name"])
 
     def _view(self, step: Step) -> None:
@@ -67,13 +68,15 @@ class Unit:
         if step.get("checkpoint"):
             location = f"{self._plan['checkpoints']}/{uuid.uuid4().hex}"
             rows.write.parquet(location)
-            self._spark.read.schema(rows.schema).parquet(location).createOrReplaceTempView(step["name"])
-            return
-        (self._kept.keep(rows) if step.get("keep") else rows).createOrReplaceTempView(step["name"])
+            rows = self._spark.read.schema(rows.schema).parquet(location)
+        elif step.get("keep"):
+            rows = self._kept.keep(rows)
+        rows.createOrReplaceTempView(step["name"])
 
     def _report(self, step: Step) -> None:
         texts = self._spark.sql(step["sql"]).select(f.to_json(f.struct("*"), JSON_OPTIONS)).collect()
-        rows = self._result["reports"][step["name"]] = [json.loads(text) for (text,) in texts]
+        rows = [json.loads(text) for (text,) in texts]
+        self._result["reports"][step["name"]] = rows
         if "stopOn" in step and any(row[step["stopOn"]] for row in rows):
             self._result["stopped"] = True
 
@@ -111,11 +114,16 @@ class Unit:
         self._spark.sql(step["sql"]).write.mode("overwrite").parquet(step["location"])
 
 
+def _not_given(spark: SparkSession, settings: dict[str, str]) -> dict[str, str]:
+    """Those of the settings that the user has not given."""
+    given = dict(spark.sparkContext.getConf().getAll())
+    return {key: value for key, value in settings.items() if key not in given}
+
+
 @contextmanager
 def _settings(spark: SparkSession, settings: dict[str, str]) -> Iterator[None]:
     """Applies, for a while, the settings that the user has not given."""
-    given = dict(spark.sparkContext.getConf().getAll())
-    own = {key: value for key, value in settings.items() if key not in given}
+    own = _not_given(spark, settings)
     for key, value in own.items():
         spark.conf.set(key, value)
     try:
@@ -136,8 +144,8 @@ def run(spark: SparkSession, plan_location: str, result_location: str) -> int:
     plan = json.loads(storage.read(plan_location))
     if plan["format"] != PLAN_FORMAT:
         raise ValueError(f"The plan has format {plan['format']}, and this runner reads {PLAN_FORMAT}. Start a new run.")
-    given = dict(spark.sparkContext.getConf().getAll())
-    for key, value in {**{k: v for k, v in plan["defaults"].items() if k not in given}, **plan["settings"]}.items():
+    settings = _not_given(spark, plan["defaults"]) | plan["settings"]
+    for key, value in settings.items():
         spark.conf.set(key, value)
 
     results: list[dict[str, Any]] = []

@@ -71,7 +71,8 @@ class Table:
         self._spark.sql(f"CREATE TABLE IF NOT EXISTS {self._name} ({listed}) {layout}")
         present = {name.lower(): kind for name, kind in self._spark.table(self._name).dtypes}
         for column in columns:
-            name, kind = column["name"], column["type"].lower()
+            name = column["name"]
+            kind = column["type"].lower()
             if present.get(name.lower()) == kind:
                 continue
             # Iceberg cannot change a column's type, so days written before keep their values under another name.
@@ -94,15 +95,17 @@ class Table:
             raise ConflictError(f"Found conflicting files: {self._name} changed after this job was planned.")
         self._load().manageSnapshots().setCurrentSnapshot(int(snapshot_id)).commit()
 
+    def _fitted(self, rows: DataFrame) -> DataFrame:
+        """The rows with the table's columns, and null in those that they lack."""
+        given = {name.lower() for name in rows.columns}
+        columns = []
+        for field in self._spark.table(self._name).schema:
+            value = f.col(f"`{field.name}`") if field.name.lower() in given else f.lit(None).cast(field.dataType)
+            columns.append(value.alias(field.name))
+        return rows.select(*columns)
+
     def replace(self, rows: DataFrame, condition: Column, run: str, sort_by: list[str] | None = None) -> str:
         """Replaces what meets the condition, and returns `<sequence number>:<snapshot id>`."""
-        given = {name.lower() for name in rows.columns}
-        fitted = [
-            (f.col(f"`{field.name}`") if field.name.lower() in given else f.lit(None).cast(field.dataType)).alias(
-                field.name
-            )
-            for field in self._spark.table(self._name).schema
-        ]
         token = uuid.uuid4().hex
         options = {
             "isolation-level": "serializable",
@@ -114,7 +117,7 @@ class Table:
         planned_on = self._planned_on()
         if planned_on is not None:
             options["validate-from-snapshot-id"] = str(planned_on.snapshotId())
-        rows = rows.select(*fitted)
+        rows = self._fitted(rows)
         if sort_by:
             # Iceberg would otherwise shuffle the rows by partition, and sort them by that alone.
             options["use-table-distribution-and-ordering"] = "false"

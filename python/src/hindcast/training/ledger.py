@@ -45,7 +45,8 @@ class State:
             if given is None:
                 self.days.pop(day, None)
                 continue
-            record = self.days[day] = {"fingerprint": self.fingerprint, "silver": commit.get("silver"), **given}
+            record = {"fingerprint": self.fingerprint, "silver": commit.get("silver"), **given}
+            self.days[day] = record
             if "data" in record:
                 self.refs.setdefault(record["fingerprint"], []).append(record["data"])
 
@@ -69,7 +70,8 @@ class Ledger:
         """Without `check`, `as_of` is a number whose data need not exist any more."""
         commits = self._commits_of(table)
         if as_of is not None:
-            commits = commits[: self._resolve(table, as_of, len(commits)) if check else int(as_of)]
+            number = self._resolve(table, as_of, len(commits)) if check else int(as_of)
+            commits = commits[:number]
         state = State(table)
         for commit in commits:
             state.apply(commit)

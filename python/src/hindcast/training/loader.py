@@ -63,7 +63,8 @@ def _schema(columns: Sequence[Record]) -> pa.Schema:
 def _parts(lake: Lake, state: State, days: list[str]) -> list[Part]:
     parts: list[Part] = []
     for fingerprint, definition in state.definitions.items():
-        if own := [day for day in days if state.days[day]["fingerprint"] == fingerprint]:
+        own = [day for day in days if state.days[day]["fingerprint"] == fingerprint]
+        if own:
             parts += lake.parts(state, own, [column["name"] for column in definition["columns"]])
     return parts
 
@@ -78,10 +79,10 @@ def _silver_parts(lake: Lake, ledger: Ledger, labels: Record, staged: State, day
     state_at = cache(lambda commit: ledger.state(table, commit, check=False))
     by_commit: dict[int | None, list[str]] = {}
     for day in days:
-        then, now = state_at(staged.days[day]["silver"][labels["source"]]), state_at(None)
-        is_same = then.fingerprint == now.fingerprint and then.days[day]["digest"] == now.days.get(day, {}).get(
-            "digest"
-        )
+        then = state_at(staged.days[day]["silver"][labels["source"]])
+        now = state_at(None)
+        digest_now = now.days.get(day, {}).get("digest")
+        is_same = then.fingerprint == now.fingerprint and then.days[day]["digest"] == digest_now
         by_commit.setdefault(None if is_same else then.commit, []).append(day)
     names = [*(column["name"] for column in labels["columns"]), "dt"]
     return [part for commit, own in by_commit.items() for part in lake.parts(ledger.state(table, commit), own, names)]
@@ -102,7 +103,8 @@ def _definition(staging: State, days: list[str], first: State) -> Record:
 
 def _staged(lake: Lake, state: State, definition: Record, days: list[str], keys: list[str], wanted: set[str]) -> Staged:
     ((group, features),) = definition["groups"].items()
-    names = {each["name"]: name for each in features if (name := f"{group}__{each['name']}") in wanted}
+    prefixed = {each["name"]: f"{group}__{each['name']}" for each in features}
+    names = {own: name for own, name in prefixed.items() if name in wanted}
     columns = [column for column in definition["columns"] if column["name"] in (*keys, *names)]
     return Staged(state.table, _parts(lake, state, days), _schema(columns), names)
 
@@ -128,6 +130,20 @@ def _open(lake: str | Path, engine: str, stack: str | None, region: str | None, 
     return LocalIcebergLake(Path(lake, "spark")) if engine == "spark" else LocalLake(Path(lake))
 
 
+def _staging_states(ledger: Ledger, training_set: str, stagings: Sequence[str]) -> list[State]:
+    states = []
+    for staging in [stagings] if isinstance(stagings, str) else stagings:
+        version, _, pin = staging.partition("@")
+        table = f"staging.{training_set}__{version.replace('.', '_').lower()}"
+        states.append(ledger.state(table, pin or None))
+    return states
+
+
+def _days_with_rows(states: Sequence[State], first_day: str, last_day: str) -> list[str]:
+    filled = {day for state in states for day, record in state.days.items() if record["rows"] > 0}
+    return sorted(day for day in filled if first_day <= day <= last_day)
+
+
 def load(
     training_set: str,
     stagings: Sequence[str] = (),
@@ -149,25 +165,22 @@ def load(
     Without `promoted`, the training table is left out, and the labels come from silver.
     """
     place = _open(lake, engine, stack, region, iceberg_properties or {})
-    ledger, name = Ledger(cache(place.commits)), training_set.lower()
+    ledger = Ledger(cache(place.commits))
+    name = training_set.lower()
     training = ledger.state(f"training.{name}", as_of) if promoted else State("")
-    chosen = [each.partition("@") for each in ([stagings] if isinstance(stagings, str) else stagings)]
-    states = [
-        ledger.state(f"staging.{name}__{group.replace('.', '_').lower()}", pin or None) for group, _, pin in chosen
-    ]
+    states = _staging_states(ledger, name, stagings)
     for state in states or [training]:
         if not state.days:
             raise LoadError(
                 f"{state.table or 'The choice of stagings'} is empty. Check the names, or stage and promote first."
             )
 
-    first = (states or [training])[0]
-    first_day, last_day = (_day(each) for each in (start_date, end_date))
-    filled = {day for state in (training, *states) for day, record in state.days.items() if record["rows"] > 0}
-    days = sorted(day for day in filled if first_day <= day <= last_day)
+    first = states[0] if states else training
+    days = _days_with_rows([training, *states], _day(start_date), _day(end_date))
     definitions = [_definition(state, days, first) for state in states]
     days = [day for day in days if first.days[day]["rows"] > 0]
-    labels = (definitions or [training.definitions[training.fingerprint or ""]])[0]["labels"]
+    first_definition = definitions[0] if definitions else training.definitions[training.fingerprint or ""]
+    labels = first_definition["labels"]
     groups = {group: own for definition in definitions for group, own in definition["groups"].items()}
     kept = _promoted_columns(training, sorted(training.days), set(groups))
     held = [day for day in days if training.days.get(day, {}).get("labels") == first.days[day]["labels"]]
@@ -180,10 +193,12 @@ def load(
 
     day_column = {"name": "dt", "type": "date"}
     offered = {each["name"]: each for each in (*labels["columns"], *kept, *_prefixed(groups), day_column)}
-    if unknown := [each for each in columns or [] if each not in offered]:
+    unknown = [each for each in columns or [] if each not in offered]
+    if unknown:
         raise LoadError(f'"{unknown[0]}" is not a column. Choose from: {", ".join(offered)}.')
     wanted = list(dict.fromkeys(columns or offered))
-    keys, order = [*labels["id"], "dt"], list(dict.fromkeys([*labels["order"], *labels["id"]]))
+    keys = [*labels["id"], "dt"]
+    order = list(dict.fromkeys([*labels["order"], *labels["id"]]))
     base = [each for each in (*labels["columns"], *kept, day_column) if each["name"] in {*wanted, *keys, *order}]
     join = BucketJoin(
         schema=_schema([offered[each] for each in wanted]),
