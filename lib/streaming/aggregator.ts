@@ -4,8 +4,8 @@ import { type StreamSettings, streamSettings } from '../definitions/streaming';
 import type { Value } from '../types/value';
 import { EventClock, type SavedClock } from './clock';
 import { Entity, entityKey, entityValues, eventOf, type Output, type SavedEntity } from './entity';
-import type { Origin, StreamEvent } from './inbox';
 import { compileProgram, type Program } from './program';
+import type { Origin, StreamEvent } from './reorder-buffer';
 import { STATE_FORMAT } from './state-text';
 
 export type Verdict = 'counted' | 'duplicate' | 'late' | 'future' | 'noEntity';

@@ -2,8 +2,8 @@
 import { streamSettings } from '../definitions/streaming';
 import type { Value } from '../types/value';
 import { Entity, type Output, type SavedEntity } from './entity';
-import type { StreamEvent } from './inbox';
 import type { GoldRow, Program } from './program';
+import type { StreamEvent } from './reorder-buffer';
 import { STATE_FORMAT } from './state-text';
 import { confirmation, endOfTimers, offsetMs, postponed, type Wake } from './timers';
 

@@ -1,8 +1,8 @@
 import { streamSettings } from '../definitions/streaming';
 import { Overflow } from '../types/arithmetic';
 import type { Value } from '../types/value';
-import { compareEvents, Inbox, type Origin, type SavedInbox, type StreamEvent } from './inbox';
 import type { GoldRow, Program } from './program';
+import { compareEvents, Inbox, type Origin, type SavedInbox, type StreamEvent } from './reorder-buffer';
 import { type SavedWindow, SlidingWindow } from './window';
 
 export interface Output {

@@ -11,7 +11,7 @@ import { LocalLock } from '../../lake/local-lock';
 import { newOwner } from '../../lake/process-owner';
 import { dayAt } from '../../planning/days';
 import type { Deployment } from '../../workspace/workspace';
-import { valuesKey } from '../inbox';
+import { valuesKey } from '../reorder-buffer';
 import {
   type Block,
   type EventFile,

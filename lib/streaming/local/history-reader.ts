@@ -11,8 +11,8 @@ import { silverAsTable } from '../../workspace/tables';
 import type { Workspace } from '../../workspace/workspace';
 import { eventOf } from '../entity';
 import { historyValues } from '../history';
-import { compareEvents, idOf, type StreamEvent, valuesKey } from '../inbox';
 import type { Program } from '../program';
+import { compareEvents, idOf, type StreamEvent, valuesKey } from '../reorder-buffer';
 import { type EventFile, isEvent, readBlock } from './event-files';
 
 export interface PastFile extends EventFile {

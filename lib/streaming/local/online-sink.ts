@@ -15,8 +15,8 @@ import type {
 } from '../../workspace/online-store';
 import type { Deployment } from '../../workspace/workspace';
 import { type Entity, entityKey, entityValues, eventOf } from '../entity';
-import type { StreamEvent } from '../inbox';
 import type { GoldRow, Program } from '../program';
+import type { StreamEvent } from '../reorder-buffer';
 import { addUnkept, withUnkept } from './unlanded-events';
 
 const MOST_HELD = 50_000;

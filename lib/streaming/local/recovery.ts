@@ -6,7 +6,7 @@ import { streamSettings } from '../../definitions/streaming';
 import { newRunId } from '../../run/run';
 import type { Workspace } from '../../workspace/workspace';
 import type { SavedStream } from '../aggregator';
-import type { Origin } from '../inbox';
+import type { Origin } from '../reorder-buffer';
 import { Keeper } from './bronze-writer';
 import { isEvent, type Line, timesOf } from './event-files';
 import type { Input, InputEvent } from './inputs';

@@ -9,8 +9,8 @@ import { silverAsTable } from '../../workspace/tables';
 import type { Workspace } from '../../workspace/workspace';
 import { entityKey, entityValues, eventOf } from '../entity';
 import { historyValues } from '../history';
-import { idOf, type StreamEvent } from '../inbox';
 import { compileProgram, type Program } from '../program';
+import { idOf, type StreamEvent } from '../reorder-buffer';
 
 /** Bronze lags by the latest events, so those are the ones worth looking for. */
 const MOST_FOR_EACH_ENTITY = 32;
