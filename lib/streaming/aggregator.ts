@@ -3,13 +3,14 @@ import type { Version } from '../definitions/model';
 import { type StreamSettings, streamSettings } from '../definitions/streaming';
 import type { Value } from '../types/value';
 import { EventClock, type SavedClock } from './clock';
-import { Entity, entityKey, entityValues, eventOf, type Output, type SavedEntity } from './entity';
+import { Entity, entityKey, entityValues, eventOf, type RowSink, type SavedEntity } from './entity';
+import type { Origin, StreamEvent } from './event';
 import { compileProgram, type Program } from './program';
-import type { Origin, StreamEvent } from './reorder-buffer';
 import { STATE_FORMAT } from './state-text';
 
-export type Verdict = 'counted' | 'duplicate' | 'late' | 'future' | 'noEntity';
+export type EventOutcome = 'counted' | 'duplicate' | 'late' | 'future' | 'noEntity';
 
+/** These keys are a stored format. */
 export interface SavedStream extends SavedClock {
   format: number;
   fingerprint: string;
@@ -18,10 +19,13 @@ export interface SavedStream extends SavedClock {
   entities: SavedEntity[];
 }
 
-interface Tracked {
+/** The time up to which a saved stream has given its rows; undefined where it has given none. */
+export const emittedUntilOf = (saved: SavedStream | undefined): number | undefined => saved?.sealedMs;
+
+interface TrackedEntity {
   key: string;
   entity: Entity;
-  wakeMs: number;
+  timerMs: number;
 }
 
 /** Turns events into a version's gold rows, in order of time. It reads no clock and does no I/O. */
@@ -29,20 +33,20 @@ export class StreamAggregator {
   readonly program: Program;
   private readonly settings: StreamSettings;
   private readonly clock: EventClock;
-  private readonly entities = new Map<string, Tracked>();
+  private readonly entities = new Map<string, TrackedEntity>();
   /** An entry whose time is no longer its entity's is passed over. */
-  private readonly wakes = new Heap<[number, Tracked]>((a, b) => a[0] - b[0]);
-  private sealedMs: number;
+  private readonly timers = new Heap<[number, TrackedEntity]>((a, b) => a[0] - b[0]);
+  private emittedMs: number;
 
   constructor(
     version: Version,
-    private readonly output: Output,
+    private readonly sink: RowSink,
     saved?: SavedStream,
   ) {
     this.program = compileProgram(version);
     this.settings = streamSettings(version);
     this.clock = new EventClock(this.settings.clockSkewMs, { nowMs: saved?.nowMs, doubtedMs: saved?.doubtedMs });
-    this.sealedMs = saved?.sealedMs ?? Number.NEGATIVE_INFINITY;
+    this.emittedMs = emittedUntilOf(saved) ?? Number.NEGATIVE_INFINITY;
     for (const each of saved?.entities ?? []) this.schedule(this.track(each.values, each));
   }
 
@@ -51,7 +55,7 @@ export class StreamAggregator {
       format: STATE_FORMAT,
       fingerprint: this.program.version.fingerprint,
       ...this.clock.state,
-      sealedMs: Number.isFinite(this.sealedMs) ? this.sealedMs : undefined,
+      sealedMs: Number.isFinite(this.emittedMs) ? this.emittedMs : undefined,
       entities: [...this.entities.values()].map(({ entity }) => entity.save()),
     };
   }
@@ -62,50 +66,52 @@ export class StreamAggregator {
   }
 
   /** The time up to which the clock lets rows be given. */
-  get readyMs(): number {
+  get watermarkMs(): number {
     return this.clock.nowMs - this.settings.latenessMs - 1;
   }
 
   /** The time up to which rows have been given. */
-  get givenMs(): number {
-    return this.sealedMs;
+  get emittedUntilMs(): number {
+    return this.emittedMs;
   }
 
-  private track(values: Value[], saved?: SavedEntity): Tracked {
+  private track(values: Value[], saved?: SavedEntity): TrackedEntity {
     const key = entityKey(values);
     const known = this.entities.get(key);
     if (known) return known;
-    const tracked = { key, entity: new Entity(this.program, values, saved), wakeMs: Number.POSITIVE_INFINITY };
+    const tracked = { key, entity: new Entity(this.program, values, saved), timerMs: Number.POSITIVE_INFINITY };
     this.entities.set(key, tracked);
     return tracked;
   }
 
-  private schedule(tracked: Tracked): void {
+  private schedule(tracked: TrackedEntity): void {
     const { dueMs } = tracked.entity;
-    const wakeMs = Number.isFinite(dueMs) ? dueMs : tracked.entity.neededUntilMs + 1;
-    if (wakeMs >= tracked.wakeMs) return;
-    tracked.wakeMs = wakeMs;
-    this.wakes.push([wakeMs, tracked]);
+    const timerMs = Number.isFinite(dueMs) ? dueMs : tracked.entity.neededUntilMs + 1;
+    if (timerMs >= tracked.timerMs) return;
+    tracked.timerMs = timerMs;
+    this.timers.push([timerMs, tracked]);
   }
 
   private receive(event: StreamEvent, values: Value[]): boolean {
     const tracked = this.track(values);
-    const isNew = tracked.entity.inbox.add(event);
+    const isNew = tracked.entity.buffer.add(event);
     // Between long ticks, a busy entity's events go into their tiles as they become final.
-    if (this.program.version.everyMs && tracked.entity.inbox.nextMs <= this.sealedMs)
-      tracked.entity.advance(this.sealedMs, this.output);
+    if (this.program.version.everyMs && tracked.entity.buffer.nextMs <= this.emittedMs)
+      tracked.entity.advance(this.emittedMs, this.sink);
     this.schedule(tracked);
     return isNew;
   }
 
   /** Takes an event, and gives no row yet. `wallMs` is the real time, where the caller knows it. */
-  add(source: number, values: Value[], wallMs = Number.POSITIVE_INFINITY, origin?: Origin): Verdict {
+  add(source: number, values: Value[], wallMs = Number.POSITIVE_INFINITY, origin?: Origin): EventOutcome {
     const event = eventOf(this.program, source, values, origin);
     const entity = entityValues(this.program, event);
     if (!entity) return 'noEntity';
     if (event.timeMs > wallMs + this.settings.clockSkewMs) return 'future';
-    if (event.timeMs <= this.sealedMs)
-      return this.entities.get(entityKey(entity))?.entity.inbox.has(event) ? 'duplicate' : 'late';
+    if (event.timeMs <= this.emittedMs) {
+      const tracked = this.entities.get(entityKey(entity));
+      return tracked?.entity.buffer.has(event) ? 'duplicate' : 'late';
+    }
     this.clock.observe(Math.min(event.timeMs, wallMs));
     return this.receive(event, entity) ? 'counted' : 'duplicate';
   }
@@ -120,49 +126,49 @@ export class StreamAggregator {
     this.clock.observe(timeMs);
   }
 
-  /** Takes an event of the past, which moves no clock. If the stream brings it too, it counts once. */
+  /** Takes an event of history, which moves no clock. If the stream brings it too, it counts once. */
   addHistory(source: number, values: Value[], hasRow = false): void {
     const event = eventOf(this.program, source, values, 'history');
     const keys = entityValues(this.program, event);
     if (!keys) return;
     if (!hasRow) event.isHistory = true;
-    if (event.timeMs > this.sealedMs) {
+    if (event.timeMs > this.emittedMs) {
       this.receive(event, keys);
       return;
     }
     const { entity } = this.track(keys);
-    entity.fold(event, this.output);
-    if (event.timeMs > this.sealedMs - this.settings.idMemoryMs) entity.inbox.remember(event);
+    entity.fold(event, this.sink);
+    if (event.timeMs > this.emittedMs - this.settings.idMemoryMs) entity.buffer.remember(event);
   }
 
-  /** Says that rows start at this time. History before it comes next, and then `warmed`. */
+  /** Says that rows start at this time. History before it comes next, and then `endWarmUp`. */
   startAt(timeMs: number): void {
-    this.sealedMs = timeMs - 1;
+    this.emittedMs = timeMs - 1;
   }
 
-  warmed(): void {
+  endWarmUp(): void {
     for (const tracked of this.entities.values()) {
-      tracked.entity.skipTo(this.sealedMs + 1);
+      tracked.entity.skipTo(this.emittedMs + 1);
       this.schedule(tracked);
     }
   }
 
   /** Gives the rows up to a time, or as many as `mostSteps` entities' next. Returns whether it got there. */
-  advance(untilMs = this.readyMs, mostSteps = Number.POSITIVE_INFINITY): boolean {
-    const { wakes } = this;
-    for (let steps = 0; (wakes.peek()?.[0] ?? Number.NaN) <= untilMs; steps++) {
+  advance(untilMs = this.watermarkMs, mostSteps = Number.POSITIVE_INFINITY): boolean {
+    const { timers } = this;
+    for (let steps = 0; (timers.peek()?.[0] ?? Number.NaN) <= untilMs; steps++) {
       if (steps >= mostSteps) return false;
-      const [wakeMs, tracked] = wakes.pop() as [number, Tracked];
-      if (wakeMs !== tracked.wakeMs) continue;
+      const [timerMs, tracked] = timers.pop() as [number, TrackedEntity];
+      if (timerMs !== tracked.timerMs) continue;
       const { entity } = tracked;
-      entity.advance(wakeMs, this.output);
+      entity.advance(timerMs, this.sink);
       // With no row of its own, an entity's other sources would pile up.
-      if (!this.program.version.everyMs) entity.skipTo(wakeMs);
-      tracked.wakeMs = Number.POSITIVE_INFINITY;
-      if (Number.isFinite(entity.dueMs) || entity.neededUntilMs >= wakeMs) this.schedule(tracked);
+      if (!this.program.version.everyMs) entity.skipTo(timerMs);
+      tracked.timerMs = Number.POSITIVE_INFINITY;
+      if (Number.isFinite(entity.dueMs) || entity.neededUntilMs >= timerMs) this.schedule(tracked);
       else this.entities.delete(tracked.key);
     }
-    this.sealedMs = Math.max(this.sealedMs, untilMs);
+    this.emittedMs = Math.max(this.emittedMs, untilMs);
     return true;
   }
 }

@@ -1,3 +1,4 @@
+/** These keys are a stored format. */
 export interface SavedClock {
   nowMs?: number;
   /** The last event's time, where it was too far ahead to be believed. */
@@ -20,14 +21,17 @@ export class EventClock {
     if (timeMs <= this.nowMs + this.skewMs) {
       state.doubtedMs = undefined;
       this.reach(timeMs);
-    } else if (state.doubtedMs === undefined || state.doubtedMs === timeMs) state.doubtedMs = timeMs;
-    else {
-      const earlier = Math.min(state.doubtedMs, timeMs);
-      const later = Math.max(state.doubtedMs, timeMs);
-      const isNear = later <= earlier + this.skewMs;
-      this.reach(isNear ? later : earlier);
-      state.doubtedMs = !isNear && later === timeMs ? later : undefined;
+      return;
     }
+    if (state.doubtedMs === undefined || state.doubtedMs === timeMs) {
+      state.doubtedMs = timeMs;
+      return;
+    }
+    const earlierMs = Math.min(state.doubtedMs, timeMs);
+    const laterMs = Math.max(state.doubtedMs, timeMs);
+    const doAgree = laterMs <= earlierMs + this.skewMs;
+    this.reach(doAgree ? laterMs : earlierMs);
+    state.doubtedMs = !doAgree && laterMs === timeMs ? laterMs : undefined;
   }
 
   reach(timeMs: number): void {

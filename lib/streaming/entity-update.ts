@@ -1,16 +1,17 @@
-// One entity's turn in a Lambda: its saved state and what has come for it, to its next state. Pure.
+// One update of an entity in a Lambda: from its saved state and what has come for it, to its next state. Pure.
 import { streamSettings } from '../definitions/streaming';
 import type { Value } from '../types/value';
-import { Entity, type Output, type SavedEntity } from './entity';
+import { Entity, type RowSink, type SavedEntity } from './entity';
+import type { StreamEvent } from './event';
 import type { GoldRow, Program } from './program';
-import type { StreamEvent } from './reorder-buffer';
 import { STATE_FORMAT } from './state-text';
-import { confirmation, endOfTimers, offsetMs, postponed, type Wake } from './timers';
+import { confirmation, endOfTimers, offsetMs, postponed, type Timer } from './timers';
 
+/** What a DynamoDB item holds, so these keys are a stored format. */
 export interface EntityState {
   format: number;
   entity: SavedEntity;
-  /** It is sent again at each turn, since the one that made it may have died before sending it. See `latestRow`. */
+  /** Each update sends it again, since the one that made it may have died before sending it. See `latestRow`. */
   row?: GoldRow;
   /** By stream and shard, the last sequence number that has been counted. */
   positions: Record<string, string>;
@@ -28,18 +29,19 @@ export interface Delivery {
   sequence: string;
 }
 
+/** What has come for one entity: events from the stream, pieces of its history, or a timer. */
 export interface EntityUpdate {
   values: Value[];
   deliveries?: Delivery[];
   pieces?: { name: string; events: StreamEvent[] }[];
-  timer?: Wake & { isRetry: boolean };
+  timer?: Timer & { isRetry: boolean };
 }
 
 export interface UpdateContext {
   wallMs: number;
   /** How far the stream has been read: behind `wallMs` while the Lambda catches up. */
   readMs: number;
-  seam: { atMs: number; isWarm: boolean };
+  streamStart: { atMs: number; isWarm: boolean };
 }
 
 export interface UpdateResult {
@@ -47,12 +49,12 @@ export interface UpdateResult {
   expiresMs: number;
   /** What becomes of the stored state. It is removed once its row is published. */
   storing: 'write' | 'keep' | 'remove';
-  timers: Wake[];
+  timers: Timer[];
   duplicates: number;
   failures: string[];
 }
 
-/** A turn within this time publishes the latest row again, so that it needs no confirmation. */
+/** An update within this time publishes the latest row again, so that it needs no confirmation. */
 const SOON_MS = 60_000;
 /** How far behind another source's shards may be, with a row still corrected for their events. */
 const SLACK_MS = 3_600_000;
@@ -61,7 +63,7 @@ function receive(
   entity: Entity,
   state: EntityState,
   { deliveries = [], pieces = [] }: EntityUpdate,
-  output: Output,
+  sink: RowSink,
 ): { duplicates: number; isRepeat: boolean } {
   let duplicates = 0;
   let isRepeat = false;
@@ -70,35 +72,41 @@ function receive(
   for (const { event, shard, sequence } of deliveries) {
     const isSeen = BigInt(sequence) <= BigInt(counted[shard] ?? -1);
     if (!isSeen) state.positions[shard] = sequence;
-    if (isSeen || !entity.inbox.add(event)) duplicates++;
+    const isNew = !isSeen && entity.buffer.add(event);
+    if (!isNew) duplicates++;
     isRepeat ||= isSeen;
   }
   for (const { name, events } of pieces) {
-    if (state.pieces?.includes(name)) isRepeat = true;
-    else {
-      state.pieces = [...(state.pieces ?? []), name];
-      for (const event of events.sort((a, b) => a.timeMs - b.timeMs)) entity.fold(event, output);
+    if (state.pieces?.includes(name)) {
+      isRepeat = true;
+      continue;
     }
+    state.pieces = [...(state.pieces ?? []), name];
+    events.sort((a, b) => a.timeMs - b.timeMs);
+    for (const event of events) entity.fold(event, sink);
   }
   return { duplicates, isRepeat };
 }
 
-/** Without ticks, the rows of the last events are not saved: they follow from the state and the time. Uses `state` up. */
+/**
+ * Without ticks, the rows of the last events are not saved: they follow from the state and the time. `state` cannot be
+ * used afterwards.
+ */
 export function latestRow(program: Program, state: EntityState, nowMs: number): GoldRow | undefined {
   let { row } = state;
   if (program.version.everyMs) return row;
-  const output: Output = {
+  const sink: RowSink = {
     row: (next) => {
       row = next;
     },
     failure: () => {},
   };
-  const sealedMs = nowMs - streamSettings(program.version).latenessMs - 1;
-  new Entity(program, state.entity.values, state.entity).advance(sealedMs, output);
+  const watermarkMs = nowMs - streamSettings(program.version).latenessMs - 1;
+  new Entity(program, state.entity.values, state.entity).advance(watermarkMs, sink);
   return row;
 }
 
-const unchanged = (state: EntityState, timers: Wake[]): UpdateResult => ({
+const unchanged = (state: EntityState, timers: Timer[]): UpdateResult => ({
   state,
   expiresMs: 0,
   storing: 'keep',
@@ -114,74 +122,79 @@ function confirm(program: Program, stored: EntityState, { wallMs }: UpdateContex
   return { ...unchanged(state, []), storing: isFinished ? 'remove' : 'keep' };
 }
 
-/** When the entity next needs a turn; infinity where that takes another event. */
-function nextWakeMs(program: Program, entity: Entity, state: EntityState, { wallMs, seam }: UpdateContext): number {
+/** When the entity next needs an update; infinity where that takes another event. */
+function nextTimerMs(
+  program: Program,
+  entity: Entity,
+  state: EntityState,
+  { wallMs, streamStart }: UpdateContext,
+): number {
   const { version } = program;
   const dueMs = entity.dueMs + streamSettings(version).latenessMs + 1 + offsetMs(version, entity.values);
-  const owedMs = state.row && !seam.isWarm ? wallMs + SOON_MS : Number.POSITIVE_INFINITY;
-  return Math.max(wallMs, Math.min(dueMs, owedMs));
+  const publishMs = state.row && !streamStart.isWarm ? wallMs + SOON_MS : Number.POSITIVE_INFINITY;
+  return Math.max(wallMs, Math.min(dueMs, publishMs));
 }
 
-function moveOn(
+function advanceState(
   program: Program,
   stored: EntityState | undefined,
-  turn: EntityUpdate,
-  moment: UpdateContext,
+  update: EntityUpdate,
+  context: UpdateContext,
 ): UpdateResult {
-  const { wallMs, readMs, seam } = moment;
-  const { timer } = turn;
+  const { wallMs, readMs, streamStart } = context;
+  const { timer } = update;
   const hasTicks = program.version.everyMs !== undefined;
   const { latenessMs } = streamSettings(program.version);
-  const entity = new Entity(program, turn.values, stored?.entity);
+  const entity = new Entity(program, update.values, stored?.entity);
   const state: EntityState = stored ?? { format: STATE_FORMAT, entity: entity.save(), positions: {} };
   const rowBefore = state.row;
   const failures: string[] = [];
-  const output: Output = {
+  const sink: RowSink = {
     row: (row) => {
       state.row = row;
     },
     failure: (reason, timeMs) => failures.push(`${reason} at ${new Date(timeMs).toISOString()}`),
   };
 
-  // The ticks before the seam are a backfill's.
-  if (hasTicks && !stored) entity.skipTo(Math.min(seam.atMs, readMs - latenessMs));
-  const { duplicates, isRepeat } = receive(entity, state, turn, output);
-  entity.advance(readMs - latenessMs - 1, output);
-  if (!hasTicks && seam.isWarm && turn.deliveries) entity.skipTo(readMs - latenessMs - SLACK_MS);
+  // The ticks before the stream start are a backfill's.
+  if (hasTicks && !stored) entity.skipTo(Math.min(streamStart.atMs, readMs - latenessMs));
+  const { duplicates, isRepeat } = receive(entity, state, update, sink);
+  entity.advance(readMs - latenessMs - 1, sink);
+  if (!hasTicks && streamStart.isWarm && update.deliveries) entity.skipTo(readMs - latenessMs - SLACK_MS);
   state.entity = entity.save();
   state.heardMs = timer ? (state.heardMs ?? wallMs) : wallMs;
 
   const expiresMs = endOfTimers(program, state.heardMs);
-  const wakeMs = nextWakeMs(program, entity, state, moment);
-  const isIdle = wakeMs > expiresMs;
-  if (isIdle && Number.isFinite(wakeMs))
+  const timerMs = nextTimerMs(program, entity, state, context);
+  const isIdle = timerMs > expiresMs;
+  if (isIdle && Number.isFinite(timerMs))
     failures.unshift('its timer was stopped, since it would outlast the windows of its last event');
 
-  // Only a timer that always writes is sure to meet this turn's write. One whose time has passed may be lost.
+  // Only a timer that always writes is sure to meet this update's write. One whose time has passed may be lost.
   const { timerMs: armedMs = 0 } = state;
-  const isArmed = hasTicks && !timer && !isRepeat && armedMs > wallMs && armedMs <= wakeMs;
-  if (!isArmed) state.timerMs = isIdle ? undefined : wakeMs;
-  const timers: Wake[] = isArmed || isIdle ? [] : [{ atMs: wakeMs }];
+  const isArmed = hasTicks && !timer && !isRepeat && armedMs > wallMs && armedMs <= timerMs;
+  if (!isArmed) state.timerMs = isIdle ? undefined : timerMs;
+  const timers: Timer[] = isArmed || isIdle ? [] : [{ atMs: timerMs }];
   const isLastTick = hasTicks && timer !== undefined && isIdle;
-  if (isLastTick || (state.row !== rowBefore && wakeMs > wallMs + SOON_MS)) timers.push(confirmation(wallMs));
+  if (isLastTick || (state.row !== rowBefore && timerMs > wallMs + SOON_MS)) timers.push(confirmation(wallMs));
 
   const isDerivable = !hasTicks && timer !== undefined && isIdle && failures.length === 0;
   return { state, expiresMs, storing: isDerivable ? 'keep' : 'write', timers, duplicates, failures };
 }
 
-/** Undefined where the turn is a timer that another has replaced. `stored` is used up. */
+/** Undefined where the update is a timer that another has replaced. `stored` cannot be used afterwards. */
 export function applyUpdate(
   program: Program,
   stored: EntityState | undefined,
-  turn: EntityUpdate,
-  moment: UpdateContext,
+  update: EntityUpdate,
+  context: UpdateContext,
 ): UpdateResult | undefined {
-  const { timer } = turn;
-  if (!timer) return moveOn(program, stored, turn, moment);
+  const { timer } = update;
+  if (!timer) return advanceState(program, stored, update, context);
   if (!stored) return undefined;
-  if (timer.isConfirmation) return confirm(program, stored, moment);
+  if (timer.isConfirmation) return confirm(program, stored, context);
   // A timer that is tried again may have died between its write and setting the next one.
   if (stored.timerMs !== timer.atMs && !timer.isRetry) return undefined;
-  if (moment.seam.isWarm) return moveOn(program, stored, turn, moment);
-  return unchanged(stored, [postponed(stored.timerMs ?? timer.atMs, moment.seam.atMs, moment.wallMs)]);
+  if (context.streamStart.isWarm) return advanceState(program, stored, update, context);
+  return unchanged(stored, [postponed(stored.timerMs ?? timer.atMs, context.streamStart.atMs, context.wallMs)]);
 }

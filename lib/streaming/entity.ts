@@ -1,19 +1,21 @@
 import { streamSettings } from '../definitions/streaming';
 import { Overflow } from '../types/arithmetic';
 import type { Value } from '../types/value';
+import { compareEvents, type Origin, type StreamEvent } from './event';
 import type { GoldRow, Program } from './program';
-import { compareEvents, Inbox, type Origin, type SavedInbox, type StreamEvent } from './reorder-buffer';
+import { ReorderBuffer, type SavedBuffer } from './reorder-buffer';
 import { type SavedWindow, SlidingWindow } from './window';
 
-export interface Output {
+export interface RowSink {
   row(row: GoldRow, timeMs: number, entity: Entity): void;
-  /** The row of an event of the past, whose window may hold an event that the stream has brought since. */
+  /** The row of an event of history, whose window may hold an event that the stream has brought since. */
   revision?(row: GoldRow, timeMs: number, entity: Entity): void;
   /** An int overflowed, which would fail a backfill's chunk. The stream goes on without that event or row. */
   failure(reason: string, timeMs: number, entity: Entity): void;
 }
 
-interface Position {
+/** These keys are a stored format. */
+interface EntityPosition {
   /** The time that the windows have been moved to. */
   rowMs?: number;
   /** With ticks: whether a window held an event then, so that the next tick has a row too. */
@@ -24,20 +26,21 @@ interface Position {
   isOutdated?: boolean;
 }
 
-export interface SavedEntity extends Position, SavedInbox {
+export interface SavedEntity extends EntityPosition, SavedBuffer {
   values: Value[];
   windows: SavedWindow[];
 }
 
 const NEVER = Number.POSITIVE_INFINITY;
-const ALWAYS = Number.NEGATIVE_INFINITY;
+const BEFORE_ALL = Number.NEGATIVE_INFINITY;
 
 /** All that the stream knows of one entity. Its only clock is the time that `advance` is given. */
 export class Entity {
-  readonly inbox: Inbox;
+  readonly buffer: ReorderBuffer;
   private readonly windows: SlidingWindow[];
-  private readonly at: Position;
+  private readonly position: EntityPosition;
   private readonly idMemoryMs: number;
+  /** Until an event comes from the stream, history's events have no rows to revise. */
   private hasStreamed = false;
 
   constructor(
@@ -46,42 +49,49 @@ export class Entity {
     readonly values: Value[],
     saved?: SavedEntity,
   ) {
-    this.inbox = new Inbox(program, saved);
+    this.buffer = new ReorderBuffer(program, saved);
     this.windows = program.windows.map((window, index) => new SlidingWindow(window, saved?.windows[index]));
-    this.at = { rowMs: saved?.rowMs, isHeld: saved?.isHeld, latest: saved?.latest, isOutdated: saved?.isOutdated };
+    this.position = {
+      rowMs: saved?.rowMs,
+      isHeld: saved?.isHeld,
+      latest: saved?.latest,
+      isOutdated: saved?.isOutdated,
+    };
     this.idMemoryMs = streamSettings(program.version).idMemoryMs;
   }
 
   save(): SavedEntity {
     return {
-      ...this.at,
-      ...this.inbox.save(),
+      ...this.position,
+      ...this.buffer.save(),
       values: this.values,
       windows: this.windows.map((window) => window.save()),
     };
   }
 
-  private guarded(output: Output, timeMs: number, work: () => void): void {
+  private catchOverflow(sink: RowSink, timeMs: number, work: () => void): void {
     try {
       work();
     } catch (error) {
       if (!(error instanceof Overflow)) throw error;
-      output.failure(error.message, timeMs, this);
+      sink.failure(error.message, timeMs, this);
     }
   }
 
   /** Puts an event into its tiles, and says whether it counts. */
-  fold({ source, timeMs, values }: StreamEvent, output: Output): boolean {
+  fold({ source, timeMs, values }: StreamEvent, sink: RowSink): boolean {
     const { sources, windows } = this.program;
     let counts = false;
-    this.guarded(output, timeMs, () => {
-      if (!sources[source]?.passes(values)) return;
-      const order = (): Value[] => [timeMs, ...(sources[source]?.id.map((index) => values[index] ?? null) ?? [])];
+    this.catchOverflow(sink, timeMs, () => {
+      const compiled = sources[source];
+      if (!compiled?.passes(values)) return;
+      const order = (): Value[] => [timeMs, ...compiled.id.map((index) => values[index] ?? null)];
+      // All inputs come first, so that an overflow leaves the event out of every window.
       const inputs = windows.map((window) => window.source === source && window.inputs.map((input) => input(values)));
       inputs.forEach((own, index) => {
         if (own) this.windows[index]?.add(timeMs, own, order);
       });
-      if (timeMs <= (this.at.rowMs ?? ALWAYS)) this.at.isOutdated = true;
+      if (timeMs <= (this.position.rowMs ?? BEFORE_ALL)) this.position.isOutdated = true;
       counts = true;
     });
     return counts;
@@ -89,88 +99,91 @@ export class Entity {
 
   private slide(rowMs: number): void {
     for (const window of this.windows) window.slide(rowMs);
-    this.at.rowMs = rowMs;
-    this.at.isOutdated = false;
+    this.position.rowMs = rowMs;
+    this.position.isOutdated = false;
   }
 
-  private emit(rowMs: number, own: readonly Value[], output: Output, as: 'row' | 'revision' = 'row'): void {
+  private emit(rowMs: number, own: readonly Value[], sink: RowSink, as: 'row' | 'revision' = 'row'): void {
     const totals = this.windows.map((window) => window.totals());
-    this.guarded(output, rowMs, () => output[as]?.(this.program.rowOf(rowMs, own, totals), rowMs, this));
+    this.catchOverflow(sink, rowMs, () => sink[as]?.(this.program.rowOf(rowMs, own, totals), rowMs, this));
   }
 
-  private advanceEvents(sealedMs: number, output: Output): void {
-    const { at, inbox } = this;
-    while (inbox.nextMs <= sealedMs) {
-      const timeMs = inbox.nextMs;
+  private advanceEvents(watermarkMs: number, sink: RowSink): void {
+    const { position, buffer } = this;
+    while (buffer.nextMs <= watermarkMs) {
+      const timeMs = buffer.nextMs;
       const own: StreamEvent[] = [];
-      while (inbox.nextMs === timeMs) {
-        const event = inbox.take();
+      while (buffer.nextMs === timeMs) {
+        const event = buffer.take();
         if (!event.isHistory) this.hasStreamed = true;
-        if (this.fold(event, output) && event.source === 0) own.push(event);
+        if (this.fold(event, sink) && event.source === 0) own.push(event);
       }
-      if (own.length === 0 || !this.hasStreamed || timeMs < (at.rowMs ?? ALWAYS)) continue;
-      if (timeMs === at.latest?.timeMs) own.push(at.latest);
+      if (own.length === 0 || !this.hasStreamed || timeMs < (position.rowMs ?? BEFORE_ALL)) continue;
+      if (timeMs === position.latest?.timeMs) own.push(position.latest);
       if (own.length > 1) own.sort((a, b) => compareEvents(this.program, a, b));
       this.slide(timeMs);
-      for (const { values, isHistory } of own) this.emit(timeMs, values, output, isHistory ? 'revision' : 'row');
-      at.latest = own.at(-1);
+      for (const { values, isHistory } of own) this.emit(timeMs, values, sink, isHistory ? 'revision' : 'row');
+      position.latest = own.at(-1);
     }
-    if (!at.isOutdated || !at.latest) return;
-    this.slide(at.latest.timeMs);
-    this.emit(at.latest.timeMs, at.latest.values, output);
+    if (!position.isOutdated || !position.latest) return;
+    this.slide(position.latest.timeMs);
+    this.emit(position.latest.timeMs, position.latest.values, sink);
   }
 
   private nextTickMs(everyMs: number): number {
-    const { rowMs = ALWAYS, isHeld, isOutdated } = this.at;
+    const { rowMs = BEFORE_ALL, isHeld, isOutdated } = this.position;
     if (isOutdated) return rowMs;
     if (isHeld) return rowMs + everyMs;
     return this.windows.reduce((first, window) => Math.min(first, window.firstRowMs), NEVER);
   }
 
-  private advanceTicks(everyMs: number, sealedMs: number, output: Output): void {
-    const { at, inbox } = this;
-    while (inbox.nextMs <= sealedMs) this.fold(inbox.take(), output);
-    for (let tickMs = this.nextTickMs(everyMs); tickMs <= sealedMs; tickMs = this.nextTickMs(everyMs)) {
-      const wasHeld = at.isHeld;
+  private advanceTicks(everyMs: number, watermarkMs: number, sink: RowSink): void {
+    const { position, buffer } = this;
+    while (buffer.nextMs <= watermarkMs) this.fold(buffer.take(), sink);
+    for (let tickMs = this.nextTickMs(everyMs); tickMs <= watermarkMs; tickMs = this.nextTickMs(everyMs)) {
+      const wasHeld = position.isHeld;
       this.slide(tickMs);
-      at.isHeld = this.windows.some((window) => window.holdsEvents);
-      if (wasHeld || at.isHeld) this.emit(tickMs, this.values, output);
+      position.isHeld = this.windows.some((window) => window.holdsEvents);
+      if (wasHeld || position.isHeld) this.emit(tickMs, this.values, sink);
     }
   }
 
   /**
-   * Gives the rows up to a time, before which no more events are expected. One that does come still counts from then
-   * on, and the latest row is given again.
+   * Gives the rows up to the watermark, before which no more events are expected. One that does come still counts
+   * from then on, and the latest row is given again.
    */
-  advance(sealedMs: number, output: Output): void {
+  advance(watermarkMs: number, sink: RowSink): void {
     const { everyMs } = this.program.version;
-    if (everyMs) this.advanceTicks(everyMs, sealedMs, output);
-    else this.advanceEvents(sealedMs, output);
-    this.inbox.forget(sealedMs - this.idMemoryMs);
+    if (everyMs) this.advanceTicks(everyMs, watermarkMs, sink);
+    else this.advanceEvents(watermarkMs, sink);
+    this.buffer.forget(watermarkMs - this.idMemoryMs);
   }
 
   /** Gives up the rows before a time, and the tiles that only they need. */
   skipTo(timeMs: number): void {
     const { everyMs } = this.program.version;
     const rowMs = everyMs ? Math.floor(timeMs / everyMs) * everyMs - 1 : timeMs;
-    if (rowMs <= (this.at.rowMs ?? ALWAYS)) return;
+    if (rowMs <= (this.position.rowMs ?? BEFORE_ALL)) return;
     this.slide(rowMs);
-    this.at.latest = undefined;
-    this.at.isHeld = everyMs !== undefined && this.windows.some((window) => window.holdsEvents);
+    this.position.latest = undefined;
+    this.position.isHeld = everyMs !== undefined && this.windows.some((window) => window.holdsEvents);
   }
 
   /** When `advance` next has something to do; infinity where that takes another event. */
   get dueMs(): number {
     const { everyMs } = this.program.version;
-    if (everyMs) return Math.min(this.nextTickMs(everyMs), (Math.floor(this.inbox.nextMs / everyMs) + 1) * everyMs - 1);
-    return this.at.isOutdated && this.at.latest ? this.at.latest.timeMs : this.inbox.nextMs;
+    if (everyMs) {
+      const nextEventsTickMs = (Math.floor(this.buffer.nextMs / everyMs) + 1) * everyMs - 1;
+      return Math.min(this.nextTickMs(everyMs), nextEventsTickMs);
+    }
+    return this.position.isOutdated && this.position.latest ? this.position.latest.timeMs : this.buffer.nextMs;
   }
 
   /** After this time, and with nothing due, the entity is as one that was never seen. */
   get neededUntilMs(): number {
     return this.windows.reduce(
       (last, window) => Math.max(last, window.lastRowMs),
-      this.inbox.lastTakenMs + this.idMemoryMs,
+      this.buffer.lastTakenMs + this.idMemoryMs,
     );
   }
 }

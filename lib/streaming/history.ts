@@ -1,4 +1,4 @@
-// Silver as a stream's past.
+// Silver as a stream's history: the events from before it began.
 import type { Source, Version } from '../definitions/model';
 import { windowsOn } from '../planning/reach';
 import type { Value } from '../types/value';

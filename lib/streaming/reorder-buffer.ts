@@ -1,53 +1,18 @@
-import { compareLists } from '../types/arithmetic';
-import type { Value } from '../types/value';
+import { compareEvents, idOf, type Origin, type StreamEvent } from './event';
 import type { Program } from './program';
 
-export interface StreamEvent {
-  /** Its place among the version's sources. */
-  source: number;
-  timeMs: number;
-  /** In the order of the source's columns. */
-  values: Value[];
-  /** Set where it has come from the past alone, and has no row of its own. */
-  isHistory?: boolean;
-  /** What brought it. Without an id, equal events of one origin are two, and those of two origins are one. */
-  origin?: Origin;
-  /** The other origins that have brought it too. */
-  alsoFrom?: Origin[];
-}
-
-/** An input's number; or `history`; or `saved` for a state; or `new` for an event that nothing else can bring. */
-export type Origin = number | 'history' | 'saved' | 'new';
-
-export interface SavedInbox {
+/** These keys are a stored format. */
+export interface SavedBuffer {
   waiting: StreamEvent[];
   /** Each id with its event's time. */
   taken: [string, number][];
 }
 
-/** Which of two events of one source is the later, by time, id and content. */
-export function compareEvents({ sources }: Program, a: StreamEvent, b: StreamEvent): number {
-  const content = ({ source, values }: StreamEvent): Value[] =>
-    sources[source]?.content.map((index) => values[index] ?? null) ?? [];
-  return a.timeMs - b.timeMs || compareLists(content(a), content(b));
-}
-
-/** Undefined for a source without an id. */
-export function idOf({ sources }: Program, { source, values }: StreamEvent): string | undefined {
-  const { id = [] } = sources[source] ?? {};
-  if (id.length <= 1) return id[0] === undefined ? undefined : `${source} ${values[id[0]]}`;
-  return `${source} ${JSON.stringify(id.map((index) => String(values[index])))}`;
-}
-
-/** Equal for two events of one source just where all their values are. */
-export const valuesKey = (values: readonly Value[]): string =>
-  JSON.stringify(values.map((value) => (value === null ? null : String(value))));
-
 const mayHaveComeFrom = (event: StreamEvent, origin: Origin | undefined): boolean =>
   event.origin !== origin && event.origin !== 'new' && origin !== 'new' && !event.alsoFrom?.includes(origin ?? 0);
 
 /** One entity's events until no earlier one can come: in order of time, and each once. */
-export class Inbox {
+export class ReorderBuffer {
   private readonly waiting: StreamEvent[];
   private readonly taken: [string, number][];
   /** Null for an event that has been taken. */
@@ -55,14 +20,15 @@ export class Inbox {
 
   constructor(
     private readonly program: Program,
-    { waiting, taken }: SavedInbox = { waiting: [], taken: [] },
+    { waiting, taken }: SavedBuffer = { waiting: [], taken: [] },
   ) {
-    [this.waiting, this.taken] = [waiting, taken];
+    this.waiting = waiting;
+    this.taken = taken;
     for (const [id] of taken) this.byId.set(id, null);
     for (const event of waiting) this.index(event, event);
   }
 
-  save(): SavedInbox {
+  save(): SavedBuffer {
     return { waiting: this.waiting, taken: this.taken };
   }
 
@@ -77,8 +43,10 @@ export class Inbox {
   }
 
   /** Without an id: a waiting event with the same values, which this one's origin has not brought yet. */
-  private twinOf(event: StreamEvent, at: number): StreamEvent | undefined {
-    for (let other = this.waiting[--at]; other?.timeMs === event.timeMs; other = this.waiting[--at]) {
+  private equalEventOf(event: StreamEvent): StreamEvent | undefined {
+    for (let at = this.placeFor(event) - 1; at >= 0; at--) {
+      const other = this.waiting[at];
+      if (other?.timeMs !== event.timeMs) break;
       if (other.source !== event.source || !mayHaveComeFrom(other, event.origin)) continue;
       if (compareEvents(this.program, other, event) === 0) return other;
     }
@@ -94,7 +62,7 @@ export class Inbox {
   /** False for a duplicate. One that is later than its waiting original takes its place, as in silver. */
   add(event: StreamEvent): boolean {
     const id = idOf(this.program, event);
-    const known = id === undefined ? this.twinOf(event, this.placeFor(event)) : this.byId.get(id);
+    const known = id === undefined ? this.equalEventOf(event) : this.byId.get(id);
     if (known === null) return false;
     const isNew = !known || (known.isHistory === true && !event.isHistory);
     if (known) {

@@ -8,7 +8,8 @@ import type { Value } from '../types/value';
 import { entityKey } from './entity';
 import type { Program } from './program';
 
-export interface Wake {
+/** Timers travel as SQS messages, so these keys are a stored format. */
+export interface Timer {
   /** A timer counts while its entity's state has this time. */
   atMs: number;
   /** Set where it has been put off. */
@@ -25,12 +26,14 @@ const MOST_OFFSET_MS = 30_000;
 const USUAL_WARM_START_MS = 1_800_000;
 const LOOK_AGAIN_MS = 60_000;
 
-export const firesAtMs = ({ atMs, laterMs }: Wake): number => laterMs ?? atMs;
+export const firesAtMs = ({ atMs, laterMs }: Timer): number => laterMs ?? atMs;
 
 /** A longer wait takes several messages. They are counted back from its end, so that duplicates meet again. */
-export function delaySeconds(wake: Wake, nowMs: number): number {
-  const leftMs = Math.max(0, firesAtMs(wake) - nowMs);
-  return Math.ceil((leftMs > LONGEST_DELAY_MS ? leftMs % LONGEST_DELAY_MS || LONGEST_DELAY_MS : leftMs) / 1000);
+export function delaySeconds(timer: Timer, nowMs: number): number {
+  const leftMs = Math.max(0, firesAtMs(timer) - nowMs);
+  if (leftMs <= LONGEST_DELAY_MS) return Math.ceil(leftMs / 1000);
+  const remainderMs = leftMs % LONGEST_DELAY_MS;
+  return Math.ceil((remainderMs === 0 ? LONGEST_DELAY_MS : remainderMs) / 1000);
 }
 
 /** How long after a tick an entity's timer fires, so that those of one tick do not come at once. */
@@ -41,17 +44,18 @@ export function offsetMs({ everyMs }: Version, entity: readonly Value[]): number
 }
 
 /** Two writers can publish out of order, so a new row is looked at once more. */
-export const confirmation = (nowMs: number): Wake => ({ atMs: nowMs + CONFIRM_MS, isConfirmation: true });
+export const confirmation = (nowMs: number): Timer => ({ atMs: nowMs + CONFIRM_MS, isConfirmation: true });
 
-/** The same timer, put off while the warm start with this seam goes on. */
-export function postponed(atMs: number, seamMs: number, nowMs: number): Wake {
-  const stepMs = nowMs - seamMs < USUAL_WARM_START_MS ? LOOK_AGAIN_MS : LONGEST_DELAY_MS;
-  return { atMs, laterMs: atMs + (Math.floor((nowMs - atMs) / stepMs) + 1) * stepMs };
+/** The same timer, put off while the warm start with this stream start goes on. */
+export function postponed(atMs: number, streamStartMs: number, nowMs: number): Timer {
+  const stepMs = nowMs - streamStartMs < USUAL_WARM_START_MS ? LOOK_AGAIN_MS : LONGEST_DELAY_MS;
+  const steps = Math.floor((nowMs - atMs) / stepMs) + 1;
+  return { atMs, laterMs: atMs + steps * stepMs };
 }
 
-/** A day after an event that arrived at `heardMs` can have its last effect. The state expires then. */
-export function endOfTimers({ version, windows }: Program, heardMs: number): number {
+/** A day after an event that arrived at `lastArrivalMs` can have its last effect. The state expires then. */
+export function endOfTimers({ version, windows }: Program, lastArrivalMs: number): number {
   const { latenessMs, clockSkewMs, idMemoryMs } = streamSettings(version);
   const reachMs = Math.max(idMemoryMs, ...windows.map(({ lengthMs, delayMs }) => lengthMs + delayMs));
-  return heardMs + clockSkewMs + reachMs + 2 * (version.everyMs ?? 0) + latenessMs + DAY_MS;
+  return lastArrivalMs + clockSkewMs + reachMs + 2 * (version.everyMs ?? 0) + latenessMs + DAY_MS;
 }

@@ -12,14 +12,15 @@ import { entityKey } from '../entity';
 import { latestRow } from '../entity-update';
 import { compileProgram, type GoldRow } from '../program';
 import { SlidingWindow } from '../window';
-import { type StateTable, type Stored, stateKey, statePrefix } from './state-table';
+import { type StateTable, type StoredState, stateKey, statePrefix } from './state-table';
 
 /** A row that has come due waits for its timer, which a healthy queue may hold back for a while. */
 const TIMER_GRACE_MS = 120_000;
 
 function entityOf(version: Version, record: OnlineRecord): Value[] {
   const row = rowOf(version, record);
-  const isTime = (name: string): boolean => version.columns.some((it) => it.name === name && it.type === 'timestamp');
+  const isTime = (name: string): boolean =>
+    version.columns.some((column) => column.name === name && column.type === 'timestamp');
   return version.entity.map((name) => (isTime(name) ? Date.parse(String(row[name])) : (row[name] as Value)));
 }
 
@@ -29,14 +30,14 @@ export async function deployedRecords(
   version: Version,
   group: OnlineGroup,
 ): Promise<StreamedRecords | undefined> {
-  const seam = await states.streamStart(version);
-  if (!seam) return undefined;
+  const start = await states.streamStart(version);
+  if (!start) return undefined;
   const program = compileProgram(version);
   const { table, everyMs } = version;
   const asRecord = (row: GoldRow): OnlineRecord => recordOf(version, group, parseRow<Row>(stringifyRow(row)));
-  const streamedOf = ({ state }: Stored, known?: OnlineRecord): Streamed | undefined => {
+  const streamedOf = ({ state }: StoredState, known?: OnlineRecord): Streamed | undefined => {
     // Until it is warm, the stream publishes nothing.
-    if (!state || !seam.isWarm) return undefined;
+    if (!state || !start.isWarm) return undefined;
     const knownDueMs = known?.event_time ? eventMs(known) + streamSettings(version).latenessMs + 1 : 0;
     const row = latestRow(program, state, Math.max(Date.now() - TIMER_GRACE_MS, knownDueMs));
     const record = row && asRecord(row);
@@ -44,11 +45,12 @@ export async function deployedRecords(
   };
   return {
     read: async (records) => {
-      const keys = records.map((record) => stateKey(table, seam, entityKey(entityOf(version, record))));
-      return (await states.read(keys)).map((stored, index) => streamedOf(stored, records[index]));
+      const keys = records.map((record) => stateKey(table, start, entityKey(entityOf(version, record))));
+      const found = await states.read(keys);
+      return found.map((stored, index) => streamedOf(stored, records[index]));
     },
     async *all() {
-      for await (const stored of states.scan(statePrefix(table, seam))) {
+      for await (const stored of states.scan(statePrefix(table, start))) {
         const streamed = streamedOf(stored);
         if (streamed) yield streamed;
       }
@@ -56,7 +58,7 @@ export async function deployedRecords(
     ofForgotten: (stored) => {
       const timeMs = eventMs(stored);
       // It may be from before the latest warm start.
-      if (!seam.isWarm || timeMs < seam.atMs) return 'unknown';
+      if (!start.isWarm || timeMs < start.atMs) return 'unknown';
       // Without ticks a state outlives its row by a day at least. With them, it goes once the reset is published.
       if (!everyMs) return timeMs < Date.now() - DAY_MS ? 'unknown' : undefined;
       const totals = program.windows.map((window) => new SlidingWindow(window).totals());

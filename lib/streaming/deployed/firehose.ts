@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { LANDING_VARIABLE } from '../../aws/settings';
+import { sumOf } from '../../collections';
 import { present } from '../../errors';
 import { S3Store } from '../../lake/s3';
 import { dayAt } from '../../planning/days';
@@ -37,17 +38,17 @@ async function landDirectly({ recordId, approximateArrivalTimestamp }: FirehoseR
 
 /** Records that unpack to more than Firehose can be handed go to bronze in a file of their own. */
 export async function transformRecords(records: readonly FirehoseRecord[]): Promise<{ records: TransformedRecord[] }> {
-  let room = records.reduce((left, { recordId }) => left - recordId.length - ENVELOPE_BYTES, MOST_ANSWER_BYTES);
+  let roomBytes = MOST_ANSWER_BYTES - sumOf(records, ({ recordId }) => recordId.length + ENVELOPE_BYTES);
   const oversized: { record: FirehoseRecord; packed: Buffer }[] = [];
   const answers = records.map((record): TransformedRecord => {
     // Firehose joins records with nothing between them.
     const lines = recordLines(Buffer.from(record.data, 'base64'));
     const text = lines.map((line) => `${line}\n`).join('');
     const data = Buffer.from(text).toString('base64');
-    const fits = Buffer.byteLength(text) <= MOST_RECORD_BYTES && data.length <= room;
+    const fits = Buffer.byteLength(text) <= MOST_RECORD_BYTES && data.length <= roomBytes;
     if (text !== '' && !fits) oversized.push({ record, packed: gzipSync(text) });
     if (text === '' || !fits) return { recordId: record.recordId, result: 'Dropped', data: '' };
-    room -= data.length;
+    roomBytes -= data.length;
     return { recordId: record.recordId, result: 'Ok', data };
   });
   const [first] = oversized;

@@ -10,21 +10,27 @@ export interface BatchResponse {
   batchItemFailures: { itemIdentifier: string }[];
 }
 
-interface Instance {
+/** Tells Lambda which records or messages to deliver again. */
+export const batchResponse = (failed: readonly string[]): BatchResponse => ({
+  batchItemFailures: failed.map((itemIdentifier) => ({ itemIdentifier })),
+});
+
+interface StreamInstance {
   deployment: StreamingStack;
-  versions: VersionProcessor[];
+  processors: VersionProcessor[];
 }
 
-let kept: Instance | undefined;
+let instance: StreamInstance | undefined;
 
-export async function streamInstance(): Promise<Instance> {
-  if (kept) return kept;
-  const own = withStream(await openOwnStack('stream'));
-  const store = await own.online.open();
-  const deployment = { ...own, online: { ...own.online, open: async () => store } };
-  const streaming = deployment.project.versions.filter(({ streaming }) => streaming);
-  kept = { deployment, versions: streaming.map((version) => new VersionProcessor(deployment, version)) };
-  return kept;
+export async function streamInstance(): Promise<StreamInstance> {
+  if (instance) return instance;
+  const stack = withStream(await openOwnStack('stream'));
+  // One client serves all invocations, so that its connections stay open.
+  const store = await stack.online.open();
+  const deployment = { ...stack, online: { ...stack.online, open: async () => store } };
+  const versions = deployment.project.versions.filter(({ streaming }) => streaming);
+  instance = { deployment, processors: versions.map((version) => new VersionProcessor(deployment, version)) };
+  return instance;
 }
 
 export function reportOn(

@@ -1,4 +1,4 @@
-// Gives entities their turns against the stack's state table, online store and queues.
+// Applies a version's entity updates to the stack's state table, online store and queues.
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { Version } from '../../definitions/model';
@@ -11,46 +11,53 @@ import { backoffMs, type RetryPolicy } from '../../online/retry';
 import { entityKey } from '../entity';
 import { applyUpdate, type EntityUpdate, type UpdateContext, type UpdateResult } from '../entity-update';
 import { compileProgram, type Program } from '../program';
-import type { DeadLetter } from './queues';
-import { type Stored, type StreamStart, stateKey } from './state-table';
+import { type DeadLetter, MOST_QUOTED_CHARACTERS } from './queues';
+import { type StoredState, type StreamStart, stateKey } from './state-table';
 import type { StreamingStack } from './streaming-stack';
 
 export interface BatchResult {
-  /** The turns that may work if they are tried again. */
+  /** The updates that may work if they are tried again, with their errors. */
   failed: Map<EntityUpdate, unknown>;
-  /** The turns that the budget had no time for. */
+  /** The updates that the budget had no time for. */
   deferred: Set<EntityUpdate>;
   duplicates: number;
   published: number;
 }
 
-/** Spaces out turns by their write units, until the signal. */
-export interface Budget {
+/** Spaces out updates by their write units, until the signal. */
+export interface WriteBudget {
   pacer: Pacer;
   signal: AbortSignal;
 }
 
-interface Taken {
+/** An update, with its entity's item as it was last read. */
+interface KeyedUpdate {
+  update: EntityUpdate;
   key: string;
-  turn: EntityUpdate;
-  result: UpdateResult;
-  was: Stored;
+  stored: StoredState;
 }
 
-/** A turn that writes no state may still write a record. */
-const unitsOf = ({ storing }: UpdateResult, { bytes = 1 }: Stored): number =>
-  storing === 'keep' ? 1 : Math.ceil(bytes / 1024);
-
-const hasTimeFor = async (units: number, budget?: Budget): Promise<boolean> =>
-  !budget ||
-  budget.pacer.take(units, budget.signal).then(
-    () => true,
-    () => false,
-  );
+interface AppliedUpdate extends KeyedUpdate {
+  result: UpdateResult;
+}
 
 const WRITES_AT_ONCE = 32;
 /** Short, since a shard waits meanwhile, and Lambda tries the batch again anyway. */
 const BRIEF: RetryPolicy = { attempts: 8, firstDelayMs: 20, longestDelayMs: 2000 };
+
+/** An update that writes no state may still write a record. */
+const writeUnitsOf = ({ storing }: UpdateResult, { bytes = 1 }: StoredState): number =>
+  storing === 'keep' ? 1 : Math.ceil(bytes / 1024);
+
+/** False where the budget's time ran out first. */
+async function waitForBudget(units: number, budget: WriteBudget | undefined): Promise<boolean> {
+  try {
+    await budget?.pacer.take(units, budget.signal);
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 export class VersionProcessor {
   readonly program: Program;
@@ -62,30 +69,38 @@ export class VersionProcessor {
     this.program = compileProgram(version);
   }
 
+  private deadLetter(entity: string, reason: string): DeadLetter {
+    return { table: this.version.table, entity: entity.slice(0, MOST_QUOTED_CHARACTERS), reason };
+  }
+
   /** Saves one entity's next state, starting over wherever another writer came first. */
   private async save(
-    key: string,
-    first: Stored,
-    turn: EntityUpdate,
-    moment: UpdateContext,
-    budget?: Budget,
-  ): Promise<Taken | 'replaced' | 'deferred'> {
+    keyed: KeyedUpdate,
+    context: UpdateContext,
+    budget?: WriteBudget,
+  ): Promise<AppliedUpdate | 'replaced' | 'deferred'> {
     const { states } = this.deployment;
-    for (let attempt = 1, stored = first; attempt <= BRIEF.attempts; attempt++) {
-      const result = applyUpdate(this.program, stored.state, structuredClone(turn), moment);
+    const { update, key } = keyed;
+    let { stored } = keyed;
+    for (let attempt = 1; attempt <= BRIEF.attempts; attempt++) {
+      const result = applyUpdate(this.program, stored.state, structuredClone(update), context);
       if (!result) return 'replaced';
-      if (!(await hasTimeFor(unitsOf(result, stored), budget))) return 'deferred';
-      if (result.storing !== 'write' || (await states.write(key, stored, result.state, result.expiresMs)))
-        return { key, turn, result, was: stored };
+      const hasTime = await waitForBudget(writeUnitsOf(result, stored), budget);
+      if (!hasTime) return 'deferred';
+      const applied: AppliedUpdate = { update, key, stored, result };
+      if (result.storing !== 'write') return applied;
+      const isWritten = await states.write(key, stored, result.state, result.expiresMs);
+      if (isWritten) return applied;
       await sleep(backoffMs(BRIEF, attempt, Math.random()));
       [stored = {}] = await states.read([key]);
     }
     throw new Error(`Other writers kept changing ${key}.`);
   }
 
-  private async publish(results: readonly UpdateResult[], letters: DeadLetter[]): Promise<number> {
+  /** Returns how many records were written. Those that the store refuses are added to `letters`. */
+  private async publish(applied: readonly AppliedUpdate[], letters: DeadLetter[]): Promise<number> {
     const { deployment, version } = this;
-    const lines = results.flatMap(({ state }) => (state.row ? stringifyRow(state.row) : []));
+    const lines = applied.flatMap(({ result: { state } }) => (state.row ? stringifyRow(state.row) : []));
     if (lines.length === 0) return 0;
     const publisher = new Publisher({
       store: await deployment.online.open(),
@@ -95,58 +110,62 @@ export class VersionProcessor {
     });
     const { counts, invalid, error } = await publisher.publish(lines);
     if (error) throw error;
-    letters.push(...invalid.map(({ id, reason }) => ({ table: version.table, entity: id.slice(0, 2000), reason })));
+    for (const { id, reason } of invalid) letters.push(this.deadLetter(id, reason));
     return counts.ingested;
   }
 
-  /** Each turn is of another entity. Whatever fails, taking the same turns again is harmless. */
+  private async readStates(updates: readonly EntityUpdate[], streamStart: StreamStart): Promise<KeyedUpdate[]> {
+    const keys = updates.map(({ values }) => stateKey(this.version.table, streamStart, entityKey(values)));
+    const stored = await this.deployment.states.read(keys);
+    return updates.map((update, index) => ({ update, key: keys[index] ?? '', stored: stored[index] ?? {} }));
+  }
+
+  private setTimers(applied: readonly AppliedUpdate[], streamStartMs: number): Promise<void> {
+    const { table } = this.version;
+    const timers = applied.flatMap(({ update, result }) =>
+      result.timers.map((timer) => ({ ...timer, table, streamStartMs, entity: update.values })),
+    );
+    return this.deployment.queues.setTimers(timers, Date.now());
+  }
+
+  /** Each update is of another entity. Whatever fails, processing the same updates again is harmless. */
   async process(
-    turns: readonly EntityUpdate[],
-    seam: StreamStart,
+    updates: readonly EntityUpdate[],
+    streamStart: StreamStart,
     readMs: number,
-    budget?: Budget,
+    budget?: WriteBudget,
   ): Promise<BatchResult> {
     const { states, queues } = this.deployment;
-    const { table } = this.version;
-    const moment = { wallMs: Date.now(), readMs, seam };
-    const keys = turns.map(({ values }) => stateKey(table, seam, entityKey(values)));
-    const stored = await states.read(keys);
-    const limit = pLimit(WRITES_AT_ONCE);
-    const outcomes: BatchResult = { failed: new Map(), deferred: new Set(), duplicates: 0, published: 0 };
-    const done: Taken[] = [];
+    const context: UpdateContext = { wallMs: Date.now(), readMs, streamStart };
+    const batch: BatchResult = { failed: new Map(), deferred: new Set(), duplicates: 0, published: 0 };
+    const applied: AppliedUpdate[] = [];
     const letters: DeadLetter[] = [];
-    const attempt = async (turn: EntityUpdate, key: string, first: Stored): Promise<void> => {
-      const bury = (reason: string): number =>
-        letters.push({ table, entity: entityKey(turn.values).slice(0, 2000), reason });
+
+    const attempt = async (keyed: KeyedUpdate): Promise<void> => {
+      const { update } = keyed;
       try {
-        const taken = await this.save(key, first, turn, moment, budget);
-        if (taken === 'deferred') outcomes.deferred.add(turn);
-        if (typeof taken === 'string') return;
-        done.push(taken);
-        taken.result.failures.slice(0, 1).forEach(bury);
-        outcomes.duplicates += taken.result.duplicates;
+        const saved = await this.save(keyed, context, budget);
+        if (saved === 'deferred') batch.deferred.add(update);
+        if (saved === 'deferred' || saved === 'replaced') return;
+        applied.push(saved);
+        batch.duplicates += saved.result.duplicates;
+        const [failure] = saved.result.failures;
+        if (failure) letters.push(this.deadLetter(entityKey(update.values), failure));
       } catch (error) {
-        if (error instanceof HindcastError && error.kind === 'input') bury(messageOf(error));
-        else outcomes.failed.set(turn, error);
+        const isPermanent = error instanceof HindcastError && error.kind === 'input';
+        if (isPermanent) letters.push(this.deadLetter(entityKey(update.values), messageOf(error)));
+        else batch.failed.set(update, error);
       }
     };
-    await Promise.all(turns.map((turn, index) => limit(attempt, turn, keys[index] ?? '', stored[index] ?? {})));
+    const limit = pLimit(WRITES_AT_ONCE);
+    const keyedUpdates = await this.readStates(updates, streamStart);
+    await Promise.all(keyedUpdates.map((keyed) => limit(attempt, keyed)));
 
-    const timers = done.flatMap(({ turn, result }) =>
-      result.timers.map((wake) => ({ ...wake, table, seamMs: seam.atMs, entity: turn.values })),
-    );
-    await queues.setTimers(timers, Date.now());
-    if (seam.isWarm)
-      outcomes.published = await this.publish(
-        done.map(({ result }) => result),
-        letters,
-      );
-    await Promise.all(
-      done
-        .filter(({ result }) => result.storing === 'remove')
-        .map(({ key, was }) => limit(() => states.remove(key, was))),
-    );
-    await queues.bury(letters);
-    return outcomes;
+    await this.setTimers(applied, streamStart.atMs);
+    if (streamStart.isWarm) batch.published = await this.publish(applied, letters);
+    const finished = applied.filter(({ result }) => result.storing === 'remove');
+    await Promise.all(finished.map(({ key, stored }) => limit(() => states.remove(key, stored))));
+    await queues.sendDeadLetters(letters);
+    return batch;
   }
 }

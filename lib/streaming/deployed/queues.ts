@@ -4,15 +4,28 @@ import type { AwsOptions } from '../../lake/s3';
 import { sendWithRetries } from '../../online/retry';
 import type { Value } from '../../types/value';
 import { DONE, type Outcome } from '../../workspace/online-store';
-import { STATE_FORMAT, stateText } from '../state-text';
-import { delaySeconds, type Wake } from '../timers';
+import { parseState, STATE_FORMAT, stateText } from '../state-text';
+import { delaySeconds, type Timer } from '../timers';
 
-export interface Timer extends Wake {
-  format: number;
+export interface EntityTimer extends Timer {
   /** `<group>_<version>` */
   table: string;
-  seamMs: number;
+  /** It counts only while the version has this stream start. */
+  streamStartMs: number;
   entity: Value[];
+}
+
+/** Queued messages spell `streamStartMs` as `seamMs`. */
+type TimerBody = Omit<EntityTimer, 'streamStartMs'> & { format: number; seamMs: number };
+
+function timerText({ streamStartMs, entity, ...rest }: EntityTimer): string {
+  const body: TimerBody = { ...rest, seamMs: streamStartMs, entity, format: STATE_FORMAT };
+  return stateText(body);
+}
+
+export function parseTimer(text: string): EntityTimer {
+  const { format: _, seamMs, ...rest } = parseState<TimerBody>(text, 'A timer');
+  return { ...rest, streamStartMs: seamMs };
 }
 
 export interface DeadLetter {
@@ -21,6 +34,8 @@ export interface DeadLetter {
   [detail: string]: unknown;
 }
 
+/** Of an entity or an event that a dead letter shows. */
+export const MOST_QUOTED_CHARACTERS = 2000;
 const MESSAGES_PER_CALL = 10;
 
 /** SQS refuses these two characters, which JSON leaves as they are. */
@@ -51,18 +66,16 @@ export class Queues {
     });
   }
 
-  setTimers(timers: readonly Omit<Timer, 'format'>[], nowMs: number): Promise<void> {
+  setTimers(timers: readonly EntityTimer[], nowMs: number): Promise<void> {
     const messages = timers.map((timer) => ({
-      MessageBody: stateText({ ...timer, format: STATE_FORMAT }),
+      MessageBody: timerText(timer),
       DelaySeconds: delaySeconds(timer, nowMs),
     }));
     return this.send(this.urls.timerQueue, messages);
   }
 
-  bury(letters: readonly DeadLetter[]): Promise<void> {
-    return this.send(
-      this.urls.deadLetterQueue,
-      letters.map((letter) => ({ MessageBody: JSON.stringify(letter) })),
-    );
+  sendDeadLetters(letters: readonly DeadLetter[]): Promise<void> {
+    const messages = letters.map((letter) => ({ MessageBody: JSON.stringify(letter) }));
+    return this.send(this.urls.deadLetterQueue, messages);
   }
 }

@@ -8,9 +8,9 @@ import { Rejected } from '../../reading/values';
 import type { Value } from '../../types/value';
 import { entityKey, entityValues, eventOf } from '../entity';
 import type { Delivery, EntityUpdate } from '../entity-update';
-import { type BatchResponse, reportOn, streamInstance } from './instance';
+import { type BatchResponse, batchResponse, reportOn, streamInstance } from './instance';
 import type { VersionProcessor } from './processor';
-import type { DeadLetter } from './queues';
+import { type DeadLetter, MOST_QUOTED_CHARACTERS } from './queues';
 import type { StreamingStack } from './streaming-stack';
 import { askToWarm } from './warm-watch';
 
@@ -20,81 +20,100 @@ export interface KinesisRecord {
   kinesis: { sequenceNumber: string; data: string; approximateArrivalTimestamp: number };
 }
 
-type Arrived = [KinesisRecord, Value[]];
+/** An event's values, and the record that brought it. */
+interface ArrivedEvent {
+  record: KinesisRecord;
+  values: Value[];
+}
 
 const arrivalMs = ({ kinesis }: KinesisRecord): number => Math.round(kinesis.approximateArrivalTimestamp * 1000);
 
-/** Returns the sequence numbers to try again. An event is late by when Kinesis got it, however far behind the Lambda is. */
+/** An update for each entity. An event is late by when Kinesis got it, however far behind the Lambda is. */
+function updatesOf(
+  { version, program }: VersionProcessor,
+  source: number,
+  events: readonly ArrivedEvent[],
+  streamStartMs: number,
+): { updates: EntityUpdate[]; late: number } {
+  const { latenessMs, clockSkewMs } = streamSettings(version);
+  const deliveries: (Delivery & { entity: Value[] })[] = [];
+  let late = 0;
+  for (const { record, values } of events) {
+    const event = eventOf(program, source, values);
+    const arrivedMs = arrivalMs(record);
+    const isOnTime = event.timeMs >= arrivedMs - latenessMs && event.timeMs <= arrivedMs + clockSkewMs;
+    if (!isOnTime) {
+      late++;
+      continue;
+    }
+    const entity = entityValues(program, event);
+    if (!entity || event.timeMs < streamStartMs) continue;
+    const [shardId] = record.eventID.split(':');
+    deliveries.push({ entity, event, shard: `${source}/${shardId}`, sequence: record.kinesis.sequenceNumber });
+  }
+  const byEntity = groupBy(deliveries, ({ entity }) => entityKey(entity));
+  return { updates: byEntity.map((own) => ({ values: own[0].entity, deliveries: own })), late };
+}
+
+/** Returns the sequence numbers to try again. */
 async function deliver(
   deployment: StreamingStack,
-  live: VersionProcessor,
+  processor: VersionProcessor,
   source: number,
-  events: readonly Arrived[],
+  events: readonly ArrivedEvent[],
 ): Promise<string[]> {
-  const seam = await deployment.states.streamStart(live.version);
-  if (!seam) return askToWarm(deployment, live.version).then(() => []);
-  const { latenessMs, clockSkewMs } = streamSettings(live.version);
-  const deliveries: (Delivery & { values: Value[] })[] = [];
-  let late = 0;
-  for (const [record, row] of events) {
-    const event = eventOf(live.program, source, row);
-    const values = entityValues(live.program, event);
-    const isOnTime = event.timeMs >= arrivalMs(record) - latenessMs && event.timeMs <= arrivalMs(record) + clockSkewMs;
-    if (!isOnTime) late++;
-    else if (values && event.timeMs >= seam.atMs) {
-      const shard = `${source}/${record.eventID.split(':')[0]}`;
-      const sequence = record.kinesis.sequenceNumber;
-      deliveries.push({ values, event, shard, sequence });
-    }
+  const streamStart = await deployment.states.streamStart(processor.version);
+  if (!streamStart) {
+    await askToWarm(deployment, processor.version);
+    return [];
   }
-  const turns = groupBy(deliveries, ({ values }) => entityKey(values)).map(
-    (own): EntityUpdate => ({ values: own[0].values, deliveries: own }),
-  );
-  const readMs = Math.min(
-    Date.now(),
-    events.reduce((last, [record]) => Math.max(last, arrivalMs(record)), 0),
-  );
-  const outcomes = await live.process(turns, seam, readMs);
-  reportOn(deployment, live, outcomes, { StreamEvents: events.length, StreamLateEvents: late });
-  return [...outcomes.failed.keys()].flatMap((turn) => turn.deliveries?.[0]?.sequence ?? []);
+  const { updates, late } = updatesOf(processor, source, events, streamStart.atMs);
+  const lastArrivalMs = events.reduce((last, { record }) => Math.max(last, arrivalMs(record)), 0);
+  const batch = await processor.process(updates, streamStart, Math.min(Date.now(), lastArrivalMs));
+  reportOn(deployment, processor, batch, { StreamEvents: events.length, StreamLateEvents: late });
+  return [...batch.failed.keys()].flatMap((update) => update.deliveries?.[0]?.sequence ?? []);
 }
 
 /** A record with events that cannot be read gives one dead letter, which shows the first of them. */
-function readRecords(source: Source, records: readonly KinesisRecord[]): { events: Arrived[]; letters: DeadLetter[] } {
+function readRecords(
+  source: Source,
+  records: readonly KinesisRecord[],
+): { events: ArrivedEvent[]; letters: DeadLetter[] } {
   const read = jsonEventReader(source);
-  const events: Arrived[] = [];
+  const table = `silver.${source.name}`;
+  const events: ArrivedEvent[] = [];
   const letters: DeadLetter[] = [];
   for (const record of records) {
     const rejects: { reason: string; text: string }[] = [];
     for (const text of recordLines(Buffer.from(record.kinesis.data, 'base64'))) {
       try {
-        events.push([record, read(text)]);
+        events.push({ record, values: read(text) });
       } catch (error) {
         if (!(error instanceof Rejected)) throw error;
-        rejects.push({ reason: error.message, text: text.slice(0, 2000) });
+        rejects.push({ reason: error.message, text: text.slice(0, MOST_QUOTED_CHARACTERS) });
       }
     }
     const [first] = rejects;
-    if (first)
-      letters.push({ ...first, table: `silver.${source.name}`, record: record.eventID, rejected: rejects.length });
+    if (first) letters.push({ ...first, table, record: record.eventID, rejected: rejects.length });
   }
   return { events, letters };
 }
 
 /** A batch is of one shard. An event that cannot be read holds nothing up. */
 export async function handleRecords(records: readonly KinesisRecord[]): Promise<BatchResponse> {
-  const { deployment, versions } = await streamInstance();
+  const { deployment, processors } = await streamInstance();
   const streams = JSON.parse(deployment.stream.sourceStreams) as Record<string, string>;
+  const streamArn = records[0]?.eventSourceARN ?? '';
+  const sources = deployment.project.sources.filter(({ name }) => streamArn.endsWith(`/${streams[name]}`));
   const failed: string[] = [];
-  for (const source of deployment.project.sources.filter(({ name }) =>
-    records[0]?.eventSourceARN.endsWith(`/${streams[name]}`),
-  )) {
+  for (const source of sources) {
     const { events, letters } = readRecords(source, records);
-    for (const live of events.length > 0 ? versions : []) {
-      const index = live.version.sources.findIndex(({ name }) => name === source.name);
-      if (index >= 0) failed.push(...(await deliver(deployment, live, index, events)));
+    for (const processor of processors) {
+      const index = processor.version.sources.findIndex(({ name }) => name === source.name);
+      if (index < 0 || events.length === 0) continue;
+      failed.push(...(await deliver(deployment, processor, index, events)));
     }
-    await deployment.queues.bury(letters);
+    await deployment.queues.sendDeadLetters(letters);
   }
-  return { batchItemFailures: [...new Set(failed)].map((itemIdentifier) => ({ itemIdentifier })) };
+  return batchResponse([...new Set(failed)]);
 }

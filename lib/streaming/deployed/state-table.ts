@@ -1,4 +1,4 @@
-// The stream's state in DynamoDB: an item for each entity, and one for each version's seam.
+// The stream's state in DynamoDB: an item for each entity, and one for each version's stream start.
 import { createHash, randomUUID } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import {
@@ -19,7 +19,7 @@ import type { Outcome } from '../../workspace/online-store';
 import type { EntityState } from '../entity-update';
 import { parseState, STATE_FORMAT, stateText } from '../state-text';
 
-/** A version's events before `atMs` come from silver, and the others from the stream. */
+/** A version's events before `atMs` come from silver, and the others from the stream. The keys are a stored format. */
 export interface StreamStart {
   format: number;
   fingerprint: string;
@@ -28,12 +28,12 @@ export interface StreamStart {
   run: string;
   /** Whether silver's events are all in. Until then nothing is published. */
   isWarm: boolean;
-  /** How many warm starts in a row have not ended well before this one, and the seam of the first of them. */
+  /** How many warm starts in a row have not ended well before this one, and `atMs` of the first of them. */
   failures?: number;
   sinceMs?: number;
 }
 
-export interface Stored {
+export interface StoredState {
   state?: EntityState;
   /** What a write is conditional on. */
   revision?: string;
@@ -43,14 +43,16 @@ export interface Stored {
 
 const MOST_ITEM_BYTES = 400_000;
 const KEYS_PER_READ = 100;
+/** Holds a version's stream start. Deployed tables have it under this name. */
+const START_ATTRIBUTE = 'seam';
 
-/** Each seam has states of its own. Those of an earlier one expire. */
-export const statePrefix = (table: string, seam: Pick<StreamStart, 'atMs'>): string => `${table}/${seam.atMs}/`;
+/** Each stream start has states of its own. Those of an earlier one expire. */
+export const statePrefix = (table: string, start: Pick<StreamStart, 'atMs'>): string => `${table}/${start.atMs}/`;
 
-export const stateKey = (table: string, seam: Pick<StreamStart, 'atMs'>, entity: string): string =>
-  statePrefix(table, seam) + createHash('sha256').update(entity).digest('base64url');
+export const stateKey = (table: string, start: Pick<StreamStart, 'atMs'>, entity: string): string =>
+  statePrefix(table, start) + createHash('sha256').update(entity).digest('base64url');
 
-function storedOf(item: Record<string, AttributeValue> | undefined): Stored {
+function storedStateOf(item: Record<string, AttributeValue> | undefined): StoredState {
   const packed = item?.state?.B;
   if (!packed) return {};
   const state = parseState<EntityState>(gunzipSync(packed).toString(), `The item ${item.pk?.S}`);
@@ -77,51 +79,52 @@ export class StateTable {
     const { Item } = await this.client.send(
       new GetItemCommand({ TableName: this.name, Key: { pk: { S: table } }, ConsistentRead: true }),
     );
-    const seam = Item?.seam?.S === undefined ? undefined : parseState<StreamStart>(Item.seam.S, `The seam of ${table}`);
-    return seam?.fingerprint === fingerprint ? seam : undefined;
+    const text = Item?.[START_ATTRIBUTE]?.S;
+    if (text === undefined) return undefined;
+    const start = parseState<StreamStart>(text, `The ${START_ATTRIBUTE} of ${table}`);
+    return start.fingerprint === fingerprint ? start : undefined;
   }
 
-  async setStreamStart(
-    { table, fingerprint }: Version,
-    seam: Omit<StreamStart, 'format' | 'fingerprint'>,
-  ): Promise<void> {
-    const text = stateText({ ...seam, format: STATE_FORMAT, fingerprint } as StreamStart);
-    await this.client.send(new PutItemCommand({ TableName: this.name, Item: { pk: { S: table }, seam: { S: text } } }));
+  async setStreamStart(version: Version, start: Omit<StreamStart, 'format' | 'fingerprint'>): Promise<void> {
+    const stored: StreamStart = { ...start, format: STATE_FORMAT, fingerprint: version.fingerprint };
+    const Item = { pk: { S: version.table }, [START_ATTRIBUTE]: { S: stateText(stored) } };
+    await this.client.send(new PutItemCommand({ TableName: this.name, Item }));
   }
 
-  async read(keys: readonly string[]): Promise<Stored[]> {
+  async read(keys: readonly string[]): Promise<StoredState[]> {
     const found = await sendWithRetries(keys, KEYS_PER_READ, async (batch) => {
       const RequestItems = { [this.name]: { Keys: batch.map((key) => ({ pk: { S: key } })), ConsistentRead: true } };
       const { Responses, UnprocessedKeys } = await this.client.send(new BatchGetItemCommand({ RequestItems }));
       const items = new Map(Responses?.[this.name]?.map((item) => [item.pk?.S, item]));
       const left = new Set(UnprocessedKeys?.[this.name]?.Keys?.map(({ pk }) => pk?.S));
       return batch.map(
-        (key): Outcome<Stored> =>
+        (key): Outcome<StoredState> =>
           left.has(key)
             ? { state: 'throttled', reason: 'DynamoDB left a state unread' }
-            : { state: 'done', value: storedOf(items.get(key)) },
+            : { state: 'done', value: storedStateOf(items.get(key)) },
       );
     });
     return found.map((each) => (each.state === 'done' ? each.value : {}));
   }
 
   /** The states whose keys start so. It reads the whole table. */
-  async *scan(prefix: string): AsyncIterable<Stored> {
+  async *scan(prefix: string): AsyncIterable<StoredState> {
     const request = {
       TableName: this.name,
       FilterExpression: 'begins_with(pk, :prefix)',
       ExpressionAttributeValues: { ':prefix': { S: prefix } },
     };
-    for await (const { Items = [] } of paginateScan({ client: this.client }, request)) yield* Items.map(storedOf);
+    for await (const { Items = [] } of paginateScan({ client: this.client }, request)) yield* Items.map(storedStateOf);
   }
 
   /** False where another writer came first. */
-  write(key: string, { revision }: Stored, state: EntityState, expiresMs: number): Promise<boolean> {
+  write(key: string, { revision }: StoredState, state: EntityState, expiresMs: number): Promise<boolean> {
     const packed = gzipSync(stateText(state));
     if (packed.length > MOST_ITEM_BYTES)
       throw new HindcastError(
         'input',
-        `the entity's state would be ${packed.length} bytes, over DynamoDB's limit. It has more events than maxEventsPerDay allows for`,
+        `the entity's state would be ${packed.length} bytes, over DynamoDB's limit. ` +
+          'It has more events than maxEventsPerDay allows for',
       );
     const Item = {
       pk: { S: key },
@@ -133,11 +136,8 @@ export class StateTable {
   }
 
   /** Leaves a state that has changed meanwhile. */
-  async remove(key: string, { revision }: Stored): Promise<void> {
-    await passes(
-      this.client.send(
-        new DeleteItemCommand({ TableName: this.name, Key: { pk: { S: key } }, ...unchangedSince(revision) }),
-      ),
-    );
+  async remove(key: string, { revision }: StoredState): Promise<void> {
+    const request = { TableName: this.name, Key: { pk: { S: key } }, ...unchangedSince(revision) };
+    await passes(this.client.send(new DeleteItemCommand(request)));
   }
 }

@@ -12,9 +12,8 @@ export interface StreamingStack extends DeployedStack {
 
 /** For a Lambda that FeatureStream has given its settings. */
 export function withStream(deployment: DeployedStack): StreamingStack {
-  const stream = Object.fromEntries(
-    STREAM_SETTINGS.map((key) => [key, process.env[variableName(key)] ?? '']),
-  ) as StreamingStack['stream'];
+  const settings = STREAM_SETTINGS.map((key) => [key, process.env[variableName(key)] ?? '']);
+  const stream = Object.fromEntries(settings) as StreamingStack['stream'];
   if (!stream.stateTable)
     throw new HindcastError('usage', 'The stack has no stream. Mark a version as streaming, and deploy.');
   return {

@@ -3,11 +3,10 @@ import { groupBy } from '../../collections';
 import { Pacer } from '../../online/pacer';
 import { entityKey } from '../entity';
 import type { EntityUpdate } from '../entity-update';
-import { parseState } from '../state-text';
 import { firesAtMs } from '../timers';
-import { type BatchResponse, reportOn, streamInstance } from './instance';
-import type { Budget, VersionProcessor } from './processor';
-import type { Timer } from './queues';
+import { type BatchResponse, batchResponse, reportOn, streamInstance } from './instance';
+import type { VersionProcessor, WriteBudget } from './processor';
+import { type EntityTimer, parseTimer } from './queues';
 import type { StreamingStack } from './streaming-stack';
 
 export interface TimerMessage {
@@ -16,8 +15,8 @@ export interface TimerMessage {
   attributes: { ApproximateReceiveCount: string };
 }
 
-interface Received {
-  timer: Timer;
+interface ReceivedTimer {
+  timer: EntityTimer;
   messageId: string;
   isRetry: boolean;
 }
@@ -29,65 +28,69 @@ const WRITING_MS = 30_000;
 let pacer: Pacer | undefined;
 
 /** Of copies of one timer, a retry is the one to keep. */
-const distinct = (all: readonly Received[]): Received[] =>
-  groupBy(all, ({ timer }) => JSON.stringify([entityKey(timer.entity), timer.atMs, timer.isConfirmation])).map(
-    (copies) => copies.find(({ isRetry }) => isRetry) ?? copies[0],
-  );
+function withoutCopies(received: readonly ReceivedTimer[]): ReceivedTimer[] {
+  const keyOf = ({ timer }: ReceivedTimer): string =>
+    JSON.stringify([entityKey(timer.entity), timer.atMs, timer.isConfirmation]);
+  return groupBy(received, keyOf).map((copies) => copies.find(({ isRetry }) => isRetry) ?? copies[0]);
+}
+
+const updateOf = ({ timer, isRetry }: ReceivedTimer): EntityUpdate => ({
+  values: timer.entity,
+  timer: { ...timer, isRetry },
+});
 
 /** Returns the ids of the messages to try again. */
 async function fire(
   deployment: StreamingStack,
-  live: VersionProcessor,
-  all: Received[],
-  budget: Budget,
+  processor: VersionProcessor,
+  received: readonly ReceivedTimer[],
+  budget: WriteBudget,
 ): Promise<string[]> {
-  const seam = await deployment.states.streamStart(live.version);
-  if (!seam) return [];
+  const streamStart = await deployment.states.streamStart(processor.version);
+  if (!streamStart) return [];
   const nowMs = Date.now();
-  const current = distinct(all.filter(({ timer }) => timer.seamMs === seam.atMs));
-  const sendOn = current.filter(({ timer }) => firesAtMs(timer) > nowMs).map(({ timer }) => timer);
+  const current = withoutCopies(received.filter(({ timer }) => timer.streamStartMs === streamStart.atMs));
+  const requeued = current.map(({ timer }) => timer).filter((timer) => firesAtMs(timer) > nowMs);
   const failed: string[] = [];
-  let left = current.filter(({ timer }) => firesAtMs(timer) <= nowMs);
+  let due = current.filter(({ timer }) => firesAtMs(timer) <= nowMs);
   // The oldest go first, so that the budget does not put the same ones off again.
-  left.sort((a, b) => firesAtMs(a.timer) - firesAtMs(b.timer));
-  // An entity has one turn at a time, so its further timers go in further rounds.
-  while (left.length > 0) {
-    const byEntity = groupBy(left, ({ timer }) => entityKey(timer.entity));
-    const round = new Map<EntityUpdate, Received>();
-    for (const [first] of byEntity)
-      round.set({ values: first.timer.entity, timer: { ...first.timer, isRetry: first.isRetry } }, first);
-    const outcomes = await live.process([...round.keys()], seam, Date.now(), budget);
-    const lags = left.map(({ timer }) => (nowMs - firesAtMs(timer)) / 1000);
-    reportOn(deployment, live, outcomes, { StreamTimerLag: Math.max(...lags) });
-    for (const [turn, { timer, messageId, isRetry }] of round) {
-      const isDeferred = outcomes.deferred.has(turn);
+  due.sort((a, b) => firesAtMs(a.timer) - firesAtMs(b.timer));
+  // An entity has one update at a time, so its further timers go in further rounds.
+  while (due.length > 0) {
+    const byEntity = groupBy(due, ({ timer }) => entityKey(timer.entity));
+    const round = new Map(byEntity.map(([first]) => [updateOf(first), first]));
+    const batch = await processor.process([...round.keys()], streamStart, Date.now(), budget);
+    const lagSeconds = due.map(({ timer }) => (nowMs - firesAtMs(timer)) / 1000);
+    reportOn(deployment, processor, batch, { StreamTimerLag: Math.max(...lagSeconds) });
+    for (const [update, { timer, messageId, isRetry }] of round) {
+      const isDeferred = batch.deferred.has(update);
       // A new message would not be known for a retry.
-      if (outcomes.failed.has(turn) || (isDeferred && isRetry)) failed.push(messageId);
-      else if (isDeferred) sendOn.push(timer);
+      if (batch.failed.has(update) || (isDeferred && isRetry)) failed.push(messageId);
+      else if (isDeferred) requeued.push(timer);
     }
-    left = byEntity.flatMap((own) => own.slice(1));
+    due = byEntity.flatMap((own) => own.slice(1));
   }
-  await deployment.queues.setTimers(sendOn, Date.now());
+  await deployment.queues.setTimers(requeued, Date.now());
   return failed;
 }
 
 export async function handleTimers(messages: readonly TimerMessage[]): Promise<BatchResponse> {
   const signal = AbortSignal.timeout(WRITING_MS);
-  const { deployment, versions } = await streamInstance();
+  const { deployment, processors } = await streamInstance();
   pacer ??= new Pacer(Number(deployment.stream.instanceWritesPerSecond));
   const failed: string[] = [];
-  const received: Received[] = [];
+  const received: ReceivedTimer[] = [];
   for (const { messageId, body, attributes } of messages) {
     try {
       const isRetry = Number(attributes.ApproximateReceiveCount) > 1;
-      received.push({ timer: parseState<Timer>(body, 'A timer'), messageId, isRetry });
+      received.push({ timer: parseTimer(body), messageId, isRetry });
     } catch {
       failed.push(messageId);
     }
   }
-  for (const live of versions) {
-    const own = received.filter(({ timer }) => timer.table === live.version.table);
-    if (own.length > 0) failed.push(...(await fire(deployment, live, own, { pacer, signal })));
+  for (const processor of processors) {
+    const own = received.filter(({ timer }) => timer.table === processor.version.table);
+    if (own.length > 0) failed.push(...(await fire(deployment, processor, own, { pacer, signal })));
   }
-  return { batchItemFailures: failed.map((itemIdentifier) => ({ itemIdentifier })) };
+  return batchResponse(failed);
 }

@@ -19,40 +19,41 @@ const asked = new Map<string, string>();
 
 /** Every shard asks, and the execution's name lets one start in ten minutes. */
 export async function askToWarm(deployment: StreamingStack, version: Version): Promise<void> {
-  const name = shortened(`warm-${version.table}-${version.fingerprint}-${Math.floor(Date.now() / FIRST_RETRY_MS)}`, 80);
+  const period = Math.floor(Date.now() / FIRST_RETRY_MS);
+  const name = shortened(`warm-${version.table}-${version.fingerprint}-${period}`, 80);
   if (asked.get(version.table) === name) return;
   const request: BackfillRequest = { action: 'warm', featureGroup: version.group, featureVersion: version.name };
-  await new SFNClient(deployment.aws)
-    .send(
-      new StartExecutionCommand({
-        stateMachineArn: deployment.stream.stateMachineArn,
-        name,
-        input: JSON.stringify(request),
-      }),
-    )
-    .catch((error: Error) => (error.name === 'ExecutionAlreadyExists' ? undefined : Promise.reject(error)));
+  const { stateMachineArn } = deployment.stream;
+  const command = new StartExecutionCommand({ stateMachineArn, name, input: JSON.stringify(request) });
+  try {
+    await new SFNClient(deployment.aws).send(command);
+  } catch (error) {
+    if ((error as Error).name !== 'ExecutionAlreadyExists') throw error;
+  }
   asked.set(version.table, name);
 }
 
-async function needsRetry(
-  { ledger: { store } }: StreamingStack,
-  { atMs, run, failures = 0 }: StreamStart,
-): Promise<boolean> {
-  if (Date.now() < atMs + Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures)) return false;
+async function needsRetry(deployment: StreamingStack, { atMs, run, failures = 0 }: StreamStart): Promise<boolean> {
+  const waitMs = Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures);
+  if (Date.now() < atMs + waitMs) return false;
+  const { store } = deployment.ledger;
   const record = await store.run(run);
-  return !record || (await runStatus(store, record)).state !== 'running';
+  if (!record) return true;
+  const { state } = await runStatus(store, record);
+  return state !== 'running';
 }
 
 export async function watchWarmStarts(): Promise<void> {
-  const { deployment, versions } = await streamInstance();
-  for (const { version } of versions) {
-    const seam = await deployment.states.streamStart(version);
-    if (!seam || seam.isWarm) continue;
-    const subject = { runId: seam.run, version };
-    const StreamWarmingMinutes = Math.max(0, Date.now() - (seam.sinceMs ?? seam.atMs)) / MINUTE_MS;
-    report(deployment, subject, 'warming', { StreamWarmingMinutes }, { failures: seam.failures });
-    // The run may have ended well since the seam was read.
-    if ((await needsRetry(deployment, seam)) && !(await deployment.states.streamStart(version))?.isWarm)
-      await askToWarm(deployment, version);
+  const { deployment, processors } = await streamInstance();
+  for (const { version } of processors) {
+    const start = await deployment.states.streamStart(version);
+    if (!start || start.isWarm) continue;
+    const subject = { runId: start.run, version };
+    const StreamWarmingMinutes = Math.max(0, Date.now() - (start.sinceMs ?? start.atMs)) / MINUTE_MS;
+    report(deployment, subject, 'warming', { StreamWarmingMinutes }, { failures: start.failures });
+    if (!(await needsRetry(deployment, start))) continue;
+    // The run may have ended well since the stream start was read.
+    const latest = await deployment.states.streamStart(version);
+    if (!latest?.isWarm) await askToWarm(deployment, version);
   }
 }

@@ -11,10 +11,10 @@ import { LocalLock } from '../../lake/local-lock';
 import { newOwner } from '../../lake/process-owner';
 import { dayAt } from '../../planning/days';
 import type { Deployment } from '../../workspace/workspace';
-import { valuesKey } from '../reorder-buffer';
+import { valuesKey } from '../event';
 import {
-  type Block,
   type EventFile,
+  type FileBlock,
   isEvent,
   type Line,
   LineWriter,
@@ -31,7 +31,7 @@ const keyOf = (line: Line): string => (isEvent(line) ? valuesKey(line.values) : 
 /** The records that other inputs have kept and this one has not brought yet, read as its times reach them. */
 class KeptRecords {
   private readonly texts = new Map<string, string[]>();
-  private unread: { file: EventFile; block: Block }[] = [];
+  private unread: { file: EventFile; block: FileBlock }[] = [];
   private readonly declared: Set<string>;
 
   constructor(source: Source) {
@@ -45,10 +45,12 @@ class KeptRecords {
   private async readAround(lines: readonly Line[]): Promise<void> {
     if (this.unread.length === 0) return;
     const timesMs = Float64Array.from(lines.filter(isEvent), ({ timeMs }) => timeMs).sort();
-    const isWanted = ({ hasRejects, timesMs: span }: Block): boolean => {
+    const isWanted = ({ hasRejects, timesMs: span }: FileBlock): boolean => {
       if (hasRejects && timesMs.length < lines.length) return true;
-      if (!span || span[1] < (timesMs[0] ?? 0) || span[0] > (timesMs.at(-1) ?? 0)) return false;
-      return timesMs.some((timeMs) => timeMs >= span[0] && timeMs <= span[1]);
+      if (!span) return false;
+      const [firstMs, lastMs] = span;
+      if (lastMs < (timesMs[0] ?? 0) || firstMs > (timesMs.at(-1) ?? 0)) return false;
+      return timesMs.some((timeMs) => timeMs >= firstMs && timeMs <= lastMs);
     };
     const wanted = new Set(this.unread.filter(({ block }) => isWanted(block)));
     this.unread = this.unread.filter((each) => !wanted.has(each));
@@ -63,7 +65,8 @@ class KeptRecords {
   }
 
   private undeclaredFields(text: string): object {
-    return Object.fromEntries(Object.entries(parseRow<object>(text)).filter(([name]) => !this.declared.has(name)));
+    const fields = Object.entries(parseRow<object>(text));
+    return Object.fromEntries(fields.filter(([name]) => !this.declared.has(name)));
   }
 
   /** Of records with a line's key. Those with equal values may still differ in a field that no column reads. */
@@ -80,8 +83,11 @@ class KeptRecords {
     const texts = this.texts.get(key);
     if (!texts) return false;
     const at = this.indexOfSame(texts, line);
-    if (isEvent(line)) line[at < 0 ? 'isLookalike' : 'isReplayed'] = true;
-    if (at < 0) return false;
+    if (at < 0) {
+      if (isEvent(line)) line.isLookalike = true;
+      return false;
+    }
+    if (isEvent(line)) line.isReplayed = true;
     texts.splice(at, 1);
     if (texts.length === 0) this.texts.delete(key);
     return true;
@@ -97,7 +103,7 @@ class KeptRecords {
  * Each input has a file of its own. Silver counts equal rows of two such files twice where the source has no id, so
  * there an input's nth copy of a record is added only if the other files hold fewer than n.
  */
-export class Keeper {
+export class BronzeWriter {
   /** Records that were in bronze already. */
   replayed = 0;
   private readonly name: string;
@@ -106,12 +112,12 @@ export class Keeper {
   /** By file, how much of it `others` has. */
   private bytesKnown?: Map<string, number>;
   private readonly lock: LocalLock;
-  /** Names the file that was last added to, so that a keeper that is alone lists nothing. */
+  /** Names the file that was last added to, so that a writer that is alone lists nothing. */
   private readonly lastWriterPath: string;
 
   constructor(
     private readonly deployment: Deployment,
-    private readonly notes: string,
+    private readonly metadataFolder: string,
     private readonly source: Source,
     /** The run and the input's number. */
     id: string,
@@ -128,19 +134,18 @@ export class Keeper {
 
   private async learnOfOthers(): Promise<void> {
     const { source, bytesKnown } = this;
-    const files = (await listKept(this.deployment, source)).filter(({ key }) => !key.endsWith(this.name));
+    const kept = await listKept(this.deployment, source);
+    const files = kept.filter(({ key }) => !key.endsWith(this.name));
     this.bytesKnown = new Map(files.map(({ key, bytes }) => [key, bytes]));
     if (!bytesKnown) {
-      for (const file of await indexKept(this.notes, source, files)) this.others.add(file);
+      for (const file of await indexKept(this.metadataFolder, source, files)) this.others.add(file);
       return;
     }
     const read = lineReader(source);
-    for (const { key, location, bytes } of files)
-      this.others.add({
-        path: location,
-        read,
-        blocks: await scanBlocks(location, read, bytesKnown.get(key) ?? 0, bytes),
-      });
+    for (const { key, location, bytes } of files) {
+      const blocks = await scanBlocks(location, read, bytesKnown.get(key) ?? 0, bytes);
+      this.others.add({ path: location, read, blocks });
+    }
   }
 
   private async keepNew(lines: readonly Line[]): Promise<void> {

@@ -40,7 +40,7 @@ export function lineReader(source: Source, isTidy = false): LineReader {
 }
 
 /** Whole lines of a file, from the byte `start` to the one before `end`. */
-export interface Block {
+export interface FileBlock {
   start: number;
   end: number;
   /** Of its earliest and its latest event; absent where it has none. */
@@ -51,7 +51,7 @@ export interface Block {
 export interface EventFile {
   path: string;
   read: LineReader;
-  blocks: Block[];
+  blocks: FileBlock[];
 }
 
 const BLOCK_BYTES = 256 * 1024;
@@ -59,7 +59,7 @@ const NEWLINE = 0x0a;
 
 const linesIn = (bytes: Buffer, read: LineReader): Line[] => read(bytes.toString().split('\n'));
 
-export function timesOf(lines: readonly Line[]): Block['timesMs'] {
+export function timesOf(lines: readonly Line[]): FileBlock['timesMs'] {
   let first = Number.POSITIVE_INFINITY;
   let last = Number.NEGATIVE_INFINITY;
   for (const line of lines) {
@@ -71,8 +71,8 @@ export function timesOf(lines: readonly Line[]): Block['timesMs'] {
 }
 
 /** Cuts a file into blocks, from the byte `from` to the one before `until`. */
-export async function scanBlocks(path: string, read: LineReader, from: number, until: number): Promise<Block[]> {
-  const blocks: Block[] = [];
+export async function scanBlocks(path: string, read: LineReader, from: number, until: number): Promise<FileBlock[]> {
+  const blocks: FileBlock[] = [];
   const add = (bytes: Buffer): void => {
     if (bytes.length === 0) return;
     const start = blocks.at(-1)?.end ?? from;
@@ -92,7 +92,7 @@ export async function scanBlocks(path: string, read: LineReader, from: number, u
   return blocks;
 }
 
-export async function readBlock({ path, read }: EventFile, { start, end }: Block): Promise<Line[]> {
+export async function readBlock({ path, read }: EventFile, { start, end }: FileBlock): Promise<Line[]> {
   return linesIn(await buffer(createReadStream(path, { start, end: end - 1, highWaterMark: BLOCK_BYTES })), read);
 }
 

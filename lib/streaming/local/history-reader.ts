@@ -1,7 +1,8 @@
-// A local stream's past: the events of silver, of kept files and of a state's journal, in order of time and each once.
+// A local stream's history: the events of silver, of kept files and of a state's journal, in order of time and each once.
 import Heap from 'mnemonist/heap';
-import type { Source } from '../../definitions/model';
+import type { Source, Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
+import type { Compile } from '../../engines/engine';
 import { present } from '../../errors';
 import { parseRow } from '../../json-rows';
 import type { SourceState } from '../../planning/table-state';
@@ -10,40 +11,40 @@ import type { Value } from '../../types/value';
 import { silverAsTable } from '../../workspace/tables';
 import type { Workspace } from '../../workspace/workspace';
 import { eventOf } from '../entity';
+import { compareEvents, idOf, type StreamEvent, valuesKey } from '../event';
 import { historyValues } from '../history';
 import type { Program } from '../program';
-import { compareEvents, idOf, type StreamEvent, valuesKey } from '../reorder-buffer';
 import { type EventFile, isEvent, readBlock } from './event-files';
 
-export interface PastFile extends EventFile {
+export interface HistoryFile extends EventFile {
   /** Its earlier events are left to silver. */
   fromMs?: number;
 }
 
-/** Where one source's past is. */
-export interface SourcePast {
+/** Where one source's history is. */
+export interface SourceHistory {
   source: Source;
   /** The time of the earliest event that matters. */
   fromMs: number;
   silver?: SourceState;
   /** Equal events in files of one set are two. A set may repeat the events of another, or silver's. */
-  fileSets: PastFile[][];
+  fileSets: HistoryFile[][];
 }
 
-export interface PastEvent extends StreamEvent {
+export interface HistoryEvent extends StreamEvent {
   /** Whether a stream has read it, and not silver alone. */
   wasStreamed: boolean;
 }
 
-interface Pending {
+interface PendingEvent {
   key: string;
-  event: PastEvent;
+  event: HistoryEvent;
   /** How often silver has it, and then each set of files. */
   copies: number[];
 }
 
 /** Events that have not been read yet, none of which is before `fromMs`. */
-interface Unread {
+interface UnreadEvents {
   fromMs: number;
   read(): Promise<void>;
 }
@@ -51,14 +52,34 @@ interface Unread {
 const SILVER = 0;
 const SILVER_EVENTS_AT_ONCE = 1000;
 
-export class Past {
+/** A source's events in silver from a time on, in order of time, as shards of lines for `historyValues`. */
+export async function readSilver(
+  workspace: Workspace,
+  version: Version,
+  source: Source,
+  silver: SourceState,
+  fromMs: number,
+): Promise<AsyncIterable<string[]>> {
+  const table = silverAsTable(source.name, silver);
+  const engine = await workspace.engine();
+  const compile: Compile = (dialect, rowsOf) => compileHistory(dialect, version, source, rowsOf(table), fromMs);
+  return engine.shards(compile, 'stream', 0);
+}
+
+async function* inBatches(shards: AsyncIterable<string[]>): AsyncGenerator<string[], undefined> {
+  for await (const lines of shards) {
+    for (let at = 0; at < lines.length; at += SILVER_EVENTS_AT_ONCE) yield lines.slice(at, at + SILVER_EVENTS_AT_ONCE);
+  }
+}
+
+export class HistoryReader {
   /** The time of the next event; infinity when there are no more. */
   nextMs = Number.POSITIVE_INFINITY;
   /** The time of the latest event in the files. */
   lastStreamedMs = Number.NEGATIVE_INFINITY;
-  private readonly unread = new Heap<Unread>((a, b) => a.fromMs - b.fromMs);
-  private readonly pending = new Heap<Pending>((a, b) => a.event.timeMs - b.event.timeMs);
-  private readonly byKey = new Map<string, Pending>();
+  private readonly unread = new Heap<UnreadEvents>((a, b) => a.fromMs - b.fromMs);
+  private readonly pending = new Heap<PendingEvent>((a, b) => a.event.timeMs - b.event.timeMs);
+  private readonly byKey = new Map<string, PendingEvent>();
   /** How far it reads ahead for a correction, which is as far as a running stream knows an id. */
   private readonly aheadMs: number;
 
@@ -68,43 +89,43 @@ export class Past {
   }
 
   /** `sources` are in the version's order. */
-  static async open(workspace: Workspace, program: Program, sources: readonly SourcePast[]): Promise<Past> {
-    const past = new Past(program);
-    for (const [index, each] of sources.entries()) {
-      for (const [set, files] of each.fileSets.entries())
-        for (const file of files)
-          past.addFile(index, SILVER + 1 + set, file, Math.max(each.fromMs, file.fromMs ?? each.fromMs));
-      if (each.silver) await past.addSilver(workspace, index, each, each.silver);
+  static async open(workspace: Workspace, program: Program, sources: readonly SourceHistory[]): Promise<HistoryReader> {
+    const reader = new HistoryReader(program);
+    for (const [index, history] of sources.entries()) {
+      for (const [set, files] of history.fileSets.entries()) {
+        for (const file of files) {
+          const fromMs = Math.max(history.fromMs, file.fromMs ?? history.fromMs);
+          reader.addFile(index, SILVER + 1 + set, file, fromMs);
+        }
+      }
+      if (history.silver) await reader.addSilver(workspace, index, history, history.silver);
     }
-    await past.readAhead();
-    return past;
+    await reader.readAhead();
+    return reader;
   }
 
   private addFile(source: number, set: number, file: EventFile, fromMs: number): void {
     for (const block of file.blocks) {
-      if (!block.timesMs || block.timesMs[1] < fromMs) continue;
-      this.lastStreamedMs = Math.max(this.lastStreamedMs, block.timesMs[1]);
+      if (!block.timesMs) continue;
+      const [firstMs, lastMs] = block.timesMs;
+      if (lastMs < fromMs) continue;
+      this.lastStreamedMs = Math.max(this.lastStreamedMs, lastMs);
       const read = async (): Promise<void> => {
         for (const line of await readBlock(file, block))
           if (isEvent(line) && line.timeMs >= fromMs) this.merge(source, set, line.values);
       };
-      this.unread.push({ fromMs: block.timesMs[0], read });
+      this.unread.push({ fromMs: firstMs, read });
     }
   }
 
-  private async addSilver(workspace: Workspace, index: number, past: SourcePast, silver: SourceState): Promise<void> {
-    const { source, fromMs, fileSets } = past;
-    const table = silverAsTable(source.name, silver);
-    const shards = await (await workspace.engine()).shards(
-      (dialect, rowsOf) => compileHistory(dialect, this.program.version, source, rowsOf(table), fromMs),
-      'stream',
-      0,
-    );
-    const batches = (async function* () {
-      for await (const lines of shards)
-        for (let at = 0; at < lines.length; at += SILVER_EVENTS_AT_ONCE)
-          yield lines.slice(at, at + SILVER_EVENTS_AT_ONCE);
-    })();
+  private async addSilver(
+    workspace: Workspace,
+    index: number,
+    history: SourceHistory,
+    silver: SourceState,
+  ): Promise<void> {
+    const { source, fromMs, fileSets } = history;
+    const batches = inBatches(await readSilver(workspace, this.program.version, source, silver, fromMs));
     const read = async (): Promise<void> => {
       const { value: lines } = await batches.next();
       if (!lines) return;
@@ -119,7 +140,7 @@ export class Past {
     await read();
   }
 
-  private eventOf(source: number, set: number, values: Value[]): PastEvent {
+  private eventOf(source: number, set: number, values: Value[]): HistoryEvent {
     const { timeMs } = eventOf(this.program, source, values);
     return { source, timeMs, values, wasStreamed: set !== SILVER };
   }
@@ -137,7 +158,7 @@ export class Past {
       if (compareEvents(this.program, known.event, event) >= 0) return;
       known.copies = [];
     }
-    const entry: Pending = { key, event, copies: [] };
+    const entry: PendingEvent = { key, event, copies: [] };
     entry.copies[set] = 1;
     this.byKey.set(key, entry);
     this.pending.push(entry);
@@ -158,8 +179,8 @@ export class Past {
   }
 
   /** The next events up to a time: some, if there are any, and all those of an instant together. */
-  async take(untilMs: number): Promise<PastEvent[]> {
-    const events: PastEvent[] = [];
+  async take(untilMs: number): Promise<HistoryEvent[]> {
+    const events: HistoryEvent[] = [];
     while (this.pending.size > 0 && this.pendingMs <= untilMs && !this.mustRead) {
       const entry = present(this.pending.pop(), 'an event');
       if (this.byKey.get(entry.key) === entry) this.byKey.delete(entry.key);

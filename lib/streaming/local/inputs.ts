@@ -17,7 +17,7 @@ import { type EventLine, isEvent, type Line, lineReader } from './event-files';
 /** `FILE`, `-`, or either after `SOURCE=`; or a stream of JSON Lines. */
 export type StreamInput = string | { source?: string; stream: Readable };
 
-export interface Input {
+export interface ResolvedInput {
   /** Its place among the inputs. */
   number: number;
   /** Its source's place in the version. */
@@ -31,80 +31,97 @@ export interface Input {
 }
 
 export interface InputEvent extends EventLine {
-  input: Input;
+  input: ResolvedInput;
 }
 
 export interface InputListener {
   /** Is waited for before any of the lines counts. */
-  onLines(input: Input, lines: Line[]): Promise<void>;
+  onLines(input: ResolvedInput, lines: Line[]): Promise<void>;
   onReject(place: string, reason: string): void;
 }
 
+const STDIN = '-';
+
 /** Undefined for JSON Lines, which are read as a producer's own records would be. */
-async function tidiedCopy(source: Source, path: string, folder: string, notes: string[]): Promise<string | undefined> {
+async function tidiedCopy(
+  source: Source,
+  path: string,
+  folder: string,
+  warnings: string[],
+): Promise<string | undefined> {
   const file = { key: path, location: path };
   const { head } = await rawHead(path);
   if (!isGzip(file, head) && ['json-lines', 'empty'].includes(layoutOf(source, path, head).kind)) return undefined;
   await mkdir(folder);
   const readable = await asRecords(file, folder);
   const tidied = await tidy(readable, { ...source, format: readable.format ?? source.format }, join(folder, 'tidy'));
-  notes.push(...tidied.notes);
+  warnings.push(...tidied.notes);
   return tidied.parts[0];
 }
 
+/** A named pipe counts too. */
+const isFileOrPipe = (path: string): Promise<boolean> =>
+  stat(path).then(
+    (stats) => !stats.isDirectory(),
+    () => false,
+  );
+
+/** A file whose own name has the form `SOURCE=FILE` is taken as that file. */
+async function parseInput(given: StreamInput): Promise<{ sourceName?: string; path: string }> {
+  if (typeof given !== 'string') return { sourceName: given.source, path: STDIN };
+  if (await isFileOrPipe(given)) return { path: given };
+  const [, sourceName, path = given] = /^(\w+)=(.+)$/s.exec(given) ?? [];
+  return { sourceName, path };
+}
+
+function sourceNamed({ sources, table }: Version, name: string | undefined, path: string): Source {
+  const names = sources.map((source) => source.name);
+  if (name === undefined && names.length > 1) {
+    throw new HindcastError(
+      'usage',
+      `${table} reads ${names.join(', ')}. Say which each input is, as --input ${names[0]}=${path}.`,
+    );
+  }
+  const source = name === undefined ? sources[0] : sources[names.indexOf(name)];
+  if (source) return source;
+  throw new HindcastError('usage', `"${name}" is not a source of ${table}. ${suggest(name ?? '', names)}`);
+}
+
 export async function resolveInputs(
-  { sources, table }: Version,
+  version: Version,
   given: readonly StreamInput[],
   scratch: string,
-  notes: string[],
-): Promise<Input[]> {
-  const names = sources.map(({ name }) => name);
-  const isThere = (path: string): Promise<boolean> =>
-    stat(path).then(
-      (stats) => !stats.isDirectory(),
-      () => false,
-    );
-  const inputs: Input[] = [];
-  for (const each of given) {
-    const split = typeof each === 'string' && !(await isThere(each)) ? /^(\w+)=(.+)$/s.exec(each) : null;
-    const [named, path] = typeof each === 'string' ? [split?.[1], split?.[2] ?? each] : [each.source, '-'];
-    if (named === undefined && names.length > 1)
-      throw new HindcastError(
-        'usage',
-        `${table} reads ${names.join(', ')}. Say which each input is, as --input ${names[0]}=${path}.`,
-      );
-    const index = names.indexOf(named ?? names[0] ?? '');
-    const source = sources[index];
-    if (!source)
-      throw new HindcastError('usage', `"${named}" is not a source of ${table}. ${suggest(named ?? '', names)}`);
-    if (path !== '-' && !(await isThere(path))) throw new HindcastError('usage', `--input ${path} is not a file.`);
-    const tidied =
-      path !== '-' && (await stat(path)).isFile()
-        ? await tidiedCopy(source, path, join(scratch, `${inputs.length}`), notes)
-        : undefined;
-    const open = (): Readable =>
-      typeof each !== 'string' ? each.stream : path === '-' ? process.stdin : createReadStream(tidied ?? path);
-    inputs.push({
-      number: inputs.length,
-      index,
-      source,
-      name: path === '-' ? 'the input' : path,
-      isLive: path === '-',
-      isTidy: tidied !== undefined,
-      open,
-    });
+  warnings: string[],
+): Promise<ResolvedInput[]> {
+  if (given.length === 0) throw new HindcastError('usage', 'Give --input FILE, or --input - for standard input.');
+  const inputs: ResolvedInput[] = [];
+  for (const [number, each] of given.entries()) {
+    const { sourceName, path } = await parseInput(each);
+    const source = sourceNamed(version, sourceName, path);
+    const common = { number, index: version.sources.indexOf(source), source };
+    if (path === STDIN) {
+      const open = (): Readable => (typeof each === 'string' ? process.stdin : each.stream);
+      inputs.push({ ...common, name: 'the input', isLive: true, isTidy: false, open });
+      continue;
+    }
+    if (!(await isFileOrPipe(path))) throw new HindcastError('usage', `--input ${path} is not a file.`);
+    const stats = await stat(path);
+    const tidied = stats.isFile() ? await tidiedCopy(source, path, join(scratch, `${number}`), warnings) : undefined;
+    const open = (): Readable => createReadStream(tidied ?? path);
+    inputs.push({ ...common, name: path, isLive: false, isTidy: tidied !== undefined, open });
   }
-  if (given.filter((each) => typeof each === 'string' && /^(\w+=)?-$/.test(each)).length > 1)
+  const fromStdin = given.filter((each) => typeof each === 'string' && /^(\w+=)?-$/.test(each));
+  if (fromStdin.length > 1)
     throw new HindcastError('usage', 'Only one input can be -. Give the others as files or named pipes.');
-  if (inputs.length === 0) throw new HindcastError('usage', 'Give --input FILE, or --input - for standard input.');
   return inputs;
 }
 
-async function* linesOf(input: Input): AsyncIterable<string[]> {
+async function* linesOf(input: ResolvedInput): AsyncIterable<string[]> {
   const decoder = new TextDecoder();
   let rest = '';
   for await (const chunk of input.open()) {
-    const lines = (rest + (typeof chunk === 'string' ? chunk : decoder.decode(chunk, { stream: true }))).split('\n');
+    const text = typeof chunk === 'string' ? chunk : decoder.decode(chunk, { stream: true });
+    const lines = (rest + text).split('\n');
     rest = lines.pop() ?? '';
     if (rest.length > LIMITS.recordBytes)
       throw new HindcastError('input', `${input.name} holds a record over the limit of 16 MiB. Put one on each line.`);
@@ -113,7 +130,7 @@ async function* linesOf(input: Input): AsyncIterable<string[]> {
   yield [rest];
 }
 
-async function* eventsOf(input: Input, listener: InputListener): AsyncIterable<InputEvent[]> {
+async function* eventsOf(input: ResolvedInput, listener: InputListener): AsyncGenerator<InputEvent[]> {
   const read = lineReader(input.source, input.isTidy);
   let position = 0;
   for await (const texts of linesOf(input)) {
@@ -121,6 +138,7 @@ async function* eventsOf(input: Input, listener: InputListener): AsyncIterable<I
     const events: InputEvent[] = [];
     for (const line of lines) {
       position++;
+      // Not a copy, since `onLines` marks the lines that are replays.
       if (isEvent(line)) events.push(Object.assign(line, { input }));
       else listener.onReject(`${input.name}, record ${position}`, line.reason);
     }
@@ -129,25 +147,39 @@ async function* eventsOf(input: Input, listener: InputListener): AsyncIterable<I
   }
 }
 
+/** An input's current batch, and how far it has been merged. */
+interface InputCursor {
+  batches: AsyncIterator<InputEvent[]>;
+  events: InputEvent[];
+  at: number;
+}
+
+const hasEvents = ({ events, at }: InputCursor): boolean => at < events.length;
+
+/** Going by the earlier of two events keeps one from the far future from holding its whole input back. */
+const nextTimeOf = ({ events, at }: InputCursor): number =>
+  Math.min(events[at]?.timeMs ?? 0, events[at + 1]?.timeMs ?? Number.POSITIVE_INFINITY);
+
 /** Batches of all the inputs' events, each input in its own order, and the one that is furthest behind first. */
-export async function* mergedEvents(inputs: readonly Input[], listener: InputListener): AsyncIterable<InputEvent[]> {
-  let open = inputs.map((input) => ({
-    batches: eventsOf(input, listener)[Symbol.asyncIterator](),
-    events: [] as InputEvent[],
-    at: 0,
-  }));
+export async function* mergedEvents(
+  inputs: readonly ResolvedInput[],
+  listener: InputListener,
+): AsyncIterable<InputEvent[]> {
+  let cursors = inputs.map((input): InputCursor => ({ batches: eventsOf(input, listener), events: [], at: 0 }));
   for (;;) {
-    for (const each of open.filter(({ events, at }) => at === events.length))
-      [each.events, each.at] = [(await each.batches.next()).value ?? [], 0];
-    open = open.filter(({ events }) => events.length > 0);
-    if (open.length === 0) return;
-    // Going by the earlier of two events keeps one from the far future from holding its whole input back.
-    const timeOf = ({ events, at }: (typeof open)[number]): number =>
-      Math.min(events[at]?.timeMs ?? 0, events[at + 1]?.timeMs ?? Number.POSITIVE_INFINITY);
+    for (const cursor of cursors) {
+      if (hasEvents(cursor)) continue;
+      const next = await cursor.batches.next();
+      cursor.events = next.done ? [] : next.value;
+      cursor.at = 0;
+    }
+    cursors = cursors.filter(hasEvents);
+    if (cursors.length === 0) return;
     const merged: InputEvent[] = [];
-    for (let next = open[0]; next && open.every(({ events, at }) => at < events.length); ) {
-      next = open.reduce((a, b) => (timeOf(b) < timeOf(a) ? b : a));
-      merged.push(next.events[next.at++] as InputEvent);
+    while (cursors.every(hasEvents)) {
+      const earliest = cursors.reduce((a, b) => (nextTimeOf(b) < nextTimeOf(a) ? b : a));
+      merged.push(earliest.events[earliest.at] as InputEvent);
+      earliest.at++;
     }
     yield merged;
   }

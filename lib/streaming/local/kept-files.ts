@@ -4,13 +4,13 @@ import { landingFolder } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
 import { type BronzeFile, listBronze } from '../../lake/bronze';
 import type { Deployment } from '../../workspace/workspace';
-import { type Block, type EventFile, lineReader, scanBlocks } from './event-files';
-import { readNote, writeNote } from './metadata';
+import { type EventFile, type FileBlock, lineReader, scanBlocks } from './event-files';
+import { readMetadata, writeMetadata } from './metadata';
 
-/** Saves reading every file at every start. */
+/** Saves reading every file at every start. Its keys, and those of its blocks, are a stored format. */
 interface TimeIndex {
   fingerprint: string;
-  files: Record<string, { stamp: string; blocks: Block[] }>;
+  files: Record<string, { stamp: string; blocks: FileBlock[] }>;
 }
 
 export async function listKept({ bronze }: Deployment, source: Source): Promise<BronzeFile[]> {
@@ -19,11 +19,15 @@ export async function listKept({ bronze }: Deployment, source: Source): Promise<
   return files.filter(({ key }) => key.endsWith('.jsonl'));
 }
 
-/** The files with their blocks. `notes` is the lake's folder for streams. */
-export async function indexKept(notes: string, source: Source, files: readonly BronzeFile[]): Promise<EventFile[]> {
+/** The files with their blocks. */
+export async function indexKept(
+  metadataFolder: string,
+  source: Source,
+  files: readonly BronzeFile[],
+): Promise<EventFile[]> {
   if (files.length === 0) return [];
-  const path = join(notes, 'times', `${source.name.toLowerCase()}.json`);
-  const stored = await readNote<TimeIndex>(path);
+  const path = join(metadataFolder, 'times', `${source.name.toLowerCase()}.json`);
+  const stored = await readMetadata<TimeIndex>(path);
   const known = stored?.fingerprint === source.fingerprint ? stored.files : {};
   const index: TimeIndex = { fingerprint: source.fingerprint, files: {} };
   const read = lineReader(source);
@@ -33,6 +37,7 @@ export async function indexKept(notes: string, source: Source, files: readonly B
     index.files[key] = { stamp, blocks };
     indexed.push({ path: location, read, blocks });
   }
-  if (files.some(({ key, stamp }) => known[key]?.stamp !== stamp)) await writeNote(path, index);
+  const hasChanged = files.some(({ key, stamp }) => known[key]?.stamp !== stamp);
+  if (hasChanged) await writeMetadata(path, index);
   return indexed;
 }

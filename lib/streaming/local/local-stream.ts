@@ -1,18 +1,18 @@
-// One run of the aggregator on a laptop: its events and its past in, its rows out.
+// One run of the aggregator on a laptop: its events and its history in, its rows out.
 import { sumOf } from '../../collections';
 import type { Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
 import type { PublishCounts } from '../../online/publisher';
 import type { Workspace } from '../../workspace/workspace';
-import { StreamAggregator, type Verdict } from '../aggregator';
-import type { Output } from '../entity';
+import { type EventOutcome, StreamAggregator } from '../aggregator';
+import type { RowSink } from '../entity';
 import { historyStartMs } from '../history';
 import type { GoldRow } from '../program';
-import { Past } from './history-reader';
+import { HistoryReader } from './history-reader';
 import type { InputEvent } from './inputs';
-import { LatestRows } from './online-sink';
-import type { Start } from './plan-start';
-import { firstTimeOf, type StreamMemory } from './recovery';
+import { OnlineSink } from './online-sink';
+import type { StartPlan } from './plan-start';
+import { firstTimeOf, type StreamRecovery } from './recovery';
 import { confirmLanded } from './unlanded-events';
 
 export interface RowOptions {
@@ -22,7 +22,7 @@ export interface RowOptions {
   onRows?: (rows: GoldRow[]) => unknown;
 }
 
-export interface StreamSummary extends Record<Verdict, number> {
+export interface StreamSummary extends Record<EventOutcome, number> {
   featureGroup: string;
   featureVersion: string;
   rejected: number;
@@ -38,10 +38,10 @@ export interface StreamSummary extends Record<Verdict, number> {
 }
 
 /** What there is once the first event has come. */
-interface Running {
-  start: Start;
+interface RunningStream {
+  start: StartPlan;
   aggregator: StreamAggregator;
-  past: Past;
+  history: HistoryReader;
 }
 
 const STEPS_AT_ONCE = 2000;
@@ -49,9 +49,9 @@ const MOST_WARNINGS = 10;
 
 export class LocalStream {
   readonly summary: StreamSummary;
-  private readonly latest: LatestRows;
+  private readonly onlineSink: OnlineSink;
   private rows: GoldRow[] = [];
-  private running?: Running;
+  private running?: RunningStream;
   /** The time of the latest event that counted. */
   private lastMs = Number.NEGATIVE_INFINITY;
   /** Whether the last event was of about now, so that silence means that time has passed. */
@@ -61,37 +61,38 @@ export class LocalStream {
     private readonly workspace: Workspace,
     private readonly version: Version,
     private readonly options: RowOptions,
-    private readonly memory: StreamMemory,
+    private readonly recovery: StreamRecovery,
   ) {
-    this.latest = new LatestRows(workspace, version);
-    const verdicts = { counted: 0, duplicate: 0, late: 0, future: 0, noEntity: 0 };
+    this.onlineSink = new OnlineSink(workspace, version);
+    const outcomes = { counted: 0, duplicate: 0, late: 0, future: 0, noEntity: 0 };
     const counts = { rejected: 0, history: 0, alreadyKept: 0, waiting: 0, rows: 0 };
     this.summary = {
       featureGroup: version.group,
       featureVersion: version.name,
-      ...verdicts,
+      ...outcomes,
       ...counts,
-      online: this.latest.counts,
+      online: this.onlineSink.counts,
       warnings: [],
     };
-    if (memory.progress?.isShared)
+    if (recovery.progress?.isShared)
       this.summary.warnings.push(`Another stream of ${version.table} was running. Each counts its own input alone.`);
   }
 
   /** Whether the online store has to be told of events that bronze is not given. */
-  private get notesEvents(): boolean {
+  private get tracksUnlanded(): boolean {
     return this.version.online && !this.options.skipOnline && !this.options.keep;
   }
 
   reject(place: string, reason: string): void {
-    if (this.summary.rejected++ < MOST_WARNINGS) this.summary.warnings.push(`${place}: ${reason}`);
+    if (this.summary.rejected < MOST_WARNINGS) this.summary.warnings.push(`${place}: ${reason}`);
+    this.summary.rejected++;
   }
 
-  private outputFrom(rowsFromMs: number): Output {
+  private sinkFrom(rowsFromMs: number): RowSink {
     const { online, everyMs } = this.version;
-    const publish: Output['row'] = (row, timeMs, entity) => {
+    const publish: RowSink['row'] = (row, timeMs, entity) => {
       // A tick that has not come yet would keep the true rows before it out of the store.
-      if (online && !this.options.skipOnline && (!everyMs || timeMs <= Date.now())) this.latest.set(entity, row);
+      if (online && !this.options.skipOnline && (!everyMs || timeMs <= Date.now())) this.onlineSink.set(entity, row);
     };
     return {
       row: (row, timeMs, entity) => {
@@ -105,130 +106,135 @@ export class LocalStream {
     };
   }
 
-  private async begin(firstMs: number): Promise<Running> {
-    const start = await this.memory.begin(firstMs);
+  private async begin(firstMs: number): Promise<RunningStream> {
+    const start = await this.recovery.begin(firstMs);
     this.summary.warnings.push(...start.warnings);
-    const output = this.outputFrom(start.isRebuilt ? Number.NEGATIVE_INFINITY : start.rowsFromMs);
-    const aggregator = new StreamAggregator(this.version, output, start.saved);
-    const past = await Past.open(this.workspace, aggregator.program, start.sources);
-    const running = { start, aggregator, past };
+    const sink = this.sinkFrom(start.isRebuilt ? Number.NEGATIVE_INFINITY : start.rowsFromMs);
+    const aggregator = new StreamAggregator(this.version, sink, start.saved);
+    const history = await HistoryReader.open(this.workspace, aggregator.program, start.sources);
+    const running = { start, aggregator, history };
     this.running = running;
-    if (start.isRebuilt && Number.isFinite(past.nextMs)) {
+    if (start.isRebuilt && Number.isFinite(history.nextMs)) {
       aggregator.startAt(start.rowsFromMs);
-      while (past.nextMs < start.rowsFromMs) await this.feed(running, start.rowsFromMs - 1);
-      aggregator.warmed();
+      while (history.nextMs < start.rowsFromMs) await this.feedHistory(running, start.rowsFromMs - 1);
+      aggregator.endWarmUp();
     }
     // A run that was killed has given the rows between its state and here.
     if (!start.isRebuilt) await this.advance(running, start.rowsFromMs - 1);
     return running;
   }
 
-  /** Hands the aggregator some of the past up to a time, and returns their times. */
-  private async feed({ start, aggregator, past }: Running, untilMs: number): Promise<number[]> {
-    const events = await past.take(untilMs);
+  /** Hands the aggregator some history up to a time, and returns their times. */
+  private async feedHistory({ start, aggregator, history }: RunningStream, untilMs: number): Promise<number[]> {
+    const events = await history.take(untilMs);
     for (const { source, values, timeMs, wasStreamed } of events)
       aggregator.addHistory(source, values, wasStreamed && timeMs >= start.owedFromMs);
     this.summary.history += events.length;
     return events.map(({ timeMs }) => timeMs);
   }
 
-  private async handOver(isLast = false): Promise<void> {
+  private async flush(isLast = false): Promise<void> {
     const { rows, running } = this;
     this.rows = [];
     this.summary.rows += rows.length;
     if (rows.length > 0) await this.options.onRows?.(rows);
-    await this.latest.publish(!isLast);
-    if (running && this.latest.isPublished) await this.memory.progress?.reach(running.aggregator.givenMs + 1, isLast);
+    await this.onlineSink.publish(!isLast);
+    if (running && this.onlineSink.isPublished)
+      await this.recovery.progress?.markDelivered(running.aggregator.emittedUntilMs + 1, isLast);
   }
 
-  private async giveRows({ aggregator }: Running, untilMs: number): Promise<void> {
-    while (!aggregator.advance(untilMs, STEPS_AT_ONCE)) await this.handOver();
-    if (this.rows.length >= STEPS_AT_ONCE) await this.handOver();
+  private async emitRows({ aggregator }: RunningStream, untilMs: number): Promise<void> {
+    while (!aggregator.advance(untilMs, STEPS_AT_ONCE)) await this.flush();
+    if (this.rows.length >= STEPS_AT_ONCE) await this.flush();
   }
 
-  /** Gives the rows up to a time. The past comes in pieces, so that a long stretch of it is never held at once. */
-  private async advance(running: Running, untilMs: number): Promise<void> {
-    while (running.past.nextMs <= untilMs) {
-      await this.feed(running, untilMs);
-      await this.giveRows(running, Math.min(untilMs, running.past.nextMs - 1));
+  /** Gives the rows up to a time. History comes in pieces, so that a long stretch of it is never held at once. */
+  private async advance(running: RunningStream, untilMs: number): Promise<void> {
+    while (running.history.nextMs <= untilMs) {
+      await this.feedHistory(running, untilMs);
+      await this.emitRows(running, Math.min(untilMs, running.history.nextMs - 1));
     }
-    await this.giveRows(running, untilMs);
+    await this.emitRows(running, untilMs);
   }
 
   async take(events: readonly InputEvent[]): Promise<void> {
-    const { summary, memory } = this;
+    const { summary, recovery } = this;
     const { latenessMs, clockSkewMs } = streamSettings(this.version);
     const running = this.running ?? (await this.begin(firstTimeOf(events)));
-    const { aggregator, past } = running;
-    await memory.journal(events);
+    const { aggregator, history } = running;
+    await recovery.journal(events);
     const wallMs = Date.now();
     for (const event of events) {
       const { input, values, timeMs } = event;
-      const verdict = aggregator.add(input.index, values, wallMs, memory.originOf(event));
-      summary[verdict === 'late' && event.isReplayed && !memory.isCold ? 'duplicate' : verdict]++;
-      if (verdict === 'counted' && this.notesEvents) this.latest.addUnkept(aggregator.program, input.index, values);
-      if (verdict === 'counted' || verdict === 'duplicate') {
+      const outcome = aggregator.add(input.index, values, wallMs, recovery.originOf(event));
+      const isCountedAlready = outcome === 'late' && event.isReplayed && !recovery.isCold;
+      summary[isCountedAlready ? 'duplicate' : outcome]++;
+      if (outcome === 'counted' && this.tracksUnlanded)
+        this.onlineSink.addUnlanded(aggregator.program, input.index, values);
+      if (outcome === 'counted' || outcome === 'duplicate') {
         this.isCurrent = input.isLive && timeMs >= wallMs - latenessMs - clockSkewMs;
         this.lastMs = Math.max(this.lastMs, Math.min(timeMs, wallMs + clockSkewMs));
       }
-      const { readyMs } = aggregator;
-      if (past.nextMs <= readyMs || !aggregator.advance(readyMs, STEPS_AT_ONCE)) await this.advance(running, readyMs);
+      const { watermarkMs } = aggregator;
+      // Most events need no `await`, which would cost more than they do.
+      const isDone = history.nextMs > watermarkMs && aggregator.advance(watermarkMs, STEPS_AT_ONCE);
+      if (!isDone) await this.advance(running, watermarkMs);
     }
-    await this.handOver();
+    await this.flush();
   }
 
   async idle(): Promise<void> {
     const { running } = this;
     if (!running) return;
     if (this.isCurrent) running.aggregator.reach(Date.now());
-    await this.advance(running, running.aggregator.readyMs);
-    await this.handOver();
+    await this.advance(running, running.aggregator.watermarkMs);
+    await this.flush();
   }
 
   /** Takes in what runs that stopped short had read beyond this one's input, as if it came now. */
-  private async catchUp(running: Running): Promise<void> {
-    if (this.memory.progress?.inheritedFromMs === undefined) return;
-    const { aggregator, past } = running;
+  private async catchUp(running: RunningStream): Promise<void> {
+    if (this.recovery.progress?.inheritedFromMs === undefined) return;
+    const { aggregator, history } = running;
     const wallMs = Date.now();
-    const untilMs = Math.min(past.lastStreamedMs, wallMs + streamSettings(this.version).clockSkewMs);
+    const untilMs = Math.min(history.lastStreamedMs, wallMs + streamSettings(this.version).clockSkewMs);
     this.lastMs = Math.max(this.lastMs, untilMs);
-    while (past.nextMs <= untilMs) {
-      for (const timeMs of await this.feed(running, untilMs)) aggregator.observe(Math.min(timeMs, wallMs));
-      await this.giveRows(running, Math.min(aggregator.readyMs, past.nextMs - 1));
+    while (history.nextMs <= untilMs) {
+      for (const timeMs of await this.feedHistory(running, untilMs)) aggregator.observe(Math.min(timeMs, wallMs));
+      await this.emitRows(running, Math.min(aggregator.watermarkMs, history.nextMs - 1));
     }
   }
 
-  /** Runs the clock on until the last event has left every window. The past's later events count meanwhile. */
-  private async runOut(running: Running): Promise<void> {
+  /** Runs the clock on until the last event has left every window. History's later events count meanwhile. */
+  private async drain(running: RunningStream): Promise<void> {
     const { version } = this;
     const reachMs = Math.max(...version.sources.map((source) => -historyStartMs(version, source, 0)));
     await this.advance(running, this.lastMs + reachMs + (version.everyMs ?? 0));
-    // Where the past goes on, a later tick would lack its events.
-    if (!Number.isFinite(running.past.nextMs)) await this.giveRows(running, Number.MAX_SAFE_INTEGER);
+    // Where history goes on, a later tick would lack its events.
+    if (!Number.isFinite(running.history.nextMs)) await this.emitRows(running, Number.MAX_SAFE_INTEGER);
   }
 
   /** `isStopped` where the input has not ended. */
   async finish(isStopped: boolean): Promise<void> {
-    const { memory } = this;
-    const isOwing = memory.progress?.inheritedFromMs !== undefined;
+    const { recovery } = this;
+    const isOwing = recovery.progress?.inheritedFromMs !== undefined;
     if (!this.running && isOwing && !isStopped) await this.begin(Number.POSITIVE_INFINITY);
     const { running } = this;
-    if (running && (memory.hasState || !isStopped)) await this.catchUp(running);
-    const runsOut = running && !memory.hasState && !isStopped;
-    if (runsOut) await this.runOut(running);
-    await this.handOver(true);
+    if (running && (recovery.hasState || !isStopped)) await this.catchUp(running);
+    const drains = running && !recovery.hasState && !isStopped;
+    if (drains) await this.drain(running);
+    await this.flush(true);
     // A replay brings events that silver has had all along.
-    if (running && this.notesEvents) await confirmLanded(this.workspace, this.version, 0);
-    if (runsOut) await memory.progress?.settle();
-    if (memory.hasState) {
+    if (running && this.tracksUnlanded) await confirmLanded(this.workspace, this.version, 0);
+    if (drains) await recovery.progress?.clear();
+    if (recovery.hasState) {
       const saved = running?.aggregator.save();
-      await memory.save(saved);
+      await recovery.save(saved);
       this.summary.waiting = sumOf(saved?.entities ?? [], ({ waiting }) => waiting.length);
     }
-    this.summary.alreadyKept = memory.replayed;
+    this.summary.alreadyKept = recovery.replayed;
   }
 
   close(): Promise<void> {
-    return this.latest.close();
+    return this.onlineSink.close();
   }
 }

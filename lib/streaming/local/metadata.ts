@@ -1,22 +1,24 @@
-// What local streams leave for one another, in the lake's `stream/` and in a state's journal.
+// The JSON files that local streams leave for later runs, in the lake's `stream/` and in a state's journal.
 import { join, resolve } from 'node:path';
 import { HindcastError } from '../../errors';
 import { readJson, replaceJson } from '../../lake/local-files';
 import type { Deployment } from '../../workspace/workspace';
 
-const NOTE_FORMAT = 1;
+const METADATA_FORMAT = 1;
 
-export const notesFolder = ({ project }: Deployment, lake: string | undefined): string =>
-  join(lake === undefined ? join(project.root, '.hindcast') : resolve(lake), 'stream');
+export function metadataFolderOf({ project }: Deployment, lake: string | undefined): string {
+  const lakeFolder = lake === undefined ? join(project.root, '.hindcast') : resolve(lake);
+  return join(lakeFolder, 'stream');
+}
 
-export async function readNote<Note>(path: string): Promise<Note | undefined> {
-  const note = await readJson<Note & { format: number }>(path);
-  if (!note || note.format <= NOTE_FORMAT) return note;
+export async function readMetadata<Content>(path: string): Promise<Content | undefined> {
+  const content = await readJson<Content & { format: number }>(path);
+  if (!content || content.format <= METADATA_FORMAT) return content;
   throw new HindcastError(
     'storage',
-    `${path} has format ${note.format}, and this Hindcast reads up to ${NOTE_FORMAT}. Upgrade Hindcast.`,
+    `${path} has format ${content.format}, and this Hindcast reads up to ${METADATA_FORMAT}. Upgrade Hindcast.`,
   );
 }
 
-export const writeNote = (path: string, note: object): Promise<void> =>
-  replaceJson(path, { format: NOTE_FORMAT, ...note });
+export const writeMetadata = (path: string, content: object): Promise<void> =>
+  replaceJson(path, { format: METADATA_FORMAT, ...content });

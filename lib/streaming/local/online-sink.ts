@@ -1,4 +1,4 @@
-// Where a local stream's rows go.
+// Sends a local stream's rows to the online store.
 import type { Version } from '../../definitions/model';
 import { stringifyRow } from '../../json-rows';
 import { onlineGroup } from '../../online/online-group';
@@ -15,11 +15,11 @@ import type {
 } from '../../workspace/online-store';
 import type { Deployment } from '../../workspace/workspace';
 import { type Entity, entityKey, entityValues, eventOf } from '../entity';
+import type { StreamEvent } from '../event';
 import type { GoldRow, Program } from '../program';
-import type { StreamEvent } from '../reorder-buffer';
-import { addUnkept, withUnkept } from './unlanded-events';
+import { addUnlanded, withUnlanded } from './unlanded-events';
 
-const MOST_HELD = 50_000;
+const MOST_BUFFERED = 50_000;
 const PUBLISH_EVERY_MS = 500;
 
 /** Whether silver would have the event. */
@@ -33,10 +33,10 @@ function passes({ sources }: Program, { source, values }: StreamEvent): boolean 
 }
 
 /**
- * Keeps each entity's latest row, and sends them to the online store now and then. Beside each it leaves a note, by which
- * a backfill can tell whether it has seen as much.
+ * Keeps each entity's latest row, and sends them to the online store now and then. Beside each it stores its
+ * provenance, by which a backfill can tell whether it has seen as much.
  */
-export class LatestRows {
+export class OnlineSink {
   readonly counts: PublishCounts = noCounts();
   private readonly rows = new Map<string, GoldRow>();
   /** By entity, the events since the last publication that are not in bronze. */
@@ -54,14 +54,14 @@ export class LatestRows {
   }
 
   /** Takes an event that counts, and that `--keep` has not added to bronze. */
-  addUnkept(program: Program, source: number, values: Value[]): void {
+  addUnlanded(program: Program, source: number, values: Value[]): void {
     const event = eventOf(program, source, values);
     if (!passes(program, event)) return;
     const entity = entityValues(program, event) ?? [];
     const key = entityKey(entity);
     const own = this.unlanded.get(key) ?? { entity, events: [] };
     this.unlanded.set(key, own);
-    addUnkept(program, own.events, event);
+    addUnlanded(program, own.events, event);
   }
 
   private idOfEntity(group: OnlineGroup, values: readonly Value[]): string {
@@ -74,7 +74,7 @@ export class LatestRows {
     return idOf(this.version, group, row);
   }
 
-  private leaveNotes(notes: ProvenanceStore, group: OnlineGroup): void {
+  private writeProvenance(provenance: ProvenanceStore, group: OnlineGroup): void {
     const { version } = this;
     const records = new Map<string, OnlineRecord>();
     for (const row of this.rows.values()) {
@@ -85,17 +85,18 @@ export class LatestRows {
     for (const { entity, events } of this.unlanded.values()) unlanded.set(this.idOfEntity(group, entity), events);
     // By the clock that runs take their start from.
     const landedMs = Date.parse(new Date().toISOString());
-    notes.update([...new Set([...records.keys(), ...unlanded.keys()])], (left, id) => {
-      const note = left?.fingerprint === version.fingerprint ? left : undefined;
+    const ids = new Set([...records.keys(), ...unlanded.keys()]);
+    provenance.update([...ids], (stored, id) => {
+      const known = stored?.fingerprint === version.fingerprint ? stored : undefined;
       const own = records.get(id);
-      const isLatest = own !== undefined && !(note?.record && eventMs(note.record) > eventMs(own));
+      const isLatest = own !== undefined && !(known?.record && eventMs(known.record) > eventMs(own));
       return {
         format: 1,
         fingerprint: version.fingerprint,
         id,
-        record: isLatest ? own : note?.record,
+        record: isLatest ? own : known?.record,
         landedMs,
-        unlanded: withUnkept(note?.unlanded ?? [], unlanded.get(id) ?? []),
+        unlanded: withUnlanded(known?.unlanded ?? [], unlanded.get(id) ?? []),
       };
     });
   }
@@ -106,14 +107,15 @@ export class LatestRows {
 
   async publish(onlyIfDue: boolean): Promise<void> {
     const { deployment, version, rows } = this;
-    const held = Math.max(rows.size, this.unlanded.size);
-    if (held === 0 || (onlyIfDue && held < MOST_HELD && Date.now() < this.sentMs + PUBLISH_EVERY_MS)) return;
+    const buffered = Math.max(rows.size, this.unlanded.size);
+    if (buffered === 0) return;
+    if (onlyIfDue && buffered < MOST_BUFFERED && Date.now() < this.sentMs + PUBLISH_EVERY_MS) return;
     this.store ??= await deployment.online.open();
     const startedMs = Date.now();
     const group = onlineGroup(deployment, version);
-    const notes = this.store.provenance?.(group);
-    // The notes go first, so that no backfill meets a record without its note.
-    if (notes) this.leaveNotes(notes, group);
+    const provenance = this.store.provenance?.(group);
+    // Provenance goes first, so that no backfill meets a record without it.
+    if (provenance) this.writeProvenance(provenance, group);
     const lines = [...rows.values()].map((row) => stringifyRow(row));
     rows.clear();
     this.unlanded.clear();

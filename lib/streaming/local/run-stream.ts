@@ -11,11 +11,11 @@ import { type Duration, durationMs, isDuration } from '../../types/duration';
 import type { Workspace } from '../../workspace/workspace';
 import { mergedEvents, resolveInputs, type StreamInput } from './inputs';
 import { LocalStream, type RowOptions, type StreamSummary } from './local-stream';
-import { type MemoryRequest, StreamMemory } from './recovery';
+import { type RecoveryOptions, StreamRecovery } from './recovery';
 
 export type { StreamSummary };
 
-export interface StreamRequest extends VersionChoice, MemoryRequest, RowOptions {
+export interface StreamRequest extends VersionChoice, RecoveryOptions, RowOptions {
   input: StreamInput[];
   /** In place of the version's. */
   allowedLateness?: Duration;
@@ -26,8 +26,8 @@ export interface StreamRequest extends VersionChoice, MemoryRequest, RowOptions 
 const IDLE_MS = 250;
 
 function chosenVersion({ project }: Workspace, request: StreamRequest): Version {
-  const marked = matchVersions(project, request).filter(({ streaming }) => streaming);
-  const version = (marked.length === 1 && marked[0]) || selectVersion(project, request);
+  const [marked, another] = matchVersions(project, request).filter(({ streaming }) => streaming);
+  const version = marked && !another ? marked : selectVersion(project, request);
   checkStreamable(version.sources, 'laptop', ['featureGroups', version.group]);
   const { allowedLateness } = request;
   if (allowedLateness === undefined) return version;
@@ -39,14 +39,18 @@ function chosenVersion({ project }: Workspace, request: StreamRequest): Version 
 /** The next batch, or `idle` after a while without one. */
 async function* withPauses<T>(batches: AsyncIterable<T>, signal?: AbortSignal): AsyncIterable<T | 'idle'> {
   const iterator = batches[Symbol.asyncIterator]();
-  for (let next = iterator.next(); !signal?.aborted; ) {
+  let next = iterator.next();
+  while (!signal?.aborted) {
     const timer = new AbortController();
-    const result = await Promise.race([next, sleep(IDLE_MS, 'idle' as const, { signal: timer.signal })]).finally(() =>
-      timer.abort(),
-    );
-    if (result !== 'idle' && result.done) return;
-    yield result === 'idle' ? result : result.value;
-    if (result !== 'idle' && !signal?.aborted) next = iterator.next();
+    const pause = sleep(IDLE_MS, 'idle' as const, { signal: timer.signal });
+    const result = await Promise.race([next, pause]).finally(() => timer.abort());
+    if (result === 'idle') {
+      yield result;
+      continue;
+    }
+    if (result.done) return;
+    yield result.value;
+    if (!signal?.aborted) next = iterator.next();
   }
 }
 
@@ -58,24 +62,26 @@ function checkSomeWereRead({ counted, duplicate, late, rejected, warnings }: Str
 
 async function streamIn(scratch: string, workspace: Workspace, request: StreamRequest): Promise<StreamSummary> {
   const version = chosenVersion(workspace, request);
-  const notes: string[] = [];
-  const inputs = await resolveInputs(version, request.input ?? [], scratch, notes);
+  const warnings: string[] = [];
+  const inputs = await resolveInputs(version, request.input ?? [], scratch, warnings);
   const tidied = inputs.find(({ isTidy }) => isTidy);
   if (request.keep && tidied)
     throw new HindcastError('usage', `--keep takes JSON Lines only. For ${tidied.name}, use hindcast import.`);
-  const memory = await StreamMemory.open(workspace, version, request);
-  const stream = new LocalStream(workspace, version, request, memory);
-  stream.summary.warnings.push(...notes);
+  const recovery = await StreamRecovery.open(workspace, version, request);
+  const stream = new LocalStream(workspace, version, request, recovery);
+  stream.summary.warnings.push(...warnings);
   const batches = mergedEvents(inputs, {
     onReject: (place, reason) => stream.reject(place, reason),
-    onLines: (input, lines) => memory.keep(input, lines),
+    onLines: (input, lines) => recovery.keep(input, lines),
   });
   try {
-    for await (const batch of withPauses(batches, request.signal))
-      await (batch === 'idle' ? stream.idle() : stream.take(batch));
+    for await (const batch of withPauses(batches, request.signal)) {
+      if (batch === 'idle') await stream.idle();
+      else await stream.take(batch);
+    }
     await stream.finish(request.signal?.aborted === true);
   } finally {
-    await stream.close().finally(() => memory.close());
+    await stream.close().finally(() => recovery.close());
   }
   checkSomeWereRead(stream.summary);
   return stream.summary;

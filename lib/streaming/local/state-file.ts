@@ -12,19 +12,20 @@ import { newOwner } from '../../lake/process-owner';
 import type { SavedStream } from '../aggregator';
 import { parseState, stateText } from '../state-text';
 import { type EventFile, LineWriter, lineReader, scanBlocks } from './event-files';
-import type { Input } from './inputs';
-import { readNote, writeNote } from './metadata';
+import type { ResolvedInput } from './inputs';
+import { readMetadata, writeMetadata } from './metadata';
 
 const FILE_FORMAT = 2;
-const MOST_RUNS_NOTED = 1000;
+const MOST_RUNS_RECORDED = 1000;
 
-/** What a source's past held when a state was saved. */
-export interface PastExtent {
+/** What a source's history held when a state was saved. */
+export interface HistoryExtent {
   /** 0 where silver has none of the source's definition. */
   commit: number;
   keptBytes: number;
 }
 
+/** The file's JSON, so these keys are a stored format. */
 export interface StateContent extends SavedStream {
   /** The same through all the saves and copies of a state. */
   lineage: string;
@@ -34,13 +35,16 @@ export interface StateContent extends SavedStream {
   /** Whether every event that it has counted is in silver or was kept. */
   isKept: boolean;
   /** By source. */
-  extents: Record<string, PastExtent>;
+  extents: Record<string, HistoryExtent>;
 }
 
 /** The runs of a lineage whose events are in no place but the state: the save that each went on from, in order. */
-interface UnkeptRuns {
+interface JournalledRuns {
   runs: { saves: number; firstMs: number }[];
 }
+
+/** As `hashOf` gives it. */
+const JOURNAL_NAME = /^[0-9a-f]{32}$/;
 
 const hashOf = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 32);
 
@@ -57,14 +61,24 @@ function contentOf(text: string, path: string, version: Version, isCold: boolean
     event.origin = 'saved';
     event.alsoFrom = undefined;
   }
+  if (stored.format > 1) return stored;
   // Format 1 does not say where its events are, so only its own windows can be relied on.
-  return stored.format > 1
-    ? stored
-    : { ...stored, lineage: hashOf(text), saves: 0, isCold, isKept: false, extents: {} };
+  return { ...stored, lineage: hashOf(text), saves: 0, isCold, isKept: false, extents: {} };
 }
 
+const emptyContent = ({ fingerprint }: Version, isCold: boolean): StateContent => ({
+  format: FILE_FORMAT,
+  fingerprint,
+  entities: [],
+  lineage: randomUUID(),
+  saves: 0,
+  isCold,
+  isKept: true,
+  extents: {},
+});
+
 export class StateFile {
-  private readonly writers = new Map<Input, LineWriter>();
+  private readonly writers = new Map<ResolvedInput, LineWriter>();
 
   private constructor(
     readonly path: string,
@@ -83,13 +97,13 @@ export class StateFile {
         'usage',
         `The stream of process ${holder.split('+')[0]} is using ${path}. Stop it first, or name another --state.`,
       );
-    const blank = { format: FILE_FORMAT, fingerprint: version.fingerprint, entities: [] };
-    const fresh = { ...blank, lineage: randomUUID(), saves: 0, isCold, isKept: true, extents: {} };
+    const empty = new StateFile(path, emptyContent(version, isCold), false, lock);
+    if (!existsSync(path)) return empty;
     try {
-      if (!existsSync(path)) return new StateFile(path, fresh, false, lock);
-      return new StateFile(path, contentOf(await readFile(path, 'utf8'), path, version, isCold), true, lock);
+      const text = await readFile(path, 'utf8');
+      return new StateFile(path, contentOf(text, path, version, isCold), true, lock);
     } catch (error) {
-      await new StateFile(path, fresh, false, lock).close();
+      await empty.close();
       throw error;
     }
   }
@@ -110,7 +124,7 @@ export class StateFile {
   }
 
   /** An input's file in the journal. Files with one `set` are of one input, as far as equal events go. */
-  writerOf(input: Input, set: string): LineWriter {
+  writerOf(input: ResolvedInput, set: string): LineWriter {
     const name = `${set}.${input.number}.${input.isTidy ? 'tidy' : 'raw'}.jsonl`;
     const writer = this.writers.get(input) ?? new LineWriter(join(this.journal, 'events', input.source.name, name));
     this.writers.set(input, writer);
@@ -123,19 +137,25 @@ export class StateFile {
     const fileOf = async (name: string): Promise<EventFile> => {
       const path = join(folder, name);
       const read = lineReader(source, name.endsWith('.tidy.jsonl'));
-      return { path, read, blocks: await scanBlocks(path, read, 0, (await stat(path)).size) };
+      const { size } = await stat(path);
+      return { path, read, blocks: await scanBlocks(path, read, 0, size) };
     };
     const sets = groupBy(await namesIn(folder), (name) => name.split('.')[0]);
     return Promise.all(sets.map((names) => Promise.all(names.map(fileOf))));
   }
 
-  private runsPath(notes: string): string {
-    return join(notes, 'states', `${hashOf(this.content.lineage)}.json`);
+  private runsPath(metadataFolder: string): string {
+    return join(metadataFolder, 'states', `${hashOf(this.content.lineage)}.json`);
+  }
+
+  private async journalledRuns(metadataFolder: string): Promise<JournalledRuns['runs']> {
+    const stored = await readMetadata<JournalledRuns>(this.runsPath(metadataFolder));
+    return stored?.runs ?? [];
   }
 
   /** Refuses a copy from before a run whose events it has no way to get, unless the input brings them again. */
-  async checkIsLatest(notes: string, firstMs: number): Promise<void> {
-    const { runs = [] } = (await readNote<UnkeptRuns>(this.runsPath(notes))) ?? {};
+  async checkIsLatest(metadataFolder: string, firstMs: number): Promise<void> {
+    const runs = await this.journalledRuns(metadataFolder);
     const missed = runs.find(({ saves }) => saves >= this.content.saves);
     if (!missed || firstMs <= missed.firstMs || existsSync(join(this.journal, 'events'))) return;
     const from = new Date(missed.firstMs).toISOString();
@@ -147,12 +167,14 @@ export class StateFile {
   }
 
   /** Says that this run's events, which start at a time, will be in no place but the state. */
-  async noteUnkept(notes: string, firstMs: number): Promise<void> {
-    const { runs = [] } = (await readNote<UnkeptRuns>(this.runsPath(notes))) ?? {};
+  async recordJournalledRun(metadataFolder: string, firstMs: number): Promise<void> {
+    const runs = await this.journalledRuns(metadataFolder);
     const { saves } = this.content;
-    const earlier = runs.filter((run) => run.saves < saves).slice(-MOST_RUNS_NOTED);
+    const earlier = runs.filter((run) => run.saves < saves).slice(-MOST_RUNS_RECORDED);
     const killedMs = runs.find((run) => run.saves === saves)?.firstMs ?? firstMs;
-    await writeNote(this.runsPath(notes), { runs: [...earlier, { saves, firstMs: Math.min(firstMs, killedMs) }] });
+    await writeMetadata(this.runsPath(metadataFolder), {
+      runs: [...earlier, { saves, firstMs: Math.min(firstMs, killedMs) }],
+    });
   }
 
   async save(saved: SavedStream, facts: Pick<StateContent, 'isKept' | 'extents'>): Promise<void> {
@@ -160,8 +182,9 @@ export class StateFile {
     await this.write({ ...saved, ...facts, lineage, isCold, saves: saves + 1 });
     await this.closeWriters();
     const folder = `${this.path}.journal`;
-    for (const name of (await namesIn(folder)).filter((each) => /^[0-9a-f]{32}$/.test(each)))
-      await rm(join(folder, name), { recursive: true, force: true });
+    for (const name of await namesIn(folder)) {
+      if (JOURNAL_NAME.test(name)) await rm(join(folder, name), { recursive: true, force: true });
+    }
   }
 
   private async closeWriters(): Promise<void> {

@@ -3,14 +3,13 @@ import type { Version } from '../../definitions/model';
 import { parseRow } from '../../json-rows';
 import { onlineGroup } from '../../online/online-group';
 import { dayAt } from '../../planning/days';
-import { compileHistory } from '../../sql/history';
 import type { Provenance, ProvenanceStore, UnlandedEvent } from '../../workspace/online-store';
-import { silverAsTable } from '../../workspace/tables';
 import type { Workspace } from '../../workspace/workspace';
 import { entityKey, entityValues, eventOf } from '../entity';
+import { idOf, type StreamEvent } from '../event';
 import { historyValues } from '../history';
 import { compileProgram, type Program } from '../program';
-import { idOf, type StreamEvent } from '../reorder-buffer';
+import { readSilver } from './history-reader';
 
 /** Bronze lags by the latest events, so those are the ones worth looking for. */
 const MOST_FOR_EACH_ENTITY = 32;
@@ -23,15 +22,16 @@ const nameOf = (program: Program, event: StreamEvent): string =>
 const keyOf = (name: string, copy: number): string => `${copy} ${name}`;
 
 /** Adds to an entity's events of one run. */
-export function addUnkept(program: Program, events: UnlandedEvent[], event: StreamEvent): void {
+export function addUnlanded(program: Program, events: UnlandedEvent[], event: StreamEvent): void {
   const { source, timeMs } = event;
   const name = nameOf(program, event);
   const alike = events.filter((each) => each.timeMs === timeMs && each.key.endsWith(` ${name}`));
-  if (events.push({ source, timeMs, key: keyOf(name, alike.length) }) > MOST_FOR_EACH_ENTITY) events.shift();
+  events.push({ source, timeMs, key: keyOf(name, alike.length) });
+  if (events.length > MOST_FOR_EACH_ENTITY) events.shift();
 }
 
-/** The events that a note has, and these. Those that a replay brings again count once. */
-export function withUnkept(known: UnlandedEvent[], added: readonly UnlandedEvent[]): UnlandedEvent[] {
+/** The events that are known, and these. Those that a replay brings again count once. */
+export function withUnlanded(known: UnlandedEvent[], added: readonly UnlandedEvent[]): UnlandedEvent[] {
   const fresh = added.filter(({ key }) => !known.some((each) => each.key === key));
   return [...known, ...fresh].slice(-MOST_FOR_EACH_ENTITY);
 }
@@ -51,20 +51,15 @@ async function findInSilver(
   const days = new Map([...silver.days].filter(([day, { rows }]) => rows > 0 && wantedDays.has(day)));
   if (days.size === 0 || silver.fingerprint !== source.fingerprint) return [];
 
-  const table = silverAsTable(source.name, { ...silver, days });
-  const fromMs = Date.parse([...days.keys()].sort()[0] ?? '');
-  const engine = await workspace.engine();
-  const shards = await engine.shards(
-    (dialect, rowsOf) => compileHistory(dialect, version, source, rowsOf(table), fromMs),
-    'stream',
-    0,
-  );
+  const [firstDay = ''] = [...days.keys()].sort();
+  const shards = await readSilver(workspace, version, source, { ...silver, days }, Date.parse(firstDay));
   const names = new Set(events.map(({ key }) => key.slice(key.indexOf(' ') + 1)));
   const copies = new Map<string, number>();
   const found: string[] = [];
   for await (const lines of shards) {
     for (const line of lines) {
-      const name = nameOf(program, eventOf(program, index, historyValues(source, parseRow(line))));
+      const values = historyValues(source, parseRow(line));
+      const name = nameOf(program, eventOf(program, index, values));
       if (!names.has(name)) continue;
       const copy = copies.get(name) ?? 0;
       copies.set(name, copy + 1);
@@ -74,14 +69,14 @@ async function findInSilver(
   return found;
 }
 
-async function strikeFound(
+async function removeLanded(
   workspace: Workspace,
   version: Version,
-  notes: ProvenanceStore,
+  provenance: ProvenanceStore,
   landedMs: number,
 ): Promise<void> {
   const waiting: Pick<Provenance, 'id' | 'unlanded'>[] = [];
-  for (const { id, unlanded } of notes.all()) if (unlanded.length > 0) waiting.push({ id, unlanded });
+  for (const { id, unlanded } of provenance.all()) if (unlanded.length > 0) waiting.push({ id, unlanded });
   if (waiting.length === 0) return;
 
   const program = compileProgram(version);
@@ -91,21 +86,21 @@ async function strikeFound(
     for (const key of await findInSilver(workspace, program, index, events)) found.add(key);
   }
   const ids = waiting.filter(({ unlanded }) => unlanded.some(({ key }) => found.has(key))).map(({ id }) => id);
-  notes.update(ids, (note) => {
-    if (!note) return undefined;
-    const unlanded = note.unlanded.filter(({ key }) => !found.has(key));
-    return { ...note, unlanded, landedMs: Math.max(note.landedMs, landedMs) };
+  provenance.update(ids, (known) => {
+    if (!known) return undefined;
+    const unlanded = known.unlanded.filter(({ key }) => !found.has(key));
+    return { ...known, unlanded, landedMs: Math.max(known.landedMs, landedMs) };
   });
 }
 
-/** Strikes from the stream's notes the events that silver has, as having been in bronze by `landedMs`. */
+/** Takes the events that silver has out of the records' provenance, as having been in bronze by `landedMs`. */
 export async function confirmLanded(workspace: Workspace, version: Version, landedMs: number): Promise<void> {
   const silver = Object.values(await workspace.ledger.silverOf(version));
   if (silver.every(({ days }) => days.size === 0)) return;
   const store = await workspace.online.open();
   try {
-    const notes = store.provenance?.(onlineGroup(workspace, version));
-    if (notes) await strikeFound(workspace, version, notes, landedMs);
+    const provenance = store.provenance?.(onlineGroup(workspace, version));
+    if (provenance) await removeLanded(workspace, version, provenance, landedMs);
   } finally {
     await store.close();
   }
