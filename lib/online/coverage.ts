@@ -15,26 +15,27 @@ export interface GoldCoverage {
   horizonMs?: number;
   /** The farthest that a row looks back. */
   reachMs: number;
-  /** Of a deployed stream, which leaves no notes: when it can have begun, and how long an event takes to reach bronze. */
+  /** Of a deployed stream, which stores no provenance: when it can have begun, and how long events take to land. */
   deployed?: { sinceMs: number; landingMs: number };
 }
 
 /**
  * - `behind`: gold may lack events that the record has counted.
  * - `early`: the same, but time alone will mend it.
- * - `complete`: the stream's note shows that gold has them all.
+ * - `complete`: the stream's provenance shows that gold has them all.
  * - `unstreamed`: nothing shows that the record has seen more than gold.
  */
 export type Completeness = 'behind' | 'early' | 'complete' | 'unstreamed';
 
-export const isIncomplete = (standing: Completeness): boolean => standing === 'behind' || standing === 'early';
+export const isIncomplete = (completeness: Completeness): boolean =>
+  completeness === 'behind' || completeness === 'early';
 
 /** Of gold's latest `row`, where there is one, against the `stored` record. */
 export function completenessOf(
   coverage: GoldCoverage,
   stored: OnlineRecord,
   row: OnlineRecord | undefined,
-  note: Provenance | undefined,
+  provenance: Provenance | undefined,
 ): Completeness {
   const { deployed, horizonMs = Number.POSITIVE_INFINITY } = coverage;
   const storedMs = eventMs(stored);
@@ -43,9 +44,12 @@ export function completenessOf(
   const days = [dayAt(rowMs), dayAt(Math.max(rowMs, storedMs))];
   const seenUntilMs = Math.min(...days.map((day) => coverage.seenUntilMs[day] ?? Number.NEGATIVE_INFINITY));
 
-  if (note?.record && note.fingerprint === coverage.fingerprint && eventMs(note.record) >= storedMs) {
-    const lacksUnkept = note.unlanded.some(({ timeMs }) => timeMs >= rowMs - coverage.reachMs || storedMs > rowMs);
-    return lacksUnkept || storedMs > horizonMs || seenUntilMs < note.landedMs ? 'behind' : 'complete';
+  const isOfThisDefinition = provenance?.fingerprint === coverage.fingerprint;
+  if (isOfThisDefinition && provenance.record && eventMs(provenance.record) >= storedMs) {
+    const windowsFromMs = rowMs - coverage.reachMs;
+    const lacksUnlanded = provenance.unlanded.some(({ timeMs }) => timeMs >= windowsFromMs || storedMs > rowMs);
+    const isBehind = lacksUnlanded || storedMs > horizonMs || seenUntilMs < provenance.landedMs;
+    return isBehind ? 'behind' : 'complete';
   }
   if (!deployed || storedMs < deployed.sinceMs) return 'unstreamed';
   // A record counts no event that is later than its own time.

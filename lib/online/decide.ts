@@ -18,8 +18,8 @@ export function isNewer(stored: OnlineRecord, { record, supersededMs = Number.NE
 }
 
 /** Whether the stored record's values stay, whatever gold says. */
-export function keepsStored(stored: OnlineRecord, update: Update, standing: Completeness): boolean {
-  return isIncomplete(standing) || (standing !== 'complete' && isNewer(stored, update));
+export function keepsStored(stored: OnlineRecord, update: Update, completeness: Completeness): boolean {
+  return isIncomplete(completeness) || (completeness !== 'complete' && isNewer(stored, update));
 }
 
 /** A write of a record, with a `record_time` of its own second or, if that is later, `earliestMs`. */
@@ -43,7 +43,9 @@ export function decide(
   nowMs: number,
 ): Write | Removal | undefined {
   const afterStoredMs = stored ? Date.parse(stored[RECORD_TIME] ?? '') + 1000 : Number.NEGATIVE_INFINITY;
-  if (!record || isExpired(group, record, nowMs)) return stored && { id, recordTime: recordTime(afterStoredMs) };
+  if (!record || isExpired(group, record, nowMs)) {
+    return stored ? { id, recordTime: recordTime(afterStoredMs) } : undefined;
+  }
   if (stored && differences(shape, stored, record).length === 0 && hasExpiryOf(group, stored)) return undefined;
   return writeOf(group, record, afterStoredMs);
 }

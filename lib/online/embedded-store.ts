@@ -19,8 +19,8 @@ import {
 } from '../workspace/online-store';
 import { recordTime } from './records';
 
-type Records = RootDatabase<OnlineRecord, Buffer>;
-type Notes = RootDatabase<StoredProvenance, Buffer>;
+type RecordEntries = RootDatabase<OnlineRecord, Buffer>;
+type ProvenanceEntries = RootDatabase<StoredProvenance, Buffer>;
 
 /** The file's format spells `unlanded` as `unkept`. */
 type StoredProvenance = Omit<Provenance, 'unlanded'> & { unkept: Provenance['unlanded'] };
@@ -28,7 +28,7 @@ type StoredProvenance = Omit<Provenance, 'unlanded'> & { unkept: Provenance['unl
 const toStored = ({ unlanded, ...rest }: Provenance): StoredProvenance => ({ ...rest, unkept: unlanded });
 const fromStored = ({ unkept, ...rest }: StoredProvenance): Provenance => ({ ...rest, unlanded: unkept });
 
-function provenanceAt(entries: Notes, key: Buffer): Provenance | undefined {
+function provenanceAt(entries: ProvenanceEntries, key: Buffer): Provenance | undefined {
   const stored = entries.get(key);
   return stored && fromStored(stored);
 }
@@ -38,10 +38,10 @@ const KEY_BYTES = 20;
 /** LMDB's keys are shorter than an identifier can be. */
 const keyOf = (id: string): Buffer => createHash('sha256').update(id).digest().subarray(0, KEY_BYTES);
 
-/** Longer than any record's key, and all in one range. */
-const NOTE_PREFIX = Buffer.from('note/');
-const AFTER_NOTES = Buffer.from('note0');
-const noteKeyOf = (id: string): Buffer => Buffer.concat([NOTE_PREFIX, keyOf(id)]);
+/** Keys of provenance are longer than any record's, and all in one range. The prefix is a stored format. */
+const PROVENANCE_PREFIX = Buffer.from('note/');
+const AFTER_PROVENANCE = Buffer.from('note0');
+const provenanceKeyOf = (id: string): Buffer => Buffer.concat([PROVENANCE_PREFIX, keyOf(id)]);
 
 /** Shorter than any record's key. */
 const PUBLICATION_KEY = Buffer.from('publication');
@@ -66,13 +66,14 @@ const isBefore = (stored: OnlineRecord | undefined, time: string | undefined): b
 
 function withExpiry(group: OnlineGroup, { record, ttlSeconds = group.ttlSeconds }: Write): OnlineRecord {
   if (ttlSeconds === undefined) return record;
-  return { ...record, [EXPIRES_AT]: recordTime(Date.parse(record[RECORD_TIME] ?? '') + ttlSeconds * 1000) };
+  const expiresMs = Date.parse(record[RECORD_TIME] ?? '') + ttlSeconds * 1000;
+  return { ...record, [EXPIRES_AT]: recordTime(expiresMs) };
 }
 
 /** The online store of a local lake: one LMDB file for each version, which other processes may read meanwhile. */
 export class EmbeddedStore implements OnlineStore {
   readonly batchSizes = { read: 2500, write: 5000 };
-  private readonly opened = new Map<string, Records>();
+  private readonly opened = new Map<string, RecordEntries>();
 
   constructor(private readonly folder: string) {}
 
@@ -84,13 +85,13 @@ export class EmbeddedStore implements OnlineStore {
     return (statSync(this.path(group), { throwIfNoEntry: false })?.size ?? 0) > 0;
   }
 
-  private records(group: OnlineGroup): Records {
+  private records(group: OnlineGroup): RecordEntries {
     const known = this.opened.get(group.name);
     if (known) return known;
     const path = this.path(group);
     const isNew = !this.isCreated(group);
     if (!isNew) refuseDamaged(path);
-    const records: Records = open({
+    const records: RecordEntries = open({
       path,
       noSubdir: true,
       keyEncoding: 'binary',
@@ -103,7 +104,7 @@ export class EmbeddedStore implements OnlineStore {
   }
 
   /** Reading creates nothing. */
-  private existing(group: OnlineGroup): Records | undefined {
+  private existing(group: OnlineGroup): RecordEntries | undefined {
     return this.opened.get(group.name) ?? (this.isCreated(group) ? this.records(group) : undefined);
   }
 
@@ -139,7 +140,10 @@ export class EmbeddedStore implements OnlineStore {
 
   async remove(group: OnlineGroup, { id, recordTime: time }: Removal): Promise<Outcome> {
     const records = this.records(group);
-    await records.transaction(() => isBefore(records.get(keyOf(id)), time) && records.removeSync(keyOf(id)));
+    const key = keyOf(id);
+    await records.transaction(() => {
+      if (isBefore(records.get(key), time)) records.removeSync(key);
+    });
     return DONE;
   }
 
@@ -148,29 +152,29 @@ export class EmbeddedStore implements OnlineStore {
       if (key.length === KEY_BYTES) yield value[group.identifier] ?? '';
   }
 
-  /** They are in the records' own file, so that the two are deleted and restored together. */
+  /** It is in the records' own file, so that the two are deleted and restored together. */
   provenance(group: OnlineGroup): ProvenanceStore {
-    const existing = (): Notes | undefined => this.existing(group) as Notes | undefined;
+    const existing = (): ProvenanceEntries | undefined => this.existing(group) as ProvenanceEntries | undefined;
     return {
       read: (ids) => {
-        const notes = existing();
-        const [anyKey] = notes?.getKeys({ start: NOTE_PREFIX, end: AFTER_NOTES, limit: 1 }) ?? [];
-        return ids.map((id) => (notes && anyKey ? provenanceAt(notes, noteKeyOf(id)) : undefined));
+        const entries = existing();
+        const [anyKey] = entries?.getKeys({ start: PROVENANCE_PREFIX, end: AFTER_PROVENANCE, limit: 1 }) ?? [];
+        return ids.map((id) => (entries && anyKey ? provenanceAt(entries, provenanceKeyOf(id)) : undefined));
       },
       update: (ids, change) => {
         if (ids.length === 0) return;
-        const notes = this.records(group) as unknown as Notes;
-        notes.transactionSync(() => {
+        const entries = this.records(group) as unknown as ProvenanceEntries;
+        entries.transactionSync(() => {
           for (const id of ids) {
-            const key = noteKeyOf(id);
-            const note = change(provenanceAt(notes, key), id);
-            if (note) notes.putSync(key, toStored(note));
-            else notes.removeSync(key);
+            const key = provenanceKeyOf(id);
+            const provenance = change(provenanceAt(entries, key), id);
+            if (provenance) entries.putSync(key, toStored(provenance));
+            else entries.removeSync(key);
           }
         });
       },
       *all() {
-        for (const { key, value } of existing()?.getRange({ start: NOTE_PREFIX, end: AFTER_NOTES }) ?? [])
+        for (const { key, value } of existing()?.getRange({ start: PROVENANCE_PREFIX, end: AFTER_PROVENANCE }) ?? [])
           if (key.length > KEY_BYTES) yield fromStored(value);
       },
     };

@@ -1,10 +1,11 @@
-// How a publication ends: what it could not send is noted in the ledger and told to the user, and blocks nothing.
+// How a publication ends: what it could not send is recorded in the ledger and told to the user, and blocks nothing.
 import type { Version } from '../definitions/model';
 import { HindcastError } from '../errors';
 import type { Unsent } from '../planning/publishing';
 import type { Deployment } from '../workspace/workspace';
-import { lastPublished, type OnlineSummary, type PublishPlan } from './plan-publish';
+import type { OnlineSummary, PublishPlan } from './plan-publish';
 import type { InvalidRecord } from './publisher';
+import { lastPublished, unsentInCommit, unsentOf } from './store-contents';
 import { MOST_SET_ASIDE } from './unsent';
 
 export interface PublicationOutcome {
@@ -46,15 +47,24 @@ export async function endPublication(
   result: PublicationOutcome,
 ): Promise<string[]> {
   const { summary, unsent, example } = result;
-  const known = new Set((await lastPublished(deployment, version))?.leftovers?.refused);
-  await deployment.ledger.commitOnline(version.table, run, { ...publication, kind: 'published', leftovers: unsent });
+  const last = await lastPublished(deployment, version);
+  const known = new Set(unsentOf(last).refused);
+  await deployment.ledger.commitOnline(version.table, run, {
+    ...publication,
+    kind: 'published',
+    ...unsentInCommit(unsent),
+  });
 
   const refused = refusal(result, 'Correct their events or the definition; each run tries them again.');
   if (unsent.refused.some((digest) => !known.has(digest)))
     throw new HindcastError('input', `${refused} Later runs do not fail for them.`);
-  const held = [
-    `The online store kept the stream's values in ${records(summary.held ?? 0)},`,
-    'since gold may lack events that the stream has counted. Backfill the latest days once bronze has them.',
-  ].join(' ');
-  return [...(example ? [refused] : []), ...(summary.held ? [held] : [])];
+  const warnings: string[] = [];
+  if (example) warnings.push(refused);
+  if (summary.held) {
+    warnings.push(
+      `The online store kept the stream's values in ${records(summary.held)}, ` +
+        'since gold may lack events that the stream has counted. Backfill the latest days once bronze has them.',
+    );
+  }
+  return warnings;
 }

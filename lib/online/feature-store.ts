@@ -26,25 +26,26 @@ const MOST_ID_BYTES = 2048;
 const MOST_RECORD_BYTES = 350_000;
 const REQUEST_TIMEOUT_MS = 10_000;
 
-type Refusal = Extract<Outcome, { reason: string }>;
+type StoreRefusal = Extract<Outcome, { reason: string }>;
 
-const UNPROCESSED: Refusal = { state: 'throttled', reason: 'Throttled: the entry was left unprocessed' };
+const UNPROCESSED: StoreRefusal = { state: 'throttled', reason: 'Throttled: the entry was left unprocessed' };
 
 /** No list of the codes is published, so this goes by their words. What is not plainly invalid is tried again. */
-function refusalOf(code = '', message = ''): Refusal {
+function refusalOf(code = '', message = ''): StoreRefusal {
   const reason = `${code}: ${message}`;
   if (/Throttl|TooMany|LimitExceeded/i.test(code)) return { state: 'throttled', reason };
   if (/Access|Credentials|UnrecognizedClient|ExpiredToken|ResourceNotFound/i.test(code)) {
     throw new HindcastError('engine', `Feature Store refused the run. ${reason}`, { quotes: reason });
   }
   // A group that exists has been reported as not found now and then.
-  return { state: /Validation|TooLarge/i.test(code) && !/not ?found/i.test(message) ? 'invalid' : 'failed', reason };
+  const isInvalid = /Validation|TooLarge/i.test(code) && !/not ?found/i.test(message);
+  return { state: isInvalid ? 'invalid' : 'failed', reason };
 }
 
-const refusalOfCall = (error: unknown): Refusal => refusalOf((error as Error).name, messageOf(error));
+const refusalOfCall = (error: unknown): StoreRefusal => refusalOf((error as Error).name, messageOf(error));
 
 /** Of one entry of a call that worked. Only a fault of the service is worth another try. */
-function refusalOfEntry(code = '', message = ''): Refusal {
+function refusalOfEntry(code = '', message = ''): StoreRefusal {
   const refusal = refusalOf(code, message);
   if (refusal.state !== 'failed') return refusal;
   const mayPass = /Internal|Unavailable|Timeout|Conflict|Validation/i.test(code);
@@ -59,10 +60,10 @@ function recordFrom({ Record: values = [], ExpiresAt }: BatchGetRecordResultDeta
 }
 
 /** Failed entries come back without an index, so they are known by their content. */
-const keyOf = ({ Record = [], TargetStores }: Partial<BatchWriteRecordEntry> = {}): string =>
-  [TargetStores, ...Record.map(({ FeatureName, ValueAsString }) => `${FeatureName}=${ValueAsString}`).sort()].join(
-    '\0',
-  );
+function keyOf({ Record = [], TargetStores }: Partial<BatchWriteRecordEntry> = {}): string {
+  const features = Record.map(({ FeatureName, ValueAsString }) => `${FeatureName}=${ValueAsString}`);
+  return [TargetStores, ...features.sort()].join('\0');
+}
 
 function entryOf({ name }: OnlineGroup, { record, target, ttlSeconds }: Write): BatchWriteRecordEntry {
   return {
@@ -76,7 +77,7 @@ function entryOf({ name }: OnlineGroup, { record, target, ttlSeconds }: Write): 
   };
 }
 
-const overLimit = (what: string, bytes: number, limit: number): Refusal | undefined =>
+const overLimit = (what: string, bytes: number, limit: number): StoreRefusal | undefined =>
   bytes > limit
     ? { state: 'invalid', reason: `The ${what} has ${bytes} bytes, over Feature Store's limit of ${limit}` }
     : undefined;
@@ -84,7 +85,7 @@ const overLimit = (what: string, bytes: number, limit: number): Refusal | undefi
 /** Calls for the items that pass `check`. Where one bad item fails the whole call, each is tried alone. */
 async function forValid<Item, T>(
   items: readonly Item[],
-  check: (item: Item) => Refusal | undefined,
+  check: (item: Item) => StoreRefusal | undefined,
   call: (valid: Item[]) => Promise<Outcome<T>[]>,
 ): Promise<Outcome<T>[]> {
   const attempt = (batch: Item[]): Promise<Outcome<T>[]> =>
@@ -92,7 +93,8 @@ async function forValid<Item, T>(
       if (error instanceof HindcastError) throw error;
       const refusal = refusalOfCall(error);
       if (refusal.state !== 'invalid' || batch.length === 1) return batch.map(() => refusal);
-      return (await Promise.all(batch.map((item) => attempt([item])))).flat();
+      const singly = await Promise.all(batch.map((item) => attempt([item])));
+      return singly.flat();
     });
   const refusals = items.map(check);
   const valid = items.filter((_, index) => !refusals[index]);
@@ -120,7 +122,8 @@ export class FeatureStore implements OnlineStore {
   }
 
   read({ name }: OnlineGroup, ids: readonly string[]): Promise<Outcome<OnlineRecord | undefined>[]> {
-    const check = (id: string): Refusal | undefined => overLimit('identifier', Buffer.byteLength(id), MOST_ID_BYTES);
+    const check = (id: string): StoreRefusal | undefined =>
+      overLimit('identifier', Buffer.byteLength(id), MOST_ID_BYTES);
     return forValid(ids.map(encodeOnlineString), check, async (valid) => {
       const Identifiers = [{ FeatureGroupName: name, RecordIdentifiersValueAsString: valid }];
       const {
@@ -140,7 +143,7 @@ export class FeatureStore implements OnlineStore {
   }
 
   write(group: OnlineGroup, writes: readonly Write[]): Promise<Outcome[]> {
-    const check = ({ record }: Write): Refusal | undefined => {
+    const check = ({ record }: Write): StoreRefusal | undefined => {
       const texts = Object.entries(record).flat().map(encodeOnlineString);
       return overLimit('record', Buffer.byteLength(texts.join('')), MOST_RECORD_BYTES);
     };
@@ -148,20 +151,17 @@ export class FeatureStore implements OnlineStore {
       const Entries = valid.map((write) => entryOf(group, write));
       const { Errors = [], UnprocessedEntries = [] } = await this.client.send(new BatchWriteRecordCommand({ Entries }));
       if (Errors.length + UnprocessedEntries.length === 0) return valid.map(() => DONE);
-      const refusals = new Map([
-        ...Errors.map(
-          ({ Entry, ErrorCode, ErrorMessage }) => [keyOf(Entry), refusalOfEntry(ErrorCode, ErrorMessage)] as const,
-        ),
-        ...UnprocessedEntries.map((entry) => [keyOf(entry), UNPROCESSED] as const),
-      ]);
+      const refusals = new Map<string, StoreRefusal>();
+      for (const { Entry, ErrorCode, ErrorMessage } of Errors)
+        refusals.set(keyOf(Entry), refusalOfEntry(ErrorCode, ErrorMessage));
+      for (const entry of UnprocessedEntries) refusals.set(keyOf(entry), UNPROCESSED);
       const keys = Entries.map(keyOf);
-      // An echo that matches nothing must not let its entry pass for written.
       const unmatched = [...refusals].find(([key]) => !keys.includes(key))?.[1];
-      if (unmatched)
-        return valid.length === 1
-          ? [unmatched]
-          : (await Promise.all(valid.map((write) => this.write(group, [write])))).flat();
-      return keys.map((key) => refusals.get(key) ?? DONE);
+      if (!unmatched) return keys.map((key) => refusals.get(key) ?? DONE);
+      // An echo that matches nothing must not let its entry pass for written.
+      if (valid.length === 1) return [unmatched];
+      const singly = await Promise.all(valid.map((write) => this.write(group, [write])));
+      return singly.flat();
     });
   }
 

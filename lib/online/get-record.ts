@@ -36,15 +36,12 @@ export async function readRecord(deployment: Deployment, request: GetRequest): P
   if (stray !== undefined)
     throw new HindcastError('usage', `"${stray}" is not part of the entity. ${suggest(stray, version.entity)}`);
   const group = onlineGroup(deployment, version);
-  const id = idOf(
-    version,
-    group,
-    Object.fromEntries(version.entity.map((name) => [name, entityValue(version, name, request.entity[name])])),
-  );
+  const entity = version.entity.map((name) => [name, entityValue(version, name, request.entity[name])]);
+  const id = idOf(version, group, Object.fromEntries(entity));
   const store = await deployment.online.open();
   const [found] = await sendWithRetries([id], 1, (ids) => store.read(group, ids)).finally(() => store.close());
   if (found?.state !== 'done') throw new HindcastError('usage', `${found?.reason}.`);
-  return found.value && !isExpired(group, found.value, Date.now())
-    ? rowOf(asStored(version, await deployment.ledger.version(version.table)), found.value)
-    : undefined;
+  if (!found.value || isExpired(group, found.value, Date.now())) return undefined;
+  const gold = await deployment.ledger.version(version.table);
+  return rowOf(asStored(version, gold), found.value);
 }

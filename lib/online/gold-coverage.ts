@@ -7,9 +7,9 @@ import { windowsOn } from '../planning/reach';
 import { inputDigests } from '../planning/staleness';
 import type { Deployment } from '../workspace/workspace';
 import type { GoldCoverage } from './coverage';
-import { lastPublished } from './plan-publish';
+import { lastPublished } from './store-contents';
 
-/** Firehose takes about a minute and a half. The rest is for its bad days, since waiting costs far less than being wrong. */
+/** Firehose takes about 90 seconds. The rest is for its bad days, since waiting costs far less than being wrong. */
 const LANDING_MS = 15 * 60_000;
 const RUNS_READ_AT_ONCE = 16;
 /** Before any run. Unlike minus infinity, JSON can hold it. */
@@ -17,8 +17,10 @@ const NEVER = Number.MIN_SAFE_INTEGER;
 
 /** A time before which a run has loaded all that reached bronze. A rollback loads nothing, and has no record. */
 async function listedMsOf({ ledger }: Deployment, id: string | undefined): Promise<number> {
-  const run = id === undefined ? undefined : await ledger.store.run(id);
-  return !run || run.request.skipBronze || run.request.skipSilver ? NEVER : Date.parse(run.startedAt);
+  if (id === undefined) return NEVER;
+  const run = await ledger.store.run(id);
+  if (!run || run.request.skipBronze || run.request.skipSilver) return NEVER;
+  return Date.parse(run.startedAt);
 }
 
 /** As gold is now; undefined where no stream writes the version's records. `run` is the one that is publishing. */

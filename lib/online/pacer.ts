@@ -20,16 +20,16 @@ export class Pacer {
     this.rate = budget;
   }
 
-  /** Resolves when it is these records' turn. Callers queue, so that each waits at the rate of its own moment. */
+  /** Resolves when these records may be sent. Callers queue, so that each waits at the rate that holds by then. */
   take(count: number, signal: AbortSignal): Promise<void> {
-    const turn = this.queue.then(async () => {
+    const wait = this.queue.then(async () => {
       signal.throwIfAborted();
       const waitMs = this.nextMs - performance.now();
       if (waitMs > 0) await sleep(waitMs, undefined, { signal });
       this.nextMs = Math.max(this.nextMs, performance.now() - SLACK_MS) + (count / this.rate) * 1000;
     });
-    this.queue = turn.catch(() => {});
-    return turn;
+    this.queue = wait.catch(() => {});
+    return wait;
   }
 
   report(sent: number, throttled: number): void {

@@ -76,7 +76,7 @@ export interface PublishResult {
 }
 
 /** Some lines on their way to the store, and what has become of them so far. */
-interface Block {
+interface LineBlock {
   signal: AbortSignal;
   counts: PublishCounts;
   invalid: InvalidRecord[];
@@ -84,19 +84,24 @@ interface Block {
   owedDays: Set<Day>;
 }
 
-interface Changes {
+interface RecordChanges {
   writes: Write[];
   removals: Removal[];
   /** The writes for entities of which the store showed no record. */
   firstWrites: Set<Write>;
-  /** Entities whose stream's note no longer tells of their record. */
+  /** Entities whose provenance no longer tells of their record. */
   takenOver: string[];
 }
 
 const BLOCKS_AT_ONCE = 8;
 const READS_PER_BLOCK = 2;
 
-/** Sends shards of rows, as lib/sql/latest-rows.ts describes them, to an online store. Sending one twice is harmless. */
+const offlineWriteOf = (record: OnlineRecord): Write => ({
+  record: { ...record, [RECORD_TIME]: recordTime(eventMs(record)) },
+  target: 'offline',
+});
+
+/** Sends shards of rows, as lib/sql/latest-rows.ts describes them, to an online store. A repeat is harmless. */
 export class Publisher {
   private readonly pacer?: Pacer;
 
@@ -113,7 +118,7 @@ export class Publisher {
     if (signal?.aborted) abort();
     signal?.addEventListener('abort', abort);
 
-    const blocks: Block[] = [];
+    const blocks: LineBlock[] = [];
     const result: PublishResult = { lines: 0, counts: noCounts(), invalid: [] };
     let next = 0;
     const work = async (): Promise<void> => {
@@ -135,8 +140,8 @@ export class Publisher {
       result.lines = Math.min(lines.length, result.lines + size);
       addCounts(result.counts, block.counts);
       result.invalid.push(...block.invalid);
-      const leftovers = { days: [...block.owedDays], refused: block.invalid.map(({ id }) => digestOf(id)) };
-      result.unsent = joinUnsent(result.unsent ?? nothingUnsent(), leftovers);
+      const unsent = { days: [...block.owedDays], refused: block.invalid.map(({ id }) => digestOf(id)) };
+      result.unsent = joinUnsent(result.unsent ?? nothingUnsent(), unsent);
     }
     return result;
   }
@@ -150,20 +155,20 @@ export class Publisher {
     };
   }
 
-  private count({ counts }: Block, key: keyof PublishCounts, more: number): void {
+  private count({ counts }: LineBlock, key: keyof PublishCounts, more: number): void {
     if (more === 0) return;
     counts[key] = (counts[key] ?? 0) + more;
     this.options.onCounts?.({ ...noCounts(), [key]: more });
   }
 
-  private setAside(block: Block, invalid: InvalidRecord): void {
+  private setAside(block: LineBlock, invalid: InvalidRecord): void {
     block.invalid.push(invalid);
     if (invalid.record) block.owedDays.add(dayAt(eventMs(invalid.record)));
     this.count(block, 'invalid', 1);
   }
 
   private send<Item, T>(
-    block: Block,
+    block: LineBlock,
     items: readonly Item[],
     size: number,
     pacer: Pacer | undefined,
@@ -180,13 +185,13 @@ export class Publisher {
     return sendWithRetries(items, size, paced, this.options.retry, block.signal);
   }
 
-  private read(block: Block, ids: readonly string[]): Promise<FinalOutcome<OnlineRecord | undefined>[]> {
+  private read(block: LineBlock, ids: readonly string[]): Promise<FinalOutcome<OnlineRecord | undefined>[]> {
     const { store, group } = this.options;
     return this.send(block, ids, store.batchSizes.read, undefined, (batch) => store.read(group, batch));
   }
 
   /** Returns the writes that arrived. */
-  private async write(block: Block, writes: readonly Write[]): Promise<Write[]> {
+  private async write(block: LineBlock, writes: readonly Write[]): Promise<Write[]> {
     const { store, group } = this.options;
     const call = (batch: Write[]): Promise<Outcome[]> => store.write(group, batch);
     const outcomes = await this.send(block, writes, store.batchSizes.write, this.pacer, call);
@@ -198,7 +203,7 @@ export class Publisher {
     return writes.filter((_, index) => outcomes[index]?.state === 'done');
   }
 
-  private async remove(block: Block, removals: readonly Removal[]): Promise<void> {
+  private async remove(block: LineBlock, removals: readonly Removal[]): Promise<void> {
     const { store, group } = this.options;
     const call = (batch: Removal[]): Promise<Outcome[]> => Promise.all(batch.map((each) => store.remove(group, each)));
     const outcomes = await this.send(block, removals, 1, this.pacer, call);
@@ -209,7 +214,7 @@ export class Publisher {
   }
 
   /** An expired record may be out of sight and still in the way of a write. No such record is later than now. */
-  private async passExpired(block: Block, writes: readonly Write[]): Promise<void> {
+  private async overwriteExpired(block: LineBlock, writes: readonly Write[]): Promise<void> {
     const { group } = this.options;
     const ids = writes.map(({ record }) => record[group.identifier] ?? '');
     const found = await this.read(block, ids);
@@ -219,26 +224,26 @@ export class Publisher {
   }
 
   /** The update, or one that keeps the stored record's values where those are not gold's to replace. */
-  private wanted(block: Block, update: Update, stored: OnlineRecord, note: Provenance | undefined): Update {
+  private wanted(block: LineBlock, update: Update, stored: OnlineRecord, provenance: Provenance | undefined): Update {
     const { shape, coverage } = this.options;
     const { id, record } = update;
-    const standing = coverage ? completenessOf(coverage, stored, record, note) : 'unstreamed';
-    if (!keepsStored(stored, update, standing)) return update;
+    const completeness = coverage ? completenessOf(coverage, stored, record, provenance) : 'unstreamed';
+    if (!keepsStored(stored, update, completeness)) return update;
     const isSame = record !== undefined && differences(shape, stored, record).length === 0;
-    if (isIncomplete(standing) && !isNewer(stored, update) && !isSame) {
+    if (isIncomplete(completeness) && !isNewer(stored, update) && !isSame) {
       this.count(block, 'held', 1);
-      if (standing === 'early') block.owedDays.add(dayAt(eventMs(record ?? stored)));
+      if (completeness === 'early') block.owedDays.add(dayAt(eventMs(record ?? stored)));
     }
     return { id, record: stored };
   }
 
-  private async changesFor(block: Block, updates: readonly Update[]): Promise<Changes> {
+  private async changesFor(block: LineBlock, updates: readonly Update[]): Promise<RecordChanges> {
     const { store, group, shape, coverage } = this.options;
     const ids = updates.map(({ id }) => id);
     const found = await this.read(block, ids);
-    // A stream writes its note first, so a record that has been read has its note by now.
-    const notes = (coverage && store.provenance?.(group).read(ids)) ?? [];
-    const changes: Changes = { writes: [], removals: [], firstWrites: new Set(), takenOver: [] };
+    // A stream writes provenance first, so a record that has been read has its own by now.
+    const provenances = coverage ? store.provenance?.(group).read(ids) : undefined;
+    const changes: RecordChanges = { writes: [], removals: [], firstWrites: new Set(), takenOver: [] };
     for (const [index, outcome] of found.entries()) {
       const update = present(updates[index], 'an update');
       if (outcome.state === 'invalid') {
@@ -247,26 +252,30 @@ export class Publisher {
         continue;
       }
       const stored = outcome.value;
-      const wanted = stored ? this.wanted(block, update, stored, notes[index]) : update;
+      const provenance = provenances?.[index];
+      const wanted = stored ? this.wanted(block, update, stored, provenance) : update;
       const action = decide(shape, group, wanted, stored, Date.now());
-      if (!action) this.count(block, 'unchanged', 1);
-      else if ('record' in action) changes.writes.push(action);
-      else changes.removals.push(action);
-      if (action && 'record' in action && !stored) changes.firstWrites.add(action);
-      if (action && wanted === update && notes[index]) changes.takenOver.push(update.id);
+      if (!action) {
+        this.count(block, 'unchanged', 1);
+        continue;
+      }
+      if ('record' in action) {
+        changes.writes.push(action);
+        if (!stored) changes.firstWrites.add(action);
+      } else {
+        changes.removals.push(action);
+      }
+      if (wanted === update && provenance) changes.takenOver.push(update.id);
     }
     return changes;
   }
 
-  private async publishBlock(lines: readonly string[], signal: AbortSignal): Promise<Block> {
+  private async publishBlock(lines: readonly string[], signal: AbortSignal): Promise<LineBlock> {
     const { store, group, shape, isRepublishing } = this.options;
-    const block: Block = { signal, counts: noCounts(), invalid: [], owedDays: new Set() };
+    const block: LineBlock = { signal, counts: noCounts(), invalid: [], owedDays: new Set() };
     const rows = lines.map((line) => parseRow<Row>(line));
     const updates = rows.filter((row) => !row._history).map((row) => this.updateOf(row));
-    const history = rows.flatMap((row): Write[] => {
-      const record = row._history ? recordOf(shape, group, row) : undefined;
-      return record ? [{ record: { ...record, [RECORD_TIME]: recordTime(eventMs(record)) }, target: 'offline' }] : [];
-    });
+    const history = rows.filter((row) => row._history).map((row) => offlineWriteOf(recordOf(shape, group, row)));
     const { writes, removals, firstWrites, takenOver } = await this.changesFor(block, updates);
 
     const written = await this.write(block, [...history, ...writes]);
@@ -274,7 +283,7 @@ export class Publisher {
     await this.remove(block, removals);
     store.provenance?.(group).update(takenOver, () => undefined);
     const unconfirmed = isRepublishing ? written.filter((write) => firstWrites.has(write)) : [];
-    await this.passExpired(block, unconfirmed);
+    await this.overwriteExpired(block, unconfirmed);
     return block;
   }
 }

@@ -20,6 +20,21 @@ export const backoffMs = ({ firstDelayMs, longestDelayMs }: RetryPolicy, attempt
 export type FinalOutcome<T> =
   Exclude<Outcome<T>, { state: 'throttled' | 'failed' | 'invalid' }> | { state: 'invalid'; reason: string };
 
+/** An item that has no final outcome yet, and why its last try failed. */
+interface OpenItem<Item> {
+  item: Item;
+  index: number;
+  reason: string;
+  isOwnFault: boolean;
+}
+
+function inBatches<Item>(open: readonly OpenItem<Item>[], size: number): Item[][] {
+  const items = open.map(({ item }) => item);
+  const batches: Item[][] = [];
+  for (let at = 0; at < items.length; at += size) batches.push(items.slice(at, at + size));
+  return batches;
+}
+
 /** Sends items in batches until each is done or invalid. Only the others are sent again, packed into new batches. */
 export async function sendWithRetries<Item, T>(
   items: readonly Item[],
@@ -28,29 +43,26 @@ export async function sendWithRetries<Item, T>(
   policy: RetryPolicy = PATIENT,
   signal?: AbortSignal,
 ): Promise<FinalOutcome<T>[]> {
-  const settled = new Array<FinalOutcome<T>>(items.length);
-  let open = items.map((item, index) => ({ item, index, reason: '', isOwnFault: false }));
-  for (let attempt = 1; open.length > 0; attempt++) {
-    if (attempt > policy.attempts) {
-      const stuck = open.find(({ isOwnFault }) => !(isOwnFault && policy.setsAside));
-      if (stuck) {
-        const message = `The online store still refused after ${policy.attempts} attempts: ${stuck.reason}`;
-        throw new HindcastError('engine', message, { quotes: stuck.reason });
-      }
-      for (const { index, reason } of open) settled[index] = { state: 'invalid', reason };
-      break;
-    }
+  const final = new Array<FinalOutcome<T>>(items.length);
+  let open = items.map((item, index): OpenItem<Item> => ({ item, index, reason: '', isOwnFault: false }));
+  for (let attempt = 1; attempt <= policy.attempts && open.length > 0; attempt++) {
     if (attempt > 1) await sleep(backoffMs(policy, attempt - 1, Math.random()), undefined, { signal });
-    const batches = Array.from({ length: Math.ceil(open.length / batchSize) }, (_, n) =>
-      open.slice(n * batchSize, (n + 1) * batchSize),
-    );
-    const outcomes = (await Promise.all(batches.map((batch) => send(batch.map(({ item }) => item))))).flat();
-    open = open.filter((entry, at) => {
+    const answers = await Promise.all(inBatches(open, batchSize).map((batch) => send(batch)));
+    const outcomes = answers.flat();
+    const stillOpen: OpenItem<Item>[] = [];
+    for (const [at, entry] of open.entries()) {
       const outcome: Outcome<T> = outcomes[at] ?? { state: 'failed', reason: 'no answer' };
-      if (outcome.state === 'done' || outcome.state === 'invalid') settled[entry.index] = outcome as FinalOutcome<T>;
-      else Object.assign(entry, { reason: outcome.reason, isOwnFault: outcome.isOwnFault === true });
-      return settled[entry.index] === undefined;
-    });
+      if (outcome.state === 'done' || outcome.state === 'invalid') final[entry.index] = outcome as FinalOutcome<T>;
+      else stillOpen.push({ ...entry, reason: outcome.reason, isOwnFault: outcome.isOwnFault === true });
+    }
+    open = stillOpen;
   }
-  return settled;
+
+  const stuck = open.find(({ isOwnFault }) => !(isOwnFault && policy.setsAside));
+  if (stuck) {
+    const message = `The online store still refused after ${policy.attempts} attempts: ${stuck.reason}`;
+    throw new HindcastError('engine', message, { quotes: stuck.reason });
+  }
+  for (const { index, reason } of open) final[index] = { state: 'invalid', reason };
+  return final;
 }

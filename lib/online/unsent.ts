@@ -12,5 +12,6 @@ export const digestOf = (id: string): string => createHash('sha256').update(id).
 export function joinUnsent(a: Unsent, b: Unsent): Unsent {
   const refused = [...new Set([...a.refused, ...b.refused])].slice(0, MOST_SET_ASIDE + 1);
   // Past the limit the whole publication is sent again, so its days need no list.
-  return { refused, days: refused.length > MOST_SET_ASIDE ? [] : [...new Set([...a.days, ...b.days])].sort() };
+  if (refused.length > MOST_SET_ASIDE) return { refused, days: [] };
+  return { refused, days: [...new Set([...a.days, ...b.days])].sort() };
 }

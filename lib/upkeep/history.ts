@@ -1,7 +1,8 @@
+import { sumOf } from '../collections';
 import { HindcastError } from '../errors';
 import type { Commit } from '../lake/commits';
 import { holding, type OnWait } from '../lake/locks';
-import { isReadable } from '../lake/pins';
+import { isReadable, type Pins } from '../lake/pins';
 import type { TableId } from '../lake/store';
 import { type DayRange, rangesOf } from '../planning/days';
 import { commitOf, findTable, ledgerOf } from '../workspace/tables';
@@ -27,29 +28,28 @@ export interface History {
   commits: HistoryEntry[];
 }
 
+function entryOf(commit: Extract<Commit, { days: unknown }>, pins: Pins): HistoryEntry {
+  const { number, at, kind, run, days } = commit;
+  const records = Array.isArray(days) ? undefined : Object.values<{ rows: number } | null>(days);
+  return {
+    commit: number,
+    at,
+    kind,
+    run,
+    days: rangesOf(Array.isArray(days) ? days : Object.keys(days)),
+    rows: records ? sumOf(records, (day) => day?.rows ?? 0) : undefined,
+    fingerprint: 'fingerprint' in commit ? commit.fingerprint : undefined,
+    tags: [...pins.tags].filter(([, tagged]) => tagged === number).map(([name]) => name),
+    readable: isReadable(pins, number),
+  };
+}
+
 export async function readHistory(deployment: Deployment, given: string): Promise<History> {
   const table = ledgerOf(await findTable(deployment, given));
   const pins = await deployment.ledger.pins(table);
-  const commits = (await deployment.ledger.history(table)).flatMap((commit): HistoryEntry[] => {
-    if (!('days' in commit)) return [];
-    const { number, at, kind, run, days } = commit;
-    return [
-      {
-        commit: number,
-        at,
-        kind,
-        run,
-        days: rangesOf(Array.isArray(days) ? days : Object.keys(days)),
-        rows: Array.isArray(days)
-          ? undefined
-          : Object.values<{ rows: number } | null>(days).reduce((sum, day) => sum + (day?.rows ?? 0), 0),
-        fingerprint: 'fingerprint' in commit ? commit.fingerprint : undefined,
-        tags: [...pins.tags].filter(([, tagged]) => tagged === number).map(([name]) => name),
-        readable: isReadable(pins, number),
-      },
-    ];
-  });
-  return { table, commits: commits.reverse() };
+  const commits = await deployment.ledger.history(table);
+  const entries = commits.filter((commit) => 'days' in commit).map((commit) => entryOf(commit, pins));
+  return { table, commits: entries.reverse() };
 }
 
 export interface TagRequest {
@@ -78,8 +78,10 @@ export async function setTag(
   const table = ledgerOf(await findTable(deployment, request.table));
   // The lock keeps a vacuum from taking the commit meanwhile.
   return holding(deployment.ledger, [table], request.onProgress, async () => {
-    const tagged = (await ledger.pins(table)).tags.get(name);
-    const latest = (await ledger.history(table)).length;
+    const { tags } = await ledger.pins(table);
+    const tagged = tags.get(name);
+    const commits = await ledger.history(table);
+    const latest = commits.length;
     if (latest === 0) throw new HindcastError('usage', `${table} has no commits yet. Backfill it first.`);
     const commit = await commitOf(deployment, table, request.delete ? name : (asOf ?? latest));
     if (!request.delete && tagged !== undefined && tagged !== commit) {

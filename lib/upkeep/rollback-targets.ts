@@ -9,12 +9,12 @@ import type { TableId } from '../lake/store';
 import type { Day } from '../planning/days';
 import { emptyVersion, type GoldDay, type VersionState } from '../planning/table-state';
 
-type Write = Commit<ComputeChange | RollbackChange>;
+type WritingCommit = Commit<ComputeChange | RollbackChange>;
 
 const isSame = (a: GoldDay | undefined, b: GoldDay | undefined): boolean =>
   (['rows', 'inputs', 'data', 'fingerprint'] as const).every((key) => a?.[key] === b?.[key]);
 
-const isRepeat = (day: Day, first: Write, second: Write): boolean =>
+const isRepeat = (day: Day, first: WritingCommit, second: WritingCommit): boolean =>
   first.kind === 'compute' &&
   second.kind === 'compute' &&
   first.fingerprint === second.fingerprint &&
@@ -29,7 +29,7 @@ export async function commitsBeforeLastChange(
   table: TableId,
   days: readonly Day[],
 ): Promise<Map<Day, number>> {
-  const writes = new Map(days.map((day): [Day, Write[]] => [day, []]));
+  const writes = new Map(days.map((day): [Day, WritingCommit[]] => [day, []]));
   for (const commit of await ledger.history(table)) {
     if (commit.kind !== 'compute' && commit.kind !== 'rollback') continue;
     for (const day of Object.keys(commit.days)) writes.get(day)?.push(commit);
@@ -76,9 +76,13 @@ export async function targetsOf(
           `What ${day} held before its last change has been vacuumed. Name a commit or a tag with --to.`,
         );
       }
-      const { fingerprint = '' } = record ?? {};
+      if (!record) {
+        targets.set(day, undefined);
+        continue;
+      }
+      const { fingerprint } = record;
       const columns = definitions.get(fingerprint)?.columns ?? [];
-      targets.set(day, record && { record, columns, refs: [...(refs.get(fingerprint) ?? [])] });
+      targets.set(day, { record, columns, refs: [...(refs.get(fingerprint) ?? [])] });
     }
   };
   take(emptyVersion());

@@ -9,7 +9,7 @@ import { OnlineDelivery } from '../online/publish';
 import { noCounts } from '../online/publisher';
 import { type Day, type DayRange, daysOf, formatRanges, rangesOf } from '../planning/days';
 import { backfillRange, checkDates, type Dates, type Spelling } from '../planning/request';
-import type { VersionState } from '../planning/table-state';
+import type { GoldDay, VersionState } from '../planning/table-state';
 import { deliver } from '../run/drivers/local/deliver';
 import { newRunId } from '../run/run';
 import type { Progress } from '../workspace/progress';
@@ -59,16 +59,23 @@ export async function restoreDays(
   if (engine.commitsItself) await ledger.commitDays(table, run, { kind: 'claim', days: [...targets.keys()] });
   // A table with nothing but failures may not exist in the engine.
   const refs = now.definitions.size > 0 ? await engine.restore(table, targets, run) : {};
-  const records = [...targets].map(([day, earlier]) => [day, earlier?.record] as const);
-  const days = records.map(([day, record]) => [
-    day,
-    record ? { ...record, data: record.data && (refs[record.fingerprint] ?? record.data) } : null,
-  ]);
+  const days: Record<Day, GoldDay | null> = {};
+  const fingerprints = new Set<string>();
+  for (const [day, earlier] of targets) {
+    if (!earlier) {
+      days[day] = null;
+      continue;
+    }
+    const { record } = earlier;
+    const data = record.data ? (refs[record.fingerprint] ?? record.data) : record.data;
+    days[day] = { ...record, data };
+    fingerprints.add(record.fingerprint);
+  }
   // The restored definition is the accepted one again, so that the next plain backfill cannot undo this unasked.
-  const fingerprints = new Set(records.flatMap(([, record]) => record?.fingerprint ?? []));
   const fingerprint = fingerprints.size === 1 ? [...fingerprints][0] : now.fingerprint;
-  await ledger.commitDays(table, run, { kind: 'rollback', fingerprint, days: Object.fromEntries(days) });
-  return (await ledger.history(table)).length;
+  await ledger.commitDays(table, run, { kind: 'rollback', fingerprint, days });
+  const commits = await ledger.history(table);
+  return commits.length;
 }
 
 /** The days of the last commit that changed any. */
@@ -84,8 +91,62 @@ async function checkTargets(workspace: Workspace, table: TableId, targets: Targe
   if (lost.length === 0) return;
   throw new HindcastError(
     'storage',
-    `The earlier data of ${formatRanges(rangesOf(lost))} is gone or damaged. Restore it, or name another commit with --to.`,
+    `The earlier data of ${formatRanges(rangesOf(lost))} is gone or damaged. ` +
+      'Restore it, or name another commit with --to.',
   );
+}
+
+interface RollbackPlan {
+  now: VersionState;
+  targets: Targets;
+  /** The run of a rollback that was cut short, and the days that it has put back already. */
+  unfinishedRun?: string;
+  finishedDays: Day[];
+}
+
+/** Without a `range`, it is of the whole table. */
+async function planRollback(
+  workspace: Workspace,
+  table: TableId,
+  range: DayRange | undefined,
+  to: RollbackRequest['to'],
+): Promise<RollbackPlan> {
+  const { ledger } = workspace;
+  const now = await ledger.days(table);
+  const history = await ledger.history(table);
+  const unfinishedRun = await ledger.store.unfinishedRollback(table);
+  const lastCommitOf = (day: Day): Commit | undefined => history[(now.changedAt.get(day) ?? 0) - 1];
+  const isBackAlready = (day: Day): boolean => unfinishedRun !== undefined && lastCommitOf(day)?.run === unfinishedRun;
+  const allDays = [...now.changedAt.keys()];
+
+  let commits: Map<Day, number>;
+  if (to === undefined) {
+    const days = range ? daysOf(range) : lastChangedDays(now);
+    const remaining = days.filter((day) => !isBackAlready(day));
+    commits = await commitsBeforeLastChange(ledger, table, remaining);
+  } else {
+    const days = range ? daysOf(range) : allDays;
+    const commit = await commitOf(workspace, table, to);
+    commits = new Map(days.map((day) => [day, commit]));
+  }
+  const targets = await targetsOf(ledger, table, now, commits);
+  await checkTargets(workspace, table, targets);
+  const finishedDays = allDays.filter((day) => isBackAlready(day) && !targets.has(day));
+  return { now, targets, unfinishedRun, finishedDays };
+}
+
+function summaryOf(table: TableId, dryRun: boolean, { now, targets, finishedDays }: RollbackPlan): RollbackSummary {
+  const changed = [...targets.keys()];
+  return {
+    table,
+    dryRun,
+    restored: rangesOf(changed.filter((day) => targets.get(day))),
+    removed: rangesOf(changed.filter((day) => !targets.get(day))),
+    ...(finishedDays.length > 0 && { finished: rangesOf(finishedDays) }),
+    rowsBefore: sumOf(changed, (day) => now.days.get(day)?.rows ?? 0),
+    rowsAfter: sumOf(targets.values(), (earlier) => earlier?.record.rows ?? 0),
+    online: noCounts(),
+  };
 }
 
 /**
@@ -108,42 +169,13 @@ export async function runRollback(
   if (!hasDays(table))
     throw new HindcastError('usage', `${request.table} follows its bronze files. Put those back, and backfill.`);
 
-  return holding(workspace.ledger, dryRun ? [] : [table], onProgress, async () => {
-    const now = await ledger.days(table);
-    const history = await ledger.history(table);
-    const unfinished = await ledger.store.unfinishedRollback(table);
-    const lastCommitOf = (day: Day): Commit | undefined => history[(now.changedAt.get(day) ?? 0) - 1];
-    const isBackAlready = (day: Day): boolean => unfinished !== undefined && lastCommitOf(day)?.run === unfinished;
-
-    const wholeDays = to === undefined ? lastChangedDays(now) : [...now.changedAt.keys()];
-    const days = range ? daysOf(range) : wholeDays;
-    const fixed = to === undefined ? undefined : await commitOf(workspace, table, to);
-    const commits =
-      fixed === undefined
-        ? await commitsBeforeLastChange(
-            ledger,
-            table,
-            days.filter((day) => !isBackAlready(day)),
-          )
-        : new Map(days.map((day) => [day, fixed]));
-    const targets = await targetsOf(ledger, table, now, commits);
-    await checkTargets(workspace, table, targets);
-
-    const changed = [...targets.keys()];
-    const finished = [...now.changedAt.keys()].filter((day) => isBackAlready(day) && !targets.has(day));
-    const summary: RollbackSummary = {
-      table,
-      dryRun,
-      restored: rangesOf(changed.filter((day) => targets.get(day))),
-      removed: rangesOf(changed.filter((day) => !targets.get(day))),
-      ...(finished.length > 0 && { finished: rangesOf(finished) }),
-      rowsBefore: sumOf(changed, (day) => now.days.get(day)?.rows ?? 0),
-      rowsAfter: sumOf(targets.values(), (earlier) => earlier?.record.rows ?? 0),
-      online: noCounts(),
-    };
+  return holding(ledger, dryRun ? [] : [table], onProgress, async () => {
+    const plan = await planRollback(workspace, table, range, to);
+    const summary = summaryOf(table, dryRun, plan);
     if (dryRun) return summary;
 
-    const run = unfinished ?? newRunId(new Date().toISOString());
+    const { now, targets } = plan;
+    const run = plan.unfinishedRun ?? newRunId(new Date().toISOString());
     if (targets.size > 0) {
       await ledger.store.beginRollback(table, run);
       summary.commit = await restoreDays(workspace, table, now, targets, run);

@@ -33,13 +33,18 @@ async function retained(
 ): Promise<{ oldest: number; kept: number[] }> {
   const history = await ledger.history(table);
   const pins = await ledger.pins(table);
-  const oldest = Math.max(pins.oldest, history.findLast(({ at }) => Date.parse(at) <= sinceMs)?.number ?? 0);
+  const currentThen = history.findLast(({ at }) => Date.parse(at) <= sinceMs);
+  const oldest = Math.max(pins.oldest, currentThen?.number ?? 0);
   const { done, begun } = await ledger.online(table.startsWith('gold.') ? table.slice('gold.'.length) : '-');
-  const pinned = [...pins.tags.values(), ...[...(done ? [done] : []), ...begun].map(({ goldCommit }) => goldCommit)];
-  return { oldest, kept: [...new Set(pinned)].filter((commit) => commit < oldest && isReadable(pins, commit)) };
+  const publications = done ? [done, ...begun] : begun;
+  const pinned = new Set([...pins.tags.values(), ...publications.map(({ goldCommit }) => goldCommit)]);
+  return { oldest, kept: [...pinned].filter((commit) => commit < oldest && isReadable(pins, commit)) };
 }
 
-/** A source, or a version that others copy from, is also in use while those are computed, and such a run holds only its version's lock. */
+/**
+ * A source, or a version that others copy from, is also in use while those are computed, and such a run holds only its
+ * version's lock.
+ */
 function locksFor({ project }: Workspace, table: TableId): TableId[] {
   const group = project.versions.find((version) => goldTable(version.table) === table)?.group;
   const readers = project.versions.filter(
@@ -60,9 +65,9 @@ export async function runVacuum(workspace: Workspace, request: VacuumRequest): P
   const { keepDays = DEFAULT_KEEP_DAYS, dryRun = false } = request;
   if (!(keepDays >= 0)) throw new HindcastError('usage', `--keep-days must be at least 0, received ${keepDays}.`);
   const only = request.table === undefined ? undefined : ledgerOf(await findTable(workspace, request.table));
-  const stored = (await ledger.store.tables()).filter(
-    (table) => (table.startsWith('silver.') || hasDays(table)) && (only ?? table) === table,
-  );
+  const tables = await ledger.store.tables();
+  const withData = tables.filter((table) => table.startsWith('silver.') || hasDays(table));
+  const stored = withData.filter((table) => only === undefined || table === only);
 
   const summary: VacuumSummary = { dryRun, tables: [], skipped: [] };
   const jobs: (VacuumJob & { oldestCommit: number })[] = [];
@@ -82,13 +87,13 @@ export async function runVacuum(workspace: Workspace, request: VacuumRequest): P
         states: () => ledger.states(table, (commit) => commit >= oldest || kept.includes(commit)),
       });
     }
-    const results = jobs.length > 0 ? await (await workspace.engine()).vacuum(jobs, dryRun) : [];
+    if (jobs.length === 0) return summary;
+    const engine = await workspace.engine();
+    const results = await engine.vacuum(jobs, dryRun);
     summary.tables = jobs.map(({ table, oldestCommit }, index) => ({ table, oldestCommit, ...results[index] }));
     return summary;
   } finally {
-    await unlockAll(
-      workspace.ledger,
-      stored.flatMap((table) => locksFor(workspace, table)),
-    );
+    const locks = stored.flatMap((table) => locksFor(workspace, table));
+    await unlockAll(ledger, locks);
   }
 }

@@ -37,21 +37,21 @@ async function dynamoRequests(entities) {
   });
   const site = {
     states: new StateTable('state', { endpoint: await listen(server) }),
-    queues: { setTimers: async (set) => timers.push(...set), bury: async () => {} },
+    queues: { setTimers: async (set) => timers.push(...set), sendDeadLetters: async () => {} },
     online: { open: async () => EMPTY_STORE, nameOf: () => 'group' },
   };
-  const live = new VersionProcessor(site, resolveProject(configOf({ emit: { every: '30s' } }), '/').versions[0]);
-  const seam = { atMs: 0, isWarm: true };
+  const processor = new VersionProcessor(site, resolveProject(configOf({ emit: { every: '30s' } }), '/').versions[0]);
+  const streamStart = { atMs: 0, isWarm: true };
   const realNow = Date.now;
   const startMs = Date.now();
   for (let second = 0; second < 60; second++) {
     const nowMs = startMs + second * 1000;
     Date.now = () => nowMs;
-    const turns = new Map();
+    const updates = new Map();
     for (let i = second * 1000; i < (second + 1) * 1000; i++) {
       const card = `c${Math.floor(random() * entities)}`;
-      if (!turns.has(card)) turns.set(card, { values: [card], deliveries: [] });
-      turns.get(card).deliveries.push({
+      if (!updates.has(card)) updates.set(card, { values: [card], deliveries: [] });
+      updates.get(card).deliveries.push({
         event: { source: 0, timeMs: nowMs, values: [`e${i}`, card, nowMs, 1] },
         shard: 's',
         sequence: `${i}`,
@@ -59,10 +59,10 @@ async function dynamoRequests(entities) {
     }
     const due = timers.filter(({ atMs }) => atMs <= nowMs);
     timers = timers.filter(({ atMs }) => atMs > nowMs);
-    for (const some of [[...turns.values()], due.map((timer) => ({ values: timer.entity, timer }))]) {
-      // Each batch also reads the seam.
+    for (const some of [[...updates.values()], due.map((timer) => ({ values: timer.entity, timer }))]) {
+      // Each batch also reads the stream start.
       requests += Math.sign(some.length);
-      await live.process(some, seam, nowMs);
+      await processor.process(some, streamStart, nowMs);
     }
   }
   Date.now = realNow;

@@ -78,7 +78,11 @@ describe.each([
       );
       const { version, readers, aggregator } = new TestStream(config);
       const wallMs = Date.parse(endDate) + 3 * HOUR + 10_000;
-      const moment = { wallMs, readMs: wallMs, seam: { atMs: Date.parse(startDate) - 100 * HOUR, isWarm: false } };
+      const context = {
+        wallMs,
+        readMs: wallMs,
+        streamStart: { atMs: Date.parse(startDate) - 100 * HOUR, isWarm: false },
+      };
       const deliveries = version.sources.flatMap(({ name }, source) =>
         rows[name].map((row, i) => ({
           event: { source, timeMs: Date.parse(row.ts), values: readers[source](JSON.stringify(row)) },
@@ -93,7 +97,7 @@ describe.each([
           aggregator.program,
           state,
           { values: version.entity.map((key) => (key === 'k' ? 'a' : 1)), deliveries: [delivery] },
-          moment,
+          context,
         ));
       const due = goldRows(config, 'g', rows, iso(Date.parse(startDate) - 96 * HOUR).slice(0, 10), endDate).filter(
         (row) => Date.parse(row.event_time) < wallMs - 10_000,

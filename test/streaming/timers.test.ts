@@ -1,4 +1,4 @@
-// One entity's turns and timers as the Lambdas take them, with no service in between.
+// One entity's updates and timers as the Lambdas take them, with no service in between.
 import fc from 'fast-check';
 import { streamSettings } from '../../lib/definitions/streaming';
 import { applyUpdate } from '../../lib/streaming/entity-update';
@@ -15,16 +15,16 @@ import { streaming, TestStream } from '../support/stream';
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const DAY = 86_400_000;
 
-/** Takes `pending` turns and the timers that they set, each up to 20 s late and a fifth of them twice, until none is left. */
-function play(program, values, pending, { random, seamMs, stored }) {
+/** Takes `pending` updates and the timers that they set, each up to 20 s late and a fifth of them twice, until none is left. */
+function play(program, values, pending, { random, streamStartMs, stored }) {
   const published = [];
   let expiresMs = Infinity;
-  for (let turns = 0; pending.length > 0; turns++) {
-    if (turns > 50_000) throw new Error('The timers do not end.');
-    const { wallMs, ...turn } = pending.sort((a, b) => b.wallMs - a.wallMs).pop();
+  for (let updates = 0; pending.length > 0; updates++) {
+    if (updates > 50_000) throw new Error('The timers do not end.');
+    const { wallMs, ...update } = pending.sort((a, b) => b.wallMs - a.wallMs).pop();
     const state = stored && wallMs < expiresMs ? parseState(stored, 'The state') : undefined;
-    const moment = { wallMs, readMs: wallMs, seam: { atMs: seamMs, isWarm: true } };
-    const result = applyUpdate(program, state, { values, ...turn }, moment);
+    const context = { wallMs, readMs: wallMs, streamStart: { atMs: streamStartMs, isWarm: true } };
+    const result = applyUpdate(program, state, { values, ...update }, context);
     if (!result) continue;
     expect(result.failures).toEqual([]);
     if (result.state.row) published.push(result.state.row);
@@ -33,9 +33,9 @@ function play(program, values, pending, { random, seamMs, stored }) {
       stored = stateText(result.state);
       expiresMs = result.expiresMs;
     }
-    for (const wake of result.timers) {
+    for (const timer of result.timers) {
       for (const isRetry of random() < 0.2 ? [false, true] : [false])
-        pending.push({ wallMs: firesAtMs(wake) + Math.floor(random() * 20_000), timer: { ...wake, isRetry } });
+        pending.push({ wallMs: firesAtMs(timer) + Math.floor(random() * 20_000), timer: { ...timer, isRetry } });
     }
   }
   return { published, stored };
@@ -62,16 +62,22 @@ test.each([
       }),
     );
     const times = pending.map(({ wallMs }) => wallMs);
-    const seamMs = Math.min(...times) - DAY;
+    const streamStartMs = Math.min(...times) - DAY;
     const values = version.entity.map((key) => (key === 'k' ? 'a' : 1));
-    const { published } = play(aggregator.program, values, pending, { random, seamMs });
+    const { published } = play(aggregator.program, values, pending, { random, streamStartMs });
 
     const { features } = config.featureGroups.g.versions.v1;
-    const gold = goldRows(config, 'g', rows, iso(seamMs).slice(0, 10), iso(Math.max(...times) + 40 * DAY).slice(0, 10));
+    const gold = goldRows(
+      config,
+      'g',
+      rows,
+      iso(streamStartMs).slice(0, 10),
+      iso(Math.max(...times) + 40 * DAY).slice(0, 10),
+    );
     const valuesOf = (row) =>
       Object.fromEntries(['event_time', ...Object.keys(features)].map((key) => [key, row[key]]));
     const goldAt = new Map(gold.map((row) => [row.event_time, row]));
-    // The rows of one instant have the same aggregates. One turn can seal several instants, and publishes the last.
+    // The rows of one instant have the same aggregates. One update can seal several instants, and publishes the last.
     for (const row of published) expectSameRows([valuesOf(row)], [valuesOf(goldAt.get(row.event_time))], features);
     const due = [...goldAt.keys()].sort();
     const given = [...new Set(published.map(({ event_time }) => event_time))].sort();
@@ -89,7 +95,7 @@ describe('a state and a queued timer of the first release, after one event at 00
     const pending = [{ wallMs: state.timerMs, timer: { atMs: state.timerMs, isRetry: false } }, ...later];
     const options = {
       random: seededRandom(1),
-      seamMs: eventMs - 1,
+      streamStartMs: eventMs - 1,
       stored: JSON.stringify({ format: 1, positions: { '0/s': '1' }, ...state }),
     };
     const { published, stored } = play(new TestStream(config).aggregator.program, ['c1'], pending, options);

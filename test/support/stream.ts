@@ -22,12 +22,12 @@ export class TestStream {
     );
   }
 
-  /** Returns the verdict; undefined for a source that the version does not read. */
+  /** Returns the outcome; undefined for a source that the version does not read. */
   add(record, source = this.version.source) {
     const index = this.version.sources.findIndex(({ name }) => name === source);
-    const verdict = index < 0 ? undefined : this.aggregator.add(index, this.readers[index](JSON.stringify(record)));
+    const outcome = index < 0 ? undefined : this.aggregator.add(index, this.readers[index](JSON.stringify(record)));
     this.aggregator.advance();
-    return verdict;
+    return outcome;
   }
 
   get stateText() {

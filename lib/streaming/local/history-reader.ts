@@ -1,4 +1,4 @@
-// A local stream's history: the events of silver, of kept files and of a state's journal, in order of time and each once.
+// A local stream's history: the events of silver, kept files and a state's journal, in order of time and each once.
 import Heap from 'mnemonist/heap';
 import type { Source, Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
