@@ -21,7 +21,7 @@ const configOf = (group) => definitions(streaming(FEATURES, true, { group }));
 const done = async (_, items) => items.map(() => ({ state: 'done' }));
 const EMPTY_STORE = { batchSizes: { read: 100, write: 25 }, read: done, write: done };
 
-/** The real client's calls for a minute of 1,000 events a second, in batches of a second, with the timers that they set. */
+/** The real client's calls for a minute of 1,000 events a second, in batches of a second, with their timers. */
 async function dynamoRequests(entities) {
   const items = new Map();
   const random = seededRandom(1);
@@ -106,8 +106,8 @@ export async function stream() {
       large.megabytes < small.megabytes * 1.2,
     );
   }
-  for (const entities of [100, 1000])
-    console.log(
-      `  DynamoDB requests for each 1,000 events, on ${entities} entities: ${(await dynamoRequests(entities)).toFixed(0)}`,
-    );
+  for (const entities of [100, 1000]) {
+    const requests = await dynamoRequests(entities);
+    console.log(`  DynamoDB requests for each 1,000 events, on ${entities} entities: ${requests.toFixed(0)}`);
+  }
 }

@@ -1,4 +1,4 @@
-// Judges entities' online records: by gold's latest row or, where a stream is ahead of that, by the stream's. Pure.
+// Checks entities' online records: by gold's latest row or, where a stream is ahead of that, by the stream's. Pure.
 import { completenessOf, type GoldCoverage, isIncomplete } from '../../online/coverage';
 import { differences, eventMs, hasExpiryOf, isExpired, type RecordShape } from '../../online/records';
 import { EXPIRES_AT, type OnlineGroup, type OnlineRecord } from '../../workspace/online-store';
@@ -19,19 +19,19 @@ export interface Evidence {
   earlier?: OnlineRecord;
 }
 
-export interface Verdict {
+export interface RecordCheck {
   /** What the record was compared with; `nothing` where it is ahead of gold, and the stream no longer knows it. */
   by: 'gold' | 'stream' | 'nothing';
   problem?: Record<string, unknown>;
 }
 
 interface Expected {
-  by: Verdict['by'];
+  by: RecordCheck['by'];
   record?: OnlineRecord;
 }
 
 /** A busy entity's row may have moved on again since the record was read. */
-function streamsRow(latest: OnlineRecord, { stored, earlier }: Evidence): Expected {
+function expectedByStream(latest: OnlineRecord, { stored, earlier }: Evidence): Expected {
   if (!stored || !earlier || eventMs(stored) >= eventMs(latest)) return { by: 'stream', record: latest };
   if (eventMs(stored) === eventMs(earlier)) return { by: 'stream', record: earlier };
   return eventMs(stored) > eventMs(earlier) ? { by: 'nothing' } : { by: 'stream', record: latest };
@@ -42,19 +42,19 @@ function expectedOf({ shape, coverage, ofForgotten }: Rules, evidence: Evidence)
   const byGold: Expected = { by: 'gold', record: gold };
   const isAhead = (record: OnlineRecord): boolean =>
     coverage !== undefined && isIncomplete(completenessOf(coverage, record, gold, streamed?.provenance));
-  const isGolds = gold !== undefined && stored !== undefined && differences(shape, stored, gold).length === 0;
+  const matchesGold = gold !== undefined && stored !== undefined && differences(shape, stored, gold).length === 0;
 
   if (streamed?.record) {
-    const isOvertaken = isGolds && eventMs(gold) > eventMs(streamed.record);
-    return isAhead(streamed.record) && !isOvertaken ? streamsRow(streamed.record, evidence) : byGold;
+    const isOvertaken = matchesGold && eventMs(gold) > eventMs(streamed.record);
+    return isAhead(streamed.record) && !isOvertaken ? expectedByStream(streamed.record, evidence) : byGold;
   }
-  if (!stored || isGolds || !isAhead(stored)) return byGold;
+  if (!stored || matchesGold || !isAhead(stored)) return byGold;
   const forgotten = ofForgotten(stored);
   if (forgotten === 'unknown') return gold && eventMs(stored) <= eventMs(gold) ? byGold : { by: 'nothing' };
   return forgotten ? { by: 'stream', record: forgotten } : byGold;
 }
 
-export function judge(rules: Rules, evidence: Evidence, nowMs: number): Verdict {
+export function checkRecord(rules: Rules, evidence: Evidence, nowMs: number): RecordCheck {
   const { shape, group } = rules;
   const stored = evidence.stored && !isExpired(group, evidence.stored, nowMs) ? evidence.stored : undefined;
   const { by, record } = expectedOf(rules, { ...evidence, stored });

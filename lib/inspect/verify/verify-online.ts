@@ -15,14 +15,14 @@ import type { OnlineGroup, OnlineRecord, OnlineStore } from '../../workspace/onl
 import { provenanceRecords, type StreamedRecords } from '../../workspace/streamed-records';
 import type { Workspace } from '../../workspace/workspace';
 import type { Findings } from './findings';
-import { type Evidence, judge, type Rules } from './online-check';
+import { checkRecord, type Evidence, type Rules } from './online-check';
 
 const CHECK = 'online';
 const READS_AT_ONCE = 8;
 /** A running stream saves its row before it publishes it, so the two can differ for a moment. */
 const PAUSES_MS = [100, 300, 600];
 
-interface Entity {
+interface CheckedEntity {
   id: string;
   gold?: OnlineRecord;
   /** Any record of it, to know its entity's values by. */
@@ -34,7 +34,8 @@ interface Entity {
 async function* inBatches<T>(items: AsyncIterable<T>, size: number): AsyncIterable<T[]> {
   let batch: T[] = [];
   for await (const item of items) {
-    if (batch.push(item) < size) continue;
+    batch.push(item);
+    if (batch.length < size) continue;
     yield batch;
     batch = [];
   }
@@ -42,13 +43,13 @@ async function* inBatches<T>(items: AsyncIterable<T>, size: number): AsyncIterab
 }
 
 /** The stream's entities whose events gold has not seen. */
-async function* aheadOfGold(stream: StreamedRecords, coverage: GoldCoverage | undefined): AsyncIterable<Entity> {
+async function* aheadOfGold(stream: StreamedRecords, coverage: GoldCoverage | undefined): AsyncIterable<CheckedEntity> {
   for await (const { id, record, provenance } of stream.all())
     if (record && coverage && isIncomplete(completenessOf(coverage, record, undefined, provenance)))
       yield { id, sample: record };
 }
 
-async function* ofStore(store: OnlineStore, group: OnlineGroup): AsyncIterable<Entity> {
+async function* ofStore(store: OnlineStore, group: OnlineGroup): AsyncIterable<CheckedEntity> {
   for await (const id of store.ids(group)) yield { id };
 }
 
@@ -62,7 +63,7 @@ class OnlineVerifier {
     private readonly findings: Findings,
   ) {}
 
-  private async evidenceOf(entities: readonly Entity[]): Promise<Evidence[]> {
+  private async evidenceOf(entities: readonly CheckedEntity[]): Promise<Evidence[]> {
     const { store, stream, rules } = this;
     const ids = entities.map(({ id }) => id);
     const found = await sendWithRetries(ids, store.batchSizes.read, (batch) => store.read(rules.group, batch));
@@ -79,13 +80,13 @@ class OnlineVerifier {
     }));
   }
 
-  private async checkBatch(entities: readonly Entity[], pausesMs: readonly number[]): Promise<void> {
+  private async checkBatch(entities: readonly CheckedEntity[], pausesMs: readonly number[]): Promise<void> {
     const { findings } = this;
     const [pauseMs, ...laterPausesMs] = pausesMs;
-    const doubtful: Entity[] = [];
+    const doubtful: CheckedEntity[] = [];
     const evidence = await this.evidenceOf(entities);
     for (const [index, entity] of entities.entries()) {
-      const { by, problem } = judge(this.rules, evidence[index] ?? {}, Date.now());
+      const { by, problem } = checkRecord(this.rules, evidence[index] ?? {}, Date.now());
       if (by === 'nothing') continue;
       if (problem && by === 'stream' && pauseMs !== undefined) {
         doubtful.push({ ...entity, earlier: evidence[index]?.streamed?.record });
@@ -99,18 +100,19 @@ class OnlineVerifier {
     await this.checkBatch(doubtful, laterPausesMs);
   }
 
-  private async *unchecked(entities: AsyncIterable<Entity>, most: number): AsyncIterable<Entity> {
+  private async *unchecked(entities: AsyncIterable<CheckedEntity>, most: number): AsyncIterable<CheckedEntity> {
     let left = most;
     for await (const entity of entities) {
       if (this.known.has(entity.id)) continue;
       this.known.add(entity.id);
       yield entity;
-      if (--left <= 0) return;
+      left--;
+      if (left <= 0) return;
     }
   }
 
   /** Checks those that it has not checked yet, up to a number, and returns how many it has met in all. */
-  async check(entities: AsyncIterable<Entity>, most = Number.POSITIVE_INFINITY): Promise<number> {
+  async check(entities: AsyncIterable<CheckedEntity>, most = Number.POSITIVE_INFINITY): Promise<number> {
     const size = this.store.batchSizes.read * READS_AT_ONCE;
     for await (const batch of inBatches(this.unchecked(entities, most), size)) await this.checkBatch(batch, PAUSES_MS);
     return this.known.size;
@@ -136,11 +138,12 @@ export async function verifyOnline(
   const coverage = await coverageOf(workspace, defined, { horizonMs, groupCreatedMs: published?.groupCreatedMs });
   const deployed = defined.streaming && (await workspace.deployedRecords?.(defined, group));
 
-  async function* ofGold(): AsyncIterable<Entity> {
+  async function* ofGold(): AsyncIterable<CheckedEntity> {
     const rows = sumOf(gold.days.values(), (day) => day.rows);
     const compile: Compile = (dialect, rowsOf) =>
       compileLatest(dialect, version, { rows: rowsOf(goldSlice(version, gold)), horizonMs }, sample);
-    for await (const lines of await (await workspace.engine()).shards(compile, 'verify', rows)) {
+    const engine = await workspace.engine();
+    for await (const lines of await engine.shards(compile, 'verify', rows)) {
       for (const line of lines) {
         const record = recordOf(version, group, parseRow<Row>(line));
         yield { id: record[group.identifier] ?? '', gold: record, sample: record };
