@@ -22,7 +22,14 @@ import type { SilverRelations } from './silver';
 import { inSourceBatches } from './windows/batches';
 import { blocks } from './windows/blocks';
 import { frames } from './windows/frames';
-import { type Measure, measureOf, type Probes, type WindowContext, type WindowStage } from './windows/measure';
+import {
+  inputsOf,
+  type Measure,
+  measureOf,
+  type Probes,
+  type WindowContext,
+  type WindowStage,
+} from './windows/measure';
 import { type PassRunner, passStage, suitsPass } from './windows/pass';
 import { running } from './windows/running';
 import { sweep } from './windows/sweep';
@@ -43,13 +50,13 @@ export interface FeaturePlan {
 }
 
 /** What an engine can offer a query. None of it changes a result. */
-export interface Means {
+export interface CompileOptions {
   steps?: Steps;
   facts?: readonly ColumnFacts[];
   pass?: PassRunner;
 }
 
-export interface FeatureScope extends Pick<Means, 'pass'> {
+export interface FeatureScope extends Pick<CompileOptions, 'pass'> {
   dialect: Dialect;
   steps: Steps;
   reader: Reader;
@@ -119,25 +126,17 @@ export function windowContext(scope: FeatureScope, measures: readonly Measure[])
   const firstMs = startMs(range.start);
   const lastMs = startMs(range.end) + DAY_MS - 1;
   const read = [scope.probed, ...aggregatesOf(reader).map(({ source }) => source)];
-  const events = reader.sources
-    .filter(({ name }) => read.includes(name))
-    .map(({ name, time }) => {
-      const timed = steps.add(
-        'timed',
-        select(
-          { '*': '*', _t: dialect.epochMillis(dialect.name(time)) },
-          silver[name] ?? '',
-          [inDays([readRange(reader, name, range)]), ...entity.map((key) => `${key} IS NOT NULL`)].join(' AND '),
-        ),
-      );
-      const inputs = measures.filter(({ source }) => source === name).map((each) => [each.inputColumn, each.input]);
-      const earliestMs = firstMs - Math.max(...windowsOn(reader, name).map(({ farMs }) => farMs));
-      return [
-        name,
-        steps.add('events', select({ '*': '*', ...Object.fromEntries(inputs) }, timed, `_t >= ${earliestMs}`)),
-      ];
-    });
-  return { dialect, steps, entity, events: Object.fromEntries(events), firstMs, lastMs };
+  const events: Record<string, Sql> = {};
+  for (const { name, time } of reader.sources) {
+    if (!read.includes(name)) continue;
+    const conditions = [inDays([readRange(reader, name, range)]), ...entity.map((key) => `${key} IS NOT NULL`)];
+    const withTime = { '*': '*', _t: dialect.epochMillis(dialect.name(time)) };
+    const timed = steps.add('timed', select(withTime, silver[name] ?? '', conditions.join(' AND ')));
+    const inputs = inputsOf(measures.filter(({ source }) => source === name));
+    const earliestMs = firstMs - Math.max(...windowsOn(reader, name).map(({ farMs }) => farMs));
+    events[name] = steps.add('events', select({ '*': '*', ...inputs }, timed, `_t >= ${earliestMs}`));
+  }
+  return { dialect, steps, entity, events, firstMs, lastMs };
 }
 
 /** Adds features to a relation. A double that overflowed becomes null before another feature can use it. */
@@ -165,8 +164,8 @@ export function answerProbes(
   const passed = measures.filter((measure) => pass && suitsPass(measure));
   const left = measures.filter((measure) => !pass || !suitsPass(measure));
   for (const [form, stage] of STAGES) {
-    const its = left.filter((measure) => dialect.formOf(measure) === form);
-    if (its.length > 0) probes = stage(context, probes, its);
+    const inForm = left.filter((measure) => dialect.formOf(measure) === form);
+    if (inForm.length > 0) probes = stage(context, probes, inForm);
   }
   if (pass && passed.length > 0) probes = passStage(context, probes, passed, pass);
   const dated = steps.add(

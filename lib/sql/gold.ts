@@ -1,9 +1,9 @@
-import { aggregatesOf, sourceOf, type Version } from '../definitions/model';
+import { aggregatesOf, type Feature, sourceOf, type Version } from '../definitions/model';
 import { referencedNames } from '../expressions/tree';
 import type { DayRange } from '../planning/days';
 import type { Dialect, Sql } from '../types/dialect';
 import { bigint } from '../types/sql';
-import { answerProbes, type FeatureScope, type Means, planFeatures, windowContext } from './features';
+import { answerProbes, type CompileOptions, type FeatureScope, planFeatures, windowContext } from './features';
 import { dayOf, type Selection, Steps, select, unchanged } from './query';
 import type { SilverRelations } from './silver';
 import { tickProbes, tickSpans } from './ticks';
@@ -73,7 +73,7 @@ export function compileGold(
   version: Version,
   range: DayRange,
   silver: SilverRelations,
-  { facts, steps = new Steps(), pass, reuse }: Means & { reuse?: Reuse } = {},
+  { facts, steps = new Steps(), pass, reuse }: CompileOptions & { reuse?: Reuse } = {},
 ): Sql {
   const scope = { ...scopeOf(dialect, version, range, silver, steps), pass };
   const rows = answerProbes(scope, planFeatures(dialect, without(version, reuse), facts), (context) =>
@@ -87,7 +87,14 @@ export function compileGold(
   return steps.finish(select(output, rows));
 }
 
+/** A reused row's number in its file. */
 export const PLACE: Sql = '_row';
+
+function columnsUsedBy(feature: Feature): string[] {
+  if (feature.kind === 'derived') return referencedNames(feature.expr);
+  const filtered = feature.where ? referencedNames(feature.where) : [];
+  return feature.column ? [feature.column.name, ...filtered] : filtered;
+}
 
 /** The query that gives just the features that are not reused, beside the `PLACE` that each reused row has. */
 export function compileAdditions(
@@ -96,19 +103,16 @@ export function compileAdditions(
   range: DayRange,
   silver: SilverRelations,
   reuse: Reuse,
-  { facts, pass }: Means,
+  { facts, pass }: CompileOptions,
 ): Sql {
   const scope = { ...scopeOf(dialect, version, range, silver), pass };
   const left = without(version, reuse);
-  const used = left.features.flatMap((feature) =>
-    feature.kind === 'derived'
-      ? referencedNames(feature.expr)
-      : [feature.column?.name, ...(feature.where ? referencedNames(feature.where) : [])],
-  );
+  const used = [...version.entity, ...left.features.flatMap(columnsUsedBy)];
   const rows = answerProbes(scope, planFeatures(dialect, left, facts), (context) =>
-    reusedProbes(context, version, reuse, (name) => used.includes(name) || version.entity.includes(name), [PLACE]),
+    reusedProbes(context, version, reuse, (name) => used.includes(name), [PLACE]),
   );
-  return scope.steps.finish(select(unchanged([PLACE, ...left.features.map(({ name }) => dialect.name(name))]), rows));
+  const output = [PLACE, ...left.features.map(({ name }) => dialect.name(name))];
+  return scope.steps.finish(select(unchanged(output), rows));
 }
 
 /** The query that counts, in `ticks`, the rows that a version with `emit.every` would give. */

@@ -1,4 +1,5 @@
-// Silver's events, for a stream to start from. Each is a list of its values, as `c0`, `c1` and so on, with times in milliseconds.
+// Silver's events, for a stream to start from. Each is a list of its values, as `c0`, `c1` and so on, with times in
+// milliseconds.
 import type { Source, Version } from '../definitions/model';
 import { dayAt } from '../planning/days';
 import type { Dialect, Sql } from '../types/dialect';
@@ -25,8 +26,10 @@ function within(dialect: Dialect, { entity }: Version, source: Source, fromMs: n
 }
 
 /** The query that gives a source's events from a time on, in order of time. */
-export const compileHistory = (dialect: Dialect, version: Version, source: Source, rows: Sql, fromMs: number): Sql =>
-  `${select(valuesOf(dialect, source), `${rows} _events`, within(dialect, version, source, fromMs))} ORDER BY ${dialect.name(source.time)}`;
+export function compileHistory(dialect: Dialect, version: Version, source: Source, rows: Sql, fromMs: number): Sql {
+  const events = select(valuesOf(dialect, source), `${rows} _events`, within(dialect, version, source, fromMs));
+  return `${events} ORDER BY ${dialect.name(source.time)}`;
+}
 
 /** The query that gives, in `_events`, one entity's events of one day in each row. An entity's rows are together. */
 export function compileHistoryPieces(
@@ -43,5 +46,6 @@ export function compileHistoryPieces(
     _events: dialect.collect(dialect.struct(valuesOf(dialect, source))),
     _source: `${version.sources.indexOf(source)}`,
   };
-  return `${select(pieces, `${rows} _all`, within(dialect, version, source, fromMs, beforeMs))} GROUP BY ${keys.join(', ')} ORDER BY ${keys.join(', ')}`;
+  const isWanted = within(dialect, version, source, fromMs, beforeMs);
+  return `${select(pieces, `${rows} _all`, isWanted)} GROUP BY ${keys.join(', ')} ORDER BY ${keys.join(', ')}`;
 }

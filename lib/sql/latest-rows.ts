@@ -5,7 +5,7 @@
 import { sourceOf, type Version } from '../definitions/model';
 import type { Dialect, Sql } from '../types/dialect';
 import { bigint } from '../types/sql';
-import { type Selection, Steps, select, unchanged, unionByName } from './query';
+import { type Branch, type Selection, Steps, select, unchanged, unionByName } from './query';
 
 /** Some of a gold table's rows. Ticks later than `horizonMs` lie in the future, and do not count yet. */
 export interface GoldSlice {
@@ -44,7 +44,8 @@ function latestOf(dialect: Dialect, version: Version, rows: Sql, wanted?: Sql): 
   const keys = version.entity.map(dialect.name).join(', ');
   const order = tieOrder(dialect, version);
   // Finding the times first reads two columns of the table, and leaves few rows to sort.
-  const times = `SELECT ${keys}, max(event_time) AS event_time FROM ${rows} _all ${wanted ? `SEMI JOIN ${wanted} _wanted USING (${keys})` : ''} GROUP BY ${keys}`;
+  const onlyWanted = wanted ? `SEMI JOIN ${wanted} _wanted USING (${keys})` : '';
+  const times = `SELECT ${keys}, max(event_time) AS event_time FROM ${rows} _all ${onlyWanted} GROUP BY ${keys}`;
   const ranked = `SELECT *, row_number() OVER (PARTITION BY ${keys} ORDER BY ${order}) AS _rank
     FROM ${rows} _rows SEMI JOIN (${times}) _times USING (${keys}, event_time)`;
   return select(unchanged(version.columns.map(({ name }) => dialect.name(name))), `(${ranked}) _ranked`, '_rank = 1');
@@ -71,18 +72,18 @@ export function compileUpdates(dialect: Dialect, version: Version, inputs: Lates
   const recent = steps.add('recent', latestOf(dialect, version, sliceOf(dialect, inputs.recent), affected));
   // Older days are read only for entities that lost all their recent rows, and mostly there are none.
   const lost = `(SELECT ${keys} FROM ${affected} ANTI JOIN ${recent} USING (${keys}))`;
-  const latest = `(SELECT * FROM ${recent} UNION ALL ${latestOf(dialect, version, sliceOf(dialect, inputs.older), lost)}) _latest`;
+  const older = latestOf(dialect, version, sliceOf(dialect, inputs.older), lost);
+  const latest = `(SELECT * FROM ${recent} UNION ALL ${older}) _latest`;
 
   const row: Selection = unchanged(version.columns.map(({ name }) => dialect.name(name)));
-  return steps.finish(
-    unionByName([
-      {
-        selection: { ...row, _superseded: '_superseded', _history: 'FALSE' },
-        from: `${affected} LEFT JOIN ${latest} USING (${keys})`,
-      },
-      ...(withHistory ? [{ selection: { ...row, _history: 'TRUE' }, from: history }] : []),
-    ]),
-  );
+  const branches: Branch[] = [
+    {
+      selection: { ...row, _superseded: '_superseded', _history: 'FALSE' },
+      from: `${affected} LEFT JOIN ${latest} USING (${keys})`,
+    },
+  ];
+  if (withHistory) branches.push({ selection: { ...row, _history: 'TRUE' }, from: history });
+  return steps.finish(unionByName(branches));
 }
 
 /** The query that gives every entity's latest row, or that of about `sample` entities chosen at random. */

@@ -15,7 +15,8 @@ export const isCategory = ({ type }: Column): boolean => type === 'string' || ty
 function asNumber(dialect: Dialect, value: Sql, { type }: Column): Sql {
   if (type === 'string') return 'CAST(NULL AS DOUBLE)';
   if (type === 'boolean') return `CAST(CAST(${value} AS INT) AS DOUBLE)`;
-  return `CAST(${type === 'timestamp' ? dialect.epochMillis(value) : itemType(type) ? dialect.listLength(value) : value} AS DOUBLE)`;
+  if (type === 'timestamp') return `CAST(${dialect.epochMillis(value)} AS DOUBLE)`;
+  return `CAST(${itemType(type) ? dialect.listLength(value) : value} AS DOUBLE)`;
 }
 
 const meanOf = (dialect: Dialect, value: Sql, column: Column): Sql =>
@@ -24,8 +25,10 @@ const meanOf = (dialect: Dialect, value: Sql, column: Column): Sql =>
 /** One feature: `v` as it is (a list as its length), `x` as a number, and `label` as text. */
 function valuesOf(dialect: Dialect, rows: Sql, column: Column): Sql {
   const value = dialect.name(column.name);
-  const x = asNumber(dialect, value, column);
-  return `(${select({ dt: 'dt', v: itemType(column.type) ? x : value, x, label: `CAST(${value} AS ${dialect.type('string')})` }, `${rows} _rows`)})`;
+  const number = asNumber(dialect, value, column);
+  const label = `CAST(${value} AS ${dialect.type('string')})`;
+  const selection = { dt: 'dt', v: itemType(column.type) ? number : value, x: number, label };
+  return `(${select(selection, `${rows} _rows`)})`;
 }
 
 /** The query that sums a feature up for each day, and, in the row whose `dt` is null, for all of them. */
@@ -52,7 +55,8 @@ export function compileSummary(dialect: Dialect, rows: Sql, column: Column): Sql
 }
 
 const topLabels = (values: Sql): Sql =>
-  `(SELECT label AS bin FROM ${values} _all WHERE label IS NOT NULL GROUP BY label ORDER BY count(*) DESC, label LIMIT ${TOP_VALUES})`;
+  `(SELECT label AS bin FROM ${values} _all WHERE label IS NOT NULL
+    GROUP BY label ORDER BY count(*) DESC, label LIMIT ${TOP_VALUES})`;
 
 /**
  * The query that counts a feature's values by `dt` and `bin`. For categories a bin is one of the commonest values, or
@@ -61,7 +65,8 @@ const topLabels = (values: Sql): Sql =>
 export function compileHistogram(dialect: Dialect, rows: Sql, column: Column): Sql {
   const values = valuesOf(dialect, rows, column);
   if (isCategory(column)) {
-    return `SELECT dt, bin, count(*) AS n FROM ${values} _values LEFT JOIN ${topLabels(values)} _top ON label = bin WHERE label IS NOT NULL GROUP BY dt, bin`;
+    return `SELECT dt, bin, count(*) AS n FROM ${values} _values LEFT JOIN ${topLabels(values)} _top ON label = bin
+      WHERE label IS NOT NULL GROUP BY dt, bin`;
   }
   // Whole numbers get whole widths, or some bins would hold more of them than others.
   const width =
@@ -70,30 +75,37 @@ export function compileHistogram(dialect: Dialect, rows: Sql, column: Column): S
       : `CAST(ceil((max(x) - min(x) + 1) / ${HISTOGRAM_BINS}) AS DOUBLE)`;
   const bin = `CAST(least(coalesce(floor(${dialect.divide('(x - low)', 'width')}), 0), ${HISTOGRAM_BINS - 1}) AS INT)`;
   const bounds = `(SELECT min(x) AS low, ${width} AS width FROM ${values} _all)`;
-  return `SELECT dt, bin, low, width, count(*) AS n FROM (SELECT *, ${bin} AS bin FROM ${values} _values CROSS JOIN ${bounds} _bounds WHERE x IS NOT NULL) _binned GROUP BY dt, bin, low, width`;
+  const binned = `SELECT *, ${bin} AS bin FROM ${values} _values CROSS JOIN ${bounds} _bounds WHERE x IS NOT NULL`;
+  return `SELECT dt, bin, low, width, count(*) AS n FROM (${binned}) _binned GROUP BY dt, bin, low, width`;
 }
 
-/** The query that counts both sides' values by `side` and `bin`. Bins are the first side's deciles or commonest values. */
+/** The query that counts values by `side` and `bin`. Bins are the first side's deciles or commonest values. */
 export function compileDrift(dialect: Dialect, sides: [Sql, Sql], column: Column): Sql {
-  const [before, after] = sides.map((rows) => valuesOf(dialect, rows, column));
+  const before = valuesOf(dialect, sides[0], column);
+  const after = valuesOf(dialect, sides[1], column);
   const both = `(SELECT 0 AS side, * FROM ${before} _a UNION ALL SELECT 1 AS side, * FROM ${after} _b) _both`;
   if (isCategory(column)) {
-    return `SELECT side, bin, label IS NULL AS is_null, count(*) AS n FROM ${both} LEFT JOIN ${topLabels(`${before}`)} _top ON label = bin GROUP BY side, bin, label IS NULL`;
+    return `SELECT side, bin, label IS NULL AS is_null, count(*) AS n
+      FROM ${both} LEFT JOIN ${topLabels(before)} _top ON label = bin
+      GROUP BY side, bin, label IS NULL`;
   }
   const deciles = Array.from({ length: 9 }, (_, index) => (index + 1) / 10);
-  const edge = (index: number): Sql => dialect.item('edges', index);
-  const bin = `CASE WHEN x < low THEN -1 ${deciles.map((_, index) => `WHEN x <= ${edge(index)} THEN ${index}`).join(' ')} WHEN x IS NOT NULL THEN 9 END`;
+  const upToEdges = deciles.map((_, index) => `WHEN x <= ${dialect.item('edges', index)} THEN ${index}`);
+  const bin = `CASE WHEN x < low THEN -1 ${upToEdges.join(' ')} WHEN x IS NOT NULL THEN 9 END`;
   const edges = `(SELECT min(x) AS low, ${dialect.quantiles('x', deciles)} AS edges FROM ${before} _all) _edges`;
-  return `SELECT side, bin, x IS NULL AS is_null, min(x) AS least_value, max(x) AS most_value, count(*) AS n FROM (SELECT *, ${bin} AS bin FROM ${both} CROSS JOIN ${edges}) _binned GROUP BY side, bin, x IS NULL`;
+  return `SELECT side, bin, x IS NULL AS is_null, min(x) AS least_value, max(x) AS most_value, count(*) AS n
+    FROM (SELECT *, ${bin} AS bin FROM ${both} CROSS JOIN ${edges}) _binned
+    GROUP BY side, bin, x IS NULL`;
 }
 
-/** Two tables' rows, matched by `keys`. Rows that repeat a key are matched in turn. */
+/** Two tables' rows, matched by `keys`. Rows that repeat a key are matched one to one. */
 function matched(dialect: Dialect, sides: [Sql, Sql], keys: readonly string[]): Sql {
   const names = keys.map(dialect.name);
   const [a, b] = sides.map(
     (rows) => `(SELECT *, row_number() OVER (PARTITION BY ${names.join(', ')} ORDER BY dt) AS _nth FROM ${rows} _rows)`,
   );
-  return `${a} _a FULL JOIN ${b} _b ON ${[...names, '_nth'].map((name) => `(_a.${name} IS NOT DISTINCT FROM _b.${name})`).join(' AND ')}`;
+  const sameKeys = [...names, '_nth'].map((name) => `(_a.${name} IS NOT DISTINCT FROM _b.${name})`);
+  return `${a} _a FULL JOIN ${b} _b ON ${sameKeys.join(' AND ')}`;
 }
 
 const IN_BOTH = '_a._nth IS NOT NULL AND _b._nth IS NOT NULL';
@@ -111,7 +123,7 @@ function changeOf(dialect: Dialect, column: Column): { was: Sql; now: Sql; size:
   return { was, now, size, isChanged: `${IN_BOTH} AND (${was} IS DISTINCT FROM ${now})${isRounding}` };
 }
 
-/** The query that counts rows by the sides that have them and, for the nth column, measures its change in `<figure><n>`. */
+/** The query that counts rows by the sides that have them, and measures the nth column's change in `<figure><n>`. */
 export function compileChanges(
   dialect: Dialect,
   sides: [Sql, Sql],
@@ -138,5 +150,6 @@ export function compileExamples(dialect: Dialect, sides: [Sql, Sql], keys: reado
   const { was, now, size, isChanged } = changeOf(dialect, column);
   const shown = Object.fromEntries(keys.map(dialect.name).map((name) => [name, `_a.${name}`]));
   const order = [`${size} DESC NULLS LAST`, ...Object.values(shown)].join(', ');
-  return `${select({ ...shown, _before: was, _after: now }, matched(dialect, sides, keys), isChanged)} ORDER BY ${order} LIMIT ${EXAMPLE_ROWS}`;
+  const changed = select({ ...shown, _before: was, _after: now }, matched(dialect, sides, keys), isChanged);
+  return `${changed} ORDER BY ${order} LIMIT ${EXAMPLE_ROWS}`;
 }

@@ -7,23 +7,23 @@ import type { JoinStats } from '../planning/table-state';
 import type { Dialect, Sql } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
 import { floorDivide, when } from '../types/sql';
-import { answerProbes, type Means, planFeatures } from './features';
+import { answerProbes, type CompileOptions, planFeatures } from './features';
 import { tieOrder } from './latest-rows';
 import { dayOf, inDays, type Selection, Steps, select, unchanged, unionByName } from './query';
 import type { SilverRelations } from './silver';
-import { measureOf } from './windows/measure';
+import { type Measure, measureOf } from './windows/measure';
 
 /** A label's bucket: that of its entity or, so that labels without one do not pile up, of its id. */
 export function bucketOf(dialect: Dialect, { set, own }: Labels): Sql {
-  const text = (names: readonly string[]): Sql =>
-    names
-      .map((name) => {
-        const isTime = own.columns.some((column) => column.name === name && column.type === 'timestamp');
-        return `CAST(${isTime ? dialect.epochMillis(dialect.name(name)) : dialect.name(name)} AS ${dialect.type('string')})`;
-      })
-      .join(" || '/' || ");
+  const asText = (name: string): Sql => {
+    const isTime = own.columns.some((column) => column.name === name && column.type === 'timestamp');
+    const value = isTime ? dialect.epochMillis(dialect.name(name)) : dialect.name(name);
+    return `CAST(${value} AS ${dialect.type('string')})`;
+  };
+  const joined = (names: readonly string[]): Sql => names.map(asText).join(" || '/' || ");
   // The engines' own hashes are quicker, and may change from one release to the next.
-  return `(${dialect.fromHex(`substr(md5(coalesce(${text(set.entity)}, ${text(own.id)})), 1, 8)`)} % ${set.buckets})`;
+  const digest = `md5(coalesce(${joined(set.entity)}, ${joined(own.id)}))`;
+  return `(${dialect.fromHex(`substr(${digest}, 1, 8)`)} % ${set.buckets})`;
 }
 
 /** The labels' own columns travel under other names, which no column of the version can have. */
@@ -54,44 +54,61 @@ function output(dialect: Dialect, { keyColumns, version }: Staging, asOfMs: Sql)
 const covers = (a: Window, b: Window): boolean =>
   a.farMs >= b.farMs && a.nearMs <= b.nearMs && (a.farMs > b.farMs || a.nearMs < b.nearMs);
 
+/** Asks for the time of the newest event in each window that no other covers, and returns their columns. */
+function newestTimes(measures: Measure[], version: Version): Sql[] {
+  const aggregates = aggregatesOf(version);
+  const widest = aggregates.filter(
+    ({ source, window }) => !aggregates.some((other) => other.source === source && covers(other.window, window)),
+  );
+  const columns = widest.map((feature) => measureOf(measures, feature, 'max', '_t', { numbers: 'int' }));
+  return [...new Set(columns)];
+}
+
+/** Asks for the entity's newest event, where expressions use columns that the labels lack. */
+function newestEvent(
+  dialect: Dialect,
+  measures: Measure[],
+  { version, rowColumns, rowWindow }: Staging,
+): { timeMs: Sql; columns: Selection } | undefined {
+  const borrowed = rowColumns.filter(({ label }) => !label).map(({ name }) => dialect.name(name));
+  if (borrowed.length === 0) return undefined;
+  // The engines order nulls in a struct differently, so each value is led by whether it has one.
+  const parts = [
+    '_t',
+    ...(version.sources[0]?.id ?? []).map(dialect.name),
+    ...borrowed.flatMap((name) => [`${name} IS NOT NULL`, name]),
+  ];
+  const event = dialect.struct(Object.fromEntries(parts.map((part, index) => [`k${index}`, part])));
+  const newest = measureOf(measures, { source: version.source, window: rowWindow }, 'max', event);
+  const columns = Object.fromEntries(borrowed.map((name) => [name, `${newest}.k${parts.lastIndexOf(name)}`]));
+  return { timeMs: `${newest}.k0`, columns };
+}
+
+const labelsIn = (labels: Sql, range: DayRange): Sql =>
+  `(SELECT * FROM ${labels} _all WHERE ${inDays([range])}) _labels`;
+
 /** The query that computes each label's features from silver, at the label's own time. */
 export function compileExactStaging(
   dialect: Dialect,
   staging: Staging,
   range: DayRange,
   silver: SilverRelations,
-  { steps = new Steps(), pass }: Means,
+  { steps = new Steps(), pass }: CompileOptions,
 ): Sql {
-  const { version, rowColumns, rowWindow } = staging;
+  const { version } = staging;
   const plan = planFeatures(dialect, version);
-  const windows = aggregatesOf(version).filter(
-    (feature, _, all) => !all.some((other) => other.source === feature.source && covers(other.window, feature.window)),
-  );
-  const newest = [...new Set(windows.map((each) => measureOf(plan.measures, each, 'max', '_t', { numbers: 'int' })))];
-
-  const borrowed = rowColumns.filter(({ label }) => !label).map(({ name }) => dialect.name(name));
-  const fromEvent: Selection = {};
-  if (borrowed.length > 0) {
-    // The engines order nulls in a struct differently, so each value is led by whether it has one.
-    const parts = [
-      '_t',
-      ...(version.sources[0]?.id ?? []).map(dialect.name),
-      ...borrowed.flatMap((name) => [`${name} IS NOT NULL`, name]),
-    ];
-    const event = dialect.struct(Object.fromEntries(parts.map((part, index) => [`k${index}`, part])));
-    const column = measureOf(plan.measures, { source: version.source, window: rowWindow }, 'max', event);
-    if (windows.length === 0) newest.push(`${column}.k0`);
-    for (const name of borrowed) fromEvent[name] = `${column}.k${parts.lastIndexOf(name)}`;
-  }
+  const newest = newestTimes(plan.measures, version);
+  const event = newestEvent(dialect, plan.measures, staging);
+  if (event && newest.length === 0) newest.push(event.timeMs);
 
   const selection = probeSelection(dialect, staging);
-  const labels = `(SELECT * FROM ${silver[staging.source]} _all WHERE ${inDays([range])}) _labels`;
+  const labels = labelsIn(silver[staging.source] ?? '', range);
   const probes = { relation: steps.add('labels', select(selection, labels)), columns: Object.keys(selection) };
   const rows = answerProbes(
     { dialect, steps, reader: staging, entity: version.entity, range, silver, pass },
     plan,
     () => probes,
-    fromEvent,
+    event?.columns,
   );
   const asOfMs = newest.length > 1 ? `greatest(${newest.join(', ')})` : (newest[0] ?? '_t');
   return steps.finish(select(output(dialect, staging, asOfMs), rows));
@@ -113,13 +130,15 @@ function findTimes({ dialect, version, labels, columns, gold, cutoff }: Join): S
   const entity = version.entity.map(dialect.name);
   if (dialect.hasAsOfJoin) {
     const on = [...entity.map((key) => `_labels.${key} = _gold.${key}`), `${cutoff} >= _gold._at`].join(' AND ');
-    return `SELECT _labels.*, _gold._at AS _found FROM ${labels} _labels ASOF LEFT JOIN (SELECT ${entity}, _at FROM ${gold}) _gold ON ${on}`;
+    return `SELECT _labels.*, _gold._at AS _found
+      FROM ${labels} _labels ASOF LEFT JOIN (SELECT ${entity}, _at FROM ${gold}) _gold ON ${on}`;
   }
   const merged = unionByName([
     { selection: { ...columns, _at: cutoff, _probe: 'TRUE' }, from: labels },
     { selection: { ...unchanged([...entity, '_at']), _probe: 'FALSE' }, from: gold },
   ]);
-  const running = `max(${when('NOT _probe', '_at')}) OVER (PARTITION BY ${entity} ORDER BY _at, _probe ROWS UNBOUNDED PRECEDING)`;
+  const upToRow = `PARTITION BY ${entity} ORDER BY _at, _probe ROWS UNBOUNDED PRECEDING`;
+  const running = `max(${when('NOT _probe', '_at')}) OVER (${upToRow})`;
   return `SELECT * FROM (${select({ '*': '*', _found: running }, `(${merged}) _merged`)}) _found_times WHERE _probe`;
 }
 
@@ -128,12 +147,10 @@ function newestRows({ dialect, steps, version, gold }: Join, timed: Sql): Sql {
   const keys = [...version.entity.map(dialect.name), '_at'];
   const columns = unchanged([...keys, ...version.features.map(({ name }) => dialect.name(name))]);
   const rank = `row_number() OVER (PARTITION BY ${keys} ORDER BY ${tieOrder(dialect, version)})`;
-  const firstOf = (wanted: Sql): Sql =>
-    select(
-      columns,
-      `(${select({ ...columns, _rank: rank }, `${gold} SEMI JOIN ${wanted} USING (${keys})`)}) _ranked`,
-      '_rank = 1',
-    );
+  const firstOf = (wanted: Sql): Sql => {
+    const ranked = select({ ...columns, _rank: rank }, `${gold} SEMI JOIN ${wanted} USING (${keys})`);
+    return select(columns, `(${ranked}) _ranked`, '_rank = 1');
+  };
   if (!dialect.countsBeforeRanking) return firstOf(timed);
   const tied = steps.add('tied', `SELECT ${keys} FROM ${gold} GROUP BY ${keys} HAVING count(*) > 1`);
   return `${select(columns, `${gold} ANTI JOIN ${tied} USING (${keys})`)} UNION ALL ${firstOf(tied)}`;
@@ -154,7 +171,7 @@ export function compileJoinedStaging(
     dialect,
     steps,
     version,
-    labels: steps.add('labels', select(selection, `(SELECT * FROM ${labels} _all WHERE ${inDays([range])}) _labels`)),
+    labels: steps.add('labels', select(selection, labelsIn(labels, range))),
     columns: unchanged(Object.keys(selection)),
     gold: `(SELECT *, ${dialect.epochMillis('event_time')} AS _at FROM ${gold} _gold) _rows`,
     cutoff: align === 'latest' ? '_t' : `${floorDivide(dialect, '_t', DAY_MS)} * ${DAY_MS} - 1`,
@@ -169,8 +186,9 @@ export function compileJoinedStaging(
 /** The query that gives a `FailedCheck` where SQL has given two labels one id. Files cannot. */
 export function compileRepeatedLabels(dialect: Dialect, { own }: Labels, range: DayRange, labels: Sql): Sql {
   const problem = dialect.text(`the SQL of ${own.name} gives several rows with one id`);
-  return `SELECT CAST(dt AS ${dialect.type('string')}) AS ${dialect.name('day')}, ${problem} AS problem FROM ${labels} _labels
-    WHERE ${inDays([range])} GROUP BY dt, ${own.id.map(dialect.name).join(', ')} HAVING count(*) > 1 ORDER BY dt LIMIT 1`;
+  return `SELECT CAST(dt AS ${dialect.type('string')}) AS ${dialect.name('day')}, ${problem} AS problem
+    FROM ${labels} _labels WHERE ${inDays([range])}
+    GROUP BY dt, ${own.id.map(dialect.name).join(', ')} HAVING count(*) > 1 ORDER BY dt LIMIT 1`;
 }
 
 /** Aggregates over a day of staged rows, for `joinStatsOf`. */

@@ -4,7 +4,7 @@ import type { Column } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
 import { select } from './query';
 
-/** A relation's rows with the wanted columns, matched by name: cast where their type differs, null where it has none. */
+/** A relation's rows with the wanted columns, matched by name, each cast to its type, or null where it is lacking. */
 export function fitted(
   dialect: Pick<Dialect, 'name' | 'type'>,
   relation: Sql,
@@ -30,15 +30,16 @@ export function goldRows(
   columns: readonly Column[],
   read: (table: string, days: [Day, GoldDay][], own: Column[], refs: DataRef[]) => Sql,
 ): Sql {
-  const branches = versions.flatMap(({ table, state, only }) =>
-    [...state.definitions].flatMap(([fingerprint, { columns: own }]) => {
+  const branches: Sql[] = [];
+  for (const { table, state, only = () => true } of versions) {
+    for (const [fingerprint, { columns: own }] of state.definitions) {
       const days = [...state.days].filter(
-        ([day, record]) => record.fingerprint === fingerprint && record.rows > 0 && (only?.(day) ?? true),
+        ([day, record]) => record.fingerprint === fingerprint && record.rows > 0 && only(day),
       );
-      return days.length > 0
-        ? fitted(dialect, read(table, days, own, state.refs.get(fingerprint) ?? []), own, columns)
-        : [];
-    }),
-  );
+      if (days.length === 0) continue;
+      const rows = read(table, days, own, state.refs.get(fingerprint) ?? []);
+      branches.push(fitted(dialect, rows, own, columns));
+    }
+  }
   return branches.length > 0 ? `(${branches.join(' UNION ALL ')})` : nothing(dialect, columns);
 }

@@ -1,6 +1,5 @@
 // Tick k is at k × every, and its row has the time k × every − 1 ms.
-import { groupBy } from '../collections';
-import type { AggregateFeature } from '../definitions/model';
+import { type AggregateFeature, groupByWindow } from '../definitions/model';
 import type { Sql } from '../types/dialect';
 import { bigint, floorDivide } from '../types/sql';
 import { select, unchanged, unionByName } from './query';
@@ -12,29 +11,26 @@ const TICKS_PER_STEP = 1024;
 /** A step with each entity's ticks as spans from `_first` to `_last` that do not overlap. */
 export function tickSpans(context: WindowContext, everyMs: number, features: readonly AggregateFeature[]): Sql {
   const { dialect, steps, entity, events, firstMs, lastMs } = context;
-  const windows = groupBy(features, ({ source, window }) => `${source}/${window.farMs}/${window.nearMs}`);
-  const held = steps.add(
-    'held',
-    unionByName(
-      windows.map(([{ source, window }]) => ({
-        selection: {
-          ...unchanged(entity),
-          _first: floorDivide(dialect, `(_t + ${window.nearMs + everyMs})`, everyMs),
-          _last: floorDivide(dialect, `(_t + ${window.farMs + 1})`, everyMs),
-        },
-        from: events[source] ?? '',
-      })),
-    ),
-  );
+  const holdingTicks = groupByWindow(features).map(([{ source, window }]) => ({
+    selection: {
+      ...unchanged(entity),
+      _first: floorDivide(dialect, `(_t + ${window.nearMs + everyMs})`, everyMs),
+      _last: floorDivide(dialect, `(_t + ${window.farMs + 1})`, everyMs),
+    },
+    from: events[source] ?? '',
+  }));
+  const held = steps.add('held', unionByName(holdingTicks));
   // The tick after a span has a row too: either it holds another event, or it is the reset.
   const firstTick = Math.ceil((firstMs + 1) / everyMs);
   const lastTick = Math.floor((lastMs + 1) / everyMs);
   const keys = entity.join(', ');
   const spans = steps.add(
     'spans',
-    `SELECT ${keys}, _first, least(max(_last) + 1, ${lastTick}) AS _last FROM ${held} WHERE _first <= _last GROUP BY ${keys}, _first`,
+    `SELECT ${keys}, _first, least(max(_last) + 1, ${lastTick}) AS _last FROM ${held}
+      WHERE _first <= _last GROUP BY ${keys}, _first`,
   );
-  const covered = `max(_last) OVER (PARTITION BY ${keys} ORDER BY _first ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)`;
+  const earlier = `PARTITION BY ${keys} ORDER BY _first ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING`;
+  const covered = `max(_last) OVER (${earlier})`;
   const trimmed = steps.add(
     'trimmed',
     select({ ...unchanged(entity), _first: `greatest(_first, ${covered} + 1, ${firstTick})`, _last: '_last' }, spans),

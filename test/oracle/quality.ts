@@ -80,7 +80,8 @@ export async function expectDiff(options) {
     addedFeatures: ['extra'],
     removedFeatures: ['size', 'isBig', 'since', 'recent'],
   });
-  // 3 and 10 become 6 and 20. Of five rows, one leaves its decile for an empty one, and the other stays above the ninth.
+  // 3 and 10 become 6 and 20. Of five rows, one leaves its decile for an empty one, and the other stays above the
+  // ninth.
   const psi = 2 * (0.2 - 1e-4) * Math.log(0.2 / 1e-4);
   expect(result.features).toMatchObject([
     {

@@ -5,14 +5,16 @@ import { compileGold } from '../../lib/sql/gold';
 import { Steps } from '../../lib/sql/query';
 import { definitions, plainDuckDb } from '../support/sandbox';
 
-async function holds(type, amounts, aids = {}) {
+async function holds(type, amounts, hooks = {}) {
   const columns = { id: 'string', card: 'string', ts: 'timestamp', amount: type };
   const features = { total: { agg: 'sum', column: 'amount', window: '1h' } };
   const [version] = resolveProject(definitions({ features, source: { columns } }), '/').versions;
+  const literals = amounts.map((amount) => (amount === null ? 'NULL' : `'${amount}'`));
+  const typed = literals.map((literal) => `CAST(${literal} AS ${duckdb.type(type)})`);
   const tx = `(SELECT 'e' AS id, 'c' AS card, TIMESTAMP '2025-10-01' AS ts, DATE '2025-10-01' AS dt,
-    unnest([${amounts.map((amount) => `CAST(${amount === null ? 'NULL' : `'${amount}'`} AS ${duckdb.type(type)})`)}]) AS amount)`;
+    unnest([${typed}]) AS amount)`;
   const tests = [];
-  const steps = new Steps({ assume: (test) => tests.push(test), ...aids });
+  const steps = new Steps({ assume: (test) => tests.push(test), ...hooks });
   const day = { start: '2025-10-01', end: '2025-10-01' };
   compileGold({ ...duckdb, formOf: () => 'running' }, version, day, { tx }, { steps });
   const results = await Promise.all(tests.map(plainDuckDb));

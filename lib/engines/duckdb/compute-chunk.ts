@@ -26,7 +26,7 @@ import {
   refuseFailedCheck,
 } from '../engine';
 import type { DataFiles } from './data-files';
-import { type PassRoom, withLinearPass } from './pass/linear-pass';
+import { type PassBudget, withLinearPass } from './pass/linear-pass';
 import type { Session } from './session';
 import { checkTransforms, silverRelations } from './silver-relations';
 import { inSlice, sliceSources } from './slices';
@@ -81,7 +81,7 @@ interface ChunkWork {
 }
 
 /** A busy entity makes its slice larger than the others. */
-const roomFor = ({ job, rows, environment }: ChunkWork, slices: number): PassRoom => ({
+const budgetFor = ({ job, rows, environment }: ChunkWork, slices: number): PassBudget => ({
   rows: Math.ceil(Math.max(rows, job.chunk.inputRows) / slices),
   mostBytes: environment.passMemoryBytes * 1.5,
 });
@@ -111,7 +111,7 @@ async function writeRows(work: ChunkWork): Promise<DataRef | undefined> {
       };
       return withLinearPass(
         session,
-        roomFor(work, slices),
+        budgetFor(work, slices),
         (pass) => compileGold(duckdb, version, chunk, sliced[slice] ?? {}, { facts, pass, reuse: reused }),
         (query, report) => output.write(session, query, report, 'PRESERVE_ORDER true'),
         (fraction) => onProgress((slice + fraction) / slices),
@@ -137,7 +137,7 @@ function spliceRows(work: ChunkWork, files: readonly string[]): Promise<DataRef 
     );
     return withLinearPass(
       session,
-      roomFor(work, files.length),
+      budgetFor(work, files.length),
       (pass) => compileAdditions(duckdb, version, chunk, sources, reuse, { facts, pass }),
       (additions) =>
         output.add(async (path) => {

@@ -1,6 +1,8 @@
 // Time is cut into blocks as long as the window, and each event is copied one window ahead. The window at t is then
-// the originals up to t in t's block, plus the copies after t in that block: two running aggregates, and no subtraction.
+// the originals up to t in t's block, plus the copies after t in that block: two running aggregates, and nothing is
+// subtracted.
 import { groupBy } from '../../collections';
+import { groupByWindow } from '../../definitions/model';
 import { present } from '../../errors';
 import type { Dialect, Sql } from '../../types/dialect';
 import { double, floorDivide, intDifference, when, widened } from '../../types/sql';
@@ -29,7 +31,7 @@ interface Half {
   running(aggregate: Sql): Sql;
 }
 
-/** Merges the halves' moments by Chan's formula. Values count from the pivot, so large, close ones keep their digits. */
+/** Merges the halves by Chan's formula. Values count from the pivot, so large, close ones keep their digits. */
 function variance(dialect: Dialect, { numbers }: Slot, a: Half, b: Half): Sql {
   const minus = numbers === 'int' ? intDifference : (left: Sql, right: Sql): Sql => `(${left} - ${right})`;
   const moments = ({ value, pivot, running }: Half): Record<'n' | 'mean' | 'squares', Sql> => {
@@ -147,7 +149,5 @@ const stackedBlocks: StackedForm = (context, probes, windows) => {
   };
 };
 
-export const blocks: WindowStage = (context, probes, measures) => {
-  const windows = groupBy(measures, ({ source, window }) => `${source}/${window.farMs}/${window.nearMs}`);
-  return answerStacked(context, probes, windows, stackedBlocks);
-};
+export const blocks: WindowStage = (context, probes, measures) =>
+  answerStacked(context, probes, groupByWindow(measures), stackedBlocks);

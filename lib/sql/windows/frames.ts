@@ -9,7 +9,11 @@ function aggregate({ kind, input, inputColumn }: Measure, allAreEvents: boolean)
 }
 
 /** Each offset costs a search for every row, which leaving out the row's peers does not. */
-const frameEnd = (nearMs: number): Sql => ['CURRENT ROW', 'CURRENT ROW EXCLUDE GROUP'][nearMs] ?? `${nearMs} PRECEDING`;
+function frameEnd(nearMs: number): Sql {
+  if (nearMs === 0) return 'CURRENT ROW';
+  if (nearMs === 1) return 'CURRENT ROW EXCLUDE GROUP';
+  return `${nearMs} PRECEDING`;
+}
 
 /** Standard RANGE frames, all over one sort, for an engine that has them in full. */
 export const frames: WindowStage = (context, probes, measures) => {

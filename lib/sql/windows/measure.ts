@@ -65,6 +65,10 @@ export function measureOf(
   return column;
 }
 
+/** The select list that gives these measures their input columns. */
+export const inputsOf = (measures: readonly Measure[]): Selection =>
+  Object.fromEntries(measures.map(({ inputColumn, input }) => [inputColumn, input]));
+
 /** A branch with the events that these measures, all of one source, can see, their inputs and `extra`. */
 export function eventBranch(context: WindowContext, measures: [Measure, ...Measure[]], extra: Selection): Branch {
   const farMs = Math.max(...measures.map(({ window }) => window.farMs));

@@ -1,11 +1,11 @@
 // Measures that an engine computes outside SQL, in a pass over numbers that SQL has given it.
 import { EVERY_EVENT } from '../../aggregations/aggregation';
-import { groupBy } from '../../collections';
+import { groupBy, sumOf } from '../../collections';
 import type { Window } from '../../definitions/model';
 import type { MeasureKind, Sql } from '../../types/dialect';
 import { bigint, double, when } from '../../types/sql';
 import { type Branch, type Selection, select, unchanged, unionByName } from '../query';
-import { eventBranch, type Measure, type Probes, type WindowContext, withMeasures } from './measure';
+import { eventBranch, inputsOf, type Measure, type Probes, type WindowContext, withMeasures } from './measure';
 
 export interface PassMeasure {
   kind: MeasureKind;
@@ -28,7 +28,7 @@ export interface PassList {
 export interface PassPlan {
   /** To be stored under the runner's name. A row's `rowid` is its place. */
   probes: Sql;
-  /** By name, to be stored next. The first gives each entity a number, and the others each value to be counted once. */
+  /** By name, to be stored next. The first numbers the entities, and the others the values to be counted once. */
   dictionaries: Record<string, Sql>;
   /** One for each source. The first holds the probes, and may hold nothing else. */
   lists: PassList[];
@@ -42,14 +42,16 @@ export interface PassRunner {
 
 export const isCount = ({ kind }: Pick<Measure, 'kind'>): boolean => kind === 'count' || kind === 'distinct';
 
+export const resultBytes = (measures: readonly Pick<Measure, 'kind'>[]): number =>
+  sumOf(measures, (measure) => (isCount(measure) ? 4 : 8));
+
 export const suitsPass = (measure: Measure): boolean => isCount(measure) || measure.numbers !== undefined;
 
-/** About what a pass holds: each probe's frame, rank and results, and each event's keys, inputs and room to be sorted. */
+/** About what a pass holds: each probe's frame, rank and results, and each event's keys, inputs and sorting space. */
 export function passBytes(all: readonly Measure[], probes: number, events: number): number {
   const measures = all.filter(suitsPass);
   const inputs = new Set(measures.flatMap(({ input, inputColumn }) => (input === EVERY_EVENT ? [] : inputColumn)));
-  const results = measures.reduce((bytes, measure) => bytes + (isCount(measure) ? 4 : 8), 0);
-  return probes * (12 + results) + events * (28 + 8 * inputs.size);
+  return probes * (12 + resultBytes(measures)) + events * (28 + 8 * inputs.size);
 }
 
 const NAN = double(Number.NaN);
@@ -68,17 +70,24 @@ function listOf(
   const rows = `(${unionByName(branches)}) _rows`;
   const joins = [`JOIN ${name}_entities _entities USING (${entity.join(', ')})`];
   const values: Sql[] = [];
-  const inputOf = ({ kind, input, inputColumn }: Measure): number => {
-    if (kind === 'count' && input === EVERY_EVENT) return -1;
+  /** A value's number in its dictionary. */
+  const codeOf = (inputColumn: Sql): Sql => {
     const table = `${name}${inputColumn}`;
-    if (kind === 'distinct' && !dictionaries[table]) {
+    if (!dictionaries[table]) {
       dictionaries[table] = steps.finish(numbered([inputColumn], rows));
       joins.push(`LEFT JOIN ${table} USING (${inputColumn})`);
     }
-    const number =
-      { count: when(`${inputColumn} IS NOT NULL`, '1'), distinct: `${table}._code` }[kind as string] ?? inputColumn;
-    const value = `coalesce(CAST(${number} AS DOUBLE), ${NAN})`;
-    return values.includes(value) ? values.indexOf(value) : values.push(value) - 1;
+    return `${table}._code`;
+  };
+  const numberOf = ({ kind, inputColumn }: Measure): Sql => {
+    if (kind === 'count') return when(`${inputColumn} IS NOT NULL`, '1');
+    return kind === 'distinct' ? codeOf(inputColumn) : inputColumn;
+  };
+  const inputOf = (measure: Measure): number => {
+    if (measure.kind === 'count' && measure.input === EVERY_EVENT) return -1;
+    const value = `coalesce(CAST(${numberOf(measure)} AS DOUBLE), ${NAN})`;
+    if (!values.includes(value)) values.push(value);
+    return values.indexOf(value);
   };
   const planned = measures.map(
     (measure): PassMeasure => ({
@@ -106,7 +115,7 @@ export function passStage(context: WindowContext, probes: Probes, all: Measure[]
   // Where the probes are events too, one row serves as both.
   const own = bySource.find(([{ source }]) => source === probes.holds?.source);
   const others = bySource.filter((group) => group !== own);
-  const inputs = Object.fromEntries((own ?? []).map(({ inputColumn, input }) => [inputColumn, input]));
+  const inputs = inputsOf(own ?? []);
   const stored: Branch = {
     selection: { ...unchanged([...entity, '_t']), ...inputs, _place: 'rowid' },
     from:

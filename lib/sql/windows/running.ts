@@ -40,7 +40,7 @@ function sum(runs: Runs, measure: Measure): Sql {
   return when(`${count} > 0`, parts.join(' + '));
 }
 
-/** A value's events form streaks with no gap as long as the window. A window holds the value while it meets a streak. */
+/** A value's events form streaks with no gap as long as the window, which holds the value while it meets a streak. */
 function distinct(runs: Runs, measure: Measure): Sql {
   const { inputColumn, window } = measure;
   const ends = (which: 'lag' | 'lead'): Sql => {
@@ -50,7 +50,10 @@ function distinct(runs: Runs, measure: Measure): Sql {
   return difference(runs, measure, ends('lag'), ends('lead'));
 }
 
-/** As in blocks.ts, the end of one block and the start of the next. A block's number, put first, restarts the running value. */
+/**
+ * As in blocks.ts, the end of one block and the start of the next. A block's number, put first, restarts the running
+ * value.
+ */
 function extreme({ dialect }: WindowContext, runs: Runs, { kind, window, inputColumn }: Measure): Sql {
   const half = (run: Runs['forward'], offsetMs: number, sign: number): Sql => {
     const block = (time: Sql): Sql => `${sign} * ${floorDivide(dialect, time, lengthOf(window))}`;
@@ -58,7 +61,8 @@ function extreme({ dialect }: WindowContext, runs: Runs, { kind, window, inputCo
     const best = run(`${kind}(${ranked})`, offsetMs);
     return when(`${best}.b = ${block(`(_t - ${offsetMs})`)}`, `${best}.v`);
   };
-  const [pick, sign] = kind === 'min' ? ['least', -1] : ['greatest', 1];
+  const pick = kind === 'min' ? 'least' : 'greatest';
+  const sign = kind === 'min' ? -1 : 1;
   return `${pick}(${half(runs.forward, window.nearMs, sign)}, ${half(runs.backward, window.farMs, -sign)})`;
 }
 
@@ -80,7 +84,7 @@ function assumeWholeSums({ steps, events }: WindowContext, measures: readonly Me
   }
 }
 
-function assumeNoGiant({ steps, events, entity }: WindowContext, measures: readonly Measure[]): void {
+function assumeNoHugeEntity({ steps, events, entity }: WindowContext, measures: readonly Measure[]): void {
   const most = steps.aids.mostPerEntity;
   if (most === undefined) return;
   for (const source of new Set(measures.map((measure) => measure.source))) {
@@ -92,7 +96,7 @@ function assumeNoGiant({ steps, events, entity }: WindowContext, measures: reado
 export const running: WindowStage = (context, probes, measures) => {
   const { dialect, steps, entity } = context;
   assumeWholeSums(context, measures);
-  assumeNoGiant(context, measures);
+  assumeNoHugeEntity(context, measures);
   const keys = entity.join(', ');
   const neighbours = new Columns('_next');
   const backward = new Columns('_down');

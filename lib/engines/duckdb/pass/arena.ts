@@ -1,6 +1,6 @@
 // Memory that threads share. V8 is slow to free it and the system slow to give it, so one pass leaves it to the next.
 
-export type Column = Int32Array | Float64Array;
+export type NumberArray = Int32Array | Float64Array;
 
 let spare: WeakRef<SharedArrayBuffer> | undefined;
 

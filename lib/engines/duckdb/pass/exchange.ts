@@ -5,7 +5,7 @@ import { BOOLEAN, DOUBLE, DuckDBScalarFunction, type DuckDBType, INTEGER, STRUCT
 import bindings from '@duckdb/node-bindings';
 import type { PassList } from '../../../sql/windows/pass';
 import type { Session } from '../session';
-import type { Arena, Column } from './arena';
+import type { Arena, NumberArray } from './arena';
 import { gather, type Stretch, sortByTime } from './time-order';
 
 export interface Numbers {
@@ -19,14 +19,14 @@ export interface Numbers {
 
 export interface Answers {
   /** By measure, in the probes' order of time, and then the answer for a probe that has no entity. */
-  results: Column[];
+  results: NumberArray[];
   /** By a probe's place, where its results are. */
   ranks: Int32Array;
 }
 
 const VECTOR_ROWS = 2048;
 
-const typeOf = (column: Column): DuckDBType => (column instanceof Int32Array ? INTEGER : DOUBLE);
+const typeOf = (column: NumberArray): DuckDBType => (column instanceof Int32Array ? INTEGER : DOUBLE);
 
 const bytesOf = (chunk: bindings.DataChunk, column: number, length: number): Uint8Array =>
   bindings.vector_get_data(bindings.data_chunk_get_vector(chunk, column), length);
@@ -48,20 +48,22 @@ function register(
 /** A list's rows, of which there are at most `most`, in order of time. */
 export async function readNumbers(session: Session, list: PassList, most: number, arena: Arena): Promise<Numbers> {
   const name = `_take_${randomUUID().replaceAll('-', '')}`;
-  const columns: Column[] = Array.from({ length: 3 + list.inputs }, (_, index) =>
-    index < 2 ? arena.ints(most) : arena.doubles(most),
-  );
+  // The entities, the places, the times and then the inputs.
+  const columns: NumberArray[] = [arena.ints(most), arena.ints(most), arena.doubles(most)];
+  for (let input = 0; input < list.inputs; input++) columns.push(arena.doubles(most));
   const stretches: Stretch[] = [];
   let length = 0;
   register(session, { name, parameterTypes: columns.map(typeOf), returnType: BOOLEAN }, (chunk, rows) => {
     for (const [index, column] of columns.entries()) {
       const { buffer, byteOffset } = bytesOf(chunk, index, rows * column.BYTES_PER_ELEMENT);
-      column.set(new (index < 2 ? Int32Array : Float64Array)(buffer as ArrayBuffer, byteOffset, rows), length);
+      const View = column instanceof Int32Array ? Int32Array : Float64Array;
+      column.set(new View(buffer as ArrayBuffer, byteOffset, rows), length);
     }
     stretches.push({ start: length, end: length + rows });
     length += rows;
   });
   await session.run(list.handedTo(name));
+  // Emptying the lists is what makes the registered function let go of them.
   const filled = columns.splice(0).map((column) => column.subarray(0, length));
   const [entities, places, times, ...inputs] = filled as [Int32Array, Int32Array, Float64Array, ...Float64Array[]];
   sortByTime(filled, times, stretches.splice(0));
@@ -85,5 +87,8 @@ export function offerAnswers(session: Session, name: string, answers: Answers): 
       bindings.copy_data_to_vector(field, 0, gathered.buffer, 0, rows * gathered.BYTES_PER_ELEMENT);
     }
   });
-  return () => Object.assign(answers, { results: [], ranks: new Int32Array(0) });
+  return () => {
+    answers.results = [];
+    answers.ranks = new Int32Array(0);
+  };
 }

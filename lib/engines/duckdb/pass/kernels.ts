@@ -1,11 +1,12 @@
 // Sliding windows over all entities at once. Events and probes are each in order of time, so a window is a stretch of
-// the events that only moves forward, and all that is looked up is one running value for each entity. NaN stands for null.
+// the events that only moves forward, and all that is looked up is one running value for each entity.
+// NaN stands for null.
 
 /** The window of probe i is its entity's events among those from `starts[i]` to before `ends[i]`. */
 export interface Frames {
   /** The entity of each probe, and of each event, numbered from 1. */
-  askers: Int32Array;
-  owners: Int32Array;
+  probeEntities: Int32Array;
+  eventEntities: Int32Array;
   entityCount: number;
   starts: Int32Array;
   ends: Int32Array;
@@ -22,62 +23,62 @@ export function countEarlier(probes: Float64Array, events: Float64Array, offsetM
 
 /** Without values, every event counts. */
 export function count(frames: Frames, values: Float64Array | undefined, results: Int32Array): void {
-  const { askers, starts, ends } = frames;
-  const owners = values ? withoutNulls(frames.owners, values) : frames.owners;
+  const { probeEntities, starts, ends } = frames;
+  const eventEntities = values ? withoutNulls(frames.eventEntities, values) : frames.eventEntities;
   const counts = new Int32Array(frames.entityCount + 1);
-  for (let probe = 0, start = 0, end = 0; probe < askers.length; probe++) {
-    for (const to = ends[probe] as number; end < to; end++) (counts[owners[end] as number] as number)++;
-    for (const to = starts[probe] as number; start < to; start++) (counts[owners[start] as number] as number)--;
-    results[probe] = counts[askers[probe] as number] as number;
+  for (let probe = 0, start = 0, end = 0; probe < probeEntities.length; probe++) {
+    for (const to = ends[probe] as number; end < to; end++) (counts[eventEntities[end] as number] as number)++;
+    for (const to = starts[probe] as number; start < to; start++) (counts[eventEntities[start] as number] as number)--;
+    results[probe] = counts[probeEntities[probe] as number] as number;
   }
 }
 
 /** Gives the events with no value to entity 0, which no probe asks for. */
-function withoutNulls(owners: Int32Array, values: Float64Array): Int32Array {
-  const own = new Int32Array(owners.length);
+function withoutNulls(eventEntities: Int32Array, values: Float64Array): Int32Array {
+  const own = new Int32Array(eventEntities.length);
   for (let event = 0; event < own.length; event++)
-    if (!Number.isNaN(values[event])) own[event] = owners[event] as number;
+    if (!Number.isNaN(values[event])) own[event] = eventEntities[event] as number;
   return own;
 }
 
 /**
- * The values are codes. Of an entity's events with one value, only the newest counts. Those are chained by a hash, newest
- * first, so a search stops at the window's start and nothing has to be taken out of the table.
+ * The values are codes. Of an entity's events with one value, only the newest counts. Those are chained by a hash,
+ * newest first, so a search stops at the window's start and nothing has to be taken out of the table.
  */
 export function countDistinct(frames: Frames, values: Float64Array, results: Int32Array): void {
-  const { askers, owners, starts, ends } = frames;
+  const { probeEntities, eventEntities, starts, ends } = frames;
   let longest = 1;
-  for (let probe = 0; probe < askers.length; probe++)
+  for (let probe = 0; probe < probeEntities.length; probe++)
     longest = Math.max(longest, (ends[probe] as number) - (starts[probe] as number));
   const shift = Math.clz32(longest) - 1;
   // Each event's link is to the next older one in its chain. The chains' heads follow them.
-  const links = new Int32Array(owners.length + 2 ** (32 - shift)).fill(-1, owners.length);
-  const isCounted = new Uint8Array(owners.length);
+  const links = new Int32Array(eventEntities.length + 2 ** (32 - shift)).fill(-1, eventEntities.length);
+  const isCounted = new Uint8Array(eventEntities.length);
   const counts = new Int32Array(frames.entityCount + 1);
-  for (let probe = 0, start = 0, end = 0; probe < askers.length; probe++) {
+  for (let probe = 0, start = 0, end = 0; probe < probeEntities.length; probe++) {
     for (const to = starts[probe] as number; start < to; start++)
-      (counts[owners[start] as number] as number) -= isCounted[start] as number;
+      (counts[eventEntities[start] as number] as number) -= isCounted[start] as number;
     end = Math.max(end, start);
     for (const to = ends[probe] as number; end < to; end++) {
-      const owner = owners[end] as number;
+      const entity = eventEntities[end] as number;
       const value = values[end] as number;
       if (Number.isNaN(value)) continue;
-      const head = owners.length + (Math.imul(Math.imul(owner, 0x85ebca6b) ^ value, 0x9e3779b1) >>> shift);
+      const head = eventEntities.length + (Math.imul(Math.imul(entity, 0x85ebca6b) ^ value, 0x9e3779b1) >>> shift);
       let newer = head;
       let same = links[head] as number;
-      while (same >= start && (owners[same] !== owner || values[same] !== value)) {
+      while (same >= start && (eventEntities[same] !== entity || values[same] !== value)) {
         newer = same;
         same = links[same] as number;
       }
       if (same >= start) {
         isCounted[same] = 0;
         links[newer] = links[same] as number;
-      } else (counts[owner] as number)++;
+      } else (counts[entity] as number)++;
       isCounted[end] = 1;
       links[end] = links[head] as number;
       links[head] = end;
     }
-    results[probe] = counts[askers[probe] as number] as number;
+    results[probe] = counts[probeEntities[probe] as number] as number;
   }
 }
 
@@ -88,50 +89,53 @@ export const MAX = 2;
 function merge(operation: number, a: number, b: number): number {
   if (Number.isNaN(a)) return b;
   if (Number.isNaN(b)) return a;
-  return operation === SUM ? a + b : a < b === (operation === MIN) ? a : b;
+  if (operation === SUM) return a + b;
+  const isFirstLess = a < b;
+  if (operation === MIN) return isFirstLess ? a : b;
+  return isFirstLess ? b : a;
 }
 
-function clear(totals: Float64Array, owners: Int32Array, start: number, end: number): void {
+function clear(totals: Float64Array, eventEntities: Int32Array, start: number, end: number): void {
   if (end - start > totals.length) totals.fill(Number.NaN);
-  else for (let event = start; event < end; event++) totals[owners[event] as number] = Number.NaN;
+  else for (let event = start; event < end; event++) totals[eventEntities[event] as number] = Number.NaN;
 }
 
 /**
- * Takes the probes in groups whose windows all reach one place among the events. A window is then a running total forward
- * from that place, merged with one backward from it. So each event is merged twice, and nothing is subtracted.
+ * Takes the probes in groups whose windows all reach one place among the events. A window is then a running total
+ * forward from that place, merged with one backward from it. So each event is merged twice, and nothing is subtracted.
  */
 export function mergeValues(operation: number, frames: Frames, values: Float64Array, results: Float64Array): void {
-  const { askers, owners, starts, ends } = frames;
+  const { probeEntities, eventEntities, starts, ends } = frames;
   const totals = new Float64Array(frames.entityCount + 1).fill(Number.NaN);
-  for (let first = 0, next = 0; first < askers.length; first = next) {
+  for (let first = 0, next = 0; first < probeEntities.length; first = next) {
     const split = ends[first] as number;
     let event = split;
-    for (; next < askers.length && (starts[next] as number) <= split; next++) {
+    for (; next < probeEntities.length && (starts[next] as number) <= split; next++) {
       for (const to = ends[next] as number; event < to; event++) {
-        const owner = owners[event] as number;
-        totals[owner] = merge(operation, totals[owner] as number, values[event] as number);
+        const entity = eventEntities[event] as number;
+        totals[entity] = merge(operation, totals[entity] as number, values[event] as number);
       }
-      results[next] = totals[askers[next] as number] as number;
+      results[next] = totals[probeEntities[next] as number] as number;
     }
-    clear(totals, owners, split, event);
+    clear(totals, eventEntities, split, event);
     event = split;
     for (let probe = next - 1; probe >= first; probe--) {
       for (const to = starts[probe] as number; event > to; event--) {
-        const owner = owners[event - 1] as number;
-        totals[owner] = merge(operation, totals[owner] as number, values[event - 1] as number);
+        const entity = eventEntities[event - 1] as number;
+        totals[entity] = merge(operation, totals[entity] as number, values[event - 1] as number);
       }
-      results[probe] = merge(operation, totals[askers[probe] as number] as number, results[probe] as number);
+      results[probe] = merge(operation, totals[probeEntities[probe] as number] as number, results[probe] as number);
     }
-    clear(totals, owners, event, split);
+    clear(totals, eventEntities, event, split);
   }
 }
 
 /** The most that one entity's values come to, without their signs. */
-export function largestTotal(owners: Int32Array, entityCount: number, values: Float64Array): number {
+export function largestTotal(eventEntities: Int32Array, entityCount: number, values: Float64Array): number {
   const totals = new Float64Array(entityCount + 1);
-  for (let event = 0; event < owners.length; event++) {
+  for (let event = 0; event < eventEntities.length; event++) {
     const size = Math.abs(values[event] as number);
-    if (size > 0) (totals[owners[event] as number] as number) += size;
+    if (size > 0) (totals[eventEntities[event] as number] as number) += size;
   }
   return largestValue(totals);
 }

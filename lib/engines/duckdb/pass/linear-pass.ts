@@ -8,9 +8,9 @@ import type { Session } from '../session';
 import { TUNING } from '../tuning';
 import { Arena } from './arena';
 import { offerAnswers } from './exchange';
-import { arenaBytes, computeMeasures, type Sizes, Unsuited } from './measures';
+import { arenaBytes, computeMeasures, PassUnsuitable, type Sizes } from './measures';
 
-export interface PassRoom {
+export interface PassBudget {
   /** About how many events the query reads. */
   rows: number;
   mostBytes: number;
@@ -29,8 +29,10 @@ class LinearPass implements PassRunner {
   async prepare(session: Session, mostBytes: number, onProgress: (fraction: number) => void): Promise<void> {
     const { plan } = this;
     if (!plan) return;
-    const count = async (rows: Sql): Promise<number> =>
-      (await session.rows<{ n: number }>(`SELECT count(*) AS n FROM (${rows})`))[0]?.n ?? 0;
+    const count = async (rows: Sql): Promise<number> => {
+      const [counted] = await session.rows<{ n: number }>(`SELECT count(*) AS n FROM (${rows})`);
+      return counted?.n ?? 0;
+    };
     for (const [table, query] of Object.entries({ [this.name]: plan.probes, ...plan.dictionaries }))
       await session.run(`CREATE TEMP TABLE ${table} AS ${query}`);
     onProgress(0.2);
@@ -42,9 +44,10 @@ class LinearPass implements PassRunner {
     };
     for (const { rows } of plan.lists) sizes.lists.push(await count(rows));
     const bytes = arenaBytes(plan.lists, sizes);
-    if (bytes > mostBytes) throw new Unsuited();
+    if (bytes > mostBytes) throw new PassUnsuitable();
     this.arena = new Arena(bytes);
-    this.withdraw = offerAnswers(session, this.name, await computeMeasures(session, plan.lists, sizes, this.arena));
+    const answers = await computeMeasures(session, plan.lists, sizes, this.arena);
+    this.withdraw = offerAnswers(session, this.name, answers);
   }
 
   async release(session: Session): Promise<void> {
@@ -61,19 +64,19 @@ class LinearPass implements PassRunner {
  */
 export async function withLinearPass<T>(
   session: Session,
-  room: PassRoom,
+  budget: PassBudget,
   compile: (pass?: PassRunner) => Sql,
   write: (query: Sql, onProgress: (fraction: number) => void) => Promise<T>,
   onProgress: (fraction: number) => void,
 ): Promise<T> {
-  if (room.rows < TUNING.fewestPassRows) return write(compile(), onProgress);
+  if (budget.rows < TUNING.fewestPassRows) return write(compile(), onProgress);
   const pass = new LinearPass();
   const query = compile(pass);
   try {
-    await pass.prepare(session, room.mostBytes, onProgress);
+    await pass.prepare(session, budget.mostBytes, onProgress);
     return await write(query, (fraction) => onProgress(0.5 + fraction / 2));
   } catch (error) {
-    if (!(error instanceof Unsuited)) throw error;
+    if (!(error instanceof PassUnsuitable)) throw error;
   } finally {
     await pass.release(session);
   }

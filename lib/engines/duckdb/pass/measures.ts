@@ -1,13 +1,13 @@
 // Fetches a plan's numbers and has its measures computed.
-import { isCount, type PassList, type PassMeasure } from '../../../sql/windows/pass';
+import { isCount, type PassList, type PassMeasure, resultBytes } from '../../../sql/windows/pass';
 import type { Session } from '../session';
-import type { Arena, Column } from './arena';
+import type { Arena, NumberArray } from './arena';
 import { type Answers, type Numbers, readNumbers } from './exchange';
 import { largestTotal, largestValue } from './kernels';
 import { runTasks, type Timeline } from './tasks';
 
 /** The pass cannot give these values exactly, or cannot hold them, so the engine has to do the work. */
-export class Unsuited extends Error {}
+export class PassUnsuitable extends Error {}
 
 export interface Sizes {
   probes: number;
@@ -16,11 +16,15 @@ export interface Sizes {
   lists: number[];
 }
 
-export const arenaBytes = (lists: readonly PassList[], sizes: Sizes): number =>
-  lists.reduce((bytes, { inputs, measures }, index) => {
-    const results = measures.reduce((own, measure) => own + (isCount(measure) ? 4 : 8), 0);
-    return bytes + ((sizes.lists[index] ?? 0) + 1) * (16 + 8 * inputs) + (sizes.probes + 2) * results;
-  }, 0);
+export function arenaBytes(lists: readonly PassList[], sizes: Sizes): number {
+  let bytes = 0;
+  for (const [index, { inputs, measures }] of lists.entries()) {
+    const rows = (sizes.lists[index] ?? 0) + 1;
+    bytes += rows * (16 + 8 * inputs);
+    bytes += (sizes.probes + 2) * resultBytes(measures);
+  }
+  return bytes;
+}
 
 function refuseInexact(measures: readonly PassMeasure[], { entities, inputs }: Numbers, entityCount: number): void {
   const sizes = inputs.map(largestValue);
@@ -28,7 +32,8 @@ function refuseInexact(measures: readonly PassMeasure[], { entities, inputs }: N
     const values = inputs[input] as Float64Array;
     const size = sizes[input] as number;
     const mayRound = kind === 'sum' && size * values.length > largest;
-    if ((mayRound ? largestTotal(entities, entityCount, values) : size) > largest) throw new Unsuited();
+    const reached = mayRound ? largestTotal(entities, entityCount, values) : size;
+    if (reached > largest) throw new PassUnsuitable();
   }
 }
 
@@ -47,7 +52,7 @@ export async function computeMeasures(
   sizes: Sizes,
   arena: Arena,
 ): Promise<Answers> {
-  const results: Column[] = [];
+  const results: NumberArray[] = [];
   let found: ReturnType<typeof probesIn> | undefined;
   for (const [index, list] of lists.entries()) {
     const events = await readNumbers(session, list, sizes.lists[index] ?? 0, arena);

@@ -6,7 +6,7 @@ import { Worker } from 'node:worker_threads';
 import { packageFile } from '../../../package-files';
 import type { PassMeasure } from '../../../sql/windows/pass';
 import { TUNING } from '../tuning';
-import type { Column } from './arena';
+import type { NumberArray } from './arena';
 import { count, countDistinct, countEarlier, type Frames, MAX, MIN, mergeValues, SUM } from './kernels';
 import { variance } from './variance';
 
@@ -20,7 +20,7 @@ export interface Tasks {
   events: Timeline;
   entityCount: number;
   /** Those with one window side by side. Only a count may lack values. */
-  measures: (Pick<PassMeasure, 'kind' | 'window'> & { values: Float64Array; results: Column })[];
+  measures: (Pick<PassMeasure, 'kind' | 'window'> & { values: Float64Array; results: NumberArray })[];
 }
 
 const OPERATIONS = { sum: SUM, min: MIN, max: MAX };
@@ -31,9 +31,10 @@ const MOST_THREADS = 4;
 export async function takeTasks({ probes, events, entityCount, measures }: Tasks, taken: Int32Array): Promise<void> {
   const starts = new Int32Array(probes.times.length);
   const ends = new Int32Array(probes.times.length);
-  const frames: Frames = { askers: probes.entities, owners: events.entities, entityCount, starts, ends };
+  const frames: Frames = { probeEntities: probes.entities, eventEntities: events.entities, entityCount, starts, ends };
   let framed: PassMeasure['window'] | undefined;
-  for (let task = measures[Atomics.add(taken, 0, 1)]; task; task = measures[Atomics.add(taken, 0, 1)]) {
+  const takeNext = (): Tasks['measures'][number] | undefined => measures[Atomics.add(taken, 0, 1)];
+  for (let task = takeNext(); task; task = takeNext()) {
     const { kind, window, values, results } = task;
     if (window.farMs !== framed?.farMs) countEarlier(probes.times, events.times, window.farMs, starts);
     if (window.nearMs !== framed?.nearMs) countEarlier(probes.times, events.times, window.nearMs - 1, ends);

@@ -1,6 +1,6 @@
 // Sorts columns of numbers by time, in place.
 
-import type { Column } from './arena';
+import type { NumberArray } from './arena';
 
 /** Rows that arrived together. */
 export interface Stretch {
@@ -63,7 +63,7 @@ function gatherDoubles(column: Float64Array, rows: Int32Array, into: Float64Arra
   for (let at = 0; at < rows.length; at++) into[at] = column[rows[at] as number] as number;
 }
 
-export function gather<T extends Column>(column: T, rows: Int32Array, into: T): void {
+export function gather<T extends NumberArray>(column: T, rows: Int32Array, into: T): void {
   if (column instanceof Int32Array) gatherInts(column, rows, into as Int32Array);
   else gatherDoubles(column, rows, into as Float64Array);
 }
@@ -82,7 +82,10 @@ function risingRuns(times: Float64Array, stretches: readonly Stretch[]): Stretch
   return runs;
 }
 
-/** Threads deliver and write in no order. This alone sorts rows that once were in order, and brings others near their places. */
+/**
+ * Threads deliver and write in no order. This alone sorts rows that once were in order, and brings others near their
+ * places.
+ */
 function merged(times: Float64Array, stretches: readonly Stretch[]): Stretch[] {
   const first = ({ start }: Stretch): number => times[start] as number;
   const byFirst = (a: Stretch, b: Stretch): number => first(a) - first(b);
@@ -102,19 +105,19 @@ function merged(times: Float64Array, stretches: readonly Stretch[]): Stretch[] {
 }
 
 /** `times` is one of the columns. */
-export function sortByTime(columns: readonly Column[], times: Float64Array, stretches: readonly Stretch[]): void {
+export function sortByTime(columns: readonly NumberArray[], times: Float64Array, stretches: readonly Stretch[]): void {
   const { buffer } = new Float64Array(times.length);
-  const rearrange = (fill: (column: Column, spare: Column) => void): void => {
+  const rearrange = (fill: (column: NumberArray, spare: NumberArray) => void): void => {
     for (const column of columns) {
       const spare = column instanceof Int32Array ? new Int32Array(buffer, 0, times.length) : new Float64Array(buffer);
       fill(column, spare);
       column.set(spare);
     }
   };
-  const inTurn = merged(times, stretches);
+  const inOrder = merged(times, stretches);
   rearrange((column, spare) => {
     let at = 0;
-    for (const { start, end } of inTurn) {
+    for (const { start, end } of inOrder) {
       spare.set(column.subarray(start, end), at);
       at += end - start;
     }

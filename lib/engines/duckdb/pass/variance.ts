@@ -32,23 +32,23 @@ class Moments {
   }
 
   /** Forgets the entities of these events. */
-  clear(owners: Int32Array, start: number, end: number): void {
-    for (let event = start; event < end; event++) this.counts[owners[event] as number] = 0;
+  clear(eventEntities: Int32Array, start: number, end: number): void {
+    for (let event = start; event < end; event++) this.counts[eventEntities[event] as number] = 0;
   }
 }
 
 /** The variance of a sample: NaN for fewer than two values, and infinity where it overflows. */
 export function variance(frames: Frames, values: Float64Array, results: Float64Array): void {
-  const { askers, owners, starts, ends, entityCount } = frames;
+  const { probeEntities, eventEntities, starts, ends, entityCount } = frames;
   const forward = new Moments(entityCount);
   const backward = new Moments(entityCount);
   // Each probe's forward moments wait here, and its squares in `results`, until the backward ones are known.
-  const counts = new Int32Array(askers.length);
-  const means = new Float64Array(askers.length);
+  const counts = new Int32Array(probeEntities.length);
+  const means = new Float64Array(probeEntities.length);
 
   /** By Chan's formula. */
   function merged(probe: number): number {
-    const entity = askers[probe] as number;
+    const entity = probeEntities[probe] as number;
     const later = counts[probe] as number;
     const earlier = backward.counts[entity] as number;
     const count = earlier + later;
@@ -63,12 +63,13 @@ export function variance(frames: Frames, values: Float64Array, results: Float64A
     return Number.isNaN(squares) ? Number.POSITIVE_INFINITY : squares / (count - 1);
   }
 
-  for (let first = 0, next = 0; first < askers.length; first = next) {
+  for (let first = 0, next = 0; first < probeEntities.length; first = next) {
     const split = ends[first] as number;
     let end = split;
-    for (; next < askers.length && (starts[next] as number) <= split; next++) {
-      for (const to = ends[next] as number; end < to; end++) forward.add(owners[end] as number, values[end] as number);
-      const entity = askers[next] as number;
+    for (; next < probeEntities.length && (starts[next] as number) <= split; next++) {
+      for (const to = ends[next] as number; end < to; end++)
+        forward.add(eventEntities[end] as number, values[end] as number);
+      const entity = probeEntities[next] as number;
       counts[next] = forward.counts[entity] as number;
       means[next] = forward.means[entity] as number;
       results[next] = forward.squares[entity] as number;
@@ -76,10 +77,10 @@ export function variance(frames: Frames, values: Float64Array, results: Float64A
     let start = split;
     for (let probe = next - 1; probe >= first; probe--) {
       for (const to = starts[probe] as number; start > to; start--)
-        backward.add(owners[start - 1] as number, values[start - 1] as number);
+        backward.add(eventEntities[start - 1] as number, values[start - 1] as number);
       results[probe] = merged(probe);
     }
-    forward.clear(owners, split, end);
-    backward.clear(owners, start, split);
+    forward.clear(eventEntities, split, end);
+    backward.clear(eventEntities, start, split);
   }
 }
