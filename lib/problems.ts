@@ -40,6 +40,14 @@ const EXPECTED: Record<string, string> = {
   record: 'an object',
 };
 
+/** The issues of the union's branch whose shape the value has. */
+function branchMeant({ input, errors }: z.core.$ZodIssueInvalidUnion): z.core.$ZodIssue[] {
+  const isObject = typeof input === 'object' && input !== null;
+  const isInside = (issue: z.core.$ZodIssue): boolean => issue.path.length > 0 || issue.code === 'unrecognized_keys';
+  const entered = isObject ? errors.find((issues) => issues.some(isInside)) : undefined;
+  return entered ?? errors[0] ?? [];
+}
+
 function describe(issue: z.core.$ZodIssue, parent: Path): [Path, string][] {
   const path = [...parent, ...issue.path];
   const received = shown(issue.input);
@@ -48,13 +56,8 @@ function describe(issue: z.core.$ZodIssue, parent: Path): [Path, string][] {
   }
   if (issue.input === undefined) return [[path, 'is required.']];
   switch (issue.code) {
-    case 'invalid_union': {
-      // The branch to report is the one whose shape the value has.
-      const isObject = typeof issue.input === 'object' && issue.input !== null;
-      const inner = (found: z.core.$ZodIssue): boolean => found.path.length > 0 || found.code === 'unrecognized_keys';
-      const branch = (isObject && issue.errors.find((found) => found.some(inner))) || issue.errors[0] || [];
-      return branch.flatMap((found) => describe(found, path));
-    }
+    case 'invalid_union':
+      return branchMeant(issue).flatMap((found) => describe(found, path));
     case 'invalid_key':
       return issue.issues.flatMap((found) => describe(found, path));
     case 'invalid_value':
@@ -62,9 +65,8 @@ function describe(issue: z.core.$ZodIssue, parent: Path): [Path, string][] {
     case 'invalid_type':
       return [[path, `expected ${EXPECTED[issue.expected] ?? issue.expected}, received ${received}.`]];
     case 'too_small':
-      return [
-        [path, issue.origin === 'number' ? `must be at least ${issue.minimum}, received ${received}.` : 'is empty.'],
-      ];
+      if (issue.origin !== 'number') return [[path, 'is empty.']];
+      return [[path, `must be at least ${issue.minimum}, received ${received}.`]];
     case 'too_big':
       return [[path, `is over the limit of ${issue.maximum}, received ${received}.`]];
     default:

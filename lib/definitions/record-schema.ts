@@ -1,4 +1,7 @@
 // How a gold row looks as a Feature Store record. A group's schema cannot change once deployed, so neither can this.
+
+import type { FeatureStoreType } from '../types/column-type';
+import { type Column, storedType } from '../types/columns';
 import { shortened } from './fingerprint';
 import type { Version } from './model';
 
@@ -14,20 +17,16 @@ export const RECORD_TIME = 'record_time';
 export interface RecordSchema {
   identifier: string;
   /** By name, so that the order of the definitions' keys changes nothing. */
-  features: { name: string; type: 'Integral' | 'Fractional' | 'String' }[];
+  features: { name: string; type: FeatureStoreType }[];
 }
 
 export function recordSchema({ entity, columns }: Pick<Version, 'entity' | 'columns'>): RecordSchema {
   const only = entity.length === 1 ? columns.find(({ name }) => name === entity[0]) : undefined;
-  const identifier = only?.type === 'string' || only?.type === 'int' ? only.name : ENTITY_KEY;
-  const added = [RECORD_TIME, ...(identifier === ENTITY_KEY ? [ENTITY_KEY] : [])].map((name) => ({
-    name,
-    type: 'string',
-  }));
-  const features = [...columns.filter(({ name }) => name !== 'dt'), ...added].map(
-    ({ name, type }) =>
-      ({ name, type: type === 'int' ? 'Integral' : type === 'double' ? 'Fractional' : 'String' }) as const,
-  );
+  const identifier = only && storedType(only.type).featureStore.canIdentify ? only.name : ENTITY_KEY;
+  const stored: Column[] = columns.filter(({ name }) => name !== 'dt');
+  stored.push({ name: RECORD_TIME, type: 'string' });
+  if (identifier === ENTITY_KEY) stored.push({ name: ENTITY_KEY, type: 'string' });
+  const features = stored.map(({ name, type }) => ({ name, type: storedType(type).featureStore.type }));
   return { identifier, features: features.sort((a, b) => (a.name < b.name ? -1 : 1)) };
 }
 

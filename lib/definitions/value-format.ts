@@ -1,6 +1,6 @@
 // How files may spell values, for the readers in SQL and in TypeScript alike.
 
-import type { ScalarType } from '../types/columns';
+import { COLUMN_TYPES, type ScalarType } from '../types/columns';
 import { anyCase, SPELLED } from '../types/times/patterns';
 import type { Source, SourceColumn } from './model';
 
@@ -9,23 +9,12 @@ export const WHITESPACE = ' \t\r\n\u00a0';
 /** In characters, in the reason for a reject. */
 export const LONGEST_VALUE_SHOWN = 200;
 
-export const DOUBLE = '^[+-]?(\\d+(\\.\\d*)?|\\.\\d+)([eE][+-]?\\d+)?$';
-export const TRUE_WORDS = ['true', 't', 'yes', 'y', '1'];
-export const FALSE_WORDS = ['false', 'f', 'no', 'n', '0'];
 /** How pandas and databases write a missing number. */
 export const NO_NUMBER = ['nan', 'null', 'na', 'n/a'];
 
-const EXPECTED: Record<ScalarType, string> = {
-  string: 'text',
-  int: 'a whole number',
-  double: 'a number',
-  boolean: 'true or false',
-  timestamp: 'a time',
-};
-
 export const labelOf = ({ name, from }: SourceColumn): string => (from === name ? name : `${name} (from "${from}")`);
 export const expectation = ({ type, format }: SourceColumn): string =>
-  format ? `a time in the format ${format}` : EXPECTED[type];
+  format ? `a time in the format ${format}` : COLUMN_TYPES[type].parsing.expected;
 
 /** In a tidied record: why it cannot be read, and where a value's plain spelling is. */
 export const PROBLEM_KEY = '_problem';
@@ -57,10 +46,12 @@ export const wrapperPattern = (source: Source): string => `(?is)\\[\\s*\\{.*${ti
 
 const MONTH = anyCase('jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec');
 const SEPARATOR = '[-/., \\t\u00a0\u202f]+';
+const MERIDIEM_OR_GMT = anyCase('[0-9 ](a|p)([.]?m[.]?)?(([-+ ]|z)[^"]*)?|(gmt|utc)[-+ ][^"]*');
+const SHORT_OFFSET = ':[0-9]{2}([.,][0-9]+)? ?[-+][0-9](:[0-9]{2})?';
 /** Of a time that starts with its year: AM or PM, or an offset in another form than ISO's. */
-const UNTIDY_ENDING = `(${anyCase('[0-9 ](a|p)([.]?m[.]?)?(([-+ ]|z)[^"]*)?|(gmt|utc)[-+ ][^"]*')}|:[0-9]{2}([.,][0-9]+)? ?[-+][0-9](:[0-9]{2})?|[)])`;
+const UNTIDY_ENDING = `(${MERIDIEM_OR_GMT}|${SHORT_OFFSET}|[)])`;
 
-/** What lib/reading/mender.ts may give a plain spelling, by the end of the reason. A test holds the two together. */
+/** What tidying may give a plain spelling, by the end of the reason. A test holds the two together. */
 const UNTIDY_VALUES = {
   'a (whole )?number': [
     `[^"]*([0-9][,.'’\\s\u00a0\u2009\u202f][0-9]{3}|[0-9],|,[0-9]|[$€£¥₹₩₽₺₪฿−–(]|[0-9.]-)[^"]*`,
@@ -86,5 +77,8 @@ export const MAY_BE_MENDED = [
   `: "(${anyCase('#n/a|none|nil|nat|<na>')}|\\\\[Nn]|[-–—])" is not `,
 ].join('|');
 
+const ZONE_ABBREVIATION = '[^"]* [A-Z]{1,2}[SDE]T';
+const SPELLED_DATES = SPELLED.map(({ source }) => source.slice(1, -1));
+
 /** Finds some of those that it cannot: a zone such as EST, and a day that does not exist in a clean spelling. */
-export const CANNOT_BE_MENDED = `: "(${['[^"]* [A-Z]{1,2}[SDE]T', ...SPELLED.map(({ source }) => source.slice(1, -1))].join('|')})" is not a time$`;
+export const CANNOT_BE_MENDED = `: "(${[ZONE_ABBREVIATION, ...SPELLED_DATES].join('|')})" is not a time$`;

@@ -3,10 +3,11 @@ import { LIMITS } from '../limits';
 import { type Path, refuse, shown } from '../problems';
 import { suggest } from '../suggest';
 import { type Column, isNumeric, itemType, type ValueType } from '../types/columns';
-import { numberConstant, timeConstant } from './literals';
-import { OPERATIONS, type OperationName, type Parameter, type Signature } from './operations';
+import { numberConstant, quotedConstant } from './literals';
+import { argumentAt, type Operation, type Parameter } from './operation';
+import { OPERATIONS, type OperationName } from './operations';
 import { parseExpression, type Syntax } from './parse';
-import { type Expression, formatExpression, WRITTEN_INT } from './tree';
+import { type ConstantNode, type Expression, formatExpression, isNull, isText, WRITTEN_INT } from './tree';
 
 /** The columns that an expression may use. */
 export interface Scope {
@@ -16,28 +17,22 @@ export interface Scope {
   column(name: string): Column;
 }
 
-const MOST_ROUND_DIGITS = 15;
+const withItsType = (node: Expression): string => `${formatExpression(node).slice(0, 80)} is ${node.type}`;
 
-const isNull = (node: Expression): boolean => node.kind === 'constant' && node.value === null;
-const isText = (node: Expression): node is Expression & { value: string } =>
-  node.kind === 'constant' && node.type === 'string' && node.value !== null;
-const quoted = (node: Expression): string => `${formatExpression(node).slice(0, 80)} is ${node.type}`;
+function intAsDouble(node: Expression): Expression {
+  if (node.kind !== 'constant') return { kind: 'call', type: 'double', name: 'to_double', args: [node] };
+  const rounded: ConstantNode = { kind: 'constant', type: 'double', value: Number(node.value) };
+  if (!Number.isSafeInteger(rounded.value)) rounded[WRITTEN_INT] = String(node.value);
+  return rounded;
+}
 
 function coerce(node: Expression, type: ValueType, operation: string, path: Path): Expression {
   if (isNull(node)) return { kind: 'constant', type, value: null };
   if (node.type === type) return node;
-  if (type === 'timestamp' && isText(node)) return timeConstant(node.value, path);
-  if (type === 'double' && node.type === 'int') {
-    if (node.kind !== 'constant') return { kind: 'call', type, name: 'to_double', args: [node] };
-    const value = Number(node.value);
-    return {
-      kind: 'constant',
-      type,
-      value,
-      ...(!Number.isSafeInteger(value) && { [WRITTEN_INT]: String(node.value) }),
-    };
-  }
-  return refuse(path, `${operation} needs ${type} here, and ${quoted(node)}.`);
+  if (type === 'double' && node.type === 'int') return intAsDouble(node);
+  const quoted = isText(node) ? quotedConstant(node.value, type, path) : undefined;
+  if (!quoted) refuse(path, `${operation} needs ${type} here, and ${withItsType(node)}.`);
+  return quoted;
 }
 
 function sharedType(nodes: readonly Expression[]): ValueType {
@@ -48,43 +43,40 @@ function sharedType(nodes: readonly Expression[]): ValueType {
 }
 
 function parametersOf(name: OperationName, count: number, path: Path): Parameter[] {
-  const { parameters, optional = 0, variadic }: Signature = OPERATIONS[name];
+  const { parameters, optional = 0, variadic, parameterAt }: Operation = OPERATIONS[name];
   if (count < parameters.length - optional || (count > parameters.length && !variadic)) {
     refuse(path, `${name} takes ${parameters.length} argument${parameters.length > 1 ? 's' : ''}, received ${count}.`);
   }
-  return Array.from({ length: count }, (_, index) =>
-    name === 'case' && index % 2 === 0 && index < count - 1
-      ? 'boolean'
-      : present(parameters[Math.min(index, parameters.length - 1)], 'a parameter'),
-  );
+  return Array.from({ length: count }, (_, index) => {
+    if (parameterAt) return parameterAt(index, count);
+    return argumentAt(parameters, Math.min(index, parameters.length - 1));
+  });
 }
 
-function checkConstantArguments(name: OperationName, second: Expression | undefined, path: Path): void {
-  if (name === 'like' && !(second && isText(second) && /^([^\\]|\\[%_\\])*$/.test(second.value))) {
-    refuse(path, "like needs a pattern in quotes, as in 'shell%'. A backslash may stand only before %, _ or itself.");
-  }
-  if (name === 'round' && second) {
-    const digits = second.kind === 'constant' && second.value !== null ? Number(second.value) : Number.NaN;
-    if (!(Math.abs(digits) <= MOST_ROUND_DIGITS)) {
-      refuse(path, `round needs a whole number of digits from -${MOST_ROUND_DIGITS} to ${MOST_ROUND_DIGITS}.`);
-    }
-  }
-}
+const isShared = (parameter?: Parameter): parameter is 'same' | 'number' =>
+  parameter === 'same' || parameter === 'number';
 
 function checkCall(name: OperationName, given: Expression[], path: Path): Expression {
+  const { result, problemWith }: Operation = OPERATIONS[name];
   const parameters = parametersOf(name, given.length, path);
-  const isShared = (parameter?: Parameter): parameter is 'same' | 'number' =>
-    parameter === 'same' || parameter === 'number';
+  const unfit = given.find((node, index) => parameters[index] === 'number' && !isNull(node) && !isNumeric(node.type));
+  if (unfit) refuse(path, `${name} needs numbers, and ${withItsType(unfit)}.`);
   const shared = sharedType(given.filter((_, index) => isShared(parameters[index])));
-  const unfit = given.find((node) => !isNull(node) && !isNumeric(node.type));
-  if (parameters.includes('number') && unfit) refuse(path, `${name} needs numbers, and ${quoted(unfit)}.`);
   const args = given.map((node, index) => {
-    const parameter = present(parameters[index], 'a parameter');
+    const parameter = argumentAt(parameters, index);
     return coerce(node, isShared(parameter) ? shared : parameter, name, path);
   });
-  checkConstantArguments(name, args[1], path);
-  const { result }: Signature = OPERATIONS[name];
+  const problem = problemWith?.(args);
+  if (problem) refuse(path, problem);
   return { kind: 'call', type: result === 'same' ? shared : result, name, args };
+}
+
+function checkName(written: string, scope: Scope, path: Path): Expression {
+  const declared = scope.names.find((name) => name.toLowerCase() === written.toLowerCase());
+  if (declared === undefined) refuse(path, `"${written}" is not ${scope.what}. ${suggest(written, scope.names)}`);
+  const { name, type } = scope.column(declared);
+  if (itemType(type)) refuse(path, `"${name}" is a list, which expressions cannot use.`);
+  return { kind: 'column', type, name };
 }
 
 function check(syntax: Syntax, scope: Scope, path: Path): Expression {
@@ -93,28 +85,24 @@ function check(syntax: Syntax, scope: Scope, path: Path): Expression {
       return numberConstant(syntax.text, path);
     case 'value':
       return { kind: 'constant', type: typeof syntax.value === 'boolean' ? 'boolean' : 'string', value: syntax.value };
-    case 'name': {
-      const declared =
-        scope.names.find((name) => name.toLowerCase() === syntax.name.toLowerCase()) ??
-        refuse(path, `"${syntax.name}" is not ${scope.what}. ${suggest(syntax.name, scope.names)}`);
-      const { name, type } = scope.column(declared);
-      if (itemType(type)) refuse(path, `"${name}" is a list, which expressions cannot use.`);
-      return { kind: 'column', type, name };
+    case 'name':
+      return checkName(syntax.name, scope, path);
+    case 'call': {
+      const args = syntax.args.map((arg) => check(arg, scope, path));
+      return checkCall(syntax.name, args, path);
     }
-    case 'call':
-      return checkCall(
-        syntax.name,
-        syntax.args.map((arg) => check(arg, scope, path)),
-        path,
-      );
   }
 }
 
-/** Engines write the subject of these out more than once, so nesting them doubles the work at each level. */
+/** As engines write the expression out. Refuses one that would be too long for them. */
 function countTerms(syntax: Syntax, path: Path): number {
   if (syntax.kind !== 'call') return 1;
-  const repeats = syntax.name === 'nullif' || syntax.name === 'between' ? 2 : 1;
-  const terms = syntax.args.reduce((sum, arg, index) => sum + countTerms(arg, path) * (index === 0 ? repeats : 1), 1);
+  const { repeatsSubject }: Operation = OPERATIONS[syntax.name];
+  let terms = 1;
+  for (const [index, arg] of syntax.args.entries()) {
+    const copies = index === 0 && repeatsSubject ? 2 : 1;
+    terms += copies * countTerms(arg, path);
+  }
   if (terms > LIMITS.expressionTerms) {
     refuse(path, `expands to over ${LIMITS.expressionTerms} terms. Split it into several features.`);
   }
@@ -132,10 +120,6 @@ export function checkExpression(text: string, scope: Scope, path: Path): Express
 export function checkCondition(text: string, source: { name: string; columns: Column[] }, path: Path): Expression {
   const names = source.columns.map(({ name }) => name);
   const column = (name: string): Column => present(source.columns[names.indexOf(name)], name);
-  return coerce(
-    checkExpression(text, { what: `a column of ${source.name}`, names, column }, path),
-    'boolean',
-    'where',
-    path,
-  );
+  const condition = checkExpression(text, { what: `a column of ${source.name}`, names, column }, path);
+  return coerce(condition, 'boolean', 'where', path);
 }

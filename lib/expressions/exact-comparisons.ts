@@ -1,18 +1,22 @@
-// The checker turns an int that meets a double into a double, which rounds it beyond 2^53. Fingerprints hash that tree,
-// so it stays as it is, and whatever evaluates it first rewrites the comparisons that the rounding could change.
+// The checker turns an int that meets a double into a double, which rounds it beyond 2^53. Fingerprints hash that
+// tree, so it stays as it is, and whatever evaluates it first rewrites the comparisons that the rounding could change.
 import type { ValueType } from '../types/columns';
 import type { OperationName } from './operations';
-import { type Expression, WRITTEN_INT } from './tree';
+import { type CallNode, type Expression, WRITTEN_INT } from './tree';
 
-type Call = Extract<Expression, { kind: 'call' }>;
 type Comparison = keyof typeof MIRRORED;
 
 const MIRRORED = { '=': '=', '!=': '!=', '<': '>', '<=': '>=', '>': '<', '>=': '<=' } as const;
 
 /** A double holds every 64-bit multiple of this. */
-const GRAIN: Expression = { kind: 'constant', type: 'int', value: '2048' };
+const EXACT_STEP: Expression = { kind: 'constant', type: 'int', value: '2048' };
 
-const call = (type: ValueType, name: Call['name'], ...args: Expression[]): Call => ({ kind: 'call', type, name, args });
+const call = (type: ValueType, name: OperationName | 'to_double', ...args: Expression[]): CallNode => ({
+  kind: 'call',
+  type,
+  name,
+  args,
+});
 const isComparison = (name: string): name is Comparison => name in MIRRORED;
 
 /** The int from which a double was made, if that may have rounded it. */
@@ -29,13 +33,13 @@ const mayRound = (a: Expression, b: Expression): boolean =>
   (roundedInt(a) ?? roundedInt(b)) !== undefined && !isSmall(a) && !isSmall(b);
 
 /** Takes the int's high bits from both sides. Where the two are close, neither difference rounds. */
-function compareIntToDouble(name: Comparison, int: Expression, double: Expression): Call {
-  const low = call('int', '%', int, GRAIN);
+function compareIntToDouble(name: Comparison, int: Expression, double: Expression): CallNode {
+  const low = call('int', '%', int, EXACT_STEP);
   const high = call('double', 'to_double', call('int', '-', int, low));
   return call('boolean', name, call('double', 'to_double', low), call('double', '-', double, high));
 }
 
-function compare(name: Comparison, a: Expression, b: Expression): Call {
+function compare(name: Comparison, a: Expression, b: Expression): CallNode {
   const left = roundedInt(a);
   const right = roundedInt(b);
   if (left && right) return call('boolean', name, left, right);
@@ -44,11 +48,11 @@ function compare(name: Comparison, a: Expression, b: Expression): Call {
   return call('boolean', name, a, b);
 }
 
-function rewriteCall(node: Call): Expression {
+function rewriteCall(node: CallNode): Expression {
   const [subject, ...others] = node.args;
   const [other] = others;
   if (!subject || !other || !others.some((each) => mayRound(subject, each))) return node;
-  const joined = (logic: OperationName, names: (index: number) => Comparison): Call =>
+  const joined = (logic: OperationName, names: (index: number) => Comparison): CallNode =>
     call('boolean', logic, ...others.map((each, index) => compare(names(index), subject, each)));
   if (isComparison(node.name)) return compare(node.name, subject, other);
   if (node.name === 'in') return joined('or', () => '=');

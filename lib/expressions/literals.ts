@@ -1,17 +1,25 @@
+// Constants: from what users write, and to SQL and values.
+import { present } from '../errors';
 import { type Path, refuse, shown } from '../problems';
-import { itemType, type ValueType } from '../types/columns';
-import type { Expression } from './tree';
+import type { ColumnType } from '../types/column-type';
+import { COLUMN_TYPES, isScalar, itemType, sqlType, type ValueType } from '../types/columns';
+import type { Dialect, Sql } from '../types/dialect';
+import type { Value } from '../types/value';
+import type { ConstantNode, Expression } from './tree';
 
-const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?)(Z|[+-]\d\d:\d\d)?)?$/;
+/** Undefined for a type whose only constant is null. */
+const columnType = (type: ValueType): ColumnType | undefined => (isScalar(type) ? COLUMN_TYPES[type] : undefined);
 
-export function timeConstant(text: string, path: Path): Expression {
-  const [, day, clock = '00:00', zone = 'Z'] = ISO_TIME.exec(text) ?? [];
-  const value = Date.parse(`${day}T${clock}${zone}`);
-  // Date.parse rolls 30 February over into March.
-  if (!day || Number.isNaN(value) || !new Date(`${day}T00:00Z`).toISOString().startsWith(day)) {
-    refuse(path, `${shown(text)} is not a time. Write it as '2025-10-01' or '2025-10-01T12:00:00Z'.`);
+/** Text as a constant of a type that is written in quotes, such as a time; undefined for any other type. */
+export function quotedConstant(text: string, type: ValueType, path: Path): ConstantNode | undefined {
+  const definition = columnType(type);
+  const quoted = definition?.constants.quoted;
+  if (!quoted) return undefined;
+  const value = quoted.parse(text);
+  if (value === undefined) {
+    refuse(path, `${shown(text)} is not ${definition.parsing.expected}. Write it as ${quoted.examples}.`);
   }
-  return { kind: 'constant', type: 'timestamp', value };
+  return { kind: 'constant', type, value };
 }
 
 export function numberConstant(text: string, path: Path): Expression {
@@ -23,16 +31,27 @@ export function numberConstant(text: string, path: Path): Expression {
 }
 
 /** A `default` from the definitions, as a constant of the feature's type. */
-export function constantOf(value: unknown, type: ValueType, path: Path): Expression {
+export function constantOf(given: unknown, type: ValueType, path: Path): Expression {
+  if (given === null) return { kind: 'constant', type, value: null };
   const item = itemType(type);
-  if (value === null) return { kind: 'constant', type, value };
-  if (item && Array.isArray(value)) {
-    return { kind: 'call', type, name: 'list', args: value.map((each) => constantOf(each, item, path)) };
+  if (item && Array.isArray(given)) {
+    return { kind: 'call', type, name: 'list', args: given.map((each) => constantOf(each, item, path)) };
   }
-  if (type === 'timestamp' && typeof value === 'string') return timeConstant(value, path);
-  if (type === 'int' && Number.isSafeInteger(value)) return { kind: 'constant', type, value: String(value) };
-  if (type === 'double' && typeof value === 'number') return { kind: 'constant', type, value };
-  if (type === 'string' && typeof value === 'string' && !value.includes('\0')) return { kind: 'constant', type, value };
-  if (type === 'boolean' && typeof value === 'boolean') return { kind: 'constant', type, value };
-  return refuse(path, `${shown(value)} does not fit the feature's type, ${type}. Give a value of that type.`);
+  const quoted = typeof given === 'string' ? quotedConstant(given, type, path) : undefined;
+  if (quoted) return quoted;
+  const value = columnType(type)?.constants.fromDefault?.(given);
+  if (value === undefined) {
+    refuse(path, `${shown(given)} does not fit the feature's type, ${type}. Give a value of that type.`);
+  }
+  return { kind: 'constant', type, value };
+}
+
+export function constantSql(dialect: Dialect, { type, value }: ConstantNode): Sql {
+  if (value === null) return `CAST(NULL AS ${sqlType(dialect, type)})`;
+  return present(columnType(type), `constants of ${type}`).constants.sql(dialect, value);
+}
+
+export function constantValue({ type, value }: ConstantNode): Value {
+  if (value === null) return null;
+  return columnType(type)?.constants.toValue?.(value) ?? value;
 }

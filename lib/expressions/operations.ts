@@ -1,63 +1,54 @@
-import type { ScalarType } from '../types/columns';
-
-/** `same` arguments share one type; `number` arguments share int or double. */
-export type Parameter = ScalarType | 'same' | 'number';
-
-export interface Signature {
-  parameters: Parameter[];
-  /** How many of the last parameters may be left out. */
-  optional?: number;
-  /** Whether the last parameter repeats. */
-  variadic?: boolean;
-  /** `same` is the type that the `same` or `number` arguments share. */
-  result: ScalarType | 'same';
-}
-
-const comparison: Signature = { parameters: ['same', 'same'], result: 'boolean' };
-const arithmetic: Signature = { parameters: ['number', 'number'], result: 'same' };
-const logic: Signature = { parameters: ['boolean', 'boolean'], variadic: true, result: 'boolean' };
-const choice: Signature = { parameters: ['same'], variadic: true, result: 'same' };
+// All functions and operators. A new one is an entry in one of the files that these lists are made of.
+import { present } from '../errors';
+import { sqlType } from '../types/columns';
+import { asDouble } from '../types/sql';
+import { EXTREME_FUNCTIONS } from './functions/extremes';
+import { NULL_FUNCTIONS } from './functions/nulls';
+import { NUMBER_FUNCTIONS } from './functions/numbers';
+import { TEXT_FUNCTIONS } from './functions/text';
+import { TIME_FUNCTIONS } from './functions/times';
+import { argumentAt, type Computation, nullIfAnyNull } from './operation';
+import { ARITHMETIC } from './operators/arithmetic';
+import { COMPARISONS } from './operators/comparisons';
+import { LOGIC } from './operators/logic';
+import { TEXT_OPERATORS } from './operators/text';
+import type { CallNode, Expression } from './tree';
 
 /** What users call by name. */
 export const FUNCTIONS = {
-  coalesce: choice,
-  nullif: { parameters: ['same', 'same'], result: 'same' },
-  abs: { parameters: ['number'], result: 'same' },
-  round: { parameters: ['double', 'int'], optional: 1, result: 'double' },
-  ln: { parameters: ['double'], result: 'double' },
-  sqrt: { parameters: ['double'], result: 'double' },
-  least: choice,
-  greatest: choice,
-  lower: { parameters: ['string'], result: 'string' },
-  upper: { parameters: ['string'], result: 'string' },
-  length: { parameters: ['string'], result: 'int' },
-  hour: { parameters: ['timestamp'], result: 'int' },
-  isodow: { parameters: ['timestamp'], result: 'int' },
-} satisfies Record<string, Signature>;
+  ...NULL_FUNCTIONS,
+  ...NUMBER_FUNCTIONS,
+  ...EXTREME_FUNCTIONS,
+  ...TEXT_FUNCTIONS,
+  ...TIME_FUNCTIONS,
+};
 
-export const OPERATIONS = {
-  ...FUNCTIONS,
-  '=': comparison,
-  '!=': comparison,
-  '<': comparison,
-  '<=': comparison,
-  '>': comparison,
-  '>=': comparison,
-  '+': arithmetic,
-  '-': arithmetic,
-  '*': arithmetic,
-  '%': arithmetic,
-  '/': { parameters: ['double', 'double'], result: 'double' },
-  negate: { parameters: ['number'], result: 'same' },
-  and: logic,
-  or: logic,
-  not: { parameters: ['boolean'], result: 'boolean' },
-  in: { parameters: ['same', 'same'], variadic: true, result: 'boolean' },
-  between: { parameters: ['same', 'same', 'same'], result: 'boolean' },
-  like: { parameters: ['string', 'string'], result: 'boolean' },
-  is_null: { parameters: ['same'], result: 'boolean' },
-  /** Its arguments alternate condition and value, and end with the `else` value. */
-  case: choice,
-} satisfies Record<string, Signature>;
+/** The parser finds one that stands between two values by its key. */
+export const OPERATORS = { ...COMPARISONS, ...TEXT_OPERATORS, ...LOGIC, ...ARITHMETIC };
+
+export const OPERATIONS = { ...FUNCTIONS, ...OPERATORS };
 
 export type OperationName = keyof typeof OPERATIONS;
+
+/** With the calls that no user writes. */
+const COMPUTATIONS: Record<string, Computation> = {
+  ...OPERATIONS,
+  /** The checker puts it around an int that meets a double. */
+  to_double: {
+    takesWideInts: true,
+    sql: (args) => asDouble(argumentAt(args, 0)),
+    evaluator: nullIfAnyNull(Number),
+  },
+  /** The default of a feature that is a list. */
+  list: {
+    sql: (items, dialect, { type }) => `CAST(${dialect.list(items)} AS ${sqlType(dialect, type)})`,
+    evaluator: () => {
+      throw new Error('A list is no single value. Evaluate its items.');
+    },
+  },
+};
+
+export const computationOf = ({ name }: CallNode): Computation => present(COMPUTATIONS[name], `the operation ${name}`);
+
+export const isIntArithmetic = (node: Expression): boolean =>
+  node.kind === 'call' && node.type === 'int' && computationOf(node).isArithmetic === true;

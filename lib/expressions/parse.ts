@@ -1,9 +1,9 @@
-import type { Expr } from 'pgsql-ast-parser';
+import type { Expr, ExprBinary, ExprCall, ExprCase, ExprUnary } from 'pgsql-ast-parser';
 import { messageOf } from '../errors';
 import { LIMITS } from '../limits';
 import { type Path, refuse, shown } from '../problems';
 import { suggest } from '../suggest';
-import { FUNCTIONS, OPERATIONS, type OperationName } from './operations';
+import { FUNCTIONS, OPERATORS, type OperationName } from './operations';
 
 /** An expression before it has types. */
 export type Syntax =
@@ -12,7 +12,7 @@ export type Syntax =
   | { kind: 'name'; name: string }
   | { kind: 'call'; name: OperationName; args: Syntax[] };
 
-interface Prepared {
+interface PreparedText {
   sql: string;
   /** The text of each parameter. */
   numbers: string[];
@@ -26,20 +26,28 @@ const SUBSET = 'docs/definitions.md lists the SQL that expressions may use.';
  * Swaps numbers for parameters and quotes names. The parser reads `a-1` as two values, has no exponents, rounds
  * 64-bit integers, and takes a column called `user` or `order` for a keyword.
  */
-function prepare(text: string, names: readonly string[], path: Path): Prepared {
+function prepare(text: string, names: readonly string[], path: Path): PreparedText {
   const known = new Set(names.map((name) => name.toLowerCase()));
   const numbers: string[] = [];
   let depth = 0;
   const sql = text.replace(TOKEN, (token) => {
     if (token.startsWith('--')) return ' ';
     if (token.startsWith('$')) refuse(path, `${shown(text)} has a parameter. Write its value.`);
-    if (/^(\(|case)$/i.test(token) && ++depth > LIMITS.expressionDepth) refuseDepth(path);
+    if (/^(\(|case)$/i.test(token)) depth++;
     if (/^(\)|end)$/i.test(token)) depth--;
-    if (/^[\d.]/.test(token)) return ` $${numbers.push(token)} `;
+    if (depth > LIMITS.expressionDepth) refuseDepth(path);
+    if (/^[\d.]/.test(token)) {
+      numbers.push(token);
+      return ` $${numbers.length} `;
+    }
     return known.has(token.toLowerCase()) && !KEYWORDS.test(token) ? `"${token}"` : token;
   });
   return { sql, numbers };
 }
+
+/** The number that a parameter such as `$1` stands for. */
+const numberOf = (parameter: string, { numbers }: PreparedText): string | undefined =>
+  numbers[Number(parameter.slice(1)) - 1];
 
 function refuseDepth(path: Path): never {
   return refuse(path, `nests more than ${LIMITS.expressionDepth} deep. Split it into several features.`);
@@ -58,21 +66,82 @@ function chain(node: Expr, operator: string): Expr[] {
   return node.type === 'binary' && node.op === operator ? [...chain(node.left, operator), node.right] : [node];
 }
 
-const isBracketed = ({ _location }: Expr, { sql }: Prepared): boolean => {
-  const text = sql.slice(_location?.start, _location?.end);
+/** Whether a node has brackets of its own around it, which the parser's tree does not keep. */
+function isBracketed({ _location }: Expr, sql: string): boolean {
+  const before = sql.slice(0, _location?.start).replace(/\s/g, '');
+  const inside = sql.slice(_location?.start, _location?.end).replace(/'(?:[^']|'')*'/g, '');
   const after = sql.slice(_location?.end);
-  const bare = text.replace(/'(?:[^']|'')*'/g, '');
-  const opened = /\(*$/.exec(sql.slice(0, _location?.start).replace(/\s/g, ''))?.[0].length ?? 0;
-  return /^\s*\)/.test(after) && opened > bare.split(')').length - bare.split('(').length;
-};
+  const openedBefore = /\(*$/.exec(before)?.[0].length ?? 0;
+  const closedInside = inside.split(')').length - inside.split('(').length;
+  return /^\s*\)/.test(after) && openedBefore > closedInside;
+}
 
-function convert(node: Expr, source: Prepared, path: Path, depth: number): Syntax {
-  if (depth > LIMITS.expressionDepth) refuseDepth(path);
-  const inner = (child: Expr): Syntax => convert(child, source, path, depth + 1);
-  const unsupported = (what: string): never => refuse(path, `${what} is not supported. ${SUBSET}`);
+/** Where a node is converted. */
+interface Conversion extends PreparedText {
+  path: Path;
+  depth: number;
+}
+
+const convertChild = (child: Expr, at: Conversion): Syntax => convert(child, { ...at, depth: at.depth + 1 });
+const convertChildren = (children: Expr[], at: Conversion): Syntax[] =>
+  children.map((child) => convertChild(child, at));
+const unsupported = (what: string, { path }: Conversion): never => refuse(path, `${what} is not supported. ${SUBSET}`);
+
+function convertUnary(node: ExprUnary, at: Conversion): Syntax {
+  const operand = convertChild(node.operand, at);
+  if (node.op === 'NOT') return call('not', operand);
+  if (node.op === '+') return call('+', { kind: 'number', text: '0' }, operand);
+  if (node.op === '-') {
+    const isPositiveNumber = operand.kind === 'number' && !operand.text.startsWith('-');
+    return isPositiveNumber ? { kind: 'number', text: `-${operand.text}` } : call('negate', operand);
+  }
+  return negatable(node.op, (test) => {
+    if (test === 'IS NULL') return call('is_null', operand);
+    const wanted = test === 'IS TRUE' ? operand : call('not', operand);
+    return call('coalesce', wanted, { kind: 'value', value: false });
+  });
+}
+
+function convertBinary(node: ExprBinary, at: Conversion): Syntax {
+  const { left, op, right } = node;
+  // In SQL `a = b is null` tests `a = b`; the parser gives `is` to b.
+  const isEquality = op === '=' || op === '!=';
+  if (isEquality && right.type === 'unary' && right.op.startsWith('IS') && !isBracketed(right, at.sql)) {
+    return convert({ ...right, operand: { ...node, right: right.operand } }, at);
+  }
+  return negatable(op, (operator) => {
+    const name = operator.toLowerCase() as OperationName;
+    if (!Object.hasOwn(OPERATORS, name)) return unsupported(`The operator ${op}`, at);
+    if (name === 'and' || name === 'or') return call(name, ...convertChildren(chain(node, operator), at));
+    const others = name === 'in' && right.type === 'list' ? right.expressions : [right];
+    return call(name, ...convertChildren([left, ...others], at));
+  });
+}
+
+function convertCase(node: ExprCase, at: Conversion): Syntax {
+  const subject = node.value && convertChild(node.value, at);
+  const branches = node.whens.flatMap(({ when, value }) => {
+    const tested = convertChild(when, at);
+    return [subject ? call('=', subject, tested) : tested, convertChild(value, at)];
+  });
+  const otherwise: Syntax = node.else ? convertChild(node.else, at) : { kind: 'value', value: null };
+  return call('case', ...branches, otherwise);
+}
+
+function convertCall(node: ExprCall, at: Conversion): Syntax {
+  const name = node.function.name.toLowerCase();
+  if (!Object.hasOwn(FUNCTIONS, name) || node.function.schema) {
+    refuse(at.path, `"${name}" is not a function. ${suggest(name, Object.keys(FUNCTIONS))}`);
+  }
+  if (node.over || node.filter || node.distinct || node.orderBy) return unsupported(`That form of ${name}`, at);
+  return call(name as OperationName, ...convertChildren(node.args, at));
+}
+
+function convert(node: Expr, at: Conversion): Syntax {
+  if (at.depth > LIMITS.expressionDepth) refuseDepth(at.path);
   switch (node.type) {
     case 'parameter':
-      return { kind: 'number', text: source.numbers[Number(node.name.slice(1)) - 1] ?? '' };
+      return { kind: 'number', text: numberOf(node.name, at) ?? '' };
     case 'string':
     case 'boolean':
       return { kind: 'value', value: node.value };
@@ -80,60 +149,37 @@ function convert(node: Expr, source: Prepared, path: Path, depth: number): Synta
       return { kind: 'value', value: null };
     case 'ref':
       return { kind: 'name', name: node.table ? `${node.table.name}.${node.name}` : node.name };
-    case 'unary': {
-      const operand = inner(node.operand);
-      if (node.op === 'NOT') return call('not', operand);
-      if (node.op === '+') return call('+', { kind: 'number', text: '0' }, operand);
-      if (node.op === '-') {
-        const isPositiveNumber = operand.kind === 'number' && !operand.text.startsWith('-');
-        return isPositiveNumber ? { kind: 'number', text: `-${operand.text}` } : call('negate', operand);
-      }
-      return negatable(node.op, (test) =>
-        test === 'IS NULL'
-          ? call('is_null', operand)
-          : call('coalesce', test === 'IS TRUE' ? operand : call('not', operand), { kind: 'value', value: false }),
-      );
-    }
+    case 'unary':
+      return convertUnary(node, at);
     case 'binary':
-      // In SQL `a = b is null` tests `a = b`; the parser gives `is` to b.
-      if (
-        ['=', '!='].includes(node.op) &&
-        node.right.type === 'unary' &&
-        node.right.op.startsWith('IS') &&
-        !isBracketed(node.right, source)
-      ) {
-        return convert({ ...node.right, operand: { ...node, right: node.right.operand } }, source, path, depth);
-      }
-      return negatable(node.op, (operator) => {
-        const name = operator.toLowerCase() as OperationName;
-        if (!Object.hasOwn(OPERATIONS, name)) return unsupported(`The operator ${node.op}`);
-        if (name === 'and' || name === 'or') return call(name, ...chain(node, operator).map(inner));
-        const right = name === 'in' && node.right.type === 'list' ? node.right.expressions : [node.right];
-        return call(name, ...[node.left, ...right].map(inner));
-      });
+      return convertBinary(node, at);
     case 'ternary':
-      return negatable(node.op, (operator) =>
-        operator === 'BETWEEN' ? call('between', ...[node.value, node.lo, node.hi].map(inner)) : unsupported(operator),
-      );
-    case 'case': {
-      const subject = node.value && inner(node.value);
-      const branches = node.whens.flatMap(({ when, value }) => [
-        subject ? call('=', subject, inner(when)) : inner(when),
-        inner(value),
-      ]);
-      return call('case', ...branches, node.else ? inner(node.else) : { kind: 'value', value: null });
-    }
-    case 'call': {
-      const name = node.function.name.toLowerCase();
-      if (!Object.hasOwn(FUNCTIONS, name) || node.function.schema) {
-        refuse(path, `"${name}" is not a function. ${suggest(name, Object.keys(FUNCTIONS))}`);
-      }
-      if (node.over || node.filter || node.distinct || node.orderBy) return unsupported(`That form of ${name}`);
-      return call(name as OperationName, ...node.args.map(inner));
-    }
+      return negatable(node.op, (operator) => {
+        if (operator !== 'BETWEEN') return unsupported(operator, at);
+        return call('between', ...convertChildren([node.value, node.lo, node.hi], at));
+      });
+    case 'case':
+      return convertCase(node, at);
+    case 'call':
+      return convertCall(node, at);
     default:
-      return unsupported(`A ${node.type} expression`);
+      return unsupported(`A ${node.type} expression`, at);
   }
+}
+
+function parseSql(sql: string): Expr {
+  // Loading the grammar takes as long as a tenth of a short command, and many definitions need none.
+  const { parse } = require('pgsql-ast-parser') as typeof import('pgsql-ast-parser');
+  // The declared types know of no options for one expression.
+  const options = { entry: 'expr', locationTracking: true } as { locationTracking: true };
+  const [tree] = parse(sql, options) as unknown as [Expr];
+  return tree;
+}
+
+/** The token at which the parser gave up, as the user wrote it. */
+function unexpectedToken(error: unknown, prepared: PreparedText): string | undefined {
+  const token = /Unexpected \w+ token: "(.*?)"\./.exec(messageOf(error))?.[1]?.replaceAll('\\"', '');
+  return token?.startsWith('$') ? numberOf(token, prepared) : token;
 }
 
 /** Parses one SQL expression in which `names` are columns. */
@@ -141,17 +187,13 @@ export function parseExpression(text: string, names: readonly string[], path: Pa
   if (text.length > LIMITS.expressionCharacters) {
     refuse(path, `${text.length} characters are over the limit of ${LIMITS.expressionCharacters}. Split it up.`);
   }
-  const { sql, numbers } = prepare(text, names, path);
+  const prepared = prepare(text, names, path);
   let tree: Expr;
   try {
-    // The declared types know of no options for one expression.
-    // Loading the grammar takes as long as a tenth of a short command, and many definitions need none.
-    const { parse } = require('pgsql-ast-parser') as typeof import('pgsql-ast-parser');
-    [tree] = parse(sql, { entry: 'expr', locationTracking: true } as { locationTracking: true }) as unknown as [Expr];
+    tree = parseSql(prepared.sql);
   } catch (error) {
-    const token = /Unexpected \w+ token: "(.*?)"\./.exec(messageOf(error))?.[1]?.replaceAll('\\"', '');
-    const near = token?.startsWith('$') ? numbers[Number(token.slice(1)) - 1] : token;
+    const near = unexpectedToken(error, prepared);
     return refuse(path, `${shown(text)} is not a SQL expression${near ? ` (unexpected ${near})` : ''}. ${SUBSET}`);
   }
-  return convert(tree, { sql, numbers }, path, 1);
+  return convert(tree, { ...prepared, path, depth: 1 });
 }

@@ -1,26 +1,40 @@
 import type { ValueType } from '../types/columns';
-import type { OperationName } from './operations';
-
-/** An int is its digits, to keep all 64 bits; a timestamp is epoch milliseconds. */
-export type Constant = string | number | boolean | null;
+import type { Constant } from '../types/value';
 
 /** On a double constant: the digits of the int that it was rounded from. As a symbol, it is in no fingerprint. */
 export const WRITTEN_INT = Symbol('written int');
+
+export interface ConstantNode {
+  kind: 'constant';
+  type: ValueType;
+  value: Constant;
+  [WRITTEN_INT]?: string;
+}
+
+export interface ColumnNode {
+  kind: 'column';
+  type: ValueType;
+  name: string;
+}
+
+export interface CallNode {
+  kind: 'call';
+  type: ValueType;
+  /** Its entry's key in operations.ts. */
+  name: string;
+  args: Expression[];
+}
 
 /**
  * A typed expression. Operators are calls too, and the arguments of a call are already of the types that it needs,
  * so no engine's own coercion rules come into play.
  */
-export type Expression =
-  | { kind: 'constant'; type: ValueType; value: Constant; [WRITTEN_INT]?: string }
-  | { kind: 'column'; type: ValueType; name: string }
-  | { kind: 'call'; type: ValueType; name: OperationName | 'to_double' | 'list'; args: Expression[] };
+export type Expression = ConstantNode | ColumnNode | CallNode;
 
-const ARITHMETIC: readonly string[] = ['+', '-', '*', '%', 'negate', 'abs'];
+export const isNull = (node: Expression): boolean => node.kind === 'constant' && node.value === null;
 
-/** Such a call may give 38 digits to another, or to `to_double`. Anywhere else its result has to fit 64 bits. */
-export const isIntArithmetic = (node: Expression): boolean =>
-  node.kind === 'call' && node.type === 'int' && ARITHMETIC.includes(node.name);
+export const isText = (node: Expression): node is ConstantNode & { value: string } =>
+  node.kind === 'constant' && node.type === 'string' && node.value !== null;
 
 export function referencedNames(expression: Expression): string[] {
   if (expression.kind === 'call') return expression.args.flatMap(referencedNames);

@@ -1,8 +1,9 @@
 import type { Version } from '../definitions/model';
 import { selectVersion, type VersionChoice } from '../definitions/select';
 import { HindcastError } from '../errors';
-import { timeConstant } from '../expressions/literals';
+import { constantValue, quotedConstant } from '../expressions/literals';
 import { suggest } from '../suggest';
+import { COLUMN_TYPES, type ScalarType, toJson } from '../types/columns';
 import { asStored } from '../workspace/gold-slices';
 import type { Deployment } from '../workspace/workspace';
 import { onlineGroup } from './online-group';
@@ -16,17 +17,15 @@ export interface GetRequest extends VersionChoice {
 
 /** A value as typed, in the form that gold has it in. */
 function entityValue(version: Version, name: string, given: unknown): unknown {
-  const type = version.columns.find((column) => column.name === name)?.type;
-  const text = String(given).trim();
-  if (given === undefined)
+  if (given === undefined) {
     throw new HindcastError('usage', `The entity needs a value for ${name}. Add --entity ${name}=VALUE.`);
-  if (type === 'string') return text;
-  if (type === 'timestamp')
-    return new Date(Number((timeConstant(text, [name]) as { value: number }).value)).toISOString();
-  if (type === 'int' && /^[+-]?\d+$/.test(text)) return BigInt(text);
-  if (type === 'double' && text !== '' && Number.isFinite(Number(text))) return Number(text);
-  if (type === 'boolean' && /^(true|false)$/i.test(text)) return text.toLowerCase();
-  throw new HindcastError('usage', `${name} is ${type}, and "${text}" is not.`);
+  }
+  const type = version.columns.find((column) => column.name === name)?.type as ScalarType;
+  const text = String(given).trim();
+  const quoted = quotedConstant(text, type, [name]);
+  const json = quoted ? toJson(type, constantValue(quoted)) : COLUMN_TYPES[type].parsing.fromArgument?.(text);
+  if (json === undefined) throw new HindcastError('usage', `${name} is ${type}, and "${text}" is not.`);
+  return json;
 }
 
 /** An entity's online record, without its nulls; undefined where it has none, or that has expired. */

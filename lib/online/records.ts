@@ -1,8 +1,7 @@
 // Gold rows as records, and back.
 import type { Version } from '../definitions/model';
 import { ENTITY_KEY, RECORD_TIME } from '../definitions/record-schema';
-import { parseRow, stringifyRow } from '../json-rows';
-import { itemType, type ValueType } from '../types/columns';
+import { storedType, type ValueType } from '../types/columns';
 import { EXPIRES_AT, type OnlineGroup, type OnlineRecord } from '../workspace/online-store';
 
 /** As an engine writes it in JSON: times as ISO text, and integers past 2^53 as bigints. */
@@ -12,16 +11,13 @@ export type RecordShape = Pick<Version, 'entity' | 'columns'>;
 
 function textOf(value: unknown, type: ValueType): string | undefined {
   if (value === null || value === undefined) return undefined;
-  if (itemType(type)) return stringifyRow(value);
-  // Whether Feature Store takes NaN and the infinities is not documented, so they go as null.
-  if (type === 'double') return Number.isFinite(Number(value)) ? String(Number(value)) : undefined;
-  return String(value);
+  return storedType(type).featureStore.toText(value);
 }
 
 function typedValue(text: string, type: ValueType): unknown {
   // A record that was published under another definition may not fit the type.
   try {
-    return type === 'string' || type === 'timestamp' ? text : parseRow(text);
+    return storedType(type).featureStore.fromText(text);
   } catch {
     return text;
   }
@@ -29,9 +25,10 @@ function typedValue(text: string, type: ValueType): unknown {
 
 /** One string or int column is its own identifier. Any other entity's is its values as a JSON list of text. */
 export function idOf({ entity, columns }: RecordShape, { identifier }: OnlineGroup, row: Row): string {
-  const texts = entity
-    .toSorted()
-    .map((key) => textOf(row[key], columns.find(({ name }) => name === key)?.type ?? 'string') ?? '');
+  const texts = entity.toSorted().map((key) => {
+    const type = columns.find(({ name }) => name === key)?.type ?? 'string';
+    return textOf(row[key], type) ?? '';
+  });
   return identifier === ENTITY_KEY ? JSON.stringify(texts) : (texts[0] ?? '');
 }
 
@@ -47,11 +44,8 @@ export function recordOf(shape: RecordShape, group: OnlineGroup, row: Row): Onli
 
 /** A record's values by their types, in the table's order. */
 export function rowOf({ columns }: RecordShape, record: OnlineRecord): Row {
-  return Object.fromEntries(
-    columns.flatMap(({ name, type }) =>
-      Object.hasOwn(record, name) ? [[name, typedValue(record[name] ?? '', type)]] : [],
-    ),
-  );
+  const held = columns.filter(({ name }) => Object.hasOwn(record, name));
+  return Object.fromEntries(held.map(({ name, type }) => [name, typedValue(record[name] ?? '', type)]));
 }
 
 /** The features in which two records differ. The store may spell a number otherwise than it was sent. */
@@ -59,9 +53,10 @@ export function differences({ columns }: RecordShape, a: OnlineRecord, b: Online
   const names = [...new Set([...Object.keys(a), ...Object.keys(b)])].filter(
     (name) => name !== RECORD_TIME && name !== EXPIRES_AT && a[name] !== b[name],
   );
-  const isDouble = (name: string): boolean =>
-    columns.some((column) => column.name === name && column.type === 'double');
-  return names.filter((name) => !(isDouble(name) && Number(a[name]) === Number(b[name])));
+  return names.filter((name) => {
+    const type = columns.find((column) => column.name === name)?.type ?? 'string';
+    return !storedType(type).featureStore.isSame?.(a[name], b[name]);
+  });
 }
 
 /** In whole seconds, the one form that all of Feature Store's documents agree on. */

@@ -1,5 +1,5 @@
 // Dates and times as people and other programs write them.
-import { MONTHS } from '../types/times/patterns';
+import { fullYear, MONTHS } from '../types/times/patterns';
 
 export type DayOrder = 'day-first' | 'month-first';
 
@@ -22,7 +22,8 @@ function splitClock(text: string): [date: string, clock: string] | undefined {
   if (!match) return [spaced, 'T00:00:00'];
   const [whole, hours, minutes = '00', seconds = '00', fraction = '', half = match[6]] = match;
   if (half && (Number(hours) < 1 || Number(hours) > 12)) return undefined;
-  const hour = half ? (Number(hours) % 12) + (half.toLowerCase() === 'p' ? 12 : 0) : Number(hours);
+  const halfStart = half?.toLowerCase() === 'p' ? 12 : 0;
+  const hour = half ? halfStart + (Number(hours) % 12) : Number(hours);
   const after = spaced.slice(match.index + whole.length);
   const [zoned, sign, zoneHours = '0', zoneMinutes = '00'] = ZONE.exec(after) ?? [];
   const zone = zoned === undefined ? '' : `${sign ?? '+'}${two(zoneHours)}:${zoneMinutes}`;
@@ -32,28 +33,42 @@ function splitClock(text: string): [date: string, clock: string] | undefined {
   ];
 }
 
-/** Undefined where the text is no date, or has a year of two digits beside a month in digits. */
-export function writtenTime(text: string): WrittenTime | undefined {
-  const [date, clock] = (text.length <= LONGEST && splitClock(text.replace(WEEKDAY, ''))) || [];
-  const parts = date
-    ?.replace(/(\d)(st|nd|rd|th)\b( of)?/i, '$1')
+/** A date's words and numbers. */
+const partsOf = (date: string): string[] =>
+  date
+    .replace(/(\d)(st|nd|rd|th)\b( of)?/i, '$1')
     .split(/[\s,./-]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)/i)
     .filter((part) => part && part !== 'at');
-  if (parts?.length !== 3) return undefined;
-  const [a = '', b = '', c = ''] = parts;
-  const on = (year: string, month: string | number, day: string): string | undefined =>
-    /^\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])$/.test(`${year}-${two(month)}-${two(day)}`)
-      ? `${year}-${two(month)}-${two(day)}${clock}`
-      : undefined;
-  const either = (plain: string | undefined): WrittenTime | undefined =>
-    plain === undefined ? undefined : { 'day-first': plain, 'month-first': plain };
-  const named = (word: string): number =>
-    word.length < 3 ? 0 : MONTHS.findIndex((month) => month.startsWith(word.toLowerCase())) + 1;
-  const year = c.length === 2 ? `${Number(c) < 69 ? 20 : 19}${c}` : c;
-  if (a.length === 4 && !named(a)) return either(on(a, named(b) || b, c));
-  if (named(b)) return either(on(year, named(b), a));
-  if (named(a)) return either(on(year, named(a), b));
+
+/** Counting from 1; 0 for a word that is no month. */
+const monthNamed = (word: string): number =>
+  word.length < 3 ? 0 : MONTHS.findIndex((month) => month.startsWith(word.toLowerCase())) + 1;
+
+function plainTime(year: string, month: string | number, day: string, clock: string): string | undefined {
+  const date = `${year}-${two(month)}-${two(day)}`;
+  return /^\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])$/.test(date) ? date + clock : undefined;
+}
+
+const inEitherOrder = (plain: string | undefined): WrittenTime | undefined =>
+  plain === undefined ? undefined : { 'day-first': plain, 'month-first': plain };
+
+/** Undefined where the text is no date, or has a year of two digits beside a month in digits. */
+export function writtenTime(text: string): WrittenTime | undefined {
+  const split = text.length <= LONGEST ? splitClock(text.replace(WEEKDAY, '')) : undefined;
+  if (!split) return undefined;
+  const [date, clock] = split;
+  const parts = partsOf(date);
+  if (parts.length !== 3) return undefined;
+  const [first = '', second = '', third = ''] = parts;
+  const firstMonth = monthNamed(first);
+  const secondMonth = monthNamed(second);
+  if (first.length === 4 && !firstMonth) return inEitherOrder(plainTime(first, secondMonth || second, third, clock));
+  const year = /^\d\d$/.test(third) ? String(fullYear(Number(third))) : third;
+  if (secondMonth) return inEitherOrder(plainTime(year, secondMonth, first, clock));
+  if (firstMonth) return inEitherOrder(plainTime(year, firstMonth, second, clock));
+  const dayFirst = plainTime(third, second, first, clock);
   // No country puts the month first between dots.
-  const written = { 'day-first': on(c, b, a), 'month-first': date?.includes('.') ? undefined : on(c, a, b) };
-  return (written['day-first'] ?? written['month-first']) === undefined ? undefined : written;
+  const monthFirst = date.includes('.') ? undefined : plainTime(third, first, second, clock);
+  if (dayFirst === undefined && monthFirst === undefined) return undefined;
+  return { 'day-first': dayFirst, 'month-first': monthFirst };
 }

@@ -1,6 +1,7 @@
 // Gives untidy values their plain spelling. What a value can mean in two ways is decided by the rest of its file.
 import type { Source, SourceColumn } from '../definitions/model';
-import { DOUBLE, labelOf, mendedKey, NO_NUMBER } from '../definitions/value-format';
+import { labelOf, mendedKey, NO_NUMBER } from '../definitions/value-format';
+import { DOUBLE } from '../types/double';
 import { timeReader } from '../types/times/read';
 import { simplified } from './header';
 import { JsonFields } from './json-fields';

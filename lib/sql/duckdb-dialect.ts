@@ -1,18 +1,41 @@
-import { itemType, type ValueType } from '../types/columns';
+import { storedType, type ValueType } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
-
-const TYPES: Record<string, Sql> = {
-  string: 'VARCHAR',
-  int: 'BIGINT',
-  double: 'DOUBLE',
-  boolean: 'BOOLEAN',
-  timestamp: 'TIMESTAMP',
-  date: 'DATE',
-};
 
 const text = (value: string): Sql => `'${value.replaceAll("'", "''")}'`;
 const name = (identifier: string): Sql => `"${identifier.replaceAll('"', '""')}"`;
-const type = (of: ValueType): Sql => TYPES[of] ?? `${TYPES[itemType(of) ?? of]}[]`;
+const type = (of: string): Sql => storedType(of as ValueType).sqlName.duckdb;
+
+/** ICU takes the second of a repeated hour, so try the offset of some hours before, and keep it if it fits. */
+function localToUtc(local: Sql, zone: string): Sql {
+  const converted = (time: Sql): Sql => `timezone(${text(zone)}, ${time})`;
+  const early = `(${converted(`${local} - INTERVAL 6 HOUR`)} + INTERVAL 6 HOUR)`;
+  return `CAST(CASE WHEN ${converted(early)} = ${local} THEN ${early} ELSE ${converted(local)} END AS TIMESTAMP)`;
+}
+
+/** The list of one item names the match, which would else be made anew for each group. */
+const withGroups: Dialect['withGroups'] = (value, pattern, count, body) => {
+  const names = Array.from({ length: count }, (_, index) => `'g${index + 1}'`);
+  const match = `regexp_extract(${value}, ${text(pattern)}, [${names.join(', ')}])`;
+  return `list_transform([${match}], lambda _match: ${body((index) => `_match['g${index}']`)})[1]`;
+};
+
+/** trim() decodes every character, and few values need it: those that start and end in visible ASCII do not. */
+function trim(value: Sql, characters: string): Sql {
+  const endings = [...characters].map((character) => `suffix(${value}, ${text(character)})`);
+  return `CASE WHEN ${value} >= '!' AND ${value} < chr(127) AND NOT (${endings.join(' OR ')})
+      THEN ${value} ELSE trim(${value}, ${text(characters)}) END`;
+}
+
+function struct(fields: Record<string, Sql>): Sql {
+  const named = Object.entries(fields).map(([key, value]) => `${name(key)} := ${value}`);
+  return `struct_pack(${named.join(', ')})`;
+}
+
+/** Under hash(), one in eight keys like `cust0003-shop000` collides with another. A sort key keeps all rows apart. */
+function digest(columns: Sql[], condition: Sql): Sql {
+  const bytes = `create_sort_key(${columns.map((column) => `${column}, 'asc nulls last'`).join(', ')})`;
+  return `CAST(sum(CAST(md5_number(${bytes}) >> 64 AS UBIGINT)) FILTER (${condition}) AS VARCHAR)`;
+}
 
 export const duckdb: Dialect = {
   engine: 'duckdb',
@@ -28,8 +51,6 @@ export const duckdb: Dialect = {
 
   // The session sets ieee_floating_point_ops to false, under which dividing by zero gives null.
   divide: (a, b) => `(${a} / ${b})`,
-  remainder: (a, b) => `(${a} % ${b})`,
-  ln: (x) => `try(ln(${x}))`,
   sqrt: (x) => `try(sqrt(${x}))`,
   quotient: (a, b) => `(${a} // ${b})`,
 
@@ -37,31 +58,14 @@ export const duckdb: Dialect = {
   epochMicros: (timestamp) => `epoch_us(${timestamp})`,
   fromMillis: (millis) => `make_timestamp_ms(${millis})`,
   fromDays: (days) => `(DATE '1970-01-01' + CAST(${days} AS INT))`,
-  isodow: (timestamp) => `isodow(${timestamp})`,
   strptime: (value, format) => `CAST(try_strptime(${value}, ${text(format)}) AS TIMESTAMP)`,
-  localToUtc: (local, zone) => {
-    // ICU takes the second of a repeated hour, so try the offset of some hours before, and keep it if it fits.
-    const utc = (time: Sql): Sql => `timezone(${text(zone)}, ${time})`;
-    const early = `(${utc(`${local} - INTERVAL 6 HOUR`)} + INTERVAL 6 HOUR)`;
-    return `CAST(CASE WHEN timezone(${text(zone)}, ${early}) = ${local} THEN ${early} ELSE ${utc(local)} END AS TIMESTAMP)`;
-  },
+  localToUtc,
 
   matches: (value, pattern) => `regexp_matches(${value}, ${text(pattern)})`,
-  // The list of one item names the match, which would else be made anew for each group.
-  withGroups: (value, pattern, count, body) => {
-    const names = Array.from({ length: count }, (_, index) => `'g${index + 1}'`);
-    const match = `regexp_extract(${value}, ${text(pattern)}, [${names.join(', ')}])`;
-    return `list_transform([${match}], lambda _match: ${body((index) => `_match['g${index}']`)})[1]`;
-  },
-  // trim() decodes every character, and few values need it: those that start and end in visible ASCII do not.
-  trim: (value, characters) =>
-    `CASE WHEN ${value} >= '!' AND ${value} < chr(127) AND NOT (${[...characters].map((c) => `suffix(${value}, ${text(c)})`).join(' OR ')})
-      THEN ${value} ELSE trim(${value}, ${text(characters)}) END`,
+  withGroups,
+  trim,
 
-  struct: (fields) =>
-    `struct_pack(${Object.entries(fields)
-      .map(([key, value]) => `${name(key)} := ${value}`)
-      .join(', ')})`,
+  struct,
   list: (items) => `[${items.join(', ')}]`,
   listLength: (list) => `len(${list})`,
   item: (list, index) => `${list}[${index + 1}]`,
@@ -72,9 +76,5 @@ export const duckdb: Dialect = {
   collect: (value) => `list(${value})`,
   lastItems: (list, count) => `list_slice(list_reverse(${list}), 1, ${count})`,
   series: (first, last, step) => `unnest(generate_series(${first}, ${last}, ${step}))`,
-  // Under hash(), one in eight keys like `cust0003-shop000` collides with another. A sort key keeps all rows apart.
-  digest: (columns, condition) => {
-    const bytes = `create_sort_key(${columns.map((column) => `${column}, 'asc nulls last'`).join(', ')})`;
-    return `CAST(sum(CAST(md5_number(${bytes}) >> 64 AS UBIGINT)) FILTER (${condition}) AS VARCHAR)`;
-  },
+  digest,
 };

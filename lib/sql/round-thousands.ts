@@ -1,9 +1,12 @@
 // In an int column of a CSV file, 1.000 can be one or a thousand, and the engines' casts would take it for one.
 // lib/reading/value-tidier.ts decides by the rest of the file. An engine that cannot tidy a file does the same here.
+
 import type { Source } from '../definitions/model';
-import { DOUBLE, labelOf, NO_NUMBER, WHITESPACE } from '../definitions/value-format';
+import { labelOf, NO_NUMBER, WHITESPACE } from '../definitions/value-format';
 import { present } from '../errors';
+import { isNumeric } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
+import { DOUBLE } from '../types/double';
 import { when } from '../types/sql';
 import { anyCase } from '../types/times/patterns';
 import { type Selection, select } from './query';
@@ -28,9 +31,7 @@ export function clues(dialect: Dialect, source: Source): Selection {
   const points = source.columns.flatMap(({ type }, index) => {
     const text = textColumn(index);
     const isOpen = dialect.matches(text, padded('[+-]?[1-9]\\d{0,2}\\.\\d{3}'));
-    return type === 'int' || type === 'double'
-      ? [`(${holds(dialect, text, DOUBLE.slice(1, -1))} AND NOT ${isOpen})`]
-      : [];
+    return isNumeric(type) ? [`(${holds(dialect, text, DOUBLE.slice(1, -1))} AND NOT ${isOpen})`] : [];
   });
   const byColumn = doubtfulColumns(source).flatMap((index) => {
     const text = textColumn(index);

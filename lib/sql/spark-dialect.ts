@@ -1,20 +1,17 @@
-import { itemType, type ValueType } from '../types/columns';
+import { storedType, type ValueType } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
 
-const TYPES: Record<string, Sql> = {
-  string: 'STRING',
-  int: 'BIGINT',
-  double: 'DOUBLE',
-  boolean: 'BOOLEAN',
-  timestamp: 'TIMESTAMP',
-  date: 'DATE',
-};
-
 const text = (value: string): Sql => `'${value.replace(/['\\]/g, '\\$&')}'`;
-const type = (of: ValueType): Sql => TYPES[of] ?? `ARRAY<${TYPES[itemType(of) ?? of]}>`;
+const type = (of: string): Sql => storedType(of as ValueType).sqlName.spark;
 
 /** Without the flag, Java's $ also matches before a last U+0085 or U+2028. */
 const regex = (pattern: string): Sql => text(`(?d)${pattern}`);
+
+/** xxhash64 skips nulls, which would make (null, 1) and (1, null) alike. */
+function digest(columns: Sql[], condition: Sql): Sql {
+  const hash = `xxhash64(${columns.map((column) => `${column}, ${column} IS NULL`).join(',')})`;
+  return `CAST(sum(CAST(${hash} AS DECIMAL(38, 0))) FILTER (WHERE ${condition}) AS STRING)`;
+}
 
 export const spark: Dialect = {
   engine: 'spark',
@@ -29,8 +26,6 @@ export const spark: Dialect = {
   gathered: (relation, keys) => `SELECT * FROM ${relation} DISTRIBUTE BY ${keys.join(', ')}`,
 
   divide: (a, b) => `try_divide(${a}, ${b})`,
-  remainder: (a, b) => `try_mod(${a}, ${b})`,
-  ln: (x) => `ln(${x})`,
   sqrt: (x) => `nanvl(sqrt(${x}), NULL)`,
   quotient: (a, b) => `(${a} div ${b})`,
 
@@ -38,7 +33,6 @@ export const spark: Dialect = {
   epochMicros: (timestamp) => `unix_micros(${timestamp})`,
   fromMillis: (millis) => `timestamp_millis(${millis})`,
   fromDays: (days) => `date_from_unix_date(CAST(${days} AS INT))`,
-  isodow: (timestamp) => `(weekday(${timestamp}) + 1)`,
   localToUtc: (local, zone) => `to_utc_timestamp(${local}, ${text(zone)})`,
 
   matches: (value, pattern) => `regexp_like(${value}, ${regex(pattern)})`,
@@ -57,9 +51,7 @@ export const spark: Dialect = {
   collect: (value) => `collect_list(${value})`,
   lastItems: (list, count) => `slice(reverse(${list}), 1, ${count})`,
   series: (first, last, step) => `explode(sequence(${first}, ${last}, ${step}L))`,
-  // xxhash64 skips nulls, which would make (null, 1) and (1, null) alike.
-  digest: (columns, condition) =>
-    `CAST(sum(CAST(xxhash64(${columns.map((column) => `${column}, ${column} IS NULL`)}) AS DECIMAL(38, 0))) FILTER (WHERE ${condition}) AS STRING)`,
+  digest,
 };
 
 /** Several times quicker, but it makes assumptions, and gives one task all of an entity's rows. */

@@ -1,33 +1,31 @@
-import type { ValueType } from './columns';
-
 /** A piece of SQL in which everything from a user is already quoted. */
 export type Sql = string;
+
+export type EngineName = 'duckdb' | 'spark';
 
 export type MeasureKind = 'count' | 'sum' | 'min' | 'max' | 'distinct' | 'variance';
 
 /** `frames` is the engine's own sliding frame; the others take linear time on any engine. */
 export type WindowForm = 'frames' | 'running' | 'blocks' | 'sweep';
 
-/** All that differs between engines. The rest of lib/sql is written once. */
+/** What differs between engines, but for the names of types and the SQL of functions, which their definitions hold. */
 export interface Dialect {
-  /** Chooses among a user's own SQL texts, and nothing else. */
-  engine: 'duckdb' | 'spark';
+  /** Chooses among texts that are given for each engine: a user's own SQL, a type's name, a function's SQL. */
+  engine: EngineName;
   name(identifier: string): Sql;
   text(value: string): Sql;
-  type(type: ValueType): Sql;
+  type(type: string): Sql;
 
   /** How the engine best computes a measure. */
   formOf(measure: { kind: MeasureKind }): WindowForm;
   hasAsOfJoin: boolean;
-  /** Whether to find the few keys that repeat and rank just their rows. Not where each join shuffles all rows again. */
+  /** Whether to find the few keys that repeat and rank just their rows. Not where each join shuffles all rows. */
   countsBeforeRanking: boolean;
-  /** The query that gives a relation's rows with each key's in one place, so that no window by that key moves them again. */
+  /** The query that puts each key's rows in one place, so that no window by that key moves them again. */
   gathered(relation: Sql, keys: readonly Sql[]): Sql;
 
   // These give null where the operation is undefined.
   divide(a: Sql, b: Sql): Sql;
-  remainder(a: Sql, b: Sql): Sql;
-  ln(x: Sql): Sql;
   sqrt(x: Sql): Sql;
   /** Of integers, rounding toward zero. */
   quotient(a: Sql, b: Sql): Sql;
@@ -37,7 +35,6 @@ export interface Dialect {
   fromMillis(millis: Sql): Sql;
   /** The date so many days after 1 January 1970. */
   fromDays(days: Sql): Sql;
-  isodow(timestamp: Sql): Sql;
   /** The engine's own strptime, where it has one. It may give null for a time, and a time for what is none. */
   strptime?(text: Sql, format: string): Sql;
   /** A wall-clock time in a zone, as UTC. Of a repeated hour it takes the first; a skipped hour moves forward. */

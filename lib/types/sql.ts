@@ -3,6 +3,8 @@ import type { Dialect, Sql } from './dialect';
 
 export const bigint = (value: number | string): Sql => `CAST(${value} AS BIGINT)`;
 
+export const asDouble = (value: Sql): Sql => `CAST(${value} AS DOUBLE)`;
+
 /** An int with room for 38 digits, in which no sum of ints overflows, nor the product of two. */
 export const widened = (int: Sql): Sql => `CAST(${int} AS DECIMAL(38, 0))`;
 
@@ -23,6 +25,10 @@ export function roundTo(value: Sql, exponent: number): Sql {
 }
 
 export const when = (condition: Sql, value: Sql): Sql => `CASE WHEN ${condition} THEN ${value} END`;
+
+/** Blind to case. DuckDB makes a join of each long IN list, and each holds buffers for all of a source's columns. */
+export const isOneOf = (dialect: Dialect, text: Sql, words: readonly string[]): Sql =>
+  `array_contains(${dialect.list(words.map((word) => dialect.text(word)))}, lower(${text}))`;
 
 /** Null for NaN and the infinities, which both engines sort above every number; and 0 for −0. */
 export const finite = (value: Sql): Sql => when(`abs(${value}) < ${double(Infinity)}`, `${value} + ${double(0)}`);

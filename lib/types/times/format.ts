@@ -1,13 +1,8 @@
 import { type Path, refuse } from '../../problems';
-
-/** How many places the decimal point moves to the right to give milliseconds. */
-export const EPOCH_SHIFTS = { epoch_s: 3, epoch_ms: 0, epoch_us: -3 } as const;
+import { isEpochFormat } from './patterns';
 
 /** The strptime directives that every engine reads alike. */
 const TIME_DIRECTIVES = 'Y y m d H I M S f p b B z %'.split(' ');
-
-export const isEpochFormat = (format: string): format is keyof typeof EPOCH_SHIFTS =>
-  Object.hasOwn(EPOCH_SHIFTS, format);
 
 export function checkTimeFormat(format: string, path: Path): void {
   if (isEpochFormat(format)) return;
@@ -24,13 +19,22 @@ export function checkTimeFormat(format: string, path: Path): void {
   }
 }
 
+/** The zone's name as Intl spells it; undefined where it knows of none. */
+function knownZone(zone: string): string | undefined {
+  try {
+    return new Intl.DateTimeFormat('en', { timeZone: zone }).resolvedOptions().timeZone;
+  } catch {
+    return undefined;
+  }
+}
+
 export function checkTimezone(zone: string, path: Path): string {
   if (zone === 'UTC') return zone;
-  try {
-    const known = new Intl.DateTimeFormat('en', { timeZone: zone }).resolvedOptions().timeZone;
-    // Abbreviations such as IST mean different zones to different engines.
-    if (known === 'UTC') return known;
-    if (zone.includes('/')) return known.toLowerCase() === zone.toLowerCase() ? known : zone;
-  } catch {}
-  return refuse(path, `"${zone}" is not a time zone. Use an IANA name such as "Europe/London", or "UTC".`);
+  const known = knownZone(zone);
+  if (known === 'UTC') return known;
+  // Abbreviations such as IST mean different zones to different engines.
+  if (known === undefined || !zone.includes('/')) {
+    refuse(path, `"${zone}" is not a time zone. Use an IANA name such as "Europe/London", or "UTC".`);
+  }
+  return known.toLowerCase() === zone.toLowerCase() ? known : zone;
 }

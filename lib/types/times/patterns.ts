@@ -22,11 +22,19 @@ export interface TimePattern {
   parts: TimePart[];
 }
 
+/** How many places the decimal point moves to the right to give milliseconds. */
+export const EPOCH_SHIFTS = { epoch_s: 3, epoch_ms: 0, epoch_us: -3 } as const;
+
+export const isEpochFormat = (format: string): format is keyof typeof EPOCH_SHIFTS =>
+  Object.hasOwn(EPOCH_SHIFTS, format);
+
 /** The years 1 to 9999. */
 export const EARLIEST_MS = -62_135_596_800_000;
 export const LATEST_MS = 253_402_300_799_999;
 /** A year of two digits is in the 1900s from this one on, as in strptime. */
 export const PIVOT_YEAR = 69;
+
+export const fullYear = (shortYear: number): number => shortYear + (shortYear < PIVOT_YEAR ? 2000 : 1900);
 
 export const MONTHS = 'january february march april may june july august september october november december'.split(
   ' ',
@@ -86,7 +94,7 @@ export const SPELLED = [
   `${MONTH_NAME}${SPACES}(?<day>\\d\\d?),?${SPACES}${YEAR}`,
 ].map((date) => timePattern(WEEKDAY + date + CLOCK));
 
-/** By strptime directive: the part, its full width, and the shorter forms that it can have where no digit follows. */
+/** By strptime directive: the part, its full width, and the shorter forms that it has where no digit follows. */
 const NUMBERS: Record<string, [part: TimePart, full: string, short: string]> = {
   y: ['shortYear', '\\d\\d', '\\d'],
   m: ['month', '0[1-9]|1[0-2]', '[1-9]'],

@@ -1,17 +1,20 @@
 // Reads times from text. The engines' own parsers disagree at the edges, so texts are taken apart by shared patterns.
 
+import type { Spelling } from '../column-type';
 import type { Dialect, Sql } from '../dialect';
 import { DAY_MS } from '../duration';
 import { bigint, when } from '../sql';
-import { EPOCH_SHIFTS, isEpochFormat } from './format';
+import { stringType } from '../string';
 import {
   COMPACT,
   EARLIEST_MS,
+  EPOCH_SHIFTS,
   FULL_ISO,
   formatPattern,
   formatTokens,
   groupOf,
   HAS_ZONE,
+  isEpochFormat,
   isZonedFormat,
   LATEST_MS,
   MONTHS,
@@ -42,7 +45,7 @@ const numberOf = (digits: Sql | undefined): Sql => (digits === undefined ? '0' :
 
 /** Null for a day that does not exist. */
 function dayMillis(dialect: Dialect, parts: Parts): Sql {
-  const asText = (number: Sql): Sql => `CAST(${number} AS ${dialect.type('string')})`;
+  const asText = (number: Sql): Sql => `CAST(${number} AS ${stringType.sqlName[dialect.engine]})`;
   const year =
     parts('year') ?? asText(`(${numberOf(parts('shortYear'))} + ${100 - PIVOT_YEAR}) % 100 + 19${PIVOT_YEAR}`);
   const name = parts('monthName');
@@ -121,8 +124,9 @@ export function readMillis(dialect: Dialect, text: Sql, format: string | undefin
   const by = (pattern: TimePattern): Sql => `WHEN ${is(pattern.source)} THEN ${patternMillis(dialect, text, pattern)}`;
   const plain = `WHEN ${is(PLAIN_ISO)} THEN ${isoMillis(dialect, text)}`;
   if (format === undefined) {
+    const others = [YEAR_FIRST, ...SPELLED].map(by);
     return `CASE ${plain} ${by(COMPACT)} WHEN ${is(SPREADSHEET_SERIAL)} THEN NULL
-      WHEN ${is(NUMBER)} THEN ${epochMillis(dialect, text, undefined)} ${[YEAR_FIRST, ...SPELLED].map(by).join(' ')} END`;
+      WHEN ${is(NUMBER)} THEN ${epochMillis(dialect, text, undefined)} ${others.join(' ')} END`;
   }
   const formatted = isEpochFormat(format)
     ? when(is(NUMBER), epochMillis(dialect, text, EPOCH_SHIFTS[format]))
@@ -139,10 +143,10 @@ function isAbsolute(dialect: Dialect, text: Sql, format: string | undefined): Sq
 }
 
 /** The result of `readMillis` as a UTC timestamp. */
-export function toTimestamp(dialect: Dialect, millis: Sql, text: Sql, format: string | undefined, zone: string): Sql {
+export function toTimestamp(dialect: Dialect, millis: Sql, text: Sql, { format, timezone }: Spelling): Sql {
   const time = dialect.fromMillis(millis);
   const inRange = `${millis} BETWEEN ${bigint(EARLIEST_MS)} AND ${bigint(LATEST_MS)}`;
-  if (zone === 'UTC') return when(inRange, time);
-  const local = dialect.localToUtc(time, zone);
+  if (timezone === 'UTC') return when(inRange, time);
+  const local = dialect.localToUtc(time, timezone);
   return when(inRange, `CASE WHEN ${isAbsolute(dialect, text, format)} THEN ${time} ELSE ${local} END`);
 }

@@ -1,14 +1,13 @@
-// Takes a time apart by a pattern of lib/definitions/time-patterns.ts.
+// Takes a time apart by one of the patterns.
 import { DAY_MS } from '../duration';
-import { groupOf, MONTHS, PIVOT_YEAR, type TimePart, type TimePattern } from './patterns';
+import { fullYear, groupOf, MONTHS, type TimePart, type TimePattern } from './patterns';
 
 /** A text's part; empty where it has none. */
 type Parts = (part: TimePart) => string;
 
 /** Undefined for a day that does not exist, which Date would roll over. */
 function dayMs(parts: Parts): number | undefined {
-  const shortYear = Number(parts('shortYear'));
-  const year = parts('year') ? Number(parts('year')) : shortYear + (shortYear < PIVOT_YEAR ? 2000 : 1900);
+  const year = parts('year') ? Number(parts('year')) : fullYear(Number(parts('shortYear')));
   const name = parts('monthName').toLowerCase();
   const month = name ? MONTHS.findIndex((each) => each.startsWith(name)) : Number(parts('month') || 1) - 1;
   const date = new Date(0);

@@ -1,11 +1,13 @@
-// Reads times from text as lib/sql/read-time.ts does in an engine. A property test holds the two together.
-import { EPOCH_SHIFTS, isEpochFormat } from './format';
+// Reads times from text as read-in-sql.ts does in an engine. A property test holds the two together.
+import { DAY_MS } from '../duration';
 import {
   COMPACT,
   EARLIEST_MS,
+  EPOCH_SHIFTS,
   FULL_ISO,
   formatPattern,
   HAS_ZONE,
+  isEpochFormat,
   isZonedFormat,
   LATEST_MS,
   NUMBER,
@@ -17,7 +19,6 @@ import { patternReader } from './read-pattern';
 
 type TimeReader = (text: string) => number | undefined;
 
-const HOUR_MS = 3_600_000;
 /** What nearly every machine writes, on a day that every month has. */
 const USUAL = /^\d{4}-\d\d-(?:[01]\d|2[0-8])T(?:[01]\d|2[0-3]):\d\d:\d\d(?:\.\d{3})?Z$/;
 const IS = {
@@ -81,15 +82,23 @@ function zoneReader(timeZone: string): (localMs: number) => number {
       /GMT([+-])(\d\d):(\d\d)(?::(\d\d))?/.exec(format.format(ms)) ?? [];
     return (sign === '-' ? -1000 : 1000) * ((Number(hours) * 60 + Number(minutes)) * 60 + Number(seconds));
   };
-  const steady = new Map<number, number | undefined>();
+  const offsetsAround = (day: number): [before: number, after: number] => [
+    offsetAt((day - 1) * DAY_MS),
+    offsetAt((day + 2) * DAY_MS),
+  ];
+  /** By day; undefined near a change of the clocks. */
+  const steadyOffsets = new Map<number, number | undefined>();
   return (localMs) => {
-    const day = Math.floor(localMs / (24 * HOUR_MS));
-    const around = (): number[] => [-1, 2].map((days) => offsetAt((day + days) * 24 * HOUR_MS));
-    if (!steady.has(day)) steady.set(day, new Set(around()).size === 1 ? around()[0] : undefined);
-    const known = steady.get(day);
-    if (known !== undefined) return localMs - known;
-    const offsets = around();
-    return localMs - (offsets.find((offset) => offsetAt(localMs - offset) === offset) ?? offsets[0] ?? 0);
+    const day = Math.floor(localMs / DAY_MS);
+    if (!steadyOffsets.has(day)) {
+      const [before, after] = offsetsAround(day);
+      steadyOffsets.set(day, before === after ? before : undefined);
+    }
+    const steady = steadyOffsets.get(day);
+    if (steady !== undefined) return localMs - steady;
+    const offsets = offsetsAround(day);
+    const fitting = offsets.find((offset) => offsetAt(localMs - offset) === offset);
+    return localMs - (fitting ?? offsets[0]);
   };
 }
 
