@@ -165,7 +165,9 @@ export class StreamAggregator {
       // With no row of its own, an entity's other sources would pile up.
       if (!this.program.version.everyMs) entity.skipTo(timerMs);
       tracked.timerMs = Number.POSITIVE_INFINITY;
-      if (Number.isFinite(entity.dueMs) || entity.neededUntilMs >= timerMs) this.schedule(tracked);
+      // Strictly later: both times are minus infinity for an entity that holds nothing.
+      const isNeededLater = entity.neededUntilMs + 1 > timerMs;
+      if (Number.isFinite(entity.dueMs) || isNeededLater) this.schedule(tracked);
       else this.entities.delete(tracked.key);
     }
     this.emittedMs = Math.max(this.emittedMs, untilMs);

@@ -123,6 +123,17 @@ test('a click gives three ticks of a 90 s window, then the reset, then nothing, 
   expect(stream.aggregator.size).toBe(0);
 });
 
+test('an entity whose history counts for nothing is dropped, and does not wake for ever', () => {
+  const large = { n: { agg: 'count', window: '1h', where: 'amount > 100' } };
+  const { aggregator, readers } = new TestStream(definitions(streaming(large)));
+  aggregator.startAt(Date.parse('2025-10-20T00:00:00Z'));
+  aggregator.addHistory(0, readers[0](JSON.stringify(event('e1', '10-01T00:00:10'))));
+  aggregator.endWarmUp();
+  expect(aggregator.size).toBe(1);
+  expect(aggregator.advance(Date.parse('2025-10-21T00:00:00Z'), 100)).toBe(true);
+  expect(aggregator.size).toBe(0);
+});
+
 test('one event, asked for at its own time, gives the same on both paths', async () => {
   const config = definitions(streaming({ ...count('1h'), before: { agg: 'count', window: '1h', closed: 'left' } }));
   const stream = new TestStream(config);
