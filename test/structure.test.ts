@@ -103,8 +103,9 @@ describe('code that people write', () => {
 
   test('packs no assignments into a tuple', () => {
     // A swap of two names is what tuples are for.
-    const packed =
-      /(?:^\s*|const |let |\) )(?!\[([\w.]+), ([\w.]+)\] = \[\2, \1\])\[[^=]*, [^=]*\](: \[.*\])? = \[(?!\.\.\.)(?!.*\]\.\w+\()/;
+    const noSwap = /(?:^\s*|const |let |\) )(?!\[([\w.]+), ([\w.]+)\] = \[\2, \1\])/;
+    const tuples = /\[[^=]*, [^=]*\](: \[.*\])? = \[(?!\.\.\.)(?!.*\]\.\w+\()/;
+    const packed = new RegExp(noSwap.source + tuples.source);
     expect(linesMatching(files, packed)).toEqual([]);
   });
 });

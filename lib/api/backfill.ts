@@ -1,5 +1,6 @@
 import { explain, HindcastError } from '../errors';
-import { asKey, type BackfillRequest, backfillRange, parseRequest, type Spelling } from '../planning/request';
+import { asKey, backfillRange, type Spelling } from '../planning/dates';
+import { type BackfillRequest, parseRequest } from '../planning/request';
 import { checkRunsLocally, runJob } from '../run/drivers/local/run-job';
 import type { Execution, StartedExecution } from '../run/drivers/step-functions/client';
 import { type DryRun, dryRun } from '../run/dry-run';

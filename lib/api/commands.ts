@@ -15,7 +15,8 @@ import { parseRow } from '../json-rows';
 import type { TableId } from '../lake/store';
 import { type GetRequest, readRecord } from '../online/get-record';
 import type { Row } from '../online/records';
-import { asKey, checkDates, type Dates, type Spelling } from '../planning/request';
+import { asKey, type Dates, type Spelling } from '../planning/dates';
+import { checkDates } from '../planning/request';
 import type { StreamRequest, StreamSummary } from '../streaming/local/run-stream';
 import { type History, readHistory, setTag, type TagRequest } from '../upkeep/history';
 import { type RollbackRequest, type RollbackSummary, runRollback } from '../upkeep/rollback';
@@ -119,8 +120,9 @@ export async function rollback(
     store: workspace.ledger.store,
   }));
   // Last of all, after the locks and the scratch folder: until here, the same command must not undo this one.
-  if (!summary.dryRun)
+  if (!summary.dryRun) {
     await store.endRollback(summary.table as TableId).catch((error) => Promise.reject(explain(error)));
+  }
   return summary;
 }
 
@@ -138,8 +140,9 @@ export function importFiles(options: LakeOptions & ImportRequest): Promise<Impor
 
 /** Runs the stream aggregator on local events, and keeps the local online store up to date. */
 export async function stream(options: LakeOptions & StreamRequest): Promise<StreamSummary> {
-  if (options.stack !== undefined)
+  if (options.stack !== undefined) {
     throw new HindcastError('usage', "stream is local. A stack's events go to its Kinesis streams.");
+  }
   return withLake(openWorkspace(options, 'read'), async (workspace) =>
     (await import('../streaming/local/run-stream')).runStream(workspace, options),
   );

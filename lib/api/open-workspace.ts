@@ -50,12 +50,15 @@ export function checkOptions(options: LakeOptions): void {
     throw new HindcastError('usage', message);
   };
   const { memoryLimit, stack, lake, engine, master, sparkConf } = options;
-  if (memoryLimit !== undefined && !/^[1-9]\d*(MB|GB)$/i.test(memoryLimit))
+  if (memoryLimit !== undefined && !/^[1-9]\d*(MB|GB)$/i.test(memoryLimit)) {
     refuse(`"${memoryLimit}" is not a memory limit. Write it as 512MB or 8GB.`);
-  if (stack !== undefined && (lake !== undefined || engine === 'duckdb'))
+  }
+  if (stack !== undefined && (lake !== undefined || engine === 'duckdb')) {
     refuse('--stack has its own lake and engine. Leave out --lake and --engine.');
-  if ((master || sparkConf?.length) && (engine !== 'spark' || stack))
+  }
+  if ((master || sparkConf?.length) && (engine !== 'spark' || stack)) {
     refuse('--master and --spark-conf need --engine spark, without --stack.');
+  }
 }
 
 function checkResources({ bucket, codeBucket, emr, glue }: BackfillRequest): void {

@@ -7,7 +7,7 @@ import type { Diff } from '../inspect/compare';
 import { diffFacts, diffPage, diffRows, exampleRows, figuresRow, statsPage, statsRows } from '../inspect/report';
 import type { Bin, FeatureStats } from '../inspect/stats';
 import { publish } from '../lake/local-files';
-import type { Dates } from '../planning/request';
+import type { Dates } from '../planning/dates';
 import { asFlag } from '../text/command-line';
 import { type FlagsOf, printResult, table } from './terminal';
 
@@ -24,8 +24,9 @@ function sparkline(histogram: readonly Bin[]): string {
 }
 
 function checkOutput(output: string | undefined): void {
-  if (output !== undefined && !/\.html?$/i.test(output))
+  if (output !== undefined && !/\.html?$/i.test(output)) {
     throw new HindcastError('usage', `--output ${output} must end in .html. For JSON, use --json.`);
+  }
 }
 
 async function writeReport(output: string, page: string): Promise<void> {

@@ -32,8 +32,9 @@ function totalsLine({ findings }: DoctorReport, smoke: boolean | undefined): str
 function reportLines(report: DoctorReport, smoke: boolean | undefined): string[] {
   const lines = [`${report.stack} in ${report.region}`];
   for (const [index, finding] of report.findings.entries()) {
-    if (finding.check !== report.findings[index - 1]?.check)
+    if (finding.check !== report.findings[index - 1]?.check) {
       lines.push(finding.check.replace(/^./, (first) => first.toUpperCase()));
+    }
     lines.push(...findingLines(finding));
   }
   return [...lines, '', totalsLine(report, smoke)];

@@ -96,8 +96,9 @@ class DefinitionBuilder {
       retryOnServiceExceptions: false,
       resultPath,
     });
-    if (handler === 'begin' || handler === 'finish')
+    if (handler === 'begin' || handler === 'finish') {
       task.addRetry({ errors: [BAD_REQUEST, BACKFILL_FAILED], maxAttempts: 0 });
+    }
     if (AFTER_A_JOB.includes(handler)) task.addRetry({ errors: [JOB_STILL_RUNNING], ...backoff(6, 20) });
     task.addRetry(backoff(4, 3));
     return task;

@@ -17,7 +17,8 @@ import {
 import type { Project } from '../definitions/model';
 import { present } from '../errors';
 import { FOLDERS } from '../lake/bucket-layout';
-import { asKey, parseRequest } from '../planning/request';
+import { asKey } from '../planning/dates';
+import { parseRequest } from '../planning/request';
 import { AFTER_A_JOB, backfillDefinition, HANDLERS, type HandlerName } from './backfill-definition';
 import {
   type BackfillStateMachineAttributes,
@@ -255,7 +256,8 @@ export class BackfillStateMachine extends BackfillStateMachineBase {
     const output = (key: string, value: string, description: string): void =>
       new CfnOutput(this, `${key}Output`, { value, description }).overrideLogicalId(outputName(key));
     output('stateMachineArn', this.stateMachine.stateMachineArn, 'Start this to backfill');
-    for (const [key, description] of Object.entries(SETTINGS))
+    for (const [key, description] of Object.entries(SETTINGS)) {
       output(key, this.settings[key as keyof StackSettings], description);
+    }
   }
 }

@@ -109,8 +109,9 @@ export class FeatureGroups extends Construct {
     version: Version,
     { lake, encryptionKey }: FeatureGroupsProps,
   ): Pick<CfnFeatureGroupProps, 'roleArn' | 'offlineStoreConfig'> {
-    if (!lake)
+    if (!lake) {
       throw new Error(`${this.node.path}: ${version.group} says offline: true, which needs a lake to write to.`);
+    }
     if (!this.offlineRole) {
       this.offlineRole = new Role(this, 'OfflineRole', { assumedBy: new ServicePrincipal('sagemaker.amazonaws.com') });
       lake.grantFolder(this.offlineRole, FOLDERS.offlineStore, 'GetObject', 'PutObject', 'PutObjectAcl');

@@ -161,8 +161,9 @@ export class SparkApplication extends SparkApplicationBase {
     vpcSubnets,
     securityGroups,
   }: SparkApplicationProps): CfnApplication.NetworkConfigurationProperty | undefined {
-    if (!vpc && (vpcSubnets || securityGroups))
+    if (!vpc && (vpcSubnets || securityGroups)) {
       throw new Error(`${this.node.path}: vpcSubnets and securityGroups need a vpc.`);
+    }
     if (!vpc) return undefined;
     const groups = securityGroups ?? [new SecurityGroup(this, 'SecurityGroup', { vpc })];
     return {

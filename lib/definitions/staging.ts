@@ -73,11 +73,12 @@ export function selectTrainingSet({ trainingSets }: Project, given: string | und
     given === undefined ? names.length === 1 : name.toLowerCase() === given.toLowerCase(),
   );
   if (found) return found;
-  if (names.length === 0)
+  if (names.length === 0) {
     throw new HindcastError(
       'definition',
       "trainingSets: there are none. Add one, as in { fraud: { source: 'labels' } }.",
     );
+  }
   throw new HindcastError(
     'usage',
     given === undefined
@@ -136,11 +137,12 @@ function rowColumnsOf({ set, own }: Labels, version: Version): RowColumn[] {
       const wanted = labelColumn(set.joins[version.group]?.keys, name);
       const label = own.columns.find((column) => column.name === wanted);
       const widens = label?.type === 'int' && type === 'double';
-      if (label && label.type !== type && !widens)
+      if (label && label.type !== type && !widens) {
         refuse(
           ['sources', own.name, 'columns', label.name],
           `is ${label.type}, and ${version.table} needs it as ${type}. Change its type or its name.`,
         );
+      }
       return { name, type, label: label?.name };
     });
 }

@@ -90,16 +90,18 @@ async function writeNew(folder: string, files: Record<string, string>): Promise<
   const kept = Object.keys(files).filter((name) => existsSync(join(folder, name)));
   const written = Object.keys(files).filter((name) => !kept.includes(name));
   // The definitions come last: once they exist, init refuses the folder, and could not finish a run that was cut short.
-  for (const name of written.toReversed())
+  for (const name of written.toReversed()) {
     await publish(join(folder, name), (draft) => writeFile(draft, files[name] ?? ''));
+  }
   return { written, kept };
 }
 
 export async function runInit(request: InitRequest): Promise<InitSummary> {
   const folder = resolve(request.folder ?? '.');
   const existing = findConfig(folder);
-  if (existing && dirname(existing) === folder)
+  if (existing && dirname(existing) === folder) {
     throw new HindcastError('usage', `${existing} exists. Remove it, or start in another folder.`);
+  }
   const starter = request.files?.length
     ? undefined
     : await writeNew(folder, { [`bronze/${SOURCE}/sample.csv`]: STARTER_EVENTS });

@@ -3,7 +3,8 @@ import type { Version } from '../definitions/model';
 import { selectVersion, type VersionChoice } from '../definitions/select';
 import type { Table } from '../engines/engine';
 import { HindcastError } from '../errors';
-import { checkDates, type Dates, type Spelling } from '../planning/request';
+import type { Dates, Spelling } from '../planning/dates';
+import { checkDates } from '../planning/request';
 import type { Column } from '../types/columns';
 import { findTable } from '../workspace/tables';
 import type { Workspace } from '../workspace/workspace';
@@ -50,8 +51,9 @@ async function featureTableOf(workspace: Workspace, request: StatsRequest): Prom
   const version = selectVersion(project, { ...choice, featureVersion: isVersionName ? name : featureVersion });
   const whole = await findTable(workspace, `gold.${version.table}`, asOf);
   const [own] = 'versions' in whole ? whole.versions : [];
-  if (!own?.state.fingerprint)
+  if (!own?.state.fingerprint) {
     throw new HindcastError('usage', `gold.${version.table} has not been computed. Backfill it first.`);
+  }
   const defined = new Set([...own.state.definitions.values()].flatMap(({ parts }) => Object.keys(parts)));
   return {
     label: `gold.${version.table}${asOf === undefined ? '' : `@${asOf}`}`,

@@ -70,8 +70,9 @@ export async function diagnoseRun(deployment: Deployment, typeOf: JobTypeOf, id?
     if (commit.kind === 'failure' && commit.run === run.id) {
       for (const day of commit.days) failing.set(day, commit);
     }
-    if (commit.kind === 'compute' || commit.kind === 'rollback')
+    if (commit.kind === 'compute' || commit.kind === 'rollback') {
       for (const day of Object.keys(commit.days)) failing.delete(day);
+    }
   }
   const problems = failedRanges(failing).map(
     ([chunk, { error, cause, log }]): Problem => ({ chunk, error, cause, log, advice: ADVICE[cause] }),

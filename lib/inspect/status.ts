@@ -5,8 +5,8 @@ import { type RunStatus, runStatus } from '../lake/run-status';
 import { goldTable } from '../lake/store';
 import { LIMITS } from '../limits';
 import { pendingDays } from '../online/plan-publish';
+import { checkRangeLength, type Dates } from '../planning/dates';
 import { addDays, type Day, type DayRange, dayAt, daysOf, formatRanges, lengthOf, rangesOf } from '../planning/days';
-import { checkRangeLength, type Dates } from '../planning/request';
 import { staleReasons } from '../planning/stale-reason';
 import { type DayState, type DayStatus, dayStatuses, needsMending, statusRanges } from '../planning/staleness';
 import type { SilverStates, VersionState } from '../planning/table-state';
@@ -119,8 +119,9 @@ export async function versionStatus(deployment: Deployment, version: Version, da
 export async function readStatus(deployment: Deployment, filter: VersionChoice & Dates): Promise<Status> {
   const { store } = deployment.ledger;
   const versions: VersionStatus[] = [];
-  for (const version of matchVersions(deployment.project, filter))
+  for (const version of matchVersions(deployment.project, filter)) {
     versions.push(await versionStatus(deployment, version, filter));
+  }
   const trainingSets = await Promise.all(deployment.project.trainingSets.map((set) => trainingStatus(deployment, set)));
   const records = await store.runs(RUNS_LISTED);
   const runs = await Promise.all(records.map((run) => runStatus(store, run)));

@@ -101,8 +101,9 @@ export class DynamoStore implements LedgerStore {
   }
 
   async *commits(table: TableId, after: number): AsyncIterable<Commit> {
-    for await (const body of this.bodies(`commits/${table}`, padded(after)))
+    for await (const body of this.bodies(`commits/${table}`, padded(after))) {
       yield body.startsWith('s3://') ? await this.options.s3.readJson<Commit>(body) : (JSON.parse(body) as Commit);
+    }
   }
 
   async commitStamp(table: TableId, number: number): Promise<string | undefined> {

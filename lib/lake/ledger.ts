@@ -40,8 +40,9 @@ export class Ledger {
   async history(table: TableId): Promise<Commit[]> {
     const known = this.known.get(table) ?? [];
     const later: Commit[] = [];
-    for await (const commit of this.store.commits(table, known.length))
+    for await (const commit of this.store.commits(table, known.length)) {
       later.push(withoutFiles(checkCommit(table, commit)));
+    }
     const all = later.length > 0 ? [...known, ...later] : known;
     this.known.set(table, all);
     return all;
@@ -127,8 +128,9 @@ export class Ledger {
 
   private async isCommitted(table: TableId, number: number, run: string, change: LoadChange): Promise<boolean> {
     const contentOf = ({ files, storage }: LoadChange): string => fingerprint([files, storage]);
-    for await (const taken of this.store.commits(table, number - 1))
+    for await (const taken of this.store.commits(table, number - 1)) {
       return taken.kind === 'load' && taken.run === run && contentOf(taken) === contentOf(change);
+    }
     return false;
   }
 

@@ -34,11 +34,12 @@ export const isReadable = ({ oldest, kept }: Pins, commit: number): boolean =>
 export function resolveCommit(table: TableId, pins: Pins, latest: number, given: string | number): number {
   const text = String(given);
   const commit = /^[1-9]\d*$/.test(text) ? Number(text) : pins.tags.get(text);
-  if (commit === undefined)
+  if (commit === undefined) {
     throw new HindcastError(
       'usage',
       `"${text}" is neither a commit's number nor a tag of ${table}. ${suggest(text, [...pins.tags.keys()])}`,
     );
+  }
   if (commit > latest) throw new HindcastError('usage', `${table} has no commit ${commit}. Its latest is ${latest}.`);
   if (isReadable(pins, commit)) return commit;
   throw new HindcastError(

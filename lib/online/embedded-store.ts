@@ -148,8 +148,9 @@ export class EmbeddedStore implements OnlineStore {
   }
 
   async *ids(group: OnlineGroup): AsyncIterable<string> {
-    for (const { key, value } of this.existing(group)?.getRange() ?? [])
+    for (const { key, value } of this.existing(group)?.getRange() ?? []) {
       if (key.length === KEY_BYTES) yield value[group.identifier] ?? '';
+    }
   }
 
   /** It is in the records' own file, so that the two are deleted and restored together. */
@@ -174,8 +175,9 @@ export class EmbeddedStore implements OnlineStore {
         });
       },
       *all() {
-        for (const { key, value } of existing()?.getRange({ start: PROVENANCE_PREFIX, end: AFTER_PROVENANCE }) ?? [])
+        for (const { key, value } of existing()?.getRange({ start: PROVENANCE_PREFIX, end: AFTER_PROVENANCE }) ?? []) {
           if (key.length > KEY_BYTES) yield fromStored(value);
+        }
       },
     };
   }

@@ -56,8 +56,9 @@ export async function endPublication(
   });
 
   const refused = refusal(result, 'Correct their events or the definition; each run tries them again.');
-  if (unsent.refused.some((digest) => !known.has(digest)))
+  if (unsent.refused.some((digest) => !known.has(digest))) {
     throw new HindcastError('input', `${refused} Later runs do not fail for them.`);
+  }
   const warnings: string[] = [];
   if (example) warnings.push(refused);
   if (summary.held) {

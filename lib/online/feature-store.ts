@@ -54,8 +54,9 @@ function refusalOfEntry(code = '', message = ''): StoreRefusal {
 
 function recordFrom({ Record: values = [], ExpiresAt }: BatchGetRecordResultDetail): OnlineRecord {
   const record: OnlineRecord = ExpiresAt ? { [EXPIRES_AT]: ExpiresAt } : {};
-  for (const { FeatureName = '', ValueAsString } of values)
+  for (const { FeatureName = '', ValueAsString } of values) {
     if (ValueAsString !== undefined) record[FeatureName] = decodeOnlineString(ValueAsString);
+  }
   return record;
 }
 
@@ -132,12 +133,15 @@ export class FeatureStore implements OnlineStore {
         UnprocessedIdentifiers = [],
       } = await this.client.send(new BatchGetRecordCommand({ Identifiers, ExpirationTimeResponse: 'Enabled' }));
       const outcomes = new Map<string | undefined, Outcome<OnlineRecord>>();
-      for (const found of Records)
+      for (const found of Records) {
         outcomes.set(found.RecordIdentifierValueAsString, { state: 'done', value: recordFrom(found) });
-      for (const error of Errors)
+      }
+      for (const error of Errors) {
         outcomes.set(error.RecordIdentifierValueAsString, refusalOfEntry(error.ErrorCode, error.ErrorMessage));
-      for (const id of UnprocessedIdentifiers.flatMap((left) => left.RecordIdentifiersValueAsString ?? []))
+      }
+      for (const id of UnprocessedIdentifiers.flatMap((left) => left.RecordIdentifiersValueAsString ?? [])) {
         outcomes.set(id, UNPROCESSED);
+      }
       return valid.map((id): Outcome<OnlineRecord | undefined> => outcomes.get(id) ?? DONE);
     });
   }
@@ -152,8 +156,9 @@ export class FeatureStore implements OnlineStore {
       const { Errors = [], UnprocessedEntries = [] } = await this.client.send(new BatchWriteRecordCommand({ Entries }));
       if (Errors.length + UnprocessedEntries.length === 0) return valid.map(() => DONE);
       const refusals = new Map<string, StoreRefusal>();
-      for (const { Entry, ErrorCode, ErrorMessage } of Errors)
+      for (const { Entry, ErrorCode, ErrorMessage } of Errors) {
         refusals.set(keyOf(Entry), refusalOfEntry(ErrorCode, ErrorMessage));
+      }
       for (const entry of UnprocessedEntries) refusals.set(keyOf(entry), UNPROCESSED);
       const keys = Entries.map(keyOf);
       const unmatched = [...refusals].find(([key]) => !keys.includes(key))?.[1];
@@ -186,10 +191,11 @@ export class FeatureStore implements OnlineStore {
           (error) => [refusalOfCall(error)],
         );
       const [page] = await sendWithRetries([name], 1, list);
-      if (page?.state !== 'done')
+      if (page?.state !== 'done') {
         throw new HindcastError('engine', `Feature Store cannot list ${name}. ${page?.reason}`, {
           quotes: page?.reason,
         });
+      }
       yield* (page.value.RecordIdentifiers ?? []).map(decodeOnlineString);
       NextToken = page.value.NextToken;
     } while (NextToken);

@@ -32,8 +32,9 @@ function entityValue(version: Version, name: string, given: unknown): unknown {
 export async function readRecord(deployment: Deployment, request: GetRequest): Promise<Row | undefined> {
   const version = selectVersion(deployment.project, request);
   const stray = Object.keys(request.entity).find((name) => !version.entity.includes(name));
-  if (stray !== undefined)
+  if (stray !== undefined) {
     throw new HindcastError('usage', `"${stray}" is not part of the entity. ${suggest(stray, version.entity)}`);
+  }
   const group = onlineGroup(deployment, version);
   const entity = version.entity.map((name) => [name, entityValue(version, name, request.entity[name])]);
   const id = idOf(version, group, Object.fromEntries(entity));

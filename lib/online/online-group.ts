@@ -5,8 +5,9 @@ import type { OnlineGroup } from '../workspace/online-store';
 import type { Deployment } from '../workspace/workspace';
 
 export function onlineGroup(deployment: Deployment, version: Version): OnlineGroup {
-  if (!version.online)
+  if (!version.online) {
     throw new HindcastError('usage', `${version.group} says online: false, so it has no online records.`);
+  }
   const ttlSeconds = version.ttlMs === undefined ? undefined : version.ttlMs / 1000;
   return { name: deployment.online.nameOf(version), identifier: recordSchema(version).identifier, ttlSeconds };
 }

@@ -8,7 +8,9 @@ const FASTER_BY = 1.04;
 /** Throttling that no slowing down relieves must not bring a run to a halt. */
 const LEAST_SHARE_OF_BUDGET = 0.02;
 
-/** Spaces out records under a budget. When the store throttles, it falls to the rate that got through, then creeps up. */
+/**
+ * Spaces out records under a budget. When the store throttles, it falls to the rate that got through, then creeps up.
+ */
 export class Pacer {
   /** In records a second. */
   rate: number;

@@ -29,7 +29,9 @@ export interface PublishCounts {
   /** Tries that the store turned away for now. */
   throttled: number;
   invalid: number;
-  /** Records that stay as a stream wrote them, since gold has not seen all their events. Absent where there are none. */
+  /**
+   * Records that stay as a stream wrote them, since gold has not seen all their events. Absent where there are none.
+   */
   held?: number;
 }
 
@@ -197,8 +199,9 @@ export class Publisher {
     const outcomes = await this.send(block, writes, store.batchSizes.write, this.pacer, call);
     for (const [index, outcome] of outcomes.entries()) {
       const { record } = present(writes[index], 'a write');
-      if (outcome.state === 'invalid')
+      if (outcome.state === 'invalid') {
         this.setAside(block, { id: record[group.identifier] ?? '', reason: outcome.reason, record });
+      }
     }
     return writes.filter((_, index) => outcomes[index]?.state === 'done');
   }

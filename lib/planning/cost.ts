@@ -49,9 +49,12 @@ export function estimateCost(
     vcpuHours: Math.ceil(hours(all, ({ vcpus }) => vcpus) * 100) / 100,
     minutes: Math.ceil((hours(alone) + hours(together) / concurrency) * 60),
     assumptions: [
-      `EMR Serverless on ${architecture} at us-east-1 list prices: $${price.vcpu} a vCPU-hour and $${price.gb} a GB-hour.`,
-      `A job takes ${START_SECONDS} s to start, then ${ROWS_PER_VCPU_SECOND} rows a second for each executor vCPU. Neither has been measured on AWS.`,
-      `Files not yet loaded hold a row in every ${ASSUMED_ROW_BYTES.plain} bytes (${ASSUMED_ROW_BYTES.packed} if gzip or Parquet), spread evenly over the days read.`,
+      `EMR Serverless on ${architecture} at us-east-1 list prices: ` +
+        `$${price.vcpu} a vCPU-hour and $${price.gb} a GB-hour.`,
+      `A job takes ${START_SECONDS} s to start, then ${ROWS_PER_VCPU_SECOND} rows a second for each executor vCPU. ` +
+        'Neither has been measured on AWS.',
+      `Files not yet loaded hold a row in every ${ASSUMED_ROW_BYTES.plain} bytes ` +
+        `(${ASSUMED_ROW_BYTES.packed} if gzip or Parquet), spread evenly over the days read.`,
       'Storage, requests, Feature Store writes and crawls of exports (about $0.15 each) are not counted.',
     ],
   };

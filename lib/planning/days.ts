@@ -46,8 +46,10 @@ export function rangesOf(days: Iterable<Day>): DayRange[] {
 
 export const formatRange = ({ start, end }: DayRange): string => (start === end ? start : `${start} to ${end}`);
 
-export const formatRanges = (ranges: readonly DayRange[], most = 5): string =>
-  `${ranges.slice(0, most).map(formatRange).join(', ')}${ranges.length > most ? `, and ${ranges.length - most} more` : ''}`;
+export function formatRanges(ranges: readonly DayRange[], most = 5): string {
+  const listed = ranges.slice(0, most).map(formatRange).join(', ');
+  return ranges.length > most ? `${listed}, and ${ranges.length - most} more` : listed;
+}
 
 /** From the first of these days to the last; undefined where there are none. */
 export function spanOf(days: Iterable<Day>): DayRange | undefined {

@@ -33,12 +33,14 @@ export interface OnlineState {
   begun: Publication[];
 }
 
-const isSame = (a: GoldDay | undefined, b: GoldDay | undefined): boolean =>
-  (a?.rows ?? 0) === 0 && (b?.rows ?? 0) === 0 ? true : a?.data === b?.data;
+function isSame(a: GoldDay | undefined, b: GoldDay | undefined): boolean {
+  const areEmpty = !a?.rows && !b?.rows;
+  return areEmpty || a?.data === b?.data;
+}
 
 /**
- * The days whose rows the store may not have right: those in which gold differs from what was published, or from what an
- * unfinished publication may have sent, and those with ticks that were still in the future.
+ * The days whose rows the store may not have right: those in which gold differs from what was published, or from what
+ * an unfinished publication may have sent, and those with ticks that were still in the future.
  */
 export function unpublishedDays(
   gold: VersionState,
@@ -46,12 +48,10 @@ export function unpublishedDays(
   begun: readonly VersionState[],
   horizonMs?: number,
 ): Day[] {
-  const all = new Set([gold, done, ...begun].flatMap(({ days }) => [...days.keys()]));
+  const sent = [done, ...begun];
+  const all = new Set([gold, ...sent].flatMap(({ days }) => [...days.keys()]));
   const hasLaterTicks = (day: Day): boolean =>
     horizonMs !== undefined && day >= dayAt(horizonMs) && (gold.days.get(day)?.rows ?? 0) > 0;
-  return [...all]
-    .filter(
-      (day) => hasLaterTicks(day) || [done, ...begun].some(({ days }) => !isSame(days.get(day), gold.days.get(day))),
-    )
-    .sort();
+  const differs = (day: Day): boolean => sent.some(({ days }) => !isSame(days.get(day), gold.days.get(day)));
+  return [...all].filter((day) => hasLaterTicks(day) || differs(day)).sort();
 }

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { duration } from '../definitions/schema';
 import { ALIGNMENTS } from '../definitions/staging';
-import { HindcastError } from '../errors';
 import { LIMITS } from '../limits';
 import { closedObject, validate } from '../problems';
-import { type Day, type DayRange, dayAt, isDay, lengthOf } from './days';
+import { checkDateOrder, type Dates, type Spelling } from './dates';
+import { isDay } from './days';
 
 const ACTIONS = ['backfill', 'stage', 'promote', 'warm'] as const;
 export type Action = (typeof ACTIONS)[number];
@@ -80,25 +80,8 @@ export type BackfillRequest = z.infer<typeof requestSchema>;
 export type SettledRequest = BackfillRequest &
   Required<Pick<BackfillRequest, 'startDate' | 'endDate' | 'featureGroup' | 'featureVersion'>>;
 
-/** How an interface spells a request's keys in its messages. */
-export type Spelling = (key: PropertyKey) => string;
-
-export const asKey: Spelling = String;
-
 export function parseRequest(input: unknown, spell: Spelling): BackfillRequest {
   return validate(requestSchema, input, 'usage', spell);
-}
-
-export interface Dates {
-  startDate?: Day;
-  endDate?: Day;
-}
-
-/** For dates that are known to be days. Either may be absent. */
-export function checkDateOrder({ startDate, endDate }: Dates, spell: Spelling): void {
-  if (startDate === undefined || endDate === undefined || startDate <= endDate) return;
-  const problem = `${spell('startDate')} ${startDate} is after ${spell('endDate')} ${endDate}.`;
-  throw new HindcastError('usage', `${problem} Swap them.`);
 }
 
 /** For the dates of a command that takes no whole request. */
@@ -106,28 +89,3 @@ export function checkDates({ startDate, endDate }: Dates, spell: Spelling): void
   parseRequest({ startDate, endDate }, spell);
   checkDateOrder({ startDate, endDate }, spell);
 }
-
-export function checkRangeLength(range: DayRange): void {
-  const days = lengthOf(range);
-  if (days <= LIMITS.rangeDays) return;
-  const problem = `${range.start} to ${range.end} is ${days} days, over the limit of ${LIMITS.rangeDays}.`;
-  throw new HindcastError('usage', `${problem} Check the years.`);
-}
-
-/** The range that a backfill may compute: in order, not in the future and not absurdly long. */
-export function backfillRange(dates: Dates, nowMs: number, spell: Spelling): DayRange {
-  const { startDate: start, endDate: end } = dates;
-  if (start === undefined || end === undefined) {
-    const key = spell(start === undefined ? 'startDate' : 'endDate');
-    throw new HindcastError('usage', `${key} is required. Give a day as YYYY-MM-DD.`);
-  }
-  checkDateOrder(dates, spell);
-  const today = dayAt(nowMs);
-  if (end > today) {
-    throw new HindcastError('usage', `${spell('endDate')} ${end} is in the future. Use ${today} (UTC) or earlier.`);
-  }
-  checkRangeLength({ start, end });
-  return { start, end };
-}
-
-export const rangeOf = (request: SettledRequest): DayRange => ({ start: request.startDate, end: request.endDate });

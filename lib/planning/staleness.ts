@@ -64,10 +64,12 @@ export function statusesOf(
     if (!record) return { state: 'missing' };
     if (gold.damaged.has(day)) return { state: 'damaged', reason: 'a data file is gone or damaged' };
     if (record.fingerprint !== version.fingerprint) return { state: 'stale', reason: 'the definition changed' };
-    if (record.inputs !== inputsOf(day))
+    if (record.inputs !== inputsOf(day)) {
       return { state: 'stale', reason: reasonOf?.(day, record) ?? 'silver changed in the day or its look-back' };
-    if (writer !== undefined)
+    }
+    if (writer !== undefined) {
       return { state: 'stale', reason: `run ${writer} began to replace it and has not finished` };
+    }
     return { state: 'done' };
   };
 }

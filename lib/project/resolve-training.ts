@@ -50,8 +50,9 @@ export function resolveTrainingSet(
   const path = ['trainingSets', name];
   const { source, buckets = DEFAULT_BUCKETS, groups = {} } = definition;
   const labels = findSource(sources, source, [...path, 'source']);
-  if (labels.id.length === 0)
+  if (labels.id.length === 0) {
     refuse([...path, 'source'], `labels need an id, and ${source} has none. Add sources.${source}.id.`);
+  }
   checkJoin(definition, labels, versions, path);
   const groupNames = versions.map(({ group }) => group);
   refuseUnknown(groups, groupNames, 'a feature group', [...path, 'groups']);

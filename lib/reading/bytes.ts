@@ -26,11 +26,12 @@ export const badFile = ({ key }: Pick<NamedFile, 'key'>, problem: string): Hindc
 export const recordTooLong = (file: Pick<NamedFile, 'key'>): HindcastError => badFile(file, OVER_LIMIT.bytes);
 
 export function checkInflation(file: NamedFile, packedBytes: number, plainBytes: number): void {
-  if (plainBytes > Math.max(LIMITS.inflatedBytes, packedBytes * LIMITS.inflation))
+  if (plainBytes > Math.max(LIMITS.inflatedBytes, packedBytes * LIMITS.inflation)) {
     throw badFile(
       file,
       `unpacks to over ${LIMITS.inflation} times its size, which is the limit. If it is real data, unpack it yourself.`,
     );
+  }
 }
 
 /** Synchronous calls read many small files several times faster. */

@@ -53,8 +53,9 @@ export class JsonFields {
     if (Array.isArray(outer)) return /^(0|[1-9]\d*)$/.test(name) ? outer[Number(name)] : undefined;
     if (!isObject(outer)) return undefined;
     if (Object.hasOwn(outer, name)) return outer[name];
-    if (this.searched?.fields !== outer)
+    if (this.searched?.fields !== outer) {
       this.searched = { fields: outer, others: Object.keys(outer).filter((key) => this.isRespelled(key)) };
+    }
     const [key] = this.respellings(this.searched.others, name);
     return key === undefined ? undefined : outer[key];
   }

@@ -137,8 +137,9 @@ export class JsonSplitter {
   }
 
   end(): string[] {
-    if (this.container !== 'none')
+    if (this.container !== 'none') {
       throw badFile(this.file, 'cannot be read: it ends inside a JSON array. Copy it again, or remove it.');
+    }
     if (this.start >= 0) this.endPiece(this.text.length);
     return this.pieces.splice(0);
   }

@@ -54,8 +54,9 @@ function linesIn(data: Buffer): string[] {
   const text = bytes.toString().replace(/^\ufeff/, '');
   if (kindOf(text) === 'object') return [oneLine(text)];
   const pieces = piecesOf(text).filter((piece) => piece.trim() !== '');
-  if (pieces.length > 0 && !pieces.some(isRecord))
+  if (pieces.length > 0 && !pieces.some(isRecord)) {
     return [JSON.stringify(isUtf8(bytes) ? text : `base64:${data.toString('base64')}`)];
+  }
   return pieces.map((piece) => (isRecord(piece) ? oneLine(piece) : JSON.stringify(piece)));
 }
 

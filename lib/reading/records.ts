@@ -20,10 +20,11 @@ export async function* recordsOf(
   if (kind === 'xlsx') return yield* tableRecords(sheetRows(file, settings, observer), settings, observer);
   const setting = `sources.${settings.name}.encoding`;
   const encoding = await encodingOf(file, head, settings.encoding, setting);
-  if (encoding === WESTERN && !settings.encoding)
+  if (encoding === WESTERN && !settings.encoding) {
     observer.onNote?.(
       `${file.key} is not UTF-8, and was read as ${WESTERN}. If it is in another code page, set ${setting}.`,
     );
+  }
   const start = decode(head, encoding as 'utf-8');
   const texts = textOf(file, encoding, observer.onProgress);
   if (!isCsv(kind, start)) return yield* jsonRecords(file, texts, settings, observer);

@@ -64,11 +64,12 @@ export async function encodingOf(
   given: string | undefined,
   setting: string,
 ): Promise<string> {
-  if (given !== undefined && !encodingExists(given))
+  if (given !== undefined && !encodingExists(given)) {
     throw new HindcastError(
       'definition',
       `${setting}: "${given}" is not an encoding. Use a name such as windows-1250 or shift_jis.`,
     );
+  }
   const known = markedEncoding(head) ?? given;
   if (known) return known;
   const { valid, invalid, notWestern } = await surveyNonAscii(file);

@@ -113,11 +113,12 @@ export class Workbook {
   }
 
   private async read(path: string, listener: XmlListener): Promise<void> {
-    if ((this.entries.get(path)?.uncompressedSize ?? 0) > LIMITS.inflatedBytes)
+    if ((this.entries.get(path)?.uncompressedSize ?? 0) > LIMITS.inflatedBytes) {
       throw badFile(
         this.file,
         `holds over ${LIMITS.inflatedBytes / 2 ** 20} MiB of distinct text, which is the limit. Save it as CSV.`,
       );
+    }
     for await (const _ of this.parse(path, listener));
   }
 
@@ -134,8 +135,9 @@ export class Workbook {
 
   private async readIndex(): Promise<void> {
     await this.listEntries();
-    if (!this.entries.has('xl/workbook.xml'))
+    if (!this.entries.has('xl/workbook.xml')) {
       throw badFile(this.file, 'is a zip file, and no xlsx workbook. Unpack it, or save it as xlsx or CSV.');
+    }
     const targets = new Map<string | undefined, string>();
     await this.read('xl/_rels/workbook.xml.rels', {
       open: (_, { Id, Target = '' }) => targets.set(Id, posix.resolve('/xl', Target).slice(1)),

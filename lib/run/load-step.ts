@@ -8,29 +8,7 @@ import { loaderOf } from '../sources/kinds';
 import type { LoadPlan } from '../sources/load';
 import type { Deployment } from '../workspace/workspace';
 import type { Job } from './job';
-
-export interface LoadTotals {
-  filesLoaded: number;
-  filesRemoved: number;
-  bytesIn: number;
-  rowsIn: number;
-  duplicates: number;
-  /** Left out by a source's `where`. */
-  filtered: number;
-  rejects: number;
-  warnings: string[];
-}
-
-export const noLoad = (): LoadTotals => ({
-  filesLoaded: 0,
-  filesRemoved: 0,
-  bytesIn: 0,
-  rowsIn: 0,
-  duplicates: 0,
-  filtered: 0,
-  rejects: 0,
-  warnings: [],
-});
+import { type LoadTotals, noLoad } from './summary';
 
 /** All that recording a load takes but its result. */
 export type PlannedLoad = Omit<LoadJob, 'state'> &
@@ -101,8 +79,9 @@ export function changeOf(planned: PlannedLoad, result: LoadResult): LoadChange {
 
   const days: LoadChange['days'] = {};
   for (const day of lostDays) days[day] = null;
-  for (const { day, stored, events, digest, data } of result.days)
+  for (const { day, stored, events, digest, data } of result.days) {
     days[day] = stored > 0 ? { rows: events, digest: digest ?? '', data } : null;
+  }
 
   const columns = source.columns.map(({ name, type }) => ({ name, type }));
   return {

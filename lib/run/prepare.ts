@@ -1,7 +1,8 @@
 // The one place where a request is checked against a deployment, and becomes a job.
 import { selectVersion } from '../definitions/select';
 import { HindcastError } from '../errors';
-import type { BackfillRequest, Spelling } from '../planning/request';
+import type { Spelling } from '../planning/dates';
+import type { BackfillRequest } from '../planning/request';
 import type { Deployment } from '../workspace/workspace';
 import { type Job, type JobType, type JobTypeOf, openJob } from './job';
 import { newRunId } from './run';

@@ -22,8 +22,8 @@ export async function previewSilver(
   const silver = await deployment.ledger.silverOf(version);
   if (loads.length === 0) return silver;
   const bytes = loads.flatMap(({ load }) => load).reduce((sum, file) => sum + file.bytes, 0);
-  if (!deployment.preview || bytes > MOST_PREVIEW_BYTES || loads.some(({ state }) => state.fingerprint === undefined))
-    return undefined;
+  const hasFirstLoad = loads.some(({ state }) => state.fingerprint === undefined);
+  if (!deployment.preview || bytes > MOST_PREVIEW_BYTES || hasFirstLoad) return undefined;
   for (const [index, result] of (await deployment.preview(loads)).entries()) {
     const job = present(loads[index], 'a load');
     loaderOf(job.source).check(job.source, result);
@@ -54,10 +54,8 @@ export async function comingSilver(deployment: Deployment, version: Reader, note
       const effect = previewed
         ? 'The states above allow for them.'
         : 'They may make more days stale; backfill --skip-gold loads them.';
-      notes.push(
-        `Files of ${job.source.name} not loaded yet: ${job.load.length} new or changed, ${removedFiles(job).length} removed. ${effect}`,
-        ...job.warnings,
-      );
+      const counts = `${job.load.length} new or changed, ${removedFiles(job).length} removed`;
+      notes.push(`Files of ${job.source.name} not loaded yet: ${counts}. ${effect}`, ...job.warnings);
     }
     return previewed ?? silver;
   } catch (error) {

@@ -4,8 +4,30 @@ import type { OnlineSummary } from '../online/plan-publish';
 import { noCounts } from '../online/publisher';
 import { type DayRange, formatRange } from '../planning/days';
 import type { SettledRequest } from '../planning/request';
-import { type LoadTotals, noLoad } from './load-step';
 import type { Run } from './run';
+
+export interface LoadTotals {
+  filesLoaded: number;
+  filesRemoved: number;
+  bytesIn: number;
+  rowsIn: number;
+  duplicates: number;
+  /** Left out by a source's `where`. */
+  filtered: number;
+  rejects: number;
+  warnings: string[];
+}
+
+export const noLoad = (): LoadTotals => ({
+  filesLoaded: 0,
+  filesRemoved: 0,
+  bytesIn: 0,
+  rowsIn: 0,
+  duplicates: 0,
+  filtered: 0,
+  rejects: 0,
+  warnings: [],
+});
 
 export interface FailedChunk extends DayRange {
   error: string;

@@ -1,8 +1,8 @@
 // Small pieces that every query is built from. Names that start with _ are ours: users' names cannot.
 
 import { present } from '../errors';
+import type { Dates } from '../planning/dates';
 import type { DayRange } from '../planning/days';
-import type { Dates } from '../planning/request';
 import type { Dialect, Sql } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
 import { floorDivide } from '../types/sql';
@@ -50,7 +50,7 @@ export function unionByName(branches: readonly Branch[]): Sql {
 }
 
 /** What an engine does beside a query. */
-export interface Aids {
+export interface EngineServices {
   /** Stores a query's rows, and gives the relation that reads them back. */
   checkpoint?(query: Sql): Sql;
   /** Runs the query first, and takes another way unless it gives true. */
@@ -63,7 +63,7 @@ export interface Aids {
 export class Steps {
   private readonly steps: Sql[] = [];
 
-  constructor(readonly aids: Aids = {}) {}
+  constructor(readonly engine: EngineServices = {}) {}
 
   /** Adds a step and returns its name. */
   add(purpose: string, query: Sql): Sql {
@@ -74,13 +74,13 @@ export class Steps {
 
   /** Adds a step after which the plan may be cut. */
   milestone(purpose: string, query: Sql): Sql {
-    const { checkpoint } = this.aids;
+    const { checkpoint } = this.engine;
     return this.add(purpose, checkpoint ? `SELECT * FROM ${checkpoint(this.finish(query))}` : query);
   }
 
   /** Says that the steps to come are right only where a query over those so far gives true. */
   assume(test: Sql): void {
-    present(this.aids.assume, 'a way to test an assumption')(this.finish(test));
+    present(this.engine.assume, 'a way to test an assumption')(this.finish(test));
   }
 
   finish(query: Sql): Sql {

@@ -96,8 +96,9 @@ export class StreamAggregator {
     const tracked = this.track(values);
     const isNew = tracked.entity.buffer.add(event);
     // Between long ticks, a busy entity's events go into their tiles as they become final.
-    if (this.program.version.everyMs && tracked.entity.buffer.nextMs <= this.emittedMs)
+    if (this.program.version.everyMs && tracked.entity.buffer.nextMs <= this.emittedMs) {
       tracked.entity.advance(this.emittedMs, this.sink);
+    }
     this.schedule(tracked);
     return isNew;
   }

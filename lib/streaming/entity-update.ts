@@ -23,7 +23,7 @@ export interface EntityState {
   heardMs?: number;
 }
 
-export interface Delivery {
+export interface ShardEvent {
   event: StreamEvent;
   shard: string;
   sequence: string;
@@ -32,7 +32,7 @@ export interface Delivery {
 /** What has come for one entity: events from the stream, pieces of its history, or a timer. */
 export interface EntityUpdate {
   values: Value[];
-  deliveries?: Delivery[];
+  deliveries?: ShardEvent[];
   pieces?: { name: string; events: StreamEvent[] }[];
   timer?: Timer & { isRetry: boolean };
 }
@@ -167,8 +167,9 @@ function advanceState(
   const expiresMs = endOfTimers(program, state.heardMs);
   const timerMs = nextTimerMs(program, entity, state, context);
   const isIdle = timerMs > expiresMs;
-  if (isIdle && Number.isFinite(timerMs))
+  if (isIdle && Number.isFinite(timerMs)) {
     failures.unshift('its timer was stopped, since it would outlast the windows of its last event');
+  }
 
   // Only a timer that always writes is sure to meet this update's write. One whose time has passed may be lost.
   const { timerMs: armedMs = 0 } = state;

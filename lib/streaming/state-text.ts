@@ -21,12 +21,14 @@ export function parseState<State extends { format: number }>(text: string, what:
   try {
     state = /\{"(int|double)":/.test(text) ? JSON.parse(text, unmarked) : JSON.parse(text);
   } catch {}
-  if (typeof state?.format !== 'number')
+  if (typeof state?.format !== 'number') {
     throw new HindcastError('storage', `${what} is not a stream's state. Remove it, or name another.`);
-  if (state.format > newest)
+  }
+  if (state.format > newest) {
     throw new HindcastError(
       'storage',
       `${what} has format ${state.format}, and this Hindcast reads up to ${newest}. Upgrade Hindcast.`,
     );
+  }
   return state;
 }

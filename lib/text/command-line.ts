@@ -1,5 +1,5 @@
 import type { LakeOptions } from '../api/open-workspace';
-import type { Spelling } from '../planning/request';
+import type { Spelling } from '../planning/dates';
 
 export const asFlag: Spelling = (key) => {
   const dashed = String(key).replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);

@@ -13,16 +13,20 @@ function failedChecks(
   checks: JoinChecks,
 ): string[] {
   const failed: string[] = [];
-  if (matchRate === 0 && checks.matchRate === undefined)
+  if (matchRate === 0 && checks.matchRate === undefined) {
     failed.push('no label matches: check the keys, or allow it with checks.matchRate: 0');
-  if (matchRate !== null && matchRate < (checks.matchRate ?? 0))
+  }
+  if (matchRate !== null && matchRate < (checks.matchRate ?? 0)) {
     failed.push(`${percent(matchRate)} of labels match, under ${percent(checks.matchRate ?? 0)}`);
-  if (checks.maxAgeMs !== undefined && (oldestMs ?? 0) > checks.maxAgeMs)
+  }
+  if (checks.maxAgeMs !== undefined && (oldestMs ?? 0) > checks.maxAgeMs) {
     failed.push(`a value is ${formatDuration(oldestMs ?? 0)} old, over ${formatDuration(checks.maxAgeMs)}`);
+  }
   for (const [name, rate] of Object.entries(nullRate)) {
     const most = Object.hasOwn(checks.nullRate, name) ? checks.nullRate[name] : undefined;
-    if (most !== undefined && rate > most)
+    if (most !== undefined && rate > most) {
       failed.push(`${name} is null for ${percent(rate)} of labels, over ${percent(most)}`);
+    }
   }
   return failed;
 }
@@ -32,8 +36,9 @@ export function joinReport({ table, align, maxAgeMs, checks }: Staging, days: re
   const labels = sumOf(days, ({ rows }) => rows);
   const matched = sumOf(stats, (day) => day.matched);
   const nulls = new Map<string, number>();
-  for (const [name, count] of stats.flatMap((day) => Object.entries(day.nulls)))
+  for (const [name, count] of stats.flatMap((day) => Object.entries(day.nulls))) {
     nulls.set(name, (nulls.get(name) ?? 0) + count);
+  }
   const figures = {
     table: `staging.${table}`,
     align,

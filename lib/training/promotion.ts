@@ -105,8 +105,9 @@ function sortCandidates(
   const passes = (candidate: Candidate, days: readonly Day[]): boolean => {
     const refusal = refusalOf(candidate, days, request);
     if (refusal && bringsChanges(candidate)) refused.push(refusal);
-    else if (refusal)
+    else if (refusal) {
       warnings.push(`${refusal.group} stays as it was promoted, but is ${refusal.why}: ${refusal.reason}`);
+    }
     return !refusal;
   };
   const daysWith = (chosen: readonly Candidate[]): Day[] => {
@@ -148,11 +149,12 @@ function definitionOf({ labels, training, drop }: PromotionRequest, promoted: re
   const columns = [...(layout?.columns ?? []), ...features, BUCKET, DAY];
   const names = columns.map(({ name }) => name.toLowerCase());
   const twice = names.find((name, index) => names.indexOf(name) < index);
-  if (twice)
+  if (twice) {
     throw new HindcastError(
       'definition',
       `training.${labels.set.name} would have two columns named ${twice}. Rename one.`,
     );
+  }
   return { group: labels.set.name, version: '', columns, parts, labels: layout, groups };
 }
 

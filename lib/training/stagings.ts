@@ -27,8 +27,9 @@ export async function stagedVersions(deployment: Deployment, set: TrainingSet): 
 /** The training table. A damaged day counts as one whose labels it does not have, and so is promoted anew. */
 export async function trainingState(deployment: Deployment, set: TrainingSet): Promise<VersionState> {
   const state = await checkedDays(deployment, trainingTable(set.name));
-  for (const [day, record] of state.days)
+  for (const [day, record] of state.days) {
     if (state.damaged.has(day)) state.days.set(day, { ...record, labels: undefined, inputs: '' });
+  }
   return state;
 }
 

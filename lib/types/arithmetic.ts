@@ -59,8 +59,9 @@ const SURROGATE = /[\ud800-\udfff]/;
 export function compare(a: Value, b: Value): number {
   if (a === b) return 0;
   if (a === null || b === null) return a === null ? -1 : 1;
-  if (typeof a === 'string' && typeof b === 'string' && (SURROGATE.test(a) || SURROGATE.test(b)))
+  if (typeof a === 'string' && typeof b === 'string' && (SURROGATE.test(a) || SURROGATE.test(b))) {
     return Buffer.compare(Buffer.from(a), Buffer.from(b));
+  }
   if (a < b) return -1;
   return a > b ? 1 : 0;
 }

@@ -56,7 +56,7 @@ export interface ColumnType extends StoredType {
 }
 
 /** What a source says about the spelling of a column's values. */
-export interface Spelling {
+export interface ValueSpelling {
   format?: string;
   timezone: string;
 }
@@ -66,13 +66,13 @@ export interface Parsing {
   /** Completes "x is not ..." in the reason for a reject. */
   expected: string;
   /** Its function gives undefined for text that is not of the type. */
-  reader(spelling: Spelling): (text: string) => Value | undefined;
+  reader(spelling: ValueSpelling): (text: string) => Value | undefined;
   /** Whether a number in JSON is a value as it stands. Any other is read by way of its text. */
   takesNumber?(number: number): boolean;
   /** Gives null for text that is not of the type. */
-  sql(dialect: Dialect, text: Sql, spelling: Spelling): Sql;
+  sql(dialect: Dialect, text: Sql, spelling: ValueSpelling): Sql;
   /** A second step, which can name the result of `sql` several times without computing it again. */
-  finishSql?(dialect: Dialect, parsed: Sql, text: Sql, spelling: Spelling): Sql;
+  finishSql?(dialect: Dialect, parsed: Sql, text: Sql, spelling: ValueSpelling): Sql;
   /** Holds a value from a user's own SQL to the rules for one from a file. */
   normaliseSql?(dialect: Dialect, value: Sql): Sql;
   /** The JSON of a value on the command line; undefined where it is not of the type. Absent beside `quoted`. */

@@ -7,8 +7,9 @@ import { goldTable, hasDays, type TableId } from '../lake/store';
 import type { OnlineSummary } from '../online/plan-publish';
 import { OnlineDelivery } from '../online/publish';
 import { noCounts } from '../online/publisher';
+import { backfillRange, type Dates, type Spelling } from '../planning/dates';
 import { type Day, type DayRange, daysOf, formatRanges, rangesOf } from '../planning/days';
-import { backfillRange, checkDates, type Dates, type Spelling } from '../planning/request';
+import { checkDates } from '../planning/request';
 import type { GoldDay, VersionState } from '../planning/table-state';
 import { deliver } from '../run/drivers/local/deliver';
 import { newRunId } from '../run/run';
@@ -166,8 +167,9 @@ export async function runRollback(
   checkDates(request, spell);
   const range = isWhole ? undefined : backfillRange(request, Date.now(), spell);
   const table = ledgerOf(found);
-  if (!hasDays(table))
+  if (!hasDays(table)) {
     throw new HindcastError('usage', `${request.table} follows its bronze files. Put those back, and backfill.`);
+  }
 
   return holding(ledger, dryRun ? [] : [table], onProgress, async () => {
     const plan = await planRollback(workspace, table, range, to);

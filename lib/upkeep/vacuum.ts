@@ -25,7 +25,9 @@ export interface VacuumSummary {
 
 const DEFAULT_KEEP_DAYS = 7;
 
-/** The commits that must stay readable: the recent ones, the tagged, and those that the online store was filled from. */
+/**
+ * The commits that must stay readable: the recent ones, the tagged, and those that the online store was filled from.
+ */
 async function retained(
   { ledger }: Workspace,
   table: TableId,

@@ -86,7 +86,8 @@ export function loadProject(configPath?: string): Project {
     const reason = firstLine.replace(/:$/, '.');
     throw new HindcastError('definition', `${path} cannot be loaded: ${reason}`, { cause: error });
   }
-  if (definitions === null)
+  if (definitions === null) {
     throw new HindcastError('definition', `${path} is empty. Add name, sources and featureGroups.`);
+  }
   return resolveProject(definitions, dirname(path));
 }

@@ -18,7 +18,7 @@ import {
 import { Policies } from '../support/aws/policies';
 import { ACCOUNT, arn, Deployed } from '../support/aws/template';
 import { definitions } from '../support/sandbox';
-import { newApp, newStack, projectOf, templateOf } from '../support/stacks';
+import { newApp, newStack, projectOf, resourcesOf, templateOf } from '../support/stacks';
 
 const features = { n: { agg: 'count', window: '1h' } };
 const project = projectOf(definitions({ versions: { v1: { features, streaming: true }, v2: { features } } }));
@@ -226,34 +226,45 @@ describe('a stack without a key', () => {
   const hindcast = newStack({ project });
   const { lake, bronze, spark, crawler, featureGroups, backfill } = hindcast;
 
-  test.each(
-    Object.entries({
-      'lake.grantRead': (role) => lake.grantRead(role),
-      'lake.grantQuery': (role) => lake.grantQuery(role),
-      'lake.grantFolder': (role) => lake.grantFolder(role, 'exports/', 'GetObject'),
-      'lake.grantLedger': (role) => lake.grantLedger(role, 'write'),
-      'lake.grantDatabases': (role) => lake.grantDatabases(role, ['gold'], ['GetTable']),
-      'bronze.grantList': (role) => bronze.grantList(role),
-      'bronze.grantRead': (role) => bronze.grantRead(role),
-      'spark.grantJobRuns': (role) => spark.grantJobRuns(role, 'GetJobRun'),
-      'spark.grantStartJobs': (role) => spark.grantStartJobs(role),
-      'crawler.grantRun': (role) => crawler.grantRun(role),
-      'crawler.grantCatalog': (role) => crawler.grantCatalog(role),
-      'featureGroups.grant': (role) => featureGroups.grant(role, 'GetRecord'),
-      'featureGroups.grantPublish': (role) => featureGroups.grantPublish(role),
-      'featureGroup.grantRead': (role) => hindcast.featureGroup('g_v1').grantRead(role),
-      'backfill.grantStartExecution': (role) => backfill.grantStartExecution(role),
-      'sourceStream.grantPutEvents': (role) => hindcast.sourceStream('tx').grantPutEvents(role),
-    }),
-  )('%s returns a Grant that a resource can wait for', (name, grantTo) => {
-    const stack = new Stack(hindcast.node.root, name.replace('.', '-'));
-    const role = newRole(stack, 'Role');
-    const grant = grantTo(role);
-    const queue = new Queue(stack, 'Queue');
-    grant.applyBefore(queue);
+  const granting = {
+    'lake.grantRead': (role) => lake.grantRead(role),
+    'lake.grantQuery': (role) => lake.grantQuery(role),
+    'lake.grantFolder': (role) => lake.grantFolder(role, 'exports/', 'GetObject'),
+    'lake.grantLedger': (role) => lake.grantLedger(role, 'write'),
+    'lake.grantDatabases': (role) => lake.grantDatabases(role, ['gold'], ['GetTable']),
+    'bronze.grantList': (role) => bronze.grantList(role),
+    'bronze.grantRead': (role) => bronze.grantRead(role),
+    'spark.grantJobRuns': (role) => spark.grantJobRuns(role, 'GetJobRun'),
+    'spark.grantStartJobs': (role) => spark.grantStartJobs(role),
+    'crawler.grantRun': (role) => crawler.grantRun(role),
+    'crawler.grantCatalog': (role) => crawler.grantCatalog(role),
+    'featureGroups.grant': (role) => featureGroups.grant(role, 'GetRecord'),
+    'featureGroups.grantPublish': (role) => featureGroups.grantPublish(role),
+    'featureGroup.grantRead': (role) => hindcast.featureGroup('g_v1').grantRead(role),
+    'backfill.grantStartExecution': (role) => backfill.grantStartExecution(role),
+    'sourceStream.grantPutEvents': (role) => hindcast.sourceStream('tx').grantPutEvents(role),
+  };
+  const grants = {};
+  const templates = {};
+
+  // A role says which policy holds a statement only as the app is synthesized.
+  beforeAll(() => {
+    const stacks = Object.entries(granting).map(([name, grantTo]) => {
+      const stack = new Stack(hindcast.node.root, name.replace('.', '-'));
+      grants[name] = grantTo(newRole(stack, 'Role'));
+      grants[name].applyBefore(new Queue(stack, 'Queue'));
+      return [name, stack];
+    });
+    for (const [name, stack] of stacks) templates[name] = templateOf(stack);
+  });
+
+  test.each(Object.keys(granting))('%s returns a Grant that a resource can wait for', (name) => {
+    const grant = grants[name];
     expect(grant).toBeInstanceOf(Grant);
     expect(grant.success).toBe(true);
-    expect(queue.node.dependencies.map(({ node }) => node.path)).toEqual([`${role.node.path}/DefaultPolicy`]);
+    expect(Object.values(resourcesOf(templates[name], 'SQS::Queue'))[0].DependsOn).toEqual(
+      Object.keys(resourcesOf(templates[name], 'IAM::Policy')),
+    );
   });
 
   test('gives the same feature group each time, and says what is wrong with a name', () => {

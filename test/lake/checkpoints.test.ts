@@ -62,7 +62,7 @@ test('a source has the files that its commits add up to, whatever becomes of its
     }
   });
   await fc.assert(property, { seed: SEED, numRuns: runsOf(15) });
-  expect(pagesSeen).toBeGreaterThan(200);
+  expect(pagesSeen).toBeGreaterThan(13 * runsOf(15));
 });
 
 describe('a lake with a checkpoint', () => {

@@ -85,7 +85,7 @@ test('an invalid record is kept and fails the run, and what that run did send ca
   expect((await sandbox.backfill('10-01')).online).toMatchObject({ ingested: 1, deleted: 1 });
 });
 
-test('a record that is refused every time fails one run, and is told of and tried again by those that follow', async () => {
+test('a record that is refused every time fails one run, and is told of and tried again by later ones', async () => {
   const sandbox = new Sandbox(definitions(), { 'a.jsonl': [event('a', '10-01T10:00', { card: 'bad' })] });
   const { write } = EmbeddedStore.prototype;
   const isBad = ({ record }) => record.card.startsWith('bad');
@@ -111,7 +111,7 @@ test('a record that is refused every time fails one run, and is told of and trie
   expect([await pending(), await isRight(sandbox)]).toEqual([undefined, true]);
 });
 
-test('a TTL that is added, lowered, raised and removed has the records published again, by a run of any days', async () => {
+test('a TTL that is added, lowered, raised and removed has the records published again, by any run', async () => {
   const rows = [event('a', '10-01T10:00'), event('b', '10-03T10:00', { card: 'c2' })];
   const sandbox = new Sandbox(definitions(), { 'a.jsonl': rows });
   now('10-04T10:00');

@@ -45,7 +45,7 @@ describe.each(['ignored', 'replace', 'embedded'])('where equal times are %s', (r
     ).toEqual(['30', '30', '30']);
   });
 
-  test('corrections with the same time arrive, as does a row a millisecond later, but not one a millisecond earlier', async () => {
+  test('a correction with the same time arrives, and a row 1 ms later, but not one 1 ms earlier', async () => {
     const lines = [1, 2, 3].map((n) => line('10:00:00.500', { n }));
     expect(await history(...lines, line('10:00:00.501', { n: 4 }), line('10:00:00.499', { n: 5 }))).toEqual([
       '1',
@@ -74,7 +74,8 @@ describe.each(['ignored', 'replace', 'embedded'])('where equal times are %s', (r
 test('a null is left out, a count of 0 is "0", and integers, lists and overflows keep their meaning', async () => {
   const lines = [
     line('10:00:00', { n: 0, mean: null }),
-    '{"card":"c2","event_time":"1969-12-31T23:59:59.500Z","n":9223372036854775807,"mean":"Infinity","recent":[9007199254740993,-1]}',
+    '{"card":"c2","event_time":"1969-12-31T23:59:59.500Z",' +
+      '"n":9223372036854775807,"mean":"Infinity","recent":[9007199254740993,-1]}',
     '{"card":"c3","event_time":"2025-10-01T10:00:00.000Z","mean":1.0E-7,"recent":[]}',
   ];
   await publisherOf().publish(lines);
@@ -104,7 +105,7 @@ test('with a TTL of an hour a value of 10:00 is gone at 11:00:01, also after a c
   clock.mockRestore();
 });
 
-test('of ten records, one throttled twice and one invalid, nine are stored, and only the throttled one is sent again', async () => {
+test('of ten records, one throttled twice and one invalid, nine are stored; only the throttled is resent', async () => {
   const fates = { c3: ['throttled', 'unprocessed'], c7: ['invalid'] };
   service.double.entryFault = ({ card }, operation) => (operation === 'write' ? fates[card]?.shift() : undefined);
   const { counts, invalid } = await publisherOf().publish(

@@ -98,7 +98,7 @@ const inStream = ({ format, zone, texts }) => texts.map(timeReader(format, zone)
 function compile(dialect, { format, zone, texts }) {
   const rows = texts.map((text, index) => `(${index}, ${dialect.text(text)})`);
   const read = `SELECT n, written, ${readMillis(dialect, 'written', format)} AS ms FROM given`;
-  const time = dialect.epochMillis(toTimestamp(dialect, 'ms', 'written', format, zone));
+  const time = dialect.epochMillis(toTimestamp(dialect, 'ms', 'written', { format, timezone: zone }));
   return { rows, sql: `SELECT ${time} AS ms FROM (${read}) ORDER BY n` };
 }
 

@@ -5,7 +5,8 @@ test('5M events of 1,000 entities backfill with 512 MB of heap, to 1,000 online 
     definitions({ source: { id: undefined, columns: { card: 'string', ts: 'timestamp' } } }),
     { _keep: '' },
   );
-  await plainDuckDb(`COPY (SELECT 'c' || i % 1000 AS card, TIMESTAMP '2025-10-01' + to_milliseconds(i * 100) AS ts FROM range(5000000) r(i))
+  await plainDuckDb(`COPY (SELECT 'c' || i % 1000 AS card, TIMESTAMP '2025-10-01' + to_milliseconds(i * 100) AS ts
+    FROM range(5000000) r(i))
     TO '${sandbox.path('bronze/a.parquet')}'`);
   const run = await sandbox.cli(['backfill', ...dateFlags('10-01', '10-06'), '--memory-limit', '512MB', '--json'], {
     node: ['--max-old-space-size=512'],

@@ -19,7 +19,10 @@ const HOUR = 3_600_000;
 const count = (window) => ({ n: { agg: 'count', window } });
 const every = (length) => ({ group: { emit: { every: length } } });
 
-/** A case's events, each delayed by up to 8 hours, and some that have an id sent twice. Its corrections are 30 hours apart. */
+/**
+ * A case's events, each delayed by up to 8 hours, and some that have an id sent twice. Its corrections are 30 hours
+ * apart.
+ */
 function streamed({ config, rows }, seed) {
   const random = seededRandom(seed);
   config.featureGroups.g.versions.v1.streaming = { allowedLateness: '39h', maxClockSkew: '2h' };
@@ -66,7 +69,7 @@ describe.each([
     }
   });
 
-  test("an entity whose events reach a Lambda in any order, however far behind its timers, ends with the oracle's row", () => {
+  test("an entity whose events reach a Lambda in any order, even behind its timers, ends with the oracle's row", () => {
     const property = fc.property(oracleCase('g', ticks), fc.nat(), (drawn, seed) => {
       const { config, startDate, endDate } = drawn;
       const random = seededRandom(seed);

@@ -102,7 +102,7 @@ test('--state goes on where the last run stopped', async () => {
   await expect(rowsOf(sandbox, events, { state })).rejects.toThrow('of another definition');
 });
 
-test('late and unreadable records are counted, reach bronze with --keep, and the next backfill repairs the rows', async () => {
+test('late and unreadable records are counted, reach bronze with --keep, and a backfill repairs the rows', async () => {
   const sandbox = new Sandbox(definitions(streaming(week)));
   sandbox.write(
     'in.jsonl',

@@ -15,7 +15,10 @@ import { streaming, TestStream } from '../support/stream';
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const DAY = 86_400_000;
 
-/** Takes `pending` updates and the timers that they set, each up to 20 s late and a fifth of them twice, until none is left. */
+/**
+ * Takes `pending` updates and the timers that they set, each up to 20 s late and a fifth of them twice, until none is
+ * left.
+ */
 function play(program, values, pending, { random, streamStartMs, stored }) {
   const published = [];
   let expiresMs = Infinity;

@@ -74,7 +74,7 @@ test.each(['exact', 'latest'])('%s: labels at 02:00 and 03:00 get the values of 
   ]);
 });
 
-test("an expression takes a column from the labels where they have it, and else from the entity's newest event", async () => {
+test("an expression takes a column from the labels that have it, and else from the entity's newest event", async () => {
   const features = { n: { agg: 'count', window: '1d' }, each: { expr: 'amount / n' }, when: { expr: 'hour(ts)' } };
   const files = {
     'tx/a.jsonl': [

@@ -171,7 +171,8 @@ test('both tables keep a label in the same bucket, sorted by entity and time', a
   const expected = labels.map(({ who, at }) => `${bucketOf(who)} ${who} ${at.slice(8, 13)}`).sort();
   for (const folder of ['staging/t__g_v1', 'training/t']) {
     const rows = await plainDuckDb(
-      `SELECT concat_ws(' ', _bucket, who, strftime("at", '%dT%H')) AS place FROM '${sandbox.lake}/${folder}/data/*.parquet'`,
+      `SELECT concat_ws(' ', _bucket, who, strftime("at", '%dT%H')) AS place
+      FROM '${sandbox.lake}/${folder}/data/*.parquet'`,
     );
     expect(rows.map(({ place }) => place)).toEqual(expected);
   }

@@ -74,8 +74,10 @@ describeWithSpark('training tables on Iceberg', () => {
       expect.stringMatching(/^(?!.*Window).*Scan parquet/),
     ]);
     const files =
-      await plainDuckDb(`SELECT list((who, "at")) = list((who, "at") ORDER BY who NULLS FIRST, "at") AS sorted, count(DISTINCT _bucket)::INT AS n
-      FROM read_parquet('${lake}/spark/warehouse/training/t/data/*/*/*.parquet', filename = true, hive_partitioning = false) GROUP BY filename`);
+      await plainDuckDb(`SELECT list((who, "at")) = list((who, "at") ORDER BY who NULLS FIRST, "at") AS sorted,
+        count(DISTINCT _bucket)::INT AS n
+      FROM read_parquet('${lake}/spark/warehouse/training/t/data/*/*/*.parquet',
+        filename = true, hive_partitioning = false) GROUP BY filename`);
     expect(new Set(files.map(({ sorted, n }) => `${sorted} ${n}`))).toEqual(new Set(['true 1']));
 
     await rollback({ ...options, table: 'training.t' });

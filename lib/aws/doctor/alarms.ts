@@ -18,8 +18,9 @@ export async function topicKey({ aws, alarmTopicArn: TopicArn }: CheckedStack): 
 
 async function subscriptionsOf({ aws }: CheckedStack, TopicArn: string): Promise<Subscription[]> {
   const all: Subscription[] = [];
-  for await (const page of paginateListSubscriptionsByTopic({ client: new SNSClient(aws) }, { TopicArn }))
+  for await (const page of paginateListSubscriptionsByTopic({ client: new SNSClient(aws) }, { TopicArn })) {
     all.push(...(page.Subscriptions ?? []));
+  }
   return all;
 }
 

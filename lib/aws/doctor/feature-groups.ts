@@ -16,10 +16,12 @@ function differences(version: Version, group: DescribeFeatureGroupResponse): str
   const { identifier, features } = recordSchema(version);
   const types = new Map(group.FeatureDefinitions?.map(({ FeatureName, FeatureType }) => [FeatureName, FeatureType]));
   const found: string[] = [];
-  if (group.RecordIdentifierFeatureName !== identifier)
+  if (group.RecordIdentifierFeatureName !== identifier) {
     found.push(`its identifier is ${group.RecordIdentifierFeatureName}, not ${identifier}`);
-  if (group.EventTimeFeatureName !== RECORD_TIME)
+  }
+  if (group.EventTimeFeatureName !== RECORD_TIME) {
     found.push(`its event time is ${group.EventTimeFeatureName}, not ${RECORD_TIME}`);
+  }
   for (const { name, type } of features) {
     if (!types.has(name)) found.push(`it lacks ${name}`);
     else if (types.get(name) !== type) found.push(`${name} is ${types.get(name)}, not ${type}`);
@@ -31,10 +33,12 @@ function judge(version: Version, name: string, group: DescribeFeatureGroupRespon
   const fix = `Give ${version.table}'s definition another version name, and deploy: that makes a new group.`;
   if (!group) return { status: 'failure', message: `${name} does not exist, so nothing can be published to it.`, fix };
   const { FeatureGroupStatus: state, FailureReason, OfflineStoreStatus, LastUpdateStatus } = group;
-  if (state === 'Creating')
+  if (state === 'Creating') {
     return { status: 'warning', message: `${name} is still being created.`, fix: 'Wait for the deploy to end.' };
-  if (state !== 'Created')
+  }
+  if (state !== 'Created') {
     return { status: 'failure', message: `${name} is in the state ${state}.`, detail: FailureReason, fix };
+  }
 
   const found = differences(version, group);
   if (found.length > 0) {

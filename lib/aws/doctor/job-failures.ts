@@ -107,8 +107,9 @@ export function explainJobFailure(stack: CheckedStack, text: string, log: string
   const known = KNOWN.find((failure) => lines.some((line) => shows(failure, line)));
   const causeLine = lines.findLast((line) => (known ? shows(known, line) : line.startsWith('Caused by: ')));
   const detail = (causeLine ?? lines[0])?.replace(/^(Caused by)?: /, '').slice(0, LONGEST_DETAIL);
-  if (known)
+  if (known) {
     return { status: 'failure', message: `The job failed: ${known.cause}.`, detail, ...known.remedy(stack), log };
+  }
   const fix = log ? 'Read its log.' : 'No job was started, so there is no log. Mend what the error names.';
   return { status: 'failure', message: 'The job failed, for a cause that Hindcast does not know.', detail, fix, log };
 }

@@ -51,8 +51,9 @@ function checkService(
     context: { 'aws:sourceaccount': stack.account, ...context },
   }));
   const message = `The key's policy does not admit ${use.service}, so ${use.otherwise}.`;
-  if (requests.some((request) => denies(statements, request)))
+  if (requests.some((request) => denies(statements, request))) {
     return [{ status: 'failure', message, fix: "Exempt that service from the policy's Deny statement." }];
+  }
   if (requests.every((request) => allows(statements, request))) return [];
   const statement = JSON.stringify(statementOf(use));
   const fix = `Deploy with this version of Hindcast or, if the key is imported, add this to its policy: ${statement}`;

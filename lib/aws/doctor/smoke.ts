@@ -5,7 +5,8 @@ import { DeleteTableCommand, GlueClient } from '@aws-sdk/client-glue';
 import { type Catalog, databaseName, IcebergTable } from '../../engines/spark/catalog';
 import { Emr, hasEnded } from '../../engines/spark/emr';
 import { EmrLauncher } from '../../engines/spark/emr-launcher';
-import { type JobOutcome, newPlan, type Step } from '../../engines/spark/plan';
+import { type JobOutcome, newPlan } from '../../engines/spark/plan';
+import type { Step } from '../../engines/spark/step';
 import { messageOf } from '../../errors';
 import { FOLDERS } from '../../lake/bucket-layout';
 import { S3Store } from '../../lake/s3';
@@ -111,8 +112,9 @@ export class SmokeJob {
   }
 
   private judge({ units: [unit], failure, log }: JobOutcome): Finding {
-    if (!unit || unit.error !== undefined || failure !== undefined)
+    if (!unit || unit.error !== undefined || failure !== undefined) {
       return explainJobFailure(this.stack, [unit?.error, failure].filter(Boolean).join('\n'), log);
+    }
     const [{ count = 0, sum = 0 } = {}] = (unit.reports.read ?? []) as { count?: number; sum?: number }[];
     if (count === ROWS && sum === SUM_OF_ROWS) return ok(`A job wrote ${ROWS} rows to Iceberg, and read them back.`);
     return {

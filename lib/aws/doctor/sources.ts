@@ -27,8 +27,9 @@ class SourceCheck {
 
   async run(): Promise<Finding[]> {
     const findings: Finding[] = [];
-    for (const path of this.source.paths)
+    for (const path of this.source.paths) {
       findings.push(...(await checking(`${this.name}'s path ${path}`, () => this.checkPath(path))));
+    }
     return findings;
   }
 
@@ -48,8 +49,9 @@ class SourceCheck {
     const archived = files.filter(({ archivedIn }) => archivedIn);
     const file = files.find(({ archivedIn }) => !archivedIn);
     const problems: Finding[] = [];
-    if (archived[0])
+    if (archived[0]) {
       problems.push(await this.archived(archived[0], `${archived.length} of ${files.length} files seen`));
+    }
     if (file) problems.push(...(await checking(`whether jobs can read ${file.uri}`, () => this.checkAccess(file.uri))));
     if (problems.length > 0) return problems;
     const count = `${isWhole ? '' : 'at least '}${files.length} ${files.length === 1 ? 'file' : 'files'}`;
@@ -142,7 +144,8 @@ export const checkSources = (stack: CheckedStack): Promise<Finding[]> =>
   checking('the sources', async () => {
     const deployment = await stack.deployment();
     const findings: Finding[] = [];
-    for (const source of fileSources(deployment.project))
+    for (const source of fileSources(deployment.project)) {
       findings.push(...(await new SourceCheck(stack, deployment, source).run()));
+    }
     return findings;
   });

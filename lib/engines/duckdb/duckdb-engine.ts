@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import type { DuckDBInstance } from '@duckdb/node-api';
 import { parseRow } from '../../json-rows';
 import { goldTable, silverTable } from '../../lake/store';
-import type { Dates } from '../../planning/request';
+import type { Dates } from '../../planning/dates';
 import type { DataRef } from '../../planning/table-state';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';

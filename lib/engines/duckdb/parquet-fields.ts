@@ -65,8 +65,9 @@ export function parquetText(value: Sql, type: string, wanted: ScalarType): Sql {
   if (/^(STRUCT|MAP)|\]$/.test(type)) return `CAST(to_json(${value}) AS VARCHAR)`;
   if (type === 'DOUBLE' || type === 'FLOAT') return fractionText(value, type, wanted);
   const text = `CAST(${value} AS VARCHAR)`;
-  if (type === 'TIMESTAMP WITH TIME ZONE')
+  if (type === 'TIMESTAMP WITH TIME ZONE') {
     return `replace(CAST(make_timestamp(epoch_us(${value})) AS VARCHAR), ' ', 'T') || 'Z'`;
+  }
   if (type === 'DATE') return `${text} || 'T00:00:00'`;
   return type.startsWith('TIMESTAMP') ? `replace(${text}, ' ', 'T')` : text;
 }

@@ -14,8 +14,9 @@ function jsonValue(field: ParquetField): Sql {
   const value = duckdb.name(field.name);
   const text = parquetText(value, type, 'string');
   // A number stays one, so that its text is not searched for a decimal comma or thousands.
-  if (type === 'DOUBLE' || type === 'FLOAT')
+  if (type === 'DOUBLE' || type === 'FLOAT') {
     return `CASE WHEN isfinite(${value}) THEN to_json(${asDouble(value, type)}) ELSE to_json(${text}) END`;
+  }
   return isDecimal(field) || /^(TIME|DATE|BLOB)[^[]*$/.test(type) ? text : value;
 }
 

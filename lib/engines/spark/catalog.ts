@@ -5,7 +5,7 @@ import { spark } from '../../sql/spark-dialect';
 import { nothing } from '../../sql/table-shapes';
 import type { Column } from '../../types/columns';
 import type { Sql } from '../../types/dialect';
-import type { Step } from './plan';
+import type { Step } from './step';
 
 /** Where the Iceberg tables are: under a folder alone, or registered in Glue databases whose names share a prefix. */
 export interface Catalog {

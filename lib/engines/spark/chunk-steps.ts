@@ -21,7 +21,8 @@ import {
 } from '../engine';
 import { type Catalog, IcebergTable, icebergTableOf } from './catalog';
 import { storedRows } from './load-steps';
-import type { Step, UnitResult } from './plan';
+import type { UnitResult } from './plan';
+import type { Step } from './step';
 import { tableRows } from './table-rows';
 
 /** Under these, tables that are partitioned alike are joined partition by partition, with no shuffle. */

@@ -3,8 +3,9 @@
 import { existsSync } from 'node:fs';
 import { rename, rm, writeFile } from 'node:fs/promises';
 import { IcebergTable } from './catalog';
-import { newPlan, type Plan, type Step } from './plan';
+import { newPlan, type Plan } from './plan';
 import { cachedClassArchive } from './setup';
+import type { Step } from './step';
 
 /** Spark splits Java's options as a shell would. */
 const quoted = (option: string): string => `"${option.replace(/["\\]/g, '\\$&')}"`;

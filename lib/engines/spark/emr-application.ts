@@ -15,8 +15,9 @@ const UNENDED: JobRunState[] = ['SUBMITTED', 'QUEUED', 'PENDING', 'SCHEDULED', '
 
 export async function unendedJobs(client: EMRServerlessClient, applicationId: string): Promise<JobRunSummary[]> {
   const jobs: JobRunSummary[] = [];
-  for await (const { jobRuns = [] } of paginateListJobRuns({ client }, { applicationId, states: UNENDED }))
+  for await (const { jobRuns = [] } of paginateListJobRuns({ client }, { applicationId, states: UNENDED })) {
     jobs.push(...jobRuns);
+  }
   return jobs;
 }
 
@@ -49,11 +50,13 @@ export async function stopIfIdle(
     const jobs = await unendedJobs(client, applicationId);
     const isLate = Date.now() > untilMs;
     if (jobs.length > 0 && (isLate || !waitsForJobs)) return jobs;
-    if (isLate)
+    if (isLate) {
       throw new HindcastError('engine', `The EMR application ${applicationId} is still ${state}. Try again later.`);
+    }
     // EMR refuses if a job has come or the application has stopped itself since, which the next look shows.
-    if (jobs.length === 0 && state === 'STARTED')
+    if (jobs.length === 0 && state === 'STARTED') {
       await client.send(new StopApplicationCommand({ applicationId })).catch(ignoring('ValidationException'));
+    }
     await sleep(nextDelayMs());
   }
 }

@@ -124,8 +124,9 @@ export class Emr {
     const { applicationId, jobTimeoutMinutes } = this.settings;
     const { jobRun } = await this.client.send(new GetJobRunCommand({ applicationId, jobRunId }));
     const queuedMinutes = Math.ceil((jobRun?.queuedDurationMilliseconds ?? 0) / 60_000);
-    if (queuedMinutes >= QUEUE_TIMEOUT_MINUTES)
+    if (queuedMinutes >= QUEUE_TIMEOUT_MINUTES) {
       return { failure: "It reached the timeout of EMR's queue", cause: 'quota' };
+    }
     const ranMinutes = Math.ceil((jobRun?.totalExecutionDurationSeconds ?? 0) / 60);
     const isOverdue = jobRun?.state === 'CANCELLED' && ranMinutes >= Number(jobTimeoutMinutes);
     return isOverdue ? { failure: `It timed out after ${jobTimeoutMinutes} minutes`, cause: 'timeout' } : undefined;

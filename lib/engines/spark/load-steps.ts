@@ -32,7 +32,8 @@ import type { Column } from '../../types/columns';
 import type { Sql } from '../../types/dialect';
 import { emptyDay, isFirstLoad, type LoadJob, type LoadResult, loadFacts } from '../engine';
 import { type Catalog, IcebergTable, snapshotOf } from './catalog';
-import type { Step, UnitResult } from './plan';
+import type { UnitResult } from './plan';
+import type { Step } from './step';
 
 const PARTS = ['events', 'held', 'rejects'] as const;
 type SourcePart = (typeof PARTS)[number];

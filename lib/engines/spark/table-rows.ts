@@ -6,7 +6,7 @@ import type { Sql } from '../../types/dialect';
 import { type Compile, SHARD_ROWS, type Table } from '../engine';
 import { type Catalog, IcebergTable, newest } from './catalog';
 import { storedRows } from './load-steps';
-import type { Step } from './plan';
+import type { Step } from './step';
 
 /** A table's rows as the ledger knows them. A definition's newest snapshot holds all of that one's days. */
 export function tableRows(catalog: Catalog, table: Table): Sql {

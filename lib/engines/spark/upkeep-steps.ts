@@ -6,7 +6,7 @@ import type { DataRef, VersionState } from '../../planning/table-state';
 import type { EarlierDay, VacuumJob } from '../engine';
 import { type Catalog, type IcebergTable, icebergTableOf, newest, snapshotOf } from './catalog';
 import { sourceTables } from './load-steps';
-import type { Step } from './plan';
+import type { Step } from './step';
 
 /**
  * One commit puts the days' old files back. Then each of their definitions gets a snapshot, named by its fingerprint,

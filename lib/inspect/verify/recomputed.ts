@@ -4,7 +4,7 @@ import type { Feature } from '../../definitions/model';
 import type { Expression } from '../../expressions/tree';
 import { expectedColumn, scaleColumn } from '../../sql/plain-features';
 
-type Row = Record<string, unknown>;
+type RecomputedRow = Record<string, unknown>;
 
 function constantValue(constant: Expression): unknown {
   if (constant.kind === 'call') return constant.args.map(constantValue);
@@ -14,7 +14,7 @@ function constantValue(constant: Expression): unknown {
 }
 
 /** The plain query's answer, with the feature's default where it has none. */
-export function expectedValue(feature: Feature, row: Row): unknown {
+export function expectedValue(feature: Feature, row: RecomputedRow): unknown {
   const found = row[expectedColumn(feature.name)] ?? null;
   if (feature.kind === 'derived') return feature.type === 'double' && !Number.isFinite(Number(found)) ? null : found;
   const isEmpty = found === null || (Array.isArray(found) && found.length === 0);
@@ -23,7 +23,7 @@ export function expectedValue(feature: Feature, row: Row): unknown {
 }
 
 /** The plain query adds in any order, so its own error is allowed for: a little of the sizes of what it added. */
-export function agrees(feature: Feature, row: Row): boolean {
+export function agrees(feature: Feature, row: RecomputedRow): boolean {
   const stored = row[feature.name] ?? null;
   const expected = expectedValue(feature, row);
   if (feature.type !== 'double' || stored === null || expected === null) return isDeepStrictEqual(stored, expected);

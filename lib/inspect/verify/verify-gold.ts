@@ -39,8 +39,9 @@ function checkLedger(
     detail: (day: Day) => CheckedRow,
   ): void => {
     findings.checked(check, days.length);
-    for (const bad of rangesOf(days.filter(isBad).map(({ day }) => day)))
+    for (const bad of rangesOf(days.filter(isBad).map(({ day }) => day))) {
       findings.fail(check, { days: formatRange(bad), ...detail(bad.start) }, lengthOf(bad));
+    }
   };
   report(
     'missing days',

@@ -44,9 +44,11 @@ async function* inBatches<T>(items: AsyncIterable<T>, size: number): AsyncIterab
 
 /** The stream's entities whose events gold has not seen. */
 async function* aheadOfGold(stream: StreamedRecords, coverage: GoldCoverage | undefined): AsyncIterable<CheckedEntity> {
-  for await (const { id, record, provenance } of stream.all())
-    if (record && coverage && isIncomplete(completenessOf(coverage, record, undefined, provenance)))
+  for await (const { id, record, provenance } of stream.all()) {
+    if (record && coverage && isIncomplete(completenessOf(coverage, record, undefined, provenance))) {
       yield { id, sample: record };
+    }
+  }
 }
 
 async function* ofStore(store: OnlineStore, group: OnlineGroup): AsyncIterable<CheckedEntity> {

@@ -1,7 +1,8 @@
 import type { Version } from '../../definitions/model';
 import { selectVersion, type VersionChoice } from '../../definitions/select';
 import { HindcastError } from '../../errors';
-import { checkDates, checkRangeLength, type Dates, type Spelling } from '../../planning/request';
+import { checkRangeLength, type Dates, type Spelling } from '../../planning/dates';
+import { checkDates } from '../../planning/request';
 import type { Workspace } from '../../workspace/workspace';
 import { type CheckResult, Findings } from './findings';
 import { verifyGold } from './verify-gold';
@@ -46,11 +47,13 @@ async function verifyDays(
 
 export async function runVerify(workspace: Workspace, request: VerifyRequest, spell: Spelling): Promise<Verification> {
   const { sample = DEFAULT_SAMPLE, full, online } = request;
-  if (!Number.isInteger(sample) || sample < 1)
+  if (!Number.isInteger(sample) || sample < 1) {
     throw new HindcastError('usage', `--sample must be at least 1, received ${sample}.`);
+  }
   checkDates(request, spell);
-  if (online && (request.startDate ?? request.endDate))
+  if (online && (request.startDate ?? request.endDate)) {
     throw new HindcastError('usage', 'The online store has no days. Leave the dates out.');
+  }
   if (full && !online) throw new HindcastError('usage', '--full goes with --online. For more of gold, raise --sample.');
   const version = selectVersion(workspace.project, request);
   const findings = new Findings();

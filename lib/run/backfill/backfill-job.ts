@@ -3,8 +3,8 @@ import { selectVersion } from '../../definitions/select';
 import { goldTable } from '../../lake/store';
 import { OnlineDelivery } from '../../online/publish';
 import { catchUpRange } from '../../planning/catch-up';
+import { backfillRange } from '../../planning/dates';
 import { dayAt } from '../../planning/days';
-import { backfillRange } from '../../planning/request';
 import { type JobType, settledFor } from '../job';
 import { checkDefinition, planGold } from './plan-gold';
 

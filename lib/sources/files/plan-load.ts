@@ -33,8 +33,9 @@ async function intactPart(
 function absenceWarnings(source: Source, listing: Differences, removed: readonly string[]): string[] {
   const warnings: string[] = [];
   const emptyPaths = source.paths.filter((path) => listing.emptyPaths.includes(path));
-  if (emptyPaths.length < source.paths.length)
+  if (emptyPaths.length < source.paths.length) {
     for (const path of emptyPaths) warnings.push(`No file matches ${path}, one of the paths of ${source.name}.`);
+  }
 
   const folders = new Set(removed.map((key) => posix.dirname(key)).filter((folder) => !listing.folders.has(folder)));
   const [first] = folders;

@@ -138,8 +138,9 @@ const stackedBlocks: StackedForm = (context, probes, windows) => {
     };
   };
   const results: Selection = {};
-  for (const slot of new Set(slots.values()))
+  for (const slot of new Set(slots.values())) {
     results[slot.result] = merge(dialect, slot, half(slot, ORIGINAL), half(slot, COPY));
+  }
 
   const pivoted = steps.add('pivoted', select({ '*': '*', ...pivots.selection }, rows));
   const ran = steps.add('ran', select({ '*': '*', ...runs.selection }, pivoted));

@@ -85,7 +85,7 @@ function assumeWholeSums({ steps, events }: WindowContext, measures: readonly Me
 }
 
 function assumeNoHugeEntity({ steps, events, entity }: WindowContext, measures: readonly Measure[]): void {
-  const most = steps.aids.mostPerEntity;
+  const most = steps.engine.mostPerEntity;
   if (most === undefined) return;
   for (const source of new Set(measures.map((measure) => measure.source))) {
     const giants = `SELECT 1 FROM ${events[source]} GROUP BY ${entity.join(', ')} HAVING count(*) > ${most}`;

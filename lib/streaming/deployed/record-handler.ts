@@ -7,7 +7,7 @@ import { recordLines } from '../../reading/kinesis-records';
 import { Rejected } from '../../reading/values';
 import type { Value } from '../../types/value';
 import { entityKey, entityValues, eventOf } from '../entity';
-import type { Delivery, EntityUpdate } from '../entity-update';
+import type { EntityUpdate, ShardEvent } from '../entity-update';
 import { type BatchResponse, batchResponse, reportOn, streamInstance } from './instance';
 import type { VersionProcessor } from './processor';
 import { type DeadLetter, MOST_QUOTED_CHARACTERS } from './queues';
@@ -36,7 +36,7 @@ function updatesOf(
   streamStartMs: number,
 ): { updates: EntityUpdate[]; late: number } {
   const { latenessMs, clockSkewMs } = streamSettings(version);
-  const deliveries: (Delivery & { entity: Value[] })[] = [];
+  const deliveries: (ShardEvent & { entity: Value[] })[] = [];
   let late = 0;
   for (const { record, values } of events) {
     const event = eventOf(program, source, values);

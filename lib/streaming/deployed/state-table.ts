@@ -120,12 +120,13 @@ export class StateTable {
   /** False where another writer came first. */
   write(key: string, { revision }: StoredState, state: EntityState, expiresMs: number): Promise<boolean> {
     const packed = gzipSync(stateText(state));
-    if (packed.length > MOST_ITEM_BYTES)
+    if (packed.length > MOST_ITEM_BYTES) {
       throw new HindcastError(
         'input',
         `the entity's state would be ${packed.length} bytes, over DynamoDB's limit. ` +
           'It has more events than maxEventsPerDay allows for',
       );
+    }
     const Item = {
       pk: { S: key },
       revision: { S: randomUUID() },

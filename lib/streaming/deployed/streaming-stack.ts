@@ -14,8 +14,9 @@ export interface StreamingStack extends DeployedStack {
 export function withStream(deployment: DeployedStack): StreamingStack {
   const settings = STREAM_SETTINGS.map((key) => [key, process.env[variableName(key)] ?? '']);
   const stream = Object.fromEntries(settings) as StreamingStack['stream'];
-  if (!stream.stateTable)
+  if (!stream.stateTable) {
     throw new HindcastError('usage', 'The stack has no stream. Mark a version as streaming, and deploy.');
+  }
   return {
     ...deployment,
     stream,

@@ -5,7 +5,9 @@ import { BACKFILL } from '../../run/backfill/backfill-job';
 import { planGold } from '../../run/backfill/plan-gold';
 import { type JobType, settledFor } from '../../run/job';
 
-/** Gives a stack's streaming version its state from silver. It holds the lock of the version's gold, and writes none. */
+/**
+ * Gives a stack's streaming version its state from silver. It holds the lock of the version's gold, and writes none.
+ */
 export const WARM: JobType = {
   action: 'warm',
   pastTense: 'Warmed',

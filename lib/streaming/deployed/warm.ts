@@ -22,7 +22,9 @@ import { VersionProcessor } from './processor';
 import type { StreamStart } from './state-table';
 import { type StreamingStack, withStream } from './streaming-stack';
 
-/** Every batch with a later event is read after the start is written, even if its producer's clock is this far ahead. */
+/**
+ * Every batch with a later event is read after the start is written, even if its producer's clock is this far ahead.
+ */
 const START_AHEAD_MS = 60_000;
 /** Firehose holds records for 30 seconds before its Lambda and a minute after, and can take half as long again. */
 const FIREHOSE_MS = 180_000;

@@ -111,8 +111,9 @@ export class HistoryReader {
       if (lastMs < fromMs) continue;
       this.lastStreamedMs = Math.max(this.lastStreamedMs, lastMs);
       const read = async (): Promise<void> => {
-        for (const line of await readBlock(file, block))
+        for (const line of await readBlock(file, block)) {
           if (isEvent(line) && line.timeMs >= fromMs) this.merge(source, set, line.values);
+        }
       };
       this.unread.push({ fromMs: firstMs, read });
     }

@@ -111,8 +111,9 @@ export async function resolveInputs(
     inputs.push({ ...common, name: path, isLive: false, isTidy: tidied !== undefined, open });
   }
   const fromStdin = given.filter((each) => typeof each === 'string' && /^(\w+=)?-$/.test(each));
-  if (fromStdin.length > 1)
+  if (fromStdin.length > 1) {
     throw new HindcastError('usage', 'Only one input can be -. Give the others as files or named pipes.');
+  }
   return inputs;
 }
 
@@ -123,8 +124,9 @@ async function* linesOf(input: ResolvedInput): AsyncIterable<string[]> {
     const text = typeof chunk === 'string' ? chunk : decoder.decode(chunk, { stream: true });
     const lines = (rest + text).split('\n');
     rest = lines.pop() ?? '';
-    if (rest.length > LIMITS.recordBytes)
+    if (rest.length > LIMITS.recordBytes) {
       throw new HindcastError('input', `${input.name} holds a record over the limit of 16 MiB. Put one on each line.`);
+    }
     yield lines;
   }
   yield [rest];

@@ -74,8 +74,9 @@ export class LocalStream {
       online: this.onlineSink.counts,
       warnings: [],
     };
-    if (recovery.progress?.isShared)
+    if (recovery.progress?.isShared) {
       this.summary.warnings.push(`Another stream of ${version.table} was running. Each counts its own input alone.`);
+    }
   }
 
   /** Whether the online store has to be told of events that bronze is not given. */
@@ -127,8 +128,9 @@ export class LocalStream {
   /** Hands the aggregator some history up to a time, and returns their times. */
   private async feedHistory({ start, aggregator, history }: RunningStream, untilMs: number): Promise<number[]> {
     const events = await history.take(untilMs);
-    for (const { source, values, timeMs, wasStreamed } of events)
+    for (const { source, values, timeMs, wasStreamed } of events) {
       aggregator.addHistory(source, values, wasStreamed && timeMs >= start.owedFromMs);
+    }
     this.summary.history += events.length;
     return events.map(({ timeMs }) => timeMs);
   }
@@ -139,8 +141,9 @@ export class LocalStream {
     this.summary.rows += rows.length;
     if (rows.length > 0) await this.options.onRows?.(rows);
     await this.onlineSink.publish(!isLast);
-    if (running && this.onlineSink.isPublished)
+    if (running && this.onlineSink.isPublished) {
       await this.recovery.progress?.markDelivered(running.aggregator.emittedUntilMs + 1, isLast);
+    }
   }
 
   private async emitRows({ aggregator }: RunningStream, untilMs: number): Promise<void> {
@@ -169,8 +172,9 @@ export class LocalStream {
       const outcome = aggregator.add(input.index, values, wallMs, recovery.originOf(event));
       const isCountedAlready = outcome === 'late' && event.isReplayed && !recovery.isCold;
       summary[isCountedAlready ? 'duplicate' : outcome]++;
-      if (outcome === 'counted' && this.tracksUnlanded)
+      if (outcome === 'counted' && this.tracksUnlanded) {
         this.onlineSink.addUnlanded(aggregator.program, input.index, values);
+      }
       if (outcome === 'counted' || outcome === 'duplicate') {
         this.isCurrent = input.isLive && timeMs >= wallMs - latenessMs - clockSkewMs;
         this.lastMs = Math.max(this.lastMs, Math.min(timeMs, wallMs + clockSkewMs));

@@ -31,8 +31,9 @@ function chosenVersion({ project }: Workspace, request: StreamRequest): Version 
   checkStreamable(version.sources, 'laptop', ['featureGroups', version.group]);
   const { allowedLateness } = request;
   if (allowedLateness === undefined) return version;
-  if (!isDuration(allowedLateness))
+  if (!isDuration(allowedLateness)) {
     throw new HindcastError('usage', `--allowed-lateness "${allowedLateness}" is not a duration, such as 90s or 2h.`);
+  }
   return { ...version, streaming: { ...streamSettings(version), latenessMs: durationMs(allowedLateness) } };
 }
 
@@ -65,8 +66,9 @@ async function streamIn(scratch: string, workspace: Workspace, request: StreamRe
   const warnings: string[] = [];
   const inputs = await resolveInputs(version, request.input ?? [], scratch, warnings);
   const tidied = inputs.find(({ isTidy }) => isTidy);
-  if (request.keep && tidied)
+  if (request.keep && tidied) {
     throw new HindcastError('usage', `--keep takes JSON Lines only. For ${tidied.name}, use hindcast import.`);
+  }
   const recovery = await StreamRecovery.open(workspace, version, request);
   const stream = new LocalStream(workspace, version, request, recovery);
   stream.summary.warnings.push(...warnings);

@@ -50,13 +50,15 @@ const hashOf = (text: string): string => createHash('sha256').update(text).diges
 
 function contentOf(text: string, path: string, version: Version, isCold: boolean): StateContent {
   const stored = parseState<StateContent>(text, path, FILE_FORMAT);
-  if (!Array.isArray(stored.entities))
+  if (!Array.isArray(stored.entities)) {
     throw new HindcastError('storage', `${path} is not a stream's state. Remove it, or name another.`);
-  if (stored.fingerprint !== version.fingerprint)
+  }
+  if (stored.fingerprint !== version.fingerprint) {
     throw new HindcastError(
       'usage',
       `The saved state ${path} is of another definition than ${version.table}'s. Remove it, to start from silver.`,
     );
+  }
   for (const event of stored.entities.flatMap(({ waiting }) => waiting)) {
     event.origin = 'saved';
     event.alsoFrom = undefined;
@@ -92,11 +94,12 @@ export class StateFile {
     const path = existsSync(given) ? await realpath(given) : resolve(given);
     const lock = new LocalLock(join(`${path}.journal`, 'lock'), newOwner());
     const holder = await lock.tryTake();
-    if (holder)
+    if (holder) {
       throw new HindcastError(
         'usage',
         `The stream of process ${holder.split('+')[0]} is using ${path}. Stop it first, or name another --state.`,
       );
+    }
     const empty = new StateFile(path, emptyContent(version, isCold), false, lock);
     if (!existsSync(path)) return empty;
     try {
@@ -194,7 +197,8 @@ export class StateFile {
   async close(): Promise<void> {
     await this.closeWriters().finally(() => this.lock.release());
     // These stay where they hold a journal, or another run's lock.
-    for (const folder of [join(`${this.path}.journal`, 'lock'), `${this.path}.journal`])
+    for (const folder of [join(`${this.path}.journal`, 'lock'), `${this.path}.journal`]) {
       await rmdir(folder).catch(() => {});
+    }
   }
 }

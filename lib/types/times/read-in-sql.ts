@@ -1,6 +1,6 @@
 // Reads times from text. The engines' own parsers disagree at the edges, so texts are taken apart by shared patterns.
 
-import type { Spelling } from '../column-type';
+import type { ValueSpelling } from '../column-type';
 import type { Dialect, Sql } from '../dialect';
 import { DAY_MS } from '../duration';
 import { bigint, when } from '../sql';
@@ -29,7 +29,7 @@ import {
 } from './patterns';
 
 /** A text's part, as text; undefined where its pattern has none. */
-type Parts = (part: TimePart) => Sql | undefined;
+type PartsInSql = (part: TimePart) => Sql | undefined;
 
 /** Rounds down, by counting from before the first time that there is. */
 function millisOf(dialect: Dialect, timestamp: Sql): Sql {
@@ -44,7 +44,7 @@ const isoMillis = (dialect: Dialect, text: Sql): Sql => millisOf(dialect, `TRY_C
 const numberOf = (digits: Sql | undefined): Sql => (digits === undefined ? '0' : bigint(`'0' || ${digits}`));
 
 /** Null for a day that does not exist. */
-function dayMillis(dialect: Dialect, parts: Parts): Sql {
+function dayMillis(dialect: Dialect, parts: PartsInSql): Sql {
   const asText = (number: Sql): Sql => `CAST(${number} AS ${stringType.sqlName[dialect.engine]})`;
   const year =
     parts('year') ?? asText(`(${numberOf(parts('shortYear'))} + ${100 - PIVOT_YEAR}) % 100 + 19${PIVOT_YEAR}`);
@@ -56,7 +56,7 @@ function dayMillis(dialect: Dialect, parts: Parts): Sql {
 }
 
 /** Null past the end of the day, and for an hour over 12 before AM or PM. */
-function clockMillis(parts: Parts): Sql {
+function clockMillis(parts: PartsInSql): Sql {
   const written = numberOf(parts('hour'));
   const meridiem = parts('meridiem');
   const hour = meridiem
@@ -69,7 +69,7 @@ function clockMillis(parts: Parts): Sql {
 }
 
 /** What the text's offset adds to UTC. */
-function offsetMillis(parts: Parts): Sql {
+function offsetMillis(parts: PartsInSql): Sql {
   const sign = parts('offsetSign');
   if (!sign) return '0';
   const minutes = `${numberOf(parts('offsetHours'))} * 60 + ${numberOf(parts('offsetMinutes'))}`;
@@ -79,7 +79,7 @@ function offsetMillis(parts: Parts): Sql {
 /** Of a text that matches the pattern. */
 const patternMillis = (dialect: Dialect, text: Sql, pattern: TimePattern): Sql =>
   dialect.withGroups(text, pattern.source, pattern.parts.length, (group) => {
-    const parts: Parts = (part) => {
+    const parts: PartsInSql = (part) => {
       const index = groupOf(pattern, part);
       return index === undefined ? undefined : group(index);
     };
@@ -143,7 +143,7 @@ function isAbsolute(dialect: Dialect, text: Sql, format: string | undefined): Sq
 }
 
 /** The result of `readMillis` as a UTC timestamp. */
-export function toTimestamp(dialect: Dialect, millis: Sql, text: Sql, { format, timezone }: Spelling): Sql {
+export function toTimestamp(dialect: Dialect, millis: Sql, text: Sql, { format, timezone }: ValueSpelling): Sql {
   const time = dialect.fromMillis(millis);
   const inRange = `${millis} BETWEEN ${bigint(EARLIEST_MS)} AND ${bigint(LATEST_MS)}`;
   if (timezone === 'UTC') return when(inRange, time);

@@ -36,8 +36,9 @@ export function count(frames: Frames, values: Float64Array | undefined, results:
 /** Gives the events with no value to entity 0, which no probe asks for. */
 function withoutNulls(eventEntities: Int32Array, values: Float64Array): Int32Array {
   const own = new Int32Array(eventEntities.length);
-  for (let event = 0; event < own.length; event++)
+  for (let event = 0; event < own.length; event++) {
     if (!Number.isNaN(values[event])) own[event] = eventEntities[event] as number;
+  }
   return own;
 }
 
@@ -48,16 +49,18 @@ function withoutNulls(eventEntities: Int32Array, values: Float64Array): Int32Arr
 export function countDistinct(frames: Frames, values: Float64Array, results: Int32Array): void {
   const { probeEntities, eventEntities, starts, ends } = frames;
   let longest = 1;
-  for (let probe = 0; probe < probeEntities.length; probe++)
+  for (let probe = 0; probe < probeEntities.length; probe++) {
     longest = Math.max(longest, (ends[probe] as number) - (starts[probe] as number));
+  }
   const shift = Math.clz32(longest) - 1;
   // Each event's link is to the next older one in its chain. The chains' heads follow them.
   const links = new Int32Array(eventEntities.length + 2 ** (32 - shift)).fill(-1, eventEntities.length);
   const isCounted = new Uint8Array(eventEntities.length);
   const counts = new Int32Array(frames.entityCount + 1);
   for (let probe = 0, start = 0, end = 0; probe < probeEntities.length; probe++) {
-    for (const to = starts[probe] as number; start < to; start++)
+    for (const to = starts[probe] as number; start < to; start++) {
       (counts[eventEntities[start] as number] as number) -= isCounted[start] as number;
+    }
     end = Math.max(end, start);
     for (const to = ends[probe] as number; end < to; end++) {
       const entity = eventEntities[end] as number;

@@ -33,8 +33,9 @@ class LinearPass implements PassRunner {
       const [counted] = await session.rows<{ n: number }>(`SELECT count(*) AS n FROM (${rows})`);
       return counted?.n ?? 0;
     };
-    for (const [table, query] of Object.entries({ [this.name]: plan.probes, ...plan.dictionaries }))
+    for (const [table, query] of Object.entries({ [this.name]: plan.probes, ...plan.dictionaries })) {
       await session.run(`CREATE TEMP TABLE ${table} AS ${query}`);
+    }
     onProgress(0.2);
     const [entities = ''] = Object.keys(plan.dictionaries);
     const sizes: Sizes = {
@@ -53,8 +54,9 @@ class LinearPass implements PassRunner {
   async release(session: Session): Promise<void> {
     this.withdraw?.();
     this.arena?.release();
-    for (const table of [this.name, ...Object.keys(this.plan?.dictionaries ?? {})])
+    for (const table of [this.name, ...Object.keys(this.plan?.dictionaries ?? {})]) {
       await session.run(`DROP TABLE IF EXISTS ${table}`);
+    }
   }
 }
 

@@ -57,6 +57,7 @@ export async function runTasks(tasks: Tasks): Promise<void> {
     once(new Worker(script, { workerData: [tasks, taken], execArgv: [] }), 'exit'),
   );
   // No thread may still be writing when a failure frees the memory for another pass.
-  for (const outcome of await Promise.allSettled([takeTasks(tasks, taken), ...others]))
+  for (const outcome of await Promise.allSettled([takeTasks(tasks, taken), ...others])) {
     if (outcome.status === 'rejected') throw outcome.reason;
+  }
 }

@@ -67,8 +67,9 @@ export function variance(frames: Frames, values: Float64Array, results: Float64A
     const split = ends[first] as number;
     let end = split;
     for (; next < probeEntities.length && (starts[next] as number) <= split; next++) {
-      for (const to = ends[next] as number; end < to; end++)
+      for (const to = ends[next] as number; end < to; end++) {
         forward.add(eventEntities[end] as number, values[end] as number);
+      }
       const entity = probeEntities[next] as number;
       counts[next] = forward.counts[entity] as number;
       means[next] = forward.means[entity] as number;
@@ -76,8 +77,9 @@ export function variance(frames: Frames, values: Float64Array, results: Float64A
     }
     let start = split;
     for (let probe = next - 1; probe >= first; probe--) {
-      for (const to = starts[probe] as number; start > to; start--)
+      for (const to = starts[probe] as number; start > to; start--) {
         backward.add(eventEntities[start - 1] as number, values[start - 1] as number);
+      }
       results[probe] = merged(probe);
     }
     forward.clear(eventEntities, split, end);

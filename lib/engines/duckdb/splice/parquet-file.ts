@@ -101,8 +101,9 @@ export class Splicer {
   /** Adds the base's next row group. `added` has the same rows, in one group, and its columns replace the base's. */
   async add(added: ParquetFile): Promise<void> {
     const group = present(this.base.groups[this.groups.length], 'a row group');
-    if (added.groupRows.join() !== `${group.integer(GROUP.rows)}`)
+    if (added.groupRows.join() !== `${group.integer(GROUP.rows)}`) {
       throw new Error(`New columns of ${added.groupRows.join(' + ')} rows do not fit ${group.integer(GROUP.rows)}.`);
+    }
     for (const [name, elements] of added.columns()) this.schema.set(name, elements);
     const addedChunks = added.groups.flatMap((own) => chunksByName(added, own));
     const byName = new Map([...chunksByName(this.base, group), ...addedChunks]);

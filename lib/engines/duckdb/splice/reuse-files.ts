@@ -90,8 +90,9 @@ export async function writeSpliced(session: Session, splice: Splice, path: strin
   await session.run(`CREATE TEMP TABLE _additions AS ${splice.additions}`);
   // Only the engine's own windows reorder the rows.
   const moved = await session.rows(`SELECT 1 FROM _additions WHERE rowid <> ${PLACE} LIMIT 1`);
-  if (moved.length > 0)
+  if (moved.length > 0) {
     await session.run(`CREATE OR REPLACE TEMP TABLE _additions AS FROM _additions ORDER BY ${PLACE}`);
+  }
   await using(splice.base, 'r', (input) => using(path, 'w', (output) => spliceGroups(session, splice, input, output)));
   await session.run('DROP TABLE _additions');
 }

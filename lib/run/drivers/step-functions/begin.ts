@@ -1,7 +1,8 @@
 import { type DeployedStack, openOwnStack } from '../../../aws/deployed-stack';
 import { report } from '../../../aws/telemetry';
 import { HindcastError } from '../../../errors';
-import { asKey, parseRequest } from '../../../planning/request';
+import { asKey } from '../../../planning/dates';
+import { parseRequest } from '../../../planning/request';
 import { type DryRun, dryRun } from '../../dry-run';
 import type { Job, JobTypeOf } from '../../job';
 import { prepareJob } from '../../prepare';

@@ -53,11 +53,12 @@ export class Execution {
 
   static async start(stateMachineArn: string, aws: AwsOptions, request: BackfillRequest): Promise<Execution> {
     const [, partition = '', region] = /^arn:([\w-]+):states:([\w-]+):\d+:stateMachine:.+$/.exec(stateMachineArn) ?? [];
-    if (!region)
+    if (!region) {
       throw new HindcastError(
         'usage',
         `"${stateMachineArn}" is not a state machine's ARN. Copy it from the stack's outputs.`,
       );
+    }
     const client = new SFNClient({ ...aws, region, maxAttempts: 8 });
     // A name makes the SDK's own retries start one execution, not several.
     const unique = `${Date.now().toString(36)}${process.pid}`;
