@@ -3,22 +3,27 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { AGGREGATION_NAMES, aggregationOf } from '../lib/aggregations';
+import type { Operation } from '../lib/expressions/operation';
+import { FUNCTIONS, OPERATORS } from '../lib/expressions/operations';
 import { SOURCE_KINDS } from '../lib/sources/kinds';
 import { keysOfKind } from '../lib/sources/schema';
+import { COLUMN_TYPES } from '../lib/types/columns';
 
 /** The cells of each row, the header first. */
 type Rows = readonly (readonly string[])[];
+
+const inCode = (text: string): string => `\`${text}\``;
 
 const ACCEPTED_COLUMNS = { optional: 'Any, or none', any: 'Any', numeric: 'Number' };
 
 function aggregations(): Rows {
   const rows = AGGREGATION_NAMES.map((name) => {
     const { description, column, options = {}, resultType, empty } = aggregationOf(name);
-    const keys = [name, ...Object.keys(options)].map((key) => `\`${key}\``);
+    const keys = [name, ...Object.keys(options)].map(inCode);
     const ofInts = resultType('int');
     const ownType = ofInts === 'int' ? "The column's" : 'A list';
     const type = ofInts === resultType('double') ? ofInts : ownType;
-    return [keys.join(', with '), ACCEPTED_COLUMNS[column], description, type, `\`${JSON.stringify(empty)}\``];
+    return [keys.join(', with '), ACCEPTED_COLUMNS[column], description, type, inCode(JSON.stringify(empty))];
   });
   return [['`agg`', 'Column', 'Gives', 'Type', 'With no values'], ...rows];
 }
@@ -26,16 +31,34 @@ function aggregations(): Rows {
 function sourceKinds(): Rows {
   const rows = SOURCE_KINDS.map((kind) => {
     const otherKeys = keysOfKind(kind).filter((key) => key !== kind.selectedBy);
-    const quoted = otherKeys.map((key) => `\`${key}\``);
-    return [`\`${kind.selectedBy}\``, kind.summary, 'loader' in kind ? 'Yes' : 'No', quoted.join(', ')];
+    const quoted = otherKeys.map(inCode);
+    return [inCode(kind.selectedBy), kind.summary, 'loader' in kind ? 'Yes' : 'No', quoted.join(', ')];
   });
   return [['A source with', 'Its rows', 'In silver', 'Its other keys'], ...rows];
+}
+
+function columnTypes(): Rows {
+  const rows = Object.entries(COLUMN_TYPES).map(([name, { docs }]) => [
+    inCode(name),
+    docs.holds,
+    docs.clean,
+    docs.tidied,
+  ]);
+  return [['Type', 'Holds', 'Clean', 'Tidied'], ...rows];
+}
+
+function operations(header: string, entries: Record<string, Operation>): Rows {
+  const rows = Object.values(entries).map(({ docs }) => [docs.forms.map(inCode).join(', '), docs.gives]);
+  return [[header, 'Gives'], ...rows];
 }
 
 /** By the name in its marker. */
 export const TABLES: Record<string, () => Rows> = {
   aggregations,
   'source kinds': sourceKinds,
+  'column types': columnTypes,
+  operators: () => operations('Operator', OPERATORS),
+  functions: () => operations('Function', FUNCTIONS),
 };
 
 const DOCS = join(__dirname, '..', 'docs');

@@ -25,6 +25,8 @@ describeWithSpark('the online store of a stack', () => {
   let cloud: Cloud;
   /** Gold's latest rows, and the days that have any. */
   let rows: object[];
+  /** The error of a pretended job's unit, if any. */
+  let errorOf: ((steps) => string | undefined) | undefined;
   const groupOf = (name) => cloud.featureStore.group(`Test-${name}-v1`);
   const counts = (name) =>
     Object.fromEntries([...groupOf(name).online].map(([card, { values }]) => [card, Number(values.n)]));
@@ -44,8 +46,9 @@ describeWithSpark('the online store of a stack', () => {
     await cloud.reset();
     await cloud.put('a.jsonl', [event('a', '10-01T10:00')]);
     rows = [];
+    errorOf = undefined;
     cloud.emr.work = (job) =>
-      cloud.emr.pretend(job, undefined, async (step) => {
+      cloud.emr.pretend(job, errorOf, async (step) => {
         if (step.op === 'shards' && rows.length > 0) await cloud.write(`${step.location}/part-0.json`, jsonLines(rows));
         if (step.name === 'files0') return [{ file: 'a.jsonl', rows: 1, rejected: 0, absent: '' }];
         const days = new Set(rows.map(({ event_time }) => event_time.slice(0, 10)));
@@ -71,6 +74,21 @@ describeWithSpark('the online store of a stack', () => {
     ]);
     const points = [...pointsIn(cloud.lambdas.lines), ...awsPoints(cloud)];
     expect(firing(cloud.deployed, points)).toEqual(['RecordsNotIngested']);
+  });
+
+  test('where a file of the rows that were published before is lost, the new rows are sent without them', async () => {
+    rows = [{ card: 'c1', event_time: iso(-60), n: 1 }];
+    await backfill('g');
+    rows = [{ card: 'c1', event_time: iso(-30), n: 2 }];
+    const snapshotsRead = [];
+    errorOf = ([{ op, sql }]) => {
+      if (op !== 'shards') return undefined;
+      snapshotsRead.push(new Set(sql.match(/VERSION AS OF \d+/g)).size);
+      return snapshotsRead.at(-1) > 1 ? 'org.apache.iceberg.exceptions.NotFoundException: a.parquet' : undefined;
+    };
+    expect((await backfill('g', { overwrite: true })).status).toBe('SUCCEEDED');
+    expect(snapshotsRead).toEqual([2, 1]);
+    expect(counts('g')).toEqual({ c1: 2 });
   });
 
   test('a group that is created again is filled again, and a record gets the TTL that it lacks', async () => {

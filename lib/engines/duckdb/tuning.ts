@@ -4,7 +4,7 @@ export const TUNING = {
   fewestPassRows: 50_000,
   /** Below this, the pass ends before another thread has started. */
   fewestThreadedRows: 500_000,
-  /** Below this, reused columns are read and written like any others. */
+  /** Below this, reused columns are read and written like any others. docs/performance.md says what splicing gains. */
   fewestSplicedRows: 50_000,
   /** As many as fit within the default memory limit. */
   rowsPerSlice: 6_000_000,
