@@ -7,6 +7,7 @@ import { last } from './last';
 import { lastK } from './last-k';
 import { max } from './max';
 import { min } from './min';
+import { secondsSinceLast } from './seconds-since-last';
 import { stddev } from './stddev';
 import { sum } from './sum';
 import { variance } from './variance';
@@ -24,6 +25,7 @@ const AGGREGATIONS = {
   first,
   last,
   last_k: lastK,
+  seconds_since_last: secondsSinceLast,
 };
 
 export type AggregationName = keyof typeof AGGREGATIONS;

@@ -23,7 +23,8 @@ const COLUMNS = {
 };
 const DEFAULTS = { x: -1.5, i: -1, big: -1, s: "it's \\ none", flag: true, seen: '2000-01-01T00:00:00.000Z' };
 const NUMERIC = ['sum', 'avg', 'stddev', 'variance'];
-const AGGS = ['count', 'min', 'max', 'count_distinct', 'first', 'last', 'last_k', ...NUMERIC];
+const NEED_NO_COLUMN = ['count', 'seconds_since_last'];
+const AGGS = [...NEED_NO_COLUMN, 'min', 'max', 'count_distinct', 'first', 'last', 'last_k', ...NUMERIC];
 
 const around = (...centres) => centres.flatMap((centre) => [-1n, 0n, 1n, 2n].map((step) => String(centre + step)));
 
@@ -75,11 +76,11 @@ const windows = fc.record({
 function columnFor(agg, { canSum }) {
   if (agg === 'sum' && !canSum) return pick('x', 'x', 'i');
   if (NUMERIC.includes(agg)) return pick('x', 'x', 'i', 'big', 'big');
-  return pick('x', 'i', 'big', 'big', 's', 'flag', 'seen', agg === 'count' ? undefined : 's');
+  return pick('x', 'i', 'big', 'big', 's', 'flag', 'seen', NEED_NO_COLUMN.includes(agg) ? undefined : 's');
 }
 
 function defaultFor(agg, column) {
-  if (agg.startsWith('count')) return -1;
+  if (agg === 'count_distinct' || NEED_NO_COLUMN.includes(agg)) return -1;
   return agg === 'last_k' ? [DEFAULTS[column]] : DEFAULTS[column];
 }
 

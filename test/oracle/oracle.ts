@@ -21,7 +21,7 @@ function variance(values) {
 
 const compare = (a, b) => Number(a > b) - Number(a < b);
 
-/** Each takes the window's values, oldest first, of which there is at least one. */
+/** Each takes the window's values, oldest first, of which there is at least one, the feature, and their ages in ms. */
 export const AGGREGATES = {
   count: (values) => values.length,
   sum: (values, { column }) =>
@@ -35,6 +35,7 @@ export const AGGREGATES = {
   first: (values) => values[0],
   last: (values) => values.at(-1),
   last_k: (values, { k }) => values.toReversed().slice(0, k),
+  seconds_since_last: (_values, _feature, ages) => ages.at(-1) / 1000,
 };
 const EMPTY = { count: 0, count_distinct: 0, sum: 0, last_k: [] };
 
@@ -57,13 +58,13 @@ function inWindow(feature, at, time) {
   return afterStart && beforeEnd;
 }
 
-function featureValue(feature, held) {
+function featureValue(feature, held, at) {
   const pick = (e) => (feature.column === undefined ? 1 : e[feature.column]);
-  const values = held
+  const counted = held
     .filter((e) => (feature.where === undefined || CONDITIONS[feature.where](e)) && pick(e) !== null)
-    .sort((a, b) => compare(a.ms, b.ms) || compare(a.id ?? '', b.id ?? '') || compare(pick(a), pick(b)))
-    .map(pick);
-  const value = values.length > 0 ? AGGREGATES[feature.agg](values, feature) : null;
+    .sort((a, b) => compare(a.ms, b.ms) || compare(a.id ?? '', b.id ?? '') || compare(pick(a), pick(b)));
+  const ages = counted.map((e) => at - e.ms);
+  const value = counted.length > 0 ? AGGREGATES[feature.agg](counted.map(pick), feature, ages) : null;
   if (value !== null) return value;
   return 'default' in feature ? feature.default : (EMPTY[feature.agg] ?? null);
 }
@@ -98,7 +99,7 @@ export const featuresAt = (group, events, entity, at) =>
   Object.fromEntries(
     Object.entries(group.versions.v1.features).map(([name, feature]) => [
       name,
-      featureValue(feature, heldBy(group, events, feature, entity, at)),
+      featureValue(feature, heldBy(group, events, feature, entity, at), at),
     ]),
   );
 

@@ -1,0 +1,35 @@
+import type { Dialect, Sql } from '../types/dialect';
+import { asDouble, double, when } from '../types/sql';
+import type { Aggregation, TileMeasure } from './aggregation';
+
+const NEWEST_MS: TileMeasure<number> = {
+  name: 'newestMs',
+  lift: (_value, _order, eventMs) => eventMs,
+  merge: Math.max,
+  width: 1,
+};
+
+const inSeconds = (dialect: Dialect, millis: Sql): Sql => dialect.divide(asDouble(millis), double(1000));
+
+export const secondsSinceLast: Aggregation = {
+  description: "The row's time less that of the newest value or, without a `column`, event",
+  column: 'optional',
+  resultType: () => 'double',
+  empty: null,
+
+  sql({ dialect, value, eventMs, rowMs, measure }) {
+    const newestMs = measure('max', when(`${value} IS NOT NULL`, eventMs), { numbers: 'int' });
+    return inSeconds(dialect, `${rowMs} - ${newestMs}`);
+  },
+
+  stream({ measure }) {
+    const readNewestMs = measure(NEWEST_MS);
+    return (totals, rowMs) => {
+      const newestMs = readNewestMs(totals);
+      return newestMs === null ? null : (rowMs - newestMs) / 1000;
+    };
+  },
+
+  plainSql: ({ dialect, value, eventMs, rowMs }) =>
+    inSeconds(dialect, `min(${rowMs} - ${eventMs}) FILTER (WHERE ${value} IS NOT NULL)`),
+};
