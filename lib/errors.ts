@@ -32,7 +32,7 @@ const FOREIGN_SIGNS: [FailureCause, RegExp][] = [
   ['throttling', /Throttl|SlowDown|TooManyRequests|Rate exceeded/i],
   ['conflict', /Found conflicting|CommitFailed/],
   ['timeout', /States\.Timeout|timed out|execution timeout/i],
-  ['lost-job', /ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed/],
+  ['lost-job', /ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed|Python worker exited/],
 ];
 
 const LOST_FILE_SIGNS = [

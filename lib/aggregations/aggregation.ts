@@ -62,10 +62,6 @@ export interface ColumnFacts {
 export interface InputTraits {
   /** Where the input is a number, its type. */
   numbers?: 'int' | 'double';
-  /** For a sum of doubles: falling exponents n, such that whole multiples of each 2^n usually add up to the input. */
-  unitExponents?: number[];
-  /** Set on a sum that may give 0 for an empty window, as it is only added to one that gives null. */
-  isAddend?: boolean;
 }
 
 interface EventSql<Option extends string> {

@@ -12,7 +12,7 @@ const NEWEST_MS: TileMeasure<number> = {
 const inSeconds = (dialect: Dialect, millis: Sql): Sql => dialect.divide(asDouble(millis), double(1000));
 
 export const secondsSinceLast: Aggregation = {
-  description: "Seconds since the newest value or, without a `column`, event",
+  description: 'Seconds since the newest value or, without a `column`, event',
   column: 'optional',
   resultType: () => 'double',
   empty: null,

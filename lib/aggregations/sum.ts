@@ -9,7 +9,6 @@ import { type Aggregation, isOfInts, type SqlContext, type StreamContext, type T
 /** The high part is a multiple of 2^16, and the middle part one of 2^−18. */
 const HIGH_EXPONENT = 16;
 const MIDDLE_EXPONENT = -18;
-const LOW_EXPONENTS = [-51, -83];
 
 export function sumOfDoubles({ value, facts, measure }: SqlContext): Sql {
   const whole = `CAST(${value} AS DOUBLE)`;
@@ -19,10 +18,8 @@ export function sumOfDoubles({ value, facts, measure }: SqlContext): Sql {
   const middle = roundTo(rest, MIDDLE_EXPONENT);
   const low = `(${rest} - ${middle})`;
 
-  const sums: Sql[] = [];
-  if (!isSmall) sums.push(measure('sum', high, { numbers: 'double', unitExponents: [HIGH_EXPONENT], isAddend: true }));
-  sums.push(measure('sum', middle, { numbers: 'double', unitExponents: [MIDDLE_EXPONENT] }));
-  sums.push(measure('sum', low, { numbers: 'double', unitExponents: LOW_EXPONENTS, isAddend: true }));
+  const parts = isSmall ? [middle, low] : [high, middle, low];
+  const sums = parts.map((part) => measure('sum', part, { numbers: 'double' }));
   return `(${sums.join(' + ')})`;
 }
 

@@ -8,11 +8,11 @@ import type { Dates } from '../planning/dates';
 import type { Day } from '../planning/days';
 import type { DataRef, GoldDay, SilverStates, SourceState, VersionState } from '../planning/table-state';
 import type { LoadJob, LoadResult } from '../sources/load';
+import type { EntityQuery } from '../sql/by-entity';
 import type { FailedCheck } from '../sql/checks';
 import { type Selection, type Steps, select } from '../sql/query';
 import type { DayReport, SilverInputs, SilverRelations } from '../sql/silver';
 import type { JoinFigures } from '../sql/staging';
-import type { PassRunner } from '../sql/windows/pass';
 import type { Column } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
 
@@ -33,10 +33,11 @@ export interface GoldJob {
 export interface JobContext {
   dialect: Dialect;
   steps: Steps;
-  pass?: PassRunner;
   rowsOf(table: Table): Sql;
   /** A reader's sources, as far as the job's chunk needs them. */
   sourcesOf(reader: Reader, silver: SilverStates): SilverRelations;
+  /** The SQL that gives this query's rows. */
+  byEntity(query: EntityQuery): Sql;
   /** A query's rows, laid out so that they join a staging's bucket by bucket. */
   inBuckets(query: Sql, columns: Column[]): Sql;
 }
@@ -63,6 +64,7 @@ export interface ChunkResult {
   rows: Record<Day, number>;
   figures?: Record<Day, JoinFigures>;
   data?: DataRef;
+  warning?: string;
 }
 
 /** A table as users name it, with what the ledger knows of it. */

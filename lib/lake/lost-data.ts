@@ -1,6 +1,7 @@
 // Quick looks at a local lake's data files, for those that are gone or cut off. Neither starts an engine.
 import { closeSync, existsSync, fstatSync, openSync, readdirSync, readSync } from 'node:fs';
 import { join } from 'node:path';
+import { grouped } from '../collections';
 import { codeOf } from '../errors';
 import type { DataRef } from '../planning/table-state';
 import { partsOf } from './data-names';
@@ -48,19 +49,22 @@ export function lostFiles(lake: string): LostData {
   };
 }
 
+/** Spark puts a day's files in a folder `dt=<day>`. DuckDB's tasks start each file's name with its day. */
+const DAY_IN_PATH = /^(?:dt=|\w+[/\\])(\d{4}-\d\d-\d\d).*\.parquet$/;
+
 /**
  * For Iceberg's gold in a local warehouse. Only a job can say which files a snapshot has, so this finds just the days
- * whose partition has no whole file at all.
+ * that have no whole file at all.
  */
 export function emptyPartitions(warehouse: string): LostData {
   return async (table, days) => {
     const folder = tableFolder(warehouse, table);
     // A Spark setting can put the warehouse elsewhere.
     if (!table.startsWith('gold.') || !existsSync(join(folder, 'metadata'))) return [];
-    const hasFile = (partition: string): boolean =>
-      existsSync(partition) &&
-      readdirSync(partition).some((name) => name.endsWith('.parquet') && isParquet(join(partition, name)));
+    const data = join(folder, 'data');
+    const paths = existsSync(data) ? readdirSync(data, { recursive: true, encoding: 'utf8' }) : [];
+    const byDay = grouped(paths, (path) => DAY_IN_PATH.exec(path)?.[1]);
     const written = [...days].filter(([, ref]) => ref !== undefined).map(([day]) => day);
-    return written.filter((day) => !hasFile(join(folder, 'data', `dt=${day}`)));
+    return written.filter((day) => !byDay.get(day)?.some((path) => isParquet(join(data, path))));
   };
 }

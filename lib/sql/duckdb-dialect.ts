@@ -47,7 +47,8 @@ export const duckdb: Dialect = {
   formOf: ({ kind }) => (kind === 'variance' ? 'blocks' : 'frames'),
   hasAsOfJoin: true,
   countsBeforeRanking: true,
-  gathered: (relation) => `FROM ${relation}`,
+  // The ids themselves let a scan pass over row groups by their bounds.
+  idKeys: (id) => id,
 
   // The session sets ieee_floating_point_ops to false, under which dividing by zero gives null.
   divide: (a, b) => `(${a} / ${b})`,

@@ -31,13 +31,11 @@ import {
   type WindowStage,
 } from './windows/measure';
 import { type PassRunner, passStage, suitsPass } from './windows/pass';
-import { running } from './windows/running';
 import { sweep } from './windows/sweep';
 
-/** The first two go first, while the probes can still be the events themselves. */
+/** Frames go first, while the probes can still be the events themselves. */
 const STAGES: [WindowForm, WindowStage][] = [
   ['frames', inSourceBatches(frames)],
-  ['running', inSourceBatches(running)],
   ['blocks', blocks],
   ['sweep', sweep],
 ];

@@ -3,6 +3,7 @@ import { referencedNames } from '../expressions/tree';
 import type { DayRange } from '../planning/days';
 import type { Dialect, Sql } from '../types/dialect';
 import { bigint } from '../types/sql';
+import { type EntityQuery, eventInputs } from './by-entity';
 import { answerProbes, type CompileOptions, type FeatureScope, planFeatures, windowContext } from './features';
 import { dayOf, type Selection, Steps, select, unchanged } from './query';
 import type { SilverRelations } from './silver';
@@ -85,6 +86,23 @@ export function compileGold(
     [dialect.name('dt')]: dayOf(dialect, '_t'),
   };
   return steps.finish(select(output, rows));
+}
+
+/** The same, for an engine that may deal entities out. */
+export function goldByEntity(version: Version, range: DayRange, silver: SilverRelations, reuse?: Reuse): EntityQuery {
+  const { entity, columns } = version;
+  const inputs = eventInputs(version, entity, silver, version.everyMs ? [] : [version.source]);
+  if (reuse) {
+    const left = without(version, reuse).features.map(({ name }) => name);
+    inputs._reused = { rows: reuse.rows, columns: columns.filter(({ name }) => !left.includes(name)), keys: entity };
+  }
+  return {
+    reader: version,
+    inputs,
+    columns,
+    compile: (dialect, { _reused = '', ...sources }, options) =>
+      compileGold(dialect, version, range, sources, { ...options, reuse: reuse && { ...reuse, rows: _reused } }),
+  };
 }
 
 /** A reused row's number in its file. */

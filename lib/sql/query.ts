@@ -1,6 +1,5 @@
 // Small pieces that every query is built from. Names that start with _ are ours: users' names cannot.
 
-import { present } from '../errors';
 import type { Dates } from '../planning/dates';
 import type { DayRange } from '../planning/days';
 import type { Dialect, Sql } from '../types/dialect';
@@ -49,21 +48,12 @@ export function unionByName(branches: readonly Branch[]): Sql {
     .join('\nUNION ALL ');
 }
 
-/** What an engine does beside a query. */
-export interface EngineServices {
-  /** Stores a query's rows, and gives the relation that reads them back. */
-  checkpoint?(query: Sql): Sql;
-  /** Runs the query first, and takes another way unless it gives true. */
-  assume?(test: Sql): void;
-  /** How many of an entity's events one task should take, where there may be more. */
-  mostPerEntity?: number;
-}
-
 /** The named steps of one query. */
 export class Steps {
   private readonly steps: Sql[] = [];
 
-  constructor(readonly engine: EngineServices = {}) {}
+  /** `checkpoint` stores a query's rows, and gives the relation that reads them back. */
+  constructor(private readonly checkpoint?: (query: Sql) => Sql) {}
 
   /** Adds a step and returns its name. */
   add(purpose: string, query: Sql): Sql {
@@ -74,13 +64,8 @@ export class Steps {
 
   /** Adds a step after which the plan may be cut. */
   milestone(purpose: string, query: Sql): Sql {
-    const { checkpoint } = this.engine;
+    const { checkpoint } = this;
     return this.add(purpose, checkpoint ? `SELECT * FROM ${checkpoint(this.finish(query))}` : query);
-  }
-
-  /** Says that the steps to come are right only where a query over those so far gives true. */
-  assume(test: Sql): void {
-    present(this.engine.assume, 'a way to test an assumption')(this.finish(test));
   }
 
   finish(query: Sql): Sql {

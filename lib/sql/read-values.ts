@@ -10,11 +10,13 @@ import { type Selection, Steps, select, unchanged } from './query';
  * - `_file`;
  * - `_problem`: why the record as a whole cannot be read, else null;
  * - `_blank`: whether it holds nothing at all;
- * - for the source's nth column, `_text<n>` as written, and `_absent<n>`: whether the record has no such field.
+ * - for the source's nth column, `_text<n>` as written, and `_absent<n>`: whether the record has no such field;
+ * - from a reader that `hasValues`, `_value<n>`: where that is not null, it needs no parsing, and the text is null.
  */
 export const textColumn = (index: number): Sql => `_text${index}`;
 export const absentColumn = (index: number): Sql => `_absent${index}`;
 
+const valueColumn = (index: number): Sql => `_value${index}`;
 const trimmedColumn = (index: number): Sql => `_trimmed${index}`;
 const parsedColumn = (index: number): Sql => `_read${index}`;
 
@@ -40,7 +42,7 @@ function reason(dialect: Dialect, source: Source): Sql {
 }
 
 /** The select lists that take each text to its value. Each names what the next uses several times. */
-function typingStages(dialect: Dialect, source: Source, kept: Selection): Selection[] {
+function typingStages(dialect: Dialect, source: Source, kept: Selection, hasValues: boolean): Selection[] {
   const trimming: Selection = { ...kept, _problem: '_problem' };
   const emptying: Selection = { '*': '*' };
   const parsing: Selection = { '*': '*' };
@@ -53,7 +55,9 @@ function typingStages(dialect: Dialect, source: Source, kept: Selection): Select
     trimming[trimmedColumn(index)] = dialect.trim(text, WHITESPACE);
     emptying[text] = `nullif(${trimmedColumn(index)}, '')`;
     parsing[parsed] = sql(dialect, text, spelling);
-    finishing[dialect.name(name)] = finishSql?.(dialect, parsed, text, spelling) ?? parsed;
+    const fromText = finishSql?.(dialect, parsed, text, spelling) ?? parsed;
+    if (hasValues) trimming[valueColumn(index)] = valueColumn(index);
+    finishing[dialect.name(name)] = hasValues ? `coalesce(${valueColumn(index)}, ${fromText})` : fromText;
   }
   return [trimming, emptying, parsing, finishing];
 }
@@ -62,11 +66,17 @@ function typingStages(dialect: Dialect, source: Source, kept: Selection): Select
  * Types the records of a file reader. Gives the source's columns, `_file`, `_blank`, the `_absent<n>` columns and
  * `_reason`, which is null for a good row, along with the reader's columns named in `carried`.
  */
-export function compileTyping(dialect: Dialect, source: Source, records: Sql, carried: Sql[] = []): Sql {
+export function compileTyping(
+  dialect: Dialect,
+  source: Source,
+  records: Sql,
+  carried: Sql[] = [],
+  hasValues = false,
+): Sql {
   const steps = new Steps();
   const kept = unchanged(['_file', '_blank', ...carried, ...source.columns.map((_, index) => absentColumn(index))]);
   let typed = steps.add('records', records);
-  for (const stage of typingStages(dialect, source, kept)) typed = steps.add('typed', select(stage, typed));
+  for (const stage of typingStages(dialect, source, kept, hasValues)) typed = steps.add('typed', select(stage, typed));
   const values = unchanged(source.columns.map(({ name }) => dialect.name(name)));
   return steps.finish(select({ ...values, ...kept, _reason: reason(dialect, source) }, typed));
 }

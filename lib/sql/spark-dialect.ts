@@ -7,6 +7,13 @@ const type = (of: string): Sql => storedType(of as ValueType).sqlName.spark;
 /** Without the flag, Java's $ also matches before a last U+0085 or U+2028. */
 const regex = (pattern: string): Sql => text(`(?d)${pattern}`);
 
+/** btrim() copies every character, and few values need it: those that start and end in visible ASCII do not. */
+function trim(value: Sql, characters: string): Sql {
+  const endings = [...characters].map((character) => `endswith(${value}, ${text(character)})`);
+  return `CASE WHEN ${value} >= '!' AND ${value} < '~' AND NOT (${endings.join(' OR ')})
+      THEN ${value} ELSE btrim(${value}, ${text(characters)}) END`;
+}
+
 /** xxhash64 skips nulls, which would make (null, 1) and (1, null) alike. */
 function digest(columns: Sql[], condition: Sql): Sql {
   const hash = `xxhash64(${columns.map((column) => `${column}, ${column} IS NULL`).join(',')})`;
@@ -23,7 +30,8 @@ export const spark: Dialect = {
   formOf: ({ kind }) => (kind === 'distinct' ? 'sweep' : 'blocks'),
   hasAsOfJoin: false,
   countsBeforeRanking: false,
-  gathered: (relation, keys) => `SELECT * FROM ${relation} DISTRIBUTE BY ${keys.join(', ')}`,
+  // Eight bytes are shuffled and compared far more cheaply than texts.
+  idKeys: (id) => [`xxhash64(${id.join(', ')})`],
 
   divide: (a, b) => `try_divide(${a}, ${b})`,
   sqrt: (x) => `nanvl(sqrt(${x}), NULL)`,
@@ -38,7 +46,7 @@ export const spark: Dialect = {
   matches: (value, pattern) => `regexp_like(${value}, ${regex(pattern)})`,
   withGroups: (value, pattern, _count, body) =>
     body((index) => `regexp_extract(${value}, ${regex(pattern)}, ${index})`),
-  trim: (value, characters) => `btrim(${value}, ${text(characters)})`,
+  trim,
 
   struct: (fields) => `named_struct(${Object.entries(fields).map(([key, value]) => `${text(key)}, ${value}`)})`,
   list: (items) => `array(${items.join(', ')})`,
@@ -53,6 +61,3 @@ export const spark: Dialect = {
   series: (first, last, step) => `explode(sequence(${first}, ${last}, ${step}L))`,
   digest,
 };
-
-/** Several times quicker, but it makes assumptions, and gives one task all of an entity's rows. */
-export const runningSpark: Dialect = { ...spark, formOf: ({ kind }) => (kind === 'variance' ? 'blocks' : 'running') };

@@ -7,6 +7,7 @@ import type { JoinStats } from '../planning/table-state';
 import type { Dialect, Sql } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
 import { floorDivide, when } from '../types/sql';
+import { type EntityQuery, eventInputs } from './by-entity';
 import { answerProbes, type CompileOptions, planFeatures } from './features';
 import { tieOrder } from './latest-rows';
 import { dayOf, inDays, type Selection, Steps, select, unchanged, unionByName } from './query';
@@ -87,12 +88,11 @@ function newestEvent(
 const labelsIn = (labels: Sql, range: DayRange): Sql =>
   `(SELECT * FROM ${labels} _all WHERE ${inDays([range])}) _labels`;
 
-/** The query that computes each label's features from silver, at the label's own time. */
-export function compileExactStaging(
+function compileExactStaging(
   dialect: Dialect,
   staging: Staging,
   range: DayRange,
-  silver: SilverRelations,
+  { _labels = '', ...silver }: SilverRelations,
   { steps = new Steps(), pass }: CompileOptions,
 ): Sql {
   const { version } = staging;
@@ -102,7 +102,7 @@ export function compileExactStaging(
   if (event && newest.length === 0) newest.push(event.timeMs);
 
   const selection = probeSelection(dialect, staging);
-  const labels = labelsIn(silver[staging.source] ?? '', range);
+  const labels = labelsIn(_labels, range);
   const probes = { relation: steps.add('labels', select(selection, labels)), columns: Object.keys(selection) };
   const rows = answerProbes(
     { dialect, steps, reader: staging, entity: version.entity, range, silver, pass },
@@ -112,6 +112,21 @@ export function compileExactStaging(
   );
   const asOfMs = newest.length > 1 ? `greatest(${newest.join(', ')})` : (newest[0] ?? '_t');
   return steps.finish(select(output(dialect, staging, asOfMs), rows));
+}
+
+/** Computes each label's features from silver, at the label's own time. */
+export function exactStaging(staging: Staging, range: DayRange, silver: SilverRelations): EntityQuery {
+  const labels = {
+    rows: `(SELECT * FROM ${silver[staging.source]} _own WHERE ${inDays([range])})`,
+    columns: staging.labels.own.columns,
+    keys: staging.keys,
+  };
+  return {
+    reader: staging,
+    inputs: { ...eventInputs(staging, staging.version.entity, silver), _labels: labels },
+    columns: staging.columns,
+    compile: (dialect, relations, options) => compileExactStaging(dialect, staging, range, relations, options),
+  };
 }
 
 /** Of one query that joins labels to gold. `gold` has its time in `_at`, and a label may take rows up to `cutoff`. */

@@ -7,7 +7,7 @@ import { type Chunk, planChunks, volumesOf } from '../planning/chunks';
 import { contains, type Day, dayNumber, daysOf, formatRanges, rangesOf, spanOf } from '../planning/days';
 import { dayStatuses, hasData } from '../planning/staleness';
 import { type DayPlan, type DaySettings, dueDays, type PlanScope } from '../run/day-plan';
-import { compileExactStaging, compileJoinedStaging, compileRepeatedLabels, joinFigures } from '../sql/staging';
+import { compileJoinedStaging, compileRepeatedLabels, exactStaging, joinFigures } from '../sql/staging';
 import { DAY_MS } from '../types/duration';
 import { goldSlice } from '../workspace/gold-slices';
 import type { Deployment } from '../workspace/workspace';
@@ -70,7 +70,7 @@ function compileStaging(
   return {
     check: isStored(staging.labels.own) ? undefined : compileRepeatedLabels(dialect, staging.labels, chunk, labels),
     rows: isExact
-      ? compileExactStaging(dialect, staging, chunk, sources, context)
+      ? context.byEntity(exactStaging(staging, chunk, sources))
       : compileJoinedStaging(
           dialect,
           staging,

@@ -6,7 +6,7 @@ export type EngineName = 'duckdb' | 'spark';
 export type MeasureKind = 'count' | 'sum' | 'min' | 'max' | 'distinct' | 'variance';
 
 /** `frames` is the engine's own sliding frame; the others take linear time on any engine. */
-export type WindowForm = 'frames' | 'running' | 'blocks' | 'sweep';
+export type WindowForm = 'frames' | 'blocks' | 'sweep';
 
 /** What differs between engines, but for the names of types and the SQL of functions, which their definitions hold. */
 export interface Dialect {
@@ -21,8 +21,8 @@ export interface Dialect {
   hasAsOfJoin: boolean;
   /** Whether to find the few keys that repeat and rank just their rows. Not where each join shuffles all rows. */
   countsBeforeRanking: boolean;
-  /** The query that puts each key's rows in one place, so that no window by that key moves them again. */
-  gathered(relation: Sql, keys: readonly Sql[]): Sql;
+  /** What stands for an id while its rows are looked for. Different ids may share that. */
+  idKeys(id: Sql[]): Sql[];
 
   // These give null where the operation is undefined.
   divide(a: Sql, b: Sql): Sql;

@@ -1,13 +1,16 @@
 // Every case shares one JVM.
 
+import { readdirSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import fc from 'fast-check';
 import { jobTypeOf } from '../../lib/api/job-types';
 import { openWorkspace } from '../../lib/api/open-workspace';
 import { loadSteps } from '../../lib/engines/spark/load-steps';
+import { newPlan } from '../../lib/engines/spark/plan';
 import { recordLoads } from '../../lib/run/load-step';
 import { prepareJob } from '../../lib/run/prepare';
 import { planLoad } from '../../lib/sources/files/plan-load';
-import { filesOf, oracleCase, SUMMABLE_INTS, TICKS } from '../oracle/cases';
+import { filesOf, oracleCase, TICKS, WIDE_INTS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { COLUMNS, expectExpressionValues, FEATURES, ROW } from '../oracle/expressions';
 import { goldRows } from '../oracle/oracle';
@@ -16,17 +19,16 @@ import { expectWideValues, WIDE_FEATURES, WIDE_ROWS, WIDE_SOURCE } from '../orac
 import { ifLong } from '../support/long';
 import { describeWithSpark } from '../support/needs';
 import { dates, definitions, event } from '../support/sandbox';
-import { QUICK, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
-import { useWarmSpark } from '../support/warm-spark';
+import { QUICK, readIceberg, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/spark';
+import { useWarmSpark, WarmSpark } from '../support/warm-spark';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? ifLong('a third random case equals the oracle', 3, 2));
 
-// A chunk may be made to take the running form, so its totals have to fit 64 bits.
 const CASES = Array.from({ length: COUNT }, (_, index) => {
   const isTicks = index % 2 === 1;
   const nth = index >> 1;
-  const sample = fc.sample(oracleCase(`c${index}`, isTicks ? TICKS : undefined, SUMMABLE_INTS), {
+  const sample = fc.sample(oracleCase(`c${index}`, isTicks ? TICKS : undefined, WIDE_INTS), {
     seed: SEED + (isTicks ? 2 : 0),
     numRuns: nth + 1,
   });
@@ -35,16 +37,14 @@ const CASES = Array.from({ length: COUNT }, (_, index) => {
 
 const TOTAL = { total: { agg: 'sum', column: 'amount', window: '1h' } };
 
-/** The groups whose way Spark chooses from their data. */
-const UNFORCED = ['odd', 'wide', 'means'];
+const BY_HAND = ['exprs', 'odd', 'wide', 'means'];
+
+jest.setTimeout(SPARK_TIMEOUT_MS);
 
 describeWithSpark('Spark', () => {
   useWarmSpark(QUICK);
   let sandbox: SparkSandbox;
-  /** By group: the forms that each chunk ran in. */
-  const forms = {};
-  /** By group: whether each chunk was made to take the running form. */
-  const forced = {};
+  let jobs: { version; silver; chunk }[];
 
   beforeAll(async () => {
     const config = { name: 'oracle', sources: {}, featureGroups: {} };
@@ -76,62 +76,93 @@ describeWithSpark('Spark', () => {
     await workspace.close();
 
     const requests = [
-      { featureGroup: 'exprs', ...dates('10-05') },
       ...CASES.map(([featureGroup, { startDate, endDate }], index) => ({
         featureGroup,
         startDate,
         endDate,
         chunkSizeDays: index < 2 ? 4 : 7,
       })),
-      ...UNFORCED.map((featureGroup) => ({ featureGroup, ...dates('10-05') })),
+      ...BY_HAND.map((featureGroup) => ({ featureGroup, ...dates('10-05') })),
     ];
     const plans = await Promise.all(
       requests.map(async (request) => (await prepareJob(workspace, jobTypeOf, request, String)).plan()),
     );
-    const jobs = plans.flatMap(({ reader: version, silver, chunks }, index) =>
-      chunks.map((chunk, nth) => ({
-        version,
-        silver,
-        chunk,
-        ...(!UNFORCED.includes(version.group) && { assumes: (index + nth) % 3 !== 0 }),
-      })),
+    jobs = plans.flatMap(({ reader: version, silver, chunks }) => chunks.map((chunk) => ({ version, silver, chunk })));
+  });
+
+  const caseJobs = () => jobs.filter(({ version }) => !BY_HAND.includes(version.group));
+  const folderOf = (group) => join(sandbox.lake, 'spark/warehouse/gold', `${group}_v1`);
+
+  /** Returns the cases' tables, as PyIceberg reads them. */
+  async function expectOracleRows() {
+    const tables = await readIceberg(
+      CASES.map(([name]) => folderOf(name)),
+      { WITH_FILES: '1' },
     );
-    const results = await sandbox.computeAll(jobs);
-    for (const [index, { version, assumes }] of jobs.entries()) {
-      forms[version.group] = [...(forms[version.group] ?? []), results[index].forms];
-      forced[version.group] = [...(forced[version.group] ?? []), assumes];
+    for (const [index, [name, { config, rows, startDate, endDate }]] of CASES.entries()) {
+      const expected = goldRows(config, name, rows, startDate, endDate);
+      expect(expected.length).toBeGreaterThan(0);
+      expect(tables[index].formatVersion).toBe(2);
+      expectSameRows(tables[index].rows, expected, config.featureGroups[name].versions.v1.features);
     }
-  }, SPARK_TIMEOUT_MS);
+    return tables;
+  }
 
-  test.each(CASES)('equals the oracle on case %s', async (name, { config, rows, startDate, endDate }) => {
-    const [table] = await sandbox.iceberg(`gold.${name}_v1`);
-    const expected = goldRows(config, name, rows, startDate, endDate);
-    expect(expected.length).toBeGreaterThan(0);
-    expect(table.formatVersion).toBe(2);
-    expect(forms[name]).toEqual(forced[name].map((assumes) => (assumes ? 'blocks running' : 'blocks sweep')));
-    expectSameRows(table.rows, expected, config.featureGroups[name].versions.v1.features);
-  });
-
-  test('gives expressions the values worked out by hand', async () => {
-    expectExpressionValues((await sandbox.iceberg('gold.exprs_v1'))[0].rows[0]);
-  });
-
-  test('finds the values that running totals cannot hold, and sums them another way', async () => {
-    const [{ rows }] = await sandbox.iceberg('gold.odd_v1');
-    expect(Object.fromEntries(rows.map(({ id, total }) => [id, total]))).toEqual({ e0: 1e300, e1: 1e-30 });
-    expect(forms.odd).toEqual(['blocks']);
-  });
-
-  test('holds both of its ways to the oracle', () => {
-    expect(new Set(CASES.flatMap(([name]) => forms[name]))).toEqual(new Set(['blocks running', 'blocks sweep']));
-  });
-
-  test('gives ints that no double holds the values worked out by hand', async () => {
-    const [wide, means] = await sandbox.iceberg('gold.wide_v1', 'gold.means_v1');
+  async function expectValuesByHand() {
+    const [exprs, odd, wide, means] = await sandbox.iceberg(...BY_HAND.map((group) => `gold.${group}_v1`));
+    expectExpressionValues(exprs.rows[0]);
+    expect(Object.fromEntries(odd.rows.map(({ id, total }) => [id, total]))).toEqual({ e0: 1e300, e1: 1e-30 });
     expectWideValues(wide.rows);
     const meanOf = Object.fromEntries(means.rows.map(({ id, mean }) => [id, mean]));
     expect(meanOf).toMatchObject({ cancelling1: 0.5, close2: 2 ** 63, ends1: -0.5, detour3: 0 });
-    expect(forms).toMatchObject({ wide: ['blocks sweep'], means: ['running'] });
+  }
+
+  const formsOfCases = (results) => new Set(results.slice(0, caseJobs().length).map(({ forms }) => forms));
+
+  test('with DuckDB in its tasks equals the oracle, in files that another reader prunes by day', async () => {
+    const results = await sandbox.computeAll(jobs);
+    expect(formsOfCases(results)).toEqual(new Set(['blocks frames']));
+    expect(results.filter(({ warning }) => warning)).toEqual([]);
+    await expectValuesByHand();
+    for (const { rows, filesByDay } of await expectOracleRows()) {
+      expect(Object.keys(filesByDay).length).toBeGreaterThan(1);
+      for (const [day, counts] of Object.entries(filesByDay)) {
+        expect(counts).toEqual([rows.filter(({ dt }) => dt === day).length]);
+      }
+    }
+  });
+
+  test('says what the workers lack, and equals the oracle in plain Spark SQL', async () => {
+    const results = await sandbox.computeAll(jobs, { plan: { duckdbRelease: '0.1' } });
+    expect(formsOfCases(results)).toEqual(new Set(['blocks sweep']));
+    expect(results[0].warning).toMatch(
+      /plain Spark SQL.* Python 3\.\d+.* has duckdb 1\.5\.\d+, and the SQL is for 0\.1/,
+    );
+    await expectValuesByHand();
+    await expectOracleRows();
+  });
+
+  test('equals the oracle where entities are too large for a task, and are cut by days', async () => {
+    // One task takes the entities that are not cut, so a day with two files has a piece of another.
+    await sandbox.computeAll(caseJobs(), { change: { taskRows: 3, rows: 7 } });
+    const tables = await expectOracleRows();
+    expect(tables.some(({ filesByDay }) => Object.values(filesByDay).some((files) => files.length > 1))).toBe(true);
+  });
+
+  test('equals the oracle on a cluster that loses an executor which has written its files', async () => {
+    const cluster = new WarmSpark(QUICK, {}, { losses: 1 });
+    const dataFiles = () =>
+      readdirSync(join(folderOf(CASES[0][0]), 'data'), { recursive: true })
+        .map((path) => basename(path))
+        .filter((name) => name.endsWith('.parquet'));
+    const before = dataFiles();
+    const run = (units) => cluster.runPlan(newPlan(sandbox.catalog, 'cluster', 0, units));
+    const results = await sandbox.computeAll(caseJobs(), { run }).finally(() => cluster.close());
+    expect(cluster.executorsLost).toBe(1);
+    expect(formsOfCases(results)).toEqual(new Set(['blocks frames']));
+    const [{ files }] = await expectOracleRows();
+    const added = dataFiles().filter((name) => !before.includes(name));
+    expect(added.sort()).toEqual(files.map((path) => basename(path)).sort());
   });
 
   test('reads values as files spell them', async () => {

@@ -33,7 +33,6 @@ const CANCELLING = { values: around(2n ** 53n, -(2n ** 53n)), canSum: true };
 const CLOSE = { values: around(2n ** 63n - 3n), canSum: false };
 const EXTREME = { values: around(2n ** 63n - 3n, 1n - 2n ** 63n, 0n), canSum: false };
 export const WIDE_INTS = pick(CANCELLING, CANCELLING, CLOSE, EXTREME);
-export const SUMMABLE_INTS = pick(CANCELLING);
 /** Doubles hold these and their sums, so the pass takes them. */
 export const NARROW_INTS = pick({ values: around(2n ** 45n, -(2n ** 45n)), canSum: true });
 

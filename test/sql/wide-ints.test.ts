@@ -7,7 +7,7 @@ import { expectWideValues, WIDE_FEATURES, WIDE_ROWS, WIDE_SOURCE } from '../orac
 import { watchForms } from '../support/forms';
 import { dates, definitions, event, plainDuckDb, Sandbox } from '../support/sandbox';
 import { TestStream } from '../support/stream';
-import { GENERAL_FORMS, RUNNING_FORMS, tune, useForms } from '../support/tuning';
+import { tune, useSparkForms } from '../support/tuning';
 
 afterEach(() => jest.restoreAllMocks());
 
@@ -17,11 +17,10 @@ const events = (...values) => values.map((big, index) => event(`e${index}`, `10-
 const CANCELLING = events('9007199254740993', '-9007199254740992');
 
 test.each([
-  [['blocks', 'frames'], undefined],
-  [['blocks', 'running'], RUNNING_FORMS],
-  [['blocks', 'sweep'], GENERAL_FORMS],
-])('%j give the values worked out by hand, and verify agrees', async (expected, formOf) => {
-  if (formOf) useForms(formOf);
+  [['blocks', 'frames'], false],
+  [['blocks', 'sweep'], true],
+])('%j give the values worked out by hand, and verify agrees', async (expected, isAsOnSpark) => {
+  if (isAsOnSpark) useSparkForms();
   const forms = watchForms();
   const sandbox = new Sandbox(project({ features: WIDE_FEATURES }), { 'a.jsonl': WIDE_ROWS });
   await sandbox.backfill('10-05');

@@ -7,7 +7,7 @@ import { goldRows, iso } from '../oracle/oracle';
 import { formsIn, watchForms, watchStatements } from '../support/forms';
 import { runsOf } from '../support/runs';
 import { definitions, event, Sandbox } from '../support/sandbox';
-import { GENERAL_FORMS, RUNNING_FORMS, tune, useForms } from '../support/tuning';
+import { tune, useSparkForms } from '../support/tuning';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
 const RUNS = runsOf(8);
@@ -40,13 +40,12 @@ afterEach(() => jest.restoreAllMocks());
 describe.each([
   { forms: ['blocks', 'frames'], offset: 0 },
   { forms: ['frames', 'pass'], offset: 4, tuning: { fewestPassRows: 0 }, ints: NARROW_INTS },
-  { forms: ['blocks', 'running'], offset: 5, formOf: RUNNING_FORMS },
-  { forms: ['blocks', 'sweep'], offset: 1, formOf: GENERAL_FORMS },
-])('in the forms $forms', ({ forms, offset, formOf, tuning = {}, ints = WIDE_INTS }) => {
+  { forms: ['blocks', 'sweep'], offset: 1, isAsOnSpark: true },
+])('in the forms $forms', ({ forms, offset, isAsOnSpark, tuning = {}, ints = WIDE_INTS }) => {
   const expectForms = (sql) => expect(formsIn(sql)).toEqual(forms);
   beforeEach(() => {
     tune(tuning);
-    if (formOf) useForms(formOf);
+    if (isAsOnSpark) useSparkForms();
   });
   test('a row for each event equals the oracle', () =>
     holdsToOracle(oracleCase('g', undefined, ints), SEED + offset, expectForms));

@@ -6,7 +6,6 @@ const MARKS = {
   blocks: /\b_pivoted_\d+ AS/,
   frames: /\b_framed_\d+ AS/,
   pass: /\b_pass_\w+\(/,
-  running: /\b_gathered_\d+ AS/,
   sweep: /\b_swept_\d+ AS/,
 };
 

@@ -28,11 +28,21 @@ def text(value):
     return value.isoformat()
 
 
+def files_by_day(table, rows):
+    """For each day, the rows in each file that a scan of that day would open."""
+    scans = {str(day): table.scan(f"dt = '{day}'").plan_files() for day in {row.get("dt") for row in rows} if day}
+    return {day: [task.file.record_count for task in tasks] for day, tasks in scans.items()}
+
+
 def describe(table):
+    rows = table.scan().to_arrow().to_pylist()
+    pruned = {"filesByDay": files_by_day(table, rows)} if os.environ.get("WITH_FILES") else {}
     return {
+        **pruned,
+        "files": [task.file.file_path for task in table.scan().plan_files()],
         "formatVersion": table.format_version,
         "snapshots": len(table.snapshots()),
-        "rows": table.scan().to_arrow().to_pylist(),
+        "rows": rows,
     }
 
 

@@ -48,21 +48,19 @@ export class SparkSandbox extends Sandbox {
   }
 
   /**
-   * A job with `assumes` takes one way whatever its data: the running form, or else blocks and the sweep. Each result
-   * has the `forms` of the way that Spark took, which reports them as its last step.
+   * Each result has the `forms` of the way that Spark took, which reports them as its last step. `change` is merged
+   * into each of DuckDB's steps.
    */
-  async computeAll(jobs) {
+  async computeAll(jobs, { plan = {}, change = {}, run = (units) => this.runUnits(units, plan) } = {}) {
     const reported = (steps) => {
       const forms = formsIn(steps.map(({ sql }) => sql).join('\n'));
-      return [...steps, { op: 'report', name: 'forms', sql: `SELECT '${forms.join(' ')}' AS forms` }];
-    };
-    const stepsOf = (job) =>
-      reported(chunkSteps(this.catalog, job)).map((step) => {
-        if (step.op !== 'assume') return step;
-        const tests = 'assumes' in job ? [`SELECT ${job.assumes}`] : step.tests;
-        return { ...step, tests, otherwise: reported(step.otherwise) };
+      const changed = steps.map((step) => {
+        if (step.withDuckDb) return { ...step, withDuckDb: reported(step.withDuckDb) };
+        return step.op === 'duckdb' ? { ...step, ...change } : step;
       });
-    const outcome = await this.runUnits(jobs.map(stepsOf));
+      return [...changed, { op: 'report', name: 'forms', sql: `SELECT '${forms.join(' ')}' AS forms` }];
+    };
+    const outcome = await run(jobs.map((job) => reported(chunkSteps(this.catalog, job))));
     return jobs.map((_, index) => {
       const unit = unitResult(outcome, index);
       return { ...chunkResult(unit), forms: unit.reports.forms[0].forms };

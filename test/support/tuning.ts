@@ -1,8 +1,7 @@
 import { TUNING } from '../../lib/engines/duckdb/tuning';
 import { CHECKPOINTS } from '../../lib/lake/checkpoint';
 import { duckdb } from '../../lib/sql/duckdb-dialect';
-import { Steps } from '../../lib/sql/query';
-import { runningSpark, spark } from '../../lib/sql/spark-dialect';
+import { spark } from '../../lib/sql/spark-dialect';
 
 /** Makes a few rows take the ways that millions would, until the mocks are restored. */
 export function tune(values) {
@@ -15,11 +14,7 @@ export function useSmallCheckpoints() {
   for (const [key, value] of Object.entries(values)) jest.replaceProperty(CHECKPOINTS, key, value);
 }
 
-export const RUNNING_FORMS = runningSpark.formOf;
-export const GENERAL_FORMS = spark.formOf;
-
-/** Has DuckDB compute in forms that Spark uses, taking their assumptions as met. */
-export function useForms(formOf) {
-  jest.spyOn(duckdb, 'formOf').mockImplementation(formOf);
-  jest.spyOn(Steps.prototype, 'assume').mockImplementation(() => {});
+/** Has DuckDB compute in the forms of plain Spark SQL. */
+export function useSparkForms() {
+  jest.spyOn(duckdb, 'formOf').mockImplementation(spark.formOf);
 }

@@ -14,7 +14,7 @@ export class WarmSpark {
 
   executorsLost = 0;
 
-  /** With `losses`, Spark has two real executors, and that many jobs lose both just before their first write. */
+  /** With `losses`, Spark has two real executors, and that many jobs lose some at their first write. */
   constructor(settings, env = {}, { losses = 0 } = {}) {
     const cwd = tempFolder();
     const all = [
@@ -62,6 +62,16 @@ export class WarmSpark {
     return this.queue;
   }
 
+  /** Runs a plan on this machine's disk, and gives its outcome. */
+  async runPlan(plan) {
+    const folder = tempFolder();
+    const planFile = join(folder, 'plan.json');
+    const resultFile = join(folder, 'result.json');
+    writeFileSync(planFile, JSON.stringify({ ...plan, checkpoints: `file:${folder}/checkpoints` }));
+    await this.run(`file:${planFile}`, `file:${resultFile}`);
+    return existsSync(resultFile) ? JSON.parse(readFileSync(resultFile, 'utf8')) : { units: [] };
+  }
+
   /** The JVM ends with its Python. A job that is under way would else retry for long against closed services. */
   close() {
     this.child.kill();
@@ -73,14 +83,7 @@ export function useWarmSpark(settings) {
   let spark: WarmSpark;
   beforeAll(() => {
     spark = new WarmSpark(settings);
-    jest.spyOn(SparkSubmit.prototype, 'run').mockImplementation(async (plan) => {
-      const folder = tempFolder();
-      const planFile = join(folder, 'plan.json');
-      const resultFile = join(folder, 'result.json');
-      writeFileSync(planFile, JSON.stringify({ ...plan, checkpoints: `file:${folder}/checkpoints` }));
-      await spark.run(`file:${planFile}`, `file:${resultFile}`);
-      return existsSync(resultFile) ? JSON.parse(readFileSync(resultFile, 'utf8')) : { units: [] };
-    });
+    jest.spyOn(SparkSubmit.prototype, 'run').mockImplementation((plan) => spark.runPlan(plan));
   });
   afterAll(() => {
     SparkSubmit.prototype.run.mockRestore();

@@ -4,16 +4,25 @@ The argument says how many jobs lose their executors.
 """
 
 import json
+import os
+import signal
 import sys
 import time
+from functools import partial
+from pathlib import Path
 
+from hindcast.spark.native import worker
+from hindcast.spark.native.driver import Workers
 from hindcast.spark.runner import run, start
 from hindcast.spark.tables import Table
+from pyspark import TaskContext
 
 spark = start()
 losses_left = float(sys.argv[1])
 has_lost = False
 replace = Table.replace
+run_workers = Workers.run
+run_task = worker.run_task
 
 
 def executors():
@@ -32,17 +41,53 @@ def lose_executors():
         print("lost", executor, flush=True)
 
 
+def is_time_to_lose():
+    global has_lost, losses_left
+    if losses_left <= 0 or has_lost:
+        return False
+    has_lost = True
+    losses_left -= 1
+    return True
+
+
 def replace_after_loss(*args):
     """By a job's first write, it has read and kept all that it will."""
-    global has_lost, losses_left
-    if losses_left > 0 and not has_lost:
-        has_lost = True
-        losses_left -= 1
+    if is_time_to_lose():
         lose_executors()
     return replace(*args)
 
 
+def write_and_die(flag, *args):
+    """On a worker: the first task that has put files among the table's kills its executor before it can say so."""
+    from hindcast.spark.native.worker import run_task
+
+    files = list(run_task(*args))
+    if files and TaskContext.get().attemptNumber() == 0:
+        try:
+            Path(flag).touch(exist_ok=False)
+        except FileExistsError:
+            return iter(files)
+        daemon = Path(f"/proc/{os.getppid()}/stat").read_text()
+        os.kill(int(daemon.rpartition(")")[2].split()[1]), signal.SIGKILL)
+        os._exit(1)
+    return iter(files)
+
+
+def run_with_loss(*args):
+    if not is_time_to_lose():
+        return run_workers(*args)
+    before = executors()
+    worker.run_task = partial(write_and_die, str(Path(f"died-{time.time_ns()}").absolute()))
+    try:
+        return run_workers(*args)
+    finally:
+        worker.run_task = run_task
+        for executor in before - executors():
+            print("lost", executor, flush=True)
+
+
 Table.replace = replace_after_loss
+Workers.run = run_with_loss
 for line in sys.stdin:
     has_lost = False
     session = spark.newSession()

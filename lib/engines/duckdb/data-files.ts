@@ -18,17 +18,12 @@ import { nothing } from '../../sql/table-shapes';
 import type { Column } from '../../types/columns';
 import type { Sql } from '../../types/dialect';
 import { exactPath, type Session } from './session';
+import { PARQUET_OPTIONS } from './settings';
 
 /** Each branch of a union holds buffers of its own, so more files than this are read by one scan and a join. */
 const MOST_BRANCHES = 32;
 /** Finds the ledger's name for a file in its path, or in that of one of its parts. */
 const REF_IN_PATH: Sql = String.raw`'([\w-]+\.\w+)([/\\]\d+\.parquet)?$'`;
-/**
- * Giving up sooner on a dictionary of ids or sums writes a quarter faster, and about 5% more bytes. Each column of text
- * takes its dictionary's room at once, so at the default of 1 MB a thousand of them would fill the memory.
- */
-export const PARQUET_OPTIONS: Sql =
-  'FORMAT parquet, DICTIONARY_SIZE_LIMIT 4096, STRING_DICTIONARY_PAGE_SIZE_LIMIT 262144';
 
 export class DataFiles {
   private readonly folder: string;

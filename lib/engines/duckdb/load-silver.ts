@@ -5,16 +5,10 @@ import type { Day } from '../../planning/days';
 import type { DataRef, SilverDay } from '../../planning/table-state';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { FileReport } from '../../sql/file-report';
-import { inDays } from '../../sql/query';
-import {
-  compileDayReport,
-  compileMerge,
-  compileRejects,
-  compileTouchedDays,
-  type DayReport,
-  REJECT_COLUMNS,
-  storedColumns,
-} from '../../sql/silver';
+import type { Hold } from '../../sql/merge';
+import { compileMerge, compileTouchedDays } from '../../sql/merge';
+import { inDays, Steps } from '../../sql/query';
+import { compileDayReport, compileRejects, type DayReport, REJECT_COLUMNS, storedColumns } from '../../sql/silver';
 import type { Sql } from '../../types/dialect';
 import { emptyDay, isFirstLoad, type LoadJob, type LoadResult, loadFacts } from '../engine';
 import { removeScratch } from '../scratch';
@@ -97,6 +91,11 @@ async function adopt(
   return days.map((day) => ({ ...day, data })).sort((a, b) => (a.day < b.day ? -1 : 1));
 }
 
+function inOneQuery(compile: (hold: Hold) => Sql): Sql {
+  const steps = new Steps();
+  return steps.finish(compile((purpose, query) => steps.add(purpose, query)));
+}
+
 /** Writes new data files for the days that the rows in `_parsed` and the dropped files touch. */
 async function merge(
   session: Session,
@@ -106,12 +105,13 @@ async function merge(
   isPreview: boolean,
 ): Promise<Pick<LoadResult, 'days' | 'storage'>> {
   const { source, state } = job;
-  const inputs = { parsed: '_parsed', dropped: keyList(job.drop), ...loadFacts(job) };
+  const inputs = { parsed: '_parsed', dropped: job.drop.length > 0 ? keyList(job.drop) : undefined, ...loadFacts(job) };
   const storedIn = (keep: (day: Day) => boolean): Sql => {
     const days = [...state.days].filter(([day]) => keep(day));
     return files.readDays(days, storedColumns(source.columns));
   };
-  const touchedSql = compileTouchedDays(duckdb, source, { ...inputs, stored: storedIn(() => true) });
+  const whole = { ...inputs, stored: storedIn(() => true) };
+  const touchedSql = inOneQuery((hold) => compileTouchedDays(duckdb, source, whole, hold, state.days.size > 0));
   const touchedRows = await session.rows<{ dt: Day }>(touchedSql);
   const touched = new Set(touchedRows.map(({ dt }) => dt));
 
@@ -119,7 +119,8 @@ async function merge(
   const changesRejects = reports.some(({ rejected }) => rejected > 0) || job.known.dropsRejects;
   const rejectsFile = changesRejects && !isPreview ? await files.write(session, rejects) : state.storage.rejects;
 
-  const merged = compileMerge(duckdb, source, { ...inputs, stored: storedIn((day) => touched.has(day)) });
+  const part = { ...inputs, stored: storedIn((day) => touched.has(day)) };
+  const merged = inOneQuery((hold) => compileMerge(duckdb, source, part, hold));
   await session.run(`CREATE TEMP TABLE _merged AS ${merged}; DROP TABLE IF EXISTS _records`);
   const reported = await session.rows<DayReport>(`${compileDayReport(duckdb, source, '_merged')} ORDER BY dt`);
   const filled = await keepDigests(session, job, files, reported);

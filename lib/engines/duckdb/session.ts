@@ -1,6 +1,7 @@
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { Sql } from '../../types/dialect';
+import { DATABASE_CONFIG, SESSION_SETTINGS } from './settings';
 
 const PROGRESS_INTERVAL_MS = 200;
 
@@ -20,10 +21,7 @@ export async function openDatabase(scratch: string, memoryLimit: string): Promis
   const database = await DuckDBInstance.create(':memory:', {
     memory_limit: memoryLimit,
     temp_directory: `${scratch}/spill`,
-    autoinstall_known_extensions: 'false',
-    autoload_known_extensions: 'false',
-    // The cache would keep every Parquet file that a run has read.
-    enable_external_file_cache: 'false',
+    ...DATABASE_CONFIG,
   });
   const connection = await database.connect();
   // A thread waits while this process answers one of its calls, so spare ones keep the cores busy.
@@ -38,7 +36,7 @@ export class Session {
 
   static async open(database: DuckDBInstance): Promise<Session> {
     const session = new Session(await database.connect());
-    await session.run(`SET TimeZone = 'UTC'; SET Calendar = 'gregorian'; SET ieee_floating_point_ops = false;
+    await session.run(`${SESSION_SETTINGS};
       SET enable_progress_bar = true; SET enable_progress_bar_print = false; SET progress_bar_time = 0`);
     return session;
   }

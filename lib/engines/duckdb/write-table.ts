@@ -1,5 +1,6 @@
 import type { Reader } from '../../definitions/model';
 import { BUCKET } from '../../definitions/staging';
+import { compileWhole } from '../../sql/by-entity';
 import type { FailedCheck } from '../../sql/checks';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { Steps } from '../../sql/query';
@@ -35,9 +36,9 @@ export async function writeTable(
   const compile = (pass?: PassRunner): ReturnType<TableJob['compile']> =>
     job.compile({
       dialect: duckdb,
-      pass,
       steps: new Steps(),
       rowsOf: (table) => tableRows(lake, table),
+      byEntity: (query) => compileWhole(duckdb, query, { pass }),
       inBuckets: (query) => `(${query})`,
       sourcesOf: (reader, silver) => {
         const relations = silverRelations(lake, reader, silver, job.chunk);

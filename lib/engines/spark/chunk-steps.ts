@@ -1,14 +1,16 @@
 import { aggregatesOf, inputsOf, isStored, type Reader, type Source } from '../../definitions/model';
 import { BUCKET } from '../../definitions/staging';
+import { daysOf } from '../../planning/days';
 import { readRange } from '../../planning/reach';
 import type { SilverStates } from '../../planning/table-state';
 import { sourceRelations } from '../../sources/relations';
+import { compileWhole, type EntityQuery } from '../../sql/by-entity';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
-import { compileGold } from '../../sql/gold';
+import { goldByEntity } from '../../sql/gold';
 import { inDays, Steps } from '../../sql/query';
 import type { SilverRelations } from '../../sql/silver';
-import { runningSpark, spark } from '../../sql/spark-dialect';
-import type { Dialect, Sql } from '../../types/dialect';
+import { spark } from '../../sql/spark-dialect';
+import type { Sql } from '../../types/dialect';
 import {
   type ChunkJob,
   type ChunkResult,
@@ -20,10 +22,12 @@ import {
   type TableJob,
 } from '../engine';
 import { type Catalog, IcebergTable, icebergTableOf } from './catalog';
+import { duckDbStep } from './duckdb-step';
 import { storedRows } from './load-steps';
 import type { UnitResult } from './plan';
 import type { Step } from './step';
 import { tableRows } from './table-rows';
+import { withoutDuckDbWarning } from './worker-packages';
 
 /** Under these, tables that are partitioned alike are joined partition by partition, with no shuffle. */
 const PARTITIONED_JOIN = {
@@ -34,21 +38,15 @@ const PARTITIONED_JOIN = {
   'spark.sql.autoBroadcastJoinThreshold': '-1',
 };
 
-/** Beyond this, one task would be left working on an entity long after the others had ended. */
-const MOST_EVENTS_PER_ENTITY = 10_000_000;
-
-const SOURCE_VIEW = '_events_';
-
 /** The steps of one unit, as compiling its query calls for them. */
 class UnitBuilder {
   readonly steps: Step[] = [];
-  /** What must give true for the steps to be taken. */
-  readonly tests: Sql[] = [];
 
   constructor(
     readonly catalog: Catalog,
-    readonly dialect: Dialect,
     private readonly job: ChunkJob,
+    /** Whether DuckDB computes the windows, or Spark. */
+    readonly usesDuckDb: boolean,
   ) {}
 
   view(name: string, sql: Sql, how: Pick<Step & { op: 'view' }, 'keep' | 'checkpoint'> = {}): Sql {
@@ -57,13 +55,8 @@ class UnitBuilder {
   }
 
   querySteps(): Steps {
-    return new Steps({
-      assume: (test) => this.tests.push(test),
-      mostPerEntity: this.job.chunk.inputRows > MOST_EVENTS_PER_ENTITY ? MOST_EVENTS_PER_ENTITY : undefined,
-      checkpoint: this.job.checkpoint
-        ? (sql) => this.view(`_checkpoint${this.steps.length}`, sql, { checkpoint: true })
-        : undefined,
-    });
+    const checkpoint = (sql: Sql): Sql => this.view(`_checkpoint${this.steps.length}`, sql, { checkpoint: true });
+    return new Steps(this.job.checkpoint ? checkpoint : undefined);
   }
 
   /**
@@ -77,14 +70,21 @@ class UnitBuilder {
       const sql = `SELECT ${names} FROM ${rows} WHERE ${inDays([readRange(reader, name, this.job.chunk)])}`;
       const isAggregated = aggregatesOf(reader).some((feature) => feature.source === name);
       const isInput = reader.sources.some((other) => inputsOf(other).includes(name));
-      const isKept = isStored(source) ? isAggregated && this.dialect === spark : isAggregated || isInput;
-      return this.view(`${SOURCE_VIEW}${name}`, sql, { keep: isKept, checkpoint: isKept && this.job.checkpoint });
+      const isReadTwice = isAggregated && !this.usesDuckDb;
+      const isKept = isStored(source) ? isReadTwice : isAggregated || isInput;
+      return this.view(`_events_${name}`, sql, { keep: isKept, checkpoint: isKept && this.job.checkpoint });
     };
     const stored = (source: Source): Sql => {
       const state = { columns: source.columns, storage: silver[source.name]?.storage ?? {} };
       return view(source, storedRows(this.catalog, source.name, state, 'events'));
     };
     return sourceRelations(spark, reader.sources, stored, view);
+  }
+
+  byEntity(query: EntityQuery): Sql {
+    if (!this.usesDuckDb) return compileWhole(spark, query, { steps: this.querySteps() });
+    this.steps.push(duckDbStep('computed', query, this.job.chunk));
+    return 'SELECT * FROM computed';
   }
 
   check(sql: Sql): void {
@@ -94,36 +94,44 @@ class UnitBuilder {
 
 function goldSteps(unit: UnitBuilder, job: GoldJob): Step[] {
   const { version, chunk, silver, checks } = job;
-  const { catalog, dialect } = unit;
+  const { catalog } = unit;
   const gold = new IcebergTable(catalog, 'gold', version.table, version.columns);
   const table = gold.name;
   const where = inDays([chunk]);
-  const sources = unit.sourcesOf(version, silver);
   const reuse = job.reuse && { features: job.reuse.features, rows: tableRows(catalog, job.reuse.table) };
-  const sql = compileGold(dialect, version, chunk, sources, { steps: unit.querySteps(), reuse });
+  const query = goldByEntity(version, chunk, unit.sourcesOf(version, silver), reuse);
   const check = checks && compileChecks(spark, checks.rules, 'computed', checks.before);
-  unit.view('computed', sql, { keep: check !== undefined });
+  const isChecked = check !== undefined;
+  if (unit.usesDuckDb) unit.steps.push({ ...duckDbStep('computed', query, chunk), table, isRead: isChecked });
+  else unit.view('computed', unit.byEntity(query), { keep: isChecked });
   if (check) unit.check(check);
-  return [
-    ...unit.steps,
+
+  const writing: Step[] = [
     gold.ensure(),
     { op: 'replace', name: 'gold', table, sql: 'SELECT * FROM computed', where },
     { op: 'report', name: 'rows', sql: compileDayCounts(`${table} WHERE ${where}`) },
   ];
+  if (!unit.usesDuckDb) return [...unit.steps, ...writing];
+  const days = daysOf(chunk);
+  return [
+    ...unit.steps,
+    { op: 'commit', name: 'gold', table, view: 'computed', days, counts: 'rows', otherwise: writing },
+  ];
 }
 
 function tableSteps(unit: UnitBuilder, job: TableJob): Step[] {
-  const { catalog, dialect } = unit;
+  const { catalog } = unit;
   const target = icebergTableOf(catalog, job.table, job.columns);
   const table = target.name;
   const where = inDays([job.chunk]);
   const sortBy = ['dt', BUCKET.name, ...job.order];
   const distributed = (sql: Sql): Sql => `SELECT * FROM (${sql}) DISTRIBUTE BY dt, ${BUCKET.name}`;
   const { rows, check } = job.compile({
-    dialect,
+    dialect: spark,
     steps: unit.querySteps(),
     rowsOf: (each) => tableRows(catalog, each),
     sourcesOf: (reader, silver) => unit.sourcesOf(reader, silver),
+    byEntity: (query) => unit.byEntity(query),
     inBuckets: (sql, columns) => {
       const scratch = new IcebergTable(catalog, 'staging', `_labels_${job.table.split('.')[1]}`, columns);
       unit.steps.push(
@@ -150,19 +158,22 @@ function tableSteps(unit: UnitBuilder, job: TableJob): Step[] {
   ];
 }
 
-/** The running form where its assumptions hold, and else the forms that suit any data. Checkpoints need those. */
+/** Plain Spark SQL, with the steps that take its place where the workers can run DuckDB. */
 export function chunkSteps(catalog: Catalog, job: ChunkJob): Step[] {
-  const stepsOf = (unit: UnitBuilder): Step[] => ('version' in job ? goldSteps(unit, job) : tableSteps(unit, job));
-  const general = (): Step[] => stepsOf(new UnitBuilder(catalog, spark, job));
-  if (job.checkpoint) return general();
-  const unit = new UnitBuilder(catalog, runningSpark, job);
-  const steps = stepsOf(unit);
-  if (unit.tests.length === 0) return steps;
-  const afterSources = steps.findLastIndex((step) => step.op === 'view' && step.name.startsWith(SOURCE_VIEW)) + 1;
-  return steps.toSpliced(afterSources, 0, { op: 'assume', tests: unit.tests, otherwise: general() });
+  const stepsOf = (usesDuckDb: boolean): Step[] => {
+    const unit = new UnitBuilder(catalog, job, usesDuckDb);
+    return 'version' in job ? goldSteps(unit, job) : tableSteps(unit, job);
+  };
+  const plain = stepsOf(false);
+  // Checkpoints cut a plan of Spark's own.
+  if (job.checkpoint) return plain;
+  const withDuckDb = stepsOf(true);
+  if (!withDuckDb.some(({ op }) => op === 'duckdb')) return plain;
+  return plain.map((step, index) => (index === 0 ? { ...step, withDuckDb } : step));
 }
 
-export function chunkResult({ reports, commits }: UnitResult): ChunkResult {
+export function chunkResult({ reports, commits, withoutDuckDb }: UnitResult): ChunkResult {
   refuseFailedCheck((reports.checks ?? []) as FailedCheck[]);
-  return { ...countedDays(reports.rows as DayCount[]), data: commits.gold };
+  const warning = withoutDuckDb && withoutDuckDbWarning(withoutDuckDb);
+  return { ...countedDays(reports.rows as DayCount[]), data: commits.gold, warning };
 }

@@ -10,14 +10,14 @@ import { badFile } from '../../reading/bytes';
 import { JsonFields } from '../../reading/json-fields';
 import { type Limit, OVER_LIMIT, STREAMED_OVER_LIMIT } from '../../reading/limits';
 import { compileFileReport, type FileReport } from '../../sql/file-report';
+import type { Hold } from '../../sql/merge';
+import { compileMerge, compileTouchedDays } from '../../sql/merge';
 import { select } from '../../sql/query';
 import { compileTyping } from '../../sql/read-values';
 import { clues, compileUndecided, doubtfulColumns, reasonWithThousands } from '../../sql/round-thousands';
 import {
   compileDayReport,
-  compileMerge,
   compileRejects,
-  compileTouchedDays,
   type DayReport,
   IS_EVENT,
   LOADED_AT,
@@ -32,8 +32,15 @@ import type { Column } from '../../types/columns';
 import type { Sql } from '../../types/dialect';
 import { emptyDay, isFirstLoad, type LoadJob, type LoadResult, loadFacts } from '../engine';
 import { type Catalog, IcebergTable, snapshotOf } from './catalog';
+import { parquetValues } from './parquet-values';
 import type { UnitResult } from './plan';
 import type { Step } from './step';
+
+/** About 100 MB on each executor. */
+const MOST_BROADCAST_KEYS = 4_000_000;
+
+/** Reading times gives more code than fits one Java method, which Spark finds out only by failing to compile it. */
+const TYPING = { 'spark.sql.codegen.wholeStage': 'false' };
 
 const PARTS = ['events', 'held', 'rejects'] as const;
 type SourcePart = (typeof PARTS)[number];
@@ -87,16 +94,16 @@ const limitOf = (limit: Limit, most: number) => ({
 function typingSteps(source: Source, n: number): Step[] {
   const carried = ['_has_header', '_block', '_order'];
   if (doubtfulColumns(source).length === 0) {
-    const sql = compileTyping(spark, source, `SELECT * FROM records${n}`, carried);
-    return [{ op: 'view', name: `typed${n}`, sql, keep: true }];
+    const sql = compileTyping(spark, source, `SELECT * FROM records${n}`, carried, true);
+    return [{ op: 'view', name: `typed${n}`, sql, keep: true, settings: TYPING }];
   }
   const added = clues(spark, source);
   const records = select({ '*': '*', ...added }, `records${n}`);
   const decided = `SELECT /*+ BROADCAST(_u) */ _t.* EXCEPT (_reason), ${reasonWithThousands(spark, source)} AS _reason
     FROM read${n} _t LEFT JOIN undecided${n} _u ON _t._file = _u._file`;
-  const read = compileTyping(spark, source, records, [...carried, ...Object.keys(added)]);
+  const read = compileTyping(spark, source, records, [...carried, ...Object.keys(added)], true);
   return [
-    { op: 'view', name: `read${n}`, sql: read, keep: true },
+    { op: 'view', name: `read${n}`, sql: read, keep: true, settings: TYPING },
     { op: 'view', name: `undecided${n}`, sql: compileUndecided(source, `read${n}`), keep: true },
     { op: 'view', name: `typed${n}`, sql: decided },
   ];
@@ -128,6 +135,7 @@ function filesStep({ source, load }: LoadJob, n: number): Step {
     recordBytes: LIMITS.recordBytes,
     advice: useImport(source.name),
     types: source.columns.map(({ type }) => type),
+    values: source.columns.map((column) => ({ type: spark.type(column.type), from: parquetValues(source, column) })),
     names: [...new JsonFields(source).names],
     limits: {
       bytes: limitOf('bytes', LIMITS.recordBytes),
@@ -164,20 +172,40 @@ function writeSteps(catalog: Catalog, job: LoadJob, n: number): Step[] {
   const names = storedColumns(source.columns).map(({ name }) => spark.name(name));
   const events = `(SELECT *, 'event' AS _status FROM ${before('events')})`;
   const stored = `(SELECT ${names} FROM ${events} UNION ALL SELECT * FROM ${before('held')})`;
-  const dropped = `(SELECT explode(from_json(${spark.text(JSON.stringify(drop))}, 'array<string>')) AS _file)`;
-  const inputs = { parsed: `typed${n}`, dropped, ...loadFacts(job) };
+  const keys = `(SELECT explode(from_json(${spark.text(JSON.stringify(drop))}, 'array<string>')) AS _file)`;
+  const inputs = { parsed: `typed${n}`, dropped: drop.length > 0 ? keys : undefined, ...loadFacts(job) };
   const touched = `touched${n}`;
   const merged = `merged${n}`;
-  const inTouched = `(SELECT * FROM ${stored} _all WHERE dt IN (SELECT dt FROM ${touched}))`;
+
+  const steps: Step[] = [];
+  const hold: Hold = (purpose, sql) => {
+    const name = `${purpose}${n}`;
+    steps.push({
+      op: 'view',
+      name,
+      sql,
+      keep: true,
+      ...(purpose !== 'ranked' && { broadcastUpTo: MOST_BROADCAST_KEYS }),
+    });
+    return name;
+  };
+  const touchedSql = compileTouchedDays(spark, source, { ...inputs, stored }, hold, state.days.size > 0);
+  steps.push(
+    { op: 'view', name: touched, sql: touchedSql, keep: true },
+    { op: 'report', name: touched, sql: `SELECT dt FROM ${touched}` },
+    { op: 'view', name: `stored${n}`, sql: `SELECT * FROM ${stored} _all`, daysOf: touched },
+  );
+  const mergedSql = compileMerge(spark, source, { ...inputs, stored: `stored${n}` }, hold);
   const rows = {
     events: `SELECT *, ${originOf(spark)} AS ${ORIGIN.name} FROM ${merged} WHERE ${IS_EVENT}`,
     held: `SELECT * FROM ${merged} WHERE NOT ${IS_EVENT}`,
     rejects: compileRejects(spark, { ...inputs, parsed: `parsed${n}`, stored: before('rejects') }),
   };
+  // A source with a stream and no id is sorted whole, which is not worth doing three times.
+  const isSorted = source.id.length === 0 && inputs.hasStream;
   return [
-    { op: 'view', name: touched, sql: compileTouchedDays(spark, source, { ...inputs, stored }), keep: true },
-    { op: 'report', name: touched, sql: `SELECT dt FROM ${touched}` },
-    { op: 'view', name: merged, sql: compileMerge(spark, source, { ...inputs, stored: inTouched }), keep: true },
+    ...steps,
+    { op: 'view', name: merged, sql: mergedSql, keep: isSorted },
     { op: 'report', name: `days${n}`, sql: compileDayReport(spark, source, merged) },
     ...PARTS.flatMap((part): Step[] => {
       const table = tables[part].name;

@@ -5,9 +5,11 @@ import type { DataRef } from '../../planning/table-state';
 import { OVER_LIMIT } from '../../reading/limits';
 import { type Catalog, catalogSettings } from './catalog';
 import type { Step } from './step';
+import { DUCKDB_RELEASE } from './worker-packages';
 
 export interface Plan {
-  format: 1;
+  /** In 2, the `files` step gives values as well as text. A plan without that step is still of format 1. */
+  format: 1 | 2;
   run: string;
   /** A commit to the same days after this time makes the plan's own commit fail. */
   plannedAtMs: number;
@@ -17,6 +19,10 @@ export interface Plan {
   defaults: Record<string, string>;
   /** A folder that is cleared after the job. The launcher chooses it. */
   checkpoints?: string;
+  /** The DuckDB that `withDuckDb` steps are for. */
+  duckdbRelease: string;
+  /** By version of Python, an archive of the workers' packages. The launcher adds it. */
+  wheels?: Record<string, string>;
   /** A unit that fails does not stop the next. */
   units: Step[][];
 }
@@ -27,6 +33,8 @@ export interface UnitResult {
   /** By view, then by file key. */
   headers: Record<string, Record<string, string[]>>;
   stopped?: boolean;
+  /** Why it could not take its `withDuckDb` steps. */
+  withoutDuckDb?: string;
   error?: string;
   seconds: number;
 }
@@ -68,7 +76,7 @@ export function newPlan(catalog: Catalog, run: string, rows: number, units: Step
   const partitions = Math.min(10_000, Math.max(4, Math.ceil(rows / ROWS_PER_PARTITION)));
   const readsFiles = units.flat().some(({ op }) => op === 'files');
   return {
-    format: 1,
+    format: readsFiles ? 2 : 1,
     run,
     plannedAtMs: Date.now(),
     settings: SETTINGS,
@@ -77,12 +85,11 @@ export function newPlan(catalog: Catalog, run: string, rows: number, units: Step
       'spark.sql.shuffle.partitions': String(partitions),
       // Smaller sorts stay in the cache, and a busy key's task then holds little else.
       'spark.sql.adaptive.advisoryPartitionSizeInBytes': '16m',
-      // Reading times gives more code than fits one Java method, which Spark finds out only by failing to compile it.
-      'spark.sql.codegen.wholeStage': String(!readsFiles),
       // Spark prints the whole plan again at each stage.
       'spark.sql.maxPlanStringLength': '10000',
       'spark.sql.ui.explainMode': 'simple',
     },
+    duckdbRelease: DUCKDB_RELEASE,
     units,
   };
 }
@@ -109,8 +116,12 @@ function sparkError(text: string, log: string | undefined): HindcastError {
   if (problem) return new HindcastError('input', problem);
   const lines = text.split('\n').filter((line) => line.trim() && !line.startsWith('An error occurred while calling'));
   // A lost executor is named far into a long line, and explains whatever follows it.
-  const lost = /(OutOfMemoryError|ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed).*/.exec(text)?.[0];
-  const cause = lost ?? lines.findLast((line) => line.startsWith('Caused by: ')) ?? lines[0] ?? text;
+  const lost =
+    /(OutOfMemoryError|ExecutorLostFailure|CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|FetchFailed|Python worker exited).*/.exec(
+      text,
+    )?.[0];
+  const ofDuckDb = /^_?duckdb\.\w+: (.*)/m.exec(text)?.[1];
+  const cause = lost ?? ofDuckDb ?? lines.findLast((line) => line.startsWith('Caused by: ')) ?? lines[0] ?? text;
   return explain(cause.replace(/^(Caused by)?: /, '').slice(0, LONGEST_MESSAGE), { log });
 }
 

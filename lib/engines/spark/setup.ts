@@ -8,6 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { HindcastError } from '../../errors';
 import { LocalLock } from '../../lake/local-lock';
 import { newOwner } from '../../lake/process-owner';
+import { WORKER_PACKAGES } from './worker-packages';
 
 const PYSPARK = '4.1.3';
 export const ICEBERG_PACKAGE = 'org.apache.iceberg:iceberg-spark-runtime-4.1_2.13:1.11.0';
@@ -81,6 +82,7 @@ export async function setUpSpark(packages: string[] = [], jars: string[] = []): 
   try {
     once('a Python environment', 'python3', ['-m', 'venv', join(FOLDER, 'python')]);
     installPackages([`pyspark==${PYSPARK}`]);
+    installPackages(WORKER_PACKAGES);
     if (packages.length > 0) installPackages(packages);
     for (const jar of [ICEBERG_PACKAGE, ...jars]) installJar(jar);
   } finally {

@@ -11,8 +11,9 @@ import { duckdb } from '../../../sql/duckdb-dialect';
 import { PLACE } from '../../../sql/gold';
 import type { Sql } from '../../../types/dialect';
 import type { GoldJob } from '../../engine';
-import { DataFiles, PARQUET_OPTIONS } from '../data-files';
+import { DataFiles } from '../data-files';
 import { exactPath, type Session } from '../session';
+import { PARQUET_OPTIONS } from '../settings';
 import { ParquetFile, Splicer } from './parquet-file';
 
 async function using<T>(path: string, flags: string, work: (handle: FileHandle) => Promise<T>): Promise<T> {

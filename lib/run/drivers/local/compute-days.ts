@@ -47,6 +47,7 @@ class ChunkRunner {
       const engine = await workspace.engine();
       const result = await engine.compute(job, runId, (fraction) => report({ kind: 'computing', chunk, fraction }));
       if (unreadable) summary.warnings.push(await recordUnreadable(workspace, runId, unreadable, daysOf(chunk)));
+      if (result.warning && !summary.warnings.includes(result.warning)) summary.warnings.push(result.warning);
       const rows = await recordDone(workspace, runId, [{ chunk: plannedChunk(plan, chunk), result }]);
       summary.rowsOut += rows;
       summary.daysComputed += lengthOf(chunk);

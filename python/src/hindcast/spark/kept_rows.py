@@ -22,29 +22,40 @@ class KeptRows:
         self._context: Any = spark.sparkContext
         self._storage = storage
         self._plan = plan
-        self._folder: str | None = None
+        self._has_checkpoints = False
+        self._scratch_folders: list[str] = []
 
     def keep(self, rows: DataFrame) -> DataFrame:
         # In local mode the only executor is the driver.
-        if self._context._jsc.sc().isLocal():
+        if self._is_local():
             return rows.localCheckpoint()
-        if self._folder is None:
-            self._context.setCheckpointDir(self._shared_folder())
-            self._folder = self._context.getCheckpointDir()
+        if not self._has_checkpoints:
+            self._has_checkpoints = True
+            self._context.setCheckpointDir(self.shared_folder())
+            self.remove_later(self._context.getCheckpointDir())
         return rows.checkpoint()
 
-    def _shared_folder(self) -> str:
+    def _is_local(self) -> bool:
+        return bool(self._context._jsc.sc().isLocal())
+
+    def shared_folder(self) -> str:
         """A cluster's executors need not see the driver's disk, but they do reach the tables."""
         folder = str(self._plan.get("checkpoints", "file:"))
-        return f"{self._spark.conf.get(WAREHOUSE)}/_checkpoints" if folder.startswith("file:") else folder
+        is_reached = "checkpoints" in self._plan and (self._is_local() or not folder.startswith("file:"))
+        return folder if is_reached else f"{self._spark.conf.get(WAREHOUSE)}/_checkpoints"
+
+    def remove_later(self, folder: str) -> None:
+        self._scratch_folders.append(folder)
+
+    def spare(self, folder: str) -> None:
+        self._scratch_folders.remove(folder)
 
     def drop(self) -> None:
         for kept in self._context._jsc.getPersistentRDDs().values():
             kept.unpersist(False)
-        if self._folder is None:
-            return
         try:
-            self._storage.remove(self._folder)
+            for folder in self._scratch_folders:
+                self._storage.remove(folder)
         except Exception:
             # The unit has committed, and the next should still run.
             traceback.print_exc()

@@ -1,4 +1,4 @@
-"""Reads bronze files into the records that lib/sql/read-values.ts describes: text only, with no typing."""
+"""Reads bronze files into the records that lib/sql/read-values.ts describes."""
 
 import json
 import re
@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
+from urllib.parse import unquote
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as f
@@ -15,7 +16,7 @@ from pyspark.sql import types as t
 from .json_fields import JsonFields
 from .json_text import Sql, fraction_text, literal, matches, nests_deeper, strict, written_anew
 from .layout import INPUT_MARK, InputError, Layout, field_finder, layout_of
-from .storage import Storage
+from .storage import Storage, exact_path
 
 FILES_INSPECTED_AT_ONCE = 16
 SCHEME = "^([a-z0-9]+:)?/+"
@@ -42,6 +43,8 @@ class Records:
     field: Callable[[str, str], Field]
     #: The names that the files list, where they do.
     header: Sequence[str] | None = None
+    #: A field as the file has typed it, with that type, where files have types.
+    typed: Callable[[str], tuple[Sql, str] | None] = lambda _name: None
 
 
 def _refuse(advice: str) -> Sql:
@@ -49,7 +52,9 @@ def _refuse(advice: str) -> Sql:
 
 
 def _all(conditions: Sequence[Sql]) -> Sql:
-    return f"array_min(array({', '.join(['TRUE', *conditions])}))"
+    """Most rows fail the first. A long chain of ANDs would overflow Spark's stack."""
+    first, *others = conditions or ["TRUE"]
+    return f"({first} AND array_min(array({', '.join(['TRUE', *others])})))"
 
 
 def _depth(kind: t.DataType) -> int:
@@ -102,7 +107,7 @@ class GroupReader:
         self._step = step
         self._layout = layout
         self._files = files
-        self._paths = [re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", file["location"]) for file in files]
+        self._paths = [exact_path(file["location"]) for file in files]
         self._limits = step["limits"]
         self._json_fields = JsonFields(step["names"])
 
@@ -111,7 +116,7 @@ class GroupReader:
         read_records = {"csv": self._csv, "parquet": self._parquet}.get(self._layout.kind, self._json)
         records = read_records()
         choices = self._step["tidyChoices" if self._layout.kind == "tidy" else "choices"]
-        columns = _columns(records, choices, self._step["types"], self._layout.kind == "csv")
+        columns = _columns(records, choices, self._step, self._layout.kind == "csv")
         is_lacking = records.header and any(records.field(name, "double") is None for name in self._step["fields"])
         frame = self._json_fields.added_to(records.frame).selectExpr(*columns)
         return frame, records.header if is_lacking else None
@@ -122,22 +127,31 @@ class GroupReader:
             return literal(self._limits[limit]["reason"])
         return _refuse(self._limits[limit]["refusal"])
 
+    def _keys(self, frame: DataFrame) -> dict[str, str]:
+        """Each file's key by its address as Spark spells it, which saves decoding that for every row."""
+        by_path = {re.sub(SCHEME, "", file["location"]): file["key"] for file in self._files}
+        keys = {}
+        for address in frame.inputFiles():
+            key = by_path.get(re.sub(SCHEME, "", unquote(address)))
+            if key is not None:
+                keys[address] = key
+                keys[address.replace(":///", ":/", 1)] = key
+        return keys
+
     def _keyed(self, frame: DataFrame, *columns: Column) -> DataFrame:
         """Adds each row's file key, and its place in the file as `_block` and `_order`."""
-        keys = json.dumps({re.sub(SCHEME, "", file["location"]): file["key"] for file in self._files})
         lookup = self._spark.range(1).select(
-            f.explode(f.from_json(f.lit(keys), "map<string,string>")).alias("_path", "_key")
+            f.explode(f.from_json(f.lit(json.dumps(self._keys(frame))), "map<string,string>")).alias("_path", "_key")
         )
-        path = f.url_decode(f.replace(f.col("_metadata.file_path"), f.lit("+"), f.lit("%2B")))
         placed = frame.select(
             *columns,
-            f.regexp_replace(path, SCHEME, "").alias("_path"),
+            f.col("_metadata.file_path").alias("_path"),
             f.col("_metadata.file_block_start").alias("_block"),
             f.monotonically_increasing_id().alias("_order"),
         )
         unknown = f.raise_error(f.concat(f.lit("Spark read a file that the plan does not name: "), f.col("_path")))
         keyed = placed.join(f.broadcast(lookup), "_path", "left").withColumn("_file", f.coalesce("_key", unknown))
-        return keyed.drop("_key")
+        return keyed.drop("_key", "_path")
 
     def _check(self, limit: str, amount: int) -> None:
         if amount > self._limits[limit]["most"]:
@@ -190,7 +204,8 @@ class GroupReader:
         """Each record's text as `value`."""
         value = f.col("value")
         if self._layout.kind != "json-array":
-            return self._keyed(self._spark.read.text(self._paths).where(value.rlike(r"\S")), value)
+            is_filled = value.startswith("{") | value.rlike(r"\S")
+            return self._keyed(self._spark.read.text(self._paths).where(is_filled), value)
         whole = self._keyed(self._spark.read.text(self._paths, wholetext=True), value)
         text = "btrim(try_validate_utf8(value), '\ufeff')"
         attempts = [f"from_json({each}, 'array<string>', {STRICT_JSON})" for each in (text, strict(text))]
@@ -264,8 +279,12 @@ class GroupReader:
             self._json_fields.add_root(parent, _parquet_json(parent) if is_nested else f"CAST({parent} AS STRING)")
             return self._json_fields.field(parent, inner, kind)
 
+        def typed(name: str) -> tuple[Sql, str] | None:
+            index = find(name)
+            return None if index is None else (f"c{index}", schema[index].dataType.simpleString())
+
         blank = _all([f"c{index} IS NULL" for index in range(len(renamed))])
-        return Records(self._keyed(frame, *renamed), NO_TEXT, blank, field, schema.names)
+        return Records(self._keyed(frame, *renamed), NO_TEXT, blank, field, schema.names, typed)
 
 
 def _first_value(records: Records, names: Sequence[str], kind: str) -> tuple[Sql, Sql]:
@@ -277,8 +296,22 @@ def _first_value(records: Records, names: Sequence[str], kind: str) -> tuple[Sql
     return f"coalesce({', '.join([*texts, NO_TEXT])})", " AND ".join(["TRUE", *(absent for _, absent in found)])
 
 
-def _columns(records: Records, choices: Sequence[Sequence[str]], types: Sequence[str], is_csv: bool) -> list[Sql]:
-    values = [_first_value(records, names, kind) for names, kind in zip(choices, types, strict=True)]
+def _typed_value(records: Records, names: Sequence[str], column: dict[str, Any]) -> Sql | None:
+    """The plan has the SQL, by the type that the field has in the file."""
+    found = records.typed(names[0]) if len(names) == 1 else None
+    sql: Sql | None = found and column["from"].get(found[1])
+    return sql.replace("_field", found[0]) if found and sql else None
+
+
+def _columns(records: Records, choices: Sequence[Sequence[str]], step: dict[str, Any], is_csv: bool) -> list[Sql]:
+    fields = [_first_value(records, names, kind) for names, kind in zip(choices, step["types"], strict=True)]
+    texts = [text for text, _ in fields]
+    values = []
+    for index, column in enumerate(step["values"]):
+        value = _typed_value(records, choices[index], column)
+        values.append(value or f"CAST(NULL AS {column['type']})")
+        if value:
+            texts[index] = f"IF({value} IS NULL, {texts[index]}, NULL)"
     return [
         "_file",
         "_block",
@@ -287,8 +320,9 @@ def _columns(records: Records, choices: Sequence[Sequence[str]], types: Sequence
         f"{records.blank} AS _blank",
         f"{records.header is not None} AS _has_header",
         f"{is_csv} AS _is_csv",
-        *(f"{text} AS _text{index}" for index, (text, _) in enumerate(values)),
-        *(f"{absent} AS _absent{index}" for index, (_, absent) in enumerate(values)),
+        *(f"{text} AS _text{index}" for index, text in enumerate(texts)),
+        *(f"{value} AS _value{index}" for index, value in enumerate(values)),
+        *(f"{absent} AS _absent{index}" for index, (_, absent) in enumerate(fields)),
     ]
 
 
@@ -303,7 +337,8 @@ def _completed(step: dict[str, Any]) -> dict[str, Any]:
         "depth": unlimited,
     }
     choices = [[name] for name in fields]
-    return {"choices": choices, "types": ["string"] * len(fields), "names": fields, "limits": limits, **step}
+    types = ["string"] * len(fields)
+    return {"choices": choices, "types": types, "values": [], "names": fields, "limits": limits, **step}
 
 
 def read_files(spark: SparkSession, storage: Storage, step: dict[str, Any]) -> tuple[DataFrame, dict[str, list[str]]]:
@@ -327,7 +362,7 @@ def read_files(spark: SparkSession, storage: Storage, step: dict[str, Any]) -> t
 
     nothing = spark.sql("SELECT '' AS _file, 0L AS _block, 0L AS _order WHERE FALSE")
     no_records = Records(nothing, NO_TEXT, "FALSE", lambda _name, _kind: None)
-    frames = [nothing.selectExpr(*_columns(no_records, step["choices"], step["types"], is_csv=False))]
+    frames = [nothing.selectExpr(*_columns(no_records, step["choices"], step, is_csv=False))]
     headers: dict[str, list[str]] = {}
     for layout, members in groups.items():
         frame, header = GroupReader(spark, step, layout, members).read()

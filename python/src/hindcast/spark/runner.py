@@ -4,19 +4,22 @@ import json
 import time
 import traceback
 import uuid
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pyspark.sql import SparkSession
+from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as f
 
 from .kept_rows import KeptRows
+from .native.contract import WrittenFile
+from .native.driver import Workers
 from .readers import read_files
-from .storage import Storage
+from .storage import Storage, exact_path
 from .tables import Table
 
-PLAN_FORMAT = 1
+PLAN_FORMATS = (1, 2)
 LONGEST_ERROR = 20_000
 JSON_OPTIONS = {"ignoreNullFields": "false", "timestampFormat": "yyyy-MM-dd'T'HH:mm:ss.SSS'Z'"}
 
@@ -26,11 +29,14 @@ Step = dict[str, Any]
 class Unit:
     """Steps that stand or fall together, such as one chunk."""
 
-    def __init__(self, spark: SparkSession, storage: Storage, plan: dict[str, Any]) -> None:
+    def __init__(self, spark: SparkSession, storage: Storage, workers: Workers, plan: dict[str, Any]) -> None:
         self._spark = spark
+        self._workers = workers
         self._storage = storage
         self._plan = plan
         self._kept = KeptRows(spark, storage, plan)
+        #: By view: the folder and the files that DuckDB wrote for a table, and that are not committed yet.
+        self._table_files: dict[str, tuple[str, list[WrittenFile]]] = {}
         self._result: dict[str, Any] = {"reports": {}, "commits": {}, "headers": {}}
 
     def run(self, steps: list[Step]) -> dict[str, Any]:
@@ -48,12 +54,26 @@ class Unit:
 
     def _take(self, steps: list[Step]) -> None:
         for step in steps:
-            if step["op"] != "assume":
+            if "withDuckDb" in step and self._runs_duckdb():
+                return self._take(step["withDuckDb"])
+            # Only the plans of version 0.1 have this step.
+            if step["op"] == "assume":
+                if not all(self._spark.sql(test).collect()[0][0] for test in step["tests"]):
+                    return self._take(step["otherwise"])
+                continue
+            started = time.monotonic()
+            with _settings(self._spark, step.get("settings", {})):
                 getattr(self, f"_{step['op']}")(step)
-            elif not all(self._spark.sql(test).collect()[0][0] for test in step["tests"]):
-                return self._take(step["otherwise"])
+            print(f"{time.monotonic() - started:7.2f} s  {step['op']} {step.get('name', '')}", flush=True)
             if self._result.get("stopped"):
                 return
+
+    def _runs_duckdb(self) -> bool:
+        obstacle = self._workers.obstacle(self._kept.shared_folder())
+        if obstacle:
+            print(f"Going on with plain Spark SQL, since {obstacle}", flush=True)
+            self._result["withoutDuckDb"] = obstacle
+        return obstacle is None
 
     def _named(self, step: Step) -> Table:
         return Table(self._spark, step["table"], self._plan["plannedAtMs"])
@@ -65,13 +85,53 @@ class Unit:
 
     def _view(self, step: Step) -> None:
         rows = self._spark.sql(step["sql"])
+        if "daysOf" in step:
+            rows = rows.where(self._in_days_of(step["daysOf"]))
         if step.get("checkpoint"):
             location = f"{self._plan['checkpoints']}/{uuid.uuid4().hex}"
             rows.write.parquet(location)
             rows = self._spark.read.schema(rows.schema).parquet(location)
         elif step.get("keep"):
             rows = self._kept.keep(rows)
+        if "broadcastUpTo" in step and rows.count() <= step["broadcastUpTo"]:
+            rows = rows.hint("broadcast")
         rows.createOrReplaceTempView(step["name"])
+
+    def _in_days_of(self, view: str) -> Column:
+        """As a list, by which a table's files are chosen before any is opened."""
+        return f.col("dt").isin([day for (day,) in self._spark.table(view).collect()])
+
+    def _duckdb(self, step: Step) -> None:
+        columns = step["columns"]
+        table = self._named(step) if "table" in step else None
+        if table and table.takes_files(columns):
+            table.ensure(columns, ["dt"])
+            folder = table.new_data_folder()
+            field_ids = table.field_ids([column["name"] for column in columns])
+        else:
+            folder = f"{self._kept.shared_folder()}/{uuid.uuid4().hex}"
+            field_ids = None
+        self._kept.remove_later(folder)
+        files = self._workers.run(step, folder, field_ids)
+        if field_ids:
+            self._table_files[step["name"]] = (folder, files)
+        if field_ids and not step.get("isRead"):
+            return
+        schema = ", ".join(f"`{column['name']}` {column['type']}" for column in columns)
+        rows = self._spark.read.schema(schema).parquet(*(exact_path(file.location) for file in files))
+        rows.createOrReplaceTempView(step["name"])
+
+    def _commit(self, step: Step) -> None:
+        if step["view"] not in self._table_files:
+            return self._take(step["otherwise"])
+        folder, files = self._table_files.pop(step["view"])
+        # A commit that seems to have failed may have been made.
+        self._kept.spare(folder)
+        self._result["commits"][step["name"]] = self._named(step).replace_files(files, step["days"], self._plan["run"])
+        rows: Counter[str | None] = Counter()
+        for file in files:
+            rows[file.day] += file.rows
+        self._result["reports"][step["counts"]] = [{"dt": day, "n": count} for day, count in rows.items()]
 
     def _report(self, step: Step) -> None:
         texts = self._spark.sql(step["sql"]).select(f.to_json(f.struct("*"), JSON_OPTIONS)).collect()
@@ -88,13 +148,9 @@ class Unit:
         self._named(step).restore(step["snapshot"])
 
     def _replace(self, step: Step) -> None:
-        if "daysOf" in step:
-            condition = f.col("dt").isin([day for (day,) in self._spark.table(step["daysOf"]).collect()])
-        else:
-            condition = f.expr(step["where"])
-        with _settings(self._spark, step.get("settings", {})):
-            rows = self._spark.sql(step["sql"])
-            commit = self._named(step).replace(rows, condition, self._plan["run"], step.get("sortBy"))
+        condition = self._in_days_of(step["daysOf"]) if "daysOf" in step else f.expr(step["where"])
+        rows = self._spark.sql(step["sql"])
+        commit = self._named(step).replace(rows, condition, self._plan["run"], step.get("sortBy"))
         self._result["commits"][step["name"]] = commit
 
     def _revert(self, step: Step) -> None:
@@ -142,15 +198,18 @@ def run(spark: SparkSession, plan_location: str, result_location: str) -> int:
     """Returns the job's exit code."""
     storage = Storage(spark)
     plan = json.loads(storage.read(plan_location))
-    if plan["format"] != PLAN_FORMAT:
-        raise ValueError(f"The plan has format {plan['format']}, and this runner reads {PLAN_FORMAT}. Start a new run.")
+    if plan["format"] not in PLAN_FORMATS:
+        raise ValueError(
+            f"The plan has format {plan['format']}, which is newer than this runner. Deploy the stack again."
+        )
     settings = _not_given(spark, plan["defaults"]) | plan["settings"]
     for key, value in settings.items():
         spark.conf.set(key, value)
 
+    workers = Workers(spark, storage, plan)
     results: list[dict[str, Any]] = []
     for steps in plan["units"]:
-        unit = Unit(spark, storage, plan)
+        unit = Unit(spark, storage, workers, plan)
         results.append(unit.run(steps))
         # Written after each unit, so that a job that dies later still accounts for what it committed.
         storage.write(result_location, json.dumps({"units": results}).encode())

@@ -1,8 +1,14 @@
 """Small reads and writes through Hadoop, which reaches every store that Spark does without further libraries."""
 
+import re
 from typing import Any
 
 from pyspark.sql import SparkSession
+
+
+def exact_path(location: str) -> str:
+    """A location as Spark's readers take it: they would read *, ? and brackets in a name as a pattern."""
+    return re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", location)
 
 
 class Storage:
@@ -31,6 +37,13 @@ class Storage:
     def remove(self, folder: str) -> None:
         path = self._path(folder)
         path.getFileSystem(self._conf).delete(path, True)
+
+    def names_in(self, folder: str) -> list[str]:
+        path = self._path(folder)
+        store = path.getFileSystem(self._conf)
+        if not store.exists(path):
+            return []
+        return [str(entry.getPath().getName()) for entry in store.listStatus(path)]
 
     def parquet_schema(self, location: str) -> str:
         hadoop = self._jvm.org.apache.parquet.hadoop

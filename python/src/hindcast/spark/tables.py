@@ -4,11 +4,13 @@ import json
 import random
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as f
+
+from .native.contract import WrittenFile
 
 SCHEMA_ATTEMPTS = 6
 PROPERTIES = {
@@ -35,7 +37,7 @@ class Table:
 
     def _load(self) -> Any:
         spark: Any = self._spark
-        return spark._jvm.org.apache.iceberg.spark.Spark3Util.loadIcebergTable(spark._jsparkSession, self._name)
+        return self._iceberg().spark.Spark3Util.loadIcebergTable(spark._jsparkSession, self._name)
 
     def _ancestry(self) -> Iterator[Any]:
         """The current snapshot, then each one's parent."""
@@ -126,29 +128,78 @@ class Table:
         rows.writeTo(self._name).options(**options).overwrite(condition)
         return self._ref(token)
 
+    def takes_files(self, columns: list[dict[str, str]]) -> bool:
+        """Whether files of one day each can be written for it, with no change that its readers would notice yet."""
+        if not self._spark.catalog.tableExists(self._name):
+            return True
+        present = {name.lower(): kind for name, kind in self._spark.table(self._name).dtypes}
+        wanted = {column["name"].lower(): column["type"].lower() for column in columns}
+        keeps_types = all(present.get(name, kind) == kind for name, kind in wanted.items())
+        partitions = [(field.name(), field.transform().toString()) for field in self._load().spec().fields()]
+        return keeps_types and partitions == [("dt", "identity")]
+
+    def field_ids(self, names: list[str]) -> dict[str, Any]:
+        """As DuckDB's FIELD_IDS takes them."""
+        schema = json.loads(self._iceberg().SchemaParser.toJson(self._load().schema()))
+        fields = {field["name"].lower(): field for field in schema["fields"]}
+
+        def ids_of(field: dict[str, Any]) -> Any:
+            if isinstance(field["type"], str):
+                return field["id"]
+            return {"__duckdb_field_id": field["id"], "element": field["type"]["element-id"]}
+
+        return {name: ids_of(fields[name.lower()]) for name in names}
+
+    def new_data_folder(self) -> str:
+        return str(self._load().locationProvider().newDataLocation(uuid.uuid4().hex))
+
+    def replace_files(self, files: Sequence[WrittenFile], days: list[str], run: str) -> str:
+        """As `replace`, for rows that are in the table's own files already."""
+        token = uuid.uuid4().hex
+        table = self._load()
+        spec = table.spec()
+        common = {"spec-id": spec.specId(), "content": "DATA", "file-format": "PARQUET"}
+        day_field = spec.fields()[0].fieldId()
+        parse = self._iceberg().ContentFileParser.fromJson
+        mapper = self._iceberg().util.JsonUtil.mapper()
+        change = self._overwrite(table, days, run).set("hindcast-commit", token)
+        for file in files:
+            own = {"file-path": file.location, "partition": {day_field: file.day}, "record-count": file.rows}
+            change.addFile(parse(mapper.readTree(json.dumps({**common, **own, **(file.metrics or {})})), spec))
+        change.commit()
+        return self._ref(token)
+
     def _ref(self, token: str) -> str:
         own = self._find(lambda snapshot: snapshot.summary().get("hindcast-commit") == token)
         return f"{own.sequenceNumber()}:{own.snapshotId()}"
 
-    def _in_days(self, days: list[str]) -> Any:
+    def _iceberg(self) -> Any:
         spark: Any = self._spark
-        term = {"type": "in", "term": "dt", "values": days}
-        return spark._jvm.org.apache.iceberg.expressions.ExpressionParser.fromJson(json.dumps(term))
+        return spark._jvm.org.apache.iceberg
 
-    def revert(self, days: list[str], sources: list[dict[str, list[str]]], run: str) -> None:
-        """Drops days and adds back the files that earlier snapshots had for them, in one commit."""
-        table = self._load()
+    def _in_days(self, days: list[str]) -> Any:
+        term = {"type": "in", "term": "dt", "values": days}
+        return self._iceberg().expressions.ExpressionParser.fromJson(json.dumps(term))
+
+    def _overwrite(self, table: Any, days: list[str], run: str) -> Any:
+        """A change that drops these days, and fails if another has touched them since the job was planned."""
         change = table.newOverwrite().overwriteByRowFilter(self._in_days(days)).set("hindcast-run", run)
         planned_on = self._planned_on()
         if planned_on is not None:
             change = change.validateFromSnapshot(planned_on.snapshotId())
+        return change.validateNoConflictingData().validateNoConflictingDeletes()
+
+    def revert(self, days: list[str], sources: list[dict[str, list[str]]], run: str) -> None:
+        """Drops days and adds back the files that earlier snapshots had for them, in one commit."""
+        table = self._load()
+        change = self._overwrite(table, days, run)
         for source in sources:
             snapshot = next(int(each) for each in source["snapshots"] if table.snapshot(int(each)) is not None)
             scan = table.newScan().useSnapshot(snapshot).includeColumnStats().filter(self._in_days(source["days"]))
             tasks = scan.planFiles().iterator()
             while tasks.hasNext():
                 change = change.addFile(tasks.next().file())
-        change.validateNoConflictingData().validateNoConflictingDeletes().commit()
+        change.commit()
 
     def mark(self) -> str:
         """Makes a snapshot with the present rows and schema."""

@@ -1,0 +1,107 @@
+// Merges a load's rows into silver. An id is open, and is decided anew, when one of its rows arrives or leaves.
+import type { Source } from '../definitions/model';
+import type { Dialect, Sql } from '../types/dialect';
+import { bigint, when } from '../types/sql';
+import { type Branch, dayOf, type Selection, select, unchanged, unionByName } from './query';
+import { contentOf, isStreamed, type SilverInputs, statusOf } from './silver';
+
+/** Gives a relation with a query's rows, which the engine has computed once, and which are mostly few. */
+export type Hold = (purpose: string, query: Sql) => Sql;
+
+/** The readable rows of the files being loaded. */
+function freshRows(dialect: Dialect, source: Source, { parsed, loadedAtMs }: SilverInputs): Sql {
+  const row = {
+    ...unchanged([...contentOf(dialect, source), '_file']),
+    _loaded_at: dialect.fromMillis(bigint(loadedAtMs)),
+    dt: dayOf(dialect, dialect.epochMillis(dialect.name(source.time))),
+  };
+  return `(${select(row, parsed, '_reason IS NULL AND NOT _blank')}) _fresh`;
+}
+
+const leavingRows = ({ stored, dropped }: SilverInputs): Sql[] =>
+  dropped ? [`(SELECT * FROM ${stored} _old SEMI JOIN ${dropped} _gone USING (_file)) _leaving`] : [];
+
+const stayingRows = ({ stored, dropped }: SilverInputs): Sql =>
+  dropped ? `(SELECT * FROM ${stored} _old ANTI JOIN ${dropped} _gone USING (_file)) _staying` : `${stored} _staying`;
+
+/** What finds an id's rows, as `_key0` and so on. Ids that share a key are merely decided together. */
+function keysOf(dialect: Dialect, { id }: Source): Selection {
+  return Object.fromEntries(dialect.idKeys(id.map(dialect.name)).map((key, index) => [`_key${index}`, key]));
+}
+
+function hasKeyIn(relation: Sql, keys: Selection): Sql {
+  const matches = Object.entries(keys).map(([name, key]) => `${name} = ${key}`);
+  return `${relation} _keys ON ${matches.join(' AND ')}`;
+}
+
+/** The query that gives, in `dt`, the days that a load changes. Without `hasStored`, silver is empty. */
+export function compileTouchedDays(
+  dialect: Dialect,
+  source: Source,
+  inputs: SilverInputs,
+  hold: Hold,
+  hasStored: boolean,
+): Sql {
+  const changing = [freshRows(dialect, source, inputs), ...leavingRows(inputs)];
+  const days = changing.map((rows) => `SELECT dt FROM ${rows}`);
+  if (source.id.length > 0 && hasStored) {
+    const keys = keysOf(dialect, source);
+    const open = hold('open', unionByName(changing.map((from) => ({ selection: keys, from }))));
+    days.push(`SELECT dt FROM ${inputs.stored} _old SEMI JOIN ${hasKeyIn(open, keys)}`);
+  }
+  return `SELECT DISTINCT dt FROM (${days.join(' UNION ALL ')}) _days`;
+}
+
+/** With no id, a streamed row is the same event as one with all its values in another file. */
+function statusBesideStream(dialect: Dialect, source: Source): Sql {
+  const content = contentOf(dialect, source).join(', ');
+  const streamed = isStreamed(dialect);
+  const copyNumber = `row_number() OVER (PARTITION BY ${content}, ${streamed} ORDER BY _file, _was NULLS LAST)`;
+  const copiesInFiles = `count(${when(`NOT ${streamed}`, '1')}) OVER (PARTITION BY ${content})`;
+  const isDuplicate = `${streamed} AND ${copyNumber} <= ${copiesInFiles}`;
+  return `CASE WHEN ${isDuplicate} THEN 'duplicate' ELSE ${statusOf(dialect, source)} END`;
+}
+
+/** The query that gives the keys of the open ids that are more than one fresh row. Most ids are just that. */
+function compileContested(dialect: Dialect, source: Source, inputs: SilverInputs): Sql {
+  const keys = keysOf(dialect, source);
+  const marked = (from: Sql, arrives: number, leaves: number, stays: number): Branch => ({
+    selection: { ...keys, _arrives: `${arrives}`, _leaves: `${leaves}`, _stays: `${stays}` },
+    from,
+  });
+  const rows = unionByName([
+    marked(freshRows(dialect, source, inputs), 1, 0, 0),
+    ...leavingRows(inputs).map((leaving) => marked(leaving, 0, 1, 0)),
+    marked(stayingRows(inputs), 0, 0, 1),
+  ]);
+  const names = Object.keys(keys).join(', ');
+  return `SELECT ${names} FROM (${rows}) _rows GROUP BY ${names}
+    HAVING sum(_arrives) > 1 OR (sum(_arrives + _leaves) > 0 AND sum(_stays) > 0)`;
+}
+
+/**
+ * The query that gives every row of the touched days, with its status before the load in `_was`.
+ * `inputs.stored` must hold just those days.
+ */
+export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInputs, hold: Hold): Sql {
+  const content = contentOf(dialect, source);
+  const row = unchanged([...content, '_file', '_loaded_at', 'dt']);
+  const passes = statusOf(dialect, source);
+  const all = unionByName([
+    { selection: { ...row, _was: '_status', _status: '_status' }, from: stayingRows(inputs) },
+    { selection: { ...row, _status: passes }, from: freshRows(dialect, source, inputs) },
+  ]);
+  const rows = `(${all}) _rows`;
+  const withStatus = (status: Sql): Selection => ({ ...row, _was: '_was', _status: status });
+  if (source.id.length === 0)
+    return inputs.hasStream ? select(withStatus(statusBesideStream(dialect, source)), rows) : all;
+
+  // Only the contested rows are sorted. Counting their keys is much cheaper.
+  const isContested = hasKeyIn(hold('contested', compileContested(dialect, source, inputs)), keysOf(dialect, source));
+  const id = source.id.map(dialect.name).join(', ');
+  const order = [dialect.name(source.time), ...content].map((column) => `${column} DESC NULLS LAST`).join(', ');
+  const wins = `row_number() OVER (PARTITION BY ${id} ORDER BY ${order}, _file, _was DESC NULLS LAST) = 1`;
+  const decided = withStatus(`CASE WHEN ${wins} THEN ${passes} ELSE 'duplicate' END`);
+  const ranked = hold('ranked', select(decided, `${rows} SEMI JOIN ${isContested}`));
+  return `${select(withStatus('_status'), `${rows} ANTI JOIN ${isContested}`)} UNION ALL SELECT * FROM ${ranked}`;
+}
