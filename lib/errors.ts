@@ -20,6 +20,7 @@ export type FailureCause =
   | 'timeout'
   | 'check'
   | 'lost-job'
+  | 'lost-parts'
   | 'unknown';
 
 /** What Spark, DuckDB and AWS say. The first that matches decides. None is ever tried on a message of Hindcast's. */

@@ -62,13 +62,14 @@ export async function openDeployedStack(
   owner: string,
 ): Promise<DeployedStack> {
   const s3 = new S3Store(aws);
-  const { format, project, bronzeExpirationMs } = await s3.readJson<DeployedDefinitions>(settings.definitionsUri);
+  const definitions = await s3.readJson<DeployedDefinitions>(settings.definitionsUri);
+  const { format, project, bronzeExpirationMs, runner } = definitions;
   checkFormat(format, 'The deployed stack');
   return {
     aws,
     settings,
     s3,
-    emr: new Emr(settings, s3, aws),
+    emr: new Emr(settings, s3, aws, runner),
     catalog: { warehouse: `s3://${settings.bucket}/${FOLDERS.warehouse}`, gluePrefix: settings.databasePrefix },
     project: inBuckets(project, settings),
     ledger: new Ledger(new DynamoStore({ aws, table: settings.ledgerTable, bucket: settings.bucket, s3, owner })),

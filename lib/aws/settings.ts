@@ -1,5 +1,6 @@
 // What a deployed stack tells its Lambdas, as environment variables, and the command line, as outputs.
 import type { Project } from '../definitions/model';
+import type { DeployedRunner } from '../engines/spark/emr';
 
 export const SETTINGS = {
   namePrefix: 'What the names of feature groups and alarms start with',
@@ -52,4 +53,6 @@ export interface DeployedDefinitions {
   project: Project;
   /** The age at which the lake bucket removes the files under bronze/. */
   bronzeExpirationMs?: number;
+  /** Absent where version 0.1 deployed the stack. */
+  runner?: DeployedRunner;
 }

@@ -24,6 +24,7 @@ function addRunOptions(command: Command): void {
     .option('--skip-bronze', 'do not look for new files, unless the source has never been loaded')
     .option('--skip-silver', 'go by silver as it stands')
     .option('--skip-checks', "commit whatever the definition's checks say")
+    .option('--load-size-rows <n>', 'on Spark: cut a larger load into jobs of this many rows', wholeNumber)
     .option('--accept-loss', 'take out the rows of a path whose files have all vanished')
     .option('--state-machine-arn <arn>', 'start this state machine, in place of --stack')
     .option(...NO_WAIT)

@@ -10,6 +10,7 @@ import {
   JsonPath,
   Map as MapState,
   Pass,
+  Result,
   type RetryProps,
   Succeed,
   TaskInput,
@@ -31,6 +32,7 @@ import type { SparkApplication } from './spark-application';
 export const HANDLERS = [
   'begin',
   'plan-silver',
+  'record-parts',
   'record-silver',
   'plan-chunks',
   'record-chunks',
@@ -45,7 +47,7 @@ export const HANDLERS = [
 export type HandlerName = (typeof HANDLERS)[number];
 
 /** These read a job's result, and cancel a job that is still running. */
-export const AFTER_A_JOB: HandlerName[] = ['record-silver', 'record-chunks', 'plan-ingestion'];
+export const AFTER_A_JOB: HandlerName[] = ['record-parts', 'record-silver', 'record-chunks', 'plan-ingestion'];
 
 const backoff = (maxAttempts: number, firstSeconds: number): RetryProps => ({
   maxAttempts,
@@ -150,19 +152,29 @@ class DefinitionBuilder {
     step.next(choice);
   }
 
+  private eachJob(name: string, resultPath: string, processor: IChainable): MapState {
+    return new MapState(this.scope, name, {
+      itemsPath: '$.jobs',
+      maxConcurrencyPath: '$.concurrency',
+      itemSelector: { 'run.$': '$.run', 'job.$': '$$.Map.Item.Value' },
+      resultPath,
+    }).itemProcessor(processor);
+  }
+
+  private loadParts(then: IChainable): IChainable {
+    const record = this.step('Record parts', 'record-parts');
+    // No iteration may fail, since that would stop the others.
+    const unrecorded = new Pass(this.scope, 'Parts unrecorded', { result: Result.fromObject({ isRecorded: false }) });
+    record.addCatch(unrecorded, { resultPath: JsonPath.DISCARD });
+    return this.eachJob(STATES.loadParts, '$.outcomes', this.job('Run parts', record)).next(then);
+  }
+
   private chunks(then: IChainable): IChainable {
     const record = this.step('Record chunks', 'record-chunks', JsonPath.DISCARD);
     const ended = new Pass(this.scope, 'Job ended', { outputPath: JsonPath.DISCARD });
     // No iteration may fail, since that would stop the others. The ledger says what is still to do.
     record.addCatch(ended, { resultPath: JsonPath.DISCARD }).next(ended);
-    return new MapState(this.scope, 'Each job', {
-      itemsPath: '$.jobs',
-      maxConcurrencyPath: '$.concurrency',
-      itemSelector: { 'run.$': '$.run', 'job.$': '$$.Map.Item.Value' },
-      resultPath: JsonPath.DISCARD,
-    })
-      .itemProcessor(this.job('Compute chunks', record))
-      .next(then);
+    return this.eachJob('Each job', JsonPath.DISCARD, this.job('Compute chunks', record)).next(then);
   }
 
   /** A sender's Lambda hands back a cursor before its timeout, and is called again until the sender has ended. */
@@ -204,7 +216,9 @@ class DefinitionBuilder {
     const succeed = new Succeed(this.scope, 'Done', { outputPath: '$.summary' });
 
     this.route(begin, 'Dry run?', { work: planSilver }, succeed);
-    const load = this.job(STATES.loadSilver, recordSilver);
+    const load = new Choice(this.scope, 'In parts?')
+      .when(Condition.isPresent('$.jobs'), this.loadParts(planSilver))
+      .otherwise(this.job(STATES.loadSilver, recordSilver));
     this.route(
       planSilver,
       'Files to load?',

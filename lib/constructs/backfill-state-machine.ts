@@ -15,6 +15,7 @@ import {
   variableName,
 } from '../aws/settings';
 import type { Project } from '../definitions/model';
+import { PLAN_FORMAT } from '../engines/spark/plan';
 import { present } from '../errors';
 import { FOLDERS } from '../lake/bucket-layout';
 import { asKey } from '../planning/dates';
@@ -108,6 +109,7 @@ export class BackfillStateMachine extends BackfillStateMachineBase {
       format: 1,
       project: bronze.project,
       bronzeExpirationMs: lake.bronzeExpiration?.toMilliseconds(),
+      runner: { planFormat: PLAN_FORMAT, wheels: spark.wheels },
     });
     this.settings = this.settingsOf(props, this.definitions);
     this.logGroup = newLogGroup(this, 'HandlerLogs', lake.encryptionKey, logRetention);
@@ -219,13 +221,17 @@ export class BackfillStateMachine extends BackfillStateMachineBase {
       for (const handler of names) grant(this.handlers[handler]);
     };
     const executions = executionsNamed(this, name);
-    const ledgerWriters = HANDLERS.filter((handler) => !['crawl', 'watch', 'ingest'].includes(handler));
+    const ledgerWriters = HANDLERS.filter((handler) => !['crawl', 'watch', 'ingest', 'record-parts'].includes(handler));
     each(HANDLERS, (handler) => this.shareSettings(handler));
     each(['crawl', 'watch'], (handler) => lake.grantLedger(handler, 'read'));
     each(ledgerWriters, (handler) => lake.grantLedger(handler, 'write'));
     each(['begin', 'plan-silver'], (handler) => bronze.grantList(handler));
-    each(['plan-silver', 'plan-online'], (handler) => lake.grantFolder(handler, FOLDERS.jobs, 'PutObject'));
-    each(['plan-chunks'], (handler) => lake.grantFolder(handler, FOLDERS.jobs, 'GetObject', 'PutObject'));
+    each(['record-parts', 'record-silver', 'plan-online'], (handler) =>
+      lake.grantFolder(handler, FOLDERS.jobs, 'PutObject'),
+    );
+    each(['plan-silver', 'plan-chunks'], (handler) =>
+      lake.grantFolder(handler, FOLDERS.jobs, 'GetObject', 'PutObject'),
+    );
     each(['plan-silver', 'plan-chunks', 'record-chunks', 'plan-online', 'watch'], (handler) =>
       allow(handler, ['states:DescribeExecution'], [executions]),
     );

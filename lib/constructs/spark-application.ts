@@ -23,6 +23,7 @@ import {
   type SparkApplicationAttributes,
   SparkApplicationBase,
 } from './spark-application-base';
+import { addWorkerWheels } from './worker-wheels';
 
 export interface SparkApplicationProps {
   readonly lake: IFeatureLake;
@@ -46,6 +47,11 @@ export interface SparkApplicationProps {
    * @default Duration.hours(12)
    */
   readonly jobTimeout?: Duration;
+  /**
+   * Whether the deploy has pip fetch DuckDB for the workers. Without it they compute the same rows, but slower.
+   * @default true
+   */
+  readonly shipWheels?: boolean;
   /** @default - none. Subnets need a way to S3, Glue and CloudWatch Logs */
   readonly vpc?: IVpc;
   /** @default - the private subnets */
@@ -78,6 +84,8 @@ export class SparkApplication extends SparkApplicationBase {
   readonly logGroup: LogGroup;
   readonly runner: Asset;
   readonly runnerPackage: Asset;
+  /** By version of Python: the key of the workers' packages, in the runner's bucket. */
+  readonly wheels: Record<string, string>;
   readonly maxVcpus: number;
   readonly architecture: Architecture;
   readonly jobTimeoutMinutes: number;
@@ -91,6 +99,7 @@ export class SparkApplication extends SparkApplicationBase {
       architecture = 'X86_64',
       idleTimeout = Duration.minutes(5),
       jobTimeout = Duration.hours(12),
+      shipWheels = true,
     } = props;
     this.checkLimits(maxVcpus, jobTimeout, architecture);
     this.maxVcpus = maxVcpus;
@@ -135,6 +144,7 @@ export class SparkApplication extends SparkApplicationBase {
       path: packageFile('python', 'src'),
       exclude: ['__pycache__', '*.egg-info'],
     });
+    this.wheels = shipWheels ? addWorkerWheels(this, architecture) : {};
     this.jobRole = this.newJobRole(lake);
     // The job role has the key by way of the lake's folders.
     if (lake.encryptionKey) allowServiceKey(this, lake.encryptionKey, emrKeyUse(Stack.of(this)));
@@ -179,10 +189,11 @@ export class SparkApplication extends SparkApplicationBase {
       lake.grantFolder(role, folder, 'GetObject', 'PutObject', 'DeleteObject', 'AbortMultipartUpload');
     }
     lake.grantDatabases(role, ICEBERG_LAYERS, ['GetDatabase', 'GetTable', 'CreateTable', 'UpdateTable']);
-    for (const { bucket, s3ObjectKey } of [this.runner, this.runnerPackage]) {
-      allow(role, ['s3:GetObject'], [bucket.arnForObjects(s3ObjectKey)]);
-      allow(role, ['s3:ListBucket'], [bucket.bucketArn], { StringLike: { 's3:prefix': `${s3ObjectKey}*` } });
-    }
+    const { bucket } = this.runner;
+    const keys = [this.runner.s3ObjectKey, this.runnerPackage.s3ObjectKey, ...Object.values(this.wheels)];
+    const objects = keys.map((key) => bucket.arnForObjects(key));
+    allow(role, ['s3:GetObject'], objects);
+    allow(role, ['s3:ListBucket'], [bucket.bucketArn], { StringLike: { 's3:prefix': keys.map((key) => `${key}*`) } });
     allow(role, ['logs:DescribeLogGroups'], [Stack.of(this).formatArn({ service: 'logs', resource: '*' })]);
     allow(
       role,

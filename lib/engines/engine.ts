@@ -144,6 +144,7 @@ export const emptyDay = (day: Day): DayReport => ({
   day,
   stored: 0,
   events: 0,
+  held: 0,
   newDuplicates: 0,
   newFiltered: 0,
   digest: null,

@@ -35,6 +35,7 @@ const ADVICE: Record<FailureCause, string> = {
   conflict: 'Another writer changed these days meanwhile. Resuming is enough.',
   timeout: "A job ran out of time. Use fewer days in a chunk, or raise the stack's jobTimeout.",
   'lost-job': 'The job ended without a result. Resuming is often enough; else read the log.',
+  'lost-parts': "Files that a load's jobs hand on were removed. Resuming is enough: the load starts over.",
   unknown: 'The cause is not one that Hindcast knows. Read the log.',
 };
 

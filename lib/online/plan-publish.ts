@@ -20,6 +20,10 @@ export interface PublishPlan {
   rows: number;
 }
 
+/** Most entities have a row among a table's last days, so those are searched first. */
+const NEWEST_DAYS = 30;
+const FEW_ROWS = 4_000_000;
+
 function changedDays(gold: VersionState, { done, earlier }: StoreContents, horizonMs?: number): Day[] {
   const states = earlier.map(({ state }) => state);
   return unpublishedDays(gold, done?.state ?? emptyVersion(), states, horizonMs);
@@ -27,6 +31,28 @@ function changedDays(gold: VersionState, { done, earlier }: StoreContents, horiz
 
 function withOwed(days: readonly Day[], { owedDays }: StoreContents): Day[] {
   return [...new Set([...days, ...owedDays])].sort();
+}
+
+/**
+ * Whether new data alone has changed these days, in a store that has nothing but the last publication. After anything
+ * else, such as an overwrite that is meant to mend the store, every entity of the days is looked at.
+ */
+function isRestatement(gold: VersionState, contents: StoreContents, days: readonly Day[]): boolean {
+  const { done, earlier, owedDays, isStreamed } = contents;
+  if (!done || earlier.length > 1 || owedDays.length > 0 || isStreamed) return false;
+  const records = [...gold.days.values(), ...done.state.days.values()];
+  if (records.some(({ fingerprint }) => fingerprint !== gold.fingerprint)) return false;
+  const wasPublished = days.some((day) => done.state.days.get(day)?.rows);
+  return wasPublished && days.every((day) => gold.days.get(day)?.inputs !== done.state.days.get(day)?.inputs);
+}
+
+/** Cuts gold before its newest days and before the first that changed. Each test takes the days of one span. */
+function spansOf(gold: VersionState, firstChanged: Day): ((day: Day) => boolean)[] {
+  const filled = [...gold.days].filter(([, { rows }]) => rows > 0).map(([day]) => day);
+  const newest = filled.sort().at(-NEWEST_DAYS) ?? firstChanged;
+  const older = (day: Day): boolean => day < firstChanged;
+  if (newest <= firstChanged) return [(day) => day >= firstChanged, older];
+  return [(day) => day >= newest, (day) => day >= firstChanged && day < newest, older];
 }
 
 const isPublishable = (version: Version, gold: VersionState): boolean =>
@@ -65,24 +91,28 @@ export async function planPublish(
     return new Set(days.filter((day) => !damaged.has(day)));
   };
   const horizonMs = version.everyMs ? Date.now() : undefined;
+  const rowsIn = (state: VersionState): number => sumOf(days, (day) => state.days.get(day)?.rows ?? 0);
+  const rows = rowsIn(gold);
   const compile: Compile = (dialect, rowsOf) => {
     const slice = (state: VersionState, keep: (day: Day) => boolean, until = horizonMs) => ({
       rows: rowsOf(goldSlice(version, state, keep)),
       horizonMs: until,
     });
+    const superseded = (readsEarlier ? earlier : []).map((each) => {
+      const readable = readableSince(each);
+      return slice(each.state, (day) => readable.has(day), each.horizonMs);
+    });
+    const isAllReadable = done !== undefined && readableSince(done).size === days.length;
     const inputs = {
       changed: slice(gold, (day) => sent.has(day)),
       history: withHistory && sent.size > changed.size ? slice(gold, (day) => changed.has(day)) : undefined,
-      superseded: (readsEarlier ? earlier : []).map((each) => {
-        const readable = readableSince(each);
-        return slice(each.state, (day) => readable.has(day), each.horizonMs);
-      }),
-      recent: slice(gold, (day) => day >= first),
-      older: slice(gold, (day) => day < first),
+      superseded,
+      published: isAllReadable && isRestatement(gold, contents, days) ? superseded[0] : undefined,
+      spans: spansOf(gold, first).map((keep) => slice(gold, keep)),
+      areFew: rows + sumOf(earlier, ({ state }) => rowsIn(state)) <= FEW_ROWS,
     };
     return compileUpdates(dialect, version, inputs, withHistory);
   };
-  const rows = sumOf(days, (day) => gold.days.get(day)?.rows ?? 0);
   return {
     publication: { target, goldCommit: gold.commit, horizonMs, groupCreatedMs, recordFormat: 2 },
     compile,

@@ -23,6 +23,8 @@ export interface StoreContents {
   owedDays: Day[];
   /** Every publication of which it may have any part. */
   earlier: PublishedGold[];
+  /** Whether a stream may have written to it since. */
+  isStreamed?: boolean;
 }
 
 type OnlineCommit = Commit<OnlineChange>;
@@ -46,10 +48,12 @@ export const unsentInCommit = (unsent: Unsent): Finished => ({ leftovers: unsent
 async function askStore(
   deployment: Deployment,
   group: OnlineGroup,
-): Promise<{ inStore?: Publication; createdMs?: number }> {
+): Promise<{ inStore?: Publication; createdMs?: number; hasProvenance: boolean }> {
   const store = await deployment.online.open();
   try {
-    return { inStore: store.publication?.(group), createdMs: await store.createdMs?.(group) };
+    const [provenance] = store.provenance?.(group).all() ?? [];
+    const createdMs = await store.createdMs?.(group);
+    return { inStore: store.publication?.(group), createdMs, hasProvenance: provenance !== undefined };
   } finally {
     await store.close();
   }
@@ -77,7 +81,7 @@ export async function storeContents(deployment: Deployment, version: Version): P
     state: await ledger.version(version.table, publication.goldCommit),
   });
   const begun = await Promise.all(online.begun.map(withState));
-  const { inStore, createdMs } = await askStore(deployment, group);
+  const { inStore, createdMs, hasProvenance } = await askStore(deployment, group);
   const groupCreatedMs = Number.isFinite(createdMs) ? createdMs : undefined;
   const partsOf = (earlier: PublishedGold[]): StoreContents => ({ target, groupCreatedMs, earlier, owedDays: [] });
   const last = await lastPublished(deployment, version);
@@ -92,5 +96,6 @@ export async function storeContents(deployment: Deployment, version: Version): P
   const isSameGold = goldCommit !== undefined && goldCommit.at <= last.at;
   const commits = await onlineCommits(deployment, version);
   if (!isSameGold || !isSameGroup(last, createdMs) || !hasTarget(commits, last, target)) return partsOf(earlier);
-  return { target, groupCreatedMs, earlier, done, owedDays: unsentOf(last).days };
+  const isStreamed = hasProvenance || version.streaming !== undefined;
+  return { target, groupCreatedMs, earlier, done, owedDays: unsentOf(last).days, isStreamed };
 }

@@ -41,6 +41,8 @@ export const requestSchema = closedObject({
   chunkSizeDays: z.int().min(1).max(LIMITS.rangeDays).optional(),
   /** Cuts chunks at each day, each Monday or each first of the month. */
   chunkMode: z.enum(CHUNK_MODES).optional(),
+  /** On Spark: a load of more rows is cut into jobs of about this many. Default: 250 million. */
+  loadSizeRows: z.int().min(1).optional(),
   /** How many chunks run at once. */
   concurrency: z.int().min(1).max(LIMITS.concurrency).optional(),
   /** In place of dates: up to today, from as far back as late events can have changed the version. */

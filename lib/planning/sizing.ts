@@ -2,7 +2,7 @@
 
 export interface JobSize {
   executors: number;
-  /** The heap of each. */
+  /** The heap of each, unless DuckDB runs beside it. */
   executorGb: number;
   driverGb: number;
   /** The driver's and all the executors'. */
@@ -15,6 +15,7 @@ export const DRIVER = { vcpus: 2 } as const;
 export const EXECUTOR = { vcpus: 4, diskGb: 100 } as const;
 const DRIVER_MEMORY = { usual: { heapGb: 7, billedGb: 8 }, large: { heapGb: 13, billedGb: 15 } } as const;
 const EXECUTOR_MEMORY = { usual: { heapGb: 14, billedGb: 16 }, large: { heapGb: 27, billedGb: 30 } } as const;
+const HEAP_SHARE_WITH_DUCKDB = 0.45;
 
 export const SMALLEST_JOB_VCPUS = DRIVER.vcpus + EXECUTOR.vcpus;
 export const MOST_GB_PER_VCPU = EXECUTOR_MEMORY.large.billedGb / EXECUTOR.vcpus;
@@ -48,19 +49,29 @@ export function sizeJob(rows: number, maxVcpus: number, { atOnce = 1, moreMemory
   };
 }
 
+/** DuckDB's memory is off the heap, so an executor of the same price gives it the larger part as overhead. */
+export function memoryWithDuckDb(executorGb: number): { heapGb: number; overheadGb: number } {
+  const { billedGb } = EXECUTOR_MEMORY[executorGb > EXECUTOR_MEMORY.usual.heapGb ? 'large' : 'usual'];
+  const heapGb = Math.floor(billedGb * HEAP_SHARE_WITH_DUCKDB);
+  return { heapGb, overheadGb: billedGb - heapGb };
+}
+
 /** How many of these jobs may run at once: no more than wanted, and no more than fit. */
 export function fitConcurrency(sizes: readonly JobSize[], maxVcpus: number, wanted: number): number {
   const largest = Math.max(SMALLEST_JOB_VCPUS, ...sizes.map(({ vcpus }) => vcpus));
   return Math.max(1, Math.min(wanted, sizes.length, Math.floor(maxVcpus / largest)));
 }
 
-/** Each job costs an execution about 13 of its 25,000 history events, and up to four times that with retries. */
-const MOST_JOBS = 150;
+/**
+ * The most jobs of one Map. Each costs an execution about 13 of its 25,000 history events, and up to four times that
+ * with retries. A load has up to four Maps.
+ */
+export const MOST_JOBS = { chunks: 150, loadParts: 60 } as const;
 
-/** Deals chunks out to jobs: one each, or as few more as keeps the jobs within `MOST_JOBS`. */
-export function groupIntoJobs<T>(chunks: readonly T[]): T[][] {
-  const each = Math.ceil(chunks.length / MOST_JOBS);
-  return Array.from({ length: Math.ceil(chunks.length / each) || 0 }, (_, job) =>
-    chunks.slice(job * each, (job + 1) * each),
+/** Deals work out to jobs: one item each, or as few more as keeps the jobs within `most`. */
+export function groupIntoJobs<T>(items: readonly T[], most: number): T[][] {
+  const each = Math.ceil(items.length / most);
+  return Array.from({ length: Math.ceil(items.length / each) || 0 }, (_, job) =>
+    items.slice(job * each, (job + 1) * each),
   );
 }

@@ -73,6 +73,7 @@ export interface LoadSettings {
   isNeeded: boolean;
   isCatchUp?: boolean;
   acceptLoss?: boolean;
+  sizeRows?: number;
 }
 
 /** A checked request, in the terms of the steps. They read this, and not the request's flags. */
@@ -123,6 +124,7 @@ export async function openJob(type: JobType, deployment: Deployment, run: Run): 
       isNeeded: !request.skipGold,
       isCatchUp: request.catchUp,
       acceptLoss: request.acceptLoss,
+      sizeRows: request.loadSizeRows,
     },
     concurrency: request.concurrency,
     maxRecordsPerSecond: request.maxRecordsPerSecond ?? deployment.online.maxRecordsPerSecond,

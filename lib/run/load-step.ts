@@ -39,7 +39,8 @@ async function planSources(deployment: Deployment, { reader, load, allowsNoFiles
       mayBeEmpty: allowsNoFiles,
       acceptLoss: load.acceptLoss,
     };
-    plans.push(await loaderOf(source).plan(deployment, source, stored, scope));
+    const plan = await loaderOf(source).plan(deployment, source, stored, scope);
+    plans.push({ ...plan, sizeRows: load.sizeRows });
   }
   return plans;
 }
@@ -118,8 +119,12 @@ export async function recordLoads(
   loads: readonly PlannedLoad[],
   results: readonly LoadResult[],
 ): Promise<LoadTotals> {
-  const done = loads.map((planned, index) => ({ planned, result: present(results[index], "a load's result") }));
-  for (const { planned, result } of done) loaderOf(planned.source).check(planned.source, result);
+  // An engine stops at a refused file, and has no results for the sources after it.
+  const done = loads.map((planned, index) => {
+    const result = present(results[index], "a load's result");
+    loaderOf(planned.source).check(planned.source, result);
+    return { planned, result };
+  });
   const totals = noLoad();
   for (const { planned, result } of done) {
     await ledger.commitLoad(planned.source.name, planned.state.commit, runId, changeOf(planned, result));

@@ -2,30 +2,56 @@ import { sumOf } from '../collections';
 import { LIMITS } from '../limits';
 import type { Chunk } from '../planning/chunks';
 import { type Architecture, estimateCost, type SizedJob } from '../planning/cost';
-import { fitConcurrency, groupIntoJobs, type JobSize, sizeJob } from '../planning/sizing';
+import { fitConcurrency, groupIntoJobs, type JobSize, MOST_JOBS, sizeJob } from '../planning/sizing';
 import type { Cluster } from '../workspace/workspace';
 import type { DryRun, SparkEstimate } from './dry-run';
 
-export interface ChunksJob extends SizedJob {
-  chunks: Chunk[];
+/** A job that takes some chunks, or some parts of a load, one after another. */
+export interface JobOf<T> extends SizedJob {
+  items: T[];
 }
 
-/** Deals chunks out to jobs, each sized for its largest, and says how many fit the capacity at once. */
+interface Dealt<T> {
+  jobs: JobOf<T>[];
+  /** How many fit the capacity at once. */
+  concurrency: number;
+}
+
+/** Each job is sized for its largest item. */
+function dealOut<T>(
+  cluster: Cluster,
+  groups: readonly T[][],
+  rowsOf: (item: T) => number,
+  wantedAtOnce: number | undefined,
+  moreMemory: boolean,
+): Dealt<T> {
+  const maxVcpus = Number(cluster.maxVcpus);
+  const atOnce = Math.min(wantedAtOnce ?? 1, groups.length);
+  const jobs = groups.map((items) => {
+    const size = sizeJob(Math.max(...items.map(rowsOf)), maxVcpus, { atOnce, moreMemory });
+    return { items, rows: sumOf(items, rowsOf), ...size };
+  });
+  return { jobs, concurrency: fitConcurrency(jobs, maxVcpus, wantedAtOnce ?? LIMITS.concurrency) };
+}
+
 export function chunkJobs(
   cluster: Cluster,
   chunks: readonly Chunk[],
   wantedAtOnce: number | undefined,
   moreMemory = false,
-): { jobs: ChunksJob[]; concurrency: number } {
-  const maxVcpus = Number(cluster.maxVcpus);
-  const groups = groupIntoJobs(chunks);
-  const atOnce = Math.min(wantedAtOnce ?? 1, groups.length);
-  const jobs = groups.map((group) => {
-    const largestRows = Math.max(...group.map(({ inputRows }) => inputRows));
-    const size = sizeJob(largestRows, maxVcpus, { atOnce, moreMemory });
-    return { chunks: group, rows: sumOf(group, ({ inputRows }) => inputRows), ...size };
-  });
-  return { jobs, concurrency: fitConcurrency(jobs, maxVcpus, wantedAtOnce ?? LIMITS.concurrency) };
+): Dealt<Chunk> {
+  const groups = groupIntoJobs(chunks, MOST_JOBS.chunks);
+  return dealOut(cluster, groups, ({ inputRows }) => inputRows, wantedAtOnce, moreMemory);
+}
+
+export function partJobs<T extends { rows: number }>(
+  cluster: Cluster,
+  parts: readonly T[],
+  wantedAtOnce: number | undefined,
+  moreMemory = false,
+): Dealt<T> {
+  const groups = groupIntoJobs(parts, MOST_JOBS.loadParts);
+  return dealOut(cluster, groups, ({ rows }) => rows, wantedAtOnce, moreMemory);
 }
 
 function largestOf(jobs: readonly JobSize[], smallest: JobSize): JobSize {

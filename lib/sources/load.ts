@@ -33,12 +33,17 @@ export interface LoadJob {
   source: Source;
   /** Silver before the load; without days where the source's definition changed. */
   state: SourceState;
-  /** Of the files that silver holds: how many, whether the stream landed any, and whether any in `drop` had rejects. */
-  known: { files: number; hasStream: boolean; dropsRejects: boolean };
+  /**
+   * Of the files that silver holds: how many, their rows, whether the stream landed any, and whether any in `drop` had
+   * rejects.
+   */
+  known: { files: number; rows: number; hasStream: boolean; dropsRejects: boolean };
   /** New and changed files. */
   load: BronzeFile[];
   /** The keys of changed and removed files, whose rows leave. */
   drop: string[];
+  /** On Spark: the most rows for one job, where the request says. */
+  sizeRows?: number;
 }
 
 export interface LoadResult {

@@ -15,8 +15,8 @@ export interface EntityInput {
 }
 
 export interface EntityQuery {
-  /** Its windows say how far back a row looks. */
-  reader: Reader;
+  /** How far before its own day a row looks. */
+  lookbackDays: number;
   inputs: Record<string, EntityInput>;
   /** Of the result. */
   columns: Column[];

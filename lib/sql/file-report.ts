@@ -1,9 +1,9 @@
-import { landedPattern } from '../definitions/landing';
+import { isLanded, landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import { CANNOT_BE_MENDED, MAY_BE_MENDED } from '../definitions/value-format';
 import type { Dialect, Sql } from '../types/dialect';
 import { double, when } from '../types/sql';
-import { Steps, select } from './query';
+import { Steps, select, unchanged, unionByName } from './query';
 import { absentColumn } from './read-values';
 
 /** How one bronze file read. */
@@ -28,7 +28,8 @@ export const RECORDS_THAT_PROVE_ABSENCE = 1000;
 /**
  * The query that gives a `FileReport` for each file in `parsed`: the result of `compileTyping` with `_position`, and
  * `_has_header` for files that list their columns. `isFirstLoad` says that the source has no other files, and
- * `isTidy` whether a `_file` has been tidied, or cannot be.
+ * `isTidy` whether a `_file` has been tidied, or cannot be. `plainFiles` has the `_file` and `_rows` of further files,
+ * which are known to have every column and no reject.
  */
 export function compileFileReport(
   dialect: Dialect,
@@ -36,6 +37,7 @@ export function compileFileReport(
   parsed: Sql,
   isFirstLoad: boolean,
   isTidy: Sql,
+  plainFiles?: Sql,
 ): Sql {
   const required = source.columns
     .map(({ name, optional }, index) => ({ name, optional, isAbsent: absentColumn(index) }))
@@ -53,7 +55,12 @@ export function compileFileReport(
     ...Object.fromEntries(required.map(({ isAbsent }) => [isAbsent, `bool_and(${isAbsent})`])),
   };
   const steps = new Steps();
-  const files = steps.add('files', `${select(counts, parsed, 'NOT _blank')} GROUP BY _file`);
+  const counted = steps.add('files', `${select(counts, parsed, 'NOT _blank')} GROUP BY _file`);
+  const absences = Object.fromEntries(required.map(({ isAbsent }) => [isAbsent, 'FALSE']));
+  const branches = [{ selection: unchanged(Object.keys(counts)), from: counted }];
+  if (plainFiles)
+    branches.push({ selection: { _file: '_file', _rows: '_rows', _rejected: '0', ...absences }, from: plainFiles });
+  const files = steps.add('files', unionByName(branches));
 
   const provenAbsences = required.map(({ isAbsent }) => {
     const everywhere = isFirstLoad ? ` OR bool_and(${isAbsent}) OVER ()` : '';
@@ -77,4 +84,12 @@ export function compileFileReport(
   };
   const named = Object.entries(report).map(([name, value]) => [dialect.name(name), value]);
   return steps.finish(select(Object.fromEntries(named), files));
+}
+
+/** For a first load whose files were not all reported together: refuses them where none has some required column. */
+export function withAbsenceFromAll(reports: FileReport[]): FileReport[] {
+  const lacks = ({ absent }: FileReport, name: string): boolean => absent.split(',').includes(name);
+  const names = reports[0]?.absent.split(',').filter(Boolean) ?? [];
+  if (!names.some((name) => reports.every((report) => lacks(report, name)))) return reports;
+  return reports.map((report) => (isLanded(report.file, 'stream') ? report : { ...report, verdict: 'absent' }));
 }

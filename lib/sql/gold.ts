@@ -1,6 +1,7 @@
 import { aggregatesOf, type Feature, sourceOf, type Version } from '../definitions/model';
 import { referencedNames } from '../expressions/tree';
 import type { DayRange } from '../planning/days';
+import { lookbackDays } from '../planning/reach';
 import type { Dialect, Sql } from '../types/dialect';
 import { bigint } from '../types/sql';
 import { type EntityQuery, eventInputs } from './by-entity';
@@ -97,7 +98,7 @@ export function goldByEntity(version: Version, range: DayRange, silver: SilverRe
     inputs._reused = { rows: reuse.rows, columns: columns.filter(({ name }) => !left.includes(name)), keys: entity };
   }
   return {
-    reader: version,
+    lookbackDays: lookbackDays(version),
     inputs,
     columns,
     compile: (dialect, { _reused = '', ...sources }, options) =>

@@ -20,9 +20,12 @@ export interface LatestInputs {
   history?: GoldSlice;
   /** The same days at each earlier time that they may have been published. */
   superseded: GoldSlice[];
-  /** The table from the first changed day on, and before it. */
-  recent: GoldSlice;
-  older: GoldSlice;
+  /** The changed days as the store has them, where entities whose last row in those is the same need no look. */
+  published?: GoldSlice;
+  /** The whole table, in spans of days, newest first. Each is read only for the entities that those before it lack. */
+  spans: GoldSlice[];
+  /** Whether the changed days have so few entities that every Spark task can hold them. */
+  areFew: boolean;
 }
 
 function sliceOf(dialect: Dialect, { rows, horizonMs }: GoldSlice): Sql {
@@ -39,14 +42,19 @@ export function tieOrder(dialect: Dialect, version: Version): Sql {
   return ['event_time', ...ties.map(dialect.name)].map((column) => `${column} DESC NULLS LAST`).join(', ');
 }
 
-/** Each entity's latest row, of the entities in `wanted` if that is given. */
-function latestOf(dialect: Dialect, version: Version, rows: Sql, wanted?: Sql): Sql {
+/**
+ * Each entity's latest row, of the entities in `wanted` if that is given. With `areFew`, Spark waits for them before it
+ * scans, and so scans nothing where there are none.
+ */
+function latestOf(dialect: Dialect, version: Version, rows: Sql, wanted?: Sql, areFew = false): Sql {
   const keys = version.entity.map(dialect.name).join(', ');
   const order = tieOrder(dialect, version);
+  const hint = (relation: string): Sql => (areFew ? `/*+ BROADCAST(${relation}) */` : '');
   // Finding the times first reads two columns of the table, and leaves few rows to sort.
   const onlyWanted = wanted ? `SEMI JOIN ${wanted} _wanted USING (${keys})` : '';
-  const times = `SELECT ${keys}, max(event_time) AS event_time FROM ${rows} _all ${onlyWanted} GROUP BY ${keys}`;
-  const ranked = `SELECT *, row_number() OVER (PARTITION BY ${keys} ORDER BY ${order}) AS _rank
+  const times = `SELECT ${hint('_wanted')} ${keys}, max(event_time) AS event_time
+    FROM ${rows} _all ${onlyWanted} GROUP BY ${keys}`;
+  const ranked = `SELECT ${hint('_times')} *, row_number() OVER (PARTITION BY ${keys} ORDER BY ${order}) AS _rank
     FROM ${rows} _rows SEMI JOIN (${times}) _times USING (${keys}, event_time)`;
   return select(unchanged(version.columns.map(({ name }) => dialect.name(name))), `(${ranked}) _ranked`, '_rank = 1');
 }
@@ -65,15 +73,21 @@ export function compileUpdates(dialect: Dialect, version: Version, inputs: Lates
       from: `${sliceOf(dialect, slice)} _old`,
     })),
   ]);
+  const lastIn = (slice: GoldSlice): Sql => `(${latestOf(dialect, version, sliceOf(dialect, slice))})`;
+  const same = inputs.published && `(${lastIn(inputs.changed)} INTERSECT ${lastIn(inputs.published)})`;
+  const differing = same ? `ANTI JOIN ${same} _same USING (${keys})` : '';
   const affected = steps.add(
     'affected',
-    `SELECT ${keys}, max(_superseded) AS _superseded FROM (${touched}) _touched GROUP BY ${keys}`,
+    `SELECT ${keys}, max(_superseded) AS _superseded FROM (${touched}) _touched ${differing} GROUP BY ${keys}`,
   );
-  const recent = steps.add('recent', latestOf(dialect, version, sliceOf(dialect, inputs.recent), affected));
-  // Older days are read only for entities that lost all their recent rows, and mostly there are none.
-  const lost = `(SELECT ${keys} FROM ${affected} ANTI JOIN ${recent} USING (${keys}))`;
-  const older = latestOf(dialect, version, sliceOf(dialect, inputs.older), lost);
-  const latest = `(SELECT * FROM ${recent} UNION ALL ${older}) _latest`;
+  const found: Sql[] = [];
+  let wanted = affected;
+  for (const span of inputs.spans) {
+    const rows = steps.add('found', latestOf(dialect, version, sliceOf(dialect, span), wanted, inputs.areFew));
+    found.push(`SELECT * FROM ${rows}`);
+    wanted = `(SELECT ${keys} FROM ${wanted} _sought ANTI JOIN ${rows} USING (${keys}))`;
+  }
+  const latest = `(${found.join(' UNION ALL ')}) _latest`;
 
   const row: Selection = unchanged(version.columns.map(({ name }) => dialect.name(name)));
   const branches: Branch[] = [

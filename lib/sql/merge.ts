@@ -9,7 +9,11 @@ import { contentOf, isStreamed, type SilverInputs, statusOf } from './silver';
 export type Hold = (purpose: string, query: Sql) => Sql;
 
 /** The readable rows of the files being loaded. */
-function freshRows(dialect: Dialect, source: Source, { parsed, loadedAtMs }: SilverInputs): Sql {
+export function freshRows(
+  dialect: Dialect,
+  source: Source,
+  { parsed, loadedAtMs }: Pick<SilverInputs, 'parsed' | 'loadedAtMs'>,
+): Sql {
   const row = {
     ...unchanged([...contentOf(dialect, source), '_file']),
     _loaded_at: dialect.fromMillis(bigint(loadedAtMs)),
@@ -18,14 +22,14 @@ function freshRows(dialect: Dialect, source: Source, { parsed, loadedAtMs }: Sil
   return `(${select(row, parsed, '_reason IS NULL AND NOT _blank')}) _fresh`;
 }
 
-const leavingRows = ({ stored, dropped }: SilverInputs): Sql[] =>
+export const leavingRows = ({ stored, dropped }: SilverInputs): Sql[] =>
   dropped ? [`(SELECT * FROM ${stored} _old SEMI JOIN ${dropped} _gone USING (_file)) _leaving`] : [];
 
-const stayingRows = ({ stored, dropped }: SilverInputs): Sql =>
+export const stayingRows = ({ stored, dropped }: SilverInputs): Sql =>
   dropped ? `(SELECT * FROM ${stored} _old ANTI JOIN ${dropped} _gone USING (_file)) _staying` : `${stored} _staying`;
 
 /** What finds an id's rows, as `_key0` and so on. Ids that share a key are merely decided together. */
-function keysOf(dialect: Dialect, { id }: Source): Selection {
+export function idKeysOf(dialect: Dialect, { id }: Source): Selection {
   return Object.fromEntries(dialect.idKeys(id.map(dialect.name)).map((key, index) => [`_key${index}`, key]));
 }
 
@@ -34,22 +38,33 @@ function hasKeyIn(relation: Sql, keys: Selection): Sql {
   return `${relation} _keys ON ${matches.join(' AND ')}`;
 }
 
-/** The query that gives, in `dt`, the days that a load changes. Without `hasStored`, silver is empty. */
+/** The query that gives the ids and days of the rows that arrive or leave. */
+export function compileChanging(dialect: Dialect, source: Source, inputs: SilverInputs): Sql {
+  const selection = unchanged([...source.id.map(dialect.name), 'dt']);
+  const changing = [freshRows(dialect, source, inputs), ...leavingRows(inputs)];
+  return unionByName(changing.map((from) => ({ selection, from })));
+}
+
+/** A relation with those of the rows whose id has the key of one in `ids`. */
+export function withIdsOf(dialect: Dialect, source: Source, rows: Sql, ids: Sql, hold: Hold): Sql {
+  const keys = idKeysOf(dialect, source);
+  return `${rows} SEMI JOIN ${hasKeyIn(hold('open', select(keys, ids)), keys)}`;
+}
+
+/**
+ * The query that gives, in `dt`, the days that a load changes. `candidates` has at least the stored rows of the
+ * `changing` ids, and is absent where there can be none.
+ */
 export function compileTouchedDays(
   dialect: Dialect,
   source: Source,
-  inputs: SilverInputs,
+  changing: Sql,
+  candidates: Sql | undefined,
   hold: Hold,
-  hasStored: boolean,
 ): Sql {
-  const changing = [freshRows(dialect, source, inputs), ...leavingRows(inputs)];
-  const days = changing.map((rows) => `SELECT dt FROM ${rows}`);
-  if (source.id.length > 0 && hasStored) {
-    const keys = keysOf(dialect, source);
-    const open = hold('open', unionByName(changing.map((from) => ({ selection: keys, from }))));
-    days.push(`SELECT dt FROM ${inputs.stored} _old SEMI JOIN ${hasKeyIn(open, keys)}`);
-  }
-  return `SELECT DISTINCT dt FROM (${days.join(' UNION ALL ')}) _days`;
+  const touching = [changing];
+  if (candidates) touching.push(withIdsOf(dialect, source, `${candidates} _old`, changing, hold));
+  return `SELECT DISTINCT dt FROM (${touching.map((rows) => `SELECT dt FROM ${rows}`).join(' UNION ALL ')}) _days`;
 }
 
 /** With no id, a streamed row is the same event as one with all its values in another file. */
@@ -64,7 +79,7 @@ function statusBesideStream(dialect: Dialect, source: Source): Sql {
 
 /** The query that gives the keys of the open ids that are more than one fresh row. Most ids are just that. */
 function compileContested(dialect: Dialect, source: Source, inputs: SilverInputs): Sql {
-  const keys = keysOf(dialect, source);
+  const keys = idKeysOf(dialect, source);
   const marked = (from: Sql, arrives: number, leaves: number, stays: number): Branch => ({
     selection: { ...keys, _arrives: `${arrives}`, _leaves: `${leaves}`, _stays: `${stays}` },
     from,
@@ -73,9 +88,12 @@ function compileContested(dialect: Dialect, source: Source, inputs: SilverInputs
     marked(freshRows(dialect, source, inputs), 1, 0, 0),
     ...leavingRows(inputs).map((leaving) => marked(leaving, 0, 1, 0)),
     marked(stayingRows(inputs), 0, 0, 1),
+    // These stand for the id's rows on other days.
+    ...(inputs.spanning ? [marked(inputs.spanning, 1, 0, 1)] : []),
   ]);
   const names = Object.keys(keys).join(', ');
-  return `SELECT ${names} FROM (${rows}) _rows GROUP BY ${names}
+  // Most keys come once, so Spark would gain nothing by grouping them before it shuffles.
+  return `SELECT ${names} FROM (SELECT /*+ REPARTITION(${names}) */ * FROM (${rows}) _all) _rows GROUP BY ${names}
     HAVING sum(_arrives) > 1 OR (sum(_arrives + _leaves) > 0 AND sum(_stays) > 0)`;
 }
 
@@ -97,11 +115,14 @@ export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInp
     return inputs.hasStream ? select(withStatus(statusBesideStream(dialect, source)), rows) : all;
 
   // Only the contested rows are sorted. Counting their keys is much cheaper.
-  const isContested = hasKeyIn(hold('contested', compileContested(dialect, source, inputs)), keysOf(dialect, source));
+  const isContested = hasKeyIn(hold('contested', compileContested(dialect, source, inputs)), idKeysOf(dialect, source));
   const id = source.id.map(dialect.name).join(', ');
   const order = [dialect.name(source.time), ...content].map((column) => `${column} DESC NULLS LAST`).join(', ');
   const wins = `row_number() OVER (PARTITION BY ${id} ORDER BY ${order}, _file, _was DESC NULLS LAST) = 1`;
-  const decided = withStatus(`CASE WHEN ${wins} THEN ${passes} ELSE 'duplicate' END`);
-  const ranked = hold('ranked', select(decided, `${rows} SEMI JOIN ${isContested}`));
+  const contested = `(SELECT * FROM ${rows} SEMI JOIN ${isContested}) _contested`;
+  const { spanning } = inputs;
+  const isEvent = spanning ? `${wins} AND _is_latest IS NOT FALSE` : wins;
+  const from = spanning ? `${contested} LEFT JOIN ${spanning} USING (${id}, dt)` : contested;
+  const ranked = hold('ranked', select(withStatus(`CASE WHEN ${isEvent} THEN ${passes} ELSE 'duplicate' END`), from));
   return `${select(withStatus('_status'), `${rows} ANTI JOIN ${isContested}`)} UNION ALL SELECT * FROM ${ranked}`;
 }

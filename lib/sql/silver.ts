@@ -18,6 +18,8 @@ export interface SilverInputs {
   stored: Sql;
   /** In `_file`, the files whose rows leave: removed ones, and changed ones. Absent where there are none. */
   dropped?: Sql;
+  /** Where `stored` lacks some days of the open ids: what `compileSpanning` gives for the days that it has. */
+  spanning?: Sql;
   loadedAtMs: number;
   /** Whether any of the source's files, before or after, is from a stream. */
   hasStream: boolean;
@@ -29,6 +31,7 @@ export interface DayReport {
   /** Rows of any status. */
   stored: number;
   events: number;
+  held: number;
   newDuplicates: number;
   newFiltered: number;
   digest: string | null;
@@ -85,6 +88,7 @@ export function compileDayReport(dialect: Dialect, source: Source, merged: Sql):
     [dialect.name('day')]: `CAST(dt AS ${dialect.type('string')})`,
     [dialect.name('stored')]: 'count(*)',
     events: count(IS_EVENT),
+    held: count(`NOT ${IS_EVENT}`),
     newDuplicates: gained('duplicate'),
     newFiltered: gained('filtered'),
     digest: dialect.digest(contentOf(dialect, source), IS_EVENT),

@@ -17,7 +17,13 @@ function trim(value: Sql, characters: string): Sql {
 /** xxhash64 skips nulls, which would make (null, 1) and (1, null) alike. */
 function digest(columns: Sql[], condition: Sql): Sql {
   const hash = `xxhash64(${columns.map((column) => `${column}, ${column} IS NULL`).join(',')})`;
-  return `CAST(sum(CAST(${hash} AS DECIMAL(38, 0))) FILTER (WHERE ${condition}) AS STRING)`;
+  // Adding decimals is slow, so the hashes are added in three parts, whose sums fit in 64 bits.
+  const parts = [`${hash} & 4194303`, `shiftright(${hash}, 22) & 4194303`, `shiftright(${hash}, 44)`];
+  const sums = parts.map((part, index) => {
+    const sum = `sum(CASE WHEN ${condition} THEN ${part} END)`;
+    return `CAST(${sum} AS DECIMAL(19, 0)) * ${2 ** (22 * index)}BD`;
+  });
+  return `CAST(${sums.join(' + ')} AS STRING)`;
 }
 
 export const spark: Dialect = {

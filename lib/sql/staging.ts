@@ -3,6 +3,7 @@
 import { aggregatesOf, type Version, type Window } from '../definitions/model';
 import { AS_OF, BUCKET, type Labels, type Staging } from '../definitions/staging';
 import type { Day, DayRange } from '../planning/days';
+import { lookbackDays } from '../planning/reach';
 import type { JoinStats } from '../planning/table-state';
 import type { Dialect, Sql } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
@@ -122,7 +123,7 @@ export function exactStaging(staging: Staging, range: DayRange, silver: SilverRe
     keys: staging.keys,
   };
   return {
-    reader: staging,
+    lookbackDays: lookbackDays(staging),
     inputs: { ...eventInputs(staging, staging.version.entity, silver), _labels: labels },
     columns: staging.columns,
     compile: (dialect, relations, options) => compileExactStaging(dialect, staging, range, relations, options),

@@ -8,7 +8,9 @@ import { compare, measure, measureSql, report, reportSlowDown, reportSpeedUp } f
 import { measurePeer } from './peers';
 import { EVENTS, manyFeatures, SILVER, Workload } from './workload';
 
-async function beside(workload, libraries = []) {
+/** `libraries` has, by name, how many times as fast Hindcast should be. */
+async function beside(workload, target, libraries = {}) {
+  const names = Object.keys(libraries);
   workload.silver();
   const [gold, byHand, sorted, ...others] = Object.values(
     compare({
@@ -17,23 +19,24 @@ async function beside(workload, libraries = []) {
       'sorting and writing, no features': () =>
         workload.copy(`SELECT id, card, merchant, ts, amount, dt FROM '${SILVER}' ORDER BY card, ts`, 'sorted.parquet'),
       ...Object.fromEntries(
-        libraries.map((name) => [
+        names.map((name) => [
           name,
           () => measurePeer('rolling', [name, SILVER, workload.featuresForPeers], workload.folder),
         ]),
       ),
     }),
   );
-  for (const name of ['by-hand', ...libraries]) await workload.expectAgreement(`${name}.parquet`);
-  reportSpeedUp('beside the query', gold, byHand, 1.5);
+  for (const name of ['by-hand', ...names]) await workload.expectAgreement(`${name}.parquet`);
+  reportSpeedUp('beside the query', gold, byHand, target);
   reportSlowDown('beside sorting and writing', gold, sorted, 1.5);
-  for (const [index, name] of libraries.entries()) reportSpeedUp(`beside ${name}`, gold, others[index], 1);
+  for (const [index, name] of names.entries()) reportSpeedUp(`beside ${name}`, gold, others[index], libraries[name]);
   report('peak memory', `${gold.megabytes.toFixed(0)} MB`, 'under 2000 MB', gold.megabytes < 2000);
 }
 
-export const skewed = async () => beside(await Workload.generate(), ['polars', 'pandas']);
-export const uniform = async () => beside(await Workload.generate({ isSkewed: false, lateMs: 3_600_000 }));
-export const fifty = async () => beside(await Workload.generate({ events: EVENTS / 5, features: manyFeatures(50) }));
+export const skewed = async () => beside(await Workload.generate(), 1.8, { polars: 1.3, pandas: 1 });
+export const uniform = async () => beside(await Workload.generate({ isSkewed: false, lateMs: 3_600_000 }), 1.8);
+export const fifty = async () =>
+  beside(await Workload.generate({ events: EVENTS / 5, features: manyFeatures(50) }), 1.5);
 
 export async function flights() {
   const folder = tempFolder();

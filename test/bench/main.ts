@@ -15,7 +15,7 @@ import { REPEATS } from './measure';
 import { planning } from './planning';
 import { restatement } from './restatement';
 import { daily, monthly, reuse, tenfold } from './scaling';
-import { sparkCards, sparkLoading, sparkSkewed, sparkUniform } from './spark';
+import { sparkCards, sparkFurther, sparkLoading, sparkSkewed, sparkTenfold, sparkUniform } from './spark';
 
 const BENCHMARKS = {
   skewed,
@@ -37,6 +37,8 @@ const BENCHMARKS = {
   training,
   stream,
   import: importing,
+  sparkFurther,
+  sparkTenfold,
   sparkSkewed,
   sparkUniform,
   sparkLoading,

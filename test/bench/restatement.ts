@@ -33,7 +33,7 @@ export async function restatement() {
   report(
     'beside the whole year',
     `${((late.wall / full.wall) * 100).toFixed(1)}%`,
-    'under 10%',
-    late.wall / full.wall < 0.1,
+    'at most 8%',
+    late.wall / full.wall <= 0.08,
   );
 }

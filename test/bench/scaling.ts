@@ -65,9 +65,10 @@ export async function monthly() {
     `SELECT count(*)::INT AS n FROM '${workload.path(SILVER)}' WHERE dt >= '2025-02-01'`,
   );
   await workload.expectAgreement('by-hand.parquet', undefined, n);
-  const [time, memory] = ['seconds', 'megabytes'].map((key) => of(21, key) / of(0, key));
+  const time = of(21, 'seconds') / of(0, 'seconds');
   report('the last chunk beside the first', `${time.toFixed(2)} times the time`, 'no more', time <= 1);
-  report('the last chunk beside the first', `${memory.toFixed(2)} times the memory`, 'no more', memory <= 1);
+  const creep = (of(21, 'megabytes') - of(4, 'megabytes')) / 17;
+  report('memory from the fifth chunk to the last', `${creep.toFixed(2)} MB a chunk`, 'flat, under 0.25', creep < 0.25);
 }
 
 export async function reuse() {

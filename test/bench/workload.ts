@@ -73,6 +73,14 @@ export class Workload extends Sandbox {
     return workload;
   }
 
+  /** Deals the events out to files that each have some of every day. */
+  async split(files) {
+    const whole = this.path('bronze/events.parquet');
+    await plainDuckDb(`COPY (SELECT *, hash(id) % ${files} AS part FROM '${whole}') TO '${this.path('bronze')}'
+      (FORMAT parquet, PARTITION_BY part, OVERWRITE_OR_IGNORE)`);
+    rmSync(whole);
+  }
+
   /** Removes these folders of the lake first. */
   backfill(remove, ...flags) {
     for (const folder of remove) rmSync(join(this.lake, folder), { recursive: true, force: true });

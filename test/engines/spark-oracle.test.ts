@@ -5,7 +5,7 @@ import { basename, join } from 'node:path';
 import fc from 'fast-check';
 import { jobTypeOf } from '../../lib/api/job-types';
 import { openWorkspace } from '../../lib/api/open-workspace';
-import { loadSteps } from '../../lib/engines/spark/load-steps';
+import { readSteps } from '../../lib/engines/spark/load/read-steps';
 import { newPlan } from '../../lib/engines/spark/plan';
 import { recordLoads } from '../../lib/run/load-step';
 import { prepareJob } from '../../lib/run/prepare';
@@ -169,10 +169,9 @@ describeWithSpark('Spark', () => {
     const { config, files } = spellingsProject();
     const workspace = await openWorkspace(new SparkSandbox(config, files).options, 'write');
     const units = workspace.project.sources.map(async (source) => {
-      const [read, type] = loadSteps(sandbox.catalog, [
-        await planLoad(workspace, source, await workspace.ledger.source(source.name)),
-      ]);
-      return [read, type, { op: 'report', name: 'rows', sql: `SELECT n, v FROM ${type.name} WHERE _reason IS NULL` }];
+      const load = await planLoad(workspace, source, await workspace.ledger.source(source.name));
+      const reading = readSteps(load, 0, true).slice(0, -1);
+      return [...reading, { op: 'report', name: 'rows', sql: 'SELECT n, v FROM typed0 WHERE _reason IS NULL' }];
     });
     const outcome = await sandbox.runUnits(await Promise.all(units));
     for (const [index, name] of Object.keys(SPELLINGS).entries())

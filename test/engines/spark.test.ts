@@ -4,7 +4,7 @@ import { importFiles } from '../../lib';
 import { jobTypeOf } from '../../lib/api/job-types';
 import { openWorkspace } from '../../lib/api/open-workspace';
 import { chunkResult, chunkSteps } from '../../lib/engines/spark/chunk-steps';
-import { loadResults, loadSteps } from '../../lib/engines/spark/load-steps';
+import { loadResults, loadSteps } from '../../lib/engines/spark/load/load-steps';
 import { unitResult } from '../../lib/engines/spark/plan';
 import { emptySource } from '../../lib/planning/table-state';
 import { planLoads, recordLoads } from '../../lib/run/load-step';

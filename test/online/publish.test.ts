@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { backfill, diagnose, getRecord, rollback, status, verify } from '../../lib';
 import { DuckDbEngine } from '../../lib/engines/duckdb/duckdb-engine';
 import { EmbeddedStore } from '../../lib/online/embedded-store';
+import { daysOf } from '../../lib/planning/days';
 import { dateFlags, dates, definitions, event, Sandbox } from '../support/sandbox';
 
 const get = (sandbox, card = 'c1') => getRecord({ ...sandbox.options, entity: { card } });
@@ -28,6 +29,30 @@ test("a run publishes each affected entity's latest row, and an older range leav
     n: 2,
     feature_version: 'v1',
   });
+});
+
+test('after a late event, only the entities whose last row in the changed days differs are looked up', async () => {
+  const days = daysOf({ start: '2025-08-01', end: '2025-09-29' });
+  const daily = days.flatMap((day) => ['c1', 'c2'].map((card) => event(day + card, `${day}T00:10:00Z`, { card })));
+  const others = [event('middle', '08-15T10:00', { card: 'rare' }), event('old', '08-01T10:00', { card: 'gone' })];
+  const sandbox = new Sandbox(definitions(), { 'a.jsonl': [...daily, ...others] });
+  const run = async (options) => (await sandbox.backfill('08-01', '09-29', options)).online;
+  await run();
+
+  sandbox.put('b.jsonl', [event('late', '08-03T23:50')]);
+  expect(await run()).toMatchObject({ ingested: 0, unchanged: 1 });
+  const late = ['rare', 'gone'].map((card) => event(`late ${card}`, '08-05T09:30', { card }));
+  sandbox.put('c.jsonl', late);
+  expect(await run()).toMatchObject({ ingested: 1, unchanged: 1 });
+  expect((await get(sandbox, 'rare')).id).toBe('middle');
+  expect((await get(sandbox, 'gone')).id).toBe('late gone');
+  sandbox.remove('c.jsonl');
+  expect(await run()).toMatchObject({ ingested: 1, unchanged: 1 });
+  expect((await get(sandbox, 'gone')).id).toBe('old');
+  expect(await isRight(sandbox)).toBe(true);
+
+  // An overwrite may be meant to mend the store.
+  expect(await run({ overwrite: true })).toMatchObject({ ingested: 0, unchanged: 4 });
 });
 
 test('a correction arrives; a removed event falls back to the row before, and then to none', async () => {

@@ -16,7 +16,7 @@ import {
   REJECTED,
   UNUSUAL_CASES,
 } from './corpus';
-import { backfilled, imported, readBySpark, STREAMED, streamed } from './ways';
+import { backfilled, imported, readBySpark, readingBySpark, STREAMED, streamed } from './ways';
 
 const FLAT = { columns: COLUMNS };
 const NARROW = { columns: { id: 'string', ts: 'timestamp', s: 'string' } };
@@ -155,6 +155,56 @@ describeWithSpark('Spark', () => {
     async (_, source, cases, name, write) =>
       expect(await readBySpark(source, { [name]: write(cases) })).toEqual(rowsOf(source, cases)),
   );
+
+  test('reads each JSON record alike in a file of its own, which it takes for plain where it can', async () => {
+    const optional = Object.entries(COLUMNS).map(([name, type]) => [
+      name,
+      name === 'id' || name === 'ts' ? type : { type, optional: true },
+    ]);
+    const files = Object.fromEntries(linesOf(ALL_JSON).map((line, index) => [`${idOf(index)}.jsonl`, line]));
+    const { rows, plain } = await readingBySpark({ columns: Object.fromEntries(optional) }, files);
+    expect(rows).toEqual(rowsOf(FLAT, ALL_JSON));
+    expect(plain.length).toBeGreaterThan(15);
+    expect(plain.length).toBeLessThan(ALL_JSON.length - BAD_JSON_CASES.length);
+  });
+
+  test('takes no file for plain in which a record repeats or respells a key, or has more after it', async () => {
+    const line = (id, rest) => `{"id": "${id}", "ts": "${NOON}", ${rest}\n`;
+    const endings = {
+      a: '"extra": {"s": [1, "}"]}, "s": " \\u00e9\\" "}',
+      b: '"s": "first", "s": "second"}',
+      c: '"S": "upper"}',
+      d: '"s": "one"} x',
+      e: '"s": "comma",}',
+    };
+    const texts = Object.entries(endings).map(([id, rest]) => [
+      `${id}.jsonl`,
+      line(`${id}0`, '"s": 1}') + line(id, rest),
+    ]);
+    const files = Object.fromEntries(texts);
+    const { rows, plain } = await readingBySpark(NARROW, files);
+    expect(plain).toEqual(['a.jsonl']);
+    expect(rows.filter(({ id }) => id.length === 1).map(({ s }) => s)).toEqual(['é"', 'first', 'upper', 'comma']);
+  });
+
+  test('takes a Parquet file for plain unless a value needs its text', async () => {
+    const fileOf = async (id, time) => {
+      const path = `${tempFolder()}/a.parquet`;
+      await plainDuckDb(`COPY (SELECT '${id}' AS id, TIMESTAMP '${time}' AS ts, ' x ' AS s) TO '${path}'`);
+      return readFileSync(path);
+    };
+    const files = {
+      'a.parquet': await fileOf('a', '2025-10-01 12:00:00.0009'),
+      'b.parquet': await fileOf('b', '1969-12-31 23:59:59.9995'),
+    };
+    expect(await readingBySpark(NARROW, files)).toEqual({
+      plain: ['a.parquet'],
+      rows: [
+        { id: 'a', ts: '2025-10-01T12:00:00.000Z', s: 'x' },
+        { id: 'b', ts: '1969-12-31T23:59:59.999Z', s: 'x' },
+      ],
+    });
+  });
 
   test('reads an imported file', async () => {
     const cases = [...ALL_JSON, UNTIDY_JSON];

@@ -3,7 +3,7 @@ import { importFiles } from '../../lib';
 import { jobTypeOf } from '../../lib/api/job-types';
 import { openWorkspace } from '../../lib/api/open-workspace';
 import { FileParser } from '../../lib/engines/duckdb/parse-files';
-import { loadResults, loadSteps } from '../../lib/engines/spark/load-steps';
+import { loadResults, loadSteps } from '../../lib/engines/spark/load/load-steps';
 import { unitResult } from '../../lib/engines/spark/plan';
 import { parseRow } from '../../lib/json-rows';
 import { resolveProject } from '../../lib/project/resolve';
@@ -70,8 +70,10 @@ export function streamed(source, lines) {
 
 const AS_JSON = `map('ignoreNullFields', 'false', 'timestampFormat', "yyyy-MM-dd'T'HH:mm:ss.SSS'Z'")`;
 
-/** Runs the steps of a load that read, and leaves out those that write. */
-export async function readBySpark(source, files, { isImported = false } = {}) {
+export const readBySpark = async (...args) => (await readingBySpark(...args)).rows;
+
+/** Runs the steps of a load that read, and leaves out those that write. Also gives the files that were `plain`. */
+export async function readingBySpark(source, files, { isImported = false } = {}) {
   const config = configOf(source);
   const sandbox = isImported ? await withImports(new SparkSandbox(config), files) : new SparkSandbox(config, files);
   const workspace = await openWorkspace(sandbox.options, 'write');
@@ -81,7 +83,14 @@ export async function readBySpark(source, files, { isImported = false } = {}) {
   const reading = steps.slice(0, steps.findIndex(({ name }) => name === 'files0') + 1);
   const sql = `SELECT to_json(struct(${Object.keys(source.columns)}), ${AS_JSON}) AS text FROM typed0
     WHERE _reason IS NULL AND NOT _blank`;
-  const unit = unitResult(await sandbox.runUnits([[...reading, { op: 'report', name: 'rows', sql }]]), 0);
+  reading.push(
+    { op: 'report', name: 'rows', sql },
+    { op: 'report', name: 'plain', sql: 'SELECT _file FROM plainFiles0' },
+  );
+  const unit = unitResult(await sandbox.runUnits([reading]), 0);
   if (unit.stopped) refuseBadFiles(loads[0].source, loadResults(unit)[0]);
-  return byId(unit.reports.rows.map(({ text }) => parseRow(text)));
+  return {
+    rows: byId(unit.reports.rows.map(({ text }) => parseRow(text))),
+    plain: unit.reports.plain.map(({ _file }) => _file.replace('bronze/', '')).sort(),
+  };
 }

@@ -128,7 +128,7 @@ describeWithSpark('alarms and ingestion', () => {
       const { arn } = await again();
       expect(
         cloud.emr.jobs.slice(-2).map(({ conf }) => `${conf['spark.driver.memory']} ${conf['spark.executor.memory']}`),
-      ).toEqual(['7g 14g', '13g 27g']);
+      ).toEqual(['7g 7g', '13g 13g']);
       expect(await alarms()).toEqual(['ExecutionFailed', 'JobFailed']);
       expect(await diagnose(arn.split(':').at(-1))).toMatchObject({
         problems: [{ cause: 'memory', chunk: expect.anything(), log: expect.stringContaining('aws logs tail') }],

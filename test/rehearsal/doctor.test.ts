@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { GetTablesCommand, GlueClient } from '@aws-sdk/client-glue';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { doctor } from '../../lib';
@@ -7,7 +9,7 @@ import { failure, roleOf } from '../support/aws/policies';
 import { arn } from '../support/aws/template';
 import { longTest } from '../support/long';
 import { describeWithSpark } from '../support/needs';
-import { dates, definitions, event } from '../support/sandbox';
+import { dates, definitions, event, runProcess, tempFolder } from '../support/sandbox';
 import { until } from '../support/until';
 
 const config = definitions({ source: { path: 'bronze/**/*.jsonl' } });
@@ -308,8 +310,27 @@ describeWithSpark('doctor', () => {
     async function leftovers() {
       const glue = new GlueClient({ endpoint: cloud.url });
       const { TableList } = await glue.send(new GetTablesCommand({ DatabaseName: 'test_staging' }));
-      return [...TableList, ...(await cloud.keys()).filter((name) => !name.startsWith('bronze/'))];
+      // Hadoop leaves an empty object for a folder, which expires.
+      return [...TableList, ...(await cloud.keys()).filter((name) => !/^bronze\/|^checkpoints\/.*\/$/.test(name))];
     }
+
+    test('says that a Python with no DuckDB ran plain Spark SQL, and that it runs DuckDB from the wheels', async () => {
+      const bare = tempFolder();
+      await runProcess('python3', ['-m', 'venv', '--without-pip', bare]);
+      const python = join(bare, 'bin/python');
+      cloud.emr.work = (job) => cloud.emr.spark(job, python);
+      const detail = expect.stringMatching(/Python 3\.\d+.* cannot import duckdb: No module named 'duckdb'/);
+      expect(await smoke()).toEqual([finding('smoke job', 'warning', 'plain Spark SQL', { detail })]);
+
+      const version = /3\.\d+/.exec((await runProcess(python, ['-V'])).stdout)[0];
+      const { executable, uri } = cloud.wheels.find((wheel) => wheel.executable.includes(version));
+      const packed = await runProcess(executable[0], executable.slice(1), { env: { TMPDIR: tempFolder() } });
+      await cloud.write(uri, readFileSync(packed.stdout.trim()));
+      const { stdout } = await cloud.cli('doctor', '--stack', 'Test', '--smoke');
+      expect(stdout).toMatch(/A job wrote 100 rows.*DuckDB ran in the job's tasks/s);
+      expect(cloud.emr.jobs[1].conf).toMatchObject({ 'spark.executor.memoryOverhead': '9g' });
+      expect(await leftovers()).toEqual([]);
+    });
 
     longTest('writes and reads a table on real Spark, and removes it, also where the job then fails', async () => {
       let written = [];

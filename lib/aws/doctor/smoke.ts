@@ -2,20 +2,20 @@
 import { randomBytes } from 'node:crypto';
 import { paginateListJobRuns } from '@aws-sdk/client-emr-serverless';
 import { DeleteTableCommand, GlueClient } from '@aws-sdk/client-glue';
-import { type Catalog, databaseName, IcebergTable } from '../../engines/spark/catalog';
+import { type Catalog, databaseName } from '../../engines/spark/catalog';
 import { Emr, hasEnded } from '../../engines/spark/emr';
 import { EmrLauncher } from '../../engines/spark/emr-launcher';
 import { type JobOutcome, newPlan } from '../../engines/spark/plan';
-import type { Step } from '../../engines/spark/step';
 import { messageOf } from '../../errors';
 import { FOLDERS } from '../../lake/bucket-layout';
 import { S3Store } from '../../lake/s3';
 import { ignoring } from '../ignoring';
+import type { DeployedDefinitions } from '../settings';
 import type { CheckedStack } from './checked-stack';
 import { type Finding, isDenial, notAllowed, ok } from './findings';
 import { explainJobFailure } from './job-failures';
+import { judgeWorkers, ROWS, smokeSteps } from './smoke-steps';
 
-const ROWS = 100;
 const SUM_OF_ROWS = (ROWS * (ROWS + 1)) / 2;
 /** Ten times what a start and the work should take. */
 const MOST_MINUTES = 15;
@@ -56,42 +56,26 @@ export class SmokeJob {
     const canceller = setInterval(() => {
       if (isStopped()) void this.tryToCancel();
     }, CANCEL_EVERY_MS);
-    const finding = await this.tryJob(isStopped).finally(() => clearInterval(canceller));
+    const findings = await this.tryJob(isStopped).finally(() => clearInterval(canceller));
     // Credentials that may not start a job may not clean up either, and then there is little to clean.
     const leftovers = await this.cleanUp();
-    return finding.permissions ? [finding] : [finding, ...leftovers];
+    return findings[0]?.permissions ? findings : [...findings, ...leftovers];
   }
 
-  private steps(): Step[] {
-    const columns = [
-      { name: 'n', type: 'int' },
-      { name: 'dt', type: 'date' },
-    ] as const;
-    const table = new IcebergTable(this.catalog, 'staging', this.name, columns);
-    const rows = `SELECT id AS n, DATE '2025-01-01' AS dt FROM range(1, ${ROWS + 1})`;
-    return [
-      table.ensure(),
-      { op: 'view', name: 'numbers', sql: rows, keep: true },
-      { op: 'replace', name: 'written', table: table.name, sql: 'SELECT * FROM numbers', where: 'true' },
-      { op: 'report', name: 'read', sql: `SELECT count(*) AS count, sum(n) AS sum FROM ${table.name}` },
-    ];
-  }
-
-  private async tryJob(isStopped: () => boolean): Promise<Finding> {
-    const plan = newPlan(this.catalog, this.name, ROWS, [this.steps()]);
+  private async tryJob(isStopped: () => boolean): Promise<Finding[]> {
+    const plan = newPlan(this.catalog, this.name, ROWS, [smokeSteps(this.catalog, this.name)]);
     try {
-      const launcher = new EmrLauncher(this.emr, this.s3, 1);
-      const outcome = await launcher.runOnce(plan, ROWS, { isStopped });
+      const { runner } = await this.s3.readJson<DeployedDefinitions>(this.stack.settings.definitionsUri);
+      const emr = new Emr(this.emr.settings, this.s3, this.stack.aws, runner);
+      const outcome = await new EmrLauncher(emr, this.s3, 1).runOnce(plan, ROWS, { isStopped });
       const finding = this.judge(outcome);
-      if (finding.status === 'ok' || !isStopped()) return finding;
-      return {
-        status: 'unchecked',
-        message: `The job was cancelled: you stopped it, or it had not ended after ${MOST_MINUTES} minutes.`,
-        fix: 'If it waited behind other jobs, run doctor again once they have ended. Else read its log.',
-        log: finding.log,
-      };
+      if (finding.status === 'ok') return [finding, judgeWorkers(outcome, emr.runner)];
+      if (!isStopped()) return [finding];
+      const message = `The job was cancelled: you stopped it, or it had not ended after ${MOST_MINUTES} minutes.`;
+      const fix = 'If it waited behind other jobs, run doctor again once they have ended. Else read its log.';
+      return [{ status: 'unchecked', message, fix, log: finding.log }];
     } catch (error) {
-      return this.explainError(error);
+      return [await this.explainError(error)];
     }
   }
 

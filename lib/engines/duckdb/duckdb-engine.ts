@@ -23,6 +23,7 @@ import { type Compile, SHARD_ROWS } from '../engine';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../scratch';
 import { computeChunk } from './compute-chunk';
 import { DataFiles } from './data-files';
+import { IdIndex } from './id-index';
 import { loadSilver } from './load-silver';
 import { exportRows, jsonRows, queryRows } from './output';
 import { openDatabase, Session } from './session';
@@ -82,6 +83,14 @@ export class DuckDbEngine implements Engine {
     }
   }
 
+  private async loadSource(session: Session, job: LoadJob, files: DataFiles): Promise<LoadResult> {
+    const index = new IdIndex(this.lake, silverTable(job.source.name), this.readOnly);
+    const result = await loadSilver(session, job, { files, index }, this.scratch, this.readOnly);
+    const written = result.days.map(({ day, events, data }) => [day, { rows: events, data }] as const);
+    await index.cover(session, job.source, written);
+    return result;
+  }
+
   async load(jobs: readonly LoadJob[]): Promise<LoadResult[]> {
     const results: LoadResult[] = [];
     const outputs: DataFiles[] = [];
@@ -90,7 +99,7 @@ export class DuckDbEngine implements Engine {
       for (const job of jobs) {
         const files = new DataFiles(this.lake, silverTable(job.source.name));
         outputs.push(files);
-        const result = await this.inSession((session) => loadSilver(session, job, files, this.scratch, this.readOnly));
+        const result = await this.inSession((session) => this.loadSource(session, job, files));
         results.push(result);
         if (result.files.some(({ verdict }) => verdict)) return results;
       }
@@ -157,6 +166,7 @@ export class DuckDbEngine implements Engine {
         if ('storage' in state) needed.add(state.storage.rejects);
       }
       results.push(await new DataFiles(this.lake, table).sweep(needed, dryRun));
+      if (!dryRun) await new IdIndex(this.lake, table, false).sweep(needed);
     }
     return results;
   }

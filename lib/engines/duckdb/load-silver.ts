@@ -5,17 +5,23 @@ import type { Day } from '../../planning/days';
 import type { DataRef, SilverDay } from '../../planning/table-state';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { FileReport } from '../../sql/file-report';
-import type { Hold } from '../../sql/merge';
-import { compileMerge, compileTouchedDays } from '../../sql/merge';
+import { compileChanging, compileMerge, compileTouchedDays, type Hold } from '../../sql/merge';
 import { inDays, Steps } from '../../sql/query';
 import { compileDayReport, compileRejects, type DayReport, REJECT_COLUMNS, storedColumns } from '../../sql/silver';
 import type { Sql } from '../../types/dialect';
 import { emptyDay, isFirstLoad, type LoadJob, type LoadResult, loadFacts } from '../engine';
 import { removeScratch } from '../scratch';
 import type { DataFiles } from './data-files';
+import type { IdIndex } from './id-index';
 import { FileParser } from './parse-files';
 import { quickLoad } from './quick-load';
 import { keyList, type Session } from './session';
+
+/** What a load reads and writes of one source's silver. */
+export interface SilverStorage {
+  files: DataFiles;
+  index: IdIndex;
+}
 
 /** A silver file holds consecutive days, and about this many rows, so that reading a few days opens little else. */
 const FILE_ROWS = 1_000_000;
@@ -100,7 +106,7 @@ function inOneQuery(compile: (hold: Hold) => Sql): Sql {
 async function merge(
   session: Session,
   job: LoadJob,
-  files: DataFiles,
+  { files, index }: SilverStorage,
   reports: readonly FileReport[],
   isPreview: boolean,
 ): Promise<Pick<LoadResult, 'days' | 'storage'>> {
@@ -110,8 +116,10 @@ async function merge(
     const days = [...state.days].filter(([day]) => keep(day));
     return files.readDays(days, storedColumns(source.columns));
   };
-  const whole = { ...inputs, stored: storedIn(() => true) };
-  const touchedSql = inOneQuery((hold) => compileTouchedDays(duckdb, source, whole, hold, state.days.size > 0));
+  const changing = `(${compileChanging(duckdb, source, { ...inputs, stored: storedIn(() => true) })})`;
+  const searched = source.id.length > 0 ? await index.daysWith(session, source, state.days, changing) : new Set();
+  const candidates = searched.size > 0 ? storedIn((day) => searched.has(day)) : undefined;
+  const touchedSql = inOneQuery((hold) => compileTouchedDays(duckdb, source, changing, candidates, hold));
   const touchedRows = await session.rows<{ dt: Day }>(touchedSql);
   const touched = new Set(touchedRows.map(({ dt }) => dt));
 
@@ -134,9 +142,10 @@ async function merge(
 async function loadCleanFiles(
   session: Session,
   job: LoadJob,
-  files: DataFiles,
+  storage: SilverStorage,
   scratch: string,
 ): Promise<LoadResult | undefined> {
+  const { files } = storage;
   const { source, known, load } = job;
   const { loadedAtMs, hasStream } = loadFacts(job);
   if (hasStream) return undefined;
@@ -148,7 +157,7 @@ async function loadCleanFiles(
   if (days) return { files: reports, days, storage: {} };
   await session.run(`CREATE TEMP VIEW _parsed AS
     SELECT *, NULL::VARCHAR AS _reason, NULL::BIGINT AS _position, FALSE AS _blank FROM ${files.read(data, [])}`);
-  const merged = await merge(session, job, files, reports, false);
+  const merged = await merge(session, job, storage, reports, false);
   await files.remove(data);
   return { files: reports, ...merged };
 }
@@ -157,16 +166,16 @@ async function loadCleanFiles(
 export async function loadSilver(
   session: Session,
   job: LoadJob,
-  files: DataFiles,
+  storage: SilverStorage,
   scratch: string,
   isPreview: boolean,
 ): Promise<LoadResult> {
-  const clean = isPreview ? undefined : await loadCleanFiles(session, job, files, scratch);
+  const clean = isPreview ? undefined : await loadCleanFiles(session, job, storage, scratch);
   if (clean) return clean;
   const parser = new FileParser(session, job.source, scratch);
   const reports = await parser.parse(job.load, isFirstLoad(job));
   const result = { files: reports, headers: parser.headers, notes: parser.notes, days: [], storage: {} };
   if (reports.some(({ verdict }) => verdict)) return result;
-  const merged = await merge(session, job, files, reports, isPreview);
+  const merged = await merge(session, job, storage, reports, isPreview);
   return { ...result, ...merged };
 }

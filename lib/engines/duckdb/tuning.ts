@@ -6,6 +6,8 @@ export const TUNING = {
   fewestThreadedRows: 500_000,
   /** Below this, reused columns are read and written like any others. docs/performance.md says what splicing gains. */
   fewestSplicedRows: 50_000,
+  /** Below this, a file of silver has no index of its ids. */
+  fewestIndexedRows: 100_000,
   /** As many as fit within the default memory limit. */
   rowsPerSlice: 6_000_000,
 };

@@ -23,8 +23,8 @@ import {
 } from '../engine';
 import { type Catalog, IcebergTable, icebergTableOf } from './catalog';
 import { duckDbStep } from './duckdb-step';
-import { storedRows } from './load-steps';
 import type { UnitResult } from './plan';
+import { storedRows } from './source-tables';
 import type { Step } from './step';
 import { tableRows } from './table-rows';
 import { withoutDuckDbWarning } from './worker-packages';

@@ -1,6 +1,5 @@
 // Spark scans, shuffles, retries and commits. In each of its tasks, DuckDB runs the SQL that a laptop runs.
-import type { Chunk } from '../../planning/chunks';
-import { lookbackDays } from '../../planning/reach';
+import type { DayRange } from '../../planning/days';
 import type { EntityInput, EntityQuery } from '../../sql/by-entity';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { select } from '../../sql/query';
@@ -27,7 +26,8 @@ function usedColumns({ columns }: EntityInput, sql: Sql): string[] {
   return [...names.filter((name) => sql.includes(duckdb.name(name))), 'dt'];
 }
 
-export function duckDbStep(name: string, { reader, inputs, columns, compile }: EntityQuery, chunk: Chunk): DuckDbStep {
+export function duckDbStep(name: string, query: EntityQuery, chunk: DayRange & { inputRows: number }): DuckDbStep {
+  const { lookbackDays, inputs, columns, compile } = query;
   const named = Object.entries(inputs).map(([key, input], index) => ({ key, input, view: `_input${index}` }));
   const sql = compile(duckdb, Object.fromEntries(named.map(({ key, view }) => [key, view])), {});
   const output = Object.fromEntries(columns.map((column) => [duckdb.name(column.name), stored(column)]));
@@ -48,6 +48,6 @@ export function duckDbStep(name: string, { reader, inputs, columns, compile }: E
     rows: chunk.inputRows,
     taskRows: TASK_ROWS,
     days: { start: chunk.start, end: chunk.end },
-    lookbackDays: lookbackDays(reader),
+    lookbackDays,
   };
 }

@@ -10,6 +10,7 @@ import { sizeJob } from '../../planning/sizing';
 import { pollDelays } from '../../polling';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../scratch';
 import { type Emr, type EmrJob, hasEnded } from './emr';
+import type { PartStore } from './load/part-records';
 import { causeOfDeath, type JobOutcome, type Plan } from './plan';
 import type { Launcher } from './spark-engine';
 
@@ -104,6 +105,10 @@ export class EmrLauncher implements Launcher {
       // Any other state means "not yet", whatever it is called.
       await sleep(nextDelayMs());
     }
+  }
+
+  get partStore(): PartStore {
+    return this.emr.partStore;
   }
 
   outputLocation(name: string): string {

@@ -7,13 +7,15 @@ import {
   type JobRunSummary,
   paginateListJobRuns,
 } from '@aws-sdk/client-emr-serverless';
+import { HindcastError } from '../../errors';
 import { parseRow } from '../../json-rows';
 import { FOLDERS } from '../../lake/bucket-layout';
 import { Reservations } from '../../lake/reservations';
-import type { AwsOptions, S3Store } from '../../lake/s3';
+import { type AwsOptions, type S3Store, splitUri } from '../../lake/s3';
 import { QUEUE_TIMEOUT_MINUTES } from '../../planning/capacity';
-import { DRIVER, EXECUTOR, type JobSize } from '../../planning/sizing';
+import { DRIVER, EXECUTOR, type JobSize, memoryWithDuckDb } from '../../planning/sizing';
 import { unendedJobs } from './emr-application';
+import { type PartStore, s3PartStore } from './load/part-records';
 import type { JobOutcome, Plan } from './plan';
 
 export interface EmrSettings {
@@ -26,6 +28,14 @@ export interface EmrSettings {
   jobLogGroup: string;
   maxVcpus: string;
   jobTimeoutMinutes: string;
+}
+
+/** What a deploy has given the jobs. */
+export interface DeployedRunner {
+  /** The newest that it reads. */
+  planFormat: number;
+  /** By version of Python: the key of the workers' packages, in the runner's bucket. */
+  wheels: Record<string, string>;
 }
 
 /** All that starting a job takes beyond the stack's settings. Small, since a Map holds one for each job. */
@@ -51,14 +61,17 @@ export const jobFile = (job: EmrJob, name: string): string => job.arguments[0].r
 export class Emr {
   readonly client: EMRServerlessClient;
   readonly reservations: Reservations;
+  readonly partStore: PartStore;
 
   constructor(
     readonly settings: EmrSettings,
     private readonly s3: S3Store,
     aws: AwsOptions,
+    readonly runner: DeployedRunner = { planFormat: 1, wheels: {} },
   ) {
     this.client = new EMRServerlessClient({ ...aws, maxAttempts: 8 });
     this.reservations = new Reservations({ aws, table: settings.ledgerTable, maxVcpus: Number(settings.maxVcpus) });
+    this.partStore = s3PartStore(s3, `s3://${settings.bucket}/${FOLDERS.jobs}loads`);
   }
 
   /** Puts the plan in S3. Sizes go on the command line, since they come too late from inside the script. */
@@ -70,9 +83,19 @@ export class Emr {
     const name = `${run}-${randomBytes(4).toString('hex')}`;
     const folder = `s3://${this.settings.bucket}/${FOLDERS.jobs}${name}`;
     const plan = planIn(folder);
+    if (plan.format > this.runner.planFormat) {
+      const problem = "An earlier Hindcast deployed the stack, and its Spark jobs cannot run this one's plans.";
+      throw new HindcastError('usage', `${problem} Deploy it again, or leave out --direct-emr.`);
+    }
+    const { Bucket } = splitUri(this.settings.runnerUri);
+    const wheels = Object.entries(this.runner.wheels).map(([python, key]) => [python, `s3://${Bucket}/${key}`]);
+    const usesDuckDb = wheels.length > 0 && plan.units.flat().some(({ withDuckDb }) => withDuckDb);
+    const shared = usesDuckDb ? memoryWithDuckDb(executorGb) : undefined;
     await this.s3.writeJson(`${folder}/plan.json`, {
       ...plan,
+      wheels: Object.fromEntries(wheels),
       checkpoints: `s3://${this.settings.bucket}/${FOLDERS.checkpoints}${name}`,
+      loadParts: `s3://${this.settings.bucket}/${FOLDERS.checkpoints}loads`,
     });
     const conf = {
       jars: ICEBERG_JAR,
@@ -81,7 +104,8 @@ export class Emr {
       'driver.cores': DRIVER.vcpus,
       'driver.memory': `${driverGb}g`,
       'executor.cores': EXECUTOR.vcpus,
-      'executor.memory': `${executorGb}g`,
+      'executor.memory': `${shared?.heapGb ?? executorGb}g`,
+      ...(shared && { 'executor.memoryOverhead': `${shared.overheadGb}g` }),
       'executor.instances': 1,
       'emr-serverless.executor.disk': `${EXECUTOR.diskGb}G`,
       'dynamicAllocation.initialExecutors': 1,

@@ -7,9 +7,11 @@ import { type Catalog, catalogSettings } from './catalog';
 import type { Step } from './step';
 import { DUCKDB_RELEASE } from './worker-packages';
 
+export const PLAN_FORMAT = 2;
+
 export interface Plan {
-  /** In 2, the `files` step gives values as well as text. A plan without that step is still of format 1. */
-  format: 1 | 2;
+  /** A plan is of format 1 unless it has a step that a runner of that format would fail on, or misread. */
+  format: 1 | typeof PLAN_FORMAT;
   run: string;
   /** A commit to the same days after this time makes the plan's own commit fail. */
   plannedAtMs: number;
@@ -19,6 +21,8 @@ export interface Plan {
   defaults: Record<string, string>;
   /** A folder that is cleared after the job. The launcher chooses it. */
   checkpoints?: string;
+  /** Where the parts of a load hand rows on. Default: `_loads` in the warehouse. */
+  loadParts?: string;
   /** The DuckDB that `withDuckDb` steps are for. */
   duckdbRelease: string;
   /** By version of Python, an archive of the workers' packages. The launcher adds it. */
@@ -69,14 +73,16 @@ const SETTINGS = {
   'spark.sql.constraintPropagation.enabled': 'false',
 };
 
+const STEPS_OF_FORMAT_2: Step['op'][] = ['files', 'store', 'fetch'];
+
 /** Adaptive execution merges partitions that turn out small, so this errs on the side of many. */
 const ROWS_PER_PARTITION = 250_000;
 
 export function newPlan(catalog: Catalog, run: string, rows: number, units: Step[][]): Plan {
   const partitions = Math.min(10_000, Math.max(4, Math.ceil(rows / ROWS_PER_PARTITION)));
-  const readsFiles = units.flat().some(({ op }) => op === 'files');
+  const isLoad = units.flat().some(({ op }) => STEPS_OF_FORMAT_2.includes(op));
   return {
-    format: readsFiles ? 2 : 1,
+    format: isLoad ? PLAN_FORMAT : 1,
     run,
     plannedAtMs: Date.now(),
     settings: SETTINGS,
@@ -112,6 +118,11 @@ function inputProblem(text: string): string | undefined {
 
 /** Finds the cause in a Spark error, which can run to pages. */
 function sparkError(text: string, log: string | undefined): HindcastError {
+  const lostParts = /HINDCAST_LOST_PARTS: (.*)/.exec(text)?.[1];
+  if (lostParts) {
+    const message = `What earlier jobs of the load had written is gone (${lostParts}). Run again, and it starts over.`;
+    return new HindcastError('storage', message, { log, failure: 'lost-parts' });
+  }
   const problem = inputProblem(text);
   if (problem) return new HindcastError('input', problem);
   const lines = text.split('\n').filter((line) => line.trim() && !line.startsWith('An error occurred while calling'));

@@ -6,7 +6,6 @@ import { namesIn } from '../../lake/local-files';
 import type { TableId } from '../../lake/store';
 import type { Dates } from '../../planning/dates';
 import type { Day } from '../../planning/days';
-import { assumedRows } from '../../planning/sizing';
 import type { DataRef } from '../../planning/table-state';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';
@@ -28,7 +27,9 @@ import type {
 import { isNamedIn, type VacuumJob, type VacuumResult } from '../engine';
 import type { Catalog } from './catalog';
 import { chunkResult, chunkSteps } from './chunk-steps';
-import { loadResults, loadSteps } from './load-steps';
+import { loadResults } from './load/load-steps';
+import { type LastLoadJob, nextLoadWork } from './load/next-work';
+import { loadName, loadUnitResult, type PartStore, recordPart } from './load/part-records';
 import { type JobOutcome, newPlan, type Plan, type UnitResult, unitResult } from './plan';
 import type { Step } from './step';
 import { shardStep, tableRows } from './table-rows';
@@ -40,6 +41,7 @@ export interface Launcher {
   run(plan: Plan, rows: number): Promise<JobOutcome>;
   /** Where a job can leave a folder of files for `fetch`. */
   outputLocation(name: string): string;
+  readonly partStore: PartStore;
   /** A folder that both this process and the jobs can read, where there is one. */
   readonly sharedFolder?: string;
   /** That folder, on this machine. */
@@ -65,10 +67,12 @@ export class SparkEngine implements Engine {
     private readonly memoryLimit: string,
   ) {}
 
+  private launch(run: string, rows: number, steps: Step[]): Promise<JobOutcome> {
+    return this.launcher.run(newPlan(this.catalog, run, rows, [steps]), rows);
+  }
+
   private async run(run: string, rows: number, steps: Step[]): Promise<UnitResult> {
-    const plan = newPlan(this.catalog, run, rows, [steps]);
-    const outcome = await this.launcher.run(plan, rows);
-    return unitResult(outcome, 0);
+    return unitResult(await this.launch(run, rows, steps), 0);
   }
 
   /** Spark has no reader for Firestore's documents, so where it shares this disk it is given tidied copies. */
@@ -89,9 +93,21 @@ export class SparkEngine implements Engine {
   async load(given: readonly LoadJob[], run: string): Promise<LoadResult[]> {
     const notes = given.map((): string[] => []);
     const jobs = await Promise.all(given.map((job, index) => this.readable(job, notes[index] ?? [])));
-    const rows = assumedRows(jobs.flatMap(({ load }) => load));
-    const result = await this.run(run, rows, loadSteps(this.catalog, jobs));
-    return loadResults(result).map((each, index) => ({ ...each, notes: notes[index] }));
+    const { partStore } = this.launcher;
+    const { steps, rows, ofParts } = await this.runParts(jobs, run);
+    const result = await loadUnitResult(partStore, jobs.map(loadName), await this.launch(run, rows, steps), 0);
+    if (!result.stopped) for (const { source } of jobs) await partStore.clear?.(source.name);
+    return loadResults(result, ofParts).map((each, index) => ({ ...each, notes: notes[index] }));
+  }
+
+  /** One at a time, each in a job of its own. */
+  private async runParts(jobs: readonly LoadJob[], run: string): Promise<LastLoadJob> {
+    const { partStore } = this.launcher;
+    for (;;) {
+      const work = await nextLoadWork(this.catalog, jobs, partStore);
+      if (!Array.isArray(work)) return work;
+      for (const part of work) await recordPart(partStore, part, await this.launch(run, part.rows, part.steps()), 0);
+    }
   }
 
   async compute(job: ChunkJob, run: string): Promise<ChunkResult> {

@@ -8,6 +8,7 @@ import { parseRow } from '../../json-rows';
 import { packageFile } from '../../package-files';
 import { makeScratch, removeScratch } from '../scratch';
 import { archiveOptions, makeArchive } from './class-archive';
+import { localPartStore, type PartStore } from './load/part-records';
 import type { JobOutcome, Plan } from './plan';
 import { cachedJar, cachedProgram, cachedSparkHome, ICEBERG_PACKAGE, setUpSpark } from './setup';
 import type { Launcher } from './spark-engine';
@@ -24,6 +25,8 @@ interface SubmitOptions {
 /** Below this, a job ends before Java's optimising compiler has earned its time. */
 const BRIEF_JOB_ROWS = 500_000;
 const BRIEF_JOB = ['-XX:TieredStopAtLevel=1', '-XX:ReservedCodeCacheSize=256m'];
+/** A job has no pauses to keep short, and the default collector takes much of a few cores. */
+export const COLLECTOR = '-XX:+UseParallelGC';
 
 interface Installation {
   home: string;
@@ -116,7 +119,10 @@ export class SparkSubmit implements Launcher {
 
   run(plan: Plan, rows = 0): Promise<JobOutcome> {
     const isBrief = rows > 0 && rows < BRIEF_JOB_ROWS;
-    return this.submit(plan, [...archiveOptions(), ...(isBrief ? BRIEF_JOB : [])]);
+    // Java does not start with two collectors.
+    const given = [...this.options.sparkConf, process.env.JAVA_TOOL_OPTIONS, process.env._JAVA_OPTIONS].join(' ');
+    const collector = /-XX:\+Use\w+GC/.test(given) ? [] : [COLLECTOR];
+    return this.submit(plan, [...archiveOptions(), ...collector, ...(isBrief ? BRIEF_JOB : [])]);
   }
 
   private async submit(plan: Plan, javaOptions: readonly string[]): Promise<JobOutcome> {
@@ -147,6 +153,10 @@ export class SparkSubmit implements Launcher {
     }
     const failure = await lastErrorIn(log);
     return { units, failure: failure ?? `spark-submit ended with ${code ?? 'a signal'}`, log };
+  }
+
+  get partStore(): PartStore {
+    return localPartStore(join(this.options.folder, 'loads'));
   }
 
   get sharedFolder(): string | undefined {

@@ -33,6 +33,55 @@ export interface DuckDbStep {
   isRead?: boolean;
 }
 
+/** How to tell and read the files that need no general parser. */
+export interface PlainFiles {
+  /** The views to make: of their rows, with `_file`, and of each `_file` with its number of `_rows`. */
+  rows: string;
+  files: string;
+  /** Of the source's columns, and of those that must have a value somewhere in a plain file. */
+  names: string[];
+  required: string[];
+  /** Of a record with `_field<n>` and `_value<n>`. Absent where no file can be plain. */
+  isPlain?: Sql;
+  /** Whether the line in `value` may be parsed into fields of these types. */
+  json?: { longestBytes: number; isPlain: Sql; types: string[] };
+}
+
+export interface ViewStep {
+  op: 'view';
+  name: string;
+  sql: Sql;
+  /** Leaves out all but the days in this view. */
+  daysOf?: string;
+  /** May leave out rows with values in these columns that the view lacks, so that their files are not read. */
+  near?: { view: string; columns: string[] };
+  /** `keep` stores its rows until the unit ends, and `checkpoint` as Parquet under the plan's `checkpoints`. */
+  keep?: boolean;
+  checkpoint?: boolean;
+  /** With no more rows than this, joins send it to every task, and so do not shuffle their other side. */
+  broadcastUpTo?: number;
+}
+
+/** The rows that meet `where`, or those of the days in the view `daysOf`. */
+export type ReplacedRows = { where: Sql } | { daysOf: string };
+
+/** The files that the first surviving one of some snapshots had for some days. */
+interface EarlierFiles {
+  snapshots: string[];
+  days: Day[];
+}
+
+/** For a load in parts. Folders are below the plan's `loadParts`. */
+type HandoverStep =
+  /** Writes a folder with one below it for each `_piece`, and reports each `piece` with its `rows` and `digest`. */
+  | { op: 'store'; name: string; sql: Sql; folder: string; digest?: Sql }
+  /** Makes a view of some or all pieces of some folders, and fails unless they have this many rows. */
+  | { op: 'fetch'; name: string; folders: string[]; pieces?: string[]; rows: number; columns: TypedColumn[] }
+  /** As `revert`, for the files of parts. Without `days`, it drops all. */
+  | { op: 'gather'; name: string; table: Sql; days?: Day[]; sources: EarlierFiles[] }
+  /** Removes a folder once the unit's result is written. */
+  | { op: 'discard'; folder: string };
+
 export type Step = StepAction & {
   /** Spark settings for this step, unless the user has set them. */
   settings?: Record<string, string>;
@@ -42,9 +91,10 @@ export type Step = StepAction & {
 
 type StepAction =
   | DuckDbStep
+  | HandoverStep
   /** One commit of a `duckdb` view's files in place of `days`, whose rows it reports as `counts`. */
   | { op: 'commit'; name: string; table: Sql; view: string; days: Day[]; counts: string; otherwise: Step[] }
-  /** Makes a view of bronze files' records. */
+  /** Makes a view of the records of those bronze files that are not plain. */
   | {
       op: 'files';
       name: string;
@@ -60,8 +110,9 @@ type StepAction =
       recordBytes: number;
       /** By column. */
       types: ScalarType[];
-      /** By column: its type and, by the type of a Parquet field, the SQL that makes a value of `_field` or else null. */
+      /** By column: its type and, by the type of a file's field, the SQL that makes `_field` a value or null. */
       values: { type: Sql; from: Record<string, Sql> }[];
+      plain: PlainFiles;
       /** The keys that stand for no other, whatever their case. */
       names: string[];
       /** A file with a record over one gets the `refusal`, and a stream's record is rejected for the `reason`. */
@@ -71,30 +122,18 @@ type StepAction =
       /** Finds a record that, where its column at `timeIndex` is null, wraps a list of events. */
       wrapper: { pattern: string; timeIndex: number };
     }
-  | {
-      op: 'view';
-      name: string;
-      sql: Sql;
-      /** Leaves out all but the days in this view. */
-      daysOf?: string;
-      /** `keep` stores its rows until the unit ends, and `checkpoint` as Parquet under the plan's `checkpoints`. */
-      keep?: boolean;
-      checkpoint?: boolean;
-      /** With no more rows than this, joins send it to every task, and so do not shuffle their other side. */
-      broadcastUpTo?: number;
-    }
+  | ViewStep
   /** Returns a small query's rows, and ends the unit if any has a value in `stopOn`. */
   | { op: 'report'; name: string; sql: Sql; stopOn?: string }
   /** Creates a table, or adds the columns that it lacks. */
   | { op: 'table'; table: Sql; columns: TypedColumn[]; byDay: boolean; byBucket?: boolean }
   | { op: 'restore'; table: Sql; snapshot: string }
-  /**
-   * One commit, in place of the rows that meet `where` or of the days in the view `daysOf`. With `sortBy`, each task
-   * sorts and writes the rows that it has.
-   */
-  | ({ op: 'replace'; name: string; table: Sql; sql: Sql; sortBy?: string[] } & ({ where: Sql } | { daysOf: string }))
-  /** One commit that drops `days`, and adds the files that each source's first surviving snapshot had for its days. */
-  | { op: 'revert'; table: Sql; days: string[]; sources: { snapshots: string[]; days: string[] }[] }
+  /** Has the table's next files get Bloom filters, sized for the largest `field` of a report's rows. */
+  | { op: 'bloom'; table: Sql; columns: string[]; counts: { report: string; field: string } }
+  /** One commit, in place of some rows. With `sortBy`, each task sorts and writes the rows that it has. */
+  | ({ op: 'replace'; name: string; table: Sql; sql: Sql; sortBy?: string[] } & ReplacedRows)
+  /** One commit that drops `days`, and adds earlier files. */
+  | { op: 'revert'; table: Sql; days: string[]; sources: EarlierFiles[] }
   /** A commit that changes nothing, for a snapshot with the table's present schema. */
   | { op: 'mark'; name: string; table: Sql }
   /** Expires all snapshots but these and the current one, and reports which. */

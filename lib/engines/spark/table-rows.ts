@@ -5,7 +5,7 @@ import { goldRows } from '../../sql/table-shapes';
 import type { Sql } from '../../types/dialect';
 import { type Compile, SHARD_ROWS, type Table } from '../engine';
 import { type Catalog, IcebergTable, newest } from './catalog';
-import { storedRows } from './load-steps';
+import { storedRows } from './source-tables';
 import type { Step } from './step';
 
 /** A table's rows as the ledger knows them. A definition's newest snapshot holds all of that one's days. */

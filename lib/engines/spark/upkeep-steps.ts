@@ -5,7 +5,7 @@ import type { Day } from '../../planning/days';
 import type { DataRef, VersionState } from '../../planning/table-state';
 import type { EarlierDay, VacuumJob } from '../engine';
 import { type Catalog, type IcebergTable, icebergTableOf, newest, snapshotOf } from './catalog';
-import { sourceTables } from './load-steps';
+import { sourceTables } from './source-tables';
 import type { Step } from './step';
 
 /**

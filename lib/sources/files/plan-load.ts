@@ -155,14 +155,20 @@ async function planWith(
   };
   if (isRedefined) {
     const state = { ...emptySource(), commit: stored.commit };
-    return { ...plan, state, known: { files: 0, hasStream: false, dropsRejects: false }, drop: [], revised: {} };
+    return {
+      ...plan,
+      state,
+      known: { files: 0, rows: 0, hasStream: false, dropsRejects: false },
+      drop: [],
+      revised: {},
+    };
   }
 
   const reread = load.map(({ key }) => key).filter((key) => records.has(key));
   const drop = [...reread, ...moved.keys(), ...removed, ...losses.flatMap(({ keys }) => keys)];
   const dropsRejects = drop.some((key) => records.get(key)?.rejected);
   for (const key of expired) revised[key] = { ...present(records.get(key), key), isExpired: true };
-  const facts = { files: totals.files, hasStream: totals.streamed > 0, dropsRejects };
+  const facts = { files: totals.files, rows: totals.rows, hasStream: totals.streamed > 0, dropsRejects };
   return { ...plan, state: intact ?? stored, known: facts, drop, revised };
 }
 

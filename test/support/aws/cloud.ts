@@ -44,6 +44,8 @@ async function startMoto() {
   return { url, close: () => child.kill('SIGKILL') };
 }
 
+const EMPTY_ZIP = Buffer.from('504b0506'.padEnd(44, '0'), 'hex');
+
 const objectAt = (uri) => ({ Bucket: uri.split('/')[2], Key: uri.split('/').slice(3).join('/') });
 
 export class Cloud {
@@ -104,7 +106,14 @@ export class Cloud {
     for (const { DatabaseInput } of deployed.all('Glue::Database'))
       await new GlueClient({ endpoint: this.url }).send(new CreateDatabaseCommand({ DatabaseInput }));
     const handlers = deployed.all('Lambda::Function').map(({ Code }) => Code.S3Key);
-    for (const { path, packaging, objectKey } of files.filter((file) => !handlers.includes(file.objectKey))) {
+    // Fetching wheels takes long, and the workers here have their packages. A test that needs them uploads them.
+    this.wheels = files.filter(({ executable }) => executable);
+    for (const wheel of this.wheels) {
+      wheel.uri = `s3://${assetBucket}/${wheel.objectKey}`;
+      await this.write(wheel.uri, EMPTY_ZIP);
+    }
+    const staged = files.filter(({ path, objectKey }) => path && !handlers.includes(objectKey));
+    for (const { path, packaging, objectKey } of staged) {
       const source = join(synthesized.folder, path);
       const zipped = join(synthesized.folder, objectKey);
       if (packaging === 'zip') await runProcess('python3', ['-m', 'zipfile', '-c', zipped, '.'], { cwd: source });

@@ -14,7 +14,8 @@ function workerOf(conf, kind) {
   const disk = Number.parseInt(conf[`spark.emr-serverless.${kind}.disk`] ?? '20G', 10);
   if (!WORKER_GB[cpu]) throw invalid(`No ${kind} has ${cpu} vCPUs.`);
   const [least, most, step] = WORKER_GB[cpu];
-  const memory = Math.ceil((heapGb + Math.max(0.375, heapGb / 10)) / step) * step;
+  const overheadGb = Number.parseInt(conf[`spark.${kind}.memoryOverhead`], 10) || Math.max(0.375, heapGb / 10);
+  const memory = Math.ceil((heapGb + overheadGb) / step) * step;
   if (memory < least || memory > most) throw invalid(`No ${kind} of ${cpu} vCPUs has ${memory} GB.`);
   if (disk < 20 || disk > 200) throw invalid(`No ${kind} has a disk of ${disk} GB.`);
   return { cpu, memory, disk };

@@ -81,7 +81,7 @@ export class Emr {
   }
 
   /** Real Spark in a fresh JVM, with the job's own arguments. */
-  async spark({ role, jobDriver }) {
+  async spark({ role, jobDriver }, python = cachedProgram('python')) {
     const { entryPoint, entryPointArguments, sparkSubmitParameters } = jobDriver.sparkSubmit;
     const own = sparkSubmitParameters.replace(
       '/usr/share/aws/iceberg/lib/iceberg-spark4-runtime.jar',
@@ -91,7 +91,7 @@ export class Emr {
     const env = {
       ...credentialsOf(role, this.cloud.url),
       SPARK_HOME: cachedSparkHome(),
-      PYSPARK_PYTHON: cachedProgram('python'),
+      PYSPARK_PYTHON: python,
       SPARK_LOCAL_IP: '127.0.0.1',
     };
     const submit = join(cachedSparkHome(), 'bin/spark-submit');
@@ -115,7 +115,7 @@ export class Emr {
       const unit = { reports: {}, commits: {}, headers: {}, seconds: 1, error: errorOf(steps) };
       for (const step of steps) {
         const rows = await perform(step, plan);
-        if (step.op === 'report') unit.reports[step.name] = rows;
+        if (step.op === 'report' || step.op === 'store') unit.reports[step.name] = rows;
         if (step.op === 'replace') unit.commits[step.name] = `${this.jobs.length}:${this.jobs.length}`;
       }
       units.push(unit);

@@ -5,14 +5,16 @@ import { grouped, sumOf } from '../../../collections';
 import { chunkSteps } from '../../../engines/spark/chunk-steps';
 import type { EmrJob } from '../../../engines/spark/emr';
 import { newPlan } from '../../../engines/spark/plan';
+import { withoutDuckDbWarning } from '../../../engines/spark/worker-packages';
 import { FOLDERS } from '../../../lake/bucket-layout';
 import type { Failure } from '../../../lake/commits';
+import type { Chunk } from '../../../planning/chunks';
 import { type Day, daysOf } from '../../../planning/days';
 import { recordUnreadable, reusedTable } from '../../backfill/reuse';
 import { checkSilver, claimDays, type DayPlan, type PlannedChunk, plannedChunk } from '../../day-plan';
 import { failedRanges, type Retry, retryOf } from '../../failure-policy';
 import type { Job } from '../../job';
-import { type ChunksJob, chunkJobs } from '../../spark-jobs';
+import { chunkJobs, type JobOf } from '../../spark-jobs';
 import type { FailedChunk } from '../../summary';
 import { plannedFile } from './job-files';
 import { type ExecutionState, MOST_LISTED } from './state';
@@ -52,8 +54,13 @@ async function readAttempt({ ledger }: DeployedStack, job: Job, { goldCommit }: 
 const plannedDaysUri = ({ settings }: DeployedStack, { run, goldCommit }: ExecutionState): string =>
   `s3://${settings.bucket}/${FOLDERS.jobs}${run.id}-days-after-${goldCommit}.json`;
 
-async function prepareSparkJob(stack: DeployedStack, runId: string, plan: DayPlan, size: ChunksJob): Promise<EmrJob> {
-  const jobs = size.chunks.map(plan.jobOf);
+async function prepareSparkJob(
+  stack: DeployedStack,
+  runId: string,
+  plan: DayPlan,
+  size: JobOf<Chunk>,
+): Promise<EmrJob> {
+  const jobs = size.items.map(plan.jobOf);
   const units = jobs.map((job) => chunkSteps(stack.catalog, job));
   const rowsPerUnit = size.rows / units.length;
   const sparkJob = await stack.emr.prepare(runId, size, () => newPlan(stack.catalog, runId, rowsPerUnit, units));
@@ -130,12 +137,22 @@ async function sumUp(
   return done({ ...state, summary });
 }
 
+/** With what the last round's jobs had to say of their workers. These are all alike, so one job is asked. */
+async function withJobsWarning({ emr }: DeployedStack, state: ExecutionState): Promise<ExecutionState> {
+  const [first] = state.jobs ?? [];
+  const [unit] = first ? (await emr.outcome(first)).units : [];
+  if (!unit?.withoutDuckDb) return state;
+  const warnings = new Set([...state.summary.warnings, withoutDuckDbWarning(unit.withoutDuckDb)]);
+  return { ...state, summary: { ...state.summary, warnings: [...warnings] } };
+}
+
 /**
  * Takes the job's table and prepares its Spark jobs. The Map comes back here: further rounds take the days that the
  * failure policy gives another try, and then the attempt is summed up.
  */
-export async function planChunks(stack: DeployedStack, job: Job, state: ExecutionState): Promise<ExecutionState> {
-  if (await holderOf(stack, [job.table])) return waitForRun(state);
+export async function planChunks(stack: DeployedStack, job: Job, given: ExecutionState): Promise<ExecutionState> {
+  if (await holderOf(stack, [job.table])) return waitForRun(given);
+  const state = await withJobsWarning(stack, given);
   const attempt = await readAttempt(stack, job, state);
   const plan = await job.plan();
   checkSilver(plan);

@@ -6,12 +6,12 @@ import { type JobTypeOf, openJob } from '../../job';
 import { recordEnd, secondsSinceStart } from '../../run';
 import { runError } from '../../summary';
 import { startAttempt } from './begin';
-import { BACKFILL_FAILED, causeMessage, type ExecutionState, isRedriven, namedError } from './state';
+import { BACKFILL_FAILED, causeMessage, type ExecutionState, errorOf, isRedriven, namedError } from './state';
 import { logSubjectOf, type StepEvent } from './step';
 
 /** What ended the attempt early: a step's own failure, or an error that its Catch took. */
 function stopOf({ failure, caught }: ExecutionState): HindcastError | undefined {
-  if (failure) return new HindcastError(failure.kind, failure.message, { log: failure.log, failure: failure.cause });
+  if (failure) return errorOf(failure);
   if (!caught) return undefined;
   const message = causeMessage(caught);
   return new HindcastError('engine', message, { quotes: message });

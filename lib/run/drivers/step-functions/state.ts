@@ -1,6 +1,6 @@
 // What the state machine and its Lambdas agree on.
 import type { EmrJob } from '../../../engines/spark/emr';
-import type { ErrorKind, FailureCause } from '../../../errors';
+import { type ErrorKind, type FailureCause, HindcastError } from '../../../errors';
 import type { PublishPlan } from '../../../online/plan-publish';
 import type { PublishCounts } from '../../../online/publisher';
 import type { Unsent } from '../../../planning/publishing';
@@ -10,6 +10,7 @@ import type { BackfillSummary } from '../../summary';
 /** The states that the command line reports on. */
 export const STATES = {
   waitForSilver: 'Wait for silver',
+  loadParts: 'Load parts',
   loadSilver: 'Load silver',
   waitForGold: 'Wait for gold',
   waitToPublish: 'Wait to publish',
@@ -53,6 +54,19 @@ export interface SenderState {
   caught?: Caught;
 }
 
+export interface StepFailure {
+  kind: ErrorKind;
+  message: string;
+  cause?: FailureCause;
+  log?: string;
+}
+
+/** What an iteration of the Map over a load's jobs gives. It has neither key where it could not be recorded. */
+export interface PartsOutcome {
+  isDone?: true;
+  failure?: StepFailure;
+}
+
 /** Passed from state to state. It stays small: plans and results travel through S3. */
 export interface ExecutionState {
   next: Next;
@@ -76,13 +90,16 @@ export interface ExecutionState {
   job?: EmrJob;
   jobs?: EmrJob[];
   concurrency?: number;
+  /** Of a load in parts: where its plan is, and how the jobs of its last round ended. */
+  plannedLoads?: string;
+  outcomes?: PartsOutcome[];
   publication?: PublishPlan['publication'];
   /** The senders. An execution keeps its definition through a deploy, and that has this key. */
   lanes?: SenderState[];
   /** The start of the crawl before the one that this run started. */
   crawlAfterMs?: number;
   summary: BackfillSummary;
-  failure?: { kind: ErrorKind; message: string; cause?: FailureCause; log?: string };
+  failure?: StepFailure;
   caught?: Caught;
 }
 
@@ -97,6 +114,16 @@ export const isRedriven = (
   { RedriveCount = 0 }: ExecutionContext,
   { redrives }: Pick<ExecutionState, 'redrives'>,
 ): boolean => RedriveCount > redrives;
+
+export const stepFailureOf = ({ kind, message, failure: cause, log }: HindcastError): StepFailure => ({
+  kind,
+  message,
+  cause,
+  log,
+});
+
+export const errorOf = ({ kind, message, cause, log }: StepFailure): HindcastError =>
+  new HindcastError(kind, message, { log, failure: cause });
 
 /** Lambda reports an error's name as its type, which is what Retry and the console go by. */
 export function namedError(name: string, message: string): Error {

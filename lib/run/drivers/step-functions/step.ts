@@ -17,6 +17,7 @@ import {
   isRedriven,
   JOB_STILL_RUNNING,
   namedError,
+  stepFailureOf,
 } from './state';
 
 /** What each Task gives its Lambda. */
@@ -38,8 +39,7 @@ export async function runStep(typeOf: JobTypeOf, event: StepEvent, step: Executi
     return await step(stack, job, state);
   } catch (error) {
     if (!(error instanceof HindcastError)) throw error;
-    const { kind, message, failure: cause, log } = error;
-    return { ...state, next: 'fail', failure: { kind, message, cause, log } };
+    return { ...state, next: 'fail', failure: stepFailureOf(error) };
   }
 }
 

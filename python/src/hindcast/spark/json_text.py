@@ -5,8 +5,12 @@ Spark keeps a value as it was written. DuckDB writes it anew, so that 1.10 is 1.
 
 from collections.abc import Iterable
 
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as f
+
 Sql = str
 
+STRICT_JSON = "map('allowSingleQuotes', 'false', 'allowNonNumericNumbers', 'false')"
 INSIDE_STRING = r'(?:[^"\\]++|\\.)*+'
 STRING = f'"{INSIDE_STRING}"'
 FRACTION = r"^-?\d+(?=[.eE])(\.\d+)?([eE][-+]?\d+)?$"
@@ -25,6 +29,11 @@ def literals(texts: Iterable[str]) -> Sql:
 
 def matches(text: Sql, pattern: str) -> Sql:
     return f"regexp_like({text}, {literal(pattern)})"
+
+
+def filled_lines(lines: DataFrame) -> DataFrame:
+    value = f.col("value")
+    return lines.where(value.startswith("{") | value.rlike(r"\S"))
 
 
 def _let(name: str, value: Sql, body: Sql) -> Sql:

@@ -3,6 +3,7 @@
 import traceback
 from typing import Any
 
+from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 from .storage import Storage
@@ -28,7 +29,8 @@ class KeptRows:
     def keep(self, rows: DataFrame) -> DataFrame:
         # In local mode the only executor is the driver.
         if self._is_local():
-            return rows.localCheckpoint()
+            # As bytes: millions of objects would keep the garbage collector busy.
+            return rows.localCheckpoint(storageLevel=StorageLevel.MEMORY_AND_DISK)
         if not self._has_checkpoints:
             self._has_checkpoints = True
             self._context.setCheckpointDir(self.shared_folder())

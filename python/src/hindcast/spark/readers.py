@@ -1,26 +1,34 @@
 """Reads bronze files into the records that lib/sql/read-values.ts describes."""
 
-import json
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
-from urllib.parse import unquote
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as f
 from pyspark.sql import types as t
 
+from .file_keys import with_file_key
 from .json_fields import JsonFields
-from .json_text import Sql, fraction_text, literal, matches, nests_deeper, strict, written_anew
+from .json_text import (
+    STRICT_JSON,
+    Sql,
+    filled_lines,
+    fraction_text,
+    literal,
+    matches,
+    nests_deeper,
+    strict,
+    written_anew,
+)
 from .layout import INPUT_MARK, InputError, Layout, field_finder, layout_of
+from .plain_files import read_plain_files
 from .storage import Storage, exact_path
 
 FILES_INSPECTED_AT_ONCE = 16
-SCHEME = "^([a-z0-9]+:)?/+"
-STRICT_JSON = "map('allowSingleQuotes', 'false', 'allowNonNumericNumbers', 'false')"
 NO_TEXT = "CAST(NULL AS STRING)"
 
 # As in lib/definitions/value-format.ts.
@@ -127,31 +135,10 @@ class GroupReader:
             return literal(self._limits[limit]["reason"])
         return _refuse(self._limits[limit]["refusal"])
 
-    def _keys(self, frame: DataFrame) -> dict[str, str]:
-        """Each file's key by its address as Spark spells it, which saves decoding that for every row."""
-        by_path = {re.sub(SCHEME, "", file["location"]): file["key"] for file in self._files}
-        keys = {}
-        for address in frame.inputFiles():
-            key = by_path.get(re.sub(SCHEME, "", unquote(address)))
-            if key is not None:
-                keys[address] = key
-                keys[address.replace(":///", ":/", 1)] = key
-        return keys
-
     def _keyed(self, frame: DataFrame, *columns: Column) -> DataFrame:
         """Adds each row's file key, and its place in the file as `_block` and `_order`."""
-        lookup = self._spark.range(1).select(
-            f.explode(f.from_json(f.lit(json.dumps(self._keys(frame))), "map<string,string>")).alias("_path", "_key")
-        )
-        placed = frame.select(
-            *columns,
-            f.col("_metadata.file_path").alias("_path"),
-            f.col("_metadata.file_block_start").alias("_block"),
-            f.monotonically_increasing_id().alias("_order"),
-        )
-        unknown = f.raise_error(f.concat(f.lit("Spark read a file that the plan does not name: "), f.col("_path")))
-        keyed = placed.join(f.broadcast(lookup), "_path", "left").withColumn("_file", f.coalesce("_key", unknown))
-        return keyed.drop("_key", "_path")
+        block = f.col("_metadata.file_block_start").alias("_block")
+        return with_file_key(frame, self._files, *columns, block, f.monotonically_increasing_id().alias("_order"))
 
     def _check(self, limit: str, amount: int) -> None:
         if amount > self._limits[limit]["most"]:
@@ -204,8 +191,7 @@ class GroupReader:
         """Each record's text as `value`."""
         value = f.col("value")
         if self._layout.kind != "json-array":
-            is_filled = value.startswith("{") | value.rlike(r"\S")
-            return self._keyed(self._spark.read.text(self._paths).where(is_filled), value)
+            return self._keyed(filled_lines(self._spark.read.text(self._paths)), value)
         whole = self._keyed(self._spark.read.text(self._paths, wholetext=True), value)
         text = "btrim(try_validate_utf8(value), '\ufeff')"
         attempts = [f"from_json({each}, 'array<string>', {STRICT_JSON})" for each in (text, strict(text))]
@@ -341,8 +327,10 @@ def _completed(step: dict[str, Any]) -> dict[str, Any]:
     return {"choices": choices, "types": types, "values": [], "names": fields, "limits": limits, **step}
 
 
-def read_files(spark: SparkSession, storage: Storage, step: dict[str, Any]) -> tuple[DataFrame, dict[str, list[str]]]:
-    """The files' records and, by file key, the names in a header that lacks a field."""
+def read_files(
+    spark: SparkSession, storage: Storage, step: dict[str, Any], keep: Callable[[DataFrame], DataFrame]
+) -> tuple[DataFrame, dict[str, list[str]]]:
+    """The records of the files that are not plain and, by file key, the names in a header that lacks a field."""
     step = _completed(step)
     files = step["files"]
 
@@ -360,11 +348,16 @@ def read_files(spark: SparkSession, storage: Storage, step: dict[str, Any]) -> t
         if layout.kind != "empty":
             groups.setdefault(layout, []).append(file)
 
+    plain = read_plain_files(spark, step, groups, keep) if "plain" in step else set()
+
     nothing = spark.sql("SELECT '' AS _file, 0L AS _block, 0L AS _order WHERE FALSE")
     no_records = Records(nothing, NO_TEXT, "FALSE", lambda _name, _kind: None)
     frames = [nothing.selectExpr(*_columns(no_records, step["choices"], step, is_csv=False))]
     headers: dict[str, list[str]] = {}
-    for layout, members in groups.items():
+    for layout, group in groups.items():
+        members = [file for file in group if file["key"] not in plain]
+        if not members:
+            continue
         frame, header = GroupReader(spark, step, layout, members).read()
         frames.append(frame)
         if header:

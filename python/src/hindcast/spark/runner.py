@@ -12,9 +12,11 @@ from typing import Any
 from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as f
 
+from .handover import Handover, LostPartsError
 from .kept_rows import KeptRows
 from .native.contract import WrittenFile
 from .native.driver import Workers
+from .pruning import near
 from .readers import read_files
 from .storage import Storage, exact_path
 from .tables import Table
@@ -22,6 +24,13 @@ from .tables import Table
 PLAN_FORMATS = (1, 2)
 LONGEST_ERROR = 20_000
 JSON_OPTIONS = {"ignoreNullFields": "false", "timestampFormat": "yyyy-MM-dd'T'HH:mm:ss.SSS'Z'"}
+START_SETTINGS = {
+    "spark.sql.extensions": "org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions",
+    # Kept rows go through this. Java's own serializer takes several times as long.
+    "spark.serializer": "org.apache.spark.serializer.KryoSerializer",
+    "spark.kryo.classesToRegister": "org.apache.spark.sql.catalyst.expressions.UnsafeRow",
+    "spark.kryoserializer.buffer.max": "1g",
+}
 
 Step = dict[str, Any]
 
@@ -35,6 +44,9 @@ class Unit:
         self._storage = storage
         self._plan = plan
         self._kept = KeptRows(spark, storage, plan)
+        self._handover = Handover(spark, plan)
+        #: Folders that are removed unless the unit fails.
+        self._discarded: list[str] = []
         #: By view: the folder and the files that DuckDB wrote for a table, and that are not committed yet.
         self._table_files: dict[str, tuple[str, list[WrittenFile]]] = {}
         self._result: dict[str, Any] = {"reports": {}, "commits": {}, "headers": {}}
@@ -50,6 +62,9 @@ class Unit:
         return {**self._result, "seconds": round(time.monotonic() - started, 3)}
 
     def close(self) -> None:
+        if "error" not in self._result:
+            for folder in self._discarded:
+                self._kept.remove_later(folder)
         self._kept.drop()
 
     def _take(self, steps: list[Step]) -> None:
@@ -79,7 +94,7 @@ class Unit:
         return Table(self._spark, step["table"], self._plan["plannedAtMs"])
 
     def _files(self, step: Step) -> None:
-        records, headers = read_files(self._spark, self._storage, step)
+        records, headers = read_files(self._spark, self._storage, step, self._kept.keep)
         self._result["headers"][step["name"]] = headers
         records.createOrReplaceTempView(step["name"])
 
@@ -87,6 +102,8 @@ class Unit:
         rows = self._spark.sql(step["sql"])
         if "daysOf" in step:
             rows = rows.where(self._in_days_of(step["daysOf"]))
+        if "near" in step:
+            rows = rows.where(near(self._spark.table(step["near"]["view"]), step["near"]["columns"]))
         if step.get("checkpoint"):
             location = f"{self._plan['checkpoints']}/{uuid.uuid4().hex}"
             rows.write.parquet(location)
@@ -156,6 +173,25 @@ class Unit:
     def _revert(self, step: Step) -> None:
         self._named(step).revert(step["days"], step["sources"], self._plan["run"])
 
+    def _bloom(self, step: Step) -> None:
+        counts = [row[step["counts"]["field"]] for row in self._result["reports"][step["counts"]["report"]]]
+        self._named(step).use_bloom_filters(step["columns"], max(counts, default=0))
+
+    def _store(self, step: Step) -> None:
+        self._result["reports"][step["name"]] = self._handover.store(step)
+
+    def _fetch(self, step: Step) -> None:
+        self._handover.fetch(step).createOrReplaceTempView(step["name"])
+
+    def _gather(self, step: Step) -> None:
+        table = self._named(step)
+        if not table.has_snapshots([snapshot for source in step["sources"] for snapshot in source["snapshots"]]):
+            raise LostPartsError(f"snapshots of {step['table']} have been vacuumed")
+        self._result["commits"][step["name"]] = table.revert(step.get("days"), step["sources"], self._plan["run"])
+
+    def _discard(self, step: Step) -> None:
+        self._discarded.append(self._handover.location(step["folder"]))
+
     def _mark(self, step: Step) -> None:
         self._result["commits"][step["name"]] = self._named(step).mark()
 
@@ -190,8 +226,10 @@ def _settings(spark: SparkSession, settings: dict[str, str]) -> Iterator[None]:
 
 
 def start() -> SparkSession:
-    extensions = "org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions"
-    return SparkSession.builder.config("spark.sql.extensions", extensions).getOrCreate()
+    builder = SparkSession.builder
+    for key, value in START_SETTINGS.items():
+        builder = builder.config(key, value)
+    return builder.getOrCreate()
 
 
 def run(spark: SparkSession, plan_location: str, result_location: str) -> int:

@@ -13,6 +13,9 @@ from pyspark.sql import functions as f
 from .native.contract import WrittenFile
 
 SCHEMA_ATTEMPTS = 6
+FEWEST_BLOOM_VALUES = 1 << 10
+#: About what a row group holds of narrow rows.
+MOST_BLOOM_VALUES = 1 << 22
 PROPERTIES = {
     "format-version": "2",
     # Chunks commit side by side, and each but one then finds that the table has moved on.
@@ -177,11 +180,12 @@ class Table:
         spark: Any = self._spark
         return spark._jvm.org.apache.iceberg
 
-    def _in_days(self, days: list[str]) -> Any:
-        term = {"type": "in", "term": "dt", "values": days}
+    def _in_days(self, days: list[str] | None) -> Any:
+        """None stands for all."""
+        term = True if days is None else {"type": "in", "term": "dt", "values": days}
         return self._iceberg().expressions.ExpressionParser.fromJson(json.dumps(term))
 
-    def _overwrite(self, table: Any, days: list[str], run: str) -> Any:
+    def _overwrite(self, table: Any, days: list[str] | None, run: str) -> Any:
         """A change that drops these days, and fails if another has touched them since the job was planned."""
         change = table.newOverwrite().overwriteByRowFilter(self._in_days(days)).set("hindcast-run", run)
         planned_on = self._planned_on()
@@ -189,10 +193,15 @@ class Table:
             change = change.validateFromSnapshot(planned_on.snapshotId())
         return change.validateNoConflictingData().validateNoConflictingDeletes()
 
-    def revert(self, days: list[str], sources: list[dict[str, list[str]]], run: str) -> None:
-        """Drops days and adds back the files that earlier snapshots had for them, in one commit."""
+    def has_snapshots(self, snapshots: list[str]) -> bool:
         table = self._load()
-        change = self._overwrite(table, days, run)
+        return all(table.snapshot(int(each)) is not None for each in snapshots)
+
+    def revert(self, days: list[str] | None, sources: list[dict[str, list[str]]], run: str) -> str:
+        """Drops days and adds back the files that earlier snapshots had for them, in one commit."""
+        token = uuid.uuid4().hex
+        table = self._load()
+        change = self._overwrite(table, days, run).set("hindcast-commit", token)
         for source in sources:
             snapshot = next(int(each) for each in source["snapshots"] if table.snapshot(int(each)) is not None)
             scan = table.newScan().useSnapshot(snapshot).includeColumnStats().filter(self._in_days(source["days"]))
@@ -200,6 +209,21 @@ class Table:
             while tasks.hasNext():
                 change = change.addFile(tasks.next().file())
         change.commit()
+        return self._ref(token)
+
+    def use_bloom_filters(self, columns: list[str], most_rows: int) -> None:
+        """A filter's size is fixed beforehand, so it follows the most rows that any of the next files may have."""
+        values = 1 << (min(max(most_rows, FEWEST_BLOOM_VALUES), MOST_BLOOM_VALUES) - 1).bit_length()
+        wanted = {"write.parquet.bloom-filter-max-bytes": str(2 * MOST_BLOOM_VALUES)}
+        for column in columns:
+            wanted[f"write.parquet.bloom-filter-enabled.column.{column}"] = "true"
+            wanted[f"write.parquet.bloom-filter-ndv.column.{column}"] = str(values)
+        table = self._load()
+        if any(table.properties().get(key) != value for key, value in wanted.items()):
+            change = table.updateProperties()
+            for key, value in wanted.items():
+                change = change.set(key, value)
+            change.commit()
 
     def mark(self) -> str:
         """Makes a snapshot with the present rows and schema."""

@@ -1,0 +1,44 @@
+// A load in parts merges a few days at a time. An id's latest row wins, so all that a day must know of the others is
+// whether a later one has the id. That is worked out first, from lists of ids.
+import type { Source } from '../definitions/model';
+import type { Column } from '../types/columns';
+import type { Dialect, Sql } from '../types/dialect';
+import { when } from '../types/sql';
+import { idKeysOf } from './merge';
+import { select, unchanged } from './query';
+
+/** What a load does to a row. */
+export type RowFate = 'arrives' | 'leaves' | 'stays';
+
+const DAY: Column = { name: 'dt', type: 'date' };
+
+const idColumns = ({ id, columns }: Source): Column[] => columns.filter(({ name }) => id.includes(name));
+
+export const listColumns = (source: Source): Column[] => [...idColumns(source), DAY, { name: '_fate', type: 'string' }];
+
+export const spanningColumns = (source: Source): Column[] => [
+  ...idColumns(source),
+  DAY,
+  { name: '_is_latest', type: 'boolean' },
+];
+
+/** The query that lists the ids and days of some rows. */
+export function compileList(dialect: Dialect, { id }: Source, rows: Sql, fate: RowFate): Sql {
+  return select({ ...unchanged(id.map(dialect.name)), dt: 'dt', _fate: dialect.text(fate) }, rows);
+}
+
+/**
+ * The query that gives, for each open id that `lists` has on several days, the days on which it remains. As in a
+ * merge, ids that share a key are open together.
+ */
+export function compileSpanning(dialect: Dialect, source: Source, lists: Sql): Sql {
+  const id = source.id.map(dialect.name).join(', ');
+  const keys = idKeysOf(dialect, source);
+  const names = Object.keys(keys).join(', ');
+  const keyed = `(${select({ '*': '*', ...keys }, lists)})`;
+  const open = `SELECT ${names} FROM ${keyed} _keyed GROUP BY ${names}
+    HAVING min(dt) < max(dt) AND bool_or(_fate <> 'stays')`;
+  const latest = `max(${when("_fate <> 'leaves'", 'dt')}) OVER (PARTITION BY ${id})`;
+  const days = `SELECT *, ${latest} AS _latest FROM ${keyed} _keyed SEMI JOIN (${open}) _open USING (${names})`;
+  return `SELECT DISTINCT ${id}, dt, dt = _latest AS _is_latest FROM (${days}) _days WHERE _fate <> 'leaves'`;
+}
