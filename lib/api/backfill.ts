@@ -62,7 +62,9 @@ function runInThisProcess(
     const job = await prepareJob(workspace, jobTypeOf, request, spell);
     if (!request.dryRun) return runJob(workspace, job, onProgress);
     const plan = await dryRun(workspace, job);
-    const estimate = workspace.cluster && sparkEstimate(workspace.cluster, plan, request.concurrency ?? 1);
+    const estimate =
+      workspace.cluster &&
+      sparkEstimate(workspace.cluster, plan, { ...request, concurrency: request.concurrency ?? 1 });
     return { ...plan, ...estimate };
   });
 }

@@ -1,3 +1,4 @@
+import { sumOf } from '../collections';
 import { ASSUMED_ROW_BYTES, DRIVER, EXECUTOR, type JobSize } from './sizing';
 
 export type Architecture = 'ARM64' | 'X86_64';
@@ -8,8 +9,8 @@ const DISK_GB_PRICE = 0.000111;
 const FREE_DISK_GB = 20;
 
 const START_SECONDS = 90;
-/** Just under the slowest job measured on local Spark; see docs/performance.md. */
-const ROWS_PER_VCPU_SECOND = 25_000;
+/** A little under those of local Spark; see docs/performance.md. */
+const ROWS_PER_VCPU_SECOND = { load: 60_000, windows: 100_000 } as const;
 
 export interface SizedJob extends JobSize {
   rows: number;
@@ -23,39 +24,36 @@ export interface CostEstimate {
   assumptions: string[];
 }
 
-const secondsOf = ({ rows, vcpus }: SizedJob): number =>
-  START_SECONDS + rows / ROWS_PER_VCPU_SECOND / (vcpus - DRIVER.vcpus);
+/** Jobs that run `concurrency` at a time, once the round before has ended. */
+export interface JobRound {
+  work: keyof typeof ROWS_PER_VCPU_SECOND;
+  jobs: readonly SizedJob[];
+  concurrency: number;
+}
 
-/** `alone` jobs run one after another, and `together` jobs `concurrency` at a time. */
-export function estimateCost(
-  alone: readonly SizedJob[],
-  together: readonly SizedJob[],
-  concurrency: number,
-  architecture: Architecture,
-): CostEstimate {
+export function hoursOf({ rows, vcpus }: SizedJob, work: JobRound['work']): number {
+  return (START_SECONDS + rows / ROWS_PER_VCPU_SECOND[work] / (vcpus - DRIVER.vcpus)) / 3600;
+}
+
+export function estimateCost(rounds: readonly JobRound[], architecture: Architecture): CostEstimate {
   const price = PRICES[architecture];
-  const hours = (jobs: readonly SizedJob[], rate: (job: SizedJob) => number = () => 1): number =>
-    jobs.reduce((sum, job) => sum + (secondsOf(job) / 3600) * rate(job), 0);
-  const all = [...alone, ...together];
-  const dollars = hours(
-    all,
-    (job) =>
-      job.vcpus * price.vcpu +
-      job.memoryGb * price.gb +
-      job.executors * (EXECUTOR.diskGb - FREE_DISK_GB) * DISK_GB_PRICE,
-  );
+  const total = (perHour: (job: SizedJob, round: JobRound) => number): number =>
+    sumOf(rounds, (round) => sumOf(round.jobs, (job) => hoursOf(job, round.work) * perHour(job, round)));
+  const diskPrice = (EXECUTOR.diskGb - FREE_DISK_GB) * DISK_GB_PRICE;
+  const dollars = total((job) => job.vcpus * price.vcpu + job.memoryGb * price.gb + job.executors * diskPrice);
   return {
     dollars: Math.ceil(dollars * 100) / 100,
-    vcpuHours: Math.ceil(hours(all, ({ vcpus }) => vcpus) * 100) / 100,
-    minutes: Math.ceil((hours(alone) + hours(together) / concurrency) * 60),
+    vcpuHours: Math.ceil(total(({ vcpus }) => vcpus) * 100) / 100,
+    minutes: Math.ceil(total((_, { concurrency }) => 60 / concurrency)),
     assumptions: [
       `EMR Serverless on ${architecture} at us-east-1 list prices: ` +
         `$${price.vcpu} a vCPU-hour and $${price.gb} a GB-hour.`,
-      `A job takes ${START_SECONDS} s to start, then ${ROWS_PER_VCPU_SECOND} rows a second for each executor vCPU. ` +
-        'Neither has been measured on AWS.',
+      `A job takes ${START_SECONDS} s to start. Each executor vCPU then loads ${ROWS_PER_VCPU_SECOND.load} rows a ` +
+        `second, or computes ${ROWS_PER_VCPU_SECOND.windows}. None of these has been measured on AWS.`,
+      'Files are plain Parquet or JSON Lines. Others, and workers without DuckDB, take several times as long.',
       `Files not yet loaded hold a row in every ${ASSUMED_ROW_BYTES.plain} bytes ` +
         `(${ASSUMED_ROW_BYTES.packed} if gzip or Parquet), spread evenly over the days read.`,
-      'Storage, requests, Feature Store writes and crawls of exports (about $0.15 each) are not counted.',
+      'Not counted: searching silver for ids, storage, requests, Feature Store writes and crawls (about $0.15 each).',
     ],
   };
 }

@@ -59,3 +59,13 @@ export function storedByDay(days: ReadonlyMap<Day, { rows: number }>, allRows: n
   const held = Math.max(0, allRows - sumOf(days.values(), ({ rows }) => rows));
   return new Map([...days].map(([day, { rows }]) => [day, rows + held / days.size]));
 }
+
+/** The rows of each part in each round of a first load, as an estimate takes them. The last round is one job. */
+export function assumedRounds(rows: number, sizeRows: number): { rows: number }[][] {
+  if (rows <= sizeRows) return [[{ rows }]];
+  const cut = (work: number) => {
+    const count = Math.ceil(work / sizeRows);
+    return Array.from({ length: count }, () => ({ rows: work / count }));
+  };
+  return [cut(rows), cut(rows / IDS_PER_ROW), cut(rows), [{ rows: 0 }]];
+}

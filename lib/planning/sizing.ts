@@ -21,9 +21,9 @@ export const SMALLEST_JOB_VCPUS = DRIVER.vcpus + EXECUTOR.vcpus;
 export const MOST_GB_PER_VCPU = EXECUTOR_MEMORY.large.billedGb / EXECUTOR.vcpus;
 
 /** A JVM takes a minute or more to start, so Spark's chunks are far larger than DuckDB's. */
-export const SPARK_TARGET_ROWS = 50_000_000;
+export const SPARK_TARGET_ROWS = 150_000_000;
 /** At the measured rate, an executor then works for about as long as a job takes to start. */
-const ROWS_PER_EXECUTOR = 10_000_000;
+const ROWS_PER_EXECUTOR = 30_000_000;
 
 /** For files that no load has measured yet. */
 export const ASSUMED_ROW_BYTES = { packed: 25, plain: 120 } as const;

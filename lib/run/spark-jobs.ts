@@ -1,7 +1,9 @@
 import { sumOf } from '../collections';
 import { LIMITS } from '../limits';
 import type { Chunk } from '../planning/chunks';
-import { type Architecture, estimateCost, type SizedJob } from '../planning/cost';
+import { type Architecture, estimateCost, type JobRound, type SizedJob } from '../planning/cost';
+import { assumedRounds, LOAD_SIZE_ROWS } from '../planning/load-parts';
+import type { BackfillRequest } from '../planning/request';
 import { fitConcurrency, groupIntoJobs, type JobSize, MOST_JOBS, sizeJob } from '../planning/sizing';
 import type { Cluster } from '../workspace/workspace';
 import type { DryRun, SparkEstimate } from './dry-run';
@@ -60,19 +62,31 @@ function largestOf(jobs: readonly JobSize[], smallest: JobSize): JobSize {
   return { executors, executorGb, driverGb, vcpus, memoryGb };
 }
 
-/** The jobs that a dry run's plan would start, and what they would cost. */
-export function sparkEstimate(cluster: Cluster, plan: DryRun, wantedAtOnce: number | undefined): SparkEstimate {
-  const maxVcpus = Number(cluster.maxVcpus);
-  const jobOf = (rows: number): SizedJob => ({ rows, ...sizeJob(rows, maxVcpus) });
-  const alone: SizedJob[] = [];
-  if (plan.estimated) alone.push(jobOf(plan.rowsToLoad));
-  // Finding the latest rows reads two columns of gold, which costs little beside starting the job.
-  if (plan.publishes) alone.push(jobOf(0));
+type PlannedWork = Pick<DryRun, 'estimated' | 'rowsToLoad' | 'chunks' | 'publishes'>;
+type Sizes = Pick<BackfillRequest, 'concurrency' | 'loadSizeRows'>;
 
-  const { jobs, concurrency } = chunkJobs(cluster, plan.chunks, wantedAtOnce);
-  const all = [...alone, ...jobs];
+/** The jobs that a dry run's plan would start. */
+export function jobRounds(cluster: Cluster, plan: PlannedWork, sizes: Sizes): JobRound[] {
+  const { concurrency, loadSizeRows = LOAD_SIZE_ROWS } = sizes;
+  const loads = plan.estimated ? assumedRounds(plan.rowsToLoad, loadSizeRows) : [];
+  // Finding the latest rows reads two columns of gold, which costs little beside starting the job.
+  const publishing = plan.publishes ? [[{ rows: 0 }]] : [];
+  const roundOf = (parts: { rows: number }[]): JobRound => ({ work: 'load', ...partJobs(cluster, parts, concurrency) });
+  return [
+    ...loads.map(roundOf),
+    { work: 'windows', ...chunkJobs(cluster, plan.chunks, concurrency) },
+    ...publishing.map(roundOf),
+  ];
+}
+
+/** Those jobs' sizes, and what they would cost. */
+export function sparkEstimate(cluster: Cluster, plan: PlannedWork, sizes: Sizes): SparkEstimate {
+  const maxVcpus = Number(cluster.maxVcpus);
+  const rounds = jobRounds(cluster, plan, sizes);
+  const all = rounds.flatMap(({ jobs }) => jobs);
+  const concurrency = Math.max(...rounds.map((round) => round.concurrency));
   return {
-    spark: { jobs: all.length, concurrency, maxVcpus, largestJob: largestOf(all, jobOf(0)) },
-    cost: estimateCost(alone, jobs, concurrency, cluster.architecture as Architecture),
+    spark: { jobs: all.length, concurrency, maxVcpus, largestJob: largestOf(all, sizeJob(0, maxVcpus)) },
+    cost: estimateCost(rounds, cluster.architecture as Architecture),
   };
 }

@@ -82,7 +82,10 @@ export async function cost() {
       jobs.map(({ vcpus }) => vcpus),
       cloud.emr.jobs.map(({ vcpus }) => vcpus),
     );
-    const { minutes, dollars } = estimateCost(jobs, [], 1, cloud.emr.application.properties.Architecture);
+    const { minutes, dollars } = estimateCost(
+      [{ work: 'load', jobs, concurrency: 1 }],
+      cloud.emr.application.properties.Architecture,
+    );
     print(`Minutes of ${jobs.length} Spark jobs`, minutes, dollars);
 
     const alarms = cloud.deployed.all('CloudWatch::Alarm');

@@ -16,6 +16,7 @@ import { planning } from './planning';
 import { restatement } from './restatement';
 import { daily, monthly, reuse, tenfold } from './scaling';
 import { sparkCards, sparkFurther, sparkLoading, sparkSkewed, sparkTenfold, sparkUniform } from './spark';
+import { year } from './year';
 
 const BENCHMARKS = {
   skewed,
@@ -33,6 +34,7 @@ const BENCHMARKS = {
   restatement,
   planning,
   cost,
+  year,
   ingestion,
   training,
   stream,

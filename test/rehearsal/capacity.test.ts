@@ -10,10 +10,10 @@ import { until } from '../support/until';
 
 const versions = { v1: { features: { n: { agg: 'count', window: '1h' } } }, v2: { extends: 'v1' } };
 const DIRECT = ['backfill', '--stack', 'Test', '--direct-emr', '--feature-version', 'v2'];
-// The 30M events of 1 October take a job of 14 vCPUs, and any other day one of 6. The cap is 16.
-const BUSY_DAY = { day: '2025-10-01', stored: 30e6, events: 30e6, newDuplicates: 0, newFiltered: 0, digest: '1' };
+// The 90M events of 1 October take a job of 14 vCPUs, and any other day one of 6. The cap is 16.
+const BUSY_DAY = { day: '2025-10-01', stored: 90e6, events: 90e6, newDuplicates: 0, newFiltered: 0, digest: '1' };
 const REPORTS = {
-  files0: [{ file: 'a.jsonl', rows: 30e6, rejected: 0, absent: '' }],
+  files0: [{ file: 'a.jsonl', rows: 90e6, rejected: 0, absent: '' }],
   touched0: [{ dt: BUSY_DAY.day }],
   days0: [BUSY_DAY],
 };

@@ -42,6 +42,9 @@ export interface ComputeEnvironment {
   passMemoryBytes: number;
 }
 
+/** Writing is a third of a chunk's time, and these encodings take a quarter less of it. */
+const GOLD_OPTIONS: Sql = 'PRESERVE_ORDER true, PARQUET_VERSION v2, WRITE_BLOOM_FILTER false';
+
 /** Slices are uneven, and not all of one's memory is back before the next starts. */
 const SLICE_FILL = 0.7;
 
@@ -113,7 +116,7 @@ async function writeRows(work: ChunkWork): Promise<DataRef | undefined> {
         session,
         budgetFor(work, slices),
         (pass) => compileGold(duckdb, version, chunk, sliced[slice] ?? {}, { facts, pass, reuse: reused }),
-        (query, report) => output.write(session, query, report, 'PRESERVE_ORDER true'),
+        (query, report) => output.write(session, query, report, GOLD_OPTIONS),
         (fraction) => onProgress((slice + fraction) / slices),
       );
     });

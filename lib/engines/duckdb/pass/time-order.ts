@@ -8,50 +8,61 @@ export interface Stretch {
   end: number;
 }
 
-const DIGIT = 2 ** 12;
+const ROWS_PER_BUCKET = 2;
+const MOST_INSERTED = 24;
 
-/** A radix sort. Returns the rows' numbers in order of time, or nothing where they are in that order already. */
-function orderOf(times: Float64Array): Int32Array | undefined {
+function insertionSort(times: Float64Array, order: Int32Array, start: number, end: number): void {
+  for (let at = start + 1; at < end; at++) {
+    const row = order[at] as number;
+    const time = times[row] as number;
+    let to = at;
+    for (; to > start && (times[order[to - 1] as number] as number) > time; to--) order[to] = order[to - 1] as number;
+    order[to] = row;
+  }
+}
+
+/**
+ * Sorts row numbers by their times, and says whether they needed it. They are dealt into buckets of equal spans, and
+ * a crowded bucket is dealt again. Rows that are nearly in order move little, and so stay in the processor's cache.
+ */
+function bucketSort(times: Float64Array, order: Int32Array): boolean {
   let earliest = Infinity;
   let latest = -Infinity;
   let isSorted = true;
-  for (let row = 0; row < times.length; row++) {
-    const time = times[row] as number;
+  for (let at = 0; at < order.length; at++) {
+    const time = times[order[at] as number] as number;
     if (time < latest) isSorted = false;
     else latest = time;
     if (time < earliest) earliest = time;
   }
-  if (isSorted) return undefined;
-  let order = new Int32Array(times.length);
-  let spare = new Int32Array(times.length);
-  for (let row = 0; row < order.length; row++) order[row] = row;
-  const digits = new Uint16Array(times.length);
-  for (let unit = 1; unit <= latest - earliest; unit *= DIGIT) {
-    sortByDigit(times, earliest, 1 / unit, digits, order, spare);
-    [order, spare] = [spare, order];
+  if (isSorted) return false;
+
+  const buckets = Math.ceil(order.length / ROWS_PER_BUCKET);
+  const scale = buckets / (latest - earliest);
+  const bucketOf = (row: number): number => Math.floor(((times[row] as number) - earliest) * scale);
+  // Each holds its bucket's next free place, and at last its end. The latest time may have a bucket of its own.
+  const next = new Int32Array(buckets + 2);
+  const rows = order.slice();
+  for (let at = 0; at < rows.length; at++) (next[bucketOf(rows[at] as number) + 1] as number)++;
+  for (let bucket = 1; bucket <= buckets; bucket++) (next[bucket] as number) += next[bucket - 1] as number;
+  for (let at = 0; at < rows.length; at++) {
+    const row = rows[at] as number;
+    order[(next[bucketOf(row)] as number)++] = row;
   }
-  return order;
+  for (let bucket = 0, start = 0; bucket <= buckets; bucket++) {
+    const end = next[bucket] as number;
+    if (end - start > MOST_INSERTED) bucketSort(times, order.subarray(start, end));
+    else insertionSort(times, order, start, end);
+    start = end;
+  }
+  return true;
 }
 
-function sortByDigit(
-  times: Float64Array,
-  earliest: number,
-  scale: number,
-  digits: Uint16Array,
-  order: Int32Array,
-  sorted: Int32Array,
-): void {
-  const next = new Int32Array(DIGIT + 1);
-  for (let row = 0; row < times.length; row++) {
-    const digit = (((times[row] as number) - earliest) * scale) & (DIGIT - 1);
-    digits[row] = digit;
-    (next[digit + 1] as number)++;
-  }
-  for (let digit = 1; digit < DIGIT; digit++) (next[digit] as number) += next[digit - 1] as number;
-  for (let at = 0; at < order.length; at++) {
-    const row = order[at] as number;
-    sorted[(next[digits[row] as number] as number)++] = row;
-  }
+/** The rows' numbers in order of time, or nothing where they are in that order already. */
+function orderOf(times: Float64Array): Int32Array | undefined {
+  const order = new Int32Array(times.length);
+  for (let row = 0; row < order.length; row++) order[row] = row;
+  return bucketSort(times, order) ? order : undefined;
 }
 
 // One loop for each type runs twice as fast as one for both.

@@ -17,8 +17,12 @@ import type { Step } from '../step';
 import { plainFiles } from './plain-files';
 import { typedValues } from './typed-values';
 
-/** Reading times gives more code than fits one Java method, which Spark finds out only by failing to compile it. */
-const TYPING = { 'spark.sql.codegen.wholeStage': 'false' };
+const TYPING = {
+  // Reading times gives more code than fits one Java method, which Spark finds out only by failing to compile it.
+  'spark.sql.codegen.wholeStage': 'false',
+  // What several unusual cases share would else be computed for every record.
+  'spark.sql.subexpressionElimination.enabled': 'false',
+};
 
 /** Records are numbered within each block of a file, so a position is that plus the records of the blocks before. */
 function positioned(typed: Sql): Sql {

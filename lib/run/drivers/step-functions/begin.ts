@@ -31,7 +31,7 @@ async function pricedPlan(stack: DeployedStack, job: Job): Promise<DryRun> {
   const plan = await dryRun(stack, job);
   return {
     ...plan,
-    ...sparkEstimate(stack.settings, plan, job.concurrency),
+    ...sparkEstimate(stack.settings, plan, job.run.request),
     chunks: plan.chunks.slice(0, MOST_LISTED),
     staleOutside: plan.staleOutside.slice(0, MOST_LISTED),
   };
