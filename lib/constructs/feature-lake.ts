@@ -3,7 +3,7 @@ import { CfnWorkGroup } from 'aws-cdk-lib/aws-athena';
 import { AttributeType, BillingMode, Table, TableEncryption } from 'aws-cdk-lib/aws-dynamodb';
 import { CfnDatabase } from 'aws-cdk-lib/aws-glue';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from 'aws-cdk-lib/aws-s3';
+import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket, type LifecycleRule } from 'aws-cdk-lib/aws-s3';
 import type { Construct } from 'constructs';
 import { databaseName, ICEBERG_LAYERS } from '../engines/spark/catalog';
 import { FOLDERS } from '../lake/bucket-layout';
@@ -41,6 +41,13 @@ const JOB_FILES_DAYS = 30;
 
 /** Longer than the longest job. */
 const CHECKPOINT_DAYS = 8;
+
+/** Jobs remove these files themselves, and they are large, so their old versions are not kept either. */
+const scratchRule = (prefix: string, days: number): LifecycleRule => ({
+  prefix,
+  expiration: Duration.days(days),
+  noncurrentVersionExpiration: Duration.days(1),
+});
 const PRIVATE = { blockPublicAccess: BlockPublicAccess.BLOCK_ALL, enforceSSL: true, minimumTLSVersion: 1.2 };
 
 /** Where the data lives: the bucket, the Glue databases, the Athena workgroup and the ledger. */
@@ -124,11 +131,8 @@ export class FeatureLake extends FeatureLakeBase {
           expiredObjectDeleteMarker: true,
         },
         ...[FOLDERS.jobs, FOLDERS.athena].map((prefix) => ({ prefix, expiration: Duration.days(JOB_FILES_DAYS) })),
-        {
-          prefix: FOLDERS.checkpoints,
-          expiration: Duration.days(CHECKPOINT_DAYS),
-          noncurrentVersionExpiration: Duration.days(1),
-        },
+        scratchRule(FOLDERS.checkpoints, CHECKPOINT_DAYS),
+        scratchRule(FOLDERS.loads, JOB_FILES_DAYS),
         ...(bronzeExpiration ? [{ prefix: FOLDERS.bronze, expiration: bronzeExpiration }] : []),
       ],
     });

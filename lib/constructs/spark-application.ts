@@ -185,7 +185,7 @@ export class SparkApplication extends SparkApplicationBase {
   private newJobRole(lake: IFeatureLake): Role {
     const role = new Role(this, 'JobRole', { assumedBy: serviceHere(this, 'emr-serverless.amazonaws.com') });
     // Before its first checkpoint, Hadoop looks for an object with the folder's own name.
-    for (const folder of [FOLDERS.warehouse, FOLDERS.jobs, FOLDERS.checkpoints.slice(0, -1)]) {
+    for (const folder of [FOLDERS.warehouse, FOLDERS.jobs, FOLDERS.loads, FOLDERS.checkpoints.slice(0, -1)]) {
       lake.grantFolder(role, folder, 'GetObject', 'PutObject', 'DeleteObject', 'AbortMultipartUpload');
     }
     lake.grantDatabases(role, ICEBERG_LAYERS, ['GetDatabase', 'GetTable', 'CreateTable', 'UpdateTable']);

@@ -9,6 +9,8 @@ export const FOLDERS = {
   jobs: 'jobs/',
   /** What long plans leave on their way. They expire soon. */
   checkpoints: 'checkpoints/',
+  /** What the parts of a large load hand on, until it ends. They expire with the plans. */
+  loads: 'loads/',
   /** Records that the online store refused. */
   invalid: 'invalid-records/',
   /** Records that Firehose could not deliver. */

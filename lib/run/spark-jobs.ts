@@ -63,10 +63,10 @@ function largestOf(jobs: readonly JobSize[], smallest: JobSize): JobSize {
 }
 
 type PlannedWork = Pick<DryRun, 'estimated' | 'rowsToLoad' | 'chunks' | 'publishes'>;
-type Sizes = Pick<BackfillRequest, 'concurrency' | 'loadSizeRows'>;
+type RequestedSizes = Pick<BackfillRequest, 'concurrency' | 'loadSizeRows'>;
 
 /** The jobs that a dry run's plan would start. */
-export function jobRounds(cluster: Cluster, plan: PlannedWork, sizes: Sizes): JobRound[] {
+export function jobRounds(cluster: Cluster, plan: PlannedWork, sizes: RequestedSizes): JobRound[] {
   const { concurrency, loadSizeRows = LOAD_SIZE_ROWS } = sizes;
   const loads = plan.estimated ? assumedRounds(plan.rowsToLoad, loadSizeRows) : [];
   // Finding the latest rows reads two columns of gold, which costs little beside starting the job.
@@ -80,7 +80,7 @@ export function jobRounds(cluster: Cluster, plan: PlannedWork, sizes: Sizes): Jo
 }
 
 /** Those jobs' sizes, and what they would cost. */
-export function sparkEstimate(cluster: Cluster, plan: PlannedWork, sizes: Sizes): SparkEstimate {
+export function sparkEstimate(cluster: Cluster, plan: PlannedWork, sizes: RequestedSizes): SparkEstimate {
   const maxVcpus = Number(cluster.maxVcpus);
   const rounds = jobRounds(cluster, plan, sizes);
   const all = rounds.flatMap(({ jobs }) => jobs);

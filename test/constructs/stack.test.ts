@@ -50,6 +50,7 @@ describe('by default', () => {
       'jobs/',
       'athena/',
       'checkpoints/',
+      'loads/',
     ]);
   });
 

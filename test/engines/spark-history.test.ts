@@ -65,14 +65,14 @@ describeWithSpark('on Iceberg', () => {
       'a.jsonl': [event('a', '10-01T10:00'), event('b', '10-02T10:00')],
     });
     const run = (featureVersion, more) => sandbox.backfill('10-01', '10-02', { featureVersion, ...OFFLINE, ...more });
-    const partition = (day) => `${sandbox.lake}/spark/warehouse/gold/g_v1/data/dt=2025-${day}`;
+    const data = `${sandbox.lake}/spark/warehouse/gold/g_v1/data`;
+    const filesOf = (day) => readdirSync(data, { recursive: true }).filter((path) => path.includes(`2025-${day}`));
     await run('v1');
     // A file of an earlier snapshot is left beside the lost one, so only a job can tell.
-    const earlier = readdirSync(partition('10-02'));
+    const earlier = filesOf('10-02');
     await run('v1', { overwrite: true });
-    for (const name of readdirSync(partition('10-02')).filter((each) => !earlier.includes(each)))
-      rmSync(`${partition('10-02')}/${name}`);
-    rmSync(partition('10-01'), { recursive: true });
+    const lost = [...filesOf('10-01'), ...filesOf('10-02').filter((path) => !earlier.includes(path))];
+    for (const path of lost) rmSync(`${data}/${path}`);
     expect(await sandbox.states()).toEqual(['damaged 10-01..10-01', 'done 10-02..10-02']);
 
     await run('v2', { chunkSizeDays: 1 });

@@ -168,7 +168,7 @@ describeWithSpark('Spark', () => {
     expect(plain.length).toBeLessThan(ALL_JSON.length - BAD_JSON_CASES.length);
   });
 
-  test('takes no file for plain in which a record repeats or respells a key, or has more after it', async () => {
+  test('takes no file for plain in which a record repeats or respells a key, or is no strict JSON', async () => {
     const line = (id, rest) => `{"id": "${id}", "ts": "${NOON}", ${rest}\n`;
     const endings = {
       a: '"extra": {"s": [1, "}"]}, "s": " \\u00e9\\" "}',
@@ -176,6 +176,8 @@ describeWithSpark('Spark', () => {
       c: '"S": "upper"}',
       d: '"s": "one"} x',
       e: '"s": "comma",}',
+      f: '"s": "\\x}"}',
+      g: '"extra": [1}, "s": "unpaired"}',
     };
     const texts = Object.entries(endings).map(([id, rest]) => [
       `${id}.jsonl`,

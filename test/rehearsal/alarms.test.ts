@@ -73,7 +73,7 @@ describeWithSpark('alarms and ingestion', () => {
   test('every alarm notifies the topic, says what, whom and which command, and has its section of the runbook', () => {
     const runbook = readFileSync(join(ROOT, 'docs/runbook.md'), 'utf8');
     const all = cloud.deployed.all('CloudWatch::Alarm');
-    expect([all.length, cloud.deployed.all('CloudWatch::Dashboard').length]).toEqual([11, 1]);
+    expect([all.length, cloud.deployed.all('CloudWatch::Dashboard').length]).toEqual([12, 1]);
     for (const { AlarmDescription, AlarmActions } of all) {
       const [, section] = /^.+\nAffects: .+\nFirst run: (?:hindcast|aws) .+\nMore: "(\w+)"/.exec(AlarmDescription);
       expect([runbook.includes(`\n## ${section}\n`), AlarmActions]).toEqual([true, [cloud.outputs.AlarmTopicArn]]);

@@ -144,7 +144,7 @@ describeWithSpark('an application of 16 vCPUs', () => {
     expect(jobs()).toEqual([foreign, '14 FAILED']);
     endForeign();
     expect((await execution.ended).output).toMatchObject({ daysComputed: 1, failedChunks: [] });
-    expect(cloud.emr.jobs.slice(2).map(({ conf }) => conf['spark.executor.memory'])).toEqual(['14g', '14g']);
+    expect(cloud.emr.jobs.slice(2).map(({ conf }) => conf['spark.executor.memory'])).toEqual(['7g', '7g']);
   });
 
   test('a refused load waits too, from the state machine and from the command line', async () => {
@@ -175,7 +175,7 @@ describeWithSpark('an application of 16 vCPUs', () => {
     await hasWaited(execution);
     resolve();
     expect((await execution.ended).status).toBe('SUCCEEDED');
-    expect(cloud.emr.jobs[4].conf['spark.executor.memory']).toBe('14g');
+    expect(cloud.emr.jobs[4].conf['spark.executor.memory']).toBe('7g');
   });
 
   test('a job that EMR cancels at its timeout is not taken for lost, and so is not run again', async () => {
@@ -196,7 +196,7 @@ describeWithSpark('an application of 16 vCPUs', () => {
     };
     expect((await cloud.execute(small('v1'))).status).toBe('SUCCEEDED');
     expect(await cloud.cli(...DIRECT, ...dateFlags('10-09'))).toMatchObject({ code: 0 });
-    expect(cloud.emr.jobs.slice(1).map(({ conf }) => conf['spark.executor.memory'])).toEqual(['14g', '14g']);
+    expect(cloud.emr.jobs.slice(1).map(({ conf }) => conf['spark.executor.memory'])).toEqual(['7g', '7g']);
   });
 
   test('a job that never fits the account fails the run as a quota, not as a lost job', async () => {

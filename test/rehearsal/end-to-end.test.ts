@@ -14,7 +14,7 @@ const features = {
   n: { agg: 'count', window: '2d' },
   spent: { agg: 'sum', column: 'amount', window: '2d' },
   // Overflows, and so fails its chunk, for an event with two items.
-  scaled: { expr: 'items * 9223372036854775807 > 0' },
+  scaled: { expr: 'items * 9223372036854775807 > items' },
 };
 const columns = { id: 'string', card: 'string', ts: 'timestamp', amount: 'double', items: 'int' };
 const config = {

@@ -45,6 +45,8 @@ describeWithSpark('a load in parts', () => {
     expect(failed.message).toContain('AccessDenied');
     expect(ran.splice(0).join(' ')).toMatch(/^read read resolve( merge)+$/);
 
+    expect((await cloud.keys('loads/')).some((key) => key.endsWith('.parquet'))).toBe(true);
+
     cloud.emr.beforeStart = () => void cloud.put('late.jsonl', [event('late', '10-01T00:00')]);
     const { output, message } = await cloud.execute(request);
     expect(message ?? output).toMatchObject({ filesLoaded: 2, rowsIn: 40, warnings: [] });
@@ -53,7 +55,7 @@ describeWithSpark('a load in parts', () => {
     const expected = silverOf({ a, b });
     expect({ events: linesOf(events.rows), held: linesOf(held.rows) }).toEqual(expected);
     expect(linesOf(gold.rows.map((row) => ({ ...row, ts: row.event_time })))).toEqual(expected.events);
-    expect((await cloud.keys('checkpoints/')).filter((key) => !key.endsWith('/'))).toEqual([]);
+    expect((await cloud.keys('loads/')).filter((key) => !key.endsWith('/'))).toEqual([]);
     cloud.expectInBounds();
   });
 

@@ -69,8 +69,9 @@ describeWithSpark('training tables on Iceberg', () => {
       [true, false],
       [true, false],
     ]);
+    // The first has DuckDB's files, and the second has Spark's own checkpoints.
     expect([computed, checkpointed]).toEqual([
-      expect.stringMatching(/Exchange.*Window/),
+      expect.stringMatching(/^(?!.*Join).*Exchange Scan parquet/),
       expect.stringMatching(/^(?!.*Window).*Scan parquet/),
     ]);
     const files =

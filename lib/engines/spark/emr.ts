@@ -95,7 +95,7 @@ export class Emr {
       ...plan,
       wheels: Object.fromEntries(wheels),
       checkpoints: `s3://${this.settings.bucket}/${FOLDERS.checkpoints}${name}`,
-      loadParts: `s3://${this.settings.bucket}/${FOLDERS.checkpoints}loads`,
+      loadParts: `s3://${this.settings.bucket}/${FOLDERS.loads}parts`,
     });
     const conf = {
       jars: ICEBERG_JAR,

@@ -16,8 +16,8 @@ import { loadResults } from './load-steps';
 
 /** Records of another format are not seen, and their parts are run again. */
 const PARTS_FORMAT = 1;
-/** On AWS, the parts' rows expire after eight days. */
-const LONGEST_AGE_MS = 7 * DAY_MS;
+/** On AWS, the parts' rows expire after 30 days. */
+const LONGEST_AGE_MS = 29 * DAY_MS;
 const READS_AT_ONCE = 16;
 
 /** What a part is to do. A signature is a hash of all that a result depends on. */

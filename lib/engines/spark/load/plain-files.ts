@@ -15,10 +15,13 @@ const LONGEST_LINE_BYTES = 100_000;
 const MOST_NESTING = 3;
 
 const SPACE = '[ \\t]*+';
-const STRING = '"[^"\\\\]*+(?:\\\\.[^"\\\\]*+)*+"';
+// These are as strict as JSON, since Spark keeps a record's other fields where one of them is malformed.
+const CHARACTERS = '[^"\\\\\\x00-\\x1f]*+';
+const STRING = `"${CHARACTERS}(?:\\\\(?:["\\\\/bfnrt]|u\\p{XDigit}{4})${CHARACTERS})*+"`;
 const WHOLE_NUMBER = '-?+[1-9]\\d{0,17}+|0';
-/** Jackson checks what these let through. */
-const NUMBER = '-?+\\d[\\d.eE+-]{0,40}+';
+const NUMBER = '-?+(?:0|[1-9]\\d{0,39}+)(?:\\.\\d{1,40}+)?+(?:[eE][+-]?+\\d{1,3}+)?+';
+/** Spark takes a field of this name for its own. */
+const RESERVED_KEY = '_corrupt_record';
 
 /** By a column's type: the JSON that it takes, and the type that Spark reads that as. */
 const TOKENS: Record<string, { pattern: string; readAs: string }> = {
@@ -54,7 +57,7 @@ function jsonLines(source: Source): PlainFiles['json'] {
   const tokens = source.columns.flatMap(({ type }) => TOKENS[type] ?? []);
   const keys = source.columns.map(({ from }) => from);
   const areSimple = keys.every((key) => /^[\w -]+$/.test(key)) && new Set(keys.map(simplified)).size === keys.length;
-  if (!areSimple || tokens.length < keys.length) return undefined;
+  if (!areSimple || keys.includes(RESERVED_KEY) || tokens.length < keys.length) return undefined;
   const pattern = linePattern(
     source,
     tokens.map((token) => token.pattern),
