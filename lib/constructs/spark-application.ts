@@ -184,8 +184,9 @@ export class SparkApplication extends SparkApplicationBase {
 
   private newJobRole(lake: IFeatureLake): Role {
     const role = new Role(this, 'JobRole', { assumedBy: serviceHere(this, 'emr-serverless.amazonaws.com') });
-    // Before its first checkpoint, Hadoop looks for an object with the folder's own name.
-    for (const folder of [FOLDERS.warehouse, FOLDERS.jobs, FOLDERS.loads, FOLDERS.checkpoints.slice(0, -1)]) {
+    // Before it first writes to one of these, Hadoop looks for an object with the folder's own name.
+    const scratch = [FOLDERS.checkpoints, FOLDERS.loads].map((folder) => folder.slice(0, -1));
+    for (const folder of [FOLDERS.warehouse, FOLDERS.jobs, ...scratch]) {
       lake.grantFolder(role, folder, 'GetObject', 'PutObject', 'DeleteObject', 'AbortMultipartUpload');
     }
     lake.grantDatabases(role, ICEBERG_LAYERS, ['GetDatabase', 'GetTable', 'CreateTable', 'UpdateTable']);

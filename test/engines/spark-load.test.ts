@@ -103,7 +103,7 @@ describeWithSpark('a load on Spark', () => {
     longTest('reads again only a refused file, and starts over where what its jobs wrote is gone', async () => {
       const own = { 'a.jsonl': a, 'b.jsonl': b };
       const other = new SparkSandbox(REPEATING, { ...own, 'b.jsonl': Array(20).fill(UNREADABLE) });
-      const refused = await load(other, 20);
+      const refused = await load(other, 16);
       expect(refused).toMatchObject({ jobs: ['read a', 'read b'], error: expect.stringMatching(/b\.jsonl: 20 of 20/) });
 
       other.put('b.jsonl', b);
@@ -118,11 +118,11 @@ describeWithSpark('a load on Spark', () => {
         ),
         { recursive: true },
       );
-      const lost = await load(other, 20);
+      const lost = await load(other, 16);
       expect(lost.jobs.slice(0, 2)).toEqual(['read b', 'resolve']);
       expect(lost.error).toMatch(/is gone .*Run again, and it starts over/);
 
-      expect((await load(other, 20)).jobs.slice(0, 2)).toEqual(['read a', 'read b']);
+      expect((await load(other, 16)).jobs.slice(0, 2)).toEqual(['read a', 'read b']);
       await expectSilver(other, own, []);
     });
   });
