@@ -174,3 +174,14 @@ test('after any files are added, changed and removed, gold equals the oracle', a
   });
   await fc.assert(property, { seed: 7, numRuns: runsOf(6), endOnFailure: true });
 });
+
+test('a refused file of the first of two sources is named', async () => {
+  const features = { n: { agg: 'count', window: '1h', source: 'zz' } };
+  const config = definitions({ features, source: { path: 'bronze/a.jsonl' } });
+  config.sources.zz = { ...config.sources.tx, path: 'bronze/z.jsonl' };
+  const good = event('a', '10-01T10:00');
+  for (const bad of ['a.jsonl', 'z.jsonl']) {
+    const sandbox = new Sandbox(config, { 'a.jsonl': [good], 'z.jsonl': [good], [bad]: [{ ...good, ts: 'never' }] });
+    await expect(sandbox.backfill('10-01')).rejects.toThrow(`${bad}: 1 of 1 rows cannot be read`);
+  }
+});
