@@ -1,6 +1,7 @@
 // How files may spell values, for the readers in SQL and in TypeScript alike.
 
 import { COLUMN_TYPES, type ScalarType } from '../types/columns';
+import { escapedForPattern } from '../types/pattern-text';
 import { anyCase, SPELLED } from '../types/times/patterns';
 import type { Source, SourceColumn } from './model';
 
@@ -38,7 +39,7 @@ export const LOOSE_LINE = '^\\s*"|^\\s*[^{\\s][^{]*\\{|\\}\\s*\\{|\\}\\s*,\\s*$'
 export function timeKeyPattern({ columns, time }: Source): string {
   const fields = columns.filter(({ name }) => name === time).flatMap((column) => fieldsOf(column, false));
   const keys = fields.flatMap((from) => [from, from.slice(from.lastIndexOf('.') + 1)]);
-  return `" *(${keys.map((key) => key.replace(/[\\^$.|?*+()[\]{}]/g, '\\$&')).join('|')}) *" *:`;
+  return `" *(${keys.map(escapedForPattern).join('|')}) *" *:`;
 }
 
 /** Finds, blind to case, JSON that may be a wrapper around a list of events. One that has no time of its own is. */

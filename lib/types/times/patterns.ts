@@ -1,5 +1,7 @@
 // How times may be spelled, as regular expressions that JavaScript, DuckDB and Spark read alike.
 
+import { escapedForPattern } from '../pattern-text';
+
 export type TimePart =
   | 'year'
   | 'shortYear'
@@ -124,7 +126,7 @@ export function formatPattern(format: string): TimePattern {
   const tokens = formatTokens(format.replace(new RegExp(SPACES, 'g'), ' ').trim());
   const pieces = tokens.map((token, index) => {
     if (token === ' ') return SPACES;
-    if (token[0] !== '%') return token.replace(/[\\^$.|?*+()[\]{}]/, '\\$&');
+    if (token[0] !== '%') return escapedForPattern(token);
     const number = NUMBERS[token.slice(1)];
     if (!number) return OTHER_DIRECTIVES[token.slice(1)];
     const [part, full, short] = number;

@@ -6,6 +6,7 @@ import { simplified } from '../../../reading/header';
 import { JsonFields } from '../../../reading/json-fields';
 import { spark } from '../../../sql/spark-dialect';
 import type { Sql } from '../../../types/dialect';
+import { escapedForPattern } from '../../../types/pattern-text';
 import type { PlainFiles } from '../step';
 
 /** The pattern tries a line's keys against each column in turn. */
@@ -32,8 +33,6 @@ const TOKENS: Record<string, { pattern: string; readAs: string }> = {
   timestamp: { pattern: STRING, readAs: 'string' },
 };
 
-const literal = (text: string): string => text.replace(/[\\^$.|?*+()[\]{}]/g, '\\$&');
-
 function nested(levels: number): string {
   const inner = levels > 1 ? `|${nested(levels - 1)}` : '';
   return `[\\[{](?:[^"\\[\\]{}]++|${STRING}${inner})*+[\\]}]`;
@@ -44,9 +43,10 @@ function linePattern(source: Source, tokens: readonly string[]): string {
   const colon = `${SPACE}:${SPACE}`;
   // The group is empty, and matches only once: after that, its reference to itself matches too.
   const own = source.columns.map(
-    ({ from }, index) => `${literal(from)}"(?<seen${index}>(?!\\k<seen${index}>))${colon}(?:${tokens[index]}|null)`,
+    ({ from }, index) =>
+      `${escapedForPattern(from)}"(?<seen${index}>(?!\\k<seen${index}>))${colon}(?:${tokens[index]}|null)`,
   );
-  const names = [...new JsonFields(source).names].map((name) => literal(simplified(name)));
+  const names = [...new JsonFields(source).names].map((name) => escapedForPattern(simplified(name)));
   const otherKey = `(?!(?i:${names.join('|')})")[!#-\\[\\]-~]*+"`;
   const other = `${otherKey}${colon}(?:${STRING}|${NUMBER}|true|false|null|${nested(MOST_NESTING)})`;
   const member = `${SPACE}"(?:${[...own, other].join('|')})${SPACE}`;

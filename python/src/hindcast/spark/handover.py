@@ -8,6 +8,7 @@ from pyspark.sql import functions as f
 
 from .kept_rows import WAREHOUSE
 from .storage import exact_path
+from .tables import column_list
 
 PIECE = "_piece"
 
@@ -39,7 +40,7 @@ class Handover:
     def fetch(self, step: dict[str, Any]) -> DataFrame:
         pieces = "{" + ",".join(step["pieces"]) + "}" if "pieces" in step else "*"
         paths = [f"{exact_path(self.location(folder))}/{PIECE}={pieces}" for folder in step["folders"]]
-        schema = ", ".join(f"`{column['name']}` {column['type']}" for column in step["columns"])
+        schema = column_list(step["columns"])
         try:
             rows = self._spark.read.schema(schema).parquet(*paths)
         except AnalysisException as error:

@@ -19,7 +19,7 @@ from .native.driver import Workers
 from .pruning import near
 from .readers import read_files
 from .storage import Storage, exact_path
-from .tables import Table
+from .tables import Table, column_list
 
 PLAN_FORMATS = (1, 2)
 LONGEST_ERROR = 20_000
@@ -134,7 +134,7 @@ class Unit:
             self._table_files[step["name"]] = (folder, files)
         if field_ids and not step.get("isRead"):
             return
-        schema = ", ".join(f"`{column['name']}` {column['type']}" for column in columns)
+        schema = column_list(columns)
         rows = self._spark.read.schema(schema).parquet(*(exact_path(file.location) for file in files))
         rows.createOrReplaceTempView(step["name"])
 

@@ -28,6 +28,11 @@ PROPERTIES = {
 }
 
 
+def column_list(columns: list[dict[str, str]]) -> str:
+    """A plan's columns as a table's definition and a reader's schema both take them."""
+    return ", ".join(f"`{column['name']}` {column['type']}" for column in columns)
+
+
 class ConflictError(Exception):
     pass
 
@@ -69,7 +74,7 @@ class Table:
                 time.sleep(random.uniform(0, attempt / 2))
 
     def _fit(self, columns: list[dict[str, str]], partitions: list[str]) -> None:
-        listed = ", ".join(f"`{column['name']}` {column['type']}" for column in columns)
+        listed = column_list(columns)
         properties = ", ".join(f"'{key}' = '{value}'" for key, value in PROPERTIES.items())
         partitioning = f"PARTITIONED BY ({', '.join(partitions)})" if partitions else ""
         layout = f"USING iceberg {partitioning} TBLPROPERTIES ({properties})"
