@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { buildSync } from 'esbuild';
 
@@ -7,7 +7,7 @@ const PAGE = join('lib', 'ui', 'page');
 
 const sourcesIn = (folder: string): string[] =>
   readdirSync(folder, { recursive: true, encoding: 'utf8' })
-    .filter((file) => file.endsWith('.ts'))
+    .filter((file) => file.endsWith('.ts') && !file.endsWith('.d.ts'))
     .map((file) => join(folder, file));
 
 rmSync('dist', { recursive: true, force: true });
@@ -35,6 +35,9 @@ buildSync({
   target: 'node20',
   mainFields: ['module', 'main'],
 });
+
+// The library that reads deletion vectors looks for this beside the code that loads it.
+copyFileSync(require.resolve('roaring-wasm/index.wasm'), 'dist/lambda/prepare-files/index.wasm');
 
 buildSync({ entryPoints: [join(PAGE, 'main.tsx')], outdir: 'dist/page', bundle: true, minify: true, target: 'es2022' });
 

@@ -25,7 +25,12 @@ export async function openStack(
   const workspace = withEngine(
     deployment,
     async () =>
-      new SparkEngine(new EmrLauncher(deployment.emr, deployment.s3, atOnce), deployment.catalog, memoryLimit),
+      new SparkEngine(
+        new EmrLauncher(deployment.emr, deployment.s3, atOnce),
+        deployment.catalog,
+        memoryLimit,
+        deployment.bronze,
+      ),
   );
   return {
     ...workspace,

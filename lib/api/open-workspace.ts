@@ -88,6 +88,8 @@ async function sparkBronze(local: BronzeStore, { sources }: Project, aws: AwsOpt
   return {
     file: (path) => storeOf(path).file(path),
     scan: (path, deep) => storeOf(path).scan(path, deep),
+    read: (path) => storeOf(path).read(path),
+    fetch: (path, spare) => storeOf(path).fetch(path, spare),
     locate: (path) => storeOf(path).locate(path),
   };
 }
@@ -144,7 +146,7 @@ async function openSpark(
     const { SparkEngine } = await import('../engines/spark/spark-engine');
     const { SparkSubmit } = await import('../engines/spark/spark-submit');
     const launcher = await SparkSubmit.open({ folder, master, sparkConf, memoryLimit });
-    return new SparkEngine(launcher, { warehouse: `file:${warehouse}` }, memoryLimit);
+    return new SparkEngine(launcher, { warehouse: `file:${warehouse}` }, memoryLimit, deployment.bronze);
   });
 }
 

@@ -13,6 +13,7 @@ import { FeatureStore } from '../online/feature-store';
 import type { BackfillRequest } from '../planning/request';
 import { SPARK_TARGET_ROWS } from '../planning/sizing';
 import type { Deployment } from '../workspace/workspace';
+import { glueTables } from './glue-tables';
 import { type DeployedDefinitions, readSettings, type StackSettings, variableName } from './settings';
 
 /** A deployed stack, as its Lambdas and the command line both see it. */
@@ -74,6 +75,7 @@ export async function openDeployedStack(
     project: inBuckets(project, settings),
     ledger: new Ledger(new DynamoStore({ aws, table: settings.ledgerTable, bucket: settings.bucket, s3, owner })),
     bronze: s3,
+    tables: glueTables(aws),
     landing: s3Landing(s3),
     landingRoot: `s3://${settings.bucket}/`,
     bronzeExpiry: bronzeExpirationMs

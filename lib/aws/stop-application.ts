@@ -7,28 +7,19 @@ import {
 import { EMRServerlessClient, type JobRunSummary } from '@aws-sdk/client-emr-serverless';
 import { stopIfIdle } from '../engines/spark/emr-application';
 import { HindcastError, messageOf } from '../errors';
+import { type ResourceRequest, serveResource } from './custom-resource';
 
 export interface StopProperties {
   Before: 'update' | 'delete';
   ApplicationLogicalId: string;
 }
 
-export interface StopRequest {
-  RequestType: 'Create' | 'Update' | 'Delete';
-  RequestId: string;
-  ResponseURL: string;
-  StackId: string;
-  LogicalResourceId: string;
-  PhysicalResourceId?: string;
-  ResourceProperties: StopProperties;
-}
+export type StopRequest = ResourceRequest<StopProperties>;
 
 /** Without an answer, CloudFormation waits until its own timeout. */
 const TIME_TO_ANSWER_MS = 60_000;
-const ANSWER_TRIES = 3;
 /** An answer holds at most 4 KB. */
 const MOST_JOBS_NAMED = 5;
-const LONGEST_REASON = 2500;
 
 /** Undefined while the stack is being created. A reference would make the application and this resource a cycle. */
 async function applicationIdOf(client: CloudFormationClient, request: StopRequest): Promise<string | undefined> {
@@ -92,31 +83,7 @@ async function stop(request: StopRequest, untilMs: number): Promise<void> {
   throw refusal(jobs, applicationId, isRollback ? resume : 'try again');
 }
 
-async function answer(request: StopRequest, failure: string | undefined): Promise<void> {
-  const { RequestId, StackId, LogicalResourceId, PhysicalResourceId = LogicalResourceId } = request;
-  const body = JSON.stringify({
-    Status: failure === undefined ? 'SUCCESS' : 'FAILED',
-    Reason: failure?.slice(0, LONGEST_REASON),
-    RequestId,
-    StackId,
-    LogicalResourceId,
-    PhysicalResourceId,
-  });
-  for (let tries = 0; tries < ANSWER_TRIES; tries++) {
-    // As bytes, since fetch gives text a content type that the address is not signed for.
-    const response = await fetch(request.ResponseURL, { method: 'PUT', body: Buffer.from(body) }).catch(() => {});
-    if (response?.ok) return;
-  }
-  throw new Error(`CloudFormation did not take the answer ${body}`);
-}
-
-export async function stopApplication(request: StopRequest, remainingMs: number): Promise<void> {
+export function stopApplication(request: StopRequest, remainingMs: number): Promise<void> {
   const untilMs = Date.now() + remainingMs - TIME_TO_ANSWER_MS;
-  let failure: string | undefined;
-  try {
-    await stop(request, untilMs);
-  } catch (error) {
-    failure = messageOf(error);
-  }
-  await answer(request, failure);
+  return serveResource(request, () => stop(request, untilMs));
 }

@@ -26,6 +26,7 @@ function addRunOptions(command: Command): void {
     .option('--skip-checks', "commit whatever the definition's checks say")
     .option('--load-size-rows <n>', 'on Spark: cut a larger load into jobs of this many rows', wholeNumber)
     .option('--accept-loss', 'take out the rows of a path whose files have all vanished')
+    .option('--reload', 'read every file again, changed or not')
     .option('--state-machine-arn <arn>', 'start this state machine, in place of --stack')
     .option(...NO_WAIT)
     .option('--direct-emr', 'with --stack: start the EMR jobs from here, without Step Functions');

@@ -32,6 +32,7 @@ import type { SparkApplication } from './spark-application';
 export const HANDLERS = [
   'begin',
   'plan-silver',
+  'prepare-files',
   'record-parts',
   'record-silver',
   'plan-chunks',
@@ -161,6 +162,20 @@ class DefinitionBuilder {
     }).itemProcessor(processor);
   }
 
+  private prepareFiles(then: IChainable): IChainable {
+    const prepare = this.step('Prepare a batch', 'prepare-files');
+    const unprepared = new Pass(this.scope, 'Batch unprepared', { result: Result.fromObject({ isRecorded: false }) });
+    prepare.addCatch(unprepared, { resultPath: JsonPath.DISCARD });
+    return new MapState(this.scope, STATES.prepareFiles, {
+      itemsPath: '$.batches',
+      maxConcurrencyPath: '$.concurrency',
+      itemSelector: { 'run.$': '$.run', 'batch.$': '$$.Map.Item.Value' },
+      resultPath: '$.outcomes',
+    })
+      .itemProcessor(prepare)
+      .next(then);
+  }
+
   private loadParts(then: IChainable): IChainable {
     const record = this.step('Record parts', 'record-parts');
     // No iteration may fail, since that would stop the others.
@@ -217,6 +232,7 @@ class DefinitionBuilder {
 
     this.route(begin, 'Dry run?', { work: planSilver }, succeed);
     const load = new Choice(this.scope, 'In parts?')
+      .when(Condition.isPresent('$.batches'), this.prepareFiles(planSilver))
       .when(Condition.isPresent('$.jobs'), this.loadParts(planSilver))
       .otherwise(this.job(STATES.loadSilver, recordSilver));
     this.route(

@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { CfnOutput, Duration, Fn, Stack, Stage } from 'aws-cdk-lib';
+import { CfnOutput, Duration, Fn, Size, Stack, Stage } from 'aws-cdk-lib';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
@@ -66,8 +66,8 @@ export interface BackfillStateMachineProps extends StateMachineOptions {
   readonly logRetention?: RetentionDays;
 }
 
-/** These hold a listing of bronze, years of days or a shard in memory. */
-const PLANNERS: HandlerName[] = ['begin', 'plan-silver', 'record-silver', 'plan-chunks', 'ingest'];
+/** These hold a listing of bronze, a row group, years of days or a shard in memory. */
+const PLANNERS: HandlerName[] = ['begin', 'plan-silver', 'prepare-files', 'record-silver', 'plan-chunks', 'ingest'];
 
 /** The Step Functions state machine that runs a backfill, with its Lambdas. */
 export class BackfillStateMachine extends BackfillStateMachineBase {
@@ -139,7 +139,8 @@ export class BackfillStateMachine extends BackfillStateMachineBase {
   private newHandlers(): Record<HandlerName, LambdaFunction> {
     const entries = HANDLERS.map((name) => {
       const memoryMb = PLANNERS.includes(name) ? 2048 : 1024;
-      return [name, newHandler(this, name, { logGroup: this.logGroup, memoryMb })];
+      const disk = name === 'prepare-files' ? Size.gibibytes(10) : undefined;
+      return [name, newHandler(this, name, { logGroup: this.logGroup, memoryMb, disk })];
     });
     return Object.fromEntries(entries);
   }
@@ -221,15 +222,17 @@ export class BackfillStateMachine extends BackfillStateMachineBase {
       for (const handler of names) grant(this.handlers[handler]);
     };
     const executions = executionsNamed(this, name);
-    const ledgerWriters = HANDLERS.filter((handler) => !['crawl', 'watch', 'ingest', 'record-parts'].includes(handler));
+    const nonWriters = ['crawl', 'watch', 'ingest', 'prepare-files', 'record-parts'];
+    const ledgerWriters = HANDLERS.filter((handler) => !nonWriters.includes(handler));
     each(HANDLERS, (handler) => this.shareSettings(handler));
     each(['crawl', 'watch'], (handler) => lake.grantLedger(handler, 'read'));
     each(ledgerWriters, (handler) => lake.grantLedger(handler, 'write'));
-    each(['begin', 'plan-silver'], (handler) => bronze.grantList(handler));
+    each(['begin', 'plan-silver'], (handler) => bronze.grantPlan(handler));
+    bronze.grantRead(this.handlers['prepare-files']);
     each(['record-parts', 'record-silver', 'plan-online'], (handler) =>
       lake.grantFolder(handler, FOLDERS.jobs, 'PutObject'),
     );
-    each(['plan-silver', 'plan-chunks'], (handler) =>
+    each(['plan-silver', 'prepare-files', 'plan-chunks'], (handler) =>
       lake.grantFolder(handler, FOLDERS.jobs, 'GetObject', 'PutObject'),
     );
     each(['plan-silver', 'plan-chunks', 'record-chunks', 'plan-online', 'watch'], (handler) =>

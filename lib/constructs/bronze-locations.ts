@@ -9,6 +9,7 @@ import { normalPath, splitGlob } from '../lake/bronze';
 import { FOLDERS } from '../lake/bucket-layout';
 import type { IFeatureLake } from './feature-lake-base';
 import { allow, combined } from './grants';
+import { SourceTables } from './source-tables';
 
 /** Where a source's files already are. */
 export interface ExistingBronze {
@@ -22,7 +23,7 @@ export interface BronzeLocationsProps {
   readonly project: Project;
   readonly lake: IFeatureLake;
   /**
-   * By source name, in place of its `path`.
+   * By source name, in place of its `path`. For a source with a `table`, it is what may be read.
    * @default - a path that starts with s3:// is used as it is, and any other is under bronze/ in the lake bucket
    */
   readonly existing?: Record<string, ExistingBronze>;
@@ -36,7 +37,8 @@ export interface BronzeLocation {
   isFolder: boolean;
 }
 
-const looksLikeFile = (path: string): boolean => /\.(csv|tsv|json|jsonl|ndjson|parquet|pq|gz)$/i.test(path);
+const looksLikeFile = (path: string): boolean =>
+  /\.(csv|tsv|json|jsonl|ndjson|parquet|pq|gz|avro|xlsx?|geojson|zst|bz2|xz)$/i.test(path);
 
 const leavesProject = (path: string): boolean => /^(\.\.(\/|$)|\/|[A-Za-z]:)/.test(path);
 
@@ -50,7 +52,7 @@ function keyInLake(source: Source, path: string): string {
   return looksLikeFile(normal) ? folder + posix.basename(normal) : folder;
 }
 
-/** Says where in S3 each source's files are. It creates no resources. */
+/** Says where in S3 each source's files are. It creates resources only to look up Glue tables. */
 export class BronzeLocations extends Construct {
   readonly all: BronzeLocation[] = [];
   /** The definitions with paths as `DeployedDefinitions` has them. */
@@ -58,10 +60,12 @@ export class BronzeLocations extends Construct {
   /** By source, the buckets given as `existing`. */
   readonly bucketNames: Record<string, string>;
   private readonly lake: IFeatureLake;
+  private readonly tables: SourceTables;
 
   constructor(scope: Construct, id: string, { project, lake, existing = {} }: BronzeLocationsProps) {
     super(scope, id);
     this.lake = lake;
+    this.tables = new SourceTables(this, 'Tables', lake.encryptionKey);
     for (const name of Object.keys(existing)) findSource(project.sources, name, ['bronze']);
     const sources = project.sources.map((source) => ({ ...source, paths: this.place(source, existing[source.name]) }));
     const versions = project.versions.map((version) => ({
@@ -81,7 +85,13 @@ export class BronzeLocations extends Construct {
       this.all.push({ source: source.name, bucket, prefix: isFolder ? base : key, isFolder });
       return key;
     };
-    if (existing) return [add(existing.bucket, existing.path.replace(/^\/+/, ''))];
+    const given = existing && add(existing.bucket, existing.path.replace(/^\/+/, ''));
+    if (source.table !== undefined) {
+      if (!existing)
+        this.all.push({ source: source.name, isFolder: true, ...this.tables.locate(source.name, source.table) });
+      return [];
+    }
+    if (given !== undefined) return [given];
     return source.paths.map((path, index) => {
       const [, bucket, key = ''] = /^s3:\/\/([^/]+)\/?(.*)$/.exec(path) ?? [];
       if (bucket === undefined) return add(this.lake.bucket, keyInLake(source, path));
@@ -94,6 +104,24 @@ export class BronzeLocations extends Construct {
   grantList(grantee: IGrantable): Grant {
     const list = (bucket: IBucket): Grant => allow(grantee, ['s3:ListBucket'], [bucket.bucketArn]);
     return combined(list(this.lake.bucket), ...this.all.map(({ bucket }) => list(bucket)));
+  }
+
+  /** Allows finding out which files each source has: listing them, and reading tables' logs, but not their rows. */
+  grantPlan(grantee: IGrantable): Grant {
+    const folders = this.all.filter(({ isFolder }) => isFolder);
+    const tables = this.project.sources.flatMap(({ table }) => table ?? []);
+    return combined(
+      this.grantList(grantee),
+      ...folders.flatMap(({ bucket, prefix }) => [
+        allow(
+          grantee,
+          ['s3:GetObject'],
+          ['_delta_log', 'metadata'].map((log) => bucket.arnForObjects(`${prefix}*${log}/*`)),
+        ),
+        bucket.encryptionKey?.grantDecrypt(grantee),
+      ]),
+      ...tables.map((table) => this.tables.grant(grantee, table, 'GetTable', 'GetPartitions')),
+    );
   }
 
   /** Allows listing and reading every source's files. */

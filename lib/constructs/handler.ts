@@ -1,4 +1,4 @@
-import { Duration } from 'aws-cdk-lib';
+import { Duration, type Size } from 'aws-cdk-lib';
 import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { Architecture, Code, Function as LambdaFunction, Runtime } from 'aws-cdk-lib/aws-lambda';
 import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
@@ -9,6 +9,8 @@ import { acknowledge, grantLogging, waitsForRole } from './conventions';
 export interface HandlerOptions {
   logGroup: ILogGroup;
   memoryMb: number;
+  /** @default Size.mebibytes(512) */
+  disk?: Size;
   /** @default Duration.minutes(15) */
   timeout?: Duration;
 }
@@ -17,7 +19,7 @@ export interface HandlerOptions {
 export function newHandler(
   scope: Construct,
   name: string,
-  { logGroup, memoryMb, timeout = Duration.minutes(15) }: HandlerOptions,
+  { logGroup, memoryMb, disk, timeout = Duration.minutes(15) }: HandlerOptions,
 ): LambdaFunction {
   const role = new Role(scope, `${name}-role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
   grantLogging(role, logGroup);
@@ -32,6 +34,7 @@ export function newHandler(
     runtime: Runtime.NODEJS_24_X,
     architecture: Architecture.ARM_64,
     memorySize: memoryMb,
+    ephemeralStorageSize: disk,
     timeout,
     logGroup,
     role,

@@ -10,6 +10,3 @@ export const landingFolder = (source: string, arrival?: Arrival): string =>
 export const landedPattern = (arrival: Arrival): string => `(^|/)${LANDED}\\w+/${arrival}/`;
 
 export const isLanded = (key: string, arrival: Arrival): boolean => new RegExp(landedPattern(arrival)).test(key);
-
-export const useImport = (source: string): string =>
-  `Move it out of the source's path, and run: hindcast import FILE --source ${source}`;

@@ -28,6 +28,8 @@ export interface Source {
   name: string;
   /** The files, folders or globs that it is loaded from. Empty where it is computed. */
   paths: string[];
+  /** A Glue table, as `database.name`. A stack reads it in place of `paths`. */
+  table?: string;
   /** Where it is computed from other sources. */
   transform?: Transform;
   format?: FileFormat;
@@ -35,10 +37,16 @@ export interface Source {
   decimal?: '.' | ',';
   sheet?: string;
   documentPath?: string;
+  /** The names of the fields of CSV files that have no header line. */
+  header?: string[];
   columns: SourceColumn[];
   time: string;
   /** Empty where every row is an event. */
   id: string[];
+  /** Of rows with one id, the greatest in these columns wins. */
+  order?: string[];
+  /** A winner that meets this takes its event away. */
+  deleted?: Expression;
   where?: Expression;
   timezone: string;
   /** A share of a file's rows, from 0 to 1. */

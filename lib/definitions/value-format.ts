@@ -30,6 +30,20 @@ export const NOT_UTF8 = 'the line is not UTF-8';
 /** The engines' word for a line that tidying may read. No table of rejects keeps it, as such a file is read again. */
 export const UNTIDY_LINE = 'the line is untidy';
 
+/** How the reasons start for rows that are set aside, and do not count against `maxRejected`. */
+export const TOTAL_ROW = 'the row holds totals';
+export const UNITS_ROW = 'the row holds units';
+export const SET_ASIDE = `^(${TOTAL_ROW}|${UNITS_ROW}): `;
+
+/** How the reason starts for a row that would take an event away, and cannot be read. One such row stops a run. */
+export const BAD_DELETION = 'a deletion cannot be applied: ';
+
+/** What Kafka puts after a deletion in a change feed. It holds nothing. */
+export const TOMBSTONE = '^\\s*(null|\\{\\s*"schema"\\s*:\\s*null\\s*,\\s*"payload"\\s*:\\s*null\\s*\\})\\s*$';
+
+/** What a spreadsheet shows where a formula has no value. */
+export const ERROR_CELLS = '#(n/a|div/0!|value!|ref!|name[?]|num!|null!|spill!|calc!|error!)';
+
 /** A CSV line that holds nothing, however many fields it has. */
 export const BLANK_LINE = '^[ \\t\\r\\n,;|\\x1a]*$';
 /** A line that is not one JSON object, but may be a part of one, or hold several. */
@@ -61,6 +75,8 @@ const UNTIDY_VALUES = {
     '[-+][\\s\u00a0]+[0-9.][^"]*',
   ],
   'a time': [
+    '[2-5][0-9]{4}([.,][0-9]+)?',
+    '[^"]* [A-Za-z]+/[-+A-Za-z0-9_/]+|[^"]*\\[[-+A-Za-z0-9_/]+\\]',
     `[^"]*[0-9](${anyCase('st|nd|rd|th')})[^"]*[0-9][^"]*`,
     `([^"]*[^"0-9])?[0-9]{1,2}${SEPARATOR}[0-9]{1,2}${SEPARATOR}[0-9]{4}[^"]*`,
     `[^"]*((${MONTH})[^"]*[0-9]|[0-9][^"]*(${MONTH}))[^"]*`,
@@ -71,11 +87,15 @@ const UNTIDY_VALUES = {
   'true or false': [anyCase('on|off|[01][.]0')],
 };
 
+/** A spreadsheet's day number, in a column with a `format`. */
+const FORMATTED_SERIAL = ': "[2-5][0-9]{4}([.,][0-9]+)?" is not a time in ';
+
 /** Finds the reasons for a reject that tidying its file may take away. */
 export const MAY_BE_MENDED = [
   `^(${NOT_UTF8}|${UNTIDY_LINE})`,
+  FORMATTED_SERIAL,
   ...Object.entries(UNTIDY_VALUES).map(([expected, values]) => `: "(${values.join('|')})" is not ${expected}$`),
-  `: "(${anyCase('#n/a|none|nil|nat|<na>')}|\\\\[Nn]|[-–—])" is not `,
+  `: "(${anyCase(`${ERROR_CELLS}|none|nil|nat|<na>`)}|\\\\[Nn]|[-–—])" is not `,
 ].join('|');
 
 const ZONE_ABBREVIATION = '[^"]* [A-Z]{1,2}[SDE]T';

@@ -1,9 +1,9 @@
 import { isLanded } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import { markedEncoding } from '../reading/byte-order-mark';
-import { HEAD_BYTES } from '../reading/bytes';
+import { HEAD_BYTES, type NamedFile } from '../reading/bytes';
 import { isCsv, kindOf } from '../reading/file-kind';
-import { type CsvLayout, csvLayout, wantedNames } from '../reading/header';
+import { type CsvLayout, csvLayoutOf } from '../reading/header';
 import { isObject, parseJson } from '../reading/json-text';
 
 /**
@@ -32,17 +32,18 @@ function jsonLayout(text: string): Layout {
 }
 
 /** Tells a file's layout from its name and its first bytes, once it is unpacked. */
-export function layoutOf(source: Source, key: string, head: Buffer): Layout {
+export function layoutOf(source: Source, { key, textFormat }: NamedFile, head: Buffer): Layout {
   if (isLanded(key, 'import')) return { kind: 'tidy' };
   if (isLanded(key, 'stream')) return { kind: 'json-lines' };
+  if (textFormat) return { kind: 'untidy' };
   const kind = kindOf({ key }, head, source.format);
   if (kind === 'parquet') return { kind };
-  if (kind === 'xlsx' || kind === 'firestore') return { kind: 'untidy' };
+  if (kind !== undefined && kind !== 'csv' && kind !== 'json') return { kind: 'untidy' };
   if (source.encoding || source.decimal === ',' || markedEncoding(head)) return { kind: 'untidy' };
   const text = head.toString('utf8');
   if (text.trim() === '') return { kind: 'empty' };
   if (!isCsv(kind, text)) return jsonLayout(text);
-  const layout = csvLayout(text, wantedNames(source));
+  const layout = csvLayoutOf(key, text, source);
   // A header that goes on past the head is not known yet.
   const isCut = head.length >= HEAD_BYTES && !/[\r\n]/.test(text.trimStart());
   return layout.hasTitle || isCut ? { kind: 'untidy' } : { kind: 'csv', ...layout };

@@ -2,24 +2,22 @@
 
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { readdir, stat, writeFile } from 'node:fs/promises';
-import { basename, join, resolve } from 'node:path';
-import type { Source } from '../definitions/model';
+import { writeFile } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { type Source, storedSources } from '../definitions/model';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../engines/scratch';
 import { HindcastError } from '../errors';
-import { isData, listBronze } from '../lake/bronze';
+import { listBronze } from '../lake/bronze';
 import type { Landing } from '../lake/landing';
-import { type NamedFile, plainHead } from '../reading/bytes';
-import { kindOf } from '../reading/file-kind';
-import { type Tidied, tidy } from '../reading/tidy';
-import { describeAbsence, describeRejects } from '../sources/files/file-problems';
+import type { NamedFile } from '../reading/bytes';
+import { tidy } from '../reading/tidy';
+import { refuseTidied } from '../sources/files/file-problems';
 import { landedFolder } from '../sources/files/places';
 import { expiryMsOf } from '../sources/files/vanished-files';
-import { fileSources } from '../sources/kinds';
-import { RECORDS_THAT_PROVE_ABSENCE } from '../sql/file-report';
 import { suggest } from '../suggest';
 import type { Progress } from '../workspace/progress';
 import type { Deployment } from '../workspace/workspace';
+import { filesIn } from './given-files';
 import { landedName, namesakesOf } from './import-names';
 
 export interface ImportRequest {
@@ -54,47 +52,16 @@ export interface ImportSummary {
 /** Spark reads a gzip file on one core. */
 const PART_SIZE = 64 * 1024 * 1024;
 
-async function hashOf(path: string): Promise<string> {
+/** The same bytes in two `key=value` folders are different rows. */
+async function hashOf(path: string, constants?: NamedFile['constants']): Promise<string> {
   const hash = createHash('sha256');
+  if (constants) hash.update(JSON.stringify(constants));
   for await (const chunk of createReadStream(path)) hash.update(chunk);
   return hash.digest('hex').slice(0, 16);
 }
 
-/** A file itself, or what a folder holds that may be data. */
-async function pathsAt(path: string): Promise<string[]> {
-  const stats = await stat(path).catch(() => undefined);
-  if (!stats) throw new HindcastError('usage', `${path} does not exist.`);
-  if (stats.isFile()) return [path];
-  if (!stats.isDirectory()) throw new HindcastError('usage', `${path} is not a plain file. Save it as one first.`);
-  const names = await readdir(path, { recursive: true });
-  const dataNames = names.filter(isData).sort();
-  return dataNames.map((name) => join(path, name));
-}
-
-export async function filesIn(given: readonly string[]): Promise<NamedFile[]> {
-  if (given.length === 0) throw new HindcastError('usage', 'Name the files.');
-  const files: NamedFile[] = [];
-  for (const each of given) {
-    for (const path of await pathsAt(each)) {
-      const stats = await stat(path);
-      if (stats.isFile()) files.push({ key: path, location: resolve(path) });
-    }
-  }
-  if (files.length === 0) throw new HindcastError('usage', `There are no files in ${given.join(', ')}.`);
-  return files;
-}
-
-/** The file, or a copy as JSON Lines if it is Parquet. */
-export async function asRecords(file: NamedFile, scratch: string): Promise<NamedFile & { format?: 'json' }> {
-  const head = await plainHead(file);
-  if (kindOf(file, head, undefined) !== 'parquet') return file;
-  const { parquetAsLines } = await import('../engines/duckdb/parquet-lines');
-  const copy = await parquetAsLines(file, scratch);
-  return { ...copy, format: 'json' };
-}
-
 function chosenSource({ project }: Deployment, name: string | undefined): Source {
-  const sources = fileSources(project);
+  const sources = storedSources(project);
   const names = sources.map((source) => source.name);
   const found = sources.find((source) => (name === undefined ? sources.length === 1 : source.name === name));
   if (found) return found;
@@ -106,16 +73,12 @@ function chosenSource({ project }: Deployment, name: string | undefined): Source
   );
 }
 
-function checkTidied(source: Source, file: string, tidied: Tidied): void {
-  const { header, rows, rejected, absent } = tidied;
-  if (rows === 0) return;
-  const required = source.columns.filter(({ optional }) => !optional).map(({ name }) => name);
-  const lacking = required.filter((name) => absent.includes(name));
-  const isProven = header !== undefined || rows >= RECORDS_THAT_PROVE_ABSENCE || lacking.includes(source.time);
-  if (lacking.length > 0 && isProven) throw new HindcastError('input', describeAbsence(source, file, lacking, header));
-  if (rejected > rows * source.maxRejected) {
-    throw new HindcastError('input', describeRejects(source, { file, ...tidied }));
-  }
+/** A copy of a table's files would keep the rows that it later deletes. */
+function refuseTable({ name }: Source, files: readonly NamedFile[]): void {
+  const file = files.find(({ fields }) => fields);
+  if (!file) return;
+  const remedy = `Add its folder to sources.${name}.path, which follows its commits.`;
+  throw new HindcastError('usage', `${file.key} is part of a table, which cannot be imported. ${remedy}`);
 }
 
 /** What earlier imports have left for a source. */
@@ -209,7 +172,8 @@ class ImportChanges {
 export async function runImport(deployment: Deployment, request: ImportRequest): Promise<ImportSummary> {
   const { dryRun = false, replace = false } = request;
   const source = chosenSource(deployment, request.source);
-  const files = await filesIn(request.files ?? []);
+  const files = await filesIn(request.files ?? [], source);
+  refuseTable(source, files);
   const folder = await readImportFolder(deployment, source);
   const inPlace = await locationsInPlace(deployment, source);
   const changes = new ImportChanges(folder, replace);
@@ -218,15 +182,13 @@ export async function runImport(deployment: Deployment, request: ImportRequest):
 
   async function importFile(file: NamedFile, prefix: string): Promise<ImportedFile> {
     if (inPlace.has(file.location)) return { file: file.key, state: 'in place', rows: 0, rejected: 0 };
-    const hash = await hashOf(file.location);
+    const hash = await hashOf(file.location, file.constants);
     if (hashes.has(hash)) return { file: file.key, state: 'known', rows: 0, rejected: 0 };
     hashes.add(hash);
 
-    const readable = await asRecords(file, scratch);
-    const format = readable.format ?? source.format;
     const onProgress = (fraction: number): void => request.onProgress?.({ kind: 'reading', file: file.key, fraction });
-    const tidied = await tidy(readable, { ...source, format }, prefix, { partSize: PART_SIZE, onProgress });
-    checkTidied(source, file.key, tidied);
+    const tidied = await tidy(file, source, prefix, { partSize: PART_SIZE, onProgress });
+    refuseTidied(source, file.key, tidied, tidied.absent.includes(source.time));
 
     const { rows, rejected, firstReason, parts, notes } = tidied;
     const isNew = await changes.add(file.key, hash, rows > 0 ? parts : []);

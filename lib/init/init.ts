@@ -4,7 +4,7 @@ import { writeFile } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../engines/scratch';
 import { HindcastError } from '../errors';
-import { asRecords, filesIn } from '../import/import-files';
+import { filesIn } from '../import/given-files';
 import { publish } from '../lake/local-files';
 import { LIMITS } from '../limits';
 import type { Config } from '../project/config';
@@ -68,10 +68,8 @@ async function profile(files: readonly NamedFile[], settings: ReadSettings, note
         own.set(key, field);
         field.add(value);
       };
-      const readable = await asRecords(file, scratch);
-      const format = readable.format ?? settings.format;
       const observer = { onNote: (note: string) => notes.push(note) };
-      for await (const records of recordsOf(readable, { ...settings, format }, observer)) {
+      for await (const records of recordsOf(file, settings, observer)) {
         for (const record of records) {
           if (record instanceof Unreadable) continue;
           rows++;
@@ -110,7 +108,7 @@ export async function runInit(request: InitRequest): Promise<InitSummary> {
     const problem = "The samples' folder would hold the project's own files too.";
     throw new HindcastError('usage', `${problem} Put the samples in a folder of their own, or name them.`);
   }
-  const files = await filesIn(given);
+  const files = await filesIn(given, { name: SOURCE, columns: [] });
   const settings = files[0] ? await documentSettings(files[0]) : {};
   const notes: string[] = [];
   const samples = await profile(files, { name: SOURCE, columns: [], ...settings }, notes);

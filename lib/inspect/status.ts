@@ -9,7 +9,7 @@ import { checkRangeLength, type Dates } from '../planning/dates';
 import { addDays, type Day, type DayRange, dayAt, daysOf, formatRanges, lengthOf, rangesOf } from '../planning/days';
 import { staleReasons } from '../planning/stale-reason';
 import { type DayState, type DayStatus, dayStatuses, needsMending, statusRanges } from '../planning/staleness';
-import type { SilverStates, VersionState } from '../planning/table-state';
+import { daysWithEvents, type SilverStates, type VersionState } from '../planning/table-state';
 import { comingSilver } from '../run/preview';
 import { type TrainingStatus, trainingStatus } from '../training/status';
 import { checkedDays } from '../workspace/damage';
@@ -48,7 +48,7 @@ const RUNS_LISTED = 10;
 /** The days up to today that gold or silver knows of, in order. */
 function knownDays(gold: VersionState, silver: SilverStates): Day[] {
   const today = dayAt(Date.now());
-  const inSilver = Object.values(silver).flatMap(({ days }) => [...days.keys()]);
+  const inSilver = Object.values(silver).flatMap(daysWithEvents);
   return [...gold.days.keys(), ...gold.failures.keys(), ...inSilver].filter((day) => day <= today).sort();
 }
 

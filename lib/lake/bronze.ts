@@ -1,11 +1,13 @@
 import { posix } from 'node:path';
 import pLimit from 'p-limit';
 import picomatch from 'picomatch';
+import type { FileFacts } from '../definitions/file-facts';
 import { LANDED } from '../definitions/landing';
 import { arrivalDay } from '../planning/arrival';
 import { contains, type Day, type DayRange } from '../planning/days';
+import { isHidden, isPassedOver, suggestedTable } from './data-files';
 
-export interface BronzeFile {
+export interface BronzeFile extends FileFacts {
   /** The file's name in the ledger: its path as the source's `path` leads to it. */
   key: string;
   /** Where an engine reads it. */
@@ -20,6 +22,8 @@ export interface BronzeFile {
   mount?: string;
   /** Whether `location` is a tidied copy. */
   isTidied?: boolean;
+  /** Where the positions of the rows that `deletes` takes out have been listed. */
+  deletedRows?: string;
 }
 
 export interface FolderListing {
@@ -34,16 +38,22 @@ export interface BronzeStore {
   file(path: string): Promise<BronzeFile | undefined>;
   /** A folder's files and the folders left to visit, a part at a time. With `deep`, a store may visit those itself. */
   scan(folder: string, deep: boolean): AsyncIterable<FolderListing>;
+  /** A whole file, by its path or its location. Undefined where there is none. */
+  read(path: string): Promise<Buffer | undefined>;
+  /** Where a file is on this machine: at `spare`, if it had to be copied here. */
+  fetch(location: string, spare: string): Promise<string>;
   /** A path as the user would look it up. */
   locate(path: string): string;
 }
 
-/** Which dated folders a listing passes over. */
+/** Which dated folders a listing passes over, and who hears what else it meets. */
 export interface ListScope {
   /** Those dated outside these days. */
   arrivals?: DayRange;
   /** Those in one folder that are dated before a day. */
   closed?: { folder: string; before: Day };
+  /** Hears of each folder that shows a sign of being a table's. */
+  onTableSign?(folder: string): void;
 }
 
 /** What a listing looked at. */
@@ -57,20 +67,10 @@ export interface Coverage {
   covers(key: string): boolean;
 }
 
-/** Writers leave these beside their data: `_SUCCESS`, `_temporary/`, `.part-0.crc`. */
-const HIDDEN = /(^|\/)[._]/;
-const NOT_DATA_ENDING = /\.(md|crc|tmp|part|crdownload)$/;
-const NOT_DATA_NAME = /(^|\/)((readme|license|hindcast\.config|~\$)[^/]*|thumbs\.db|desktop\.ini)$/;
-/** In a folder, as against under a glob, these are not taken for data. */
-const NOT_DATA = new RegExp(`${NOT_DATA_ENDING.source}|${NOT_DATA_NAME.source}`, 'i');
-
-/** Of a path below a folder. */
-export const isData = (below: string): boolean => !HIDDEN.test(below) && !NOT_DATA.test(below);
-
 export const normalPath = (path: string): string =>
   path.includes('://') ? path : posix.normalize(path).replace(/^\.(\/|$)/, '');
 
-const asFolder = (path: string): string => (path === '' || path.endsWith('/') ? path : `${path}/`);
+export const asFolder = (path: string): string => (path === '' || path.endsWith('/') ? path : `${path}/`);
 
 /** The folder that a path starts from, and the glob below it: empty where the path is plain. */
 export function splitGlob(path: string): { base: string; glob: string } {
@@ -87,7 +87,7 @@ export function matcherOf(path: string): (key: string) => boolean {
   const { base, glob } = splitGlob(path);
   const isMatch = glob ? picomatch(glob, { nocase: true, dot: true }) : (): boolean => false;
   // A path such as `bronze` holds the landed files, and does not list them.
-  const isLandedBelow = (key: string): boolean => key.includes(LANDED) && !HIDDEN.test(glob) && !base.includes(LANDED);
+  const isLandedBelow = (key: string): boolean => key.includes(LANDED) && !isHidden(glob) && !base.includes(LANDED);
   return (key) => {
     if (isLandedBelow(key)) return false;
     if (key === literal || key.startsWith(folder)) return true;
@@ -115,7 +115,7 @@ async function hasEntries(store: BronzeStore, folder: string): Promise<boolean> 
 const isAboveLanded = (folder: string): boolean => LANDED.startsWith(folder.replace(/^s3:\/\/[^/]+\//, ''));
 
 /** A name that exists as written is no glob, whatever brackets it holds. */
-async function startOfScan(store: BronzeStore, path: string): Promise<{ base: string; glob: string }> {
+export async function startOfScan(store: BronzeStore, path: string): Promise<{ base: string; glob: string }> {
   const split = splitGlob(path);
   if (!split.glob) return split;
   const literal = asFolder(normalPath(path));
@@ -130,8 +130,13 @@ async function scanPath(store: BronzeStore, path: string, scope: ListScope, take
     return { pruned: false, emptyPaths: [], unreachable: [], covers: () => true };
   }
   const { base, glob } = await startOfScan(store, path);
-  const isMatch = glob ? picomatch(glob, { nocase: true }) : (below: string): boolean => !NOT_DATA.test(below);
-  const isHidden = (below: string): boolean => !HIDDEN.test(glob) && HIDDEN.test(below);
+  const isMatch = glob ? picomatch(glob, { nocase: true }) : (): boolean => true;
+  const isSkipped = isPassedOver(glob);
+  const isHiddenFolder = (below: string): boolean => !isHidden(glob) && isHidden(below);
+  const noteTable = (key: string): void => {
+    const table = suggestedTable(key);
+    if (table !== undefined) scope.onTableSign?.(table);
+  };
   const deepest = glob && !glob.includes('**') ? glob.split('/').length : Number.POSITIVE_INFINITY;
   const { arrivals } = scope;
   const closed = scope.closed?.folder.startsWith(base) ? scope.closed : undefined;
@@ -154,9 +159,11 @@ async function scanPath(store: BronzeStore, path: string, scope: ListScope, take
     for await (const { files, folders, unreachable = [] } of store.scan(folder, deep)) {
       for (const place of unreachable) coverage.unreachable.push(place);
       for (const each of folders) inner.push(each);
+      folders.forEach(noteTable);
       for (const file of files) {
+        noteTable(file.key);
         const below = file.key.slice(base.length);
-        if (!isMatch(below) || isHidden(below)) continue;
+        if (!isMatch(below) || isSkipped(below)) continue;
         hasFiles = true;
         await take(file);
       }
@@ -168,7 +175,7 @@ async function scanPath(store: BronzeStore, path: string, scope: ListScope, take
     const folders = await limit(takeFilesOf, folder);
     const within = folders.filter((inner) => {
       const below = inner.slice(base.length);
-      return !isHidden(below) && below.split('/').length <= deepest;
+      return !isHiddenFolder(below) && below.split('/').length <= deepest;
     });
     coverage.pruned ||= !within.every(covers);
     await Promise.all(within.filter(covers).map(visit));

@@ -1,4 +1,5 @@
-import { isData, matcherOf, normalPath, splitGlob } from './bronze';
+import { matcherOf, normalPath, splitGlob } from './bronze';
+import { isData } from './data-files';
 
 /** Whether a listing of a path would give a key as one of its files. */
 export function isFileOf(path: string): (key: string) => boolean {

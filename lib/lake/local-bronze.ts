@@ -1,4 +1,5 @@
 import { type BigIntStats, readdirSync, realpathSync, statSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { resolve, sep } from 'node:path';
 import { codeOf, HindcastError } from '../errors';
 import type { BronzeFile, BronzeStore, FolderListing } from './bronze';
@@ -57,6 +58,14 @@ export class LocalBronze implements BronzeStore {
   async file(path: string): Promise<BronzeFile | undefined> {
     const stats = this.stats(path);
     return stats?.isFile() ? this.describe(path, stats) : undefined;
+  }
+
+  async read(path: string): Promise<Buffer | undefined> {
+    return this.stats(path)?.isFile() ? readFile(this.locate(path)) : undefined;
+  }
+
+  async fetch(location: string): Promise<string> {
+    return this.locate(location);
   }
 
   async *scan(folder: string): AsyncIterable<FolderListing> {

@@ -1,3 +1,7 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { readFile, stat } from 'node:fs/promises';
+import type { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import {
   DeleteObjectCommand,
   GetObjectCommand,
@@ -20,6 +24,8 @@ export function splitUri(uri: string): { Bucket: string; Key: string } {
   return { Bucket, Key };
 }
 
+const MOST_BUFFERED_BYTES = 256 * 1024 * 1024;
+
 /** Objects by their s3:// address: small JSON documents, and listings of bronze. */
 export class S3Store implements BronzeStore {
   private readonly client: S3Client;
@@ -37,6 +43,21 @@ export class S3Store implements BronzeStore {
       if ((error as Error).name === 'NoSuchKey') return undefined;
       throw error;
     }
+  }
+
+  async fetch(uri: string, spare: string): Promise<string> {
+    const { Body } = await this.client.send(new GetObjectCommand(splitUri(uri)));
+    await pipeline(Body as Readable, createWriteStream(spare));
+    return spare;
+  }
+
+  /** Of at most 5 GB. */
+  async upload(uri: string, path: string): Promise<void> {
+    const { size } = await stat(path);
+    // The SDK cannot send a stream twice, so a small file goes as bytes, which it can.
+    if (size <= MOST_BUFFERED_BYTES) return this.write(uri, await readFile(path));
+    const request = { ...splitUri(uri), Body: createReadStream(path), ContentLength: size };
+    await this.client.send(new PutObjectCommand(request));
   }
 
   private async readPresent(uri: string): Promise<string> {

@@ -68,6 +68,8 @@ export const requestSchema = closedObject({
   skipChecks: flag,
   /** Takes out the rows of files that vanished all at once, which is otherwise refused. */
   acceptLoss: flag,
+  /** Reads every file again, changed or not. Only the days whose events then differ are recomputed. */
+  reload: flag,
   /** These name a deployed stack's resources. They choose nothing: any but the stack's own is refused. */
   bucket: z.string().optional(),
   codeBucket: z.string().optional(),

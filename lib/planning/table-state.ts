@@ -109,6 +109,10 @@ export interface VersionState {
 /** By source name. */
 export type SilverStates = Record<string, SourceState>;
 
+/** A day may hold only duplicates, filtered rows or deletions, which need not even have a time. */
+export const daysWithEvents = ({ days }: SourceState): Day[] =>
+  [...days].filter(([, { rows }]) => rows > 0).map(([day]) => day);
+
 export const emptySource = (): SourceState => ({
   commit: 0,
   columns: [],

@@ -1,4 +1,4 @@
-import { startsWith } from './bytes';
+import { startsWith } from './packing';
 
 const MARKS = { efbbbf: 'utf-8', fffe0000: 'utf-32le', '0000feff': 'utf-32be', fffe: 'utf-16le', feff: 'utf-16be' };
 

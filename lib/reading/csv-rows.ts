@@ -9,6 +9,9 @@ export interface CsvShape {
   linesAbove: number;
 }
 
+/** How a quote stands inside a quoted field: twice, or after a backslash as Spark writes it. Hive quotes nothing. */
+export type Quoting = 'doubled' | 'backslash' | 'none';
+
 export interface CsvRow {
   cells: string[];
   /** As written, without its line end. */
@@ -23,9 +26,14 @@ interface CsvField {
 
 const NEWLINE = 10;
 
-const unescaped = (quoted: string): string => quoted.replace(/"( *)"/g, (_, spaces) => spaces || '"');
+function unescaped(quoted: string, quoting: Quoting): string {
+  if (quoting === 'backslash') return quoted.replace(/\\(["\\])/g, '$1');
+  return quoted.replace(/"( *)"/g, (_, spaces) => spaces || '"');
+}
 
 export class CsvSplitter {
+  /** How many fields have gone on after their closing quote. */
+  strayQuotes = 0;
   private text = '';
   private isLast = false;
   private rowCount = 0;
@@ -34,6 +42,7 @@ export class CsvSplitter {
   constructor(
     private readonly file: Pick<NamedFile, 'key'>,
     private readonly delimiter: string,
+    private readonly quoting: Quoting = 'doubled',
   ) {
     this.fieldEnd = new RegExp(`[\\r\\n${delimiter.replace(/\W/, '\\$&')}]`, 'g');
   }
@@ -48,22 +57,32 @@ export class CsvSplitter {
     return badFile(this.file, `has a quote in ${place} that never closes. Close or remove it.`);
   }
 
+  /** The next quote that no backslash escapes; -1 where there is none. */
+  private quoteFrom(start: number): number {
+    if (this.quoting !== 'backslash') return this.text.indexOf('"', start);
+    for (let at = start; at < this.text.length; at += this.text[at] === '\\' ? 2 : 1) {
+      if (this.text[at] === '"') return at;
+    }
+    return -1;
+  }
+
   /** Undefined where its closing quote is yet to come. */
   private quoted(opening: number): CsvField | undefined {
     const { text } = this;
-    let closing = text.indexOf('"', opening + 1);
+    let closing = this.quoteFrom(opening + 1);
     while (closing >= 0) {
       let after = closing + 1;
       while (text[after] === ' ' && this.delimiter !== ' ') after++;
-      if (text[after] === '"') {
-        closing = text.indexOf('"', after + 1);
+      if (text[after] === '"' && this.quoting === 'doubled') {
+        closing = this.quoteFrom(after + 1);
         continue;
       }
-      const value = unescaped(text.slice(opening + 1, closing));
+      const value = unescaped(text.slice(opening + 1, closing), this.quoting);
       const end = this.endFrom(after);
       if (end === after) return { value, end };
       // Quotes that end no field are part of it, unless they have taken in the lines between them.
       if (/[\r\n]/.test(value)) throw this.neverCloses();
+      this.strayQuotes++;
       return { value: `"${value}${text.slice(closing, end)}`, end };
     }
     if (this.isLast) throw this.neverCloses();
@@ -72,7 +91,7 @@ export class CsvSplitter {
 
   private field(start: number): CsvField | undefined {
     const opening = this.text[start] === ' ' && this.delimiter !== ' ' ? start + 1 : start;
-    if (this.text[opening] === '"') return this.quoted(opening);
+    if (this.text[opening] === '"' && this.quoting !== 'none') return this.quoted(opening);
     const end = this.endFrom(start);
     return { value: this.text.slice(start, end), end };
   }
@@ -119,8 +138,8 @@ export async function* csvRows(
   file: NamedFile,
   texts: AsyncIterable<string>,
   { delimiter, linesAbove }: CsvShape,
+  splitter = new CsvSplitter(file, delimiter),
 ): AsyncIterable<CsvRow[]> {
-  const splitter = new CsvSplitter(file, delimiter);
   let isAboveHeader = linesAbove > 0;
   let start = '';
   for await (const text of texts) {

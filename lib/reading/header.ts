@@ -1,5 +1,7 @@
 // Finds the header of a table that may have a title above it.
 import { parse } from 'csv-parse/sync';
+import { grouped } from '../collections';
+import { isDmsFullLoad } from '../definitions/file-facts';
 import type { Source } from '../definitions/model';
 import { type CsvShape, CsvSplitter, skipLines } from './csv-rows';
 
@@ -7,6 +9,8 @@ export interface CsvLayout extends CsvShape {
   header: string[];
   /** Whether any line above the header holds something. */
   hasTitle: boolean;
+  /** Whether the header is not in the file, but in the definitions. */
+  isHeaderless?: boolean;
 }
 
 export const MOST_ROWS_ABOVE = 50;
@@ -19,8 +23,10 @@ const ALL_SPACES = new RegExp(SPACES, 'g');
 /** A name without its case and spacing. */
 export const simplified = (name: string): string => name.replace(ALL_SPACES, ' ').trim().toLowerCase();
 
-/** Says where a name is among a file's: as written or else blind to case and spacing, and the first of several. */
-export function fieldFinder(names: readonly string[]): (wanted: string) => number {
+/** Its letters and digits alone. */
+const bare = (name: string): string => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+
+function spellingFinder(names: readonly string[]): (wanted: string) => number {
   const places = (keys: readonly string[]): Map<string, number> =>
     new Map(keys.map((key, index) => [key, index] as const).reverse());
   const exact = places(names);
@@ -33,12 +39,48 @@ export function fieldFinder(names: readonly string[]): (wanted: string) => numbe
   };
 }
 
+/** By wanted name, the place of the file's one name that differs only in punctuation, and can be for no other. */
+function punctuatedPlaces(
+  names: readonly string[],
+  wanted: readonly string[],
+  find: (wanted: string) => number,
+): Map<string, number> {
+  const taken = new Set(wanted.map(find));
+  const free = grouped(
+    [...names.keys()].filter((place) => !taken.has(place)),
+    (place) => bare(names[place] ?? ''),
+  );
+  // A dotted name may be a path into a field that is there.
+  const lacking = wanted.filter((name) => find(name) < 0 && find(name.split('.')[0] ?? '') < 0);
+  const places = new Map<string, number>();
+  for (const [key, [name, ...rivals]] of grouped(new Set(lacking), bare)) {
+    const [place, ...others] = free.get(key) ?? [];
+    if (key !== '' && place !== undefined && rivals.length + others.length === 0) places.set(name, place);
+  }
+  return places;
+}
+
+/**
+ * Says where a name is among a file's: as written or else blind to case and spacing, and the first of several. A name
+ * in `wanted` is also found blind to punctuation, where that leaves no doubt.
+ */
+export function fieldFinder(names: readonly string[], wanted: readonly string[][] = []): (name: string) => number {
+  const find = spellingFinder(names);
+  let punctuated: Map<string, number> | undefined;
+  return (name) => {
+    const place = find(name);
+    if (place >= 0 || wanted.length === 0) return place;
+    punctuated ??= punctuatedPlaces(names, wanted.flat(), find);
+    return punctuated.get(name) ?? -1;
+  };
+}
+
 /** Every name in a file that a source's columns can come from, column by column. */
 export const wantedNames = (source: Pick<Source, 'columns'> | undefined): string[][] =>
   source?.columns.map(({ from, fallbacks = [] }) => [from, ...fallbacks]) ?? [];
 
 export function countFound(header: readonly string[], wanted: readonly string[][]): number {
-  const find = fieldFinder(header);
+  const find = fieldFinder(header, wanted);
   return wanted.filter((names) => names.some((name) => find(name) >= 0)).length;
 }
 
@@ -126,4 +168,25 @@ export function csvLayout(text: string, wanted: readonly string[][]): CsvLayout 
   const layout = hasAllAtTop ? atTop : bestLayout(start, MOST_ROWS_ABOVE, wanted);
   if (layout.header.length === 0) return layout;
   return { ...layout, header: namesAt(text, layout) ?? layout.header };
+}
+
+/** The same for a source with a `header`. A file that has a header line after all goes by that. */
+function headerlessLayout(key: string, text: string, header: string[]): CsvLayout {
+  const headers = isDmsFullLoad(key) ? [header, header.slice(1)] : [header];
+  const lines = text.split(/\r\n|\n|\r/, MOST_ROWS_ABOVE).filter((line) => !isBlank(line));
+  const candidates = DELIMITERS.flatMap((delimiter) => {
+    const rows = lines.map((line) => cellsOf(line, delimiter));
+    return headers.map((names) => {
+      const fitting = rows.filter(({ length }) => length === names.length).length;
+      return { delimiter, names, rows, score: fitting * 1e5 + (rows[0]?.length ?? 0) };
+    });
+  });
+  const { delimiter, names, rows } = candidates.reduce((best, other) => (other.score > best.score ? other : best));
+  const ownNames = header.map((name) => [name]);
+  if (countFound(rows[0] ?? [], ownNames) === header.length) return csvLayout(text, ownNames);
+  return { delimiter, header: names, linesAbove: 0, hasTitle: false, isHeaderless: true };
+}
+
+export function csvLayoutOf(key: string, text: string, source: Pick<Source, 'columns' | 'header'>): CsvLayout {
+  return source.header ? headerlessLayout(key, text, source.header) : csvLayout(text, wantedNames(source));
 }

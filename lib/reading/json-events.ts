@@ -1,5 +1,7 @@
 import type { Source } from '../definitions/model';
 import { fieldsOf, NOT_AN_OBJECT, PROBLEM_KEY } from '../definitions/value-format';
+import { compileExpression } from '../expressions/evaluate';
+import type { Expression } from '../expressions/tree';
 import { parseRow } from '../json-rows';
 import type { Value } from '../types/value';
 import { documentReader } from './firestore';
@@ -21,7 +23,33 @@ export function recordReader(source: Source, isTidy: boolean): (record: object) 
     if (only && fields.length === 1) return (record) => typed(only(record));
     return (record) => typed(fields.find((field) => isPresent(field(record)))?.(record));
   });
-  return (record) => readers.map((read) => read(record));
+  const readAll = (record: object): Value[] => readers.map((read) => read(record));
+  return source.deleted ? changeReader(source, source.deleted, readers) : readAll;
+}
+
+/** A deletion needs only its id. Whether it can be applied is for an engine to find. */
+function changeReader(
+  { columns, id }: Source,
+  deleted: Expression,
+  readers: readonly ((record: object) => Value)[],
+): (record: object) => Value[] {
+  const names = columns.map(({ name }) => name);
+  const isDeletion = compileExpression(deleted, names);
+  return (record) => {
+    const faults = new Map<string | undefined, Rejected>();
+    const values = readers.map((read, index) => {
+      try {
+        return read(record);
+      } catch (error) {
+        if (!(error instanceof Rejected)) throw error;
+        faults.set(names[index], error);
+        return null;
+      }
+    });
+    const [fault] = isDeletion(values) === true ? id.flatMap((name) => faults.get(name) ?? []) : faults.values();
+    if (fault) throw fault;
+    return values;
+  };
 }
 
 /** Undefined where the text is not one JSON object. Throws `OverLimit`. */

@@ -1,11 +1,12 @@
 // The values of a JSON file, as records.
-import { NOT_AN_OBJECT } from '../definitions/value-format';
+import { NOT_AN_OBJECT, TOMBSTONE } from '../definitions/value-format';
 import { badFile, type NamedFile } from './bytes';
 import { documentReader, documentsIn, looksLikeDocument, pathOf } from './firestore';
-import { countFound, wantedNames } from './header';
+import { wantedNames } from './header';
 import { parseRecord } from './json-events';
 import { type Fields, isObject } from './json-text';
 import { JsonSplitter } from './json-values';
+import { unwrapped } from './json-wrappers';
 import { OVER_LIMIT, OverLimit } from './limits';
 import { type RawRecord, type ReadObserver, type ReadSettings, Unreadable } from './raw-record';
 import { Rejected } from './values';
@@ -17,23 +18,7 @@ interface ObjectReader {
   note?(): string | undefined;
 }
 
-const isListOfObjects = (value: unknown): value is [Fields, ...unknown[]] => Array.isArray(value) && isObject(value[0]);
-
-/** An API's answer is an object with fewer of the source's fields than the objects of its only list have. */
-function unwrapped(object: Fields, wanted: string[][], timeNames: string[][]): unknown[] {
-  const lists = Object.values(object).filter(isListOfObjects);
-  const [list] = lists;
-  if (!list || lists.length > 1) return [object];
-  const [item] = list;
-  const hasTime = (fields: Fields): boolean => countFound(Object.keys(fields), timeNames) > 0;
-  if (hasTime(object) && !hasTime(item)) return [object];
-
-  const topLevelNames = wanted.map((names) => names.flatMap((name) => [name, name.split('.')[0] ?? '']));
-  const countFields = (fields: Fields): number =>
-    wanted.length > 0 ? countFound(Object.keys(fields), topLevelNames) : Object.keys(fields).length;
-  const hasFewFields = wanted.length === 0 || countFields(object) < wanted.length / 2;
-  return hasFewFields && countFields(item) > countFields(object) ? list : [object];
-}
+const IS_TOMBSTONE = new RegExp(TOMBSTONE);
 
 function plainObjects(file: NamedFile, settings: ReadSettings): ObjectReader {
   const wanted = wantedNames(settings);
@@ -91,6 +76,7 @@ export async function* jsonRecords(
   const objects = isFirestore ? firestoreObjects(file, settings) : plainObjects(file, settings);
 
   function recordsOf(text: string): RawRecord[] {
+    if (settings.deleted && IS_TOMBSTONE.test(text)) return [];
     let object: Fields | undefined;
     try {
       object = parseRecord(text, isFirestore);

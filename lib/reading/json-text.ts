@@ -8,7 +8,7 @@ import { isTooLong, OverLimit } from './limits';
 export type Fields = Record<string, unknown>;
 
 /** A number that was written with a fraction or an exponent, which its JavaScript value would not show. */
-class Fraction {
+export class Fraction {
   constructor(readonly value: number) {}
 
   toJSON(): number {
@@ -190,6 +190,12 @@ export function stringOf(value: unknown): string {
   if (!hasExponent) return jsonText(value);
   // DuckDB gives an exponent at least two digits.
   return number.toExponential().replace(/(?<=e.)\d$/, '0$&');
+}
+
+/** Has `recordText` write a record's members as it does those of a parsed one, which takes longer. */
+export function withExactMembers(record: Fields): Fields {
+  written.set(record, '');
+  return record;
 }
 
 /** A record, to which fields may have been added, as JSON that reads as the same values. */

@@ -1,6 +1,6 @@
 // Unpacks the records that the Kinesis Producer Library packs into one: magic bytes, a protocol buffer, and its MD5.
 import { createHash } from 'node:crypto';
-import { startsWith } from './bytes';
+import { startsWith } from './packing';
 
 const MAGIC = 'f3899ac2';
 const MAGIC_BYTES = 4;

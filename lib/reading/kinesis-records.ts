@@ -3,11 +3,11 @@ import { isUtf8 } from 'node:buffer';
 import { gunzipSync } from 'node:zlib';
 import { HindcastError } from '../errors';
 import { LIMITS } from '../limits';
-import { startsWith } from './bytes';
 import { isObject, parseJson } from './json-text';
 import { JsonSplitter } from './json-values';
 import { deaggregated } from './kinesis-aggregation';
 import { OverLimit } from './limits';
+import { startsWith } from './packing';
 
 const GZIP_MAGIC = '1f8b';
 

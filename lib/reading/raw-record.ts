@@ -14,7 +14,10 @@ export type RawRecord = Fields | Unreadable;
 
 /** How a file is read. Without columns, a table's header is found by its shape. */
 export type ReadSettings = Pick<Source, 'name' | 'columns' | 'format' | 'encoding' | 'sheet' | 'documentPath'> &
-  Partial<Pick<Source, 'time'>>;
+  Partial<Pick<Source, 'time' | 'id' | 'header' | 'deleted'>> & {
+    /** Where only the first so many records will be taken, so that nothing reads the whole file. */
+    sampleRows?: number;
+  };
 
 export interface ReadObserver {
   onProgress?(fraction: number): void;
@@ -22,4 +25,8 @@ export interface ReadObserver {
   onNote?(note: string): void;
   /** A table's names, as its records have them. */
   onHeader?(names: string[]): void;
+  /** The file is a workbook whose day numbers count from 1904. */
+  onDaysFrom1904?(): void;
+  /** The file's values have types, as Parquet's and Avro's do. */
+  onTyped?(): void;
 }

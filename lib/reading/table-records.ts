@@ -1,16 +1,15 @@
 // The rows of a CSV file or a workbook's sheet, as records.
 import { grouped } from '../collections';
 import { BLANK_LINE } from '../definitions/value-format';
-import { suggest } from '../suggest';
-import { badFile, type NamedFile } from './bytes';
-import { countFound, fieldFinder, headerRow, MOST_ROWS_ABOVE, wantedNames } from './header';
+import { fieldFinder, wantedNames } from './header';
 import type { Fields } from './json-text';
 import { type RawRecord, type ReadObserver, type ReadSettings, Unreadable } from './raw-record';
+import { type KeyPlaces, summaryReason } from './summary-rows';
 import { shown } from './values';
-import { type Cell, Workbook } from './xlsx';
+import type { Cell } from './xlsx';
 
 /** One of a CSV file has its text. */
-interface TableRow {
+export interface TableRow {
   cells: Cell[];
   text?: string;
 }
@@ -19,9 +18,9 @@ interface TableRow {
  * Each field's key and place. The key is the source's own spelling where it has one, and a name that is empty or
  * repeats gets its column's number.
  */
-function keysOf(header: readonly string[], settings: ReadSettings): [key: string, index: number][] {
+export function keysOf(header: readonly string[], settings: ReadSettings): [key: string, index: number][] {
   const wanted = new Set(wantedNames(settings).flat());
-  const wantedAt = grouped(wanted, fieldFinder(header));
+  const wantedAt = grouped(wanted, fieldFinder(header, wantedNames(settings)));
   const seen = new Set(['']);
   return header.flatMap((name, index) => {
     const key = name.trim();
@@ -35,110 +34,84 @@ function keysOf(header: readonly string[], settings: ReadSettings): [key: string
 const isEmpty = (cell: Cell): boolean => cell === null || (typeof cell === 'string' && cell.trim() === '');
 const IS_BLANK_LINE = new RegExp(BLANK_LINE);
 
-function rowReader(header: string[], keys: [string, number][]): (row: TableRow) => RawRecord[] {
-  const needed = header.findLastIndex((name) => name.trim() !== '') + 1;
-  return ({ cells, text }) => {
-    if (cells.every(isEmpty)) return [];
-    // Files that were joined end to end repeat their header.
-    if (header.every((name, index) => name === String(cells[index] ?? '').replace('\ufeff', ''))) return [];
-    const isRagged = cells.length < needed || !cells.slice(header.length).every(isEmpty);
-    if (text !== undefined && isRagged) {
-      const problem = `the line does not have the header's ${header.length} fields: ${shown(text)}`;
-      return IS_BLANK_LINE.test(text) ? [] : [new Unreadable(problem, text)];
-    }
-    const fields: Fields = {};
-    for (const [key, index] of keys) fields[key] = cells[index] ?? null;
-    return [fields];
+function keyPlacesOf(header: readonly string[], settings: ReadSettings): KeyPlaces {
+  const find = fieldFinder(header, wantedNames(settings));
+  const placesOf = (names: readonly string[]): number[] => {
+    const columns = settings.columns.filter(({ name }) => names.includes(name));
+    const places = wantedNames({ columns }).flat().map(find);
+    return places.filter((place) => place >= 0);
   };
+  return { time: settings.time === undefined ? undefined : placesOf([settings.time]), id: placesOf(settings.id ?? []) };
 }
 
-/** The first row that holds anything is the header. */
+/** Makes records of the rows under a header. It holds each row back until it knows whether that is the last. */
+class TableBody {
+  readonly keys: [key: string, index: number][];
+  private readonly needed: number;
+  /** A change feed is written by a program, and its deletions may have no time. */
+  private readonly keyPlaces?: KeyPlaces;
+  private held?: TableRow;
+  private isFirst = true;
+
+  constructor(
+    private readonly header: readonly string[],
+    settings: ReadSettings,
+  ) {
+    this.keys = keysOf(header, settings);
+    this.needed = header.findLastIndex((name) => name.trim() !== '') + 1;
+    this.keyPlaces = settings.deleted ? undefined : keyPlacesOf(header, settings);
+  }
+
+  private isRagged({ cells, text }: TableRow): boolean {
+    return text !== undefined && (cells.length < this.needed || !cells.slice(this.header.length).every(isEmpty));
+  }
+
+  private recordOf(row: TableRow, isLast: boolean): RawRecord {
+    const { cells, text = '' } = row;
+    const summary = this.keyPlaces && summaryReason(cells, this.keyPlaces, { isFirst: this.isFirst, isLast });
+    this.isFirst = false;
+    if (summary) return new Unreadable(`${summary}: ${shown(text || cells.join(','))}`, text || cells.join(','));
+    if (this.isRagged(row)) {
+      return new Unreadable(`the line does not have the header's ${this.header.length} fields: ${shown(text)}`, text);
+    }
+    const fields: Fields = {};
+    for (const [key, index] of this.keys) fields[key] = cells[index] ?? null;
+    return fields;
+  }
+
+  push(row: TableRow): RawRecord[] {
+    // Files that were joined end to end repeat their header.
+    const isHeader = this.header.every((name, index) => name === String(row.cells[index] ?? '').replace('\ufeff', ''));
+    if (isHeader || (this.isRagged(row) && IS_BLANK_LINE.test(row.text ?? ''))) return [];
+    const { held } = this;
+    this.held = row;
+    return held ? [this.recordOf(held, false)] : [];
+  }
+
+  end(): RawRecord[] {
+    return this.held ? [this.recordOf(this.held, true)] : [];
+  }
+}
+
+/** Without a `header`, the first row that holds anything is it. */
 export async function* tableRecords(
   batches: AsyncIterable<TableRow[]>,
   settings: ReadSettings,
   observer: ReadObserver,
+  header?: readonly string[],
 ): AsyncIterable<RawRecord[]> {
-  let read: ((row: TableRow) => RawRecord[]) | undefined;
-  const recordOf = (row: TableRow): RawRecord[] => {
-    if (read) return read(row);
+  function bodyUnder(names: readonly string[]): TableBody {
+    const body = new TableBody(names, settings);
+    observer.onHeader?.(body.keys.map(([key]) => key));
+    return body;
+  }
+  let body = header && bodyUnder(header);
+  function recordsOf(row: TableRow): RawRecord[] {
     if (row.cells.every(isEmpty)) return [];
-    const header = row.cells.map((cell) => String(cell ?? ''));
-    const keys = keysOf(header, settings);
-    observer.onHeader?.(keys.map(([key]) => key));
-    read = rowReader(header, keys);
+    if (body) return body.push(row);
+    body = bodyUnder(row.cells.map((cell) => String(cell ?? '')));
     return [];
-  };
-  for await (const rows of batches) yield rows.flatMap(recordOf);
-}
-
-async function topRows(book: Workbook, sheet: string): Promise<Cell[][]> {
-  const rows: Cell[][] = [];
-  for await (const batch of book.rows(sheet)) {
-    rows.push(...batch);
-    if (rows.length >= MOST_ROWS_ABOVE) break;
   }
-  return rows.slice(0, MOST_ROWS_ABOVE);
-}
-
-interface SheetCandidate {
-  name: string;
-  rowsAbove: number;
-  score: number;
-}
-
-/** Those of the sheets that have a header, the likeliest first. */
-async function rankSheets(book: Workbook, names: readonly string[], wanted: string[][]): Promise<SheetCandidate[]> {
-  const sheets: SheetCandidate[] = [];
-  for (const name of names) {
-    const rows = await topRows(book, name);
-    const rowsAbove = headerRow(rows, wanted);
-    const header = rows[rowsAbove]?.map(String) ?? [];
-    if (header.length === 0) continue;
-    const score = wanted.length > 0 ? countFound(header, wanted) : header.length;
-    sheets.push({ name, rowsAbove, score });
-  }
-  return sheets.sort((a, b) => b.score - a.score);
-}
-
-async function chooseSheet(
-  file: NamedFile,
-  book: Workbook,
-  settings: ReadSettings,
-  observer: ReadObserver,
-): Promise<SheetCandidate | undefined> {
-  const { sheet } = settings;
-  const names = [...book.sheets.keys()];
-  if (sheet !== undefined && !names.includes(sheet)) {
-    throw badFile(file, `has no sheet "${sheet}". ${suggest(sheet, names)}`);
-  }
-  const wanted = wantedNames(settings);
-  const [best, next] = await rankSheets(book, sheet === undefined ? names : [sheet], wanted);
-  if (!best || !next) return best;
-  const setting = `sources.${settings.name}.sheet`;
-  if (next.score === best.score && wanted.length > 0) {
-    const problem = `has the source's columns on both "${best.name}" and "${next.name}".`;
-    throw badFile(file, `${problem} Choose one with ${setting}.`);
-  }
-  observer.onNote?.(`Only the sheet "${best.name}" of ${file.key} was read. ${setting} chooses another.`);
-  return best;
-}
-
-/** A workbook's rows from its header on, in batches. */
-export async function* sheetRows(
-  file: NamedFile,
-  settings: ReadSettings,
-  observer: ReadObserver,
-): AsyncIterable<TableRow[]> {
-  const book = await Workbook.open(file);
-  try {
-    const sheet = await chooseSheet(file, book, settings, observer);
-    if (!sheet) return;
-    let toSkip = sheet.rowsAbove;
-    for await (const rows of book.rows(sheet.name, observer.onProgress)) {
-      yield rows.slice(toSkip).map((cells) => ({ cells }));
-      toSkip = Math.max(0, toSkip - rows.length);
-    }
-  } finally {
-    book.close();
-  }
+  for await (const rows of batches) yield rows.flatMap(recordsOf);
+  yield body?.end() ?? [];
 }

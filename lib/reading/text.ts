@@ -44,9 +44,9 @@ interface NonAscii {
   notWestern?: string;
 }
 
-async function surveyNonAscii(file: NamedFile): Promise<NonAscii> {
+async function surveyNonAscii(chunks: AsyncIterable<Buffer>): Promise<NonAscii> {
   const found: NonAscii = { valid: 0, invalid: 0 };
-  for await (const chunk of inWholeCharacters(bytesOf(file))) {
+  for await (const chunk of inWholeCharacters(chunks)) {
     if (isAscii(chunk)) continue;
     const characters = fromUtf8(chunk).replace(/[\0-\x7f]+/g, '');
     const valid = characters.replaceAll(UNDECODABLE, '').length;
@@ -61,6 +61,7 @@ async function surveyNonAscii(file: NamedFile): Promise<NonAscii> {
 export async function encodingOf(
   file: NamedFile,
   head: Buffer,
+  bytes: () => AsyncIterable<Buffer>,
   given: string | undefined,
   setting: string,
 ): Promise<string> {
@@ -72,7 +73,7 @@ export async function encodingOf(
   }
   const known = markedEncoding(head) ?? given;
   if (known) return known;
-  const { valid, invalid, notWestern } = await surveyNonAscii(file);
+  const { valid, invalid, notWestern } = await surveyNonAscii(bytes());
   if (valid >= invalid) return 'utf-8';
   if (notWestern === undefined) return WESTERN;
   const problem = `is not UTF-8, and as Western European text it holds "${notWestern}".`;

@@ -8,7 +8,7 @@ import { pipeline } from 'node:stream/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { createGzip } from 'node:zlib';
 import type { Source } from '../definitions/model';
-import { fieldsOf, NOT_UTF8, PROBLEM_KEY } from '../definitions/value-format';
+import { fieldsOf, NOT_UTF8, PROBLEM_KEY, SET_ASIDE } from '../definitions/value-format';
 import type { NamedFile } from './bytes';
 import { recordReader } from './json-events';
 import { JsonFields } from './json-fields';
@@ -16,7 +16,7 @@ import { type Fields, jsonText, recordText } from './json-text';
 import { type RawRecord, type ReadObserver, Unreadable } from './raw-record';
 import { recordsOf } from './records';
 import { UNDECODABLE } from './text';
-import { type ColumnFormat, ValueTidier } from './value-tidier';
+import { type ColumnFormat, type RecordOrigin, ValueTidier } from './value-tidier';
 import { Rejected } from './values';
 
 export interface Tidied {
@@ -24,6 +24,8 @@ export interface Tidied {
   parts: string[];
   rows: number;
   rejected: number;
+  /** Of the rejected: totals and units. The first position and reason are of another. */
+  setAside: number;
   firstPosition: number | null;
   firstReason: string | null;
   /** A table's names. */
@@ -39,6 +41,26 @@ export interface TidyOptions extends Pick<ReadObserver, 'onProgress'> {
 }
 
 const RECORDS_TO_GUESS_FROM = 2000;
+const IS_SET_ASIDE = new RegExp(SET_ASIDE);
+/** Names that tools give to what describes their data, and that data may have too. */
+const MAY_BE_SIDECAR = /(manifest|metadata|schema|datapackage|dictionary|checksums?|summary)[^/]*$/i;
+
+/** Learns what a file's records are from, as its reader finds out. */
+function originWatcher(): ReadObserver & { origin: RecordOrigin; header?: string[] } {
+  return {
+    origin: 'program',
+    onHeader(names) {
+      this.header = names;
+      if (this.origin === 'program') this.origin = 'sheet';
+    },
+    onDaysFrom1904() {
+      this.origin = 'sheet from 1904';
+    },
+    onTyped() {
+      this.origin = 'program';
+    },
+  };
+}
 
 interface OpenPart {
   input: Writable;
@@ -90,7 +112,7 @@ interface TidyLine {
 }
 
 /** Gives each record's line, without its line end. */
-function lineMaker(source: Source, tidier: ValueTidier): (raw: RawRecord, isTable: boolean) => TidyLine {
+function lineMaker(source: Source, tidier: ValueTidier): (raw: RawRecord, origin: RecordOrigin) => TidyLine {
   const readValues = recordReader(source, true);
   const finder = new JsonFields(source);
   const fields = source.columns.flatMap((column) => fieldsOf(column, false)).map((from) => finder.reader(from));
@@ -107,9 +129,9 @@ function lineMaker(source: Source, tidier: ValueTidier): (raw: RawRecord, isTabl
     }
   }
 
-  return (raw, isTable) => {
+  return (raw, origin) => {
     const record: Fields = raw instanceof Unreadable ? { _text: raw.text } : raw;
-    let problem = raw instanceof Unreadable ? raw.problem : tidier.tidy(record, isTable);
+    let problem = raw instanceof Unreadable ? raw.problem : tidier.tidy(record, origin);
     const text = recordText(record);
     if (text.includes(UNDECODABLE) && hasUndecodableValue(record)) problem = NOT_UTF8;
     // An engine finds a value of the wrong type by itself, so the line need not say so.
@@ -119,6 +141,17 @@ function lineMaker(source: Source, tidier: ValueTidier): (raw: RawRecord, isTabl
   };
 }
 
+const noRecords = (parts: string[]): Tidied => ({
+  parts,
+  rows: 0,
+  rejected: 0,
+  setAside: 0,
+  firstPosition: null,
+  firstReason: null,
+  absent: [],
+  notes: [],
+});
+
 async function writeTidied(
   file: NamedFile,
   source: Source,
@@ -127,32 +160,20 @@ async function writeTidied(
   { onProgress, partSize }: TidyOptions,
 ): Promise<Tidied> {
   const writer = new PartWriter(prefix, partSize);
-  const result: Tidied = {
-    parts: writer.paths,
-    rows: 0,
-    rejected: 0,
-    firstPosition: null,
-    firstReason: null,
-    absent: [],
-    notes: [],
-  };
+  const result = noRecords(writer.paths);
   const makeLine = lineMaker(source, tidier);
+  const observer = Object.assign(originWatcher(), { onProgress, onNote: (note: string) => result.notes.push(note) });
   const countedLine = (raw: RawRecord): string => {
-    const { text, problem } = makeLine(raw, result.header !== undefined);
+    const { text, problem } = makeLine(raw, observer.origin);
     result.rows++;
-    if (problem !== undefined) {
-      result.rejected++;
+    if (problem !== undefined) result.rejected++;
+    if (problem !== undefined && IS_SET_ASIDE.test(problem)) {
+      result.setAside++;
+    } else if (problem !== undefined) {
       result.firstPosition ??= result.rows;
       result.firstReason ??= problem;
     }
     return `${text.replaceAll(UNDECODABLE, '\ufffd')}\n`;
-  };
-  const observer: ReadObserver = {
-    onProgress,
-    onNote: (note) => result.notes.push(note),
-    onHeader: (names) => {
-      result.header = names;
-    },
   };
   try {
     // A file with no records has a part too.
@@ -163,24 +184,37 @@ async function writeTidied(
   } finally {
     await writer.close();
   }
-  return { ...result, absent: tidier.absent };
+  return { ...result, header: observer.header, absent: tidier.absent };
 }
 
 async function guessFormats(file: NamedFile, source: Source): Promise<ColumnFormat[]> {
-  const tidier = new ValueTidier(source, file.plainFields);
+  const tidier = new ValueTidier(source);
+  const observer = originWatcher();
   let count = 0;
-  let isTable = false;
-  const onHeader = (): void => {
-    isTable = true;
-  };
-  for await (const records of recordsOf(file, source, { onHeader })) {
+  for await (const records of recordsOf(file, source, observer)) {
     for (const record of records) {
-      if (!(record instanceof Unreadable)) tidier.tidy(record, isTable);
+      if (!(record instanceof Unreadable)) tidier.tidy(record, observer.origin);
     }
     count += records.length;
     if (count >= RECORDS_TO_GUESS_FROM) break;
   }
   return tidier.formats;
+}
+
+/** A file that is named like one, and has next to none of the source's columns. */
+function isSidecar({ key, constants = {} }: NamedFile, { columns, time }: Source, { absent, rows }: Tidied): boolean {
+  const own = columns.filter(({ from }) => !Object.hasOwn(constants, from));
+  const found = own.filter(({ name }) => !absent.includes(name));
+  const hasTime = found.some(({ name }) => name === time);
+  return rows > 0 && MAY_BE_SIDECAR.test(key) && !hasTime && found.length <= Math.min(1, own.length / 4);
+}
+
+async function emptied({ parts }: Tidied, prefix: string, { partSize }: TidyOptions): Promise<Tidied> {
+  await Promise.all(parts.map((path) => rm(path)));
+  const writer = new PartWriter(prefix, partSize);
+  await writer.write('');
+  await writer.close();
+  return noRecords(writer.paths);
 }
 
 /** Writes to names that start with `prefix`. Where the file's start misleads about its formats, it is read twice. */
@@ -191,10 +225,11 @@ export async function tidy(
   options: TidyOptions = {},
 ): Promise<Tidied> {
   const guessed = await guessFormats(file, source);
-  const tidier = new ValueTidier(source, file.plainFields, guessed);
+  const tidier = new ValueTidier(source, guessed);
   const first = await writeTidied(file, source, tidier, prefix, options);
+  if (isSidecar(file, source, first)) return emptied(first, prefix, options);
   if (isDeepStrictEqual(tidier.formats, guessed)) return first;
   await Promise.all(first.parts.map((path) => rm(path)));
-  const corrected = new ValueTidier(source, file.plainFields, tidier.formats);
+  const corrected = new ValueTidier(source, tidier.formats);
   return writeTidied(file, source, corrected, prefix, options);
 }

@@ -1,5 +1,7 @@
 // Dates and times as people and other programs write them.
 import { fullYear, MONTHS } from '../types/times/patterns';
+import { timeReader } from '../types/times/read';
+import { serialTime } from './xlsx';
 
 export type DayOrder = 'day-first' | 'month-first';
 
@@ -71,4 +73,36 @@ export function writtenTime(text: string): WrittenTime | undefined {
   const monthFirst = date.includes('.') ? undefined : plainTime(third, first, second, clock);
   if (dayFirst === undefined && monthFirst === undefined) return undefined;
   return { 'day-first': dayFirst, 'month-first': monthFirst };
+}
+
+/** That of 1 January 1970. A program's count of days since then is smaller, and must not be taken for one. */
+const FIRST_DAY_NUMBER = 25_569;
+
+/** The wall-clock time of a spreadsheet's day number, such as 45931.5. */
+export function spreadsheetTime(text: string, isFrom1904: boolean): string | undefined {
+  const [, day, fraction = ''] = /^([2-5]\d{4})(?:[.,](\d+))?$/.exec(text) ?? [];
+  if (day === undefined || Number(day) < FIRST_DAY_NUMBER) return undefined;
+  // Six decimals of a day are 86 ms apart, so 10:00 is written as a time just beside it.
+  const isRounded = fraction.length < 9;
+  const serial = Number(`${day}.${fraction}`);
+  return serialTime(isRounded ? Math.round(serial * 86_400) / 86_400 : serial, isFrom1904);
+}
+
+const zoneReaders = new Map<string, (text: string) => number | undefined>();
+
+/** As Athena writes one, `2025-10-01 06:00:00.000 America/New_York`, or Java, with the zone in brackets. */
+export function timeInNamedZone(text: string): string | undefined {
+  const [, time, spaced, bracketed] = /^(\d.{9,40}?)(?: ([A-Za-z]+\/[-+\w/]+)|\[([-+\w/]+)\])$/.exec(text) ?? [];
+  const zone = spaced ?? bracketed;
+  if (time === undefined || zone === undefined) return undefined;
+  try {
+    const read = zoneReaders.get(zone) ?? timeReader(undefined, zone);
+    zoneReaders.set(zone, read);
+    const ms = read(time);
+    return ms === undefined ? undefined : new Date(ms).toISOString();
+  } catch (error) {
+    // The zone is unknown.
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
 }

@@ -1,13 +1,12 @@
 // Gives untidy values their plain spelling. What a value can mean in two ways is decided by the rest of its file.
 import type { Source, SourceColumn } from '../definitions/model';
-import { labelOf, mendedKey, NO_NUMBER } from '../definitions/value-format';
+import { ERROR_CELLS, labelOf, mendedKey, NO_NUMBER } from '../definitions/value-format';
 import { DOUBLE } from '../types/double';
 import { timeReader } from '../types/times/read';
-import { simplified } from './header';
 import { JsonFields } from './json-fields';
 import type { Fields } from './json-text';
 import { type DecimalMark, writtenNumber } from './untidy-numbers';
-import { type DayOrder, writtenTime } from './untidy-times';
+import { type DayOrder, spreadsheetTime, timeInNamedZone, writtenTime } from './untidy-times';
 import { Rejected, shown, trimmed } from './values';
 
 /** How one column is written in one file, as far as that is known. */
@@ -17,13 +16,16 @@ export interface ColumnFormat {
   currency?: string;
 }
 
+/** What a record is from. A `sheet` is a CSV file or a workbook, which a person may have made. */
+export type RecordOrigin = 'sheet' | 'sheet from 1904' | 'program';
+
 const PLAIN_NUMBER = new RegExp(DOUBLE);
 const PLAIN_INTEGER = /^-?\d+$/;
 /** Such as 1.234, whose dot may part the thousands. */
 const MAY_HAVE_THOUSANDS_DOT = /^[+-]?[1-9]\d{0,2}\.\d{3}$/;
 const WHOLE_NUMBER = /^-?\d+(\.0*)?$/;
-const NULL_WORD = /^(#n\/a|none|nil|\\n|-|–|—|nat|<na>)$/i;
-const LONGEST_NULL_WORD = 4;
+const NULL_WORD = new RegExp(`^(${ERROR_CELLS}|none|nil|\\\\n|-|–|—|nat|<na>)$`, 'i');
+const LONGEST_NULL_WORD = 7;
 const BOOLEAN_SPELLINGS = new Map([
   ['on', 'true'],
   ['off', 'false'],
@@ -57,9 +59,8 @@ function unanimous<Choice>(choices: readonly (Choice | undefined)[]): Choice | u
 
 /** One of the fields that a column can come from. */
 interface ColumnField {
-  name: string;
-  /** Whether its text is known to be a plain number. */
-  isPlain: boolean;
+  /** The key of its plain spelling. */
+  mended: string;
   read(record: object): unknown;
 }
 
@@ -101,9 +102,9 @@ class ColumnTidier {
     return suggestsDot ? '.' : undefined;
   }
 
-  private number(text: string, isTable: boolean): string {
+  private number(text: string, origin: RecordOrigin): string {
     // JSON comes from programs, for which 1.000 is one, and a stream reads it with no column to go by.
-    this.hasBareInts ||= isTable && !text.endsWith('.000') && !NO_NUMBER.includes(text.toLowerCase());
+    this.hasBareInts ||= origin !== 'program' && !text.endsWith('.000') && !NO_NUMBER.includes(text.toLowerCase());
     if (PLAIN_INTEGER.test(text)) return text;
     const isPlain = PLAIN_NUMBER.test(text);
     // The usual case, and one that only a dot explains.
@@ -129,8 +130,12 @@ class ColumnTidier {
     return this.column.type !== 'int' || WHOLE_NUMBER.test(plain) ? plain : text;
   }
 
-  private time(text: string): string {
-    if (this.column.format !== undefined || this.readTime(text) !== undefined) return text;
+  private time(text: string, origin: RecordOrigin): string {
+    if (this.readTime(text) !== undefined) return text;
+    const dayNumber = origin === 'program' ? undefined : spreadsheetTime(text, origin === 'sheet from 1904');
+    if (dayNumber !== undefined || this.column.format !== undefined) return dayNumber ?? text;
+    const zoned = timeInNamedZone(text);
+    if (zoned !== undefined) return zoned;
     const written = writtenTime(text);
     if (!written) return text;
     const { 'day-first': dayFirst, 'month-first': monthFirst } = written;
@@ -148,27 +153,29 @@ class ColumnTidier {
     return this.refuse(text, `can be day first or month first. Set ${setting}, such as %d/%m/%Y or %m/%d/%Y`);
   }
 
-  private plainSpelling(text: string, isTable: boolean): string {
+  private plainSpelling(text: string, origin: RecordOrigin): string {
     const { type } = this.column;
     if (text.length <= LONGEST_NULL_WORD && NULL_WORD.test(text)) return 'NULL';
-    if (type === 'timestamp') return this.time(text);
+    if (type === 'timestamp') return this.time(text, origin);
     if (type === 'boolean') return BOOLEAN_SPELLINGS.get(text.toLowerCase()) ?? text;
-    return this.number(text, isTable);
+    return this.number(text, origin);
   }
 
   /** Tidies the first of its fields that has a value. Throws `Rejected` for one that the file does not decide. */
-  tidy(record: Fields, isTable: boolean): void {
+  tidy(record: Fields, origin: RecordOrigin): void {
     const { type } = this.column;
-    for (const { name, isPlain, read } of this.fields) {
+    for (const { mended, read } of this.fields) {
       const value = read(record);
       this.isFound ||= value !== undefined;
       if (value === undefined || value === null) continue;
-      if (typeof value !== 'string') return;
-      const text = trimmed(value);
+      const mayBeDayNumber = typeof value === 'number' && type === 'timestamp';
+      if (typeof value !== 'string' && !mayBeDayNumber) return;
+      const text = trimmed(String(value));
       if (text === '') continue;
-      if (isPlain || type === 'string') return;
-      const plain = this.plainSpelling(text, isTable);
-      if (plain !== text) record[mendedKey(name, type)] = plain;
+      // The reader of a file with types has given some values their plain spelling.
+      if (type === 'string' || mended in record) return;
+      const plain = this.plainSpelling(text, origin);
+      if (plain !== text) record[mended] = plain;
       return;
     }
   }
@@ -192,27 +199,22 @@ export class ValueTidier {
   private readonly columns: ColumnTidier[];
 
   /** `formats` are by column. */
-  constructor(source: Source, plainFields: readonly string[] = [], formats: readonly ColumnFormat[] = []) {
+  constructor(source: Source, formats: readonly ColumnFormat[] = []) {
     const finder = new JsonFields(source);
-    const plain = new Set(plainFields.map(simplified));
-    const fieldNamed = (name: string): ColumnField => ({
-      name,
-      isPlain: plain.has(simplified(name)),
-      read: finder.reader(name),
-    });
     this.columns = source.columns.map((column, index) => {
-      const fields = [column.from, ...(column.fallbacks ?? [])].map(fieldNamed);
+      const names = [column.from, ...(column.fallbacks ?? [])];
+      const fields = names.map((name) => ({ mended: mendedKey(name, column.type), read: finder.reader(name) }));
       const format = { ...formats[index], mark: source.decimal ?? formats[index]?.mark };
       return new ColumnTidier(source, column, fields, format);
     });
   }
 
   /** Adds plain spellings beside the written ones. Returns the first reason that a value has none. */
-  tidy(record: Fields, isTable: boolean): string | undefined {
+  tidy(record: Fields, origin: RecordOrigin): string | undefined {
     let problem: string | undefined;
     for (const column of this.columns) {
       try {
-        column.tidy(record, isTable);
+        column.tidy(record, origin);
       } catch (error) {
         if (!(error instanceof Rejected)) throw error;
         problem ??= error.message;

@@ -12,6 +12,22 @@ import { badFile, checkInflation, type NamedFile, recordTooLong } from './bytes'
 
 export type Cell = string | number | boolean | null;
 
+/** A workbook of either age. */
+export interface Sheets {
+  /** By name, in order; hidden ones are left out. */
+  readonly sheets: ReadonlyMap<string, unknown>;
+  /** Whether its day numbers count from 1904, as old Macs' do. */
+  readonly isFrom1904?: boolean;
+  rows(sheet: string, onProgress?: (fraction: number) => void): AsyncIterable<Cell[][]>;
+  close(): void;
+}
+
+/** The wall-clock time that a spreadsheet's day number stands for. */
+export function serialTime(serial: number, isFrom1904 = false): string {
+  const epochMs = isFrom1904 ? Date.UTC(1904, 0, 1) : Date.UTC(1899, 11, 30);
+  return new Date(epochMs + Math.round(serial * DAY_MS)).toISOString().slice(0, -1);
+}
+
 interface XmlListener {
   /** Tags come without their namespace's prefix. */
   open?(tag: string, attributes: Record<string, string>): void;
@@ -43,14 +59,12 @@ const openZip = (location: string): Promise<ZipFile> =>
     open(location, { lazyEntries: true, autoClose: false }, (error, zip) => (error ? reject(error) : resolve(zip)));
   });
 
-export class Workbook {
-  /** By name, in order; hidden ones are left out. */
+export class Workbook implements Sheets {
+  isFrom1904 = false;
   readonly sheets = new Map<string, string>();
   private readonly entries = new Map<string, Entry>();
   private readonly strings: string[] = [];
   private readonly dateStyles: boolean[] = [];
-  /** The day that a date's number counts from. */
-  private epochMs = Date.UTC(1899, 11, 30);
 
   private constructor(
     private readonly file: NamedFile,
@@ -144,7 +158,7 @@ export class Workbook {
     });
     await this.read('xl/workbook.xml', {
       open: (tag, { name = '', state = 'visible', date1904, ...rest }) => {
-        if (date1904 === '1' || date1904 === 'true') this.epochMs = Date.UTC(1904, 0, 1);
+        if (date1904 === '1' || date1904 === 'true') this.isFrom1904 = true;
         const id = Object.entries(rest).find(([key]) => key.endsWith(':id'))?.[1];
         if (tag === 'sheet' && state === 'visible') this.sheets.set(name, targets.get(id) ?? '');
       },
@@ -176,10 +190,12 @@ export class Workbook {
   private cellOf({ t: type = 'n', s: style }: Record<string, string>, text: string): Cell {
     if (type === 's') return this.strings[Number(text)] ?? null;
     if (type === 'b') return text === '1';
+    // An error such as #DIV/0! is a formula's lack of a value.
+    if (type === 'e') return null;
     const number = Number(text);
     if (type !== 'n' || !Number.isFinite(number)) return unescaped(text);
     const isDate = this.dateStyles[Number(style)] && Math.abs(number) <= LARGEST_DATE_NUMBER;
-    if (isDate) return new Date(this.epochMs + Math.round(number * DAY_MS)).toISOString().slice(0, -1);
+    if (isDate) return serialTime(number, this.isFrom1904);
     // A double may not hold this many digits.
     return /^-?\d{16,}$/.test(text) ? text : number;
   }

@@ -73,6 +73,7 @@ export interface LoadSettings {
   isNeeded: boolean;
   isCatchUp?: boolean;
   acceptLoss?: boolean;
+  reload?: boolean;
   sizeRows?: number;
 }
 
@@ -124,6 +125,7 @@ export async function openJob(type: JobType, deployment: Deployment, run: Run): 
       isNeeded: !request.skipGold,
       isCatchUp: request.catchUp,
       acceptLoss: request.acceptLoss,
+      reload: request.reload,
       sizeRows: request.loadSizeRows,
     },
     concurrency: request.concurrency,

@@ -38,6 +38,7 @@ async function planSources(deployment: Deployment, { reader, load, allowsNoFiles
       isCatchUp: load.isCatchUp,
       mayBeEmpty: allowsNoFiles,
       acceptLoss: load.acceptLoss,
+      reload: load.reload,
     };
     const plan = await loaderOf(source).plan(deployment, source, stored, scope);
     plans.push({ ...plan, sizeRows: load.sizeRows });

@@ -4,12 +4,13 @@ import { fileKind } from './files/kind';
 import type { SourceKind } from './kind';
 import type { SourceLoader } from './load';
 import { sqlKind } from './sql/kind';
+import { tableKind } from './tables/kind';
 
 /** Where a definition or a source fits several, it is of the first. */
-export const SOURCE_KINDS: readonly SourceKind[] = [sqlKind, fileKind];
+export const SOURCE_KINDS: readonly SourceKind[] = [sqlKind, tableKind, fileKind];
 
 /** Spelled out, so that `SourceDefinition` has each key's type and comment. */
-export const KIND_KEYS = { ...sqlKind.keys, ...fileKind.keys };
+export const KIND_KEYS = { ...sqlKind.keys, ...tableKind.keys };
 
 export function sourceKindOf(source: Source): SourceKind {
   const kind = SOURCE_KINDS.find((each) => each.recognises(source));

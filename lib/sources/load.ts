@@ -7,11 +7,14 @@ import type { Day, DayRange } from '../planning/days';
 import type { DataRef, LoadedFile, SourceState } from '../planning/table-state';
 import type { FileReport } from '../sql/file-report';
 import type { DayReport } from '../sql/silver';
+import type { TableCatalog } from './tables/catalog';
 
 /** The part of a deployment that loads are planned with. */
 export interface SourceStorage {
   ledger: Ledger;
   bronze: BronzeStore;
+  /** Glue's, on a stack. */
+  tables?: TableCatalog;
   /** What the folders that Hindcast lands files in are below: empty for the project's folder. */
   landingRoot: string;
   /** Where a lifecycle rule of Hindcast's own removes bronze files. */
@@ -74,4 +77,6 @@ export interface LoadScope {
   isCatchUp?: boolean;
   mayBeEmpty?: boolean;
   acceptLoss?: boolean;
+  /** Reads every file again, changed or not. */
+  reload?: boolean;
 }

@@ -22,7 +22,8 @@ function chooseKind(definition: Record<string, unknown>, path: Path): SourceKind
   const kind = SOURCE_KINDS.find(({ selectedBy }) => isGiven(selectedBy));
   if (!kind) refuse([...path, 'path'], 'is required.');
   const allowed = keysOfKind(kind);
-  for (const owner of SOURCE_KINDS) {
+  // Of kinds that share a key, the most general comes last.
+  for (const owner of SOURCE_KINDS.toReversed()) {
     const stray = keysOfKind(owner).find((key) => isGiven(key) && !allowed.includes(key));
     if (stray) refuse([...path, stray], kind.strayKeyProblem(owner));
   }
@@ -59,14 +60,35 @@ function resolveColumns({ columns, time }: SourceDefinition, path: Path): Source
   return Object.entries(columns).map(([name, written]) => resolveColumn(name, written, time, [...path, name]));
 }
 
+function resolveChanges(
+  definition: SourceDefinition,
+  declared: Pick<Source, 'name' | 'columns'>,
+  path: Path,
+): Pick<Source, 'order' | 'deleted'> {
+  const changes: Pick<Source, 'order' | 'deleted'> = {};
+  for (const key of ['order', 'deleted'] as const) {
+    if (definition[key] === undefined || definition.id !== undefined) continue;
+    refuse([...path, key], 'needs an id, which says what rows are changes to one event.');
+  }
+  if (definition.order !== undefined) {
+    changes.order = [definition.order].flat();
+    for (const part of changes.order) columnOf(declared, part, [...path, 'order']);
+    refuseRepeats(changes.order, [...path, 'order']);
+  }
+  if (definition.deleted !== undefined) {
+    changes.deleted = checkCondition(definition.deleted, declared, [...path, 'deleted']);
+  }
+  return changes;
+}
+
 function sourceFingerprint(source: Source, kind: SourceKind): string {
-  const { time, id, where, timezone } = source;
+  const { time, id, order, deleted, where, timezone } = source;
   const columns = source.columns.map(({ name, type, from, format, fallbacks = [] }) => [
     name,
     [type, from, format, ...fallbacks],
   ]);
   const own = kind.fingerprinted?.(source) ?? kind.describe(source);
-  return fingerprint({ time, id, where, timezone, columns: Object.fromEntries(columns), ...own });
+  return fingerprint({ time, id, order, deleted, where, timezone, columns: Object.fromEntries(columns), ...own });
 }
 
 /** `others` names the project's other sources. */
@@ -93,6 +115,7 @@ export function resolveSource(name: string, definition: SourceDefinition, others
     columns,
     time: time.name,
     id,
+    ...resolveChanges(definition, declared, path),
     where: where === undefined ? undefined : checkCondition(where, declared, [...path, 'where']),
     timezone: checkTimezone(timezone, [...path, 'timezone']),
     maxRejected: shareOf(maxRejected),
@@ -113,6 +136,8 @@ export function describeSource(source: Source): [key: string, text: string][] {
   const settings: Record<string, string | undefined> = {
     time: source.time,
     id: source.id.join(', '),
+    order: source.order?.join(', '),
+    deleted: source.deleted && formatExpression(source.deleted),
     where: source.where && formatExpression(source.where),
     timezone: source.timezone,
     ...sourceKindOf(source).describe(source),

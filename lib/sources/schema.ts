@@ -33,6 +33,13 @@ const eventKeys = {
   where: text.optional(),
 };
 
+const changeKeys = {
+  /** Among rows with the same `id`, the greatest in these columns wins, and null is least. Default: the latest time. */
+  order: oneOrMore.optional(),
+  /** A condition under which the winning row takes its event away. Such a row needs only its `id` and its `order`. */
+  deleted: text.optional(),
+};
+
 const arrivalKeys = {
   /** The IANA zone of times written without an offset. Default: UTC. */
   timezone: text.optional(),
@@ -46,9 +53,16 @@ const arrivalKeys = {
 
 /** The keys that a kind takes, beside those that all take. */
 export function keysOfKind(kind: SourceKind): string[] {
-  return Object.keys('loader' in kind ? { ...locationKeys, ...kind.keys, ...arrivalKeys } : kind.keys);
+  return Object.keys('loader' in kind ? { ...locationKeys, ...kind.keys, ...changeKeys, ...arrivalKeys } : kind.keys);
 }
 
-export const sourceSchema = closedObject({ ...locationKeys, ...KIND_KEYS, ...eventKeys, ...arrivalKeys, description });
+export const sourceSchema = closedObject({
+  ...locationKeys,
+  ...KIND_KEYS,
+  ...eventKeys,
+  ...changeKeys,
+  ...arrivalKeys,
+  description,
+});
 
 export type SourceDefinition = z.infer<typeof sourceSchema>;

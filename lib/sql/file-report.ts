@@ -1,6 +1,6 @@
 import { isLanded, landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
-import { CANNOT_BE_MENDED, MAY_BE_MENDED } from '../definitions/value-format';
+import { BAD_DELETION, CANNOT_BE_MENDED, MAY_BE_MENDED, SET_ASIDE } from '../definitions/value-format';
 import type { Dialect, Sql } from '../types/dialect';
 import { double, when } from '../types/sql';
 import { Steps, select, unchanged, unionByName } from './query';
@@ -12,12 +12,13 @@ export interface FileReport {
   /** Records that are not blank. */
   rows: number;
   rejected: number;
+  /** Of the reject that matters most: a deletion, or else the first that is no row of totals or units. */
   firstPosition: number | null;
   firstReason: string | null;
   /** The required columns that no record of the file has, joined by commas. */
   absent: string;
   /** Why the file stops the run, if it does. Spark's plans and stored results have it under this name. */
-  verdict: 'absent' | 'rejected' | 'untidy' | null;
+  verdict: 'absent' | 'deletion' | 'rejected' | 'untidy' | null;
   /** A reason for a reject that tidying may take away. */
   untidy?: string | null;
 }
@@ -45,11 +46,14 @@ export function compileFileReport(
   const reject = dialect.struct({ position: '_position', reason: '_reason' });
   const reasonMatches = (pattern: string): Sql => dialect.matches('_reason', pattern);
   const tidyingMayHelp = `${reasonMatches(MAY_BE_MENDED)} AND NOT ${reasonMatches(CANNOT_BE_MENDED)}`;
+  const isFault = `NOT ${reasonMatches(SET_ASIDE)}`;
+  const isDeletion = reasonMatches(`^${BAD_DELETION}`);
   const counts = {
     _file: '_file',
     _rows: 'count(*)',
     _rejected: 'count(_reason)',
-    _first: `min(${when('_reason IS NOT NULL', reject)})`,
+    _faults: `count(${when(isFault, '1')})`,
+    _first: `coalesce(min(${when(isDeletion, reject)}), min(${when(isFault, reject)}))`,
     _untidy: `min(${when(tidyingMayHelp, '_reason')})`,
     _has_header: 'bool_or(_has_header)',
     ...Object.fromEntries(required.map(({ isAbsent }) => [isAbsent, `bool_and(${isAbsent})`])),
@@ -59,7 +63,10 @@ export function compileFileReport(
   const absences = Object.fromEntries(required.map(({ isAbsent }) => [isAbsent, 'FALSE']));
   const branches = [{ selection: unchanged(Object.keys(counts)), from: counted }];
   if (plainFiles)
-    branches.push({ selection: { _file: '_file', _rows: '_rows', _rejected: '0', ...absences }, from: plainFiles });
+    branches.push({
+      selection: { _file: '_file', _rows: '_rows', _rejected: '0', _faults: '0', ...absences },
+      from: plainFiles,
+    });
   const files = steps.add('files', unionByName(branches));
 
   const provenAbsences = required.map(({ isAbsent }) => {
@@ -79,11 +86,18 @@ export function compileFileReport(
     untidy: '_untidy',
     verdict: `CASE WHEN ${isStreamed} THEN NULL
       WHEN ${provenAbsences.join(' OR ') || 'FALSE'} THEN 'absent'
-      WHEN CAST(_rejected AS DOUBLE) / _rows > ${double(source.maxRejected)} THEN 'rejected'
+      WHEN ${dialect.matches('_first.reason', `^${BAD_DELETION}`)} THEN 'deletion'
+      WHEN CAST(_faults AS DOUBLE) / _rows > ${double(source.maxRejected)} THEN 'rejected'
       WHEN _untidy IS NOT NULL AND NOT ${isTidy} THEN 'untidy' END`,
   };
   const named = Object.entries(report).map(([name, value]) => [dialect.name(name), value]);
   return steps.finish(select(Object.fromEntries(named), files));
+}
+
+/** Whether to tidy a file that has not been, and read it again. Tidying finds no more columns or rows in Parquet. */
+export function mayGainFromTidying({ file, verdict, untidy }: FileReport): boolean {
+  if (!verdict || isLanded(file, 'import')) return false;
+  return Boolean(untidy) || !/\.(parquet|pq)$/i.test(file);
 }
 
 /** For a first load whose files were not all reported together: refuses them where none has some required column. */

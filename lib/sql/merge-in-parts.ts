@@ -1,11 +1,11 @@
-// A load in parts merges a few days at a time. An id's latest row wins, so all that a day must know of the others is
-// whether a later one has the id. That is worked out first, from lists of ids.
+// A load in parts merges a few days at a time. All that a day must know of the others is whether one of them has an
+// id's winning row. That is worked out first, from lists of ids.
 import type { Source } from '../definitions/model';
 import type { Column } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
-import { when } from '../types/sql';
 import { idKeysOf } from './merge';
 import { select, unchanged } from './query';
+import { greatestFirst, rankingColumns } from './silver';
 
 /** What a load does to a row. */
 export type RowFate = 'arrives' | 'leaves' | 'stays';
@@ -14,7 +14,19 @@ const DAY: Column = { name: 'dt', type: 'date' };
 
 const idColumns = ({ id, columns }: Source): Column[] => columns.filter(({ name }) => id.includes(name));
 
-export const listColumns = (source: Source): Column[] => [...idColumns(source), DAY, { name: '_fate', type: 'string' }];
+/** Where the latest time wins and every row has one, a row's day is enough to rank it by. */
+const listedRanking = (source: Source): string[] => (source.order || source.deleted ? rankingColumns(source) : []);
+
+function listedColumns(source: Source): Column[] {
+  const names = [...source.id, ...listedRanking(source)];
+  return source.columns.filter(({ name }) => names.includes(name));
+}
+
+export const listColumns = (source: Source): Column[] => [
+  ...listedColumns(source),
+  DAY,
+  { name: '_fate', type: 'string' },
+];
 
 export const spanningColumns = (source: Source): Column[] => [
   ...idColumns(source),
@@ -23,8 +35,9 @@ export const spanningColumns = (source: Source): Column[] => [
 ];
 
 /** The query that lists the ids and days of some rows. */
-export function compileList(dialect: Dialect, { id }: Source, rows: Sql, fate: RowFate): Sql {
-  return select({ ...unchanged(id.map(dialect.name)), dt: 'dt', _fate: dialect.text(fate) }, rows);
+export function compileList(dialect: Dialect, source: Source, rows: Sql, fate: RowFate): Sql {
+  const names = listedColumns(source).map(({ name }) => dialect.name(name));
+  return select({ ...unchanged(names), dt: 'dt', _fate: dialect.text(fate) }, rows);
 }
 
 /**
@@ -38,7 +51,8 @@ export function compileSpanning(dialect: Dialect, source: Source, lists: Sql): S
   const keyed = `(${select({ '*': '*', ...keys }, lists)})`;
   const open = `SELECT ${names} FROM ${keyed} _keyed GROUP BY ${names}
     HAVING min(dt) < max(dt) AND bool_or(_fate <> 'stays')`;
-  const latest = `max(${when("_fate <> 'leaves'", 'dt')}) OVER (PARTITION BY ${id})`;
+  const ranking = greatestFirst(["_fate <> 'leaves'", ...listedRanking(source).map(dialect.name), 'dt']);
+  const latest = `first_value(dt) OVER (PARTITION BY ${id} ORDER BY ${ranking})`;
   const days = `SELECT *, ${latest} AS _latest FROM ${keyed} _keyed SEMI JOIN (${open}) _open USING (${names})`;
   return `SELECT DISTINCT ${id}, dt, dt = _latest AS _is_latest FROM (${days}) _days WHERE _fate <> 'leaves'`;
 }

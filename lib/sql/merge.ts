@@ -3,7 +3,7 @@ import type { Source } from '../definitions/model';
 import type { Dialect, Sql } from '../types/dialect';
 import { bigint, when } from '../types/sql';
 import { type Branch, dayOf, type Selection, select, unchanged, unionByName } from './query';
-import { contentOf, isStreamed, type SilverInputs, statusOf } from './silver';
+import { contentOf, greatestFirst, isStreamed, rankingColumns, type SilverInputs, statusOf } from './silver';
 
 /** Gives a relation with a query's rows, which the engine has computed once, and which are mostly few. */
 export type Hold = (purpose: string, query: Sql) => Sql;
@@ -14,10 +14,12 @@ export function freshRows(
   source: Source,
   { parsed, loadedAtMs }: Pick<SilverInputs, 'parsed' | 'loadedAtMs'>,
 ): Sql {
+  const timeMs = dialect.epochMillis(dialect.name(source.time));
   const row = {
     ...unchanged([...contentOf(dialect, source), '_file']),
     _loaded_at: dialect.fromMillis(bigint(loadedAtMs)),
-    dt: dayOf(dialect, dialect.epochMillis(dialect.name(source.time))),
+    // A deletion that has no time is kept on 1 January 1970.
+    dt: dayOf(dialect, source.deleted ? `coalesce(${timeMs}, 0)` : timeMs),
   };
   return `(${select(row, parsed, '_reason IS NULL AND NOT _blank')}) _fresh`;
 }
@@ -117,7 +119,7 @@ export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInp
   // Only the contested rows are sorted. Counting their keys is much cheaper.
   const isContested = hasKeyIn(hold('contested', compileContested(dialect, source, inputs)), idKeysOf(dialect, source));
   const id = source.id.map(dialect.name).join(', ');
-  const order = [dialect.name(source.time), ...content].map((column) => `${column} DESC NULLS LAST`).join(', ');
+  const order = greatestFirst([...rankingColumns(source).map(dialect.name), ...content]);
   const wins = `row_number() OVER (PARTITION BY ${id} ORDER BY ${order}, _file, _was DESC NULLS LAST) = 1`;
   const contested = `(SELECT * FROM ${rows} SEMI JOIN ${isContested}) _contested`;
   const { spanning } = inputs;

@@ -1,5 +1,14 @@
-import type { Source, SourceColumn } from '../definitions/model';
-import { expectation, LONGEST_VALUE_SHOWN, labelOf, NO_NUMBER, WHITESPACE } from '../definitions/value-format';
+import type { Source } from '../definitions/model';
+import {
+  BAD_DELETION,
+  expectation,
+  LONGEST_VALUE_SHOWN,
+  labelOf,
+  NO_NUMBER,
+  WHITESPACE,
+} from '../definitions/value-format';
+import { renderExpression } from '../expressions/render';
+import { type Expression, referencedNames } from '../expressions/tree';
 import { COLUMN_TYPES } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
 import { isOneOf } from '../types/sql';
@@ -20,25 +29,52 @@ const valueColumn = (index: number): Sql => `_value${index}`;
 const trimmedColumn = (index: number): Sql => `_trimmed${index}`;
 const parsedColumn = (index: number): Sql => `_read${index}`;
 
-/** The `WHEN` clauses that give what is wrong with a column's value. */
-function reasonClauses(dialect: Dialect, source: Source, column: SourceColumn, text: Sql): Sql[] {
-  const isNull = `${dialect.name(column.name)} IS NULL`;
-  const label = labelOf(column);
+/** The `WHEN` clauses that give what is wrong with the values of some columns, of which some must have one. */
+function reasonClauses(dialect: Dialect, source: Source, checked: readonly string[], required: readonly string[]): Sql {
   const clauses: Sql[] = [];
-  if (column.type !== 'string') {
-    clauses.push(`WHEN ${isNull} AND NOT ${isOneOf(dialect, text, NO_NUMBER)} THEN ${dialect.text(`${label}: "`)}
+  for (const [index, column] of source.columns.entries()) {
+    const text = textColumn(index);
+    const isNull = `${dialect.name(column.name)} IS NULL`;
+    const label = labelOf(column);
+    if (column.type !== 'string' && checked.includes(column.name)) {
+      clauses.push(`WHEN ${isNull} AND NOT ${isOneOf(dialect, text, NO_NUMBER)} THEN ${dialect.text(`${label}: "`)}
       || substr(${text}, 1, ${LONGEST_VALUE_SHOWN}) || ${dialect.text(`" is not ${expectation(column)}`)}`);
+    }
+    if (required.includes(column.name)) clauses.push(`WHEN ${isNull} THEN ${dialect.text(`${label}: is empty`)}`);
   }
-  if (column.name === source.time || source.id.includes(column.name)) {
-    clauses.push(`WHEN ${isNull} THEN ${dialect.text(`${label}: is empty`)}`);
-  }
-  return clauses;
+  return clauses.join(' ');
+}
+
+/** A deletion needs its id, and something that places it among the id's other rows. */
+function deletionReason(dialect: Dialect, source: Source, deleted: Expression): Sql {
+  const { name, id, order, time } = source;
+  const ordering = order ?? [time];
+  const checked = [...id, ...ordering, ...referencedNames(deleted)];
+  const isUnordered = ordering.map((column) => `${dialect.name(column)} IS NULL`).join(' AND ');
+  const noOrder = order
+    ? `it has no order, since ${order.join(', ')} is empty`
+    : `it has no order, since ${time} is empty and sources.${name}.order is not set`;
+  return `${dialect.text(BAD_DELETION)} || CASE ${reasonClauses(dialect, source, checked, id)}
+    WHEN ${isUnordered} THEN ${dialect.text(noOrder)} END`;
 }
 
 /** Why a row is rejected: the first thing wrong with it, else null. */
 function reason(dialect: Dialect, source: Source): Sql {
-  const clauses = source.columns.flatMap((column, index) => reasonClauses(dialect, source, column, textColumn(index)));
-  return `CASE WHEN _problem IS NOT NULL THEN _problem ${clauses.join(' ')} END`;
+  const { columns, id, time, deleted } = source;
+  const all = columns.map(({ name }) => name);
+  const deletion = deleted
+    ? `WHEN ${renderExpression(dialect, deleted)} THEN ${deletionReason(dialect, source, deleted)}`
+    : '';
+  return `CASE WHEN _problem IS NOT NULL THEN _problem ${deletion}
+    ${reasonClauses(dialect, source, all, [time, ...id])} END`;
+}
+
+/** A deletion may lack any field but its id's, which shows nothing about its file. */
+function absences(dialect: Dialect, { columns, deleted }: Source): Selection {
+  const names = columns.map((_, index) => absentColumn(index));
+  if (!deleted) return unchanged(names);
+  const isDeletion = renderExpression(dialect, deleted);
+  return Object.fromEntries(names.map((name) => [name, `CASE WHEN (${isDeletion}) IS NOT TRUE THEN ${name} END`]));
 }
 
 /** The select lists that take each text to its value. Each names what the next uses several times. */
@@ -78,5 +114,7 @@ export function compileTyping(
   let typed = steps.add('records', records);
   for (const stage of typingStages(dialect, source, kept, hasValues)) typed = steps.add('typed', select(stage, typed));
   const values = unchanged(source.columns.map(({ name }) => dialect.name(name)));
-  return steps.finish(select({ ...values, ...kept, _reason: reason(dialect, source) }, typed));
+  return steps.finish(
+    select({ ...values, ...kept, ...absences(dialect, source), _reason: reason(dialect, source) }, typed),
+  );
 }

@@ -1,5 +1,5 @@
-// Silver keeps every readable row with a `_status`: `event`, `duplicate`, or `filtered` by the source's `where`.
-// Users see the events. The others wait, because removing a file can make a duplicate the event again.
+// Silver keeps every readable row with a `_status`: `event`, `duplicate`, `deleted`, or `filtered` by the source's
+// `where`. Users see the events. The others wait, because removing a file can make a duplicate the event again.
 import { landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import { renderExpression } from '../expressions/render';
@@ -77,8 +77,16 @@ export const contentOf = (dialect: Dialect, source: Source): Sql[] =>
     .map(dialect.name);
 
 /** Of a row that is no duplicate. */
-export const statusOf = (dialect: Dialect, { where }: Source): Sql =>
-  where ? `CASE WHEN ${renderExpression(dialect, where)} THEN 'event' ELSE 'filtered' END` : "'event'";
+export function statusOf(dialect: Dialect, { where, deleted }: Source): Sql {
+  const passes = where ? `CASE WHEN ${renderExpression(dialect, where)} THEN 'event' ELSE 'filtered' END` : "'event'";
+  return deleted ? `CASE WHEN ${renderExpression(dialect, deleted)} THEN 'deleted' ELSE ${passes} END` : passes;
+}
+
+/** Of rows with one id, the greatest in these columns wins, and then the greatest in content. */
+export const rankingColumns = ({ order = [], time }: Source): string[] => [...new Set([...order, time])];
+
+export const greatestFirst = (columns: readonly Sql[]): Sql =>
+  columns.map((column) => `${column} DESC NULLS LAST`).join(', ');
 
 /** The query that gives a `DayReport` for each day in the result of `compileMerge`. */
 export function compileDayReport(dialect: Dialect, source: Source, merged: Sql): Sql {

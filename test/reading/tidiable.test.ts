@@ -57,7 +57,7 @@ test.each([
     .flatMap((v) => {
       const record = { id: 'a', ts: '2025-10-01', v };
       const reason = reasonOf(record);
-      const isRead = new ValueTidier(source).tidy(record, true) === undefined && reasonOf(record) === undefined;
+      const isRead = new ValueTidier(source).tidy(record, 'sheet') === undefined && reasonOf(record) === undefined;
       return reason !== undefined && isRead ? [reason] : [];
     });
   const isTidied = (reason) => new RegExp(MAY_BE_MENDED).test(reason) && !new RegExp(CANNOT_BE_MENDED).test(reason);

@@ -19,6 +19,7 @@ import { checkFormat } from '../../lake/commits';
 import { isFileOf } from '../../lake/file-match';
 import { silverTable } from '../../lake/store';
 import { expiryMsOf } from '../../sources/files/vanished-files';
+import { isOfTable } from '../../sources/tables/table-files';
 import { DAY_MS } from '../../types/duration';
 import type { DeployedStack } from '../deployed-stack';
 import { ignoring } from '../ignoring';
@@ -37,6 +38,8 @@ interface CatalogProgress {
   shape?: string;
   /** By folder, when its manifest has to be written again. */
   dueMs: Record<string, number>;
+  /** Whether the source's path leads to a Delta or an Iceberg table. It is not saved. */
+  hasTable?: true;
 }
 
 const FOLDERS_AT_ONCE = 25;
@@ -74,6 +77,7 @@ export class BronzeTable {
 
     const stored = await this.readProgress(existing?.Parameters?.[SHAPE]);
     let progress = await this.withNewLoads(stored);
+    if (progress.hasTable) return this.dropped(existing);
     if (!progress.layout) return [];
     const table = sourceTable(this.source, progress.layout, `${this.home}manifests/`);
     if (table.Parameters[SHAPE] !== progress.shape) {
@@ -84,6 +88,13 @@ export class BronzeTable {
     await this.writeDue(table, progress);
     const leavesOutText = progress.layout?.kind === 'parquet' && progress.layout.hasText;
     return leavesOutText ? [`${this.source.name} has Parquet and text files. ${title} shows only the Parquet.`] : [];
+  }
+
+  /** A list of a table's files would show the rows that it has deleted. */
+  private async dropped(existing: Table | undefined): Promise<string[]> {
+    const drop = new DeleteTableCommand({ DatabaseName: this.database, Name: this.name });
+    if (existing) await ignoring('EntityNotFoundException', this.glue.send(drop));
+    return [];
   }
 
   /** The first release's crawler named tables for their folders, and a folder often has its source's name. */
@@ -129,6 +140,7 @@ export class BronzeTable {
       progress.commit = commit.number;
       if (commit.kind !== 'load' || commit.fingerprint !== this.source.fingerprint) continue;
       const changed = Object.entries(commit.files).filter(([key]) => this.isOwn(key));
+      if (changed.some(([, file]) => file && isOfTable(file))) return { ...progress, hasTable: true };
       for (const [key] of changed) progress.dueMs[folderOf(key)] = 0;
       const added = changed.filter(([, file]) => file && !file.isExpired).map(([key]) => key);
       progress.layout = await commonLayout(s3, this.source, added, progress.layout);

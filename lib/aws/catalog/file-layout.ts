@@ -20,7 +20,7 @@ const READS_AT_ONCE = 32;
 const NOTHING_TO_READ = ['NoSuchKey', 'InvalidObjectState', 'InvalidRange'];
 
 const isJsonByName = (key: string): boolean =>
-  isLanded(key, 'stream') || isLanded(key, 'import') || /\.(json|jsonl|ndjson)(\.gz)?$/i.test(key);
+  isLanded(key, 'stream') || isLanded(key, 'import') || /\.(json|jsonl|ndjson)(\.(gz|zst|bz2))?$/i.test(key);
 
 export const isTextByName = (key: string): boolean => isJsonByName(key) || /\.(csv|tsv|txt|gz)$/i.test(key);
 
@@ -44,6 +44,8 @@ async function layoutOf(s3: S3Client, source: Source, key: string): Promise<File
   if (text.trim() === '') return undefined;
   if (text.startsWith('PAR1')) return { kind: 'parquet' };
   if (/^\s*[{[]/.test(text)) return { kind: 'json' };
+  // Athena would take the first record for a header, or a binary file's bytes for the names of columns.
+  if (source.header || text.includes('\0')) return { kind: 'lines' };
   const { delimiter, header, linesAbove } = csvLayout(text, wantedNames(source));
   return linesAbove > 0 ? { kind: 'lines' } : { kind: 'csv', delimiter, header };
 }

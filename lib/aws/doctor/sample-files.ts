@@ -1,6 +1,7 @@
 // Looks at the first files of a path, in a fixed number of requests.
 import { ListObjectsV2Command, type S3Client } from '@aws-sdk/client-s3';
-import { isData, normalPath, splitGlob } from '../../lake/bronze';
+import { normalPath, splitGlob } from '../../lake/bronze';
+import { isData } from '../../lake/data-files';
 import { isFileOf } from '../../lake/file-match';
 import { splitUri } from '../../lake/s3';
 import { needing } from './findings';

@@ -1,10 +1,11 @@
 import { HeadObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { landingFolder } from '../../definitions/landing';
-import type { Source } from '../../definitions/model';
+import { type Source, storedSources } from '../../definitions/model';
 import { splitGlob } from '../../lake/bronze';
 import { splitUri } from '../../lake/s3';
-import { fileSources } from '../../sources/kinds';
+import { s3FolderOf } from '../../sources/tables/catalog';
 import type { DeployedStack } from '../deployed-stack';
+import { glueTables } from '../glue-tables';
 import { ignoring } from '../ignoring';
 import type { CheckedStack } from './checked-stack';
 import { checking, type Finding, needing, ok } from './findings';
@@ -140,12 +141,19 @@ class SourceCheck {
   }
 }
 
+async function checkSource(stack: CheckedStack, deployment: DeployedStack, source: Source): Promise<Finding[]> {
+  const { table } = source;
+  if (table === undefined) return new SourceCheck(stack, deployment, source).run();
+  const folder = s3FolderOf(table, await glueTables(stack.aws).table(table));
+  return new SourceCheck(stack, deployment, { ...source, paths: [folder] }).run();
+}
+
 export const checkSources = (stack: CheckedStack): Promise<Finding[]> =>
   checking('the sources', async () => {
     const deployment = await stack.deployment();
     const findings: Finding[] = [];
-    for (const source of fileSources(deployment.project)) {
-      findings.push(...(await new SourceCheck(stack, deployment, source).run()));
+    for (const source of storedSources(deployment.project)) {
+      findings.push(...(await checking(`the source ${source.name}`, () => checkSource(stack, deployment, source))));
     }
     return findings;
   });

@@ -2,6 +2,7 @@
 import { isLanded } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
 import { badFile, bytesOf } from '../../reading/bytes';
+import { hasEscapedQuote } from '../../reading/csv-quoting';
 import { csvRows, hasLongLine } from '../../reading/csv-rows';
 import { type JsonSurvey, jsonSurveyor, type Survey } from '../../reading/json-survey';
 import { OVER_LIMIT } from '../../reading/limits';
@@ -17,6 +18,11 @@ export class TextInspector {
 
   constructor(source: Source) {
     this.survey = jsonSurveyor(source);
+  }
+
+  /** Whether a file is CSV whose quotes may be escaped, which only tidying can tell. */
+  async mayEscapeQuotes(file: PlainFile, layout: Layout): Promise<boolean> {
+    return layout.kind === 'csv' && hasEscapedQuote(chunksOf(file));
   }
 
   /** Refuses a file that is over a limit. Gives the survey of one that is JSON. */

@@ -11,13 +11,14 @@ import { rawHead } from '../../reading/bytes';
 import { countFound, wantedNames } from '../../reading/header';
 import { tidy } from '../../reading/tidy';
 import { duckdb } from '../../sql/duckdb-dialect';
-import { compileFileReport, type FileReport } from '../../sql/file-report';
+import { compileFileReport, type FileReport, mayGainFromTidying } from '../../sql/file-report';
 import { absentColumn, compileTyping } from '../../sql/read-values';
 import type { Sql } from '../../types/dialect';
+import { leavesOf } from '../../types/field-tree';
 import { type Layout, layoutOf } from '../layout';
 import { removeScratch } from '../scratch';
 import { TextInspector } from './inspect';
-import { type ParquetField, parquetFields } from './parquet-fields';
+import { type ParquetField, parquetFields, WIDE_DECIMAL } from './parquet-fields';
 import { type JsonFile, readJson } from './read-json';
 import { CSV_ERRORS, CSV_SCANS, readCsv, readParquet } from './readers';
 import { keyList, type Session } from './session';
@@ -59,7 +60,10 @@ const UNREADABLE: [RegExp, string][] = [
   [/magic bytes|too small to be a Parquet|TProtocol/i, 'is cut off, or is not Parquet. Copy it again, or remove it'],
 ];
 
-export function unreadable(file: PlainFile, error: unknown): HindcastError {
+/** Parquet that DuckDB cannot read, and tidying can: the old LZ4, and bytes that are not text. */
+const BEYOND_DUCKDB = /Unsupported compression codec|Failure in decode/i;
+
+function unreadable(file: PlainFile, error: unknown): HindcastError {
   const known = explain(error);
   if (known.kind !== 'engine' || known.failure === 'memory') return known;
   const recognised = UNREADABLE.find(([pattern]) => pattern.test(messageOf(error)));
@@ -99,7 +103,7 @@ export class FileParser {
       CREATE TEMP TABLE _broken (_index INTEGER, _position BIGINT, _reason VARCHAR)`);
     const reports = await this.readAll(files, isFirstLoad, false);
     const doubted = new Set(
-      reports.filter(({ file, verdict }) => verdict && !this.tidied.has(file)).map(({ file }) => file),
+      reports.filter((report) => mayGainFromTidying(report) && !this.tidied.has(report.file)).map(({ file }) => file),
     );
     if (doubted.size === 0) return reports;
     // Records whose file has no key are in no view.
@@ -149,13 +153,15 @@ export class FileParser {
 
   /** Undefined for a file with nothing in it. */
   private async groupOf(file: PlainFile, mustTidy: boolean): Promise<FileGroup | undefined> {
-    const layout = layoutOf(this.source, file.key, file.head);
+    const layout = layoutOf(this.source, file, file.head);
     if (layout.kind === 'untidy' || mustTidy) return this.tidy(file);
     if (layout.kind === 'empty') return undefined;
+    if (await this.inspector.mayEscapeQuotes(file, layout)) return this.tidy(file);
     const survey = await this.inspector.inspect(file, layout);
     if (survey?.isUntidy) return this.tidy(file);
     const fields = layout.kind === 'parquet' ? await this.parquetFieldsOf(file) : [];
-    if (layout.kind === 'parquet' || layout.kind === 'tidy') this.tidied.add(file.key);
+    if (fields.some(({ type }) => leavesOf(type).includes(WIDE_DECIMAL))) return this.tidy(file);
+    if (layout.kind === 'tidy') this.tidied.add(file.key);
     this.noteHeader(file.key, layout.kind === 'csv' ? layout.header : fields.map(({ name }) => name));
     return { layout, fields, files: [{ ...file, survey }] };
   }
@@ -170,7 +176,9 @@ export class FileParser {
       const group = await this.groupOf(outcome.value, mustTidy);
       if (group) placed.push(group);
     }
-    return groupBy(placed, ({ layout, fields }) => JSON.stringify([layout, fields])).map((same) => ({
+    const shapeOf = ({ layout, fields, files: [file] }: FileGroup): string =>
+      JSON.stringify([layout, fields, file?.fields, Object.keys(file?.constants ?? {})]);
+    return groupBy(placed, shapeOf).map((same) => ({
       ...same[0],
       files: same.flatMap(({ files }) => files),
     }));
@@ -192,7 +200,8 @@ export class FileParser {
       const [only] = files;
       if (only && files.length === 1) {
         const failure = unreadable(only, error);
-        if (failure.kind !== 'input' || this.tidied.has(only.key)) throw failure;
+        const mayBeTidied = layout.kind !== 'parquet' || BEYOND_DUCKDB.test(messageOf(error));
+        if (failure.kind !== 'input' || this.tidied.has(only.key) || !mayBeTidied) throw failure;
         return this.read(await this.tidy(only));
       }
       // DuckDB does not always name the file, so read them by halves until it shows itself.
@@ -227,7 +236,7 @@ export class FileParser {
     const isUntidy = `kind = 'UNQUOTED VALUE' OR ${hasBlankEnd}
       OR (kind = 'TOO MANY COLUMNS' AND regexp_matches(text, '[ \\t]"?[,;|\\t]*$'))`;
     await this.session.run(`
-      INSERT INTO _broken SELECT file_id + ${this.count}, line - ${layout.linesAbove + 1},
+      INSERT INTO _broken SELECT file_id + ${this.count}, line - ${layout.isHeaderless ? 0 : layout.linesAbove + 1},
         CASE WHEN kind = 'INVALID ENCODING' THEN '${NOT_UTF8}' WHEN ${isUntidy} THEN '${UNTIDY_LINE}'
           ELSE 'the line does not have the header''s ${layout.header.length} fields' END
         || ': ' || substr(text, 1, ${LONGEST_VALUE_SHOWN})

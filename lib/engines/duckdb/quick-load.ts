@@ -7,20 +7,30 @@ import { explain } from '../../errors';
 import type { BronzeFile } from '../../lake/bronze';
 import { LIMITS } from '../../limits';
 import type { DataRef } from '../../planning/table-state';
-import { fieldFinder } from '../../reading/header';
+import { fieldFinder, wantedNames } from '../../reading/header';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { FileReport } from '../../sql/file-report';
 import { type Selection, select, unchanged } from '../../sql/query';
 import { absentColumn, compileTyping, textColumn } from '../../sql/read-values';
 import { statusOf } from '../../sql/silver';
 import type { Sql } from '../../types/dialect';
+import { leavesOf, type TableField } from '../../types/field-tree';
 import { bigint, finite } from '../../types/sql';
 import { LATEST_MS } from '../../types/times/patterns';
 import { type Layout, layoutOf } from '../layout';
 import type { DataFiles } from './data-files';
 import { TextInspector } from './inspect';
-import { type ParquetField, parquetFields, parquetText } from './parquet-fields';
-import { csvProblem, csvScan, paths } from './readers';
+import {
+  INSTANT,
+  leafType,
+  type ParquetField,
+  parquetFields,
+  scannedFields,
+  type TypedSql,
+  WIDE_DECIMAL,
+} from './parquet-fields';
+import { parquetText } from './parquet-text';
+import { byFile, constantText, csvProblem, csvScan, parquetScan, paths } from './readers';
 import type { Session } from './session';
 import { type PlainFile, unpack } from './unpack';
 
@@ -37,61 +47,75 @@ const MOST_FILES = 1024;
 interface Shape {
   layout: Layout;
   parquet: ParquetField[];
+  table?: TableField[];
+  /** The fields that their folders or their table supply. */
+  constants: string[];
 }
 
 interface Scan {
   /** Gives `_file`, and the fields. */
   from: Sql;
-  isCsv: boolean;
+  layout: Layout;
   /** By column of the source. */
-  fields: { value: Sql; type: string }[];
+  fields: TypedSql[];
 }
 
-/** The fields that are read as `c0`, `c1` and so on; undefined where a column is not simply one of them. */
-function namesOf({ columns }: Source, { layout, parquet }: Shape): string[] | undefined {
-  if (columns.some(({ fallbacks }) => fallbacks)) return undefined;
-  const wanted = [...new Set(columns.map(({ from }) => from))];
-  if (layout.kind === 'json-lines') return wanted.some((from) => from.includes('.')) ? undefined : wanted;
-  const names = layout.kind === 'csv' ? layout.header : parquet.map(({ name }) => name);
-  return wanted.map(fieldFinder(names)).includes(-1) ? undefined : names;
+const asText = (value: Sql): TypedSql => ({ value, type: leafType('VARCHAR') });
+
+const jsonKeys = ({ columns }: Source): string[] => [...new Set(columns.map(({ from }) => from))];
+
+/**
+ * By column, its value among a scan's own fields, `c0` and so on, and its constants, `k0` and so on. Undefined where a
+ * column is not simply one of them.
+ */
+function columnFields(source: Source, { layout, parquet, table, constants }: Shape): TypedSql[] | undefined {
+  const isJson = layout.kind === 'json-lines';
+  const isIndirect = ({ from, fallbacks }: SourceColumn): boolean =>
+    fallbacks !== undefined || (isJson && (from.includes('.') || constants.includes(from)));
+  if (source.columns.some(isIndirect)) return undefined;
+  const textNames = layout.kind === 'csv' ? layout.header : jsonKeys(source);
+  const texts = textNames.map((name, index) => ({ name, ...asText(`c${index}`) }));
+  const own = isJson || layout.kind === 'csv' ? texts : scannedFields(parquet, table);
+  const find = fieldFinder(
+    own.map(({ name }) => name),
+    wantedNames(source),
+  );
+  const fields = source.columns.flatMap(
+    ({ from }) => own[find(from)] ?? (constants.includes(from) ? asText(`k${constants.indexOf(from)}`) : []),
+  );
+  const isMisread = fields.some(({ type }) => leavesOf(type).includes(WIDE_DECIMAL));
+  return fields.length === source.columns.length && !isMisread ? fields : undefined;
 }
 
-function readerOf(files: readonly PlainFile[], layout: Layout, names: readonly string[]): Sql {
+function readerOf(source: Source, files: readonly PlainFile[], { layout, parquet }: Shape): Sql {
   if (layout.kind === 'csv') return csvScan(files, layout);
-  const renamed = `_scan(${names.map((_, index) => `c${index}`).join(', ')})`;
-  if (layout.kind === 'parquet') return `read_parquet(${paths(files)}) ${renamed}`;
+  if (layout.kind === 'parquet') return parquetScan(files, parquet);
+  const names = jsonKeys(source);
   const keys = names.map((name) => `${duckdb.text(name)}: 'VARCHAR'`).join(', ');
   return `read_json(${paths(files)}, format = 'newline_delimited', records = true, columns = {${keys}},
-    compression = 'uncompressed', maximum_object_size = ${LIMITS.recordBytes}) ${renamed}`;
+    compression = 'uncompressed', maximum_object_size = ${LIMITS.recordBytes})
+    _scan(${names.map((_, index) => `c${index}`).join(', ')})`;
 }
 
-function scanOf({ columns }: Source, files: readonly PlainFile[], shape: Shape, names: readonly string[]): Scan {
+function scanOf(source: Source, files: readonly PlainFile[], shape: Shape): Sql {
   const scans: Sql[] = [];
   for (let first = 0; first < files.length; first += FILES_PER_SCAN) {
     const some = files.slice(first, first + FILES_PER_SCAN);
-    const keys = some.map(({ key }) => duckdb.text(key));
-    const key = keys.length === 1 ? keys[0] : `${duckdb.list(keys)}[CAST(file_index AS INT) + 1]`;
-    scans.push(`SELECT ${key} AS _file, * FROM ${readerOf(some, shape.layout, names)}`);
+    const constants = shape.constants.map((from, index) => `${constantText(some, from)} AS k${index}`);
+    const added = [`${byFile(some.map(({ key }) => key))} AS _file`, ...constants];
+    scans.push(`SELECT ${added.join(', ')}, COLUMNS('^c\\d+$') FROM ${readerOf(source, some, shape)}`);
   }
-  const places = columns.map(({ from }) => from).map(fieldFinder(names));
-  return {
-    from: `(${scans.join(' UNION ALL ')})`,
-    isCsv: shape.layout.kind === 'csv',
-    fields: places.map((place) => ({ value: `c${place}`, type: shape.parquet[place]?.type ?? 'VARCHAR' })),
-  };
+  return `(${scans.join(' UNION ALL ')})`;
 }
 
 /** A Parquet value that needs no way through text; undefined for any other. */
-function asItIs(
-  { type, format }: SourceColumn,
-  { value, type: own }: Scan['fields'][number],
-  zone: string,
-): Sql | undefined {
+function asItIs({ type, format }: SourceColumn, { value, type: stored }: TypedSql, zone: string): Sql | undefined {
+  const own = stored.kind === 'leaf' ? stored.leaf : '';
   if (type === 'int' && /^(BIG|SMALL|TINY)?INT(EGER)?$/.test(own)) return bigint(value);
   const usual = (test: Sql, result: Sql): Sql =>
     `CASE WHEN ${value} IS NULL OR ${test} THEN ${result} ELSE error('unusual') END`;
   if (type === 'double' && own === 'DOUBLE') return usual(`NOT isinf(${value})`, finite(value));
-  const isUtc = own === 'TIMESTAMP WITH TIME ZONE' || (own === 'TIMESTAMP' && zone === 'UTC');
+  const isUtc = own === INSTANT || (own === 'TIMESTAMP' && zone === 'UTC');
   if (type !== 'timestamp' || !isUtc || format) return undefined;
   return usual(
     `isfinite(${value}) AND epoch_us(${value}) BETWEEN 0 AND ${LATEST_MS}000`,
@@ -99,17 +123,17 @@ function asItIs(
   );
 }
 
-function compileRows(source: Source, { from, isCsv, fields }: Scan, loadedAtMs: number): Sql {
+function compileRows(source: Source, { from, layout, fields }: Scan, loadedAtMs: number): Sql {
   const direct: Selection = {};
   const texts: Selection = {};
   const textual: SourceColumn[] = [];
   for (const [index, column] of source.columns.entries()) {
-    const field = fields[index] ?? { value: 'NULL', type: '' };
+    const field = fields[index] ?? asText('NULL');
     const value = asItIs(column, field, source.timezone);
     if (value) {
       direct[duckdb.name(column.name)] = value;
     } else {
-      texts[textColumn(textual.length)] = parquetText(field.value, field.type, column.type);
+      texts[textColumn(textual.length)] = parquetText(field, column.type);
       texts[absentColumn(textual.length)] = 'FALSE';
       textual.push(column);
     }
@@ -118,7 +142,8 @@ function compileRows(source: Source, { from, isCsv, fields }: Scan, loadedAtMs: 
     {
       _file: '_file',
       _blank: 'FALSE',
-      _problem: isCsv ? csvProblem(source, (index) => fields[index]?.value ?? 'NULL') : 'CAST(NULL AS VARCHAR)',
+      _problem:
+        layout.kind === 'csv' ? csvProblem(source, (index) => fields[index]?.value ?? 'NULL') : 'CAST(NULL AS VARCHAR)',
       ...direct,
       ...texts,
     },
@@ -145,22 +170,24 @@ async function commonScan(
 ): Promise<Scan | undefined> {
   const files: PlainFile[] = [];
   let first: Shape | undefined;
-  let names: string[] | undefined;
+  let fields: TypedSql[] | undefined;
   let unpacked = 0;
   const inspector = new TextInspector(source);
   for (const [index, given] of load.entries()) {
     const file = await unpack(given, join(folder, `${index}`));
-    const layout = layoutOf(source, file.key, file.head);
-    const shape = { layout, parquet: layout.kind === 'parquet' ? await parquetFields(session, file) : [] };
+    const layout = layoutOf(source, file, file.head);
+    const parquet = layout.kind === 'parquet' ? await parquetFields(session, file) : [];
+    const shape = { layout, parquet, table: file.fields, constants: Object.keys(file.constants ?? {}) };
     first ??= shape;
-    names ??= namesOf(source, shape);
+    fields ??= columnFields(source, shape);
     unpacked += file.location === given.location ? 0 : file.bytes;
-    if (!names || !isDeepStrictEqual(shape, first) || unpacked > MOST_UNPACKED_BYTES) return undefined;
+    if (!fields || !isDeepStrictEqual(shape, first) || unpacked > MOST_UNPACKED_BYTES) return undefined;
+    if (await inspector.mayEscapeQuotes(file, layout)) return undefined;
     const survey = await inspector.inspect(file, layout);
     if (survey?.isRespelled || survey?.isUntidy || survey?.overLimit) return undefined;
     files.push({ ...file, head: Buffer.alloc(0) });
   }
-  return first && names && scanOf(source, files, first, names);
+  return first && fields && { from: scanOf(source, files, first), layout: first.layout, fields };
 }
 
 /**
@@ -175,7 +202,7 @@ export async function quickLoad(
   folder: string,
   loadedAtMs: number,
 ): Promise<{ data: DataRef; reports: FileReport[] } | undefined> {
-  if (load.length > MOST_FILES) return undefined;
+  if (load.length > MOST_FILES || source.deleted) return undefined;
   await mkdir(folder, { recursive: true });
   try {
     const common = await commonScan(session, source, load, folder);
@@ -183,8 +210,9 @@ export async function quickLoad(
     // Events mostly arrive in order of time, which later spares them a sort.
     const data = await output.write(session, compileRows(source, common, loadedAtMs), undefined, 'PRESERVE_ORDER true');
     if (!data) return undefined;
-    // A column that is null all through a file may be absent from it.
-    const isFilled = source.columns.map(({ name }) => `count(${duckdb.name(name)}) > 0`).join(' AND ');
+    // A column that is null all through a JSON file may be absent from it.
+    const doubted = common.layout.kind === 'json-lines' ? source.columns : [];
+    const isFilled = ['TRUE', ...doubted.map(({ name }) => `count(${duckdb.name(name)}) > 0`)].join(' AND ');
     const counts = await session.rows<{ file: string; rows: number; isFilled: boolean }>(
       `SELECT _file AS file, count(*) AS rows, ${isFilled} AS isFilled FROM ${output.read(data, [])} GROUP BY _file`,
     );

@@ -1,7 +1,7 @@
 // The query that gives the records of JSON files.
 import { isLanded } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
-import { NOT_AN_OBJECT, PROBLEM_KEY, UNTIDY_LINE, wrapperPattern } from '../../definitions/value-format';
+import { NOT_AN_OBJECT, PROBLEM_KEY, TOMBSTONE, UNTIDY_LINE, wrapperPattern } from '../../definitions/value-format';
 import { LIMITS } from '../../limits';
 import { JsonFields, pathsOf } from '../../reading/json-fields';
 import type { JsonSurvey, KeyTree } from '../../reading/json-survey';
@@ -11,7 +11,7 @@ import { type Selection, select } from '../../sql/query';
 import { textColumn } from '../../sql/read-values';
 import type { Sql } from '../../types/dialect';
 import type { Layout } from '../layout';
-import { type FieldReader, fieldColumns, jsonAsString, paths, pointer } from './readers';
+import { constantText, type FieldReader, fieldColumns, jsonAsString, paths, pointer } from './readers';
 import type { PlainFile } from './unpack';
 
 export type JsonFile = PlainFile & { survey?: JsonSurvey };
@@ -98,9 +98,18 @@ function fieldReader(source: Source, files: readonly JsonFile[], extraction: Ext
     if (choices.length <= 1) return choices[0]?.text ?? 'CAST(NULL AS VARCHAR)';
     return `CASE ${choices.map(({ exists, text }) => `WHEN ${exists} THEN ${text}`).join(' ')} END`;
   };
+  const existsAt = (tree: KeyTree, above: string[], [name, ...rest]: string[]): Sql[] =>
+    name === undefined
+      ? [`json_exists(json, ${pointer(above)})`]
+      : spellings(tree, name).flatMap(([key, inner]) => existsAt(inner, [...above, key], rest));
   return (from, type) => {
     const found = pathsOf(from).filter((path) => has(all, path));
     const texts = found.map((path) => textAt(all, [], path, type === 'string'));
+    const constant = constantText(files, from, '_index');
+    if (constant !== undefined) {
+      const exists = ['FALSE', ...found.flatMap((path) => existsAt(all, [], path))].join(' OR ');
+      return { text: `CASE WHEN ${exists} THEN coalesce(${[...texts, 'NULL']}) ELSE ${constant} END`, absent: 'FALSE' };
+    }
     const lacking = trees.flatMap((tree, index) => (found.some((path) => has(tree, path)) ? [] : [index]));
     const areFilesAlike = lacking.length === 0 || lacking.length === files.length;
     const isLacking = areFilesAlike ? `${lacking.length > 0}` : `list_contains([${lacking}], _index)`;
@@ -126,7 +135,7 @@ export function readJson(source: Source, files: readonly JsonFile[], first: numb
     _file: `_index + ${first}`,
     _problem: `CASE WHEN _is_object IS NOT TRUE THEN ${duckdb.text(NOT_AN_OBJECT)}
       ${limits} ${wrapper} ELSE _own_problem END`,
-    _blank: 'FALSE',
+    _blank: source.deleted ? `coalesce(${duckdb.matches('json', TOMBSTONE)}, FALSE)` : 'FALSE',
     _has_header: layout.kind === 'tidy' && layout.hasHeader ? 'TRUE' : 'FALSE',
   };
   const extracted = ['file_index AS _index', 'json', "starts_with(json, '{') AS _is_object", ...extraction.columns];

@@ -3,7 +3,7 @@
 import type { Source } from '../../definitions/model';
 import { fieldsOf, UNTIDY_LINE, WHITESPACE } from '../../definitions/value-format';
 import { LIMITS } from '../../limits';
-import { fieldFinder, SPACES, simplified } from '../../reading/header';
+import { fieldFinder, SPACES, simplified, wantedNames } from '../../reading/header';
 import { JsonFields } from '../../reading/json-fields';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { type Selection, select } from '../../sql/query';
@@ -13,7 +13,8 @@ import type { ScalarType } from '../../types/columns';
 import type { Sql } from '../../types/dialect';
 import { when } from '../../types/sql';
 import type { Layout } from '../layout';
-import { type ParquetField, parquetText } from './parquet-fields';
+import { memberOf, type ParquetField, scannedFields, type TypedSql } from './parquet-fields';
+import { parquetJson, parquetText } from './parquet-text';
 import { exactPath } from './session';
 import type { PlainFile } from './unpack';
 
@@ -23,13 +24,31 @@ const NO_TEXT = 'CAST(NULL AS VARCHAR)';
 export const CSV_ERRORS = '_csv_errors';
 export const CSV_SCANS = '_csv_scans';
 
-export const paths = (files: readonly PlainFile[]): Sql =>
+export const paths = (files: readonly { location: string }[]): Sql =>
   `[${files.map(({ location }) => exactPath(location)).join(', ')}], hive_partitioning = false`;
 
 /** A field's text for a column of this type, where a record can have any, and whether the record lacks the field. */
 export type FieldReader = (from: string, type: ScalarType) => { text?: Sql; absent: Sql };
 
 const NO_FIELD = { absent: 'TRUE' };
+
+/** The value for the file that a scan is at, whose place among the files is in `index`. */
+export function byFile(values: readonly (string | null)[], index: Sql = 'file_index'): Sql {
+  const texts = values.map((value) => (value === null ? NO_TEXT : duckdb.text(value)));
+  return new Set(texts).size === 1 ? `${texts[0]}` : `${duckdb.list(texts)}[CAST(${index} AS INT) + 1]`;
+}
+
+/** What the files' folders or their table give a field. Files that are read together have the same such fields. */
+export function constantText(files: readonly PlainFile[], from: string, index?: Sql): Sql | undefined {
+  if (!Object.hasOwn(files[0]?.constants ?? {}, from)) return undefined;
+  const values = files.map(({ constants }) => constants?.[from] ?? null);
+  return byFile(values, index);
+}
+
+function constantField(files: readonly PlainFile[], from: string): ReturnType<FieldReader> {
+  const text = constantText(files, from);
+  return text === undefined ? NO_FIELD : { text, absent: 'FALSE' };
+}
 
 /** The text of each of the source's columns, and whether it is absent. */
 export function fieldColumns(source: Source, field: FieldReader, isTidy = false): Selection {
@@ -53,10 +72,10 @@ export function csvProblem(source: Source, textOf: (index: number) => Sql): Sql 
 /** Its fields are `c0`, `c1` and so on, as text. */
 export const csvScan = (
   files: readonly PlainFile[],
-  { header, linesAbove, delimiter }: Layout & { kind: 'csv' },
+  { header, linesAbove, delimiter, isHeaderless }: Layout & { kind: 'csv' },
   options = '',
 ): Sql =>
-  `read_csv(${paths(files)}, auto_detect = false, header = true, skip = ${linesAbove},
+  `read_csv(${paths(files)}, auto_detect = false, header = ${!isHeaderless}, skip = ${linesAbove},
     columns = {${header.map((_, index) => `c${index}: 'VARCHAR'`).join(', ')}}, delim = ${duckdb.text(delimiter)},
     quote = '"', escape = '"', compression = 'none',
     max_line_size = ${LIMITS.recordBytes}, buffer_size = ${LIMITS.recordBytes * 2}${options})`;
@@ -79,9 +98,9 @@ export function readCsv(
   const repeats = layout.header.map(
     (name, index) => `coalesce(c${index}, '') IN (${duckdb.text(name)}, ${duckdb.text(`\ufeff${name}`)})`,
   );
-  const find = fieldFinder(layout.header);
+  const find = fieldFinder(layout.header, wantedNames(source));
   const texts = fieldColumns(source, (from) =>
-    find(from) < 0 ? NO_FIELD : { text: `c${find(from)}`, absent: 'FALSE' },
+    find(from) < 0 ? constantField(files, from) : { text: `c${find(from)}`, absent: 'FALSE' },
   );
   const own = {
     _file: `file_index + ${first}`,
@@ -109,28 +128,50 @@ function inside(json: Sql, name: string, taken: readonly string[]): Sql {
 /** A very large or small fraction comes with an exponent, as it does from a field of its own. */
 export const jsonAsString = (json: Sql): Sql => `json_transform(json_object('v', ${json}), '{"v": "VARCHAR"}').v`;
 
-/** Fields are renamed by position, so that none can be taken for a column of ours. */
+/** Gives `file_index`, and the fields as `c0`, `c1` and so on, so that none can be taken for a column of ours. */
+export function parquetScan(files: readonly PlainFile[], stored: readonly ParquetField[]): Sql {
+  const scan = `read_parquet(${paths(files)}) _scan(${stored.map((_, index) => `c${index}`).join(', ')})`;
+  const lists = files.flatMap(({ deletedRows }, place) => (deletedRows ? { location: deletedRows, place } : []));
+  if (lists.length === 0) return scan;
+  const deleted = `SELECT [${lists.map(({ place }) => place)}][CAST(file_index AS INT) + 1] AS _place, _row
+    FROM read_csv(${paths(lists)}, auto_detect = false, header = false, columns = {_row: 'BIGINT'})`;
+  return `(SELECT _scan.file_index, _scan.* FROM ${scan}
+    ANTI JOIN (${deleted}) _deleted ON _scan.file_index = _place AND _scan.file_row_number = _row)`;
+}
+
+/** Reads what a path of names leads to inside a field: by their types as far as structs go, and from there as JSON. */
+function fieldInside(outer: TypedSql, path: string[], wanted: ScalarType, finder: JsonFields): ReturnType<FieldReader> {
+  const [name, ...rest] = path;
+  if (name === undefined) return { text: parquetText(outer, wanted), absent: 'FALSE' };
+  const { value, type } = outer;
+  if (type.kind === 'struct') {
+    const names = type.fields.map((field) => field.name);
+    const place = names.indexOf(names.includes(name) ? name : (finder.respellings(names, name)[0] ?? ''));
+    return place < 0 ? NO_FIELD : fieldInside(memberOf(value, type.fields, place), rest, wanted, finder);
+  }
+  const whole = type.kind === 'leaf' ? `TRY_CAST(${parquetText(outer, 'string')} AS JSON)` : parquetJson(outer);
+  const json = path.reduce((above, each) => inside(above, each, [...finder.names]), whole);
+  const text = wanted === 'string' ? jsonAsString(json) : `json_extract_string(${json}, '$')`;
+  return { text, absent: `${json} IS NULL` };
+}
+
 export function readParquet(
   source: Source,
   files: readonly PlainFile[],
   first: number,
-  fields: readonly ParquetField[],
+  stored: readonly ParquetField[],
 ): Sql {
-  const columns = fields.map((_, index) => `c${index}`);
-  const names = fields.map(({ name }) => name);
-  const scan = `read_parquet(${paths(files)}) _scan(${columns.join(', ')})`;
-  const blank = columns.map((column) => `${column} IS NULL`).join(' AND ');
+  const table = files[0]?.fields;
+  const fields = scannedFields(stored, table);
+  const blank = table ? 'FALSE' : fields.map(({ value }) => `${value} IS NULL`).join(' AND ');
   const own = { _file: `file_index + ${first}`, _blank: blank, _has_header: 'TRUE', _problem: NO_TEXT };
-  const find = fieldFinder(names);
-  const taken = [...new JsonFields(source).names];
+  const names = fields.map(({ name }) => name);
+  const find = fieldFinder(names, wantedNames(source));
+  const finder = new JsonFields(source);
   const texts = fieldColumns(source, (from, type) => {
-    const whole = find(from);
-    if (whole >= 0) return { text: parquetText(`c${whole}`, fields[whole]?.type ?? '', type), absent: 'FALSE' };
-    const [outer = '', ...inner] = from.split('.');
-    if (find(outer) < 0) return NO_FIELD;
-    const json = inner.reduce((above, name) => inside(above, name, taken), `to_json(c${find(outer)})`);
-    const text = type === 'string' ? jsonAsString(json) : `json_extract_string(${json}, '$')`;
-    return { text, absent: `${json} IS NULL` };
+    const [outer = '', ...inner] = find(from) >= 0 ? [from] : from.split('.');
+    const field = fields[find(outer)];
+    return field ? fieldInside(field, inner, type, finder) : constantField(files, from);
   });
-  return select({ ...own, ...texts }, scan);
+  return select({ ...own, ...texts }, parquetScan(files, stored));
 }

@@ -10,7 +10,7 @@ import { sizeJob } from '../../planning/sizing';
 import { pollDelays } from '../../polling';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../scratch';
 import { type Emr, type EmrJob, hasEnded } from './emr';
-import type { PartStore } from './load/part-records';
+import type { PartStore } from './load/part-store';
 import { causeOfDeath, type JobOutcome, type Plan } from './plan';
 import type { Launcher } from './spark-engine';
 
@@ -115,10 +115,14 @@ export class EmrLauncher implements Launcher {
     return `s3://${this.emr.settings.bucket}/${FOLDERS.jobs}${name}`;
   }
 
-  async fetch(name: string): Promise<string> {
+  async scratchFolder(name: string): Promise<string> {
     this.scratch ??= await makeScratch(SYSTEM_SCRATCH);
+    return join(this.scratch, name);
+  }
+
+  async fetch(name: string): Promise<string> {
     const from = `${this.outputLocation(name)}/`;
-    const folder = join(this.scratch, name);
+    const folder = await this.scratchFolder(name);
     const { files } = await this.s3.list(from, true);
     for (const { key } of files) {
       const path = join(folder, key.slice(from.length));

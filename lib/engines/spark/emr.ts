@@ -15,7 +15,7 @@ import { type AwsOptions, type S3Store, splitUri } from '../../lake/s3';
 import { QUEUE_TIMEOUT_MINUTES } from '../../planning/capacity';
 import { DRIVER, EXECUTOR, type JobSize, memoryWithDuckDb } from '../../planning/sizing';
 import { unendedJobs } from './emr-application';
-import { type PartStore, s3PartStore } from './load/part-records';
+import { type PartStore, s3PartStore } from './load/part-store';
 import type { JobOutcome, Plan } from './plan';
 
 export interface EmrSettings {

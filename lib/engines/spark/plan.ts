@@ -62,6 +62,8 @@ const SETTINGS = {
   'spark.sql.variable.substitute': 'false',
   'spark.sql.legacy.timeParserPolicy': 'CORRECTED',
   'spark.sql.legacy.parquet.nanosAsLong': 'true',
+  // A table's files are read by their fields' ids, where the schema gives those.
+  'spark.sql.parquet.fieldId.read.enabled': 'true',
   'spark.sql.parquet.outputTimestampType': 'TIMESTAMP_MICROS',
   'spark.sql.parquet.datetimeRebaseModeInRead': 'CORRECTED',
   'spark.sql.parquet.datetimeRebaseModeInWrite': 'CORRECTED',

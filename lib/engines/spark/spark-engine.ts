@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { isLanded } from '../../definitions/landing';
+import type { BronzeStore } from '../../lake/bronze';
 import { namesIn } from '../../lake/local-files';
 import type { TableId } from '../../lake/store';
 import type { Dates } from '../../planning/dates';
@@ -28,8 +28,9 @@ import { isNamedIn, type VacuumJob, type VacuumResult } from '../engine';
 import type { Catalog } from './catalog';
 import { chunkResult, chunkSteps } from './chunk-steps';
 import { loadResults } from './load/load-steps';
-import { type LastLoadJob, nextLoadWork } from './load/next-work';
-import { loadName, loadUnitResult, type PartStore, recordPart } from './load/part-records';
+import { type LastLoadJob, metUntidyFiles, nextLoadWork } from './load/next-work';
+import { loadName, loadUnitResult, recordPart } from './load/part-records';
+import type { PartStore } from './load/part-store';
 import { type JobOutcome, newPlan, type Plan, type UnitResult, unitResult } from './plan';
 import type { Step } from './step';
 import { shardStep, tableRows } from './table-rows';
@@ -39,13 +40,13 @@ import { expireSteps, rollbackSteps } from './upkeep-steps';
 export interface Launcher {
   /** `rows` is about how many the plan reads. */
   run(plan: Plan, rows: number): Promise<JobOutcome>;
+  readonly partStore: PartStore;
   /** Where a job can leave a folder of files for `fetch`. */
   outputLocation(name: string): string;
-  readonly partStore: PartStore;
-  /** A folder that both this process and the jobs can read, where there is one. */
-  readonly sharedFolder?: string;
   /** That folder, on this machine. */
   fetch(name: string): Promise<string>;
+  /** A name for a folder of this machine, which goes when the launcher closes. */
+  scratchFolder(name: string): Promise<string>;
   close(): Promise<void>;
 }
 
@@ -65,6 +66,7 @@ export class SparkEngine implements Engine {
     private readonly launcher: Launcher,
     private readonly catalog: Catalog,
     private readonly memoryLimit: string,
+    private readonly bronze: BronzeStore,
   ) {}
 
   private launch(run: string, rows: number, steps: Step[]): Promise<JobOutcome> {
@@ -75,38 +77,38 @@ export class SparkEngine implements Engine {
     return unitResult(await this.launch(run, rows, steps), 0);
   }
 
-  /** Spark has no reader for Firestore's documents, so where it shares this disk it is given tidied copies. */
-  private async readable(job: LoadJob, notes: string[]): Promise<LoadJob> {
-    const { sharedFolder } = this.launcher;
-    if (job.source.format !== 'firestore' || !sharedFolder) return job;
-    const { tidy } = await import('../../reading/tidy');
-    const load = [...job.load];
-    for (const [index, file] of load.entries()) {
-      if (isLanded(file.key, 'import')) continue;
-      const tidied = await tidy(file, job.source, join(sharedFolder, randomUUID()));
-      load[index] = { ...file, location: tidied.parts[0] ?? '', isTidied: true };
-      notes.push(...tidied.notes);
-    }
-    return { ...job, load };
-  }
-
-  async load(given: readonly LoadJob[], run: string): Promise<LoadResult[]> {
-    const notes = given.map((): string[] => []);
-    const jobs = await Promise.all(given.map((job, index) => this.readable(job, notes[index] ?? [])));
+  async load(jobs: readonly LoadJob[], run: string): Promise<LoadResult[]> {
     const { partStore } = this.launcher;
-    const { steps, rows, ofParts } = await this.runParts(jobs, run);
-    const result = await loadUnitResult(partStore, jobs.map(loadName), await this.launch(run, rows, steps), 0);
-    if (!result.stopped) for (const { source } of jobs) await partStore.clear?.(source.name);
-    return loadResults(result, ofParts).map((each, index) => ({ ...each, notes: notes[index] }));
+    const names = jobs.map(loadName);
+    for (;;) {
+      const { steps, rows, ofParts, notes } = await this.lastLoadJob(jobs, run);
+      const unit = await loadUnitResult(partStore, names, await this.launch(run, rows, steps), 0);
+      const results = loadResults(unit, ofParts).map((each, index) => ({ ...each, notes: notes[index] }));
+      if (await metUntidyFiles(partStore, names, results)) continue;
+      if (!unit.stopped) for (const { source } of jobs) await partStore.clear?.(source.name);
+      return results;
+    }
   }
 
-  /** One at a time, each in a job of its own. */
-  private async runParts(jobs: readonly LoadJob[], run: string): Promise<LastLoadJob> {
+  /** Does all that comes before it. Parts run one at a time, each in a job of its own. */
+  private async lastLoadJob(jobs: readonly LoadJob[], run: string): Promise<LastLoadJob> {
     const { partStore } = this.launcher;
     for (;;) {
       const work = await nextLoadWork(this.catalog, jobs, partStore);
-      if (!Array.isArray(work)) return work;
-      for (const part of work) await recordPart(partStore, part, await this.launch(run, part.rows, part.steps()), 0);
+      if (work.kind === 'last') return work;
+      if (work.kind === 'prepare') {
+        const { prepareFiles } = await import('./load/prepare');
+        const place = {
+          bronze: this.bronze,
+          store: partStore,
+          scratch: await this.launcher.scratchFolder('preparing'),
+        };
+        for (const preparation of work.due) await prepareFiles(place, preparation);
+        continue;
+      }
+      for (const part of work.due) {
+        await recordPart(partStore, part, await this.launch(run, part.rows, part.steps()), 0);
+      }
     }
   }
 

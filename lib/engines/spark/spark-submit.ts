@@ -8,7 +8,7 @@ import { parseRow } from '../../json-rows';
 import { packageFile } from '../../package-files';
 import { makeScratch, removeScratch } from '../scratch';
 import { archiveOptions, makeArchive } from './class-archive';
-import { localPartStore, type PartStore } from './load/part-records';
+import { localPartStore, type PartStore } from './load/part-store';
 import type { JobOutcome, Plan } from './plan';
 import { cachedJar, cachedProgram, cachedSparkHome, ICEBERG_PACKAGE, setUpSpark } from './setup';
 import type { Launcher } from './spark-engine';
@@ -159,16 +159,16 @@ export class SparkSubmit implements Launcher {
     return localPartStore(join(this.options.folder, 'loads'));
   }
 
-  get sharedFolder(): string | undefined {
-    return this.options.master ? undefined : this.scratch;
+  async scratchFolder(name: string): Promise<string> {
+    return join(this.scratch, name);
   }
 
   outputLocation(name: string): string {
     return `file:${join(this.scratch, name)}`;
   }
 
-  async fetch(name: string): Promise<string> {
-    return join(this.scratch, name);
+  fetch(name: string): Promise<string> {
+    return this.scratchFolder(name);
   }
 
   close(): Promise<void> {

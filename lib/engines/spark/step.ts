@@ -1,8 +1,10 @@
 // The steps of a plan, each of which the Python runner knows by its `op`.
+import type { BronzeFile } from '../../lake/bronze';
 import type { Day, DayRange } from '../../planning/days';
 import type { Limit } from '../../reading/limits';
 import type { FileFormat, ScalarType } from '../../types/columns';
 import type { Sql } from '../../types/dialect';
+import type { TableField } from '../../types/field-tree';
 
 export interface TypedColumn {
   name: string;
@@ -45,6 +47,47 @@ export interface PlainFiles {
   isPlain?: Sql;
   /** Whether the line in `value` may be parsed into fields of these types. */
   json?: { longestBytes: number; isPlain: Sql; types: string[] };
+}
+
+interface PlannedFile extends Pick<BronzeFile, 'key' | 'location' | 'constants' | 'deletedRows'> {
+  /** Given where it need not be found out. */
+  layout?: 'tidy' | 'json-lines';
+  /** The place of its columns among the step's `tables`. */
+  table?: number;
+  /** Whether its lines may be without the first of the step's `header`. */
+  mayLackFirstField?: boolean;
+}
+
+/** Makes a view of the records of those bronze files that are not plain. */
+export interface FilesStep {
+  op: 'files';
+  name: string;
+  files: PlannedFile[];
+  /** The columns to read from the files of tables. */
+  tables: TableField[][];
+  /** The names of the fields of CSV files that have no header line. */
+  header?: string[];
+  /** Finds a JSON record that holds nothing. */
+  tombstone?: string;
+  /** By column: its first field, all of them, and all of them in a tidied file. */
+  fields: string[];
+  choices: string[][];
+  tidyChoices: string[][];
+  format?: FileFormat;
+  recordBytes: number;
+  /** By column. */
+  types: ScalarType[];
+  /** By column: its type and, by the type of a file's field, the SQL that makes `_field` a value or null. */
+  values: { type: Sql; from: Record<string, Sql> }[];
+  plain: PlainFiles;
+  /** The keys that stand for no other, whatever their case. */
+  names: string[];
+  /** A file with a record over one gets the `refusal`, and a stream's record is rejected for the `reason`. */
+  limits: Record<Limit, { most: number; refusal: string; reason: string }>;
+  /** Finds a line that is not one JSON object, but in which tidying may find an event. */
+  looseEvent: string;
+  /** Finds a record that, where its column at `timeIndex` is null, wraps a list of events. */
+  wrapper: { pattern: string; timeIndex: number };
 }
 
 export interface ViewStep {
@@ -94,34 +137,7 @@ type StepAction =
   | HandoverStep
   /** One commit of a `duckdb` view's files in place of `days`, whose rows it reports as `counts`. */
   | { op: 'commit'; name: string; table: Sql; view: string; days: Day[]; counts: string; otherwise: Step[] }
-  /** Makes a view of the records of those bronze files that are not plain. */
-  | {
-      op: 'files';
-      name: string;
-      /** `layout` is given where it need not be found out. */
-      files: { key: string; location: string; layout?: 'tidy' | 'json-lines' }[];
-      /** By column: its first field, all of them, and all of them in a tidied file. */
-      fields: string[];
-      choices: string[][];
-      tidyChoices: string[][];
-      /** What to do with a file that Spark would misread. */
-      advice: string;
-      format?: FileFormat;
-      recordBytes: number;
-      /** By column. */
-      types: ScalarType[];
-      /** By column: its type and, by the type of a file's field, the SQL that makes `_field` a value or null. */
-      values: { type: Sql; from: Record<string, Sql> }[];
-      plain: PlainFiles;
-      /** The keys that stand for no other, whatever their case. */
-      names: string[];
-      /** A file with a record over one gets the `refusal`, and a stream's record is rejected for the `reason`. */
-      limits: Record<Limit, { most: number; refusal: string; reason: string }>;
-      /** Finds a line that is not one JSON object, but in which tidying may find an event. */
-      looseEvent: string;
-      /** Finds a record that, where its column at `timeIndex` is null, wraps a list of events. */
-      wrapper: { pattern: string; timeIndex: number };
-    }
+  | FilesStep
   | ViewStep
   /** Returns a small query's rows, and ends the unit if any has a value in `stopOn`. */
   | { op: 'report'; name: string; sql: Sql; stopOn?: string }

@@ -3,11 +3,13 @@
 import { posix } from 'node:path';
 import { isLanded } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
-import { type BronzeFile, type Coverage, type ListScope, matcherOf, scanBronze, splitGlob } from '../../lake/bronze';
+import { type BronzeFile, type Coverage, type ListScope, matcherOf, splitGlob } from '../../lake/bronze';
 import { FileChecklist } from '../../lake/file-checklist';
 import type { KnownFiles, PageSummary } from '../../lake/known-files';
 import type { LoadedFile } from '../../planning/table-state';
 import type { SourceStorage } from '../load';
+import { isOfTable } from '../tables/table-files';
+import type { FileCollector, SourceListing } from './listing';
 import { bronzePaths, declaredPlaces } from './places';
 import { expiryMsOf, isOldEnough, type ListedFiles, moveFinder } from './vanished-files';
 
@@ -18,7 +20,11 @@ export interface Differences extends Coverage, ListedFiles {
   records: Map<string, LoadedFile>;
   /** What the ledger should learn of the files that have not changed. */
   revised: Record<string, LoadedFile>;
-  /** The folders that have files. */
+  /** The known files that their table has let go of. */
+  retired: string[];
+  /** The known files of a table that are now listed as plain ones. */
+  orphaned: string[];
+  /** The folders that have files, or a table. */
   folders: Set<string>;
   /** Whether files may be gone that a listing of every folder would account for. */
   showsAbsence: boolean;
@@ -82,39 +88,66 @@ class FilledPlaces {
   }
 }
 
+/** Keeps those of the listed files that differ from the known ones. */
+class ChangeCollector implements FileCollector {
+  readonly checklist: FileChecklist;
+  readonly changed = new Map<string, BronzeFile>();
+  readonly records = new Map<string, LoadedFile>();
+  readonly revised: Differences['revised'] = Object.create(null);
+  readonly orphaned: string[] = [];
+  readonly places: FilledPlaces;
+
+  constructor(
+    private readonly storage: SourceStorage,
+    private readonly source: Source,
+    known: KnownFiles,
+    private readonly rereadsAll: boolean,
+  ) {
+    this.checklist = new FileChecklist(known);
+    this.places = new FilledPlaces(declaredPlaces(storage, source));
+  }
+
+  async take(file: BronzeFile): Promise<void> {
+    const { key } = file;
+    this.places.add(key);
+    const record = await this.checklist.tick(key);
+    if (record && isOfTable(record) && !isOfTable(file)) this.orphaned.push(key);
+    if (record?.stamp !== file.stamp || this.rereadsAll) {
+      this.changed.set(key, file);
+      if (record) this.records.set(key, record);
+      return;
+    }
+    const newer = revisedRecord(this.storage, this.source, record, file);
+    if (newer) this.revised[key] = newer;
+  }
+}
+
 export async function compareBronze(
   storage: SourceStorage,
   source: Source,
+  listing: SourceListing,
   known: KnownFiles,
   scope: ComparisonScope,
 ): Promise<Differences> {
-  const checklist = new FileChecklist(known);
-  const changed = new Map<string, BronzeFile>();
-  const records = new Map<string, LoadedFile>();
-  const revised: Differences['revised'] = Object.create(null);
-  const places = new FilledPlaces(declaredPlaces(storage, source));
+  const newCollector = (): ChangeCollector => new ChangeCollector(storage, source, known, scope.rereadsAll);
+  const { collector, coverage } = await listing.scan(bronzePaths(storage, source), scope, newCollector);
+  const { checklist, changed, records, revised, orphaned, places } = collector;
+  // A table whose rows have all been deleted is still there.
+  for (const root of listing.tableRoots) places.add(`${root}.`);
 
-  async function take(file: BronzeFile): Promise<void> {
-    const { key } = file;
-    places.add(key);
-    const record = await checklist.tick(key);
-    if (record?.stamp !== file.stamp || scope.rereadsAll) {
-      changed.set(key, file);
-      if (record) records.set(key, record);
-      return;
-    }
-    const newer = revisedRecord(storage, source, record, file);
-    if (newer) revised[key] = newer;
-  }
-  const coverage = await scanBronze(storage.bronze, bronzePaths(storage, source), scope, take);
-
-  const sorted = [...changed.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
+  const sorted = [...changed.values()].map((file) => listing.withFacts(file)).sort((a, b) => (a.key < b.key ? -1 : 1));
   const findMove = moveFinder(sorted.filter(({ key }) => !records.has(key)));
   const emptyPlaces = [...coverage.emptyPaths, ...coverage.unreachable];
   const inEmptyPlace = emptyPlaces.map(matcherOf);
   const unlisted: Differences['unlisted'] = [];
+  const retired: string[] = [];
   let showsAbsence = false;
   for await (const [key, file] of checklist.unticked(mayHoldNews(coverage, emptyPlaces))) {
+    if (listing.tableOf(key)) {
+      records.set(key, file);
+      retired.push(key);
+      continue;
+    }
     const movedTo = findMove(key, file);
     const isCovered = coverage.covers(key);
     const isAbsent = !file.isExpired && (isCovered || inEmptyPlace.some((matches) => matches(key)));
@@ -127,5 +160,16 @@ export async function compareBronze(
 
   const { folders } = places;
   const hasFilesIn = (place: string): boolean => places.has(place);
-  return { ...coverage, changed: sorted, records, revised, folders, unlisted, showsAbsence, hasFilesIn };
+  return {
+    ...coverage,
+    changed: sorted,
+    records,
+    revised,
+    retired,
+    orphaned,
+    folders,
+    unlisted,
+    showsAbsence,
+    hasFilesIn,
+  };
 }

@@ -1,16 +1,28 @@
 // Words for what an engine found in bronze files.
-import { isLanded, useImport } from '../../definitions/landing';
 import type { Source } from '../../definitions/model';
 import { HindcastError } from '../../errors';
-import type { FileReport } from '../../sql/file-report';
+import type { Tidied } from '../../reading/tidy';
+import { type FileReport, RECORDS_THAT_PROVE_ABSENCE } from '../../sql/file-report';
 import { suggest } from '../../suggest';
 import type { LoadResult } from '../load';
 
 const percent = (share: number): string => `${Number((share * 100).toPrecision(3))}%`;
 
+/** Stops a run at a file with too many rejects. */
+export class TooManyRejects extends HindcastError {
+  readonly file: string;
+  readonly percent: number;
+
+  constructor(message: string, { file, rows, rejected }: Pick<FileReport, 'file' | 'rows' | 'rejected'>) {
+    super('input', message);
+    this.file = file;
+    this.percent = (100 * rejected) / rows;
+  }
+}
+
 /** `absent` names the columns that the file lacks. */
 export function describeAbsence(
-  source: Source,
+  source: Pick<Source, 'name' | 'columns' | 'time' | 'id'>,
   file: string,
   absent: readonly string[],
   header: readonly string[] | undefined,
@@ -26,7 +38,7 @@ export function describeAbsence(
   ].join(' ');
 }
 
-export function describeRejects(
+function describeRejects(
   source: Source,
   { file, rows, rejected, firstPosition, firstReason }: Omit<FileReport, 'absent' | 'verdict'>,
 ): string {
@@ -43,7 +55,10 @@ export function describeRejects(
 function describeProblem(source: Source, report: FileReport, { headers }: LoadResult): string {
   const { file, verdict } = report;
   if (verdict === 'absent') return describeAbsence(source, file, report.absent.split(','), headers?.[file]);
-  if (verdict === 'untidy') return `${file} is untidy, and Spark would misread it (${report.untidy}).`;
+  if (verdict === 'deletion') {
+    const problem = `${file}, record ${report.firstPosition}: ${report.firstReason}.`;
+    return `${problem} Its event would stay, so nothing was changed. Correct the file, or sources.${source.name}.`;
+  }
   return describeRejects(source, report);
 }
 
@@ -51,15 +66,25 @@ export function refuseBadFiles(source: Source, result: LoadResult): void {
   const [first, ...others] = result.files.filter(({ verdict }) => verdict).sort((a, b) => (a.file < b.file ? -1 : 1));
   if (!first) return;
   const sentences = [describeProblem(source, first, result)];
-  // Only Spark's results name a table of events, and only DuckDB has tried tidying the file.
-  const isFromSpark = 'events' in result.storage;
-  const wasTidied = !isFromSpark || isLanded(first.file, 'import') || source.format === 'firestore';
-  if (!wasTidied) {
-    if (first.verdict !== 'untidy') sentences.push('Spark reads only clean files, so this may be one to tidy.');
-    sentences.push(useImport(source.name));
-  }
   if (others.length > 0) sentences.push(`${others.length} more files fail too.`);
-  throw new HindcastError('input', sentences.join(' '));
+  const message = sentences.join(' ');
+  throw first.verdict === 'rejected' ? new TooManyRejects(message, first) : new HindcastError('input', message);
+}
+
+/** Refuses a file that an engine would, by what tidying has shown. `isProven` adds columns that no record has. */
+export function refuseTidied(source: Source, file: string, tidied: Tidied, isProven = false): void {
+  const { header, rows, rejected, setAside, absent } = tidied;
+  if (rows === 0) return;
+  // A change feed's file may hold only deletions.
+  const required = source.deleted ? [] : source.columns.filter(({ optional }) => !optional).map(({ name }) => name);
+  const lacking = required.filter((name) => absent.includes(name));
+  if (lacking.length > 0 && (isProven || header !== undefined || rows >= RECORDS_THAT_PROVE_ABSENCE)) {
+    throw new HindcastError('input', describeAbsence(source, file, lacking, header));
+  }
+  if ((rejected - setAside) / rows > source.maxRejected) {
+    const report = { file, ...tidied };
+    throw new TooManyRejects(describeRejects(source, report), report);
+  }
 }
 
 const MOST_NOTES = 5;

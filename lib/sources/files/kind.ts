@@ -1,5 +1,6 @@
 // Sources whose rows are the records of files.
 import { z } from 'zod';
+import { refuseRepeats } from '../../definitions/names';
 import { text } from '../../definitions/schema';
 import { refuse } from '../../problems';
 import { FILE_FORMATS } from '../../types/columns';
@@ -13,6 +14,8 @@ const keys = {
   encoding: text.optional(),
   /** The decimal mark of numbers in text. Default: from each file's values. */
   decimal: z.enum(['.', ',']).optional(),
+  /** The names of the fields of CSV files that have no header line. */
+  header: z.array(text).min(1).optional(),
   /** Of a workbook. Default: the one with the source's columns. */
   sheet: text.optional(),
   /**
@@ -30,25 +33,31 @@ const keys = {
 
 export const fileKind: StoredKind<typeof keys> = {
   name: 'files',
-  summary: 'The records of CSV, JSON, Parquet or xlsx files',
+  summary: 'The records of files, or the rows of a Delta or Iceberg table',
   selectedBy: 'path',
   keys,
   strayKeyProblem: (owner) => `belongs to a source with ${owner.selectedBy}. Remove it.`,
 
-  resolve({ format, encoding, decimal, sheet, documentPath }, { path }) {
+  resolve({ format, encoding, decimal, header, sheet, documentPath }, { path }) {
     if (documentPath !== undefined && format !== 'firestore') {
       refuse([...path, 'documentPath'], "needs format: 'firestore'.");
     }
-    return { format, encoding, decimal, sheet, documentPath: documentPath?.replace(/^\//, '') };
+    if (header && format !== undefined && format !== 'csv') refuse([...path, 'header'], `is for CSV, not ${format}.`);
+    refuseRepeats(header ?? [], [...path, 'header']);
+    return { format, encoding, decimal, header, sheet, documentPath: documentPath?.replace(/^\//, '') };
   },
 
   recognises: ({ paths }) => paths.length > 0,
 
-  describe({ format, encoding, decimal, sheet, documentPath }) {
-    return { format, encoding, decimal, sheet, documentPath };
+  describe({ format, encoding, decimal, header, sheet, documentPath }) {
+    return { format, encoding, decimal, header: header && JSON.stringify(header), sheet, documentPath };
   },
 
-  streamProblem({ name, format }, place) {
+  streamProblem({ name, format, order, deleted }, place) {
+    if (order || deleted) {
+      const problem = `${name} is a change feed, and a stream cannot take back an event that it has counted.`;
+      return `${problem} Backfill it on a schedule.`;
+    }
     if (format !== 'firestore' || place === 'laptop') return undefined;
     const problem = `${name} is Firestore documents, which Firehose would land in a form that Spark cannot read.`;
     return `${problem} Send plain JSON.`;

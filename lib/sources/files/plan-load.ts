@@ -9,7 +9,9 @@ import { arrivalRange, streamClosedBefore } from '../../planning/arrival';
 import { type Day, formatRanges, rangesOf } from '../../planning/days';
 import { emptySource, type SourceState } from '../../planning/table-state';
 import type { LoadPlan, LoadScope, SourceStorage } from '../load';
+import type { CatalogEntry } from '../tables/catalog';
 import { type ComparisonScope, compareBronze, type Differences } from './compare-bronze';
+import { SourceListing } from './listing';
 import { landedFolder } from './places';
 import { type Loss, refuseLoss, sortVanished, type VanishedFiles } from './vanished-files';
 
@@ -87,15 +89,16 @@ function closedFolders(
 async function listChanges(
   storage: SourceStorage,
   source: Source,
+  files: SourceListing,
   known: KnownFiles,
   scope: ComparisonScope,
 ): Promise<{ listing: Differences; asked: Coverage }> {
   const { arrivals, closed, rereadsAll } = scope;
-  const asked = await compareBronze(storage, source, known, scope);
+  const asked = await compareBronze(storage, source, files, known, scope);
   // Only a whole listing tells a file that was removed from a path that has vanished.
   const isPartial = arrivals !== undefined || closed !== undefined;
   const mustSeeAll = isPartial && known.totals().files > 0 && (rereadsAll || asked.showsAbsence);
-  const listing = mustSeeAll ? await compareBronze(storage, source, known, { rereadsAll }) : asked;
+  const listing = mustSeeAll ? await compareBronze(storage, source, files, known, { rereadsAll }) : asked;
   return { listing, asked };
 }
 
@@ -112,9 +115,16 @@ function firstLoss(
   return needsExpired ? expiredLoss(source, allExpired, lostDays) : undefined;
 }
 
+function refuseOrphans({ name }: Source, key: string): never {
+  const problem = `${key} was loaded as part of a table, whose log or metadata is gone, and its folder may hold old rows.`;
+  const remedy = `Restore those, or add --accept-loss ("acceptLoss": true) to read all of ${name} as plain files.`;
+  throw new HindcastError('input', `${problem} Nothing was changed. ${remedy}`, { failure: 'no-input' });
+}
+
 async function planWith(
   storage: SourceStorage,
   source: Source,
+  files: SourceListing,
   stored: SourceState,
   known: KnownFiles,
   scope: LoadScope,
@@ -125,13 +135,14 @@ async function planWith(
   const intact = isRedefined ? undefined : await intactPart(storage, source, stored);
   const isDamaged = intact !== undefined;
   const lostDays = intact ? [...stored.days.keys()].filter((day) => !intact.days.has(day)) : [];
-  const rereadsAll = isRedefined || isDamaged;
+  const rereadsAll = isRedefined || isDamaged || scope.reload === true;
 
   const listedAtMs = Date.now();
   const arrivals = events && arrivalRange(source, events);
   const closed = rereadsAll ? undefined : closedFolders(storage, source, stored, scope);
-  const { listing, asked } = await listChanges(storage, source, known, { arrivals, closed, rereadsAll });
-  const { records, revised } = listing;
+  const { listing, asked } = await listChanges(storage, source, files, known, { arrivals, closed, rereadsAll });
+  const { records, revised, retired, orphaned } = listing;
+  if (orphaned[0] !== undefined && !acceptLoss) refuseOrphans(source, orphaned[0]);
   const vanished = sortVanished(storage, source, listing);
   const { moved, expired, losses } = vanished;
 
@@ -141,7 +152,8 @@ async function planWith(
   const mayHaveNothing = totals.files === 0 ? mayBeEmpty : acceptLoss;
   if (hasNothing && !mayHaveNothing) refuseNoFiles(storage, source);
 
-  const isWanted = ({ key }: BronzeFile): boolean => asked.covers(key) || (isDamaged && records.has(key));
+  const isWanted = ({ key }: BronzeFile): boolean =>
+    asked.covers(key) || (rereadsAll && !isRedefined && records.has(key));
   const load = [...new Set([...listing.changed.filter(isWanted), ...moved.values()])];
   const removed = vanished.removed.filter((key) => rereadsAll || asked.covers(key));
   const warnings = absenceWarnings(source, listing, removed);
@@ -165,17 +177,35 @@ async function planWith(
   }
 
   const reread = load.map(({ key }) => key).filter((key) => records.has(key));
-  const drop = [...reread, ...moved.keys(), ...removed, ...losses.flatMap(({ keys }) => keys)];
+  const drop = [...reread, ...moved.keys(), ...removed, ...retired, ...losses.flatMap(({ keys }) => keys)];
   const dropsRejects = drop.some((key) => records.get(key)?.rejected);
   for (const key of expired) revised[key] = { ...present(records.get(key), key), isExpired: true };
   const facts = { files: totals.files, rows: totals.rows, hasStream: totals.streamed > 0, dropsRejects };
   return { ...plan, state: intact ?? stored, known: facts, drop, revised };
 }
 
-export const planLoad = (
+/** On a stack, the catalog says where a table's files are. Elsewhere the source's own paths do. */
+async function catalogEntry({ bronze, tables }: SourceStorage, source: Source): Promise<CatalogEntry | undefined> {
+  if (source.table === undefined) return undefined;
+  if (tables) return (await import('../tables/catalog')).lookUpTable(bronze, tables, source);
+  if (source.paths.length > 0) return undefined;
+  const remedy = `Add --stack, or give sources.${source.name}.path a copy of it on this machine.`;
+  throw new HindcastError(
+    'usage',
+    `${source.name} is the Glue table ${source.table}, which only a stack reads. ${remedy}`,
+  );
+}
+
+export async function planLoad(
   storage: SourceStorage,
   source: Source,
   stored: SourceState,
   scope: LoadScope = {},
-): Promise<LoadPlan> =>
-  storage.ledger.withFiles(source.name, stored.commit, (known) => planWith(storage, source, stored, known, scope));
+): Promise<LoadPlan> {
+  const entry = await catalogEntry(storage, source);
+  const placed = entry ? { ...source, paths: entry.paths } : source;
+  const files = new SourceListing(storage.bronze, source, entry);
+  const planFrom = (known: KnownFiles): Promise<LoadPlan> => planWith(storage, placed, files, stored, known, scope);
+  const plan = await storage.ledger.withFiles(source.name, stored.commit, planFrom);
+  return { ...plan, source };
+}

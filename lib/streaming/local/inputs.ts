@@ -7,9 +7,9 @@ import type { Readable } from 'node:stream';
 import type { Source, Version } from '../../definitions/model';
 import { layoutOf } from '../../engines/layout';
 import { HindcastError } from '../../errors';
-import { asRecords } from '../../import/import-files';
 import { LIMITS } from '../../limits';
-import { isGzip, rawHead } from '../../reading/bytes';
+import { isPacked, rawHead } from '../../reading/bytes';
+import { pathConstants } from '../../reading/folder-values';
 import { tidy } from '../../reading/tidy';
 import { suggest } from '../../suggest';
 import { type EventLine, isEvent, type Line, lineReader } from './event-files';
@@ -49,12 +49,12 @@ async function tidiedCopy(
   folder: string,
   warnings: string[],
 ): Promise<string | undefined> {
-  const file = { key: path, location: path };
+  const file = { key: path, location: path, constants: pathConstants(source, path) };
   const { head } = await rawHead(path);
-  if (!isGzip(file, head) && ['json-lines', 'empty'].includes(layoutOf(source, path, head).kind)) return undefined;
+  const isAsWritten = !isPacked(file, head) && !file.constants;
+  if (isAsWritten && ['json-lines', 'empty'].includes(layoutOf(source, file, head).kind)) return undefined;
   await mkdir(folder);
-  const readable = await asRecords(file, folder);
-  const tidied = await tidy(readable, { ...source, format: readable.format ?? source.format }, join(folder, 'tidy'));
+  const tidied = await tidy(file, source, join(folder, 'tidy'));
   warnings.push(...tidied.notes);
   return tidied.parts[0];
 }

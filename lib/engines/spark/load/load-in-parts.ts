@@ -1,7 +1,7 @@
 // Says which parts a large load has yet to run. They come in rounds, and those of a round may run side by side:
 //   1. read the files, and find the rows of dropped files;
 //   2. search silver for the ids that arrive or leave;
-//   3. resolve which of an id's days is its latest;
+//   3. resolve which of an id's days has its winning row;
 //   4. merge the days that change.
 import { randomBytes } from 'node:crypto';
 import { grouped, sumOf } from '../../../collections';

@@ -7,24 +7,42 @@ import type { Catalog } from '../catalog';
 import type { Step } from '../step';
 import { LoadInParts, type LoadPart } from './load-in-parts';
 import { type FinishedParts, type LoadFindings, loadSteps } from './load-steps';
-import { finishedParts, loadName, type PartStore } from './part-records';
+import { finishedParts, loadName } from './part-records';
+import type { PartStore } from './part-store';
+import { askForTidying, type Preparation, preparedLoad } from './prepared-files';
 
 export interface LastLoadJob {
+  kind: 'last';
   steps: Step[];
   rows: number;
   /** For `loadResults`. */
   ofParts: (LoadFindings | undefined)[];
+  /** By job: what was assumed in tidying its files. */
+  notes: string[][];
 }
+
+export type LoadWork = { kind: 'prepare'; due: Preparation[] } | { kind: 'parts'; due: LoadPart[] } | LastLoadJob;
 
 /** The stored rows that a load must look through. */
 const searchedRows = ({ source, drop, known }: LoadJob): number =>
   source.id.length > 0 || drop.length > 0 ? known.rows : 0;
 
-export async function nextLoadWork(
-  catalog: Catalog,
-  jobs: readonly LoadJob[],
+/** Whether the job that was to commit has met untidy files, and is to run again once they are tidied. */
+export async function metUntidyFiles(
   store: PartStore,
-): Promise<LoadPart[] | LastLoadJob> {
+  loads: readonly string[],
+  results: readonly LoadFindings[],
+): Promise<boolean> {
+  const asked = await Promise.all(results.map((result, n) => askForTidying(store, loads[n] ?? '', result)));
+  return asked.includes(true);
+}
+
+export async function nextLoadWork(catalog: Catalog, given: readonly LoadJob[], store: PartStore): Promise<LoadWork> {
+  const prepared = await Promise.all(given.map((job) => preparedLoad(store, loadName(job), job)));
+  const unprepared = prepared.map(({ due }) => due).filter(({ files }) => files.length > 0);
+  if (unprepared.length > 0) return { kind: 'prepare', due: unprepared };
+
+  const jobs = prepared.map(({ job }) => job);
   const due: LoadPart[] = [];
   const finished: (FinishedParts | undefined)[] = [];
   for (const [n, job] of jobs.entries()) {
@@ -38,10 +56,12 @@ export async function nextLoadWork(
       finished[n] = next;
     }
   }
-  if (due.length > 0) return due;
+  if (due.length > 0) return { kind: 'parts', due };
 
   const whole = jobs.filter((_, n) => !finished[n]);
   return {
+    kind: 'last',
+    notes: prepared.map(({ notes }) => notes),
     steps: loadSteps(catalog, jobs, finished),
     rows: sumOf(whole, (job) => loadRows(job.load, searchedRows(job))),
     ofParts: jobs.map((_, n) => finished[n]?.findings),

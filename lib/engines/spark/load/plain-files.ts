@@ -78,7 +78,8 @@ function isRead({ id, time }: Source, { name, type }: SourceColumn, index: numbe
 
 export function plainFiles(source: Source, n: number): PlainFiles {
   const { columns } = source;
-  const isPossible = columns.length <= MOST_COLUMNS && columns.every((each) => fieldsOf(each, false).length === 1);
+  const areDirect = columns.every((each) => fieldsOf(each, false).length === 1);
+  const isPossible = columns.length <= MOST_COLUMNS && areDirect && !source.deleted;
   return {
     rows: `plain${n}`,
     files: `plainFiles${n}`,

@@ -1,9 +1,11 @@
 // The steps that read, type and check a source's bronze files. `n` tells a unit's sources apart.
-import { isLanded, landedPattern, useImport } from '../../../definitions/landing';
+import { isDmsFullLoad } from '../../../definitions/file-facts';
+import { isLanded, landedPattern } from '../../../definitions/landing';
 import type { Source } from '../../../definitions/model';
-import { fieldsOf, LOOSE_LINE, timeKeyPattern, wrapperPattern } from '../../../definitions/value-format';
+import { fieldsOf, LOOSE_LINE, TOMBSTONE, timeKeyPattern, wrapperPattern } from '../../../definitions/value-format';
+import { present } from '../../../errors';
+import type { BronzeFile } from '../../../lake/bronze';
 import { LIMITS } from '../../../limits';
-import { badFile } from '../../../reading/bytes';
 import { JsonFields } from '../../../reading/json-fields';
 import { type Limit, OVER_LIMIT, STREAMED_OVER_LIMIT } from '../../../reading/limits';
 import { compileFileReport } from '../../../sql/file-report';
@@ -12,8 +14,9 @@ import { compileTyping } from '../../../sql/read-values';
 import { clues, compileUndecided, doubtfulColumns, reasonWithThousands } from '../../../sql/round-thousands';
 import { spark } from '../../../sql/spark-dialect';
 import type { Sql } from '../../../types/dialect';
+import type { TableField } from '../../../types/field-tree';
 import type { LoadJob } from '../../engine';
-import type { Step } from '../step';
+import type { FilesStep, Step } from '../step';
 import { plainFiles } from './plain-files';
 import { typedValues } from './typed-values';
 
@@ -64,31 +67,40 @@ function typingSteps(source: Source, n: number): Step[] {
   ];
 }
 
-function refuseUntidied({ source, load }: LoadJob): void {
-  const needsTidying = source.encoding ?? source.sheet ?? (source.decimal === ',' || source.format === 'xlsx');
-  if (!needsTidying && source.format !== 'firestore') return;
-  const raw = load.find(({ key, isTidied }) => !isTidied && !landedLayout(key));
-  if (!raw) return;
-  const settings = `sources.${source.name}'s format, encoding, decimal or sheet`;
-  throw badFile(raw, `needs ${settings}, which Spark cannot go by. ${useImport(source.name)}`);
+/** Many files share their table's columns, which the plan therefore holds once. */
+function plannedFiles(load: readonly BronzeFile[]): Pick<FilesStep, 'files' | 'tables'> {
+  const places = new Map<string, number>();
+  const tables: TableField[][] = [];
+  function placeOf(fields: TableField[]): number {
+    const text = JSON.stringify(fields);
+    if (!places.has(text)) places.set(text, tables.push(fields) - 1);
+    return present(places.get(text), "a table's place");
+  }
+  const files = load.map(({ key, location, isTidied, constants, fields, deletedRows }) => ({
+    key,
+    location,
+    layout: isTidied ? ('tidy' as const) : landedLayout(key),
+    constants,
+    table: fields && placeOf(fields),
+    deletedRows,
+    mayLackFirstField: isDmsFullLoad(key) || undefined,
+  }));
+  return { files, tables };
 }
 
 /** The step that makes the view `records<n>`. */
-function filesStep({ source, load }: LoadJob, n: number): Step {
+function filesStep({ source, load }: LoadJob, n: number): FilesStep {
   return {
     op: 'files',
     name: `records${n}`,
-    files: load.map(({ key, location }) => ({
-      key,
-      location,
-      layout: landedLayout(key) ?? (source.format === 'firestore' ? 'tidy' : undefined),
-    })),
+    ...plannedFiles(load),
+    header: source.header,
+    tombstone: source.deleted && TOMBSTONE,
     fields: source.columns.map(({ from }) => from),
     choices: source.columns.map((column) => fieldsOf(column, false)),
     tidyChoices: source.columns.map((column) => fieldsOf(column, true)),
     format: source.format,
     recordBytes: LIMITS.recordBytes,
-    advice: useImport(source.name),
     types: source.columns.map(({ type }) => type),
     values: source.columns.map((column) => ({ type: spark.type(column.type), from: typedValues(source, column) })),
     plain: plainFiles(source, n),
@@ -111,10 +123,9 @@ function filesStep({ source, load }: LoadJob, n: number): Step {
  * `isAllFiles` says that the source has no others.
  */
 export function readSteps(job: LoadJob, n: number, isAllFiles: boolean): Step[] {
-  refuseUntidied(job);
-  const { source } = job;
-  const tidyKeys = `${landedPattern('import')}|(?i)[.](parquet|pq)$`;
-  const isTidy = source.format === 'firestore' ? 'TRUE' : spark.matches('_file', tidyKeys);
+  const { source, load } = job;
+  const tidied = load.filter(({ isTidied }) => isTidied).map(({ key }) => spark.text(key));
+  const isTidy = `(${spark.matches('_file', landedPattern('import'))} OR _file IN (${["''", ...tidied]}))`;
   const report = compileFileReport(spark, source, `parsed${n}`, isAllFiles, isTidy, `plainFiles${n}`);
   const row = unchanged([...source.columns.map(({ name }) => spark.name(name)), '_file']);
   const typed = unionByName([

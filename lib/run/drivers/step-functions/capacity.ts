@@ -35,7 +35,7 @@ export function whenThereIsRoom(plan: ExecutionStep): ExecutionStep {
     if (isQueued) return startOrQueue(stack, { ...given, next: 'work' });
     await release(stack);
     const state = await plan(stack, job, given);
-    if (state.next !== 'work') return state;
+    if (state.next !== 'work' || state.batches) return state;
     if (state.refusals) return queued({ ...state, waitSeconds: PAUSE_AFTER_REFUSAL_SECONDS });
     return startOrQueue(stack, state);
   };

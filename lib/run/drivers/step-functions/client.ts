@@ -28,6 +28,7 @@ const CONSOLES: Record<string, string> = {
 
 const ACTIVITIES: Record<string, string> = {
   [STATES.waitForSilver]: 'Waiting to load silver',
+  [STATES.prepareFiles]: 'Tidying files for Spark',
   [STATES.loadParts]: 'Loading bronze into silver, in parts',
   [STATES.loadSilver]: 'Loading bronze into silver',
   [STATES.waitForGold]: 'Waiting for another run of this version, or for room on EMR',

@@ -1,16 +1,22 @@
 import type { DeployedStack } from '../../../aws/deployed-stack';
 import { type LogSubject, report } from '../../../aws/telemetry';
-import type { JobOutcome } from '../../../engines/spark/plan';
-import type { FileReport } from '../../../sql/file-report';
+import { TooManyRejects } from '../../../sources/files/file-problems';
 import type { LoadTotals } from '../../summary';
 
-export function reportRefusedFile(stack: DeployedStack, subject: LogSubject, { units }: JobOutcome): void {
-  const reports = units.flatMap((unit) => Object.entries(unit.reports));
-  const files = reports.flatMap(([name, rows]) => (name.startsWith('files') ? (rows as FileReport[]) : []));
-  const refused = files.find(({ verdict }) => verdict === 'rejected');
-  if (!refused) return;
-  const RejectedPercent = (100 * refused.rejected) / refused.rows;
-  report(stack, subject, 'file refused', { RejectedPercent }, { file: refused.file });
+/** Does some of a load's work, and tells the alarm on rejects of a file that stops it. */
+export async function reportingRejects<T>(
+  stack: DeployedStack,
+  subject: LogSubject,
+  work: () => Promise<T>,
+): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof TooManyRejects) {
+      report(stack, subject, 'file refused', { RejectedPercent: error.percent }, { file: error.file });
+    }
+    throw error;
+  }
 }
 
 export function reportLoad(stack: DeployedStack, subject: LogSubject, { bytesIn, rowsIn, rejects }: LoadTotals): void {

@@ -14,12 +14,12 @@ import { failureOf, retryOf } from '../../failure-policy';
 import type { Job, JobTypeOf } from '../../job';
 import { partJobs } from '../../spark-jobs';
 import { plannedFile } from './job-files';
-import { reportRefusedFile } from './load-metrics';
+import { reportingRejects } from './load-metrics';
 import type { ChunksItem } from './record-chunks';
 import { type ExecutionState, errorOf, type PartsOutcome, type StepFailure, stepFailureOf } from './state';
 import { jobOutcome, logSubjectOf, type StepEvent } from './step';
 
-/** Its Spark job may have been fine. */
+/** Of a Lambda that kept failing. Its Spark job may have been fine. */
 const UNRECORDED: StepFailure = {
   kind: 'engine',
   cause: 'lost-job',
@@ -29,7 +29,11 @@ const UNRECORDED: StepFailure = {
 type SavedLoad = LoadPlan & { days: [Day, SilverDay][] };
 
 /** Files that arrive between the rounds are the next run's, or a busy source's load would never end. */
-async function saveLoads({ s3, settings }: DeployedStack, runId: string, loads: readonly LoadPlan[]): Promise<string> {
+export async function saveLoads(
+  { s3, settings }: DeployedStack,
+  runId: string,
+  loads: readonly LoadPlan[],
+): Promise<string> {
   const uri = `s3://${settings.bucket}/${FOLDERS.jobs}${runId}-loads-${randomBytes(4).toString('hex')}.json`;
   const saved = loads.map((load): SavedLoad => ({ ...load, days: [...load.state.days] }));
   await s3.writeJson(uri, saved);
@@ -45,7 +49,7 @@ export async function savedLoads({ s3 }: DeployedStack, uri: string): Promise<Lo
 }
 
 /** The state for the next round, if there has been one. Throws a failure that is not to be tried again. */
-export function afterRound({ outcomes, jobs: _, ...state }: ExecutionState): ExecutionState {
+export function afterRound({ outcomes, jobs: _, batches: __, ...state }: ExecutionState): ExecutionState {
   if (!outcomes) return state;
   const { round, refusals = 0 } = state;
   const failed = outcomes.filter(({ isDone }) => !isDone);
@@ -93,11 +97,11 @@ export async function recordParts(
   const stack = await openOwnStack(execution.Id);
   const outcome = await jobOutcome(stack, sparkJob, caught);
   const parts = await stack.s3.readJson<PlannedPart[]>(plannedFile(sparkJob));
-  reportRefusedFile(stack, logSubjectOf({ type: typeOf(run.request), run }), outcome);
+  const subject = logSubjectOf({ type: typeOf(run.request), run });
   let failure: StepFailure | undefined;
   for (const [index, part] of parts.entries()) {
     try {
-      await recordPart(stack.emr.partStore, part, outcome, index);
+      await reportingRejects(stack, subject, () => recordPart(stack.emr.partStore, part, outcome, index));
     } catch (error) {
       if (!(error instanceof HindcastError)) throw error;
       failure ??= stepFailureOf(error);

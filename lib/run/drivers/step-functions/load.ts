@@ -1,6 +1,6 @@
 import type { DeployedStack } from '../../../aws/deployed-stack';
 import { type LoadFindings, loadResults } from '../../../engines/spark/load/load-steps';
-import { nextLoadWork } from '../../../engines/spark/load/next-work';
+import { metUntidyFiles, nextLoadWork } from '../../../engines/spark/load/next-work';
 import { loadName, loadUnitResult } from '../../../engines/spark/load/part-records';
 import { newPlan } from '../../../engines/spark/plan';
 import { present } from '../../../errors';
@@ -8,21 +8,23 @@ import { unlockAll } from '../../../lake/locks';
 import { sizeJob } from '../../../planning/sizing';
 import type { Job } from '../../job';
 import { beginLoads, type PlannedLoad, recordLoads } from '../../load-step';
+import type { LoadTotals } from '../../summary';
 import { plannedFile } from './job-files';
-import { reportLoad, reportRefusedFile } from './load-metrics';
+import { reportingRejects, reportLoad } from './load-metrics';
 import { afterRound, savedLoads, startParts } from './load-parts';
+import { startPreparing } from './prepare-files';
 import type { ExecutionState } from './state';
 import { done, holderOf, jobOutcome, logSubjectOf, recordOrRetry, wait, waitForRun } from './step';
 
-/** With what its parts found, where it had any. */
-type EndingLoad = PlannedLoad & { findings?: LoadFindings };
+/** With what its parts found, where it had any, and what was assumed in tidying its files. */
+type EndingLoad = PlannedLoad & { findings?: LoadFindings; notes?: string[] };
 
 async function leaveSilver(stack: DeployedStack, job: Job, state: ExecutionState): Promise<ExecutionState> {
   await unlockAll(stack.ledger, job.silverTables);
   return done(state);
 }
 
-/** Takes the sources and, if any of their files changed, prepares a round of parts or the job that ends the load. */
+/** Takes the sources and, if any of their files changed, starts the load's next round or the job that ends it. */
 export async function planSilver(stack: DeployedStack, job: Job, given: ExecutionState): Promise<ExecutionState> {
   const state = afterRound(given);
   const { run, round, moreMemory, plannedLoads } = state;
@@ -33,12 +35,18 @@ export async function planSilver(stack: DeployedStack, job: Job, given: Executio
   if (loads.length === 0) return leaveSilver(stack, job, state);
 
   const work = await nextLoadWork(stack.catalog, loads, stack.emr.partStore);
-  if (Array.isArray(work)) return startParts(stack, job, state, loads, work);
+  if (work.kind === 'prepare') return startPreparing(stack, job, state, loads, work.due);
+  if (work.kind === 'parts') return startParts(stack, job, state, loads, work.due);
   const plan = newPlan(stack.catalog, run.id, work.rows, [work.steps]);
   const size = sizeJob(work.rows, Number(stack.settings.maxVcpus), { moreMemory });
   const sparkJob = await stack.emr.prepare(run.id, size, () => plan);
   const planned = loads.map(
-    (load, n): EndingLoad => ({ ...load, state: { commit: load.state.commit }, findings: work.ofParts[n] }),
+    (load, n): EndingLoad => ({
+      ...load,
+      state: { commit: load.state.commit },
+      findings: work.ofParts[n],
+      notes: work.notes[n],
+    }),
   );
   await stack.s3.writeJson(plannedFile(sparkJob), planned);
   return { ...state, next: 'work', round: round + 1, job: sparkJob };
@@ -54,10 +62,13 @@ export async function recordSilver(
   const outcome = await jobOutcome(stack, sparkJob, caught);
   return recordOrRetry(state, async () => {
     const planned = await stack.s3.readJson<EndingLoad[]>(plannedFile(sparkJob));
-    const unit = await loadUnitResult(stack.emr.partStore, planned.map(loadName), outcome, 0);
-    reportRefusedFile(stack, logSubjectOf(job), outcome);
+    const names = planned.map(loadName);
+    const unit = await loadUnitResult(stack.emr.partStore, names, outcome, 0);
     const ofParts = planned.map(({ findings }) => findings);
-    const totals = await recordLoads(stack, job.run.id, planned, loadResults(unit, ofParts));
+    const results = loadResults(unit, ofParts).map((result, n) => ({ ...result, notes: planned[n]?.notes }));
+    if (await metUntidyFiles(stack.emr.partStore, names, results)) return { ...state, next: 'again', round: 0 };
+    const record = (): Promise<LoadTotals> => recordLoads(stack, job.run.id, planned, results);
+    const totals = await reportingRejects(stack, logSubjectOf(job), record);
     reportLoad(stack, logSubjectOf(job), totals);
     return leaveSilver(stack, job, { ...state, summary: { ...state.summary, ...totals } });
   });

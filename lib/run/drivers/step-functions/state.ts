@@ -10,6 +10,7 @@ import type { BackfillSummary } from '../../summary';
 /** The states that the command line reports on. */
 export const STATES = {
   waitForSilver: 'Wait for silver',
+  prepareFiles: 'Prepare files',
   loadParts: 'Load parts',
   loadSilver: 'Load silver',
   waitForGold: 'Wait for gold',
@@ -90,7 +91,9 @@ export interface ExecutionState {
   job?: EmrJob;
   jobs?: EmrJob[];
   concurrency?: number;
-  /** Of a load in parts: where its plan is, and how the jobs of its last round ended. */
+  /** Where the lists of files to prepare are. */
+  batches?: string[];
+  /** Of a load in rounds: where its plan is, and how the jobs of its last round ended. */
   plannedLoads?: string;
   outcomes?: PartsOutcome[];
   publication?: PublishPlan['publication'];

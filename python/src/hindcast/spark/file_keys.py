@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from typing import Any
 from urllib.parse import unquote
 
 from pyspark.sql import Column, DataFrame
@@ -10,26 +11,33 @@ from pyspark.sql import functions as f
 
 SCHEME = "^([a-z0-9]+:)?/+"
 
-#: With its `key` and its `location`.
-File = dict[str, str]
+#: As lib/engines/spark/step.ts describes it.
+File = dict[str, Any]
 
 
-def _keys(frame: DataFrame, files: Sequence[File]) -> dict[str, str]:
-    """Each file's key by its address as Spark spells it, which saves decoding that for every row."""
-    by_path = {re.sub(SCHEME, "", file["location"]): file["key"] for file in files}
-    keys = {}
+def _by_address(frame: DataFrame, files: Sequence[File], field: str) -> dict[str, File]:
+    """Each file by the address that Spark has for one of its fields, which saves decoding that for every row."""
+    by_path = {re.sub(SCHEME, "", file[field]): file for file in files}
+    found = {}
     for address in frame.inputFiles():
-        key = by_path.get(re.sub(SCHEME, "", unquote(address)))
-        if key is not None:
-            keys[address] = key
-            keys[address.replace(":///", ":/", 1)] = key
-    return keys
+        file = by_path.get(re.sub(SCHEME, "", unquote(address)))
+        if file is not None:
+            found[address] = file
+            found[address.replace(":///", ":/", 1)] = file
+    return found
 
 
-def with_file_key(frame: DataFrame, files: Sequence[File], *columns: Column) -> DataFrame:
-    """These columns of a frame that reads the files, and `_file`."""
-    keys = f.from_json(f.lit(json.dumps(_keys(frame, files))), "map<string,string>")
-    lookup = frame.sparkSession.range(1).select(f.explode(keys).alias("_path", "_key"))
+def with_file_key(frame: DataFrame, files: Sequence[File], *columns: Column, field: str = "location") -> DataFrame:
+    """These columns of a frame that reads the files, `_file`, and the files' constants as `k0`, `k1` and so on."""
+    names = list(files[0].get("constants", {})) if field == "location" else []
+    texts = {
+        address: [file["key"], *(file["constants"][name] for name in names)]
+        for address, file in _by_address(frame, files, field).items()
+    }
+    listed = f.from_json(f.lit(json.dumps(texts)), "map<string,array<string>>")
+    lookup = frame.sparkSession.range(1).select(f.explode(listed).alias("_path", "_texts"))
+    constants = [f"_texts[{index + 1}] AS k{index}" for index in range(len(names))]
+    lookup = lookup.selectExpr("_path", "_texts[0] AS _key", *constants)
     placed = frame.select(*columns, f.col("_metadata.file_path").alias("_path"))
     unknown = f.raise_error(f.concat(f.lit("Spark read a file that the plan does not name: "), f.col("_path")))
     keyed = placed.join(f.broadcast(lookup), "_path", "left").withColumn("_file", f.coalesce("_key", unknown))

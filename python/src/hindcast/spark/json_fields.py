@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from pyspark.sql import DataFrame
 
 from .json_text import OTHER_TEXT, OTHER_VALUE, Sql, literal, literals, matches, without_strings, written_anew
-from .layout import SPACES, simplified
+from .names import SPACES, simplified
 
 
 def _members(json: Sql) -> Sql:

@@ -1,19 +1,26 @@
-"""Tells how a bronze file is laid out, and refuses one that Spark would misread."""
+"""Tells how a bronze file is laid out. One that Spark would misread is `untidy`, and comes back once it is tidied."""
 
 import csv
 import io
 import re
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
+from typing import Any
 
+from .file_keys import File
+from .names import count_found
 from .storage import Storage
 
 HEAD_BYTES = 256 * 1024
 DELIMITERS = ",\t;|"
-#: As in lib/reading/header.ts.
-SPACES = "[\t-\r \u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000\ufeff]+"
-EXTENSIONS = {"csv": "csv|tsv", "json": "json|jsonl|ndjson", "parquet": "parquet|pq"}
+SAMPLED_LINES = 50
+EXTENSIONS = {"csv": "csv|tsv", "json": "json|jsonl|ndjson|geojson", "parquet": "parquet|pq"}
+#: Spark would unpack these by their names.
+PACKED_ENDING = r"\.(bz2|zstd?|xz|sz|snappy|deflate|lz4|lzo)$"
+#: The types in a Parquet schema that Spark does not read.
+FOREIGN_TYPE = r"\((UUID|FLOAT16|INTERVAL|TIME\(|VARIANT|GEO|DECIMAL\((39|[4-9]\d|\d{3}))"
 
 #: Marks a message as one about the user's files, also where it passes through the JVM.
 INPUT_MARK = "HINDCAST_INPUT: "
@@ -31,75 +38,95 @@ class Layout:
     kind: str
     delimiter: str = ""
     header: tuple[str, ...] = ()
+    is_headerless: bool = False
     schema: str = ""
+    #: The place of its columns among the step's `tables`.
+    table: int | None = None
+    #: The fields that its folders or its table supply.
+    constants: tuple[str, ...] = ()
 
 
-def simplified(name: str) -> str:
-    """A name without its case and spacing."""
-    return re.sub(SPACES, " ", name).strip(" ").lower()
+UNTIDY = Layout("untidy")
 
 
-def field_finder(names: Sequence[str]) -> Callable[[str], int | None]:
-    """Says where a name is among a file's: as written or else blind to case and spacing, and the first of several."""
-    last_first = list(enumerate(names))[::-1]
-    exact = {name: index for index, name in last_first}
-    simple = {simplified(name): index for index, name in last_first}
-    return lambda wanted: exact.get(wanted, simple.get(simplified(wanted)))
+def _first_rows(text: str, delimiter: str, count: int) -> list[list[str]]:
+    try:
+        lines = io.StringIO(text.lstrip("\r\n"), newline="")
+        return list(islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), count)) or [[]]
+    except csv.Error:
+        return [[]]
 
 
-def _csv_layout(text: str, fields: Sequence[str]) -> Layout:
-    def under(delimiter: str) -> Layout:
-        try:
-            lines = io.StringIO(text.lstrip("\r\n"), newline="")
-            header = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), [])
-        except csv.Error:
-            header = []
-        return Layout("csv", delimiter, tuple(header))
+def _csv_layout(text: str, choices: Sequence[Sequence[str]]) -> Layout:
+    layouts = [Layout("csv", delimiter, tuple(_first_rows(text, delimiter, 1)[0])) for delimiter in DELIMITERS]
+    return max(layouts, key=lambda layout: (count_found(layout.header, choices), len(layout.header)))
+
+
+def _headerless_layout(text: str, header: Sequence[str], may_lack_first: bool) -> Layout:
+    """As in lib/reading/header.ts."""
+    own = _csv_layout(text, [[name] for name in header])
+    if count_found(own.header, [[name] for name in header]) == len(header):
+        return own
 
     def score(layout: Layout) -> tuple[int, int]:
-        find = field_finder(layout.header)
-        return sum(find(field) is not None for field in fields), len(layout.header)
+        rows = _first_rows(text, layout.delimiter, SAMPLED_LINES)
+        return sum(len(row) == len(layout.header) for row in rows), len(rows[0])
 
-    return max(map(under, DELIMITERS), key=score)
+    headers = [header, header[1:]] if may_lack_first else [header]
+    layouts = [Layout("csv", each, tuple(names), is_headerless=True) for each in DELIMITERS for names in headers]
+    return max(layouts, key=score)
 
 
-def _plain_head(key: str, head: bytes, advice: str) -> bytes:
+def _parquet_layout(storage: Storage, file: File, step: dict[str, Any]) -> Layout:
+    try:
+        schema = storage.parquet_schema(file["location"])
+    except Exception as error:
+        if "not a Parquet file" not in str(error):
+            raise
+        raise InputError(f"{file['key']} is cut off, or is not Parquet. Copy it again, or remove it.") from error
+    # Of a table's file, only the columns that are read matter.
+    is_table = "table" in file
+    # Spark gives nanoseconds as a number. One at the top is made a time again, but without its last three digits.
+    nanos = re.findall(r"^( +)\w+ int64 (.*) \(TIMESTAMP\(NANOS", schema, re.M)
+    texts = [own for own, kind in zip(step["choices"], step["types"], strict=True) if kind != "timestamp"]
+    misreads_nanos = any(is_table or len(indent) > 2 or count_found([name], texts) for indent, name in nanos)
+    if misreads_nanos or (not is_table and re.search(FOREIGN_TYPE, schema)):
+        return UNTIDY
+    return Layout("parquet", schema=schema, table=file.get("table"))
+
+
+def _plain_head(key: str, head: bytes) -> bytes | None:
+    """None where Spark, which goes by the name, would not unpack the file as it must be."""
     is_gzip = head.startswith(b"\x1f\x8b")
     if is_gzip != key.endswith(".gz"):
-        state = "is gzipped" if is_gzip else "is cut off or not gzipped"
-        raise InputError(f"{key} {state}, and Spark goes by the ending .gz. {advice}")
+        return None
     try:
         return zlib.decompressobj(wbits=31).decompress(head, HEAD_BYTES) if is_gzip else head
-    except zlib.error as error:
-        raise InputError(f"{key} is a cut-off or damaged gzip file. Copy it again, or remove it.") from error
+    except zlib.error:
+        return None
 
 
-def layout_of(
-    storage: Storage, key: str, location: str, declared: str | None, fields: Sequence[str], advice: str
-) -> Layout:
-    head = _plain_head(key, storage.read(location, HEAD_BYTES), advice)
-    if re.search(r"\.(overall_)?export_metadata$|(^|/)all_namespaces/.*/output-\d+$", key):
-        raise InputError(f"{key} is part of a managed Firestore export, which is binary. Get JSON from the REST API.")
-    named = declared or next(
+def layout_of(storage: Storage, file: File, step: dict[str, Any]) -> Layout:
+    key = file["key"]
+    head = _plain_head(key, storage.read(file["location"], HEAD_BYTES))
+    if head is None or re.search(r"\.(overall_)?export_metadata$|(^|/)all_namespaces/.*/output-\d+$", key):
+        return UNTIDY
+    if head.startswith(b"PAR1"):
+        return UNTIDY if key.endswith(".gz") else _parquet_layout(storage, file, step)
+    named = step.get("format") or next(
         (kind for kind, endings in EXTENSIONS.items() if re.search(rf"\.({endings})(\.gz)?$", key, re.I)), None
     )
-    if named == "parquet" or head.startswith(b"PAR1"):
-        if key.endswith(".gz"):
-            raise InputError(f"{key} is gzipped Parquet, which Spark cannot read. {advice}")
-        try:
-            return Layout("parquet", schema=storage.parquet_schema(location))
-        except Exception as error:
-            if "not a Parquet file" not in str(error):
-                raise
-            raise InputError(f"{key} is cut off, or is not Parquet. Copy it again, or remove it.") from error
-    if b"\0" in head[:1024]:
-        raise InputError(f"{key} is neither UTF-8 text nor Parquet, so Spark cannot read it. {advice}")
+    is_binary = re.search(rb"[\0-\x08]", head[:1024]) or head.startswith((b"\x1f\x8b", b"BZh", b"\x28\xb5\x2f\xfd"))
+    if is_binary or named == "parquet" or re.search(PACKED_ENDING, key):
+        return UNTIDY
     text = head.decode("utf-8-sig", errors="replace")
     first = text.lstrip()[:1]
     if not first:
         return Layout("empty")
-    if named == "csv" or (named is None and first not in "{["):
-        if len(head) == HEAD_BYTES and not re.search(r"[\r\n]", text.lstrip()):
-            raise InputError(f"{key} has a header of over {HEAD_BYTES >> 10} KiB, which Spark cannot read. {advice}")
-        return _csv_layout(text, fields)
-    return Layout("json-array" if first == "[" else "json-lines")
+    if named == "json" or (named is None and first in "{["):
+        return Layout("json-array" if first == "[" else "json-lines")
+    if len(head) == HEAD_BYTES and not re.search(r"[\r\n]", text.lstrip()):
+        return UNTIDY
+    if "header" in step:
+        return _headerless_layout(text, step["header"], "mayLackFirstField" in file)
+    return _csv_layout(text, step["choices"])

@@ -1,55 +1,58 @@
 """Reads the files that lib/engines/spark/load/plain-files.ts calls plain, in one short pass."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as f
 
-from .file_keys import File, with_file_key
+from .file_keys import with_file_key
 from .json_text import STRICT_JSON, filled_lines, literal
-from .layout import Layout, field_finder
-from .storage import exact_path
+from .names import field_finder
+from .parquet_scan import scan_parquet
+from .records import FileGroup
 
 #: Where none of its first records is plain, a group of files is not worth the try.
 TRIED_RECORDS = 100
 
 
-def _parquet_fields(spark: SparkSession, step: dict[str, Any], files: Sequence[File]) -> DataFrame | None:
-    paths = [exact_path(file["location"]) for file in files]
-    schema = spark.read.parquet(paths[0]).schema
-    find = field_finder(schema.names)
-    places = [place for place in map(find, step["fields"]) if place is not None]
-    # The general way checks the limits on nesting and on the number of fields.
-    is_flat = all("<" not in field.dataType.simpleString() for field in schema)
-    if len(places) < len(step["fields"]) or not is_flat or len(schema) > step["limits"]["fields"]["most"]:
+def _parquet_fields(group: FileGroup) -> DataFrame | None:
+    scan = scan_parquet(group, is_numbered=False)
+    find = field_finder(scan.names, group.step["choices"])
+    places = {name: find(name) for name in group.step["fields"]}
+    values = [
+        group.constant(name) if (place := places[name]) is None else scan.fields[place].value
+        for name in group.step["fields"]
+    ]
+    if None in values:
         return None
-    frame = spark.read.schema(schema).parquet(*paths)
-    fields = [frame["`" + schema.names[place].replace("`", "``") + "`"] for place in places]
-    return with_file_key(frame, files, *(field.alias(f"_field{index}") for index, field in enumerate(fields)))
+    return scan.frame.selectExpr("_file", *(f"{value} AS _field{index}" for index, value in enumerate(values)))
 
 
-def _json_fields(spark: SparkSession, step: dict[str, Any], files: Sequence[File]) -> DataFrame | None:
+def _json_fields(group: FileGroup) -> DataFrame | None:
+    step = group.step
     rule = step["plain"].get("json")
-    if rule is None:
+    if rule is None or group.layout.constants:
         return None
     schema = ", ".join(f"`{name}` {kind}" for name, kind in zip(step["fields"], rule["types"], strict=True))
-    lines = filled_lines(spark.read.text([exact_path(file["location"]) for file in files]))
+    lines = filled_lines(group.spark.read.text(group.paths))
     # What is inside from_json is interpreted, not compiled, so the line is tested apart from it.
     short = f"IF(octet_length(value) <= {rule['longestBytes']}, value, NULL)"
     record = f"from_json({short}, {literal(schema)}, {STRICT_JSON})"
-    records = with_file_key(lines, files, f.expr(record).alias("_record"), f.expr(rule["isPlain"]).alias("_is_line"))
+    columns = f.expr(record).alias("_record"), f.expr(rule["isPlain"]).alias("_is_line")
+    records = with_file_key(lines, group.files, *columns)
     fields = [f"IF(_is_line, _record.`{name}`, NULL) AS _field{index}" for index, name in enumerate(step["fields"])]
     return records.selectExpr("_file", *fields)
 
 
-def _rows(spark: SparkSession, step: dict[str, Any], layout: Layout, files: Sequence[File]) -> DataFrame | None:
+def _rows(group: FileGroup) -> DataFrame | None:
     """The source's columns, `_file` and `_is_plain`; None where these files cannot be plain."""
+    step = group.step
     plain = step["plain"]
-    read = {"parquet": _parquet_fields, "json-lines": _json_fields, "streamed": _json_fields}.get(layout.kind)
-    fields = read(spark, step, files) if read and "isPlain" in plain else None
+    read = {"parquet": _parquet_fields, "json-lines": _json_fields, "streamed": _json_fields}.get(group.layout.kind)
+    fields = read(group) if read and "isPlain" in plain else None
     if fields is None:
         return None
     types = dict(fields.dtypes)
@@ -75,12 +78,12 @@ def _count_plain(rows: DataFrame, required: Sequence[str]) -> tuple[dict[str, in
 def read_plain_files(
     spark: SparkSession,
     step: dict[str, Any],
-    groups: Mapping[Layout, Sequence[File]],
+    groups: Sequence[FileGroup],
     keep: Callable[[DataFrame], DataFrame],
 ) -> set[str]:
     """Makes the views of the plain files, and returns their keys."""
     plain = step["plain"]
-    frames = [rows for layout, files in groups.items() if (rows := _rows(spark, step, layout, files)) is not None]
+    frames = [rows for group in groups if (rows := _rows(group)) is not None]
     if frames:
         rows = keep(reduce(lambda a, b: a.unionByName(b), frames))
         counts, are_all_plain = _count_plain(rows, plain["required"])

@@ -1,0 +1,1 @@
+export { locateTable as handler } from '../lib/aws/locate-table';
