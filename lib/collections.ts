@@ -19,3 +19,11 @@ export function sumOf<T>(items: Iterable<T>, of: (item: T) => number): number {
   for (const item of items) sum += of(item);
   return sum;
 }
+
+/** At most so many of the items, evenly apart, with the first and the last among them. */
+export function spread<T>(items: readonly T[], count: number): T[] {
+  if (items.length <= count) return [...items];
+  const step = (items.length - 1) / Math.max(1, count - 1);
+  const places = new Set(Array.from({ length: count }, (_, index) => Math.round(index * step)));
+  return items.filter((_, index) => places.has(index));
+}

@@ -2,10 +2,10 @@
 import { SYSTEM_SCRATCH } from '../lib/engines/scratch';
 import { cachedProgram, missingPrerequisite, setUpSpark } from '../lib/engines/spark/setup';
 import { SparkSubmit } from '../lib/engines/spark/spark-submit';
-import { AWS_JARS, TEST_PACKAGES } from './test-tools';
+import { AWS_JARS, DELTA_JARS, TEST_PACKAGES } from './test-tools';
 
 async function setUp(program?: string): Promise<void> {
-  await setUpSpark(TEST_PACKAGES, AWS_JARS);
+  await setUpSpark(TEST_PACKAGES, [...AWS_JARS, ...DELTA_JARS]);
   // The first launcher archives Spark's classes.
   await (await SparkSubmit.open({ folder: `${SYSTEM_SCRATCH}-setup`, sparkConf: [], memoryLimit: '1GB' })).close();
   if (program) console.log(cachedProgram(program));

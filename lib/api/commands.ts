@@ -5,13 +5,14 @@ import type { VersionChoice } from '../definitions/select';
 import type { QueryResult } from '../engines/engine';
 import { explain, HindcastError } from '../errors';
 import type { ImportRequest, ImportSummary } from '../import/import-files';
-import type { InitRequest, InitSummary } from '../init/init';
+import type { InitRequest, InitSummary, OpenAws } from '../init/init';
 import { type Diff, type DiffRequest, runDiff, runStats, type Stats, type StatsRequest } from '../inspect/compare';
 import { type Diagnosis, diagnoseRun } from '../inspect/diagnose';
 import { type ExportRequest, type ExportSummary, runExport } from '../inspect/export-table';
 import { readStatus, type Status } from '../inspect/status';
 import { runVerify, type Verification, type VerifyRequest } from '../inspect/verify/verify';
 import { parseRow } from '../json-rows';
+import type { AwsOptions } from '../lake/s3';
 import type { TableId } from '../lake/store';
 import { type GetRequest, readRecord } from '../online/get-record';
 import type { Row } from '../online/records';
@@ -127,8 +128,13 @@ export async function rollback(
 }
 
 /** Writes a working project. Given sample files, it drafts the definitions from them. */
-export async function init(options: InitRequest = {}): Promise<InitSummary> {
-  return (await import('../init/init')).runInit(options).catch((error) => Promise.reject(explain(error)));
+export async function init(options: InitRequest & AwsOptions = {}): Promise<InitSummary> {
+  const aws = { region: options.region, profile: options.profile };
+  const openAws: OpenAws = async () => ({
+    s3: new (await import('../lake/s3')).S3Store(aws),
+    tables: (await import('../aws/glue-tables')).glueTables(aws),
+  });
+  return (await import('../init/init')).runInit(options, openAws).catch((error) => Promise.reject(explain(error)));
 }
 
 /** Lands files in a source's bronze, in a form that both engines read alike. */

@@ -35,3 +35,6 @@ export class HindcastCommand extends Command {
     return this.addOption(new Option(flags, description).choices(choices));
   }
 }
+
+export const fieldList = (text: string): string[] =>
+  text === 'none' ? [] : text.split(',').map((name) => name.trim());

@@ -1,6 +1,6 @@
 // Declares the commands. Each loads its code only when it runs, which keeps `--help` quick.
 import type { Command } from 'commander';
-import { AS_OF, HindcastCommand, REPORT, repeated, wholeNumber } from './flags';
+import { AS_OF, fieldList, HindcastCommand, REPORT, repeated, wholeNumber } from './flags';
 import { addRuns } from './run-commands';
 
 function addReaders(program: HindcastCommand): void {
@@ -154,7 +154,12 @@ function addCommits(program: HindcastCommand): void {
 function addInputs(program: HindcastCommand): void {
   program
     .command('init [files...]')
-    .description('write a project; with sample files, draft its definitions from them')
+    .description('write a project; with sample files, a folder or a table, draft its definitions')
+    .option('--table <database.table>', 'a Glue table to draft from')
+    .option('--time <field>', 'when an event happened (default: guessed)')
+    .option('--entity <fields>', 'whom the features are about, with commas between (default: guessed)', fieldList)
+    .option('--id <fields>', 'what makes rows one event, or none (default: guessed)', fieldList)
+    .option('--order <fields>', 'in a change feed: which row of an id wins (default: guessed)', fieldList)
     .option('--folder <folder>', 'where to write (default: here)')
     .choiceOption('--date-order <order>', 'for dates such as 03/04/2025', ['day-first', 'month-first'])
     .choiceOption('--decimal <mark>', 'for numbers such as 1,234', ['.', ','])

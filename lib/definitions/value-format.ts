@@ -66,6 +66,9 @@ const SHORT_OFFSET = ':[0-9]{2}([.,][0-9]+)? ?[-+][0-9](:[0-9]{2})?';
 /** Of a time that starts with its year: AM or PM, or an offset in another form than ISO's. */
 const UNTIDY_ENDING = `(${MERIDIEM_OR_GMT}|${SHORT_OFFSET}|[)])`;
 
+/** A spreadsheet's, from 1970 to 2064. A program's count of days since 1970 is smaller, and is not taken for one. */
+export const DAY_NUMBER = '(25[6-9][0-9]{2}|2[6-9][0-9]{3}|[3-5][0-9]{4})(?:[.,]([0-9]+))?';
+
 /** What tidying may give a plain spelling, by the end of the reason. A test holds the two together. */
 const UNTIDY_VALUES = {
   'a (whole )?number': [
@@ -75,7 +78,7 @@ const UNTIDY_VALUES = {
     '[-+][\\s\u00a0]+[0-9.][^"]*',
   ],
   'a time': [
-    '[2-5][0-9]{4}([.,][0-9]+)?',
+    DAY_NUMBER,
     '[^"]* [A-Za-z]+/[-+A-Za-z0-9_/]+|[^"]*\\[[-+A-Za-z0-9_/]+\\]',
     `[^"]*[0-9](${anyCase('st|nd|rd|th')})[^"]*[0-9][^"]*`,
     `([^"]*[^"0-9])?[0-9]{1,2}${SEPARATOR}[0-9]{1,2}${SEPARATOR}[0-9]{4}[^"]*`,
@@ -88,7 +91,7 @@ const UNTIDY_VALUES = {
 };
 
 /** A spreadsheet's day number, in a column with a `format`. */
-const FORMATTED_SERIAL = ': "[2-5][0-9]{4}([.,][0-9]+)?" is not a time in ';
+const FORMATTED_SERIAL = `: "${DAY_NUMBER}" is not a time in `;
 
 /** Finds the reasons for a reject that tidying its file may take away. */
 export const MAY_BE_MENDED = [

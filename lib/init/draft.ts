@@ -1,46 +1,46 @@
 // Drafts a source and a feature group from what its sample files hold.
 
 import type { FeatureDefinition, FeatureGroupDefinition } from '../definitions/schema';
-import { HindcastError } from '../errors';
+import { HindcastError, present } from '../errors';
 import { LIMITS } from '../limits';
 import { type DayRange, dayAt } from '../planning/days';
 import type { DayOrder } from '../reading/untidy-times';
 import type { SourceDefinition } from '../sources/schema';
-import { RESERVED_NAMES } from '../types/columns';
+import { suggest } from '../suggest';
+import { RESERVED_NAMES, type ScalarType } from '../types/columns';
 import { DAY_MS } from '../types/duration';
-import type { FieldProfile } from './profile';
-
-export interface Samples {
-  fields: FieldProfile[];
-  rows: number;
-  files: number;
-}
+import {
+  chooseAmount,
+  chooseEntity,
+  chooseFeedKey,
+  chooseId,
+  chooseTime,
+  type FieldChoice,
+  givenChoice,
+} from './choices';
+import type { ChangeRules } from './envelopes';
+import { type FieldProfile, identifier } from './profile';
+import type { Samples } from './sample';
 
 export interface Hints {
   /** For dates such as 03/04/2025, where no file decides. */
   dateOrder?: DayOrder;
   decimal?: '.' | ',';
+  /** These name fields, in place of the guesses. An empty `id` makes every row an event. */
+  time?: string;
+  entity?: string[];
+  id?: string[];
+  order?: string[];
 }
 
 export interface Draft {
-  source: Pick<SourceDefinition, 'columns' | 'time' | 'id' | 'decimal'>;
+  source: Pick<SourceDefinition, 'columns' | 'time' | 'id' | 'order' | 'deleted' | 'decimal'>;
   group: Omit<FeatureGroupDefinition, 'source'>;
   guesses: string[];
   range: DayRange;
 }
 
-/** An id that is named after one of these is that of an entity, never that of an event. */
-const ACTOR_WORDS = ['user', 'customer', 'card', 'account', 'client', 'member', 'team', 'device', 'driver', 'session'];
-/** The likeliest first. */
-const ENTITY_WORDS = [...ACTOR_WORDS, 'ride', 'store', 'merchant'];
-const EVENT_TIME_WORDS = /^(event|trans|transaction|created|timestamp|ts)$/;
-const MONEY_WORDS = /^(amount|amt|total|price|gross|value|score|cost)$/;
 const SQL_WORDS = /^(and|or|not|in|between|like|is|null|true|false|case|when|then|else|end)$/;
-
-export function identifier(words: readonly string[], fallback: string): string {
-  const name = words.join('_').slice(0, 40).replace(/_+$/, '');
-  return /^[a-z]/.test(name) ? name : [fallback, name].filter(Boolean).join('_');
-}
 
 function columnNames(fields: readonly FieldProfile[]): Map<FieldProfile, string> {
   const taken = new Set<string>(RESERVED_NAMES);
@@ -52,13 +52,6 @@ function columnNames(fields: readonly FieldProfile[]): Map<FieldProfile, string>
       taken.add(name);
       return [field, name];
     }),
-  );
-}
-
-function best(fields: readonly FieldProfile[], scoreOf: (field: FieldProfile) => number): FieldProfile | undefined {
-  return fields.reduce<FieldProfile | undefined>(
-    (top, field) => (!top || scoreOf(field) > scoreOf(top) ? field : top),
-    undefined,
   );
 }
 
@@ -82,49 +75,6 @@ function formatOf(example: string, order: DayOrder): string | undefined {
   return amOrPm ? `${date} %I${afterHour} %p` : `${date} %H${afterHour}`;
 }
 
-function chooseTime(fields: readonly FieldProfile[], rows: number): FieldProfile {
-  const candidates = fields.filter(({ type, values }) => type === 'timestamp' && values >= rows * 0.995);
-  const time = best(candidates, ({ isNamedLikeTime, words }) => {
-    const isNamedLikeEvent = words.some((word) => EVENT_TIME_WORDS.test(word));
-    return Number(isNamedLikeTime) + Number(isNamedLikeEvent);
-  });
-  if (time) return time;
-  const names = fields.map(({ name }) => name).join(', ');
-  const problem = 'No field has a time in every row, so nothing says when an event happened.';
-  throw new HindcastError('input', `${problem} The fields are: ${names.slice(0, 500) || 'none'}.`);
-}
-
-/** At most one field. */
-function chooseId(fields: readonly FieldProfile[], time: FieldProfile, rows: number): FieldProfile[] {
-  const isNamedLikeId = ({ words }: FieldProfile): boolean =>
-    /^(id|uuid|guid)$/.test(words.at(-1) ?? '') && !ACTOR_WORDS.includes(words.at(-2) ?? '');
-  const isNearlyUnique = ({ values, repeats }: FieldProfile): boolean => values === rows && repeats * 10 < rows;
-  const candidates = fields.filter((field) => field !== time && isNearlyUnique(field) && isNamedLikeId(field));
-  return candidates.sort((a, b) => a.repeats - b.repeats).slice(0, 1);
-}
-
-function chooseEntity(fields: readonly FieldProfile[], id: readonly FieldProfile[], rows: number): FieldProfile {
-  // A part of an id can be an entity, and a whole one cannot.
-  const isWholeId = (field: FieldProfile): boolean => id.length === 1 && id[0] === field;
-  const candidates = fields.filter((field) => ['string', 'int'].includes(field.type) && !isWholeId(field));
-  const entity = best(candidates, ({ words, repeats, type, values }) => {
-    const nameRank = ENTITY_WORDS.toReversed().findLastIndex((word) => words.includes(word)) + 1;
-    const isNamedLikeKey = /^(id|number|no|key)$/.test(words.at(-1) ?? '');
-    const isRepeatedText = repeats > 0 && type === 'string';
-    return nameRank * 4 + Number(isNamedLikeKey) * 2 + Number(isRepeatedText) + (values / rows) * 3;
-  });
-  if (entity) return entity;
-  throw new HindcastError(
-    'input',
-    'No field of text or whole numbers is left to be the entity. Add one, such as a user id.',
-  );
-}
-
-function chooseAmount(fields: readonly FieldProfile[], rows: number): FieldProfile | undefined {
-  const candidates = fields.filter(({ type }) => type === 'double');
-  return best(candidates, ({ words, values }) => Number(words.some((word) => MONEY_WORDS.test(word))) + values / rows);
-}
-
 function checkDecimalMark(fields: readonly FieldProfile[], { decimal }: Hints): void {
   if (decimal || fields.some((field) => field.hasMarkEvidence)) return;
   const doubtful = fields.find((field) => field.type === 'double' && field.doubtfulNumber);
@@ -135,25 +85,29 @@ function checkDecimalMark(fields: readonly FieldProfile[], { decimal }: Hints): 
 
 /** A format is written only where no value of the samples shows the order of day and month. */
 function draftFormat(field: FieldProfile, hints: Hints): string | undefined {
-  if (field.type !== 'timestamp') return undefined;
+  if (field.type !== 'timestamp' || field.compactFormat) return field.compactFormat;
   const order = orderOf(field, hints);
   if (!order || field.doubtfulDate === undefined || field.orderVotes[order] > 0) return undefined;
   return formatOf(field.doubtfulDate, order);
 }
 
+type DraftedColumn = SourceDefinition['columns'][string];
+
+/** `type` and `from` take the place of the field's own. */
 function draftColumn(
   field: FieldProfile,
   name: string,
   files: number,
   hints: Hints,
-): SourceDefinition['columns'][string] {
-  const format = draftFormat(field, hints);
+  { type = field.type, from = field.from }: { type?: ScalarType; from?: string | string[] },
+): DraftedColumn {
+  const format = type === 'timestamp' ? draftFormat(field, hints) : undefined;
   const settings = {
-    ...(field.name !== name && { from: field.name }),
+    ...(from !== name && { from }),
     ...(format && { format }),
     ...(field.files < files && { optional: true }),
   };
-  return Object.keys(settings).length > 0 ? { type: field.type, ...settings } : field.type;
+  return Object.keys(settings).length > 0 ? { type, ...settings } : type;
 }
 
 function draftFeatures(amount: string | undefined, columns: Iterable<string>): Record<string, FeatureDefinition> {
@@ -172,44 +126,110 @@ function draftFeatures(amount: string | undefined, columns: Iterable<string>): R
 /** The samples' days up to today, or as many of the last as one run takes. */
 function draftRange(time: FieldProfile, hints: Hints): DayRange {
   const { firstMs, lastMs } = time.spans[orderOf(time, hints) ?? 'day-first'];
-  const endMs = Math.min(lastMs, Date.now());
+  const endMs = Number.isFinite(lastMs) ? Math.min(lastMs, Date.now()) : Date.now();
   const earliestMs = endMs - (LIMITS.rangeDays - 2) * DAY_MS;
   const startMs = Math.max(Math.min(firstMs, endMs), earliestMs);
   return { start: dayAt(startMs), end: dayAt(endMs) };
 }
 
-/** `idFields` names the fields that are known to make up the id. */
-export function draft(samples: Samples, hints: Hints, idFields: readonly string[] = []): Draft {
-  const { rows, files } = samples;
+interface Feed {
+  rules: ChangeRules;
+  operation: FieldProfile;
+  order: FieldChoice;
+}
+
+function feedOf({ envelope }: Samples, names: Map<FieldProfile, string>, hints: Hints): Feed | undefined {
+  const { changes: rules, tool } = envelope;
+  const fieldAt = (from: string): FieldProfile[] => [...names.keys()].filter((field) => field.from === from);
+  const [operation] = fieldAt(rules?.operation ?? '');
+  if (!rules || !operation) return undefined;
+  if (hints.order) return { rules, operation, order: givenChoice('order', hints.order, names) };
+  const places = rules.orders.find((each) => each.every((from) => fieldAt(from).length > 0));
+  if (places)
+    return { rules, operation, order: { fields: places.flatMap(fieldAt), why: `${tool} counts its changes there` } };
+  const problem = `The files are changes from ${tool}, and no field is known to say which came last.`;
+  const remedy = `Name one with --order, or set TimestampColumnName in DMS. ${suggest('', [...names.values()])}`;
+  throw new HindcastError('usage', `${problem} ${remedy}`);
+}
+
+interface Keys {
+  time: FieldChoice;
+  id: FieldChoice;
+  entity: FieldChoice;
+  order?: FieldChoice;
+}
+
+function chooseKeys({ rows }: Samples, names: Map<FieldProfile, string>, hints: Hints, feed: Feed | undefined): Keys {
+  const fields = [...names.keys()];
+  const order = feed?.order ?? (hints.order && givenChoice('order', hints.order, names));
+  const feedsOwn = feed ? [feed.operation, ...feed.order.fields] : [];
+  const time = hints.time ? givenChoice('time', [hints.time], names) : chooseTime(fields, rows, feedsOwn);
+  const others = fields.filter((field) => !feedsOwn.includes(field) && !time.fields.includes(field));
+  const id = hints.id ? givenChoice('id', hints.id, names) : (feed ? chooseFeedKey : chooseId)(others, rows);
+  // A part of an id can be an entity, and a whole one cannot.
+  const candidates = others.filter((field) => id.fields.length !== 1 || id.fields[0] !== field);
+  const entity = hints.entity ? givenChoice('entity', hints.entity, names) : chooseEntity(candidates, rows);
+  return { time, id, entity, order };
+}
+
+function explained({ time, id, entity, order }: Keys, namesIn: (choice: FieldChoice) => string[]): string[] {
+  const sharing = id.fields.length > 0 ? 'Rows that share it are one event' : 'Every row is an event';
+  const line = (flag: string, choice: FieldChoice, more: string[] = []): string =>
+    [`${flag}: ${namesIn(choice).join(', ') || 'none'}, since ${choice.why}`, ...more, `--${flag} changes it.`].join(
+      '. ',
+    );
+  return [
+    line('time', time, ['It is in UTC where it has no offset']),
+    line('entity', entity),
+    line('id', id, [sharing]),
+    ...(order ? [line('order', order)] : []),
+  ];
+}
+
+export function draft(samples: Samples, hints: Hints): Draft {
+  const { rows, files, envelope } = samples;
   // A header's empty or repeated name has been given a number.
   const named = samples.fields.filter(({ values, name }) => values > 0 && !/(^| )#\d+$/.test(name));
-  const fields = named.slice(0, LIMITS.columnsPerSource);
+  const feed = feedOf(samples, columnNames(named), hints);
+  const unusedOrders = feed && envelope.tool !== 'DMS' ? feed.rules.orders.flat() : [];
+  const fields = named.filter((field) => !unusedOrders.includes(field.from) || feed?.order.fields.includes(field));
   const names = columnNames(fields);
   const nameOf = (field: FieldProfile): string => names.get(field) ?? '';
+  const namesIn = (choice: FieldChoice): string[] => choice.fields.map(nameOf);
 
-  const time = chooseTime(fields, rows);
-  const id = idFields.length > 0 ? fields.filter(({ name }) => idFields.includes(name)) : chooseId(fields, time, rows);
-  const entity = chooseEntity(fields, id, rows);
+  const keys = chooseKeys(samples, names, hints, feed);
+  const time = present(keys.time.fields[0], 'the time');
   const amount = chooseAmount(fields, rows);
   checkDecimalMark(fields, hints);
-  const columns = fields.map((field) => [nameOf(field), draftColumn(field, nameOf(field), files, hints)]);
+  const typeOf = (field: FieldProfile): ScalarType => {
+    if (field === time) return 'timestamp';
+    // A timestamp keeps only milliseconds, and two changes may be closer than that.
+    const isOrderingTime = field.type === 'timestamp' && keys.order?.fields.includes(field);
+    if (isOrderingTime) return /^\d+$/.test([...field.distinct][0] ?? '') ? 'int' : 'string';
+    return field.type;
+  };
+  const columns = fields.map((field) => {
+    const inDeletion = keys.id.fields.includes(field) ? feed?.rules.keyInDeletion?.(field.from) : undefined;
+    const own = { type: typeOf(field), from: inDeletion ? [field.from, inDeletion] : undefined };
+    return [nameOf(field), draftColumn(field, nameOf(field), files, hints, own)];
+  });
   const features = draftFeatures(amount && nameOf(amount), names.values());
+  const deleted = feed?.rules.deleted(nameOf(feed.operation));
   return {
     source: {
       columns: Object.fromEntries(columns),
       time: nameOf(time),
-      ...(id.length > 0 && { id: id.map(nameOf) }),
+      ...(keys.id.fields.length > 0 && { id: namesIn(keys.id) }),
+      ...(keys.order && { order: namesIn(keys.order) }),
+      ...(deleted && { deleted }),
       ...(hints.decimal && { decimal: hints.decimal }),
     },
-    group: { entity: [nameOf(entity)], versions: { v1: { features } } },
+    group: { entity: namesIn(keys.entity), versions: { v1: { features } } },
     range: draftRange(time, hints),
     guesses: [
-      `time: ${nameOf(time)}, in UTC where it has no offset`,
-      `entity: ${nameOf(entity)}`,
-      id.length > 0
-        ? `id: ${id.map(nameOf).join(', ')}; rows that share it are one event`
-        : 'id: none, so every row is an event',
-      `columns: ${fields.map((field) => `${nameOf(field)} ${field.type}`).join(', ')}`,
+      ...explained(keys, namesIn),
+      ...(deleted ? [`deleted: ${deleted}, as ${envelope.tool} marks a deletion.`] : []),
+      `columns: ${fields.map((field) => `${nameOf(field)} ${typeOf(field)}`).join(', ')}`,
     ],
   };
 }

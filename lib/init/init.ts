@@ -5,24 +5,32 @@ import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { makeScratch, removeScratch, SYSTEM_SCRATCH } from '../engines/scratch';
 import { HindcastError } from '../errors';
 import { filesIn } from '../import/given-files';
+import type { BronzeFile, BronzeStore } from '../lake/bronze';
+import { LocalBronze } from '../lake/local-bronze';
 import { publish } from '../lake/local-files';
-import { LIMITS } from '../limits';
 import type { Config } from '../project/config';
 import { resolveProject } from '../project/resolve';
-import { type NamedFile, plainHead } from '../reading/bytes';
-import { type ReadSettings, Unreadable } from '../reading/raw-record';
-import { recordsOf } from '../reading/records';
+import { SourceListing } from '../sources/files/listing';
+import { lookUpTable, type TableCatalog } from '../sources/tables/catalog';
 import { findConfig } from '../workspace/load-project';
-import { draft, type Hints, identifier, type Samples } from './draft';
-import { eachField, FieldProfile, wordsOf } from './profile';
+import { type Draft, draft, type Hints } from './draft';
+import { identifier, wordsOf } from './profile';
 import { projectFiles, STARTER_EVENTS } from './project-files';
+import { type FileSettings, settingsFor } from './read-settings';
+import { localCopy, profileFiles, sampledFiles } from './sample';
+import { sourcePath } from './source-path';
 
 export interface InitRequest extends Hints {
-  /** Sample files, or folders of them. They stay where they are. */
+  /** Sample files, folders of them or tables, on this machine or in S3. They stay where they are. */
   files?: string[];
+  /** A Glue table to draft from, as `database.table`. With `files`, those are its copy on this machine. */
+  table?: string;
   /** Default: the working folder. */
   folder?: string;
 }
+
+/** Opened only for samples that are there. */
+export type OpenAws = () => Promise<{ s3: BronzeStore; tables: TableCatalog }>;
 
 export interface InitSummary {
   folder: string;
@@ -30,58 +38,56 @@ export interface InitSummary {
   /** Files that were there, and are left as they are. */
   kept: string[];
   guesses: string[];
+  /** Whether only a stack can read the source. */
+  needsStack: boolean;
   startDate: string;
   endDate: string;
 }
 
 const SOURCE = 'events';
-const DOCUMENT_NAME = /"name"\s*:\s*"projects\/[^/"]+\/databases\/[^/"]+\/documents\/([^"]+)"/;
+const UNDRAFTED = { name: SOURCE, columns: [] };
 
-/** `{team_id}` for `teams`. */
-function idField(collection: string): string {
-  const singular = collection.replace(/s$/, '');
-  return `{${identifier(wordsOf(singular), 'document')}_id}`;
+const isInS3 = (path: string): boolean => path.startsWith('s3://');
+
+interface SampleFiles {
+  store: BronzeStore;
+  files: BronzeFile[];
 }
 
-/** For Firestore's documents: a path with a field for each id of the first one's. */
-async function documentSettings(file: NamedFile): Promise<Pick<ReadSettings, 'format' | 'documentPath'>> {
-  const head = await plainHead(file);
-  const segments = DOCUMENT_NAME.exec(head.toString())?.[1]?.split('/');
-  if (!segments) return {};
-  // Collections and the ids of their documents alternate.
-  const pattern = segments.map((segment, index) => (index % 2 === 0 ? segment : idField(segments[index - 1] ?? '')));
-  return { format: 'firestore', documentPath: pattern.join('/') };
+async function filesOnAws(given: readonly string[], table: string | undefined, open: OpenAws): Promise<SampleFiles> {
+  const { s3, tables } = await open();
+  const entry = given.length > 0 ? undefined : await lookUpTable(s3, tables, { ...UNDRAFTED, table });
+  const paths = entry?.paths ?? given;
+  const files = await new SourceListing(s3, UNDRAFTED, entry).list(paths);
+  if (files.length === 0) throw new HindcastError('usage', `There are no files in ${paths.join(', ')}.`);
+  return { store: s3, files };
 }
 
-async function profile(files: readonly NamedFile[], settings: ReadSettings, notes: string[]): Promise<Samples> {
-  const fields = new Map<string, FieldProfile>();
+async function filesHere(given: readonly string[], folder: string): Promise<SampleFiles> {
+  if (given.some((path) => !relative(resolve(path), folder).startsWith('..'))) {
+    const problem = "The samples' folder would hold the project's own files too.";
+    throw new HindcastError('usage', `${problem} Put the samples in a folder of their own, or name them.`);
+  }
+  return { store: new LocalBronze(process.cwd(), ''), files: await filesIn(given, UNDRAFTED) };
+}
+
+async function draftFrom({ store, files }: SampleFiles, hints: Hints): Promise<Draft & { settings: FileSettings }> {
   const scratch = await makeScratch(SYSTEM_SCRATCH);
-  let rows = 0;
   try {
-    for (const file of files) {
-      const own = new Map<string, FieldProfile>();
-      const add = (name: string, value: unknown): void => {
-        const key = name.toLowerCase();
-        if (/^__\w+__$/.test(name) || (!fields.has(key) && fields.size >= LIMITS.columnsPerSource)) return;
-        const field = fields.get(key) ?? new FieldProfile(name);
-        fields.set(key, field);
-        own.set(key, field);
-        field.add(value);
-      };
-      const observer = { onNote: (note: string) => notes.push(note) };
-      for await (const records of recordsOf(file, settings, observer)) {
-        for (const record of records) {
-          if (record instanceof Unreadable) continue;
-          rows++;
-          eachField(record, add);
-        }
-      }
-      for (const field of own.values()) field.files++;
+    const [first] = sampledFiles(files);
+    const settings = first ? await settingsFor(await localCopy(store, first, scratch)) : {};
+    const samples = await profileFiles(store, files, { ...UNDRAFTED, ...settings }, scratch);
+    const pathFields = settings.documentPath?.match(/(?<=\{)\w+/g) ?? undefined;
+    const drafted = draft(samples, { ...hints, id: hints.id ?? pathFields });
+    const guesses = [...drafted.guesses, ...new Set(samples.notes)];
+    if (settings.header) guesses.push('header: the files have none, so rename the columns there and in header.');
+    if (samples.isPartial) {
+      guesses.push(`All this goes by a sample of ${samples.rows} rows. After a backfill, status shows every day.`);
     }
+    return { ...drafted, guesses, settings };
   } finally {
     await removeScratch(scratch);
   }
-  return { fields: [...fields.values()], rows, files: files.length };
 }
 
 async function writeNew(folder: string, files: Record<string, string>): Promise<Pick<InitSummary, 'written' | 'kept'>> {
@@ -94,30 +100,24 @@ async function writeNew(folder: string, files: Record<string, string>): Promise<
   return { written, kept };
 }
 
-export async function runInit(request: InitRequest): Promise<InitSummary> {
+export async function runInit(request: InitRequest, openAws: OpenAws): Promise<InitSummary> {
   const folder = resolve(request.folder ?? '.');
   const existing = findConfig(folder);
   if (existing && dirname(existing) === folder) {
     throw new HindcastError('usage', `${existing} exists. Remove it, or start in another folder.`);
   }
-  const starter = request.files?.length
-    ? undefined
-    : await writeNew(folder, { [`bronze/${SOURCE}/sample.csv`]: STARTER_EVENTS });
-  const given = request.files?.length ? request.files : [join(folder, 'bronze', SOURCE)];
-  if (given.some((path) => !relative(resolve(path), folder).startsWith('..'))) {
-    const problem = "The samples' folder would hold the project's own files too.";
-    throw new HindcastError('usage', `${problem} Put the samples in a folder of their own, or name them.`);
-  }
-  const files = await filesIn(given, { name: SOURCE, columns: [] });
-  const settings = files[0] ? await documentSettings(files[0]) : {};
-  const notes: string[] = [];
-  const samples = await profile(files, { name: SOURCE, columns: [], ...settings }, notes);
-  const idFields = settings.documentPath?.match(/(?<=\{)\w+/g) ?? [];
-  const { source, group, guesses, range } = draft(samples, request, idFields);
-  const paths = given.map((path) => relative(folder, resolve(path)).replaceAll(sep, '/'));
+  const { files: named = [], table } = request;
+  const hasSamples = named.length > 0 || table !== undefined;
+  const starter = hasSamples ? undefined : await writeNew(folder, { [`bronze/${SOURCE}/sample.csv`]: STARTER_EVENTS });
+  const given = hasSamples ? named : [join(folder, 'bronze', SOURCE)];
+  const isOnAws = given.every(isInS3);
+  const samples = await (isOnAws ? filesOnAws(given, table, openAws) : filesHere(given, folder));
+  const { source, group, guesses, range, settings } = await draftFrom(samples, request);
+  const paths = isOnAws ? given : given.map((path) => relative(folder, resolve(path)).replaceAll(sep, '/'));
+  const path = await sourcePath(isOnAws ? samples.store : new LocalBronze(folder, ''), paths);
   const config: Config = {
     name: identifier(wordsOf(basename(folder)), 'project'),
-    sources: { [SOURCE]: { path: paths.length > 1 ? paths : paths[0], ...settings, ...source } },
+    sources: { [SOURCE]: { ...(path && { path }), ...(table && { table }), ...settings, ...source } },
     featureGroups: { features: { source: SOURCE, ...group } },
   };
   resolveProject(config, folder);
@@ -126,7 +126,8 @@ export async function runInit(request: InitRequest): Promise<InitSummary> {
     folder,
     written: [...written, ...(starter?.written ?? [])],
     kept,
-    guesses: [...guesses, ...notes],
+    guesses,
+    needsStack: isOnAws,
     startDate: range.start,
     endDate: range.end,
   };

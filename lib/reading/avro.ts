@@ -1,4 +1,4 @@
-// Reads Avro's container files. The library decodes each record; its own reader of blocks would pass over a cut-off end.
+// Reads Avro's container files. The library decodes records, but its reader of blocks would miss a cut-off end.
 import { type Schema, Type, types } from 'avsc';
 import { HindcastError, messageOf } from '../errors';
 import { LIMITS } from '../limits';
@@ -6,6 +6,7 @@ import { badFile, type NamedFile } from './bytes';
 import type { Fields } from './json-text';
 import { unpackedBlock } from './packing';
 import {
+  type Converter,
   Decimal,
   dateValue,
   doubleValue,
@@ -17,9 +18,6 @@ import {
   timeValue,
   uuidValue,
 } from './typed-values';
-
-/** Takes a value as the library gives it. */
-type Converter = (raw: never) => unknown;
 
 interface AvroSchema {
   type: string | AvroSchema | unknown[];

@@ -62,7 +62,8 @@ export function kindOf(
   if (declared === 'firestore' || /(^|\/)output-\d+$/.test(file.key)) throw badFile(file, NEEDS_JSON);
   throw badFile(
     file,
-    "is neither text, a workbook, Parquet nor Avro. Save it as one of those, or narrow the source's path to leave it out.",
+    'is neither text, a workbook, Parquet nor Avro. ' +
+      "Save it as one of those, or narrow the source's path to leave it out.",
   );
 }
 

@@ -4,7 +4,7 @@ import { LANDED } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import { fieldFinder, simplified, wantedNames } from './header';
 
-type Constants = NonNullable<FileFacts['constants']>;
+type FileConstants = NonNullable<FileFacts['constants']>;
 
 export const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';
 
@@ -32,7 +32,7 @@ export function folderValues(key: string): [name: string, value: string | null][
 export function wantedConstants(
   source: Pick<Source, 'columns'>,
   values: readonly (readonly [name: string, value: string | null])[],
-): Constants | undefined {
+): FileConstants | undefined {
   if (values.length === 0) return undefined;
   const wanted = wantedNames(source);
   if (wanted.length === 0) return Object.fromEntries(values.toReversed());
@@ -44,7 +44,7 @@ export function wantedConstants(
     : undefined;
 }
 
-export function pathConstants(source: Pick<Source, 'columns' | 'header'>, key: string): Constants | undefined {
+export function pathConstants(source: Pick<Source, 'columns' | 'header'>, key: string): FileConstants | undefined {
   if (key.includes(LANDED)) return undefined;
   const values = folderValues(key);
   if (isDmsFullLoad(key)) {

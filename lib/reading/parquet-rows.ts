@@ -7,6 +7,7 @@ import {
   type SchemaElement,
 } from 'hyparquet';
 import { compressors } from 'hyparquet-compressors';
+import { spread } from '../collections';
 import { codeOf, HindcastError, messageOf } from '../errors';
 import { type FieldType, storedPlace, type TableField, type TableType, type TypedField } from '../types/field-tree';
 import { badFile, type NamedFile } from './bytes';
@@ -14,6 +15,7 @@ import type { Fields } from './json-text';
 import { parquetFieldTree } from './parquet-schema';
 import {
   bufferOf,
+  type Converter,
   Decimal,
   dateValue,
   doubleValue,
@@ -26,10 +28,8 @@ import {
   uuidValue,
 } from './typed-values';
 
-/** Takes a value that is not null, as the library gives it. */
-type Converter = (raw: never) => unknown;
-
-const BATCH_ROWS = 5000;
+const BATCH_ROWS = 1000;
+const SAMPLED_GROUPS = 3;
 
 /** The library would round decimals and times, so it is not told which fields hold those. */
 function withoutMeaning(element: SchemaElement): SchemaElement {
@@ -112,7 +112,7 @@ function damaged(file: NamedFile, error: unknown): unknown {
   return badFile(file, `is cut off, or is not Parquet (${messageOf(error)}). Copy it again, or remove it.`);
 }
 
-export class ParquetFile {
+export class ParquetReader {
   private constructor(
     private readonly file: NamedFile,
     private readonly bytes: AsyncBuffer,
@@ -120,14 +120,14 @@ export class ParquetFile {
     readonly fields: TypedField<SchemaElement>[],
   ) {}
 
-  static async open(file: NamedFile, content: AsyncBuffer | Buffer): Promise<ParquetFile> {
+  static async open(file: NamedFile, content: AsyncBuffer | Buffer): Promise<ParquetReader> {
     const slice = (start: number, end?: number): ArrayBuffer =>
       Uint8Array.prototype.slice.call(bufferOf(content as Buffer), start, end).buffer as ArrayBuffer;
     const bytes = Buffer.isBuffer(content) ? { byteLength: content.length, slice } : content;
     try {
       const metadata = await parquetMetadataAsync(bytes);
       const fields = parquetFieldTree(file, metadata.schema, (element) => element);
-      return new ParquetFile(file, bytes, { ...metadata, schema: schemaForLibrary(metadata.schema) }, fields);
+      return new ParquetReader(file, bytes, { ...metadata, schema: schemaForLibrary(metadata.schema) }, fields);
     } catch (error) {
       throw damaged(file, error);
     }
@@ -138,9 +138,9 @@ export class ParquetFile {
   }
 
   /** The same file with only some of its top-level fields. */
-  only(names: readonly string[]): ParquetFile {
+  only(names: readonly string[]): ParquetReader {
     const fields = this.fields.filter(({ name }) => names.includes(name));
-    return new ParquetFile(this.file, this.bytes, this.metadata, fields);
+    return new ParquetReader(this.file, this.bytes, this.metadata, fields);
   }
 
   private async rawRows(columns: string[], rowStart: number, rowEnd: number): Promise<Fields[]> {
@@ -150,21 +150,40 @@ export class ParquetFile {
     return parquetReadObjects({ file, metadata, columns, rowStart, rowEnd, compressors, parsers, utf8: false });
   }
 
-  /** In order and in batches, with the values of lib/reading/typed-values.ts. It holds one row group at a time. */
-  async *rows(table?: readonly TableField[], mostRows = Number.POSITIVE_INFINITY): AsyncIterable<Fields[]> {
+  /** The first and the last row of each row group, from 0 and with the last left out. */
+  private groups(): [start: number, end: number][] {
+    let end = 0;
+    return this.metadata.row_groups.map(({ num_rows: rows }) => {
+      end += Number(rows);
+      return [end - Number(rows), end];
+    });
+  }
+
+  /**
+   * In order, with the values of lib/reading/typed-values.ts. It holds one row group at a time. With `sampleRows`, it
+   * gives about that many, from the file's start to its end.
+   */
+  async *batches(table?: readonly TableField[], sampleRows?: number): AsyncIterable<{ start: number; rows: Fields[] }> {
     const convert = structConverter(this.fields, table) as (raw: Fields) => Fields;
     const read = table?.flatMap((field) => this.fields[storedPlace(field, this.fields)] ?? []) ?? this.fields;
     const columns = read.map(({ name }) => name);
-    let start = 0;
+    const isSampled = sampleRows !== undefined && sampleRows < this.rowCount;
+    const groups = isSampled ? spread(this.groups(), SAMPLED_GROUPS) : this.groups();
     try {
-      for (const group of this.metadata.row_groups) {
-        const end = Math.min(start + Number(group.num_rows), mostRows);
+      for (const [start, end] of groups) {
         const rows = end > start ? await this.rawRows(columns, start, end) : [];
-        for (let at = 0; at < rows.length; at += BATCH_ROWS) yield rows.slice(at, at + BATCH_ROWS).map(convert);
-        start = end;
+        const starts = Array.from({ length: Math.ceil(rows.length / BATCH_ROWS) }, (_, index) => index * BATCH_ROWS);
+        const count = isSampled ? Math.max(2, Math.floor(sampleRows / groups.length / BATCH_ROWS)) : starts.length;
+        for (const at of spread(starts, count)) {
+          yield { start: start + at, rows: rows.slice(at, at + BATCH_ROWS).map(convert) };
+        }
       }
     } catch (error) {
       throw damaged(this.file, error);
     }
+  }
+
+  async *rows(table?: readonly TableField[]): AsyncIterable<Fields[]> {
+    for await (const { rows } of this.batches(table)) yield rows;
   }
 }

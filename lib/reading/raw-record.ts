@@ -15,7 +15,7 @@ export type RawRecord = Fields | Unreadable;
 /** How a file is read. Without columns, a table's header is found by its shape. */
 export type ReadSettings = Pick<Source, 'name' | 'columns' | 'format' | 'encoding' | 'sheet' | 'documentPath'> &
   Partial<Pick<Source, 'time' | 'id' | 'header' | 'deleted'>> & {
-    /** Where only the first so many records will be taken, so that nothing reads the whole file. */
+    /** Where only about so many records will be taken, so that nothing reads the whole file. */
     sampleRows?: number;
   };
 

@@ -28,8 +28,9 @@ function lacksTime(texts: readonly string[], { time }: KeyPlaces): boolean {
 export function summaryReason(
   cells: readonly Cell[],
   places: KeyPlaces,
-  { isFirst, isLast }: { isFirst: boolean; isLast: boolean },
+  { isFirst, isLast, isRagged }: { isFirst: boolean; isLast: boolean; isRagged: boolean },
 ): string | undefined {
+  if (isRagged && !isFirst && TOTAL_LABEL.test(textOf(cells[0]))) return TOTAL_ROW;
   const hasTimeCell = places.time?.some((place) => /^\d{4}/.test(textOf(cells[place])));
   if (hasTimeCell || (isFirst && isLast)) return undefined;
   const texts = cells.map(textOf);

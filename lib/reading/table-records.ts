@@ -68,10 +68,12 @@ class TableBody {
 
   private recordOf(row: TableRow, isLast: boolean): RawRecord {
     const { cells, text = '' } = row;
-    const summary = this.keyPlaces && summaryReason(cells, this.keyPlaces, { isFirst: this.isFirst, isLast });
+    const isRagged = this.isRagged(row);
+    const place = { isFirst: this.isFirst, isLast, isRagged };
+    const summary = this.keyPlaces && summaryReason(cells, this.keyPlaces, place);
     this.isFirst = false;
     if (summary) return new Unreadable(`${summary}: ${shown(text || cells.join(','))}`, text || cells.join(','));
-    if (this.isRagged(row)) {
+    if (isRagged) {
       return new Unreadable(`the line does not have the header's ${this.header.length} fields: ${shown(text)}`, text);
     }
     const fields: Fields = {};

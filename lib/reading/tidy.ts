@@ -43,7 +43,7 @@ export interface TidyOptions extends Pick<ReadObserver, 'onProgress'> {
 const RECORDS_TO_GUESS_FROM = 2000;
 const IS_SET_ASIDE = new RegExp(SET_ASIDE);
 /** Names that tools give to what describes their data, and that data may have too. */
-const MAY_BE_SIDECAR = /(manifest|metadata|schema|datapackage|dictionary|checksums?|summary)[^/]*$/i;
+export const MAY_BE_SIDECAR = /(manifest|metadata|schema|datapackage|dictionary|checksums?|summary)[^/]*$/i;
 
 /** Learns what a file's records are from, as its reader finds out. */
 function originWatcher(): ReadObserver & { origin: RecordOrigin; header?: string[] } {

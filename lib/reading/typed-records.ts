@@ -36,18 +36,16 @@ export async function* parquetRecords(
   settings: ReadSettings,
   observer: ReadObserver,
 ): AsyncIterable<RawRecord[]> {
-  const { ParquetFile } = await import('./parquet-rows');
+  const { ParquetReader } = await import('./parquet-rows');
   const { bytes, head } = await rawHead(file.location);
   const onDisk = { byteLength: bytes, slice: (start: number, end = bytes) => readRange(file.location, start, end) };
-  const parquet = await ParquetFile.open(file, isPacked(file, head) ? await buffer(bytesOf(file)) : onDisk);
+  const parquet = await ParquetReader.open(file, isPacked(file, head) ? await buffer(bytesOf(file)) : onDisk);
   const names = (file.fields ?? parquet.fields).map(({ name }) => name);
   const makeRecord = recordMaker(names, settings, observer);
   const deleted = await deletedPositions(file);
-  let position = 0;
-  for await (const rows of parquet.rows(file.fields, settings.sampleRows)) {
-    const kept = rows.filter((row, index) => !deleted.has(position + index) && (file.fields || !isBlank(row)));
-    position += rows.length;
-    observer.onProgress?.(position / parquet.rowCount);
+  for await (const { start, rows } of parquet.batches(file.fields, settings.sampleRows)) {
+    const kept = rows.filter((row, index) => !deleted.has(start + index) && (file.fields || !isBlank(row)));
+    observer.onProgress?.((start + rows.length) / parquet.rowCount);
     yield kept.map(makeRecord);
   }
 }

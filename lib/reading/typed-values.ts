@@ -7,6 +7,9 @@ import { type Fields, Fraction, isObject, jsonText, parseJson, withExactMembers 
 import type { ReadSettings } from './raw-record';
 import { UNDECODABLE } from './text';
 
+/** Makes one of these values of what a library gives. */
+export type Converter = (raw: never) => unknown;
+
 /** A value that JSON has no type for. */
 export class TypedValue {
   constructor(

@@ -1,4 +1,5 @@
 // Dates and times as people and other programs write them.
+import { DAY_NUMBER } from '../definitions/value-format';
 import { fullYear, MONTHS } from '../types/times/patterns';
 import { timeReader } from '../types/times/read';
 import { serialTime } from './xlsx';
@@ -75,13 +76,12 @@ export function writtenTime(text: string): WrittenTime | undefined {
   return { 'day-first': dayFirst, 'month-first': monthFirst };
 }
 
-/** That of 1 January 1970. A program's count of days since then is smaller, and must not be taken for one. */
-const FIRST_DAY_NUMBER = 25_569;
+const IS_DAY_NUMBER = new RegExp(`^${DAY_NUMBER}$`);
 
 /** The wall-clock time of a spreadsheet's day number, such as 45931.5. */
 export function spreadsheetTime(text: string, isFrom1904: boolean): string | undefined {
-  const [, day, fraction = ''] = /^([2-5]\d{4})(?:[.,](\d+))?$/.exec(text) ?? [];
-  if (day === undefined || Number(day) < FIRST_DAY_NUMBER) return undefined;
+  const [, day, fraction = ''] = IS_DAY_NUMBER.exec(text) ?? [];
+  if (day === undefined) return undefined;
   // Six decimals of a day are 86 ms apart, so 10:00 is written as a time just beside it.
   const isRounded = fraction.length < 9;
   const serial = Number(`${day}.${fraction}`);

@@ -16,6 +16,7 @@ import { planning } from './planning';
 import { restatement } from './restatement';
 import { daily, monthly, reuse, tenfold } from './scaling';
 import { sparkCards, sparkFurther, sparkLoading, sparkSkewed, sparkTenfold, sparkUniform } from './spark';
+import { delta } from './tables';
 import { year } from './year';
 
 const BENCHMARKS = {
@@ -24,6 +25,7 @@ const BENCHMARKS = {
   flights,
   fifty,
   loading,
+  delta,
   daily,
   tenfold,
   monthly,

@@ -153,7 +153,10 @@ describeWithSpark('Spark', () => {
   test.each([...FILES, ["a stream's file", FLAT, ALL_JSON, STREAMED, jsonOf]])(
     'reads %s',
     async (_, source, cases, name, write) =>
-      expect(await readBySpark(source, { [name]: write(cases) })).toEqual(rowsOf(source, cases)),
+      expect(await readingBySpark(source, { [name]: write(cases) })).toMatchObject({
+        rows: rowsOf(source, cases),
+        tidied: [],
+      }),
   );
 
   test('reads each JSON record alike in a file of its own, which it takes for plain where it can', async () => {
@@ -201,6 +204,7 @@ describeWithSpark('Spark', () => {
     };
     expect(await readingBySpark(NARROW, files)).toEqual({
       plain: ['a.parquet'],
+      tidied: [],
       rows: [
         { id: 'a', ts: '2025-10-01T12:00:00.000Z', s: 'x' },
         { id: 'b', ts: '1969-12-31T23:59:59.999Z', s: 'x' },
@@ -223,7 +227,7 @@ describeWithSpark('Spark', () => {
 
   test('reads Parquet', async () => expect(await readBySpark(PARQUET, await parquetFile())).toEqual([PARQUET_ROW]));
 
-  test.each(HIDDEN_EVENTS)('refuses events in JSON Lines that are %s', (_, text) =>
-    expect(readBySpark(NARROW, { 'a.jsonl': text })).rejects.toThrow('a.jsonl is untidy'),
+  test.each(HIDDEN_EVENTS)('finds events in JSON Lines that are %s', async (_, text) =>
+    expect(await readBySpark(NARROW, { 'a.jsonl': text })).toEqual(rowsOf(NARROW, JSON_CASES.slice(0, 3))),
   );
 });

@@ -3,8 +3,12 @@ import { importFiles } from '../../lib';
 import { jobTypeOf } from '../../lib/api/job-types';
 import { openWorkspace } from '../../lib/api/open-workspace';
 import { FileParser } from '../../lib/engines/duckdb/parse-files';
-import { loadResults, loadSteps } from '../../lib/engines/spark/load/load-steps';
-import { unitResult } from '../../lib/engines/spark/plan';
+import { loadResults } from '../../lib/engines/spark/load/load-steps';
+import { metUntidyFiles, nextLoadWork } from '../../lib/engines/spark/load/next-work';
+import { loadName } from '../../lib/engines/spark/load/part-records';
+import { localPartStore } from '../../lib/engines/spark/load/part-store';
+import { prepareFiles } from '../../lib/engines/spark/load/prepare';
+import { type UnitResult, unitResult } from '../../lib/engines/spark/plan';
 import { parseRow } from '../../lib/json-rows';
 import { resolveProject } from '../../lib/project/resolve';
 import { jsonEventReader } from '../../lib/reading/json-events';
@@ -72,25 +76,41 @@ const AS_JSON = `map('ignoreNullFields', 'false', 'timestampFormat', "yyyy-MM-dd
 
 export const readBySpark = async (...args) => (await readingBySpark(...args)).rows;
 
-/** Runs the steps of a load that read, and leaves out those that write. Also gives the files that were `plain`. */
+/** The steps of a load that read, and two more that report the rows and the plain files. */
+function readingSteps(steps, source) {
+  const sql = `SELECT to_json(struct(${Object.keys(source.columns)}), ${AS_JSON}) AS text FROM typed0
+    WHERE _reason IS NULL AND NOT _blank`;
+  return [
+    ...steps.slice(0, steps.findIndex(({ name }) => name === 'files0') + 1),
+    { op: 'report', name: 'rows', sql },
+    { op: 'report', name: 'plain', sql: 'SELECT _file FROM plainFiles0' },
+  ];
+}
+
+/** Goes as far as a load does before it writes. Also gives the files that were `plain`, and those `tidied`. */
 export async function readingBySpark(source, files, { isImported = false } = {}) {
   const config = configOf(source);
   const sandbox = isImported ? await withImports(new SparkSandbox(config), files) : new SparkSandbox(config, files);
   const workspace = await openWorkspace(sandbox.options, 'write');
   const loads = await planLoads(workspace, await prepareJob(workspace, jobTypeOf, dates('10-01'), String));
   await workspace.close();
-  const steps = loadSteps(sandbox.catalog, loads);
-  const reading = steps.slice(0, steps.findIndex(({ name }) => name === 'files0') + 1);
-  const sql = `SELECT to_json(struct(${Object.keys(source.columns)}), ${AS_JSON}) AS text FROM typed0
-    WHERE _reason IS NULL AND NOT _blank`;
-  reading.push(
-    { op: 'report', name: 'rows', sql },
-    { op: 'report', name: 'plain', sql: 'SELECT _file FROM plainFiles0' },
-  );
-  const unit = unitResult(await sandbox.runUnits([reading]), 0);
+  const store = localPartStore(sandbox.path('loads'));
+  const tidied = [];
+  let unit: UnitResult;
+  for (;;) {
+    const work = await nextLoadWork(sandbox.catalog, loads, store);
+    if (work.kind === 'prepare') {
+      tidied.push(...work.due[0].files.filter(({ mustTidy }) => mustTidy).map(({ key }) => key.replace('bronze/', '')));
+      await prepareFiles({ bronze: workspace.bronze, store, scratch: sandbox.path('scratch') }, work.due[0]);
+      continue;
+    }
+    unit = unitResult(await sandbox.runUnits([readingSteps(work.steps, source)]), 0);
+    if (!(await metUntidyFiles(store, loads.map(loadName), loadResults(unit)))) break;
+  }
   if (unit.stopped) refuseBadFiles(loads[0].source, loadResults(unit)[0]);
   return {
     rows: byId(unit.reports.rows.map(({ text }) => parseRow(text))),
+    tidied: tidied.sort(),
     plain: unit.reports.plain.map(({ _file }) => _file.replace('bronze/', '')).sort(),
   };
 }

@@ -116,7 +116,7 @@ function firstLoss(
 }
 
 function refuseOrphans({ name }: Source, key: string): never {
-  const problem = `${key} was loaded as part of a table, whose log or metadata is gone, and its folder may hold old rows.`;
+  const problem = `${key} was loaded from a table whose log or metadata is gone, and its folder may hold old rows.`;
   const remedy = `Restore those, or add --accept-loss ("acceptLoss": true) to read all of ${name} as plain files.`;
   throw new HindcastError('input', `${problem} Nothing was changed. ${remedy}`, { failure: 'no-input' });
 }

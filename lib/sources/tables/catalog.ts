@@ -22,6 +22,8 @@ export interface CatalogEntry {
   factsOf?(key: string): FileFacts | undefined;
 }
 
+type CataloguedSource = Pick<Source, 'table' | 'columns'>;
+
 const isSet = (value: string | undefined): boolean => value?.toLowerCase() === 'true';
 
 export function s3FolderOf(root: string, table: Table): string {
@@ -87,7 +89,7 @@ async function hiveEntry(
   name: TableName,
   table: Table,
   folder: string,
-  source: Source,
+  source: CataloguedSource,
 ): Promise<CatalogEntry> {
   checkHive(name, table, folder);
   const own = table.StorageDescriptor ?? {};
@@ -118,7 +120,11 @@ async function hiveEntry(
   return { paths: [folder, ...elsewhere], factsOf: (key) => enclosing(partitions, key) };
 }
 
-export async function lookUpTable(store: BronzeStore, catalog: TableCatalog, source: Source): Promise<CatalogEntry> {
+export async function lookUpTable(
+  store: BronzeStore,
+  catalog: TableCatalog,
+  source: CataloguedSource,
+): Promise<CatalogEntry> {
   const name: TableName = { format: 'Glue', root: source.table ?? '' };
   const table = await catalog.table(name.root);
   const folder = s3FolderOf(name.root, table);

@@ -4,7 +4,7 @@ import { crc32 } from 'node:zlib';
 import type { RowDeletes } from '../../definitions/file-facts';
 import { badFile, type NamedFile } from '../../reading/bytes';
 import type { Fields } from '../../reading/json-text';
-import { ParquetFile } from '../../reading/parquet-rows';
+import { ParquetReader } from '../../reading/parquet-rows';
 import { nestedText } from '../../reading/typed-values';
 
 /** Gives a whole file by its location. */
@@ -53,8 +53,8 @@ class DeletedRows {
     private readonly read: ReadFile,
   ) {}
 
-  private async parquet(location: string, key = location): Promise<ParquetFile> {
-    return ParquetFile.open({ key, location }, await this.read(location));
+  private async parquet(location: string, key = location): Promise<ParquetReader> {
+    return ParquetReader.open({ key, location }, await this.read(location));
   }
 
   private async addVector(vector: Buffer, where: string): Promise<void> {

@@ -61,6 +61,8 @@ export class StackOperations {
   events = [];
   /** Called before each resource is changed, and may throw in its place. */
   before = (_id, _change) => {};
+  /** By logical id, the attributes that custom resources have given. */
+  attributes = {};
   private physicalIds = new Map();
 
   constructor(private readonly cloud) {
@@ -95,6 +97,7 @@ export class StackOperations {
     const [response] = responses;
     expect(Buffer.byteLength(JSON.stringify(response))).toBeLessThanOrEqual(LONGEST_RESPONSE_BYTES);
     this.physicalIds.set(id, response.PhysicalResourceId);
+    if (response.Data) this.attributes[id] = response.Data;
     if (response.Status !== 'SUCCESS') throw new Error(response.Reason);
   }
 

@@ -49,6 +49,8 @@ const ATTRIBUTES = {
   'AWS::KMS::Key': (id) => ({ Ref: id, Arn: arn('kms', `key/${id}`) }),
   'AWS::Lambda::Function': (id) => ({ Ref: id, Arn: arn('lambda', `function:${id}`) }),
   'AWS::Logs::LogGroup': (id) => ({ Ref: id, Arn: arn('logs', `log-group:${id}:*`) }),
+  // Tests put each table there, and check that the resource's handler finds it.
+  'Custom::TableLocation': (_, { Table }) => ({ Bucket: 'their-lake', Prefix: `${Table.replace('.', '/')}/` }),
   'AWS::Glue::Database': (_, { DatabaseInput }) => ({ Ref: DatabaseInput.Name }),
   'AWS::EMRServerless::Application': () => ({
     ApplicationId: '00app',

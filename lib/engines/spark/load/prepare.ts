@@ -25,7 +25,7 @@ const RECORD_EVERY_MS = 60_000;
 
 class OutOfTime extends HindcastError {
   constructor(key: string, source: string) {
-    const remedy = `Cut it into smaller files, or move it out of the source's path and run: hindcast import FILE --source ${source}`;
+    const remedy = `Cut it up, or move it out of the source's path and run: hindcast import FILE --source ${source}`;
     super('input', `${key} is untidy, and too large to tidy within a Lambda's 15 minutes. ${remedy}`);
   }
 }

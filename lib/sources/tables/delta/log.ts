@@ -19,7 +19,7 @@ export interface AddedFile {
   deletionVector?: DeletionVector | null;
 }
 
-interface Action {
+interface DeltaAction {
   add?: AddedFile | null;
   remove?: AddedFile | null;
   sidecar?: { path: string } | null;
@@ -31,12 +31,12 @@ interface Action {
   } | null;
 }
 
-export interface DeltaState extends Pick<Action, 'protocol' | 'metaData'> {
+export interface DeltaState extends Pick<DeltaAction, 'protocol' | 'metaData'> {
   /** By path and deletion vector. */
   files: Map<string, AddedFile>;
 }
 
-interface Checkpoint {
+interface DeltaCheckpoint {
   version: number;
   keys: string[];
 }
@@ -47,7 +47,7 @@ const CHECKPOINT = /^(\d{20})\.checkpoint(?:\.\d{10}\.(\d{10})|\.[\da-f-]{36})?\
 const READ_FROM_CHECKPOINTS = ['add', 'sidecar', 'protocol', 'metaData'];
 
 /** One in parts counts once all of them are there. */
-function newestCheckpoint(keys: readonly string[]): Checkpoint | undefined {
+function newestCheckpoint(keys: readonly string[]): DeltaCheckpoint | undefined {
   const parts = keys.flatMap((key) => {
     const [, version, count] = CHECKPOINT.exec(posix.basename(key)) ?? [];
     return version === undefined ? [] : { key, version: Number(version), count: Number(count ?? 1) };
@@ -76,7 +76,7 @@ class DeltaLog {
     return `${this.folder}${String(version).padStart(20, '0')}.${ending}`;
   }
 
-  async jsonActions(key: string): Promise<Action[]> {
+  async jsonActions(key: string): Promise<DeltaAction[]> {
     const text = String(await readTableFile(this.store, this.table, key));
     const lines = text.split('\n').filter((line) => line.trim() !== '');
     try {
@@ -89,7 +89,7 @@ class DeltaLog {
   }
 
   /** Within a commit, a file that is both removed and added stays. */
-  apply(actions: readonly Action[]): void {
+  apply(actions: readonly DeltaAction[]): void {
     const { state } = this;
     for (const { remove } of actions) if (remove) state.files.delete(identityOf(remove));
     for (const { add, protocol, metaData } of actions) {
@@ -101,11 +101,11 @@ class DeltaLog {
     }
   }
 
-  private async *checkpointActions(key: string): AsyncIterable<Action[]> {
+  private async *checkpointActions(key: string): AsyncIterable<DeltaAction[]> {
     if (key.endsWith('.json')) return yield (await this.jsonActions(key)).filter(({ remove }) => !remove);
-    const { ParquetFile } = await import('../../../reading/parquet-rows');
-    const parquet = await ParquetFile.open({ key, location: key }, await readTableFile(this.store, this.table, key));
-    yield* parquet.only(READ_FROM_CHECKPOINTS).rows() as AsyncIterable<Action[]>;
+    const { ParquetReader } = await import('../../../reading/parquet-rows');
+    const parquet = await ParquetReader.open({ key, location: key }, await readTableFile(this.store, this.table, key));
+    yield* parquet.only(READ_FROM_CHECKPOINTS).rows() as AsyncIterable<DeltaAction[]>;
   }
 
   async applyCheckpoint(key: string): Promise<void> {

@@ -63,7 +63,7 @@ def fraction_text(number: Sql, is_string: bool) -> Sql:
 
 def _scalar_text(token: Sql, is_string: bool) -> Sql:
     number = f"CAST({token} AS DOUBLE)"
-    return f"""CASE WHEN {token} = '-0' THEN '0' WHEN NOT {matches(token, FRACTION)} THEN {token}
+    return f"""CASE WHEN {token} = '-0' THEN '0' WHEN {matches(token, FRACTION)} IS NOT TRUE THEN {token}
       WHEN abs({number}) = double('inf') THEN {token} ELSE {fraction_text(number, is_string)} END"""
 
 
