@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { cachedProgram } from '../../lib/engines/spark/setup';
 import { CLI, dateFlags, definitions, plainDuckDb } from '../support/sandbox';
 import { compare, measure, reportSlowDown } from './measure';
-import { EVENTS, Workload } from './workload';
+import { EVENTS, SILVER, Workload } from './workload';
 
 const LAST_DAY = "ts >= '2025-04-01'";
 
@@ -45,7 +45,7 @@ export async function delta() {
       'a run with nothing to do': load,
     }),
   );
-  await workload.expectSameEvents('silver.tx', 'bronze/events.parquet');
+  await workload.expectSameEvents(SILVER, 'bronze/events.parquet');
   reportSlowDown('the table beside its files', table, plain, 1.3);
   reportSlowDown('the further commit beside the table', further, table, 0.05);
 }

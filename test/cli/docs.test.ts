@@ -85,6 +85,7 @@ const PLACES = {
     ...cards,
     sources: { ...cards.sources, reports: { path: 'x', time: 'created_at', ...shown } },
   }),
+  'docs/tables.md': (shown, cards) => ({ ...cards, sources: { ...cards.sources, ...shown } }),
   'docs/training.md': (shown, cards) =>
     Object.assign(cards.sources.chargebacks.columns, { payer_card: 'string' }) && { ...cards, ...shown },
 };

@@ -7,7 +7,14 @@ import { duckdb } from '../../sql/duckdb-dialect';
 import type { FileReport } from '../../sql/file-report';
 import { compileChanging, compileMerge, compileTouchedDays, type Hold } from '../../sql/merge';
 import { inDays, Steps } from '../../sql/query';
-import { compileDayReport, compileRejects, type DayReport, REJECT_COLUMNS, storedColumns } from '../../sql/silver';
+import {
+  compileDayReport,
+  compileRejects,
+  type DayReport,
+  REJECT_COLUMNS,
+  type SilverInputs,
+  storedColumns,
+} from '../../sql/silver';
 import type { Sql } from '../../types/dialect';
 import { emptyDay, isFirstLoad, type LoadJob, type LoadResult, loadFacts } from '../engine';
 import { removeScratch } from '../scratch';
@@ -102,32 +109,44 @@ function inOneQuery(compile: (hold: Hold) => Sql): Sql {
   return steps.finish(compile((purpose, query) => steps.add(purpose, query)));
 }
 
-/** Writes new data files for the days that the rows in `_parsed` and the dropped files touch. */
+const inputsOf = (job: LoadJob): Omit<SilverInputs, 'stored'> => ({
+  parsed: '_parsed',
+  dropped: job.drop.length > 0 ? keyList(job.drop) : undefined,
+  ...loadFacts(job),
+});
+
+function storedRows({ source, state }: LoadJob, files: DataFiles, keep: (day: Day) => boolean): Sql {
+  const days = [...state.days].filter(([day]) => keep(day));
+  return files.readDays(days, storedColumns(source.columns));
+}
+
+/** The days that the rows in `_parsed` and the dropped files touch. */
+async function touchedDays(session: Session, job: LoadJob, { files, index }: SilverStorage): Promise<Set<Day>> {
+  const { source, state } = job;
+  const stored = storedRows(job, files, () => true);
+  const changing = `(${compileChanging(duckdb, source, { ...inputsOf(job), stored })})`;
+  const searched = source.id.length > 0 ? await index.daysWith(session, source, state.days, changing) : new Set();
+  const candidates = searched.size > 0 ? storedRows(job, files, (day) => searched.has(day)) : undefined;
+  const touchedSql = inOneQuery((hold) => compileTouchedDays(duckdb, source, changing, candidates, hold));
+  const touchedRows = await session.rows<{ dt: Day }>(touchedSql);
+  return new Set(touchedRows.map(({ dt }) => dt));
+}
+
+/** Writes new data files for the touched days. */
 async function merge(
   session: Session,
   job: LoadJob,
-  { files, index }: SilverStorage,
-  reports: readonly FileReport[],
+  files: DataFiles,
+  { reports, touched }: { reports: readonly FileReport[]; touched: Set<Day> },
   isPreview: boolean,
 ): Promise<Pick<LoadResult, 'days' | 'storage'>> {
   const { source, state } = job;
-  const inputs = { parsed: '_parsed', dropped: job.drop.length > 0 ? keyList(job.drop) : undefined, ...loadFacts(job) };
-  const storedIn = (keep: (day: Day) => boolean): Sql => {
-    const days = [...state.days].filter(([day]) => keep(day));
-    return files.readDays(days, storedColumns(source.columns));
-  };
-  const changing = `(${compileChanging(duckdb, source, { ...inputs, stored: storedIn(() => true) })})`;
-  const searched = source.id.length > 0 ? await index.daysWith(session, source, state.days, changing) : new Set();
-  const candidates = searched.size > 0 ? storedIn((day) => searched.has(day)) : undefined;
-  const touchedSql = inOneQuery((hold) => compileTouchedDays(duckdb, source, changing, candidates, hold));
-  const touchedRows = await session.rows<{ dt: Day }>(touchedSql);
-  const touched = new Set(touchedRows.map(({ dt }) => dt));
-
+  const inputs = inputsOf(job);
   const rejects = compileRejects(duckdb, { ...inputs, stored: files.read(state.storage.rejects, REJECT_COLUMNS) });
   const changesRejects = reports.some(({ rejected }) => rejected > 0) || job.known.dropsRejects;
   const rejectsFile = changesRejects && !isPreview ? await files.write(session, rejects) : state.storage.rejects;
 
-  const part = { ...inputs, stored: storedIn((day) => touched.has(day)) };
+  const part = { ...inputs, stored: storedRows(job, files, (day) => touched.has(day)) };
   const merged = inOneQuery((hold) => compileMerge(duckdb, source, part, hold));
   await session.run(`CREATE TEMP TABLE _merged AS ${merged}; DROP TABLE IF EXISTS _records`);
   const reported = await session.rows<DayReport>(`${compileDayReport(duckdb, source, '_merged')} ORDER BY dt`);
@@ -153,11 +172,14 @@ async function loadCleanFiles(
   const quick = await quickLoad(session, source, load, files, folder, loadedAtMs).finally(() => removeScratch(folder));
   if (!quick) return undefined;
   const { data, reports } = quick;
-  const days = known.files === 0 ? await adopt(session, source, files, data) : undefined;
-  if (days) return { files: reports, days, storage: {} };
   await session.run(`CREATE TEMP VIEW _parsed AS
     SELECT *, NULL::VARCHAR AS _reason, NULL::BIGINT AS _position, FALSE AS _blank FROM ${files.read(data, [])}`);
-  const merged = await merge(session, job, storage, reports, false);
+  const found = known.files === 0 ? undefined : await touchedDays(session, job, storage);
+  const areDaysNew = job.drop.length === 0 && ![...(found ?? [])].some((day) => job.state.days.has(day));
+  const days = areDaysNew ? await adopt(session, source, files, data) : undefined;
+  if (days) return { files: reports, days, storage: job.state.storage };
+  const touched = found ?? (await touchedDays(session, job, storage));
+  const merged = await merge(session, job, files, { reports, touched }, false);
   await files.remove(data);
   return { files: reports, ...merged };
 }
@@ -176,6 +198,7 @@ export async function loadSilver(
   const reports = await parser.parse(job.load, isFirstLoad(job));
   const result = { files: reports, headers: parser.headers, notes: parser.notes, days: [], storage: {} };
   if (reports.some(({ verdict }) => verdict)) return result;
-  const merged = await merge(session, job, storage, reports, isPreview);
+  const touched = await touchedDays(session, job, storage);
+  const merged = await merge(session, job, storage.files, { reports, touched }, isPreview);
   return { ...result, ...merged };
 }

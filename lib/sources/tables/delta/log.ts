@@ -1,5 +1,6 @@
 // Replays a Delta table's log: its newest whole checkpoint, and the commits after that.
 import { posix } from 'node:path';
+import { unescape as unescapePath } from 'node:querystring';
 import pLimit from 'p-limit';
 import { groupBy } from '../../../collections';
 import type { BronzeStore } from '../../../lake/bronze';
@@ -57,7 +58,9 @@ function newestCheckpoint(keys: readonly string[]): DeltaCheckpoint | undefined 
   return newest && { version: newest[0].version, keys: newest.map(({ key }) => key) };
 }
 
-function identityOf({ path, deletionVector: vector }: AddedFile): string {
+/** Two writers need not escape one path alike. */
+function identityOf({ path: escaped, deletionVector: vector }: AddedFile): string {
+  const path = unescapePath(escaped);
   return vector ? `${path} ${vector.pathOrInlineDv}@${vector.offset ?? ''}` : path;
 }
 

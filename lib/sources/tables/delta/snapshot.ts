@@ -1,4 +1,5 @@
 // A Delta table's columns and data files, by delta-io/delta's PROTOCOL.md.
+import { unescape as unescapePath } from 'node:querystring';
 import type { RowDeletes } from '../../../definitions/file-facts';
 import type { BronzeStore } from '../../../lake/bronze';
 import { uuidValue } from '../../../reading/typed-values';
@@ -89,7 +90,7 @@ function fromZ85(text: string): Buffer {
 }
 
 function keyOf({ root }: TableName, path: string): string {
-  const decoded = decodeURIComponent(path);
+  const decoded = unescapePath(path);
   return /^(\w+:)?\//.test(path) ? storePath(decoded) : root + decoded;
 }
 
