@@ -41,7 +41,9 @@ export function chooseTime(
   rows: number,
   lastResorts: readonly FieldProfile[],
 ): FieldChoice {
-  const candidates = fields.filter(({ type, values }) => type === 'timestamp' && values >= rows * 0.995);
+  const times = fields.filter(({ type, values }) => type === 'timestamp' && values * 2 > rows);
+  const complete = times.filter(({ values }) => values >= rows * 0.995);
+  const candidates = complete.length > 0 ? complete : times;
   const time = best(candidates, (field) => {
     const isNamedLikeEvent = field.words.some((word) => EVENT_TIME_WORDS.test(word));
     const isCoarse = field.compactFormat !== undefined || field.isDateOnly;
@@ -49,12 +51,15 @@ export function chooseTime(
     return Number(field.isNamedLikeTime) + Number(isNamedLikeEvent) - Number(isCoarse) * 1.5 - Number(isLastResort) * 4;
   });
   if (!time) {
-    const problem = 'No field has a time in every row, so nothing says when an event happened.';
+    const problem = 'No field has a time in most rows, so nothing says when an event happened.';
     const remedy = 'Name one with --time, and give it a format in the draft.';
     throw new HindcastError(
       'input',
       `${problem} The fields are: ${namesOf(fields).slice(0, 500) || 'none'}. ${remedy}`,
     );
+  }
+  if (complete.length === 0) {
+    return { fields: [time], why: `no field has a time in every row, and it has ${time.values} in ${rows} rows` };
   }
   const others = candidates.filter((field) => field !== time);
   const why = others.length
@@ -85,6 +90,13 @@ export function chooseFeedKey(fields: readonly FieldProfile[], rows: number): Fi
   if (named) return { fields: [named], why: "it is named like a table's key" };
   if (filled[0]) return { fields: [filled[0]], why: 'a table mostly has its key first' };
   throw new HindcastError('usage', 'The files are a change feed, and no field looks like its key. Name it with --id.');
+}
+
+/** Rows that share an id become one event, so half of a key would lose rows. A few are deleted and made anew. */
+export function checkWholeKey({ fields: [key, another] }: FieldChoice): void {
+  if (!key || another || new Set(key.created).size >= key.created.length * 0.9) return;
+  const problem = `Several rows are created with one ${key.name}, so that is not the whole key of the change feed.`;
+  throw new HindcastError('usage', `${problem} Name all its fields, as in --id ${key.name},line_number.`);
 }
 
 export function chooseEntity(fields: readonly FieldProfile[], rows: number): FieldChoice {

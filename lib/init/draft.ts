@@ -10,6 +10,7 @@ import { suggest } from '../suggest';
 import { RESERVED_NAMES, type ScalarType } from '../types/columns';
 import { DAY_MS } from '../types/duration';
 import {
+  checkWholeKey,
   chooseAmount,
   chooseEntity,
   chooseFeedKey,
@@ -166,6 +167,7 @@ function chooseKeys({ rows }: Samples, names: Map<FieldProfile, string>, hints: 
   const time = hints.time ? givenChoice('time', [hints.time], names) : chooseTime(fields, rows, feedsOwn);
   const others = fields.filter((field) => !feedsOwn.includes(field) && !time.fields.includes(field));
   const id = hints.id ? givenChoice('id', hints.id, names) : (feed ? chooseFeedKey : chooseId)(others, rows);
+  if (!hints.id) checkWholeKey(id);
   // A part of an id can be an entity, and a whole one cannot.
   const candidates = others.filter((field) => id.fields.length !== 1 || id.fields[0] !== field);
   const entity = hints.entity ? givenChoice('entity', hints.entity, names) : chooseEntity(candidates, rows);
@@ -186,10 +188,19 @@ function explained({ time, id, entity, order }: Keys, namesIn: (choice: FieldCho
   ];
 }
 
+function isColumn({ values, name, type, isBinary }: FieldProfile): boolean {
+  // A header's empty or repeated name has been given a number.
+  const isUnnamed = /(^| )#\d+$/.test(name);
+  // pandas saves its index under such a name.
+  const isRowNumber = /^__\w+__$/.test(name) && type !== 'timestamp';
+  return values > 0 && !isUnnamed && !isRowNumber && !isBinary;
+}
+
 export function draft(samples: Samples, hints: Hints): Draft {
   const { rows, files, envelope } = samples;
-  // A header's empty or repeated name has been given a number.
-  const named = samples.fields.filter(({ values, name }) => values > 0 && !/(^| )#\d+$/.test(name));
+  if (rows === 0) throw new HindcastError('input', 'The files hold no records to draft from. Name others that do.');
+  const named = samples.fields.filter(isColumn);
+  const binary = samples.fields.filter(({ isBinary }) => isBinary).map(({ name }) => name);
   const feed = feedOf(samples, columnNames(named), hints);
   const unusedOrders = feed && envelope.tool !== 'DMS' ? feed.rules.orders.flat() : [];
   const fields = named.filter((field) => !unusedOrders.includes(field.from) || feed?.order.fields.includes(field));
@@ -229,6 +240,7 @@ export function draft(samples: Samples, hints: Hints): Draft {
     guesses: [
       ...explained(keys, namesIn),
       ...(deleted ? [`deleted: ${deleted}, as ${envelope.tool} marks a deletion.`] : []),
+      ...(binary.length > 0 ? [`Left out, since they hold bytes that are no text: ${binary.join(', ')}.`] : []),
       `columns: ${fields.map((field) => `${nameOf(field)} ${typeOf(field)}`).join(', ')}`,
     ],
   };

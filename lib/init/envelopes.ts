@@ -1,4 +1,5 @@
 // The ways in which tools wrap a row. A draft names the row's own fields, and says where in the record each one is.
+import { HindcastError } from '../errors';
 import { type Fields, isObject } from '../reading/json-text';
 
 /** What makes a source a change feed. Its columns are named by their places in the record. */
@@ -18,6 +19,8 @@ export interface Envelope {
   /** What to call the field at a place. Undefined for one that is no part of the row. */
   nameOf(from: string): string | undefined;
   isDeletion?(record: Fields): boolean;
+  /** Whether the record is the first of its key, so that no two such records share one. */
+  isCreation?(record: Fields): boolean;
   changes?: ChangeRules;
 }
 
@@ -43,6 +46,7 @@ function debezium(record: Fields): Envelope | undefined {
     tool: 'Debezium',
     nameOf: (from) => (own.has(from) ? from.slice(top.length) : below(`${top}after`, from)),
     isDeletion: (each) => change(each).op === 'd',
+    isCreation: (each) => ['c', 'r'].includes(String(change(each).op)),
     changes: {
       operation: `${top}op`,
       deleted: (column) => `${column} = 'd'`,
@@ -50,6 +54,31 @@ function debezium(record: Fields): Envelope | undefined {
       keyInDeletion: (from) => from.replace('after.', 'before.'),
     },
   };
+}
+
+/** As Debezium's ExtractNewRecordState leaves a change: the row itself, with some fields added. */
+function flattenedDebezium(record: Fields): Envelope | undefined {
+  const hasOperation = '__op' in record;
+  if (!hasOperation && !('__deleted' in record)) return undefined;
+  const orders = [['__lsn'], ['__source_lsn'], ['__source_ts_ms'], ['__ts_ms']];
+  return {
+    tool: 'Debezium',
+    nameOf: (from) => (hasOperation && from === '__deleted' ? undefined : from),
+    isDeletion: (each) => each.__op === 'd' || String(each.__deleted) === 'true',
+    isCreation: (each) => ['c', 'r'].includes(String(each.__op)),
+    changes: {
+      operation: hasOperation ? '__op' : '__deleted',
+      deleted: (column) => (hasOperation ? `${column} = 'd'` : column),
+      orders,
+    },
+  };
+}
+
+/** An update's two rows share their version, so no order puts the one that came after last. */
+function refuseDeltaChanges(record: Fields): undefined {
+  if (!('_change_type' in record && '_commit_version' in record)) return undefined;
+  const problem = "The files are a Delta table's change data feed, which also holds each row as it was before.";
+  throw new HindcastError('usage', `${problem} Name the table itself: only its changes are read on each run.`);
 }
 
 /** `address.M.city.S` is `address.city`. */
@@ -83,14 +112,18 @@ function dms(record: Fields): Envelope | undefined {
   const names = Object.keys(record);
   const operation = names.find((name) => name.toLowerCase() === 'op');
   if (operation === undefined || !/^([IUD]|null)$/.test(String(record[operation]))) return undefined;
+  const orders = names.filter((name) => DMS_ORDER.test(name));
+  // A time is shared by all the changes of a transaction.
+  const sequences = orders.filter((name) => /seq/i.test(name));
   return {
     tool: 'DMS',
     nameOf: (from) => from,
     isDeletion: (each) => each[operation] === 'D',
+    isCreation: (each) => each[operation] === 'I',
     changes: {
       operation,
       deleted: (column) => `${column} = 'D'`,
-      orders: names.filter((name) => DMS_ORDER.test(name)).map((name) => [name]),
+      orders: [...sequences, ...orders].map((name) => [name]),
     },
   };
 }
@@ -118,6 +151,7 @@ function cloudWatchLogs(record: Fields): Envelope | undefined {
 
 /** By the first record of the samples. */
 export function envelopeOf(record: Fields): Envelope {
-  const found = [debezium, dynamoDb, dms, geoJson, cloudWatchLogs].map((recognise) => recognise(record));
+  const tools = [refuseDeltaChanges, debezium, flattenedDebezium, dynamoDb, dms, geoJson, cloudWatchLogs];
+  const found = tools.map((recognise) => recognise(record));
   return found.find(Boolean) ?? { nameOf: (from) => from };
 }

@@ -84,7 +84,7 @@ async function draftFrom({ store, files }: SampleFiles, hints: Hints): Promise<D
     if (samples.isPartial) {
       guesses.push(`All this goes by a sample of ${samples.rows} rows. After a backfill, status shows every day.`);
     }
-    return { ...drafted, guesses, settings };
+    return { ...drafted, guesses, settings: { ...settings, ...(samples.sheet && { sheet: samples.sheet }) } };
   } finally {
     await removeScratch(scratch);
   }

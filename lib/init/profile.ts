@@ -2,6 +2,7 @@
 
 import { ERROR_CELLS, NO_NUMBER } from '../definitions/value-format';
 import { type Fields, isObject } from '../reading/json-text';
+import { UNDECODABLE } from '../reading/text';
 import { writtenNumber } from '../reading/untidy-numbers';
 import { type DayOrder, spreadsheetTime, timeInNamedZone, writtenTime } from '../reading/untidy-times';
 import type { ScalarType } from '../types/columns';
@@ -66,6 +67,12 @@ export class FieldProfile {
   hasMarkEvidence = false;
   /** Whether all its times are at midnight. */
   isDateOnly = true;
+  /** Whether a file gives it a type with fractions, whatever its values are. */
+  isTypedFractional = false;
+  /** Whether it holds bytes that are no text. */
+  isBinary = false;
+  /** Its value in each record that a change feed marks as new. */
+  readonly created: string[] = [];
   private readonly seen = new Set<string>();
   private readonly fits = { int: 0, double: 0, boolean: 0, timestamp: 0, compact: 0, none: 0, code: 0 };
   private compactLength = 0;
@@ -152,11 +159,13 @@ export class FieldProfile {
     return /^[+-]?\d+$/.test(text) ? 'int' : 'double';
   }
 
-  add(value: unknown, isInSheet = false): void {
+  add(value: unknown, isInSheet = false, isCreation = false): void {
     if (value === null || value === undefined) return;
     const text = textOf(value).trim();
     if (text === '') return;
     this.values++;
+    this.isBinary ||= text === UNDECODABLE || text.includes('\0');
+    if (isCreation) this.created.push(text);
     if (this.seen.has(text)) {
       this.repeats++;
     } else if (this.seen.size < MOST_REMEMBERED) {
@@ -175,7 +184,7 @@ export class FieldProfile {
     if (code > 0 || !isNearlyAll(int + double + compact)) return 'string';
     // pandas writes a key as 17850.0 once its column has a gap.
     if (CODE_WORDS.test(this.words.at(-1) ?? '') && !this.hasFraction) return 'string';
-    if (double > 0) return 'double';
+    if (double > 0 || this.isTypedFractional) return 'double';
     return this.words.some((word) => AMOUNT_WORDS.test(word)) ? 'double' : 'int';
   }
 }

@@ -6,7 +6,7 @@ import { csvLayout } from '../reading/header';
 import type { ReadSettings } from '../reading/raw-record';
 import { identifier, looksLikeTime, wordsOf } from './profile';
 
-export type FileSettings = Pick<ReadSettings, 'format' | 'documentPath' | 'header'>;
+export type FileSettings = Pick<ReadSettings, 'format' | 'documentPath' | 'header' | 'sheet'>;
 
 const DOCUMENT_NAME = /"name"\s*:\s*"projects\/[^/"]+\/databases\/[^/"]+\/documents\/([^"]+)"/;
 

@@ -26,6 +26,8 @@ export interface Samples {
   /** Whether the files have more. */
   isPartial: boolean;
   notes: string[];
+  /** Where the source has to name one. */
+  sheet?: string;
 }
 
 const SAMPLE_ROWS = 20_000;
@@ -78,16 +80,20 @@ async function excerptOf(file: NamedFile, mostBytes: number, target: string): Pr
 interface FileSample {
   records: Fields[];
   isInSheet: boolean;
+  sheet?: string;
+  fractional: Set<string>;
   isPartial: boolean;
   notes: string[];
 }
 
 async function firstRecords(file: NamedFile, settings: ReadSettings, mostRows: number): Promise<FileSample> {
-  const sample: FileSample = { records: [], isInSheet: false, isPartial: false, notes: [] };
+  const sample: FileSample = { records: [], isInSheet: false, fractional: new Set(), isPartial: false, notes: [] };
   const observer = {
     onNote: (note: string) => sample.notes.push(note),
     onHeader: () => Object.assign(sample, { isInSheet: true }),
     onTyped: () => Object.assign(sample, { isInSheet: false }),
+    onFractional: (name: string) => sample.fractional.add(name),
+    onSheet: (sheet: string) => Object.assign(sample, { sheet }),
   };
   for await (const records of recordsOf(file, { ...settings, sampleRows: SAMPLE_ROWS }, observer)) {
     sample.isPartial = sample.records.length >= mostRows && records.length > 0;
@@ -118,6 +124,7 @@ export async function profileFiles(
   const fields = new Map<string, FieldProfile>();
   const samples = { rows: 0, files: 0, isPartial: chosen.length === SAMPLE_FILES, notes: [] as string[] };
   let envelope: Envelope | undefined;
+  let sheet: string | undefined;
   for (const file of chosen) {
     const sample = await sampleOf(await localCopy(store, file, scratch), settings, 1 / chosen.length, scratch);
     const own = new Set<FieldProfile>();
@@ -129,18 +136,20 @@ export async function profileFiles(
       eachField(record, (from, value) => values.set(from, value));
       for (const [from, value] of values) {
         const key = from.toLowerCase();
-        const name = /^__\w+__$/.test(from) ? undefined : envelope.nameOf(from);
+        const name = envelope.nameOf(from);
         if (name === undefined || (!fields.has(key) && fields.size >= LIMITS.columnsPerSource)) continue;
         const field = fields.get(key) ?? new FieldProfile(name, from, settings.header !== undefined);
         fields.set(key, field);
         own.add(field);
-        field.add(value, sample.isInSheet);
+        field.add(value, sample.isInSheet, envelope.isCreation?.(record));
+        field.isTypedFractional ||= sample.fractional.has(from);
       }
     }
     for (const field of own) field.files++;
     if (own.size > 0) samples.files++;
+    sheet ??= sample.sheet;
     samples.isPartial ||= sample.isPartial;
     samples.notes.push(...sample.notes);
   }
-  return { ...samples, fields: [...fields.values()], envelope: envelope ?? envelopeOf({}) };
+  return { ...samples, sheet, fields: [...fields.values()], envelope: envelope ?? envelopeOf({}) };
 }

@@ -29,4 +29,8 @@ export interface ReadObserver {
   onDaysFrom1904?(): void;
   /** The file's values have types, as Parquet's and Avro's do. */
   onTyped?(): void;
+  /** A field of such a file has a type with fractions. */
+  onFractional?(name: string): void;
+  /** The sheet that was chosen from several that are as likely. */
+  onSheet?(name: string): void;
 }

@@ -54,6 +54,7 @@ async function chooseSheet(
     const problem = `has the source's columns on both "${best.name}" and "${next.name}".`;
     throw badFile(file, `${problem} Choose one with ${setting}.`);
   }
+  if (next.score === best.score) observer.onSheet?.(best.name);
   observer.onNote?.(`Only the sheet "${best.name}" of ${file.key} was read. ${setting} chooses another.`);
   return best;
 }

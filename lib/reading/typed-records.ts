@@ -6,7 +6,7 @@ import { bytesOf, isPacked, type NamedFile, rawHead } from './bytes';
 import { type Fields, isObject } from './json-text';
 import { type RawRecord, type ReadObserver, type ReadSettings, Unreadable } from './raw-record';
 import { keysOf } from './table-records';
-import { nestedText, typedRecordMaker } from './typed-values';
+import { isFractional, nestedText, typedRecordMaker } from './typed-values';
 
 /** Gives the rows of a file with these fields the source's own spelling of them. */
 function recordMaker(names: string[], settings: ReadSettings, observer: ReadObserver): (row: Fields) => Fields {
@@ -14,7 +14,12 @@ function recordMaker(names: string[], settings: ReadSettings, observer: ReadObse
   observer.onHeader?.(keys.map(([key]) => key));
   observer.onTyped?.();
   const makeRecord = typedRecordMaker(settings);
-  return (row) => makeRecord(Object.fromEntries(keys.map(([key, index]) => [key, row[names[index] ?? '']])));
+  const { onFractional } = observer;
+  return (row) => {
+    const fields = keys.map(([key, index]) => [key, row[names[index] ?? '']] as const);
+    if (onFractional) for (const [key] of fields.filter(([, value]) => isFractional(value))) onFractional(key);
+    return makeRecord(Object.fromEntries(fields));
+  };
 }
 
 const isBlank = (row: Fields): boolean => Object.values(row).every((value) => value === null);

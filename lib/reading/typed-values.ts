@@ -21,7 +21,10 @@ export class TypedValue {
 }
 
 export class Decimal extends TypedValue {
-  constructor(unscaled: bigint, scale: number) {
+  constructor(
+    unscaled: bigint,
+    readonly scale: number,
+  ) {
     const sign = unscaled < 0n ? '-' : '';
     const digits = `${unscaled < 0n ? -unscaled : unscaled}`.padStart(scale + 1, '0');
     const whole = digits.slice(0, digits.length - scale);
@@ -29,6 +32,9 @@ export class Decimal extends TypedValue {
     super(/[1-9]/.test(fraction) ? `${sign}${whole}.${fraction}` : sign + whole);
   }
 }
+
+export const isFractional = (value: unknown): boolean =>
+  value instanceof Fraction || (value instanceof Decimal && value.scale > 0);
 
 export const bufferOf = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 

@@ -34,6 +34,8 @@ export interface DayReport {
   held: number;
   newDuplicates: number;
   newFiltered: number;
+  /** Of a source with `order`: the rows that share their id and their order with a row that differs. */
+  ties?: number;
   digest: string | null;
 }
 
@@ -88,6 +90,12 @@ export const rankingColumns = ({ order = [], time }: Source): string[] => [...ne
 export const greatestFirst = (columns: readonly Sql[]): Sql =>
   columns.map((column) => `${column} DESC NULLS LAST`).join(', ');
 
+function countTies(dialect: Dialect, source: Source, order: readonly string[]): Sql {
+  const distinct = (columns: readonly Sql[]): Sql =>
+    `count(DISTINCT ${dialect.struct(Object.fromEntries(columns.map((column, index) => [`k${index}`, column])))})`;
+  return `${distinct(contentOf(dialect, source))} - ${distinct([...source.id, ...order].map(dialect.name))}`;
+}
+
 /** The query that gives a `DayReport` for each day in the result of `compileMerge`. */
 export function compileDayReport(dialect: Dialect, source: Source, merged: Sql): Sql {
   const count = (condition: Sql): Sql => `count(${when(condition, '1')})`;
@@ -99,6 +107,7 @@ export function compileDayReport(dialect: Dialect, source: Source, merged: Sql):
     held: count(`NOT ${IS_EVENT}`),
     newDuplicates: gained('duplicate'),
     newFiltered: gained('filtered'),
+    ...(source.order && { ties: countTies(dialect, source, source.order) }),
     digest: dialect.digest(contentOf(dialect, source), IS_EVENT),
   };
   return `${select(report, merged)} GROUP BY dt`;

@@ -193,3 +193,12 @@ describeWithSpark('on Spark', () => {
   test('a deletion with no order stops the run', () =>
     expectRefusal(new SparkSandbox(configOf()), { id: 'e1', op: 'D' }, 'it has no order'));
 });
+
+test('differing changes that share an id and an order draw a warning, and repeated ones do not', async () => {
+  const inserted = event('a', '10-01T10:00', { amount: 1, op: 'I', log: 1, seq: 1 });
+  const sandbox = new Sandbox(configOf(), { 'a.jsonl': [inserted, inserted] });
+  const warnings = async () => (await sandbox.backfill('10-01')).warnings.join('\n');
+  expect(await warnings()).not.toContain('differing rows');
+  sandbox.write('b.jsonl', [{ ...inserted, op: 'D' }]);
+  expect(await warnings()).toContain('On 2025-10-01, tx has differing rows with one id and the same log, seq.');
+});

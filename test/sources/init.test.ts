@@ -221,6 +221,44 @@ test("DMS's changes with nothing to order them by ask for that", () =>
     'no field is known to say which came last. Name one with --order',
   ));
 
+test('a change feed whose creations repeat the likeliest key asks for the whole key', async () => {
+  const created = [0, 1, 2, 3].map((n) => ({
+    op: 'c',
+    after: { order_id: n >> 1, line: n % 2, user: 'u', ts: NOON },
+    source: { lsn: n },
+  }));
+  await expect(drafted({ 'a.jsonl': created })).rejects.toThrow('Several rows are created with one order_id');
+  const draft = await drafted({ 'a.jsonl': created }, { id: ['order_id', 'line'] });
+  expect(await draft.values('SELECT count(*) FROM silver.events')).toEqual([[4]]);
+});
+
+test.each([
+  ['__op', 'c', 'd'],
+  ['__deleted', 'false', 'true'],
+])("Debezium's flattened changes with %s are a change feed", async (field, stays, goes) => {
+  const change = (id, mark, __lsn) => ({ id, user: 'u', ts: NOON, [field]: mark, __lsn });
+  const draft = await drafted({ 'a.jsonl': [change('a', stays, 1), change('b', stays, 2), change('a', goes, 3)] });
+  expect(await draft.values('SELECT id FROM silver.events')).toEqual([['b']]);
+});
+
+test.each([
+  [[{ id: 'a', user: 'u', ts: NOON, _change_type: 'insert', _commit_version: 1 }], 'Name the table itself'],
+  ['a,b,c\n', 'hold no records'],
+])('what no draft would read rightly is refused by its cause', (content, message) =>
+  expect(drafted({ a: content })).rejects.toThrow(message),
+);
+
+describeWithSpark('a typed file', () => {
+  const python = usePython('files');
+
+  test('keeps its doubles, leaves out its bytes, and may have its time in the index of pandas', async () => {
+    const draft = await drafted({ 't.parquet': Buffer.from(await python('indexed'), 'base64') });
+    expect(draft.types).toEqual({ user: 'string', fee: 'double', weight: 'double', index_level_0: 'timestamp' });
+    expect(draft.said).toContain('bytes that are no text: hash');
+    expect(draft.rejects).toBe(0);
+  });
+});
+
 describeWithSpark('a table', () => {
   const python = usePython('tables');
 

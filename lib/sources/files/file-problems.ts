@@ -92,7 +92,16 @@ const MOST_NOTES = 5;
 const nameFiles = (keys: readonly string[]): string =>
   keys.length > 1 ? `${keys.length} files, such as ${keys[0]},` : `${keys[0]}`;
 
-export function fileWarnings(source: Source, loaded: readonly string[], { files, notes = [] }: LoadResult): string[] {
+function tieWarnings({ name, order = [] }: Source, days: LoadResult['days']): string[] {
+  const tied = days.find(({ ties = 0 }) => ties > 0);
+  if (!tied) return [];
+  const problem = `On ${tied.day}, ${name} has differing rows with one id and the same ${order.join(', ')}.`;
+  const remedy = `Add a column that counts each change to sources.${name}.order.`;
+  return [`${problem} The greatest in time and content wins, which may not be the last change. ${remedy}`];
+}
+
+export function fileWarnings(source: Source, loaded: readonly string[], result: LoadResult): string[] {
+  const { files, days, notes = [] } = result;
   const warnings = notes.slice(0, MOST_NOTES);
   if (notes.length > MOST_NOTES) warnings.push(`... and ${notes.length - MOST_NOTES} more like these.`);
 
@@ -107,5 +116,5 @@ export function fileWarnings(source: Source, loaded: readonly string[], { files,
   if (empty.length > 0) {
     warnings.push(`${nameFiles(empty)} held no rows. Any that were loaded from there before are gone.`);
   }
-  return warnings;
+  return [...warnings, ...tieWarnings(source, days)];
 }

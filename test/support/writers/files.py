@@ -143,3 +143,17 @@ def xls(rows):
             else:
                 sheet.write(r, c, cell)
     return _written(book.save)
+
+
+def indexed():
+    """As pandas saves a frame whose index is its time."""
+    columns = {
+        "user": ["u", "u"],
+        "fee": [2.0, 2.0],
+        "weight": pa.array([Decimal("1.000")] * 2, pa.decimal128(6, 3)),
+        "hash": [b"abc", b"\xff\xfe"],
+        "__index_level_0__": [NOON, NOON],
+    }
+    sink = io.BytesIO()
+    pq.write_table(pa.table(columns), sink)
+    return base64.b64encode(sink.getvalue()).decode()
