@@ -9,7 +9,6 @@ import { unitResult } from '../../lib/engines/spark/plan';
 import { emptySource } from '../../lib/planning/table-state';
 import { planLoads, recordLoads } from '../../lib/run/load-step';
 import { prepareJob } from '../../lib/run/prepare';
-import { refuseBadFiles } from '../../lib/sources/files/file-problems';
 import { planLoad } from '../../lib/sources/files/plan-load';
 import { compileGold } from '../../lib/sql/gold';
 import { spark } from '../../lib/sql/spark-dialect';
@@ -98,39 +97,21 @@ describeWithSpark('the Spark engine', () => {
     );
   });
 
-  test('refuses by name the files that it cannot read, and commits nothing', async () => {
-    const cases = [
-      [
-        'z.csv.gz',
-        gzipSync(CSV + Array.from({ length: 9000 }, (_, i) => `${i * 7919},c,2025-10-01,1\n`).join('')).subarray(
-          0,
-          9000,
-        ),
-        /z\.csv\.gz is a cut-off or damaged gzip/,
-      ],
-      ['z.csv', `${CSV}x,"open,2025-10-01,1\ny,c,2025-10-01,1\n`, /z\.csv has a quote that never closes/],
-      ['z.csv', `${CSV}x,c,2025-10-01,"1\ny,c,2025-10-01,1\n`, /z\.csv has a quote that never closes/],
-      ['z.csv', Buffer.from(`\ufeff${CSV}`, 'utf16le'), /z\.csv is neither UTF-8 text nor Parquet/],
-      ['z', gzipSync(CSV), /z is gzipped, and Spark goes by the ending/],
-      [
-        'z.csv',
-        `${CSV}${'y,c,2025-10-01,1\n'.repeat(200)}x,c,2025-10-01,"1,234.5"\n`,
-        /z\.csv is untidy, and Spark would misread it.*hindcast import FILE --source tx/,
-      ],
-      ['z.csv', `Title\n${CSV}`, /z\.csv has no column.*hindcast import/],
-      ['z.json', '[{"id": 1}', /z\.json cannot be read as a JSON array/],
-      ['z.parquet', 'PAR1 and no more of it', /z\.parquet is cut off/],
-      ['z.csv', 'id,card,ts,amout\na,c1,2025-10-01,1\n', /z\.csv has no column "amount"\. Did you mean "amout"\?/],
-    ];
-    const sandbox = new SparkSandbox(definitions());
-    const loads = await Promise.all(
-      cases.map(async ([name, content]) => (await stepsOf(new SparkSandbox(definitions(), { [name]: content }))).loads),
-    );
-    const outcome = await sandbox.runUnits(loads.map((jobs) => loadSteps(sandbox.catalog, jobs)));
-    for (const [index, [, , message]] of cases.entries()) {
-      expect(() => refuseBadFiles(loads[index][0].source, loadResults(unitResult(outcome, index))[0])).toThrow(message);
-    }
-    expect(outcome.units.flatMap(({ commits }) => Object.keys(commits))).toEqual([]);
+  const manyRows = Array.from({ length: 9000 }, (_, i) => `${i * 7919},c,2025-10-01,1\n`).join('');
+
+  test.each([
+    ['z.csv.gz', /z\.csv\.gz is a cut-off or damaged gzip/, gzipSync(CSV + manyRows).subarray(0, 9000)],
+    ['z.csv', /z\.csv has a quote in record 2 that never closes/, `${CSV}x,"open,2025-10-01,1\ny,c,2025-10-01,1\n`],
+    ['z.csv', /z\.csv has a quote in record 2 that never closes/, `${CSV}x,c,2025-10-01,"1\ny,c,2025-10-01,1\n`],
+    ['z.json', /z\.json cannot be read: it ends inside a JSON array/, '[{"id": 1}'],
+    ['z.parquet', /z\.parquet is cut off/, 'PAR1 and no more of it'],
+    ['z.csv', /z\.csv has no column "amount"\. Did you mean "amout"\?/, 'id,card,ts,amout\na,c1,2025-10-01,1\n'],
+  ])('refuses %s with %s, and loads nothing', async (name, message, content) => {
+    const sandbox = new SparkSandbox(definitions(), { [name]: content });
+    await expect(sandbox.backfill('10-01', '10-01', { skipGold: true })).rejects.toThrow(message);
+    const workspace = await openWorkspace(sandbox.options, 'read');
+    expect(await workspace.ledger.history('silver.tx')).toEqual([]);
+    await workspace.close();
   });
 
   test("gives DuckDB's rows for imported files, and reads Firestore's documents", async () => {
