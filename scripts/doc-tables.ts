@@ -3,6 +3,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { AGGREGATION_NAMES, aggregationOf } from '../lib/aggregations';
+import { CASTS } from '../lib/expressions/casts';
 import type { Operation } from '../lib/expressions/operation';
 import { FUNCTIONS, OPERATORS } from '../lib/expressions/operations';
 import { SOURCE_KINDS } from '../lib/sources/kinds';
@@ -58,7 +59,7 @@ export const TABLES: Record<string, () => Rows> = {
   'source kinds': sourceKinds,
   'column types': columnTypes,
   operators: () => operations('Operator', OPERATORS),
-  functions: () => operations('Function', FUNCTIONS),
+  functions: () => operations('Function', { ...FUNCTIONS, ...CASTS }),
 };
 
 const DOCS = join(__dirname, '..', 'docs');

@@ -1,5 +1,5 @@
-import type { Dialect, Sql } from '../types/dialect';
-import { asDouble, double, when } from '../types/sql';
+import { inSeconds } from '../expressions/functions/times';
+import { when } from '../types/sql';
 import type { Aggregation, TileMeasure } from './aggregation';
 
 const NEWEST_MS: TileMeasure<number> = {
@@ -8,8 +8,6 @@ const NEWEST_MS: TileMeasure<number> = {
   merge: Math.max,
   width: 1,
 };
-
-const inSeconds = (dialect: Dialect, millis: Sql): Sql => dialect.divide(asDouble(millis), double(1000));
 
 export const secondsSinceLast: Aggregation = {
   description: 'Seconds since the newest value or, without a `column`, event',

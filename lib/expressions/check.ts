@@ -45,7 +45,8 @@ function sharedType(nodes: readonly Expression[]): ValueType {
 function parametersOf(name: OperationName, count: number, path: Path): Parameter[] {
   const { parameters, optional = 0, variadic, parameterAt }: Operation = OPERATIONS[name];
   if (count < parameters.length - optional || (count > parameters.length && !variadic)) {
-    refuse(path, `${name} takes ${parameters.length} argument${parameters.length > 1 ? 's' : ''}, received ${count}.`);
+    const taken = optional > 0 ? `${parameters.length - optional} or ${parameters.length}` : parameters.length;
+    refuse(path, `${name} takes ${taken} argument${parameters.length > 1 ? 's' : ''}, received ${count}.`);
   }
   return Array.from({ length: count }, (_, index) => {
     if (parameterAt) return parameterAt(index, count);
@@ -64,7 +65,7 @@ function checkCall(name: OperationName, given: Expression[], path: Path): Expres
   const shared = sharedType(given.filter((_, index) => isShared(parameters[index])));
   const args = given.map((node, index) => {
     const parameter = argumentAt(parameters, index);
-    return coerce(node, isShared(parameter) ? shared : parameter, name, path);
+    return coerce(node, isShared(parameter) ? shared : parameter, name === 'shift' ? 'An interval' : name, path);
   });
   const problem = problemWith?.(args);
   if (problem) refuse(path, problem);

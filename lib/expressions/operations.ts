@@ -2,6 +2,7 @@
 import { present } from '../errors';
 import { sqlType } from '../types/columns';
 import { asDouble } from '../types/sql';
+import { CASTS } from './casts';
 import { EXTREME_FUNCTIONS } from './functions/extremes';
 import { NULL_FUNCTIONS } from './functions/nulls';
 import { NUMBER_FUNCTIONS } from './functions/numbers';
@@ -10,6 +11,7 @@ import { TIME_FUNCTIONS } from './functions/times';
 import { argumentAt, type Computation, nullIfAnyNull } from './operation';
 import { ARITHMETIC } from './operators/arithmetic';
 import { COMPARISONS } from './operators/comparisons';
+import { INTERVAL_OPERATORS } from './operators/intervals';
 import { LOGIC } from './operators/logic';
 import { TEXT_OPERATORS } from './operators/text';
 import type { CallNode, Expression } from './tree';
@@ -24,9 +26,9 @@ export const FUNCTIONS = {
 };
 
 /** The parser finds one that stands between two values by its key. */
-export const OPERATORS = { ...COMPARISONS, ...TEXT_OPERATORS, ...LOGIC, ...ARITHMETIC };
+export const OPERATORS = { ...COMPARISONS, ...TEXT_OPERATORS, ...LOGIC, ...ARITHMETIC, ...INTERVAL_OPERATORS };
 
-export const OPERATIONS = { ...FUNCTIONS, ...OPERATORS };
+export const OPERATIONS = { ...FUNCTIONS, ...OPERATORS, ...CASTS };
 
 export type OperationName = keyof typeof OPERATIONS;
 

@@ -1,9 +1,11 @@
-import type { Expr, ExprBinary, ExprCall, ExprCase, ExprUnary } from 'pgsql-ast-parser';
+import type { Expr, ExprBinary, ExprCall, ExprCase, ExprCast, ExprUnary } from 'pgsql-ast-parser';
 import { messageOf } from '../errors';
 import { LIMITS } from '../limits';
 import { type Path, refuse, shown } from '../problems';
 import { suggest } from '../suggest';
+import { CAST_NAMES } from './casts';
 import { FUNCTIONS, OPERATORS, type OperationName } from './operations';
+import { INTERVAL_UNITS, intervalOf } from './operators/intervals';
 
 /** An expression before it has types. */
 export type Syntax =
@@ -18,7 +20,10 @@ interface PreparedText {
   numbers: string[];
 }
 
-const TOKEN = /--.*|'(?:[^']|'')*'|"[^"]*"|[A-Za-z_]\w*|\$\d*|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|[()]/gi;
+/** As in `interval '1 day'`, `interval '1' day` and `interval 1 day`. */
+const INTERVAL = `interval(?:\\s*'[^']*'|\\s+\\d+)(?:\\s+(?:${INTERVAL_UNITS.join('|')})s?\\b)?`;
+const OTHER_TOKEN = /--.*|'(?:[^']|'')*'|"[^"]*"|[A-Za-z_]\w*|\$\d*|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|[()]/;
+const TOKEN = new RegExp(`${INTERVAL}|${OTHER_TOKEN.source}`, 'gi');
 const KEYWORDS = /^(and|or|not|in|between|like|ilike|is|null|true|false|case|when|then|else|end)$/i;
 const SUBSET = 'docs/definitions.md lists the SQL that expressions may use.';
 
@@ -32,6 +37,7 @@ function prepare(text: string, names: readonly string[], path: Path): PreparedTe
   let depth = 0;
   const sql = text.replace(TOKEN, (token) => {
     if (token.startsWith('--')) return ' ';
+    if (/^interval[\s']/i.test(token)) return `interval '${token.replace(/^interval|'/gi, ' ').trim()}'`;
     if (token.startsWith('$')) refuse(path, `${shown(text)} has a parameter. Write its value.`);
     if (/^(\(|case)$/i.test(token)) depth++;
     if (/^(\)|end)$/i.test(token)) depth--;
@@ -102,8 +108,41 @@ function convertUnary(node: ExprUnary, at: Conversion): Syntax {
   });
 }
 
+/** A type with a schema, a size or brackets is none of ours. */
+const typeNameOf = ({ to }: ExprCast): string => (to.kind || to.schema || to.config ? 'that' : to.name.toLowerCase());
+
+const intervalTextOf = (node: Expr): string | undefined =>
+  node.type === 'cast' && typeNameOf(node) === 'interval' && node.operand.type === 'string'
+    ? node.operand.value
+    : undefined;
+
+/** Undefined where the node is no time plus or minus an interval. */
+function convertShift({ left, op, right }: ExprBinary, at: Conversion): Syntax | undefined {
+  const isTimeFirst = intervalTextOf(right) !== undefined;
+  const text = intervalTextOf(isTimeFirst ? right : left);
+  if (text === undefined || !(op === '+' || (op === '-' && isTimeFirst))) return undefined;
+  const interval = intervalOf(text);
+  if (!interval) {
+    const units = INTERVAL_UNITS.join(', ');
+    refuse(at.path, `${shown(text)} is not an interval. Write whole numbers with units, as in '1 day': ${units}.`);
+  }
+  const signed = (count: number): Syntax => ({ kind: 'number', text: String(op === '-' ? 0 - count : count) });
+  return call('shift', convertChild(isTimeFirst ? left : right, at), signed(interval.months), signed(interval.ms));
+}
+
+function convertCast(node: ExprCast, at: Conversion): Syntax {
+  const type = typeNameOf(node);
+  if (type === 'interval') refuse(at.path, "An interval can only move a time, as in ts - interval '1 day'.");
+  const name = Object.hasOwn(CAST_NAMES, type) ? CAST_NAMES[type] : undefined;
+  if (!name) refuse(at.path, `cast cannot make ${type}. ${suggest(type, Object.keys(CAST_NAMES))}`);
+  return call(name, convertChild(node.operand, at));
+}
+
 function convertBinary(node: ExprBinary, at: Conversion): Syntax {
   const { left, op, right } = node;
+  const shifted = convertShift(node, at);
+  if (shifted) return shifted;
+  if (op === '||') return call('||', ...convertChildren([left, right], at).map((side) => call('cast_string', side)));
   // In SQL `a = b is null` tests `a = b`; the parser gives `is` to b.
   const isEquality = op === '=' || op === '!=';
   if (isEquality && right.type === 'unary' && right.op.startsWith('IS') && !isBracketed(right, at.sql)) {
@@ -160,6 +199,8 @@ function convert(node: Expr, at: Conversion): Syntax {
       });
     case 'case':
       return convertCase(node, at);
+    case 'cast':
+      return convertCast(node, at);
     case 'call':
       return convertCall(node, at);
     default:

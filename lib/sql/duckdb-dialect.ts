@@ -61,6 +61,10 @@ export const duckdb: Dialect = {
   fromDays: (days) => `(DATE '1970-01-01' + CAST(${days} AS INT))`,
   strptime: (value, format) => `CAST(try_strptime(${value}, ${text(format)}) AS TIMESTAMP)`,
   localToUtc,
+  utcToLocal: (utc, zone) => `timezone(${text(zone)}, make_timestamptz(epoch_us(${utc})))`,
+  addMonths: (timestamp, months) => `(${timestamp} + to_months(${months}))`,
+  isoText: (timestamp) => `strftime(CAST(${timestamp} AS TIMESTAMP), '%Y-%m-%dT%H:%M:%S.%gZ')`,
+  doubleText: (double) => `regexp_replace(CAST(${double} AS VARCHAR), '\\.0$', '')`,
 
   matches: (value, pattern) => `regexp_matches(${value}, ${text(pattern)})`,
   withGroups,
@@ -70,6 +74,7 @@ export const duckdb: Dialect = {
   list: (items) => `[${items.join(', ')}]`,
   listLength: (list) => `len(${list})`,
   item: (list, index) => `${list}[${index + 1}]`,
+  mapItems: (list, item, body) => `list_transform(${list}, lambda ${item}: ${body})`,
   pluck: (list, field) => `list_transform(${list}, lambda _item: _item.${field})`,
   hash: (values) => `hash(hash(${values.join(', ')}))`,
   fromHex: (digits) => `CAST('0x' || ${digits} AS BIGINT)`,

@@ -26,6 +26,17 @@ function digest(columns: Sql[], condition: Sql): Sql {
   return `CAST(${sums.join(' + ')} AS STRING)`;
 }
 
+/** Java writes an exponent from 1.0E7 and below 0.001, and spells it in its own way. */
+function doubleText(double: Sql): Sql {
+  const java = `CAST(${double} AS STRING)`;
+  const replaced = (value: Sql, pattern: string, by: string): Sql =>
+    `regexp_replace(${value}, ${text(pattern)}, ${text(by)})`;
+  const plain = replaced(`CAST(CAST(${java} AS DECIMAL(38, 21)) AS STRING)`, '\\.?0+$', '');
+  const signed = replaced(replaced(java, '(\\.0)?E', 'e'), 'e(\\d)', 'e+$1');
+  return `CASE WHEN ${double} = 0 THEN '0' WHEN abs(${double}) >= 1e-4D AND abs(${double}) < 1e16D THEN ${plain}
+    ELSE ${replaced(signed, 'e-(\\d)$', 'e-0$1')} END`;
+}
+
 export const spark: Dialect = {
   engine: 'spark',
   name: (identifier) => `\`${identifier.replaceAll('`', '``')}\``,
@@ -48,6 +59,10 @@ export const spark: Dialect = {
   fromMillis: (millis) => `timestamp_millis(${millis})`,
   fromDays: (days) => `date_from_unix_date(CAST(${days} AS INT))`,
   localToUtc: (local, zone) => `to_utc_timestamp(${local}, ${text(zone)})`,
+  utcToLocal: (utc, zone) => `from_utc_timestamp(${utc}, ${text(zone)})`,
+  addMonths: (timestamp, months) => `(${timestamp} + make_ym_interval(0, ${months}))`,
+  isoText: (timestamp) => `date_format(${timestamp}, ${text("yyyy-MM-dd'T'HH:mm:ss.SSS'Z'")})`,
+  doubleText,
 
   matches: (value, pattern) => `regexp_like(${value}, ${regex(pattern)})`,
   withGroups: (value, pattern, _count, body) =>
@@ -58,6 +73,7 @@ export const spark: Dialect = {
   list: (items) => `array(${items.join(', ')})`,
   listLength: (list) => `array_size(${list})`,
   item: (list, index) => `${list}[${index}]`,
+  mapItems: (list, item, body) => `transform(${list}, ${item} -> ${body})`,
   pluck: (list, field) => `${list}.${field}`,
   hash: (values) => `xxhash64(${values.join(', ')})`,
   fromHex: (digits) => `CAST(conv(${digits}, 16, 10) AS BIGINT)`,

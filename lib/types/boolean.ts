@@ -2,6 +2,7 @@ import { parseRow } from '../json-rows';
 import type { ColumnType } from './column-type';
 import type { Dialect, Sql } from './dialect';
 import { asDouble, isOneOf } from './sql';
+import { PLAIN_TEXT } from './string';
 
 export const TRUE_WORDS = ['true', 't', 'yes', 'y', '1'];
 export const FALSE_WORDS = ['false', 'f', 'no', 'n', '0'];
@@ -32,6 +33,7 @@ export const booleanType: ColumnType = {
     fromDefault: (given) => (typeof given === 'boolean' ? given : undefined),
     sql: (_dialect, constant) => (constant ? 'TRUE' : 'FALSE'),
   },
+  text: PLAIN_TEXT,
   featureStore: { type: 'String', canIdentify: false, toText: String, fromText: parseRow },
   stats: { bins: 'values', trend: 'mean', asNumber: (_dialect, value) => asDouble(`CAST(${value} AS INT)`) },
   recognition: {

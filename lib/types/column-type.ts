@@ -50,9 +50,17 @@ export interface ColumnType extends StoredType {
   glueName: string;
   parsing: Parsing;
   constants: Constants;
+  text: TextForm;
   recognition: Recognition;
   /** Its row in docs/input.md. */
   docs: { holds: string; clean: string; tidied: string };
+}
+
+/** A value as text, as `cast`, `||` and a histogram's keys have it. Node and the engines must agree. */
+export interface TextForm {
+  /** Gives null for null. */
+  sql(dialect: Dialect, value: Sql): Sql;
+  of(value: NonNullable<Value>): string | null;
 }
 
 /** What a source says about the spelling of a column's values. */

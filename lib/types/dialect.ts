@@ -39,6 +39,13 @@ export interface Dialect {
   strptime?(text: Sql, format: string): Sql;
   /** A wall-clock time in a zone, as UTC. Of a repeated hour it takes the first; a skipped hour moves forward. */
   localToUtc(timestamp: Sql, zone: string): Sql;
+  utcToLocal(timestamp: Sql, zone: string): Sql;
+  /** A day that the month lacks becomes its last. */
+  addMonths(timestamp: Sql, months: number): Sql;
+  /** As in `2025-10-01T12:00:00.000Z`. */
+  isoText(timestamp: Sql): Sql;
+  /** The fewest digits that tell a finite double from all others. From 0.0001 to under 1e+16 it has no exponent. */
+  doubleText(double: Sql): Sql;
 
   /** Whether the pattern occurs in the text. */
   matches(text: Sql, pattern: string): Sql;
@@ -51,6 +58,8 @@ export interface Dialect {
   listLength(list: Sql): Sql;
   /** Counting from 0. */
   item(list: Sql, index: number): Sql;
+  /** The list of what `body` gives for each item, which it knows by `name`. */
+  mapItems(list: Sql, name: Sql, body: Sql): Sql;
   /** One field of each struct of a list. */
   pluck(list: Sql, field: string): Sql;
   /** Scatters rows. Different values often share one, so it must never stand for them. */

@@ -1,7 +1,8 @@
 import { parseRow } from '../json-rows';
 import type { ColumnType, SampleField } from './column-type';
+import type { Dialect, Sql } from './dialect';
 import { holdsQuantities, WHOLE_NUMBER } from './int';
-import { asDouble, double, finite, when } from './sql';
+import { asDouble, double, finite, named, when } from './sql';
 import { looksLikeCode } from './string';
 
 export const DOUBLE = '^[+-]?(\\d+(\\.\\d*)?|\\.\\d+)([eE][+-]?\\d+)?$';
@@ -13,6 +14,15 @@ function parse(text: string): number | undefined {
   if (!IS_DOUBLE.test(text)) return undefined;
   const number = Number(text);
   return Number.isFinite(number) ? number + 0 : undefined;
+}
+
+const textSql = (dialect: Dialect, number: Sql): Sql => dialect.doubleText(`(${number} + ${double(0)})`);
+
+function textOf(number: number): string | null {
+  if (!Number.isFinite(number)) return null;
+  const size = Math.abs(number);
+  if (size === 0 || (size >= 1e-4 && size < 1e16)) return String(number);
+  return number.toExponential().replace(/e-(\d)$/, 'e-0$1');
 }
 
 /** An amount is a double even where the sample has only whole ones. */
@@ -40,6 +50,11 @@ export const doubleType: ColumnType = {
   constants: {
     fromDefault: (given) => (typeof given === 'number' ? given : undefined),
     sql: (_dialect, constant) => double(Number(constant)),
+  },
+  text: {
+    sql: (dialect, value) =>
+      named(dialect, value, '_number', (number) => when(`${finite(number)} IS NOT NULL`, textSql(dialect, number))),
+    of: (value) => textOf(Number(value)),
   },
   featureStore: {
     type: 'Fractional',

@@ -3,7 +3,7 @@ import { fitted, type Int, narrowed } from './arithmetic';
 import type { ColumnType, SampleField } from './column-type';
 import type { Dialect, Sql } from './dialect';
 import { asDouble, bigint } from './sql';
-import { looksLikeCode } from './string';
+import { looksLikeCode, PLAIN_TEXT } from './string';
 
 export const WHOLE_NUMBER = /^[+-]?\d+$/;
 
@@ -43,6 +43,7 @@ export const intType: ColumnType = {
     sql: (_dialect, digits) => bigint(`'${digits}'`),
     toValue: (digits) => fitted(BigInt(String(digits))),
   },
+  text: PLAIN_TEXT,
   featureStore: { type: 'Integral', canIdentify: true, toText: String, fromText: parseRow },
   stats: { bins: 'whole', trend: 'mean', asNumber: (_dialect, value) => asDouble(value) },
   recognition: {

@@ -37,3 +37,11 @@ export const finite = (value: Sql): Sql => when(`abs(${value}) < ${double(Infini
 export function floorDivide(dialect: Dialect, value: Sql, divisor: Sql | number): Sql {
   return dialect.quotient(`(${value} - CASE WHEN ${value} < 0 THEN ${divisor} - 1 ELSE 0 END)`, bigint(divisor));
 }
+
+const IS_NAME = /^("\w+"|`\w+`|\w+)$/;
+
+/** An expression that uses a value several times. Written out at each use, nested ones would double at each level. */
+export function named(dialect: Dialect, value: Sql, name: Sql, body: (value: Sql) => Sql): Sql {
+  if (IS_NAME.test(value)) return body(value);
+  return dialect.item(dialect.mapItems(dialect.list([value]), name, body(name)), 0);
+}

@@ -1,7 +1,13 @@
-import type { ColumnType } from './column-type';
+import type { ColumnType, TextForm } from './column-type';
 
 /** Whether digits would not survive as a number: they start with a zero, or are too many. */
 export const looksLikeCode = (text: string): boolean => /^[+-]?0\d|^\d{19}/.test(text);
+
+/** For a type that Node and the engines spell alike by themselves. */
+export const PLAIN_TEXT: TextForm = {
+  sql: (dialect, value) => `CAST(${value} AS ${dialect.type('string')})`,
+  of: String,
+};
 
 export const stringType: ColumnType = {
   sqlName: { duckdb: 'VARCHAR', spark: 'STRING' },
@@ -18,6 +24,7 @@ export const stringType: ColumnType = {
     fromDefault: (given) => (typeof given === 'string' && !given.includes('\0') ? given : undefined),
     sql: (dialect, constant) => dialect.text(String(constant)),
   },
+  text: PLAIN_TEXT,
   featureStore: { type: 'String', canIdentify: true, toText: String, fromText: (text) => text },
   stats: { bins: 'values', trend: 'distinct', asNumber: () => 'CAST(NULL AS DOUBLE)' },
   recognition: {

@@ -34,6 +34,7 @@ export const timestampType: ColumnType = {
     quoted: { parse: parseIso, examples: "'2025-10-01' or '2025-10-01T12:00:00Z'" },
     sql: (dialect, ms) => dialect.fromMillis(bigint(Number(ms))),
   },
+  text: { sql: (dialect, value) => dialect.isoText(value), of: (ms) => isoText(Number(ms)) },
   featureStore: { type: 'String', canIdentify: false, toText: String, fromText: (text) => text },
   stats: {
     bins: 'whole',

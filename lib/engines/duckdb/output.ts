@@ -9,12 +9,10 @@ import type { Sql } from '../../types/dialect';
 import type { ExportFormat, QueryResult } from '../engine';
 import { exactPath, type Session } from './session';
 
-const isoTime = (value: Sql): Sql => `strftime(CAST(${value} AS TIMESTAMP), '%Y-%m-%dT%H:%M:%S.%gZ')`;
-
 /** A value of a DuckDB type as JSON and CSV show it. */
 function shownValue(value: Sql, type: string): Sql {
-  if (/^TIMESTAMP[^[]*\[\]$/.test(type)) return `list_transform(${value}, lambda _item: ${isoTime('_item')})`;
-  if (/^TIMESTAMP[^[]*$/.test(type)) return isoTime(value);
+  if (/^TIMESTAMP[^[]*\[\]$/.test(type)) return `list_transform(${value}, lambda _item: ${duckdb.isoText('_item')})`;
+  if (/^TIMESTAMP[^[]*$/.test(type)) return duckdb.isoText(value);
   return type === 'DOUBLE' || type === 'FLOAT' ? `CASE WHEN isfinite(${value}) THEN ${value} END` : value;
 }
 

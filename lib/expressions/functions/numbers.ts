@@ -1,5 +1,5 @@
 import type { Dialect, Sql } from '../../types/dialect';
-import { double } from '../../types/sql';
+import { asDouble, double, finite, named } from '../../types/sql';
 import { argumentAt, nullIfAnyNull, type Operation, sqlCall } from '../operation';
 import { arithmetic, negateInt } from '../operators/arithmetic';
 import type { CallNode, Expression } from '../tree';
@@ -28,6 +28,36 @@ function round(value: number, digits = 0): number {
   return digits >= 0 ? halfAwayFromZero(value * scale) / scale : halfAwayFromZero(value / scale) * scale;
 }
 
+/** From here on every double is whole. Spark's own floor and ceil give an int, which larger ones do not fit. */
+const ALL_WHOLE = 2 ** 52;
+
+const toWhole = (name: 'floor' | 'ceil', gives: string): Operation => ({
+  parameters: ['number'],
+  result: 'same',
+  sql(args, dialect, { type }) {
+    if (type === 'int') return argumentAt(args, 0);
+    return named(dialect, argumentAt(args, 0), '_number', (number) => {
+      const whole = asDouble(`${name}(${number})`);
+      return `CASE WHEN abs(${number}) < ${double(ALL_WHOLE)} THEN ${whole} ELSE ${number} END`;
+    });
+  },
+  evaluator: (args, { type }) => (type === 'int' ? argumentAt(args, 0) : nullIfAnyNull(Math[name])(args)),
+  docs: { forms: [`${name}(x)`], gives },
+});
+
+/** A function of doubles that gives null in place of NaN and the infinities. */
+const finiteFunction = (
+  name: string,
+  compute: (...numbers: number[]) => number,
+): Pick<Operation, 'result' | 'sql' | 'evaluator'> => ({
+  result: 'double',
+  sql: (args, dialect) => named(dialect, `${name}(${args.join(', ')})`, '_number', finite),
+  evaluator: nullIfAnyNull((...numbers: number[]) => {
+    const result = compute(...numbers);
+    return Number.isFinite(result) ? result + 0 : null;
+  }),
+});
+
 export const NUMBER_FUNCTIONS = {
   abs: {
     parameters: ['number'],
@@ -46,6 +76,18 @@ export const NUMBER_FUNCTIONS = {
       forms: ['round(x)', 'round(x, 2)'],
       gives: `A double, rounded to -${MOST_ROUND_DIGITS} to ${MOST_ROUND_DIGITS} digits. Halves go away from zero.`,
     },
+  },
+  floor: toWhole('floor', 'The greatest whole number that is not above `x`, in the type of `x`.'),
+  ceil: toWhole('ceil', 'The least whole number that is not below `x`, in the type of `x`.'),
+  exp: {
+    parameters: ['double'],
+    ...finiteFunction('exp', Math.exp),
+    docs: { forms: ['exp(x)'], gives: 'e to the power of `x`.' },
+  },
+  power: {
+    parameters: ['double', 'double'],
+    ...finiteFunction('power', Math.pow),
+    docs: { forms: ['power(x, y)'], gives: '`x` to the power of `y`, as a double. It is null where there is none.' },
   },
   ln: {
     parameters: ['double'],

@@ -1,4 +1,4 @@
-import { argumentAt, nullIfAnyNull, type Operation } from '../operation';
+import { argumentAt, nullIfAnyNull, type Operation, sqlInfix } from '../operation';
 import { type Expression, isText } from '../tree';
 
 function problemWithPattern(args: readonly Expression[]): string | undefined {
@@ -35,6 +35,13 @@ function likeTest(pattern: string): (text: string) => boolean {
 }
 
 export const TEXT_OPERATORS = {
+  '||': {
+    parameters: ['string', 'string'],
+    result: 'string',
+    sql: sqlInfix('||'),
+    evaluator: nullIfAnyNull((a: string, b: string) => a + b),
+    docs: { forms: ['a || b'], gives: 'The two, each cast to a string, as one. It is null where either is.' },
+  },
   like: {
     parameters: ['string', 'string'],
     result: 'boolean',

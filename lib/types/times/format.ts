@@ -28,13 +28,16 @@ function knownZone(zone: string): string | undefined {
   }
 }
 
-export function checkTimezone(zone: string, path: Path): string {
+/** Abbreviations such as IST mean different zones to different engines, and so are none. */
+export function zoneNamed(zone: string): string | undefined {
   if (zone === 'UTC') return zone;
   const known = knownZone(zone);
   if (known === 'UTC') return known;
-  // Abbreviations such as IST mean different zones to different engines.
-  if (known === undefined || !zone.includes('/')) {
-    refuse(path, `"${zone}" is not a time zone. Use an IANA name such as "Europe/London", or "UTC".`);
-  }
+  if (known === undefined || !zone.includes('/')) return undefined;
   return known.toLowerCase() === zone.toLowerCase() ? known : zone;
 }
+
+export const notAZone = (zone: string): string =>
+  `"${zone}" is not a time zone. Use an IANA name such as "Europe/London", or "UTC".`;
+
+export const checkTimezone = (zone: string, path: Path): string => zoneNamed(zone) ?? refuse(path, notAZone(zone));

@@ -1,5 +1,4 @@
 // Reads times from text as read-in-sql.ts does in an engine. A property test holds the two together.
-import { DAY_MS } from '../duration';
 import {
   COMPACT,
   EARLIEST_MS,
@@ -16,6 +15,7 @@ import {
   YEAR_FIRST,
 } from './patterns';
 import { patternReader } from './read-pattern';
+import { Zone } from './zone';
 
 type TimeReader = (text: string) => number | undefined;
 
@@ -74,42 +74,14 @@ function absoluteTest(format: string | undefined): (text: string) => boolean {
   return (text) => (formatted.test(text) ? isZoned : IS.zoned.test(text));
 }
 
-/** Turns a wall-clock time in a zone into UTC. Of a repeated hour it takes the first; a skipped hour moves forward. */
-function zoneReader(timeZone: string): (localMs: number) => number {
-  const format = new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });
-  const offsetAt = (ms: number): number => {
-    const [, sign, hours = 0, minutes = 0, seconds = 0] =
-      /GMT([+-])(\d\d):(\d\d)(?::(\d\d))?/.exec(format.format(ms)) ?? [];
-    return (sign === '-' ? -1000 : 1000) * ((Number(hours) * 60 + Number(minutes)) * 60 + Number(seconds));
-  };
-  const offsetsAround = (day: number): [before: number, after: number] => [
-    offsetAt((day - 1) * DAY_MS),
-    offsetAt((day + 2) * DAY_MS),
-  ];
-  /** By day; undefined near a change of the clocks. */
-  const steadyOffsets = new Map<number, number | undefined>();
-  return (localMs) => {
-    const day = Math.floor(localMs / DAY_MS);
-    if (!steadyOffsets.has(day)) {
-      const [before, after] = offsetsAround(day);
-      steadyOffsets.set(day, before === after ? before : undefined);
-    }
-    const steady = steadyOffsets.get(day);
-    if (steady !== undefined) return localMs - steady;
-    const offsets = offsetsAround(day);
-    const fitting = offsets.find((offset) => offsetAt(localMs - offset) === offset);
-    return localMs - (fitting ?? offsets[0]);
-  };
-}
-
 /** Gives epoch milliseconds, or undefined where the text is no time. */
 export function timeReader(format: string | undefined, zone: string): TimeReader {
   const read = format === undefined ? recognised : formatReader(format);
-  const toUtc = zone === 'UTC' ? undefined : zoneReader(zone);
+  const clock = zone === 'UTC' ? undefined : new Zone(zone);
   const isAbsolute = absoluteTest(format);
   return (text) => {
     const ms = read(text);
     if (ms === undefined || !(ms >= EARLIEST_MS && ms <= LATEST_MS)) return undefined;
-    return toUtc && !isAbsolute(text) ? toUtc(ms) : ms;
+    return clock && !isAbsolute(text) ? clock.toUtc(ms) : ms;
   };
 }
