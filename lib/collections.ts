@@ -27,3 +27,7 @@ export function spread<T>(items: readonly T[], count: number): T[] {
   const places = new Set(Array.from({ length: count }, (_, index) => Math.round(index * step)));
   return items.filter((_, index) => places.has(index));
 }
+
+/** The first item with the second, the third with the fourth, and so on. */
+export const pairsOf = <T>(items: readonly T[]): [T, T][] =>
+  items.flatMap((item, index): [T, T][] => (index % 2 === 0 ? [[item, items[index + 1] as T]] : []));

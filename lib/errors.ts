@@ -146,10 +146,18 @@ const KNOWN_ERRORS: KnownError[] = [
   },
 ];
 
+/** Leads a message of Hindcast's that a query or a Spark job raises about the user's data. */
+export const INPUT_MARKER = 'HINDCAST_INPUT: ';
+
+export const markedProblem = (text: string): string | undefined =>
+  new RegExp(`${INPUT_MARKER}(.*?)(?: SQLSTATE.*)?$`, 'm').exec(text)?.[1];
+
 /** Turns whatever was thrown into an error with a next step, where the cause is one that we know. */
 export function explain(error: unknown, { log }: { log?: string } = {}): HindcastError {
   if (error instanceof HindcastError) return error;
   const [firstLine = ''] = messageOf(error).split('\n');
+  const ours = markedProblem(firstLine);
+  if (ours) return new HindcastError('input', ours, { cause: error, log });
   const known = KNOWN_ERRORS.find(({ signs }) => signs.some((sign) => sign.test(firstLine)));
   const options = { cause: error, log, quotes: firstLine, failure: known?.failure };
   if (!known) return new HindcastError('engine', firstLine, options);

@@ -8,7 +8,7 @@ export function parseRow<Row>(json: string): Row {
   const marked = json.replace(TOKEN, (token) =>
     /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `{"${MARK}":"${token}"}` : token,
   );
-  return JSON.parse(marked, (_, value) => (value?.[MARK] === undefined ? value : BigInt(value[MARK])));
+  return JSON.parse(marked, (_, value) => (typeof value?.[MARK] === 'string' ? BigInt(value[MARK]) : value));
 }
 
 /** The reverse: JSON in which a bigint is a number with all its digits. */

@@ -23,7 +23,7 @@ function aggregations(): Rows {
     const keys = [name, ...Object.keys(options)].map(inCode);
     const ofInts = resultType('int');
     const ownType = ofInts === 'int' ? "The column's" : 'A list';
-    const type = ofInts === resultType('double') ? ofInts : ownType;
+    const type = ofInts === resultType('double') ? ofInts.replace(/^map.*/, 'A map') : ownType;
     return [keys.join(', with '), ACCEPTED_COLUMNS[column], description, type, inCode(JSON.stringify(empty))];
   });
   return [['`agg`', 'Column', 'Gives', 'Type', 'With no values'], ...rows];

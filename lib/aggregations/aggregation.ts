@@ -2,9 +2,10 @@
 import type { Expression } from '../expressions/tree';
 import type { ScalarType, ValueType } from '../types/columns';
 import type { Dialect, MeasureKind, Sql } from '../types/dialect';
+import type { Histogram } from '../types/map';
 import type { Value } from '../types/value';
 
-export type FeatureValue = Value | Value[];
+export type FeatureValue = Value | Value[] | Histogram;
 
 /** `Option` names the keys that the aggregation adds to a feature. Each form gives null for a window with no values. */
 export interface Aggregation<Option extends string = never> {
@@ -16,7 +17,7 @@ export interface Aggregation<Option extends string = never> {
   options?: Record<Option, NumberOption>;
   resultType(column: ScalarType): ValueType;
   /** What a form's null becomes, unless the feature has a default. */
-  empty: null | 0 | [];
+  empty: null | 0 | [] | Record<string, never>;
 
   /** For backfills and stagings on any engine, in terms of measures, which lib/sql/windows computes. */
   sql(context: SqlContext<Option>): Sql;
@@ -40,11 +41,12 @@ export interface NumberOption {
 /** As much of a feature as an aggregation needs. */
 export type FeatureSettings<Option extends string = never> = Partial<Record<Option, number>> & {
   type: ValueType;
-  column?: { type: ScalarType };
+  /** The type of the values that it aggregates, unless it takes the events themselves. */
+  valueType?: ScalarType;
   where?: Expression;
 };
 
-export const isOfInts = ({ column }: FeatureSettings): boolean => column?.type === 'int';
+export const isOfInts = ({ valueType }: FeatureSettings): boolean => valueType === 'int';
 
 /** The value of a feature without a column: an input that no event lacks. */
 export const EVERY_EVENT: Sql = 'TRUE';
@@ -58,15 +60,21 @@ export interface ColumnFacts {
   magnitude: number;
 }
 
-/** What the window forms need to know of a measure's input. */
-export interface InputTraits {
+/** What the window forms need to know of a measure beside its kind and its input. */
+export interface MeasureTraits {
   /** Where the input is a number, its type. */
   numbers?: 'int' | 'double';
+  /** The share below a quantile, the length of a list, or the most values that a histogram may have. */
+  parameter?: number;
+  /** What the user is told of a histogram with more. */
+  refusal?: string;
 }
 
 interface EventSql<Option extends string> {
   dialect: Dialect;
   feature: FeatureSettings<Option>;
+  /** Where the definitions have the feature, for messages. */
+  path: string;
   /** An event's value: null where it has none, or where the feature's `where` leaves it out. */
   value: Sql;
   /** What orders events: the time, then the id. */
@@ -81,13 +89,17 @@ export interface SqlContext<Option extends string = never> extends EventSql<Opti
   /** Of the feature's column, where known. */
   facts?: ColumnFacts;
   entity: Sql[];
+  /** Whether each window holds an unbroken run of the entity's events, and the query reads all of them. */
+  isSequential: boolean;
   /** Asks for a measure of `input` over the feature's window, and returns the column that will hold it. */
-  measure(kind: MeasureKind, input: Sql, traits?: InputTraits): Sql;
+  measure(kind: MeasureKind, input: Sql, traits?: MeasureTraits): Sql;
 }
 
 export interface PlainSqlContext<Option extends string = never> extends EventSql<Option> {
   /** An int value less the least of its window, as a double. Large, close ints keep their digits that way. */
   aboveLeast(): Sql;
+  /** How often an event's value comes in its window. */
+  frequency(): Sql;
 }
 
 /** What the stream keeps of the values in a tile. A part is saved as JSON. */
@@ -96,8 +108,10 @@ export interface TileMeasure<Part = unknown> {
   name: string;
   /** The part of one event. `order` gives its time and id. */
   lift(value: NonNullable<Value>, order: () => Value[], eventMs: number): Part;
-  /** Changes neither part. Absent for distinct values, which a window keeps in its own way. */
+  /** Changes neither part. Absent where a window keeps the values themselves. */
   merge?(a: Part, b: Part): Part;
+  /** Whether it keeps how often each comes, and gives a `Tally`. Else it gives how many differ. */
+  isTally?: boolean;
   /** About how many values a part holds, for the estimate of a state's size. */
   width: number;
 }
@@ -107,6 +121,7 @@ export type TotalsReader<Result> = (totals: readonly unknown[], rowMs: number) =
 
 export interface StreamContext<Option extends string = never> {
   feature: FeatureSettings<Option>;
+  path: string;
   /** Asks for a measure of the feature's values. Saved states know measures only by the order of asking. */
   measure<Part>(measure: TileMeasure<Part>): (totals: readonly unknown[]) => Part | null;
 }

@@ -3,13 +3,19 @@ import { avg } from './avg';
 import { count } from './count';
 import { countDistinct } from './count-distinct';
 import { first } from './first';
+import { firstK } from './first-k';
+import { histogram } from './histogram';
 import { last } from './last';
 import { lastK } from './last-k';
 import { max } from './max';
+import { median } from './median';
 import { min } from './min';
-import { secondsSinceLast } from './seconds-since-last';
+import { mode } from './mode';
+import { percentile } from './percentile';
+import { secondsSinceFirst, secondsSinceLast } from './seconds-since';
 import { stddev } from './stddev';
 import { sum } from './sum';
+import { topK } from './top-k';
 import { variance } from './variance';
 
 /** By the name that definitions use, in the order in which messages and the docs list them. */
@@ -22,9 +28,16 @@ const AGGREGATIONS = {
   count_distinct: countDistinct,
   stddev,
   variance,
+  median,
+  percentile,
+  mode,
+  top_k: topK,
+  histogram,
   first,
   last,
+  first_k: firstK,
   last_k: lastK,
+  seconds_since_first: secondsSinceFirst,
   seconds_since_last: secondsSinceLast,
 };
 

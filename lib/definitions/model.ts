@@ -1,10 +1,12 @@
 // Definitions once checked and resolved. Plain JSON, so that they travel to Lambdas unchanged.
 
-import type { AggregationName, AggregationOptions } from '../aggregations';
+import type { AggregationName, AggregationOptions, OptionName } from '../aggregations';
+import type { FeatureSettings } from '../aggregations/aggregation';
 import { groupBy } from '../collections';
 import { present } from '../errors';
 import type { Expression } from '../expressions/tree';
 import type { Column, FileFormat, ScalarType, ValueType } from '../types/columns';
+import { DAY_MS } from '../types/duration';
 
 export interface SourceColumn extends Column {
   type: ScalarType;
@@ -62,11 +64,18 @@ export interface Window {
   nearMs: number;
 }
 
+/** The `farMs` of `window: 'all'`: 10,000 years, which is more than lies between any two times. */
+export const LIFETIME_MS = 3_652_425 * DAY_MS;
+
+export const isLifetime = ({ farMs }: Window): boolean => farMs >= LIFETIME_MS;
+
 export interface AggregateFeature extends Column, AggregationOptions {
   kind: 'aggregate';
   agg: AggregationName;
   source: string;
   column?: { name: string; type: ScalarType };
+  /** In place of `column`. */
+  of?: Expression;
   window: Window;
   where?: Expression;
   default?: Expression;
@@ -154,6 +163,18 @@ export interface Project {
 
 export const aggregatesOf = (version: Pick<Version, 'features'>): AggregateFeature[] =>
   version.features.filter((feature) => feature.kind === 'aggregate');
+
+/** Those whose windows end. Only they keep an entity's ticks alive. */
+export const slidingOf = (version: Pick<Version, 'features'>): AggregateFeature[] =>
+  aggregatesOf(version).filter(({ window }) => !isLifetime(window));
+
+export const settingsOf = (feature: AggregateFeature): FeatureSettings<OptionName> => ({
+  ...feature,
+  valueType: (feature.column ?? feature.of)?.type as ScalarType | undefined,
+});
+
+export const pathOf = ({ group, name }: Version, feature: Feature): string =>
+  `featureGroups.${group}.versions.${name}.features.${feature.name}`;
 
 /** Whether a source has a silver table. One that has none is computed from its inputs on demand. */
 export const isStored = ({ transform }: Source): boolean => transform === undefined;

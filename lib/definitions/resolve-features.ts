@@ -1,21 +1,22 @@
 import { AGGREGATION_NAMES, type AggregationOptions, aggregationOf, OPTIONS } from '../aggregations';
-import { checkCondition, checkExpression, type Scope } from '../expressions/check';
+import { checkCondition, checkExpression, checkOverSource, type Scope } from '../expressions/check';
 import { constantOf } from '../expressions/literals';
 import { type Expression, referencedNames } from '../expressions/tree';
 import { LIMITS } from '../limits';
 import { type Path, refuse } from '../problems';
-import { type Column, isNumeric } from '../types/columns';
+import { type Column, isNumeric, type ScalarType } from '../types/columns';
 import { durationMs } from '../types/duration';
-import type { AggregateFeature, DerivedFeature, Feature, Source, Window } from './model';
+import {
+  type AggregateFeature,
+  type DerivedFeature,
+  type Feature,
+  LIFETIME_MS,
+  type Source,
+  type Window,
+} from './model';
 import { columnOf, findSource } from './names';
-import type { AggregateDefinition, DerivedDefinition, FeatureDefinition } from './schema';
-
-/** A feature as written, and where: in its own version, or in one that it inherits from. */
-export interface WrittenFeature {
-  name: string;
-  definition: FeatureDefinition;
-  path: Path;
-}
+import type { AggregateDefinition, DerivedDefinition } from './schema';
+import type { WrittenFeature } from './written-features';
 
 export interface GroupContext {
   sources: Source[];
@@ -24,12 +25,13 @@ export interface GroupContext {
   everyMs?: number;
 }
 
-function windowOf({ window, delay = '0s', closed = 'right' }: AggregateDefinition): Window {
+function windowOf({ window, delay = '0s', closed = 'right' }: AggregateDefinition, path: Path): Window {
+  if (window === undefined) refuse(path, 'is required.');
   const hasStart = closed === 'both' || closed === 'left';
   const hasEnd = closed === 'both' || closed === 'right';
   // Times are whole milliseconds, so an open bound is a closed one a millisecond further in.
   return {
-    farMs: durationMs(delay) + durationMs(window) - (hasStart ? 0 : 1),
+    farMs: window === 'all' ? LIFETIME_MS : durationMs(delay) + durationMs(window) - (hasStart ? 0 : 1),
     nearMs: durationMs(delay) + (hasEnd ? 0 : 1),
   };
 }
@@ -46,18 +48,24 @@ function aggregatedSource(definition: AggregateDefinition, group: GroupContext, 
   return source;
 }
 
-function aggregatedColumn(definition: AggregateDefinition, source: Source, path: Path): AggregateFeature['column'] {
-  const { agg } = definition;
+/** What a feature takes of each event. An `of` that is just a column is the same as `column`. */
+function aggregatedValue(
+  { agg, column, of }: AggregateDefinition,
+  source: Source,
+  path: Path,
+): Pick<AggregateFeature, 'column' | 'of'> {
   const accepted = aggregationOf(agg).column;
-  if (definition.column === undefined) {
-    if (accepted !== 'optional') refuse(path, `is required for ${agg}.`);
-    return undefined;
+  const at = [...path, of === undefined ? 'column' : 'of'];
+  if (column !== undefined && of !== undefined) refuse(at, 'stands in place of column. Remove one of them.');
+  const value = of === undefined ? undefined : checkOverSource(of, source, at);
+  const name = value?.kind === 'column' ? value.name : column;
+  const own = name === undefined ? undefined : columnOf(source, name, at);
+  const type = (own ?? value)?.type;
+  if (type === undefined && accepted !== 'optional') refuse(at, `is required for ${agg}.`);
+  if (type !== undefined && accepted === 'numeric' && !isNumeric(type)) {
+    refuse(at, `${agg} needs an int or a double, and "${name ?? of}" is ${type}.`);
   }
-  const { name, type } = columnOf(source, definition.column, path);
-  if (accepted === 'numeric' && !isNumeric(type)) {
-    refuse(path, `${agg} needs an int or a double, and "${name}" is ${type}.`);
-  }
-  return { name, type };
+  return own ? { column: { name: own.name, type: own.type } } : { of: value };
 }
 
 /** A feature has all the options of its aggregation, and none of another's. */
@@ -77,7 +85,7 @@ function optionsOf(definition: AggregateDefinition, path: Path): AggregationOpti
 }
 
 function checkTickCount({ window }: AggregateDefinition, { everyMs }: GroupContext, path: Path): void {
-  const ticks = everyMs ? Math.ceil(durationMs(window) / everyMs) : 0;
+  const ticks = everyMs && window && window !== 'all' ? Math.ceil(durationMs(window) / everyMs) : 0;
   if (ticks <= LIMITS.ticksPerWindow) return;
   const problem = `one event would give ${ticks} ticks, over the limit of ${LIMITS.ticksPerWindow}.`;
   refuse(path, `${problem} Shorten the window or lengthen emit.every.`);
@@ -91,10 +99,11 @@ function resolveAggregate(
 ): AggregateFeature {
   const { agg, where } = definition;
   const source = aggregatedSource(definition, group, [...path, 'source']);
-  const column = aggregatedColumn(definition, source, [...path, 'column']);
+  const window = windowOf(definition, [...path, 'window']);
+  const { column, of } = aggregatedValue(definition, source, path);
   const options = optionsOf(definition, path);
   checkTickCount(definition, group, [...path, 'window']);
-  const type = aggregationOf(agg).resultType(column?.type ?? 'int');
+  const type = aggregationOf(agg).resultType(((column ?? of)?.type ?? 'int') as ScalarType);
   return {
     kind: 'aggregate',
     name,
@@ -102,12 +111,17 @@ function resolveAggregate(
     agg,
     source: source.name,
     column,
+    of,
     ...options,
-    window: windowOf(definition),
+    window,
     where: where === undefined ? undefined : checkCondition(where, source, [...path, 'where']),
     default: definition.default === undefined ? undefined : constantOf(definition.default, type, [...path, 'default']),
   };
 }
+
+/** What stands in where the window has no value to give. */
+export const fallbackOf = ({ default: given, agg, type }: AggregateFeature): Expression =>
+  given ?? constantOf(aggregationOf(agg).empty, type, []);
 
 function withDefault(expr: Expression, value: DerivedDefinition['default'], path: Path): Expression {
   if (value === undefined || value === null) return expr;

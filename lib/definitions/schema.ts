@@ -26,6 +26,11 @@ export const duration = z
 
 const positiveDuration = duration.refine((value) => durationMs(value) > 0, 'is empty. The shortest is "1s".');
 
+const window = z.custom<Duration | 'all'>().superRefine((value, context) => {
+  const issues = value === 'all' ? [] : positiveDuration.safeParse(value, { reportInput: true }).error?.issues;
+  context.issues.push(...((issues ?? []) as z.core.$ZodRawIssue[]));
+});
+
 /** From 0 to 1, or a percentage. */
 export type Share = number | `${number}%`;
 
@@ -53,7 +58,12 @@ const aggregateFeature = closedObject({
   agg: z.enum(AGGREGATION_NAMES),
   /** The column to aggregate. An aggregation that needs none, such as `count`, then takes every event. */
   column: text.optional(),
-  window: positiveDuration,
+  /** In place of `column`: an expression over the source's columns. */
+  of: text.optional(),
+  /** A duration, or "all" for every earlier event. */
+  window: window.optional(),
+  /** In place of `window`: one feature for each, named `<name>_<window>`. */
+  windows: z.array(window).min(1).optional(),
   /** Moves the window back in time. */
   delay: duration.optional(),
   /** Which ends of the window are included. Default: `right`, (t − w, t]. */
@@ -64,7 +74,7 @@ const aggregateFeature = closedObject({
   source: text.optional(),
   ...aggregationOptions,
   /** The value where the window has none to give. */
-  default: z.union([scalar, z.array(scalar), z.null()]).optional(),
+  default: z.union([scalar, z.array(scalar), z.record(z.string(), z.int()), z.null()]).optional(),
   description,
 });
 
@@ -168,6 +178,7 @@ export const trainingSet = closedObject({
 /** The schemas that check in code, each with one of the same shape that JSON Schema can express. */
 export const LOOK_ALIKES = new Map<unknown, z.ZodType>([
   ...[duration, positiveDuration].map((each) => [each, z.string().regex(/^\d+[smhd]$/)] as const),
+  [window, z.string().regex(/^(\d+[smhd]|all)$/)],
   [share, z.union([z.number().min(0).max(1), z.string().regex(/^\d+(\.\d+)?%$/)])],
   [feature, z.union([aggregateFeature, derivedFeature, z.null()])],
 ]);

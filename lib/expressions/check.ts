@@ -2,7 +2,7 @@ import { present } from '../errors';
 import { LIMITS } from '../limits';
 import { type Path, refuse, shown } from '../problems';
 import { suggest } from '../suggest';
-import { type Column, isNumeric, itemType, type ValueType } from '../types/columns';
+import { type Column, isMap, isNested, isNumeric, type ValueType } from '../types/columns';
 import { numberConstant, quotedConstant } from './literals';
 import { argumentAt, type Operation, type Parameter } from './operation';
 import { OPERATIONS, type OperationName } from './operations';
@@ -76,7 +76,7 @@ function checkName(written: string, scope: Scope, path: Path): Expression {
   const declared = scope.names.find((name) => name.toLowerCase() === written.toLowerCase());
   if (declared === undefined) refuse(path, `"${written}" is not ${scope.what}. ${suggest(written, scope.names)}`);
   const { name, type } = scope.column(declared);
-  if (itemType(type)) refuse(path, `"${name}" is a list, which expressions cannot use.`);
+  if (isNested(type)) refuse(path, `"${name}" is a ${isMap(type) ? 'map' : 'list'}, which expressions cannot use.`);
   return { kind: 'column', type, name };
 }
 
@@ -117,10 +117,16 @@ export function checkExpression(text: string, scope: Scope, path: Path): Express
   return check(syntax, scope, path);
 }
 
-/** Checks a `where` over a source's columns. */
-export function checkCondition(text: string, source: { name: string; columns: Column[] }, path: Path): Expression {
+interface SourceScope {
+  name: string;
+  columns: Column[];
+}
+
+export function checkOverSource(text: string, source: SourceScope, path: Path): Expression {
   const names = source.columns.map(({ name }) => name);
   const column = (name: string): Column => present(source.columns[names.indexOf(name)], name);
-  const condition = checkExpression(text, { what: `a column of ${source.name}`, names, column }, path);
-  return coerce(condition, 'boolean', 'where', path);
+  return checkExpression(text, { what: `a column of ${source.name}`, names, column }, path);
 }
+
+export const checkCondition = (text: string, source: SourceScope, path: Path): Expression =>
+  coerce(checkOverSource(text, source, path), 'boolean', 'where', path);

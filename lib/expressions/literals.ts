@@ -1,11 +1,14 @@
 // Constants: from what users write, and to SQL and values.
+import { pairsOf } from '../collections';
 import { present } from '../errors';
 import { type Path, refuse, shown } from '../problems';
+import { compare } from '../types/arithmetic';
 import type { ColumnType } from '../types/column-type';
-import { COLUMN_TYPES, isScalar, itemType, sqlType, type ValueType } from '../types/columns';
+import { COLUMN_TYPES, isMap, isScalar, itemType, sqlType, type ValueType } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
+import { type Histogram, histogramOf } from '../types/map';
 import type { Value } from '../types/value';
-import type { ConstantNode, Expression } from './tree';
+import type { CallNode, ConstantNode, Expression } from './tree';
 
 /** Undefined for a type whose only constant is null. */
 const columnType = (type: ValueType): ColumnType | undefined => (isScalar(type) ? COLUMN_TYPES[type] : undefined);
@@ -32,10 +35,15 @@ export function numberConstant(text: string, path: Path): Expression {
 
 /** A `default` from the definitions, as a constant of the feature's type. */
 export function constantOf(given: unknown, type: ValueType, path: Path): Expression {
-  if (given === null) return { kind: 'constant', type, value: null };
+  if (given === null || given === undefined) return { kind: 'constant', type, value: null };
   const item = itemType(type);
   if (item && Array.isArray(given)) {
     return { kind: 'call', type, name: 'list', args: given.map((each) => constantOf(each, item, path)) };
+  }
+  if (isMap(type) && typeof given === 'object' && !Array.isArray(given)) {
+    const entries = Object.entries(given).sort(([a], [b]) => compare(a, b));
+    const args = entries.flatMap(([key, count]) => [constantOf(key, 'string', path), constantOf(count, 'int', path)]);
+    return { kind: 'call', type, name: 'map', args };
   }
   const quoted = typeof given === 'string' ? quotedConstant(given, type, path) : undefined;
   if (quoted) return quoted;
@@ -54,4 +62,12 @@ export function constantSql(dialect: Dialect, { type, value }: ConstantNode): Sq
 export function constantValue({ type, value }: ConstantNode): Value {
   if (value === null) return null;
   return columnType(type)?.constants.toValue?.(value) ?? value;
+}
+
+/** The value of what `constantOf` gives. `scalar` gives that of a single value. */
+export function defaultValue<T>(node: Expression, scalar: (node: ConstantNode) => T): T | T[] | Histogram {
+  if (node.kind === 'constant') return scalar(node);
+  const items = (node as CallNode).args.map((item) => scalar(item as ConstantNode));
+  if (!isMap(node.type)) return items;
+  return histogramOf(pairsOf(items).map(([key, count]) => [String(key), Number(count)]));
 }

@@ -1,4 +1,5 @@
 // All functions and operators. A new one is an entry in one of the files that these lists are made of.
+import { pairsOf } from '../collections';
 import { present } from '../errors';
 import { sqlType } from '../types/columns';
 import { asDouble } from '../types/sql';
@@ -32,6 +33,10 @@ export const OPERATIONS = { ...FUNCTIONS, ...OPERATORS, ...CASTS };
 
 export type OperationName = keyof typeof OPERATIONS;
 
+function noSingleValue(): never {
+  throw new Error('A list or a map is no single value. Evaluate its items.');
+}
+
 /** With the calls that no user writes. */
 const COMPUTATIONS: Record<string, Computation> = {
   ...OPERATIONS,
@@ -44,9 +49,12 @@ const COMPUTATIONS: Record<string, Computation> = {
   /** The default of a feature that is a list. */
   list: {
     sql: (items, dialect, { type }) => `CAST(${dialect.list(items)} AS ${sqlType(dialect, type)})`,
-    evaluator: () => {
-      throw new Error('A list is no single value. Evaluate its items.');
-    },
+    evaluator: noSingleValue,
+  },
+  /** That of a histogram: each key, and then its count. */
+  map: {
+    sql: (items, dialect, { type }) => `CAST(${dialect.map(pairsOf(items))} AS ${sqlType(dialect, type)})`,
+    evaluator: noSingleValue,
   },
 };
 

@@ -1,5 +1,7 @@
 // `stats` and `diff` as tables, for the terminal, and as one HTML page that needs nothing else.
+
 import { sumOf } from '../collections';
+import { isNested } from '../types/columns';
 import { barChart, dayChart, Html, html, short } from './charts';
 import type { FeatureDiff, TableDiff } from './diff';
 import type { Bin, FeatureStats, Figures } from './stats';
@@ -113,7 +115,7 @@ function binLabel({ type }: FeatureStats, { value, from = 0, to = 0 }: Bin): str
 
 export function histogramOf(feature: FeatureStats): { title: string; bins: { label: string; count: number }[] } {
   return {
-    title: feature.type.startsWith('list') ? 'Rows by length' : 'Rows by value',
+    title: isNested(feature.type) ? 'Rows by length' : 'Rows by value',
     bins: feature.histogram.map((bin) => ({ label: binLabel(feature, bin), count: bin.count })),
   };
 }

@@ -1,4 +1,4 @@
-import { aggregatesOf, type Reader } from '../definitions/model';
+import { type Reader, slidingOf } from '../definitions/model';
 import { dayTotals } from './day-totals';
 import { type Day, type DayRange, dayNumber, daysOf, lengthOf, rangesOf, startMs } from './days';
 import { lookbackDays, reachOn } from './reach';
@@ -38,7 +38,7 @@ export function volumesOf(silver: SilverStates): Volumes {
 }
 
 function rowsPerEvent(version: Reader): number {
-  const longestMs = Math.max(...aggregatesOf(version).map(({ window }) => window.farMs - window.nearMs));
+  const longestMs = Math.max(...slidingOf(version).map(({ window }) => window.farMs - window.nearMs));
   return version.everyMs ? Math.min(MOST_TICKS_PER_EVENT, 2 + longestMs / version.everyMs) : 1;
 }
 

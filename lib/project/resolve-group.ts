@@ -1,46 +1,25 @@
 import { resolveChecks } from '../definitions/checks';
 import { fingerprint } from '../definitions/fingerprint';
 import { withInputs } from '../definitions/inputs';
-import { aggregatesOf, type DefinitionParts, type Feature, type Source, type Version } from '../definitions/model';
+import {
+  aggregatesOf,
+  type DefinitionParts,
+  type Feature,
+  type Source,
+  slidingOf,
+  type Version,
+} from '../definitions/model';
 import { columnOf, findSource, refuseRepeats, tableName } from '../definitions/names';
-import { type GroupContext, resolveFeatures, type WrittenFeature } from '../definitions/resolve-features';
+import { type GroupContext, resolveFeatures } from '../definitions/resolve-features';
 import type { FeatureDefinition, FeatureGroupDefinition, StreamingDefinition } from '../definitions/schema';
 import { resolveStreamSettings, type StreamSettings } from '../definitions/streaming';
+import { type WrittenFeature, writtenFeatures } from '../definitions/written-features';
 import { LIMITS } from '../limits';
 import { type Path, refuse } from '../problems';
 import { describeSource } from '../sources/resolve-source';
 import { checkStreamable } from '../sources/streaming';
-import { suggest } from '../suggest';
 import { type Column, RESERVED_NAMES } from '../types/columns';
 import { durationMs, formatDuration } from '../types/duration';
-
-function inheritedFeatures(
-  versions: FeatureGroupDefinition['versions'],
-  lineage: [string, ...string[]],
-  groupPath: Path,
-): WrittenFeature[] {
-  const path = [...groupPath, 'versions', lineage[0]];
-  const { extends: parent, features = {} } = versions[lineage[0]] ?? {};
-  if (parent !== undefined && !Object.hasOwn(versions, parent)) {
-    refuse([...path, 'extends'], `"${parent}" is not a version here. ${suggest(parent, Object.keys(versions))}`);
-  }
-  if (parent !== undefined && lineage.includes(parent)) {
-    refuse([...path, 'extends'], `versions extend each other: ${[parent, ...lineage].reverse().join(' -> ')}.`);
-  }
-  const inherited = parent === undefined ? [] : inheritedFeatures(versions, [parent, ...lineage], groupPath);
-  const merged = new Map(inherited.map((feature) => [feature.name, feature]));
-  for (const [name, definition] of Object.entries(features)) {
-    const at = [...path, 'features', name];
-    if (definition) {
-      merged.set(name, { name, definition, path: at });
-    } else if (merged.has(name)) {
-      merged.delete(name);
-    } else {
-      refuse(at, `null removes an inherited feature, and "${name}" is not one. ${suggest(name, [...merged.keys()])}`);
-    }
-  }
-  return [...merged.values()];
-}
 
 function checkFeatureNames(written: readonly WrittenFeature[], group: GroupContext, row: Column[], path: Path): void {
   if (written.length === 0) refuse(path, 'has no features. Add one.');
@@ -116,12 +95,13 @@ function resolveVersion(
   const { versions, online = true, offline = false, ttl } = definition;
   const row = rowColumns(group, groupPath);
 
-  const written = inheritedFeatures(versions, [name], groupPath);
+  const written = writtenFeatures(versions, [name], groupPath);
   checkFeatureNames(written, group, row, [...path, 'features']);
   const features = resolveFeatures(written, group, row);
   const aggregatedNames = new Set(aggregatesOf({ features }).map((feature) => feature.source));
-  if (everyMs && aggregatedNames.size === 0) {
-    refuse([...path, 'features'], 'emit.every needs a feature with a window. Add one.');
+  if (everyMs && slidingOf({ features }).length === 0) {
+    const other = aggregatedNames.size > 0 ? ' other than "all", which keeps no ticks alive' : '';
+    refuse([...path, 'features'], `emit.every needs a feature with a window${other}. Add one.`);
   }
   const aggregated = group.sources.filter((other) => aggregatedNames.has(other.name));
   const sources = withInputs([source, ...aggregated], group.sources);

@@ -1,5 +1,5 @@
 import { storedType, type ValueType } from '../types/columns';
-import type { Dialect, Sql } from '../types/dialect';
+import type { Dialect, MeasureKind, Sql, WindowForm } from '../types/dialect';
 
 const text = (value: string): Sql => `'${value.replaceAll("'", "''")}'`;
 const name = (identifier: string): Sql => `"${identifier.replaceAll('"', '""')}"`;
@@ -37,14 +37,28 @@ function digest(columns: Sql[], condition: Sql): Sql {
   return `CAST(sum(CAST(md5_number(${bytes}) >> 64 AS UBIGINT)) FILTER (${condition}) AS VARCHAR)`;
 }
 
+/** Frames use trees, which never subtract. var_samp there loses digits on large, close values. */
+const FORMS: Record<MeasureKind, WindowForm> = {
+  count: 'frames',
+  sum: 'frames',
+  min: 'frames',
+  max: 'frames',
+  distinct: 'frames',
+  quantile: 'frames',
+  variance: 'blocks',
+  lowest: 'spans',
+  highest: 'spans',
+  frequent: 'spans',
+  histogram: 'spans',
+};
+
 export const duckdb: Dialect = {
   engine: 'duckdb',
   name,
   text,
   type,
 
-  // Frames use segment trees, which never subtract. var_samp there loses digits on large, close values.
-  formOf: ({ kind }) => (kind === 'variance' ? 'blocks' : 'frames'),
+  formOf: ({ kind }) => FORMS[kind],
   hasAsOfJoin: true,
   countsBeforeRanking: true,
   // The ids themselves let a scan pass over row groups by their bounds.
@@ -80,7 +94,10 @@ export const duckdb: Dialect = {
   fromHex: (digits) => `CAST('0x' || ${digits} AS BIGINT)`,
   quantiles: (value, shares) => `quantile_cont(${value}, [${shares.join(', ')}])`,
   collect: (value) => `list(${value})`,
+  firstItems: (list, count) => `list_slice(${list}, 1, ${count})`,
   lastItems: (list, count) => `list_slice(list_reverse(${list}), 1, ${count})`,
+  map: (entries) => `MAP {${entries.map(([key, value]) => `${key}: ${value}`).join(', ')}}`,
+  fail: (message) => `error(${message})`,
   series: (first, last, step) => `unnest(generate_series(${first}, ${last}, ${step}))`,
   digest,
 };

@@ -1,22 +1,28 @@
 // A version's features at any rows: events, ticks or labels.
 
 import { aggregationOf } from '../aggregations';
-import { type ColumnFacts, EVERY_EVENT } from '../aggregations/aggregation';
+import type { ColumnFacts } from '../aggregations/aggregation';
 import { groupBy } from '../collections';
 import {
   type AggregateFeature,
   aggregatesOf,
   type Feature,
+  isLifetime,
+  pathOf,
   type Reader,
+  settingsOf,
   sourceOf,
   type Version,
 } from '../definitions/model';
+import { fallbackOf } from '../definitions/resolve-features';
 import { renderExpression } from '../expressions/render';
+import { isNull } from '../expressions/tree';
 import { type DayRange, startMs } from '../planning/days';
 import { readRange, windowsOn } from '../planning/reach';
 import type { Dialect, Sql, WindowForm } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
-import { bigint, finite, when } from '../types/sql';
+import { finite } from '../types/sql';
+import { eventValueSql } from './event-value';
 import { inDays, type Selection, type Steps, select } from './query';
 import type { SilverRelations } from './silver';
 import { inSourceBatches } from './windows/batches';
@@ -31,6 +37,7 @@ import {
   type WindowStage,
 } from './windows/measure';
 import { type PassRunner, passStage, suitsPass } from './windows/pass';
+import { spans } from './windows/spans';
 import { sweep } from './windows/sweep';
 
 /** Frames go first, while the probes can still be the events themselves. */
@@ -38,6 +45,7 @@ const STAGES: [WindowForm, WindowStage][] = [
   ['frames', inSourceBatches(frames)],
   ['blocks', blocks],
   ['sweep', sweep],
+  ['spans', spans],
 ];
 
 export interface FeaturePlan {
@@ -65,14 +73,6 @@ export interface FeatureScope extends Pick<CompileOptions, 'pass'> {
   probed?: string;
 }
 
-/** What stands in where the window has no value to give; undefined for null. */
-function fallbackSql(dialect: Dialect, feature: AggregateFeature): Sql | undefined {
-  if (feature.default) return renderExpression(dialect, feature.default);
-  const { empty } = aggregationOf(feature.agg);
-  if (empty === null) return undefined;
-  return Array.isArray(empty) ? dialect.list([]) : bigint(empty);
-}
-
 function aggregateSql(
   dialect: Dialect,
   version: Version,
@@ -80,17 +80,19 @@ function aggregateSql(
   measures: Measure[],
   facts: readonly ColumnFacts[],
 ): Sql {
-  const { source, column, where } = feature;
-  const own = column ? dialect.name(column.name) : EVERY_EVENT;
+  const { source, column, window } = feature;
+  const settings = settingsOf(feature);
   const { id, columns } = sourceOf(version, source);
   const idTypes = id.map((key) => columns.find(({ name }) => name === key)?.type);
-  // An aggregation makes its inputs from the column and the id alone.
-  const inputType = [feature.agg, column?.type, ...idTypes].join(' ');
+  // An aggregation makes its inputs from the value and the id alone.
+  const inputType = [feature.agg, settings.valueType, ...idTypes].join(' ');
   const computed = aggregationOf(feature.agg).sql({
     dialect,
-    feature,
-    value: where ? `(${when(renderExpression(dialect, where), own)})` : own,
-    facts: facts.find(({ key }) => key === `${source}.${column?.name}`),
+    feature: settings,
+    path: pathOf(version, feature),
+    value: eventValueSql(dialect, feature),
+    isSequential: !isLifetime(window),
+    facts: isLifetime(window) ? undefined : facts.find(({ key }) => key === `${source}.${column?.name}`),
     order: ['_t', ...id.map(dialect.name)],
     // Events and probes both have their time in `_t`. Inputs are computed on the former, and results on the latter.
     eventMs: '_t',
@@ -99,10 +101,10 @@ function aggregateSql(
     measure: (kind, input, traits) => measureOf(measures, feature, kind, input, { inputType, ...traits }),
   });
   const type = dialect.type(feature.type);
-  const fallback = fallbackSql(dialect, feature);
-  return fallback
-    ? `coalesce(CAST(${computed} AS ${type}), CAST(${fallback} AS ${type}))`
-    : `CAST(${computed} AS ${type})`;
+  const fallback = fallbackOf(feature);
+  return isNull(fallback)
+    ? `CAST(${computed} AS ${type})`
+    : `coalesce(CAST(${computed} AS ${type}), CAST(${renderExpression(dialect, fallback)} AS ${type}))`;
 }
 
 export function planFeatures(dialect: Dialect, version: Version, facts: readonly ColumnFacts[] = []): FeaturePlan {

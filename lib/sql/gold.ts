@@ -1,4 +1,4 @@
-import { aggregatesOf, type Feature, sourceOf, type Version } from '../definitions/model';
+import { type Feature, slidingOf, sourceOf, type Version } from '../definitions/model';
 import { referencedNames } from '../expressions/tree';
 import type { DayRange } from '../planning/days';
 import { lookbackDays } from '../planning/reach';
@@ -32,7 +32,7 @@ const heldEvents = (dialect: Dialect, version: Version): Probes['holds'] => ({
 function probesOf(context: WindowContext, version: Version): Probes {
   const { dialect, steps, events, firstMs } = context;
   const { everyMs } = version;
-  if (everyMs) return tickProbes(context, everyMs, tickSpans(context, everyMs, aggregatesOf(version)));
+  if (everyMs) return tickProbes(context, everyMs, tickSpans(context, everyMs, slidingOf(version)));
   const { columns: declared, time } = sourceOf(version);
   const columns = [...declared.filter(({ name }) => name !== time).map(({ name }) => dialect.name(name)), '_t'];
   const relation = steps.add('probes', select(unchanged(columns), events[version.source] ?? '', `_t >= ${firstMs}`));
@@ -111,8 +111,8 @@ export const PLACE: Sql = '_row';
 
 function columnsUsedBy(feature: Feature): string[] {
   if (feature.kind === 'derived') return referencedNames(feature.expr);
-  const filtered = feature.where ? referencedNames(feature.where) : [];
-  return feature.column ? [feature.column.name, ...filtered] : filtered;
+  const named = [feature.where, feature.of].flatMap((expression) => (expression ? referencedNames(expression) : []));
+  return feature.column ? [feature.column.name, ...named] : named;
 }
 
 /** The query that gives just the features that are not reused, beside the `PLACE` that each reused row has. */
@@ -142,7 +142,7 @@ export function compileTickCount(
   silver: SilverRelations,
 ): Sql {
   const context = windowContext(scopeOf(dialect, version, range, silver), []);
-  const spans = tickSpans(context, version.everyMs, aggregatesOf(version));
+  const spans = tickSpans(context, version.everyMs, slidingOf(version));
   return context.steps.finish(select({ ticks: bigint('coalesce(sum(_last - _first + 1), 0)') }, spans));
 }
 

@@ -2,7 +2,9 @@
 // - `_superseded`: the time of the entity's latest row that may have been published from days that have since changed;
 // - `_history`: true for a row that is for the offline store.
 // A row without an `event_time` says that its entity has none left.
+
 import { sourceOf, type Version } from '../definitions/model';
+import { comparableSql } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
 import { bigint } from '../types/sql';
 import { type Branch, type Selection, Steps, select, unchanged, unionByName } from './query';
@@ -73,7 +75,12 @@ export function compileUpdates(dialect: Dialect, version: Version, inputs: Lates
       from: `${sliceOf(dialect, slice)} _old`,
     })),
   ]);
-  const lastIn = (slice: GoldSlice): Sql => `(${latestOf(dialect, version, sliceOf(dialect, slice))})`;
+  const compared = version.columns.map(({ name, type }) => [
+    dialect.name(name),
+    comparableSql(type, dialect.name(name)),
+  ]);
+  const lastIn = (slice: GoldSlice): Sql =>
+    `(${select(Object.fromEntries(compared), `(${latestOf(dialect, version, sliceOf(dialect, slice))}) _last`)})`;
   const same = inputs.published && `(${lastIn(inputs.changed)} INTERSECT ${lastIn(inputs.published)})`;
   const differing = same ? `ANTI JOIN ${same} _same USING (${keys})` : '';
   const affected = steps.add(

@@ -1,10 +1,20 @@
 // Features the slow and obvious way, a join and a GROUP BY, for `verify` to hold the real query to. It shares only the
-// rendering of expressions, and of wide ints, with that.
+// rendering of expressions and of wide ints with that.
+
 import { aggregationOf } from '../aggregations';
-import { type AggregateFeature, aggregatesOf, groupByWindow, sourceOf, type Version } from '../definitions/model';
+import {
+  type AggregateFeature,
+  aggregatesOf,
+  groupByWindow,
+  pathOf,
+  settingsOf,
+  sourceOf,
+  type Version,
+} from '../definitions/model';
 import { renderExpression } from '../expressions/render';
 import type { Dialect, Sql } from '../types/dialect';
-import { intDifference, when } from '../types/sql';
+import { intDifference } from '../types/sql';
+import { eventValueSql } from './event-value';
 import { Columns, Steps, select, unchanged } from './query';
 
 /** Beside each feature, the result has its recomputed value and, where doubles were added, the sum of their sizes. */
@@ -23,12 +33,6 @@ interface SampledRows {
 
 const keyColumn = (index: number): Sql => `_key${index}`;
 
-/** An event's value for a feature: null where the feature leaves the event out. */
-function inputOf(dialect: Dialect, { column, where }: AggregateFeature): Sql {
-  const value = column ? dialect.name(column.name) : '1';
-  return where ? when(renderExpression(dialect, where), value) : value;
-}
-
 /** The query that gives features of one source and window for each probe. Defaults are left to the caller. */
 function plainWindow(
   { dialect, version, probes, keys }: SampledRows,
@@ -46,12 +50,14 @@ function plainWindow(
   const results = unchanged(keys);
   for (const feature of features) {
     const { plainSql, roundingScale } = aggregationOf(feature.agg);
-    const input = inputOf(dialect, feature);
+    const input = eventValueSql(dialect, feature);
     const value = inputs.add(input);
     const aboveLeast = (): Sql => inputs.add(intDifference(input, `min(${input}) OVER (PARTITION BY ${byProbe})`));
-    const expected = plainSql({ dialect, feature, value, order, eventMs, rowMs, aboveLeast });
+    const frequency = (): Sql => inputs.add(`count(*) OVER (PARTITION BY ${byProbe}, ${input})`);
+    const named = { feature: settingsOf(feature), path: pathOf(version, feature) };
+    const expected = plainSql({ dialect, ...named, value, order, eventMs, rowMs, aboveLeast, frequency });
     results[dialect.name(expectedColumn(feature.name))] = expected;
-    if (roundingScale && feature.column?.type === 'double') {
+    if (roundingScale && named.feature.valueType === 'double') {
       results[dialect.name(scaleColumn(feature.name))] = `sum(abs(${value}))`;
     }
   }

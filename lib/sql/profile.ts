@@ -1,5 +1,5 @@
 // The queries behind `stats` and `diff`.
-import { type Column, itemType } from '../types/columns';
+import { type Column, comparableSql, isNested, storedType } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
 import { double, intDifference, intMean, when } from '../types/sql';
 import { select } from './query';
@@ -11,23 +11,23 @@ const EXAMPLE_ROWS = 5;
 
 export const isCategory = ({ type }: Column): boolean => type === 'string' || type === 'boolean';
 
-/** A column as a number: a time as epoch milliseconds, a boolean as 0 or 1, a list as its length; null for text. */
+/** A column as a number: a time as epoch milliseconds, a boolean as 0 or 1, a list or map as its size; null for text. */
 function asNumber(dialect: Dialect, value: Sql, { type }: Column): Sql {
   if (type === 'string') return 'CAST(NULL AS DOUBLE)';
   if (type === 'boolean') return `CAST(CAST(${value} AS INT) AS DOUBLE)`;
   if (type === 'timestamp') return `CAST(${dialect.epochMillis(value)} AS DOUBLE)`;
-  return `CAST(${itemType(type) ? dialect.listLength(value) : value} AS DOUBLE)`;
+  return isNested(type) ? storedType(type).stats.asNumber(dialect, value) : `CAST(${value} AS DOUBLE)`;
 }
 
 const meanOf = (dialect: Dialect, value: Sql, column: Column): Sql =>
   column.type === 'int' ? intMean(dialect, value) : `avg(${asNumber(dialect, value, column)})`;
 
-/** One feature: `v` as it is (a list as its length), `x` as a number, and `label` as text. */
+/** One feature: `v` as it is (a list or a map as its size), `x` as a number, and `label` as text. */
 function valuesOf(dialect: Dialect, rows: Sql, column: Column): Sql {
   const value = dialect.name(column.name);
   const number = asNumber(dialect, value, column);
   const label = `CAST(${value} AS ${dialect.type('string')})`;
-  const selection = { dt: 'dt', v: itemType(column.type) ? number : value, x: number, label };
+  const selection = { dt: 'dt', v: isNested(column.type) ? number : value, x: number, label };
   return `(${select(selection, `${rows} _rows`)})`;
 }
 
@@ -120,7 +120,8 @@ function changeOf(dialect: Dialect, column: Column): { was: Sql; now: Sql; size:
   const size = `abs(${change})`;
   // The last digits of a deviation can differ from run to run.
   const isRounding = column.type === 'double' ? ` AND (${size} <= ${double(1e-9)} * abs(${was})) IS NOT TRUE` : '';
-  return { was, now, size, isChanged: `${IN_BOTH} AND (${was} IS DISTINCT FROM ${now})${isRounding}` };
+  const differs = `${comparableSql(column.type, was)} IS DISTINCT FROM ${comparableSql(column.type, now)}`;
+  return { was, now, size, isChanged: `${IN_BOTH} AND (${differs})${isRounding}` };
 }
 
 /** The query that counts rows by the sides that have them, and measures the nth column's change in `<figure><n>`. */

@@ -1,5 +1,5 @@
 import { storedType, type ValueType } from '../types/columns';
-import type { Dialect, Sql } from '../types/dialect';
+import type { Dialect, MeasureKind, Sql, WindowForm } from '../types/dialect';
 
 const text = (value: string): Sql => `'${value.replace(/['\\]/g, '\\$&')}'`;
 const type = (of: string): Sql => storedType(of as ValueType).sqlName.spark;
@@ -37,14 +37,28 @@ function doubleText(double: Sql): Sql {
     ELSE ${replaced(signed, 'e-(\\d)$', 'e-0$1')} END`;
 }
 
+/** Spark aggregates a sliding frame anew for every row, and has no distinct counts in windows. */
+const FORMS: Record<MeasureKind, WindowForm> = {
+  count: 'blocks',
+  sum: 'blocks',
+  min: 'blocks',
+  max: 'blocks',
+  variance: 'blocks',
+  distinct: 'sweep',
+  quantile: 'spans',
+  lowest: 'spans',
+  highest: 'spans',
+  frequent: 'spans',
+  histogram: 'spans',
+};
+
 export const spark: Dialect = {
   engine: 'spark',
   name: (identifier) => `\`${identifier.replaceAll('`', '``')}\``,
   text,
   type,
 
-  // Spark aggregates a sliding frame anew for every row, and has no distinct counts in windows.
-  formOf: ({ kind }) => (kind === 'distinct' ? 'sweep' : 'blocks'),
+  formOf: ({ kind }) => FORMS[kind],
   hasAsOfJoin: false,
   countsBeforeRanking: false,
   // Eight bytes are shuffled and compared far more cheaply than texts.
@@ -79,7 +93,10 @@ export const spark: Dialect = {
   fromHex: (digits) => `CAST(conv(${digits}, 16, 10) AS BIGINT)`,
   quantiles: (value, shares) => `percentile(${value}, array(${shares.join(', ')}))`,
   collect: (value) => `collect_list(${value})`,
+  firstItems: (list, count) => `slice(${list}, 1, ${count})`,
   lastItems: (list, count) => `slice(reverse(${list}), 1, ${count})`,
+  map: (entries) => `map(${entries.flat().join(', ')})`,
+  fail: (message) => `raise_error(${message})`,
   series: (first, last, step) => `explode(sequence(${first}, ${last}, ${step}L))`,
   digest,
 };

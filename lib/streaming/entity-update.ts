@@ -3,7 +3,7 @@ import { streamSettings } from '../definitions/streaming';
 import type { Value } from '../types/value';
 import { Entity, type RowSink, type SavedEntity } from './entity';
 import type { StreamEvent } from './event';
-import type { GoldRow, Program } from './program';
+import { type GoldRow, isKeptForGood, type Program } from './program';
 import { STATE_FORMAT } from './state-text';
 import { confirmation, endOfTimers, offsetMs, postponed, type Timer } from './timers';
 
@@ -46,7 +46,8 @@ export interface UpdateContext {
 
 export interface UpdateResult {
   state: EntityState;
-  expiresMs: number;
+  /** Absent where the state is kept for good. */
+  expiresMs?: number;
   /** What becomes of the stored state. It is removed once its row is published. */
   storing: 'write' | 'keep' | 'remove';
   timers: Timer[];
@@ -108,7 +109,6 @@ export function latestRow(program: Program, state: EntityState, nowMs: number): 
 
 const unchanged = (state: EntityState, timers: Timer[]): UpdateResult => ({
   state,
-  expiresMs: 0,
   storing: 'keep',
   timers,
   duplicates: 0,
@@ -117,7 +117,7 @@ const unchanged = (state: EntityState, timers: Timer[]): UpdateResult => ({
 
 /** It sets no timer. Without ticks, nothing happens when a window empties, so the state is left to expire. */
 function confirm(program: Program, stored: EntityState, { wallMs }: UpdateContext): UpdateResult {
-  const isFinished = program.version.everyMs !== undefined && stored.timerMs === undefined;
+  const isFinished = program.version.everyMs !== undefined && stored.timerMs === undefined && !isKeptForGood(program);
   const state = { ...stored, row: latestRow(program, stored, wallMs) };
   return { ...unchanged(state, []), storing: isFinished ? 'remove' : 'keep' };
 }
@@ -161,12 +161,14 @@ function advanceState(
   const { duplicates, isRepeat } = receive(entity, state, update, sink);
   entity.advance(readMs - latenessMs - 1, sink);
   if (!hasTicks && streamStart.isWarm && update.deliveries) entity.skipTo(readMs - latenessMs - SLACK_MS);
+  if (!hasTicks && update.pieces) entity.settleLifetimes(streamStart.atMs - latenessMs - SLACK_MS);
   state.entity = entity.save();
   state.heardMs = timer ? (state.heardMs ?? wallMs) : wallMs;
 
-  const expiresMs = endOfTimers(program, state.heardMs);
+  const lastTimerMs = endOfTimers(program, state.heardMs);
+  const expiresMs = isKeptForGood(program) ? undefined : lastTimerMs;
   const timerMs = nextTimerMs(program, entity, state, context);
-  const isIdle = timerMs > expiresMs;
+  const isIdle = timerMs > lastTimerMs;
   if (isIdle && Number.isFinite(timerMs)) {
     failures.unshift('its timer was stopped, since it would outlast the windows of its last event');
   }

@@ -2,9 +2,11 @@ import { streamSettings } from '../definitions/streaming';
 import { Overflow } from '../types/arithmetic';
 import type { Value } from '../types/value';
 import { compareEvents, type Origin, type StreamEvent } from './event';
-import type { GoldRow, Program } from './program';
+import { LifetimeWindow } from './lifetime-window';
+import { type GoldRow, isKeptForGood, type Program } from './program';
 import { ReorderBuffer, type SavedBuffer } from './reorder-buffer';
-import { type SavedWindow, SlidingWindow } from './window';
+import type { SavedWindow, StreamWindow } from './tiles';
+import { SlidingWindow } from './window';
 
 export interface RowSink {
   row(row: GoldRow, timeMs: number, entity: Entity): void;
@@ -20,6 +22,8 @@ interface EntityPosition {
   rowMs?: number;
   /** With ticks: whether a window held an event then, so that the next tick has a row too. */
   isHeld?: boolean;
+  /** With ticks and a lifetime window: whether that time has a row, which a late event can change even in a reset. */
+  hasRow?: boolean;
   /** Without ticks: the event of the latest row. */
   latest?: StreamEvent;
   /** Whether an event has come that the latest row should have counted. */
@@ -37,7 +41,7 @@ const BEFORE_ALL = Number.NEGATIVE_INFINITY;
 /** All that the stream knows of one entity. Its only clock is the time that `advance` is given. */
 export class Entity {
   readonly buffer: ReorderBuffer;
-  private readonly windows: SlidingWindow[];
+  private readonly windows: StreamWindow[];
   private readonly position: EntityPosition;
   private readonly idMemoryMs: number;
   /** Until an event comes from the stream, history's events have no rows to revise. */
@@ -50,10 +54,14 @@ export class Entity {
     saved?: SavedEntity,
   ) {
     this.buffer = new ReorderBuffer(program, saved);
-    this.windows = program.windows.map((window, index) => new SlidingWindow(window, saved?.windows[index]));
+    this.windows = program.windows.map((window, index) => {
+      const Window = window.isLifetime ? LifetimeWindow : SlidingWindow;
+      return new Window(window, saved?.windows[index]);
+    });
     this.position = {
       rowMs: saved?.rowMs,
       isHeld: saved?.isHeld,
+      hasRow: saved?.hasRow,
       latest: saved?.latest,
       isOutdated: saved?.isOutdated,
     };
@@ -101,6 +109,7 @@ export class Entity {
     for (const window of this.windows) window.slide(rowMs);
     this.position.rowMs = rowMs;
     this.position.isOutdated = false;
+    this.position.hasRow = undefined;
   }
 
   private emit(rowMs: number, own: readonly Value[], sink: RowSink, as: 'row' | 'revision' = 'row'): void {
@@ -141,10 +150,12 @@ export class Entity {
     const { position, buffer } = this;
     while (buffer.nextMs <= watermarkMs) this.fold(buffer.take(), sink);
     for (let tickMs = this.nextTickMs(everyMs); tickMs <= watermarkMs; tickMs = this.nextTickMs(everyMs)) {
-      const wasHeld = position.isHeld;
+      const isOwed = position.isHeld || (position.hasRow && tickMs === position.rowMs);
       this.slide(tickMs);
       position.isHeld = this.windows.some((window) => window.holdsEvents);
-      if (wasHeld || position.isHeld) this.emit(tickMs, this.values, sink);
+      if (!isOwed && !position.isHeld) continue;
+      if (isKeptForGood(this.program)) position.hasRow = true;
+      this.emit(tickMs, this.values, sink);
     }
   }
 
@@ -167,6 +178,12 @@ export class Entity {
     this.slide(rowMs);
     this.position.latest = undefined;
     this.position.isHeld = everyMs !== undefined && this.windows.some((window) => window.holdsEvents);
+  }
+
+  /** Merges what lifetime windows hold up to a time, so that years of history take no more room than a day. */
+  settleLifetimes(timeMs: number): void {
+    const untilMs = Math.min(timeMs, this.position.latest?.timeMs ?? NEVER, this.buffer.nextMs);
+    for (const window of this.windows) if (window instanceof LifetimeWindow) window.slide(untilMs);
   }
 
   /** When `advance` next has something to do; infinity where that takes another event. */

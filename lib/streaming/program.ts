@@ -6,12 +6,17 @@ import {
   type AggregateFeature,
   aggregatesOf,
   groupByWindow,
+  isLifetime,
+  pathOf,
   type Source,
+  settingsOf,
   sourceOf,
   type Version,
 } from '../definitions/model';
+import { fallbackOf } from '../definitions/resolve-features';
 import { compileExpression, type Evaluator } from '../expressions/evaluate';
-import { type Expression, formatExpression } from '../expressions/tree';
+import { constantValue, defaultValue } from '../expressions/literals';
+import { formatExpression } from '../expressions/tree';
 import type { Column } from '../types/columns';
 import type { Value } from '../types/value';
 
@@ -25,6 +30,7 @@ export interface WindowProgram {
   staysUntil(timeMs: number): number;
   lengthMs: number;
   delayMs: number;
+  isLifetime: boolean;
   /** What each measure is of: null where an event has no value, or a feature's `where` leaves it out. */
   inputs: Evaluator[];
   measures: TileMeasure[];
@@ -48,6 +54,9 @@ export interface Program {
   /** The row at a time. `own` is the event's values or, at a tick, the entity's; `totals` are by window. */
   rowOf(timeMs: number, own: readonly Value[], totals: readonly (readonly unknown[])[]): GoldRow;
 }
+
+/** Whether an entity's state is needed however long it stays silent. */
+export const isKeptForGood = ({ windows }: Program): boolean => windows.some(({ isLifetime }) => isLifetime);
 
 const namesOf = ({ columns }: { columns: readonly Column[] }): string[] => columns.map(({ name }) => name);
 
@@ -79,24 +88,29 @@ function emptyWindow(
       : (timeMs) => timeMs + farMs,
     lengthMs: farMs - nearMs + 1,
     delayMs: nearMs,
+    isLifetime: isLifetime({ farMs, nearMs }),
     inputs: [],
     measures: [],
   };
 }
 
-/** What stands in where the window has no value to give. */
-function fallbackOf({ default: given, agg }: AggregateFeature): FeatureValue {
-  if (!given) return aggregationOf(agg).empty;
-  const valueOfConstant = (constant: Expression): Value => compileExpression(constant, [])([]);
-  return given.kind === 'call' ? given.args.map(valueOfConstant) : valueOfConstant(given);
+/** Null for NaN and the infinities, and 0 for −0. */
+const finiteOrNull = (value: FeatureValue): number | null => (Number.isFinite(value) ? Number(value) + 0 : null);
+
+function compileOwnValue({ column, of }: AggregateFeature, names: string[]): Evaluator {
+  if (of) {
+    const evaluate = compileExpression(of, names);
+    return of.type === 'double' ? (values) => finiteOrNull(evaluate(values)) : evaluate;
+  }
+  const index = column && names.indexOf(column.name);
+  return index === undefined ? () => true : (values) => values[index] ?? null;
 }
 
 /** An event's value for a feature, from the values of its source's columns, which have these names. */
-function compileInput({ column, where }: AggregateFeature, names: string[]): Evaluator {
-  const index = column && names.indexOf(column.name);
-  const own: Evaluator = index === undefined ? () => true : (values) => values[index] ?? null;
-  if (!where) return own;
-  const condition = compileExpression(where, names);
+function compileInput(feature: AggregateFeature, names: string[]): Evaluator {
+  const own = compileOwnValue(feature, names);
+  if (!feature.where) return own;
+  const condition = compileExpression(feature.where, names);
   return (values) => (condition(values) === true ? own(values) : null);
 }
 
@@ -117,7 +131,12 @@ function compileWindow(
   const names = namesOf(sourceOf(version, features[0].source));
   const slots = new Map<string, number>();
   const slotOf = (feature: AggregateFeature, measure: TileMeasure): number => {
-    const key = JSON.stringify([measure.name, feature.column?.name, feature.where && formatExpression(feature.where)]);
+    const key = JSON.stringify([
+      measure.name,
+      feature.column?.name,
+      feature.of,
+      feature.where && formatExpression(feature.where),
+    ]);
     const slot = slots.get(key) ?? slots.size;
     slots.set(key, slot);
     window.inputs[slot] ??= compileInput(feature, names);
@@ -126,13 +145,14 @@ function compileWindow(
   };
   const steps = features.map((feature): FeatureStep => {
     const read = aggregationOf(feature.agg).stream({
-      feature,
+      feature: settingsOf(feature),
+      path: pathOf(version, feature),
       measure<Part>(measure: TileMeasure<Part>) {
         const slot = slotOf(feature, measure);
         return (totals) => totals[slot] as Part | null;
       },
     });
-    const fallback = fallbackOf(feature);
+    const fallback = defaultValue(fallbackOf(feature), constantValue);
     return {
       index: namesOf(version).indexOf(feature.name),
       isDouble: feature.type === 'double',
@@ -152,9 +172,6 @@ function derivedSteps(version: Version): FeatureStep[] {
     compute: compileExpression(expr, names),
   }));
 }
-
-/** Null for NaN and the infinities, and 0 for −0. */
-const finiteOrNull = (value: FeatureValue): number | null => (Number.isFinite(value) ? Number(value) + 0 : null);
 
 /** Formatting a date is slow, and consecutive rows mostly share their second. */
 function isoWriter(): (ms: number) => string {

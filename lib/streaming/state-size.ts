@@ -13,7 +13,7 @@ const BYTES = { value: 8, time: 5, id: 24 };
 const eventsIn = (version: Version, ms: number): number =>
   Math.ceil((streamSettings(version).eventsPerDay * ms) / DAY_MS);
 
-function tileCount(version: Version, { lengthMs, delayMs }: WindowProgram): number {
+function tileCount(version: Version, lengthMs: number, delayMs: number): number {
   const { everyMs } = version;
   const events = eventsIn(version, lengthMs + delayMs);
   if (!everyMs) return events;
@@ -23,9 +23,15 @@ function tileCount(version: Version, { lengthMs, delayMs }: WindowProgram): numb
   return Math.min(events, ticks * tilesPerTick + 1);
 }
 
+/** Of a lifetime window, the values themselves are reckoned for a year. */
+const LIFETIME_VALUES_MS = 365 * DAY_MS;
+/** Events wait about this long to join its one merged tile. */
+const LIFETIME_TILES_MS = DAY_MS / 24;
+
 function windowBytes(version: Version, window: WindowProgram): number {
-  const events = eventsIn(version, window.lengthMs + window.delayMs);
-  const tiles = tileCount(version, window);
+  const { isLifetime, lengthMs, delayMs } = window;
+  const events = eventsIn(version, (isLifetime ? LIFETIME_VALUES_MS : lengthMs) + delayMs);
+  const tiles = tileCount(version, isLifetime ? LIFETIME_TILES_MS : lengthMs, delayMs);
   const values = sumOf(window.measures, ({ merge, width }) =>
     merge ? Math.min(tiles * width, 4 * events) : events * width,
   );

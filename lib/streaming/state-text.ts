@@ -9,8 +9,8 @@ function marked(_key: string, value: unknown): unknown {
 }
 
 function unmarked(_key: string, value: { int?: string; double?: string } | null): unknown {
-  // A row may have a column by one of these names, but never that alone.
-  if (!(value?.int || value?.double) || Object.keys(value).length > 1) return value;
+  // A row may have a column by one of these names, but never that alone. A histogram may, but with a number.
+  if (!value || typeof (value.int ?? value.double) !== 'string' || Object.keys(value).length > 1) return value;
   return value.int ? BigInt(value.int) : Number(value.double);
 }
 

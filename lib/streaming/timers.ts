@@ -53,9 +53,10 @@ export function postponed(atMs: number, streamStartMs: number, nowMs: number): T
   return { atMs, laterMs: atMs + steps * stepMs };
 }
 
-/** A day after an event that arrived at `lastArrivalMs` can have its last effect. The state expires then. */
+/** A day after an event that arrived at `lastArrivalMs` can set its last timer. */
 export function endOfTimers({ version, windows }: Program, lastArrivalMs: number): number {
   const { latenessMs, clockSkewMs, idMemoryMs } = streamSettings(version);
-  const reachMs = Math.max(idMemoryMs, ...windows.map(({ lengthMs, delayMs }) => lengthMs + delayMs));
+  const sliding = windows.filter(({ isLifetime }) => !isLifetime);
+  const reachMs = Math.max(idMemoryMs, ...sliding.map(({ lengthMs, delayMs }) => lengthMs + delayMs));
   return lastArrivalMs + clockSkewMs + reachMs + 2 * (version.everyMs ?? 0) + latenessMs + DAY_MS;
 }

@@ -1,30 +1,28 @@
-import type { TileMeasure } from '../aggregations/aggregation';
+import { Tally, type ValueCounts } from '../aggregations/measures/tally';
 import type { Value } from '../types/value';
 import type { WindowProgram } from './program';
+import {
+  addToTile,
+  emptyTile,
+  merged,
+  restoredTiles,
+  type SavedWindow,
+  type StreamWindow,
+  savedTiles,
+  type Tile,
+} from './tiles';
 
-/** A time in each tile, then each measure's parts. Distinct values are a list. */
-export type SavedWindow = [times: number[], ...parts: unknown[][]];
-
-interface Tile {
-  timeMs: number;
-  /** By measure; null where the tile has no value. */
-  parts: unknown[];
+interface StackedTile extends Tile {
   /** The parts of this tile and the later ones of the older stack, merged. */
   onward?: unknown[];
-}
-
-function merged({ merge }: TileMeasure, a: unknown, b: unknown): unknown {
-  if (a === null) return b;
-  if (b === null || !merge) return a;
-  return merge(a, b);
 }
 
 /**
  * One entity's tiles of one window, oldest first. Those inside the window are two stacks, each with its running
  * totals, so that moving on takes constant time on average and never subtracts.
  */
-export class SlidingWindow {
-  private readonly tiles: Tile[];
+export class SlidingWindow implements StreamWindow {
+  private readonly tiles: StackedTile[];
   /** Tiles before `head` have left, those before `split` are the older stack, and those before `entered` the newer. */
   private head = 0;
   private split = 0;
@@ -32,45 +30,28 @@ export class SlidingWindow {
   private newer: unknown[] | undefined;
   /** By measure of distinct values: the latest tile inside that has each. Earlier tiles give it up. */
   private latestWithValue: Map<Value, Set<Value>>[] = [];
+  /** By measure that is a tally: that of the tiles inside. */
+  private tallies: Tally[] = [];
 
   constructor(
     private readonly program: WindowProgram,
-    [times, ...parts]: SavedWindow = [[]],
+    saved?: SavedWindow,
   ) {
-    const restored = (part: unknown, slot: number): unknown =>
-      part && !program.measures[slot]?.merge ? new Set(part as Value[]) : part;
-    this.tiles = times.map((timeMs, index) => ({
-      timeMs,
-      parts: parts.map((each, slot) => restored(each[index], slot)),
-    }));
+    this.tiles = restoredTiles(program, saved);
   }
 
   save(): SavedWindow {
-    const tiles = this.tiles.slice(this.head);
-    const saved = (part: unknown): unknown => (part instanceof Set ? [...part] : part);
-    const parts = this.program.measures.map((_, slot) => tiles.map((tile) => saved(tile.parts[slot])));
-    return [tiles.map(({ timeMs }) => timeMs), ...parts];
+    return savedTiles(this.program, this.tiles.slice(this.head));
   }
 
-  /** `inputs` are the event's values for the measures. */
   add(timeMs: number, inputs: readonly Value[], order: () => Value[]): void {
-    const parts = this.tileFor(timeMs)?.parts;
-    if (!parts) return;
-    this.program.measures.forEach((measure, slot) => {
-      const value = inputs[slot] ?? null;
-      if (value === null) return;
-      if (measure.merge) {
-        parts[slot] = merged(measure, parts[slot], measure.lift(value, order, timeMs));
-      } else {
-        parts[slot] ??= new Set();
-        (parts[slot] as Set<Value>).add(value);
-      }
-    });
+    const tile = this.tileFor(timeMs);
+    if (tile) addToTile(this.program, tile, timeMs, inputs, order);
   }
 
   /** Finds or makes the tile that an event is to change. There is none where no row would hold the event. */
   private tileFor(timeMs: number): Tile | undefined {
-    const { entersAt, staysUntil, measures } = this.program;
+    const { entersAt, staysUntil } = this.program;
     const from = entersAt(timeMs);
     const until = staysUntil(timeMs);
     if (from > until) return undefined;
@@ -82,7 +63,7 @@ export class SlidingWindow {
     if (at > this.head && isOwn(tiles[at - 1])) {
       at--;
     } else if (!isOwn(tiles[at])) {
-      tiles.splice(at, 0, { timeMs, parts: measures.map(() => null) });
+      tiles.splice(at, 0, emptyTile(this.program, timeMs));
     }
     if (at < this.entered) this.forgetTotals();
     return tiles[at];
@@ -93,6 +74,7 @@ export class SlidingWindow {
     this.entered = this.head;
     this.newer = undefined;
     this.latestWithValue = [];
+    this.tallies = [];
   }
 
   private combined(a: unknown[] | undefined, b: unknown[] | undefined): unknown[] | undefined {
@@ -100,9 +82,15 @@ export class SlidingWindow {
     return this.program.measures.map((measure, slot) => merged(measure, a[slot], b[slot]));
   }
 
+  private tally(slot: number, counts: ValueCounts, sign: 1 | -1): void {
+    this.tallies[slot] ??= new Tally();
+    for (const [value, count] of counts) this.tallies[slot].add(value, sign * count);
+  }
+
   private enter({ parts }: Tile): void {
     this.newer = this.combined(this.newer, parts);
     parts.forEach((values, slot) => {
+      if (values instanceof Map) this.tally(slot, values, 1);
       if (!(values instanceof Set)) return;
       this.latestWithValue[slot] ??= new Map();
       const latest = this.latestWithValue[slot];
@@ -114,6 +102,9 @@ export class SlidingWindow {
   }
 
   private leave({ parts }: Tile): void {
+    this.tallies.forEach((_, slot) => {
+      if (parts[slot]) this.tally(slot, parts[slot] as ValueCounts, -1);
+    });
     this.latestWithValue.forEach((latest, slot) => {
       for (const value of (parts[slot] as Set<Value> | null) ?? []) latest.delete(value);
     });
@@ -125,7 +116,7 @@ export class SlidingWindow {
     this.entered = Math.max(this.entered, this.head);
     let onward: unknown[] | undefined;
     for (let at = this.entered - 1; at >= this.head; at--) {
-      const tile = tiles[at] as Tile;
+      const tile = tiles[at] as StackedTile;
       onward = this.combined(tile.parts, onward);
       tile.onward = onward;
     }
@@ -136,7 +127,6 @@ export class SlidingWindow {
     this.newer = undefined;
   }
 
-  /** Moves the window on to the row at this time. */
   slide(rowMs: number): void {
     const { tiles, program } = this;
     for (; this.head < tiles.length; this.head++) {
@@ -152,28 +142,24 @@ export class SlidingWindow {
     }
   }
 
-  /** By measure, after `slide`. */
   totals(): unknown[] {
     const older = this.head < this.split ? this.tiles[this.head]?.onward : undefined;
-    return this.program.measures.map((measure, slot) =>
-      measure.merge
-        ? merged(measure, older?.[slot] ?? null, this.newer?.[slot] ?? null)
-        : this.latestWithValue[slot]?.size || null,
-    );
+    return this.program.measures.map((measure, slot) => {
+      if (measure.merge) return merged(measure, older?.[slot] ?? null, this.newer?.[slot] ?? null);
+      if (measure.isTally) return this.tallies[slot]?.counts.size ? this.tallies[slot] : null;
+      return this.latestWithValue[slot]?.size || null;
+    });
   }
 
-  /** After `slide`. */
   get holdsEvents(): boolean {
     return this.entered > this.head;
   }
 
-  /** When its oldest tile enters, or did; infinity without one. */
   get firstRowMs(): number {
     const oldest = this.tiles[this.head];
     return oldest ? this.program.entersAt(oldest.timeMs) : Number.POSITIVE_INFINITY;
   }
 
-  /** The last row that any of its tiles counts in; minus infinity without one. */
   get lastRowMs(): number {
     const newest = this.tiles.length > this.head ? this.tiles.at(-1) : undefined;
     return newest ? this.program.staysUntil(newest.timeMs) : Number.NEGATIVE_INFINITY;

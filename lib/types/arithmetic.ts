@@ -4,7 +4,9 @@ import type { Value } from './value';
 export type Int = number | bigint;
 
 export class Overflow extends Error {
-  override readonly message = 'a number outgrew its type';
+  constructor(message = 'a number outgrew its type') {
+    super(message);
+  }
 }
 
 /** Undefined past 64 bits. */

@@ -15,6 +15,8 @@ export interface StoredType {
   fromJson?(json: unknown): Value;
   /** The SQL whose JSON is the `Value`, and whose text is the same on every engine. Absent where the column's is. */
   valueSql?(dialect: Dialect, column: Sql): Sql;
+  /** The SQL by which every engine can compare and group its values. Absent where that is the column. */
+  comparableSql?(column: Sql): Sql;
   featureStore: FeatureStoreForm;
   stats: StatsForm;
 }

@@ -7,6 +7,7 @@ import type { Dialect, Sql } from './dialect';
 import { doubleType } from './double';
 import { intType } from './int';
 import { listOf } from './list';
+import { mapType } from './map';
 import { stringType } from './string';
 import { timestampType } from './timestamp';
 import type { Value } from './value';
@@ -23,11 +24,12 @@ export const COLUMN_TYPES = {
 export type ScalarType = keyof typeof COLUMN_TYPES;
 export const SCALAR_TYPES = Object.keys(COLUMN_TYPES) as [ScalarType, ...ScalarType[]];
 
-/** `date` is the type of `dt` alone, and a list is what `last_k` gives. */
-export type ValueType = ScalarType | 'date' | `list<${ScalarType}>`;
+/** `date` is the type of `dt` alone, and only aggregations give lists and maps. */
+export type ValueType = ScalarType | 'date' | `list<${ScalarType}>` | 'map<string,int>';
 
 const STORED_TYPES: Record<string, StoredType> = {
   date: dateType,
+  'map<string,int>': mapType,
   ...COLUMN_TYPES,
   ...Object.fromEntries(SCALAR_TYPES.map((name) => [`list<${name}>`, listOf(COLUMN_TYPES[name])])),
 };
@@ -41,6 +43,13 @@ export const isNumeric = (type: string): boolean => isScalar(type) && COLUMN_TYP
 /** The type of a list's items; undefined for anything else. */
 export const itemType = (type: ValueType): ScalarType | undefined =>
   type.startsWith('list<') ? (type.slice(5, -1) as ScalarType) : undefined;
+
+export const isMap = (type: ValueType): boolean => type.startsWith('map<');
+
+/** Whether its values are lists or maps. */
+export const isNested = (type: ValueType): boolean => isMap(type) || itemType(type) !== undefined;
+
+export const comparableSql = (type: ValueType, column: Sql): Sql => storedType(type).comparableSql?.(column) ?? column;
 
 export const sqlType = ({ engine }: Dialect, type: ValueType): Sql => storedType(type).sqlName[engine];
 

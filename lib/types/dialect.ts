@@ -3,10 +3,25 @@ export type Sql = string;
 
 export type EngineName = 'duckdb' | 'spark';
 
-export type MeasureKind = 'count' | 'sum' | 'min' | 'max' | 'distinct' | 'variance';
+/**
+ * `lowest` and `highest` give a list of so many values, from that end inward, and `frequent` one of the commonest. A
+ * `histogram` is a list of each value, in `v`, and its count, in `n`.
+ */
+export type MeasureKind =
+  | 'count'
+  | 'sum'
+  | 'min'
+  | 'max'
+  | 'distinct'
+  | 'variance'
+  | 'quantile'
+  | 'lowest'
+  | 'highest'
+  | 'frequent'
+  | 'histogram';
 
-/** `frames` is the engine's own sliding frame; the others take linear time on any engine. */
-export type WindowForm = 'frames' | 'blocks' | 'sweep';
+/** `frames` is the engine's own sliding frame. On any engine the others take linear time, or a logarithm more. */
+export type WindowForm = 'frames' | 'blocks' | 'sweep' | 'spans';
 
 /** What differs between engines, but for the names of types and the SQL of functions, which their definitions hold. */
 export interface Dialect {
@@ -69,8 +84,13 @@ export interface Dialect {
   quantiles(value: Sql, shares: readonly number[]): Sql;
   /** The aggregate that gathers values into a list. */
   collect(value: Sql): Sql;
+  firstItems(list: Sql, count: Sql): Sql;
   /** The last `count` items of a list, last first. */
   lastItems(list: Sql, count: Sql): Sql;
+  /** A map of texts to ints. */
+  map(entries: [key: Sql, value: Sql][]): Sql;
+  /** Fails the query with this message. */
+  fail(message: Sql): Sql;
   /** In a select list, gives a row for each number from `first` to `last`. */
   series(first: Sql, last: Sql, step: number): Sql;
   /** The aggregate that sums up rows as text: blind to their order, and different after any change of a value. */

@@ -121,7 +121,7 @@ describeWithSpark('Spark', () => {
 
   test('with DuckDB in its tasks equals the oracle, in files that another reader prunes by day', async () => {
     const results = await sandbox.computeAll(jobs);
-    expect(formsOfCases(results)).toEqual(new Set(['blocks frames']));
+    expect(formsOfCases(results)).toEqual(new Set(['blocks frames spans']));
     expect(results.filter(({ warning }) => warning)).toEqual([]);
     await expectValuesByHand();
     for (const { rows, filesByDay } of await expectOracleRows()) {
@@ -134,7 +134,7 @@ describeWithSpark('Spark', () => {
 
   test('says what the workers lack, and equals the oracle in plain Spark SQL', async () => {
     const results = await sandbox.computeAll(jobs, { plan: { duckdbRelease: '0.1' } });
-    expect(formsOfCases(results)).toEqual(new Set(['blocks sweep']));
+    expect(formsOfCases(results)).toEqual(new Set(['blocks spans sweep']));
     expect(results[0].warning).toMatch(
       /plain Spark SQL.* Python 3\.\d+.* has duckdb 1\.5\.\d+, and the SQL is for 0\.1/,
     );
@@ -159,7 +159,7 @@ describeWithSpark('Spark', () => {
     const run = (units) => cluster.runPlan(newPlan(sandbox.catalog, 'cluster', 0, units));
     const results = await sandbox.computeAll(caseJobs(), { run }).finally(() => cluster.close());
     expect(cluster.executorsLost).toBe(1);
-    expect(formsOfCases(results)).toEqual(new Set(['blocks frames']));
+    expect(formsOfCases(results)).toEqual(new Set(['blocks frames spans']));
     const [{ files }] = await expectOracleRows();
     const added = dataFiles().filter((name) => !before.includes(name));
     expect(added.sort()).toEqual(files.map((path) => basename(path)).sort());

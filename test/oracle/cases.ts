@@ -1,7 +1,7 @@
 // Random definitions and events, dense in the awkward parts: ties, nulls, bounds, 1970, huge values beside tiny ones,
 // and ints that no double holds.
 import fc from 'fast-check';
-import { CONDITIONS, iso } from './oracle';
+import { CONDITIONS, iso, VALUES } from './oracle';
 
 const HOUR = 3_600_000;
 const DAYS = 5;
@@ -22,9 +22,11 @@ const COLUMNS = {
   seen: 'timestamp',
 };
 const DEFAULTS = { x: -1.5, i: -1, big: -1, s: "it's \\ none", flag: true, seen: '2000-01-01T00:00:00.000Z' };
-const NUMERIC = ['sum', 'avg', 'stddev', 'variance'];
-const NEED_NO_COLUMN = ['count', 'seconds_since_last'];
-const AGGS = [...NEED_NO_COLUMN, 'min', 'max', 'count_distinct', 'first', 'last', 'last_k', ...NUMERIC];
+const NUMERIC = ['sum', 'avg', 'stddev', 'variance', 'median', 'percentile'];
+const NEED_NO_COLUMN = ['count', 'seconds_since_last', 'seconds_since_first'];
+const LISTS = ['last_k', 'first_k', 'top_k'];
+const OTHERS = ['min', 'max', 'count_distinct', 'first', 'last', 'mode', 'histogram'];
+const AGGS = [...NEED_NO_COLUMN, ...OTHERS, ...LISTS, ...NUMERIC];
 
 const around = (...centres) => centres.flatMap((centre) => [-1n, 0n, 1n, 2n].map((step) => String(centre + step)));
 
@@ -66,11 +68,14 @@ const rows = (firstMs, hasId, ints) =>
     }),
   );
 
-const windows = fc.record({
-  window: pick('1s', '3h', '6h', '24h', '1d', '51h', '7d'),
-  delay: maybe(pick('0s', '3h', '1d', '54h')),
-  closed: maybe(pick('right', 'both', 'left', 'neither')),
-});
+const LENGTHS = ['1s', '3h', '6h', '24h', '1d', '51h', '7d'];
+
+const windows = (lengths) =>
+  fc.record({
+    window: pick(...lengths),
+    delay: maybe(pick('0s', '3h', '1d', '54h')),
+    closed: maybe(pick('right', 'both', 'left', 'neither')),
+  });
 
 function columnFor(agg, { canSum }) {
   if (agg === 'sum' && !canSum) return pick('x', 'x', 'i');
@@ -80,7 +85,8 @@ function columnFor(agg, { canSum }) {
 
 function defaultFor(agg, column) {
   if (agg === 'count_distinct' || NEED_NO_COLUMN.includes(agg)) return -1;
-  return agg === 'last_k' ? [DEFAULTS[column]] : DEFAULTS[column];
+  if (agg === 'histogram') return { none: 1, "it's": -2 };
+  return LISTS.includes(agg) ? [DEFAULTS[column]] : DEFAULTS[column];
 }
 
 const feature = (agg, window, other, ints) =>
@@ -89,11 +95,14 @@ const feature = (agg, window, other, ints) =>
       column: columnFor(agg, ints),
       where: maybe(pick(...Object.keys(CONDITIONS))),
       source: pick(undefined, undefined, other),
-      k: agg === 'last_k' ? pick(1, 2, 5) : fc.constant(undefined),
+      k: LISTS.includes(agg) ? pick(1, 2, 5) : fc.constant(undefined),
+      p: agg === 'percentile' ? pick(0, 0.1, 0.25, 0.9, 0.99, 1) : fc.constant(undefined),
+      of: fc.option(pick(...Object.keys(VALUES)), { nil: undefined, freq: 2 }).chain((of) => pick(of, undefined)),
       hasDefault: pick(false, false, true),
     })
     .map(({ hasDefault, ...drawn }) => {
-      return defined({ agg, ...window, ...drawn, default: hasDefault ? defaultFor(agg, drawn.column) : undefined });
+      const fallback = hasDefault ? defaultFor(agg, drawn.of ? 'i' : drawn.column) : undefined;
+      return defined({ agg, ...window, ...drawn, ...(drawn.of && { column: undefined }), default: fallback });
     });
 
 /** A project with one group, `<name>`, over the sources `<name>_a` and `<name>_b`, that uses every aggregation. */
@@ -102,7 +111,7 @@ export const oracleCase = (name, every, bigInts = WIDE_INTS) =>
     .record({
       firstMs: pick(Date.parse('2025-10-29T00:00Z'), Date.parse('1969-12-29T00:00Z'), Date.parse('1903-03-01T00:00Z')),
       hasId: fc.boolean(),
-      shared: fc.array(windows, { minLength: 3, maxLength: 3 }),
+      shared: fc.tuple(windows(LENGTHS), windows(LENGTHS), windows(['all', 'all', '6h', '51h'])),
       firstWindow: fc.nat(2),
       ints: bigInts,
     })

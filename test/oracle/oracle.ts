@@ -21,6 +21,33 @@ function variance(values) {
 
 const compare = (a, b) => Number(a > b) - Number(a < b);
 
+/** As NumPy's default: between the two nearest values, each of them a double. */
+function percentile(values, p) {
+  const sorted = values.map(Number).sort(compare);
+  const place = (sorted.length - 1) * p;
+  const [lower, upper] = [sorted[Math.floor(place)], sorted[Math.ceil(place)]];
+  const share = exact(place % 1);
+  return lower === upper ? lower : ratio(exact(lower) * (exact(1) - share) + exact(upper) * share, 1n << (2n * SCALE));
+}
+
+const timesIn = (values, value) => values.filter((other) => other === value).length;
+const byFrequency = (values) =>
+  [...new Set(values)].sort((a, b) => timesIn(values, b) - timesIn(values, a) || compare(a, b));
+
+/** Python's spelling of a double, less the ".0" of a whole one. */
+function asText(value, isDouble) {
+  const isPlain = !isDouble || value === 0 || (Math.abs(value) >= 1e-4 && Math.abs(value) < 1e16);
+  return isPlain ? String(value) : value.toExponential().replace(/e-(\d)$/, 'e-0$1');
+}
+
+/** The values of `of` that generated definitions use, with their meaning. */
+export const VALUES = {
+  'x * 2 - i': (e) => (e.x === null || e.i === null ? null : e.x * 2 - e.i + 0),
+  'coalesce(i, 7) % 3': (e) => ((e.i ?? 7) % 3) + 0,
+};
+
+const isOfDoubles = ({ column, of }) => column === 'x' || of === 'x * 2 - i';
+
 /** Each takes the window's values, oldest first, of which there is at least one, the feature, and their ages in ms. */
 export const AGGREGATES = {
   count: (values) => values.length,
@@ -35,9 +62,17 @@ export const AGGREGATES = {
   first: (values) => values[0],
   last: (values) => values.at(-1),
   last_k: (values, { k }) => values.toReversed().slice(0, k),
+  first_k: (values, { k }) => values.slice(0, k),
+  median: (values) => percentile(values, 0.5),
+  percentile: (values, { p }) => percentile(values, p),
+  mode: (values) => byFrequency(values)[0],
+  top_k: (values, { k }) => byFrequency(values).slice(0, k),
+  histogram: (values, feature) =>
+    Object.fromEntries(values.map((value) => [asText(value, isOfDoubles(feature)), timesIn(values, value)])),
+  seconds_since_first: (_values, _feature, ages) => ages[0] / 1000,
   seconds_since_last: (_values, _feature, ages) => ages.at(-1) / 1000,
 };
-const EMPTY = { count: 0, count_distinct: 0, sum: 0, last_k: [] };
+const EMPTY = { count: 0, count_distinct: 0, sum: 0, last_k: [], first_k: [], top_k: [], histogram: {} };
 
 /** The conditions that generated definitions use, with their meaning. */
 export const CONDITIONS = {
@@ -51,7 +86,7 @@ export const CONDITIONS = {
 
 function inWindow(feature, at, time) {
   const end = at - toMs(feature.delay);
-  const start = end - toMs(feature.window);
+  const start = feature.window === 'all' ? -Infinity : end - toMs(feature.window);
   const closed = feature.closed ?? 'right';
   const afterStart = closed === 'both' || closed === 'left' ? time >= start : time > start;
   const beforeEnd = closed === 'both' || closed === 'right' ? time <= end : time < end;
@@ -59,7 +94,7 @@ function inWindow(feature, at, time) {
 }
 
 function featureValue(feature, held, at) {
-  const pick = (e) => (feature.column === undefined ? 1 : e[feature.column]);
+  const pick = VALUES[feature.of] ?? ((e) => (feature.column === undefined ? 1 : e[feature.column]));
   const counted = held
     .filter((e) => (feature.where === undefined || CONDITIONS[feature.where](e)) && pick(e) !== null)
     .sort((a, b) => compare(a.ms, b.ms) || compare(a.id ?? '', b.id ?? '') || compare(pick(a), pick(b)));
@@ -106,7 +141,7 @@ export const featuresAt = (group, events, entity, at) =>
 /** The gold rows of a group's version v1 between two days, from the rows of each source. */
 export function goldRows(config, groupName, rowsBySource, startDate, endDate) {
   const group = config.featureGroups[groupName];
-  const features = Object.entries(group.versions.v1.features);
+  const sliding = Object.values(group.versions.v1.features).filter(({ window }) => window && window !== 'all');
   const events = eventsByEntity(config, group, rowsBySource);
   const held = (feature, entity, at) => heldBy(group, events, feature, entity, at);
   const row = (columns, at) => ({
@@ -128,7 +163,7 @@ export function goldRows(config, groupName, rowsBySource, startDate, endDate) {
   const keyOf = (e) => JSON.stringify(Object.fromEntries(group.entity.map((key) => [key, e[key]])));
   const rows = [];
   for (const entity of [...new Set(Object.values(events).flat().map(keyOf))].map((key) => JSON.parse(key))) {
-    const holds = (tick) => features.some(([, feature]) => held(feature, entity, tick - 1).length > 0);
+    const holds = (tick) => sliding.some((feature) => held(feature, entity, tick - 1).length > 0);
     for (let tick = Math.floor(from / every) * every; tick <= to; tick += every) {
       if (tick > from && (holds(tick) || holds(tick - every))) rows.push(row(entity, tick - 1));
     }

@@ -42,7 +42,8 @@ describe.each([
   { forms: ['frames', 'pass'], offset: 4, tuning: { fewestPassRows: 0 }, ints: NARROW_INTS },
   { forms: ['blocks', 'sweep'], offset: 1, isAsOnSpark: true },
 ])('in the forms $forms', ({ forms, offset, isAsOnSpark, tuning = {}, ints = WIDE_INTS }) => {
-  const expectForms = (sql) => expect(formsIn(sql)).toEqual(forms);
+  // Every way leaves histograms to spans.
+  const expectForms = (sql) => expect(formsIn(sql)).toEqual([...forms, 'spans'].sort());
   beforeEach(() => {
     tune(tuning);
     if (isAsOnSpark) useSparkForms();

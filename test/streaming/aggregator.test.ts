@@ -36,10 +36,10 @@ function streamed({ config, rows }, seed) {
     if (random() < 0.1) stream.restart();
   }
   const given = stream.finish();
-  expect([stream.aggregator.size, given.map(({ event_time }) => event_time)]).toEqual([
-    0,
-    given.map(({ event_time }) => event_time).sort(),
-  ]);
+  const times = given.map(({ event_time }) => event_time);
+  expect(times).toEqual(times.toSorted());
+  const hasLifetime = Object.values(config.featureGroups.g.versions.v1.features).some(({ window }) => window === 'all');
+  if (!hasLifetime) expect(stream.aggregator.size).toBe(0);
   return given;
 }
 

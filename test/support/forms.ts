@@ -3,10 +3,11 @@ import { Session } from '../../lib/engines/duckdb/session';
 
 /** What only that form puts into a query. */
 const MARKS = {
-  blocks: /\b_pivoted_\d+ AS/,
+  blocks: /\b_ran_\d+ AS/,
   frames: /\b_framed_\d+ AS/,
   pass: /\b_pass_\w+\(/,
-  sweep: /\b_swept_\d+ AS/,
+  spans: /\b_spans_\d+ AS \(SELECT \* FROM \(/,
+  sweep: /\b_followed_\d+ AS/,
 };
 
 export const formsIn = (sql) => Object.keys(MARKS).filter((form) => MARKS[form].test(sql));

@@ -18,7 +18,7 @@ function shownValue(value: Sql, type: string): Sql {
 
 /** A spreadsheet runs text that starts like a formula, unless an apostrophe comes first. */
 function csvValue(value: Sql, type: string): Sql {
-  if (type.endsWith('[]')) return `to_json(${shownValue(value, type)})`;
+  if (type.endsWith('[]') || type.startsWith('MAP')) return `to_json(${shownValue(value, type)})`;
   if (type !== 'VARCHAR') return shownValue(value, type);
   const formula = `'^[\\s\\p{Z}\\x{feff}]*[-=+@＝＋－＠]|^[\\t\\r]'`;
   return `CASE WHEN regexp_matches(${value}, ${formula}) THEN '''' || ${value} ELSE ${value} END`;

@@ -1,6 +1,6 @@
 // What TypeScript hands to the Python runner, and what comes back. Both are JSON files.
 
-import { causeShownBy, explain, type FailureCause, HindcastError } from '../../errors';
+import { causeShownBy, explain, type FailureCause, HindcastError, markedProblem } from '../../errors';
 import type { DataRef } from '../../planning/table-state';
 import { OVER_LIMIT } from '../../reading/limits';
 import { type Catalog, catalogSettings } from './catalog';
@@ -106,7 +106,7 @@ const LONGEST_MESSAGE = 400;
 
 /** What is wrong with the user's files, where a Spark error shows that. */
 function inputProblem(text: string): string | undefined {
-  const ours = /HINDCAST_INPUT: (.*?)(?: SQLSTATE.*)?$/m.exec(text)?.[1];
+  const ours = markedProblem(text);
   if (ours) return ours;
   const file = /FAILED_READ_FILE.*? file (\S+?)\.?\s/.exec(text)?.[1];
   if (!file) return undefined;

@@ -1,14 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { aggregationOf } from '../../aggregations';
 import type { Feature } from '../../definitions/model';
-import type { Expression } from '../../expressions/tree';
+import { fallbackOf } from '../../definitions/resolve-features';
+import { defaultValue } from '../../expressions/literals';
+import type { ConstantNode } from '../../expressions/tree';
 import { expectedColumn, scaleColumn } from '../../sql/plain-features';
 
 type RecomputedRow = Record<string, unknown>;
 
-function constantValue(constant: Expression): unknown {
-  if (constant.kind === 'call') return constant.args.map(constantValue);
-  if (constant.kind !== 'constant' || constant.value === null) return null;
+function constantJson(constant: ConstantNode): unknown {
+  if (constant.value === null) return null;
   if (constant.type === 'timestamp') return new Date(Number(constant.value)).toISOString();
   return constant.type === 'int' ? Number(constant.value) : constant.value;
 }
@@ -17,9 +18,8 @@ function constantValue(constant: Expression): unknown {
 export function expectedValue(feature: Feature, row: RecomputedRow): unknown {
   const found = row[expectedColumn(feature.name)] ?? null;
   if (feature.kind === 'derived') return feature.type === 'double' && !Number.isFinite(Number(found)) ? null : found;
-  const isEmpty = found === null || (Array.isArray(found) && found.length === 0);
-  if (!isEmpty) return found;
-  return feature.default ? constantValue(feature.default) : aggregationOf(feature.agg).empty;
+  const isEmpty = found === null || (typeof found === 'object' && Object.keys(found).length === 0);
+  return isEmpty ? defaultValue(fallbackOf(feature), constantJson) : found;
 }
 
 /** The plain query adds in any order, so its own error is allowed for: a little of the sizes of what it added. */

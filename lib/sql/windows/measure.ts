@@ -1,14 +1,16 @@
-import type { InputTraits } from '../../aggregations/aggregation';
+import type { MeasureTraits } from '../../aggregations/aggregation';
 import { groupBy } from '../../collections';
 import type { Window } from '../../definitions/model';
 import type { Dialect, MeasureKind, Sql } from '../../types/dialect';
 import { type Branch, type Selection, type Steps, unchanged, unionByName } from '../query';
 
 /** One plain aggregate over one window. Nulls in its input are ignored. */
-export interface Measure extends InputTraits {
+export interface Measure extends MeasureTraits {
   kind: MeasureKind;
   source: string;
   window: Window;
+  /** Whether an event counts only from the time in its `_known` to before that in its `_until`, if it has one. */
+  isAsKnown?: boolean;
   /** Over the source's columns. */
   input: Sql;
   /** Where the input is no number, a text that is the same only for inputs of one type. */
@@ -52,11 +54,15 @@ export function measureOf(
   { source, window }: Pick<Measure, 'source' | 'window'>,
   kind: MeasureKind,
   input: Sql,
-  traits: InputTraits & Pick<Measure, 'inputType'> = {},
+  traits: MeasureTraits & Pick<Measure, 'inputType' | 'isAsKnown'> = {},
 ): Sql {
   const sameInput = measures.filter((known) => known.source === source && known.input === input);
   const same = sameInput.find(
-    (known) => known.kind === kind && known.window.farMs === window.farMs && known.window.nearMs === window.nearMs,
+    (known) =>
+      known.kind === kind &&
+      known.parameter === traits.parameter &&
+      known.window.farMs === window.farMs &&
+      known.window.nearMs === window.nearMs,
   );
   if (same) return same.column;
   const inputColumn = sameInput[0]?.inputColumn ?? `_in${measures.length}`;

@@ -10,6 +10,7 @@ import { eventBranch, inputsOf, type Measure, type Probes, type WindowContext, w
 export interface PassMeasure {
   kind: MeasureKind;
   window: Window;
+  parameter?: number;
   /** Which of its list's inputs; −1 to count the rows themselves. */
   input: number;
   /** Beyond this, an entity's values, or for a sum their total, are not safe in a double. */
@@ -22,13 +23,15 @@ export interface PassList {
   /** The query that calls a function with each row's entity number, place or −1, time and inputs, NaN for null. */
   handedTo(taker: string): Sql;
   inputs: number;
+  /** Under `knownAt`, the inputs that say when an event became known and when it was replaced. */
+  knowledge?: { known: number; until: number };
   measures: PassMeasure[];
 }
 
 export interface PassPlan {
   /** To be stored under the runner's name. A row's `rowid` is its place. */
   probes: Sql;
-  /** By name, to be stored next. The first numbers the entities, and the others the values to be counted once. */
+  /** By name, to be stored next. The first numbers the entities, and the others the values that are told apart. */
   dictionaries: Record<string, Sql>;
   /** One for each source. The first holds the probes, and may hold nothing else. */
   lists: PassList[];
@@ -42,10 +45,22 @@ export interface PassRunner {
 
 export const isCount = ({ kind }: Pick<Measure, 'kind'>): boolean => kind === 'count' || kind === 'distinct';
 
-export const resultBytes = (measures: readonly Pick<Measure, 'kind'>[]): number =>
-  sumOf(measures, (measure) => (isCount(measure) ? 4 : 8));
+type ResultShape = Pick<Measure, 'kind' | 'parameter'>;
 
-export const suitsPass = (measure: Measure): boolean => isCount(measure) || measure.numbers !== undefined;
+/** Counts and the numbers of values in a dictionary are ints, and all else is doubles. */
+export const givesInts = (measure: ResultShape): boolean => isCount(measure) || measure.kind === 'frequent';
+
+/** A list has a result for each of its places. */
+export const resultCount = ({ kind, parameter = 1 }: ResultShape): number => (kind === 'frequent' ? parameter : 1);
+
+export const resultBytes = (measures: readonly ResultShape[]): number =>
+  sumOf(measures, (measure) => resultCount(measure) * (givesInts(measure) ? 4 : 8));
+
+/** Each place of a list costs a join. */
+const MOST_PLACES = 16;
+
+export const suitsPass = (measure: Measure): boolean =>
+  givesInts(measure) ? resultCount(measure) <= MOST_PLACES : measure.numbers !== undefined;
 
 /** About what a pass holds: each probe's frame, rank and results, and each event's keys, inputs and sorting space. */
 export function passBytes(all: readonly Measure[], probes: number, events: number): number {
@@ -56,8 +71,12 @@ export function passBytes(all: readonly Measure[], probes: number, events: numbe
 
 const NAN = double(Number.NaN);
 
-const numbered = (columns: readonly Sql[], from: Sql): Sql =>
-  `SELECT *, CAST(row_number() OVER () AS INT) AS _code FROM (SELECT DISTINCT ${columns.join(', ')} FROM ${from})`;
+const numbered = (columns: readonly Sql[], from: Sql, order: Sql = ''): Sql =>
+  `SELECT *, CAST(row_number() OVER (${order}) AS INT) AS _code FROM (SELECT DISTINCT ${columns.join(', ')} FROM ${from})`;
+
+/** The most frequent values are told apart by their order too, and the sort would be wasted on a count. */
+const dictionaryOf = (name: string, { kind, inputColumn }: Measure): Sql =>
+  `${name}${inputColumn}${kind === 'frequent' ? '_sorted' : ''}`;
 
 /** Adds the dictionaries that the list needs. */
 function listOf(
@@ -71,28 +90,33 @@ function listOf(
   const joins = [`JOIN ${name}_entities _entities USING (${entity.join(', ')})`];
   const values: Sql[] = [];
   /** A value's number in its dictionary. */
-  const codeOf = (inputColumn: Sql): Sql => {
-    const table = `${name}${inputColumn}`;
+  const codeOf = (measure: Measure): Sql => {
+    const { kind, inputColumn } = measure;
+    const table = dictionaryOf(name, measure);
     if (!dictionaries[table]) {
-      dictionaries[table] = steps.finish(numbered([inputColumn], rows));
+      const order = kind === 'frequent' ? `ORDER BY ${inputColumn}` : '';
+      dictionaries[table] = steps.finish(numbered([inputColumn], rows, order));
       joins.push(`LEFT JOIN ${table} USING (${inputColumn})`);
     }
     return `${table}._code`;
   };
-  const numberOf = ({ kind, inputColumn }: Measure): Sql => {
-    if (kind === 'count') return when(`${inputColumn} IS NOT NULL`, '1');
-    return kind === 'distinct' ? codeOf(inputColumn) : inputColumn;
+  const numberOf = (measure: Measure): Sql => {
+    if (measure.kind === 'count') return when(`${measure.inputColumn} IS NOT NULL`, '1');
+    return givesInts(measure) ? codeOf(measure) : measure.inputColumn;
   };
-  const inputOf = (measure: Measure): number => {
-    if (measure.kind === 'count' && measure.input === EVERY_EVENT) return -1;
-    const value = `coalesce(CAST(${numberOf(measure)} AS DOUBLE), ${NAN})`;
+  const placeOf = (number: Sql): number => {
+    const value = `coalesce(CAST(${number} AS DOUBLE), ${NAN})`;
     if (!values.includes(value)) values.push(value);
     return values.indexOf(value);
   };
+  const inputOf = (measure: Measure): number =>
+    measure.kind === 'count' && measure.input === EVERY_EVENT ? -1 : placeOf(numberOf(measure));
+  const knowledge = measures[0]?.isAsKnown ? { known: placeOf('_known'), until: placeOf('_until') } : undefined;
   const planned = measures.map(
     (measure): PassMeasure => ({
       kind: measure.kind,
       window: measure.window,
+      parameter: measure.parameter,
       input: inputOf(measure),
       largest: measure.numbers === 'int' ? Number.MAX_SAFE_INTEGER : 1e300,
     }),
@@ -103,8 +127,33 @@ function listOf(
     rows: steps.finish(`FROM ${rows}`),
     handedTo: (taker) => `SELECT count(${taker}(*COLUMNS(*))) FROM (${numbers})`,
     inputs: values.length,
+    knowledge,
     measures: planned,
   };
+}
+
+/** The query that gives the stored probes with what the pass found for them. */
+function withResults(name: string, probes: Probes, measures: readonly Measure[]): Sql {
+  const from = [`(SELECT *, ${name}(CAST(rowid AS INT)) AS _results FROM ${name})`];
+  let taken = 0;
+  const nextResult = (): Sql => `_results.m${taken++}`;
+  const nextValue = (measure: Measure): Sql => {
+    const alias = `_place${taken}`;
+    const values = `(SELECT _code, ${measure.inputColumn} AS _value FROM ${dictionaryOf(name, measure)})`;
+    from.push(`LEFT JOIN ${values} ${alias} ON ${alias}._code = ${nextResult()}`);
+    return `${alias}._value`;
+  };
+  const resultOf = (measure: Measure): Sql => {
+    if (measure.kind === 'frequent') {
+      const items = Array.from({ length: resultCount(measure) }, () => nextValue(measure));
+      const length = items.map((item) => `CAST(${item} IS NOT NULL AS INT)`).join(' + ');
+      return when(`${items[0]} IS NOT NULL`, `list_slice([${items.join(', ')}], 1, ${length})`);
+    }
+    const value = isCount(measure) ? nextResult() : `nullif(${nextResult()}, ${NAN})`;
+    return measure.numbers === 'double' || measure.kind === 'variance' ? value : bigint(value);
+  };
+  const results = Object.fromEntries(measures.map((measure) => [measure.column, resultOf(measure)]));
+  return select({ ...unchanged(probes.columns), ...results }, from.join(' '));
 }
 
 export function passStage(context: WindowContext, probes: Probes, all: Measure[], runner: PassRunner): Probes {
@@ -123,7 +172,8 @@ export function passStage(context: WindowContext, probes: Probes, all: Measure[]
         ? `(SELECT rowid, *, ${dialect.fromMillis('_t')} AS ${probes.holds.time} FROM ${name})`
         : name,
   };
-  const eventsOf = (group: [Measure, ...Measure[]]): Branch => eventBranch(context, group, { _place: '-1' });
+  const eventsOf = (group: [Measure, ...Measure[]]): Branch =>
+    eventBranch(context, group, { _place: '-1', ...unchanged(group[0].isAsKnown ? ['_known', '_until'] : []) });
   const lookBack = own ? [{ ...eventsOf(own), where: `${eventsOf(own).where} AND _t < ${firstMs}` }] : [];
 
   const dictionaries: Selection = { [`${name}_entities`]: numbered(entity, name) };
@@ -137,15 +187,5 @@ export function passStage(context: WindowContext, probes: Probes, all: Measure[]
   });
 
   const measures = [...(own ?? []), ...others.flat()];
-  const results = measures.map((measure, index) => {
-    const value = isCount(measure) ? `_results.m${index}` : `nullif(_results.m${index}, ${NAN})`;
-    const isDouble = measure.numbers === 'double' || measure.kind === 'variance';
-    return [measure.column, isDouble ? value : bigint(value)];
-  });
-  const looked = `(SELECT *, ${name}(CAST(rowid AS INT)) AS _results FROM ${name})`;
-  return withMeasures(
-    probes,
-    steps.add('answered', select({ ...unchanged(probes.columns), ...Object.fromEntries(results) }, looked)),
-    measures,
-  );
+  return withMeasures(probes, steps.add('answered', withResults(name, probes, measures)), measures);
 }

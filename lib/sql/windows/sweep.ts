@@ -17,7 +17,7 @@ function changes(
     _next: `lead(_t) OVER (PARTITION BY ${[...entity, inputColumn].join(', ')} ORDER BY _t)`,
   });
   const spans = steps.add(
-    'spans',
+    'followed',
     select(events.selection, events.from, `${events.where} AND ${inputColumn} IS NOT NULL`),
   );
   const settings = measures.flatMap((measure) =>

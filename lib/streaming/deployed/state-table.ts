@@ -118,7 +118,7 @@ export class StateTable {
   }
 
   /** False where another writer came first. */
-  write(key: string, { revision }: StoredState, state: EntityState, expiresMs: number): Promise<boolean> {
+  write(key: string, { revision }: StoredState, state: EntityState, expiresMs?: number): Promise<boolean> {
     const packed = gzipSync(stateText(state));
     if (packed.length > MOST_ITEM_BYTES) {
       throw new HindcastError(
@@ -131,7 +131,7 @@ export class StateTable {
       pk: { S: key },
       revision: { S: randomUUID() },
       state: { B: packed },
-      expires: { N: String(Math.ceil(expiresMs / 1000)) },
+      ...(expiresMs !== undefined && { expires: { N: String(Math.ceil(expiresMs / 1000)) } }),
     };
     return passes(this.client.send(new PutItemCommand({ TableName: this.name, Item, ...unchangedSince(revision) })));
   }

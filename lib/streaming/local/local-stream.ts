@@ -1,6 +1,6 @@
 // One run of the aggregator on a laptop: its events and its history in, its rows out.
 import { sumOf } from '../../collections';
-import type { Version } from '../../definitions/model';
+import { slidingOf, type Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
 import type { PublishCounts } from '../../online/publisher';
 import type { Workspace } from '../../workspace/workspace';
@@ -211,7 +211,8 @@ export class LocalStream {
   /** Runs the clock on until the last event has left every window. History's later events count meanwhile. */
   private async drain(running: RunningStream): Promise<void> {
     const { version } = this;
-    const reachMs = Math.max(...version.sources.map((source) => -historyStartMs(version, source, 0)));
+    const sliding = { ...version, features: slidingOf(version) };
+    const reachMs = Math.max(...version.sources.map((source) => -historyStartMs(sliding, source, 0)));
     await this.advance(running, this.lastMs + reachMs + (version.everyMs ?? 0));
     // Where history goes on, a later tick would lack its events.
     if (!Number.isFinite(running.history.nextMs)) await this.emitRows(running, Number.MAX_SAFE_INTEGER);

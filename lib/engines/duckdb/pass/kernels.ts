@@ -89,7 +89,7 @@ export const SUM = 0;
 export const MIN = 1;
 export const MAX = 2;
 
-function merge(operation: number, a: number, b: number): number {
+export function merge(operation: number, a: number, b: number): number {
   if (Number.isNaN(a)) return b;
   if (Number.isNaN(b)) return a;
   if (operation === SUM) return a + b;

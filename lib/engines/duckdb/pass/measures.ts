@@ -1,10 +1,11 @@
 // Fetches a plan's numbers and has its measures computed.
-import { isCount, type PassList, type PassMeasure, resultBytes } from '../../../sql/windows/pass';
+import { givesInts, type PassList, type PassMeasure, resultBytes, resultCount } from '../../../sql/windows/pass';
 import type { Session } from '../session';
 import type { Arena, NumberArray } from './arena';
 import { type Answers, type Numbers, readNumbers } from './exchange';
 import { largestTotal, largestValue } from './kernels';
-import { runTasks, type Timeline } from './tasks';
+import type { Timeline } from './spans';
+import { runTasks } from './tasks';
 
 /** The pass cannot give these values exactly, or cannot hold them, so the engine has to do the work. */
 export class PassUnsuitable extends Error {}
@@ -28,7 +29,7 @@ export function arenaBytes(lists: readonly PassList[], sizes: Sizes): number {
 
 function refuseInexact(measures: readonly PassMeasure[], { entities, inputs }: Numbers, entityCount: number): void {
   const sizes = inputs.map(largestValue);
-  for (const { kind, input, largest } of measures.filter((measure) => !isCount(measure))) {
+  for (const { kind, input, largest } of measures.filter((measure) => !givesInts(measure))) {
     const values = inputs[input] as Float64Array;
     const size = sizes[input] as number;
     const mayRound = kind === 'sum' && size * values.length > largest;
@@ -60,13 +61,17 @@ export async function computeMeasures(
     found ??= probesIn(events, sizes.probes);
     const [probes] = found;
     const length = probes.times.length + 1;
+    const inputAt = (place: number): Float64Array => events.inputs[place] as Float64Array;
+    const knowledge = list.knowledge && { known: inputAt(list.knowledge.known), until: inputAt(list.knowledge.until) };
     const measures = list.measures.map((measure) => ({
       ...measure,
-      values: events.inputs[measure.input] as Float64Array,
-      results: isCount(measure) ? arena.ints(length).fill(0, -1) : arena.doubles(length).fill(Number.NaN, -1),
+      values: inputAt(measure.input),
+      results: Array.from({ length: resultCount(measure) }, () =>
+        givesInts(measure) ? arena.ints(length).fill(0, -1) : arena.doubles(length).fill(Number.NaN, -1),
+      ),
     }));
-    await runTasks({ probes, events, entityCount: sizes.entities, measures });
-    results.push(...measures.map((measure) => measure.results));
+    await runTasks({ probes, events, entityCount: sizes.entities, knowledge, measures });
+    results.push(...measures.flatMap((measure) => measure.results));
   }
   return { results, ranks: found?.[1] ?? new Int32Array(0) };
 }

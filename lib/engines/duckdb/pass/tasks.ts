@@ -3,46 +3,77 @@ import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { present } from '../../../errors';
 import { packageFile } from '../../../package-files';
 import type { PassMeasure } from '../../../sql/windows/pass';
 import { TUNING } from '../tuning';
 import type { NumberArray } from './arena';
 import { count, countDistinct, countEarlier, type Frames, MAX, MIN, mergeValues, SUM } from './kernels';
+import { spanCount, spanMerge, spanVariance } from './span-totals';
+import { spanDistinct, spanFrequent, spanQuantile } from './span-values';
+import { type Knowledge, SpanIndex, type SpanKernel, type Timeline } from './spans';
 import { variance } from './variance';
 
-export interface Timeline {
-  entities: Int32Array;
-  times: Float64Array;
-}
+/** Only a count may lack values. A list has results for each of its places. */
+type Task = Pick<PassMeasure, 'kind' | 'window' | 'parameter'> & { values: Float64Array; results: NumberArray[] };
 
 export interface Tasks {
   probes: Timeline;
   events: Timeline;
   entityCount: number;
-  /** Those with one window side by side. Only a count may lack values. */
-  measures: (Pick<PassMeasure, 'kind' | 'window'> & { values: Float64Array; results: NumberArray })[];
+  knowledge?: Knowledge;
+  /** Those with one window side by side. */
+  measures: Task[];
 }
 
-const OPERATIONS = { sum: SUM, min: MIN, max: MAX };
+const OPERATIONS: Partial<Record<Task['kind'], number>> = { sum: SUM, min: MIN, max: MAX };
 /** Each holds frames of its own. */
 const MOST_THREADS = 4;
 
-/** `taken` counts the measures that threads have begun. */
-export async function takeTasks({ probes, events, entityCount, measures }: Tasks, taken: Int32Array): Promise<void> {
+const operationOf = ({ kind }: Task): number => present(OPERATIONS[kind], `a pass for ${kind}`);
+
+/** Gives what computes a measure over all entities at once. */
+function sliding({ probes, events, entityCount }: Tasks): (task: Task) => void {
   const starts = new Int32Array(probes.times.length);
   const ends = new Int32Array(probes.times.length);
   const frames: Frames = { probeEntities: probes.entities, eventEntities: events.entities, entityCount, starts, ends };
-  let framed: PassMeasure['window'] | undefined;
-  const takeNext = (): Tasks['measures'][number] | undefined => measures[Atomics.add(taken, 0, 1)];
-  for (let task = takeNext(); task; task = takeNext()) {
-    const { kind, window, values, results } = task;
+  let framed: Task['window'] | undefined;
+  return (task) => {
+    const { kind, window, values } = task;
+    const [results] = task.results;
     if (window.farMs !== framed?.farMs) countEarlier(probes.times, events.times, window.farMs, starts);
     if (window.nearMs !== framed?.nearMs) countEarlier(probes.times, events.times, window.nearMs - 1, ends);
     framed = window;
     if (kind === 'count') count(frames, values, results as Int32Array);
     else if (kind === 'distinct') countDistinct(frames, values, results as Int32Array);
     else if (kind === 'variance') variance(frames, values, results as Float64Array);
-    else mergeValues(OPERATIONS[kind], frames, values, results as Float64Array);
+    else mergeValues(operationOf(task), frames, values, results as Float64Array);
+  };
+}
+
+function spanKernel(task: Task, { most }: SpanIndex): SpanKernel {
+  const { kind, parameter = 1 } = task;
+  if (kind === 'count') return spanCount;
+  if (kind === 'distinct') return spanDistinct(most);
+  if (kind === 'variance') return spanVariance(most.probes);
+  if (kind === 'quantile') return spanQuantile(most, parameter);
+  if (kind === 'frequent') return spanFrequent(most, parameter);
+  return spanMerge(operationOf(task), most.probes);
+}
+
+/** `taken` counts the measures that threads have begun. */
+export async function takeTasks(tasks: Tasks, taken: Int32Array): Promise<void> {
+  const { probes, events, entityCount, knowledge, measures } = tasks;
+  const slide = sliding(tasks);
+  let index: SpanIndex | undefined;
+  const takeNext = (): Task | undefined => measures[Atomics.add(taken, 0, 1)];
+  for (let task = takeNext(); task; task = takeNext()) {
+    if (knowledge || task.kind === 'quantile' || task.kind === 'frequent') {
+      index ??= new SpanIndex(probes, events, entityCount, knowledge);
+      index.run(task.window, task.values, spanKernel(task, index), task.results);
+    } else {
+      slide(task);
+    }
     await yieldToOthers();
   }
 }

@@ -82,7 +82,7 @@ class Table:
         present = {name.lower(): kind for name, kind in self._spark.table(self._name).dtypes}
         for column in columns:
             name = column["name"]
-            kind = column["type"].lower()
+            kind = _kind(column)
             if present.get(name.lower()) == kind:
                 continue
             # Iceberg cannot change a column's type, so days written before keep their values under another name.
@@ -141,7 +141,7 @@ class Table:
         if not self._spark.catalog.tableExists(self._name):
             return True
         present = {name.lower(): kind for name, kind in self._spark.table(self._name).dtypes}
-        wanted = {column["name"].lower(): column["type"].lower() for column in columns}
+        wanted = {column["name"].lower(): _kind(column) for column in columns}
         keeps_types = all(present.get(name, kind) == kind for name, kind in wanted.items())
         partitions = [(field.name(), field.transform().toString()) for field in self._load().spec().fields()]
         return keeps_types and partitions == [("dt", "identity")]
@@ -154,7 +154,8 @@ class Table:
         def ids_of(field: dict[str, Any]) -> Any:
             if isinstance(field["type"], str):
                 return field["id"]
-            return {"__duckdb_field_id": field["id"], "element": field["type"]["element-id"]}
+            inner = ("key", "value") if field["type"]["type"] == "map" else ("element",)
+            return {"__duckdb_field_id": field["id"], **{part: field["type"][f"{part}-id"] for part in inner}}
 
         return {name: ids_of(fields[name.lower()]) for name in names}
 
@@ -253,5 +254,10 @@ class Table:
         return unneeded
 
 
+def _kind(column: dict[str, str]) -> str:
+    """A column's type as Spark spells it."""
+    return column["type"].lower().replace(" ", "")
+
+
 def _retired(name: str, kind: str) -> str:
-    return f"_was_{kind.replace('<', '_').rstrip('>')}_{name.lower()}"
+    return f"_was_{kind.replace('<', '_').replace(',', '_').rstrip('>')}_{name.lower()}"

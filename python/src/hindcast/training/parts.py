@@ -16,6 +16,7 @@ TYPES = {
     "boolean": pa.bool_(),
     "timestamp": pa.timestamp("us", tz="UTC"),
     "date": pa.date32(),
+    "map<string,int>": pa.map_(pa.string(), pa.int64()),
 }
 
 
