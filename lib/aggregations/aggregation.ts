@@ -18,6 +18,8 @@ export interface Aggregation<Option extends string = never> {
   resultType(column: ScalarType): ValueType;
   /** What a form's null becomes, unless the feature has a default. */
   empty: null | 0 | [] | Record<string, never>;
+  /** Set where it has no short summary of the past, so that under `window: 'all'` each chunk reads all events. */
+  readsHistory?: true;
 
   /** For backfills and stagings on any engine, in terms of measures, which lib/sql/windows computes. */
   sql(context: SqlContext<Option>): Sql;

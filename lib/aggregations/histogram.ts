@@ -17,6 +17,7 @@ export const histogram: Aggregation = {
   column: 'any',
   resultType: () => 'map<string,int>',
   empty: {},
+  readsHistory: true,
 
   sql({ dialect, feature, path, value, measure }) {
     const traits = { parameter: LIMITS.histogramValues, refusal: refusalOf(path) };

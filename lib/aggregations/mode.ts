@@ -7,6 +7,7 @@ export const mode: Aggregation = {
   column: 'any',
   resultType: (column) => column,
   empty: null,
+  readsHistory: true,
   sql: ({ dialect, value, measure }) => dialect.item(measure('frequent', value, { parameter: 1 }), 0),
 
   stream({ measure }) {

@@ -12,6 +12,7 @@ export const percentile: Aggregation<'p'> = {
   options: { p: { type: 'double', min: 0, max: 1 } },
   resultType: () => 'double',
   empty: null,
+  readsHistory: true,
   sql: ({ feature: { p = 0.5 }, value, measure }) =>
     measure('quantile', asDouble(value), { numbers: 'double', parameter: p }),
 

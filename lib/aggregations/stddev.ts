@@ -6,6 +6,7 @@ export const stddev: Aggregation = {
   column: 'numeric',
   resultType: () => 'double',
   empty: null,
+  readsHistory: true,
   sql: (context) => context.dialect.sqrt(variance.sql(context)),
 
   stream(context) {

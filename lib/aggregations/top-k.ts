@@ -8,6 +8,7 @@ export const topK: Aggregation<'k'> = {
   options: { k: { type: 'int', min: 1, max: LIMITS.listItems } },
   resultType: (column) => `list<${column}>`,
   empty: [],
+  readsHistory: true,
   sql: ({ feature: { k = 1 }, value, measure }) => measure('frequent', value, { parameter: k }),
 
   stream({ feature: { k = 1 }, measure }) {

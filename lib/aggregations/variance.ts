@@ -26,6 +26,7 @@ export const variance: Aggregation = {
   column: 'numeric',
   resultType: () => 'double',
   empty: null,
+  readsHistory: true,
   sql: ({ feature, value, measure }) => measure('variance', value, { numbers: isOfInts(feature) ? 'int' : 'double' }),
 
   stream({ measure }) {

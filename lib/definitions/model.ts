@@ -45,6 +45,12 @@ export interface Source {
   time: string;
   /** Empty where every row is an event. */
   id: string[];
+  /** Set on a dimension, whose `id` is then these columns and the time. */
+  key?: string[];
+  /** Whether a dimension's rows of each time are a whole copy of it. */
+  snapshots?: true;
+  /** The column that says when a row became known. */
+  knownAt?: string;
   /** Of rows with one id, the greatest in these columns wins. */
   order?: string[];
   /** A winner that meets this takes its event away. */
@@ -89,7 +95,20 @@ export interface DerivedFeature extends Column {
   level: number;
 }
 
-export type Feature = AggregateFeature | DerivedFeature;
+/** A column of a dimension's state at the row's time. */
+export interface LookupFeature extends Column {
+  kind: 'lookup';
+  source: string;
+  column: string;
+  /** The row's column for each of the dimension's `key`. */
+  keys: string[];
+  /** An older state counts as none. */
+  maxAgeMs?: number;
+  /** The value where there is no state. */
+  default?: Expression;
+}
+
+export type Feature = AggregateFeature | LookupFeature | DerivedFeature;
 
 /** Each thing that decides a version's values: a hash to compare it by, and words to show it in. */
 export type DefinitionParts = Record<string, { hash: string; text: string }>;
@@ -163,6 +182,23 @@ export interface Project {
 
 export const aggregatesOf = (version: Pick<Version, 'features'>): AggregateFeature[] =>
   version.features.filter((feature) => feature.kind === 'aggregate');
+
+export const lookupsOf = (version: Pick<Version, 'features'>): LookupFeature[] =>
+  version.features.filter((feature) => feature.kind === 'lookup');
+
+/** The sources that the features look up. */
+export const dimensionsOf = (reader: Reader): Source[] =>
+  reader.sources.filter(({ name }) => lookupsOf(reader).some(({ source }) => source === name));
+
+/** The sources but for the dimensions that are only looked up. */
+export const eventSources = (reader: Reader): Source[] =>
+  reader.sources.filter(
+    (source) =>
+      !dimensionsOf(reader).includes(source) ||
+      source.name === reader.source ||
+      aggregatesOf(reader).some((feature) => feature.source === source.name) ||
+      reader.sources.some((other) => inputsOf(other).includes(source.name)),
+  );
 
 /** Those whose windows end. Only they keep an entity's ticks alive. */
 export const slidingOf = (version: Pick<Version, 'features'>): AggregateFeature[] =>

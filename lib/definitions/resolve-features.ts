@@ -15,6 +15,7 @@ import {
   type Window,
 } from './model';
 import { columnOf, findSource } from './names';
+import { resolveLookup } from './resolve-lookup';
 import type { AggregateDefinition, DerivedDefinition } from './schema';
 import type { WrittenFeature } from './written-features';
 
@@ -159,12 +160,15 @@ export function resolveFeatures(written: readonly WrittenFeature[], group: Group
     return { kind: 'derived', name, type: expr.type, expr, level };
   }
 
-  function resolve({ name, definition, path }: WrittenFeature): Feature {
-    const known = resolved.get(name);
-    if (known) return known;
-    const feature =
-      'agg' in definition ? resolveAggregate(name, definition, group, path) : resolveDerived(name, definition, path);
-    resolved.set(name, feature);
+  function resolveByKind({ name, definition, path }: WrittenFeature): Feature {
+    if ('agg' in definition) return resolveAggregate(name, definition, group, path);
+    if ('lookup' in definition) return resolveLookup(name, definition, group.sources, row, path);
+    return resolveDerived(name, definition, path);
+  }
+
+  function resolve(written: WrittenFeature): Feature {
+    const feature = resolved.get(written.name) ?? resolveByKind(written);
+    resolved.set(written.name, feature);
     return feature;
   }
 

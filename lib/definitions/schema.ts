@@ -86,15 +86,35 @@ const derivedFeature = closedObject({
   description,
 });
 
+const lookupFeature = closedObject({
+  /** A source with a `key`. */
+  lookup: text,
+  /** The column of that dimension to take, as it was at the row's time. */
+  column: text,
+  /** For a column of the dimension's key, the row's column that holds it. Default: the one with the same name. */
+  keys: z.record(name, text).optional(),
+  /** How long before the row a state may have begun. Default: any time. */
+  maxAge: duration.optional(),
+  /** The value where the key has no state. A null in a state stays null. */
+  default: z.union([scalar, z.null()]).optional(),
+  description,
+});
+
+export type LookupDefinition = z.infer<typeof lookupFeature>;
 export type AggregateDefinition = z.infer<typeof aggregateFeature>;
 export type DerivedDefinition = z.infer<typeof derivedFeature>;
-export type FeatureDefinition = AggregateDefinition | DerivedDefinition;
+export type FeatureDefinition = AggregateDefinition | LookupDefinition | DerivedDefinition;
 
-// Chosen by the presence of `expr`, so that a mistake is reported against the kind that was meant.
+/** By the key that only it has, so that a mistake is reported against the kind that was meant. */
+function kindOfFeature(value: unknown): z.ZodType {
+  if (typeof value !== 'object' || value === null || 'agg' in value) return aggregateFeature;
+  if ('expr' in value) return derivedFeature;
+  return 'lookup' in value ? lookupFeature : aggregateFeature;
+}
+
 const feature = z.custom<FeatureDefinition | null>().superRefine((value, context) => {
   if (value === null) return;
-  const kind = typeof value === 'object' && 'expr' in value && !('agg' in value) ? derivedFeature : aggregateFeature;
-  const issues = kind.safeParse(value, { reportInput: true }).error?.issues ?? [];
+  const issues = kindOfFeature(value).safeParse(value, { reportInput: true }).error?.issues ?? [];
   context.issues.push(...(issues as z.core.$ZodRawIssue[]));
 });
 
@@ -180,7 +200,7 @@ export const LOOK_ALIKES = new Map<unknown, z.ZodType>([
   ...[duration, positiveDuration].map((each) => [each, z.string().regex(/^\d+[smhd]$/)] as const),
   [window, z.string().regex(/^(\d+[smhd]|all)$/)],
   [share, z.union([z.number().min(0).max(1), z.string().regex(/^\d+(\.\d+)?%$/)])],
-  [feature, z.union([aggregateFeature, derivedFeature, z.null()])],
+  [feature, z.union([aggregateFeature, lookupFeature, derivedFeature, z.null()])],
 ]);
 
 export type TrainingSetDefinition = z.infer<typeof trainingSet>;

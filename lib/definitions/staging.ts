@@ -12,6 +12,7 @@ import {
   type DefinitionParts,
   type Feature,
   type JoinChecks,
+  lookupsOf,
   type Project,
   type Reader,
   type Source,
@@ -44,7 +45,7 @@ export interface Labels extends Reader {
   fingerprint: string;
 }
 
-/** A column of the group's source that an `expr` uses. Without `label` it comes from the entity's newest event. */
+/** A column of the group's source that an `expr` or a lookup uses. Without `label` it comes from the entity's newest event. */
 export interface RowColumn extends Column {
   label?: string;
 }
@@ -128,7 +129,10 @@ function keysOf({ set, own }: Labels, version: Version): string[] {
 }
 
 function rowColumnsOf({ set, own }: Labels, version: Version): RowColumn[] {
-  const used = version.features.flatMap((feature) => (feature.kind === 'derived' ? referencedNames(feature.expr) : []));
+  const inExpressions = version.features.flatMap((feature) =>
+    feature.kind === 'derived' ? referencedNames(feature.expr) : [],
+  );
+  const used = [...inExpressions, ...lookupsOf(version).flatMap(({ keys }) => keys)];
   const { columns, time } = sourceOf(version);
   return columns
     .filter(({ name }) => used.includes(name) && name !== time && !version.entity.includes(name))

@@ -36,8 +36,8 @@ export interface JobContext {
   rowsOf(table: Table): Sql;
   /** A reader's sources, as far as the job's chunk needs them. */
   sourcesOf(reader: Reader, silver: SilverStates): SilverRelations;
-  /** The SQL that gives this query's rows. */
-  byEntity(query: EntityQuery): Sql;
+  /** The SQL that gives this query's rows. A job has at most one such query. */
+  byEntity(query: EntityQuery, silver: SilverStates): Sql;
   /** A query's rows, laid out so that they join a staging's bucket by bucket. */
   inBuckets(query: Sql, columns: Column[]): Sql;
 }
@@ -68,8 +68,13 @@ export interface ChunkResult {
 }
 
 /** A table as users name it, with what the ledger knows of it. */
-export type Table = { layer: 'silver' | 'rejects' | DayLayer; name: string; columns: Column[]; order: string[] } & (
-  | { source: SourceState }
+export type Table = {
+  layer: 'silver' | 'rejects' | DayLayer;
+  name: string;
+  columns: Column[];
+  order: string[];
+} /** `isAsKnown` asks for all rows of a source with `knownAt` that count at some time. */ & (
+  | { source: SourceState; isAsKnown?: boolean }
   | { versions: { table: string; state: VersionState; only?: (day: Day) => boolean }[] }
 );
 

@@ -115,10 +115,13 @@ function draftFeatures(amount: string | undefined, columns: Iterable<string>): R
   const features: Record<string, FeatureDefinition> = {
     events_1d: { agg: 'count', window: '1d' },
     events_7d: { agg: 'count', window: '7d' },
+    events_all: { agg: 'count', window: 'all' },
+    seconds_since_previous: { agg: 'seconds_since_last', window: 'all', closed: 'left' },
   };
   if (amount) {
     features[`${amount}_sum_7d`] = { agg: 'sum', column: amount, window: '7d' };
     features[`${amount}_avg_30d`] = { agg: 'avg', column: amount, window: '30d' };
+    features[`${amount}_median_30d`] = { agg: 'median', column: amount, window: '30d' };
   }
   for (const name of columns) delete features[name];
   return features;

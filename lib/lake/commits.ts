@@ -34,6 +34,8 @@ export interface LoadChange {
   days: Record<Day, SilverDay | null>;
   storage: Record<string, DataRef>;
   streamClosedBefore?: Day;
+  /** All of them, in place of the earlier ones. Absent where the rows are as they were, or of no such dimension. */
+  stateChanges?: SourceState['stateChanges'];
 }
 
 /** Whole days of a gold, a staging or a training table, replaced. */
@@ -126,6 +128,7 @@ export function applyLoad(state: SourceState, commit: LoadChange & { number: num
     if ((now?.digest ?? '') !== (state.days.get(day)?.digest ?? '')) state.changes.set(day, change);
   }
   if (commit.fingerprint !== state.fingerprint) state.days.clear();
+  if (commit.stateChanges) state.stateChanges = commit.stateChanges;
   state.commit = commit.number;
   state.fingerprint = commit.fingerprint;
   state.columns = commit.columns;

@@ -1,4 +1,5 @@
 import { type Reader, slidingOf } from '../definitions/model';
+import { scanning } from './carry';
 import { dayTotals } from './day-totals';
 import { type Day, type DayRange, dayNumber, daysOf, lengthOf, rangesOf, startMs } from './days';
 import { lookbackDays, reachOn } from './reach';
@@ -45,8 +46,9 @@ function rowsPerEvent(version: Reader): number {
 /** Cuts days into chunks of consecutive days. */
 export function planChunks(days: readonly Day[], version: Reader, volumes: Volumes, chunking: Chunking): Chunk[] {
   const { chunkSizeDays, chunkMode, targetRows, largestRows = targetRows * LARGEST_OVERSHOOT } = chunking;
+  const scanned = scanning(version);
   const sources = version.sources.flatMap(({ name }) => {
-    const reach = reachOn(version, name).at(-1);
+    const reach = reachOn(scanned, name).at(-1);
     const volume = volumes[name];
     return reach && volume ? [{ farDays: reach.farDays, volume }] : [];
   });
@@ -56,7 +58,7 @@ export function planChunks(days: readonly Day[], version: Reader, volumes: Volum
       0,
     );
   const weight = rowsPerEvent(version);
-  const longestDays = Math.max(LONGEST_AUTOMATIC_DAYS, lookbackDays(version));
+  const longestDays = Math.max(LONGEST_AUTOMATIC_DAYS, lookbackDays(scanned));
 
   function isFull(chunk: DayRange, next: Day): boolean {
     if (chunkSizeDays) return lengthOf(chunk) >= chunkSizeDays;

@@ -1,10 +1,11 @@
 import { fingerprint } from '../definitions/fingerprint';
 import { withInputs } from '../definitions/inputs';
-import { isStored, type Reader, sourceOf, type Version } from '../definitions/model';
+import { dimensionsOf, isStored, type Reader, sourceOf, type Version } from '../definitions/model';
 import { dayTotals } from './day-totals';
 import { type Day, type DayRange, dayNumber } from './days';
+import { stateDigests } from './dimensions';
 import { reachOn } from './reach';
-import type { GoldDay, SilverStates, VersionState } from './table-state';
+import { emptySource, type GoldDay, type SilverStates, type VersionState } from './table-state';
 
 export type DayState = 'missing' | 'done' | 'stale' | 'failed' | 'damaged';
 
@@ -17,21 +18,26 @@ export interface DayStatus {
 /** Whether a day has been tried, and has to be computed again. */
 export const needsMending = ({ state }: DayStatus): boolean => state !== 'done' && state !== 'missing';
 
-/** Gives, for a gold day, a digest of exactly the silver days that it reads. */
+/** Gives, for a gold day, a digest of exactly the silver days that it reads, and of the states that it looks up. */
 export function inputDigests(version: Reader, silver: SilverStates): (day: Day) => string {
-  const sources = version.sources.map(({ name }) => {
-    const filled = [...(silver[name]?.days ?? [])].filter(([, { rows }]) => rows > 0);
+  const sources = version.sources.map(({ name, knownAt }) => {
+    // Under knownAt, a day whose events have all been replaced or deleted still has rows that once counted.
+    const filled = [...(silver[name]?.days ?? [])].filter(([, { rows, digest }]) =>
+      knownAt ? digest !== '' : rows > 0,
+    );
     return {
       reaches: reachOn(version, name),
       // Adding hashes up lets each day's look-back be digested in constant time, however long it is.
       total: dayTotals(filled.map(([day, { digest }]) => [day, BigInt(`0x${fingerprint([name, day, digest])}`)])),
     };
   });
+  const dimensions = dimensionsOf(version).map((each) => stateDigests(each, silver[each.name] ?? emptySource()));
   return (day) => {
     const at = dayNumber(day);
     const parts = sources.flatMap(({ reaches, total }) =>
       reaches.map(({ farDays, nearDays }) => total(at - farDays, at - nearDays)),
     );
+    parts.push(...dimensions.map((statesOn) => statesOn(at)));
     return BigInt.asUintN(
       64,
       parts.reduce((sum, part) => sum + part, 0n),

@@ -39,6 +39,8 @@ export interface SourceState {
   changes: Map<Day, { commit: number; cause: string }>;
   /** What the engine keeps for the source as a whole, such as its rejects. */
   storage: Record<string, DataRef>;
+  /** Of a dimension, by day, in hexadecimal: what a digest of the states that hold gains over the day before. */
+  stateChanges?: Record<Day, string>;
   /** The stream's folders of earlier days were listed long after Firehose had left them. */
   streamClosedBefore?: Day;
 }

@@ -98,13 +98,12 @@ function resolveVersion(
   const written = writtenFeatures(versions, [name], groupPath);
   checkFeatureNames(written, group, row, [...path, 'features']);
   const features = resolveFeatures(written, group, row);
-  const aggregatedNames = new Set(aggregatesOf({ features }).map((feature) => feature.source));
   if (everyMs && slidingOf({ features }).length === 0) {
-    const other = aggregatedNames.size > 0 ? ' other than "all", which keeps no ticks alive' : '';
+    const other = aggregatesOf({ features }).length > 0 ? ' other than "all", which keeps no ticks alive' : '';
     refuse([...path, 'features'], `emit.every needs a feature with a window${other}. Add one.`);
   }
-  const aggregated = group.sources.filter((other) => aggregatedNames.has(other.name));
-  const sources = withInputs([source, ...aggregated], group.sources);
+  const read = group.sources.filter((other) => features.some((each) => 'source' in each && each.source === other.name));
+  const sources = withInputs([source, ...read], group.sources);
 
   const parts = partsOf(group, sources, features, written);
   const hashes = Object.entries(parts).map(([key, { hash }]) => [key, hash]);

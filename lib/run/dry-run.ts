@@ -1,5 +1,5 @@
 import { sumOf } from '../collections';
-import { storedSources } from '../definitions/model';
+import { aggregatesOf, isLifetime, slidingOf, storedSources } from '../definitions/model';
 import { type Chunk, type Volumes, volumesOf } from '../planning/chunks';
 import type { CostEstimate } from '../planning/cost';
 import { type DayRange, dayNumber, lengthOf } from '../planning/days';
@@ -21,7 +21,9 @@ export interface SparkEstimate {
 /** The Spark sizing and the cost are there for a deployed stack. */
 export interface DryRun extends Partial<SparkEstimate>, Heading, Pick<BackfillSummary, 'promotion'> {
   dryRun: true;
+  /** Of the windows that end. */
   lookbackDays: number;
+  hasLifetime?: true;
   filesToLoad: number;
   filesToRemove: number;
   /** The size of the files to load. */
@@ -52,7 +54,7 @@ function guessedVolumes(job: Job, silver: SilverStates, unread: readonly LoadPla
   const volumes = volumesOf(silver);
   for (const { source, load } of unread) {
     const known = volumes[source.name];
-    const read = readRange(job.reader, source.name, job.load.range);
+    const read = readRange({ ...job.reader, features: slidingOf(job.reader) }, source.name, job.load.range);
     const rowsPerDay = assumedRows(load) / lengthOf(read);
     volumes[source.name] = (first, last) => {
       const sharedDays = Math.min(last, dayNumber(read.end)) - Math.max(first, dayNumber(read.start)) + 1;
@@ -95,7 +97,8 @@ export async function dryRun(deployment: Deployment, job: Job): Promise<DryRun> 
     dryRun: true,
     ...headingOf(job.run.request),
     ...(plan.facts.promotion && { promotion: plan.facts.promotion }),
-    lookbackDays: lookbackDays(reader),
+    lookbackDays: lookbackDays({ ...reader, features: slidingOf(reader) }),
+    ...(aggregatesOf(reader).some(({ window }) => isLifetime(window)) && { hasLifetime: true }),
     filesToLoad: files.length,
     filesToRemove: sumOf(loads, (load) => removedFiles(load).length),
     bronzeBytes,

@@ -3,9 +3,10 @@ import { storedSources } from '../definitions/model';
 import type { LoadJob, LoadResult } from '../engines/engine';
 import { HindcastError, present } from '../errors';
 import type { LoadChange } from '../lake/commits';
-import { readRange } from '../planning/reach';
+import { neededRange } from '../planning/dimensions';
 import { loaderOf } from '../sources/kinds';
 import type { LoadPlan } from '../sources/load';
+import { netChanges } from '../sql/dimension-states';
 import type { Deployment } from '../workspace/workspace';
 import type { Job } from './job';
 import { type LoadTotals, noLoad } from './summary';
@@ -34,7 +35,7 @@ async function planSources(deployment: Deployment, { reader, load, allowsNoFiles
     }
     if (load.sources === 'none' || (load.sources === 'unloaded' && isLoaded)) continue;
     const scope = {
-      events: readRange(reader, source.name, load.range),
+      events: neededRange(reader, source.name, load.range),
       isCatchUp: load.isCatchUp,
       mayBeEmpty: allowsNoFiles,
       acceptLoss: load.acceptLoss,
@@ -94,6 +95,7 @@ export function changeOf(planned: PlannedLoad, result: LoadResult): LoadChange {
     days,
     storage: result.storage,
     streamClosedBefore,
+    stateChanges: result.stateChanges && netChanges(result.stateChanges),
   };
 }
 

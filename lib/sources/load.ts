@@ -1,10 +1,12 @@
 // A load brings a source's silver in line with its bronze: its kind plans it, and an engine runs it.
+
 import type { Source } from '../definitions/model';
 import type { BronzeFile, BronzeStore } from '../lake/bronze';
 import type { Ledger } from '../lake/ledger';
 import type { LostData } from '../lake/lost-data';
 import type { Day, DayRange } from '../planning/days';
 import type { DataRef, LoadedFile, SourceState } from '../planning/table-state';
+import type { StateChange } from '../sql/dimension-states';
 import type { FileReport } from '../sql/file-report';
 import type { DayReport } from '../sql/silver';
 import type { TableCatalog } from './tables/catalog';
@@ -58,6 +60,8 @@ export interface LoadResult {
   /** Every day that the load touched. */
   days: (DayReport & { data?: DataRef })[];
   storage: Record<string, DataRef>;
+  /** Of a dimension that is not snapshots: what `compileStateChanges` gives for all of it. */
+  stateChanges?: StateChange[];
 }
 
 export interface LoadPlan extends LoadJob {

@@ -1,6 +1,13 @@
 // The relations by which an engine's queries read sources.
-import { inputsOf, isStored, type Source, sourceOf } from '../definitions/model';
+
+import { dimensionsOf, inputsOf, isStored, type Reader, type Source, sourceOf } from '../definitions/model';
 import { present } from '../errors';
+import { scannedRange } from '../planning/carry';
+import type { DayRange } from '../planning/days';
+import { lookedUpRange } from '../planning/dimensions';
+import type { SilverStates } from '../planning/table-state';
+import { asKnownKey } from '../sql/as-known';
+import { dimensionKey } from '../sql/dimension-states';
 import type { SilverRelations } from '../sql/silver';
 import type { Dialect, Sql } from '../types/dialect';
 import { sourceKindOf } from './kinds';
@@ -65,5 +72,41 @@ export function sourceRelations(
     return relation;
   };
   sources.forEach(relationOf);
+  return relations;
+}
+
+/** Some days of a source's silver: its events or, `isAsKnown`, all rows that count at some time under `knownAt`. */
+export interface SilverRead {
+  /** The name of its relation. */
+  key: string;
+  source: Source;
+  days: DayRange;
+  isAsKnown: boolean;
+}
+
+/** Every relation that the reader's queries over a range may ask for. `read` gives those of silver. */
+export function readerRelations(
+  dialect: Dialect,
+  reader: Reader,
+  silver: SilverStates,
+  range: DayRange,
+  read: (wanted: SilverRead) => Sql,
+  named?: (source: Source, rows: Sql) => Sql,
+): SilverRelations {
+  const scanOf = (source: Source): Omit<SilverRead, 'key' | 'isAsKnown'> => ({
+    source,
+    days: scannedRange(reader, source.name, range),
+  });
+  const stored: RelationOf = (source) => read({ ...scanOf(source), key: source.name, isAsKnown: false });
+  const relations = sourceRelations(dialect, reader.sources, stored, named);
+  for (const source of reader.sources.filter(({ knownAt }) => knownAt)) {
+    const key = asKnownKey(source.name);
+    relations[key] = read({ ...scanOf(source), key, isAsKnown: true });
+  }
+  for (const source of dimensionsOf(reader)) {
+    const key = dimensionKey(source.name);
+    const days = lookedUpRange(reader, source, present(silver[source.name], source.name), range);
+    relations[key] = read({ key, source, days, isAsKnown: Boolean(source.knownAt) });
+  }
   return relations;
 }

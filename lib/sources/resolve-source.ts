@@ -60,6 +60,35 @@ function resolveColumns({ columns, time }: SourceDefinition, path: Path): Source
   return Object.entries(columns).map(([name, written]) => resolveColumn(name, written, time, [...path, name]));
 }
 
+function timestampColumn(declared: Pick<Source, 'name' | 'columns'>, given: string, path: Path): string {
+  const { name, type } = columnOf(declared, given, path);
+  if (type !== 'timestamp') refuse(path, `"${name}" is declared as ${type}. Declare it as timestamp.`);
+  return name;
+}
+
+function listedColumns(declared: Pick<Source, 'name' | 'columns'>, given: string | string[], path: Path): string[] {
+  const names = [given].flat();
+  for (const name of names) columnOf(declared, name, path);
+  refuseRepeats(names, path);
+  return names;
+}
+
+function resolveIdentity(
+  { id, key, snapshots, time }: SourceDefinition,
+  declared: Pick<Source, 'name' | 'columns'>,
+  path: Path,
+): Pick<Source, 'id' | 'key' | 'snapshots'> {
+  if (key === undefined) {
+    if (snapshots) refuse([...path, 'snapshots'], 'needs a key, which says what each row is the state of.');
+    return { id: listedColumns(declared, id ?? [], [...path, 'id']) };
+  }
+  const at = [...path, 'key'];
+  if (id !== undefined) refuse(at, 'stands in place of id. Remove one of them.');
+  const own = listedColumns(declared, key, at);
+  if (own.includes(time)) refuse(at, `"${time}" is the time column. Leave it out.`);
+  return { id: [...own, time], key: own, snapshots: snapshots || undefined };
+}
+
 function resolveChanges(
   definition: SourceDefinition,
   declared: Pick<Source, 'name' | 'columns'>,
@@ -67,14 +96,10 @@ function resolveChanges(
 ): Pick<Source, 'order' | 'deleted'> {
   const changes: Pick<Source, 'order' | 'deleted'> = {};
   for (const key of ['order', 'deleted'] as const) {
-    if (definition[key] === undefined || definition.id !== undefined) continue;
+    if (definition[key] === undefined || (definition.id ?? definition.key) !== undefined) continue;
     refuse([...path, key], 'needs an id, which says what rows are changes to one event.');
   }
-  if (definition.order !== undefined) {
-    changes.order = [definition.order].flat();
-    for (const part of changes.order) columnOf(declared, part, [...path, 'order']);
-    refuseRepeats(changes.order, [...path, 'order']);
-  }
+  if (definition.order !== undefined) changes.order = listedColumns(declared, definition.order, [...path, 'order']);
   if (definition.deleted !== undefined) {
     changes.deleted = checkCondition(definition.deleted, declared, [...path, 'deleted']);
   }
@@ -82,13 +107,14 @@ function resolveChanges(
 }
 
 function sourceFingerprint(source: Source, kind: SourceKind): string {
-  const { time, id, order, deleted, where, timezone } = source;
+  const { time, id, key, snapshots, knownAt, order, deleted, where, timezone } = source;
   const columns = source.columns.map(({ name, type, from, format, fallbacks = [] }) => [
     name,
     [type, from, format, ...fallbacks],
   ]);
   const own = kind.fingerprinted?.(source) ?? kind.describe(source);
-  return fingerprint({ time, id, order, deleted, where, timezone, columns: Object.fromEntries(columns), ...own });
+  const rules = { time, id, key, snapshots, knownAt, order, deleted, where, timezone };
+  return fingerprint({ ...rules, columns: Object.fromEntries(columns), ...own });
 }
 
 /** `others` names the project's other sources. */
@@ -99,22 +125,23 @@ export function resolveSource(name: string, definition: SourceDefinition, others
   const columns = resolveColumns(definition, [...path, 'columns']);
   const declared = { name, columns };
 
-  const time = columnOf(declared, definition.time, [...path, 'time']);
-  if (time.type !== 'timestamp') {
-    refuse([...path, 'time'], `"${time.name}" is declared as ${time.type}. Declare it as timestamp.`);
-  }
-  const id = [definition.id ?? []].flat();
-  for (const part of id) columnOf(declared, part, [...path, 'id']);
-  refuseRepeats(id, [...path, 'id']);
-
-  const { where, timezone = 'UTC', maxRejected = DEFAULT_MAX_REJECTED, maxLateness, expiresAfter } = definition;
+  const time = timestampColumn(declared, definition.time, [...path, 'time']);
+  const {
+    where,
+    knownAt,
+    timezone = 'UTC',
+    maxRejected = DEFAULT_MAX_REJECTED,
+    maxLateness,
+    expiresAfter,
+  } = definition;
   const source: Source = {
     name,
     paths: [definition.path ?? []].flat(),
     ...own,
     columns,
-    time: time.name,
-    id,
+    time,
+    ...resolveIdentity(definition, declared, path),
+    knownAt: knownAt && timestampColumn(declared, knownAt, [...path, 'knownAt']),
     ...resolveChanges(definition, declared, path),
     where: where === undefined ? undefined : checkCondition(where, declared, [...path, 'where']),
     timezone: checkTimezone(timezone, [...path, 'timezone']),
@@ -135,7 +162,10 @@ function describeColumn({ type, from, fallbacks = [], format }: SourceColumn): s
 export function describeSource(source: Source): [key: string, text: string][] {
   const settings: Record<string, string | undefined> = {
     time: source.time,
-    id: source.id.join(', '),
+    id: source.key ? undefined : source.id.join(', '),
+    key: source.key?.join(', '),
+    snapshots: source.snapshots && 'true',
+    knownAt: source.knownAt,
     order: source.order?.join(', '),
     deleted: source.deleted && formatExpression(source.deleted),
     where: source.where && formatExpression(source.where),

@@ -40,6 +40,15 @@ const changeKeys = {
   deleted: text.optional(),
 };
 
+const historyKeys = {
+  /** In place of `id`: makes the source a dimension. A row is the state of its key until the key's next row. */
+  key: oneOrMore.optional(),
+  /** On a dimension: the rows of each time are a whole copy, and a key that the newest copy lacks has no state. */
+  snapshots: z.boolean().optional(),
+  /** The timestamp column that says when a row became known. Features at a time use only the rows known by then. */
+  knownAt: text.optional(),
+};
+
 const arrivalKeys = {
   /** The IANA zone of times written without an offset. Default: UTC. */
   timezone: text.optional(),
@@ -53,7 +62,9 @@ const arrivalKeys = {
 
 /** The keys that a kind takes, beside those that all take. */
 export function keysOfKind(kind: SourceKind): string[] {
-  return Object.keys('loader' in kind ? { ...locationKeys, ...kind.keys, ...changeKeys, ...arrivalKeys } : kind.keys);
+  return Object.keys(
+    'loader' in kind ? { ...locationKeys, ...kind.keys, ...changeKeys, ...historyKeys, ...arrivalKeys } : kind.keys,
+  );
 }
 
 export const sourceSchema = closedObject({
@@ -61,6 +72,7 @@ export const sourceSchema = closedObject({
   ...KIND_KEYS,
   ...eventKeys,
   ...changeKeys,
+  ...historyKeys,
   ...arrivalKeys,
   description,
 });

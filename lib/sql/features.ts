@@ -8,6 +8,8 @@ import {
   aggregatesOf,
   type Feature,
   isLifetime,
+  type LookupFeature,
+  lookupsOf,
   pathOf,
   type Reader,
   settingsOf,
@@ -17,12 +19,16 @@ import {
 import { fallbackOf } from '../definitions/resolve-features';
 import { renderExpression } from '../expressions/render';
 import { isNull } from '../expressions/tree';
+import { carriedBefore, scannedRange } from '../planning/carry';
 import { type DayRange, startMs } from '../planning/days';
-import { readRange, windowsOn } from '../planning/reach';
+import { windowsOn } from '../planning/reach';
 import type { Dialect, Sql, WindowForm } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
 import { finite } from '../types/sql';
+import { knowledgeOf } from './as-known';
+import { withTotals } from './carry';
 import { eventValueSql } from './event-value';
+import { withLookups } from './lookups';
 import { inDays, type Selection, type Steps, select } from './query';
 import type { SilverRelations } from './silver';
 import { inSourceBatches } from './windows/batches';
@@ -51,7 +57,8 @@ const STAGES: [WindowForm, WindowStage][] = [
 export interface FeaturePlan {
   /** What the windows have to give. A caller may ask for more. */
   measures: Measure[];
-  /** The features and their values, in rounds that each use only the ones before. */
+  lookups: LookupFeature[];
+  /** The other features and their values, in rounds that each use only the ones before. */
   rounds: [Feature, Sql][][];
 }
 
@@ -82,7 +89,7 @@ function aggregateSql(
 ): Sql {
   const { source, column, window } = feature;
   const settings = settingsOf(feature);
-  const { id, columns } = sourceOf(version, source);
+  const { id, columns, knownAt } = sourceOf(version, source);
   const idTypes = id.map((key) => columns.find(({ name }) => name === key)?.type);
   // An aggregation makes its inputs from the value and the id alone.
   const inputType = [feature.agg, settings.valueType, ...idTypes].join(' ');
@@ -91,7 +98,8 @@ function aggregateSql(
     feature: settings,
     path: pathOf(version, feature),
     value: eventValueSql(dialect, feature),
-    isSequential: !isLifetime(window),
+    isSequential: !isLifetime(window) && !knownAt,
+    // Facts are of the scanned events alone.
     facts: isLifetime(window) ? undefined : facts.find(({ key }) => key === `${source}.${column?.name}`),
     order: ['_t', ...id.map(dialect.name)],
     // Events and probes both have their time in `_t`. Inputs are computed on the former, and results on the latter.
@@ -117,7 +125,7 @@ export function planFeatures(dialect: Dialect, version: Version, facts: readonly
   const later = groupBy(derived, ({ level }) => level).map((round) =>
     round.map((feature): [Feature, Sql] => [feature, renderExpression(dialect, feature.expr)]),
   );
-  return { measures, rounds: [aggregates, ...later] };
+  return { measures, lookups: lookupsOf(version), rounds: [aggregates, ...later] };
 }
 
 export function windowContext(scope: FeatureScope, measures: readonly Measure[]): WindowContext {
@@ -127,16 +135,18 @@ export function windowContext(scope: FeatureScope, measures: readonly Measure[])
   const lastMs = startMs(range.end) + DAY_MS - 1;
   const read = [scope.probed, ...aggregatesOf(reader).map(({ source }) => source)];
   const events: Record<string, Sql> = {};
-  for (const { name, time } of reader.sources) {
+  for (const source of reader.sources) {
+    const { name, time } = source;
     if (!read.includes(name)) continue;
-    const conditions = [inDays([readRange(reader, name, range)]), ...entity.map((key) => `${key} IS NOT NULL`)];
-    const withTime = { '*': '*', _t: dialect.epochMillis(dialect.name(time)) };
+    const conditions = [inDays([scannedRange(reader, name, range)]), ...entity.map((key) => `${key} IS NOT NULL`)];
+    const withTime = { '*': '*', _t: dialect.epochMillis(dialect.name(time)), ...knowledgeOf(dialect, source) };
     const timed = steps.add('timed', select(withTime, silver[name] ?? '', conditions.join(' AND ')));
     const inputs = inputsOf(measures.filter(({ source }) => source === name));
     const earliestMs = firstMs - Math.max(...windowsOn(reader, name).map(({ farMs }) => farMs));
     events[name] = steps.add('events', select({ '*': '*', ...inputs }, timed, `_t >= ${earliestMs}`));
   }
-  return { dialect, steps, entity, events, firstMs, lastMs };
+  const asKnown = reader.sources.filter(({ knownAt }) => knownAt).map(({ name }) => name);
+  return { dialect, steps, entity, events, asKnown, firstMs, lastMs };
 }
 
 /** Adds features to a relation. A double that overflowed becomes null before another feature can use it. */
@@ -154,23 +164,29 @@ function addFeatures({ dialect, steps }: FeatureScope, from: Sql, values: readon
 /** A step with the probes' columns, `event_time`, the measures, `extra` and the features. */
 export function answerProbes(
   scope: FeatureScope,
-  { measures, rounds }: FeaturePlan,
+  plan: FeaturePlan,
   probesOf: (context: WindowContext) => Probes,
   extra: Selection = {},
 ): Sql {
-  const { dialect, steps, pass } = scope;
+  const { dialect, steps, pass, reader, range, silver } = scope;
+  const { measures } = plan;
   const context = windowContext(scope, measures);
   let probes = probesOf(context);
   const passed = measures.filter((measure) => pass && suitsPass(measure));
   const left = measures.filter((measure) => !pass || !suitsPass(measure));
   for (const [form, stage] of STAGES) {
-    const inForm = left.filter((measure) => dialect.formOf(measure) === form);
+    const inForm = left.filter(
+      (measure) => (context.asKnown.includes(measure.source) ? 'spans' : dialect.formOf(measure)) === form,
+    );
     if (inForm.length > 0) probes = stage(context, probes, inForm);
   }
   if (pass && passed.length > 0) probes = passStage(context, probes, passed, pass);
+  for (const { name } of reader.sources) {
+    if (carriedBefore(reader, name, range)) probes = withTotals(context, probes, measures, name, silver);
+  }
   const dated = steps.add(
     'dated',
     select({ '*': '*', event_time: dialect.fromMillis('_t'), ...extra }, probes.relation),
   );
-  return rounds.reduce((rows, round) => addFeatures(scope, rows, round), dated);
+  return plan.rounds.reduce((rows, round) => addFeatures(scope, rows, round), withLookups(scope, dated, plan.lookups));
 }

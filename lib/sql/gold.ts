@@ -1,11 +1,12 @@
 import { type Feature, slidingOf, sourceOf, type Version } from '../definitions/model';
 import { referencedNames } from '../expressions/tree';
 import type { DayRange } from '../planning/days';
-import { lookbackDays } from '../planning/reach';
 import type { Dialect, Sql } from '../types/dialect';
 import { bigint } from '../types/sql';
-import { type EntityQuery, eventInputs } from './by-entity';
+import { dealtLookback, type EntityQuery, eventInputs } from './by-entity';
+import { carriesOf } from './carry';
 import { answerProbes, type CompileOptions, type FeatureScope, planFeatures, windowContext } from './features';
+import { dimensionInputs } from './lookups';
 import { dayOf, type Selection, Steps, select, unchanged } from './query';
 import type { SilverRelations } from './silver';
 import { tickProbes, tickSpans } from './ticks';
@@ -24,18 +25,20 @@ function scopeOf(
   return { dialect, steps, reader: version, entity: version.entity, range, silver, probed };
 }
 
-const heldEvents = (dialect: Dialect, version: Version): Probes['holds'] => ({
-  source: version.source,
-  time: dialect.name(sourceOf(version).time),
-});
+/** Under `knownAt` the probes lack the rows that once counted and have been replaced. */
+function heldEvents(dialect: Dialect, version: Version): Probes['holds'] {
+  const { name, time, knownAt } = sourceOf(version);
+  return knownAt ? undefined : { source: name, time: dialect.name(time) };
+}
 
 function probesOf(context: WindowContext, version: Version): Probes {
   const { dialect, steps, events, firstMs } = context;
   const { everyMs } = version;
   if (everyMs) return tickProbes(context, everyMs, tickSpans(context, everyMs, slidingOf(version)));
-  const { columns: declared, time } = sourceOf(version);
+  const { columns: declared, time, knownAt } = sourceOf(version);
   const columns = [...declared.filter(({ name }) => name !== time).map(({ name }) => dialect.name(name)), '_t'];
-  const relation = steps.add('probes', select(unchanged(columns), events[version.source] ?? '', `_t >= ${firstMs}`));
+  const isProbe = `_t >= ${firstMs}${knownAt ? ' AND _until IS NULL' : ''}`;
+  const relation = steps.add('probes', select(unchanged(columns), events[version.source] ?? '', isProbe));
   return { relation, columns, areEvents: true, holds: heldEvents(dialect, version) };
 }
 
@@ -70,7 +73,7 @@ const without = (version: Version, reuse: Reuse | undefined): Version => ({
 });
 
 /** The query that gives a version's gold rows for a range of days. */
-export function compileGold(
+function compileGold(
   dialect: Dialect,
   version: Version,
   range: DayRange,
@@ -92,14 +95,18 @@ export function compileGold(
 /** The same, for an engine that may deal entities out. */
 export function goldByEntity(version: Version, range: DayRange, silver: SilverRelations, reuse?: Reuse): EntityQuery {
   const { entity, columns } = version;
-  const inputs = eventInputs(version, entity, silver, version.everyMs ? [] : [version.source]);
+  const inputs = {
+    ...eventInputs(version, entity, silver, version.everyMs ? [] : [version.source]),
+    ...dimensionInputs(version, entity, silver),
+  };
   if (reuse) {
     const left = without(version, reuse).features.map(({ name }) => name);
     inputs._reused = { rows: reuse.rows, columns: columns.filter(({ name }) => !left.includes(name)), keys: entity };
   }
   return {
-    lookbackDays: lookbackDays(version),
+    lookbackDays: dealtLookback(version),
     inputs,
+    carries: carriesOf(version, entity, range, (dialect) => planFeatures(dialect, without(version, reuse)).measures),
     columns,
     compile: (dialect, { _reused = '', ...sources }, options) =>
       compileGold(dialect, version, range, sources, { ...options, reuse: reuse && { ...reuse, rows: _reused } }),
@@ -111,6 +118,7 @@ export const PLACE: Sql = '_row';
 
 function columnsUsedBy(feature: Feature): string[] {
   if (feature.kind === 'derived') return referencedNames(feature.expr);
+  if (feature.kind === 'lookup') return feature.keys;
   const named = [feature.where, feature.of].flatMap((expression) => (expression ? referencedNames(expression) : []));
   return feature.column ? [feature.column.name, ...named] : named;
 }

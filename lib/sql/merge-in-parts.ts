@@ -1,9 +1,11 @@
 // A load in parts merges a few days at a time. All that a day must know of the others is whether one of them has an
 // id's winning row. That is worked out first, from lists of ids.
+
 import type { Source } from '../definitions/model';
 import type { Column } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
-import { idKeysOf } from './merge';
+import { knownMs } from './as-known';
+import { idKeysOf, spanningRanks } from './merge';
 import { select, unchanged } from './query';
 import { greatestFirst, rankingColumns } from './silver';
 
@@ -12,13 +14,15 @@ export type RowFate = 'arrives' | 'leaves' | 'stays';
 
 const DAY: Column = { name: 'dt', type: 'date' };
 
-const idColumns = ({ id, columns }: Source): Column[] => columns.filter(({ name }) => id.includes(name));
+/** Under `knownAt`: when the first row became known that beats those with these ranks. */
+const BEATEN: Column = { name: '_beaten', type: 'int' };
 
 /** Where the latest time wins and every row has one, a row's day is enough to rank it by. */
-const listedRanking = (source: Source): string[] => (source.order || source.deleted ? rankingColumns(source) : []);
+const listedRanking = (source: Source): string[] =>
+  source.order || source.deleted || source.knownAt ? rankingColumns(source) : [];
 
 function listedColumns(source: Source): Column[] {
-  const names = [...source.id, ...listedRanking(source)];
+  const names = [...source.id, ...listedRanking(source), source.knownAt];
   return source.columns.filter(({ name }) => names.includes(name));
 }
 
@@ -29,9 +33,10 @@ export const listColumns = (source: Source): Column[] => [
 ];
 
 export const spanningColumns = (source: Source): Column[] => [
-  ...idColumns(source),
+  ...source.columns.filter(({ name }) => [...source.id, ...spanningRanks(source)].includes(name)),
   DAY,
   { name: '_is_latest', type: 'boolean' },
+  ...(source.knownAt ? [BEATEN] : []),
 ];
 
 /** The query that lists the ids and days of some rows. */
@@ -54,5 +59,11 @@ export function compileSpanning(dialect: Dialect, source: Source, lists: Sql): S
   const ranking = greatestFirst(["_fate <> 'leaves'", ...listedRanking(source).map(dialect.name), 'dt']);
   const latest = `first_value(dt) OVER (PARTITION BY ${id} ORDER BY ${ranking})`;
   const days = `SELECT *, ${latest} AS _latest FROM ${keyed} _keyed SEMI JOIN (${open}) _open USING (${names})`;
-  return `SELECT DISTINCT ${id}, dt, dt = _latest AS _is_latest FROM (${days}) _days WHERE _fate <> 'leaves'`;
+  const ranks = spanningRanks(source).map(dialect.name);
+  const told = [id, ...ranks, 'dt'].join(', ');
+  const remaining = `(${days}) _days WHERE _fate <> 'leaves'`;
+  if (!source.knownAt) return `SELECT DISTINCT ${told}, dt = _latest AS _is_latest FROM ${remaining}`;
+  const better = `PARTITION BY ${id} ORDER BY ${greatestFirst([...ranks, 'dt'])} ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING`;
+  return `SELECT ${told}, dt = min(_latest) AS _is_latest, min(min(${knownMs(dialect, source)})) OVER (${better}) AS ${BEATEN.name}
+    FROM ${remaining} GROUP BY ${told}`;
 }

@@ -1,7 +1,9 @@
 // Merges a load's rows into silver. An id is open, and is decided anew, when one of its rows arrives or leaves.
+
 import type { Source } from '../definitions/model';
 import type { Dialect, Sql } from '../types/dialect';
 import { bigint, when } from '../types/sql';
+import { KNOWN_UNTIL, knownMs } from './as-known';
 import { type Branch, dayOf, type Selection, select, unchanged, unionByName } from './query';
 import { contentOf, greatestFirst, isStreamed, rankingColumns, type SilverInputs, statusOf } from './silver';
 
@@ -99,6 +101,21 @@ function compileContested(dialect: Dialect, source: Source, inputs: SilverInputs
     HAVING sum(_arrives) > 1 OR (sum(_arrives + _leaves) > 0 AND sum(_stays) > 0)`;
 }
 
+/** What `compileSpanning` tells a day's rows of one id apart by. */
+export const spanningRanks = (source: Source): string[] =>
+  source.knownAt ? rankingColumns(source).filter((name) => !source.id.includes(name)) : [];
+
+/** Joins what `compileSpanning` says of each row. */
+function withSpanning(dialect: Dialect, source: Source, contested: Sql, spanning: Sql): Sql {
+  const same = (name: Sql, operator: Sql): Sql => `(_contested.${name} ${operator} _spanning.${name})`;
+  const matches = [
+    ...[...source.id.map(dialect.name), 'dt'].map((name) => same(name, '=')),
+    ...spanningRanks(source).map((name) => same(dialect.name(name), 'IS NOT DISTINCT FROM')),
+  ];
+  const told = source.knownAt ? '_is_latest, _beaten' : '_is_latest';
+  return `(SELECT _contested.*, ${told} FROM ${contested} LEFT JOIN ${spanning} _spanning ON ${matches.join(' AND ')}) _told`;
+}
+
 /**
  * The query that gives every row of the touched days, with its status before the load in `_was`.
  * `inputs.stored` must hold just those days.
@@ -107,12 +124,21 @@ export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInp
   const content = contentOf(dialect, source);
   const row = unchanged([...content, '_file', '_loaded_at', 'dt']);
   const passes = statusOf(dialect, source);
+  const knownUntil = (value: Sql): Selection => (source.knownAt ? { [KNOWN_UNTIL.name]: value } : {});
   const all = unionByName([
-    { selection: { ...row, _was: '_status', _status: '_status' }, from: stayingRows(inputs) },
-    { selection: { ...row, _status: passes }, from: freshRows(dialect, source, inputs) },
+    {
+      selection: { ...row, _was: '_status', _status: '_status', ...knownUntil(KNOWN_UNTIL.name) },
+      from: stayingRows(inputs),
+    },
+    { selection: { ...row, _status: passes, ...knownUntil(bigint('NULL')) }, from: freshRows(dialect, source, inputs) },
   ]);
   const rows = `(${all}) _rows`;
-  const withStatus = (status: Sql): Selection => ({ ...row, _was: '_was', _status: status });
+  const withStatus = (status: Sql, until: Sql = KNOWN_UNTIL.name): Selection => ({
+    ...row,
+    _was: '_was',
+    _status: status,
+    ...knownUntil(until),
+  });
   if (source.id.length === 0)
     return inputs.hasStream ? select(withStatus(statusBesideStream(dialect, source)), rows) : all;
 
@@ -120,11 +146,20 @@ export function compileMerge(dialect: Dialect, source: Source, inputs: SilverInp
   const isContested = hasKeyIn(hold('contested', compileContested(dialect, source, inputs)), idKeysOf(dialect, source));
   const id = source.id.map(dialect.name).join(', ');
   const order = greatestFirst([...rankingColumns(source).map(dialect.name), ...content]);
-  const wins = `row_number() OVER (PARTITION BY ${id} ORDER BY ${order}, _file, _was DESC NULLS LAST) = 1`;
+  const bestFirst = `PARTITION BY ${id} ORDER BY ${order}, _file, _was DESC NULLS LAST`;
+  const wins = `row_number() OVER (${bestFirst}) = 1`;
   const contested = `(SELECT * FROM ${rows} SEMI JOIN ${isContested}) _contested`;
   const { spanning } = inputs;
   const isEvent = spanning ? `${wins} AND _is_latest IS NOT FALSE` : wins;
-  const from = spanning ? `${contested} LEFT JOIN ${spanning} USING (${id}, dt)` : contested;
-  const ranked = hold('ranked', select(withStatus(`CASE WHEN ${isEvent} THEN ${passes} ELSE 'duplicate' END`), from));
+  const from = spanning ? withSpanning(dialect, source, contested, spanning) : contested;
+
+  const known = knownMs(dialect, source);
+  const beatenHere = `min(${known}) OVER (${bestFirst} ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)`;
+  const beaten = spanning ? `least(${beatenHere}, _beaten)` : beatenHere;
+  const until = when(`${known} < ${beaten} AND ${passes} = 'event'`, beaten);
+  const ranked = hold(
+    'ranked',
+    select(withStatus(`CASE WHEN ${isEvent} THEN ${passes} ELSE 'duplicate' END`, until), from),
+  );
   return `${select(withStatus('_status'), `${rows} ANTI JOIN ${isContested}`)} UNION ALL SELECT * FROM ${ranked}`;
 }

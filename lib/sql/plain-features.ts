@@ -6,7 +6,10 @@ import {
   type AggregateFeature,
   aggregatesOf,
   groupByWindow,
+  type LookupFeature,
+  lookupsOf,
   pathOf,
+  type Source,
   settingsOf,
   sourceOf,
   type Version,
@@ -14,6 +17,8 @@ import {
 import { renderExpression } from '../expressions/render';
 import type { Dialect, Sql } from '../types/dialect';
 import { intDifference } from '../types/sql';
+import { asKnownKey, KNOWN_UNTIL, knownMs } from './as-known';
+import { dimensionKey } from './dimension-states';
 import { eventValueSql } from './event-value';
 import { Columns, Steps, select, unchanged } from './query';
 
@@ -33,6 +38,12 @@ interface SampledRows {
 
 const keyColumn = (index: number): Sql => `_key${index}`;
 
+/** The conditions under which a row of a source is as it was known at a time. */
+function countsAt(dialect: Dialect, source: Source, timeMs: Sql): Sql[] {
+  if (!source.knownAt) return [];
+  return [`${knownMs(dialect, source)} <= ${timeMs}`, `(${KNOWN_UNTIL.name} <= ${timeMs}) IS NOT TRUE`];
+}
+
 /** The query that gives features of one source and window for each probe. Defaults are left to the caller. */
 function plainWindow(
   { dialect, version, probes, keys }: SampledRows,
@@ -40,7 +51,8 @@ function plainWindow(
   events: Sql,
 ): Sql {
   const [{ source, window }] = features;
-  const { time, id } = sourceOf(version, source);
+  const own = sourceOf(version, source);
+  const { time, id } = own;
   const eventMs = dialect.epochMillis(dialect.name(time));
   const rowMs = dialect.epochMillis(keyColumn(version.entity.length));
   const order = [time, ...id].map(dialect.name);
@@ -65,9 +77,44 @@ function plainWindow(
   const isHeld = [
     ...version.entity.map((key, index) => `${dialect.name(key)} = ${keyColumn(index)}`),
     `${rowMs} - ${eventMs} BETWEEN ${window.nearMs} AND ${window.farMs}`,
+    ...countsAt(dialect, own, rowMs),
   ];
   const held = select({ '*': '*', ...inputs.selection }, `${probes} JOIN ${events} _events ON ${isHeld.join(' AND ')}`);
   return `${select(results, `(${held}) _held`)} GROUP BY ${byProbe}`;
+}
+
+/** The join that gives the `_rows` of the sample what a lookup should be. */
+function plainLookup(dialect: Dialect, version: Version, lookup: LookupFeature, sample: Sql, rows: Sql): Sql {
+  const dimension = sourceOf(version, lookup.source);
+  const own = [...lookup.keys.map(dialect.name), 'event_time'];
+  const names = own.map((_, index) => dialect.name(`_asked${index}_${lookup.name}`));
+  const askedBy = names.join(', ');
+  const renamed = own.map((column, index) => `${column} AS ${names[index]}`).join(', ');
+  const asked = `(SELECT DISTINCT ${renamed}, ${dialect.epochMillis('event_time')} AS _ms FROM ${sample}) _asked`;
+  const stateMs = dialect.epochMillis(dialect.name(dimension.time));
+  const isPast = [`${stateMs} <= _ms`, ...countsAt(dialect, dimension, '_ms')];
+  const isOwn = (dimension.key ?? []).map((key, index) => `${dialect.name(key)} = ${names[index]}`);
+  const newest = `max(${dialect.struct({ ms: stateMs, v: dialect.name(lookup.column) })})`;
+  const states = `SELECT ${askedBy}, ${newest} AS _state FROM ${asked} JOIN ${rows} _rows ON ${[...isOwn, ...isPast].join(' AND ')} GROUP BY ${askedBy}`;
+  const joins = [asked, `LEFT JOIN (${states}) _states USING (${askedBy})`];
+  const holds = ['_state IS NOT NULL'];
+  if (lookup.maxAgeMs !== undefined) holds.push(`_ms - _state.ms <= ${lookup.maxAgeMs}`);
+  if (dimension.snapshots) {
+    const times = [dimension.time, ...(dimension.knownAt ? [dimension.knownAt, KNOWN_UNTIL.name] : [])];
+    const copies = `(SELECT DISTINCT ${[...new Set(times)].map(dialect.name).join(', ')} FROM ${rows} _rows) _times`;
+    joins.push(
+      `LEFT JOIN (SELECT ${askedBy}, max(${stateMs}) AS _copy FROM ${asked} JOIN ${copies} ON ${isPast.join(' AND ')} GROUP BY ${askedBy}) _copies USING (${askedBy})`,
+    );
+    holds.push('_state.ms = _copy');
+  }
+  const otherwise = lookup.default ? renderExpression(dialect, lookup.default) : 'NULL';
+  const expected = `CASE WHEN ${holds.join(' AND ')} THEN _state.v ELSE ${otherwise} END`;
+  const answers = select(
+    { ...unchanged(names), [dialect.name(expectedColumn(lookup.name))]: expected },
+    joins.join(' '),
+  );
+  const isSame = own.map((column, index) => `(_rows.${column} IS NOT DISTINCT FROM ${names[index]})`);
+  return `LEFT JOIN (${answers}) ${dialect.name(`_lookup_${lookup.name}`)} ON ${isSame.join(' AND ')}`;
 }
 
 /** The query that gives a sample of gold rows, chosen by `salt`, each with what its features should be. */
@@ -88,9 +135,17 @@ export function compileRecomputed(
   const probes = steps.add('probes', `SELECT DISTINCT ${renamed.join(', ')} FROM ${sample}`);
 
   const joins = groupByWindow(aggregatesOf(version)).map((features, index) => {
-    const grouped = plainWindow({ dialect, version, probes, keys }, features, silver[features[0].source] ?? '');
+    const { name, knownAt } = sourceOf(version, features[0].source);
+    const grouped = plainWindow(
+      { dialect, version, probes, keys },
+      features,
+      silver[knownAt ? asKnownKey(name) : name] ?? '',
+    );
     return `LEFT JOIN (${grouped}) _window${index} USING (${keys.join(', ')})`;
   });
+  for (const lookup of lookupsOf(version)) {
+    joins.push(plainLookup(dialect, version, lookup, sample, silver[dimensionKey(lookup.source)] ?? ''));
+  }
   const derived = version.features
     .filter((feature) => feature.kind === 'derived')
     .map(({ name, expr }) => `${renderExpression(dialect, expr)} AS ${dialect.name(expectedColumn(name))}`);

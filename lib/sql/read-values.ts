@@ -12,6 +12,7 @@ import { type Expression, referencedNames } from '../expressions/tree';
 import { COLUMN_TYPES } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
 import { isOneOf } from '../types/sql';
+import { knownMs } from './as-known';
 import { type Selection, Steps, select, unchanged } from './query';
 
 /**
@@ -47,15 +48,17 @@ function reasonClauses(dialect: Dialect, source: Source, checked: readonly strin
 
 /** A deletion needs its id, and something that places it among the id's other rows. */
 function deletionReason(dialect: Dialect, source: Source, deleted: Expression): Sql {
-  const { name, id, order, time } = source;
+  const { name, id, order, time, knownAt } = source;
   const ordering = order ?? [time];
-  const checked = [...id, ...ordering, ...referencedNames(deleted)];
+  const checked = [...id, ...ordering, ...referencedNames(deleted), ...(knownAt ? [knownAt] : [])];
   const isUnordered = ordering.map((column) => `${dialect.name(column)} IS NULL`).join(' AND ');
   const noOrder = order
     ? `it has no order, since ${order.join(', ')} is empty`
     : `it has no order, since ${time} is empty and sources.${name}.order is not set`;
+  const neverKnown = dialect.text(`nothing says when it became known, since ${knownAt} and ${time} are empty`);
+  const unknown = knownAt ? ` WHEN ${knownMs(dialect, source)} IS NULL THEN ${neverKnown}` : '';
   return `${dialect.text(BAD_DELETION)} || CASE ${reasonClauses(dialect, source, checked, id)}
-    WHEN ${isUnordered} THEN ${dialect.text(noOrder)} END`;
+    WHEN ${isUnordered} THEN ${dialect.text(noOrder)}${unknown} END`;
 }
 
 /** Why a row is rejected: the first thing wrong with it, else null. */

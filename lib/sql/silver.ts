@@ -1,11 +1,13 @@
 // Silver keeps every readable row with a `_status`: `event`, `duplicate`, `deleted`, or `filtered` by the source's
 // `where`. Users see the events. The others wait, because removing a file can make a duplicate the event again.
+
 import { landedPattern } from '../definitions/landing';
 import type { Source } from '../definitions/model';
 import { renderExpression } from '../expressions/render';
 import type { Column } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';
 import { when } from '../types/sql';
+import { EVER_COUNTS, KNOWN_UNTIL } from './as-known';
 import { select } from './query';
 
 /** By source: a relation with its declared columns and `dt`. */
@@ -41,6 +43,8 @@ export interface DayReport {
 
 export const IS_EVENT: Sql = "_status = 'event'";
 
+export const countsAtSomeTime = ({ knownAt }: Source): Sql => (knownAt ? EVER_COUNTS : IS_EVENT);
+
 /** Null for rows that were loaded before silver had it. */
 export const LOADED_AT: Column = { name: '_loaded_at', type: 'timestamp' };
 
@@ -60,9 +64,16 @@ export const silverColumns = (declared: readonly Column[]): Column[] => [
   { name: 'dt', type: 'date' },
 ];
 
-export const storedColumns = (declared: readonly Column[]): Column[] => [
-  ...silverColumns(declared).filter((column) => column !== ORIGIN),
+export const storedColumns = ({
+  columns,
+  knownAt,
+}: {
+  columns: readonly Column[];
+  knownAt?: string | true;
+}): Column[] => [
+  ...silverColumns(columns).filter((column) => column !== ORIGIN),
   { name: '_status', type: 'string' },
+  ...(knownAt ? [KNOWN_UNTIL] : []),
 ];
 
 export const REJECT_COLUMNS: Column[] = [
@@ -108,7 +119,10 @@ export function compileDayReport(dialect: Dialect, source: Source, merged: Sql):
     newDuplicates: gained('duplicate'),
     newFiltered: gained('filtered'),
     ...(source.order && { ties: countTies(dialect, source, source.order) }),
-    digest: dialect.digest(contentOf(dialect, source), IS_EVENT),
+    digest: dialect.digest(
+      [...contentOf(dialect, source), ...(source.knownAt ? [KNOWN_UNTIL.name] : [])],
+      countsAtSomeTime(source),
+    ),
   };
   return `${select(report, merged)} GROUP BY dt`;
 }

@@ -3,14 +3,15 @@
 import { aggregatesOf, type Version, type Window } from '../definitions/model';
 import { AS_OF, BUCKET, type Labels, type Staging } from '../definitions/staging';
 import type { Day, DayRange } from '../planning/days';
-import { lookbackDays } from '../planning/reach';
 import type { JoinStats } from '../planning/table-state';
 import type { Dialect, Sql } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
 import { floorDivide, when } from '../types/sql';
-import { type EntityQuery, eventInputs } from './by-entity';
-import { answerProbes, type CompileOptions, planFeatures } from './features';
+import { dealtLookback, type EntityQuery, eventInputs } from './by-entity';
+import { carriesOf } from './carry';
+import { answerProbes, type CompileOptions, type FeaturePlan, planFeatures } from './features';
 import { tieOrder } from './latest-rows';
+import { dimensionInputs } from './lookups';
 import { dayOf, inDays, type Selection, Steps, select, unchanged, unionByName } from './query';
 import type { SilverRelations } from './silver';
 import { type Measure, measureOf } from './windows/measure';
@@ -89,6 +90,15 @@ function newestEvent(
 const labelsIn = (labels: Sql, range: DayRange): Sql =>
   `(SELECT * FROM ${labels} _all WHERE ${inDays([range])}) _labels`;
 
+/** The version's plan with what a staging asks for beside it: the newest events' times, and the columns to borrow. */
+function planStaging(dialect: Dialect, staging: Staging): { plan: FeaturePlan; newest: Sql[]; borrowed?: Selection } {
+  const plan = planFeatures(dialect, staging.version);
+  const newest = newestTimes(plan.measures, staging.version);
+  const event = newestEvent(dialect, plan.measures, staging);
+  if (event && newest.length === 0) newest.push(event.timeMs);
+  return { plan, newest, borrowed: event?.columns };
+}
+
 function compileExactStaging(
   dialect: Dialect,
   staging: Staging,
@@ -97,11 +107,7 @@ function compileExactStaging(
   { steps = new Steps(), pass }: CompileOptions,
 ): Sql {
   const { version } = staging;
-  const plan = planFeatures(dialect, version);
-  const newest = newestTimes(plan.measures, version);
-  const event = newestEvent(dialect, plan.measures, staging);
-  if (event && newest.length === 0) newest.push(event.timeMs);
-
+  const { plan, newest, borrowed } = planStaging(dialect, staging);
   const selection = probeSelection(dialect, staging);
   const labels = labelsIn(_labels, range);
   const probes = { relation: steps.add('labels', select(selection, labels)), columns: Object.keys(selection) };
@@ -109,7 +115,7 @@ function compileExactStaging(
     { dialect, steps, reader: staging, entity: version.entity, range, silver, pass },
     plan,
     () => probes,
-    event?.columns,
+    borrowed,
   );
   const asOfMs = newest.length > 1 ? `greatest(${newest.join(', ')})` : (newest[0] ?? '_t');
   return steps.finish(select(output(dialect, staging, asOfMs), rows));
@@ -123,8 +129,18 @@ export function exactStaging(staging: Staging, range: DayRange, silver: SilverRe
     keys: staging.keys,
   };
   return {
-    lookbackDays: lookbackDays(staging),
-    inputs: { ...eventInputs(staging, staging.version.entity, silver), _labels: labels },
+    lookbackDays: dealtLookback(staging),
+    inputs: {
+      ...eventInputs(staging, staging.version.entity, silver),
+      ...dimensionInputs(staging, staging.version.entity, silver),
+      _labels: labels,
+    },
+    carries: carriesOf(
+      staging,
+      staging.version.entity,
+      range,
+      (dialect) => planStaging(dialect, staging).plan.measures,
+    ),
     columns: staging.columns,
     compile: (dialect, relations, options) => compileExactStaging(dialect, staging, range, relations, options),
   };

@@ -3,7 +3,7 @@ import { type AggregateFeature, groupByWindow } from '../definitions/model';
 import type { Sql } from '../types/dialect';
 import { bigint, floorDivide } from '../types/sql';
 import { select, unchanged, unionByName } from './query';
-import type { Probes, WindowContext } from './windows/measure';
+import { type Probes, spanOf, type WindowContext } from './windows/measure';
 
 /** Spans are expanded in two steps, so that no engine holds a million ticks in one list. */
 const TICKS_PER_STEP = 1024;
@@ -11,14 +11,17 @@ const TICKS_PER_STEP = 1024;
 /** A step with each entity's ticks as spans from `_first` to `_last` that do not overlap. */
 export function tickSpans(context: WindowContext, everyMs: number, features: readonly AggregateFeature[]): Sql {
   const { dialect, steps, entity, events, firstMs, lastMs } = context;
-  const holdingTicks = groupByWindow(features).map(([{ source, window }]) => ({
-    selection: {
-      ...unchanged(entity),
-      _first: floorDivide(dialect, `(_t + ${window.nearMs + everyMs})`, everyMs),
-      _last: floorDivide(dialect, `(_t + ${window.farMs + 1})`, everyMs),
-    },
-    from: events[source] ?? '',
-  }));
+  const holdingTicks = groupByWindow(features).map(([feature]) => {
+    const { from, to } = spanOf(context, feature);
+    return {
+      selection: {
+        ...unchanged(entity),
+        _first: floorDivide(dialect, `(${from} + ${everyMs})`, everyMs),
+        _last: floorDivide(dialect, `(${to} + 1)`, everyMs),
+      },
+      from: events[feature.source] ?? '',
+    };
+  });
   const held = steps.add('held', unionByName(holdingTicks));
   // The tick after a span has a row too: either it holds another event, or it is the reset.
   const firstTick = Math.ceil((firstMs + 1) / everyMs);

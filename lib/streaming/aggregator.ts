@@ -1,8 +1,9 @@
 import Heap from 'mnemonist/heap';
-import type { Version } from '../definitions/model';
+import { lookupsOf, type Version } from '../definitions/model';
 import { type StreamSettings, streamSettings } from '../definitions/streaming';
 import type { Value } from '../types/value';
 import { EventClock, type SavedClock } from './clock';
+import type { KeyStates } from './dimension-store';
 import { Entity, entityKey, entityValues, eventOf, type RowSink, type SavedEntity } from './entity';
 import type { Origin, StreamEvent } from './event';
 import { compileProgram, type Program } from './program';
@@ -17,6 +18,7 @@ export interface SavedStream extends SavedClock {
   /** Rows up to here have been given. */
   sealedMs?: number;
   entities: SavedEntity[];
+  dimensions?: KeyStates[];
 }
 
 /** The time up to which a saved stream has given its rows; undefined where it has given none. */
@@ -47,6 +49,7 @@ export class StreamAggregator {
     this.settings = streamSettings(version);
     this.clock = new EventClock(this.settings.clockSkewMs, { nowMs: saved?.nowMs, doubtedMs: saved?.doubtedMs });
     this.emittedMs = emittedUntilOf(saved) ?? Number.NEGATIVE_INFINITY;
+    for (const entry of saved?.dimensions ?? []) this.program.dimensions.set(entry);
     for (const each of saved?.entities ?? []) this.schedule(this.track(each.values, each));
   }
 
@@ -57,6 +60,7 @@ export class StreamAggregator {
       ...this.clock.state,
       sealedMs: Number.isFinite(this.emittedMs) ? this.emittedMs : undefined,
       entities: [...this.entities.values()].map(({ entity }) => entity.save()),
+      ...(lookupsOf(this.program.version).length > 0 && { dimensions: this.program.dimensions.save() }),
     };
   }
 
@@ -103,8 +107,19 @@ export class StreamAggregator {
     return isNew;
   }
 
+  /** Says whether the row is a new state of a dimension. However late, it holds for the rows that are still to come. */
+  private addState(source: number, values: Value[]): boolean {
+    const { sources, dimensions } = this.program;
+    return (
+      Boolean(sources[source]?.key.length) &&
+      dimensions.add(source, values, this.emittedMs - (this.program.version.everyMs ?? 0))
+    );
+  }
+
   /** Takes an event, and gives no row yet. `wallMs` is the real time, where the caller knows it. */
   add(source: number, values: Value[], wallMs = Number.POSITIVE_INFINITY, origin?: Origin): EventOutcome {
+    const isNewState = this.addState(source, values);
+    if (!this.program.sources[source]?.entity) return isNewState ? 'counted' : 'duplicate';
     const event = eventOf(this.program, source, values, origin);
     const entity = entityValues(this.program, event);
     if (!entity) return 'noEntity';
@@ -129,6 +144,7 @@ export class StreamAggregator {
 
   /** Takes an event of history, which moves no clock. If the stream brings it too, it counts once. */
   addHistory(source: number, values: Value[], hasRow = false): void {
+    this.addState(source, values);
     const event = eventOf(this.program, source, values, 'history');
     const keys = entityValues(this.program, event);
     if (!keys) return;

@@ -1,4 +1,5 @@
 // One update of an entity in a Lambda: from its saved state and what has come for it, to its next state. Pure.
+import { lookupsOf } from '../definitions/model';
 import { streamSettings } from '../definitions/streaming';
 import type { Value } from '../types/value';
 import { Entity, type RowSink, type SavedEntity } from './entity';
@@ -107,6 +108,14 @@ export function latestRow(program: Program, state: EntityState, nowMs: number): 
   return row;
 }
 
+/** The own values of each row that an update of this state can give. */
+export function possibleRows({ version }: Program, state: EntityState | undefined, update: EntityUpdate): Value[][] {
+  if (version.everyMs) return [update.values];
+  const { waiting = [], latest } = state?.entity ?? {};
+  const events = [...waiting, ...(latest ? [latest] : []), ...(update.deliveries ?? []).map(({ event }) => event)];
+  return events.filter(({ source }) => source === 0).map(({ values }) => values);
+}
+
 const unchanged = (state: EntityState, timers: Timer[]): UpdateResult => ({
   state,
   storing: 'keep',
@@ -159,9 +168,11 @@ function advanceState(
   // The ticks before the stream start are a backfill's.
   if (hasTicks && !stored) entity.skipTo(Math.min(streamStart.atMs, readMs - latenessMs));
   const { duplicates, isRepeat } = receive(entity, state, update, sink);
-  entity.advance(readMs - latenessMs - 1, sink);
+  const hasLookups = lookupsOf(program.version).length > 0;
+  // Until the stream is warm its dimensions lack rows, and nothing would tell an entity when they have come.
+  if (streamStart.isWarm || !hasLookups) entity.advance(readMs - latenessMs - 1, sink);
   if (!hasTicks && streamStart.isWarm && update.deliveries) entity.skipTo(readMs - latenessMs - SLACK_MS);
-  if (!hasTicks && update.pieces) entity.settleLifetimes(streamStart.atMs - latenessMs - SLACK_MS);
+  if (update.pieces) entity.settleLifetimes(streamStart.atMs - latenessMs - SLACK_MS);
   state.entity = entity.save();
   state.heardMs = timer ? (state.heardMs ?? wallMs) : wallMs;
 
@@ -181,7 +192,8 @@ function advanceState(
   const isLastTick = hasTicks && timer !== undefined && isIdle;
   if (isLastTick || (state.row !== rowBefore && timerMs > wallMs + SOON_MS)) timers.push(confirmation(wallMs));
 
-  const isDerivable = !hasTicks && timer !== undefined && isIdle && failures.length === 0;
+  // A dimension forgets the states that an old row would need.
+  const isDerivable = !hasTicks && !hasLookups && timer !== undefined && isIdle && failures.length === 0;
   return { state, expiresMs, storing: isDerivable ? 'keep' : 'write', timers, duplicates, failures };
 }
 

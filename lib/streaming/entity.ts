@@ -113,8 +113,9 @@ export class Entity {
   }
 
   private emit(rowMs: number, own: readonly Value[], sink: RowSink, as: 'row' | 'revision' = 'row'): void {
+    const { rowOf, dimensions } = this.program;
     const totals = this.windows.map((window) => window.totals());
-    this.catchOverflow(sink, rowMs, () => sink[as]?.(this.program.rowOf(rowMs, own, totals), rowMs, this));
+    this.catchOverflow(sink, rowMs, () => sink[as]?.(rowOf(rowMs, own, totals, dimensions), rowMs, this));
   }
 
   private advanceEvents(watermarkMs: number, sink: RowSink): void {
@@ -182,7 +183,7 @@ export class Entity {
 
   /** Merges what lifetime windows hold up to a time, so that years of history take no more room than a day. */
   settleLifetimes(timeMs: number): void {
-    const untilMs = Math.min(timeMs, this.position.latest?.timeMs ?? NEVER, this.buffer.nextMs);
+    const untilMs = Math.min(timeMs, this.position.rowMs ?? NEVER, this.buffer.nextMs);
     for (const window of this.windows) if (window instanceof LifetimeWindow) window.slide(untilMs);
   }
 
@@ -214,7 +215,7 @@ export const eventOf = ({ sources }: Program, source: number, values: Value[], o
 
 /** Undefined where one is null, since such an event counts nowhere. */
 export function entityValues({ sources }: Program, { source, values }: StreamEvent): Value[] | undefined {
-  const own = sources[source]?.entity.map((index) => values[index] ?? null);
+  const own = sources[source]?.entity?.map((index) => values[index] ?? null);
   return own?.includes(null) ? undefined : own;
 }
 

@@ -5,8 +5,12 @@ import type { FeatureValue, TileMeasure } from '../aggregations/aggregation';
 import {
   type AggregateFeature,
   aggregatesOf,
+  dimensionsOf,
+  eventSources,
   groupByWindow,
   isLifetime,
+  type LookupFeature,
+  lookupsOf,
   pathOf,
   type Source,
   settingsOf,
@@ -19,6 +23,7 @@ import { constantValue, defaultValue } from '../expressions/literals';
 import { formatExpression } from '../expressions/tree';
 import type { Column } from '../types/columns';
 import type { Value } from '../types/value';
+import { DimensionStore, type StatesName } from './dimension-store';
 
 /** A gold row as an engine writes it in JSON. */
 export type GoldRow = Record<string, unknown>;
@@ -39,7 +44,10 @@ export interface WindowProgram {
 export interface SourceProgram {
   source: Source;
   time: number;
-  entity: number[];
+  /** Absent for a dimension that is only looked up, whose rows are no entity's events. */
+  entity?: number[];
+  /** Of a dimension that is looked up; else empty. */
+  key: number[];
   id: number[];
   /** What decides between rows of one id, and between the rows of an instant. */
   content: number[];
@@ -51,8 +59,17 @@ export interface Program {
   /** The version's own comes first. */
   sources: SourceProgram[];
   windows: WindowProgram[];
+  /** What its lookups read. A copy of the program may have another. */
+  dimensions: DimensionStore;
+  /** What the row with these values of its own looks up. */
+  lookedUpBy(own: readonly Value[]): StatesName[];
   /** The row at a time. `own` is the event's values or, at a tick, the entity's; `totals` are by window. */
-  rowOf(timeMs: number, own: readonly Value[], totals: readonly (readonly unknown[])[]): GoldRow;
+  rowOf(
+    timeMs: number,
+    own: readonly Value[],
+    totals: readonly (readonly unknown[])[],
+    dimensions: DimensionStore,
+  ): GoldRow;
 }
 
 /** Whether an entity's state is needed however long it stays silent. */
@@ -60,14 +77,15 @@ export const isKeptForGood = ({ windows }: Program): boolean => windows.some(({ 
 
 const namesOf = ({ columns }: { columns: readonly Column[] }): string[] => columns.map(({ name }) => name);
 
-function compileSource(source: Source, { entity }: Version): SourceProgram {
+function compileSource(source: Source, version: Version): SourceProgram {
   const names = namesOf(source);
   const indexes = (wanted: readonly string[]): number[] => wanted.map((name) => names.indexOf(name));
   const where = source.where && compileExpression(source.where, names);
   return {
     source,
     time: names.indexOf(source.time),
-    entity: indexes(entity),
+    entity: eventSources(version).includes(source) ? indexes(version.entity) : undefined,
+    key: indexes(dimensionsOf(version).includes(source) ? (source.key ?? []) : []),
     id: indexes(source.id),
     content: indexes([source.time, ...source.id, ...names.toSorted()]),
     passes: (values) => !where || where(values) === true,
@@ -118,7 +136,12 @@ function compileInput(feature: AggregateFeature, names: string[]): Evaluator {
 interface FeatureStep {
   index: number;
   isDouble: boolean;
-  compute(row: readonly Value[], totals: readonly (readonly unknown[])[], rowMs: number): FeatureValue;
+  compute(
+    row: readonly Value[],
+    totals: readonly (readonly unknown[])[],
+    rowMs: number,
+    dimensions: DimensionStore,
+  ): FeatureValue;
 }
 
 /** The window that these features share, with the measures that they ask for. `at` is its place among the windows. */
@@ -160,6 +183,31 @@ function compileWindow(
     };
   });
   return { window, steps };
+}
+
+/** What a lookup asks for, from a row's values. */
+function askedBy(version: Version, { source, keys }: LookupFeature): (row: readonly Value[]) => StatesName {
+  const place = version.sources.findIndex(({ name }) => name === source);
+  const indexes = keys.map((key) => namesOf(version).indexOf(key));
+  return (row) => ({ source: place, key: indexes.map((index) => row[index] ?? null) });
+}
+
+function lookupStep(version: Version, lookup: LookupFeature): FeatureStep {
+  const { name, column, maxAgeMs = Number.POSITIVE_INFINITY } = lookup;
+  const dimension = sourceOf(version, lookup.source);
+  const timeIndex = namesOf(dimension).indexOf(dimension.time);
+  const valueIndex = namesOf(dimension).indexOf(column);
+  const ask = askedBy(version, lookup);
+  const fallback = lookup.default ? defaultValue(lookup.default, constantValue) : null;
+  return {
+    index: namesOf(version).indexOf(name),
+    isDouble: lookup.type === 'double',
+    compute(row, _totals, rowMs, dimensions) {
+      const { source, key } = ask(row);
+      const state = dimensions.stateAt(source, key, rowMs);
+      return state && rowMs - (state[timeIndex] as number) <= maxAgeMs ? (state[valueIndex] ?? null) : fallback;
+    },
+  };
 }
 
 /** Each uses only those before it. */
@@ -214,18 +262,23 @@ export function compileProgram(version: Version): Program {
   // Windows and measures go by the features' names, so that saved tiles fit whatever the order of the definitions.
   const aggregates = aggregatesOf(version).toSorted((a, b) => (a.name < b.name ? -1 : 1));
   const compiled = groupByWindow(aggregates).map((features, at) => compileWindow(version, features, at));
-  const steps = [...compiled.flatMap((each) => each.steps), ...derivedSteps(version)];
+  const lookups = lookupsOf(version).map((lookup) => lookupStep(version, lookup));
+  const steps = [...compiled.flatMap((each) => each.steps), ...lookups, ...derivedSteps(version)];
+  const asks = lookupsOf(version).map((lookup) => askedBy(version, lookup));
+  const sources = version.sources.map((source) => compileSource(source, version));
   const timeIndex = namesOf(version).indexOf('event_time');
   const writeRow = rowWriter(version);
   return {
     version,
-    sources: version.sources.map((source) => compileSource(source, version)),
+    sources,
+    dimensions: new DimensionStore(sources),
+    lookedUpBy: (own) => asks.map((ask) => ask(own)),
     windows: compiled.map(({ window }) => window),
-    rowOf: (timeMs, own, totals) => {
+    rowOf: (timeMs, own, totals, dimensions) => {
       const values: FeatureValue[] = own.slice();
       values[timeIndex] = timeMs;
       for (const { index, isDouble, compute } of steps) {
-        const value = compute(values as Value[], totals, timeMs);
+        const value = compute(values as Value[], totals, timeMs, dimensions);
         values[index] = isDouble ? finiteOrNull(value) : value;
       }
       return writeRow(values);

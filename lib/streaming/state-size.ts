@@ -1,5 +1,5 @@
 import { sumOf } from '../collections';
-import type { Source, Version } from '../definitions/model';
+import { eventSources, type Source, type Version } from '../definitions/model';
 import { streamSettings } from '../definitions/streaming';
 import { refuse } from '../problems';
 import { DAY_MS } from '../types/duration';
@@ -48,7 +48,7 @@ function bufferBytes(version: Version, source: Source): number {
 /** About how large the busiest entity's state gets. */
 export function stateBytes(version: Version): number {
   const inWindows = sumOf(compileProgram(version).windows, (window) => windowBytes(version, window));
-  const inBuffers = sumOf(version.sources, (source) => bufferBytes(version, source));
+  const inBuffers = sumOf(eventSources(version), (source) => bufferBytes(version, source));
   return Math.ceil(inWindows + inBuffers);
 }
 

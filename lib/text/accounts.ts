@@ -99,7 +99,10 @@ function planAccount(plan: DryRun): Account {
     `reads ${plan.estimated ? 'about ' : ''}${counted(chunk.inputRows, 'row')}, ${formatBytes(chunk.inputBytes)}`,
   ]);
   const facts = [
-    ['look-back', counted(plan.lookbackDays, 'day')],
+    [
+      'look-back',
+      `${counted(plan.lookbackDays, 'day')}${plan.hasLifetime ? ', and all history for lifetime windows' : ''}`,
+    ],
     [
       'bronze',
       `${counted(plan.filesToLoad, 'file')} to load (${formatBytes(plan.bronzeBytes)}), ${plan.filesToRemove} removed`,

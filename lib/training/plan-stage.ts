@@ -1,5 +1,4 @@
-import type { Reader } from '../definitions/model';
-import { isStored } from '../definitions/model';
+import { eventSources, isStored, type Reader } from '../definitions/model';
 import { describeAlignment, type Staging } from '../definitions/staging';
 import type { JobContext, TableJob } from '../engines/engine';
 import { HindcastError } from '../errors';
@@ -20,10 +19,11 @@ function checkGold(staging: Staging, { gold, silver }: StagingStates, days: read
   const statusOf = dayStatuses(version, gold, silver);
   const reaches = rangesOf(days).map((range) => goldReach(staging, range));
   const known = new Set([...gold.days.keys(), ...gold.failures.keys(), ...days]);
-  for (const { name } of version.sources) {
+  for (const { name } of eventSources(version)) {
     for (const day of silver[name]?.days.keys() ?? []) known.add(day);
   }
-  const hasEvents = (day: Day): boolean => version.sources.some(({ name }) => hasData(version, silver, name, day));
+  const hasEvents = (day: Day): boolean =>
+    eventSources(version).some(({ name }) => hasData(version, silver, name, day));
   const isUnready = (day: Day): boolean => {
     const { state } = statusOf(day);
     if (state === 'done' || !reaches.some((reach) => contains(reach, day))) return false;
@@ -70,7 +70,7 @@ function compileStaging(
   return {
     check: isStored(staging.labels.own) ? undefined : compileRepeatedLabels(dialect, staging.labels, chunk, labels),
     rows: isExact
-      ? context.byEntity(exactStaging(staging, chunk, sources))
+      ? context.byEntity(exactStaging(staging, chunk, sources), silver)
       : compileJoinedStaging(
           dialect,
           staging,

@@ -13,6 +13,7 @@ import { planLoad } from '../../lib/sources/files/plan-load';
 import { filesOf, oracleCase, TICKS, WIDE_INTS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { COLUMNS, expectExpressionValues, FEATURES, ROW } from '../oracle/expressions';
+import { carriedOnly, withDimensions, withHistory, withKnownAt } from '../oracle/history-cases';
 import { goldRows } from '../oracle/oracle';
 import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
 import { expectWideValues, WIDE_FEATURES, WIDE_ROWS, WIDE_SOURCE } from '../oracle/wide-ints';
@@ -23,17 +24,19 @@ import { QUICK, readIceberg, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/s
 import { useWarmSpark, WarmSpark } from '../support/warm-spark';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? ifLong('a third random case equals the oracle', 3, 2));
+const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? ifLong('more random cases equal the oracle', 16, 8));
+
+/** Each is drawn once with rows for events, and once with ticks. All but the second have every aggregation. */
+const KINDS = [(cases) => cases, (cases) => withHistory(carriedOnly(cases)), withKnownAt, withDimensions];
 
 const CASES = Array.from({ length: COUNT }, (_, index) => {
-  const isTicks = index % 2 === 1;
-  const nth = index >> 1;
-  const sample = fc.sample(oracleCase(`c${index}`, isTicks ? TICKS : undefined, WIDE_INTS), {
-    seed: SEED + (isTicks ? 2 : 0),
-    numRuns: nth + 1,
-  });
-  return [`c${index}`, sample[nth]];
+  const cases = oracleCase(`c${index}`, index % 2 === 1 ? TICKS : undefined, WIDE_INTS);
+  const [drawn] = fc.sample(KINDS[(index >> 1) % KINDS.length](cases), { seed: SEED + index, numRuns: 1 });
+  return [`c${index}`, drawn];
 });
+
+/** The ways that cost Spark most take these alone. */
+const FEW_CASES = CASES.slice(0, ifLong('plain Spark SQL equals the oracle in every kind of case', 8, 3));
 
 const TOTAL = { total: { agg: 'sum', column: 'amount', window: '1h' } };
 
@@ -80,7 +83,7 @@ describeWithSpark('Spark', () => {
         featureGroup,
         startDate,
         endDate,
-        chunkSizeDays: index < 2 ? 4 : 7,
+        chunkSizeDays: index === 0 || index === 2 ? 4 : 7,
       })),
       ...BY_HAND.map((featureGroup) => ({ featureGroup, ...dates('10-05') })),
     ];
@@ -90,16 +93,17 @@ describeWithSpark('Spark', () => {
     jobs = plans.flatMap(({ reader: version, silver, chunks }) => chunks.map((chunk) => ({ version, silver, chunk })));
   });
 
-  const caseJobs = () => jobs.filter(({ version }) => !BY_HAND.includes(version.group));
+  const jobsOf = (cases) => jobs.filter(({ version }) => cases.some(([name]) => name === version.group));
+  const handJobs = () => jobs.filter(({ version }) => BY_HAND.includes(version.group));
   const folderOf = (group) => join(sandbox.lake, 'spark/warehouse/gold', `${group}_v1`);
 
   /** Returns the cases' tables, as PyIceberg reads them. */
-  async function expectOracleRows() {
+  async function expectOracleRows(cases = FEW_CASES) {
     const tables = await readIceberg(
-      CASES.map(([name]) => folderOf(name)),
+      cases.map(([name]) => folderOf(name)),
       { WITH_FILES: '1' },
     );
-    for (const [index, [name, { config, rows, startDate, endDate }]] of CASES.entries()) {
+    for (const [index, [name, { config, rows, startDate, endDate }]] of cases.entries()) {
       const expected = goldRows(config, name, rows, startDate, endDate);
       expect(expected.length).toBeGreaterThan(0);
       expect(tables[index].formatVersion).toBe(2);
@@ -117,14 +121,15 @@ describeWithSpark('Spark', () => {
     expect(meanOf).toMatchObject({ cancelling1: 0.5, close2: 2 ** 63, ends1: -0.5, detour3: 0 });
   }
 
-  const formsOfCases = (results) => new Set(results.slice(0, caseJobs().length).map(({ forms }) => forms));
+  const formsOfCases = (results) =>
+    new Set(results.slice(0, jobsOf(CASES.slice(0, 2)).length).map(({ forms }) => forms));
 
   test('with DuckDB in its tasks equals the oracle, in files that another reader prunes by day', async () => {
     const results = await sandbox.computeAll(jobs);
     expect(formsOfCases(results)).toEqual(new Set(['blocks frames spans']));
     expect(results.filter(({ warning }) => warning)).toEqual([]);
     await expectValuesByHand();
-    for (const { rows, filesByDay } of await expectOracleRows()) {
+    for (const { rows, filesByDay } of await expectOracleRows(CASES)) {
       expect(Object.keys(filesByDay).length).toBeGreaterThan(1);
       for (const [day, counts] of Object.entries(filesByDay)) {
         expect(counts).toEqual([rows.filter(({ dt }) => dt === day).length]);
@@ -133,7 +138,7 @@ describeWithSpark('Spark', () => {
   });
 
   test('says what the workers lack, and equals the oracle in plain Spark SQL', async () => {
-    const results = await sandbox.computeAll(jobs, { plan: { duckdbRelease: '0.1' } });
+    const results = await sandbox.computeAll([...jobsOf(FEW_CASES), ...handJobs()], { plan: { duckdbRelease: '0.1' } });
     expect(formsOfCases(results)).toEqual(new Set(['blocks spans sweep']));
     expect(results[0].warning).toMatch(
       /plain Spark SQL.* Python 3\.\d+.* has duckdb 1\.5\.\d+, and the SQL is for 0\.1/,
@@ -144,7 +149,7 @@ describeWithSpark('Spark', () => {
 
   test('equals the oracle where entities are too large for a task, and are cut by days', async () => {
     // One task takes the entities that are not cut, so a day with two files has a piece of another.
-    await sandbox.computeAll(caseJobs(), { change: { taskRows: 3, rows: 7 } });
+    await sandbox.computeAll(jobsOf(FEW_CASES), { change: { taskRows: 3, rows: 7 } });
     const tables = await expectOracleRows();
     expect(tables.some(({ filesByDay }) => Object.values(filesByDay).some((files) => files.length > 1))).toBe(true);
   });
@@ -157,7 +162,7 @@ describeWithSpark('Spark', () => {
         .filter((name) => name.endsWith('.parquet'));
     const before = dataFiles();
     const run = (units) => cluster.runPlan(newPlan(sandbox.catalog, 'cluster', 0, units));
-    const results = await sandbox.computeAll(caseJobs(), { run }).finally(() => cluster.close());
+    const results = await sandbox.computeAll(jobsOf(FEW_CASES), { run }).finally(() => cluster.close());
     expect(cluster.executorsLost).toBe(1);
     expect(formsOfCases(results)).toEqual(new Set(['blocks frames spans']));
     const [{ files }] = await expectOracleRows();

@@ -1,4 +1,4 @@
-const KEYS = ['event_time', 'k', 'k2', 'id', 'x', 'i', 's', 'flag', 'seen', 'big'];
+const KEYS = ['event_time', 'k', 'k2', 'id', 'x', 'i', 's', 'flag', 'seen', 'big', 'seq'];
 const keyOf = (row) => JSON.stringify(KEYS.map((key) => String(row[key] ?? null)));
 const sorted = (rows) => rows.toSorted((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1));
 

@@ -104,37 +104,65 @@ function featureValue(feature, held, at) {
   return 'default' in feature ? feature.default : (EMPTY[feature.agg] ?? null);
 }
 
-/** Of rows with one id, the latest. Cases give such rows different times, or the same content. */
-function eventsOf(source, rows) {
+/** The `deleted` that generated definitions use. */
+export const DELETION = "op = 'D'";
+
+/**
+ * A source's events, from the rows that are known at a time. Of rows with one id the greatest `seq` wins where the
+ * source has an order, and else the latest. Cases give such rows different ones, or the same content.
+ */
+function eventsOf(source, rows, at = Infinity) {
   // Files hold the column `big` as text, since JavaScript would round it as a number.
-  const timed = rows.map((row) => ({ ...row, ...(row.big && { big: int(row.big) }), ms: Date.parse(row.ts) }));
-  const latest = source.id
-    ? timed.filter(
-        (e, index) =>
-          !timed.some((other, at) => other.id === e.id && (other.ms > e.ms || (other.ms === e.ms && at < index))),
-      )
-    : timed;
-  return latest.filter((e) => source.where === undefined || CONDITIONS[source.where](e));
+  const timed = rows
+    .filter((row) => !source.knownAt || Date.parse(row[source.knownAt] ?? row.ts) <= at)
+    .map((row) => ({ ...row, ...(row.big && { big: int(row.big) }), ms: Date.parse(row.ts) }));
+  const idOf = (e) => (source.key ? JSON.stringify([...source.key.map((key) => e[key]), e.ms]) : e.id);
+  const lead = (a, b) => (source.order ? (a.seq ?? -Infinity) - (b.seq ?? -Infinity) || 0 : 0) || a.ms - b.ms;
+  const isBeaten = (e, index) =>
+    timed.some((other, at) => idOf(other) === idOf(e) && (lead(other, e) || index - at) > 0);
+  return timed
+    .filter((e, index) => !(source.id ?? source.key) || !isBeaten(e, index))
+    .filter((e) => !(source.deleted && e.op === 'D') && (source.where === undefined || CONDITIONS[source.where](e)));
 }
 
-export const eventsByEntity = (config, group, rowsBySource) =>
-  Object.fromEntries(
-    Object.entries(rowsBySource).map(([name, rows]) => [
-      name,
-      eventsOf(config.sources[name], rows).filter((e) => group.entity.every((key) => e[key] !== null)),
-    ]),
-  );
+/** Gives a source's events as they are known at a time; by default, at last. */
+export function eventsByEntity(config, group, rowsBySource) {
+  const found = new Map();
+  const eventsAt = (name, at) => {
+    const source = config.sources[name];
+    const key = `${name} ${source.knownAt && at}`;
+    if (!found.has(key)) {
+      const events = eventsOf(source, rowsBySource[name], at);
+      found.set(key, source.key ? events : events.filter((e) => group.entity.every((key) => e[key] !== null)));
+    }
+    return found.get(key);
+  };
+  return Object.assign(eventsAt, { sources: config.sources });
+}
 
 const heldBy = (group, events, feature, entity, at) =>
-  events[feature.source ?? group.source].filter(
+  events(feature.source ?? group.source, at).filter(
     (e) => group.entity.every((key) => e[key] === entity[key]) && inWindow(feature, at, e.ms),
   );
 
-export const featuresAt = (group, events, entity, at) =>
+function lookedUp(events, { lookup, column, keys = {}, maxAge, default: fallback = null }, row, at) {
+  const { key, snapshots } = events.sources[lookup];
+  const past = events(lookup, at).filter((e) => e.ms <= at);
+  const newestCopy = Math.max(...past.map((e) => e.ms));
+  const [state] = past
+    .filter((e) => key.every((name) => e[name] === row[keys[name] ?? name]) && (!snapshots || e.ms === newestCopy))
+    .sort((a, b) => b.ms - a.ms);
+  return state && (maxAge === undefined || at - state.ms <= toMs(maxAge)) ? state[column] : fallback;
+}
+
+/** `row` has the entity, and the columns that lookups use. */
+export const featuresAt = (group, events, row, at) =>
   Object.fromEntries(
     Object.entries(group.versions.v1.features).map(([name, feature]) => [
       name,
-      featureValue(feature, heldBy(group, events, feature, entity, at), at),
+      feature.lookup
+        ? lookedUp(events, feature, row, at)
+        : featureValue(feature, heldBy(group, events, feature, row, at), at),
     ]),
   );
 
@@ -155,14 +183,17 @@ export function goldRows(config, groupName, rowsBySource, startDate, endDate) {
   const to = Date.parse(`${endDate}T00:00Z`) + UNITS.d;
 
   if (!group.emit?.every) {
-    return events[group.source]
+    return events(group.source)
       .filter((e) => e.ms >= from && e.ms < to)
       .map(({ ts, ms, ...columns }) => row(columns, ms));
   }
   const every = toMs(group.emit.every);
   const keyOf = (e) => JSON.stringify(Object.fromEntries(group.entity.map((key) => [key, e[key]])));
   const rows = [];
-  for (const entity of [...new Set(Object.values(events).flat().map(keyOf))].map((key) => JSON.parse(key))) {
+  const all = Object.values(rowsBySource)
+    .flat()
+    .filter((e) => group.entity.every((key) => (e[key] ?? null) !== null));
+  for (const entity of [...new Set(all.map(keyOf))].map((key) => JSON.parse(key))) {
     const holds = (tick) => sliding.some((feature) => held(feature, entity, tick - 1).length > 0);
     for (let tick = Math.floor(from / every) * every; tick <= to; tick += every) {
       if (tick > from && (holds(tick) || holds(tick - every))) rows.push(row(entity, tick - 1));

@@ -14,13 +14,14 @@ const label = fc.record({
     .tuple(fc.nat(23), pick(0, 0, 0, -1, 1, 1_234_567))
     .map(([step, off]) => Math.max(0, step * 3 * HOUR + off)),
   y: fc.boolean(),
+  s: pick('a', 'b', 'B', 'nothing', null),
 });
 
 /** An oracle's case with the training set `<name>`, whose labels call the entity `who` and `who2`. */
-export const labelledCase = (name, every, bigInts) =>
+export const labelledCase = (name, every, bigInts, extend = (cases) => cases) =>
   fc
     .tuple(
-      oracleCase(name, every, bigInts),
+      extend(oracleCase(name, every, bigInts)),
       fc.array(label, { minLength: 25, maxLength: 40 }),
       pick(undefined, '3h', '30h'),
     )
@@ -32,7 +33,7 @@ export const labelledCase = (name, every, bigInts) =>
         at: iso(firstMs + offsetMs),
         ...rest,
       }));
-      const columns = { id: 'string', who: 'string', who2: 'int', at: 'timestamp', y: 'boolean' };
+      const columns = { id: 'string', who: 'string', who2: 'int', at: 'timestamp', y: 'boolean', s: 'string' };
       const config = {
         ...drawn.config,
         sources: { ...drawn.config.sources, [source]: { path: `bronze/${source}`, columns, time: 'at', id: ['id'] } },
@@ -47,8 +48,8 @@ export function stagedRows({ name, config, events, labels, startDate, endDate, m
   const features = Object.keys(group.versions.v1.features);
   const gold = align === 'exact' ? [] : goldRows(config, name, events, startDate, endDate);
   const all = eventsByEntity(config, group, events);
-  return labels.map(({ id, who, who2, at }) => {
-    const entity = { k: who, k2: who2 };
+  return labels.map(({ id, who, who2, s, at }) => {
+    const entity = { k: who, k2: who2, s };
     const ms = Date.parse(at);
     if (align === 'exact') return { id, ...featuresAt(group, all, entity, ms) };
     const [newest] = gold

@@ -17,4 +17,5 @@ export function useSmallCheckpoints() {
 /** Has DuckDB compute in the forms of plain Spark SQL. */
 export function useSparkForms() {
   jest.spyOn(duckdb, 'formOf').mockImplementation(spark.formOf);
+  jest.replaceProperty(duckdb, 'hasAsOfJoin', spark.hasAsOfJoin);
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import type { ColumnFacts } from '../../aggregations/aggregation';
 import { sumOf } from '../../collections';
 import { isStored, sourceOf } from '../../definitions/model';
@@ -8,11 +9,12 @@ import { HindcastError } from '../../errors';
 import { LIMITS } from '../../limits';
 import { daysOf, formatRange } from '../../planning/days';
 import type { DataRef } from '../../planning/table-state';
+import { type EntityInput, type EntityQuery, relationsOf } from '../../sql/by-entity';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
 import { compileColumnFacts } from '../../sql/column-facts';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { planFeatures } from '../../sql/features';
-import { compileAdditions, compileGold, compileTickCount } from '../../sql/gold';
+import { compileAdditions, compileTickCount, goldByEntity } from '../../sql/gold';
 import { inDays } from '../../sql/query';
 import type { SilverRelations } from '../../sql/silver';
 import { passBytes } from '../../sql/windows/pass';
@@ -25,11 +27,12 @@ import {
   type GoldJob,
   refuseFailedCheck,
 } from '../engine';
+import { withStoredCarries } from './carried-totals';
 import type { DataFiles } from './data-files';
 import { type PassBudget, withLinearPass } from './pass/linear-pass';
 import type { Session } from './session';
 import { checkTransforms, silverRelations } from './silver-relations';
-import { inSlice, sliceSources } from './slices';
+import { sliceInputs } from './slices';
 import { placedRows, wholeFiles, writeSpliced } from './splice/reuse-files';
 import { tableRows } from './table-rows';
 import { TUNING } from './tuning';
@@ -49,12 +52,12 @@ const GOLD_OPTIONS: Sql = 'PRESERVE_ORDER true, PARQUET_VERSION v2, WRITE_BLOOM_
 const SLICE_FILL = 0.7;
 
 /** How many rows the chunk gives, at most. */
-async function countRows(session: Session, job: GoldJob, silver: SilverRelations): Promise<number> {
+async function countRows(session: Session, job: GoldJob, query: EntityQuery, silver: SilverRelations): Promise<number> {
   const { version, chunk } = job;
   const { everyMs } = version;
   if (everyMs) {
-    const query = compileTickCount(duckdb, { ...version, everyMs }, chunk, silver);
-    const [counted] = await session.rows<{ ticks: number }>(query);
+    const counting = compileTickCount(duckdb, { ...version, everyMs }, chunk, relationsOf(query));
+    const [counted] = await session.rows<{ ticks: number }>(counting);
     const ticks = counted?.ticks ?? 0;
     if (ticks <= LIMITS.localTickRowsPerChunk) return ticks;
     throw new HindcastError(
@@ -65,8 +68,8 @@ async function countRows(session: Session, job: GoldJob, silver: SilverRelations
   }
   const days = job.silver[version.source]?.days;
   if (days && isStored(sourceOf(version))) return sumOf(daysOf(chunk), (day) => days.get(day)?.rows ?? 0);
-  const query = `SELECT count(*) AS n FROM ${silver[version.source]} WHERE ${inDays([chunk])}`;
-  const [counted] = await session.rows<{ n: number }>(query);
+  const counting = `SELECT count(*) AS n FROM ${silver[version.source]} WHERE ${inDays([chunk])}`;
+  const [counted] = await session.rows<{ n: number }>(counting);
   return counted?.n ?? 0;
 }
 
@@ -75,7 +78,7 @@ interface ChunkWork {
   session: Session;
   environment: ComputeEnvironment;
   job: GoldJob;
-  silver: SilverRelations;
+  query: EntityQuery;
   facts: ColumnFacts[];
   /** How many it gives. */
   rows: number;
@@ -101,25 +104,20 @@ function countSlices({ environment, job, facts, rows }: ChunkWork): number {
 }
 
 async function writeRows(work: ChunkWork): Promise<DataRef | undefined> {
-  const { session, environment, job, silver, facts, output, onProgress } = work;
-  const { version, chunk, reuse } = job;
+  const { session, environment, query, facts, output, onProgress } = work;
   const slices = countSlices(work);
   const folder = join(environment.scratch, randomUUID());
   try {
-    const sliced = await sliceSources(session, version, silver, slices, folder);
-    return await output.writeParts(slices, (slice) => {
-      const reused = reuse && {
-        features: reuse.features,
-        rows: inSlice(version, tableRows(environment.lake, reuse.table), slice, slices),
-      };
-      return withLinearPass(
+    const sliced = await sliceInputs(session, query, slices, folder);
+    return await output.writeParts(slices, (slice) =>
+      withLinearPass(
         session,
         budgetFor(work, slices),
-        (pass) => compileGold(duckdb, version, chunk, sliced[slice] ?? {}, { facts, pass, reuse: reused }),
-        (query, report) => output.write(session, query, report, GOLD_OPTIONS),
+        (pass) => query.compile(duckdb, sliced[slice] ?? {}, { facts, pass }),
+        (rows, report) => output.write(session, rows, report, GOLD_OPTIONS),
         (fraction) => onProgress((slice + fraction) / slices),
-      );
-    });
+      ),
+    );
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
@@ -127,16 +125,18 @@ async function writeRows(work: ChunkWork): Promise<DataRef | undefined> {
 
 /** Adds the new columns to the reused ones, file by file. */
 function spliceRows(work: ChunkWork, files: readonly string[]): Promise<DataRef | undefined> {
-  const { session, environment, job, silver, facts, output, onProgress } = work;
+  const { session, environment, job, query, facts, output, onProgress } = work;
   const { version, chunk } = job;
   const keys = version.entity.map(duckdb.name).join(', ');
   return output.writeParts(files.length, (part) => {
     const base = files[part] ?? '';
     const reuse = { features: job.reuse?.features ?? [], rows: placedRows(base) };
-    const ofSameEntities = (relation: Sql): Sql =>
-      files.length === 1 ? relation : `(FROM ${relation} SEMI JOIN ${reuse.rows} USING (${keys}))`;
+    const ofSameEntities = ({ rows, keys: own }: EntityInput): Sql =>
+      files.length > 1 && isDeepStrictEqual(own, version.entity)
+        ? `(FROM ${rows} SEMI JOIN ${reuse.rows} USING (${keys}))`
+        : rows;
     const sources = Object.fromEntries(
-      Object.entries(silver).map(([name, relation]) => [name, ofSameEntities(relation)]),
+      Object.entries(query.inputs).map(([name, input]) => [name, ofSameEntities(input)]),
     );
     return withLinearPass(
       session,
@@ -162,10 +162,17 @@ export async function computeChunk(
   const { version, chunk } = job;
   const silver = silverRelations(environment.lake, version, job.silver, chunk);
   await checkTransforms(session, version, silver);
-  const scan = compileColumnFacts(duckdb, version, silver);
+  const reuse = job.reuse && { features: job.reuse.features, rows: tableRows(environment.lake, job.reuse.table) };
+  const query = await withStoredCarries(
+    session,
+    environment.lake,
+    goldByEntity(version, chunk, silver, reuse),
+    job.silver,
+  );
+  const scan = compileColumnFacts(duckdb, version, relationsOf(query));
   const facts = scan ? await session.rows<ColumnFacts>(scan) : [];
-  const rows = await countRows(session, job, silver);
-  const work = { session, environment, job, silver, facts, rows, output, onProgress };
+  const rows = await countRows(session, job, query, silver);
+  const work = { session, environment, job, query, facts, rows, output, onProgress };
   const files = rows < TUNING.fewestSplicedRows ? undefined : await wholeFiles(environment.lake, job);
   const data = await (files ? spliceRows(work, files) : writeRows(work));
   const written = output.read(data, version.columns);

@@ -2,7 +2,9 @@ import { join } from 'node:path';
 import { sumOf } from '../../collections';
 import type { Source } from '../../definitions/model';
 import type { Day } from '../../planning/days';
+import { hasStateChanges } from '../../planning/dimensions';
 import type { DataRef, SilverDay } from '../../planning/table-state';
+import { compileStateChanges, type StateChange } from '../../sql/dimension-states';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { FileReport } from '../../sql/file-report';
 import { compileChanging, compileMerge, compileTouchedDays, type Hold } from '../../sql/merge';
@@ -10,6 +12,7 @@ import { inDays, Steps } from '../../sql/query';
 import {
   compileDayReport,
   compileRejects,
+  countsAtSomeTime,
   type DayReport,
   REJECT_COLUMNS,
   type SilverInputs,
@@ -72,7 +75,7 @@ async function keepDigests(
     if (events > 0 && before?.rows === events && before.digest !== digest) doubtful.set(day, before);
   }
   if (doubtful.size === 0) return [...reports];
-  const stored = await reportDays(session, source, files.readDays([...doubtful], storedColumns(source.columns)));
+  const stored = await reportDays(session, source, files.readDays([...doubtful], storedColumns(source)));
   const storedDigests = new Map(stored.map(({ day, digest }) => [day, digest]));
   return reports.map((report) => {
     const before = doubtful.get(report.day);
@@ -117,7 +120,7 @@ const inputsOf = (job: LoadJob): Omit<SilverInputs, 'stored'> => ({
 
 function storedRows({ source, state }: LoadJob, files: DataFiles, keep: (day: Day) => boolean): Sql {
   const days = [...state.days].filter(([day]) => keep(day));
-  return files.readDays(days, storedColumns(source.columns));
+  return files.readDays(days, storedColumns(source));
 }
 
 /** The days that the rows in `_parsed` and the dropped files touch. */
@@ -184,8 +187,7 @@ async function loadCleanFiles(
   return { files: reports, ...merged };
 }
 
-/** Merges a source's new, changed and removed files into silver. */
-export async function loadSilver(
+async function loadRows(
   session: Session,
   job: LoadJob,
   storage: SilverStorage,
@@ -201,4 +203,32 @@ export async function loadSilver(
   const touched = await touchedDays(session, job, storage);
   const merged = await merge(session, job, storage.files, { reports, touched }, isPreview);
   return { ...result, ...merged };
+}
+
+/** Of the whole dimension as the load leaves it. A preview has written nothing, and has the touched days in `_merged`. */
+function stateChangesAfter(
+  session: Session,
+  job: LoadJob,
+  files: DataFiles,
+  { days }: LoadResult,
+  isPreview: boolean,
+): Promise<StateChange[]> {
+  const { source } = job;
+  const touched = new Map(days.map((each) => [each.day, each]));
+  const fresh = isPreview ? '(SELECT * EXCLUDE (_was) FROM _merged)' : files.readDays(touched, storedColumns(source));
+  const all = `(FROM ${storedRows(job, files, (day) => !touched.has(day))} UNION ALL BY NAME FROM ${fresh})`;
+  return session.rows(compileStateChanges(duckdb, source, `(FROM ${all} WHERE ${countsAtSomeTime(source)})`));
+}
+
+/** Merges a source's new, changed and removed files into silver. */
+export async function loadSilver(
+  session: Session,
+  job: LoadJob,
+  storage: SilverStorage,
+  scratch: string,
+  isPreview: boolean,
+): Promise<LoadResult> {
+  const result = await loadRows(session, job, storage, scratch, isPreview);
+  if (!hasStateChanges(job.source) || result.files.some(({ verdict }) => verdict)) return result;
+  return { ...result, stateChanges: await stateChangesAfter(session, job, storage.files, result, isPreview) };
 }

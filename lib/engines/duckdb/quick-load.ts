@@ -1,4 +1,5 @@
 // Clean files of one layout, typed straight into Parquet. Anything unusual ends it, for the usual load to explain.
+
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
@@ -8,6 +9,7 @@ import type { BronzeFile } from '../../lake/bronze';
 import { LIMITS } from '../../limits';
 import type { DataRef } from '../../planning/table-state';
 import { fieldFinder, wantedNames } from '../../reading/header';
+import { KNOWN_UNTIL } from '../../sql/as-known';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { FileReport } from '../../sql/file-report';
 import { type Selection, select, unchanged } from '../../sql/query';
@@ -158,6 +160,7 @@ function compileRows(source: Source, { from, layout, fields }: Scan, loadedAtMs:
     _loaded_at: duckdb.fromMillis(bigint(loadedAtMs)),
     dt: `CASE WHEN ${isGood} THEN CAST(${duckdb.name(source.time)} AS DATE) ELSE error('unusual') END`,
     _status: statusOf(duckdb, source),
+    ...(source.knownAt && { [KNOWN_UNTIL.name]: bigint('NULL') }),
   };
   return select(row, `(${typed})`);
 }

@@ -3,21 +3,19 @@ import { inputsOf, isStored } from '../../definitions/model';
 import { HindcastError, messageOf, present } from '../../errors';
 import { silverTable } from '../../lake/store';
 import { contains, type DayRange } from '../../planning/days';
-import { readRange } from '../../planning/reach';
 import type { SilverStates } from '../../planning/table-state';
-import { sourceRelations } from '../../sources/relations';
+import { readerRelations } from '../../sources/relations';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { SilverRelations } from '../../sql/silver';
 import { DataFiles } from './data-files';
 import type { Session } from './session';
-import { silverEvents } from './table-rows';
+import { rowsAsKnown, silverEvents } from './table-rows';
 
 /** The sources, as far as computing a range reads them. */
 export function silverRelations(lake: string, reader: Reader, silver: SilverStates, range: DayRange): SilverRelations {
-  return sourceRelations(duckdb, reader.sources, ({ name, columns }) => {
-    const needed = readRange(reader, name, range);
+  return readerRelations(duckdb, reader, silver, range, ({ source: { name, columns }, days: needed, isAsKnown }) => {
     const days = [...present(silver[name], name).days].filter(([day]) => contains(needed, day));
-    return silverEvents(new DataFiles(lake, silverTable(name)), days, columns);
+    return (isAsKnown ? rowsAsKnown : silverEvents)(new DataFiles(lake, silverTable(name)), days, columns);
   });
 }
 

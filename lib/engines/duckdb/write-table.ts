@@ -1,19 +1,23 @@
 import type { Reader } from '../../definitions/model';
 import { BUCKET } from '../../definitions/staging';
+import { present } from '../../errors';
 import { compileWhole } from '../../sql/by-entity';
 import type { FailedCheck } from '../../sql/checks';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { Steps } from '../../sql/query';
 import type { SilverRelations } from '../../sql/silver';
 import type { PassRunner } from '../../sql/windows/pass';
+import type { Sql } from '../../types/dialect';
 import {
   type ChunkResult,
   compileDayCounts,
   countedDays,
   type DayCount,
+  type JobContext,
   refuseFailedCheck,
   type TableJob,
 } from '../engine';
+import { withStoredCarries } from './carried-totals';
 import type { ComputeEnvironment } from './compute-chunk';
 import type { DataFiles } from './data-files';
 import { withLinearPass } from './pass/linear-pass';
@@ -33,28 +37,37 @@ export async function writeTable(
   onProgress: (fraction: number) => void,
 ): Promise<ChunkResult> {
   const read: [Reader, SilverRelations][] = [];
-  const compile = (pass?: PassRunner): ReturnType<TableJob['compile']> =>
+  const compile = (byEntity: JobContext['byEntity']): ReturnType<TableJob['compile']> =>
     job.compile({
       dialect: duckdb,
       steps: new Steps(),
       rowsOf: (table) => tableRows(lake, table),
-      byEntity: (query) => compileWhole(duckdb, query, { pass }),
-      inBuckets: (query) => `(${query})`,
+      byEntity,
+      inBuckets: (rows) => `(${rows})`,
       sourcesOf: (reader, silver) => {
         const relations = silverRelations(lake, reader, silver, job.chunk);
         read.push([reader, relations]);
         return relations;
       },
     });
-  const { check } = compile();
+  // A first compilation shows what has to be checked or stored before the query can run.
+  const wanted: Parameters<JobContext['byEntity']>[] = [];
+  const { check } = compile((...given) => {
+    wanted.push(given);
+    return '';
+  });
   for (const [reader, relations] of read) await checkTransforms(session, reader, relations);
+  const [first] = wanted;
+  const query = first && (await withStoredCarries(session, lake, ...first));
+  const rowsWith = (pass?: PassRunner): Sql =>
+    compile(() => compileWhole(duckdb, present(query, 'a query'), { pass })).rows;
   if (check) refuseFailedCheck(await session.rows<FailedCheck>(check));
   const order = [BUCKET.name, ...job.order].map(duckdb.name).join(', ');
   const data = await withLinearPass(
     session,
     { rows: job.chunk.inputRows, mostBytes: passMemoryBytes },
-    (pass) => `FROM (${compile(pass).rows}) ORDER BY ${order}`,
-    (query, report) => output.write(session, query, report, `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}`),
+    (pass) => `FROM (${rowsWith(pass)}) ORDER BY ${order}`,
+    (rows, report) => output.write(session, rows, report, `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}`),
     onProgress,
   );
   const written = output.read(data, job.columns);

@@ -1,10 +1,13 @@
-import { aggregatesOf, inputsOf, isStored, type Reader, type Source } from '../../definitions/model';
+import { sumOf } from '../../collections';
+import { aggregatesOf, inputsOf, type Reader, type Source } from '../../definitions/model';
 import { BUCKET } from '../../definitions/staging';
-import { daysOf } from '../../planning/days';
+import { volumesOf } from '../../planning/chunks';
+import { dayNumber, daysOf } from '../../planning/days';
 import { readRange } from '../../planning/reach';
 import type { SilverStates } from '../../planning/table-state';
-import { sourceRelations } from '../../sources/relations';
-import { compileWhole, type EntityQuery } from '../../sql/by-entity';
+import { readerRelations, type SilverRead } from '../../sources/relations';
+import { asKnownKey, KNOWN_UNTIL } from '../../sql/as-known';
+import { compileWhole, type EntityQuery, withCarries } from '../../sql/by-entity';
 import { compileChecks, type FailedCheck } from '../../sql/checks';
 import { goldByEntity } from '../../sql/gold';
 import { inDays, Steps } from '../../sql/query';
@@ -21,11 +24,12 @@ import {
   refuseFailedCheck,
   type TableJob,
 } from '../engine';
+import { carrySteps } from './carry-steps';
 import { type Catalog, IcebergTable, icebergTableOf } from './catalog';
 import { duckDbStep } from './duckdb-step';
 import type { UnitResult } from './plan';
-import { storedRows } from './source-tables';
-import type { Step } from './step';
+import { rowsAsKnown, storedRows } from './source-tables';
+import type { DuckDbStep, Step } from './step';
 import { tableRows } from './table-rows';
 import { withoutDuckDbWarning } from './worker-packages';
 
@@ -38,9 +42,16 @@ const PARTITIONED_JOIN = {
   'spark.sql.autoBroadcastJoinThreshold': '-1',
 };
 
+/** Past this, Spark's own joins cost less than a copy of the dimensions for each task. */
+const MOST_SHARED_ROWS = 2_000_000;
+
 /** The steps of one unit, as compiling its query calls for them. */
 class UnitBuilder {
   readonly steps: Step[] = [];
+  /** How many rows of dimensions every task would be sent. */
+  sharedRows = 0;
+  /** By the key of a relation of silver, about how many rows it has. */
+  private readonly volumes = new Map<string, number>();
 
   constructor(
     readonly catalog: Catalog,
@@ -64,26 +75,51 @@ class UnitBuilder {
    * of SQL sources that also cuts the plan, which would otherwise multiply at each link.
    */
   sourcesOf(reader: Reader, silver: SilverStates): SilverRelations {
-    const view = (source: Source, rows: Sql): Sql => {
-      const { name, columns } = source;
-      const names = [...columns.map((column) => spark.name(column.name)), 'dt'];
-      const sql = `SELECT ${names} FROM ${rows} WHERE ${inDays([readRange(reader, name, this.job.chunk)])}`;
-      const isAggregated = aggregatesOf(reader).some((feature) => feature.source === name);
+    const { catalog, job } = this;
+    const isAggregated = ({ name }: Source): boolean => aggregatesOf(reader).some(({ source }) => source === name);
+    const view = ({ key, source, days, isAsKnown }: SilverRead, rows: Sql, isKept: boolean): Sql => {
+      const columns = isAsKnown ? [...source.columns, KNOWN_UNTIL] : source.columns;
+      const sql = `SELECT ${columns.map(({ name }) => spark.name(name))}, dt FROM ${rows} WHERE ${inDays([days])}`;
+      return this.view(`_events_${key}`, sql, { keep: isKept, checkpoint: isKept && job.checkpoint });
+    };
+    const stored = (read: SilverRead): Sql => {
+      const { key, source, days, isAsKnown } = read;
+      const { name, columns, knownAt } = source;
+      const state = { columns, storage: silver[name]?.storage ?? {} };
+      const rows = isAsKnown ? rowsAsKnown(catalog, name, state) : storedRows(catalog, name, state, 'events');
+      this.volumes.set(key, volumesOf(silver)[name]?.(dayNumber(days.start), dayNumber(days.end)) ?? 0);
+      const isForWindows = key === (knownAt ? asKnownKey(name) : name) && isAggregated(source);
+      return view(read, rows, isForWindows && !this.usesDuckDb);
+    };
+    const computed = (source: Source, rows: Sql): Sql => {
+      const { name } = source;
       const isInput = reader.sources.some((other) => inputsOf(other).includes(name));
-      const isReadTwice = isAggregated && !this.usesDuckDb;
-      const isKept = isStored(source) ? isReadTwice : isAggregated || isInput;
-      return this.view(`_events_${name}`, sql, { keep: isKept, checkpoint: isKept && this.job.checkpoint });
+      const read = { key: name, source, days: readRange(reader, name, job.chunk), isAsKnown: false };
+      return view(read, rows, isAggregated(source) || isInput);
     };
-    const stored = (source: Source): Sql => {
-      const state = { columns: source.columns, storage: silver[source.name]?.storage ?? {} };
-      return view(source, storedRows(this.catalog, source.name, state, 'events'));
-    };
-    return sourceRelations(spark, reader.sources, stored, view);
+    return readerRelations(spark, reader, silver, job.chunk, stored, computed);
+  }
+
+  /** The step that has DuckDB compute a query. */
+  inTasks(query: EntityQuery): DuckDbStep {
+    const shared = Object.entries(query.inputs).filter(([, { keys }]) => keys.length === 0);
+    this.sharedRows += sumOf(shared, ([key]) => this.volumes.get(key) ?? 0);
+    return duckDbStep('computed', query, this.job.chunk);
+  }
+
+  /** Gives a query its totals. */
+  carried(query: EntityQuery, silver: SilverStates): EntityQuery {
+    const steps = (query.carries ?? []).map((carry) => carrySteps(this.catalog, carry, silver));
+    this.steps.push(...steps.flat());
+    return withCarries(
+      query,
+      steps.map(([{ name }]) => name),
+    );
   }
 
   byEntity(query: EntityQuery): Sql {
     if (!this.usesDuckDb) return compileWhole(spark, query, { steps: this.querySteps() });
-    this.steps.push(duckDbStep('computed', query, this.job.chunk));
+    this.steps.push(this.inTasks(query));
     return 'SELECT * FROM computed';
   }
 
@@ -99,10 +135,10 @@ function goldSteps(unit: UnitBuilder, job: GoldJob): Step[] {
   const table = gold.name;
   const where = inDays([chunk]);
   const reuse = job.reuse && { features: job.reuse.features, rows: tableRows(catalog, job.reuse.table) };
-  const query = goldByEntity(version, chunk, unit.sourcesOf(version, silver), reuse);
+  const query = unit.carried(goldByEntity(version, chunk, unit.sourcesOf(version, silver), reuse), silver);
   const check = checks && compileChecks(spark, checks.rules, 'computed', checks.before);
   const isChecked = check !== undefined;
-  if (unit.usesDuckDb) unit.steps.push({ ...duckDbStep('computed', query, chunk), table, isRead: isChecked });
+  if (unit.usesDuckDb) unit.steps.push({ ...unit.inTasks(query), table, isRead: isChecked });
   else unit.view('computed', unit.byEntity(query), { keep: isChecked });
   if (check) unit.check(check);
 
@@ -131,7 +167,7 @@ function tableSteps(unit: UnitBuilder, job: TableJob): Step[] {
     steps: unit.querySteps(),
     rowsOf: (each) => tableRows(catalog, each),
     sourcesOf: (reader, silver) => unit.sourcesOf(reader, silver),
-    byEntity: (query) => unit.byEntity(query),
+    byEntity: (query, silver) => unit.byEntity(unit.carried(query, silver)),
     inBuckets: (sql, columns) => {
       const scratch = new IcebergTable(catalog, 'staging', `_labels_${job.table.split('.')[1]}`, columns);
       unit.steps.push(
@@ -160,15 +196,13 @@ function tableSteps(unit: UnitBuilder, job: TableJob): Step[] {
 
 /** Plain Spark SQL, with the steps that take its place where the workers can run DuckDB. */
 export function chunkSteps(catalog: Catalog, job: ChunkJob): Step[] {
-  const stepsOf = (usesDuckDb: boolean): Step[] => {
-    const unit = new UnitBuilder(catalog, job, usesDuckDb);
-    return 'version' in job ? goldSteps(unit, job) : tableSteps(unit, job);
-  };
-  const plain = stepsOf(false);
+  const stepsOf = (unit: UnitBuilder): Step[] => ('version' in job ? goldSteps(unit, job) : tableSteps(unit, job));
+  const plain = stepsOf(new UnitBuilder(catalog, job, false));
   // Checkpoints cut a plan of Spark's own.
   if (job.checkpoint) return plain;
-  const withDuckDb = stepsOf(true);
-  if (!withDuckDb.some(({ op }) => op === 'duckdb')) return plain;
+  const unit = new UnitBuilder(catalog, job, true);
+  const withDuckDb = stepsOf(unit);
+  if (!withDuckDb.some(({ op }) => op === 'duckdb') || unit.sharedRows > MOST_SHARED_ROWS) return plain;
   return plain.map((step, index) => (index === 0 ? { ...step, withDuckDb } : step));
 }
 

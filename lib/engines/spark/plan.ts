@@ -75,16 +75,16 @@ const SETTINGS = {
   'spark.sql.constraintPropagation.enabled': 'false',
 };
 
-const STEPS_OF_FORMAT_2: Step['op'][] = ['files', 'store', 'fetch'];
+const STEPS_OF_FORMAT_2: Step['op'][] = ['files', 'store', 'fetch', 'carry'];
 
 /** Adaptive execution merges partitions that turn out small, so this errs on the side of many. */
 const ROWS_PER_PARTITION = 250_000;
 
 export function newPlan(catalog: Catalog, run: string, rows: number, units: Step[][]): Plan {
   const partitions = Math.min(10_000, Math.max(4, Math.ceil(rows / ROWS_PER_PARTITION)));
-  const isLoad = units.flat().some(({ op }) => STEPS_OF_FORMAT_2.includes(op));
+  const isOfFormat2 = units.flat().some(({ op }) => STEPS_OF_FORMAT_2.includes(op));
   return {
-    format: isLoad ? PLAN_FORMAT : 1,
+    format: isOfFormat2 ? PLAN_FORMAT : 1,
     run,
     plannedAtMs: Date.now(),
     settings: SETTINGS,

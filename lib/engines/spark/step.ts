@@ -16,7 +16,7 @@ export interface TypedColumn {
 export interface DuckDbStep {
   op: 'duckdb';
   name: string;
-  /** Each is a query of Spark's, which DuckDB sees by this name. */
+  /** Each is a query of Spark's, which DuckDB sees by this name. One without `keys` goes to every task. */
   inputs: { name: Sql; sql: Sql; columns: string[]; keys: readonly string[] }[];
   /** DuckDB's query, how it is set up, and its options for Parquet. */
   sql: Sql;
@@ -33,6 +33,23 @@ export interface DuckDbStep {
   /** Where it can, it writes this table's files, for `commit`. It then makes the view only if that `isRead`. */
   table?: Sql;
   isRead?: boolean;
+}
+
+/** Makes a view of the totals of the events before a day: stored ones, or new ones, which it stores. */
+export interface CarryStep {
+  op: 'carry';
+  name: string;
+  folder: string;
+  before: Day;
+  /** By that day and the earlier ones on which totals may end: what such totals must have been stored under. */
+  digests: Record<Day, string>;
+  /** In days since they were written. */
+  ages: { usable: number; kept: number };
+  /** All the source's events. The runner gives those that it needs the name `_carry_events`. */
+  events: Sql;
+  /** The totals of those alone, and together with the totals in `_carry_earlier`. */
+  first: Sql;
+  onward: Sql;
 }
 
 /** How to tell and read the files that need no general parser. */
@@ -134,6 +151,7 @@ export type Step = StepAction & {
 
 type StepAction =
   | DuckDbStep
+  | CarryStep
   | HandoverStep
   /** One commit of a `duckdb` view's files in place of `days`, whose rows it reports as `counts`. */
   | { op: 'commit'; name: string; table: Sql; view: string; days: Day[]; counts: string; otherwise: Step[] }

@@ -5,12 +5,13 @@ import { goldRows } from '../../sql/table-shapes';
 import type { Sql } from '../../types/dialect';
 import { type Compile, SHARD_ROWS, type Table } from '../engine';
 import { type Catalog, IcebergTable, newest } from './catalog';
-import { storedRows } from './source-tables';
+import { rowsAsKnown, storedRows } from './source-tables';
 import type { Step } from './step';
 
 /** A table's rows as the ledger knows them. A definition's newest snapshot holds all of that one's days. */
 export function tableRows(catalog: Catalog, table: Table): Sql {
   if ('source' in table) {
+    if (table.isAsKnown) return rowsAsKnown(catalog, table.name, table.source);
     const part = table.layer === 'rejects' ? 'rejects' : 'events';
     return storedRows(catalog, table.name, table.source, part);
   }

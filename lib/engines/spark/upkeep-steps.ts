@@ -55,7 +55,9 @@ export async function expireSteps(
   dryRun: boolean,
 ): Promise<Step[]> {
   const [, name = ''] = table.split('.');
-  const parts = hasDays(table) ? { gold: icebergTableOf(catalog, table) } : sourceTables(catalog, name, []);
+  const parts = hasDays(table)
+    ? { gold: icebergTableOf(catalog, table) }
+    : sourceTables(catalog, name, { columns: [] });
   const needed = new Set<string | undefined>();
   for await (const state of states()) {
     const refs = 'refs' in state ? readRefs(state) : Object.values(state.storage);

@@ -18,6 +18,7 @@ function constantJson(constant: ConstantNode): unknown {
 export function expectedValue(feature: Feature, row: RecomputedRow): unknown {
   const found = row[expectedColumn(feature.name)] ?? null;
   if (feature.kind === 'derived') return feature.type === 'double' && !Number.isFinite(Number(found)) ? null : found;
+  if (feature.kind === 'lookup') return found;
   const isEmpty = found === null || (typeof found === 'object' && Object.keys(found).length === 0);
   return isEmpty ? defaultValue(fallbackOf(feature), constantJson) : found;
 }

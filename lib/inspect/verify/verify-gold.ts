@@ -5,8 +5,9 @@ import { goldTable } from '../../lake/store';
 import { contains, type Day, type DayRange, daysOf, formatRange, lengthOf, rangesOf } from '../../planning/days';
 import { dayStatuses } from '../../planning/staleness';
 import type { SilverStates, VersionState } from '../../planning/table-state';
-import { sourceRelations } from '../../sources/relations';
-import { compileTicksByDay } from '../../sql/gold';
+import { readerRelations } from '../../sources/relations';
+import { relationsOf } from '../../sql/by-entity';
+import { compileTicksByDay, goldByEntity } from '../../sql/gold';
 import { compileRecomputed } from '../../sql/plain-features';
 import { inDays } from '../../sql/query';
 import type { Dialect, Sql } from '../../types/dialect';
@@ -75,7 +76,13 @@ export function keyColumns(version: Version): string[] {
 /** How many rows each day should have. */
 function compileExpectedCounts(dialect: Dialect, version: Version, range: DayRange, events: Record<string, Sql>): Sql {
   const { everyMs, entity } = version;
-  if (everyMs) return compileTicksByDay(dialect, { ...version, everyMs }, range, events);
+  if (everyMs)
+    return compileTicksByDay(
+      dialect,
+      { ...version, everyMs },
+      range,
+      relationsOf(goldByEntity(version, range, events)),
+    );
   const counted = [inDays([range]), ...entity.map((key) => `${dialect.name(key)} IS NOT NULL`)];
   return `SELECT dt, count(*) AS n FROM ${events[version.source]} _events WHERE ${counted.join(' AND ')} GROUP BY dt`;
 }
@@ -97,8 +104,8 @@ function queries(
   const over =
     (compile: (dialect: Dialect, rows: Sql, events: Record<string, Sql>) => Sql): Compile =>
     (dialect, rowsOf) => {
-      const events = sourceRelations(dialect, version.sources, ({ name }) =>
-        rowsOf(silverAsTable(name, present(silver[name], name))),
+      const events = readerRelations(dialect, version, silver, range, ({ source: { name }, isAsKnown }) =>
+        rowsOf({ ...silverAsTable(name, present(silver[name], name)), isAsKnown }),
       );
       return compile(dialect, rowsOf(goldSlice(version, gold, (day) => done.has(day))), events);
     };

@@ -53,7 +53,8 @@ export const fileKind: StoredKind<typeof keys> = {
     return { format, encoding, decimal, header: header && JSON.stringify(header), sheet, documentPath };
   },
 
-  streamProblem({ name, format, order, deleted }, place) {
+  streamProblem({ name, format, order, deleted, knownAt }, place) {
+    if (knownAt) return `${name} has knownAt, and a stream counts each row as it comes. Backfill it on a schedule.`;
     if (order || deleted) {
       const problem = `${name} is a change feed, and a stream cannot take back an event that it has counted.`;
       return `${problem} Backfill it on a schedule.`;

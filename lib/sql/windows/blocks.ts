@@ -1,6 +1,7 @@
 // Time is cut into blocks as long as the window, and each event is copied one window ahead. The window at t is then
 // the originals up to t in t's block, plus the copies after t in that block: two running aggregates, and nothing is
 // subtracted.
+
 import { groupBy } from '../../collections';
 import { groupByWindow } from '../../definitions/model';
 import { present } from '../../errors';
@@ -8,6 +9,7 @@ import type { Dialect, Sql } from '../../types/dialect';
 import { double, floorDivide, intDifference, when, widened } from '../../types/sql';
 import { type Branch, Columns, type Selection, select, unchanged, unionByName } from '../query';
 import { lengthOf, type Measure, type WindowContext, type WindowStage } from './measure';
+import { combinedSql } from './partials';
 import { answerStacked, repeated, type StackedForm, type WindowMeasures } from './stacking';
 
 // At one instant events sort before probes: an original there is in the window, and a copy is out.
@@ -53,9 +55,8 @@ function merge(dialect: Dialect, slot: Slot, a: Half, b: Half): Sql {
   if (kind === 'variance') return variance(dialect, slot, a, b);
   // Part of a window can outgrow 64 bits where the whole does not.
   const isIntSum = kind === 'sum' && numbers === 'int';
-  const [x, y] = [a, b].map(({ value, running }) => running(`${kind}(${isIntSum ? widened(value) : value})`));
-  if (kind === 'min' || kind === 'max') return `${kind === 'min' ? 'least' : 'greatest'}(${x}, ${y})`;
-  return `coalesce(${x} + ${y}, ${x}, ${y})`;
+  const partial = ({ value, running }: Half): Sql => running(`${kind}(${isIntSum ? widened(value) : value})`);
+  return combinedSql(dialect, slot, partial(a), partial(b));
 }
 
 /** Measures of different windows share a slot where they are of one kind and their inputs of one type. */

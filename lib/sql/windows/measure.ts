@@ -9,8 +9,6 @@ export interface Measure extends MeasureTraits {
   kind: MeasureKind;
   source: string;
   window: Window;
-  /** Whether an event counts only from the time in its `_known` to before that in its `_until`, if it has one. */
-  isAsKnown?: boolean;
   /** Over the source's columns. */
   input: Sql;
   /** Where the input is no number, a text that is the same only for inputs of one type. */
@@ -40,6 +38,8 @@ export interface WindowContext {
   entity: Sql[];
   /** By source: the events with their own columns, their time in `_t` and the measures' input columns. */
   events: Record<string, Sql>;
+  /** The sources whose events count only from the time in their `_known` to before that in their `_until`, if any. */
+  asKnown: readonly string[];
   /** The earliest and the latest time that a probe can have. */
   firstMs: number;
   lastMs: number;
@@ -54,7 +54,7 @@ export function measureOf(
   { source, window }: Pick<Measure, 'source' | 'window'>,
   kind: MeasureKind,
   input: Sql,
-  traits: MeasureTraits & Pick<Measure, 'inputType' | 'isAsKnown'> = {},
+  traits: MeasureTraits & Pick<Measure, 'inputType'> = {},
 ): Sql {
   const sameInput = measures.filter((known) => known.source === source && known.input === input);
   const same = sameInput.find(
@@ -74,6 +74,17 @@ export function measureOf(
 /** The select list that gives these measures their input columns. */
 export const inputsOf = (measures: readonly Measure[]): Selection =>
   Object.fromEntries(measures.map(({ inputColumn, input }) => [inputColumn, input]));
+
+/** The first and the last time at which an event counts in a window. */
+export function spanOf(
+  { asKnown }: WindowContext,
+  { source, window }: Pick<Measure, 'source' | 'window'>,
+): { from: Sql; to: Sql } {
+  const span = { from: `(_t + ${window.nearMs})`, to: `(_t + ${window.farMs})` };
+  return asKnown.includes(source)
+    ? { from: `greatest(${span.from}, _known)`, to: `least(${span.to}, _until - 1)` }
+    : span;
+}
 
 /** A branch with the events that these measures, all of one source, can see, their inputs and `extra`. */
 export function eventBranch(context: WindowContext, measures: [Measure, ...Measure[]], extra: Selection): Branch {

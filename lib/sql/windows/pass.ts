@@ -80,7 +80,7 @@ const dictionaryOf = (name: string, { kind, inputColumn }: Measure): Sql =>
 
 /** Adds the dictionaries that the list needs. */
 function listOf(
-  { steps, entity }: WindowContext,
+  { steps, entity, asKnown }: WindowContext,
   name: string,
   dictionaries: Selection,
   branches: Branch[],
@@ -111,7 +111,8 @@ function listOf(
   };
   const inputOf = (measure: Measure): number =>
     measure.kind === 'count' && measure.input === EVERY_EVENT ? -1 : placeOf(numberOf(measure));
-  const knowledge = measures[0]?.isAsKnown ? { known: placeOf('_known'), until: placeOf('_until') } : undefined;
+  const isAsKnown = measures.some(({ source }) => asKnown.includes(source));
+  const knowledge = isAsKnown ? { known: placeOf('_known'), until: placeOf('_until') } : undefined;
   const planned = measures.map(
     (measure): PassMeasure => ({
       kind: measure.kind,
@@ -157,7 +158,7 @@ function withResults(name: string, probes: Probes, measures: readonly Measure[])
 }
 
 export function passStage(context: WindowContext, probes: Probes, all: Measure[], runner: PassRunner): Probes {
-  const { dialect, steps, entity, firstMs } = context;
+  const { dialect, steps, entity, asKnown, firstMs } = context;
   const { name } = runner;
   const byWindow = groupBy(all, ({ window }) => `${window.farMs}/${window.nearMs}`).flat();
   const bySource = groupBy(byWindow, ({ source }) => source);
@@ -173,7 +174,10 @@ export function passStage(context: WindowContext, probes: Probes, all: Measure[]
         : name,
   };
   const eventsOf = (group: [Measure, ...Measure[]]): Branch =>
-    eventBranch(context, group, { _place: '-1', ...unchanged(group[0].isAsKnown ? ['_known', '_until'] : []) });
+    eventBranch(context, group, {
+      _place: '-1',
+      ...unchanged(asKnown.includes(group[0].source) ? ['_known', '_until'] : []),
+    });
   const lookBack = own ? [{ ...eventsOf(own), where: `${eventsOf(own).where} AND _t < ${firstMs}` }] : [];
 
   const dictionaries: Selection = { [`${name}_entities`]: numbered(entity, name) };

@@ -8,11 +8,14 @@ import type { Measure, WindowContext } from './measure';
 import { mergedSql, partialSql } from './partials';
 import { repeated } from './stacking';
 
+type TreeContext = Pick<WindowContext, 'dialect' | 'steps' | 'entity'>;
+type TreeMeasure = Omit<Measure, 'source' | 'window' | 'input'>;
+
 /** The largest size of block, as a power of 2, that so many probes can fill. */
 const topLevel = (probes: Sql): Sql => bigint(`floor(log2(${probes} + 0.5))`);
 
 /** A step with the probes and the spans. A span holds the probes from `_low` to before `_high`; a probe is `_low` − 1. */
-function ranked({ steps, entity }: WindowContext, times: Sql, spans: Sql, inputs: Sql[]): Sql {
+function ranked({ steps, entity }: TreeContext, times: Sql, spans: Sql, inputs: Sql[]): Sql {
   const rows = unionByName([
     { selection: { ...unchanged([...entity, ...inputs, '_from', '_to']), _probe: '0' }, from: spans },
     { selection: { ...unchanged(entity), _from: '_t', _to: '_t', _probe: '1' }, from: times },
@@ -27,7 +30,7 @@ function ranked({ steps, entity }: WindowContext, times: Sql, spans: Sql, inputs
 
 /** A step that groups rows by `keys`. `aggregates` may ask for the least of an expression in each group. */
 function grouped(
-  { steps }: WindowContext,
+  { steps }: TreeContext,
   rows: Sql,
   keys: Sql[],
   aggregates: (least: (value: Sql) => Sql) => Selection,
@@ -42,7 +45,7 @@ function grouped(
  * A step with the measures for each of the `times` that a span holds. `spans` has the entity, the measures' inputs, and
  * in `_from` and `_to` the first and the last time at which a row counts.
  */
-export function overSpans(context: WindowContext, times: Sql, spans: Sql, measures: readonly Measure[]): Sql {
+export function overSpans(context: TreeContext, times: Sql, spans: Sql, measures: readonly TreeMeasure[]): Sql {
   const { dialect, steps, entity } = context;
   const inputs = [...new Set(measures.map(({ inputColumn }) => inputColumn))];
   const rows = ranked(context, times, spans, inputs);

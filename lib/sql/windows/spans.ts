@@ -6,17 +6,15 @@ import type { Dialect, Sql } from '../../types/dialect';
 import { bigint } from '../../types/sql';
 import { select, unchanged } from '../query';
 import { joinedBack } from './batches';
-import { eventBranch, type Measure, type WindowContext, type WindowStage } from './measure';
+import { eventBranch, type Measure, spanOf, type WindowContext, type WindowStage } from './measure';
 import { quantilesOverSpans } from './span-quantiles';
 import { overSpans } from './span-tree';
 import { repeated, type WindowMeasures } from './stacking';
 
 function eventSpans(context: WindowContext, measures: WindowMeasures): Sql {
   const { steps, firstMs, lastMs } = context;
-  const [{ window, isAsKnown }] = measures;
-  const starts = [`_t + ${window.nearMs}`, bigint(firstMs), ...(isAsKnown ? ['_known'] : [])];
-  const ends = [`_t + ${window.farMs}`, bigint(lastMs), ...(isAsKnown ? ['_until - 1'] : [])];
-  const bounds = { _from: `greatest(${starts.join(', ')})`, _to: `least(${ends.join(', ')})` };
+  const span = spanOf(context, measures[0]);
+  const bounds = { _from: `greatest(${span.from}, ${bigint(firstMs)})`, _to: `least(${span.to}, ${bigint(lastMs)})` };
   const { selection, from, where } = eventBranch(context, measures, bounds);
   return steps.add('spans', `SELECT * FROM (${select(selection, from, where)}) _bounded WHERE _from <= _to`);
 }

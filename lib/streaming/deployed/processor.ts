@@ -1,4 +1,5 @@
 // Applies a version's entity updates to the stack's state table, online store and queues.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { Version } from '../../definitions/model';
@@ -7,10 +8,11 @@ import { stringifyRow } from '../../json-rows';
 import { onlineGroup } from '../../online/online-group';
 import type { Pacer } from '../../online/pacer';
 import { Publisher } from '../../online/publisher';
-import { backoffMs, type RetryPolicy } from '../../online/retry';
+import { backoffMs } from '../../online/retry';
 import { entityKey } from '../entity';
-import { applyUpdate, type EntityUpdate, type UpdateContext, type UpdateResult } from '../entity-update';
+import { applyUpdate, type EntityUpdate, possibleRows, type UpdateContext, type UpdateResult } from '../entity-update';
 import { compileProgram, type Program } from '../program';
+import { BRIEF, DimensionItems, WRITES_AT_ONCE } from './dimension-items';
 import { type DeadLetter, MOST_QUOTED_CHARACTERS } from './queues';
 import { type StoredState, type StreamStart, stateKey } from './state-table';
 import type { StreamingStack } from './streaming-stack';
@@ -41,16 +43,12 @@ interface AppliedUpdate extends KeyedUpdate {
   result: UpdateResult;
 }
 
-const WRITES_AT_ONCE = 32;
-/** Short, since a shard waits meanwhile, and Lambda tries the batch again anyway. */
-const BRIEF: RetryPolicy = { attempts: 8, firstDelayMs: 20, longestDelayMs: 2000 };
-
 /** An update that writes no state may still write a record. */
 const writeUnitsOf = ({ storing }: UpdateResult, { bytes = 1 }: StoredState): number =>
   storing === 'keep' ? 1 : Math.ceil(bytes / 1024);
 
 /** False where the budget's time ran out first. */
-async function waitForBudget(units: number, budget: WriteBudget | undefined): Promise<boolean> {
+export async function waitForBudget(units: number, budget: WriteBudget | undefined): Promise<boolean> {
   try {
     await budget?.pacer.take(units, budget.signal);
     return true;
@@ -69,6 +67,10 @@ export class VersionProcessor {
     this.program = compileProgram(version);
   }
 
+  dimensionsSince(streamStart: StreamStart): DimensionItems {
+    return new DimensionItems(this.deployment.states, this.program, streamStart);
+  }
+
   private deadLetter(entity: string, reason: string): DeadLetter {
     return { table: this.version.table, entity: entity.slice(0, MOST_QUOTED_CHARACTERS), reason };
   }
@@ -77,13 +79,15 @@ export class VersionProcessor {
   private async save(
     keyed: KeyedUpdate,
     context: UpdateContext,
+    dimensions: DimensionItems,
     budget?: WriteBudget,
   ): Promise<AppliedUpdate | 'replaced' | 'deferred'> {
     const { states } = this.deployment;
     const { update, key } = keyed;
     let { stored } = keyed;
     for (let attempt = 1; attempt <= BRIEF.attempts; attempt++) {
-      const result = applyUpdate(this.program, stored.state, structuredClone(update), context);
+      await dimensions.fetchFor(possibleRows(this.program, stored.state, update));
+      const result = applyUpdate(dimensions.program, stored.state, structuredClone(update), context);
       if (!result) return 'replaced';
       const hasTime = await waitForBudget(writeUnitsOf(result, stored), budget);
       if (!hasTime) return 'deferred';
@@ -140,11 +144,12 @@ export class VersionProcessor {
     const batch: BatchResult = { failed: new Map(), deferred: new Set(), duplicates: 0, published: 0 };
     const applied: AppliedUpdate[] = [];
     const letters: DeadLetter[] = [];
+    const dimensions = this.dimensionsSince(streamStart);
 
     const attempt = async (keyed: KeyedUpdate): Promise<void> => {
       const { update } = keyed;
       try {
-        const saved = await this.save(keyed, context, budget);
+        const saved = await this.save(keyed, context, dimensions, budget);
         if (saved === 'deferred') batch.deferred.add(update);
         if (saved === 'deferred' || saved === 'replaced') return;
         applied.push(saved);
@@ -159,6 +164,9 @@ export class VersionProcessor {
     };
     const limit = pLimit(WRITES_AT_ONCE);
     const keyedUpdates = await this.readStates(updates, streamStart);
+    await dimensions.fetchFor(
+      keyedUpdates.flatMap(({ stored, update }) => possibleRows(this.program, stored.state, update)),
+    );
     await Promise.all(keyedUpdates.map((keyed) => limit(attempt, keyed)));
 
     await this.setTimers(applied, streamStart.atMs);

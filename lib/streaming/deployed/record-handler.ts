@@ -67,9 +67,15 @@ async function deliver(
     await askToWarm(deployment, processor.version);
     return [];
   }
-  const { updates, late } = updatesOf(processor, source, events, streamStart.atMs);
   const lastArrivalMs = events.reduce((last, { record }) => Math.max(last, arrivalMs(record)), 0);
-  const batch = await processor.process(updates, streamStart, Math.min(Date.now(), lastArrivalMs));
+  const readMs = Math.min(Date.now(), lastArrivalMs);
+  const { key = [], entity } = processor.program.sources[source] ?? {};
+  if (key.length > 0) {
+    const states = events.map(({ values }) => ({ source, values }));
+    await processor.dimensionsSince(streamStart).add(states, readMs);
+  }
+  const { updates, late } = updatesOf(processor, source, entity ? events : [], streamStart.atMs);
+  const batch = await processor.process(updates, streamStart, readMs);
   reportOn(deployment, processor, batch, { StreamEvents: events.length, StreamLateEvents: late });
   return [...batch.failed.keys()].flatMap((update) => update.deliveries?.[0]?.sequence ?? []);
 }

@@ -1,4 +1,5 @@
-// The stream's state in DynamoDB: an item for each entity, and one for each version's stream start.
+// The stream's state in DynamoDB: an item for each entity and each key of a dimension, and one for each version's stream start.
+
 import { createHash, randomUUID } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import {
@@ -16,6 +17,7 @@ import { passes } from '../../lake/dynamo-store';
 import type { AwsOptions } from '../../lake/s3';
 import { sendWithRetries } from '../../online/retry';
 import type { Outcome } from '../../workspace/online-store';
+import { type KeyStates, type StatesName, statesKey } from '../dimension-store';
 import type { EntityState } from '../entity-update';
 import { parseState, STATE_FORMAT, stateText } from '../state-text';
 
@@ -33,8 +35,13 @@ export interface StreamStart {
   sinceMs?: number;
 }
 
-export interface StoredState {
-  state?: EntityState;
+/** What an item of a dimension holds. */
+export interface StoredStates extends KeyStates {
+  format: number;
+}
+
+export interface StoredState<State = EntityState> {
+  state?: State;
   /** What a write is conditional on. */
   revision?: string;
   /** Of the state as it is stored. */
@@ -52,10 +59,15 @@ export const statePrefix = (table: string, start: Pick<StreamStart, 'atMs'>): st
 export const stateKey = (table: string, start: Pick<StreamStart, 'atMs'>, entity: string): string =>
   statePrefix(table, start) + createHash('sha256').update(entity).digest('base64url');
 
-function storedStateOf(item: Record<string, AttributeValue> | undefined): StoredState {
+export const dimensionItemKey = (table: string, start: Pick<StreamStart, 'atMs'>, name: StatesName): string =>
+  stateKey(`${table}/dimensions`, start, statesKey(name));
+
+type ItemState = EntityState | StoredStates;
+
+function storedStateOf<State extends ItemState>(item: Record<string, AttributeValue> | undefined): StoredState<State> {
   const packed = item?.state?.B;
   if (!packed) return {};
-  const state = parseState<EntityState>(gunzipSync(packed).toString(), `The item ${item.pk?.S}`);
+  const state = parseState<State>(gunzipSync(packed).toString(), `The item ${item.pk?.S}`);
   return { state, revision: item.revision?.S, bytes: packed.length };
 }
 
@@ -91,14 +103,14 @@ export class StateTable {
     await this.client.send(new PutItemCommand({ TableName: this.name, Item }));
   }
 
-  async read(keys: readonly string[]): Promise<StoredState[]> {
+  async read<State extends ItemState = EntityState>(keys: readonly string[]): Promise<StoredState<State>[]> {
     const found = await sendWithRetries(keys, KEYS_PER_READ, async (batch) => {
       const RequestItems = { [this.name]: { Keys: batch.map((key) => ({ pk: { S: key } })), ConsistentRead: true } };
       const { Responses, UnprocessedKeys } = await this.client.send(new BatchGetItemCommand({ RequestItems }));
       const items = new Map(Responses?.[this.name]?.map((item) => [item.pk?.S, item]));
       const left = new Set(UnprocessedKeys?.[this.name]?.Keys?.map(({ pk }) => pk?.S));
       return batch.map(
-        (key): Outcome<StoredState> =>
+        (key): Outcome<StoredState<State>> =>
           left.has(key)
             ? { state: 'throttled', reason: 'DynamoDB left a state unread' }
             : { state: 'done', value: storedStateOf(items.get(key)) },
@@ -114,11 +126,12 @@ export class StateTable {
       FilterExpression: 'begins_with(pk, :prefix)',
       ExpressionAttributeValues: { ':prefix': { S: prefix } },
     };
-    for await (const { Items = [] } of paginateScan({ client: this.client }, request)) yield* Items.map(storedStateOf);
+    for await (const { Items = [] } of paginateScan({ client: this.client }, request))
+      yield* Items.map(storedStateOf<EntityState>);
   }
 
   /** False where another writer came first. */
-  write(key: string, { revision }: StoredState, state: EntityState, expiresMs?: number): Promise<boolean> {
+  write(key: string, { revision }: StoredState<ItemState>, state: ItemState, expiresMs?: number): Promise<boolean> {
     const packed = gzipSync(stateText(state));
     if (packed.length > MOST_ITEM_BYTES) {
       throw new HindcastError(

@@ -1,7 +1,8 @@
 // A warm start on AWS: set the stream start, wait for Firehose, load silver, and count its events in.
+
 import type { DeployedStack } from '../../aws/deployed-stack';
 import { groupBy, sumOf } from '../../collections';
-import type { Version } from '../../definitions/model';
+import { dimensionsOf, eventSources, type Source, type Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
 import type { Compile } from '../../engines/engine';
 import { HindcastError, present } from '../../errors';
@@ -11,14 +12,16 @@ import { Pacer } from '../../online/pacer';
 import { noCounts, type PublishResult } from '../../online/publisher';
 import { dayAt } from '../../planning/days';
 import type { Run } from '../../run/run';
-import { compileHistoryPieces } from '../../sql/history';
+import { compileHistoryPieces, compileStatePieces } from '../../sql/history';
+import type { Dialect, Sql } from '../../types/dialect';
 import type { Value } from '../../types/value';
 import { silverAsTable } from '../../workspace/tables';
 import type { Deployment } from '../../workspace/workspace';
 import { entityKey, entityValues, eventOf } from '../entity';
 import type { EntityUpdate } from '../entity-update';
-import { historyStartMs, historyValues } from '../history';
-import { VersionProcessor } from './processor';
+import { historyStartMs, historyValues, statesStartMs } from '../history';
+import type { DimensionRow } from './dimension-items';
+import { VersionProcessor, waitForBudget } from './processor';
 import type { StreamStart } from './state-table';
 import { type StreamingStack, withStream } from './streaming-stack';
 
@@ -30,17 +33,32 @@ const START_AHEAD_MS = 60_000;
 const FIREHOSE_MS = 180_000;
 const PIECES_AT_ONCE = 200;
 
-function updatesOf({ program }: VersionProcessor, version: Version, lines: readonly string[]): EntityUpdate[] {
-  const pieces = lines.flatMap((line) => {
-    const { _source, _events, dt } = parseRow<{ _source: number; _events: Record<string, Value>[]; dt: string }>(line);
-    const events = _events.map((row) =>
-      eventOf(program, _source, historyValues(present(version.sources[_source], 'a source'), row)),
-    );
+type HistoryRow = Record<string, Value>;
+
+/** One entity's `_events` of a day, or the `_states` of one key of a dimension. */
+interface HistoryLine {
+  _source: number;
+  _events?: HistoryRow[];
+  _states?: HistoryRow[];
+  dt?: string;
+}
+
+const valuesIn = ({ sources }: Version, source: number, rows: readonly HistoryRow[] = []): Value[][] =>
+  rows.map((row) => historyValues(present(sources[source], 'a source'), row));
+
+function updatesOf({ program, version }: VersionProcessor, lines: readonly HistoryLine[]): EntityUpdate[] {
+  const pieces = lines.flatMap(({ _source, _events, dt }) => {
+    const events = valuesIn(version, _source, _events).map((values) => eventOf(program, _source, values));
     const values = events[0] && entityValues(program, events[0]);
     return values ? { values, name: `${_source}/${dt}`, events } : [];
   });
   return groupBy(pieces, ({ values }) => entityKey(values)).map((own) => ({ values: own[0].values, pieces: own }));
 }
+
+const statesIn = (version: Version, lines: readonly HistoryLine[]): DimensionRow[] =>
+  lines.flatMap(({ _source, _states }) =>
+    valuesIn(version, _source, _states).map((values) => ({ source: _source, values })),
+  );
 
 /** Its delivery carries silver's events from before the stream start into the entities' states. */
 export class WarmStart implements Delivery {
@@ -95,13 +113,19 @@ export class WarmStart implements Delivery {
     const silver = await this.deployment.ledger.silverOf(version);
     const queries: Compile[] = [];
     let rows = 0;
-    for (const source of version.sources) {
+    const read = (source: Source, fromMs: number, compile: (dialect: Dialect, events: Sql) => Sql): void => {
       const state = present(silver[source.name], source.name);
-      const table = silverAsTable(source.name, state);
-      const fromMs = historyStartMs(version, source, atMs);
       const days = [...state.days].filter(([day]) => day >= dayAt(fromMs));
       rows += sumOf(days, ([, day]) => day.rows);
-      queries.push((dialect, rowsOf) => compileHistoryPieces(dialect, version, source, rowsOf(table), fromMs, atMs));
+      queries.push((dialect, rowsOf) => compile(dialect, rowsOf(silverAsTable(source.name, state))));
+    };
+    for (const source of eventSources(version)) {
+      const fromMs = historyStartMs(version, source, atMs);
+      read(source, fromMs, (dialect, events) => compileHistoryPieces(dialect, version, source, events, fromMs, atMs));
+    }
+    for (const source of dimensionsOf(version)) {
+      const fromMs = statesStartMs(version, source, silver[source.name], atMs - streamSettings(version).latenessMs);
+      read(source, fromMs, (dialect, states) => compileStatePieces(dialect, version, source, states, fromMs));
     }
     return { queries, rows };
   }
@@ -120,8 +144,11 @@ export class WarmStart implements Delivery {
     const send = async (lines: readonly string[], signal = new AbortController().signal): Promise<PublishResult> => {
       let sent = 0;
       while (sent < lines.length && !signal.aborted) {
-        const some = lines.slice(sent, sent + atOnce);
-        const updates = updatesOf(processor, version, some);
+        const some = lines.slice(sent, sent + atOnce).map((line) => parseRow<HistoryLine>(line));
+        const keys = some.filter(({ _states }) => _states).length;
+        if (keys > 0 && !(await waitForBudget(keys, { pacer, signal }))) break;
+        await processor.dimensionsSince(start).add(statesIn(version, some), Date.now());
+        const updates = updatesOf(processor, some);
         const { failed, deferred } = await processor.process(updates, start, Date.now(), { pacer, signal });
         const [error] = failed.values();
         if (error) throw error;

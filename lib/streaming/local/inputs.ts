@@ -4,7 +4,7 @@ import { createReadStream } from 'node:fs';
 import { mkdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
-import type { Source, Version } from '../../definitions/model';
+import { eventSources, type Source, type Version } from '../../definitions/model';
 import { layoutOf } from '../../engines/layout';
 import { HindcastError } from '../../errors';
 import { LIMITS } from '../../limits';
@@ -74,9 +74,10 @@ async function parseInput(given: StreamInput): Promise<{ sourceName?: string; pa
   return { sourceName, path };
 }
 
-function sourceNamed({ sources, table }: Version, name: string | undefined, path: string): Source {
+function sourceNamed(version: Version, name: string | undefined, path: string): Source {
+  const { sources, table } = version;
   const names = sources.map((source) => source.name);
-  if (name === undefined && names.length > 1) {
+  if (name === undefined && eventSources(version).length > 1) {
     throw new HindcastError(
       'usage',
       `${table} reads ${names.join(', ')}. Say which each input is, as --input ${names[0]}=${path}.`,

@@ -125,14 +125,14 @@ export class LocalStream {
     return running;
   }
 
-  /** Hands the aggregator some history up to a time, and returns their times. */
+  /** Hands the aggregator some history up to a time, and returns the times of its events. */
   private async feedHistory({ start, aggregator, history }: RunningStream, untilMs: number): Promise<number[]> {
     const events = await history.take(untilMs);
     for (const { source, values, timeMs, wasStreamed } of events) {
       aggregator.addHistory(source, values, wasStreamed && timeMs >= start.owedFromMs);
     }
     this.summary.history += events.length;
-    return events.map(({ timeMs }) => timeMs);
+    return events.filter(({ source }) => aggregator.program.sources[source]?.entity).map(({ timeMs }) => timeMs);
   }
 
   private async flush(isLast = false): Promise<void> {
@@ -172,6 +172,8 @@ export class LocalStream {
       const outcome = aggregator.add(input.index, values, wallMs, recovery.originOf(event));
       const isCountedAlready = outcome === 'late' && event.isReplayed && !recovery.isCold;
       summary[isCountedAlready ? 'duplicate' : outcome]++;
+      // A dimension's rows are no entity's, and say nothing of the time.
+      if (!aggregator.program.sources[input.index]?.entity) continue;
       if (outcome === 'counted' && this.tracksUnlanded) {
         this.onlineSink.addUnlanded(aggregator.program, input.index, values);
       }

@@ -1,13 +1,13 @@
 // Where a local stream starts: from which windows, at what time, and with what history.
 import { sumOf } from '../../collections';
-import type { Source, Version } from '../../definitions/model';
+import { eventSources, type Source, type Version } from '../../definitions/model';
 import { streamSettings } from '../../definitions/streaming';
 import type { BronzeFile } from '../../lake/bronze';
 import { dayAt } from '../../planning/days';
 import type { LoadedFile, SourceState } from '../../planning/table-state';
 import type { Workspace } from '../../workspace/workspace';
 import { emittedUntilOf, type SavedStream } from '../aggregator';
-import { historyStartMs } from '../history';
+import { historyStartMs, statesStartMs } from '../history';
 import type { EventFile } from './event-files';
 import type { HistoryFile, SourceHistory } from './history-reader';
 import { indexKept, listKept } from './kept-files';
@@ -100,9 +100,13 @@ function rowsStartMs({ version, state, firstMs, owedFromMs }: StartRequest): num
 }
 
 /** The tick before the first must be known too, since its reset may be due; and so must the latest ids. */
-function warmFromMs(version: Version, source: Source, rowsFromMs: number): number {
+function warmFromMs(version: Version, source: Source, silver: SourceState | undefined, rowsFromMs: number): number {
   const windowsFromMs = historyStartMs(version, source, rowsFromMs - (version.everyMs ?? 0));
-  return Math.min(windowsFromMs, rowsFromMs - streamSettings(version).idMemoryMs);
+  return Math.min(
+    windowsFromMs,
+    statesStartMs(version, source, silver, rowsFromMs),
+    rowsFromMs - streamSettings(version).idMemoryMs,
+  );
 }
 
 /** Whether, since a state was saved, events have come that lie in its windows, where they cannot be added. */
@@ -114,7 +118,10 @@ function hasMissedEvents(
   const emittedMs = emittedUntilOf(state?.content);
   const saved = state?.content.extents[source.name];
   if (!saved || emittedMs === undefined) return false;
-  const fromMs = historyStartMs(version, source, emittedMs);
+  const fromMs = Math.min(
+    historyStartMs(version, source, emittedMs),
+    statesStartMs(version, source, silver, emittedMs),
+  );
   const isInSilver = [...(silver?.changes ?? [])].some(
     ([day, { commit }]) => commit > saved.commit && day >= dayAt(fromMs) && day <= dayAt(emittedMs),
   );
@@ -143,7 +150,9 @@ function warningsOn(request: StartRequest, own: SourceContents, files: EventFile
   if (silver) return [];
   const why = isRedefined ? 'has another definition' : 'has never been loaded';
   const how = kept.length > 0 ? 'with kept events alone' : 'empty';
-  return [`silver.${source.name} ${why}, so its windows start ${how}.`];
+  return [
+    `silver.${source.name} ${why}, so its ${eventSources(request.version).includes(source) ? 'windows' : 'lookups'} start ${how}.`,
+  ];
 }
 
 /**
@@ -185,7 +194,8 @@ export async function planStart(request: StartRequest): Promise<StartPlan> {
     warnings: [],
   };
   for (const [index, source] of version.sources.entries()) {
-    const fromMs = emittedMs === undefined ? warmFromMs(version, source, rowsFromMs) : emittedMs + 1;
+    const fromMs =
+      emittedMs === undefined ? warmFromMs(version, source, contents[index]?.silver, rowsFromMs) : emittedMs + 1;
     const fileSets: HistoryFile[][] = (await state?.journalSets(source)) ?? [];
     if (fileSets.length > 0) start.isKept = false;
     const own = contents[index];

@@ -45,6 +45,7 @@ function writeSteps(catalog: Catalog, job: LoadJob, n: number): Step[] {
     silver.writeDays(table, merged, touched ? { daysOf: touched } : { where: 'TRUE' });
   }
   silver.writeRejects(`parsed${n}`);
+  silver.reportStates();
   return silver.steps;
 }
 
@@ -76,13 +77,14 @@ function findingsIn({ reports, headers }: UnitResult, n: number): LoadFindings |
 
 /** `ofParts` has the findings of the sources that were loaded in parts, by the jobs' order. */
 export function loadResults(unit: UnitResult, ofParts: readonly (LoadFindings | undefined)[] = []): LoadResult[] {
-  const { commits } = unit;
+  const { commits, reports } = unit;
   const results: LoadResult[] = [];
   for (let n = 0; ; n++) {
     const findings = ofParts[n] ?? findingsIn(unit, n);
     if (!findings) return results;
     const snapshots = Object.fromEntries(SOURCE_TABLES.map((table) => [table, commits[`${table}${n}`] ?? '']));
     // The snapshot from which the tables have `_loaded_at` need not be kept, so this names the latest again.
-    results.push({ ...findings, storage: { ...snapshots, origins: commits[`events${n}`] ?? '' } });
+    const storage = { ...snapshots, origins: commits[`events${n}`] ?? '' };
+    results.push({ ...findings, storage, stateChanges: reports[`states${n}`] as LoadResult['stateChanges'] });
   }
 }

@@ -173,5 +173,6 @@ export function commitPartsSteps(
     silver.steps.push({ op: 'gather', name: `${table}${n}`, table: silver.tables[table].name, days, sources });
   }
   silver.writeRejects(`(SELECT *, FALSE AS _blank FROM ${rejected})`);
+  silver.reportStates();
   return [...silver.steps, { op: 'discard', folder: source.name }];
 }

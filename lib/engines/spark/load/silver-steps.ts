@@ -1,5 +1,9 @@
 // Steps over one source's silver, from which a load in one job and a load in parts are both built.
+
 import type { DayRange } from '../../../planning/days';
+import { hasStateChanges } from '../../../planning/dimensions';
+import { KNOWN_UNTIL } from '../../../sql/as-known';
+import { compileStateChanges } from '../../../sql/dimension-states';
 import { compileMerge, type Hold } from '../../../sql/merge';
 import { inDays } from '../../../sql/query';
 import {
@@ -15,6 +19,7 @@ import {
 import { spark } from '../../../sql/spark-dialect';
 import { nothing } from '../../../sql/table-shapes';
 import type { Sql } from '../../../types/dialect';
+import { bigint } from '../../../types/sql';
 import { type LoadJob, loadFacts } from '../../engine';
 import { type Catalog, type IcebergTable, snapshotOf } from '../catalog';
 import { type SilverTableRole, sourceTables, storedRows } from '../source-tables';
@@ -43,7 +48,7 @@ export class SilverSteps {
     private readonly n = 0,
   ) {
     const { source, drop } = job;
-    this.tables = sourceTables(catalog, source.name, source.columns);
+    this.tables = sourceTables(catalog, source.name, source);
     const keys = `SELECT explode(from_json(${spark.text(JSON.stringify(drop))}, 'array<string>')) AS _file`;
     this.facts = { ...loadFacts(job), dropped: drop.length > 0 ? this.view('dropped', keys) : undefined };
   }
@@ -69,13 +74,13 @@ export class SilverSteps {
 
   private before(table: SilverTableRole): Sql {
     const { source, state } = this.job;
-    return storedRows(this.catalog, source.name, { ...state, columns: source.columns }, table);
+    return storedRows(this.catalog, source.name, { ...state, columns: source.columns, knownAt: source.knownAt }, table);
   }
 
   /** The query that gives silver's rows of any status, as they were before the load. */
   stored(ranges?: readonly DayRange[]): Sql {
-    const names = storedColumns(this.job.source.columns).map(({ name }) => spark.name(name));
-    const events = `(SELECT *, 'event' AS _status FROM ${this.before('events')})`;
+    const names = storedColumns(this.job.source).map(({ name }) => spark.name(name));
+    const events = `(SELECT *, 'event' AS _status, ${bigint('NULL')} AS ${KNOWN_UNTIL.name} FROM ${this.before('events')})`;
     const all = `(SELECT ${names} FROM ${events} UNION ALL SELECT * FROM ${this.before('held')})`;
     return `SELECT * FROM ${all} _all WHERE ${ranges ? inDays(ranges) : 'TRUE'}`;
   }
@@ -134,6 +139,20 @@ export class SilverSteps {
       this.steps.push({ op: 'bloom', table: this.tables[table].name, columns, counts });
     }
     this.replace(table, rows[table], replaced);
+  }
+
+  /** Reports a dimension's `states`, from its tables as this job has left them. */
+  reportStates(): void {
+    const { source } = this.job;
+    if (!hasStateChanges(source)) return;
+    const names = source.columns.map(({ name }) => spark.name(name));
+    const until = KNOWN_UNTIL.name;
+    const events = `SELECT ${names}, ${bigint('NULL')} AS ${until} FROM ${this.tables.events.name}`;
+    const replaced = `SELECT ${names}, ${until} FROM ${this.tables.held.name} WHERE ${until} IS NOT NULL`;
+    this.report(
+      'states',
+      compileStateChanges(spark, source, source.knownAt ? `(${events} UNION ALL ${replaced})` : `(${events})`),
+    );
   }
 
   /** The table is written anew only where some of its rows leave. */

@@ -12,6 +12,7 @@ from typing import Any
 from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as f
 
+from .carried import totals
 from .handover import Handover, LostPartsError
 from .kept_rows import KeptRows
 from .native.contract import WrittenFile
@@ -137,6 +138,9 @@ class Unit:
         schema = column_list(columns)
         rows = self._spark.read.schema(schema).parquet(*(exact_path(file.location) for file in files))
         rows.createOrReplaceTempView(step["name"])
+
+    def _carry(self, step: Step) -> None:
+        totals(self._spark, self._storage, step).createOrReplaceTempView(step["name"])
 
     def _commit(self, step: Step) -> None:
         if step["view"] not in self._table_files:

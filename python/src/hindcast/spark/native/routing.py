@@ -33,9 +33,9 @@ def _stacked(spark: SparkSession, inputs: list[dict[str, Any]]) -> DataFrame:
         rows = spark.sql(each["sql"])
         keys = [rows[f"`{name}`"] for name in each["keys"]]
         columns = [rows[f"`{name}`"] for name in each["columns"]]
-        has_entity = reduce(lambda a, b: a & b, (key.isNotNull() for key in keys))
+        has_entity = reduce(lambda a, b: a & b, (key.isNotNull() for key in keys), f.lit(True))
         # A label without an entity still gets a row. Such labels would else pile up in one task.
-        entity = f.when(has_entity, f.xxhash64(*keys)).otherwise(f.xxhash64(*columns))
+        entity = f.when(has_entity, f.xxhash64(*(keys or columns))).otherwise(f.xxhash64(*columns))
         own = [column.alias(column_of(index, nth)) for nth, column in enumerate(columns)]
         added = [f.lit(index).alias(INPUT_COLUMN), entity.alias("_entity"), rows["dt"].alias("_day")]
         frames.append(rows.select(*own, *added))
@@ -93,7 +93,10 @@ def _with_pieces(rows: DataFrame, pieces: list[Piece], first_task: int, lookback
 
 def route(spark: SparkSession, step: dict[str, Any]) -> tuple[DataFrame, dict[int, tuple[str, str]]]:
     """The rows, with a partition for each task, and the days of those tasks that have a piece of an entity."""
-    rows = _stacked(spark, step["inputs"])
+    stacked = _stacked(spark, step["inputs"])
+    shared_inputs = [index for index, each in enumerate(step["inputs"]) if not each["keys"]]
+    is_shared = f.col(INPUT_COLUMN).isin(shared_inputs)
+    rows = stacked.where(~is_shared) if shared_inputs else stacked
     carried = [name for name in rows.columns if name not in ("_entity", "_day")]
     context = spark.sparkContext
     conf = context.getConf()
@@ -106,6 +109,10 @@ def route(spark: SparkSession, step: dict[str, Any]) -> tuple[DataFrame, dict[in
     if pieces:
         rows = _with_pieces(rows, pieces, tasks, step["lookbackDays"])
         task = f.coalesce("_own_task", task)
-    routed = rows.select(*carried, task.cast("int").alias("_task")).repartitionById(tasks + len(pieces), "_task")
+    dealt = rows.select(*carried, task.cast("int").alias("_task"))
+    if shared_inputs:
+        every_task = f.explode(f.sequence(f.lit(0), f.lit(tasks + len(pieces) - 1)))
+        dealt = dealt.unionByName(stacked.where(is_shared).select(*carried, every_task.alias("_task")))
+    routed = dealt.repartitionById(tasks + len(pieces), "_task")
     days = {tasks + index: (str(piece.first), str(piece.last)) for index, piece in enumerate(pieces)}
     return routed.drop("_task"), days
