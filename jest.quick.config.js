@@ -16,6 +16,7 @@ const LEFT_OUT = [
   'reading/(exports|firestore|forms|fuzz|limits|same-rows|wide)',
   'run/(checks|memory)',
   'sources/(change-feeds|files|import|init|purchase-cards|transforms|vanished)',
+  'sql/history',
   'streaming/(command|crashes|resume)',
   'training/(loader|promote)',
   'ui/page',

@@ -6,6 +6,7 @@ import { LIMITS } from '../limits';
 import { type Path, refuse } from '../problems';
 import { type Column, isNumeric, type ScalarType } from '../types/columns';
 import { durationMs } from '../types/duration';
+import { withInputs } from './inputs';
 import {
   type AggregateFeature,
   type DerivedFeature,
@@ -47,6 +48,14 @@ function aggregatedSource(definition: AggregateDefinition, group: GroupContext, 
     }
   }
   return source;
+}
+
+/** A source's SQL runs once over its inputs as they are now, so a feature over it would see later corrections. */
+function refuseHiddenKnowledge(source: Source, sources: Source[], path: Path): void {
+  const revised = withInputs([source], sources).find((input) => input !== source && input.knownAt);
+  if (!revised) return;
+  const problem = `reads ${source.name}, whose SQL cannot see ${revised.name} as it was known at each row's time.`;
+  refuse(path, `${problem} Aggregate ${revised.name} itself, with where and of.`);
 }
 
 /** What a feature takes of each event. An `of` that is just a column is the same as `column`. */
@@ -100,6 +109,7 @@ function resolveAggregate(
 ): AggregateFeature {
   const { agg, where } = definition;
   const source = aggregatedSource(definition, group, [...path, 'source']);
+  refuseHiddenKnowledge(source, group.sources, path);
   const window = windowOf(definition, [...path, 'window']);
   const { column, of } = aggregatedValue(definition, source, path);
   const options = optionsOf(definition, path);

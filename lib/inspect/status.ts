@@ -1,5 +1,5 @@
 import { sumOf } from '../collections';
-import { storedSources, type Version } from '../definitions/model';
+import { eventSources, storedSources, type Version } from '../definitions/model';
 import { matchVersions, type VersionChoice } from '../definitions/select';
 import { type RunStatus, runStatus } from '../lake/run-status';
 import { goldTable } from '../lake/store';
@@ -9,7 +9,7 @@ import { checkRangeLength, type Dates } from '../planning/dates';
 import { addDays, type Day, type DayRange, dayAt, daysOf, formatRanges, lengthOf, rangesOf } from '../planning/days';
 import { staleReasons } from '../planning/stale-reason';
 import { type DayState, type DayStatus, dayStatuses, needsMending, statusRanges } from '../planning/staleness';
-import { daysWithEvents, type SilverStates, type VersionState } from '../planning/table-state';
+import { daysWithEvents, emptySource, type SilverStates, type VersionState } from '../planning/table-state';
 import { comingSilver } from '../run/preview';
 import { type TrainingStatus, trainingStatus } from '../training/status';
 import { checkedDays } from '../workspace/damage';
@@ -46,9 +46,9 @@ export interface Status {
 const RUNS_LISTED = 10;
 
 /** The days up to today that gold or silver knows of, in order. */
-function knownDays(gold: VersionState, silver: SilverStates): Day[] {
+function knownDays(version: Version, gold: VersionState, silver: SilverStates): Day[] {
   const today = dayAt(Date.now());
-  const inSilver = Object.values(silver).flatMap(daysWithEvents);
+  const inSilver = eventSources(version).flatMap(({ name }) => daysWithEvents(silver[name] ?? emptySource()));
   return [...gold.days.keys(), ...gold.failures.keys(), ...inSilver].filter((day) => day <= today).sort();
 }
 
@@ -81,7 +81,7 @@ export async function versionStatus(deployment: Deployment, version: Version, da
   const notes: string[] = [];
   const gold = await checkedDays(deployment, table);
   const silver = await comingSilver(deployment, version, notes);
-  const range = shownRange(knownDays(gold, silver), dates);
+  const range = shownRange(knownDays(version, gold, silver), dates);
   if (range) checkRangeLength(range);
   const days = range ? daysOf(range) : [];
   const statusOf = dayStatuses(version, gold, silver, staleReasons(version, silver));

@@ -3,7 +3,7 @@ import type { Source } from '../definitions/model';
 import { addDays, type Day } from '../planning/days';
 import type { Dialect, Sql } from '../types/dialect';
 import { KNOWN_UNTIL, knownMs } from './as-known';
-import { type Branch, dayOf, Steps, select, unchanged, unionByName } from './query';
+import { type Branch, dayOf, type Selection, Steps, select, unchanged, unionByName } from './query';
 import { contentOf } from './silver';
 import type { Measure } from './windows/measure';
 import { overSpans } from './windows/span-tree';
@@ -83,7 +83,10 @@ export function stateSpans(scope: Scope, source: Source, rows: Sql, columns: rea
   return steps.add('states', select(shared, `${ofKeys} _key JOIN ${ofCopies} _copy USING (_at)`, overlap));
 }
 
-/** A digest of the states that begin on a day, that end on it, or that give way on it, with the times when they do. */
+/**
+ * A digest of the states that begin on a day, or of those that end on it. `yields` is one of the keys whose states give
+ * way on that day, and of when they do: a deletion can move that time without being a state itself.
+ */
 export interface StateChange {
   day: Day;
   kind: 'begins' | 'ends' | 'yields';
@@ -96,20 +99,20 @@ export function compileStateChanges(dialect: Dialect, source: Source, rows: Sql)
   const names = source.columns.map(({ name }) => name);
   const states = stateSpans({ dialect, steps }, source, rows, names);
   const content = contentOf(dialect, source);
-  const branch = (kind: StateChange['kind'], timeMs: Sql, hashed: Sql, where?: Sql): Branch => ({
-    selection: { ...unchanged(content), _kind: dialect.text(kind), _day: dayOf(dialect, timeMs), _hashed: hashed },
+  const branch = (kind: StateChange['kind'], timeMs: Sql, hashed: Selection, where?: Sql): Branch => ({
+    selection: { ...hashed, _kind: dialect.text(kind), _day: dayOf(dialect, timeMs) },
     from: states,
     where,
   });
   const changes = unionByName([
-    branch('begins', '_from', '0'),
-    branch('ends', '_to', '0', `_to < ${FOR_GOOD}`),
-    branch('yields', '(_to + 1)', '_to', `_to < ${FOR_GOOD}`),
+    branch('begins', '_from', unchanged(content)),
+    branch('ends', '_to', unchanged(content), `_to < ${FOR_GOOD}`),
+    branch('yields', '(_to + 1)', unchanged([...(source.key ?? []).map(dialect.name), '_to']), `_to < ${FOR_GOOD}`),
   ]);
   const report = {
     [dialect.name('day')]: `CAST(_day AS ${dialect.type('string')})`,
     kind: '_kind',
-    digest: dialect.digest([...content, '_hashed'], 'TRUE'),
+    digest: dialect.digest([...content, '_to'], 'TRUE'),
   };
   return steps.finish(`${select(report, `(${changes}) _changes`)} GROUP BY _day, _kind`);
 }

@@ -7,6 +7,7 @@ import { cpus } from 'node:os';
 import setup from '../support/global-setup';
 import teardown from '../support/global-teardown';
 import { cost } from './cost';
+import { busyKey, knownAt, lifetime, median, top } from './features';
 import { growth, sparkGrowth } from './growth';
 import { ingestion } from './ingestion';
 import { labels } from './labels';
@@ -24,6 +25,11 @@ const BENCHMARKS = {
   uniform,
   flights,
   fifty,
+  median,
+  top,
+  busyKey,
+  lifetime,
+  knownAt,
   loading,
   delta,
   daily,

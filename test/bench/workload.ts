@@ -14,7 +14,7 @@ export const SHORT_WINDOWS = {
   spent_1h: { agg: 'sum', column: 'amount', window: '1h' },
   merchants_24h: { agg: 'count_distinct', column: 'merchant', window: '24h' },
 };
-const SIX = {
+export const SIX = {
   ...SHORT_WINDOWS,
   usual_7d: { agg: 'avg', column: 'amount', window: '168h' },
   largest_30d: { agg: 'max', column: 'amount', window: '720h' },
@@ -55,6 +55,7 @@ export class Workload extends Sandbox {
     features = SIX,
     format = 'parquet',
     lateMs = 0,
+    isOneCard = false,
   } = {}) {
     const workload = new Workload(definitions({ features, source: { columns: Workload.COLUMNS } }), { _keep: '' });
     const end = new Date(Date.UTC(2025, 0, days)).toISOString().slice(0, 10);
@@ -66,7 +67,7 @@ export class Workload extends Sandbox {
     const time = `TIMESTAMP '2025-01-01' + to_milliseconds(greatest(${offsetMs}, 0))`;
     const file = workload.path(`bronze/events.${format === 'json' ? 'jsonl' : format}`);
     await plainDuckDb(`COPY (
-      SELECT 'e' || i AS id, 'c' || ${card} AS card, 'm' || hash(i, 3) % 2000 AS merchant,
+      SELECT 'e' || i AS id, 'c' || ${isOneCard ? 0 : card} AS card, 'm' || hash(i, 3) % 2000 AS merchant,
         (1 + hash(i, 4) % 50000) / 100 AS amount,
         ${format === 'json' ? `strftime(${time}, '%Y-%m-%dT%H:%M:%S.%gZ')` : time} AS ts
       FROM range(${events}) r(i)) TO '${file}' (FORMAT ${format})`);

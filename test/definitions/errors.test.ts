@@ -15,6 +15,24 @@ function withSecondSource(other) {
   return config;
 }
 
+function lookup(settings) {
+  const config = feature({ lookup: 'shops', column: 'kind', ...settings });
+  config.sources.shops = {
+    path: 'x',
+    columns: { shop: 'string', kind: 'string', ts: 'timestamp' },
+    time: 'ts',
+    key: 'shop',
+  };
+  return config;
+}
+
+function overSqlOfKnownAt() {
+  const config = definitions({ source: { knownAt: 'ts' }, features: { f: { ...count, source: 'large' } } });
+  const { columns, time } = config.sources.tx;
+  config.sources.large = { sql: 'SELECT * FROM tx WHERE amount > 100', lookback: '0s', columns, time };
+  return config;
+}
+
 test.each(
   [
     [
@@ -33,7 +51,47 @@ test.each(
     [feature({ agg: 'sum', window: '1h' }), `${F}.f.column: is required for sum.`],
     [feature({ agg: 'avg', column: 'card', window: '1h' }), 'avg needs an int or a double, and "card" is string.'],
     [feature({ agg: 'last_k', column: 'card', window: '1h' }), `${F}.f.k: is required for last_k.`],
-    [feature({ ...count, k: 3 }), `${F}.f.k: belongs to last_k`],
+    [feature({ ...count, k: 3 }), `${F}.f.k: belongs to top_k or first_k or last_k`],
+    [feature({ agg: 'percentile', column: 'amount', window: '1h' }), `${F}.f.p: is required for percentile.`],
+    [feature({ agg: 'percentile', column: 'amount', window: '1h', p: 95 }), `${F}.f.p: is over the limit of 1,`],
+    [feature({ agg: 'percentile', column: 'amount', window: '1h', p: -0.1 }), `${F}.f.p: must be at least 0,`],
+    [feature({ agg: 'top_k', column: 'card', window: '1h', k: 1001 }), `${F}.f.k: is over the limit of 1000,`],
+    [feature({ agg: 'histogram', column: 'card', window: '1h', default: [] }), `${F}.f.default:`],
+    [feature({ ...count, column: 'amount', of: 'amount * 2' }), `${F}.f.of: stands in place of column.`],
+    [feature({ agg: 'sum', of: 'lower(card)', window: '1h' }), `${F}.f.of: sum needs an int or a double`],
+    [feature({ ...count, of: 'amont * 2' }), `${F}.f.of: "amont" is not a column of tx.`],
+    [feature({ ...count, windows: ['1d'] }), `${F}.f.windows: stands in place of window.`],
+    [feature({ agg: 'count', windows: ['1d', '1d'] }), `${F}.f: gives "f_1d" a second time.`],
+    [feature({ agg: 'count', windows: ['1d', 'ever'] }), '"ever" is not a duration'],
+    [definitions({ features: { f: { agg: 'count', windows: ['1h'] }, f_1h: count } }), 'gives "f_1h" a second time.'],
+    [
+      definitions({ features: { f: { agg: 'count', window: 'all' } }, group: { emit: { every: '1h' } } }),
+      'emit.every needs a feature with a window other than "all"',
+    ],
+    [
+      definitions({ features: { h: { agg: 'histogram', column: 'card', window: '1h' }, f: { expr: 'h is null' } } }),
+      `${F}.f.expr: "h" is a map`,
+    ],
+    [lookup({}), `${F}.f.keys: the rows have no column "shop", which shops is keyed by.`],
+    [
+      lookup({ keys: { shop: 'cardd' } }),
+      `${F}.f.keys.shop: "cardd" is not a column of the rows. Did you mean "card"?`,
+    ],
+    [lookup({ keys: { shpo: 'card' } }), `${F}.f.keys.shpo: is not in the key of shops.`],
+    [lookup({ keys: { shop: 'amount' } }), `${F}.f.keys.shop: "amount" is double in the rows, but "shop" is string`],
+    [lookup({ lookup: 'tx' }), `${F}.f.lookup: tx is no dimension.`],
+    [lookup({ column: 'knid' }), `${F}.f.column: "knid" is not a column of shops.`],
+    [lookup({ keys: { shop: 'card' }, default: 3 }), `${F}.f.default: 3 does not fit`],
+    [lookup({ window: '1h' }), `${F}.f.window: unknown key.`],
+    [definitions({ source: { key: 'card' } }), 'sources.tx.key: stands in place of id.'],
+    [definitions({ source: { id: undefined, key: ['card', 'ts'] } }), 'sources.tx.key: "ts" is the time column.'],
+    [definitions({ source: { snapshots: true } }), 'sources.tx.snapshots: needs a key'],
+    [definitions({ source: { knownAt: 'amount' } }), 'sources.tx.knownAt: "amount" is declared as double.'],
+    [
+      definitions({ source: { knownAt: 'ts' }, versions: { v1: { features: { count }, streaming: true } } }),
+      'tx has knownAt, and a stream counts each row as it comes.',
+    ],
+    [overSqlOfKnownAt(), `${F}.f: reads large, whose SQL cannot see tx as it was known`],
     [feature({ ...count, default: 'none' }), `${F}.f.default: "none" does not fit the feature's type, int.`],
     [feature({ ...count, where: 'amount' }), `${F}.f.where: where needs boolean here, and amount is double.`],
     [feature({ ...count, source: 'txs' }), `${F}.f.source: "txs" is not a source.`],

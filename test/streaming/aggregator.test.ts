@@ -7,6 +7,7 @@ import { stateBytes } from '../../lib/streaming/state-size';
 import { filesOf, oracleCase, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { COLUMNS, expectExpressionValues, FEATURES, ROW } from '../oracle/expressions';
+import { withDimensions } from '../oracle/history-cases';
 import { goldRows, iso } from '../oracle/oracle';
 import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
 import { seededRandom } from '../support/online';
@@ -51,7 +52,7 @@ describe.each([
   const featuresOf = ({ config }) => config.featureGroups.g.versions.v1.features;
 
   test("the stream's rows equal the oracle's", () => {
-    const property = fc.property(oracleCase('g', ticks), fc.nat(), (drawn, seed) => {
+    const property = fc.property(withDimensions(oracleCase('g', ticks)), fc.nat(), (drawn, seed) => {
       const expected = goldRows(drawn.config, 'g', drawn.rows, drawn.startDate, drawn.endDate);
       expectSameRows(inRange(streamed(drawn, seed), drawn), expected, featuresOf(drawn));
     });

@@ -18,6 +18,11 @@ def with_polars():
             codes = rows.select("card", "ts", pl.col(column).cast(pl.Categorical).to_physical())
             windows = codes.rolling("ts", period=f"{hours}h", group_by="card")
             result = windows.agg(pl.col(column).n_unique()).sort("card", "ts")[column]
+        elif agg == "top_k":
+            counted = pl.col(column).value_counts(name="n")
+            ranked = counted.sort_by(-counted.struct.field("n").cast(pl.Int64), counted.struct.field(column))
+            windows = rows.select("card", "ts", column).rolling("ts", period=f"{hours}h", group_by="card")
+            result = windows.agg(ranked.struct.field(column).head(3)).sort("card", "ts")[column]
         else:
             values = pl.col(column).is_not_null().cast(pl.Int32) if agg == "count" else pl.col(column)
             method = {"count": "sum", "avg": "mean"}.get(agg, agg)
