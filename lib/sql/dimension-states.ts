@@ -22,7 +22,7 @@ interface Scope {
 /** As `newestSpans`, where a row counts only from its `_from` to its `_to`, so that an older one can hold again. */
 function newestAsKnown({ dialect, steps }: Scope, spans: Sql, keys: Sql[], carried: Sql[]): Sql {
   const byKey = keys.join(', ');
-  const edges = steps.add(
+  const edges = steps.shared(
     'edges',
     `SELECT ${byKey}, _from AS _t FROM ${spans} UNION SELECT ${byKey}, _to + 1 FROM ${spans} WHERE _to < ${FOR_GOOD}`,
   );
@@ -68,7 +68,7 @@ export function stateSpans(scope: Scope, source: Source, rows: Sql, columns: rea
       }
     : { _from: at, _to: `${FOR_GOOD}` };
   const timed = select({ ...unchanged([...keys, ...carried]), _at: at, ...counting }, `${rows} _dimension`);
-  const spans = steps.add('counting', `SELECT * FROM (${timed}) _timed WHERE _from <= _to`);
+  const spans = steps.shared('counting', `SELECT * FROM (${timed}) _timed WHERE _from <= _to`);
   const ofKeys = newestSpans(scope, source, spans, keys, carried);
   if (!source.snapshots) return ofKeys;
 

@@ -31,7 +31,7 @@ import { eventValueSql } from './event-value';
 import { withLookups } from './lookups';
 import { inDays, type Selection, type Steps, select } from './query';
 import type { SilverRelations } from './silver';
-import { inSourceBatches } from './windows/batches';
+import { inSourceBatches, joinedBack } from './windows/batches';
 import { blocks } from './windows/blocks';
 import { frames } from './windows/frames';
 import {
@@ -43,7 +43,7 @@ import {
   type WindowStage,
 } from './windows/measure';
 import { type PassRunner, passStage, suitsPass } from './windows/pass';
-import { spans } from './windows/spans';
+import { spanAnswers } from './windows/spans';
 import { sweep } from './windows/sweep';
 
 /** Frames go first, while the probes can still be the events themselves. */
@@ -51,7 +51,6 @@ const STAGES: [WindowForm, WindowStage][] = [
   ['frames', inSourceBatches(frames)],
   ['blocks', blocks],
   ['sweep', sweep],
-  ['spans', spans],
 ];
 
 export interface FeaturePlan {
@@ -161,6 +160,22 @@ function addFeatures({ dialect, steps }: FeatureScope, from: Sql, values: readon
   return steps.add('features', select({ '*': '*', ...Object.fromEntries(cleaned) }, withRaw));
 }
 
+/** Adds each measure to the probes, in the form that suits it. */
+function withWindows(context: WindowContext, bare: Probes, measures: readonly Measure[], pass?: PassRunner): Probes {
+  const formOf = (measure: Measure): WindowForm | 'pass' => {
+    if (pass && suitsPass(measure)) return 'pass';
+    return context.asKnown.includes(measure.source) ? 'spans' : context.dialect.formOf(measure);
+  };
+  const inForm = (form: WindowForm | 'pass'): Measure[] => measures.filter((measure) => formOf(measure) === form);
+  let probes = bare;
+  for (const [form, stage] of STAGES) {
+    if (inForm(form).length > 0) probes = stage(context, probes, inForm(form));
+  }
+  const spanned = inForm('spans');
+  if (spanned.length > 0) probes = joinedBack(context, probes, spanAnswers(context, bare, spanned), spanned);
+  return pass && inForm('pass').length > 0 ? passStage(context, probes, inForm('pass'), pass) : probes;
+}
+
 /** A step with the probes' columns, `event_time`, the measures, `extra` and the features. */
 export function answerProbes(
   scope: FeatureScope,
@@ -171,16 +186,7 @@ export function answerProbes(
   const { dialect, steps, pass, reader, range, silver } = scope;
   const { measures } = plan;
   const context = windowContext(scope, measures);
-  let probes = probesOf(context);
-  const passed = measures.filter((measure) => pass && suitsPass(measure));
-  const left = measures.filter((measure) => !pass || !suitsPass(measure));
-  for (const [form, stage] of STAGES) {
-    const inForm = left.filter(
-      (measure) => (context.asKnown.includes(measure.source) ? 'spans' : dialect.formOf(measure)) === form,
-    );
-    if (inForm.length > 0) probes = stage(context, probes, inForm);
-  }
-  if (pass && passed.length > 0) probes = passStage(context, probes, passed, pass);
+  let probes = withWindows(context, probesOf(context), measures, pass);
   for (const { name } of reader.sources) {
     if (carriedBefore(reader, name, range)) probes = withTotals(context, probes, measures, name, silver);
   }

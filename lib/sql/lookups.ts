@@ -82,7 +82,7 @@ function withJoin(scope: LookupScope, rows: Sql, lookups: Join): Sql {
   const renamed: Selection = unchanged(['_at', '_from', '_to']);
   for (const [index, key] of (dimension.key ?? []).entries()) renamed[`_key${index}`] = dialect.name(key);
   for (const [index, column] of columns.entries()) renamed[`_value${index}`] = dialect.name(column);
-  const states = steps.add('states', select(renamed, spans));
+  const states = steps.shared('states', select(renamed, spans));
 
   const values = lookups.map(({ name, maxAgeMs, default: fallback }, index) => {
     const isRecent = maxAgeMs === undefined ? '' : ` AND _rows._t - _states._at <= ${maxAgeMs}`;
@@ -94,7 +94,13 @@ function withJoin(scope: LookupScope, rows: Sql, lookups: Join): Sql {
       otherwise ? `CASE WHEN ${holds} THEN ${value} ELSE ${otherwise} END` : when(holds, value),
     ];
   });
-  const joined = joinedAsOf(scope, rows, keys.map(dialect.name), states);
+  // Without an as-of join the rows are read twice.
+  const joined = joinedAsOf(
+    scope,
+    dialect.hasAsOfJoin ? rows : steps.shared('asking', `SELECT * FROM ${rows}`),
+    keys.map(dialect.name),
+    states,
+  );
   return steps.milestone('looked_up', select({ '_rows.*': '_rows.*', ...Object.fromEntries(values) }, joined));
 }
 

@@ -48,28 +48,48 @@ export function unionByName(branches: readonly Branch[]): Sql {
     .join('\nUNION ALL ');
 }
 
+/** How an engine sets a query's rows aside. Each gives the relation that reads them back. */
+export interface StepStores {
+  checkpoint?(query: Sql): Sql;
+  /** For an engine that would else plan and compute a step anew for each step that reads it. */
+  keep?(query: Sql): Sql;
+}
+
+const STEP_NAME = /\b_[a-z_]+_\d+\b/g;
+
 /** The named steps of one query. */
 export class Steps {
-  private readonly steps: Sql[] = [];
+  private readonly steps = new Map<Sql, Sql>();
 
-  /** `checkpoint` stores a query's rows, and gives the relation that reads them back. */
-  constructor(private readonly checkpoint?: (query: Sql) => Sql) {}
+  constructor(private readonly stores: StepStores = {}) {}
 
   /** Adds a step and returns its name. */
   add(purpose: string, query: Sql): Sql {
-    const name = `_${purpose}_${this.steps.length}`;
-    this.steps.push(`${name} AS (${query})`);
+    const name = `_${purpose}_${this.steps.size}`;
+    this.steps.set(name, query);
     return name;
+  }
+
+  private addStored(purpose: string, query: Sql, store?: (query: Sql) => Sql): Sql {
+    return this.add(purpose, store ? `SELECT * FROM ${store(this.finish(query))}` : query);
   }
 
   /** Adds a step after which the plan may be cut. */
   milestone(purpose: string, query: Sql): Sql {
-    const { checkpoint } = this;
-    return this.add(purpose, checkpoint ? `SELECT * FROM ${checkpoint(this.finish(query))}` : query);
+    return this.addStored(purpose, query, this.stores.checkpoint);
   }
 
+  /** Adds a step that several others read. */
+  shared(purpose: string, query: Sql): Sql {
+    return this.addStored(purpose, query, this.stores.checkpoint ?? this.stores.keep);
+  }
+
+  /** The query with the steps that it reads. Spark would analyse the others too. */
   finish(query: Sql): Sql {
-    return this.steps.length > 0 ? `WITH ${this.steps.join(',\n')}\n${query}` : query;
+    const wanted = new Set<Sql>(query.match(STEP_NAME));
+    for (const name of wanted) for (const earlier of this.steps.get(name)?.match(STEP_NAME) ?? []) wanted.add(earlier);
+    const used = [...this.steps].filter(([name]) => wanted.has(name)).map(([name, step]) => `${name} AS (${step})`);
+    return used.length > 0 ? `WITH ${used.join(',\n')}\n${query}` : query;
   }
 }
 

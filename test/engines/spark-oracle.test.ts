@@ -13,7 +13,7 @@ import { planLoad } from '../../lib/sources/files/plan-load';
 import { filesOf, oracleCase, TICKS, WIDE_INTS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { COLUMNS, expectExpressionValues, FEATURES, ROW } from '../oracle/expressions';
-import { carriedOnly, withDimensions, withHistory, withKnownAt } from '../oracle/history-cases';
+import { carriedOnly, withDimensions, withHistory } from '../oracle/history-cases';
 import { goldRows } from '../oracle/oracle';
 import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
 import { expectWideValues, WIDE_FEATURES, WIDE_ROWS, WIDE_SOURCE } from '../oracle/wide-ints';
@@ -24,19 +24,41 @@ import { QUICK, readIceberg, SPARK_TIMEOUT_MS, SparkSandbox } from '../support/s
 import { useWarmSpark, WarmSpark } from '../support/warm-spark';
 
 const SEED = Number(process.env.HINDCAST_SEED ?? 20_251_001);
-const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? ifLong('more random cases equal the oracle', 16, 8));
+const COUNT = Number(process.env.HINDCAST_SPARK_CASES ?? ifLong('more random cases equal the oracle', 32, 12));
 
-/** Each is drawn once with rows for events, and once with ticks. All but the second have every aggregation. */
-const KINDS = [(cases) => cases, (cases) => withHistory(carriedOnly(cases)), withKnownAt, withDimensions];
+/** Loading costs Spark most, so the cases share the rows of two projects. `known` has knownAt on every source. */
+const INTS = fc.constant(fc.sample(WIDE_INTS, { seed: SEED, numRuns: 1 })[0]);
+const draw = (cases, seed) => fc.sample(cases, { seed, numRuns: 1 })[0];
+const PROJECTS = {
+  plain: draw(withDimensions(oracleCase('plain', undefined, INTS)), SEED),
+  known: draw(withHistory(oracleCase('known', undefined, INTS)), SEED + 1),
+};
+
+/** In turn. All but those that are carried have every aggregation, and all have lookups. */
+const KINDS = [
+  { project: 'plain' },
+  { project: 'plain', every: TICKS, isCarried: true },
+  { project: 'known', every: TICKS, isCarried: true },
+  { project: 'plain', every: TICKS },
+  { project: 'known' },
+  { project: 'plain', isCarried: true },
+  { project: 'known', every: TICKS },
+  { project: 'plain' },
+];
 
 const CASES = Array.from({ length: COUNT }, (_, index) => {
-  const cases = oracleCase(`c${index}`, index % 2 === 1 ? TICKS : undefined, WIDE_INTS);
-  const [drawn] = fc.sample(KINDS[(index >> 1) % KINDS.length](cases), { seed: SEED + index, numRuns: 1 });
-  return [`c${index}`, drawn];
+  const { project, every, isCarried } = KINDS[index % KINDS.length];
+  const cases = oracleCase(project, every, INTS);
+  const { config } = draw(withDimensions(isCarried ? carriedOnly(cases) : cases), SEED + 2 + index);
+  const own = PROJECTS[project];
+  return [
+    `c${index}`,
+    { ...own, config: { ...own.config, featureGroups: { [`c${index}`]: config.featureGroups[project] } } },
+  ];
 });
 
 /** The ways that cost Spark most take these alone. */
-const FEW_CASES = CASES.slice(0, ifLong('plain Spark SQL equals the oracle in every kind of case', 8, 3));
+const FEW_CASES = CASES.slice(0, ifLong('plain Spark SQL equals the oracle in every kind of case', KINDS.length, 3));
 
 const TOTAL = { total: { agg: 'sum', column: 'amount', window: '1h' } };
 
@@ -83,7 +105,7 @@ describeWithSpark('Spark', () => {
         featureGroup,
         startDate,
         endDate,
-        chunkSizeDays: index === 0 || index === 2 ? 4 : 7,
+        chunkSizeDays: index === 5 || index === 7 ? 4 : 7,
       })),
       ...BY_HAND.map((featureGroup) => ({ featureGroup, ...dates('10-05') })),
     ];
@@ -122,7 +144,7 @@ describeWithSpark('Spark', () => {
   }
 
   const formsOfCases = (results) =>
-    new Set(results.slice(0, jobsOf(CASES.slice(0, 2)).length).map(({ forms }) => forms));
+    new Set(results.slice(0, jobsOf(CASES.slice(0, 1)).length).map(({ forms }) => forms));
 
   test('with DuckDB in its tasks equals the oracle, in files that another reader prunes by day', async () => {
     const results = await sandbox.computeAll(jobs);
@@ -162,10 +184,10 @@ describeWithSpark('Spark', () => {
         .filter((name) => name.endsWith('.parquet'));
     const before = dataFiles();
     const run = (units) => cluster.runPlan(newPlan(sandbox.catalog, 'cluster', 0, units));
-    const results = await sandbox.computeAll(jobsOf(FEW_CASES), { run }).finally(() => cluster.close());
+    const results = await sandbox.computeAll(jobsOf(CASES.slice(0, 1)), { run }).finally(() => cluster.close());
     expect(cluster.executorsLost).toBe(1);
     expect(formsOfCases(results)).toEqual(new Set(['blocks frames spans']));
-    const [{ files }] = await expectOracleRows();
+    const [{ files }] = await expectOracleRows(CASES.slice(0, 1));
     const added = dataFiles().filter((name) => !before.includes(name));
     expect(added.sort()).toEqual(files.map((path) => basename(path)).sort());
   });

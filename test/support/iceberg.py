@@ -35,7 +35,7 @@ def files_by_day(table, rows):
 
 
 def describe(table):
-    rows = table.scan().to_arrow().to_pylist()
+    rows = table.scan().to_arrow().to_pylist(maps_as_pydicts="strict")
     pruned = {"filesByDay": files_by_day(table, rows)} if os.environ.get("WITH_FILES") else {}
     return {
         **pruned,

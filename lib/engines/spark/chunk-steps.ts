@@ -67,7 +67,8 @@ class UnitBuilder {
 
   querySteps(): Steps {
     const checkpoint = (sql: Sql): Sql => this.view(`_checkpoint${this.steps.length}`, sql, { checkpoint: true });
-    return new Steps(this.job.checkpoint ? checkpoint : undefined);
+    const keep = (sql: Sql): Sql => this.view(`_kept${this.steps.length}`, sql, { keep: true });
+    return new Steps(this.job.checkpoint ? { checkpoint } : { keep });
   }
 
   /**

@@ -71,6 +71,8 @@ const SETTINGS = {
   'spark.sql.files.ignoreMissingFiles': 'false',
   'spark.sql.json.enablePartialResults': 'false',
   'spark.sql.csv.parser.columnPruning.enabled': 'false',
+  // Each step of a query can take a round of its own, and a quantile alone has some twenty.
+  'spark.sql.analyzer.maxIterations': '1000',
   // A window's stages must not each be copied into the next one's inferred filters.
   'spark.sql.constraintPropagation.enabled': 'false',
 };

@@ -81,7 +81,7 @@ export function quantilesOverSpans(
   const [{ inputColumn }] = measures;
   const keys = entity.join(', ');
   const code = bigint(`dense_rank() OVER (PARTITION BY ${keys} ORDER BY ${inputColumn}) - 1`);
-  const coded = steps.milestone(
+  const coded = steps.shared(
     'coded',
     select(
       { ...unchanged([...entity, '_from', '_to']), _value: inputColumn, _code: code },

@@ -25,7 +25,7 @@ function ranked({ steps, entity }: TreeContext, times: Sql, spans: Sql, inputs: 
   const ranks = { '*': '*', _low: probesUpTo('_from, _probe'), _high: probesUpTo('_to, _probe DESC') };
   const counted = steps.add('counted', select(ranks, `(${rows}) _rows`));
   const widest = `max(_high - _low) OVER (PARTITION BY ${entity.join(', ')})`;
-  return steps.milestone('ranked', select({ '*': '*', _widest: widest }, counted));
+  return steps.shared('ranked', select({ '*': '*', _widest: widest }, counted));
 }
 
 /** A step that groups rows by `keys`. `aggregates` may ask for the least of an expression in each group. */

@@ -5,8 +5,7 @@ import { groupByWindow } from '../../definitions/model';
 import type { Dialect, Sql } from '../../types/dialect';
 import { bigint } from '../../types/sql';
 import { select, unchanged } from '../query';
-import { joinedBack } from './batches';
-import { eventBranch, type Measure, spanOf, type WindowContext, type WindowStage } from './measure';
+import { eventBranch, type Measure, type Probes, spanOf, type WindowContext } from './measure';
 import { quantilesOverSpans } from './span-quantiles';
 import { overSpans } from './span-tree';
 import { repeated, type WindowMeasures } from './stacking';
@@ -76,9 +75,9 @@ function answersOf(context: WindowContext, times: Sql, measures: WindowMeasures)
   ];
 }
 
-export const spans: WindowStage = (context, probes, measures) => {
+/** Steps with the measures for each entity and time of the probes, to be joined back to them. */
+export function spanAnswers(context: WindowContext, probes: Probes, measures: readonly Measure[]): Sql[] {
   const { steps, entity } = context;
-  const times = steps.milestone('times', `SELECT DISTINCT ${entity.join(', ')}, _t FROM ${probes.relation}`);
-  const answers = groupByWindow(measures).flatMap((alike) => answersOf(context, times, alike));
-  return joinedBack(context, probes, answers, measures);
-};
+  const times = steps.shared('times', `SELECT DISTINCT ${entity.join(', ')}, _t FROM ${probes.relation}`);
+  return groupByWindow(measures).flatMap((alike) => answersOf(context, times, alike));
+}
