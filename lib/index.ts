@@ -27,6 +27,7 @@ export type {
   DerivedDefinition,
   FeatureDefinition,
   FeatureGroupDefinition,
+  LookupDefinition,
   TrainingSetDefinition,
 } from './definitions/schema';
 export { type ErrorKind, HindcastError } from './errors';

@@ -45,7 +45,10 @@ export interface Labels extends Reader {
   fingerprint: string;
 }
 
-/** A column of the group's source that an `expr` or a lookup uses. Without `label` it comes from the entity's newest event. */
+/**
+ * A column of the group's source that an `expr` or a lookup uses. Without `label` it comes from the entity's newest
+ * event.
+ */
 export interface RowColumn extends Column {
   label?: string;
 }

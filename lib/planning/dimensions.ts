@@ -9,7 +9,9 @@ import { daysWithEvents, type SourceState } from './table-state';
 
 const FIRST_DAY: Day = '0001-01-01';
 
-/** Whether a day's states are all in its own copies and the one before. Under `knownAt` that one may not be known yet. */
+/**
+ * Whether a day's states are all in its own copies and the one before. Under `knownAt` that one may not be known yet.
+ */
 const needsOneCopy = ({ snapshots, knownAt }: Source): boolean => Boolean(snapshots) && !knownAt;
 
 /** Whether a load has to tell the ledger which states hold on which days. Snapshots show that by their days alone. */

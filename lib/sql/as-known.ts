@@ -1,5 +1,5 @@
-// Under `knownAt` a row counts from when it is known until a row that beats it is. Silver keeps that end beside each row
-// that counted for a while, so a query needs no other row of its id.
+// Under `knownAt` a row counts from when it is known until a row that beats it is. Silver keeps that end beside each
+// row that counted for a while, so a query needs no other row of its id.
 import type { Source } from '../definitions/model';
 import type { Column } from '../types/columns';
 import type { Dialect, Sql } from '../types/dialect';

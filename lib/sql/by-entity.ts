@@ -1,6 +1,15 @@
 // A query in which an entity's rows depend on that entity's inputs alone, so that an engine may deal entities out.
 
-import { aggregatesOf, LIFETIME_MS, lookupsOf, type Reader, type Source, sourceOf } from '../definitions/model';
+import {
+  aggregatesOf,
+  dimensionsOf,
+  LIFETIME_MS,
+  type LookupFeature,
+  lookupsOf,
+  type Reader,
+  type Source,
+  sourceOf,
+} from '../definitions/model';
 import { present } from '../errors';
 import { lookbackDays } from '../planning/reach';
 import type { Column } from '../types/columns';
@@ -8,6 +17,7 @@ import type { Dialect, Sql } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
 import { asKnownKey, KNOWN_UNTIL } from './as-known';
 import { type Carry, carryKey } from './carry';
+import { dimensionKey } from './dimension-states';
 import type { CompileOptions } from './features';
 import type { SilverRelations } from './silver';
 
@@ -51,6 +61,35 @@ export function eventInputs(
   const names = new Set([...others, ...aggregatesOf(reader).map(({ source }) => source)]);
   const inputOf = (name: string): EntityInput => ({ ...countingRows(sourceOf(reader, name), sources), keys });
   return Object.fromEntries([...names].map((name) => [name, inputOf(name)]));
+}
+
+/** The columns of the dimension's key that hold the entity, where every row looks up its own entity alone. */
+function entityColumns(dimension: Source, lookups: readonly LookupFeature[], entity: readonly string[]): string[] {
+  // An entity's state in a copy also depends on whether other keys have a later one.
+  if (dimension.snapshots) return [];
+  const held = entity.map((name) =>
+    dimension.key?.find((_, index) => lookups.every(({ keys }) => keys[index] === name)),
+  );
+  return held.every((name) => name !== undefined) ? held : [];
+}
+
+/** An input for each dimension that the reader looks up. */
+export function dimensionInputs(
+  reader: Reader,
+  entity: readonly string[],
+  sources: SilverRelations,
+): Record<string, EntityInput> {
+  const inputOf = (dimension: Source): [string, EntityInput] => {
+    const { name, columns, knownAt } = dimension;
+    const lookups = lookupsOf(reader).filter(({ source }) => source === name);
+    const input = {
+      rows: present(sources[dimensionKey(name)], name),
+      columns: knownAt ? [...columns, KNOWN_UNTIL] : columns,
+      keys: entityColumns(dimension, lookups, entity),
+    };
+    return [dimensionKey(name), input];
+  };
+  return Object.fromEntries(dimensionsOf(reader).map(inputOf));
 }
 
 /** The query with its totals as inputs. `stored` has a relation for each of its `carries`. */

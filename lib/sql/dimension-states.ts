@@ -14,13 +14,13 @@ export const dimensionKey = (source: string): string => `_dimension_${source}`;
 /** Later than any time, and small enough to add to. */
 const FOR_GOOD = 10 ** 15;
 
-interface Scope {
+interface StateScope {
   dialect: Dialect;
   steps: Steps;
 }
 
 /** As `newestSpans`, where a row counts only from its `_from` to its `_to`, so that an older one can hold again. */
-function newestAsKnown({ dialect, steps }: Scope, spans: Sql, keys: Sql[], carried: Sql[]): Sql {
+function newestAsKnown({ dialect, steps }: StateScope, spans: Sql, keys: Sql[], carried: Sql[]): Sql {
   const byKey = keys.join(', ');
   const edges = steps.shared(
     'edges',
@@ -46,7 +46,7 @@ function newestAsKnown({ dialect, steps }: Scope, spans: Sql, keys: Sql[], carri
 }
 
 /** A step that says from when to when each row is the newest of those with its `keys`. */
-function newestSpans(scope: Scope, source: Source, spans: Sql, keys: Sql[], carried: Sql[]): Sql {
+function newestSpans(scope: StateScope, source: Source, spans: Sql, keys: Sql[], carried: Sql[]): Sql {
   if (source.knownAt) return newestAsKnown(scope, spans, keys, carried);
   const _to = `coalesce(lead(_at) OVER (PARTITION BY ${keys.join(', ')} ORDER BY _at) - 1, ${FOR_GOOD})`;
   return scope.steps.add('states', select({ ...unchanged([...keys, '_at', ...carried, '_from']), _to }, spans));
@@ -56,7 +56,7 @@ function newestSpans(scope: Scope, source: Source, spans: Sql, keys: Sql[], carr
  * A step with the key, some other `columns`, the row's time in `_at`, and in `_from` and `_to` the first and the last
  * time at which it is its key's state. Under `knownAt` a row may have several such stretches.
  */
-export function stateSpans(scope: Scope, source: Source, rows: Sql, columns: readonly string[]): Sql {
+export function stateSpans(scope: StateScope, source: Source, rows: Sql, columns: readonly string[]): Sql {
   const { dialect, steps } = scope;
   const keys = (source.key ?? []).map(dialect.name);
   const carried = [...new Set(columns.map(dialect.name))].filter((column) => !keys.includes(column));

@@ -1,12 +1,10 @@
 // Gives rows the columns of a dimension's state at their time.
 import { groupBy } from '../collections';
-import { dimensionsOf, type LookupFeature, lookupsOf, type Reader, type Source, sourceOf } from '../definitions/model';
+import { type LookupFeature, type Reader, sourceOf } from '../definitions/model';
 import { present } from '../errors';
 import { renderExpression } from '../expressions/render';
 import type { Dialect, Sql } from '../types/dialect';
 import { when } from '../types/sql';
-import { KNOWN_UNTIL } from './as-known';
-import type { EntityInput } from './by-entity';
 import { dimensionKey, stateSpans } from './dimension-states';
 import { type Selection, type Steps, select, unchanged, unionByName } from './query';
 import type { SilverRelations } from './silver';
@@ -19,36 +17,7 @@ interface LookupScope {
 }
 
 /** Lookups with one dimension and the same columns for its key, which one join serves. */
-type Join = [LookupFeature, ...LookupFeature[]];
-
-/** The columns of the dimension's key that hold the entity, where every row looks up its own entity alone. */
-function entityColumns(dimension: Source, lookups: readonly LookupFeature[], entity: readonly string[]): string[] {
-  // An entity's state in a copy also depends on whether other keys have a later one.
-  if (dimension.snapshots) return [];
-  const held = entity.map((name) =>
-    dimension.key?.find((_, index) => lookups.every(({ keys }) => keys[index] === name)),
-  );
-  return held.every((name) => name !== undefined) ? held : [];
-}
-
-/** An input for each dimension that the reader looks up. */
-export function dimensionInputs(
-  reader: Reader,
-  entity: readonly string[],
-  sources: SilverRelations,
-): Record<string, EntityInput> {
-  const inputOf = (dimension: Source): [string, EntityInput] => {
-    const { name, columns, knownAt } = dimension;
-    const lookups = lookupsOf(reader).filter(({ source }) => source === name);
-    const input = {
-      rows: present(sources[dimensionKey(name)], name),
-      columns: knownAt ? [...columns, KNOWN_UNTIL] : columns,
-      keys: entityColumns(dimension, lookups, entity),
-    };
-    return [dimensionKey(name), input];
-  };
-  return Object.fromEntries(dimensionsOf(reader).map(inputOf));
-}
+type LookupJoin = [LookupFeature, ...LookupFeature[]];
 
 /** The join that gives each of the `_rows` the last of the `_states` to begin by its time. */
 function joinedAsOf({ dialect, steps }: LookupScope, rows: Sql, keys: Sql[], states: Sql): Sql {
@@ -72,7 +41,7 @@ function joinedAsOf({ dialect, steps }: LookupScope, rows: Sql, keys: Sql[], sta
   return `${rows} _rows LEFT JOIN ${answers} _states ON ${sameKey('_states')} AND _rows._t = _states._asked`;
 }
 
-function withJoin(scope: LookupScope, rows: Sql, lookups: Join): Sql {
+function withJoin(scope: LookupScope, rows: Sql, lookups: LookupJoin): Sql {
   const { dialect, steps, reader, silver } = scope;
   const [{ source, keys }] = lookups;
   const dimension = sourceOf(reader, source);

@@ -63,7 +63,9 @@ export function compileSpanning(dialect: Dialect, source: Source, lists: Sql): S
   const told = [id, ...ranks, 'dt'].join(', ');
   const remaining = `(${days}) _days WHERE _fate <> 'leaves'`;
   if (!source.knownAt) return `SELECT DISTINCT ${told}, dt = _latest AS _is_latest FROM ${remaining}`;
-  const better = `PARTITION BY ${id} ORDER BY ${greatestFirst([...ranks, 'dt'])} ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING`;
-  return `SELECT ${told}, dt = min(_latest) AS _is_latest, min(min(${knownMs(dialect, source)})) OVER (${better}) AS ${BEATEN.name}
+  const better = `PARTITION BY ${id} ORDER BY ${greatestFirst([...ranks, 'dt'])}
+    ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING`;
+  return `SELECT ${told}, dt = min(_latest) AS _is_latest,
+      min(min(${knownMs(dialect, source)})) OVER (${better}) AS ${BEATEN.name}
     FROM ${remaining} GROUP BY ${told}`;
 }

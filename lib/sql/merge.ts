@@ -113,7 +113,8 @@ function withSpanning(dialect: Dialect, source: Source, contested: Sql, spanning
     ...spanningRanks(source).map((name) => same(dialect.name(name), 'IS NOT DISTINCT FROM')),
   ];
   const told = source.knownAt ? '_is_latest, _beaten' : '_is_latest';
-  return `(SELECT _contested.*, ${told} FROM ${contested} LEFT JOIN ${spanning} _spanning ON ${matches.join(' AND ')}) _told`;
+  return `(SELECT _contested.*, ${told} FROM ${contested}
+    LEFT JOIN ${spanning} _spanning ON ${matches.join(' AND ')}) _told`;
 }
 
 /**

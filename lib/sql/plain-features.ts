@@ -95,7 +95,8 @@ function plainLookup(dialect: Dialect, version: Version, lookup: LookupFeature, 
   const isPast = [`${stateMs} <= _ms`, ...countsAt(dialect, dimension, '_ms')];
   const isOwn = (dimension.key ?? []).map((key, index) => `${dialect.name(key)} = ${names[index]}`);
   const newest = `max(${dialect.struct({ ms: stateMs, v: dialect.name(lookup.column) })})`;
-  const states = `SELECT ${askedBy}, ${newest} AS _state FROM ${asked} JOIN ${rows} _rows ON ${[...isOwn, ...isPast].join(' AND ')} GROUP BY ${askedBy}`;
+  const states = `SELECT ${askedBy}, ${newest} AS _state
+    FROM ${asked} JOIN ${rows} _rows ON ${[...isOwn, ...isPast].join(' AND ')} GROUP BY ${askedBy}`;
   const joins = [asked, `LEFT JOIN (${states}) _states USING (${askedBy})`];
   const holds = ['_state IS NOT NULL'];
   if (lookup.maxAgeMs !== undefined) holds.push(`_ms - _state.ms <= ${lookup.maxAgeMs}`);
@@ -103,7 +104,8 @@ function plainLookup(dialect: Dialect, version: Version, lookup: LookupFeature, 
     const times = [dimension.time, ...(dimension.knownAt ? [dimension.knownAt, KNOWN_UNTIL.name] : [])];
     const copies = `(SELECT DISTINCT ${[...new Set(times)].map(dialect.name).join(', ')} FROM ${rows} _rows) _times`;
     joins.push(
-      `LEFT JOIN (SELECT ${askedBy}, max(${stateMs}) AS _copy FROM ${asked} JOIN ${copies} ON ${isPast.join(' AND ')} GROUP BY ${askedBy}) _copies USING (${askedBy})`,
+      `LEFT JOIN (SELECT ${askedBy}, max(${stateMs}) AS _copy
+        FROM ${asked} JOIN ${copies} ON ${isPast.join(' AND ')} GROUP BY ${askedBy}) _copies USING (${askedBy})`,
     );
     holds.push('_state.ms = _copy');
   }

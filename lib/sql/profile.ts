@@ -11,7 +11,9 @@ const EXAMPLE_ROWS = 5;
 
 export const isCategory = ({ type }: Column): boolean => type === 'string' || type === 'boolean';
 
-/** A column as a number: a time as epoch milliseconds, a boolean as 0 or 1, a list or map as its size; null for text. */
+/**
+ * A column as a number: a time as epoch milliseconds, a boolean as 0 or 1, a list or map as its size; null for text.
+ */
 function asNumber(dialect: Dialect, value: Sql, { type }: Column): Sql {
   if (type === 'string') return 'CAST(NULL AS DOUBLE)';
   if (type === 'boolean') return `CAST(CAST(${value} AS INT) AS DOUBLE)`;

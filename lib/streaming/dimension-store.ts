@@ -2,7 +2,7 @@
 import { compareLists } from '../types/arithmetic';
 import type { Value } from '../types/value';
 import { valuesKey } from './event';
-import type { SourceProgram } from './program';
+import type { SourceProgram } from './source-program';
 
 /**
  * The rows of one key, oldest first. Snapshots also have one such entry with no key, with a row of each copy. These

@@ -1,6 +1,10 @@
 import { compareLists } from '../types/arithmetic';
 import type { Value } from '../types/value';
-import type { Program } from './program';
+import type { SourceProgram } from './source-program';
+
+interface WithSources {
+  sources: readonly SourceProgram[];
+}
 
 /** States hold events, so these keys are a stored format. */
 export interface StreamEvent {
@@ -21,14 +25,14 @@ export interface StreamEvent {
 export type Origin = number | 'history' | 'saved' | 'new';
 
 /** Which of two events of one source is the later, by time, id and content. */
-export function compareEvents({ sources }: Program, a: StreamEvent, b: StreamEvent): number {
+export function compareEvents({ sources }: WithSources, a: StreamEvent, b: StreamEvent): number {
   const content = ({ source, values }: StreamEvent): Value[] =>
     sources[source]?.content.map((index) => values[index] ?? null) ?? [];
   return a.timeMs - b.timeMs || compareLists(content(a), content(b));
 }
 
 /** Undefined for a source without an id. */
-export function idOf({ sources }: Program, { source, values }: StreamEvent): string | undefined {
+export function idOf({ sources }: WithSources, { source, values }: StreamEvent): string | undefined {
   const { id = [] } = sources[source] ?? {};
   if (id[0] === undefined) return undefined;
   if (id.length === 1) return `${source} ${values[id[0]]}`;

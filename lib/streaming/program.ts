@@ -5,14 +5,11 @@ import type { FeatureValue, TileMeasure } from '../aggregations/aggregation';
 import {
   type AggregateFeature,
   aggregatesOf,
-  dimensionsOf,
-  eventSources,
   groupByWindow,
   isLifetime,
   type LookupFeature,
   lookupsOf,
   pathOf,
-  type Source,
   settingsOf,
   sourceOf,
   type Version,
@@ -21,9 +18,9 @@ import { fallbackOf } from '../definitions/resolve-features';
 import { compileExpression, type Evaluator } from '../expressions/evaluate';
 import { constantValue, defaultValue } from '../expressions/literals';
 import { formatExpression } from '../expressions/tree';
-import type { Column } from '../types/columns';
 import type { Value } from '../types/value';
 import { DimensionStore, type StatesName } from './dimension-store';
+import { compileSource, namesOf, type SourceProgram } from './source-program';
 
 /** A gold row as an engine writes it in JSON. */
 export type GoldRow = Record<string, unknown>;
@@ -39,19 +36,6 @@ export interface WindowProgram {
   /** What each measure is of: null where an event has no value, or a feature's `where` leaves it out. */
   inputs: Evaluator[];
   measures: TileMeasure[];
-}
-
-export interface SourceProgram {
-  source: Source;
-  time: number;
-  /** Absent for a dimension that is only looked up, whose rows are no entity's events. */
-  entity?: number[];
-  /** Of a dimension that is looked up; else empty. */
-  key: number[];
-  id: number[];
-  /** What decides between rows of one id, and between the rows of an instant. */
-  content: number[];
-  passes(values: readonly Value[]): boolean;
 }
 
 export interface Program {
@@ -74,23 +58,6 @@ export interface Program {
 
 /** Whether an entity's state is needed however long it stays silent. */
 export const isKeptForGood = ({ windows }: Program): boolean => windows.some(({ isLifetime }) => isLifetime);
-
-const namesOf = ({ columns }: { columns: readonly Column[] }): string[] => columns.map(({ name }) => name);
-
-function compileSource(source: Source, version: Version): SourceProgram {
-  const names = namesOf(source);
-  const indexes = (wanted: readonly string[]): number[] => wanted.map((name) => names.indexOf(name));
-  const where = source.where && compileExpression(source.where, names);
-  return {
-    source,
-    time: names.indexOf(source.time),
-    entity: eventSources(version).includes(source) ? indexes(version.entity) : undefined,
-    key: indexes(dimensionsOf(version).includes(source) ? (source.key ?? []) : []),
-    id: indexes(source.id),
-    content: indexes([source.time, ...source.id, ...names.toSorted()]),
-    passes: (values) => !where || where(values) === true,
-  };
-}
 
 function emptyWindow(
   { everyMs, sources }: Version,

@@ -52,6 +52,7 @@ export const timestampType: ColumnType = {
       'ISO 8601, `2025/10/01 12:00`, `20251001`, `1 Oct 2025`, `Oct 1, 2025 12:00 PM`, RFC 2822; ' +
       'epoch seconds to nanoseconds, by magnitude',
     tidied:
-      '`13/10/2025`, `10/13/2025 2:30 PM`, `13.10.2025`, `13-Oct-25`, `13th October 2025`, `2025-10-13 06:00 America/New_York`, ctime and web-server logs',
+      '`13/10/2025`, `10/13/2025 2:30 PM`, `13.10.2025`, `13-Oct-25`, `13th October 2025`, ' +
+      '`2025-10-13 06:00 America/New_York`, ctime and web-server logs',
   },
 };

@@ -9,7 +9,8 @@ import { EVENTS, SILVER, SIX, Workload } from './workload';
 
 const MEDIAN = { median_30d: { agg: 'median', column: 'amount', window: '720h' } };
 const TOP_3 = { top_30d: { agg: 'top_k', k: 3, column: 'merchant', window: '720h' } };
-const MONTH = `PARTITION BY card ORDER BY ts RANGE BETWEEN to_milliseconds(${720 * 3_600_000 - 1}) PRECEDING AND CURRENT ROW`;
+const MONTH = `PARTITION BY card ORDER BY ts
+  RANGE BETWEEN to_milliseconds(${720 * 3_600_000 - 1}) PRECEDING AND CURRENT ROW`;
 const GOLD = '.hindcast/gold/g_v1/data/**/*.parquet';
 
 const inPolars = (workload, mostSeconds) =>
@@ -30,7 +31,8 @@ export async function median() {
 }
 
 const topQuery = (rows) => `SELECT * REPLACE (
-    [entry.value FOR entry IN list_sort([{rarity: -e.value::INT, value: e.key} FOR e IN map_entries(top_30d)])[1:3]] AS top_30d)
+    [entry.value FOR entry IN
+      list_sort([{rarity: -e.value::INT, value: e.key} FOR e IN map_entries(top_30d)])[1:3]] AS top_30d)
   FROM (SELECT id, card, merchant, ts, amount, dt, histogram(merchant) OVER (${MONTH}) AS top_30d FROM ${rows})`;
 
 /** Holds some gold rows to a query that gives `id` and these columns. */
@@ -138,7 +140,8 @@ export async function knownAt() {
     const later = (salt, days) => `ts + to_milliseconds(1 + (hash(id, ${salt}) % ${days * 86_400_000})::BIGINT)`;
     await plainDuckDb(`COPY (
       SELECT *, CASE WHEN hash(id, 6) % 10 = 0 THEN ${later(7, 3)} ELSE ts END AS known FROM '${events}'
-      UNION ALL SELECT * REPLACE (amount + 1 AS amount), ${later(9, 4)} + INTERVAL 3 DAY FROM '${events}' WHERE hash(id, 8) % 50 = 0
+      UNION ALL SELECT * REPLACE (amount + 1 AS amount), ${later(9, 4)} + INTERVAL 3 DAY
+        FROM '${events}' WHERE hash(id, 8) % 50 = 0
       ) TO '${workload.path('bronze/known.parquet')}'`);
     rmSync(events);
     workload.define(

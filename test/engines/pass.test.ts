@@ -61,6 +61,27 @@ test.each([
   expect(await besideJoin(sandbox, 'g_v1', 1)).toEqual([[true, 0]]);
 });
 
+test('threads that share the entities give the medians and the most frequent values of a plain join', async () => {
+  tune({ fewestThreadedRows: 0 });
+  const features = {
+    middle: { agg: 'median', column: 'amount', window: '30h' },
+    top: { agg: 'top_k', column: 'shop', k: 3, window: '30h' },
+  };
+  const sandbox = await generated(definitions({ features, source: { columns } }), 100_000, 600);
+  const forms = watchForms();
+  await sandbox.backfill('10-02', '10-04', { skipOnline: true });
+  expect(forms()).toEqual(['pass']);
+  const compared = await sandbox.values(`WITH joined AS (
+      SELECT p.id, e.shop, e.amount FROM gold.g_v1 p
+      JOIN silver.tx e ON e.card = p.card AND e.ts <= p.event_time AND e.ts > p.event_time - INTERVAL 30 HOUR),
+    middles AS (SELECT id, median(amount) AS middle FROM joined GROUP BY id),
+    tops AS (SELECT id, list(shop ORDER BY n DESC, shop)[1:3] AS top
+      FROM (SELECT id, shop, count(*) AS n FROM joined WHERE shop IS NOT NULL GROUP BY ALL) GROUP BY id)
+    SELECT count(*) > 50000, count(*) FILTER (g.middle IS DISTINCT FROM m.middle OR g.top != coalesce(t.top, []))
+    FROM gold.g_v1 g JOIN middles m USING (id) LEFT JOIN tops t USING (id)`);
+  expect(compared).toEqual([[true, 0]]);
+});
+
 test('rows come out whole and in order of time, however threads have dealt and delivered them', () => {
   const block = fc.record({ thread: fc.nat(2), steps: fc.array(fc.nat(3), { minLength: 1, maxLength: 30 }) });
   const drawn = [fc.array(block, { maxLength: 12 }), fc.integer({ min: 1, max: 20 }), fc.nat(2)];

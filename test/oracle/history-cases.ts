@@ -1,4 +1,5 @@
-// Adds history to the oracle's cases: dimensions that change, and rows that become known late, are corrected or deleted.
+// Adds history to the oracle's cases: dimensions that change, and rows that become known late, are corrected or
+// deleted.
 import fc from 'fast-check';
 import { DELETION, iso } from './oracle';
 

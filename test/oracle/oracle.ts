@@ -25,7 +25,8 @@ const compare = (a, b) => Number(a > b) - Number(a < b);
 function percentile(values, p) {
   const sorted = values.map(Number).sort(compare);
   const place = (sorted.length - 1) * p;
-  const [lower, upper] = [sorted[Math.floor(place)], sorted[Math.ceil(place)]];
+  const lower = sorted[Math.floor(place)];
+  const upper = sorted[Math.ceil(place)];
   const share = exact(place % 1);
   return lower === upper ? lower : ratio(exact(lower) * (exact(1) - share) + exact(upper) * share, 1n << (2n * SCALE));
 }

@@ -86,7 +86,8 @@ const CASES = {
     {
       'a.csv': `${HEADER},UTC,,EUR/m2\n1,45931.5,o,1\n2,${NOON},o,#DIV/0!\nGrand total,,,1\n`,
       'b.csv': `${HEADER}3,${NOON},o,1\n,Subtotal:,,1\n4,${NOON},o,#VALUE!\n,,,1\n`,
-      'c.csv': `${HEADER}5,2025-10-01 08:00:00.000 America/New_York,o,1\n6,2025-10-01T14:00+02:00[Europe/Paris],o,1\nTotal,2\n`,
+      'c.csv': `${HEADER}5,2025-10-01 08:00:00.000 America/New_York,o,1
+6,2025-10-01T14:00+02:00[Europe/Paris],o,1\nTotal,2\n`,
       'd.xlsx': await writeXlsxFile([
         HEADER.trim().split(','),
         ['7', 45931.5, 'o', 1],

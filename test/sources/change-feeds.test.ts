@@ -47,7 +47,8 @@ const feeds = (count) =>
 function eventsOf(changes) {
   function compare(a, b) {
     for (const name of ['log', 'seq', 'ts', ...Object.keys(COLUMNS).sort()]) {
-      const [first, second] = [a[name] ?? null, b[name] ?? null];
+      const first = a[name] ?? null;
+      const second = b[name] ?? null;
       if (first !== second) return first === null || (second !== null && first < second) ? -1 : 1;
     }
     return 0;

@@ -33,12 +33,13 @@ function retail(count) {
     const invoice = Math.floor(n / 5);
     const time = new Date(Date.UTC(2011, 0, 1) + Math.floor((invoice * 5 * 100 * 86_400_000) / count));
     const customer = invoice % 4 === 0 ? '' : `${12_000 + (invoice % 300)}.0`;
-    return `${536_000 + invoice},8512${n % 7}A,"LANTERN, WHITE",${(n % 6) + 1},${time.toISOString().slice(0, 19)},2.55,${customer},UK\n`;
+    const item = `8512${n % 7}A,"LANTERN, WHITE",${(n % 6) + 1}`;
+    return `${536_000 + invoice},${item},${time.toISOString().slice(0, 19)},2.55,${customer},UK\n`;
   });
   return `InvoiceNo,StockCode,Description,Quantity,InvoiceDate,UnitPrice,CustomerID,Country\n${lines.join('')}`;
 }
 
-test('retail orders have the customer for their entity, as a string, and a large file is sampled to its end', async () => {
+test('retail orders have the customer as their entity, a string, and a large file is sampled to its end', async () => {
   const draft = await drafted({ 'orders.csv': retail(100_000) });
   expect(draft).toMatchObject({
     entity: ['customer_id'],
@@ -202,7 +203,9 @@ test.each([
       'LOAD00000001.csv': ['a,u,9', 'b,u,2', 'c,u,3']
         .map((row) => `2025-10-02 00:00:00.000000,${row},${NOON}\n`)
         .join(''),
-      '20251003-000000000.csv': `U,2025-10-03 00:00:00.000002,a,u,1,${NOON}\nU,2025-10-03 00:00:00.000001,a,u,8,${NOON}\nD,2025-10-03 00:00:00.000003,c,,,\n`,
+      '20251003-000000000.csv': `U,2025-10-03 00:00:00.000002,a,u,1,${NOON}
+U,2025-10-03 00:00:00.000001,a,u,8,${NOON}
+D,2025-10-03 00:00:00.000003,c,,,\n`,
     },
     'column_3, column_5',
   ],

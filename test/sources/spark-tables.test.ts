@@ -64,7 +64,8 @@ describeWithSpark('a table that Spark wrote', () => {
     await python(
       'sql',
       `CREATE TABLE ${table} ${SCHEMA} USING delta PARTITIONED BY (card) TBLPROPERTIES (
-        'delta.enableDeletionVectors' = 'true', 'delta.columnMapping.mode' = 'name', 'delta.enableTypeWidening' = 'true',
+        'delta.enableDeletionVectors' = 'true', 'delta.columnMapping.mode' = 'name',
+        'delta.enableTypeWidening' = 'true',
         'delta.checkpointPolicy' = 'v2', 'delta.checkpointInterval' = '5')`,
       `INSERT INTO ${table} ${rows(0, 20)}`,
       `DELETE FROM ${table} WHERE id IN ('e2', 'e3', 'e8')`,
@@ -156,7 +157,8 @@ describeWithSpark('a table that Spark wrote', () => {
     const cards = ['27" screen', 'a,"b"', 'ends in \\', '\\"', '",', 'x\\y, z'];
     const listed = cards.map((card) => `decode(unhex('${Buffer.from(card).toString('hex')}'), 'UTF-8')`);
     const query = (prefix) =>
-      `SELECT '${prefix}' AS id, explode(array(${listed})) AS card, TIMESTAMP '2025-10-01 10:00:00' AS ts, 1D AS amount`;
+      `SELECT '${prefix}' AS id, explode(array(${listed})) AS card,
+        TIMESTAMP '2025-10-01 10:00:00' AS ts, 1D AS amount`;
     await python(
       'sql',
       `INSERT OVERWRITE DIRECTORY '${folder}/lz4' USING parquet OPTIONS (compression 'lz4') ${query('p')}`,

@@ -205,7 +205,9 @@ async function loadRows(
   return { ...result, ...merged };
 }
 
-/** Of the whole dimension as the load leaves it. A preview has written nothing, and has the touched days in `_merged`. */
+/**
+ * Of the whole dimension as the load leaves it. A preview has written nothing, and has the touched days in `_merged`.
+ */
 function stateChangesAfter(
   session: Session,
   job: LoadJob,

@@ -64,7 +64,8 @@ export function combinedSql(dialect: Dialect, measure: Mergeable, a: Sql, b: Sql
   const { kind, numbers } = measure;
   if (kind === 'min' || kind === 'max') return `${kind === 'min' ? 'least' : 'greatest'}(${a}, ${b})`;
   if (kind === 'lowest' || kind === 'highest') {
-    return `CASE WHEN ${a} IS NULL THEN ${b} WHEN ${b} IS NULL THEN ${a} ELSE ${kept(dialect, measure, `concat(${a}, ${b})`)} END`;
+    return `CASE WHEN ${a} IS NULL THEN ${b} WHEN ${b} IS NULL THEN ${a}
+      ELSE ${kept(dialect, measure, `concat(${a}, ${b})`)} END`;
   }
   const [x, y] = kind === 'sum' && numbers === 'int' ? [widened(a), widened(b)] : [a, b];
   return `coalesce(${x} + ${y}, ${x}, ${y})`;

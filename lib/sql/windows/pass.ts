@@ -72,7 +72,8 @@ export function passBytes(all: readonly Measure[], probes: number, events: numbe
 const NAN = double(Number.NaN);
 
 const numbered = (columns: readonly Sql[], from: Sql, order: Sql = ''): Sql =>
-  `SELECT *, CAST(row_number() OVER (${order}) AS INT) AS _code FROM (SELECT DISTINCT ${columns.join(', ')} FROM ${from})`;
+  `SELECT *, CAST(row_number() OVER (${order}) AS INT) AS _code
+    FROM (SELECT DISTINCT ${columns.join(', ')} FROM ${from})`;
 
 /** The most frequent values are told apart by their order too, and the sort would be wasted on a count. */
 const dictionaryOf = (name: string, { kind, inputColumn }: Measure): Sql =>

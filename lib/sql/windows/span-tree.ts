@@ -1,6 +1,6 @@
-// Aggregates the spans that hold each probe. An entity's probes are numbered in order of time, and each span is cut into
-// aligned blocks of 1, 2, 4 or more of them, at most two of a size. A probe then merges the one block of each size that
-// it lies in.
+// Aggregates the spans that hold each probe. An entity's probes are numbered in order of time, and each span is cut
+// into aligned blocks of 1, 2, 4 or more of them, at most two of a size. A probe then merges the one block of each size
+// that it lies in.
 import type { Sql } from '../../types/dialect';
 import { bigint } from '../../types/sql';
 import { Columns, type Selection, select, unchanged, unionByName } from '../query';
@@ -14,7 +14,9 @@ type TreeMeasure = Omit<Measure, 'source' | 'window' | 'input'>;
 /** The largest size of block, as a power of 2, that so many probes can fill. */
 const topLevel = (probes: Sql): Sql => bigint(`floor(log2(${probes} + 0.5))`);
 
-/** A step with the probes and the spans. A span holds the probes from `_low` to before `_high`; a probe is `_low` − 1. */
+/**
+ * A step with the probes and the spans. A span holds the probes from `_low` to before `_high`; a probe is `_low` − 1.
+ */
 function ranked({ steps, entity }: TreeContext, times: Sql, spans: Sql, inputs: Sql[]): Sql {
   const rows = unionByName([
     { selection: { ...unchanged([...entity, ...inputs, '_from', '_to']), _probe: '0' }, from: spans },

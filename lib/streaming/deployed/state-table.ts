@@ -1,4 +1,5 @@
-// The stream's state in DynamoDB: an item for each entity and each key of a dimension, and one for each version's stream start.
+// The stream's state in DynamoDB: an item for each entity and each key of a dimension, and one for each version's
+// stream start.
 
 import { createHash, randomUUID } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';

@@ -1,6 +1,6 @@
 // Counts, sums, extremes and variances of spans. But for a count, a span is merged into the nodes of a tree that cover
-// its probes, and each node then into its two children, so nothing is subtracted. Node n has the children 2n and 2n + 1,
-// and the leaves follow the inner nodes. NaN stands for null.
+// its probes, and each node then into its two children, so nothing is subtracted. Node n has the children 2n and 2n +
+// 1, and the leaves follow the inner nodes. NaN stands for null.
 import { merge } from './kernels';
 import type { SpanKernel } from './spans';
 

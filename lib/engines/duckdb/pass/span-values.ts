@@ -15,7 +15,9 @@ interface OpenValues {
   answer(probe: number, values: Float64Array, results: Float64Array): void;
 }
 
-/** Puts an entity's different values into `sorted`, and each event's place among them into `codes`. Gives their number. */
+/**
+ * Puts an entity's different values into `sorted`, and each event's place among them into `codes`. Gives their number.
+ */
 function encode({ events, values }: EntitySpans, sorted: Float64Array, codes: Int32Array): number {
   for (let event = 0; event < events; event++) sorted[event] = values[event] as number;
   if (events > 1) sorted.subarray(0, events).sort();

@@ -1,5 +1,5 @@
-// Windows taken one entity at a time, for measures that need more than a running value, and for events that do not enter
-// and leave in their order of time. Each event counts for one span of its entity's probes.
+// Windows taken one entity at a time, for measures that need more than a running value, and for events that do not
+// enter and leave in their order of time. Each event counts for one span of its entity's probes.
 import type { Window } from '../../../definitions/model';
 
 export interface Timeline {
@@ -23,7 +23,10 @@ interface Grouping {
   firsts: Int32Array;
 }
 
-/** One entity's events. Event i counts for the probes from `lows[i]` to before `highs[i]`, counted from the entity's first. */
+/**
+ * One entity's events. Event i counts for the probes from `lows[i]` to before `highs[i]`, counted from the entity's
+ * first.
+ */
 export interface EntitySpans {
   probes: number;
   events: number;
@@ -35,18 +38,45 @@ export interface EntitySpans {
 /** Writes the results of an entity's probes, one probe after the other. */
 export type SpanKernel = (spans: EntitySpans, results: Float64Array) => void;
 
-function grouped({ entities, times }: Timeline, entityCount: number): Grouping {
-  const firsts = new Int32Array(entityCount + 2);
-  for (let row = 0; row < entities.length; row++) (firsts[(entities[row] as number) + 1] as number)++;
-  for (let entity = 1; entity < firsts.length; entity++) (firsts[entity] as number) += firsts[entity - 1] as number;
-  const next = firsts.slice();
-  const grouping = { rows: new Int32Array(entities.length), times: new Float64Array(entities.length), firsts };
+/** The entities from `first` to before `end`. */
+export interface EntityRange {
+  first: number;
+  end: number;
+}
+
+/** It has these entities' rows alone, and numbers the entities from 0. */
+function grouped({ entities, times }: Timeline, { first, end }: EntityRange): Grouping {
+  const count = end - first;
+  const firsts = new Int32Array(count + 1);
   for (let row = 0; row < entities.length; row++) {
-    const place = (next[entities[row] as number] as number)++;
+    const entity = (entities[row] as number) - first;
+    if (entity >= 0 && entity < count) (firsts[entity + 1] as number)++;
+  }
+  for (let entity = 1; entity <= count; entity++) (firsts[entity] as number) += firsts[entity - 1] as number;
+  const next = firsts.slice();
+  const length = firsts[count] as number;
+  const grouping = { rows: new Int32Array(length), times: new Float64Array(length), firsts };
+  for (let row = 0; row < entities.length; row++) {
+    const entity = (entities[row] as number) - first;
+    if (entity < 0 || entity >= count) continue;
+    const place = (next[entity] as number)++;
     grouping.rows[place] = row;
     grouping.times[place] = times[row] as number;
   }
   return grouping;
+}
+
+/** Cuts the entities into ranges with about as many events each. */
+export function entityRanges({ entities }: Timeline, entityCount: number, count: number): EntityRange[] {
+  const events = new Int32Array(entityCount + 1);
+  for (let row = 0; row < entities.length; row++) (events[entities[row] as number] as number)++;
+  const ranges: EntityRange[] = [];
+  for (let first = 1, end = 1, taken = 0; ranges.length < count; first = end) {
+    const wanted = ranges.length === count - 1 ? Infinity : (entities.length * (ranges.length + 1)) / count;
+    while (end <= entityCount && taken < wanted) taken += events[end++] as number;
+    ranges.push({ first, end });
+  }
+  return ranges;
 }
 
 /** The first place from `low` to `high` whose number is not less than `value`. */
@@ -72,6 +102,7 @@ export class SpanIndex {
   private readonly events: Grouping;
   private readonly lows: Int32Array;
   private readonly highs: Int32Array;
+  private readonly entityCount: number;
   private window?: Window;
   /** Of any one entity. */
   readonly most: { probes: number; events: number };
@@ -79,20 +110,23 @@ export class SpanIndex {
   constructor(
     probes: Timeline,
     events: Timeline,
-    private readonly entityCount: number,
+    range: EntityRange,
     private readonly knowledge?: Knowledge,
   ) {
-    this.probes = grouped(probes, entityCount);
-    this.events = grouped(events, entityCount);
-    this.lows = new Int32Array(events.times.length);
-    this.highs = new Int32Array(events.times.length);
+    this.entityCount = range.end - range.first;
+    this.events = grouped(events, range);
+    // All arrays lie in one arena.
+    const areSame = probes.times.byteOffset === events.times.byteOffset && probes.times.length === events.times.length;
+    this.probes = areSame ? this.events : grouped(probes, range);
+    this.lows = new Int32Array(this.events.rows.length);
+    this.highs = new Int32Array(this.events.rows.length);
     this.most = { probes: largestGroup(this.probes), events: largestGroup(this.events) };
   }
 
   private findSpans({ nearMs, farMs }: Window): void {
     const { probes, events, lows, highs, knowledge } = this;
     const { times } = probes;
-    for (let entity = 1; entity <= this.entityCount; entity++) {
+    for (let entity = 0; entity < this.entityCount; entity++) {
       const first = probes.firsts[entity] as number;
       const end = probes.firsts[entity + 1] as number;
       let entered = first;
@@ -134,7 +168,7 @@ export class SpanIndex {
     };
     const width = results.length;
     const found = new Float64Array(most.probes * width);
-    for (let entity = 1; entity <= this.entityCount; entity++) {
+    for (let entity = 0; entity < this.entityCount; entity++) {
       const first = probes.firsts[entity] as number;
       own.probes = (probes.firsts[entity + 1] as number) - first;
       own.events = 0;

@@ -11,7 +11,7 @@ import type { NumberArray } from './arena';
 import { count, countDistinct, countEarlier, type Frames, MAX, MIN, mergeValues, SUM } from './kernels';
 import { spanCount, spanMerge, spanVariance } from './span-totals';
 import { spanDistinct, spanFrequent, spanQuantile } from './span-values';
-import { type Knowledge, SpanIndex, type SpanKernel, type Timeline } from './spans';
+import { type EntityRange, entityRanges, type Knowledge, SpanIndex, type SpanKernel, type Timeline } from './spans';
 import { variance } from './variance';
 
 /** Only a count may lack values. A list has results for each of its places. */
@@ -61,34 +61,57 @@ function spanKernel(task: Task, { most }: SpanIndex): SpanKernel {
   return spanMerge(operationOf(task), most.probes);
 }
 
-/** `taken` counts the measures that threads have begun. */
-export async function takeTasks(tasks: Tasks, taken: Int32Array): Promise<void> {
-  const { probes, events, entityCount, knowledge, measures } = tasks;
-  const slide = sliding(tasks);
-  let index: SpanIndex | undefined;
-  const takeNext = (): Task | undefined => measures[Atomics.add(taken, 0, 1)];
-  for (let task = takeNext(); task; task = takeNext()) {
-    if (knowledge || task.kind === 'quantile' || task.kind === 'frequent') {
-      index ??= new SpanIndex(probes, events, entityCount, knowledge);
-      index.run(task.window, task.values, spanKernel(task, index), task.results);
-    } else {
-      slide(task);
+/** What the threads of one list share. */
+export interface Team {
+  /** For measures that go one entity at a time: one for each thread, which turns to the others' once it is done. */
+  ranges: EntityRange[];
+  /** How many measures have been begun: for each range, and then of those that slide over all entities. */
+  taken: Int32Array;
+}
+
+const goesByEntity = ({ knowledge }: Tasks, { kind }: Task): boolean =>
+  knowledge !== undefined || kind === 'quantile' || kind === 'frequent';
+
+/** `thread` counts from 0. */
+export async function takeTasks(tasks: Tasks, { ranges, taken }: Team, thread: number): Promise<void> {
+  const { probes, events, knowledge, measures } = tasks;
+  async function takeEach(some: readonly Task[], counter: number, compute: (task: Task) => void): Promise<void> {
+    const takeNext = (): Task | undefined => some[Atomics.add(taken, counter, 1)];
+    for (let task = takeNext(); task; task = takeNext()) {
+      compute(task);
+      await yieldToOthers();
     }
-    await yieldToOthers();
   }
+  const byEntity = measures.filter((task) => goesByEntity(tasks, task));
+  for (let turn = 0; turn < ranges.length; turn++) {
+    const place = (thread + turn) % ranges.length;
+    let index: SpanIndex | undefined;
+    await takeEach(byEntity, place, (task) => {
+      index ??= new SpanIndex(probes, events, ranges[place] as EntityRange, knowledge);
+      index.run(task.window, task.values, spanKernel(task, index), task.results);
+    });
+  }
+  await takeEach(
+    measures.filter((task) => !byEntity.includes(task)),
+    ranges.length,
+    sliding(tasks),
+  );
 }
 
 /** The arrays must be in shared memory. */
 export async function runTasks(tasks: Tasks): Promise<void> {
-  const isLarge = tasks.events.times.length >= TUNING.fewestThreadedRows;
-  const threads = isLarge ? Math.min(availableParallelism(), MOST_THREADS, tasks.measures.length) : 1;
-  const taken = new Int32Array(new SharedArrayBuffer(4));
+  const { events, entityCount, measures } = tasks;
+  const hasRanges = measures.some((task) => goesByEntity(tasks, task));
+  const isLarge = events.times.length >= TUNING.fewestThreadedRows;
+  const threads = isLarge ? Math.min(availableParallelism(), MOST_THREADS, hasRanges ? Infinity : measures.length) : 1;
+  const ranges = hasRanges ? entityRanges(events, entityCount, threads) : [];
+  const team: Team = { ranges, taken: new Int32Array(new SharedArrayBuffer(4 * (ranges.length + 1))) };
   const script = packageFile('dist', 'lib', 'engines', 'duckdb', 'pass', 'worker.js');
-  const others = Array.from({ length: Math.max(0, threads - 1) }, () =>
-    once(new Worker(script, { workerData: [tasks, taken], execArgv: [] }), 'exit'),
+  const others = Array.from({ length: Math.max(0, threads - 1) }, (_, index) =>
+    once(new Worker(script, { workerData: [tasks, team, index + 1], execArgv: [] }), 'exit'),
   );
   // No thread may still be writing when a failure frees the memory for another pass.
-  for (const outcome of await Promise.allSettled([takeTasks(tasks, taken), ...others])) {
+  for (const outcome of await Promise.allSettled([takeTasks(tasks, team, 0), ...others])) {
     if (outcome.status === 'rejected') throw outcome.reason;
   }
 }

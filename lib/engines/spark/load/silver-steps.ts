@@ -80,7 +80,8 @@ export class SilverSteps {
   /** The query that gives silver's rows of any status, as they were before the load. */
   stored(ranges?: readonly DayRange[]): Sql {
     const names = storedColumns(this.job.source).map(({ name }) => spark.name(name));
-    const events = `(SELECT *, 'event' AS _status, ${bigint('NULL')} AS ${KNOWN_UNTIL.name} FROM ${this.before('events')})`;
+    const events = `(SELECT *, 'event' AS _status, ${bigint('NULL')} AS ${KNOWN_UNTIL.name}
+      FROM ${this.before('events')})`;
     const all = `(SELECT ${names} FROM ${events} UNION ALL SELECT * FROM ${this.before('held')})`;
     return `SELECT * FROM ${all} _all WHERE ${ranges ? inDays(ranges) : 'TRUE'}`;
   }
