@@ -19,6 +19,7 @@ export {
   vacuum,
   verify,
 } from './api/commands';
+export { type JoinOptions, join } from './api/join';
 export type { LakeOptions } from './api/open-workspace';
 export type { DoctorReport, DoctorRequest } from './aws/doctor/doctor';
 export type { Feature, Project, Source, Version } from './definitions/model';
@@ -28,6 +29,7 @@ export type {
   FeatureDefinition,
   FeatureGroupDefinition,
   LookupDefinition,
+  OutcomeDefinition,
   TrainingSetDefinition,
 } from './definitions/schema';
 export { type ErrorKind, HindcastError } from './errors';
@@ -45,6 +47,7 @@ export type { DryRun } from './run/dry-run';
 export type { BackfillSummary } from './run/summary';
 export type { SourceDefinition } from './sources/schema';
 export type { StreamSummary } from './streaming/local/run-stream';
+export type { JoinSummary } from './training/join/run-join';
 export type { Duration } from './types/duration';
 export type { History } from './upkeep/history';
 export type { RollbackSummary } from './upkeep/rollback';

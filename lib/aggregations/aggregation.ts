@@ -20,6 +20,8 @@ export interface Aggregation<Option extends string = never> {
   empty: null | 0 | [] | Record<string, never>;
   /** Set where it has no short summary of the past, so that under `window: 'all'` each chunk reads all events. */
   readsHistory?: true;
+  /** Set where its value depends on the row's time, and not only on the events. It is then no outcome. */
+  countsFromRow?: true;
 
   /** For backfills and stagings on any engine, in terms of measures, which lib/sql/windows computes. */
   sql(context: SqlContext<Option>): Sql;

@@ -8,6 +8,7 @@ const secondsSince = (end: WindowEnd): Aggregation => ({
   column: 'optional',
   resultType: () => 'double',
   empty: null,
+  countsFromRow: true,
 
   sql({ dialect, value, eventMs, rowMs, measure }) {
     const endMs = measure(EXTREME[end], when(`${value} IS NOT NULL`, eventMs), { numbers: 'int' });

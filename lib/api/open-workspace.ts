@@ -37,7 +37,7 @@ export interface LakeOptions extends AwsOptions {
 
 type LakeAccess = 'read' | 'write';
 
-const DEFAULT_MEMORY_LIMIT = '1200MB';
+export const DEFAULT_MEMORY_LIMIT = '1200MB';
 const DUCKDB_TARGET_ROWS = 6_000_000;
 /** Two or three minutes' work, which is what a failure may lose. */
 const DUCKDB_LARGEST_ROWS = 100_000_000;

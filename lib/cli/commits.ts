@@ -4,12 +4,24 @@ import { history, lock, rollback, tag, vacuum } from '../api/commands';
 import { formatRanges } from '../planning/days';
 import { asFlag } from '../text/command-line';
 import { counted, formatBytes, formatCount, warningLines } from '../text/figures';
-import type { History } from '../upkeep/history';
+import type { History, HistoryEntry } from '../upkeep/history';
 import type { RollbackSummary } from '../upkeep/rollback';
 import type { VacuumSummary } from '../upkeep/vacuum';
 import type { LockSummary } from '../workspace/lock-file';
 import { ProgressDisplay } from './progress';
-import { type FlagsOf, printResult, table } from './terminal';
+import { columns, type FlagsOf, indented, printResult, table } from './terminal';
+
+function provenanceLines({ tags, provenance }: HistoryEntry): string[] {
+  if (!provenance) return [];
+  const sources = Object.entries(provenance.sources).map(([name, commits]) => [
+    `silver.${name}`,
+    `at ${commits.join(', ')}`,
+  ]);
+  const defined = Object.entries(provenance.definitions).filter(([key]) =>
+    /(^|\.)(features|derived|outcomes)\./.test(key),
+  );
+  return ['', `${tags.join(', ')} was made from:`, ...indented(columns([...sources, ...defined]))];
+}
 
 function historyLines(result: History): string[] {
   if (result.commits.length === 0) return [`${result.table} has no commits.`];
@@ -23,7 +35,7 @@ function historyLines(result: History): string[] {
     run,
     tags: readable ? tags.join(', ') : '(vacuumed)',
   }));
-  return table(shown);
+  return [...table(shown), ...result.commits.flatMap(provenanceLines)];
 }
 
 export async function historyCommand({ json, ...options }: FlagsOf<typeof history>): Promise<void> {
@@ -71,11 +83,11 @@ export async function rollbackCommand({ json, ...options }: FlagsOf<typeof rollb
 function vacuumLines({ tables, skipped, dryRun }: VacuumSummary): string[] {
   if (tables.length + skipped.length === 0) return ['There are no tables yet.'];
   const verb = dryRun ? 'would remove' : 'removed';
-  const lines = tables.map(({ table, files = 0, bytes = 0, snapshots, oldestCommit }) => {
+  const lines = tables.map(({ table, files = 0, bytes = 0, snapshots, orphans = 0, oldestCommit }) => {
     const what =
       snapshots === undefined
         ? `${counted(files, 'file')} (${formatBytes(bytes)})`
-        : `${counted(snapshots, 'snapshot')} and their own files`;
+        : `${counted(snapshots, 'snapshot')} and their own files, and ${counted(orphans, 'orphan file')}`;
     return `${table}: ${verb} ${what}; commits from ${oldestCommit} on, and tags, stay readable`;
   });
   return [...lines, ...skipped.map(({ table, heldBy }) => `${table}: skipped, since ${heldBy} is using it`)];

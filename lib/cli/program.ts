@@ -179,6 +179,29 @@ function addInputs(program: HindcastCommand): void {
     });
 }
 
+function addJoin(program: HindcastCommand): void {
+  program
+    .command('join <file>')
+    .description("give each of a file's rows its features, as they were at its own time")
+    .requiredOption('--time <column>', "the file's column with each row's time")
+    .requiredOption('--feature-group <group_version>', 'whose features to add; may be repeated', repeated)
+    .option(
+      '--key <key=column>',
+      "the file's column for one of a group's, as in card_id=buyer; may be repeated",
+      repeated,
+    )
+    .requiredOption('--output <file>', 'a .csv, .jsonl or .parquet file')
+    .option('--timezone <zone>', 'of times that have no offset (default: UTC)')
+    .option('--time-format <pattern>', 'of times that are text, as in %d/%m/%Y (default: recognised)')
+    .option('--features-only', "leave the file's own columns out")
+    .option('--skip-silver', 'go by silver as it stands, and load no new files')
+    .option('--file-name <text>', 'what messages call the file (default: its path)')
+    .action(async (file: string, _, command: Command) => {
+      const { joinCommand } = await import('./join');
+      await joinCommand({ ...command.optsWithGlobals(), file });
+    });
+}
+
 function addStream(program: HindcastCommand): void {
   program
     .command('stream')
@@ -219,6 +242,7 @@ export function buildProgram(): Command {
     .exitOverride();
   addInputs(program);
   addRuns(program);
+  addJoin(program);
   addStream(program);
   addReaders(program);
   addChecks(program);

@@ -4,6 +4,7 @@ import { unstage } from '../api/commands';
 import { formatRange, formatRanges } from '../planning/days';
 import { joinFacts } from '../text/accounts';
 import { counted } from '../text/figures';
+import { describeChange } from '../training/change-text';
 import type { TrainingStatus } from '../training/status';
 import { columns, type FlagsOf, indented, printResult } from './terminal';
 
@@ -20,11 +21,8 @@ function stagingLines(staging: TrainingStatus['stagings'][number]): string[] {
 }
 
 export function trainingLines(status: TrainingStatus): string[] {
-  const { trainingSet, staleDays, stagings } = status;
-  const lines = stagings.flatMap(stagingLines);
-  if (staleDays.length > 0) {
-    lines.unshift(`The labels of ${formatRanges(staleDays)} have changed. Stage those days again, and promote.`);
-  }
+  const { trainingSet, changes, stagings, notes } = status;
+  const lines = [...changes.map(describeChange), ...stagings.flatMap(stagingLines), ...notes];
   return [`training.${trainingSet}: ${totalsOf(status)}`, ...indented(lines), ''];
 }
 

@@ -18,11 +18,13 @@ export interface SourceColumn extends Column {
   optional: boolean;
 }
 
-/** A source's rows at time t are its SQL's over the inputs' rows from t − lookbackMs to t. */
+/** A source's rows at time t are its SQL's over the inputs' rows from t − lookbackMs to t + lookaheadMs. */
 export interface Transform {
   sql: Record<'duckdb' | 'spark', string>;
   inputs: string[];
   lookbackMs: number;
+  /** Only in a source that no feature reads. */
+  lookaheadMs?: number;
 }
 
 /** What differs from one kind of source to another is in lib/sources. */
@@ -154,11 +156,32 @@ export interface Version {
 /** Whatever computes rows from silver: a version, a staging, or labels alone. */
 export type Reader = Pick<Version, 'source' | 'sources' | 'features' | 'everyMs'>;
 
+/** Features of one entity: a version's, or outcomes. Errors name them under `path`, where that is set. */
+export type FeatureList = Reader & Pick<Version, 'group' | 'name' | 'entity'> & { path?: string };
+
 /** What a staging must meet to be promoted. Shares are from 0 to 1. */
 export interface JoinChecks {
   matchRate?: number;
   maxAgeMs?: number;
   nullRate: Record<string, number>;
+}
+
+/** An aggregate of the events after a label's time t. Its `window` is that of a feature at t + `aheadMs`. */
+export interface Outcome extends AggregateFeature {
+  aheadMs: number;
+  /** Columns of its source, and the labels' column for each. */
+  entity: string[];
+  keys: string[];
+  /** As it was written. */
+  text: string;
+}
+
+/** A column of a training table that is computed from its others. */
+export interface DerivedColumn extends DerivedFeature {
+  /** The features that it reads, also through other derived columns. Each `group` is `<group>_<version>`. */
+  reads: (Column & { group: string })[];
+  /** As it was written. */
+  text: string;
 }
 
 export interface TrainingSet {
@@ -167,8 +190,12 @@ export interface TrainingSet {
   buckets: number;
   /** The label columns that its tables are bucketed and sorted by. */
   entity: string[];
-  /** By group. `keys` gives the labels' name for a column of the group's source. */
-  joins: Record<string, { keys: Record<string, string>; checks: JoinChecks }>;
+  /** By group or alias. `keys` gives the labels' name for a column of the group's source. An alias has `group`. */
+  joins: Record<string, { group?: string; keys: Record<string, string>; checks: JoinChecks }>;
+  derived?: DerivedColumn[];
+  outcomes?: Outcome[];
+  /** The columns that a model is to predict. */
+  target?: string[];
 }
 
 export interface Project {
@@ -209,8 +236,8 @@ export const settingsOf = (feature: AggregateFeature): FeatureSettings<OptionNam
   valueType: (feature.column ?? feature.of)?.type as ScalarType | undefined,
 });
 
-export const pathOf = ({ group, name }: Version, feature: Feature): string =>
-  `featureGroups.${group}.versions.${name}.features.${feature.name}`;
+export const pathOf = ({ group, name, path }: FeatureList, feature: Feature): string =>
+  `${path ?? `featureGroups.${group}.versions.${name}.features`}.${feature.name}`;
 
 /** Whether a source has a silver table. One that has none is computed from its inputs on demand. */
 export const isStored = ({ transform }: Source): boolean => transform === undefined;

@@ -101,7 +101,7 @@ function checkTickCount({ window }: AggregateDefinition, { everyMs }: GroupConte
   refuse(path, `${problem} Shorten the window or lengthen emit.every.`);
 }
 
-function resolveAggregate(
+export function resolveAggregate(
   name: string,
   definition: AggregateDefinition,
   group: GroupContext,

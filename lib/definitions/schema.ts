@@ -182,6 +182,24 @@ const join = {
   }).optional(),
 };
 
+const { delay: _delay, closed: _closed, ...aggregateKeys } = aggregateFeature.shape;
+
+const outcome = closedObject({
+  ...aggregateKeys,
+  /** The events. */
+  source: text,
+  /** Columns of that source. Default: the training set's `entity`. */
+  entity: oneOrMore.optional(),
+  /** For a column of `entity`, the labels' column that holds it. Default: the one with the same name. */
+  keys: z.record(name, text).optional(),
+  /** How long after the label's time events count: (t, t + window]. */
+  window: positiveDuration.optional(),
+  /** In place of `window`: one outcome for each, named `<name>_<window>`. */
+  windows: z.array(positiveDuration).min(1).optional(),
+});
+
+export type OutcomeDefinition = z.infer<typeof outcome>;
+
 export const trainingSet = closedObject({
   /** The labels: a source with an id and the entity columns. */
   source: text,
@@ -190,8 +208,14 @@ export const trainingSet = closedObject({
   /** The label columns to bucket and sort by. Default: the entity of the first group that the labels fit. */
   entity: oneOrMore.optional(),
   ...join,
-  /** By feature group: keys and checks that replace the set's. */
-  groups: z.record(name, closedObject(join)).optional(),
+  /** By feature group: keys and checks that replace the set's. With `group`, the name is an alias of that group. */
+  groups: z.record(name, closedObject({ group: text.optional(), ...join })).optional(),
+  /** Expressions over the labels' columns and promoted features, by the name of their column. */
+  derived: z.record(name, text).optional(),
+  /** Aggregates of what happens after each label, by the name of their column. */
+  outcomes: z.record(name, outcome).optional(),
+  /** The labels' columns, or the outcomes, that a model is to predict. Only they are then watched for leaks. */
+  target: oneOrMore.optional(),
   description,
 });
 

@@ -1,6 +1,6 @@
 import { HindcastError, present } from '../errors';
 import { suggest } from '../suggest';
-import type { Project, Version } from './model';
+import type { Version } from './model';
 import { tableName } from './names';
 
 export interface VersionChoice {
@@ -9,10 +9,16 @@ export interface VersionChoice {
   featureVersion?: string;
 }
 
-const groupsOf = (versions: readonly Version[]): string[] => [...new Set(versions.map((version) => version.group))];
+/** A version, or a role of one. */
+type Named = Pick<Version, 'group' | 'name' | 'table'>;
+
+const groupsOf = (versions: readonly Named[]): string[] => [...new Set(versions.map((version) => version.group))];
 
 /** The versions that a choice names; a part left out matches all. */
-export function matchVersions(project: Project, { featureGroup, featureVersion }: VersionChoice): Version[] {
+export function matchVersions<T extends Named>(
+  project: { versions: readonly T[] },
+  { featureGroup, featureVersion }: VersionChoice,
+): T[] {
   const inGroup = project.versions.filter(
     ({ group, table }) =>
       featureGroup === undefined || group === featureGroup || table === featureGroup.replaceAll('.', '_').toLowerCase(),
@@ -32,7 +38,7 @@ export function matchVersions(project: Project, { featureGroup, featureVersion }
 }
 
 /** The one version that a choice names. */
-export function selectVersion(project: Project, choice: VersionChoice): Version {
+export function selectVersion<T extends Named>(project: { versions: readonly T[] }, choice: VersionChoice): T {
   const matching = matchVersions(project, choice);
   const groups = groupsOf(matching);
   if (groups.length === 0) throw new HindcastError('definition', 'featureGroups: is empty. Add a group.');

@@ -1,4 +1,5 @@
 // A staging is one version's features at the rows of one training set's labels.
+
 import { HindcastError } from '../errors';
 import { referencedNames } from '../expressions/tree';
 import { refuse } from '../problems';
@@ -22,6 +23,7 @@ import {
   type Window,
 } from './model';
 import { findSource, labelColumn } from './names';
+import type { Role } from './roles';
 
 export const ALIGNMENTS = ['exact', 'latest', 'previous-day'] as const;
 
@@ -53,16 +55,21 @@ export interface RowColumn extends Column {
   label?: string;
 }
 
-export interface Staging extends Reader, Alignment {
-  /** `<set>__<group>_<version>` */
-  table: string;
-  labels: Labels;
+/** A version's features, asked for at rows other than its own: labels, or those of a file. */
+export interface Asking extends Reader {
   version: Version;
-  /** The labels' column for each of the version's entity's. */
-  keys: string[];
   rowColumns: RowColumn[];
   /** Where that newest event is looked for. */
   rowWindow: Window;
+}
+
+export interface Staging extends Asking, Alignment {
+  /** `<set>__<group>_<version>` */
+  table: string;
+  labels: Labels;
+  role: Role;
+  /** The labels' column for each of the version's entity's. */
+  keys: string[];
   /** The labels' columns that the table repeats. */
   keyColumns: Column[];
   columns: Column[];
@@ -107,19 +114,18 @@ export function labelsOf(project: Project, set: TrainingSet): Labels {
   };
 }
 
-export const stagingTable = (set: TrainingSet, version: Pick<Version, 'table'>): string =>
-  `${set.name.toLowerCase()}__${version.table}`;
+export const stagingTable = (set: TrainingSet, role: Role): string => `${set.name.toLowerCase()}__${role.table}`;
 
 export const describeAlignment = ({ align, maxAgeMs }: Alignment): string =>
   maxAgeMs === undefined ? align : `${align} within ${formatDuration(maxAgeMs)}`;
 
-function keysOf({ set, own }: Labels, version: Version): string[] {
+function keysOf({ set, own }: Labels, { group, version }: Role): string[] {
   const path = ['trainingSets', set.name, 'keys'];
   return version.entity.map((key) => {
-    const wanted = labelColumn(set.joins[version.group]?.keys, key);
+    const wanted = labelColumn(set.joins[group]?.keys, key);
     const column = own.columns.find(({ name }) => name === wanted);
     if (!column) {
-      const problem = `${own.name} has no column "${key}", which ${version.group} is keyed by.`;
+      const problem = `${own.name} has no column "${key}", which ${group} is keyed by.`;
       refuse(path, `${problem} Name the one that holds it, as in { ${key}: 'its_name' }.`);
     }
     const type = version.columns.find(({ name }) => name === key)?.type;
@@ -131,7 +137,8 @@ function keysOf({ set, own }: Labels, version: Version): string[] {
   });
 }
 
-function rowColumnsOf({ set, own }: Labels, version: Version): RowColumn[] {
+/** The columns of its source, but for the time and the entity, that a version's expressions and lookups use. */
+export function usedColumns(version: Version): Column[] {
   const inExpressions = version.features.flatMap((feature) =>
     feature.kind === 'derived' ? referencedNames(feature.expr) : [],
   );
@@ -139,19 +146,22 @@ function rowColumnsOf({ set, own }: Labels, version: Version): RowColumn[] {
   const { columns, time } = sourceOf(version);
   return columns
     .filter(({ name }) => used.includes(name) && name !== time && !version.entity.includes(name))
-    .filter(({ name }) => !version.features.some((feature) => feature.name === name))
-    .map(({ name, type }) => {
-      const wanted = labelColumn(set.joins[version.group]?.keys, name);
-      const label = own.columns.find((column) => column.name === wanted);
-      const widens = label?.type === 'int' && type === 'double';
-      if (label && label.type !== type && !widens) {
-        refuse(
-          ['sources', own.name, 'columns', label.name],
-          `is ${label.type}, and ${version.table} needs it as ${type}. Change its type or its name.`,
-        );
-      }
-      return { name, type, label: label?.name };
-    });
+    .filter(({ name }) => !version.features.some((feature) => feature.name === name));
+}
+
+function rowColumnsOf({ set, own }: Labels, { group, version }: Role): RowColumn[] {
+  return usedColumns(version).map(({ name, type }) => {
+    const wanted = labelColumn(set.joins[group]?.keys, name);
+    const label = own.columns.find((column) => column.name === wanted);
+    const widens = label?.type === 'int' && type === 'double';
+    if (label && label.type !== type && !widens) {
+      refuse(
+        ['sources', own.name, 'columns', label.name],
+        `is ${label.type}, and ${version.table} needs it as ${type}. Change its type or its name.`,
+      );
+    }
+    return { name, type, label: label?.name };
+  });
 }
 
 function keyColumnsOf(labels: Labels, version: Version, keys: readonly string[]): Column[] {
@@ -168,11 +178,14 @@ function keyColumnsOf(labels: Labels, version: Version, keys: readonly string[])
   return columns.map(({ name, type }) => ({ name, type }));
 }
 
-/** The version's features, and one that makes planning read as far back as the entity's newest event is looked for. */
-function exactFeatures(version: Version, rowColumns: readonly RowColumn[], window: Window): Feature[] {
-  if (rowColumns.every(({ label }) => label)) return [...version.features];
-  const { source } = version;
-  return [...version.features, { kind: 'aggregate', agg: 'count', name: '_row', type: 'int', source, window }];
+/** Beside the version's features it may have one that makes planning read as far back as the newest event is sought. */
+export function askingOf(version: Version, rowColumns: RowColumn[]): Asking {
+  const { source, sources } = version;
+  const longestMs = Math.max(0, ...aggregatesOf(version).map(({ window }) => window.farMs));
+  const rowWindow = { farMs: longestMs, nearMs: 0 };
+  const newest: Feature = { kind: 'aggregate', agg: 'count', name: '_row', type: 'int', source, window: rowWindow };
+  const features = rowColumns.every(({ label }) => label) ? [...version.features] : [...version.features, newest];
+  return { source, sources, features, version, rowColumns, rowWindow };
 }
 
 /** Which of the labels' columns stands for each of the version's. */
@@ -184,21 +197,16 @@ function describeKeys({ entity }: Version, keys: readonly string[], rowColumns: 
   return pairs.sort().join(', ');
 }
 
-export function stagingOf(
-  project: Project,
-  set: TrainingSet,
-  version: Version,
-  { align, maxAgeMs }: Alignment,
-): Staging {
+export function stagingOf(project: Project, set: TrainingSet, role: Role, { align, maxAgeMs }: Alignment): Staging {
+  const { version } = role;
   if (set.name.includes('__')) {
     refuse(['trainingSets', set.name], "has __ in its name, which parts a staging table's. Rename it.");
   }
   const labels = labelsOf(project, set);
-  const keys = keysOf(labels, version);
+  const keys = keysOf(labels, role);
   const isExact = align === 'exact';
-  const rowColumns = isExact ? rowColumnsOf(labels, version) : [];
-  const longestMs = Math.max(0, ...aggregatesOf(version).map(({ window }) => window.farMs));
-  const rowWindow = { farMs: longestMs, nearMs: 0 };
+  const rowColumns = isExact ? rowColumnsOf(labels, role) : [];
+  const { features, rowWindow } = askingOf(version, rowColumns);
   const keyColumns = keyColumnsOf(labels, version, keys);
   const otherSources = version.sources.filter(({ name }) => !labels.sources.some((other) => other.name === name));
 
@@ -210,8 +218,9 @@ export function stagingOf(
   };
   const parts = Object.entries(texts).map(([key, text]) => [key, { hash: fingerprint(text), text }]);
   return {
-    table: stagingTable(set, version),
+    table: stagingTable(set, role),
     labels,
+    role,
     version,
     align,
     maxAgeMs,
@@ -221,9 +230,9 @@ export function stagingOf(
     keyColumns,
     source: labels.source,
     sources: [...labels.sources, ...otherSources],
-    features: isExact ? exactFeatures(version, rowColumns, rowWindow) : [],
+    features: isExact ? features : [],
     columns: [...keyColumns, ...version.features.map(({ name, type }) => ({ name, type })), AS_OF, BUCKET, DAY],
-    checks: set.joins[version.group]?.checks ?? { nullRate: {} },
+    checks: set.joins[role.group]?.checks ?? { nullRate: {} },
     parts: Object.fromEntries(parts),
     fingerprint: fingerprint(texts),
   };

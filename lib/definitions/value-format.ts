@@ -14,7 +14,7 @@ export const LONGEST_VALUE_SHOWN = 200;
 export const NO_NUMBER = ['nan', 'null', 'na', 'n/a'];
 
 export const labelOf = ({ name, from }: SourceColumn): string => (from === name ? name : `${name} (from "${from}")`);
-export const expectation = ({ type, format }: SourceColumn): string =>
+export const expectation = ({ type, format }: Pick<SourceColumn, 'type' | 'format'>): string =>
   format ? `a time in the format ${format}` : COLUMN_TYPES[type].parsing.expected;
 
 /** In a tidied record: why it cannot be read, and where a value's plain spelling is. */

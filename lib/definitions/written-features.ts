@@ -14,7 +14,8 @@ export interface WrittenFeature {
 
 const LONGEST_NAME = 64;
 
-function writtenOut(key: string, definition: FeatureDefinition, path: Path): WrittenFeature[] {
+/** One feature for each of a definition's `windows`. */
+export function writtenOut(key: string, definition: FeatureDefinition, path: Path): WrittenFeature[] {
   if (!('windows' in definition) || !definition.windows) return [{ name: key, key, definition, path }];
   const { windows, ...shared } = definition;
   const at = [...path, 'windows'];
@@ -62,4 +63,11 @@ export function writtenFeatures(
     }
   }
   return [...merged.values()];
+}
+
+export function featureText(definition: object | undefined): string {
+  return Object.entries(definition ?? {})
+    .filter(([key, value]) => key !== 'description' && value !== undefined)
+    .map(([key, value]) => `${key}: ${typeof value === 'string' ? value : JSON.stringify(value)}`)
+    .join(', ');
 }

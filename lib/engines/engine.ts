@@ -5,7 +5,7 @@ import { HindcastError } from '../errors';
 import type { DayLayer, TableId } from '../lake/store';
 import type { Chunk } from '../planning/chunks';
 import type { Dates } from '../planning/dates';
-import type { Day } from '../planning/days';
+import { contains, type Day, type DayRange } from '../planning/days';
 import type { DataRef, GoldDay, SilverStates, SourceState, VersionState } from '../planning/table-state';
 import type { LoadJob, LoadResult } from '../sources/load';
 import type { EntityQuery } from '../sql/by-entity';
@@ -34,8 +34,8 @@ export interface JobContext {
   dialect: Dialect;
   steps: Steps;
   rowsOf(table: Table): Sql;
-  /** A reader's sources, as far as the job's chunk needs them. */
-  sourcesOf(reader: Reader, silver: SilverStates): SilverRelations;
+  /** A reader's sources, as far as some days need them. Default: the job's chunk. */
+  sourcesOf(reader: Reader, silver: SilverStates, range?: DayRange): SilverRelations;
   /** The SQL that gives this query's rows. A job has at most one such query. */
   byEntity(query: EntityQuery, silver: SilverStates): Sql;
   /** A query's rows, laid out so that they join a staging's bucket by bucket. */
@@ -78,6 +78,13 @@ export type Table = {
   | { versions: { table: string; state: VersionState; only?: (day: Day) => boolean }[] }
 );
 
+export interface SilverLoan {
+  table: Extract<Table, { source: unknown }>;
+  days: DayRange;
+  /** Rows with other values in this column may be left out. They are text, which is cast to its type. */
+  only?: { column: Column; values: readonly string[] };
+}
+
 /** A query over tables, for any engine. */
 export type Compile = (dialect: Dialect, rowsOf: (table: Table) => Sql) => Sql;
 
@@ -103,6 +110,8 @@ export interface VacuumJob {
   table: TableId;
   /** The table at each commit that must stay readable. */
   states(): AsyncIterable<SourceState | VersionState>;
+  /** Where a job may outlive its run, a file that it wrote after this is left alone. */
+  sinceMs: number;
 }
 
 /** What was removed, or would be: files of a local table, or snapshots of an Iceberg one. */
@@ -110,6 +119,8 @@ export interface VacuumResult {
   files?: number;
   bytes?: number;
   snapshots?: number;
+  /** Files in an Iceberg table's folder that none of its snapshots has. */
+  orphans?: number;
 }
 
 /** Computes and reads tables. It never writes the ledger. */
@@ -132,6 +143,10 @@ export interface Engine {
   ): Promise<Record<string, DataRef>>;
   vacuum(jobs: readonly VacuumJob[], dryRun: boolean): Promise<VacuumResult[]>;
   query(sql: string, tables: readonly Table[]): Promise<QueryResult>;
+  /** Relations by which a DuckDB on this machine can read some of silver, until the engine is closed. */
+  lend(wanted: readonly SilverLoan[]): Promise<Sql[]>;
+  /** Shows a tag to other readers of the table. Without a state, it takes the tag away. */
+  tag(table: TableId, name: string, state?: SourceState | VersionState): Promise<void>;
   /** Returns how many rows it wrote. */
   export(table: Table, dates: Dates, format: ExportFormat, path: string): Promise<number>;
   close(): Promise<void>;
@@ -186,3 +201,6 @@ export function rowCount(table: Table): number {
 
 export const isNamedIn = (sql: string, { layer, name }: Table): boolean =>
   new RegExp(`\\b${layer}"?\\s*\\.\\s*"?${name}\\b`, 'i').test(sql);
+
+export const loanedRowCount = ({ table, days }: SilverLoan): number =>
+  sumOf(table.source.days, ([day, { rows }]) => (contains(days, day) ? rows : 0));

@@ -1,12 +1,12 @@
-import { existsSync } from 'node:fs';
-import { extname, resolve } from 'node:path';
-import type { ExportFormat, Table } from '../engines/engine';
+import type { Table } from '../engines/engine';
 import { HindcastError } from '../errors';
-import { listBronze } from '../lake/bronze';
 import { LIMITS } from '../limits';
 import type { Dates, Spelling } from '../planning/dates';
-import { addDays, type Day, dayAt } from '../planning/days';
+import { addDays, type Day, type DayRange, dayAt, formatRange } from '../planning/days';
 import { checkDates } from '../planning/request';
+import { describeChange } from '../training/change-text';
+import { trainingStatus } from '../training/status';
+import { outputFile } from '../workspace/output-file';
 import { findTable } from '../workspace/tables';
 import type { Workspace } from '../workspace/workspace';
 import { versionStatus } from './status';
@@ -28,24 +28,6 @@ export interface ExportSummary {
   warnings: string[];
 }
 
-const FORMATS: Record<string, ExportFormat> = {
-  '.csv': 'csv',
-  '.jsonl': 'jsonl',
-  '.ndjson': 'jsonl',
-  '.parquet': 'parquet',
-};
-
-async function refuseBronze({ project, bronze }: Workspace, path: string): Promise<void> {
-  if (!existsSync(path)) return;
-  for (const { name, paths } of project.sources) {
-    const localPaths = paths.filter((each) => !each.includes('://'));
-    const { files } = await listBronze(bronze, localPaths);
-    if (files.some(({ location }) => location === path)) {
-      throw new HindcastError('usage', `${path} is an input file of ${name}. Export to another place.`);
-    }
-  }
-}
-
 /** An export may name any range; a day that could never be backfilled is not missing. */
 function clamped(day: Day): Day {
   const today = dayAt(Date.now());
@@ -54,11 +36,26 @@ function clamped(day: Day): Day {
   return day > today ? today : day;
 }
 
-async function notDoneWarnings(
-  workspace: Workspace,
-  { layer, name }: Table,
-  { startDate, endDate }: Dates,
-): Promise<string[]> {
+async function trainingWarnings(workspace: Workspace, { layer, name }: Table, dates: Dates): Promise<string[]> {
+  const set = workspace.project.trainingSets.find((each) => each.name.toLowerCase() === name.split('__')[0]);
+  if (!set) return [];
+  const { startDate = '0001-01-01', endDate = '9999-12-31' } = dates;
+  const isExported = ({ start, end }: DayRange): boolean => start <= endDate && end >= startDate;
+  const { changes, stagings, notes } = await trainingStatus(workspace, set);
+  if (layer === 'training')
+    return [...changes.filter(({ days }) => days.some(isExported)).map(describeChange), ...notes];
+  const ranges = stagings.find(({ table }) => table === `staging.${name}`)?.ranges ?? [];
+  const notDone = ranges.filter((range) => range.state !== 'done' && isExported(range));
+  return [
+    ...notDone.map((range) => `The staging is ${range.state} for ${formatRange(range)}. Stage those days.`),
+    ...notes,
+  ];
+}
+
+async function notDoneWarnings(workspace: Workspace, table: Table, dates: Dates): Promise<string[]> {
+  const { layer, name } = table;
+  const { startDate, endDate } = dates;
+  if (layer === 'staging' || layer === 'training') return trainingWarnings(workspace, table, dates);
   const version = workspace.project.versions.find(({ table }) => layer === 'gold' && table === name);
   if (!version) return [];
   const range = { startDate: startDate && clamped(startDate), endDate: endDate && clamped(endDate) };
@@ -71,14 +68,11 @@ async function notDoneWarnings(
 export async function runExport(workspace: Workspace, request: ExportRequest, spell: Spelling): Promise<ExportSummary> {
   const { output, asOf, startDate, endDate } = request;
   checkDates(request, spell);
-  const format = FORMATS[extname(output).toLowerCase()];
-  if (!format) throw new HindcastError('usage', `${spell('output')} ${output} must end in .csv, .jsonl or .parquet.`);
+  const { format, path } = await outputFile(workspace, output, spell);
   const table = await findTable(workspace, request.table, asOf);
   if (table.layer === 'rejects' && (startDate || endDate)) {
     throw new HindcastError('usage', 'Rejected rows have no day. Export them without dates.');
   }
-  const path = resolve(output);
-  await refuseBronze(workspace, path);
   const engine = await workspace.engine();
   const rows = await engine.export(table, request, format, path);
   return {

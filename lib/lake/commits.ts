@@ -88,9 +88,17 @@ export interface RollbackChange {
   days: Record<Day, GoldDay | null>;
 }
 
+/** What a table's rows were made from, as its tag records it. */
+export interface Provenance {
+  /** Each part of each definition, in words. */
+  definitions: Record<string, string>;
+  /** By source, the commits of its silver that any day was computed from. */
+  sources: Record<string, number[]>;
+}
+
 /** lib/lake/pins.ts reads these. A null commit removes its tag. */
 export type PinChange = { table: string } & (
-  | { kind: 'tag'; name: string; commit: number | null }
+  | { kind: 'tag'; name: string; commit: number | null; provenance?: Provenance }
   | { kind: 'vacuum'; oldest: number; kept: number[] }
 );
 

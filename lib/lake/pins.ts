@@ -2,18 +2,20 @@
 
 import { HindcastError } from '../errors';
 import { suggest } from '../suggest';
-import type { PinChange } from './commits';
+import type { PinChange, Provenance } from './commits';
 import type { TableId } from './store';
 
 export interface Pins {
   tags: Map<string, number>;
+  /** By tag, where it has one. */
+  provenances: Map<string, Provenance | undefined>;
   /** Commits from this one on can be read, and so can those in `kept`. */
   oldest: number;
   kept: number[];
 }
 
 export function pinsOf(changes: readonly PinChange[], table: TableId): Pins {
-  const pins: Pins = { tags: new Map(), oldest: 0, kept: [] };
+  const pins: Pins = { tags: new Map(), provenances: new Map(), oldest: 0, kept: [] };
   for (const change of changes.filter((each) => each.table === table)) {
     if (change.kind === 'vacuum') {
       pins.oldest = change.oldest;
@@ -22,6 +24,7 @@ export function pinsOf(changes: readonly PinChange[], table: TableId): Pins {
       pins.tags.delete(change.name);
     } else {
       pins.tags.set(change.name, change.commit);
+      pins.provenances.set(change.name, change.provenance);
     }
   }
   return pins;

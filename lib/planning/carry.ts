@@ -45,7 +45,7 @@ export function carriedBefore(reader: Reader, name: string, range: DayRange): Da
 /** The silver days of a source whose events a range's query reads. */
 export function scannedRange(reader: Reader, name: string, range: DayRange): DayRange {
   const start = carriedBefore(reader, name, range);
-  return start ? { start, end: range.end } : readRange(reader, name, range);
+  return { ...readRange(reader, name, range), ...(start && { start }) };
 }
 
 /**

@@ -30,7 +30,7 @@ export function neededRange(reader: Reader, name: string, range: DayRange): DayR
   const read = readRange(reader, name, range);
   if (!dimensionsOf(reader).some((dimension) => dimension.name === name)) return read;
   const [start = read.start] = [oldestUsable(reader, name, range), read.start].sort();
-  return { start, end: range.end };
+  return { start, end: read.end };
 }
 
 /** The silver days that a range's lookups in a dimension read. */

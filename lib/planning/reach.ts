@@ -3,7 +3,10 @@ import { aggregatesOf, type Reader, type Window } from '../definitions/model';
 import { DAY_MS } from '../types/duration';
 import { addDays, type DayRange } from './days';
 
-/** A gold day reads the silver days from `farDays` to `nearDays` before it, both included. */
+/**
+ * A gold day reads the silver days from `farDays` to `nearDays` before it, both included. Labels can read later days,
+ * which count as negative.
+ */
 export interface DayReach {
   farDays: number;
   nearDays: number;
@@ -26,7 +29,10 @@ export function windowsOn(version: Reader, source: string, known = new Map<strin
     .map(({ window }) => ({ farMs: window.farMs + (version.everyMs ?? 0), nearMs: window.nearMs }));
   const throughSql = version.sources.flatMap(({ name, transform }) =>
     transform?.inputs.includes(source)
-      ? windowsOn(version, name, known).map(({ farMs, nearMs }) => ({ farMs: farMs + transform.lookbackMs, nearMs }))
+      ? windowsOn(version, name, known).map(({ farMs, nearMs }) => ({
+          farMs: farMs + transform.lookbackMs,
+          nearMs: nearMs - (transform.lookaheadMs ?? 0),
+        }))
       : [],
   );
   const own = source === version.source && !version.everyMs ? [{ farMs: 0, nearMs: 0 }] : [];
@@ -59,8 +65,13 @@ const farthest = (reaches: readonly DayReach[]): number => Math.max(0, ...reache
 export const lookbackDays = (version: Reader): number =>
   farthest(version.sources.flatMap(({ name }) => reachOn(version, name)));
 
+const latest = (reaches: readonly DayReach[]): number => Math.max(0, ...reaches.map(({ nearDays }) => -nearDays));
+
+export const lookaheadDays = (version: Reader): number =>
+  latest(version.sources.flatMap(({ name }) => reachOn(version, name)));
+
 /** The silver days of a source that computing a range may read. */
 export const readRange = (version: Reader, source: string, range: DayRange): DayRange => ({
   start: addDays(range.start, -farthest(reachOn(version, source))),
-  end: range.end,
+  end: addDays(range.end, latest(reachOn(version, source))),
 });

@@ -63,6 +63,8 @@ export interface TrainingDay {
   stats?: JoinStats;
   /** By `<group>_<version>`: a stamp of the staged day that was promoted. */
   groups?: Record<string, string>;
+  /** A stamp of the outcomes' definitions and of the events that they were computed from. */
+  outcomes?: string;
 }
 
 export interface GoldDay extends TrainingDay {
@@ -86,6 +88,11 @@ export interface StoredDefinition {
   alignment?: Alignment;
   /** By `<group>_<version>`: the features under their own names. */
   groups?: Record<string, Column[]>;
+  /** Of a staging: its version's parts, which say in words what the features are. */
+  versionParts?: DefinitionParts;
+  /** These two are of a training table. A derived column names the groups that it reads. */
+  derived?: (Column & { groups: string[] })[];
+  outcomes?: Column[];
 }
 
 /** Of a gold, a staging or a training table. */

@@ -11,9 +11,9 @@ import {
 } from '../definitions/model';
 import { columnOf, findSource, refuseRepeats, tableName } from '../definitions/names';
 import { type GroupContext, resolveFeatures } from '../definitions/resolve-features';
-import type { FeatureDefinition, FeatureGroupDefinition, StreamingDefinition } from '../definitions/schema';
+import type { FeatureGroupDefinition, StreamingDefinition } from '../definitions/schema';
 import { resolveStreamSettings, type StreamSettings } from '../definitions/streaming';
-import { type WrittenFeature, writtenFeatures } from '../definitions/written-features';
+import { featureText, type WrittenFeature, writtenFeatures } from '../definitions/written-features';
 import { LIMITS } from '../limits';
 import { type Path, refuse } from '../problems';
 import { describeSource } from '../sources/resolve-source';
@@ -34,13 +34,6 @@ function checkFeatureNames(written: readonly WrittenFeature[], group: GroupConte
     written.map(({ name }) => name),
     path,
   );
-}
-
-function featureText(definition: FeatureDefinition | undefined): string {
-  return Object.entries(definition ?? {})
-    .filter(([key, value]) => key !== 'description' && value !== undefined)
-    .map(([key, value]) => `${key}: ${typeof value === 'string' ? value : JSON.stringify(value)}`)
-    .join(', ');
 }
 
 /** The columns of a gold row that are no features. */
@@ -83,6 +76,13 @@ function resolveStreaming(
   return resolveStreamSettings(given === true ? {} : given);
 }
 
+function refuseLookahead(sources: readonly Source[], path: Path): void {
+  const ahead = sources.find(({ transform }) => transform?.lookaheadMs);
+  if (!ahead) return;
+  const problem = `reads ${ahead.name}, which has a lookahead, so its features would see the future.`;
+  refuse(path, `${problem} Use that source only for a training set's labels.`);
+}
+
 function resolveVersion(
   groupName: string,
   name: string,
@@ -104,6 +104,7 @@ function resolveVersion(
   }
   const read = group.sources.filter((other) => features.some((each) => 'source' in each && each.source === other.name));
   const sources = withInputs([source, ...read], group.sources);
+  refuseLookahead(sources, path);
 
   const parts = partsOf(group, sources, features, written);
   const hashes = Object.entries(parts).map(([key, { hash }]) => [key, hash]);

@@ -17,6 +17,8 @@ export type ReadSettings = Pick<Source, 'name' | 'columns' | 'format' | 'encodin
   Partial<Pick<Source, 'time' | 'id' | 'header' | 'deleted'>> & {
     /** Where only about so many records will be taken, so that nothing reads the whole file. */
     sampleRows?: number;
+    /** Where a row of totals, or of empty fields, is a row like any other. */
+    takesEveryRow?: boolean;
   };
 
 export interface ReadObserver {

@@ -59,7 +59,7 @@ class TableBody {
   ) {
     this.keys = keysOf(header, settings);
     this.needed = header.findLastIndex((name) => name.trim() !== '') + 1;
-    this.keyPlaces = settings.deleted ? undefined : keyPlacesOf(header, settings);
+    this.keyPlaces = settings.deleted || settings.takesEveryRow ? undefined : keyPlacesOf(header, settings);
   }
 
   private isRagged({ cells, text }: TableRow): boolean {
@@ -109,7 +109,8 @@ export async function* tableRecords(
   }
   let body = header && bodyUnder(header);
   function recordsOf(row: TableRow): RawRecord[] {
-    if (row.cells.every(isEmpty)) return [];
+    const isKeptEmpty = settings.takesEveryRow && body && row.text !== undefined && row.cells.length > 1;
+    if (row.cells.every(isEmpty) && !isKeptEmpty) return [];
     if (body) return body.push(row);
     body = bodyUnder(row.cells.map((cell) => String(cell ?? '')));
     return [];

@@ -46,7 +46,7 @@ const IS_SET_ASIDE = new RegExp(SET_ASIDE);
 export const MAY_BE_SIDECAR = /(manifest|metadata|schema|datapackage|dictionary|checksums?|summary)[^/]*$/i;
 
 /** Learns what a file's records are from, as its reader finds out. */
-function originWatcher(): ReadObserver & { origin: RecordOrigin; header?: string[] } {
+export function originWatcher(): ReadObserver & { origin: RecordOrigin; header?: string[] } {
   return {
     origin: 'program',
     onHeader(names) {

@@ -135,6 +135,10 @@ export async function openJob(type: JobType, deployment: Deployment, run: Run): 
 }
 
 /** The request with these dates, and its version named in full. */
-export function settledFor(request: BackfillRequest, version: Version, { start, end }: DayRange): SettledRequest {
+export function settledFor(
+  request: BackfillRequest,
+  version: Pick<Version, 'group' | 'name'>,
+  { start, end }: DayRange,
+): SettledRequest {
   return { ...request, startDate: start, endDate: end, featureGroup: version.group, featureVersion: version.name };
 }

@@ -11,6 +11,11 @@ import type { Deployment } from '../workspace/workspace';
 import type { Job } from './job';
 import { type LoadTotals, noLoad } from './summary';
 
+/** What a load needs of a job. */
+export type LoadingJob = Pick<Job, 'reader' | 'load' | 'allowsNoFiles' | 'silverTables'> & {
+  run: Pick<Job['run'], 'id'>;
+};
+
 /** All that recording a load takes but its result. */
 export type PlannedLoad = Omit<LoadJob, 'state'> &
   Partial<Omit<LoadPlan, keyof LoadJob>> & { state: { commit: number } };
@@ -24,7 +29,7 @@ export function removedFiles({ load, drop }: PlannedLoad): string[] {
 export const needsEngine = ({ source, state, load, drop, lostDays }: LoadPlan): boolean =>
   state.fingerprint !== source.fingerprint || load.length + drop.length + lostDays.length > 0;
 
-async function planSources(deployment: Deployment, { reader, load, allowsNoFiles }: Job): Promise<LoadPlan[]> {
+async function planSources(deployment: Deployment, { reader, load, allowsNoFiles }: LoadingJob): Promise<LoadPlan[]> {
   const plans: LoadPlan[] = [];
   for (const source of storedSources(reader)) {
     const stored = await deployment.ledger.source(source.name);
@@ -48,13 +53,13 @@ async function planSources(deployment: Deployment, { reader, load, allowsNoFiles
 }
 
 /** The loads that a job needs: one for each source whose files or definition changed. Writes nothing. */
-export async function planLoads(deployment: Deployment, job: Job): Promise<LoadPlan[]> {
+export async function planLoads(deployment: Deployment, job: LoadingJob): Promise<LoadPlan[]> {
   const plans = await planSources(deployment, job);
   return plans.filter(needsEngine);
 }
 
 /** The same, after recording the changes that need no engine, such as an expiry. The caller holds silver's locks. */
-export async function beginLoads(deployment: Deployment, job: Job): Promise<LoadPlan[]> {
+export async function beginLoads(deployment: Deployment, job: LoadingJob): Promise<LoadPlan[]> {
   const { ledger } = deployment;
   // A lake from before checkpoints gets its first here, so that no later step holds all its files.
   for (const { name } of storedSources(job.reader)) await ledger.checkpoint(name);

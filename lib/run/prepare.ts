@@ -1,8 +1,7 @@
 // The one place where a request is checked against a deployment, and becomes a job.
-import { selectVersion } from '../definitions/select';
 import { HindcastError } from '../errors';
 import type { Spelling } from '../planning/dates';
-import type { BackfillRequest } from '../planning/request';
+import type { BackfillRequest, SettledRequest } from '../planning/request';
 import type { Deployment } from '../workspace/workspace';
 import { type Job, type JobType, type JobTypeOf, openJob } from './job';
 import { newRunId } from './run';
@@ -26,11 +25,20 @@ async function resumedRequest(
   if (typeOf(merged) !== type || !isSameSet) {
     throw new HindcastError('usage', `Run ${id} was to ${type.action} ${subject}. Resume it as that.`);
   }
-  const isOfOneVersion = earlier.featureGroup !== '';
-  if (isOfOneVersion && selectVersion(deployment.project, merged) !== selectVersion(deployment.project, earlier)) {
-    throw new HindcastError('usage', `Run ${id} was of ${subject}. Leave the group and the version out to resume it.`);
-  }
   return merged;
+}
+
+/** A run is resumed on the table that it began. */
+async function refuseOtherTable(
+  { ledger }: Deployment,
+  type: JobType,
+  request: SettledRequest,
+  id: string,
+): Promise<void> {
+  const earlier = (await ledger.store.run(id))?.request;
+  if (!earlier || type.tableOf(earlier) === type.tableOf(request)) return;
+  const subject = type.subjectOf(earlier);
+  throw new HindcastError('usage', `Run ${id} was of ${subject}. Leave the group and the version out to resume it.`);
 }
 
 function refuseStrayKeys(type: JobType, request: BackfillRequest, spell: Spelling): void {
@@ -59,6 +67,7 @@ export async function prepareJob(
   // A catch-up that is resumed keeps the dates that it chose, unless it is asked to catch up again.
   const dated = given.catchUp ? { ...request, startDate: undefined, endDate: undefined } : request;
   const settled = await type.settle(deployment, dated, spell);
+  if (resume !== undefined) await refuseOtherTable(deployment, type, settled, resume);
   const startedAt = new Date().toISOString();
   return openJob(type, deployment, { id: resume ?? newRunId(startedAt), request: settled, startedAt });
 }

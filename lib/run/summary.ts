@@ -81,7 +81,14 @@ export interface BackfillSummary extends LoadTotals {
   /** Of a staging, over the run's range. */
   staging?: JoinReport;
   /** Each group as `<group>_<version>`. */
-  promotion?: { promoted: string[]; kept: string[]; dropped: string[]; refused: RefusedGroup[] };
+  promotion?: {
+    promoted: string[];
+    kept: string[];
+    dropped: string[];
+    refused: RefusedGroup[];
+    derived?: string[];
+    outcomes?: string[];
+  };
   seconds: number;
 }
 

@@ -7,6 +7,7 @@ import {
   type AggregateFeature,
   aggregatesOf,
   type Feature,
+  type FeatureList,
   isLifetime,
   type LookupFeature,
   lookupsOf,
@@ -14,7 +15,6 @@ import {
   type Reader,
   settingsOf,
   sourceOf,
-  type Version,
 } from '../definitions/model';
 import { fallbackOf } from '../definitions/resolve-features';
 import { renderExpression } from '../expressions/render';
@@ -81,7 +81,7 @@ export interface FeatureScope extends Pick<CompileOptions, 'pass'> {
 
 function aggregateSql(
   dialect: Dialect,
-  version: Version,
+  version: FeatureList,
   feature: AggregateFeature,
   measures: Measure[],
   facts: readonly ColumnFacts[],
@@ -114,7 +114,7 @@ function aggregateSql(
     : `coalesce(CAST(${computed} AS ${type}), CAST(${renderExpression(dialect, fallback)} AS ${type}))`;
 }
 
-export function planFeatures(dialect: Dialect, version: Version, facts: readonly ColumnFacts[] = []): FeaturePlan {
+export function planFeatures(dialect: Dialect, version: FeatureList, facts: readonly ColumnFacts[] = []): FeaturePlan {
   const measures: Measure[] = [];
   const aggregates = aggregatesOf(version).map((feature): [Feature, Sql] => [
     feature,

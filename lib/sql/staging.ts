@@ -1,19 +1,17 @@
 // A version's features at label rows.
 
-import { aggregatesOf, type Version, type Window } from '../definitions/model';
+import type { Version } from '../definitions/model';
 import { AS_OF, BUCKET, type Labels, type Staging } from '../definitions/staging';
 import type { Day, DayRange } from '../planning/days';
 import type { JoinStats } from '../planning/table-state';
 import type { Dialect, Sql } from '../types/dialect';
 import { DAY_MS } from '../types/duration';
 import { floorDivide, when } from '../types/sql';
-import { dealtLookback, dimensionInputs, type EntityQuery, eventInputs } from './by-entity';
-import { carriesOf } from './carry';
-import { answerProbes, type CompileOptions, type FeaturePlan, planFeatures } from './features';
+import { askedFeatures } from './asked-features';
+import type { EntityQuery } from './by-entity';
 import { tieOrder } from './latest-rows';
 import { dayOf, inDays, type Selection, Steps, select, unchanged, unionByName } from './query';
 import type { SilverRelations } from './silver';
-import { type Measure, measureOf } from './windows/measure';
 
 /** A label's bucket: that of its entity or, so that labels without one do not pile up, of its id. */
 export function bucketOf(dialect: Dialect, { set, own }: Labels): Sql {
@@ -29,7 +27,7 @@ export function bucketOf(dialect: Dialect, { set, own }: Labels): Sql {
 }
 
 /** The labels' own columns travel under other names, which no column of the version can have. */
-const carried = (index: number): Sql => `_label${index}`;
+export const carried = (index: number): Sql => `_label${index}`;
 
 function probeSelection(dialect: Dialect, { labels, version, keys, keyColumns, rowColumns }: Staging): Selection {
   return Object.fromEntries([
@@ -53,96 +51,21 @@ function output(dialect: Dialect, { keyColumns, version }: Staging, asOfMs: Sql)
   };
 }
 
-const covers = (a: Window, b: Window): boolean =>
-  a.farMs >= b.farMs && a.nearMs <= b.nearMs && (a.farMs > b.farMs || a.nearMs < b.nearMs);
-
-/** Asks for the time of the newest event in each window that no other covers, and returns their columns. */
-function newestTimes(measures: Measure[], version: Version): Sql[] {
-  const aggregates = aggregatesOf(version);
-  const widest = aggregates.filter(
-    ({ source, window }) => !aggregates.some((other) => other.source === source && covers(other.window, window)),
-  );
-  const columns = widest.map((feature) => measureOf(measures, feature, 'max', '_t', { numbers: 'int' }));
-  return [...new Set(columns)];
-}
-
-/** Asks for the entity's newest event, where expressions use columns that the labels lack. */
-function newestEvent(
-  dialect: Dialect,
-  measures: Measure[],
-  { version, rowColumns, rowWindow }: Staging,
-): { timeMs: Sql; columns: Selection } | undefined {
-  const borrowed = rowColumns.filter(({ label }) => !label).map(({ name }) => dialect.name(name));
-  if (borrowed.length === 0) return undefined;
-  // The engines order nulls in a struct differently, so each value is led by whether it has one.
-  const parts = [
-    '_t',
-    ...(version.sources[0]?.id ?? []).map(dialect.name),
-    ...borrowed.flatMap((name) => [`${name} IS NOT NULL`, name]),
-  ];
-  const event = dialect.struct(Object.fromEntries(parts.map((part, index) => [`k${index}`, part])));
-  const newest = measureOf(measures, { source: version.source, window: rowWindow }, 'max', event);
-  const columns = Object.fromEntries(borrowed.map((name) => [name, `${newest}.k${parts.lastIndexOf(name)}`]));
-  return { timeMs: `${newest}.k0`, columns };
-}
-
 const labelsIn = (labels: Sql, range: DayRange): Sql =>
   `(SELECT * FROM ${labels} _all WHERE ${inDays([range])}) _labels`;
 
-/** The version's plan with what a staging asks for beside it: the newest events' times, and the columns to borrow. */
-function planStaging(dialect: Dialect, staging: Staging): { plan: FeaturePlan; newest: Sql[]; borrowed?: Selection } {
-  const plan = planFeatures(dialect, staging.version);
-  const newest = newestTimes(plan.measures, staging.version);
-  const event = newestEvent(dialect, plan.measures, staging);
-  if (event && newest.length === 0) newest.push(event.timeMs);
-  return { plan, newest, borrowed: event?.columns };
-}
-
-function compileExactStaging(
-  dialect: Dialect,
-  staging: Staging,
-  range: DayRange,
-  { _labels = '', ...silver }: SilverRelations,
-  { steps = new Steps(), pass }: CompileOptions,
-): Sql {
-  const { version } = staging;
-  const { plan, newest, borrowed } = planStaging(dialect, staging);
-  const selection = probeSelection(dialect, staging);
-  const labels = labelsIn(_labels, range);
-  const probes = { relation: steps.add('labels', select(selection, labels)), columns: Object.keys(selection) };
-  const rows = answerProbes(
-    { dialect, steps, reader: staging, entity: version.entity, range, silver, pass },
-    plan,
-    () => probes,
-    borrowed,
-  );
-  const asOfMs = newest.length > 1 ? `greatest(${newest.join(', ')})` : (newest[0] ?? '_t');
-  return steps.finish(select(output(dialect, staging, asOfMs), rows));
-}
-
 /** Computes each label's features from silver, at the label's own time. */
 export function exactStaging(staging: Staging, range: DayRange, silver: SilverRelations): EntityQuery {
-  const labels = {
-    rows: `(SELECT * FROM ${silver[staging.source]} _own WHERE ${inDays([range])})`,
-    columns: staging.labels.own.columns,
-    keys: staging.keys,
-  };
-  return {
-    lookbackDays: dealtLookback(staging),
-    inputs: {
-      ...eventInputs(staging, staging.version.entity, silver),
-      ...dimensionInputs(staging, staging.version.entity, silver),
-      _labels: labels,
+  return askedFeatures(staging, range, silver, {
+    input: {
+      rows: `(SELECT * FROM ${silver[staging.source]} _own WHERE ${inDays([range])})`,
+      columns: staging.labels.own.columns,
+      keys: staging.keys,
     },
-    carries: carriesOf(
-      staging,
-      staging.version.entity,
-      range,
-      (dialect) => planStaging(dialect, staging).plan.measures,
-    ),
+    probes: (dialect) => probeSelection(dialect, staging),
+    output: (dialect, asOfMs) => output(dialect, staging, asOfMs()),
     columns: staging.columns,
-    compile: (dialect, relations, options) => compileExactStaging(dialect, staging, range, relations, options),
-  };
+  });
 }
 
 /** Of one query that joins labels to gold. `gold` has its time in `_at`, and a label may take rows up to `cutoff`. */
@@ -212,14 +135,6 @@ export function compileJoinedStaging(
   const keys = version.entity.map(dialect.name);
   const joined = `${timed} LEFT JOIN (${newestRows(join, timed)}) _newest USING (${keys}, _at)`;
   return steps.finish(select(output(dialect, staging, '_at'), joined));
-}
-
-/** The query that gives a `FailedCheck` where SQL has given two labels one id. Files cannot. */
-export function compileRepeatedLabels(dialect: Dialect, { own }: Labels, range: DayRange, labels: Sql): Sql {
-  const problem = dialect.text(`the SQL of ${own.name} gives several rows with one id`);
-  return `SELECT CAST(dt AS ${dialect.type('string')}) AS ${dialect.name('day')}, ${problem} AS problem
-    FROM ${labels} _labels WHERE ${inDays([range])}
-    GROUP BY dt, ${own.id.map(dialect.name).join(', ')} HAVING count(*) > 1 ORDER BY dt LIMIT 1`;
 }
 
 /** Aggregates over a day of staged rows, for `joinStatsOf`. */

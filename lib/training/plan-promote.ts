@@ -1,75 +1,39 @@
-import { grouped, sumOf } from '../collections';
-import type { Reader, TrainingSet, Version } from '../definitions/model';
-import { BUCKET, DAY, type Labels, labelsOf } from '../definitions/staging';
-import type { JobContext, Table } from '../engines/engine';
+import { sumOf } from '../collections';
+import type { Reader, TrainingSet } from '../definitions/model';
+import type { Role } from '../definitions/roles';
+import { labelsOf } from '../definitions/staging';
 import { trainingTable } from '../lake/store';
-import { type Day, daysOf, rangesOf } from '../planning/days';
-import type { SilverStates, VersionState } from '../planning/table-state';
+import { planChunks, volumesOf } from '../planning/chunks';
+import { addDays, type DayRange, daysOf, spanOf } from '../planning/days';
+import { lastLoadedDay, type OutcomeList, outcomeLists, outcomeStamps, windowEnds } from '../planning/outcomes';
+import type { SilverStates } from '../planning/table-state';
 import type { DayPlan, DaySettings, PlanScope } from '../run/day-plan';
-import { compileBucketedLabels, compilePromotion } from '../sql/promotion';
-import { inDays } from '../sql/query';
-import { nothing } from '../sql/table-shapes';
-import type { Column } from '../types/columns';
-import type { Sql } from '../types/dialect';
+import { DAY_MS } from '../types/duration';
 import type { Deployment } from '../workspace/workspace';
-import { type Promotion, planPromotion } from './promotion';
+import { compilePromotedRows } from './promoted-rows';
+import { type PromotionRequest, planPromotion } from './promotion';
 import { labelDays } from './staged-days';
-import { candidateOf, stagedVersions, trainingState } from './stagings';
+import { candidateOf, stagedRoles, trainingState } from './stagings';
 
 export interface PromoteSettings extends DaySettings {
   set: TrainingSet;
   reader: Reader;
   /** Those whose stagings are offered. */
-  versions: readonly Version[];
+  roles: readonly Role[];
   /** The groups whose columns leave the table. */
   drop: readonly string[];
 }
 
-function slice(
-  layer: 'staging' | 'training',
-  name: string,
-  state: VersionState,
-  columns: Column[],
-  days: readonly Day[],
-): Table {
-  const wanted = new Set(days);
-  return { layer, name, columns, order: [], versions: [{ table: name, state, only: (day) => wanted.has(day) }] };
-}
-
-/** One join for each kind of day, since a union below a join would hide the buckets from Spark. */
-function compileRows(
-  labels: Labels,
-  silver: SilverStates,
-  training: VersionState,
-  promotion: Promotion,
-  days: readonly Day[],
-  context: JobContext,
-): Sql {
-  const { dialect, rowsOf } = context;
-  const { definition, promoted } = promotion;
-  const { columns } = definition;
-  const newDays = new Set(promotion.newDays);
-  const fromSilver = (own: readonly Day[]): Sql => {
-    const rows = context.sourcesOf(labels, silver)[labels.source] ?? '';
-    return context.inBuckets(compileBucketedLabels(dialect, labels, rows, inDays(rangesOf(own))), [
-      ...(definition.labels?.columns ?? []),
-      BUCKET,
-      DAY,
-    ]);
-  };
-  const kinds = grouped(days, (day) => (newDays.has(day) ? undefined : training.days.get(day)?.fingerprint));
-  const joins = [...kinds].map(([held, own]) => {
-    const base = held
-      ? rowsOf(slice('training', labels.set.name.toLowerCase(), training, columns, own))
-      : fromSilver(own);
-    const stagings = promoted.map(({ staging, staged }) => ({
-      table: staging.version.table,
-      features: staging.version.features,
-      rows: rowsOf(slice('staging', staging.table, staged, staging.columns, own)),
-    }));
-    return compilePromotion(dialect, labels, columns, base, stagings);
+/** About outcomes whose windows are still open for some of the table's labels. */
+function openWindowWarnings(lists: readonly OutcomeList[], silver: SilverStates, span: DayRange): string[] {
+  return lists.flatMap((list) => {
+    const loaded = lastLoadedDay(list, silver);
+    if (loaded && loaded > windowEnds(list, span).end) return [];
+    const names = list.features.map(({ name }) => name).join(', ');
+    if (!loaded) return `${list.source} has no events, so every label has null for ${names}.`;
+    const first = addDays(loaded, -Math.ceil(list.aheadMs / DAY_MS));
+    return `${list.source} ends on ${loaded}, so labels from about ${first} on have null for ${names} until later events come.`;
   });
-  return joins.join(' UNION ALL ') || `SELECT * FROM ${nothing(dialect, columns)}`;
 }
 
 /** The one chunk that a promotion writes, if it has anything to do. */
@@ -78,43 +42,61 @@ export async function planPromote(
   settings: PromoteSettings,
   scope: PlanScope = {},
 ): Promise<DayPlan> {
-  const { set, reader, versions, drop } = settings;
+  const { set, reader, roles, drop } = settings;
   const labels = labelsOf(deployment.project, set);
   const table = trainingTable(set.name);
   const silver = scope.silver ?? (await deployment.ledger.silverOf(reader));
   const training = await trainingState(deployment, set);
-  const staged = await stagedVersions(deployment, set);
-  const chosen = staged.filter(([version]) => versions.includes(version));
+  const staged = await stagedRoles(deployment, set);
+  const chosen = staged.filter(([{ table }]) => roles.some((role) => role.table === table));
   const candidates = await Promise.all(chosen.map((each) => candidateOf(deployment, set, each, silver)));
   const days = labelDays(labels, silver);
-  const promotion = planPromotion({
+  const outcomes = outcomeLists(deployment.project, set);
+  const request: PromotionRequest = {
     labels,
+    outcomes,
+    outcomeStampOf: outcomeStamps(outcomes, silver),
     labelDays: days,
     training,
     candidates,
     within: settings.range,
     drop,
     runsChecks: settings.runsChecks,
-  });
+  };
+  const promotion = planPromotion(request);
   const { span, promoted, kept, refused, definition } = promotion;
   const filled = span ? daysOf(span).filter(days.hasLabels) : [];
   const rows = sumOf(filled, (day) => (promoted[0]?.staged ?? training).days.get(day)?.rows ?? 0);
-  const stillStaged = drop.filter((group) => candidates.some(({ staging }) => staging.version.table === group));
+  const renewed = spanOf(promotion.renewedDays);
+  const eventsOf = (list: OutcomeList): number => {
+    const days = renewed ? daysOf(windowEnds(list, renewed)) : [];
+    const chunks = planChunks(days, list, scope.volumes ?? volumesOf(silver), { targetRows: Number.POSITIVE_INFINITY });
+    return sumOf(chunks, ({ inputRows }) => inputRows);
+  };
+  const stillStaged = drop.filter((group) => candidates.some(({ staging }) => staging.role.table === group));
   return {
     table,
     reader,
     silver,
     stored: training,
-    chunks: span ? [{ ...span, inputRows: rows * (1 + promoted.length) }] : [],
+    chunks: span ? [{ ...span, inputRows: rows * (1 + promoted.length) + sumOf(outcomes, eventsOf) }] : [],
     isOneCommit: true,
     facts: {
       daysSkipped: [...training.days.keys()].filter((day) => !span || day < span.start || day > span.end).length,
       staleOutside: [],
       noData: [],
-      promotion: { promoted: promoted.map(({ staging }) => staging.version.table), kept, dropped: [...drop], refused },
+      promotion: {
+        promoted: promoted.map(({ staging }) => staging.role.table),
+        kept,
+        dropped: [...drop],
+        refused,
+        ...(definition.derived && { derived: definition.derived.map(({ name }) => name) }),
+        ...(definition.outcomes && { outcomes: definition.outcomes.map(({ name }) => name) }),
+      },
     },
     warnings: [
       ...promotion.warnings,
+      ...(span ? openWindowWarnings(outcomes, silver, span) : []),
       ...stillStaged.map(
         (group) => `${group} is still staged, so the next promotion brings it back. hindcast unstage removes it.`,
       ),
@@ -128,7 +110,7 @@ export async function planPromote(
       chunk,
       order: labels.order,
       staysInBuckets: true,
-      compile: (context) => ({ rows: compileRows(labels, silver, training, promotion, filled, context) }),
+      compile: (context) => compilePromotedRows({ ...request, silver, promotion, days: filled }, context),
     }),
   };
 }

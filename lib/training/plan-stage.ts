@@ -1,4 +1,4 @@
-import { eventSources, isStored, type Reader } from '../definitions/model';
+import { eventSources, type Reader } from '../definitions/model';
 import { describeAlignment, type Staging } from '../definitions/staging';
 import type { JobContext, TableJob } from '../engines/engine';
 import { HindcastError } from '../errors';
@@ -6,10 +6,12 @@ import { type Chunk, planChunks, volumesOf } from '../planning/chunks';
 import { contains, type Day, dayNumber, daysOf, formatRanges, rangesOf, spanOf } from '../planning/days';
 import { dayStatuses, hasData } from '../planning/staleness';
 import { type DayPlan, type DaySettings, dueDays, type PlanScope } from '../run/day-plan';
-import { compileJoinedStaging, compileRepeatedLabels, exactStaging, joinFigures } from '../sql/staging';
+import { compileJoinedStaging, exactStaging, joinFigures } from '../sql/staging';
 import { DAY_MS } from '../types/duration';
 import { goldSlice } from '../workspace/gold-slices';
 import type { Deployment } from '../workspace/workspace';
+import { labelChecks, lookaheadWarnings } from './label-checks';
+import { leakWarnings } from './leaks';
 import { goldReach, labelLayout, type StagingStates, stagedDays } from './staged-days';
 import { statesOf } from './stagings';
 
@@ -59,6 +61,7 @@ function volumeReader(staging: Staging, { gold }: StagingStates, due: readonly D
 function compileStaging(
   staging: Staging,
   { silver, gold }: StagingStates,
+  { runsChecks }: DaySettings,
   chunk: Chunk,
   context: JobContext,
 ): ReturnType<TableJob['compile']> {
@@ -68,7 +71,7 @@ function compileStaging(
   const labels = sources[staging.source] ?? '';
   const reach = goldReach(staging, chunk);
   return {
-    check: isStored(staging.labels.own) ? undefined : compileRepeatedLabels(dialect, staging.labels, chunk, labels),
+    check: labelChecks({ labels: staging.labels, silver, runsChecks }, chunk, labels, context),
     rows: isExact
       ? context.byEntity(exactStaging(staging, chunk, sources), silver)
       : compileJoinedStaging(
@@ -103,7 +106,7 @@ export async function planStage(
   settings: DaySettings,
   scope: PlanScope = {},
 ): Promise<DayPlan> {
-  const { version, labels, columns, parts, align, maxAgeMs } = staging;
+  const { version, role, labels, columns, parts, align, maxAgeMs } = staging;
   const states = await statesOf(deployment, staging, scope.silver);
   const days = stagedDays(staging, states);
   const own = { reader: staging, silver: states.silver, stored: states.staged };
@@ -112,22 +115,27 @@ export async function planStage(
   const chunks = planChunks(due, volumeReader(staging, states, due), volumes, settings.chunking);
   const goldNotes = align === 'exact' ? [] : checkGold(staging, states, chunks.flatMap(daysOf).filter(days.hasLabels));
   const table = `staging.${staging.table}` as const;
-  const groups = { [version.table]: version.features.map(({ name, type }) => ({ name, type })) };
+  const groups = { [role.table]: version.features.map(({ name, type }) => ({ name, type })) };
   return {
     ...own,
     table,
     chunks,
     facts,
-    warnings: chunks.length > 0 ? [...notesOn(staging, states), ...goldNotes] : [],
+    warnings: [
+      ...(chunks.length > 0 ? [...notesOn(staging, states), ...goldNotes] : []),
+      ...leakWarnings(staging),
+      ...lookaheadWarnings(labels, states.silver, settings.range),
+    ],
     fingerprint: staging.fingerprint,
     definition: {
-      group: version.group,
+      group: role.group,
       version: version.name,
       columns,
       parts,
       labels: labelLayout(labels),
       alignment: { align, maxAgeMs },
       groups,
+      versionParts: version.parts,
     },
     recordOf: (day) => ({ inputs: days.inputsOf(day), labels: days.stampOf(day) }),
     jobOf: (chunk) => ({
@@ -136,7 +144,7 @@ export async function planStage(
       chunk,
       order: labels.order,
       checkpoint: settings.checkpoint,
-      compile: (context) => compileStaging(staging, states, chunk, context),
+      compile: (context) => compileStaging(staging, states, settings, chunk, context),
       figures: (dialect) => joinFigures(dialect, staging),
     }),
   };

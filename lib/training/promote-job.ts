@@ -1,9 +1,10 @@
-import type { Project, Reader, TrainingSet, Version } from '../definitions/model';
+import type { TrainingSet } from '../definitions/model';
+import { rolesOf } from '../definitions/roles';
 import { matchVersions, type VersionChoice } from '../definitions/select';
-import { labelsOf, selectTrainingSet } from '../definitions/staging';
+import { selectTrainingSet } from '../definitions/staging';
 import { HindcastError } from '../errors';
 import { trainingTable } from '../lake/store';
-import { checkDateOrder, type Spelling } from '../planning/dates';
+import { checkDateOrder, checkRangeLength, type Spelling } from '../planning/dates';
 import { spanOf } from '../planning/days';
 import type { BackfillRequest, SettledRequest } from '../planning/request';
 import type { VersionState } from '../planning/table-state';
@@ -12,7 +13,7 @@ import type { BackfillSummary } from '../run/summary';
 import { suggest } from '../suggest';
 import type { Deployment } from '../workspace/workspace';
 import { planPromote } from './plan-promote';
-import { type StagedVersion, stagedVersions } from './stagings';
+import { promotionReader, type StagedRole, stagedRoles } from './stagings';
 
 /** The versions that a request names. A promotion that is resumed has an empty group and version. */
 function choicesOf({ featureGroups, ...request }: BackfillRequest): VersionChoice[] {
@@ -27,12 +28,13 @@ async function chosenStagings(
   deployment: Deployment,
   set: TrainingSet,
   request: BackfillRequest,
-): Promise<StagedVersion[]> {
-  const staged = await stagedVersions(deployment, set);
+): Promise<StagedRole[]> {
+  const staged = await stagedRoles(deployment, set);
   const choices = choicesOf(request);
   if (choices.length === 0) return staged;
   return choices.flatMap((choice) => {
-    const found = staged.filter(([version]) => matchVersions(deployment.project, choice).includes(version));
+    const named = matchVersions({ versions: rolesOf(deployment.project, set) }, choice);
+    const found = staged.filter(([{ table }]) => named.some((role) => role.table === table));
     if (found.length > 0) return found;
     const name = Object.values(choice).join(' ').trim();
     throw new HindcastError('usage', `${name} is not staged for ${set.name}. Stage it first.`);
@@ -59,28 +61,26 @@ async function settle(deployment: Deployment, request: BackfillRequest, spell: S
   if (drop && !request.resume) checkDropped(set, training, drop);
 
   const states = [training, ...chosen.map(([, state]) => state)];
-  const span = spanOf(states.flatMap(({ days, failures }) => [...days.keys(), ...failures.keys()]));
-  if (!span) throw new HindcastError('usage', `Nothing is staged for ${set.name}. Stage a version first.`);
+  const { startDate: start, endDate: end } = request;
+  const given = set.outcomes && start && end ? { start, end } : undefined;
+  const span = spanOf(states.flatMap(({ days, failures }) => [...days.keys(), ...failures.keys()])) ?? given;
+  if (!span) {
+    const alone = set.outcomes ? `, or give ${spell('startDate')} and ${spell('endDate')} for the outcomes alone` : '';
+    throw new HindcastError('usage', `Nothing is staged for ${set.name}. Stage a version first${alone}.`);
+  }
   const { startDate = span.start, endDate = span.end } = request;
   checkDateOrder({ startDate, endDate }, spell);
+  if (given) checkRangeLength(given);
   return {
     ...request,
     trainingSet: set.name,
     featureGroup: '',
     featureVersion: '',
-    featureGroups: [...new Set(chosen.map(([version]) => version.table))],
+    featureGroups: [...new Set(chosen.map(([role]) => role.table))],
     drop,
     startDate,
     endDate,
   };
-}
-
-/** A promotion computes nothing from events, but has to know whether those behind its stagings have changed. */
-function readerOf(project: Project, set: TrainingSet, versions: readonly Version[]): Reader {
-  const labels = labelsOf(project, set);
-  const sources = [labels, ...versions].flatMap((each) => each.sources);
-  const byName = new Map(sources.map((source) => [source.name, source]));
-  return { source: labels.source, sources: [...byName.values()], features: versions.flatMap((each) => each.features) };
 }
 
 /** Fails the run if any group was refused, after the others have been promoted. */
@@ -119,9 +119,9 @@ export const PROMOTE: JobType = {
   async stepsOf(deployment, { request }, days) {
     const { project } = deployment;
     const set = selectTrainingSet(project, request.trainingSet);
-    const versions = project.versions.filter(({ table }) => request.featureGroups?.includes(table));
-    const reader = readerOf(project, set, versions);
-    const settings = { ...days, set, reader, versions, drop: request.drop ?? [] };
+    const roles = rolesOf(project, set).filter(({ table }) => request.featureGroups?.includes(table));
+    const reader = promotionReader(project, set, roles);
+    const settings = { ...days, set, reader, roles, drop: request.drop ?? [] };
     return { reader, plan: (scope) => planPromote(deployment, settings, scope), conclude };
   },
 };

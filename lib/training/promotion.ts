@@ -1,15 +1,15 @@
 // Decides what a promotion does, from the ledger's states alone.
+
 import { fingerprint } from '../definitions/fingerprint';
-import { BUCKET, DAY, describeAlignment, type Labels, type Staging } from '../definitions/staging';
+import type { Staging } from '../definitions/staging';
 import { HindcastError } from '../errors';
 import { contains, type Day, type DayRange, daysOf, formatRanges, rangesOf, spanOf } from '../planning/days';
 import type { DayState } from '../planning/staleness';
 import type { GoldDay, StoredDefinition, TrainingDay, VersionState } from '../planning/table-state';
 import type { RefusedGroup } from '../run/summary';
-import { promotedName } from '../sql/promotion';
-import type { Column } from '../types/columns';
 import { joinReport } from './join-report';
-import { type LabelDays, labelLayout, type StagedDays } from './staged-days';
+import type { LabelDays, StagedDays } from './staged-days';
+import { definitionOf, fingerprintOf, type TableInputs } from './table-definition';
 
 export interface Candidate {
   staging: Staging;
@@ -17,14 +17,12 @@ export interface Candidate {
   days: StagedDays;
 }
 
-export interface PromotionRequest {
-  labels: Labels;
+export interface PromotionRequest extends TableInputs {
   labelDays: LabelDays;
-  training: VersionState;
+  outcomeStampOf(day: Day): string | undefined;
   candidates: Candidate[];
   /** The days that the table may gain. */
   within: DayRange;
-  drop: readonly string[];
   runsChecks: boolean;
 }
 
@@ -38,13 +36,17 @@ export interface Promotion {
   span?: DayRange;
   /** Those of them whose labels the table does not have yet. */
   newDays: Day[];
+  /** Those whose outcomes have to be computed. The new days are among them. */
+  renewedDays: Day[];
   definition: StoredDefinition;
   fingerprint: string;
   recordOf(day: Day): TrainingDay & { inputs: string };
 }
 
-const groupOf = ({ staging }: Candidate): string => staging.version.table;
-const stampOf = (day: GoldDay | undefined): string | undefined =>
+const groupOf = ({ staging }: Candidate): string => staging.role.table;
+
+/** What a training table keeps of the staged day that it took. */
+export const stampOf = (day: Pick<GoldDay, 'rows' | 'fingerprint' | 'inputs'> | undefined): string | undefined =>
   day?.rows ? fingerprint([day.fingerprint, day.inputs]) : undefined;
 const listed = (days: readonly Day[]): string => formatRanges(rangesOf(days));
 
@@ -89,7 +91,10 @@ function sortCandidates(
   request: PromotionRequest,
 ): Pick<Promotion, 'promoted' | 'refused' | 'warnings'> & { days: Day[] } {
   const { training, within, labelDays, drop } = request;
-  const held = [...training.days.keys()];
+  // Outcomes need no staging, so a table without features takes all the labels that it is asked for.
+  const isBare = request.candidates.length === 0 && Object.keys(definitionOf(request, []).groups ?? {}).length === 0;
+  const asked = isBare && request.outcomes.length > 0 ? daysOf(within).filter(labelDays.hasLabels) : [];
+  const held = [...training.days.keys(), ...asked];
   const own = ({ staged }: Candidate): Day[] =>
     [...staged.days.keys(), ...staged.failures.keys()].filter(
       (day) => labelDays.hasLabels(day) && (contains(within, day) || training.days.has(day)),
@@ -121,43 +126,6 @@ function sortCandidates(
   return { promoted, refused, warnings, days: daysWith(promoted) };
 }
 
-/** The definitions that the table's days have, the accepted one last. */
-function heldDefinitions({ days, definitions, fingerprint: accepted }: VersionState): StoredDefinition[] {
-  const used = new Set([...days.values()].map((day) => day.fingerprint));
-  return [...used]
-    .sort((a, b) => Number(a === accepted) - Number(b === accepted))
-    .flatMap((each) => definitions.get(each) ?? []);
-}
-
-function definitionOf({ labels, training, drop }: PromotionRequest, promoted: readonly Candidate[]): StoredDefinition {
-  const held = heldDefinitions(training);
-  const groups: Record<string, Column[]> = Object.assign({}, ...held.map((each) => each.groups));
-  const parts: StoredDefinition['parts'] = Object.assign({}, ...held.map((each) => each.parts));
-  parts.labels = { hash: labels.fingerprint, text: labels.source };
-  for (const { staging } of promoted) {
-    groups[staging.version.table] = staging.version.features.map(({ name, type }) => ({ name, type }));
-    parts[`groups.${staging.version.table}`] = { hash: staging.fingerprint, text: describeAlignment(staging) };
-  }
-  for (const group of drop) {
-    delete groups[group];
-    delete parts[`groups.${group}`];
-  }
-  const layout = labelLayout(labels);
-  const features = Object.entries(groups).flatMap(([group, own]) =>
-    own.map(({ name, type }) => ({ name: promotedName(group, name), type })),
-  );
-  const columns = [...(layout?.columns ?? []), ...features, BUCKET, DAY];
-  const names = columns.map(({ name }) => name.toLowerCase());
-  const twice = names.find((name, index) => names.indexOf(name) < index);
-  if (twice) {
-    throw new HindcastError(
-      'definition',
-      `training.${labels.set.name} would have two columns named ${twice}. Rename one.`,
-    );
-  }
-  return { group: labels.set.name, version: '', columns, parts, labels: layout, groups };
-}
-
 /** The old values of the groups that stay were for other label rows, or for other times, and could leak. */
 function refuseNewLabels(newDays: readonly Day[], kept: readonly string[], refused: readonly RefusedGroup[]): never {
   const flags = kept.map((group) => `--drop ${group}`).join(' ');
@@ -174,9 +142,11 @@ function refuseNewLabels(newDays: readonly Day[], kept: readonly string[], refus
 export function planPromotion(request: PromotionRequest): Promotion {
   const { training, labelDays } = request;
   const { promoted, refused, warnings, days } = sortCandidates(request);
-  const definition = definitionOf(request, promoted);
-  const hashes = Object.entries(definition.parts).map(([key, { hash }]) => [key, hash]);
-  const defined = fingerprint(hashes.sort());
+  const definition = definitionOf(
+    request,
+    promoted.map(({ staging }) => staging),
+  );
+  const defined = fingerprintOf(definition);
   const kept = Object.keys(definition.groups ?? {}).filter(
     (group) => !promoted.some((each) => groupOf(each) === group),
   );
@@ -189,6 +159,7 @@ export function planPromotion(request: PromotionRequest): Promotion {
     const record = {
       labels: labelDays.stampOf(day),
       groups: Object.fromEntries(labelDays.hasLabels(day) ? stamps.filter(([, stamp]) => stamp) : []),
+      outcomes: labelDays.hasLabels(day) ? request.outcomeStampOf(day) : undefined,
     };
     return { ...record, inputs: fingerprint(record) };
   };
@@ -198,9 +169,15 @@ export function planPromotion(request: PromotionRequest): Promotion {
   };
   const isNew = (day: Day): boolean =>
     labelDays.hasLabels(day) && training.days.get(day)?.labels !== labelDays.stampOf(day);
-  const isAsked = promoted.length > 0 || request.drop.length > 0 || (kept.length > 0 && !days.some(isNew));
+  const isAsked = promoted.length > 0 || request.drop.length > 0 || kept.length === 0 || !days.some(isNew);
   const span = isAsked ? spanOf(days.filter(isDue)) : undefined;
   const newDays = span ? daysOf(span).filter(isNew) : [];
   if (newDays.length > 0 && kept.length > 0) refuseNewLabels(newDays, kept, refused);
-  return { promoted, kept, refused, warnings, span, newDays, definition, fingerprint: defined, recordOf };
+  const isRenewed = (day: Day): boolean => isNew(day) || training.days.get(day)?.outcomes !== recordOf(day).outcomes;
+  if (!isAsked && (definition.outcomes ?? definition.derived)) {
+    const problem = `The labels of ${listed(days.filter(isNew))} have changed, so no outcome or derived column was renewed.`;
+    warnings.push(`${problem} Stage those days, and promote again.`);
+  }
+  const renewedDays = span && definition.outcomes ? daysOf(span).filter(isRenewed) : [];
+  return { promoted, kept, refused, warnings, span, newDays, renewedDays, definition, fingerprint: defined, recordOf };
 }

@@ -1,6 +1,6 @@
 import type { Project } from '../definitions/model';
 import { tableName } from '../definitions/names';
-import { selectVersion } from '../definitions/select';
+import { selectRole } from '../definitions/roles';
 import { type Staging, selectTrainingSet, stagingOf } from '../definitions/staging';
 import { HindcastError } from '../errors';
 import { backfillRange } from '../planning/dates';
@@ -16,10 +16,10 @@ import { planStage } from './plan-stage';
 
 function stagingFor(project: Project, request: BackfillRequest): Staging {
   const { align = 'exact', maxAge } = request;
-  const version = selectVersion(project, request);
   const set = selectTrainingSet(project, request.trainingSet);
-  if (align === 'exact') return stagingOf(project, set, version, { align, maxAgeMs: undefined });
-  return stagingOf(project, set, version, { align, maxAgeMs: maxAge ? durationMs(maxAge) : version.ttlMs });
+  const role = selectRole(project, set, request);
+  if (align === 'exact') return stagingOf(project, set, role, { align, maxAgeMs: undefined });
+  return stagingOf(project, set, role, { align, maxAgeMs: maxAge ? durationMs(maxAge) : role.version.ttlMs });
 }
 
 /** Reports on the join over the run's range, and fails the run where a check of the training set does. */
@@ -57,8 +57,8 @@ export const STAGE: JobType = {
       throw new HindcastError('usage', `${problem} Add ${spell('align')} latest, or leave it out.`);
     }
     const range = backfillRange(request, Date.now(), spell);
-    const { version, labels } = stagingFor(project, request);
-    return { ...settledFor(request, version, range), trainingSet: labels.set.name };
+    const { role, labels } = stagingFor(project, request);
+    return { ...settledFor(request, role, range), trainingSet: labels.set.name };
   },
 
   tableOf: ({ trainingSet = '', featureGroup, featureVersion }) =>

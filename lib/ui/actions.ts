@@ -1,9 +1,11 @@
 // What the page may ask for. Each is a function of the command line's, and none can name another lake or a file.
+
 import { z } from 'zod';
 import { backfill } from '../api/backfill';
 import { diagnose, diff, getRecord, history, rollback, stats, status } from '../api/commands';
 import { subjectOf } from '../api/job-types';
 import { type LakeOptions, openWorkspace } from '../api/open-workspace';
+import { aliasesOf } from '../definitions/roles';
 import { daySchema, requestSchema } from '../planning/request';
 import { closedObject, validate } from '../problems';
 import { accountOf, joinFacts } from '../text/accounts';
@@ -34,6 +36,7 @@ export function actionsOf(lake: LakeOptions) {
         lake,
         versions: versions.map(({ group, name, table, entity }) => ({ group, name, table, entity })),
         trainingSets: trainingSets.map((set) => set.name),
+        aliases: [...new Set(trainingSets.flatMap((set) => aliasesOf({ versions }, set).map(({ table }) => table)))],
       })),
     ),
     status: action(nothing, async () => {

@@ -1,12 +1,14 @@
 import { sumOf } from '../collections';
 import { HindcastError } from '../errors';
-import type { Commit } from '../lake/commits';
+import type { Commit, Provenance } from '../lake/commits';
 import { holding, type OnWait } from '../lake/locks';
 import { isReadable, type Pins } from '../lake/pins';
-import type { TableId } from '../lake/store';
+import { hasDays, type TableId } from '../lake/store';
 import { type DayRange, rangesOf } from '../planning/days';
+import type { SourceState, VersionState } from '../planning/table-state';
 import { commitOf, findTable, ledgerOf } from '../workspace/tables';
-import type { Deployment } from '../workspace/workspace';
+import type { Deployment, Workspace } from '../workspace/workspace';
+import { provenanceOf } from './provenance';
 
 export interface HistoryEntry {
   commit: number;
@@ -18,6 +20,8 @@ export interface HistoryEntry {
   rows?: number;
   fingerprint?: string;
   tags: string[];
+  /** What a tag of it has recorded. */
+  provenance?: Provenance;
   /** False once vacuum has given it up. */
   readable: boolean;
 }
@@ -31,6 +35,8 @@ export interface History {
 function entryOf(commit: Extract<Commit, { days: unknown }>, pins: Pins): HistoryEntry {
   const { number, at, kind, run, days } = commit;
   const records = Array.isArray(days) ? undefined : Object.values<{ rows: number } | null>(days);
+  const tags = [...pins.tags].filter(([, tagged]) => tagged === number).map(([name]) => name);
+  const provenance = tags.map((name) => pins.provenances.get(name)).find(Boolean);
   return {
     commit: number,
     at,
@@ -39,7 +45,8 @@ function entryOf(commit: Extract<Commit, { days: unknown }>, pins: Pins): Histor
     days: rangesOf(Array.isArray(days) ? days : Object.keys(days)),
     rows: records ? sumOf(records, (day) => day?.rows ?? 0) : undefined,
     fingerprint: 'fingerprint' in commit ? commit.fingerprint : undefined,
-    tags: [...pins.tags].filter(([, tagged]) => tagged === number).map(([name]) => name),
+    tags,
+    ...(provenance && { provenance }),
     readable: isReadable(pins, number),
   };
 }
@@ -62,9 +69,12 @@ export interface TagRequest {
   onProgress?: OnWait;
 }
 
+const stateAt = ({ ledger }: Deployment, table: TableId, commit: number): Promise<SourceState | VersionState> =>
+  hasDays(table) ? ledger.days(table, commit) : ledger.source(table.slice('silver.'.length), commit);
+
 /** Names a commit, and so keeps it from vacuum. A tag never moves. */
 export async function setTag(
-  deployment: Deployment,
+  deployment: Workspace,
   request: TagRequest,
 ): Promise<{ table: TableId; name: string; commit: number }> {
   const { ledger } = deployment;
@@ -78,7 +88,7 @@ export async function setTag(
   const table = ledgerOf(await findTable(deployment, request.table));
   // The lock keeps a vacuum from taking the commit meanwhile.
   return holding(deployment.ledger, [table], request.onProgress, async () => {
-    const { tags } = await ledger.pins(table);
+    const { tags, provenances } = await ledger.pins(table);
     const tagged = tags.get(name);
     const commits = await ledger.history(table);
     const latest = commits.length;
@@ -90,7 +100,13 @@ export async function setTag(
         `${name} already names commit ${tagged} of ${table}. Choose another name, or remove it with --delete.`,
       );
     }
-    await ledger.commitPin({ kind: 'tag', table, name, commit: request.delete ? null : commit });
+    const state = request.delete ? undefined : await stateAt(deployment, table, commit);
+    const earlier = tagged === undefined ? undefined : provenances.get(name);
+    const provenance =
+      state && 'refs' in state ? (earlier ?? (await provenanceOf(deployment, table, state))) : undefined;
+    // The engine goes first, so that a tag which the ledger has is one that other readers see.
+    await (await deployment.engine()).tag(table, name, state);
+    await ledger.commitPin({ kind: 'tag', table, name, commit: request.delete ? null : commit, provenance });
     return { table, name, commit };
   });
 }

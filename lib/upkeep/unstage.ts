@@ -1,4 +1,5 @@
-import { selectVersion, type VersionChoice } from '../definitions/select';
+import { selectRole } from '../definitions/roles';
+import type { VersionChoice } from '../definitions/select';
 import { selectTrainingSet } from '../definitions/staging';
 import { HindcastError } from '../errors';
 import { holding, type OnWait } from '../lake/locks';
@@ -18,7 +19,8 @@ export async function runUnstage(
   request: UnstageRequest,
 ): Promise<{ table: string; removed: DayRange[] }> {
   const { project, ledger } = workspace;
-  const table = stagingId(selectTrainingSet(project, request.trainingSet), selectVersion(project, request));
+  const set = selectTrainingSet(project, request.trainingSet);
+  const table = stagingId(set, selectRole(project, set, request));
   return holding(workspace.ledger, [table], request.onProgress, async () => {
     const now = await ledger.days(table);
     const days = [...now.days.keys(), ...now.failures.keys()];

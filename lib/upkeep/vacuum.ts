@@ -1,3 +1,4 @@
+import { rolesOf } from '../definitions/roles';
 import type { VacuumJob, VacuumResult } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { lockAll, unlockAll } from '../lake/locks';
@@ -56,7 +57,7 @@ function locksFor({ project }: Workspace, table: TableId): TableId[] {
   // Stagings and promotions read tables of every layer.
   const training = project.trainingSets.flatMap((set) => [
     trainingTable(set.name),
-    ...project.versions.map((version) => stagingId(set, version)),
+    ...rolesOf(project, set).map((role) => stagingId(set, role)),
   ]);
   return [...new Set([table, ...readers.map((version) => goldTable(version.table)), ...training])];
 }
@@ -71,6 +72,7 @@ export async function runVacuum(workspace: Workspace, request: VacuumRequest): P
   const withData = tables.filter((table) => table.startsWith('silver.') || hasDays(table));
   const stored = withData.filter((table) => only === undefined || table === only);
 
+  const sinceMs = Math.max(0, Math.floor(Date.now() - keepDays * DAY_MS));
   const summary: VacuumSummary = { dryRun, tables: [], skipped: [] };
   const jobs: (VacuumJob & { oldestCommit: number })[] = [];
   try {
@@ -80,11 +82,12 @@ export async function runVacuum(workspace: Workspace, request: VacuumRequest): P
         summary.skipped.push({ table, heldBy: held.heldBy });
         continue;
       }
-      const { oldest, kept } = await retained(workspace, table, Date.now() - keepDays * DAY_MS);
+      const { oldest, kept } = await retained(workspace, table, sinceMs);
       // Recorded first, so that a crash part-way leaves no commit that claims files it has lost.
       if (!dryRun && oldest > 0) await ledger.commitPin({ kind: 'vacuum', table, oldest, kept });
       jobs.push({
         table,
+        sinceMs,
         oldestCommit: Math.max(1, oldest),
         states: () => ledger.states(table, (commit) => commit >= oldest || kept.includes(commit)),
       });

@@ -87,7 +87,7 @@ export async function training() {
   const digest = (rows) => plainDuckDb(`SELECT count(*), sum(hash(id, COLUMNS(* EXCLUDE (_bucket)))) FROM ${rows}`);
   deepStrictEqual(await digest(ours), await digest(`'${sandbox.path('pass3.parquet')}'`));
   const ratio = byHand.wall / staged.wall;
-  report('two stages beside four passes', `${ratio.toFixed(2)} times as fast`, 'at least 2.5', ratio >= 2.5);
+  report('two stages beside four passes', `${ratio.toFixed(2)} times as fast`, 'at least 3', ratio >= 3);
 
   for (const [name, rows] of [
     ['staging', `'${sandbox.lake}/staging/t__g4_v1/data/*.parquet'`],

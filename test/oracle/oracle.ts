@@ -94,7 +94,7 @@ function inWindow(feature, at, time) {
   return afterStart && beforeEnd;
 }
 
-function featureValue(feature, held, at) {
+export function featureValue(feature, held, at) {
   const pick = VALUES[feature.of] ?? ((e) => (feature.column === undefined ? 1 : e[feature.column]));
   const counted = held
     .filter((e) => (feature.where === undefined || CONDITIONS[feature.where](e)) && pick(e) !== null)

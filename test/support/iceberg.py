@@ -34,6 +34,10 @@ def files_by_day(table, rows):
     return {day: [task.file.record_count for task in tasks] for day, tasks in scans.items()}
 
 
+def count_rows(table, ref):
+    return table.scan(snapshot_id=ref.snapshot_id).to_arrow().num_rows
+
+
 def describe(table):
     rows = table.scan().to_arrow().to_pylist(maps_as_pydicts="strict")
     pruned = {"filesByDay": files_by_day(table, rows)} if os.environ.get("WITH_FILES") else {}
@@ -42,6 +46,7 @@ def describe(table):
         "files": [task.file.file_path for task in table.scan().plan_files()],
         "formatVersion": table.format_version,
         "snapshots": len(table.snapshots()),
+        "tags": {name: count_rows(table, ref) for name, ref in table.refs().items() if name != "main"},
         "rows": rows,
     }
 

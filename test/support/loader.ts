@@ -3,8 +3,8 @@ import { cachedProgram } from '../../lib/engines/spark/setup';
 import { ROOT } from './needs';
 import { runProcess } from './sandbox';
 
-export const python = (args, env = {}) =>
-  runProcess(cachedProgram('python'), args, { env: { PYTHONPATH: join(ROOT, 'python/src'), ...env } });
+export const python = (args, env = {}, cwd = undefined) =>
+  runProcess(cachedProgram('python'), args, { cwd, env: { PYTHONPATH: join(ROOT, 'python/src'), ...env } });
 
 /** For each set of arguments, the Python loader's `rows` and `commits`, or its `error`. */
 export async function loadTraining(calls, env) {

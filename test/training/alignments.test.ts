@@ -17,8 +17,8 @@ const ALIGNMENTS = ['exact', 'latest', 'previous-day'];
 afterEach(() => jest.restoreAllMocks());
 
 test.each([
-  ['events', undefined, ['blocks', 'frames']],
-  ['ticks', TICKS, ['frames', 'pass']],
+  ['events', undefined, ['blocks', 'frames', 'spans']],
+  ['ticks', TICKS, ['frames', 'pass', 'spans']],
 ])(
   'with rows at %s, every alignment equals the oracle, and later events change nothing',
   async (_, every, exactForms) => {

@@ -3,6 +3,7 @@ import type { DuckDBInstance } from '@duckdb/node-api';
 import { parseRow } from '../../json-rows';
 import { goldTable, silverTable } from '../../lake/store';
 import type { Dates } from '../../planning/dates';
+import { contains } from '../../planning/days';
 import type { DataRef } from '../../planning/table-state';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';
@@ -15,6 +16,7 @@ import type {
   LoadJob,
   LoadResult,
   QueryResult,
+  SilverLoan,
   Table,
   VacuumJob,
   VacuumResult,
@@ -27,6 +29,7 @@ import { IdIndex } from './id-index';
 import { loadSilver } from './load-silver';
 import { exportRows, jsonRows, queryRows } from './output';
 import { openDatabase, Session } from './session';
+import { passMemoryOf } from './settings';
 import { tableRows } from './table-rows';
 import { writeTable } from './write-table';
 
@@ -36,9 +39,6 @@ interface DuckDbOptions {
   /** Keeps temporary files out of the lake, for commands that only read it. A load then only reports. */
   readOnly: boolean;
 }
-
-/** What a linear pass may hold beside DuckDB's own memory, as a share of that. */
-const PASS_MEMORY_SHARE = 0.6;
 
 async function* inShards(rows: AsyncIterable<string>): AsyncIterable<string[]> {
   const shard: string[] = [];
@@ -59,7 +59,7 @@ export class DuckDbEngine implements Engine {
     private readonly lake: string,
     private readonly scratch: string,
     private readonly readOnly: boolean,
-    private readonly memoryBytes: number,
+    private readonly passMemoryBytes: number,
     private readonly rowsOf: (table: Table) => Sql,
   ) {}
 
@@ -69,9 +69,8 @@ export class DuckDbEngine implements Engine {
     rowsOf = (table: Table): Sql => tableRows(lake, table),
   ): Promise<DuckDbEngine> {
     const scratch = await makeScratch(readOnly ? SYSTEM_SCRATCH : join(lake, 'tmp'));
-    const memoryBytes = Number.parseInt(memoryLimit, 10) * (/GB$/i.test(memoryLimit) ? 1e9 : 1e6);
     const database = await openDatabase(scratch, memoryLimit);
-    return new DuckDbEngine(database, lake, scratch, readOnly, memoryBytes, rowsOf);
+    return new DuckDbEngine(database, lake, scratch, readOnly, passMemoryOf(memoryLimit), rowsOf);
   }
 
   private async inSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
@@ -111,8 +110,8 @@ export class DuckDbEngine implements Engine {
   }
 
   async compute(job: ChunkJob, _run: string, onProgress: (fraction: number) => void): Promise<ChunkResult> {
-    const { lake, scratch } = this;
-    const environment = { lake, scratch, passMemoryBytes: this.memoryBytes * PASS_MEMORY_SHARE };
+    const { lake, scratch, passMemoryBytes } = this;
+    const environment = { lake, scratch, passMemoryBytes };
     const output = new DataFiles(lake, 'version' in job ? goldTable(job.version.table) : job.table);
     try {
       return await this.inSession((session) =>
@@ -176,6 +175,16 @@ export class DuckDbEngine implements Engine {
     const views = tables.map((table) => ({ ...table, rows: this.rowsOf(table) }));
     return queryRows(session, sql, views, [this.lake, this.scratch]);
   }
+
+  async lend(wanted: readonly SilverLoan[]): Promise<Sql[]> {
+    return wanted.map(({ table, days }) => {
+      const own = [...table.source.days].filter(([day]) => contains(days, day));
+      return this.rowsOf({ ...table, source: { ...table.source, days: new Map(own) } });
+    });
+  }
+
+  /** The ledger's tags are all that these files have. */
+  async tag(): Promise<void> {}
 
   export(table: Table, dates: Dates, format: ExportFormat, path: string): Promise<number> {
     const rows = `(FROM ${this.rowsOf(table)} WHERE ${inDates(dates)})`;

@@ -30,24 +30,45 @@ const FORMATS: Record<ExportFormat, { options: Sql; value: (value: Sql, type: st
   parquet: { options: 'FORMAT parquet', value: (value) => value },
 };
 
+/** A column of a file that is written: its name there, its value, and that one's type in DuckDB. */
+export interface WrittenColumn {
+  name: string;
+  value: Sql;
+  type: string;
+}
+
+/** Replaces the file whole, or not at all. `from` ends in the rows' order. Returns how many there were. */
+export async function writeFile(
+  session: Session,
+  columns: readonly WrittenColumn[],
+  from: Sql,
+  format: ExportFormat,
+  path: string,
+): Promise<number> {
+  const { options, value: shown } = FORMATS[format];
+  const query = select(
+    Object.fromEntries(columns.map(({ name, value, type }) => [duckdb.name(name), shown(value, type)])),
+    from,
+  );
+  let count = 0;
+  await publish(path, async (draft) => {
+    count = await session.run(`COPY (${query}) TO ${duckdb.text(draft)} (${options})`);
+  });
+  return count;
+}
+
 /** Writes rows in the order of `order` and then of every column, so that equal tables give equal files. */
-export async function exportRows(
+export function exportRows(
   session: Session,
   rows: Sql,
   { columns, order }: { columns: readonly Column[]; order: readonly string[] },
   format: ExportFormat,
   path: string,
 ): Promise<number> {
-  const { options, value } = FORMATS[format];
   const own = (name: string): Sql => `_rows.${duckdb.name(name)}`;
-  const shown = columns.map(({ name, type }) => [duckdb.name(name), value(own(name), duckdb.type(type))]);
+  const written = columns.map(({ name, type }) => ({ name, value: own(name), type: duckdb.type(type) }));
   const keys = [...new Set([...order, ...columns.map(({ name }) => name)])].map(own);
-  const query = `${select(Object.fromEntries(shown), `${rows} _rows`)} ORDER BY ${keys.join(', ')}`;
-  let count = 0;
-  await publish(path, async (draft) => {
-    count = await session.run(`COPY (${query}) TO ${duckdb.text(draft)} (${options})`);
-  });
-  return count;
+  return writeFile(session, written, `${rows} _rows ORDER BY ${keys.join(', ')}`, format, path);
 }
 
 async function prepareSelect(session: Session, sql: string): Promise<DuckDBPreparedStatement> {

@@ -21,3 +21,9 @@ export const SESSION_SETTINGS: Sql =
  */
 export const PARQUET_OPTIONS: Sql =
   'FORMAT parquet, DICTIONARY_SIZE_LIMIT 4096, STRING_DICTIONARY_PAGE_SIZE_LIMIT 262144';
+
+/** What a linear pass may hold beside DuckDB's own memory, as a share of that. */
+const PASS_MEMORY_SHARE = 0.6;
+
+export const passMemoryOf = (memoryLimit: string): number =>
+  Number.parseInt(memoryLimit, 10) * (/GB$/i.test(memoryLimit) ? 1e9 : 1e6) * PASS_MEMORY_SHARE;

@@ -8,6 +8,8 @@ export const TUNING = {
   fewestSplicedRows: 50_000,
   /** Below this, a file of silver has no index of its ids. */
   fewestIndexedRows: 100_000,
+  /** Up to this many rows, a join first sets the events of their entities aside. */
+  mostNarrowingRows: 20_000,
   /** As many as fit within the default memory limit. */
   rowsPerSlice: 6_000_000,
 };

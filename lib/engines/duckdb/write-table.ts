@@ -44,8 +44,8 @@ export async function writeTable(
       rowsOf: (table) => tableRows(lake, table),
       byEntity,
       inBuckets: (rows) => `(${rows})`,
-      sourcesOf: (reader, silver) => {
-        const relations = silverRelations(lake, reader, silver, job.chunk);
+      sourcesOf: (reader, silver, range = job.chunk) => {
+        const relations = silverRelations(lake, reader, silver, range);
         read.push([reader, relations]);
         return relations;
       },

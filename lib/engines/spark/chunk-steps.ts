@@ -2,7 +2,7 @@ import { sumOf } from '../../collections';
 import { aggregatesOf, inputsOf, type Reader, type Source } from '../../definitions/model';
 import { BUCKET } from '../../definitions/staging';
 import { volumesOf } from '../../planning/chunks';
-import { dayNumber, daysOf } from '../../planning/days';
+import { type DayRange, dayNumber, daysOf } from '../../planning/days';
 import { readRange } from '../../planning/reach';
 import type { SilverStates } from '../../planning/table-state';
 import { readerRelations, type SilverRead } from '../../sources/relations';
@@ -52,6 +52,7 @@ class UnitBuilder {
   sharedRows = 0;
   /** By the key of a relation of silver, about how many rows it has. */
   private readonly volumes = new Map<string, number>();
+  private readers = 0;
 
   constructor(
     readonly catalog: Catalog,
@@ -75,13 +76,14 @@ class UnitBuilder {
    * Blocks read the events more than once, and a source's own SQL may be costly, so those rows are kept. Along a chain
    * of SQL sources that also cuts the plan, which would otherwise multiply at each link.
    */
-  sourcesOf(reader: Reader, silver: SilverStates): SilverRelations {
+  sourcesOf(reader: Reader, silver: SilverStates, range: DayRange = this.job.chunk): SilverRelations {
     const { catalog, job } = this;
+    const prefix = `_events${this.readers++ || ''}`;
     const isAggregated = ({ name }: Source): boolean => aggregatesOf(reader).some(({ source }) => source === name);
     const view = ({ key, source, days, isAsKnown }: SilverRead, rows: Sql, isKept: boolean): Sql => {
       const columns = isAsKnown ? [...source.columns, KNOWN_UNTIL] : source.columns;
       const sql = `SELECT ${columns.map(({ name }) => spark.name(name))}, dt FROM ${rows} WHERE ${inDays([days])}`;
-      return this.view(`_events_${key}`, sql, { keep: isKept, checkpoint: isKept && job.checkpoint });
+      return this.view(`${prefix}_${key}`, sql, { keep: isKept, checkpoint: isKept && job.checkpoint });
     };
     const stored = (read: SilverRead): Sql => {
       const { key, source, days, isAsKnown } = read;
@@ -95,10 +97,10 @@ class UnitBuilder {
     const computed = (source: Source, rows: Sql): Sql => {
       const { name } = source;
       const isInput = reader.sources.some((other) => inputsOf(other).includes(name));
-      const read = { key: name, source, days: readRange(reader, name, job.chunk), isAsKnown: false };
+      const read = { key: name, source, days: readRange(reader, name, range), isAsKnown: false };
       return view(read, rows, isAggregated(source) || isInput);
     };
-    return readerRelations(spark, reader, silver, job.chunk, stored, computed);
+    return readerRelations(spark, reader, silver, range, stored, computed);
   }
 
   /** The step that has DuckDB compute a query. */
@@ -163,17 +165,24 @@ function tableSteps(unit: UnitBuilder, job: TableJob): Step[] {
   const where = inDays([job.chunk]);
   const sortBy = ['dt', BUCKET.name, ...job.order];
   const distributed = (sql: Sql): Sql => `SELECT * FROM (${sql}) DISTRIBUTE BY dt, ${BUCKET.name}`;
+  let bucketed = 0;
   const { rows, check } = job.compile({
     dialect: spark,
     steps: unit.querySteps(),
     rowsOf: (each) => tableRows(catalog, each),
-    sourcesOf: (reader, silver) => unit.sourcesOf(reader, silver),
+    sourcesOf: (reader, silver, range) => unit.sourcesOf(reader, silver, range),
     byEntity: (query, silver) => unit.byEntity(unit.carried(query, silver)),
     inBuckets: (sql, columns) => {
-      const scratch = new IcebergTable(catalog, 'staging', `_labels_${job.table.split('.')[1]}`, columns);
+      const scratch = new IcebergTable(
+        catalog,
+        'staging',
+        `_labels${bucketed++ || ''}_${job.table.split('.')[1]}`,
+        columns,
+      );
+      const ownOrder = sortBy.filter((key) => columns.some(({ name }) => name === key));
       unit.steps.push(
         scratch.ensure(),
-        { op: 'replace', name: 'labels', table: scratch.name, sql: distributed(sql), where: 'TRUE', sortBy },
+        { op: 'replace', name: 'labels', table: scratch.name, sql: distributed(sql), where: 'TRUE', sortBy: ownOrder },
         { op: 'expire', name: 'labels', table: scratch.name, keep: [], dryRun: false },
       );
       return scratch.name;

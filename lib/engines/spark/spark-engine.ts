@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { sumOf } from '../../collections';
 import type { BronzeStore } from '../../lake/bronze';
 import { namesIn } from '../../lake/local-files';
 import type { TableId } from '../../lake/store';
 import type { Dates } from '../../planning/dates';
 import type { Day } from '../../planning/days';
-import type { DataRef } from '../../planning/table-state';
+import type { DataRef, SourceState, VersionState } from '../../planning/table-state';
 import { duckdb } from '../../sql/duckdb-dialect';
 import { inDates } from '../../sql/query';
 import { spark } from '../../sql/spark-dialect';
@@ -22,9 +23,10 @@ import type {
   LoadJob,
   LoadResult,
   QueryResult,
+  SilverLoan,
   Table,
 } from '../engine';
-import { isNamedIn, type VacuumJob, type VacuumResult } from '../engine';
+import { isNamedIn, loanedRowCount, type VacuumJob, type VacuumResult } from '../engine';
 import type { Catalog } from './catalog';
 import { chunkResult, chunkSteps } from './chunk-steps';
 import { loadResults } from './load/load-steps';
@@ -33,8 +35,8 @@ import { loadName, loadUnitResult, recordPart } from './load/part-records';
 import type { PartStore } from './load/part-store';
 import { type JobOutcome, newPlan, type Plan, type UnitResult, unitResult } from './plan';
 import type { Step } from './step';
-import { shardStep, tableRows } from './table-rows';
-import { expireSteps, rollbackSteps } from './upkeep-steps';
+import { loanedRows, shardStep, tableRows } from './table-rows';
+import { expireSteps, rollbackSteps, tagSteps } from './upkeep-steps';
 
 /** Starts a fresh JVM for each plan: by spark-submit, or on EMR Serverless. */
 export interface Launcher {
@@ -147,31 +149,42 @@ export class SparkEngine implements Engine {
   async vacuum(jobs: readonly VacuumJob[], dryRun: boolean): Promise<VacuumResult[]> {
     const steps = await Promise.all(jobs.map((job, index) => expireSteps(this.catalog, job, index, dryRun)));
     const { reports } = await this.run('vacuum', 0, steps.flat());
-    const expired = (index: number): unknown[] =>
-      Object.entries(reports).flatMap(([name, ids]) => (name.startsWith(`${index}/`) ? ids : []));
-    return jobs.map((_, index) => ({ snapshots: expired(index).length }));
+    const reported = (prefix: string): number =>
+      sumOf(Object.entries(reports), ([name, items]) => (name.startsWith(prefix) ? items.length : 0));
+    return jobs.map((_, index) => ({ snapshots: reported(`${index}/`), orphans: reported(`orphans/${index}/`) }));
+  }
+
+  async tag(table: TableId, name: string, state?: SourceState | VersionState): Promise<void> {
+    await this.run('tag', 0, tagSteps(this.catalog, table, name, state));
+  }
+
+  /** Writes queries' rows out, and gives the relations by which DuckDB reads them on this machine. */
+  private async copyOut(queries: readonly Sql[], rows = 0): Promise<{ folder: string; copies: Sql[] }> {
+    const name = randomUUID();
+    const location = this.launcher.outputLocation(name);
+    const steps = queries.map((sql, index): Step => ({ op: 'parquet', sql, location: `${location}/${index}` }));
+    if (steps.length > 0) await this.run('read', rows, steps);
+    const folder = await this.launcher.fetch(name);
+    const { parquetFolder } = await import('../duckdb/session');
+    return { folder, copies: queries.map((_, index) => parquetFolder(join(folder, `${index}`))) };
+  }
+
+  async lend(wanted: readonly SilverLoan[]): Promise<Sql[]> {
+    const { copies } = await this.copyOut(
+      wanted.map((loan) => loanedRows(this.catalog, loan)),
+      sumOf(wanted, loanedRowCount),
+    );
+    return wanted.map(({ table: { columns } }, index) => `(${fitted(duckdb, copies[index] ?? '', columns, columns)})`);
   }
 
   /** Spark copies the tables out and DuckDB does the rest, so that queries and files are the same on both engines. */
   private async copies(tables: readonly Table[], dates: Dates): Promise<Engine> {
-    const name = randomUUID();
-    const steps = tables.map(
-      (table, index): Step => ({
-        op: 'parquet',
-        sql: `SELECT * FROM ${tableRows(this.catalog, table)} WHERE ${inDates(dates)}`,
-        location: `${this.launcher.outputLocation(name)}/${index}`,
-      }),
-    );
-    if (steps.length > 0) await this.run('read', 0, steps);
-    const folder = await this.launcher.fetch(name);
-    const [{ DuckDbEngine }, { parquetFolder }] = await Promise.all([
-      import('../duckdb/duckdb-engine'),
-      import('../duckdb/session'),
-    ]);
+    const queries = tables.map((table) => `SELECT * FROM ${tableRows(this.catalog, table)} WHERE ${inDates(dates)}`);
+    const { folder, copies } = await this.copyOut(queries);
+    const { DuckDbEngine } = await import('../duckdb/duckdb-engine');
     const rowsOf = (table: Table): Sql => {
-      const index = tables.indexOf(table);
-      if (index < 0) return nothing(duckdb, table.columns);
-      const copy = parquetFolder(join(folder, `${index}`));
+      const copy = copies[tables.indexOf(table)];
+      if (!copy) return nothing(duckdb, table.columns);
       return `(${fitted(duckdb, copy, table.columns, table.columns)})`;
     };
     await this.reader?.close();

@@ -172,6 +172,12 @@ type StepAction =
   | { op: 'mark'; name: string; table: Sql }
   /** Expires all snapshots but these and the current one, and reports which. */
   | { op: 'expire'; name: string; table: Sql; keep: string[]; dryRun: boolean }
+  /**
+   * Removes older files that no snapshot has, and reports which. A table that is not `within` a folder is left alone.
+   */
+  | { op: 'orphans'; name: string; table: Sql; within: string; beforeMs: number; dryRun: boolean }
+  /** Makes the first snapshot the tag's, and any others those of `<tag>#2` and so on. With none, it removes the tag. */
+  | { op: 'tag'; table: Sql; tag: string; snapshots: string[] }
   /** Writes JSON Lines files of at most `rows` rows each. */
   | { op: 'shards'; sql: Sql; location: string; rows: number }
   | { op: 'parquet'; sql: Sql; location: string };

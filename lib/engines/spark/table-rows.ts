@@ -3,7 +3,7 @@ import { inDays } from '../../sql/query';
 import { spark } from '../../sql/spark-dialect';
 import { goldRows } from '../../sql/table-shapes';
 import type { Sql } from '../../types/dialect';
-import { type Compile, SHARD_ROWS, type Table } from '../engine';
+import { type Compile, SHARD_ROWS, type SilverLoan, type Table } from '../engine';
 import { type Catalog, IcebergTable, newest } from './catalog';
 import { rowsAsKnown, storedRows } from './source-tables';
 import type { Step } from './step';
@@ -19,6 +19,16 @@ export function tableRows(catalog: Catalog, table: Table): Sql {
     const snapshot = new IcebergTable(catalog, table.layer, name, own).at(newest(refs));
     return `${snapshot} WHERE ${inDays(rangesOf(days.map(([day]) => day)))}`;
   });
+}
+
+export function loanedRows(catalog: Catalog, { table, days, only }: SilverLoan): Sql {
+  const conditions = [inDays([days])];
+  if (only) {
+    const values = only.values.map((value) => `CAST(${spark.text(value)} AS ${spark.type(only.column.type)})`);
+    conditions.push(values.length > 0 ? `${spark.name(only.column.name)} IN (${values.join(', ')})` : 'FALSE');
+  }
+  const names = table.columns.map(({ name }) => spark.name(name));
+  return `SELECT ${names.join(', ')} FROM ${tableRows(catalog, table)} WHERE ${conditions.join(' AND ')}`;
 }
 
 export function shardStep(catalog: Catalog, compile: Compile, location: string): Step {

@@ -1,8 +1,8 @@
-// Rollback and vacuum on Iceberg. Neither writes a data file.
+// Rollback, tags and vacuum on Iceberg. None writes a data file.
 import { groupBy } from '../../collections';
 import { hasDays, type TableId } from '../../lake/store';
 import type { Day } from '../../planning/days';
-import type { DataRef, VersionState } from '../../planning/table-state';
+import type { DataRef, SourceState, VersionState } from '../../planning/table-state';
 import type { EarlierDay, VacuumJob } from '../engine';
 import { type Catalog, type IcebergTable, icebergTableOf, newest, snapshotOf } from './catalog';
 import { sourceTables } from './source-tables';
@@ -47,28 +47,51 @@ function readRefs({ days, refs }: VersionState): (DataRef | undefined)[] {
   return [...inUse].map((fingerprint) => newest(refs.get(fingerprint) ?? []));
 }
 
-/** One step for each Iceberg table of a ledger's table. Each is named `<index>/<part>`. */
+/** The Iceberg tables of a ledger's table. */
+function partsOf(catalog: Catalog, table: TableId): Record<string, IcebergTable> {
+  const [, name = ''] = table.split('.');
+  return hasDays(table) ? { gold: icebergTableOf(catalog, table) } : sourceTables(catalog, name, { columns: [] });
+}
+
+/** Newest first. */
+function snapshotsOf(state: SourceState | VersionState, part: string): string[] {
+  const refs = 'refs' in state ? readRefs(state) : [state.storage[part]];
+  return refs
+    .filter((ref) => ref !== undefined)
+    .sort((a, b) => (newest([a, b]) === a ? -1 : 1))
+    .map(snapshotOf);
+}
+
+export function tagSteps(catalog: Catalog, table: TableId, tag: string, state?: SourceState | VersionState): Step[] {
+  return Object.entries(partsOf(catalog, table)).map(([part, { name }]) => ({
+    op: 'tag',
+    table: name,
+    tag,
+    snapshots: state ? snapshotsOf(state, part) : [],
+  }));
+}
+
+/** Their reports are named `<index>/<part>` and `orphans/<index>/<part>`. */
 export async function expireSteps(
   catalog: Catalog,
-  { table, states }: VacuumJob,
+  { table, states, sinceMs }: VacuumJob,
   index: number,
   dryRun: boolean,
 ): Promise<Step[]> {
-  const [, name = ''] = table.split('.');
-  const parts = hasDays(table)
-    ? { gold: icebergTableOf(catalog, table) }
-    : sourceTables(catalog, name, { columns: [] });
-  const needed = new Set<string | undefined>();
+  const parts = Object.entries(partsOf(catalog, table));
+  const needed = new Set<string>();
   for await (const state of states()) {
-    const refs = 'refs' in state ? readRefs(state) : Object.values(state.storage);
-    for (const ref of refs) needed.add(ref);
+    for (const snapshot of parts.flatMap(([part]) => snapshotsOf(state, part))) needed.add(snapshot);
   }
-  const keep = [...needed].flatMap((ref) => (ref ? snapshotOf(ref) : []));
-  return Object.entries(parts).map(([part, own]) => ({
-    op: 'expire',
-    name: `${index}/${part}`,
-    table: own.name,
-    keep,
-    dryRun,
-  }));
+  return parts.flatMap(([part, { name }]): Step[] => [
+    { op: 'expire', name: `${index}/${part}`, table: name, keep: [...needed], dryRun },
+    {
+      op: 'orphans',
+      name: `orphans/${index}/${part}`,
+      table: name,
+      within: catalog.warehouse,
+      beforeMs: sinceMs,
+      dryRun,
+    },
+  ]);
 }

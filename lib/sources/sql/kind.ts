@@ -15,6 +15,8 @@ const keys = {
   sql: z.union([text, closedObject({ duckdb: text, spark: text })]).optional(),
   /** With `sql`: how far before its own time a row can look into its inputs. */
   lookback: duration.optional(),
+  /** With `sql`: how far after its own time a row can look. It can then supply labels, and never features. */
+  lookahead: duration.optional(),
   /** With `sql`: the sources that it reads. Default: those whose names it holds. */
   inputs: oneOrMore.optional(),
 };
@@ -28,9 +30,10 @@ function checkInputs(inputs: readonly string[], { path, others }: SourceContext)
 }
 
 function describeTransform(source: Source): string {
-  const { sql, inputs, lookbackMs } = transformOf(source);
+  const { sql, inputs, lookbackMs, lookaheadMs } = transformOf(source);
   const texts = new Set([compactSql(sql.duckdb), compactSql(sql.spark)]);
-  return `${[...texts].join(' | ')} (over ${inputs.join(', ')}, ${formatDuration(lookbackMs)} back)`;
+  const ahead = lookaheadMs ? `, ${formatDuration(lookaheadMs)} ahead` : '';
+  return `${[...texts].join(' | ')} (over ${inputs.join(', ')}, ${formatDuration(lookbackMs)} back${ahead})`;
 }
 
 export const sqlKind: ComputedKind<typeof keys> = {
@@ -53,7 +56,9 @@ export const sqlKind: ComputedKind<typeof keys> = {
     const inputs = definition.inputs === undefined ? namesIn([duckdb, spark], others) : [definition.inputs].flat();
     checkInputs(inputs, context);
     const sql = { duckdb: checkedSelect(duckdb, [...path, 'sql']), spark: checkedSelect(spark, [...path, 'sql']) };
-    return { transform: { sql, inputs: inputs.toSorted(), lookbackMs: durationMs(definition.lookback) } };
+    const lookbackMs = durationMs(definition.lookback);
+    const lookaheadMs = durationMs(definition.lookahead ?? '0s');
+    return { transform: { sql, inputs: inputs.toSorted(), lookbackMs, ...(lookaheadMs > 0 && { lookaheadMs }) } };
   },
 
   recognises: ({ transform }) => transform !== undefined,

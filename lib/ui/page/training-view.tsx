@@ -2,6 +2,7 @@ import type { JSX } from 'preact';
 import { formatRange, formatRanges } from '../../planning/days';
 import type { BackfillRequest } from '../../planning/request';
 import { counted } from '../../text/figures';
+import { describeChange } from '../../training/change-text';
 import type { ActionOutput } from './api';
 import { Choice, Dates, Field, useFields } from './forms';
 import { JobCards, Launch } from './launch';
@@ -9,7 +10,7 @@ import { Empty, Facts, State } from './parts';
 import { linkTo, useShared } from './shared';
 
 function TrainingSet({ set }: { set: ActionOutput<'status'>['trainingSets'][number] }): JSX.Element {
-  const { trainingSet, days, rows, promoted, staleDays, stagings } = set;
+  const { trainingSet, days, rows, promoted, changes, stagings } = set;
   const table = `training.${trainingSet}`;
   return (
     <section class="card" aria-label={table}>
@@ -26,12 +27,11 @@ function TrainingSet({ set }: { set: ActionOutput<'status'>['trainingSets'][numb
           </a>
         )}
       </div>
-      {staleDays.length > 0 && (
-        <p>
-          <State state="stale" /> The labels of {formatRanges(staleDays)} have changed. Stage those days again, and
-          promote.
+      {changes.map((change) => (
+        <p key={change.what}>
+          <State state="stale" /> {describeChange(change)}
         </p>
-      )}
+      ))}
       <div class="charts">
         {stagings.map(({ table, ranges, facts }) => (
           <div key={table}>
@@ -52,7 +52,7 @@ function TrainingSet({ set }: { set: ActionOutput<'status'>['trainingSets'][numb
 
 export function TrainingView(): JSX.Element {
   const { project, status } = useShared();
-  const tables = project.versions.map(({ table }) => table);
+  const tables = [...project.versions.map(({ table }) => table), ...project.aliases];
   const sets = project.trainingSets;
   const { ranges = [] } = status.versions[0] ?? {};
   const [{ align, maxAge, ...staging }, bind] = useFields({

@@ -5,7 +5,7 @@ import { holding } from '../../../lake/locks';
 import type { Progress } from '../../../workspace/progress';
 import type { Workspace } from '../../../workspace/workspace';
 import type { Job, JobType } from '../../job';
-import { beginLoads, recordLoads } from '../../load-step';
+import { beginLoads, type LoadingJob, recordLoads } from '../../load-step';
 import { recordEnd, recordStart, secondsSinceStart } from '../../run';
 import { type BackfillSummary, type LoadTotals, newSummary, noLoad, runError } from '../../summary';
 import { computeDays } from './compute-days';
@@ -18,7 +18,7 @@ export function checkRunsLocally({ localRefusal }: JobType): void {
   if (localRefusal) throw new HindcastError('usage', localRefusal);
 }
 
-async function loadSilver(workspace: Workspace, job: Job, report: OnProgress): Promise<LoadTotals> {
+async function loadOnce(workspace: Workspace, job: LoadingJob, report: OnProgress): Promise<LoadTotals> {
   const loads = await beginLoads(workspace, job);
   if (loads.length === 0) return noLoad();
   const files = loads.flatMap(({ load }) => load);
@@ -28,11 +28,13 @@ async function loadSilver(workspace: Workspace, job: Job, report: OnProgress): P
   return recordLoads(workspace, job.run.id, loads, results);
 }
 
+export const loadSilver = (workspace: Workspace, job: LoadingJob, report: OnProgress): Promise<LoadTotals> =>
+  holding(workspace.ledger, job.silverTables, report, () => withRetry(() => loadOnce(workspace, job, report)));
+
 /** Fills the summary in as it goes, so that a run that stops still knows its failed chunks. */
 async function takeSteps(workspace: Workspace, job: Job, summary: BackfillSummary, report: OnProgress): Promise<void> {
   const { ledger } = workspace;
-  const load = (): Promise<LoadTotals> => withRetry(() => loadSilver(workspace, job, report));
-  Object.assign(summary, await holding(ledger, job.silverTables, report, load));
+  Object.assign(summary, await loadSilver(workspace, job, report));
 
   await holding(ledger, [job.table], report, async () => {
     await computeDays(workspace, job, summary, report);

@@ -21,6 +21,7 @@ from .pruning import near
 from .readers import read_files
 from .storage import Storage, exact_path
 from .tables import Table, column_list
+from .upkeep import Upkeep
 
 PLAN_FORMATS = (1, 2)
 LONGEST_ERROR = 20_000
@@ -200,7 +201,15 @@ class Unit:
         self._result["commits"][step["name"]] = self._named(step).mark()
 
     def _expire(self, step: Step) -> None:
-        self._result["reports"][step["name"]] = self._named(step).expire(set(step["keep"]), step["dryRun"])
+        upkeep = Upkeep(self._spark, step["table"])
+        self._result["reports"][step["name"]] = upkeep.expire(set(step["keep"]), step["dryRun"])
+
+    def _orphans(self, step: Step) -> None:
+        upkeep = Upkeep(self._spark, step["table"])
+        self._result["reports"][step["name"]] = upkeep.remove_orphans(step["within"], step["beforeMs"], step["dryRun"])
+
+    def _tag(self, step: Step) -> None:
+        Upkeep(self._spark, step["table"]).tag(step["tag"], step["snapshots"])
 
     def _shards(self, step: Step) -> None:
         writer = self._spark.sql(step["sql"]).write.options(**JSON_OPTIONS, maxRecordsPerFile=step["rows"])

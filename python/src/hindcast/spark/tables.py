@@ -237,22 +237,6 @@ class Table:
         self._load().newFastAppend().set("hindcast-commit", token).commit()
         return self._ref(token)
 
-    def expire(self, keep: set[str], dry_run: bool) -> list[str]:
-        """Expires the snapshots that are neither kept nor named by a branch or a tag, with the files only they use."""
-        if not self._spark.catalog.tableExists(self._name):
-            return []
-        table = self._load()
-        named = {str(ref.snapshotId()) for ref in table.refs().values()}
-        listed = self._spark.sql(f"SELECT CAST(snapshot_id AS STRING) FROM {self._name}.snapshots").collect()
-        unneeded = [snapshot for (snapshot,) in listed if snapshot not in keep | named]
-        if unneeded and not dry_run:
-            # Without a time of its own, Iceberg would also expire all that is older than five days.
-            expiry = table.expireSnapshots().expireOlderThan(0)
-            for snapshot in unneeded:
-                expiry = expiry.expireSnapshotId(int(snapshot))
-            expiry.commit()
-        return unneeded
-
 
 def _kind(column: dict[str, str]) -> str:
     """A column's type as Spark spells it."""

@@ -118,6 +118,13 @@ def _promoted_columns(training: State, days: list[str], staged: set[str]) -> lis
     return _prefixed({group: own for group, own in groups.items() if group not in staged})
 
 
+def _computed_columns(training: State, staged: set[str]) -> tuple[list[Record], list[Record]]:
+    """Its derived columns, but for those that read a group that a staging stands in for, and its outcomes."""
+    definition = training.definitions.get(training.fingerprint or "", {}) if training.days else {}
+    derived = [column for column in definition.get("derived", []) if not staged.intersection(column["groups"])]
+    return derived, definition.get("outcomes", [])
+
+
 def _prefixed(groups: dict[str, list[Record]]) -> list[Record]:
     return [{**each, "name": f"{group}__{each['name']}"} for group, own in groups.items() for each in own]
 
@@ -183,23 +190,26 @@ def load(
     labels = first_definition["labels"]
     groups = {group: own for definition in definitions for group, own in definition["groups"].items()}
     kept = _promoted_columns(training, sorted(training.days), set(groups))
+    derived, outcomes = _computed_columns(training, set(groups))
+    computed = [*derived, *outcomes]
     held = [day for day in days if training.days.get(day, {}).get("labels") == first.days[day]["labels"]]
     new = sorted(set(days) - set(held))
-    if new and kept:
+    if new and (kept or computed):
         raise LoadError(
-            f"{training.table} does not have the labels that are staged for {new[0]}, so its features do not fit them. "
+            f"{training.table} does not have the labels that are staged for {new[0]}, so its columns do not fit them. "
             "Narrow the dates, promote, or give promoted=False."
         )
 
     day_column = {"name": "dt", "type": "date"}
-    offered = {each["name"]: each for each in (*labels["columns"], *kept, *_prefixed(groups), day_column)}
+    offered = {each["name"]: each for each in (*labels["columns"], *kept, *_prefixed(groups), *computed, day_column)}
     unknown = [each for each in columns or [] if each not in offered]
     if unknown:
         raise LoadError(f'"{unknown[0]}" is not a column. Choose from: {", ".join(offered)}.')
     wanted = list(dict.fromkeys(columns or offered))
     keys = [*labels["id"], "dt"]
     order = list(dict.fromkeys([*labels["order"], *labels["id"]]))
-    base = [each for each in (*labels["columns"], *kept, day_column) if each["name"] in {*wanted, *keys, *order}]
+    stored = (*labels["columns"], *kept, *computed, day_column)
+    base = [each for each in stored if each["name"] in {*wanted, *keys, *order}]
     join = BucketJoin(
         schema=_schema([offered[each] for each in wanted]),
         base_schema=_schema(base),
