@@ -60,6 +60,7 @@ const STEP_NAME = /\b_[a-z_]+_\d+\b/g;
 /** The named steps of one query. */
 export class Steps {
   private readonly steps = new Map<Sql, Sql>();
+  private readonly once = new Set<Sql>();
 
   constructor(private readonly stores: StepStores = {}) {}
 
@@ -67,6 +68,13 @@ export class Steps {
   add(purpose: string, query: Sql): Sql {
     const name = `_${purpose}_${this.steps.size}`;
     this.steps.set(name, query);
+    return name;
+  }
+
+  /** For DuckDB: adds a step whose rows may differ each time that it is computed, so that it is computed once. */
+  materialized(purpose: string, query: Sql): Sql {
+    const name = this.add(purpose, query);
+    this.once.add(name);
     return name;
   }
 
@@ -88,7 +96,9 @@ export class Steps {
   finish(query: Sql): Sql {
     const wanted = new Set<Sql>(query.match(STEP_NAME));
     for (const name of wanted) for (const earlier of this.steps.get(name)?.match(STEP_NAME) ?? []) wanted.add(earlier);
-    const used = [...this.steps].filter(([name]) => wanted.has(name)).map(([name, step]) => `${name} AS (${step})`);
+    const used = [...this.steps]
+      .filter(([name]) => wanted.has(name))
+      .map(([name, step]) => `${name} AS ${this.once.has(name) ? 'MATERIALIZED ' : ''}(${step})`);
     return used.length > 0 ? `WITH ${used.join(',\n')}\n${query}` : query;
   }
 }

@@ -1,12 +1,14 @@
+import { sumOf } from '../collections';
 import { eventSources, type Reader } from '../definitions/model';
 import { describeAlignment, type Staging } from '../definitions/staging';
-import type { JobContext, TableJob } from '../engines/engine';
+import { type JobContext, rowCount, type TableJob } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { type Chunk, planChunks, volumesOf } from '../planning/chunks';
 import { contains, type Day, dayNumber, daysOf, formatRanges, rangesOf, spanOf } from '../planning/days';
 import { dayStatuses, hasData } from '../planning/staleness';
 import { type DayPlan, type DaySettings, dueDays, type PlanScope } from '../run/day-plan';
-import { compileJoinedStaging, exactStaging, joinFigures } from '../sql/staging';
+import { compileJoinedStaging } from '../sql/joined-staging';
+import { exactStaging, joinFigures } from '../sql/staging';
 import { DAY_MS } from '../types/duration';
 import { goldSlice } from '../workspace/gold-slices';
 import type { Deployment } from '../workspace/workspace';
@@ -69,20 +71,13 @@ function compileStaging(
   const isExact = staging.align === 'exact';
   const sources = context.sourcesOf(isExact ? staging : staging.labels, silver);
   const labels = sources[staging.source] ?? '';
+  const check = labelChecks({ labels: staging.labels, silver, runsChecks }, chunk, labels, context);
+  if (isExact) return { check, rows: context.byEntity(exactStaging(staging, chunk, sources), silver) };
   const reach = goldReach(staging, chunk);
-  return {
-    check: labelChecks({ labels: staging.labels, silver, runsChecks }, chunk, labels, context),
-    rows: isExact
-      ? context.byEntity(exactStaging(staging, chunk, sources), silver)
-      : compileJoinedStaging(
-          dialect,
-          staging,
-          chunk,
-          labels,
-          context.rowsOf(goldSlice(staging.version, gold, (day) => contains(reach, day))),
-          steps,
-        ),
-  };
+  const slice = goldSlice(staging.version, gold, (day) => contains(reach, day));
+  const labelCount = sumOf(daysOf(chunk), (day) => silver[staging.source]?.days.get(day)?.rows ?? 0);
+  const sides = { labels, gold: context.rowsOf(slice), isDense: 2 * labelCount >= rowCount(slice) };
+  return { check, rows: compileJoinedStaging(dialect, staging, chunk, sides, steps) };
 }
 
 function notesOn(staging: Staging, { staged }: StagingStates): string[] {

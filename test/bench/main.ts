@@ -10,6 +10,7 @@ import { cost } from './cost';
 import { busyKey, knownAt, lifetime, median, top } from './features';
 import { growth, sparkGrowth } from './growth';
 import { ingestion } from './ingestion';
+import { notebookJoin } from './join';
 import { labels } from './labels';
 import { fifty, flights, loading, skewed, startUp, uniform } from './local';
 import { REPEATS } from './measure';
@@ -37,6 +38,7 @@ const BENCHMARKS = {
   monthly,
   reuse,
   labels,
+  join: notebookJoin,
   growth,
   startUp,
   restatement,

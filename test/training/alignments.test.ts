@@ -4,7 +4,7 @@ import { filesOf, NARROW_INTS, TICKS } from '../oracle/cases';
 import { expectSameRows } from '../oracle/compare';
 import { iso } from '../oracle/oracle';
 import { labelledCase, stagedRows } from '../oracle/training';
-import { watchForms } from '../support/forms';
+import { watchForms, watchStatements } from '../support/forms';
 import { runsOf } from '../support/runs';
 import { dates, event, Sandbox } from '../support/sandbox';
 import { FILES, label, withLabels } from '../support/training';
@@ -125,4 +125,22 @@ test('latest refuses gold that is missing or stale, and goes stale with it', asy
   expect(await latest()).toMatchObject({ daysComputed: 0 });
   sandbox.put('tx/late.jsonl', [event('late', '10-01T04:00')]);
   await expect(latest()).rejects.toThrow('not done for 2025-10-01 to 2025-10-02');
+});
+
+test.each([
+  ['one join where labels are many', 0, false],
+  ['two where gold has far more rows', 40, true],
+])('latest takes the last of tied rows, within its age, in %s', async (_, others, isInTwo) => {
+  const statements = watchStatements();
+  const sandbox = new Sandbox(withLabels({ features: { own: { expr: 'amount' } }, set: { entity: 'y' } }), {
+    'tx/a.jsonl': [
+      ...['e2', 'e3', 'e1'].map((id) => event(id, '10-01T02:00', { amount: Number(id[1]) })),
+      ...Array.from({ length: others }, (_, index) => event(`o${index}`, '10-01T01:00', { card: 'c2' })),
+    ],
+    'labels/a.jsonl': ['01:59', '02:00', '03:00', '03:01'].map((time) => label(time, `10-01T${time}`)),
+  });
+  await sandbox.backfill('10-01');
+  await stage({ ...sandbox.options, ...dates('10-01'), align: 'latest', maxAge: '1h' });
+  expect(statements().some((sql) => sql.includes('AS _found'))).toBe(isInTwo);
+  expect(await sandbox.values('SELECT own FROM staging.t__g_v1 ORDER BY id')).toEqual([[null], [3], [3], [null]]);
 });

@@ -31,6 +31,7 @@ import { withStoredCarries } from './carried-totals';
 import type { DataFiles } from './data-files';
 import { type PassBudget, withLinearPass } from './pass/linear-pass';
 import type { Session } from './session';
+import { QUICK_ENCODINGS } from './settings';
 import { checkTransforms, silverRelations } from './silver-relations';
 import { sliceInputs } from './slices';
 import { placedRows, wholeFiles, writeSpliced } from './splice/reuse-files';
@@ -45,8 +46,7 @@ export interface ComputeEnvironment {
   passMemoryBytes: number;
 }
 
-/** Writing is a third of a chunk's time, and these encodings take a quarter less of it. */
-const GOLD_OPTIONS: Sql = 'PRESERVE_ORDER true, PARQUET_VERSION v2, WRITE_BLOOM_FILTER false';
+const GOLD_OPTIONS: Sql = `PRESERVE_ORDER true, ${QUICK_ENCODINGS}`;
 
 /** Slices are uneven, and not all of one's memory is back before the next starts. */
 const SLICE_FILL = 0.7;

@@ -4,6 +4,8 @@ import type { Sql } from '../../types/dialect';
 import { DATABASE_CONFIG, SESSION_SETTINGS } from './settings';
 
 const PROGRESS_INTERVAL_MS = 200;
+/** A thread waits while this process answers one of its calls, so spare ones keep the cores busy. */
+const SPARE_THREADS = 2;
 
 /** A path as a file function takes it: DuckDB would read *, ? and [ in a name as a pattern. */
 export const exactPath = (path: string): Sql => duckdb.text(path.replace(/[*?[]/g, '[$&]'));
@@ -24,8 +26,7 @@ export async function openDatabase(scratch: string, memoryLimit: string): Promis
     ...DATABASE_CONFIG,
   });
   const connection = await database.connect();
-  // A thread waits while this process answers one of its calls, so spare ones keep the cores busy.
-  await connection.run("SET threads = CAST(current_setting('threads') AS INT) + 2");
+  await connection.run(`SET threads = CAST(current_setting('threads') AS INT) + ${SPARE_THREADS}`);
   connection.closeSync();
   return database;
 }
@@ -56,6 +57,11 @@ export class Session {
   async rows<T>(sql: Sql): Promise<T[]> {
     const reader = await this.connection.runAndReadAll(`SELECT CAST(to_json(_row) AS VARCHAR) FROM (${sql}) _row`);
     return reader.getRows().map(([json]) => JSON.parse(String(json)) as T);
+  }
+
+  /** For a database whose queries never call this process, where more threads than cores only slow joins down. */
+  async dropSpareThreads(): Promise<void> {
+    await this.run('RESET threads');
   }
 
   close(): void {

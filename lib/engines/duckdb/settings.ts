@@ -22,6 +22,9 @@ export const SESSION_SETTINGS: Sql =
 export const PARQUET_OPTIONS: Sql =
   'FORMAT parquet, DICTIONARY_SIZE_LIMIT 4096, STRING_DICTIONARY_PAGE_SIZE_LIMIT 262144';
 
+/** Writing is a third of a chunk's time, and these encodings take a quarter less of it. */
+export const QUICK_ENCODINGS: Sql = 'PARQUET_VERSION v2, WRITE_BLOOM_FILTER false';
+
 /** What a linear pass may hold beside DuckDB's own memory, as a share of that. */
 const PASS_MEMORY_SHARE = 0.6;
 

@@ -22,6 +22,7 @@ import type { ComputeEnvironment } from './compute-chunk';
 import type { DataFiles } from './data-files';
 import { withLinearPass } from './pass/linear-pass';
 import type { Session } from './session';
+import { QUICK_ENCODINGS } from './settings';
 import { checkTransforms, silverRelations } from './silver-relations';
 import { tableRows } from './table-rows';
 
@@ -58,6 +59,7 @@ export async function writeTable(
   });
   for (const [reader, relations] of read) await checkTransforms(session, reader, relations);
   const [first] = wanted;
+  if (!first) await session.dropSpareThreads();
   const query = first && (await withStoredCarries(session, lake, ...first));
   const rowsWith = (pass?: PassRunner): Sql =>
     compile(() => compileWhole(duckdb, present(query, 'a query'), { pass })).rows;
@@ -67,7 +69,7 @@ export async function writeTable(
     session,
     { rows: job.chunk.inputRows, mostBytes: passMemoryBytes },
     (pass) => `FROM (${rowsWith(pass)}) ORDER BY ${order}`,
-    (rows, report) => output.write(session, rows, report, `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}`),
+    (rows, report) => output.write(session, rows, report, `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}, ${QUICK_ENCODINGS}`),
     onProgress,
   );
   const written = output.read(data, job.columns);

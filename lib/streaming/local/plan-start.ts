@@ -149,10 +149,9 @@ function warningsOn(request: StartRequest, own: SourceContents, files: EventFile
   }
   if (silver) return [];
   const why = isRedefined ? 'has another definition' : 'has never been loaded';
-  const readersOf = (source: Source): string =>
-    eventSources(request.version).includes(source) ? 'windows' : 'lookups';
+  const readers = eventSources(request.version).includes(source) ? 'windows' : 'lookups';
   const how = kept.length > 0 ? 'with kept events alone' : 'empty';
-  return [`silver.${source.name} ${why}, so its ${readersOf(source)} start ${how}.`];
+  return [`silver.${source.name} ${why}, so its ${readers} start ${how}.`];
 }
 
 /**
