@@ -18,7 +18,7 @@ const LEFT_OUT = [
   'sources/(change-feeds|files|import|init|purchase-cards|transforms|vanished)',
   'sql/history',
   'streaming/(command|crashes|resume)',
-  'training/(loader|promote)',
+  'training/(alignments|loader|notebook|promote)',
   'ui/page',
   'upkeep/history',
 ];

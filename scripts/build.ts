@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, copyFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { buildSync } from 'esbuild';
+import { type BuildOptions, buildSync } from 'esbuild';
 
 const PAGE = join('lib', 'ui', 'page');
 
@@ -12,16 +12,24 @@ const sourcesIn = (folder: string): string[] =>
 
 rmSync('dist', { recursive: true, force: true });
 
-// One output file for each source file, so that a command loads only the modules that it uses.
-buildSync({
-  entryPoints: [...sourcesIn('bin'), ...sourcesIn('lib').filter((file) => !file.startsWith(PAGE))],
+const FOR_NODE: BuildOptions = {
   outdir: 'dist',
   outbase: '.',
   platform: 'node',
   target: 'node20',
   format: 'cjs',
   supported: { 'dynamic-import': false },
+};
+
+// One output file for each source file, so that a program loads only the modules that it uses.
+buildSync({
+  ...FOR_NODE,
+  entryPoints: [join('bin', 'app.ts'), ...sourcesIn('lib').filter((file) => !file.startsWith(PAGE))],
 });
+
+// Finding and reading some 300 files would be a fifth of a short command's time. Its modules still run only when
+// needed.
+buildSync({ ...FOR_NODE, entryPoints: [join('bin', 'hindcast.ts')], bundle: true, packages: 'external' });
 chmodSync('dist/bin/hindcast.js', 0o755);
 
 // The SDK goes into each bundle, since the runtime's own is older than some calls that the handlers make.

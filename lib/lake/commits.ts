@@ -89,7 +89,7 @@ export interface RollbackChange {
 }
 
 /** What a table's rows were made from, as its tag records it. */
-export interface Provenance {
+export interface TableProvenance {
   /** Each part of each definition, in words. */
   definitions: Record<string, string>;
   /** By source, the commits of its silver that any day was computed from. */
@@ -98,7 +98,7 @@ export interface Provenance {
 
 /** lib/lake/pins.ts reads these. A null commit removes its tag. */
 export type PinChange = { table: string } & (
-  | { kind: 'tag'; name: string; commit: number | null; provenance?: Provenance }
+  | { kind: 'tag'; name: string; commit: number | null; provenance?: TableProvenance }
   | { kind: 'vacuum'; oldest: number; kept: number[] }
 );
 

@@ -2,13 +2,13 @@
 
 import { HindcastError } from '../errors';
 import { suggest } from '../suggest';
-import type { PinChange, Provenance } from './commits';
+import type { PinChange, TableProvenance } from './commits';
 import type { TableId } from './store';
 
 export interface Pins {
   tags: Map<string, number>;
   /** By tag, where it has one. */
-  provenances: Map<string, Provenance | undefined>;
+  provenances: Map<string, TableProvenance | undefined>;
   /** Commits from this one on can be read, and so can those in `kept`. */
   oldest: number;
   kept: number[];

@@ -11,11 +11,11 @@ import {
   type OnlineGroup,
   type OnlineRecord,
   type OnlineStore,
-  type Outcome,
   type Provenance,
   type ProvenanceStore,
   type Removal,
   type Write,
+  type WriteOutcome,
 } from '../workspace/online-store';
 import { recordTime } from './records';
 
@@ -121,12 +121,12 @@ export class EmbeddedStore implements OnlineStore {
     this.records(group).putSync(PUBLICATION_KEY, { _publication: JSON.stringify({ goldCommit, horizonMs }) });
   }
 
-  async read(group: OnlineGroup, ids: readonly string[]): Promise<Outcome<OnlineRecord | undefined>[]> {
+  async read(group: OnlineGroup, ids: readonly string[]): Promise<WriteOutcome<OnlineRecord | undefined>[]> {
     const records = this.existing(group);
     return ids.map((id) => ({ state: 'done', value: records?.get(keyOf(id)) }));
   }
 
-  async write(group: OnlineGroup, writes: readonly Write[]): Promise<Outcome[]> {
+  async write(group: OnlineGroup, writes: readonly Write[]): Promise<WriteOutcome[]> {
     const records = this.records(group);
     records.transactionSync(() => {
       for (const write of writes.filter(({ target }) => target === 'online')) {
@@ -138,7 +138,7 @@ export class EmbeddedStore implements OnlineStore {
     return writes.map(() => DONE);
   }
 
-  async remove(group: OnlineGroup, { id, recordTime: time }: Removal): Promise<Outcome> {
+  async remove(group: OnlineGroup, { id, recordTime: time }: Removal): Promise<WriteOutcome> {
     const records = this.records(group);
     const key = keyOf(id);
     await records.transaction(() => {

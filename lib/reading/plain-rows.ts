@@ -58,7 +58,7 @@ function sharedKind(kinds: ReadonlySet<FieldKind>, origin: RecordOrigin): FieldK
 }
 
 /** Reads one field as a source with that one column would. */
-class FieldReader {
+class WantedReader {
   private readonly source: Source;
   private readonly column: SourceColumn;
   private readonly typed: (record: object) => Value[];
@@ -130,7 +130,7 @@ async function* batchesOf(file: NamedFile, observer: ReturnType<typeof originWat
   }
 }
 
-async function survey(file: NamedFile, readers: readonly FieldReader[]): Promise<PlainRows> {
+async function survey(file: NamedFile, readers: readonly WantedReader[]): Promise<PlainRows> {
   const notes: string[] = [];
   const observer = Object.assign(originWatcher(), { onNote: (note: string) => notes.push(note) });
   const kinds = new Map<string, Set<FieldKind>>();
@@ -160,7 +160,7 @@ export async function writePlainRows(
   timezone: string,
   path: string,
 ): Promise<PlainRows> {
-  const readers = wanted.map((field) => new FieldReader(field, timezone));
+  const readers = wanted.map((field) => new WantedReader(field, timezone));
   const surveyed = await survey(file, readers);
   for (const reader of readers) reader.settle();
   const observer = originWatcher();

@@ -47,7 +47,8 @@ function numberedSides(dialect: Dialect, steps: Steps, staging: Staging, labels:
     version,
     labels: { set, own },
   } = staging;
-  const distinct = `(SELECT DISTINCT ${[...new Set(keys)].map(dialect.name).join(', ')} FROM ${labels} _labels) _distinct`;
+  const distinct = `(SELECT DISTINCT ${[...new Set(keys)].map(dialect.name).join(', ')}
+    FROM ${labels} _labels) _distinct`;
   const hasBuckets = set.entity.every((key) => keys.includes(key));
   const numbered = {
     ...Object.fromEntries(keys.map((key, index) => [`_key${index}`, dialect.name(key)])),

@@ -69,6 +69,7 @@ export function leakWarnings(staging: Staging): string[] {
   const remedy = 'give the feature a delay, as long as the target takes to become known.';
   const advice = set.target
     ? `That leaks the target: ${remedy}`
-    : `If a model is to predict that column, it leaks: ${remedy} If not, name what it predicts in trainingSets.${set.name}.target.`;
+    : `If a model is to predict that column, it leaks: ${remedy} ` +
+      `If not, name what it predicts in trainingSets.${set.name}.target.`;
   return [`In ${staging.role.table}, ${listed} of the label's own row. ${advice}`];
 }

@@ -32,7 +32,8 @@ function openWindowWarnings(lists: readonly OutcomeList[], silver: SilverStates,
     const names = list.features.map(({ name }) => name).join(', ');
     if (!loaded) return `${list.source} has no events, so every label has null for ${names}.`;
     const first = addDays(loaded, -Math.ceil(list.aheadMs / DAY_MS));
-    return `${list.source} ends on ${loaded}, so labels from about ${first} on have null for ${names} until later events come.`;
+    const effect = `labels from about ${first} on have null for ${names} until later events come`;
+    return `${list.source} ends on ${loaded}, so ${effect}.`;
   });
 }
 

@@ -175,8 +175,8 @@ export function planPromotion(request: PromotionRequest): Promotion {
   if (newDays.length > 0 && kept.length > 0) refuseNewLabels(newDays, kept, refused);
   const isRenewed = (day: Day): boolean => isNew(day) || training.days.get(day)?.outcomes !== recordOf(day).outcomes;
   if (!isAsked && (definition.outcomes ?? definition.derived)) {
-    const problem = `The labels of ${listed(days.filter(isNew))} have changed, so no outcome or derived column was renewed.`;
-    warnings.push(`${problem} Stage those days, and promote again.`);
+    const problem = `The labels of ${listed(days.filter(isNew))} have changed`;
+    warnings.push(`${problem}, so no outcome or derived column was renewed. Stage those days, and promote again.`);
   }
   const renewedDays = span && definition.outcomes ? daysOf(span).filter(isRenewed) : [];
   return { promoted, kept, refused, warnings, span, newDays, renewedDays, definition, fingerprint: defined, recordOf };

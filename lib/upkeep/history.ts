@@ -1,6 +1,6 @@
 import { sumOf } from '../collections';
 import { HindcastError } from '../errors';
-import type { Commit, Provenance } from '../lake/commits';
+import type { Commit, TableProvenance } from '../lake/commits';
 import { holding, type OnWait } from '../lake/locks';
 import { isReadable, type Pins } from '../lake/pins';
 import { hasDays, type TableId } from '../lake/store';
@@ -21,7 +21,7 @@ export interface HistoryEntry {
   fingerprint?: string;
   tags: string[];
   /** What a tag of it has recorded. */
-  provenance?: Provenance;
+  provenance?: TableProvenance;
   /** False once vacuum has given it up. */
   readable: boolean;
 }

@@ -3,7 +3,7 @@
 import { grouped } from '../collections';
 import type { DefinitionParts, Source } from '../definitions/model';
 import { labelsOf } from '../definitions/staging';
-import type { Provenance } from '../lake/commits';
+import type { TableProvenance } from '../lake/commits';
 import { type TableId, trainingTable } from '../lake/store';
 import { outcomeHash, outcomeLists } from '../planning/outcomes';
 import type { GoldDay, StoredDefinition, VersionState } from '../planning/table-state';
@@ -59,7 +59,7 @@ export async function provenanceOf(
   deployment: Deployment,
   table: TableId,
   state: VersionState,
-): Promise<Provenance | undefined> {
+): Promise<TableProvenance | undefined> {
   const { ledger } = deployment;
   const definition = state.definitions.get(state.fingerprint ?? '');
   if (!definition) return undefined;

@@ -1,4 +1,5 @@
 // What the manual shows. jobs.test.ts runs docs/jobs.md, which tells one story.
+
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { transformSync } from 'esbuild';
@@ -6,7 +7,8 @@ import { parse } from 'yaml';
 import { generateCards } from '../../examples/cards/generate';
 import { parseRequest } from '../../lib/planning/request';
 import { resolveProject } from '../../lib/project/resolve';
-import { ROOT } from '../support/needs';
+import { python } from '../support/loader';
+import { describeWithSpark, ROOT } from '../support/needs';
 import { CLI, runProcess, Sandbox } from '../support/sandbox';
 
 const PAGES = [
@@ -38,6 +40,7 @@ beforeAll(async () => {
 const FOLDERS = {
   'README.md': '',
   'docs/getting-data-in.md': 'own',
+  'docs/notebooks.md': 'examples/cards',
   'docs/streaming.md': '',
   'docs/training.md': 'examples/cards',
 };
@@ -51,13 +54,21 @@ test('every page with commands is run', () => {
 test.each(Object.entries(FOLDERS))('the commands of %s succeed', async (page, folder) => {
   const lines = blocksOf(page, 'sh')
     .flatMap((block) => block.split('\n'))
-    .filter((line) => /^(cd|(npx )?hindcast) (?!ui)/.test(line));
+    .filter((line) => /^(cd|printf|(npx )?hindcast) (?!ui)/.test(line));
   const script = ['hindcast() { "$0" "$CLI" "$@"; }', ...lines.map((line) => line.replace(/^npx /, ''))].join('\n');
   const { code, stderr } = await runProcess('sh', ['-ec', script, process.execPath], {
     cwd: clone.path(folder),
     env: { CLI },
   });
   expect({ code, stderr }).toMatchObject({ code: 0 });
+});
+
+describeWithSpark('in Python', () => {
+  test("the notebook's example runs", async () => {
+    const script = `${blocksOf('docs/notebooks.md', 'python')[0]}\nprint(joined.shape, len(gold) > 0)`;
+    const { stdout, stderr } = await python(['-c', script], {}, clone.path('examples/cards'));
+    expect({ stdout, stderr }).toMatchObject({ stdout: expect.stringMatching(/\(1, \d+\) True\n$/) });
+  });
 });
 
 test.each(pagesWith('ts'))('the TypeScript of %s runs', async (page) => {
@@ -87,7 +98,10 @@ const PLACES = {
   }),
   'docs/tables.md': (shown, cards) => ({ ...cards, sources: { ...cards.sources, ...shown } }),
   'docs/training.md': (shown, cards) =>
-    Object.assign(cards.sources.chargebacks.columns, { payer_card: 'string' }) && { ...cards, ...shown },
+    Object.assign(cards.sources.chargebacks.columns, { payer_card: 'string', payee_card: 'string' }) && {
+      ...cards,
+      ...shown,
+    },
 };
 
 test.each(pagesWith('yaml'))('the definitions of %s load', (page) => {

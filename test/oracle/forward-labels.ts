@@ -14,7 +14,8 @@ export function withForwardLabels(lookahead) {
   const config = definitions();
   config.sources.labels = {
     sql: `SELECT a.id, a.card, a.ts, count(b.id) > 0 AS again FROM tx a
-      LEFT JOIN tx b ON a.card = b.card AND b.ts > a.ts AND b.ts <= a.ts + INTERVAL 10 DAYS GROUP BY a.id, a.card, a.ts`,
+      LEFT JOIN tx b ON a.card = b.card AND b.ts > a.ts AND b.ts <= a.ts + INTERVAL 10 DAYS
+      GROUP BY a.id, a.card, a.ts`,
     lookback: '0s',
     lookahead,
     columns: { id: 'string', card: 'string', ts: 'timestamp', again: 'boolean' },

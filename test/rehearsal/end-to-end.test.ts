@@ -19,7 +19,16 @@ const features = {
 const columns = { id: 'string', card: 'string', ts: 'timestamp', amount: 'double', items: 'int' };
 const config = {
   ...definitions({ features, source: { columns, maxRejected: 0.5 } }),
-  trainingSets: { t: { source: 'tx', buckets: 1 } },
+  trainingSets: {
+    t: { source: 'tx', buckets: 1 },
+    u: {
+      source: 'tx',
+      buckets: 1,
+      groups: { payer: { group: 'g' } },
+      derived: { twice: 'payer_v1__n * 2' },
+      outcomes: { next: { agg: 'count', source: 'tx', window: '36h' } },
+    },
+  },
 };
 const tx = (id, time, more) => event(id, time, { items: 1, ...more });
 const INPUT = { ...dates('10-01', '10-04'), featureVersion: 'v1', chunkSizeDays: 2 };
@@ -175,13 +184,39 @@ describeWithSpark('a deployed stack', () => {
     };
     const [[loaded], promoted] = await Promise.all([
       loadTraining([{ ...loading, promoted: false }], { AWS_ENDPOINT_URL: cloud.url, AWS_DEFAULT_REGION: 'us-east-1' }),
-      cloud.cli('promote', '--stack', 'Test', '--json'),
+      cloud.cli('promote', '--training-set', 't', '--stack', 'Test', '--json'),
     ]);
     expect(JSON.parse(promoted.stdout)).toMatchObject({ rowsOut: 3, promotion: { promoted: ['g_v1'] } });
     await stage({ ...cloud.sandbox.options, ...request });
-    await promote(cloud.sandbox.options);
+    await promote({ ...cloud.sandbox.options, trainingSet: 't' });
     const [{ rows }] = await cloud.iceberg('test_training.t');
     const local = await cloud.sandbox.query('FROM training.t ORDER BY id');
     expect([byId(rows).map(({ _bucket, ...row }) => row), byId(loaded.rows)]).toEqual([local, local]);
+  });
+
+  test('promotes an alias and an outcome, tags and vacuums them in Glue, and joins a file to its silver', async () => {
+    const set = { trainingSet: 'u', ...dates('10-01', '10-03') };
+    for (const request of [{ action: 'stage', featureGroup: 'payer' }, { action: 'promote' }]) {
+      const { output, message } = await cloud.execute({ ...set, ...request });
+      expect(message ?? output).toMatchObject({ rowsOut: 3 });
+    }
+    cloud.sandbox.write('rows.csv', 'card,at\nc1,2025-10-02T12:00Z\n');
+    const [given, joined] = ['rows.csv', 'joined.csv'].map((name) => cloud.sandbox.path(name));
+    for (const args of [
+      ['tag', 'training.u', 'model-1'],
+      ['vacuum', 'training.u', '--keep-days', '0'],
+      ['join', given, '--time', 'at', '--feature-group', 'g_v1', '--output', joined],
+    ]) {
+      expect(await cloud.cli(...args, '--stack', 'Test')).toMatchObject({ code: 0 });
+    }
+    const [{ rows, tags }] = await cloud.iceberg('test_training.u');
+    // The last event is on 3 October, so only the first window is closed.
+    expect(byId(rows).map(({ id, twice, next }) => [id, twice, next])).toEqual([
+      ['b', 4, 1],
+      ['c', 6, null],
+      ['d', 2, null],
+    ]);
+    expect(tags).toEqual({ 'model-1': 3 });
+    expect(readFileSync(joined, 'utf8')).toContain('c1,2025-10-02T12:00Z,2,');
   });
 });

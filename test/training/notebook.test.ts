@@ -26,7 +26,8 @@ describeWithSpark('the Python package', () => {
     expect({ code, stderr }).toMatchObject({ code: 0 });
     process.stderr.write(stdout);
     const [{ hours, bad }] = await plainDuckDb(`SELECT count(*) AS hours, count_if(delay > 20) AS bad FROM (
-      SELECT avg(dep_delay) AS delay FROM '${folder}/bronze/hours.parquet' h JOIN '${folder}/bronze/departures.parquet' d
+      SELECT avg(dep_delay) AS delay FROM '${folder}/bronze/hours.parquet' h
+      JOIN '${folder}/bronze/departures.parquet' d
         ON h.origin = d.origin AND left_at > h."at" AND left_at <= h."at" + INTERVAL 3 HOUR
       WHERE h."at" + INTERVAL 3 HOUR <= (SELECT max(left_at) FROM '${folder}/bronze/departures.parquet')
       GROUP BY h.origin, h."at")`);

@@ -44,7 +44,7 @@ test.each([
 const outcomes = (sandbox, names = 'next') => sandbox.values(`SELECT ${names} FROM training.t ORDER BY id`);
 const trainingOf = async (sandbox) => (await status(sandbox.options)).trainingSets[0];
 
-test('an outcome leaves out t, holds t + window, and is null until any entity has an event at or after that', async () => {
+test('an outcome leaves out t, holds t + window, and is null until the source has an event from then on', async () => {
   const sandbox = new Sandbox(withLabels({ set: { outcomes: { next: NEXT_DAY } } }), {
     'labels/a.jsonl': [label('l1', '10-01T02:00'), label('l2', '10-01T02:00:00.001'), label('l3', '10-20T00:00')],
     'tx/a.jsonl': [event('e1', '10-01T02:00'), event('e2', '10-01T09:00'), event('e3', '10-02T02:00')],

@@ -111,7 +111,8 @@ export function joinedGroup({ table, version, keys }: AskedRole, { file, names, 
       refuse(`${file} has no column "${own}", which is to hold ${name}. ${suggest(own, [...names])}`);
     else if (version.entity.includes(name)) {
       refuse(
-        `${file} has no column "${name}", which ${table} is keyed by. Name the one that holds it with --key ${name}=its_name (keys).`,
+        `${file} has no column "${name}", which ${table} is keyed by. ` +
+          `Name the one that holds it with --key ${name}=its_name (keys).`,
       );
     }
   }

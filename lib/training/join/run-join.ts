@@ -71,7 +71,8 @@ function zoneWarnings(roles: readonly AskedRole[], { time, timezone }: JoinReque
   const zoned = roles.map(({ version }) => sourceOf(version)).find((source) => source.timezone !== 'UTC');
   if (!zoned || timezone) return [];
   return [
-    `Times in "${time}" without an offset are taken as UTC, and those of ${zoned.name} as ${zoned.timezone}. ${spell('timezone')} says otherwise.`,
+    `Times in "${time}" without an offset are taken as UTC, and those of ${zoned.name} as ${zoned.timezone}. ` +
+      `${spell('timezone')} says otherwise.`,
   ];
 }
 

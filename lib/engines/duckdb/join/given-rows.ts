@@ -95,7 +95,8 @@ async function checkedValue(
   if (!mayBeLost) return value;
   const text = asText(column.value);
   const [lost] = await session.rows<{ place: number; text: string }>(
-    `SELECT _row AS place, left(${text}, 80) AS text FROM ${own} WHERE ${text} IS NOT NULL AND ${value} IS NULL ORDER BY _row LIMIT 1`,
+    `SELECT _row AS place, left(${text}, 80) AS text FROM ${own}
+      WHERE ${text} IS NOT NULL AND ${value} IS NULL ORDER BY _row LIMIT 1`,
   );
   if (!lost) return value;
   if (isTaken) {
@@ -146,8 +147,8 @@ async function otherRows(file: GivenFile, scratch: string): Promise<GivenRows> {
     ...fields.map((_, index) => `c${index}: VARCHAR`),
     ...wanted.map(({ type }, index) => `v${index}: ${duckdb.type(type === 'timestamp' ? 'int' : type)}`),
   ];
-  const own = `read_json(${exactPath(path)}, format = 'newline_delimited', columns = {${types}}, hive_partitioning = false,
-    maximum_object_size = ${4 * LIMITS.recordBytes})`;
+  const own = `read_json(${exactPath(path)}, format = 'newline_delimited', columns = {${types}},
+    hive_partitioning = false, maximum_object_size = ${4 * LIMITS.recordBytes})`;
   const values = wanted.map(({ type }, index) => (type === 'timestamp' ? duckdb.fromMillis(`v${index}`) : `v${index}`));
 
   function columnFor(format: ExportFormat, { name, kind }: (typeof fields)[number], index: number): WrittenColumn {

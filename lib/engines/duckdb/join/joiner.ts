@@ -105,7 +105,8 @@ export class Joiner {
 
   /** The values, as text, of the first column of a group's entity. Undefined where they are more than `most`. */
   async entities(group: JoinedGroup, most: number): Promise<string[] | undefined> {
-    const query = `SELECT DISTINCT CAST(${keysOf(group)[0]} AS VARCHAR) AS key FROM _asked WHERE ${isAsked(group)} LIMIT ${most + 1}`;
+    const query = `SELECT DISTINCT CAST(${keysOf(group)[0]} AS VARCHAR) AS key
+      FROM _asked WHERE ${isAsked(group)} LIMIT ${most + 1}`;
     const found = await this.session.rows<{ key: string }>(query);
     return found.length > most ? undefined : found.map(({ key }) => key);
   }
@@ -125,7 +126,8 @@ export class Joiner {
       (value, index) => `_events.${duckdb.name(keys[index] ?? '')} = _asked.${value}`,
     );
     await this.session.run(
-      `CREATE TEMP TABLE ${table} AS SELECT ${names} FROM ${rows} _events SEMI JOIN _asked ON ${sameEntity.join(' AND ')}`,
+      `CREATE TEMP TABLE ${table} AS SELECT ${names} FROM ${rows} _events
+        SEMI JOIN _asked ON ${sameEntity.join(' AND ')}`,
     );
     return this.count(table);
   }
@@ -175,7 +177,8 @@ export class Joiner {
   write(format: ExportFormat, path: string, featuresOnly: boolean): Promise<number> {
     const given = present(this.given, 'the rows');
     const own = featuresOnly ? [] : given.columnsFor(format);
-    const rows = `(SELECT ${['_row', ...own.map(({ value }, index) => `${value} AS _own${index}`)]} FROM ${featuresOnly ? '_asked' : given.own})`;
+    const values = own.map(({ value }, index) => `${value} AS _own${index}`);
+    const rows = `(SELECT ${['_row', ...values]} FROM ${featuresOnly ? '_asked' : given.own})`;
     const columns = [...own.map((column, index) => ({ ...column, value: `_own${index}` })), ...this.features];
     return writeFile(this.session, columns, `${rows} ${this.joins.join(' ')} ORDER BY _row`, format, path);
   }
