@@ -75,6 +75,10 @@ export function fieldFinder(names: readonly string[], wanted: readonly string[][
   };
 }
 
+/** The file's own spelling of one name. */
+export const spelledIn = (names: readonly string[], name: string): string | undefined =>
+  names[fieldFinder(names, [[name]])(name)];
+
 /** Every name in a file that a source's columns can come from, column by column. */
 export const wantedNames = (source: Pick<Source, 'columns'> | undefined): string[][] =>
   source?.columns.map(({ from, fallbacks = [] }) => [from, ...fallbacks]) ?? [];

@@ -1,5 +1,6 @@
 // Writes any file's rows as JSON Lines that an engine reads by a list of columns: each field's text under `c<n>`, and
 // under `v<n>` the values of the fields that are wanted with a type. No row is left out, and their order is kept.
+
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import type { Source, SourceColumn } from '../definitions/model';
@@ -9,6 +10,7 @@ import type { ScalarType } from '../types/columns';
 import { looksLikeCode } from '../types/string';
 import type { Value } from '../types/value';
 import { badFile, type NamedFile } from './bytes';
+import { spelledIn } from './header';
 import { recordReader } from './json-events';
 import { type Fields, Fraction, jsonText } from './json-text';
 import { Unreadable } from './raw-record';
@@ -63,6 +65,8 @@ class WantedReader {
   private readonly column: SourceColumn;
   private readonly typed: (record: object) => Value[];
   private tidier: ValueTidier;
+  /** As the file spells it. */
+  private name?: string;
 
   constructor(
     readonly field: WantedField,
@@ -84,7 +88,12 @@ class WantedReader {
   }
 
   private ownOf(record: Fields): Fields {
-    return { value: Object.hasOwn(record, this.field.name) ? record[this.field.name] : null };
+    const { name } = this;
+    return { value: name !== undefined && Object.hasOwn(record, name) ? record[name] : null };
+  }
+
+  findAmong(names: readonly string[]): void {
+    this.name = spelledIn(names, this.field.name);
   }
 
   learn(record: Fields, origin: RecordOrigin): void {
@@ -136,12 +145,16 @@ async function survey(file: NamedFile, readers: readonly WantedReader[]): Promis
   const kinds = new Map<string, Set<FieldKind>>();
   for await (const records of batchesOf(file, observer)) {
     for (const record of records) {
+      const known = kinds.size;
       for (const [name, value] of Object.entries(record)) {
         const own = kinds.get(name) ?? new Set();
         kinds.set(name, own);
         if (value !== null && value !== '') own.add(kindOfValue(value, observer.origin));
       }
-      for (const reader of readers) reader.learn(record, observer.origin);
+      for (const reader of readers) {
+        if (kinds.size > known) reader.findAmong([...kinds.keys()]);
+        reader.learn(record, observer.origin);
+      }
     }
   }
   const names = new Set([...(observer.header ?? []), ...kinds.keys()]);

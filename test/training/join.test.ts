@@ -107,6 +107,14 @@ test.each([
   expect(row).toEqual({ ...own, g_v1__n: count === null ? null : `${count}` });
 });
 
+test.each([
+  ['rows.csv', 'Card,Asked At\nc1,2025-10-02\n'],
+  ['rows.jsonl', '{"Card":"c1","Asked At":"2025-10-02"}'],
+  ['rows.parquet', `SELECT 'c1' AS "Card", '2025-10-02' AS "Asked At"`],
+])("in %s, names match as a source's do, and stay as they were written", async (name, content) => {
+  expect(await joined(name, content, { time: 'asked_at' })).toBe('Card,Asked At,g_v1__n\nc1,2025-10-02,2\n');
+});
+
 test('an alias brings its own keys, and a file with no rows gets its columns', async () => {
   const options = { featureGroups: ['g_v1', 'seller_v1'] };
   expect(await joined('rows.csv', 'card,id,when\nc2,c1,2025-10-02\n', options)).toBe(
@@ -139,7 +147,7 @@ test.each([
     'has no column "buyer", which is to hold card',
   ],
   ['rows.csv', 'card,when\nc1,2025-10-01\n', { keys: { crd: 'card' } }, '"crd" is no key of these groups'],
-  ['rows.csv', 'card,When\nc1,2025-10-01\n', {}, 'has no column "when" for the time. Did you mean "When"?'],
+  ['rows.csv', 'card,wen\nc1,2025-10-01\n', {}, 'has no column "when" for the time. Did you mean "wen"?'],
   ['rows.csv', 'card,when\nc1,2025-10-01\nc1,soon\n', {}, 'at row 2: "soon" in "when" is not a time'],
   ['rows.csv', 'card,when\nc1,03/04/2025\n', {}, '"03/04/2025" in "when" can be read in more than one way'],
   ['rows.csv', 'card,when\nc1,2025-10-01\nc1\n', {}, 'cannot be read at row 2'],

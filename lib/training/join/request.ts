@@ -1,4 +1,5 @@
 // What a join is asked for, checked against the definitions and against the file's columns.
+
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { type Project, sourceOf, type Version } from '../../definitions/model';
@@ -10,6 +11,7 @@ import { askingOf, usedColumns } from '../../definitions/staging';
 import type { JoinedGroup } from '../../engines/duckdb/join/joiner';
 import { HindcastError } from '../../errors';
 import { closedObject } from '../../problems';
+import { spelledIn } from '../../reading/header';
 import type { WantedField } from '../../reading/plain-rows';
 import { suggest } from '../../suggest';
 import type { Column, ScalarType } from '../../types/columns';
@@ -99,14 +101,16 @@ export interface FileColumns {
 }
 
 export function checkTime({ file, names }: FileColumns, { time }: JoinRequest): void {
-  if (!names.includes(time)) refuse(`${file} has no column "${time}" for the time. ${suggest(time, [...names])}`);
+  if (spelledIn(names, time) === undefined)
+    refuse(`${file} has no column "${time}" for the time. ${suggest(time, [...names])}`);
 }
 
 export function joinedGroup({ table, version, keys }: AskedRole, { file, names, wanted }: FileColumns): JoinedGroup {
   const places: JoinedGroup['places'] = {};
   for (const { name, type } of ownColumns(version)) {
     const own = labelColumn(keys, name);
-    if (names.includes(own)) places[name] = wanted.findIndex((field) => field.name === own && field.type === type);
+    if (spelledIn(names, own) !== undefined)
+      places[name] = wanted.findIndex((field) => field.name === own && field.type === type);
     else if (own !== name)
       refuse(`${file} has no column "${own}", which is to hold ${name}. ${suggest(own, [...names])}`);
     else if (version.entity.includes(name)) {

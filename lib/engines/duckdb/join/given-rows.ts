@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expectation, WHITESPACE } from '../../../definitions/value-format';
 import { LIMITS } from '../../../limits';
 import { badFile, type NamedFile, rawHead } from '../../../reading/bytes';
+import { spelledIn } from '../../../reading/header';
 import type { FieldKind, WantedField } from '../../../reading/plain-rows';
 import { duckdb } from '../../../sql/duckdb-dialect';
 import { type Selection, select } from '../../../sql/query';
@@ -120,17 +121,19 @@ async function parquetRows(session: Session, file: GivenFile): Promise<GivenRows
     value: `c${index}`,
   }));
   const own = `(SELECT row_number() OVER () AS _row, * FROM ${scan} _file(${columns.map(({ value }) => value)}))`;
+  const names = columns.map(({ name }) => name);
+  const found = file.wanted.map((field) => columns.find(({ name }) => name === spelledIn(names, field.name)));
   const typed: Selection = { _row: '_row' };
   for (const [index, field] of file.wanted.entries()) {
-    const column = columns.find(({ name }) => name === field.name);
+    const column = found[index];
     if (column) typed[`v${index}`] = await checkedValue(session, file, own, column, field);
   }
   return {
-    names: columns.map(({ name }) => name),
+    names,
     own,
     columnsFor: () => columns,
     typed: select(typed, own),
-    hasZone: columns.some(({ name, type }) => name === file.wanted[0]?.name && type === ZONED),
+    hasZone: found[0]?.type === ZONED,
     notes: [],
   };
 }
@@ -142,6 +145,8 @@ async function otherRows(file: GivenFile, scratch: string): Promise<GivenRows> {
   const path = join(scratch, 'given.jsonl');
   const { writePlainRows } = await import('../../../reading/plain-rows');
   const { fields, notes } = await writePlainRows(file, wanted, timezone, path);
+  const names = fields.map(({ name }) => name);
+  const spelled = wanted.map(({ name }) => spelledIn(names, name));
   const types = [
     '_row: BIGINT',
     ...fields.map((_, index) => `c${index}: VARCHAR`),
@@ -152,7 +157,7 @@ async function otherRows(file: GivenFile, scratch: string): Promise<GivenRows> {
   const values = wanted.map(({ type }, index) => (type === 'timestamp' ? duckdb.fromMillis(`v${index}`) : `v${index}`));
 
   function columnFor(format: ExportFormat, { name, kind }: (typeof fields)[number], index: number): WrittenColumn {
-    const place = wanted.findIndex((field) => field.name === name);
+    const place = spelled.indexOf(name);
     const field = wanted[place];
     if (field && format === 'parquet') return { name, value: values[place] ?? '', type: duckdb.type(field.type) };
     // A CSV file keeps a number as it was written.
@@ -164,7 +169,7 @@ async function otherRows(file: GivenFile, scratch: string): Promise<GivenRows> {
     };
   }
   return {
-    names: fields.map(({ name }) => name),
+    names,
     own,
     columnsFor: (format) => fields.map((field, index) => columnFor(format, field, index)),
     typed: select({ _row: '_row', ...Object.fromEntries(values.map((value, index) => [`v${index}`, value])) }, own),
