@@ -92,7 +92,7 @@ test('its JSON Schema takes the examples, and refuses mistakes', () => {
   const isValid = new Ajv({ allowUnionTypes: true }).compile(
     createRequire(join(packed, 'package.json'))('hindcast/schema.json'),
   );
-  for (const name of ['activity', 'firestore', 'flights', 'taxi'])
+  for (const name of ['activity', 'delays', 'firestore', 'flights', 'taxi'])
     expect([name, isValid(parse(readFileSync(join(ROOT, 'examples', name, 'hindcast.config.yaml'), 'utf8')))]).toEqual([
       name,
       true,

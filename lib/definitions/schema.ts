@@ -219,12 +219,15 @@ export const trainingSet = closedObject({
   description,
 });
 
+const withWindow = closedObject({ ...aggregateFeature.shape, window });
+const withWindows = closedObject({ ...aggregateFeature.shape, windows: z.array(window).min(1) });
+
 /** The schemas that check in code, each with one of the same shape that JSON Schema can express. */
 export const LOOK_ALIKES = new Map<unknown, z.ZodType>([
   ...[duration, positiveDuration].map((each) => [each, z.string().regex(/^\d+[smhd]$/)] as const),
   [window, z.string().regex(/^(\d+[smhd]|all)$/)],
   [share, z.union([z.number().min(0).max(1), z.string().regex(/^\d+(\.\d+)?%$/)])],
-  [feature, z.union([aggregateFeature, lookupFeature, derivedFeature, z.null()])],
+  [feature, z.union([withWindow, withWindows, lookupFeature, derivedFeature, z.null()])],
 ]);
 
 export type TrainingSetDefinition = z.infer<typeof trainingSet>;

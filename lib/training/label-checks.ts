@@ -1,12 +1,12 @@
 // Checks on labels that are SQL, which run before a chunk is written.
 
-import { isStored } from '../definitions/model';
+import { isStored, storedSources } from '../definitions/model';
 import type { Labels } from '../definitions/staging';
 import type { JobContext } from '../engines/engine';
-import { addDays, type Day, type DayRange, formatRange, lengthOf } from '../planning/days';
+import { addDays, type Day, type DayRange, dayNumber, formatRange, lengthOf, spanOf } from '../planning/days';
 import { lastLoadedDay } from '../planning/outcomes';
-import { lookaheadDays } from '../planning/reach';
-import type { SilverStates } from '../planning/table-state';
+import { lookaheadDays, readRange } from '../planning/reach';
+import { daysWithEvents, emptySource, type SilverStates } from '../planning/table-state';
 import { compileRepeatedLabels, compileUndeclaredLookahead } from '../sql/label-checks';
 import type { Sql } from '../types/dialect';
 
@@ -40,14 +40,18 @@ export function labelChecks(
   return `(${repeated}) UNION ALL (${compileUndeclaredLookahead(dialect, labels, compared, readings)})`;
 }
 
-/** About labels that look further ahead than their inputs go. */
+/** About labels that look further ahead than one of their inputs goes. */
 export function lookaheadWarnings(labels: Labels, silver: SilverStates, range: DayRange): string[] {
-  const ahead = lookaheadDays(labels);
-  const loaded = lastLoadedDay(labels, silver);
-  if (ahead === 0 || !loaded || addDays(range.end, ahead) < loaded) return [];
-  const [, start = range.start] = [range.start, addDays(loaded, -ahead)].sort();
-  return [
-    `The labels of ${formatRange({ start, end: range.end })} look ahead to ${loaded} or beyond, where their input ` +
-      'ends, so they may not be final. An outcome would be null until it is.',
-  ];
+  return storedSources(labels).flatMap(({ name }) => {
+    const { end: lastRead } = readRange(labels, name, range);
+    const loaded = spanOf(daysWithEvents(silver[name] ?? emptySource()))?.end;
+    if (lastRead === range.end || (loaded && lastRead < loaded)) return [];
+    const aheadDays = dayNumber(lastRead) - dayNumber(range.end);
+    const [, start = range.start] = [range.start, loaded ? addDays(loaded, -aheadDays) : range.start].sort();
+    const input = loaded ? `the end of ${name}, on ${loaded}` : `${name}, which has no events`;
+    return (
+      `The labels of ${formatRange({ start, end: range.end })} look ahead to ${input}, ` +
+      'so they may not be final. An outcome would be null until it is.'
+    );
+  });
 }

@@ -4,9 +4,9 @@ import type { Role } from '../definitions/roles';
 import { labelsOf } from '../definitions/staging';
 import { trainingTable } from '../lake/store';
 import { planChunks, volumesOf } from '../planning/chunks';
-import { addDays, type DayRange, daysOf, spanOf } from '../planning/days';
+import { addDays, contains, type Day, type DayRange, daysOf, formatRanges, rangesOf, spanOf } from '../planning/days';
 import { lastLoadedDay, type OutcomeList, outcomeLists, outcomeStamps, windowEnds } from '../planning/outcomes';
-import type { SilverStates } from '../planning/table-state';
+import { daysWithEvents, emptySource, type SilverStates } from '../planning/table-state';
 import type { DayPlan, DaySettings, PlanScope } from '../run/day-plan';
 import { DAY_MS } from '../types/duration';
 import type { Deployment } from '../workspace/workspace';
@@ -35,6 +35,21 @@ function openWindowWarnings(lists: readonly OutcomeList[], silver: SilverStates,
     const effect = `labels from about ${first} on have null for ${names} until later events come`;
     return `${list.source} ends on ${loaded}, so ${effect}.`;
   });
+}
+
+/** About days that are asked for and have labels, but that no staging brings. */
+function unstagedWarnings(
+  { labels, within, training, candidates }: PromotionRequest,
+  silver: SilverStates,
+  span?: DayRange,
+): string[] {
+  const isBrought = (day: Day): boolean =>
+    training.days.has(day) || (span && contains(span, day)) || candidates.some(({ staged }) => staged.days.has(day));
+  const days = daysWithEvents(silver[labels.source] ?? emptySource()).filter(
+    (day) => contains(within, day) && !isBrought(day),
+  );
+  if (days.length === 0) return [];
+  return [`The labels of ${formatRanges(rangesOf(days))} are not staged, so the table lacks them.`];
 }
 
 /** The one chunk that a promotion writes, if it has anything to do. */
@@ -97,6 +112,7 @@ export async function planPromote(
     },
     warnings: [
       ...promotion.warnings,
+      ...unstagedWarnings(request, silver, span),
       ...(span ? openWindowWarnings(outcomes, silver, span) : []),
       ...stillStaged.map(
         (group) => `${group} is still staged, so the next promotion brings it back. hindcast unstage removes it.`,

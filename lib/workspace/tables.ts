@@ -4,7 +4,7 @@ import { BUCKET } from '../definitions/staging';
 import { isNamedIn, type Table } from '../engines/engine';
 import { HindcastError } from '../errors';
 import { resolveCommit } from '../lake/pins';
-import { type DayLayer, silverTable, type TableId } from '../lake/store';
+import { type DayLayer, silverTable, type TableId, trainingTable } from '../lake/store';
 import { emptyVersion, type SourceState, type VersionState } from '../planning/table-state';
 import { REJECT_COLUMNS, silverColumns } from '../sql/silver';
 import { suggest } from '../suggest';
@@ -145,6 +145,9 @@ export async function findTable(deployment: Deployment, given: string, asOf?: st
   const fullName = named.length === 1 ? `gold.${named[0]?.table}` : given;
   const [layer, ...rest] = fullName.toLowerCase().split('.');
   const table = tables[names.indexOf(`${layer}.${rest.join('_')}`)];
+  if (!table && deployment.project.trainingSets.some(({ name }) => trainingTable(name) === given.toLowerCase())) {
+    throw new HindcastError('usage', `${given} has not been promoted yet. Stage a version, and promote.`);
+  }
   if (!table) throw new HindcastError('usage', `"${given}" is not a table. ${suggest(given, names)}`);
   return asOf === undefined ? table : tableAt(deployment, table, asOf);
 }

@@ -217,6 +217,6 @@ describeWithSpark('a deployed stack', () => {
       ['d', 2, null],
     ]);
     expect(tags).toEqual({ 'model-1': 3 });
-    expect(readFileSync(joined, 'utf8')).toContain('c1,2025-10-02T12:00Z,2,');
+    expect(readFileSync(joined, 'utf8')).toContain('c1,2025-10-02T12:00Z,3,');
   });
 });

@@ -56,7 +56,9 @@ test('a CSV file keeps every row, in its order, and its values as they were writ
   sandbox.write('rows.csv.gz', gzipSync(['code,buyer,when,price,note', ...rows, ''].join('\n')));
   const args = ['join', 'rows.csv.gz', '--time', 'when', '--feature-group', 'g_v1', '--key', 'card=buyer'];
   const { stdout } = await sandbox.cli([...args, '--output', 'out.csv']);
-  expect(stdout).toMatch(/Wrote 5 rows with 1 feature.*2 rows have a null time or key.*events end on 2025-10-02/s);
+  expect(stdout).toMatch(
+    /Wrote 5 rows with 1 feature.*2 rows have a null time or key.*events are of 2025-10-01 to 2025-10-02/s,
+  );
   expect(readFileSync(sandbox.path('out.csv'), 'utf8').split('\n')).toEqual([
     'code,buyer,when,price,note,g_v1__n',
     "007,c1,13/10/2025,-1.50,'=1+1,0",
@@ -101,7 +103,8 @@ test.each([
   ['1759284000000', {}, 1],
   ['NULL', {}, null],
 ])('in Parquet, the time %s with %j sees %s events', async (time, options, count) => {
-  const rows = `SELECT 'c1' AS card, ${time} AS "when", [1.5::DECIMAL(3, 1)] AS _row, 'x' AS "it's ""so"""`;
+  const rows = `SELECT {a: [{b: 1}], c: 2} AS s, 'c1' AS card, ${time} AS "when",
+    [1.5::DECIMAL(3, 1)] AS _row, 'x' AS "it's ""so"""`;
   const [row] = await joined('rows.parquet', rows, { ...options, output: sandbox.path('out.parquet') });
   const [own] = await plainDuckDb(`FROM '${sandbox.path('rows.parquet')}'`);
   expect(row).toEqual({ ...own, g_v1__n: count === null ? null : `${count}` });
@@ -160,6 +163,9 @@ test.each([
   ['rows.parquet', `SELECT 'c1' AS card, 'soon' AS "when"`, {}, 'at row 1: "soon" in "when" is not a time'],
   ['rows.parquet', `SELECT 'c1' AS card, DATE '12025-01-01' AS "when"`, {}, 'outside the years 1 to 9999'],
   ['rows.csv', 'card,when\n', { featureGroups: ['h_v1'] }, '"h_v1" is not a feature group'],
+  ['rows.csv', 'Card,card,when\n', {}, 'has the columns "Card" and "card", which would be one'],
+  ['rows.csv', 'x,when\n', { featureGroups: ['seller'], keys: { card: 'x' } }, 'The alias seller takes card from "id"'],
+  ['rows.parquet', `SELECT 'c1' AS card, 1.5::DOUBLE AS "when"`, {}, 'has "when" as DOUBLE, which is no time'],
   ['rows.csv', 'card,when\n', { timezone: 'Mars' }, 'is not a time zone'],
   ['rows.csv', 'card,when\n', { lake: sandbox.path('other'), skipSilver: true }, 'silver.tx is not loaded'],
   ['rows.csv', 'card,when\n', { output: sandbox.path('bronze/tx/a.jsonl') }, 'is an input file of tx'],

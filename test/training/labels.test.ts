@@ -35,6 +35,16 @@ describe('labels that are SQL over the next ten days', () => {
     await expect(stage({ ...sandbox.options, ...days })).rejects.toThrow('say how far in sources.labels.lookahead');
   });
 
+  test('are said not to be final where one input ends before the other', async () => {
+    const config = withForwardLabels('10d');
+    config.sources.tx.path = 'bronze/a.jsonl';
+    config.sources.later = { ...config.sources.tx, path: 'bronze/b.jsonl' };
+    config.sources.labels.sql = config.sources.labels.sql.replace('JOIN tx', 'JOIN later');
+    const sandbox = new Sandbox(config, { 'a.jsonl': PURCHASES, 'b.jsonl': [event('x', '10-20T00:00')] });
+    const { warnings } = await stage({ ...sandbox.options, ...range });
+    expect(warnings).toEqual([expect.stringContaining('2025-10-10 to 2025-10-24 look ahead to the end of later')]);
+  });
+
   test('cannot be read by a feature, even through other SQL', () => {
     const config = withForwardLabels('10d');
     config.sources.copy = { ...config.sources.labels, sql: 'SELECT * FROM labels', lookahead: undefined };

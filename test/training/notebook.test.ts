@@ -10,7 +10,7 @@ describeWithSpark('the Python package', () => {
     const outcomes = { next: { agg: 'count', source: 'tx', entity: 'card', window: '2h' } };
     const sandbox = new Sandbox(withLabels({ set: { outcomes, derived: { twice: 'g_v1__n * 2' } } }), FILES);
     const { code, stdout, stderr } = await python([join(__dirname, 'notebook_cases.py')], {}, sandbox.folder);
-    expect({ code, output: stdout + stderr }).toEqual({ code: 0, output: expect.stringMatching(/Ran 7 tests.*OK/s) });
+    expect({ code, output: stdout + stderr }).toEqual({ code: 0, output: expect.stringMatching(/Ran 9 tests.*OK/s) });
   });
 
   test("loads none of its dependencies on import, since Spark's workers may lack them", async () => {

@@ -55,6 +55,17 @@ class Notebook(unittest.TestCase):
         self.assertEqual(result.to_dict("list"), {"y": [1, 1, 1], "g_v1__n": [2, 1, 1]})
         self.assertEqual(list(joined(frame.iloc[:0]).columns), ["card", "when", "y", "g_v1__n"])
 
+    def test_each_time_in_a_column_of_objects_is_read_by_itself(self):
+        times = [pd.Timestamp("2025-10-01 02:59:59.999999999Z"), pd.Timestamp("2025-10-01 11:00"), date(2025, 10, 2)]
+        for order in ([0, 1, 2], [2, 1, 0], [1, 0, 2]):
+            frame = pd.DataFrame({"card": "c1", "when": pd.Series([*(times[n] for n in order), None], dtype=object)})
+            counts = joined(frame, timezone="Asia/Tokyo")["g_v1__n"]
+            self.assertEqual(counts.fillna(-1).tolist(), [*([1, 1, 2][n] for n in order), -1])
+
+    def test_a_column_of_the_very_name_comes_before_one_in_another_case(self):
+        frame = pd.DataFrame({"WHEN": TIMES[::-1], "Card": "c2", "card": CARDS, "when": TIMES})
+        self.assertEqual(joined(frame)["g_v1__n"].fillna(-1).tolist(), [2, 1, -1, 1])
+
     def test_polars_and_arrow_come_back_as_they_went(self):
         table = pa.table({"card": CARDS, "when": pa.array(TIMES), "tags": [[1], [], None, [2]]})
         result = joined(table)

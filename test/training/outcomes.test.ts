@@ -107,6 +107,14 @@ test('outcomes load folders that arrive after the labels, however short maxLaten
   expect(await outcomes(sandbox, 'g_v1__n, next')).toEqual([[1, 1]]);
 });
 
+test('a promotion says which of the days that it is asked for nobody has staged', async () => {
+  const sandbox = new Sandbox(withLabels({ features: N }), FILES);
+  await stage({ ...sandbox.options, ...dates('10-01') });
+  await expect(history({ ...sandbox.options, table: 'training.t' })).rejects.toThrow('has not been promoted yet');
+  const { warnings } = await promote({ ...sandbox.options, ...dates('10-01', '10-05') });
+  expect(warnings).toEqual(['The labels of 2025-10-02 are not staged, so the table lacks them.']);
+});
+
 describe('with a buyer and a seller', () => {
   const set = {
     keys: undefined,

@@ -2,6 +2,7 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
+import { groupBy } from '../../collections';
 import { type Project, sourceOf, type Version } from '../../definitions/model';
 import { labelColumn } from '../../definitions/names';
 import { aliasesOf, promotedName, type Role, roleOf } from '../../definitions/roles';
@@ -77,6 +78,13 @@ export function askedRoles(project: Project, { featureGroups, keys = {} }: JoinR
   const stray = Object.keys(keys).find((name) => !known.includes(name));
   if (stray !== undefined)
     refuse(`"${stray}" is no key of these groups, nor a column that they use. ${suggest(stray, known)}`);
+  for (const [name, column] of Object.entries(keys)) {
+    const users = roles.filter(({ version }) => ownColumns(version).some((own) => own.name === name));
+    const [alias] = users;
+    if (!alias || users.some((role) => role.keys[name] === column)) continue;
+    const problem = `The alias ${alias.group} takes ${name} from "${alias.keys[name]}", and not from "${column}".`;
+    refuse(`${problem} Name ${alias.version.table} in its place, or rename the column.`);
+  }
   return roles;
 }
 
@@ -103,6 +111,13 @@ export interface FileColumns {
 export function checkTime({ file, names }: FileColumns, { time }: JoinRequest): void {
   if (spelledIn(names, time) === undefined)
     refuse(`${file} has no column "${time}" for the time. ${suggest(time, [...names])}`);
+}
+
+/** An output cannot keep two names that are one to SQL. */
+export function checkOwnNames({ file, names }: FileColumns): void {
+  const [first, second] = groupBy(names, (name) => name.toLowerCase()).find((alike) => alike.length > 1) ?? [];
+  if (second === undefined) return;
+  refuse(`${file} has the columns "${first}" and "${second}", which would be one in the output. Rename one.`);
 }
 
 export function joinedGroup({ table, version, keys }: AskedRole, { file, names, wanted }: FileColumns): JoinedGroup {

@@ -2,18 +2,25 @@
 
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { eventSources, sourceOf } from '../../definitions/model';
+import { eventSources, sourceOf, storedSources } from '../../definitions/model';
 import { type AskedRows, type JoinedGroup, Joiner } from '../../engines/duckdb/join/joiner';
 import { HindcastError } from '../../errors';
 import type { Spelling } from '../../planning/dates';
-import { type DayRange, dayAt, startMs } from '../../planning/days';
-import { lastLoadedDay } from '../../planning/outcomes';
-import type { SilverStates } from '../../planning/table-state';
+import { contains, type DayRange, dayAt, formatRange, spanOf, startMs } from '../../planning/days';
+import { daysWithEvents, emptySource, type SilverStates } from '../../planning/table-state';
 import { DAY_MS } from '../../types/duration';
 import { outputFile } from '../../workspace/output-file';
 import type { Progress } from '../../workspace/progress';
 import type { Workspace } from '../../workspace/workspace';
-import { type AskedRole, askedRoles, checkTime, type JoinRequest, joinedGroup, wantedFields } from './request';
+import {
+  type AskedRole,
+  askedRoles,
+  checkOwnNames,
+  checkTime,
+  type JoinRequest,
+  joinedGroup,
+  wantedFields,
+} from './request';
 import { borrowSilver, loadFor, rangeFor } from './silver';
 
 export interface JoinSummary {
@@ -49,7 +56,7 @@ function warningsOn(
   { table }: AskedRole,
   { asking }: JoinedGroup,
   silver: SilverStates,
-  days: DayRange,
+  days: DayRange | undefined,
   unasked: number,
 ): string[] {
   const warnings = asking.rowColumns.flatMap(({ name, label }) =>
@@ -59,9 +66,12 @@ function warningsOn(
     const rows = unasked === 1 ? '1 row has' : `${unasked} rows have`;
     warnings.push(`${rows} a null time or key, and so null features of ${table}.`);
   }
-  const loaded = lastLoadedDay({ ...asking, sources: eventSources(asking) }, silver);
-  if (loaded === undefined || loaded < days.end) {
-    const events = loaded ? `Its events end on ${loaded}, and the rows on ${days.end}` : 'It has no events';
+  const stored = storedSources({ sources: eventSources(asking) });
+  const loaded = spanOf(stored.flatMap(({ name }) => daysWithEvents(silver[name] ?? emptySource())));
+  if (days && !(loaded && contains(loaded, days.start) && contains(loaded, days.end))) {
+    const events = loaded
+      ? `Its events are of ${formatRange(loaded)}, and the rows of ${formatRange(days)}`
+      : 'It has none';
     warnings.push(`The windows of ${table} may lack events. ${events}.`);
   }
   return warnings;
@@ -95,6 +105,7 @@ async function joinRows(
   const given = await joiner.read({ key: fileName, location, wanted, timezone });
   const columns = { file: fileName, names: given.names, wanted };
   checkTime(columns, request);
+  if (!featuresOnly) checkOwnNames(columns);
   const groups = roles.map((role) => ({ role, group: joinedGroup(role, columns) }));
   const warnings = [...given.notes, ...(given.hasZone ? [] : zoneWarnings(roles, request, spell))];
   for (const { role, group } of groups) {
@@ -108,7 +119,7 @@ async function joinRows(
     const entities = await joiner.entities(group, MOST_NAMED_ENTITIES);
     const { relations, events } = await borrowSilver(workspace, asking, silver, range, entities);
     await joiner.compute(group, range, relations, { rows: asked.rows, events });
-    warnings.push(...warningsOn(role, group, silver, days, given.rows - asked.rows));
+    warnings.push(...warningsOn(role, group, silver, asked.rows > 0 ? days : undefined, given.rows - asked.rows));
   }
   const rows = await joiner.write(format, path, featuresOnly);
   return { output: path, rows, columns: groups.flatMap(({ group }) => group.names), warnings: [...new Set(warnings)] };

@@ -106,22 +106,36 @@ async function checkedValue(
       `cannot be read at row ${lost.place}: "${lost.text}" in "${field.name}" is not ${expectation(field)}.`,
     );
   }
-  throw badFile(
-    file,
-    `has "${field.name}" as ${column.type}, and the definitions have it as ${field.type}. Convert the column.`,
+  const expected = field.type === 'timestamp' ? 'which is no time' : `and the definitions have it as ${field.type}`;
+  throw badFile(file, `has "${field.name}" as ${column.type}, ${expected}. Convert the column.`);
+}
+
+/** As the file has them. DuckDB renames a column whose name differs from an earlier one's only in case. */
+async function namesOf(session: Session, { location }: GivenFile): Promise<string[]> {
+  const [, ...fields] = await session.rows<{ name: string; children: number | null }>(
+    `SELECT name, num_children AS children FROM parquet_schema(${exactPath(location)})`,
   );
+  const names: string[] = [];
+  // Each field is followed by those that it holds.
+  let inner = 0;
+  for (const { name, children } of fields) {
+    if (inner === 0) names.push(name);
+    else inner--;
+    inner += children ?? 0;
+  }
+  return names;
 }
 
 async function parquetRows(session: Session, file: GivenFile): Promise<GivenRows> {
   const scan = parquetFile(file.location);
-  const described = await session.rows<{ column_name: string; column_type: string }>(`DESCRIBE FROM ${scan}`);
-  const columns = described.map(({ column_name, column_type }, index) => ({
-    name: column_name,
+  const names = await namesOf(session, file);
+  const described = await session.rows<{ column_type: string }>(`DESCRIBE FROM ${scan}`);
+  const columns = described.map(({ column_type }, index) => ({
+    name: names[index] ?? '',
     type: column_type,
     value: `c${index}`,
   }));
   const own = `(SELECT row_number() OVER () AS _row, * FROM ${scan} _file(${columns.map(({ value }) => value)}))`;
-  const names = columns.map(({ name }) => name);
   const found = file.wanted.map((field) => columns.find(({ name }) => name === spelledIn(names, field.name)));
   const typed: Selection = { _row: '_row' };
   for (const [index, field] of file.wanted.entries()) {

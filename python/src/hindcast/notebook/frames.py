@@ -1,6 +1,7 @@
 """Takes pandas, Polars and Arrow tables to the command, and its results back. A frame's own columns never come back."""
 
 from collections.abc import Iterator
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +38,26 @@ def _is_plain(kind: pa.DataType) -> bool:
     return kind in (*texts, *others) or any(test(kind) for test in tests)
 
 
+def _plain(values: Any) -> Any:
+    return values if _is_plain(values.type) else _stand_in(str(values.type), len(values))
+
+
+def _from_pandas(values: Any) -> pa.Array:
+    """Arrow would read all times in a column of objects as it does the first. As text, each keeps its own zone."""
+    if values.dtype == object:
+        given = values.dropna()
+        if all(isinstance(each, date) for each in given) and any(isinstance(each, datetime) for each in given):
+            pairs = zip(values, values.isna(), strict=True)
+            return pa.array([None if is_null else each.isoformat() for each, is_null in pairs], pa.string())
+    return pa.array(values, from_pandas=True)
+
+
 def _pandas_columns(frame: Any) -> Iterator[tuple[str, Any]]:
     """A named level of the index counts as a column, unless there is one of its name."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     for name, values in [*frame.items(), *((name, frame.index.get_level_values(name)) for name in levels)]:
         try:
-            yield str(name), pa.array(values, from_pandas=True)
+            yield str(name), _plain(_from_pandas(values))
         except (pa.ArrowException, OverflowError, TypeError):
             yield str(name), _stand_in("values of several types", len(frame))
 
@@ -52,7 +67,7 @@ def _columns(frame: Any) -> Iterator[tuple[str, Any]]:
     if kind == "pandas":
         return _pandas_columns(frame)
     table = frame.to_arrow() if kind == "polars" else frame
-    return zip(table.column_names, table.columns, strict=True)
+    return zip(table.column_names, map(_plain, table.columns), strict=True)
 
 
 def write(frame: Any, path: Path) -> None:
@@ -61,7 +76,7 @@ def write(frame: Any, path: Path) -> None:
         if name in columns:
             columns[name] = _stand_in("several columns of one name", len(frame))
         else:
-            columns[name] = values if _is_plain(values.type) else _stand_in(str(values.type), len(frame))
+            columns[name] = values
     if not columns:
         raise HindcastError("The frame has no columns.")
     pq.write_table(pa.table(columns), path, compression="none", use_dictionary=False, write_statistics=False)
