@@ -29,10 +29,10 @@ import {
 } from '../run/drivers/step-functions/state';
 import type { SparkApplication } from './spark-application';
 
+/** The alarms on errors take them ten at a time, so a new one goes last. */
 export const HANDLERS = [
   'begin',
   'plan-silver',
-  'prepare-files',
   'record-parts',
   'record-silver',
   'plan-chunks',
@@ -44,6 +44,7 @@ export const HANDLERS = [
   'crawl',
   'finish',
   'watch',
+  'prepare-files',
 ] as const;
 export type HandlerName = (typeof HANDLERS)[number];
 

@@ -84,17 +84,42 @@ test.each(pagesWith('ts'))('the TypeScript of %s runs', async (page) => {
   }
 });
 
+const ORDERS = {
+  path: 'x',
+  columns: {
+    card_id: 'string',
+    shop: 'string',
+    ts: 'timestamp',
+    product: 'string',
+    quantity: 'int',
+    price: 'double',
+    total: 'double',
+  },
+  time: 'ts',
+};
+const overOrders = (features) => ({
+  name: 'shop',
+  sources: { payments: ORDERS },
+  featureGroups: { g: { source: 'payments', entity: 'card_id', versions: { v1: { features } } } },
+});
+
 /** Each puts a page's fragment where the page says that it goes. */
 const PLACES = {
   'README.md': (shown) => shown,
   'docs/changes.md': (shown, cards) => Object.assign(cards.featureGroups.rt_card_features.versions.v1, shown) && cards,
   'docs/definitions.md': (shown, cards) => {
+    if (shown.features) return overOrders(shown.features);
     const input = { path: 'x', columns: { event_id: 'string', card_id: 'string', ts: 'timestamp' }, time: 'ts' };
     return { ...cards, sources: { ...cards.sources, payments: input, rates: input, ...shown } };
   },
   'docs/getting-data-in.md': (shown, cards) => ({
     ...cards,
     sources: { ...cards.sources, reports: { path: 'x', time: 'created_at', ...shown } },
+  }),
+  'docs/history.md': ({ features = { n: { agg: 'count', window: '1h' } }, sources, ...shown }) => ({
+    ...overOrders(features),
+    sources: { payments: ORDERS, ...sources },
+    ...shown,
   }),
   'docs/tables.md': (shown, cards) => ({ ...cards, sources: { ...cards.sources, ...shown } }),
   'docs/training.md': (shown, cards) =>

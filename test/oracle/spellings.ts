@@ -88,7 +88,7 @@ export const SPELLINGS = {
       ['01/02/03', undefined],
       ['2025-02-30', undefined],
       ['2025-10-01 12:00:00 EST', undefined],
-      ['45931', undefined],
+      ['12345', undefined],
       ['2025-10-01T25:00:00', undefined],
       ['infinity', undefined],
       ['epoch', undefined],

@@ -5,7 +5,6 @@ import { openWorkspace } from '../../lib/api/open-workspace';
 import { FileParser } from '../../lib/engines/duckdb/parse-files';
 import { loadResults } from '../../lib/engines/spark/load/load-steps';
 import { metUntidyFiles, nextLoadWork } from '../../lib/engines/spark/load/next-work';
-import { loadName } from '../../lib/engines/spark/load/part-records';
 import { localPartStore } from '../../lib/engines/spark/load/part-store';
 import { prepareFiles } from '../../lib/engines/spark/load/prepare';
 import { type UnitResult, unitResult } from '../../lib/engines/spark/plan';
@@ -105,7 +104,7 @@ export async function readingBySpark(source, files, { isImported = false } = {})
       continue;
     }
     unit = unitResult(await sandbox.runUnits([readingSteps(work.steps, source)]), 0);
-    if (!(await metUntidyFiles(store, loads.map(loadName), loadResults(unit)))) break;
+    if (!(await metUntidyFiles(store, loads, loadResults(unit)))) break;
   }
   if (unit.stopped) refuseBadFiles(loads[0].source, loadResults(unit)[0]);
   return {

@@ -200,6 +200,6 @@ test('differing changes that share an id and an order draw a warning, and repeat
   const sandbox = new Sandbox(configOf(), { 'a.jsonl': [inserted, inserted] });
   const warnings = async () => (await sandbox.backfill('10-01')).warnings.join('\n');
   expect(await warnings()).not.toContain('differing rows');
-  sandbox.write('b.jsonl', [{ ...inserted, op: 'D' }]);
+  sandbox.put('b.jsonl', [{ ...inserted, op: 'D' }]);
   expect(await warnings()).toContain('On 2025-10-01, tx has differing rows with one id and the same log, seq.');
 });

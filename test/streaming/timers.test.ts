@@ -34,7 +34,7 @@ function play(program, values, pending, { random, streamStartMs, stored }) {
     if (result.storing === 'remove') stored = undefined;
     if (result.storing === 'write') {
       stored = stateText(result.state);
-      expiresMs = result.expiresMs;
+      expiresMs = result.expiresMs ?? Infinity;
     }
     for (const timer of result.timers) {
       for (const isRetry of random() < 0.2 ? [false, true] : [false])

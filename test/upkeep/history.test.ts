@@ -48,7 +48,7 @@ describe('rollback', () => {
       '10-03',
     ]);
     expect((await sandbox.cli(['history', table])).stdout).toMatch(
-      /\n +5 .* rollback +2025-10-02 to 2025-10-04 +2 [\s\S]*\n +1 .* compute .* first\n$/,
+      /\n +5 .* rollback +2025-10-02 to 2025-10-04 +2 [\s\S]*\n +1 .* compute .* first\n\nfirst was made from:/,
     );
   });
 

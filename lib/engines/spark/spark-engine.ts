@@ -86,7 +86,7 @@ export class SparkEngine implements Engine {
       const { steps, rows, ofParts, notes } = await this.lastLoadJob(jobs, run);
       const unit = await loadUnitResult(partStore, names, await this.launch(run, rows, steps), 0);
       const results = loadResults(unit, ofParts).map((each, index) => ({ ...each, notes: notes[index] }));
-      if (await metUntidyFiles(partStore, names, results)) continue;
+      if (await metUntidyFiles(partStore, jobs, results)) continue;
       if (!unit.stopped) for (const { source } of jobs) await partStore.clear?.(source.name);
       return results;
     }

@@ -27,14 +27,21 @@ export type LoadWork = { kind: 'prepare'; due: Preparation[] } | { kind: 'parts'
 const searchedRows = ({ source, drop, known }: LoadJob): number =>
   source.id.length > 0 || drop.length > 0 ? known.rows : 0;
 
-/** Whether the job that was to commit has met untidy files, and is to run again once they are tidied. */
+/**
+ * Whether the job that was to commit has met untidy files, and is to run again once they are tidied. Only a load's own
+ * files are ever tidied, so a report of any other would have it run for ever.
+ */
 export async function metUntidyFiles(
   store: PartStore,
-  loads: readonly string[],
+  loads: readonly (Parameters<typeof loadName>[0] & Pick<LoadJob, 'load'>)[],
   results: readonly LoadFindings[],
 ): Promise<boolean> {
-  const asked = await Promise.all(results.map((result, n) => askForTidying(store, loads[n] ?? '', result)));
-  return asked.includes(true);
+  const asked = loads.map((job, n) => {
+    const keys = new Set(job.load.map(({ key }) => key));
+    const files = results[n]?.files.filter(({ file }) => keys.has(file)) ?? [];
+    return askForTidying(store, loadName(job), { files });
+  });
+  return (await Promise.all(asked)).includes(true);
 }
 
 export async function nextLoadWork(catalog: Catalog, given: readonly LoadJob[], store: PartStore): Promise<LoadWork> {

@@ -66,7 +66,7 @@ export async function recordSilver(
     const unit = await loadUnitResult(stack.emr.partStore, names, outcome, 0);
     const ofParts = planned.map(({ findings }) => findings);
     const results = loadResults(unit, ofParts).map((result, n) => ({ ...result, notes: planned[n]?.notes }));
-    if (await metUntidyFiles(stack.emr.partStore, names, results)) return { ...state, next: 'again', round: 0 };
+    if (await metUntidyFiles(stack.emr.partStore, planned, results)) return { ...state, next: 'again', round: 0 };
     const record = (): Promise<LoadTotals> => recordLoads(stack, job.run.id, planned, results);
     const totals = await reportingRejects(stack, logSubjectOf(job), record);
     reportLoad(stack, logSubjectOf(job), totals);
