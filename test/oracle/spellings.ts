@@ -88,7 +88,7 @@ export const SPELLINGS = {
       ['01/02/03', undefined],
       ['2025-02-30', undefined],
       ['2025-10-01 12:00:00 EST', undefined],
-      ['12345', undefined],
+      ['45931', undefined],
       ['2025-10-01T25:00:00', undefined],
       ['infinity', undefined],
       ['epoch', undefined],
@@ -167,7 +167,8 @@ export function spellingsProject() {
   };
 }
 
-export function expectSpellings(name, rows) {
-  const cases = SPELLINGS[name][2];
+/** `mended` has, by text, the values that only tidying finds. */
+export function expectSpellings(name, rows, mended = new Map()) {
+  const cases = SPELLINGS[name][2].map(([text, value]) => [text, value === undefined ? mended.get(text) : value]);
   expect(cases.map(([text], index) => [text, rows.find(({ n }) => n === index)?.v])).toEqual(cases);
 }

@@ -1,6 +1,8 @@
 import { expectSpellings, SPELLINGS, spellingsProject } from '../oracle/spellings';
 import { Sandbox } from '../support/sandbox';
 
+const DAY_NUMBERS = new Map([['45931', '2025-10-01T00:00:00.000Z']]);
+
 describe('values as files spell them', () => {
   let sandbox: Sandbox;
   beforeAll(async () => {
@@ -9,6 +11,6 @@ describe('values as files spell them', () => {
     await sandbox.backfill('10-01', '10-01', { skipGold: true });
   });
   test.each(Object.keys(SPELLINGS))('%s', async (name) => {
-    expectSpellings(name, await sandbox.query(`SELECT n, v FROM silver."${name}"`));
+    expectSpellings(name, await sandbox.query(`SELECT n, v FROM silver."${name}"`), DAY_NUMBERS);
   });
 });
