@@ -1,4 +1,5 @@
-// Tests that do not fit into twenty minutes on two cores. Outside `npm run test:long`, not-run.js lists them by name.
+// Tests that do not fit into the time that CI has on two cores. Outside `npm run test:long`, not-run.js lists them by
+// name.
 import { LONG_MARK } from './not-run';
 
 const IS_LONG = Boolean(process.env.HINDCAST_LONG);
