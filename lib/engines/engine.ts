@@ -67,13 +67,16 @@ export interface ChunkResult {
   warning?: string;
 }
 
-/** A table as users name it, with what the ledger knows of it. */
+/**
+ * A table as users name it, with what the ledger knows of it. `isAsKnown` asks for all rows of a source with `knownAt`
+ * that count at some time.
+ */
 export type Table = {
   layer: 'silver' | 'rejects' | DayLayer;
   name: string;
   columns: Column[];
   order: string[];
-} /** `isAsKnown` asks for all rows of a source with `knownAt` that count at some time. */ & (
+} & (
   | { source: SourceState; isAsKnown?: boolean }
   | { versions: { table: string; state: VersionState; only?: (day: Day) => boolean }[] }
 );

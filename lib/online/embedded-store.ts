@@ -14,8 +14,8 @@ import {
   type Provenance,
   type ProvenanceStore,
   type Removal,
+  type StoreOutcome,
   type Write,
-  type WriteOutcome,
 } from '../workspace/online-store';
 import { recordTime } from './records';
 
@@ -121,12 +121,12 @@ export class EmbeddedStore implements OnlineStore {
     this.records(group).putSync(PUBLICATION_KEY, { _publication: JSON.stringify({ goldCommit, horizonMs }) });
   }
 
-  async read(group: OnlineGroup, ids: readonly string[]): Promise<WriteOutcome<OnlineRecord | undefined>[]> {
+  async read(group: OnlineGroup, ids: readonly string[]): Promise<StoreOutcome<OnlineRecord | undefined>[]> {
     const records = this.existing(group);
     return ids.map((id) => ({ state: 'done', value: records?.get(keyOf(id)) }));
   }
 
-  async write(group: OnlineGroup, writes: readonly Write[]): Promise<WriteOutcome[]> {
+  async write(group: OnlineGroup, writes: readonly Write[]): Promise<StoreOutcome[]> {
     const records = this.records(group);
     records.transactionSync(() => {
       for (const write of writes.filter(({ target }) => target === 'online')) {
@@ -138,7 +138,7 @@ export class EmbeddedStore implements OnlineStore {
     return writes.map(() => DONE);
   }
 
-  async remove(group: OnlineGroup, { id, recordTime: time }: Removal): Promise<WriteOutcome> {
+  async remove(group: OnlineGroup, { id, recordTime: time }: Removal): Promise<StoreOutcome> {
     const records = this.records(group);
     const key = keyOf(id);
     await records.transaction(() => {

@@ -16,8 +16,8 @@ import {
   type OnlineRecord,
   type OnlineStore,
   type Removal,
+  type StoreOutcome,
   type Write,
-  type WriteOutcome,
 } from '../workspace/online-store';
 import { decodeOnlineString, encodeOnlineString } from './escape';
 import { sendWithRetries } from './retry';
@@ -26,7 +26,7 @@ const MOST_ID_BYTES = 2048;
 const MOST_RECORD_BYTES = 350_000;
 const REQUEST_TIMEOUT_MS = 10_000;
 
-type StoreRefusal = Extract<WriteOutcome, { reason: string }>;
+type StoreRefusal = Extract<StoreOutcome, { reason: string }>;
 
 const UNPROCESSED: StoreRefusal = { state: 'throttled', reason: 'Throttled: the entry was left unprocessed' };
 
@@ -87,9 +87,9 @@ const overLimit = (what: string, bytes: number, limit: number): StoreRefusal | u
 async function forValid<Item, T>(
   items: readonly Item[],
   check: (item: Item) => StoreRefusal | undefined,
-  call: (valid: Item[]) => Promise<WriteOutcome<T>[]>,
-): Promise<WriteOutcome<T>[]> {
-  const attempt = (batch: Item[]): Promise<WriteOutcome<T>[]> =>
+  call: (valid: Item[]) => Promise<StoreOutcome<T>[]>,
+): Promise<StoreOutcome<T>[]> {
+  const attempt = (batch: Item[]): Promise<StoreOutcome<T>[]> =>
     call(batch).catch(async (error) => {
       if (error instanceof HindcastError) throw error;
       const refusal = refusalOfCall(error);
@@ -122,7 +122,7 @@ export class FeatureStore implements OnlineStore {
     this.client = new SageMakerFeatureStoreRuntimeClient({ ...aws, maxAttempts: 1, requestHandler });
   }
 
-  read({ name }: OnlineGroup, ids: readonly string[]): Promise<WriteOutcome<OnlineRecord | undefined>[]> {
+  read({ name }: OnlineGroup, ids: readonly string[]): Promise<StoreOutcome<OnlineRecord | undefined>[]> {
     const check = (id: string): StoreRefusal | undefined =>
       overLimit('identifier', Buffer.byteLength(id), MOST_ID_BYTES);
     return forValid(ids.map(encodeOnlineString), check, async (valid) => {
@@ -132,7 +132,7 @@ export class FeatureStore implements OnlineStore {
         Errors = [],
         UnprocessedIdentifiers = [],
       } = await this.client.send(new BatchGetRecordCommand({ Identifiers, ExpirationTimeResponse: 'Enabled' }));
-      const outcomes = new Map<string | undefined, WriteOutcome<OnlineRecord>>();
+      const outcomes = new Map<string | undefined, StoreOutcome<OnlineRecord>>();
       for (const found of Records) {
         outcomes.set(found.RecordIdentifierValueAsString, { state: 'done', value: recordFrom(found) });
       }
@@ -142,11 +142,11 @@ export class FeatureStore implements OnlineStore {
       for (const id of UnprocessedIdentifiers.flatMap((left) => left.RecordIdentifiersValueAsString ?? [])) {
         outcomes.set(id, UNPROCESSED);
       }
-      return valid.map((id): WriteOutcome<OnlineRecord | undefined> => outcomes.get(id) ?? DONE);
+      return valid.map((id): StoreOutcome<OnlineRecord | undefined> => outcomes.get(id) ?? DONE);
     });
   }
 
-  write(group: OnlineGroup, writes: readonly Write[]): Promise<WriteOutcome[]> {
+  write(group: OnlineGroup, writes: readonly Write[]): Promise<StoreOutcome[]> {
     const check = ({ record }: Write): StoreRefusal | undefined => {
       const texts = Object.entries(record).flat().map(encodeOnlineString);
       return overLimit('record', Buffer.byteLength(texts.join('')), MOST_RECORD_BYTES);
@@ -171,7 +171,7 @@ export class FeatureStore implements OnlineStore {
   }
 
   /** A hard delete, since a soft one leaves a marker that a later, older row could not replace. */
-  remove({ name }: OnlineGroup, { id, recordTime }: Removal): Promise<WriteOutcome> {
+  remove({ name }: OnlineGroup, { id, recordTime }: Removal): Promise<StoreOutcome> {
     const request = {
       FeatureGroupName: name,
       RecordIdentifierValueAsString: encodeOnlineString(id),

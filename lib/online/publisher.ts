@@ -10,8 +10,8 @@ import type {
   OnlineStore,
   Provenance,
   Removal,
+  StoreOutcome,
   Write,
-  WriteOutcome,
 } from '../workspace/online-store';
 import { completenessOf, type GoldCoverage, isIncomplete } from './coverage';
 import { decide, isNewer, keepsStored, type Update, writeOf } from './decide';
@@ -174,9 +174,9 @@ export class Publisher {
     items: readonly Item[],
     size: number,
     pacer: Pacer | undefined,
-    call: (batch: Item[]) => Promise<WriteOutcome<T>[]>,
+    call: (batch: Item[]) => Promise<StoreOutcome<T>[]>,
   ): Promise<FinalOutcome<T>[]> {
-    const paced = async (batch: Item[]): Promise<WriteOutcome<T>[]> => {
+    const paced = async (batch: Item[]): Promise<StoreOutcome<T>[]> => {
       await pacer?.take(batch.length, block.signal);
       const outcomes = await call(batch);
       const throttled = outcomes.filter(({ state }) => state === 'throttled').length;
@@ -195,7 +195,7 @@ export class Publisher {
   /** Returns the writes that arrived. */
   private async write(block: LineBlock, writes: readonly Write[]): Promise<Write[]> {
     const { store, group } = this.options;
-    const call = (batch: Write[]): Promise<WriteOutcome[]> => store.write(group, batch);
+    const call = (batch: Write[]): Promise<StoreOutcome[]> => store.write(group, batch);
     const outcomes = await this.send(block, writes, store.batchSizes.write, this.pacer, call);
     for (const [index, outcome] of outcomes.entries()) {
       const { record } = present(writes[index], 'a write');
@@ -208,7 +208,7 @@ export class Publisher {
 
   private async remove(block: LineBlock, removals: readonly Removal[]): Promise<void> {
     const { store, group } = this.options;
-    const call = (batch: Removal[]): Promise<WriteOutcome[]> =>
+    const call = (batch: Removal[]): Promise<StoreOutcome[]> =>
       Promise.all(batch.map((each) => store.remove(group, each)));
     const outcomes = await this.send(block, removals, 1, this.pacer, call);
     for (const [index, outcome] of outcomes.entries()) {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HindcastError } from '../errors';
-import type { WriteOutcome } from '../workspace/online-store';
+import type { StoreOutcome } from '../workspace/online-store';
 
 export interface RetryPolicy {
   attempts: number;
@@ -18,7 +18,7 @@ export const backoffMs = ({ firstDelayMs, longestDelayMs }: RetryPolicy, attempt
   random * Math.min(longestDelayMs, firstDelayMs * 2 ** (attempt - 1));
 
 export type FinalOutcome<T> =
-  Exclude<WriteOutcome<T>, { state: 'throttled' | 'failed' | 'invalid' }> | { state: 'invalid'; reason: string };
+  Exclude<StoreOutcome<T>, { state: 'throttled' | 'failed' | 'invalid' }> | { state: 'invalid'; reason: string };
 
 /** An item that has no final outcome yet, and why its last try failed. */
 interface OpenItem<Item> {
@@ -39,7 +39,7 @@ function inBatches<Item>(open: readonly OpenItem<Item>[], size: number): Item[][
 export async function sendWithRetries<Item, T>(
   items: readonly Item[],
   batchSize: number,
-  send: (batch: Item[]) => Promise<WriteOutcome<T>[]>,
+  send: (batch: Item[]) => Promise<StoreOutcome<T>[]>,
   policy: RetryPolicy = PATIENT,
   signal?: AbortSignal,
 ): Promise<FinalOutcome<T>[]> {
@@ -51,7 +51,7 @@ export async function sendWithRetries<Item, T>(
     const outcomes = answers.flat();
     const stillOpen: OpenItem<Item>[] = [];
     for (const [at, entry] of open.entries()) {
-      const outcome: WriteOutcome<T> = outcomes[at] ?? { state: 'failed', reason: 'no answer' };
+      const outcome: StoreOutcome<T> = outcomes[at] ?? { state: 'failed', reason: 'no answer' };
       if (outcome.state === 'done' || outcome.state === 'invalid') final[entry.index] = outcome as FinalOutcome<T>;
       else stillOpen.push({ ...entry, reason: outcome.reason, isOwnFault: outcome.isOwnFault === true });
     }

@@ -115,7 +115,7 @@ export function goldByEntity(version: Version, range: DayRange, silver: SilverRe
 /** A reused row's number in its file. */
 export const PLACE: Sql = '_row';
 
-function columnsUsedBy(feature: Feature): string[] {
+export function columnsUsedBy(feature: Feature): string[] {
   if (feature.kind === 'derived') return referencedNames(feature.expr);
   if (feature.kind === 'lookup') return feature.keys;
   const named = [feature.where, feature.of].flatMap((expression) => (expression ? referencedNames(expression) : []));

@@ -1,7 +1,6 @@
 // A feature that can see a label's own row can see what the model is to predict.
 import { withInputs } from '../definitions/inputs';
 import {
-  type AggregateFeature,
   aggregatesOf,
   type Feature,
   isStored,
@@ -12,17 +11,13 @@ import {
 } from '../definitions/model';
 import type { Staging } from '../definitions/staging';
 import { referencedNames } from '../expressions/tree';
+import { columnsUsedBy } from '../sql/gold';
 
 /** Where a source's rows come from in the end. Two sources may read the same files. */
 const originsOf = (source: Source, { sources }: Reader): string[] =>
   withInputs([source], sources)
     .filter(isStored)
     .flatMap(({ paths, table }) => (table ? [...paths, table] : paths));
-
-function columnsOf({ column, of, where }: AggregateFeature): string[] {
-  const inExpressions = [of, where].flatMap((expression) => (expression ? referencedNames(expression) : []));
-  return column ? [column.name, ...inExpressions] : inExpressions;
-}
 
 /** The labels' columns that may be the target: those that the set names, or else all but the keys and the time. */
 function suspects({ labels: { set, own }, keys }: Staging): Source['columns'] {
@@ -36,7 +31,7 @@ function ownRowReads(staging: Staging): [Feature, string][] {
   const origins = originsOf(labels.own, labels);
   const reads = [
     ...aggregatesOf(version).flatMap((feature) =>
-      feature.window.nearMs === 0 ? { feature, names: columnsOf(feature) } : [],
+      feature.window.nearMs === 0 ? { feature, names: columnsUsedBy(feature) } : [],
     ),
     ...lookupsOf(version).map((feature) => ({ feature, names: [feature.column] })),
   ];

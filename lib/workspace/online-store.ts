@@ -27,7 +27,7 @@ export interface Removal {
 }
 
 /** What became of one item of a call. `throttled` and `failed` items may be sent again. */
-export type WriteOutcome<T = undefined> =
+export type StoreOutcome<T = undefined> =
   | { state: 'done'; value: T }
   | {
       state: 'throttled' | 'failed' | 'invalid';
@@ -73,9 +73,9 @@ export interface ProvenanceStore {
 export interface OnlineStore {
   /** How many items one call takes. */
   readonly batchSizes: { read: number; write: number };
-  read(group: OnlineGroup, ids: readonly string[]): Promise<WriteOutcome<OnlineRecord | undefined>[]>;
-  write(group: OnlineGroup, writes: readonly Write[]): Promise<WriteOutcome[]>;
-  remove(group: OnlineGroup, removal: Removal): Promise<WriteOutcome>;
+  read(group: OnlineGroup, ids: readonly string[]): Promise<StoreOutcome<OnlineRecord | undefined>[]>;
+  write(group: OnlineGroup, writes: readonly Write[]): Promise<StoreOutcome[]>;
+  remove(group: OnlineGroup, removal: Removal): Promise<StoreOutcome>;
   ids(group: OnlineGroup): AsyncIterable<string>;
   /** A store that can keep the last publication beside its records shows by it when it was deleted or restored. */
   publication?(group: OnlineGroup): Publication | undefined;
@@ -87,4 +87,4 @@ export interface OnlineStore {
   close(): Promise<void>;
 }
 
-export const DONE: WriteOutcome = { state: 'done', value: undefined };
+export const DONE: StoreOutcome = { state: 'done', value: undefined };

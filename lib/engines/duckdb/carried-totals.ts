@@ -12,7 +12,7 @@ import type { Carry } from '../../sql/carry';
 import { duckdb } from '../../sql/duckdb-dialect';
 import type { Sql } from '../../types/dialect';
 import { DataFiles } from './data-files';
-import { exactPath, type Session } from './session';
+import { parquetFile, type Session } from './session';
 import { silverEvents } from './table-rows';
 
 /** The day that totals end before, the digest of the days until then, and the number of the day of writing. */
@@ -38,7 +38,7 @@ class TotalsFolder {
   }
 
   private rowsOf(name: string): Sql {
-    return `read_parquet(${exactPath(join(this.folder, name))}, hive_partitioning = false)`;
+    return parquetFile(join(this.folder, name));
   }
 
   private isReadable(name: string): Promise<boolean> {

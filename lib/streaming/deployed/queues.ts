@@ -3,7 +3,7 @@ import { SendMessageBatchCommand, SQSClient } from '@aws-sdk/client-sqs';
 import type { AwsOptions } from '../../lake/s3';
 import { sendWithRetries } from '../../online/retry';
 import type { Value } from '../../types/value';
-import { DONE, type WriteOutcome } from '../../workspace/online-store';
+import { DONE, type StoreOutcome } from '../../workspace/online-store';
 import { parseState, STATE_FORMAT, stateText } from '../state-text';
 import { delaySeconds, type Timer } from '../timers';
 
@@ -59,7 +59,7 @@ export class Queues {
         DelaySeconds,
       }));
       const { Failed = [] } = await this.client.send(new SendMessageBatchCommand({ QueueUrl, Entries }));
-      return Entries.map(({ Id }): WriteOutcome => {
+      return Entries.map(({ Id }): StoreOutcome => {
         const failed = Failed.find((each) => each.Id === Id);
         return failed ? { state: 'failed', reason: `SQS: ${failed.Code}` } : DONE;
       });

@@ -17,7 +17,7 @@ import { HindcastError } from '../../errors';
 import { passes } from '../../lake/dynamo-store';
 import type { AwsOptions } from '../../lake/s3';
 import { sendWithRetries } from '../../online/retry';
-import type { WriteOutcome } from '../../workspace/online-store';
+import type { StoreOutcome } from '../../workspace/online-store';
 import { type KeyStates, type StatesName, statesKey } from '../dimension-store';
 import type { EntityState } from '../entity-update';
 import { parseState, STATE_FORMAT, stateText } from '../state-text';
@@ -111,7 +111,7 @@ export class StateTable {
       const items = new Map(Responses?.[this.name]?.map((item) => [item.pk?.S, item]));
       const left = new Set(UnprocessedKeys?.[this.name]?.Keys?.map(({ pk }) => pk?.S));
       return batch.map(
-        (key): WriteOutcome<StoredState<State>> =>
+        (key): StoreOutcome<StoredState<State>> =>
           left.has(key)
             ? { state: 'throttled', reason: 'DynamoDB left a state unread' }
             : { state: 'done', value: storedStateOf(items.get(key)) },

@@ -136,7 +136,8 @@ async function parquetRows(session: Session, file: GivenFile): Promise<GivenRows
     value: `c${index}`,
   }));
   const own = `(SELECT row_number() OVER () AS _row, * FROM ${scan} _file(${columns.map(({ value }) => value)}))`;
-  const found = file.wanted.map((field) => columns.find(({ name }) => name === spelledIn(names, field.name)));
+  const spelled = file.wanted.map((field) => spelledIn(names, field.name));
+  const found = spelled.map((wanted) => columns.find(({ name }) => name === wanted));
   const typed: Selection = { _row: '_row' };
   for (const [index, field] of file.wanted.entries()) {
     const column = found[index];
