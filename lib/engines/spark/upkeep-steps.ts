@@ -53,11 +53,11 @@ function partsOf(catalog: Catalog, table: TableId): Record<string, IcebergTable>
   return hasDays(table) ? { gold: icebergTableOf(catalog, table) } : sourceTables(catalog, name, { columns: [] });
 }
 
-/** Newest first. */
+/** Newest first. A table that a load did not commit to has an empty ref. */
 function snapshotsOf(state: SourceState | VersionState, part: string): string[] {
   const refs = 'refs' in state ? readRefs(state) : [state.storage[part]];
   return refs
-    .filter((ref) => ref !== undefined)
+    .flatMap((ref) => ref || [])
     .sort((a, b) => (newest([a, b]) === a ? -1 : 1))
     .map(snapshotOf);
 }
