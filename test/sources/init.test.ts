@@ -20,6 +20,7 @@ async function drafted(files, { given = [''], ...flags } = {}, samples = new San
     ...summary,
     ...sources[0],
     entity: versions[0].entity,
+    table: versions[0].table,
     types: Object.fromEntries(sources[0].columns.map(({ name, type }) => [name, type])),
     said: summary.guesses.join('\n'),
     rejects,
@@ -38,6 +39,13 @@ function retail(count) {
   });
   return `InvoiceNo,StockCode,Description,Quantity,InvoiceDate,UnitPrice,CustomerID,Country\n${lines.join('')}`;
 }
+
+test('a draft has a recency, a lifetime and a median feature', async () => {
+  const rows = ['a,c1,2025-08-01T12:00:00Z,50.5', `b,c1,${NOON},1.5`, 'c,c1,2025-10-01T12:01:00Z,4.5'];
+  const draft = await drafted({ 'tx.csv': `id,card,ts,amount\n${rows.join('\n')}\n` }, { entity: ['card'] });
+  const features = 'seconds_since_previous, events_all::INT, amount_median_30d';
+  expect(await draft.values(`SELECT ${features} FROM gold.${draft.table} WHERE id = 'c'`)).toEqual([[60, 3, 3]]);
+});
 
 test('retail orders have the customer as their entity, a string, and a large file is sampled to its end', async () => {
   const draft = await drafted({ 'orders.csv': retail(100_000) });
